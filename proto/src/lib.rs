@@ -1,0 +1,36 @@
+//! Every format that leaves a process: the public gRPC API, the peer protocol and what is kept on disk.
+//!
+//! Fields may be added to any of them. A field number is never reused, and its meaning never changes.
+
+pub use generated::quorate::peer::v1 as peer;
+pub use generated::quorate::state::v1 as state;
+pub use generated::quorate::storage::v1 as storage;
+pub use generated::quorate::v1 as public;
+
+/// The public API's encoded `FileDescriptorSet`, for gRPC reflection.
+pub const PUBLIC_DESCRIPTOR: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/public.descriptor"));
+
+// The nesting mirrors the package names, because generated code refers to other packages by relative path.
+#[allow(clippy::large_enum_variant)]
+mod generated {
+    pub mod quorate {
+        pub mod v1 {
+            tonic::include_proto!("quorate.v1");
+        }
+        pub mod peer {
+            pub mod v1 {
+                tonic::include_proto!("quorate.peer.v1");
+            }
+        }
+        pub mod state {
+            pub mod v1 {
+                tonic::include_proto!("quorate.state.v1");
+            }
+        }
+        pub mod storage {
+            pub mod v1 {
+                tonic::include_proto!("quorate.storage.v1");
+            }
+        }
+    }
+}

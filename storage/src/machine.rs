@@ -1,0 +1,39 @@
+//! The contract between replication and the state that it replicates. Commands, outcomes and records are opaque here.
+
+use std::io;
+
+use bytes::Bytes;
+
+/// A deterministic state machine. Cloning must be cheap: each batch of commands publishes a clone to readers, and
+/// a snapshot is written from one.
+pub trait Machine: Clone + Default + Send + Sync + 'static {
+    /// Applies one command. A broken rule is an outcome; an error stops the node.
+    fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable>;
+
+    /// Hands the whole state to `sink` as records, in an order that depends on the state alone.
+    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
+
+    /// Takes back one exported record. Records arrive in the order of their export, starting from `Self::default()`.
+    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable>;
+}
+
+/// Where and when a command was logged. Commands of one batch share a position.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Position {
+    pub index: u64,
+    /// The leader's time in milliseconds since the Unix epoch. It never goes back from one entry to the next.
+    pub time_ms: u64,
+}
+
+/// What a command did.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Applied {
+    pub outcome: Bytes,
+    /// The index of the latest fenced write that the outcome reveals, which may be this one; zero for none.
+    pub fence: u64,
+}
+
+/// A command or record that this release cannot read.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Undecodable(pub String);
