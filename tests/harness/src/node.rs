@@ -1,0 +1,242 @@
+//! One `quorate serve` process: its settings, its files, and the faults that it can be made to suffer.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs;
+use std::net::SocketAddr;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rustix::process::Signal;
+
+use crate::proxy::Proxy;
+use crate::{Endpoint, Exit, PortBlock, Process, command, eventually};
+
+/// The most nodes that a cluster can ever have. Each takes a public, a peer and a proxy port.
+const MAX_NODES: u16 = 40;
+
+/// Dereferences to its [`Endpoint`]. Every method takes `&self`, so that faults can strike while requests run.
+#[derive(Debug)]
+pub struct Node {
+    name: String,
+    binary: PathBuf,
+    data_dir: PathBuf,
+    log: PathBuf,
+    endpoint: Endpoint,
+    peer_address: SocketAddr,
+    proxy: Option<Proxy>,
+    settings: Mutex<Settings>,
+    process: Mutex<Option<Process>>,
+}
+
+/// What a node is started with.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Settings {
+    /// `None` is a switch, which takes no value.
+    pub(crate) flags: BTreeMap<String, Option<String>>,
+    pub(crate) env: BTreeMap<String, String>,
+}
+
+impl Node {
+    pub(crate) fn new(
+        index: usize,
+        binary: &Path,
+        dir: &Path,
+        ports: &PortBlock,
+        proxied: bool,
+        settings: Settings,
+    ) -> Self {
+        let slot = u16::try_from(index).ok().filter(|slot| *slot < MAX_NODES).expect("too many nodes");
+        let [listen, peer_listen, proxy_listen] = [0, 1, 2].map(|kind| ports.address(kind * MAX_NODES + slot));
+        let name = format!("n{}", index + 1);
+        let node = Self {
+            binary: binary.to_owned(),
+            data_dir: dir.join(&name),
+            log: dir.join(format!("{name}.log")),
+            endpoint: Endpoint::new(listen),
+            peer_address: if proxied { proxy_listen } else { peer_listen },
+            proxy: proxied.then(|| Proxy::start(proxy_listen, peer_listen)),
+            settings: Mutex::new(settings),
+            process: Mutex::new(None),
+            name,
+        };
+        node.set_flag("--name", &node.name);
+        node.set_flag("--data-dir", &node.data_dir);
+        node.set_flag("--listen", listen.to_string());
+        node.set_flag("--peer-listen", peer_listen.to_string());
+        node
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn data_dir(&self) -> &Path {
+        &self.data_dir
+    }
+
+    /// The address that other nodes dial.
+    pub fn peer_address(&self) -> SocketAddr {
+        self.peer_address
+    }
+
+    /// Sets or replaces a flag, from the next start on.
+    pub fn set_flag(&self, flag: &str, value: impl AsRef<OsStr>) {
+        let value = value.as_ref().to_str().expect("a UTF-8 value").to_owned();
+        lock(&self.settings).flags.insert(flag.to_owned(), Some(value));
+    }
+
+    /// Sets a flag that takes no value, from the next start on.
+    pub fn set_switch(&self, flag: &str) {
+        lock(&self.settings).flags.insert(flag.to_owned(), None);
+    }
+
+    pub fn unset_flag(&self, flag: &str) {
+        lock(&self.settings).flags.remove(flag);
+    }
+
+    pub fn set_env(&self, name: &str, value: &str) {
+        lock(&self.settings).env.insert(name.to_owned(), value.to_owned());
+    }
+
+    pub fn unset_env(&self, name: &str) {
+        lock(&self.settings).env.remove(name);
+    }
+
+    /// Starts the process, and does not wait for it.
+    pub fn spawn(&self) {
+        assert!(!self.is_running(), "{} is already running", self.name);
+        let settings = lock(&self.settings).clone();
+        let mut serve = command(&self.binary);
+        serve.arg("serve").envs(settings.env);
+        for (flag, value) in settings.flags {
+            serve.arg(flag).args(value);
+        }
+        *lock(&self.process) = Some(Process::spawn(&mut serve, &self.log));
+    }
+
+    /// Starts the process and waits until it is ready, which takes a quorum.
+    pub async fn start(&self) {
+        self.spawn();
+        self.ready().await;
+    }
+
+    /// Starts a process that is expected to end by itself.
+    pub async fn run_to_exit(&self) -> Exit {
+        self.spawn();
+        self.exit().await
+    }
+
+    /// Waits until `/livez` answers.
+    pub async fn live(&self) {
+        self.passes("/livez").await;
+    }
+
+    /// Waits until `/readyz` answers 200.
+    pub async fn ready(&self) {
+        self.passes("/readyz").await;
+    }
+
+    /// Waits for the process to end by itself.
+    pub async fn exit(&self) -> Exit {
+        self.take_process().exit().await
+    }
+
+    /// `kill -9`. The process is gone when this returns.
+    pub fn kill(&self) {
+        self.take_process().signal(Signal::KILL);
+    }
+
+    /// SIGTERM, and a wait for the process to end.
+    pub async fn terminate(&self) -> Exit {
+        self.with_process(|process| process.signal(Signal::TERM));
+        self.exit().await
+    }
+
+    /// `kill -9`, then [`start`](Self::start).
+    pub async fn restart(&self) {
+        self.kill();
+        self.start().await;
+    }
+
+    pub fn pause(&self) {
+        self.with_process(Process::pause);
+    }
+
+    pub fn resume(&self) {
+        self.with_process(|process| process.signal(Signal::CONT));
+    }
+
+    /// Removes the data folder of a stopped node.
+    pub fn wipe(&self) {
+        assert!(!self.is_running(), "{} is still running", self.name);
+        fs::remove_dir_all(&self.data_dir).expect("remove the data folder");
+    }
+
+    /// Stops peers from reaching this node, so that nothing is replicated to it. It can still call them;
+    /// [`Cluster::cut_every_link`](crate::Cluster::cut_every_link) stops that too.
+    pub async fn cut_inbound(&self) {
+        self.proxy().cut().await;
+    }
+
+    pub fn heal(&self) {
+        self.proxy().heal();
+    }
+
+    pub fn is_running(&self) -> bool {
+        lock(&self.process).as_mut().is_some_and(Process::is_running)
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.with_process(|process| process.id())
+    }
+
+    /// The output of every run so far.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned()
+    }
+
+    /// Waits for a line of the log that has each of `phrases`.
+    pub async fn logged(&self, phrases: &[&str]) -> String {
+        eventually(&format!("{} logs {phrases:?}", self.name), async || {
+            let log = self.log();
+            let mut whole_lines = log.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+            whole_lines.find(|line| phrases.iter().all(|phrase| line.contains(phrase))).map(str::to_owned)
+        })
+        .await
+    }
+
+    async fn passes(&self, probe: &str) {
+        eventually(&format!("{} passes {probe}", self.name), async || {
+            assert!(self.is_running(), "{} has stopped", self.name);
+            self.get(probe).try_send().await.ok().filter(|reply| reply.status == 200)
+        })
+        .await;
+    }
+
+    fn proxy(&self) -> &Proxy {
+        self.proxy.as_ref().expect("links can be cut only in a cluster built with `proxied`")
+    }
+
+    fn take_process(&self) -> Process {
+        lock(&self.process).take().unwrap_or_else(|| panic!("{} is not running", self.name))
+    }
+
+    fn with_process<T>(&self, act: impl FnOnce(&mut Process) -> T) -> T {
+        act(lock(&self.process).as_mut().unwrap_or_else(|| panic!("{} is not running", self.name)))
+    }
+}
+
+impl Deref for Node {
+    type Target = Endpoint;
+
+    fn deref(&self) -> &Endpoint {
+        &self.endpoint
+    }
+}
+
+// A failed assertion must not keep the cluster from cleaning up.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
