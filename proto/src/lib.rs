@@ -34,3 +34,16 @@ mod generated {
         }
     }
 }
+
+impl From<state::Refusal> for state::Refused {
+    fn from(reason: state::Refusal) -> Self {
+        reason.about(String::new())
+    }
+}
+
+impl state::Refusal {
+    /// This refusal, with the name that it is about.
+    pub fn about(self, name: impl Into<String>) -> state::Refused {
+        state::Refused { reason: self.into(), name: name.into() }
+    }
+}

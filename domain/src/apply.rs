@@ -1,0 +1,139 @@
+//! Applying a command: decode it, check that its caller is still who the proposing node saw, and run its rule.
+//!
+//! A rule checks everything before it changes anything, so a refusal leaves the state as it was.
+
+use std::sync::Arc;
+
+use prost::Message;
+
+use crate::ids::Timestamp;
+use crate::model::command::Kind;
+use crate::model::{self, Client, Command, Operator, OperatorRole, Outcome, Refusal, Refused, caller, outcome};
+use crate::{FORMAT, State};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Applied {
+    pub outcome: Outcome,
+    /// The latest fenced write that the outcome reveals.
+    pub fence: u64,
+}
+
+/// A command or record that this release cannot read. The replica must stop: skipping it would fork the state.
+#[derive(Debug, thiserror::Error)]
+pub enum Undecodable {
+    #[error("it is not a valid message: {0}")]
+    Damaged(#[from] prost::DecodeError),
+    #[error("it was written by a newer release of Quorate; upgrade this node")]
+    Newer,
+    #[error("its {0} is not valid")]
+    Field(&'static str),
+}
+
+impl State {
+    /// Applies the encoded command that was logged at `index`, at the leader's time `now`.
+    pub fn apply(&mut self, command: &[u8], index: u64, now: Timestamp) -> Result<Applied, Undecodable> {
+        let command = Command::decode(command)?;
+        let kind = command.kind.filter(|_| command.format <= FORMAT).ok_or(Undecodable::Newer)?;
+        let mut step = Step { index, now, caller: Caller::System, fenced: false, reveals_only: None };
+        let result = self.identify(command.caller, now).and_then(|caller| {
+            step.caller = caller;
+            self.dispatch(kind, &mut step)
+        });
+
+        if step.fenced {
+            self.last_fence = index;
+        }
+        let fence = step.reveals_only.filter(|_| !step.fenced).unwrap_or(self.last_fence);
+        Ok(Applied { outcome: Outcome { kind: Some(result.unwrap_or_else(outcome::Kind::Refused)) }, fence })
+    }
+
+    fn dispatch(&mut self, kind: Kind, step: &mut Step) -> Ruling {
+        match kind {
+            Kind::Bootstrap(command) => self.bootstrap(command, step),
+            Kind::Sweep(command) => self.sweep(command, step),
+            Kind::OpenSession(command) => self.open_session(command, step),
+            Kind::Refresh(command) => self.refresh(command, step),
+            Kind::EndSession(command) => self.end_session(command, step),
+            Kind::EndSubject(command) => self.end_subject(command, step),
+            Kind::RevokeToken(command) => self.revoke_token(command, step),
+            Kind::PutClient(command) => self.put_client(command, step),
+            Kind::DeleteClient(command) => self.delete_client(command, step),
+            Kind::OperatorLogin(command) => self.operator_login(command, step),
+        }
+    }
+
+    /// A credential that changed after the node checked it makes the command stale. Otherwise a request could outlive
+    /// the change of secret that it raced.
+    fn identify(&self, caller: Option<model::Caller>, now: Timestamp) -> Result<Caller, Refused> {
+        let current = match caller.map(|caller| caller.kind) {
+            None => Some(Caller::System),
+            Some(None) => return Err(Refusal::Malformed.into()),
+            Some(Some(caller::Kind::Client(checked))) => {
+                let client = self.clients.get(&checked.id);
+                client.filter(|client| client.fence == checked.version).cloned().map(Caller::Client)
+            }
+            Some(Some(caller::Kind::Operator(checked))) => {
+                self.operators.signed_in(&checked.token_mac, now).cloned().map(Caller::Operator)
+            }
+        };
+        current.ok_or(Refusal::Stale.into())
+    }
+}
+
+pub(crate) type Ruling = Result<outcome::Kind, Refused>;
+
+pub(crate) const DONE: Ruling = Ok(outcome::Kind::Done(model::Done {}));
+
+/// The circumstances of one command, and what its rule has to say about fencing.
+pub(crate) struct Step {
+    pub index: u64,
+    pub now: Timestamp,
+    pub caller: Caller,
+    fenced: bool,
+    reveals_only: Option<u64>,
+}
+
+impl Step {
+    /// Marks this write as one that no reader may miss once it is acknowledged, and returns its index.
+    pub fn fence(&mut self) -> u64 {
+        self.fenced = true;
+        self.index
+    }
+
+    /// Declares that the outcome rests on no fenced write later than `fence`. Without this, an outcome is taken to
+    /// reveal every earlier one.
+    pub fn reveals_only(&mut self, fence: u64) {
+        self.reveals_only = Some(fence);
+    }
+}
+
+pub(crate) enum Caller {
+    System,
+    Client(Arc<Client>),
+    Operator(Arc<Operator>),
+}
+
+impl Caller {
+    pub fn client(&self) -> Result<Arc<Client>, Refused> {
+        match self {
+            Self::Client(client) => Ok(client.clone()),
+            _ => Err(Refusal::Forbidden.into()),
+        }
+    }
+
+    pub fn require_super(&self) -> Result<(), Refused> {
+        match self {
+            Self::Operator(operator) if operator.role() == OperatorRole::Super => Ok(()),
+            _ => Err(Refusal::Forbidden.into()),
+        }
+    }
+
+    /// How records name this caller.
+    pub fn label(&self) -> String {
+        match self {
+            Self::System => "system".to_owned(),
+            Self::Client(client) => format!("client:{}", client.id),
+            Self::Operator(operator) => format!("operator:{}", operator.username),
+        }
+    }
+}

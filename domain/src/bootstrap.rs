@@ -1,0 +1,33 @@
+//! The first command of a cluster: its keys, its default tenant and its first operator, all or nothing.
+
+use std::sync::Arc;
+
+use crate::State;
+use crate::apply::{DONE, Ruling, Step};
+use crate::keys::KeyRing;
+use crate::model::{Bootstrap, Key, Operator, Refusal, Tenant};
+
+/// The tenant that always exists.
+pub const DEFAULT_TENANT: &str = "default";
+
+impl State {
+    pub fn is_bootstrapped(&self) -> bool {
+        self.key_ring.vault().is_some()
+    }
+
+    pub(crate) fn bootstrap(&mut self, command: Bootstrap, step: &mut Step) -> Ruling {
+        if self.is_bootstrapped() {
+            return Err(Refusal::Exists.into());
+        }
+        let (Some(vault), Some(operator)) = (command.vault, command.operator) else {
+            return Err(Refusal::Malformed.into());
+        };
+        let (fence, created_at_ms) = (step.fence(), step.now.0);
+
+        let keys = command.keys.into_iter().map(|key| (key.kid.clone(), Key { created_at_ms, ..key })).collect();
+        self.key_ring = Arc::new(KeyRing { vault: Some(vault), keys, fence });
+        self.tenants.insert(DEFAULT_TENANT.to_owned(), Tenant { id: DEFAULT_TENANT.to_owned(), created_at_ms });
+        self.operators.put(Operator { created_at_ms, fence, password_version: fence, ..operator });
+        DONE
+    }
+}

@@ -1,0 +1,117 @@
+//! Registered clients, and the namespace that their ids share with audiences.
+
+use std::iter;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use imbl::{OrdMap, OrdSet};
+
+use crate::State;
+use crate::apply::{DONE, Ruling, Step};
+use crate::ids::{Incarnation, SessionId};
+use crate::model::{Client, DeleteClient, PutClient, Refusal, outcome};
+
+pub const GRANT_CLIENT_CREDENTIALS: &str = "client_credentials";
+pub const GRANT_REFRESH_TOKEN: &str = "refresh_token";
+/// Lets a client open, list and end sessions.
+pub const PERMISSION_SESSIONS: &str = "sessions";
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Clients {
+    by_id: OrdMap<String, Arc<Client>>,
+    by_incarnation: OrdMap<Incarnation, Arc<Client>>,
+    by_tenant: OrdSet<(String, String)>,
+    /// Each client id and audience in use, with its tenant and the number of uses. A name belongs to one tenant, so
+    /// that no tenant can mint a token for another's API.
+    names: OrdMap<String, (String, usize)>,
+}
+
+impl Clients {
+    pub fn get(&self, id: &str) -> Option<&Arc<Client>> {
+        self.by_id.get(id)
+    }
+
+    pub fn incarnation(&self, incarnation: Incarnation) -> Option<&Arc<Client>> {
+        self.by_incarnation.get(&incarnation)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Client>> {
+        self.by_id.values()
+    }
+
+    /// The tenant's clients whose ids come after `after`, in order.
+    pub fn of_tenant(&self, tenant: &str, after: &str) -> impl Iterator<Item = &Arc<Client>> + use<'_> {
+        let start = Bound::Excluded((tenant.to_owned(), after.to_owned()));
+        let tenant = tenant.to_owned();
+        let keys = self.by_tenant.range((start, Bound::Unbounded)).take_while(move |(owner, _)| *owner == tenant);
+        keys.filter_map(|(_, id)| self.get(id))
+    }
+
+    pub fn put(&mut self, client: Client) {
+        self.remove(&client.id);
+        for name in names_of(&client) {
+            self.names.entry(name.clone()).or_insert_with(|| (client.tenant.clone(), 0)).1 += 1;
+        }
+        let client = Arc::new(client);
+        self.by_tenant.insert((client.tenant.clone(), client.id.clone()));
+        self.by_incarnation.insert(Incarnation(client.incarnation), client.clone());
+        self.by_id.insert(client.id.clone(), client);
+    }
+
+    fn remove(&mut self, id: &str) {
+        let Some(client) = self.by_id.remove(id) else { return };
+        self.by_incarnation.remove(&Incarnation(client.incarnation));
+        self.by_tenant.remove(&(client.tenant.clone(), client.id.clone()));
+        for name in names_of(&client) {
+            match self.names.get_mut(name) {
+                Some((_, uses)) if *uses > 1 => *uses -= 1,
+                _ => drop(self.names.remove(name)),
+            }
+        }
+    }
+}
+
+fn names_of(client: &Client) -> impl Iterator<Item = &String> {
+    iter::once(&client.id).chain(&client.audiences)
+}
+
+impl State {
+    pub(crate) fn put_client(&mut self, command: PutClient, step: &mut Step) -> Ruling {
+        step.caller.require_super()?;
+        let mut client = command.client.ok_or(Refusal::Malformed)?;
+        if !self.tenants.contains_key(&client.tenant) {
+            return Err(Refusal::NotFound.about(client.tenant));
+        }
+        let foreign = |name: &&String| self.clients.names.get(*name).is_some_and(|(owner, _)| *owner != client.tenant);
+        if let Some(name) = names_of(&client).find(foreign) {
+            return Err(Refusal::NameTaken.about(name));
+        }
+        match (self.clients.get(&client.id), command.replaces) {
+            (Some(_), 0) => return Err(Refusal::Exists.about(client.id)),
+            (None, 0) if self.clients.incarnation(Incarnation(client.incarnation)).is_none() => {
+                client.created_at_ms = step.now.0;
+            }
+            (Some(old), version) if old.fence == version => {
+                (client.incarnation, client.created_at_ms) = (old.incarnation, old.created_at_ms);
+            }
+            _ => return Err(Refusal::Stale.into()),
+        }
+        client.updated_at_ms = step.now.0;
+        client.fence = step.fence();
+        self.clients.put(client.clone());
+        Ok(outcome::Kind::Client(client))
+    }
+
+    /// The client's tokens die with it, because validation looks for its incarnation. Its sessions could be too many
+    /// for one step, so sweeps mark them as ended afterwards.
+    pub(crate) fn delete_client(&mut self, command: DeleteClient, step: &mut Step) -> Ruling {
+        step.caller.require_super()?;
+        if self.clients.get(&command.id).is_none_or(|client| client.tenant != command.tenant) {
+            return Err(Refusal::NotFound.about(command.id));
+        }
+        self.clients.remove(&command.id);
+        self.last_erasure = step.fence();
+        self.orphan_cursor = Some(SessionId::MIN);
+        DONE
+    }
+}

@@ -1,0 +1,90 @@
+//! Sessions. A session is its refresh family: one generation counter, however many tokens it has issued.
+
+mod family;
+mod rules;
+mod table;
+
+use std::sync::Arc;
+
+use prost::Message;
+
+use crate::apply::Undecodable;
+use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
+use crate::model::{self, Ending, SessionDetails};
+
+pub(crate) use table::{Sessions, SubjectKey};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Session {
+    pub id: SessionId,
+    /// Its place in the order in which sessions were opened, from 1.
+    pub number: u64,
+    pub client: Incarnation,
+    pub salt: Salt,
+    /// The generation of the one refresh token that has not been spent.
+    pub generation: u64,
+    pub created_at: Timestamp,
+    pub refreshed_at: Timestamp,
+    pub refresh_expires_at: Timestamp,
+    /// No refresh extends the session past this time.
+    pub ends_at: Timestamp,
+    /// When its last token of either kind expires. The record is kept until then.
+    pub expires_at: Timestamp,
+    pub ending: Option<Box<Ending>>,
+    retry_mac: Option<[u8; 16]>,
+    subject: SubjectKey,
+    /// Kept encoded: it is several times smaller so, and validation never reads it.
+    details: Arc<[u8]>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SessionStatus {
+    Active,
+    Revoked,
+    Expired,
+}
+
+impl Session {
+    pub fn details(&self) -> SessionDetails {
+        // These bytes were encoded here, or decoded once when their snapshot was read.
+        SessionDetails::decode(&*self.details).unwrap_or_default()
+    }
+
+    pub(crate) fn to_record(&self) -> model::Session {
+        model::Session {
+            id: self.id.0.to_vec(),
+            number: self.number,
+            client_incarnation: self.client.0,
+            salt: self.salt.0.to_vec(),
+            generation: self.generation,
+            created_at_ms: self.created_at.0,
+            refreshed_at_ms: self.refreshed_at.0,
+            refresh_expires_at_ms: self.refresh_expires_at.0,
+            ends_at_ms: self.ends_at.0,
+            expires_at_ms: self.expires_at.0,
+            retry_mac: self.retry_mac.map(Vec::from).unwrap_or_default(),
+            ending: self.ending.as_deref().cloned(),
+            details: self.details.to_vec(),
+        }
+    }
+
+    pub(crate) fn from_record(record: model::Session) -> Result<Self, Undecodable> {
+        let details = SessionDetails::decode(&*record.details)?;
+        Ok(Self {
+            id: SessionId::from_bytes(&record.id).ok_or(Undecodable::Field("session id"))?,
+            number: record.number,
+            client: Incarnation(record.client_incarnation),
+            salt: Salt(record.salt.try_into().map_err(|_| Undecodable::Field("session salt"))?),
+            generation: record.generation,
+            created_at: Timestamp(record.created_at_ms),
+            refreshed_at: Timestamp(record.refreshed_at_ms),
+            refresh_expires_at: Timestamp(record.refresh_expires_at_ms),
+            ends_at: Timestamp(record.ends_at_ms),
+            expires_at: Timestamp(record.expires_at_ms),
+            ending: record.ending.map(Box::new),
+            retry_mac: record.retry_mac.try_into().ok(),
+            subject: SubjectKey::new(&details.tenant, &details.subject),
+            details: record.details.into(),
+        })
+    }
+}

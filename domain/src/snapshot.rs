@@ -1,0 +1,68 @@
+//! The state as a sequence of records. Indexes are not stored: importing rebuilds them.
+
+use std::iter;
+use std::sync::Arc;
+
+use prost::Message;
+
+use crate::apply::Undecodable;
+use crate::ids::{SessionId, Timestamp, TokenId};
+use crate::model::record::Kind;
+use crate::model::{Client, Header, Operator, Record};
+use crate::sessions::Session;
+use crate::{FORMAT, State};
+
+impl State {
+    /// Every record, encoded, in an order that depends on the state alone.
+    pub fn export(&self) -> impl Iterator<Item = Vec<u8>> {
+        let header = Header {
+            format: FORMAT,
+            sweep_mark_ms: self.sweep_mark.0,
+            last_fence: self.last_fence,
+            last_erasure: self.last_erasure,
+            key_ring_fence: self.key_ring.fence,
+            sessions_opened: self.sessions.opened,
+            orphan_cursor: self.orphan_cursor.map(|id| id.0.to_vec()).unwrap_or_default(),
+        };
+        iter::once(Kind::Header(header))
+            .chain(self.key_ring.vault.clone().map(Kind::Vault))
+            .chain(self.key_ring.keys().cloned().map(Kind::Key))
+            .chain(self.tenants.values().cloned().map(Kind::Tenant))
+            .chain(self.clients.iter().map(|client| Kind::Client(Client::clone(client))))
+            .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
+            .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
+            .chain(self.revoked_tokens.values().cloned().map(Kind::RevokedToken))
+            .map(|kind| Record { kind: Some(kind) }.encode_to_vec())
+    }
+
+    /// Adds one exported record to a state that began empty.
+    pub fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+        match Record::decode(record)?.kind.ok_or(Undecodable::Newer)? {
+            Kind::Header(header) => self.import_header(header)?,
+            Kind::Vault(vault) => Arc::make_mut(&mut self.key_ring).vault = Some(vault),
+            Kind::Key(key) => drop(Arc::make_mut(&mut self.key_ring).keys.insert(key.kid.clone(), key)),
+            Kind::Tenant(tenant) => drop(self.tenants.insert(tenant.id.clone(), tenant)),
+            Kind::Client(client) => self.clients.put(client),
+            Kind::Operator(operator) => self.operators.put(operator),
+            Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
+            Kind::RevokedToken(token) => {
+                let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;
+                self.revoked_tokens.insert((Timestamp(token.expires_at_ms), id), token);
+            }
+        }
+        Ok(())
+    }
+
+    fn import_header(&mut self, header: Header) -> Result<(), Undecodable> {
+        if header.format > FORMAT {
+            return Err(Undecodable::Newer);
+        }
+        self.sweep_mark = Timestamp(header.sweep_mark_ms);
+        self.last_fence = header.last_fence;
+        self.last_erasure = header.last_erasure;
+        Arc::make_mut(&mut self.key_ring).fence = header.key_ring_fence;
+        self.sessions.opened = header.sessions_opened;
+        self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! The state itself. Each table keeps its own indexes, and each capability adds its rules in its own module.
+
+use std::sync::Arc;
+
+use imbl::OrdMap;
+
+use crate::clients::Clients;
+use crate::ids::{SessionId, Timestamp};
+use crate::keys::KeyRing;
+use crate::model::Tenant;
+use crate::operators::Operators;
+use crate::sessions::Sessions;
+use crate::tokens::RevokedTokens;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct State {
+    pub(crate) key_ring: Arc<KeyRing>,
+    pub(crate) tenants: OrdMap<String, Tenant>,
+    pub(crate) clients: Clients,
+    pub(crate) operators: Operators,
+    pub(crate) sessions: Sessions,
+    pub(crate) revoked_tokens: RevokedTokens,
+    /// Records that expire at or before this time may have been removed.
+    pub(crate) sweep_mark: Timestamp,
+    /// Where the search for sessions of deleted clients has got to.
+    pub(crate) orphan_cursor: Option<SessionId>,
+    pub(crate) last_fence: u64,
+    /// The last fenced write that removed a record. Finding nothing reveals it.
+    pub(crate) last_erasure: u64,
+}
+
+impl State {
+    /// The key ring. A change to it always makes a new allocation while a clone of this `Arc` is held.
+    pub fn key_ring(&self) -> &Arc<KeyRing> {
+        &self.key_ring
+    }
+
+    /// Sessions that have been neither ended nor swept.
+    pub fn live_sessions(&self) -> usize {
+        self.sessions.live()
+    }
+
+    /// Sessions and revoked tokens held in memory, ended ones included.
+    pub fn expiring_records(&self) -> usize {
+        self.sessions.len() + self.revoked_tokens.len()
+    }
+}

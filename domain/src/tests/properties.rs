@@ -1,0 +1,159 @@
+//! Seeded random histories.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::{Incarnation, TokenId};
+
+const CLIENTS: [&str; 2] = ["web", "app"];
+const SUBJECTS: [&str; 3] = ["ada", "bob", "eve"];
+
+#[derive(Debug, Clone)]
+enum Act {
+    Open { client: usize, subject: usize },
+    Refresh { session: usize, behind: u64, key: Option<u8> },
+    End { session: usize },
+    EndSubject { subject: usize },
+    RevokeToken { client: usize, token: u8 },
+    RecreateClient { client: usize },
+    Wait { seconds: u64 },
+    Sweep { limit: u32 },
+}
+
+fn acts() -> impl Strategy<Value = Vec<Act>> {
+    let behind = prop_oneof![6 => Just(0), 2 => Just(1), 1 => 2..4u64];
+    let act = prop_oneof![
+        8 => (0..2usize, 0..3usize).prop_map(|(client, subject)| Act::Open { client, subject }),
+        12 => (0..4usize, behind, proptest::option::of(0..2u8))
+            .prop_map(|(session, behind, key)| Act::Refresh { session, behind, key }),
+        2 => (0..8usize).prop_map(|session| Act::End { session }),
+        1 => (0..3usize).prop_map(|subject| Act::EndSubject { subject }),
+        2 => (0..2usize, 0..4u8).prop_map(|(client, token)| Act::RevokeToken { client, token }),
+        1 => (0..2usize).prop_map(|client| Act::RecreateClient { client }),
+        3 => prop_oneof![0..15u64, 0..3000u64].prop_map(|seconds| Act::Wait { seconds }),
+        2 => (1..4u32).prop_map(|limit| Act::Sweep { limit }),
+    ];
+    proptest::collection::vec(act, 1..120)
+}
+
+/// A world, and what its callers were told.
+struct History {
+    world: World,
+    sessions: Vec<(SessionId, &'static str)>,
+    /// The generations that were answered with a new successor.
+    spent: BTreeMap<SessionId, Vec<u64>>,
+}
+
+impl History {
+    fn new() -> Self {
+        Self { world: World::new(), sessions: Vec::new(), spent: BTreeMap::new() }
+    }
+
+    fn recent(&self, back: usize) -> Option<(SessionId, &'static str)> {
+        self.sessions.iter().rev().nth(back).copied()
+    }
+
+    fn play(&mut self, act: &Act) {
+        match *act {
+            Act::Open { client, subject } => {
+                let id = self.world.open(CLIENTS[client], SUBJECTS[subject]).unwrap();
+                self.sessions.push((id, CLIENTS[client]));
+            }
+            Act::Refresh { session, behind, key } => {
+                let Some((id, client)) = self.recent(session) else { return };
+                let spent = self.spent.entry(id).or_default();
+                let generation = (spent.len() as u64).saturating_sub(behind);
+                if self.world.refresh(client, id, generation, key) == Ok(Rotation::Advanced) {
+                    spent.push(generation);
+                }
+            }
+            Act::End { session } => {
+                let Some((id, _)) = self.recent(session) else { return };
+                let _ = self.world.end(admin(), id);
+                assert!(self.world.check(id).is_err());
+            }
+            Act::EndSubject { subject } => drop(self.world.end_subject(admin(), SUBJECTS[subject]).unwrap()),
+            Act::RevokeToken { client, token } => {
+                let incarnation = Incarnation(self.world.state.clients.get(CLIENTS[client]).unwrap().incarnation);
+                let id = TokenId::new(incarnation, [token; 16]).0.into();
+                let command = RevokeToken { id, expires_at_ms: self.world.now.0 + ACCESS_TTL };
+                self.world.run(self.world.client(CLIENTS[client]), Kind::RevokeToken(command)).unwrap();
+            }
+            Act::RecreateClient { client } => {
+                self.world.delete_client(CLIENTS[client]).unwrap();
+                self.world.add_client(CLIENTS[client], |client| client.refresh_grace_s = 5).unwrap();
+            }
+            Act::Wait { seconds } => self.world.wait(seconds * SECOND),
+            Act::Sweep { limit } => drop(self.world.sweep(limit)),
+        }
+    }
+}
+
+fn replay(state: &mut State, log: &[(Vec<u8>, Timestamp)], first_index: u64) {
+    for ((command, now), index) in log.iter().zip(first_index..) {
+        state.apply(command, index, *now).unwrap();
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 128,
+        rng_seed: RngSeed::Fixed(0x5eed),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn replaying_the_log_and_loading_a_snapshot_give_the_same_state(acts in acts(), cut: prop::sample::Index) {
+        let mut history = History::new();
+        acts.iter().for_each(|act| history.play(act));
+        let log = &history.world.log;
+        let cut = cut.index(log.len() + 1);
+
+        let mut replayed = State::default();
+        replay(&mut replayed, &log[..cut], 1);
+        let mut loaded = State::default();
+        replayed.export().for_each(|record| loaded.import(&record).unwrap());
+        prop_assert_eq!(&loaded, &replayed);
+
+        replay(&mut loaded, &log[cut..], cut as u64 + 1);
+        prop_assert_eq!(&loaded, &history.world.state);
+        prop_assert!(loaded.export().eq(history.world.state.export()));
+    }
+
+    #[test]
+    fn a_family_never_forks_and_a_dead_session_stays_dead(acts in acts()) {
+        let mut history = History::new();
+        let mut dead = BTreeSet::new();
+        for act in &acts {
+            history.play(act);
+            for (id, _) in &history.sessions {
+                if history.world.check(*id).is_err() {
+                    dead.insert(*id);
+                } else {
+                    prop_assert!(!dead.contains(id), "{id} came back after {act:?}");
+                }
+            }
+        }
+        for spent in history.spent.values() {
+            prop_assert!(spent.iter().copied().eq(0..spent.len() as u64), "{spent:?}");
+        }
+    }
+
+    #[test]
+    fn everything_is_swept_in_the_end(acts in acts()) {
+        let mut history = History::new();
+        acts.iter().for_each(|act| history.play(act));
+        history.world.wait(SESSION_TTL + ACCESS_TTL);
+        history.world.sweep(u32::MAX);
+
+        let state = &history.world.state;
+        let mut empty = crate::sessions::Sessions::default();
+        empty.opened = state.sessions.opened;
+        prop_assert_eq!(&state.sessions, &empty);
+        prop_assert!(state.revoked_tokens.is_empty());
+    }
+}
