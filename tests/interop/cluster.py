@@ -1,0 +1,108 @@
+"""Three real `quorate` processes on loopback, known only by their command line and routes."""
+
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+
+PATIENCE_S = 60
+POLL_INTERVAL_S = 0.05
+OPERATOR_PASSWORD = "password-of-the-first-operator"
+NAMES = ("n1", "n2", "n3")
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Node:
+    url: str
+    process: subprocess.Popen[bytes]
+    log: Path
+
+    def post(self, path: str, body: Json, auth: tuple[str, str] | None = None, bearer: str | None = None) -> Json:
+        """Makes a call that is expected to work."""
+        headers = {"Authorization": f"Bearer {bearer}"} if bearer else {}
+        return _body(requests.post(self.url + path, json=body, auth=auth, headers=headers, timeout=PATIENCE_S))
+
+    def discover(self, document: str = "openid-configuration") -> Json:
+        return _body(requests.get(f"{self.url}/.well-known/{document}", timeout=PATIENCE_S))
+
+    def endpoint(self, name: str) -> str:
+        """A discovered endpoint on this node, as if a load balancer at the issuer's address had picked it."""
+        return self.url + urlsplit(str(self.discover()[name])).path
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + PATIENCE_S
+        while not self._is_ready():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"{self.url} did not become ready:\n{self.log.read_text()}")
+            time.sleep(POLL_INTERVAL_S)
+
+    def _is_ready(self) -> bool:
+        try:
+            return requests.get(f"{self.url}/readyz", timeout=5).status_code == 200
+        except requests.RequestException:
+            return False
+
+
+@contextmanager
+def running(binary: Path, folder: Path) -> Iterator[list[Node]]:
+    """Ready nodes, which are killed on leaving. The first node's address is the issuer."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("QUORATE_")}
+    secret = folder / "cluster.secret"
+    secret.touch(mode=0o600)
+    secret.write_bytes(subprocess.check_output([binary, "secret"], env=environment, timeout=PATIENCE_S))
+    environment["QUORATE_BOOTSTRAP_PASSWORD"] = OPERATOR_PASSWORD
+
+    with ExitStack() as stack:
+        public = {name: stack.enter_context(_reserved_address()) for name in NAMES}
+        peer = {name: stack.enter_context(_reserved_address()) for name in NAMES}
+        nodes = []
+        for name in NAMES:
+            flags = {
+                "name": name,
+                "data-dir": folder / name,
+                "secret-file": secret,
+                "issuer": f"http://{public[NAMES[0]]}",
+                "listen": public[name],
+                "peer-listen": peer[name],
+                "peers": ",".join(f"{member}={address}" for member, address in peer.items()),
+            }
+            command = [str(binary), "serve", *(f"--{flag}={value}" for flag, value in flags.items())]
+            log = folder / f"{name}.log"
+            with log.open("wb") as out:
+                process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
+            stack.callback(_kill, process)
+            nodes.append(Node(f"http://{public[name]}", process, log))
+        for node in nodes:
+            node.wait_until_ready()
+        yield nodes
+
+
+@contextmanager
+def _reserved_address() -> Iterator[str]:
+    # Bound but not listening: Linux lends the port to nobody else, yet a node, which sets SO_REUSEADDR too, can listen.
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait(PATIENCE_S)
+
+
+def _body(reply: requests.Response) -> Json:
+    if not reply.ok:
+        raise RuntimeError(f"{reply.url} answered {reply.status_code}: {reply.text}")
+    body: Json = reply.json()
+    return body
