@@ -1,0 +1,199 @@
+//! Applies committed entries for openraft, and publishes the result to readers.
+//!
+//! The order is fixed: publish the state, then announce its index, then answer the proposers. Whoever learns that an
+//! index was applied here can therefore read it.
+
+use std::io;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use aws_lc_rs::digest;
+use futures_util::{Stream, TryStreamExt};
+use openraft::RaftSnapshotBuilder;
+use openraft::storage::{ApplyResponder, EntryResponder, RaftStateMachine};
+use tokio::sync::watch;
+
+use crate::replica::Replica;
+use crate::types::{LogId, Snapshot, SnapshotMeta, StoredMembership, Types};
+use crate::{Alarm, Error, Machine, SnapshotFile, Snapshots, Verdict};
+
+/// A long run of entries is published, and the thread given up, after this many commands.
+const RUN_COMMANDS: u64 = 1024;
+
+pub struct StateMachine<M> {
+    replica: Replica<M>,
+    commands_since_snapshot: u64,
+    view: View<M>,
+    snapshots: Arc<Snapshots>,
+    alarm: Alarm,
+}
+
+/// The reading side of a [`StateMachine`].
+#[derive(Clone)]
+pub struct View<M> {
+    state: Arc<ArcSwap<Published<M>>>,
+    progress: watch::Sender<Progress>,
+}
+
+/// One node's state at one log index. It may be out of date, and holding it delays nothing.
+#[derive(Clone)]
+pub struct Local<M>(Arc<Published<M>>);
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Progress {
+    /// The last applied index. Entry zero is the first membership, so it is as good as none.
+    pub index: u64,
+    pub time_ms: u64,
+    /// An entry without commands counts as one.
+    pub commands_since_snapshot: u64,
+}
+
+struct Published<M> {
+    machine: M,
+    index: u64,
+}
+
+/// A copy of the replica, to be written out while the original moves on.
+pub struct SnapshotBuilder<M> {
+    replica: Replica<M>,
+    snapshots: Arc<Snapshots>,
+    alarm: Alarm,
+}
+
+impl<M: Machine> StateMachine<M> {
+    pub(crate) fn new(replica: Replica<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
+        let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), index: 0 }));
+        let view = View { state, progress: watch::Sender::default() };
+        let this = Self { replica, commands_since_snapshot: 0, view, snapshots, alarm };
+        this.publish();
+        this
+    }
+
+    pub fn view(&self) -> View<M> {
+        self.view.clone()
+    }
+
+    fn publish(&self) {
+        let index = self.replica.applied.map_or(0, |id| id.index);
+        self.view.state.store(Arc::new(Published { machine: self.replica.machine.clone(), index }));
+        let (time_ms, commands_since_snapshot) = (self.replica.time_ms, self.commands_since_snapshot);
+        self.view.progress.send_replace(Progress { index, time_ms, commands_since_snapshot });
+    }
+
+    fn finish_run(&self, answers: &mut Vec<(ApplyResponder<Types>, Vec<Verdict>)>) {
+        self.publish();
+        answers.drain(..).for_each(|(responder, verdicts)| responder.send(verdicts));
+    }
+}
+
+impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
+    type SnapshotData = SnapshotFile;
+    type SnapshotBuilder = SnapshotBuilder<M>;
+
+    async fn applied_state(&mut self) -> io::Result<(Option<LogId>, StoredMembership)> {
+        Ok((self.replica.applied, self.replica.membership.clone()))
+    }
+
+    async fn apply<S>(&mut self, mut entries: S) -> io::Result<()>
+    where
+        S: Stream<Item = io::Result<EntryResponder<Types>>> + Unpin + Send,
+    {
+        let mut answers = Vec::new();
+        let mut run_start = self.commands_since_snapshot;
+        while let Some((entry, responder)) = entries.try_next().await? {
+            let index = entry.log_id.index;
+            let verdicts = self.replica.apply(entry).map_err(|cause| {
+                self.alarm
+                    .raise(Error::Undecodable { what: format!("a command in log entry {index}"), detail: cause.0 })
+            })?;
+            self.commands_since_snapshot += verdicts.len().max(1) as u64;
+            answers.extend(responder.map(|responder| (responder, verdicts)));
+            if self.commands_since_snapshot - run_start >= RUN_COMMANDS {
+                self.finish_run(&mut answers);
+                run_start = self.commands_since_snapshot;
+                tokio::task::yield_now().await;
+            }
+        }
+        self.finish_run(&mut answers);
+        Ok(())
+    }
+
+    async fn get_snapshot_builder(&mut self) -> SnapshotBuilder<M> {
+        self.commands_since_snapshot = 0;
+        self.publish();
+        SnapshotBuilder { replica: self.replica.clone(), snapshots: self.snapshots.clone(), alarm: self.alarm.clone() }
+    }
+
+    async fn install_snapshot(&mut self, meta: &SnapshotMeta, file: SnapshotFile) -> io::Result<()> {
+        let snapshots = self.snapshots.clone();
+        let installed = blocking(&self.alarm, move || snapshots.install(file)).await?;
+        let replaced = std::mem::replace(&mut self.replica, installed);
+        self.commands_since_snapshot = 0;
+        self.publish();
+        // Freeing a large state takes long enough to delay other tasks.
+        tokio::task::spawn_blocking(move || drop(replaced));
+        tracing::info!(index = meta.last_log_id.map(|id| id.index), "installed snapshot");
+        Ok(())
+    }
+
+    async fn get_current_snapshot(&mut self) -> io::Result<Option<Snapshot>> {
+        let snapshots = self.snapshots.clone();
+        blocking(&self.alarm, move || snapshots.current()).await
+    }
+}
+
+impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
+    type SnapshotData = SnapshotFile;
+
+    async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
+        let (snapshots, replica) = (self.snapshots.clone(), self.replica.clone());
+        let snapshot = blocking(&self.alarm, move || snapshots.build(&replica)).await?;
+        tracing::info!(index = snapshot.meta.last_log_id.map(|id| id.index), "built snapshot");
+        Ok(snapshot)
+    }
+}
+
+impl<M> View<M> {
+    /// Takes no lock.
+    pub fn local(&self) -> Local<M> {
+        Local(self.state.load_full())
+    }
+
+    pub fn progress(&self) -> watch::Receiver<Progress> {
+        self.progress.subscribe()
+    }
+}
+
+impl<M: Machine> Local<M> {
+    /// The last log index that this state reflects.
+    pub fn applied_index(&self) -> u64 {
+        self.0.index
+    }
+
+    /// SHA-256 of the exported state: the same on every replica at one index. It reads the whole state.
+    pub fn state_hash(&self) -> io::Result<[u8; 32]> {
+        let mut hash = digest::Context::new(&digest::SHA256);
+        self.0.machine.export(&mut |record| {
+            hash.update(&(record.len() as u64).to_be_bytes());
+            hash.update(record);
+            Ok(())
+        })?;
+        hash.finish().as_ref().try_into().map_err(io::Error::other)
+    }
+}
+
+impl<M> Deref for Local<M> {
+    type Target = M;
+
+    fn deref(&self) -> &M {
+        &self.0.machine
+    }
+}
+
+async fn blocking<T: Send + 'static>(
+    alarm: &Alarm,
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> io::Result<T> {
+    tokio::task::spawn_blocking(work).await?.map_err(|error| alarm.raise(error))
+}
