@@ -1,0 +1,30 @@
+//! Replication of any [`Machine`] with openraft. Nothing here knows what the commands mean.
+//!
+//! A [`Node`] offers two things. [`Node::propose`] gets a command applied exactly once, through whichever member
+//! leads. [`Node::read`] runs a query on state that holds every acknowledged write. Around them, background tasks
+//! form or join the cluster, watch the other members, promote learners and compact the log.
+
+mod barrier;
+mod clock;
+mod compaction;
+mod config;
+mod error;
+mod formation;
+mod forward;
+mod leader;
+mod membership;
+mod node;
+mod read;
+mod secret;
+mod status;
+mod survey;
+mod topology;
+mod transport;
+
+pub use config::{Config, Peer, Seed, Timing};
+pub use error::{StartError, Stopped, Unavailable};
+pub use node::Node;
+pub use quorate_storage::{Applied, Local, Machine, Position, Undecodable};
+pub use read::{Consistency, Reading};
+pub use secret::{ClusterSecret, SecretError};
+pub use status::{Role, Status};

@@ -1,0 +1,81 @@
+//! Taking snapshots, and dropping the log that they cover.
+//!
+//! A member that is being sent a snapshot needs every entry after it. If those were dropped meanwhile it would need
+//! another snapshot, and under steady writes might never catch up.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use openraft::async_runtime::WatchReceiver;
+use quorate_storage::types::RaftId;
+use tokio::time::Instant;
+
+use crate::Machine;
+use crate::node::Core;
+
+const POLL: Duration = Duration::from_millis(100);
+/// How long the log is kept for a member after it has installed a snapshot.
+const CATCH_UP_TIME: Duration = Duration::from_secs(120);
+
+/// For each member that is catching up from a snapshot, that snapshot's index and when to stop waiting for it.
+#[derive(Default)]
+pub(crate) struct Pins(Mutex<BTreeMap<RaftId, (u64, Option<Instant>)>>);
+
+/// Keeps the log for one transfer. Dropped unfinished, it keeps nothing.
+pub(crate) struct Pin<'a> {
+    pins: &'a Pins,
+    member: RaftId,
+}
+
+impl Pins {
+    pub fn hold(&self, member: RaftId, index: u64) -> Pin<'_> {
+        self.lock().insert(member, (index, None));
+        Pin { pins: self, member }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<RaftId, (u64, Option<Instant>)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Pin<'_> {
+    pub fn installed(self) {
+        self.pins.lock().entry(self.member).and_modify(|(_, until)| *until = Some(Instant::now() + CATCH_UP_TIME));
+    }
+}
+
+impl Drop for Pin<'_> {
+    fn drop(&mut self) {
+        self.pins.lock().retain(|member, (_, until)| *member != self.member || until.is_some());
+    }
+}
+
+impl<M: Machine> Core<M> {
+    pub async fn compact(self: Arc<Self>) {
+        let (mut progress, metrics) = (self.view.progress(), self.raft.data_metrics());
+        loop {
+            tokio::time::sleep(POLL).await;
+            // A trigger fails only once Raft has stopped, which is reported elsewhere.
+            if progress.borrow_and_update().commands_since_snapshot >= self.config.snapshot_every {
+                let _ = self.raft.trigger().snapshot().await;
+            }
+            let (snapshot, purged) = {
+                let metrics = metrics.borrow_watched();
+                (metrics.snapshot.map_or(0, |id| id.index), metrics.purged.map_or(0, |id| id.index))
+            };
+            // A tail is kept, so that a member that is only a little behind needs no snapshot.
+            let upto = snapshot.saturating_sub(self.config.snapshot_every / 20).min(self.first_needed());
+            if upto > purged {
+                let _ = self.raft.trigger().purge_log(upto).await;
+            }
+        }
+    }
+
+    /// The index after which some member that is catching up needs the log.
+    fn first_needed(&self) -> u64 {
+        let mut pins = self.pins.lock();
+        pins.retain(|_, (_, until)| until.is_none_or(|until| self.is_leader() && Instant::now() < until));
+        pins.iter().map(|(member, (index, _))| self.matched(*member).unwrap_or(0).max(*index)).min().unwrap_or(u64::MAX)
+    }
+}

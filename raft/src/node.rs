@@ -1,0 +1,179 @@
+//! Starting and stopping a node, and the parts that its tasks share.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use openraft::Raft;
+use quorate_storage::types::{RaftId, Types};
+use quorate_storage::{Local, Owner, StateMachine, Store, View};
+use tokio::net::TcpListener;
+use tokio::sync::{Mutex, watch};
+use tokio_util::sync::CancellationToken;
+
+use crate::barrier::Barrier;
+use crate::clock::Estimate;
+use crate::compaction::Pins;
+use crate::forward::Forwarder;
+use crate::survey::Survey;
+use crate::topology::Topology;
+use crate::transport::{Links, Network, Tls};
+use crate::{Config, Machine, Seed, StartError, Stopped, Unavailable};
+
+/// One member of a cluster. Clones share it.
+#[derive(Clone)]
+pub struct Node<M: Machine>(pub(crate) Arc<Core<M>>);
+
+pub(crate) struct Core<M: Machine> {
+    pub id: RaftId,
+    pub config: Config,
+    pub raft: Raft<Types, StateMachine<M>>,
+    pub store: Store,
+    pub view: View<M>,
+    pub links: Arc<Links>,
+    pub topology: watch::Sender<Topology>,
+    /// The clock that a majority of the voters agrees on.
+    pub agreed_clock: Estimate,
+    pub survey: Survey,
+    pub barrier: Barrier,
+    pub forwarder: Forwarder,
+    pub pins: Arc<Pins>,
+    /// Held by the leader across the steps of a change of membership.
+    pub changing_members: Mutex<()>,
+    pub stopping: CancellationToken,
+    fault: watch::Sender<Option<Stopped>>,
+}
+
+impl<M: Machine> Node<M> {
+    /// Recovers the data folder and starts to look for the cluster, without waiting for it.
+    pub async fn start(config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
+        let tls = Tls::new(&config.secret).map_err(|error| StartError::Tls(error.to_string()))?;
+        let (store, machine) = open_store::<M>(&config).await?;
+        let (id, view) = (store.folder.raft_id(), machine.view());
+        let (topology, pins) = (watch::Sender::default(), Arc::new(Pins::default()));
+        let links = Arc::new(Links::new(&config, &tls, store.folder.clone(), topology.subscribe()));
+
+        let network = Network { links: links.clone(), pins: pins.clone() };
+        let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, store.log.clone(), machine).await;
+        let raft = raft.map_err(|fatal| cause(&store, fatal))?;
+
+        let (forwarder, proposals) = Forwarder::new()?;
+        let core = Arc::new(Core {
+            id,
+            config,
+            raft,
+            store,
+            view,
+            links,
+            topology,
+            agreed_clock: Estimate::default(),
+            survey: Survey::default(),
+            barrier: Barrier::default(),
+            forwarder,
+            pins,
+            changing_members: Mutex::default(),
+            stopping: CancellationToken::new(),
+            fault: watch::Sender::default(),
+        });
+        core.spawn(core.clone().follow_topology());
+        core.spawn(core.clone().serve_peers(peer_listener, tls));
+        core.spawn(core.clone().find_cluster_then_survey());
+        core.spawn(core.clone().forward_batches(proposals));
+        core.spawn(core.clone().run_barrier_rounds());
+        core.spawn(core.clone().promote_learners());
+        core.spawn(core.clone().compact());
+        Ok(Self(core))
+    }
+
+    /// Gets `command` applied exactly once, and returns its outcome once it is durable on a majority.
+    pub async fn propose(&self, command: Bytes, correlation_id: &str) -> Result<Bytes, Unavailable> {
+        Ok(self.0.submit(command, correlation_id).await?.outcome)
+    }
+
+    /// This node's state as it is, which may be out of date.
+    pub fn local(&self) -> Local<M> {
+        self.0.view.local()
+    }
+
+    /// The wall clock, or the majority's if this node's is far from it.
+    pub fn now_ms(&self) -> u64 {
+        self.0.agreed_clock.checked_wall_ms()
+    }
+
+    /// Whether this node believes that it leads. It may be mistaken.
+    pub fn is_leader(&self) -> bool {
+        self.0.is_leader()
+    }
+
+    /// Waits until the node cannot go on.
+    pub async fn stopped(&self) -> Stopped {
+        let core = &self.0;
+        let mut fault = core.fault.subscribe();
+        let fault = async { fault.wait_for(Option::is_some).await.ok().and_then(|fault| fault.clone()) };
+        let failed = async {
+            let ended = core.raft.wait(None).metrics(|metrics| metrics.running_state.is_err(), "a failure").await;
+            ended.map_or_else(|closed| closed.to_string(), |metrics| format!("{:?}", metrics.running_state))
+        };
+        tokio::select! {
+            biased;
+            Some(fault) = fault => fault,
+            () = core.store.alarm.raised() => cause(&core.store, "storage failed"),
+            failure = failed => cause(&core.store, failure),
+        }
+    }
+
+    /// Gives up leadership for good, ahead of a shutdown. Requests are still served.
+    pub async fn hand_over(&self) {
+        self.0.raft.runtime_config().elect(false);
+        self.0.step_aside().await;
+    }
+
+    /// Stops replicating and unlocks the data folder.
+    pub async fn shutdown(&self) {
+        self.0.stopping.cancel();
+        if let Err(error) = self.0.raft.shutdown().await {
+            tracing::warn!(%error, "replication did not stop cleanly");
+        }
+        let store = self.0.store.clone();
+        // It fails only if the runtime is going down, and the lock ends with the process.
+        let _ = tokio::task::spawn_blocking(move || store.close()).await;
+    }
+}
+
+impl<M: Machine> Core<M> {
+    pub fn is_leader(&self) -> bool {
+        self.topology.borrow().leader == Some(self.id)
+    }
+
+    /// Runs `task` until it ends or the node stops.
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        tokio::spawn(self.stopping.child_token().run_until_cancelled_owned(task));
+    }
+
+    /// Takes the node out of service, and tells whoever runs it why.
+    pub fn stop(&self, why: Stopped) {
+        self.fault.send_modify(|first| *first = first.take().or(Some(why)));
+        self.stopping.cancel();
+    }
+}
+
+async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<M>), StartError> {
+    let config = config.clone();
+    let opened = tokio::task::spawn_blocking(move || {
+        let unseeded = matches!(config.seed, Seed::None);
+        if unseeded && !config.data_dir.exists() {
+            return Err(StartError::NoSeed(config.data_dir));
+        }
+        let owner = Owner { name: &config.name, secret_check: &*config.secret.derive("folder check") };
+        let (store, machine) = Store::open(&config.data_dir, &owner)?;
+        if unseeded && store.folder.cluster_id().is_none() {
+            return Err(StartError::NoSeed(config.data_dir));
+        }
+        Ok((store, machine))
+    });
+    opened.await.map_err(|interrupted| Stopped::Raft(interrupted.to_string()))?
+}
+
+/// A storage failure says it better than openraft's report of it.
+pub(crate) fn cause(store: &Store, failure: impl ToString) -> Stopped {
+    store.alarm.cause().map_or_else(|| Stopped::Raft(failure.to_string()), Stopped::Storage)
+}

@@ -1,0 +1,60 @@
+//! What a node says of itself.
+
+use openraft::ServerState;
+use openraft::async_runtime::WatchReceiver;
+
+use crate::{Machine, Node};
+
+#[derive(Debug, Clone)]
+pub struct Status {
+    pub name: String,
+    pub role: Role,
+    pub leader: Option<String>,
+    pub term: u64,
+    /// The index of the last entry applied. Like the next two, it is zero where there is none.
+    pub applied: u64,
+    pub snapshot: u64,
+    pub purged: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Leader,
+    Follower,
+    Candidate,
+    /// It does not vote. A node that has not found its cluster yet is one too.
+    Learner,
+}
+
+impl Role {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Leader => "leader",
+            Self::Follower => "follower",
+            Self::Candidate => "candidate",
+            Self::Learner => "learner",
+        }
+    }
+}
+
+impl<M: Machine> Node<M> {
+    pub fn status(&self) -> Status {
+        let topology = self.0.topology();
+        let metrics = self.0.raft.data_metrics();
+        let metrics = metrics.borrow_watched();
+        Status {
+            name: self.0.config.name.clone(),
+            role: match topology.state {
+                ServerState::Leader => Role::Leader,
+                ServerState::Follower => Role::Follower,
+                ServerState::Candidate => Role::Candidate,
+                ServerState::Learner | ServerState::Shutdown => Role::Learner,
+            },
+            leader: topology.leader_member().map(|(_, leader)| leader.name.clone()),
+            term: topology.term,
+            applied: self.local().applied_index(),
+            snapshot: metrics.snapshot.map_or(0, |id| id.index),
+            purged: metrics.purged.map_or(0, |id| id.index),
+        }
+    }
+}

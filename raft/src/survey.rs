@@ -1,0 +1,175 @@
+//! Members keep asking each other how they fare. From the answers a node learns the majority's clock, and whether it
+//! is in the wrong cluster or has been removed from its own.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use quorate_proto::peer::hello_reply::Standing;
+use quorate_proto::peer::{HelloReply, HelloRequest};
+use quorate_storage::types::RaftId;
+use tokio::time::{Instant, timeout};
+
+use crate::clock::{self, Offset};
+use crate::node::Core;
+use crate::transport::Silence;
+use crate::{Machine, Seed, Stopped};
+
+const INTERVAL: Duration = Duration::from_secs(1);
+/// Used while no write can be logged for want of an agreed time.
+const EAGER_INTERVAL: Duration = Duration::from_millis(50);
+
+#[derive(Default)]
+pub(crate) struct Survey(Mutex<BTreeMap<RaftId, Sighting>>);
+
+/// The last answer of another member.
+#[derive(Clone)]
+pub(crate) struct Sighting {
+    pub at: Instant,
+    pub clock: Offset,
+}
+
+pub(crate) struct Answer {
+    pub address: String,
+    pub reply: Result<HelloReply, Silence>,
+}
+
+impl Survey {
+    pub fn sightings(&self) -> MutexGuard<'_, BTreeMap<RaftId, Sighting>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Answer {
+    pub fn of_a_cluster(&self) -> Option<&HelloReply> {
+        self.reply.as_ref().ok().filter(|reply| !reply.cluster_id.is_empty())
+    }
+}
+
+impl<M: Machine> Core<M> {
+    pub async fn greet(&self, address: String) -> Answer {
+        let cluster_id = self.store.folder.cluster_id().unwrap_or_default().to_owned();
+        Answer { reply: self.links.hello(&address, HelloRequest { raft_id: self.id, cluster_id }).await, address }
+    }
+
+    pub async fn answer_greeting(&self, request: HelloRequest) -> HelloReply {
+        let (caller, topology) = (self.standing(&request).await, self.topology());
+        HelloReply {
+            raft_id: self.id,
+            member: Some(self.config.member()),
+            cluster_id: self.store.folder.cluster_id().unwrap_or_default().to_owned(),
+            caller: caller.into(),
+            leader_id: topology.leader.unwrap_or_default(),
+            leader: topology.leader_member().map(|(_, leader)| leader.clone()),
+            peer_names: self.config.peer_names(),
+            wall_ms: clock::wall_ms(),
+            applied: self.view.local().applied_index(),
+        }
+    }
+
+    pub async fn survey_forever(&self) {
+        let mut topology = self.topology.subscribe();
+        let mut welcomed = false;
+        loop {
+            let membership = topology.borrow_and_update().membership.clone();
+            let others = membership.nodes().filter(|(id, _)| **id != self.id);
+            let mut addresses: Vec<_> = others.map(|(_, member)| self.links.address_of(member)).collect();
+            // The seed counts only until this node has been in a working cluster, which may outgrow it.
+            welcomed |= self.barrier.passed_within(u64::MAX);
+            addresses.extend(self.config.seed_addresses().into_iter().filter(|_| !welcomed));
+            addresses.sort();
+            addresses.dedup();
+
+            let answers = self.ask_around(addresses).await;
+            self.survey.sightings().retain(|id, _| membership.get_node(id).is_some());
+            if let Err(why) = if welcomed { Ok(()) } else { self.check_welcome(&answers) } {
+                return self.stop(why);
+            }
+            self.leave_office_if_clock_is_off().await;
+
+            let interval = if self.agreed_clock.get().is_some() { INTERVAL } else { EAGER_INTERVAL };
+            let _ = timeout(interval, topology.wait_for(|now| now.membership != membership)).await;
+        }
+    }
+
+    /// Fails if most of the seed has another secret or another cluster. A lone odd peer proves nothing.
+    pub fn check_welcome(&self, answers: &[Answer]) -> Result<(), Stopped> {
+        let seeds = self.config.seed_addresses();
+        let needed = if matches!(self.config.seed, Seed::Join(_)) { 1 } else { self.config.peers().len() / 2 + 1 };
+        let most = |odd: &dyn Fn(&Answer) -> bool| {
+            let odd = answers.iter().filter(|answer| seeds.contains(&answer.address) && odd(answer));
+            let odd: Vec<_> = odd.map(|answer| answer.address.as_str()).collect();
+            (odd.len() >= needed).then(|| odd.join(", "))
+        };
+        if let Some(peers) = most(&|answer| matches!(answer.reply, Err(Silence::WrongSecret))) {
+            return Err(Stopped::WrongSecret { peers });
+        }
+        let own = self.store.folder.cluster_id();
+        let foreign =
+            |answer: &Answer| answer.of_a_cluster().zip(own).is_some_and(|(peer, own)| peer.cluster_id != own);
+        most(&foreign).map_or(Ok(()), |peers| Err(Stopped::OtherCluster { path: self.config.data_dir.clone(), peers }))
+    }
+
+    /// Takes in each answer as it comes, so that a silent member delays nothing.
+    async fn ask_around(&self, addresses: Vec<String>) -> Vec<Answer> {
+        let mut asked: FuturesUnordered<_> = addresses.into_iter().map(|address| self.greet(address)).collect();
+        let mut answers = Vec::new();
+        self.agree_on_time();
+        while let Some(answer) = asked.next().await {
+            let fellow = answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.store.folder.cluster_id());
+            if let Some(fellow) = fellow {
+                if fellow.caller() == Standing::Removed {
+                    self.stop(Stopped::Removed);
+                }
+                let sighting = Sighting { at: Instant::now(), clock: Offset::of(fellow.wall_ms) };
+                self.survey.sightings().insert(fellow.raft_id, sighting);
+                self.agree_on_time();
+            }
+            answers.push(answer);
+        }
+        answers
+    }
+
+    /// Without a majority the last agreement stands: it runs on with the boot-time clock.
+    fn agree_on_time(&self) {
+        let (voters, sightings) = (self.topology().membership.voter_ids().collect::<Vec<_>>(), self.survey.sightings());
+        let own = Offset::of(clock::wall_ms());
+        let clock = |id: &RaftId| if *id == self.id { Some(own) } else { sightings.get(id).map(|seen| seen.clock) };
+        if let Some(agreed) = clock::majority(voters.iter().filter_map(clock).collect(), voters.len()) {
+            self.agreed_clock.set(agreed);
+        }
+    }
+
+    async fn leave_office_if_clock_is_off(&self) {
+        let own = Offset::of(clock::wall_ms());
+        if self.is_leader() && self.agreed_clock.get().is_some_and(|agreed| !agreed.agrees_with(own)) {
+            tracing::error!("this node's clock is more than 30 s from the majority's; giving up leadership");
+            self.step_aside().await;
+        }
+    }
+
+    async fn standing(&self, caller: &HelloRequest) -> Standing {
+        let (id, topology) = (caller.raft_id, self.topology());
+        // The first membership is never replaced by another at its index, so it is as good as committed.
+        let founding = topology.membership.log_id().is_some_and(|log_id| log_id.index == 0);
+        let settled = if founding { &topology.membership } else { &topology.committed };
+        if settled.get_node(&id).is_some() {
+            return Standing::Member;
+        }
+        if self.is_leader()
+            && self.store.folder.cluster_id() == Some(&caller.cluster_id)
+            && self.read_index().await.is_ok()
+        {
+            let listed = self.raft.with_raft_state(move |state| {
+                let members = &state.membership_state;
+                members.effective().get_node(&id).or(members.committed().get_node(&id)).is_some()
+            });
+            if listed.await.is_ok_and(|listed| !listed) {
+                return Standing::Removed;
+            }
+        }
+        Standing::Unknown
+    }
+}

@@ -1,0 +1,93 @@
+//! Who the members are and who leads, as far as this node knows.
+
+use std::sync::Arc;
+
+use openraft::ServerState;
+use openraft::async_runtime::WatchReceiver;
+use quorate_storage::types::{Member, RaftId, StoredMembership};
+
+use crate::Machine;
+use crate::node::Core;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Topology {
+    pub term: u64,
+    pub leader: Option<RaftId>,
+    pub state: ServerState,
+    /// The latest membership in this node's log, committed or not.
+    pub membership: Arc<StoredMembership>,
+    pub committed: Arc<StoredMembership>,
+}
+
+impl Topology {
+    pub fn member(&self, id: RaftId) -> Option<&Member> {
+        self.membership.get_node(&id)
+    }
+
+    pub fn leader_member(&self) -> Option<(RaftId, &Member)> {
+        self.leader.and_then(|id| Some((id, self.member(id)?)))
+    }
+
+    pub fn is_voter(&self, id: RaftId) -> bool {
+        self.membership.voter_ids().any(|voter| voter == id)
+    }
+
+    pub fn reign(&self) -> (u64, Option<RaftId>) {
+        (self.term, self.leader)
+    }
+}
+
+impl<M: Machine> Core<M> {
+    pub fn topology(&self) -> Topology {
+        self.topology.borrow().clone()
+    }
+
+    /// Mirrors openraft's view until it stops.
+    pub async fn follow_topology(self: Arc<Self>) {
+        let mut metrics = self.raft.server_metrics();
+        loop {
+            let topology = {
+                let now = metrics.borrow_watched();
+                Topology {
+                    term: now.vote.leader_id.term,
+                    // A former leader that has restarted still finds itself in its vote.
+                    leader: now.current_leader.filter(|id| *id != self.id || now.state == ServerState::Leader),
+                    state: now.state,
+                    membership: now.membership_config.clone(),
+                    committed: now.committed_membership_config.clone(),
+                }
+            };
+            if self.topology.send_replace(topology.clone()).reign() != topology.reign()
+                && let Some((_, leader)) = topology.leader_member()
+            {
+                tracing::info!(leader = leader.name, term = topology.term, "the cluster has a leader");
+            }
+            if metrics.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+
+    /// Runs `attempt` against the leader, once there is one. Gives `None` if it fails or the leader changes first;
+    /// after a failure, only once another try is worthwhile.
+    pub async fn with_leader<T, F>(&self, attempt: impl FnOnce(RaftId) -> F) -> Option<T>
+    where
+        F: Future<Output = Option<T>>,
+    {
+        const RETRY_PAUSE: std::time::Duration = std::time::Duration::from_millis(25);
+        let mut topology = self.topology.subscribe();
+        let reign = topology.wait_for(|now| now.leader.is_some()).await.ok()?.reign();
+        let tried = async {
+            let result = attempt(reign.1?).await;
+            if result.is_none() {
+                tokio::time::sleep(RETRY_PAUSE).await;
+            }
+            result
+        };
+        tokio::select! {
+            biased;
+            result = tried => result,
+            _ = topology.wait_for(|now| now.reign() != reign) => None,
+        }
+    }
+}
