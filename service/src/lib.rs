@@ -1,0 +1,88 @@
+//! The use cases, one module a capability. Each is a method of [`Service`].
+//!
+//! A use case does the costly work on the node that took the request (checking a secret, signing a token), and then
+//! either reads consistent state or proposes one small command. The rules themselves are in `quorate-domain`.
+
+mod bootstrap;
+mod callers;
+mod clients;
+mod consensus;
+mod discovery;
+mod error;
+mod grants;
+mod health;
+mod introspect;
+mod issue;
+mod keys;
+mod operators;
+mod page;
+mod passwords;
+mod random;
+mod refresh;
+mod refresh_token;
+mod replica;
+mod revoke;
+mod secret;
+mod sessions;
+mod settings;
+mod sweep;
+mod time;
+mod validate;
+mod vault;
+mod verify;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use quorate_raft::{ClusterSecret, Node};
+
+pub use callers::{AuthenticatedOperator, Call, ClientCredentials, SuperOperator};
+pub use clients::{ClientChange, ClientInfo, NewClient};
+pub use discovery::Discovery;
+pub use error::{Class, Error};
+pub use grants::ServiceTokenRequest;
+pub use health::Health;
+pub use issue::{Audience, Tokens};
+pub use keys::Jwks;
+pub use operators::{Login, OperatorTokens};
+pub use page::{Page, PageRequest};
+pub use refresh::RefreshRequest;
+pub use replica::Replica;
+pub use secret::Secret;
+pub use sessions::{NewSession, SessionInfo, SessionScope};
+pub use settings::{Settings, SettingsError};
+pub use validate::{Rejection, ValidateRequest, Verdict};
+pub use verify::Verified;
+
+/// One node's token service. Clones share it.
+#[derive(Clone)]
+pub struct Service {
+    node: Node<Replica>,
+    settings: Arc<Settings>,
+    master_key: Arc<vault::MasterKey>,
+    verified: Arc<verify::Cache>,
+    passwords: passwords::Pool,
+    /// Set once the cluster has its first state and this node has handed over the first password, if it had to.
+    started: Arc<AtomicBool>,
+}
+
+impl Service {
+    pub fn new(node: Node<Replica>, secret: &ClusterSecret, settings: Settings) -> Self {
+        Self {
+            node,
+            master_key: Arc::new(vault::MasterKey::new(secret)),
+            verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
+            passwords: passwords::Pool::new(),
+            started: Arc::default(),
+            settings: Arc::new(settings),
+        }
+    }
+
+    /// Does the cluster's background work. It never returns.
+    pub async fn run_jobs(self) {
+        self.bootstrap().await;
+        self.hand_over_first_password().await;
+        self.started.store(true, Ordering::Release);
+        self.sweep_forever().await;
+    }
+}

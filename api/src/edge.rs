@@ -1,0 +1,114 @@
+//! What happens around every request: its correlation id, its caller's address, the rendering of errors, its log line.
+
+use std::hash::{BuildHasher, RandomState};
+use std::net::{IpAddr, SocketAddr};
+use std::time::Instant;
+
+use axum::extract::{ConnectInfo, MatchedPath, Request, State};
+use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use axum::middleware::Next;
+use axum::response::Response;
+use ipnet::IpNet;
+use quorate_service::Call;
+
+use crate::Shared;
+use crate::problem::Problem;
+
+const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
+const MAX_CORRELATION_ID_BYTES: usize = 128;
+const PROBES: [&str; 3] = ["/livez", "/readyz", "/health"];
+
+pub(crate) async fn around(State(api): State<Shared>, mut request: Request, next: Next) -> Response {
+    let began = Instant::now();
+    let correlation_id = correlation_id(request.headers());
+    let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
+    let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
+    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    request.extensions_mut().insert(Call { correlation_id: correlation_id.clone(), address });
+
+    let mut response = next.run(request).await;
+    let problem = response.extensions_mut().remove::<Problem>();
+    if let Some(problem) = &problem {
+        problem.render(&mut response, uri.path(), &correlation_id);
+    }
+    let headers = response.headers_mut();
+    headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if let Ok(value) = HeaderValue::from_str(&correlation_id) {
+        headers.insert(CORRELATION_ID, value);
+    }
+
+    // The route is logged, not the path or query: a caller may have put a token there by mistake.
+    let path = route.as_ref().map_or("(no route)", MatchedPath::as_str);
+    let grpc_code = || response.headers().get(crate::grpc::CODE)?.to_str().ok();
+    macro_rules! log {
+        ($level:ident) => {
+            tracing::$level!(
+                method = method.as_str(),
+                path,
+                status = response.status().as_u16(),
+                code = problem.as_ref().map(Problem::code).or_else(grpc_code),
+                duration_ms = began.elapsed().as_micros() as f64 / 1000.0,
+                address = address.map(tracing::field::display),
+                correlation_id,
+                "request"
+            )
+        };
+    }
+    if PROBES.contains(&path) {
+        log!(debug)
+    } else {
+        log!(info)
+    }
+    response
+}
+
+/// The caller's id if it is plain enough to log and to send back, else a new one.
+fn correlation_id(headers: &HeaderMap) -> String {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.:/+=@".contains(&byte);
+    match headers.get(CORRELATION_ID).and_then(|value| value.to_str().ok()) {
+        Some(id) if (1..=MAX_CORRELATION_ID_BYTES).contains(&id.len()) && id.bytes().all(plain) => id.to_owned(),
+        _ => {
+            // It must be unique, not secret.
+            let random = RandomState::new();
+            format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1))
+        }
+    }
+}
+
+/// Walks `X-Forwarded-For` back from the nearest hop for as long as each hop is a trusted proxy. What lies beyond
+/// the first untrusted hop is that hop's own invention.
+fn caller_address(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
+    let values = headers.get_all("x-forwarded-for").iter().rev();
+    let mut hops = values.flat_map(|value| value.to_str().unwrap_or_default().rsplit(',')).map(str::trim);
+    let mut address = peer;
+    while trusted.iter().any(|network| network.contains(&address)) {
+        let parse = |hop: &str| hop.parse().or_else(|_| hop.parse().map(|socket: SocketAddr| socket.ip())).ok();
+        match hops.next().and_then(parse) {
+            Some(hop) => address = IpAddr::to_canonical(&hop),
+            None => break,
+        }
+    }
+    address
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_forwarded_address_counts_only_from_a_trusted_proxy() {
+        let trusted = ["10.0.0.0/8".parse().unwrap()];
+        for (peer, forwarded, expected) in [
+            ("192.0.2.1", "198.51.100.1", "192.0.2.1"),
+            ("10.0.0.1", "198.51.100.1", "198.51.100.1"),
+            ("10.0.0.1", "203.0.113.9, 198.51.100.1:4711, 10.0.0.2", "198.51.100.1"),
+            ("10.0.0.1", "203.0.113.9, nonsense", "10.0.0.1"),
+        ] {
+            let headers = HeaderMap::from_iter([("x-forwarded-for".parse().unwrap(), forwarded.parse().unwrap())]);
+            assert_eq!(caller_address(peer.parse().unwrap(), &headers, &trusted).to_string(), expected);
+        }
+    }
+}

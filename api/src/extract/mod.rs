@@ -1,0 +1,9 @@
+//! Reading requests. Each extractor refuses with a [`Problem`](crate::problem::Problem) that names the cause.
+
+mod body;
+mod credentials;
+mod params;
+
+pub(crate) use body::{JsonBody, RawBody, check_depth, parse_json};
+pub(crate) use credentials::{Client, Super, basic, bearer};
+pub(crate) use params::{Form, Params, Path, Query};

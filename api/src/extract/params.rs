@@ -1,0 +1,96 @@
+//! Parameters in the path, the query and form bodies.
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use quorate_service::PageRequest;
+use serde::de::DeserializeOwned;
+
+use super::RawBody;
+use crate::Shared;
+use crate::problem::Problem;
+
+const MAX_PARAMS: usize = 100;
+
+/// Named values, each of which a handler takes out.
+pub(crate) struct Params(Vec<(String, String)>);
+
+impl Params {
+    fn parse(encoded: &[u8]) -> Result<Self, Problem> {
+        let params: Vec<_> = form_urlencoded::parse(encoded).into_owned().take(MAX_PARAMS + 1).collect();
+        if params.len() > MAX_PARAMS {
+            return Err(Problem::invalid(format!("there are more than {MAX_PARAMS} parameters")));
+        }
+        Ok(Self(params))
+    }
+
+    pub fn all(&mut self, name: &str) -> Vec<String> {
+        self.0.extract_if(.., |(given, _)| given == name).map(|(_, value)| value).collect()
+    }
+
+    pub fn optional(&mut self, name: &str) -> Result<Option<String>, Problem> {
+        let mut values = self.all(name);
+        match values.len() {
+            0 | 1 => Ok(values.pop()),
+            _ => Err(Problem::invalid(format!("the parameter {name} is given more than once"))),
+        }
+    }
+
+    pub fn required(&mut self, name: &str) -> Result<String, Problem> {
+        self.optional(name)?.ok_or_else(|| Problem::invalid(format!("the parameter {name} is missing")))
+    }
+
+    /// Takes `limit` and `cursor`, and [finishes](Self::finish).
+    pub fn page(mut self) -> Result<PageRequest, Problem> {
+        let limit = self.optional("limit")?.map(|limit| limit.parse()).transpose();
+        let limit = limit.map_err(|_| Problem::invalid("limit: it must be a whole number"))?;
+        let cursor = self.optional("cursor")?.filter(|cursor| !cursor.is_empty());
+        self.finish().map(|()| PageRequest { limit, cursor })
+    }
+
+    /// Refuses what is left. A mistyped filter that was ignored would widen the request.
+    pub fn finish(self) -> Result<(), Problem> {
+        self.0.first().map_or(Ok(()), |(name, _)| Err(Problem::invalid(format!("the parameter {name:?} is unknown"))))
+    }
+}
+
+pub(crate) struct Query(pub Params);
+
+impl FromRequestParts<Shared> for Query {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
+        Params::parse(parts.uri.query().unwrap_or_default().as_bytes()).map(Self)
+    }
+}
+
+/// An OAuth request's body. A parameter without a value counts as absent (RFC 6749 §3.2).
+pub(crate) struct Form(pub Params);
+
+impl FromRequest<Shared> for Form {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, api: &Shared) -> Result<Self, Problem> {
+        const FORM: &str = "application/x-www-form-urlencoded";
+        let media_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
+        let is_form = media_type.is_none_or(|media_type| media_type.trim().eq_ignore_ascii_case(FORM));
+        let RawBody(bytes) = RawBody::from_request(request, api).await?;
+        if !is_form {
+            return Err(Problem::invalid(format!("the body must be {FORM}")));
+        }
+        let mut params = Params::parse(&bytes)?;
+        params.0.retain(|(_, value)| !value.is_empty());
+        Ok(Self(params))
+    }
+}
+
+pub(crate) struct Path<T>(pub T);
+
+impl<T: DeserializeOwned + Send> FromRequestParts<Shared> for Path<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let path = axum::extract::Path::from_request_parts(parts, api).await;
+        path.map(|path| Self(path.0)).map_err(|rejection| Problem::invalid(rejection.body_text()))
+    }
+}

@@ -1,0 +1,168 @@
+//! Errors as callers see them: RFC 9457 problem details, or under `/oauth/` the bodies of RFC 6749 §5.2.
+
+use axum::body::Body;
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use quorate_service::{Class, Error, Rejection};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+/// Some messages quote what the caller sent, which may be as long as a request.
+const MAX_DETAIL_CHARACTERS: usize = 500;
+
+/// A handler returns this, and the edge, which knows the path and the correlation id, renders it.
+#[derive(Debug, Clone)]
+pub(crate) struct Problem {
+    status: StatusCode,
+    code: &'static str,
+    detail: String,
+    /// Whether this is a verdict on a token.
+    verdict: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct ProblemDetails<'a> {
+    r#type: String,
+    title: &'a str,
+    status: u16,
+    detail: &'a str,
+    instance: &'a str,
+    /// A stable name for programs to match on.
+    code: &'a str,
+    correlation_id: &'a str,
+    /// False where the problem is a verdict on a token, and otherwise absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    valid: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct OAuthError {
+    error: &'static str,
+    error_description: String,
+}
+
+impl Problem {
+    pub fn new(status: StatusCode, code: &'static str, detail: impl AsRef<str>) -> Self {
+        Self { status, code, detail: shorten(detail.as_ref()), verdict: false }
+    }
+
+    pub fn invalid(detail: impl AsRef<str>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "invalid_request", detail)
+    }
+
+    pub fn no_route() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
+    }
+
+    pub fn wrong_method() -> Self {
+        Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "the route does not take this method")
+    }
+
+    pub fn code(&self) -> &str {
+        self.code
+    }
+
+    pub fn render(&self, response: &mut Response, path: &str, correlation_id: &str) {
+        let (content_type, body) = if path.starts_with("/oauth/") {
+            if self.status == StatusCode::FORBIDDEN {
+                *response.status_mut() = StatusCode::BAD_REQUEST;
+            }
+            ("application/json", serde_json::to_vec(&self.as_oauth()))
+        } else {
+            ("application/problem+json", serde_json::to_vec(&self.as_details(path, correlation_id)))
+        };
+        let body = body.unwrap_or_default();
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+        headers.insert(CONTENT_LENGTH, body.len().into());
+        match self.status {
+            StatusCode::SERVICE_UNAVAILABLE => drop(headers.insert(RETRY_AFTER, HeaderValue::from_static("1"))),
+            StatusCode::UNAUTHORIZED => {
+                drop(headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static(self.challenge())))
+            }
+            _ => {}
+        }
+        *response.body_mut() = Body::from(body);
+    }
+
+    fn as_details<'a>(&'a self, instance: &'a str, correlation_id: &'a str) -> ProblemDetails<'a> {
+        ProblemDetails {
+            r#type: format!("urn:quorate:problem:{}", self.code),
+            title: self.status.canonical_reason().unwrap_or("Error"),
+            status: self.status.as_u16(),
+            detail: &self.detail,
+            instance,
+            code: self.code,
+            correlation_id,
+            valid: self.verdict.then_some(false),
+        }
+    }
+
+    fn as_oauth(&self) -> OAuthError {
+        let error = match (self.code, self.status) {
+            ("invalid_client" | "invalid_grant" | "invalid_scope" | "unsupported_grant_type", _) => self.code,
+            // RFC 8707 §2
+            ("invalid_audience", _) => "invalid_target",
+            (_, StatusCode::FORBIDDEN) => "unauthorized_client",
+            (_, StatusCode::SERVICE_UNAVAILABLE) => "temporarily_unavailable",
+            (_, StatusCode::INTERNAL_SERVER_ERROR) => "server_error",
+            _ => "invalid_request",
+        };
+        // RFC 6749 §5.2 allows printable ASCII without quotes and backslashes.
+        let allowed = |character| match character {
+            '"' => '\'',
+            ' '..='[' | ']'..='~' => character,
+            _ => '?',
+        };
+        OAuthError { error, error_description: self.detail.chars().map(allowed).collect() }
+    }
+
+    fn challenge(&self) -> &'static str {
+        match self.code {
+            "invalid_client" => r#"Basic realm="quorate""#,
+            // RFC 6750 §3.1
+            _ if self.verdict => r#"Bearer realm="quorate", error="invalid_token""#,
+            _ => r#"Bearer realm="quorate""#,
+        }
+    }
+}
+
+pub(crate) fn shorten(detail: &str) -> String {
+    match detail.char_indices().nth(MAX_DETAIL_CHARACTERS) {
+        Some((end, _)) => format!("{}...", &detail[..end]),
+        None => detail.to_owned(),
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let mut response = self.status.into_response();
+        response.extensions_mut().insert(self);
+        response
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        let status = match error.class() {
+            Class::Invalid => StatusCode::BAD_REQUEST,
+            Class::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Class::Forbidden => StatusCode::FORBIDDEN,
+            Class::NotFound => StatusCode::NOT_FOUND,
+            Class::Conflict => StatusCode::CONFLICT,
+            Class::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Class::Internal => {
+                tracing::error!(%error, "a request failed");
+                StatusCode::INTERNAL_SERVER_ERROR
+            }
+        };
+        Self::new(status, error.code(), error.to_string())
+    }
+}
+
+impl From<Rejection> for Problem {
+    fn from(rejection: Rejection) -> Self {
+        Self { verdict: true, ..Self::new(StatusCode::UNAUTHORIZED, rejection.code(), rejection.to_string()) }
+    }
+}

@@ -1,0 +1,95 @@
+//! A tenant's clients.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, ClientChange, ClientInfo, NewClient, Page};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{JsonBody, Path, Query, Super};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_client, list_clients))
+        .routes(routes!(show_client, change_client, delete_client))
+        .routes(routes!(new_client_secret))
+}
+
+/// Register a client
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path)), request_body = NewClient, responses((status = 201, body = ClientInfo)))]
+async fn create_client(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(tenant): Path<String>,
+    JsonBody(request): JsonBody<NewClient>,
+) -> Result<(StatusCode, Json<ClientInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_client(&call, &operator, &tenant, request).await?)))
+}
+
+/// List clients
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path), Paging), responses((status = 200, body = Page<ClientInfo>)))]
+async fn list_clients(
+    State(api): State<Shared>,
+    Super(operator): Super,
+    Path(tenant): Path<String>,
+    Query(query): Query,
+) -> Result<Json<Page<ClientInfo>>, Problem> {
+    Ok(Json(api.service.clients(&operator, &tenant, &query.page()?).await?))
+}
+
+/// Show a client
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
+async fn show_client(
+    State(api): State<Shared>,
+    Super(operator): Super,
+    Path((tenant, id)): Path<(String, String)>,
+) -> Result<Json<ClientInfo>, Problem> {
+    Ok(Json(api.service.client(&operator, &tenant, &id).await?))
+}
+
+/// Change a client
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)), request_body = ClientChange,
+    responses((status = 200, body = ClientInfo)))]
+async fn change_client(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path((tenant, id)): Path<(String, String)>,
+    JsonBody(change): JsonBody<ClientChange>,
+) -> Result<Json<ClientInfo>, Problem> {
+    Ok(Json(api.service.change_client(&call, &operator, &tenant, &id, &change).await?))
+}
+
+/// Delete a client and end its tokens
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 204, description = "No node accepts the client's tokens")))]
+async fn delete_client(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path((tenant, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_client(&call, &operator, &tenant, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Replace a client's secret
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients/{id}/secret", tag = "clients", security(("operator" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
+async fn new_client_secret(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path((tenant, id)): Path<(String, String)>,
+) -> Result<Json<ClientInfo>, Problem> {
+    Ok(Json(api.service.new_client_secret(&call, &operator, &tenant, &id).await?))
+}

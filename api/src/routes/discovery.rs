@@ -1,0 +1,65 @@
+//! The public documents under `/.well-known/`.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
+use axum::http::{HeaderMap, HeaderName, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::Shared;
+use crate::problem::Problem;
+
+/// A key is published one rotation before it signs, so a cached set stays good across a rotation.
+const PUBLIC: [(HeaderName, &str); 2] = [(CACHE_CONTROL, "public, max-age=300"), (ACCESS_CONTROL_ALLOW_ORIGIN, "*")];
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(jwks)).routes(routes!(openid_configuration)).routes(routes!(authorization_server))
+}
+
+/// The keys that verify tokens (RFC 7517)
+#[utoipa::path(get, path = "/.well-known/jwks.json", tag = "discovery",
+    responses((status = 200, body = Object), (status = 304, description = "The ETag still matches")))]
+async fn jwks(State(api): State<Shared>, headers: HeaderMap) -> Result<Response, Problem> {
+    let jwks = api.service.jwks().await?;
+    // RFC 9110 §13.1.2
+    let mut held = headers.get_all(IF_NONE_MATCH).iter().flat_map(|tags| tags.to_str().unwrap_or_default().split(','));
+    let unchanged = held.any(|tag| tag.trim() == "*" || tag.trim().trim_start_matches("W/") == jwks.etag);
+    let etag = [(ETAG, jwks.etag.as_str())];
+    Ok(if unchanged {
+        (StatusCode::NOT_MODIFIED, PUBLIC, etag).into_response()
+    } else {
+        (PUBLIC, etag, [(CONTENT_TYPE, "application/json")], jwks.json.clone()).into_response()
+    })
+}
+
+/// The issuer's metadata, where OpenID Connect libraries look for it
+#[utoipa::path(get, path = "/.well-known/openid-configuration", tag = "discovery", responses((status = 200, body = Object)))]
+async fn openid_configuration(api: State<Shared>) -> Response {
+    authorization_server(api).await
+}
+
+/// The issuer's metadata (RFC 8414)
+#[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "discovery", responses((status = 200, body = Object)))]
+async fn authorization_server(State(api): State<Shared>) -> Response {
+    let discovery = api.service.discovery();
+    let url = |path| format!("{}{path}", discovery.issuer.trim_end_matches('/'));
+    let methods = ["client_secret_basic", "client_secret_post"];
+    let metadata = json!({
+        "issuer": discovery.issuer,
+        "jwks_uri": url("/.well-known/jwks.json"),
+        "token_endpoint": url("/oauth/token"),
+        "introspection_endpoint": url("/oauth/introspect"),
+        "revocation_endpoint": url("/oauth/revoke"),
+        "token_endpoint_auth_methods_supported": methods,
+        "introspection_endpoint_auth_methods_supported": methods,
+        "revocation_endpoint_auth_methods_supported": methods,
+        "grant_types_supported": discovery.grant_types,
+        "response_types_supported": [],
+        "subject_types_supported": ["public"],
+        "id_token_signing_alg_values_supported": discovery.algorithms,
+    });
+    (PUBLIC, Json(metadata)).into_response()
+}

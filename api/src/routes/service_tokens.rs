@@ -1,0 +1,26 @@
+//! Tokens for calls between services.
+
+use axum::Json;
+use axum::extract::State;
+use quorate_service::{ServiceTokenRequest, Tokens};
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::Shared;
+use crate::extract::{Client, JsonBody};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(service_token))
+}
+
+/// Get a token with which to call another client of the same tenant
+#[utoipa::path(post, path = "/v1/service-tokens", tag = "tokens", security(("client" = [])),
+    request_body = ServiceTokenRequest, responses((status = 200, body = Tokens)))]
+async fn service_token(
+    State(api): State<Shared>,
+    Client(client): Client,
+    JsonBody(request): JsonBody<ServiceTokenRequest>,
+) -> Result<Json<Tokens>, Problem> {
+    Ok(Json(api.service.service_token(&client, &request).await?))
+}

@@ -1,0 +1,74 @@
+//! Validation.
+
+use axum::Json;
+use axum::extract::{FromRequest, Request, State};
+use axum::response::{IntoResponse, Response};
+use quorate_service::{Rejection, ValidateRequest};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::Shared;
+use crate::extract::{Query, RawBody, bearer, parse_json};
+use crate::problem::{Problem, ProblemDetails};
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(validate))
+}
+
+/// All but `token` may be given in the query instead.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Validation {
+    /// The access token, unless it is sent as `Authorization: Bearer`.
+    token: Option<String>,
+    /// The token must be meant for this audience.
+    audience: Option<String>,
+    /// The token must be of this tenant; of `default`, if neither this nor `audience` is given.
+    tenant: Option<String>,
+    /// `lease`, `quorum` or `stale`.
+    consistency: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Valid<'a> {
+    valid: bool,
+    #[schema(value_type = Object)]
+    claims: &'a RawValue,
+}
+
+/// Validate an access token
+#[utoipa::path(post, path = "/v1/validate", tag = "tokens", security((), ("token" = [])),
+    request_body = Option<Validation>,
+    responses((status = 200, body = Valid),
+        (status = 401, description = "The token is refused", body = ProblemDetails, content_type = "application/problem+json")))]
+async fn validate(State(api): State<Shared>, Query(mut query): Query, request: Request) -> Result<Response, Problem> {
+    let in_header = bearer(request.headers()).map(str::to_owned);
+    let RawBody(body) = RawBody::from_request(request, &api).await?;
+    let mut asked = if body.is_empty() { Validation::default() } else { parse_json(&body, &api.settings)? };
+    for (name, field) in
+        [("audience", &mut asked.audience), ("tenant", &mut asked.tenant), ("consistency", &mut asked.consistency)]
+    {
+        if let Some(value) = query.optional(name)?
+            && field.replace(value).is_some()
+        {
+            return Err(Problem::invalid(format!("{name} is given in both the query and the body")));
+        }
+    }
+    query.finish()?;
+
+    let token = asked
+        .token
+        .or(in_header)
+        .ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?;
+    let request = ValidateRequest {
+        token: &token,
+        audience: asked.audience.as_deref(),
+        tenant: asked.tenant.as_deref(),
+        consistency: asked.consistency.as_deref(),
+    };
+    let verified = api.service.validate(request).await??;
+    Ok(Json(Valid { valid: true, claims: verified.claims() }).into_response())
+}

@@ -1,0 +1,130 @@
+//! Who is asking. The types here prove that a credential was checked: only this module can make them.
+
+use std::net::IpAddr;
+use std::ops::Deref;
+
+use quorate_domain::model::{Caller, Client, ClientCaller, OperatorCaller, OperatorRole, caller};
+use quorate_domain::{Incarnation, PERMISSION_SESSIONS};
+use quorate_raft::Consistency;
+
+use crate::consensus::Reader;
+use crate::vault::{DataKey, Mac, Purpose};
+use crate::{Error, Secret, Service};
+
+/// Where a request came from.
+#[derive(Debug, Clone)]
+pub struct Call {
+    pub correlation_id: String,
+    /// Absent for the cluster's own work.
+    pub address: Option<IpAddr>,
+}
+
+impl Call {
+    pub(crate) fn job(name: &str) -> Self {
+        Self { correlation_id: name.to_owned(), address: None }
+    }
+}
+
+/// What a client presented. It has not been checked.
+#[derive(Debug, Clone)]
+pub struct ClientCredentials {
+    pub id: String,
+    pub secret: Secret,
+    /// Another reading of the same secret, where its encoding was ambiguous.
+    pub alternative: Option<Secret>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct AuthenticatedClient<'a>(&'a Client);
+
+impl AuthenticatedClient<'_> {
+    pub fn caller(self) -> Option<Caller> {
+        Some(Caller { kind: Some(caller::Kind::Client(ClientCaller { id: self.id.clone(), version: self.fence })) })
+    }
+
+    pub fn incarnation(self) -> Incarnation {
+        Incarnation(self.0.incarnation)
+    }
+
+    pub fn with_grant(self, grant: &'static str) -> Result<Self, Error> {
+        self.grant_types.iter().any(|own| own == grant).then_some(self).ok_or(Error::GrantNotAllowed(grant))
+    }
+
+    pub fn with_sessions(self) -> Result<Self, Error> {
+        let permitted = self.permissions.iter().any(|own| own == PERMISSION_SESSIONS);
+        permitted.then_some(self).ok_or(Error::Forbidden("the client lacks the permission \"sessions\""))
+    }
+}
+
+impl Deref for AuthenticatedClient<'_> {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        self.0
+    }
+}
+
+/// A client secret is kept as a MAC, not as a password hash: without the data key there is nothing to guess against,
+/// and the check costs a microsecond.
+pub(crate) fn client_secret_mac(data_key: &DataKey, incarnation: u64, secret: &Secret) -> Mac {
+    data_key.mac(Purpose::CLIENT_SECRET, &[&incarnation.to_be_bytes(), secret.expose().as_bytes()])
+}
+
+#[derive(Debug, Clone)]
+pub struct AuthenticatedOperator {
+    username: String,
+    role: OperatorRole,
+    token_mac: Vec<u8>,
+}
+
+impl AuthenticatedOperator {
+    pub fn username(&self) -> &str {
+        &self.username
+    }
+
+    pub fn into_super(self) -> Result<SuperOperator, Error> {
+        match self.role {
+            OperatorRole::Super => Ok(SuperOperator(self)),
+            _ => Err(Error::Forbidden("this needs an operator with the role \"super\"")),
+        }
+    }
+
+    /// The caller for a command, if the operator is still signed in.
+    pub(crate) fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
+        reader.view.signed_in_operator(&self.token_mac, reader.now).ok_or(Error::InvalidOperator)?;
+        Ok(Some(Caller { kind: Some(caller::Kind::Operator(OperatorCaller { token_mac: self.token_mac.clone() })) }))
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct SuperOperator(AuthenticatedOperator);
+
+impl Deref for SuperOperator {
+    type Target = AuthenticatedOperator;
+
+    fn deref(&self) -> &AuthenticatedOperator {
+        &self.0
+    }
+}
+
+impl<'a> Reader<'a> {
+    pub fn authenticate(&self, credentials: &ClientCredentials) -> Result<AuthenticatedClient<'a>, Error> {
+        let data_key = self.data_key()?;
+        let client = self.view.client(&credentials.id).ok_or(Error::InvalidClient)?;
+        let right = |secret| client_secret_mac(data_key, client.incarnation, secret).matches(&client.secret_mac);
+        let accepted = right(&credentials.secret) || credentials.alternative.as_ref().is_some_and(right);
+        accepted.then_some(AuthenticatedClient(client)).ok_or(Error::InvalidClient)
+    }
+}
+
+impl Service {
+    pub async fn authenticate_operator(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
+        self.read(Consistency::Default, |reader| {
+            let mac = reader.data_key()?.mac(Purpose::OPERATOR_TOKEN, &[token.expose().as_bytes()]);
+            let operator = reader.view.signed_in_operator(mac.bytes(), reader.now).ok_or(Error::InvalidOperator)?;
+            let (username, role) = (operator.username.clone(), operator.role());
+            Ok(AuthenticatedOperator { username, role, token_mac: mac.bytes().to_vec() })
+        })
+        .await
+    }
+}

@@ -1,0 +1,120 @@
+//! The two ways in which a use case meets replicated state: a consistent read, and a write.
+
+use prost::Message;
+use quorate_domain::model::{self, Command, Refusal, Refused, command, outcome};
+use quorate_domain::{Timestamp, View};
+use quorate_raft::{Consistency, Reading};
+
+use crate::keys::OpenRing;
+use crate::vault::DataKey;
+use crate::{Call, Error, Replica, Service, Settings};
+
+/// How often a command may turn out stale before the caller is told to come back.
+pub(crate) const ATTEMPTS: usize = 8;
+
+/// One version of the state, at one time.
+pub(crate) struct Reader<'a> {
+    pub view: View<'a>,
+    pub now: Timestamp,
+    pub settings: &'a Settings,
+    service: &'a Service,
+    replica: &'a Replica,
+}
+
+impl<'a> Reader<'a> {
+    /// The key ring, for an answer that shows which keys are in it.
+    pub fn ring(&self) -> Result<&'a OpenRing, Error> {
+        self.view.key_ring().ok_or(Error::Starting)?;
+        self.replica.ring(self.service)
+    }
+
+    /// The key ring, for an answer that a rotation would not change.
+    pub fn any_ring(&self) -> Result<&'a OpenRing, Error> {
+        self.replica.ring(self.service).inspect_err(|_| self.view.needs_latest())
+    }
+
+    pub fn data_key(&self) -> Result<&'a DataKey, Error> {
+        Ok(&self.any_ring()?.data_key)
+    }
+}
+
+/// A command, and what the use case keeps for its reply.
+pub(crate) struct Proposal<T> {
+    pub caller: Option<model::Caller>,
+    pub command: command::Kind,
+    pub keep: T,
+}
+
+pub(crate) type Ruling = Result<outcome::Kind, Refused>;
+
+impl Service {
+    /// Runs `query` on state that is current under `consistency`. It may run more than once.
+    pub(crate) async fn read<T: Send>(
+        &self,
+        consistency: Consistency,
+        mut query: impl FnMut(&Reader<'_>) -> Result<T, Error> + Send,
+    ) -> Result<T, Error> {
+        let query = |replica: &Replica| {
+            let reader = self.reader(replica);
+            let value = query(&reader);
+            Reading { value, fence: reader.view.fence(), missing: reader.view.missing() }
+        };
+        self.node.read(consistency, query).await?
+    }
+
+    /// Runs `query` on this node's state as it is. The result is a guess, and must not reach a caller unconfirmed.
+    pub(crate) fn peek<T>(&self, query: impl FnOnce(&Reader<'_>) -> T) -> T {
+        query(&self.reader(&self.node.local()))
+    }
+
+    /// Proposes the command that `prepare` makes, starting over while it turns out stale.
+    ///
+    /// The first attempt takes no barrier, since the state machine checks the command anyway. A refusal by `prepare`
+    /// has no such check behind it, so it counts only on consistent state.
+    pub(crate) async fn write<T: Send>(
+        &self,
+        call: &Call,
+        mut prepare: impl FnMut(&Reader<'_>) -> Result<Proposal<T>, Error> + Send,
+    ) -> Result<(Ruling, T), Error> {
+        let mut guess = self.peek(&mut prepare).ok();
+        for _ in 0..ATTEMPTS {
+            let proposal = match guess.take() {
+                Some(proposal) => proposal,
+                None => self.read(Consistency::Quorum, &mut prepare).await?,
+            };
+            match self.propose(call, proposal.caller, proposal.command).await? {
+                Err(refused) if refused.reason() == Refusal::Stale => {}
+                ruling => return Ok((ruling, proposal.keep)),
+            }
+        }
+        Err(Error::Busy)
+    }
+
+    pub(crate) async fn propose(
+        &self,
+        call: &Call,
+        caller: Option<model::Caller>,
+        kind: command::Kind,
+    ) -> Result<Ruling, Error> {
+        let command = Command { format: quorate_domain::FORMAT, caller, kind: Some(kind) };
+        let outcome = self.node.propose(command.encode_to_vec().into(), &call.correlation_id).await?;
+        match model::Outcome::decode(outcome).ok().and_then(|outcome| outcome.kind) {
+            Some(outcome::Kind::Refused(refused)) => Ok(Err(refused)),
+            Some(outcome) => Ok(Ok(outcome)),
+            None => Err(Error::WRONG_OUTCOME),
+        }
+    }
+
+    fn reader<'a>(&'a self, replica: &'a Replica) -> Reader<'a> {
+        let now = Timestamp(self.node.now_ms());
+        Reader { view: View::new(&replica.state), now, settings: &self.settings, service: self, replica }
+    }
+}
+
+/// The number in the outcome of a command about a `thing`.
+pub(crate) fn count(ruling: Ruling, thing: &'static str) -> Result<u64, Error> {
+    match ruling.map_err(|refused| Error::refused(refused, thing))? {
+        outcome::Kind::Count(count) => Ok(count),
+        _ => Err(Error::WRONG_OUTCOME),
+    }
+}

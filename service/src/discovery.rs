@@ -1,0 +1,24 @@
+//! What a verifier or an OAuth client needs to know about this issuer (RFC 8414 §2).
+
+use quorate_domain::model::Algorithm;
+use quorate_domain::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN};
+
+use crate::Service;
+use crate::keys::algorithm_name;
+
+#[derive(Debug)]
+pub struct Discovery<'a> {
+    pub issuer: &'a str,
+    pub grant_types: Vec<&'static str>,
+    pub algorithms: Vec<&'static str>,
+}
+
+impl Service {
+    pub fn discovery(&self) -> Discovery<'_> {
+        Discovery {
+            issuer: &self.settings.issuer,
+            grant_types: vec![GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN],
+            algorithms: [Algorithm::Es256, Algorithm::Rs256].map(algorithm_name).into(),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Why a use case did not happen. Every message is meant for the caller and holds no secret.
+
+use quorate_domain::model::{Refusal, Refused};
+use quorate_raft::Unavailable;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("the claim {0:?} is reserved")]
+    ReservedClaim(String),
+    #[error("the scope {0:?} is not among those granted")]
+    InvalidScope(String),
+    #[error("the audience {0:?} is not among the client's")]
+    InvalidAudience(String),
+    #[error("the token would be {size} bytes, and the limit (max-token-bytes) is {limit}")]
+    TokenTooLarge { size: usize, limit: usize },
+    #[error("this node does not serve stale reads; an operator can allow them with --allow-stale")]
+    StaleNotAllowed,
+    #[error("{0}")]
+    InvalidGrant(&'static str),
+
+    #[error("the client id or secret is missing or wrong")]
+    InvalidClient,
+    #[error("an operator's token is needed, and this one is missing, wrong or expired")]
+    InvalidOperator,
+    #[error("the username or password is wrong")]
+    InvalidLogin,
+
+    #[error("the client is not registered for the grant type {0:?}")]
+    GrantNotAllowed(&'static str),
+    #[error("{0}")]
+    Forbidden(&'static str),
+
+    #[error("no such {0}")]
+    NotFound(&'static str),
+    #[error("{0:?} already exists")]
+    Exists(String),
+    #[error("the name {0:?} belongs to another tenant")]
+    NameTaken(String),
+
+    #[error(transparent)]
+    Unavailable(#[from] Unavailable),
+    #[error("the cluster has not finished starting")]
+    Starting,
+    #[error("too many requests of this kind are under way")]
+    Busy,
+    #[error("this node's clock is too far behind the cluster's to issue a token")]
+    ClockBehind,
+    #[error("this node cannot open the cluster's keys with its cluster secret")]
+    Sealed,
+
+    #[error("{0}")]
+    Internal(&'static str),
+}
+
+/// The kinds of error that an edge tells apart by status.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Class {
+    Invalid,
+    Unauthenticated,
+    Forbidden,
+    NotFound,
+    Conflict,
+    /// The node cannot know now. It is never a verdict on a token.
+    Unavailable,
+    Internal,
+}
+
+impl Error {
+    pub fn class(&self) -> Class {
+        self.describe().0
+    }
+
+    /// A stable name for programs to match on.
+    pub fn code(&self) -> &'static str {
+        self.describe().1
+    }
+
+    fn describe(&self) -> (Class, &'static str) {
+        match self {
+            Self::Invalid(_) => (Class::Invalid, "invalid_request"),
+            Self::ReservedClaim(_) => (Class::Invalid, "reserved_claim"),
+            Self::InvalidScope(_) => (Class::Invalid, "invalid_scope"),
+            Self::InvalidAudience(_) => (Class::Invalid, "invalid_audience"),
+            Self::TokenTooLarge { .. } => (Class::Invalid, "token_too_large"),
+            Self::StaleNotAllowed => (Class::Invalid, "stale_not_allowed"),
+            Self::InvalidGrant(_) => (Class::Invalid, "invalid_grant"),
+            Self::InvalidClient => (Class::Unauthenticated, "invalid_client"),
+            Self::InvalidOperator => (Class::Unauthenticated, "unauthenticated"),
+            Self::InvalidLogin => (Class::Unauthenticated, "invalid_credentials"),
+            Self::GrantNotAllowed(_) => (Class::Forbidden, "unauthorized_client"),
+            Self::Forbidden(_) => (Class::Forbidden, "forbidden"),
+            Self::NotFound(_) => (Class::NotFound, "not_found"),
+            Self::Exists(_) => (Class::Conflict, "already_exists"),
+            Self::NameTaken(_) => (Class::Conflict, "name_taken"),
+            Self::Unavailable(Unavailable::Overloaded) | Self::Busy => (Class::Unavailable, "overloaded"),
+            Self::Unavailable(Unavailable::OutcomeUnknown) => (Class::Unavailable, "outcome_unknown"),
+            Self::Unavailable(Unavailable::NoQuorum) => (Class::Unavailable, "no_quorum"),
+            Self::Unavailable(_) | Self::Starting | Self::ClockBehind | Self::Sealed => {
+                (Class::Unavailable, "unavailable")
+            }
+            Self::Internal(_) => (Class::Internal, "internal"),
+        }
+    }
+
+    /// The error for a command about a `thing` that the state machine refused.
+    pub(crate) fn refused(refused: Refused, thing: &'static str) -> Self {
+        match refused.reason() {
+            Refusal::Stale => Self::Busy,
+            Refusal::NotFound => Self::NotFound(thing),
+            Refusal::Forbidden => Self::Forbidden("the caller may not do this"),
+            Refusal::Exists => Self::Exists(refused.name),
+            Refusal::NameTaken => Self::NameTaken(refused.name),
+            Refusal::SessionEnded => Self::SESSION_ENDED,
+            Refusal::SessionExpired => Self::InvalidGrant("the refresh token has expired"),
+            Refusal::ClockBehind => Self::ClockBehind,
+            Refusal::Malformed | Refusal::Unspecified => Self::Internal("the cluster refused a malformed command"),
+        }
+    }
+
+    pub(crate) const SESSION_ENDED: Self = Self::InvalidGrant("the session has been revoked");
+    pub(crate) const WRONG_OUTCOME: Self = Self::Internal("a command had an outcome of the wrong kind");
+}

@@ -1,0 +1,194 @@
+//! Making an access token (RFC 9068): choosing its audience and scope, and signing its claims.
+
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_domain::Timestamp;
+use quorate_domain::model::{Algorithm, Client, SignedToken};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use crate::consensus::Reader;
+use crate::{Error, Secret};
+
+const RESERVED_CLAIMS: [&str; 17] = [
+    "iss",
+    "sub",
+    "aud",
+    "iat",
+    "nbf",
+    "exp",
+    "jti",
+    "sid",
+    "client_id",
+    "tenant_id",
+    "scope",
+    "type",
+    "token_type",
+    "grant_type",
+    "act",
+    "cnf",
+    "policy",
+];
+
+/// Whether a claim is one that only Quorate may write.
+pub(crate) fn is_written_by_quorate(claim: &str) -> bool {
+    RESERVED_CLAIMS.contains(&claim) || claim.starts_with("impersonat")
+}
+
+/// The reply to any request for a token (RFC 6749 §5.1).
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Tokens {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub session_id: Option<String>,
+    pub access_token: Secret,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_token: Option<Secret>,
+    /// Always `Bearer`.
+    pub token_type: &'static str,
+    /// Seconds until the access token expires.
+    pub expires_in: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scope: Option<String>,
+}
+
+/// One audience or several (RFC 7519 §4.1.3).
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a string or a list of strings")]
+pub enum Audience {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Audience {
+    pub(crate) fn names(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Several(names) => names,
+        }
+    }
+}
+
+pub(crate) fn may_address(client: &Client, audience: &String) -> bool {
+    *audience == client.id || client.audiences.contains(audience)
+}
+
+/// The audiences that were asked for, or by default the client's first, else its id.
+pub(crate) fn choose_audience(client: &Client, requested: &[String]) -> Result<Vec<String>, Error> {
+    let mut chosen = Vec::new();
+    for audience in requested {
+        if !may_address(client, audience) {
+            return Err(Error::InvalidAudience(audience.clone()));
+        }
+        if !chosen.contains(audience) {
+            chosen.push(audience.clone());
+        }
+    }
+    if chosen.is_empty() {
+        chosen.push(client.audiences.first().unwrap_or(&client.id).clone());
+    }
+    Ok(chosen)
+}
+
+/// The scopes that were asked for, or by default all that are `granted` (RFC 6749 §3.3).
+pub(crate) fn choose_scope(granted: &[String], requested: Option<&str>) -> Result<String, Error> {
+    let Some(requested) = requested else { return Ok(granted.join(" ")) };
+    let mut chosen = Vec::new();
+    for scope in requested.split_ascii_whitespace() {
+        if !granted.iter().any(|own| own == scope) {
+            return Err(Error::InvalidScope(scope.to_owned()));
+        }
+        if !chosen.contains(&scope) {
+            chosen.push(scope);
+        }
+    }
+    Ok(chosen.join(" "))
+}
+
+/// An access token that has yet to be signed.
+pub(crate) struct Draft<'a> {
+    pub client: &'a Client,
+    pub subject: &'a str,
+    pub audience: &'a [String],
+    pub scope: &'a str,
+    pub jti: String,
+    pub sid: Option<String>,
+    pub lifetime: Duration,
+    /// Claims beyond those that every token has.
+    pub claims: Map<String, Value>,
+}
+
+pub(crate) struct Issued {
+    /// What a command tells the state machine about the token.
+    pub signed: SignedToken,
+    pub tokens: Tokens,
+}
+
+#[derive(Serialize)]
+struct Claims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    aud: Audience,
+    iat: u64,
+    exp: u64,
+    jti: &'a str,
+    client_id: &'a str,
+    tenant_id: &'a str,
+    token_type: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sid: Option<&'a str>,
+    #[serde(skip_serializing_if = "str::is_empty")]
+    scope: &'a str,
+    #[serde(flatten)]
+    others: Map<String, Value>,
+}
+
+impl Reader<'_> {
+    pub fn issue(&self, draft: Draft<'_>) -> Result<Issued, Error> {
+        let key = self.ring()?.signing_key(Algorithm::Es256)?;
+        let (iat, expires_in) = (self.now.seconds(), draft.lifetime.as_secs());
+        let exp = iat.saturating_add(expires_in);
+
+        let mut others = self.settings.token_claims.clone();
+        others.extend(draft.claims);
+        let claims = Claims {
+            iss: &self.settings.issuer,
+            sub: draft.subject,
+            aud: match draft.audience {
+                [one] => Audience::One(one.clone()),
+                several => Audience::Several(several.to_vec()),
+            },
+            iat,
+            exp,
+            jti: &draft.jti,
+            client_id: &draft.client.id,
+            tenant_id: &draft.client.tenant,
+            token_type: "access_token",
+            sid: draft.sid.as_deref(),
+            scope: draft.scope,
+            others,
+        };
+        let claims = serde_json::to_vec(&claims).map_err(|_| Error::Internal("claims could not be encoded"))?;
+
+        let mut token = String::with_capacity(key.header.len() + 2 * claims.len());
+        token.push_str(&key.header);
+        token.push('.');
+        URL_SAFE_NO_PAD.encode_string(claims, &mut token);
+        key.signer.sign(&mut token)?;
+        self.settings.check_token_size(token.len())?;
+
+        Ok(Issued {
+            signed: SignedToken { kid: key.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0 },
+            tokens: Tokens {
+                session_id: draft.sid,
+                access_token: Secret::new(token),
+                refresh_token: None,
+                token_type: "Bearer",
+                expires_in,
+                scope: Some(draft.scope.to_owned()).filter(|scope| !scope.is_empty()),
+            },
+        })
+    }
+}

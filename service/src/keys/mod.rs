@@ -1,0 +1,86 @@
+//! The key ring in usable form: opened and parsed once each time it changes.
+
+mod material;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use aws_lc_rs::digest;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_domain::KeyRing;
+use quorate_domain::model::{Algorithm, KeyState};
+use quorate_raft::Consistency;
+use serde_json::{Map, Value, json};
+
+use crate::vault::{DataKey, MasterKey};
+use crate::{Error, Service};
+
+pub(crate) use material::{Signer, Verifier, algorithm_name, generate};
+
+/// RFC 9068 §2.1
+pub(crate) const ACCESS_TOKEN_TYPE: &str = "at+jwt";
+
+pub(crate) struct OpenRing {
+    pub data_key: DataKey,
+    signers: Vec<SigningKey>,
+    verifiers: HashMap<String, Verifier>,
+    jwks: Arc<Jwks>,
+}
+
+/// An active key.
+pub(crate) struct SigningKey {
+    pub kid: String,
+    algorithm: Algorithm,
+    /// The encoded header of the access tokens that it signs.
+    pub header: String,
+    pub signer: Signer,
+}
+
+/// The published keys (RFC 7517 §5).
+#[derive(Debug)]
+pub struct Jwks {
+    pub json: String,
+    /// The same on every node for the same keys.
+    pub etag: String,
+}
+
+impl OpenRing {
+    pub fn open(ring: &KeyRing, master_key: &MasterKey, headers: &Map<String, Value>) -> Result<Self, Error> {
+        let data_key = master_key.open_vault(ring.vault().ok_or(Error::Starting)?)?;
+        let (mut signers, mut verifiers, mut published) = (Vec::new(), HashMap::new(), Vec::new());
+        for key in ring.keys() {
+            verifiers.insert(key.kid.clone(), Verifier::new(key)?);
+            published.push(material::jwk(key)?);
+            if key.state() == KeyState::Active {
+                let mut header = headers.clone();
+                header.insert("alg".into(), algorithm_name(key.algorithm()).into());
+                header.insert("kid".into(), key.kid.as_str().into());
+                header.insert("typ".into(), ACCESS_TOKEN_TYPE.into());
+                signers.push(SigningKey {
+                    kid: key.kid.clone(),
+                    algorithm: key.algorithm(),
+                    header: URL_SAFE_NO_PAD.encode(Value::Object(header).to_string()),
+                    signer: Signer::new(key, &data_key)?,
+                });
+            }
+        }
+        let json = json!({ "keys": published }).to_string();
+        let etag = format!("\"{}\"", hex::encode(&digest::digest(&digest::SHA256, json.as_bytes()).as_ref()[..16]));
+        Ok(Self { data_key, signers, verifiers, jwks: Arc::new(Jwks { json, etag }) })
+    }
+
+    pub fn signing_key(&self, algorithm: Algorithm) -> Result<&SigningKey, Error> {
+        self.signers.iter().find(|key| key.algorithm == algorithm).ok_or(Error::Internal("no key is active"))
+    }
+
+    pub fn verifier(&self, kid: &str) -> Option<&Verifier> {
+        self.verifiers.get(kid)
+    }
+}
+
+impl Service {
+    pub async fn jwks(&self) -> Result<Arc<Jwks>, Error> {
+        self.read(Consistency::Default, |reader| Ok(reader.ring()?.jwks.clone())).await
+    }
+}

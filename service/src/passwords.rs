@@ -1,0 +1,68 @@
+//! Password hashing with Argon2id, on a bounded pool away from the request threads.
+
+use std::sync::Arc;
+
+use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use tokio::sync::Semaphore;
+
+use crate::{Error, Secret, random};
+
+const MIN_CHARACTERS: usize = 8;
+const MAX_BYTES: usize = 1024;
+/// Hashes that may wait for each worker. Beyond that, a quick refusal serves the caller better.
+const QUEUE_PER_WORKER: usize = 32;
+
+pub(crate) fn check_new(password: &Secret) -> Result<(), Error> {
+    let password = password.expose();
+    if password.chars().count() < MIN_CHARACTERS || password.len() > MAX_BYTES {
+        let rule = format!("a password must have at least {MIN_CHARACTERS} characters and at most {MAX_BYTES} bytes");
+        return Err(Error::Invalid(rule));
+    }
+    Ok(())
+}
+
+#[derive(Clone)]
+pub(crate) struct Pool {
+    admitted: Arc<Semaphore>,
+    running: Arc<Semaphore>,
+}
+
+impl Pool {
+    /// Uses at most half of the cores, so that a flood of sign-ins leaves the rest for validation.
+    pub fn new() -> Self {
+        let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 8));
+        Self {
+            admitted: Arc::new(Semaphore::new(workers * QUEUE_PER_WORKER)),
+            running: Arc::new(Semaphore::new(workers)),
+        }
+    }
+
+    /// Returns a PHC string, which names its own parameters.
+    pub async fn hash(&self, password: Secret) -> Result<Secret, Error> {
+        self.run(move || hash(&password)).await?
+    }
+
+    /// With no `stored` hash this does the same work and fails, so that an unknown name looks like a wrong password.
+    pub async fn verify(&self, password: Secret, stored: Option<Secret>) -> Result<bool, Error> {
+        self.run(move || match stored {
+            Some(stored) => {
+                Ok(Argon2::default().verify_password(password.expose().as_bytes(), stored.expose()).is_ok())
+            }
+            None => hash(&password).map(|_| false),
+        })
+        .await?
+    }
+
+    async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
+        let admitted = self.admitted.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
+        let running = self.running.clone().acquire_owned().await.map_err(|_| Error::Busy)?;
+        // The permits go with the work, which carries on even if its caller hangs up.
+        let work = tokio::task::spawn_blocking(move || (work(), admitted, running).0);
+        work.await.map_err(|_| Error::Internal("password hashing was interrupted"))
+    }
+}
+
+fn hash(password: &Secret) -> Result<Secret, Error> {
+    let hash = Argon2::default().hash_password_with_salt(password.expose().as_bytes(), &random::bytes::<16>()?);
+    hash.map(|hash| Secret::new(hash.to_string())).map_err(|_| Error::Internal("password hashing failed"))
+}

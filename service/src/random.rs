@@ -1,0 +1,14 @@
+//! Randomness for ids, salts and secrets.
+
+use crate::{Error, Secret};
+
+pub(crate) fn bytes<const N: usize>() -> Result<[u8; N], Error> {
+    let mut bytes = [0; N];
+    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Error::Internal("the random number generator failed"))?;
+    Ok(bytes)
+}
+
+/// 256 random bits behind a prefix that says what they are for, which secret scanners can look for.
+pub(crate) fn secret(prefix: &str) -> Result<Secret, Error> {
+    Ok(Secret::new(format!("{prefix}{}", hex::encode(bytes::<32>()?))))
+}

@@ -1,0 +1,112 @@
+//! Spending a refresh token (RFC 6749 §6). Whether it has been spent before is for the state machine to say.
+
+use std::time::Duration;
+
+use quorate_domain::GRANT_REFRESH_TOKEN;
+use quorate_domain::model::{Refresh, Refusal, Rotation, command, outcome};
+
+use crate::consensus::{Proposal, Reader};
+use crate::issue::{Draft, choose_scope, may_address};
+use crate::refresh_token::RefreshToken;
+use crate::time::millis;
+use crate::vault::Purpose;
+use crate::{Call, ClientCredentials, Error, Secret, Service, Tokens};
+
+const UNKNOWN: Error = Error::InvalidGrant("the refresh token is unknown, has expired, or is another client's");
+const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
+
+#[derive(Debug)]
+pub struct RefreshRequest {
+    pub refresh_token: Secret,
+    /// Narrows the new access token to part of the session's scope.
+    pub scope: Option<String>,
+    /// A retry with the same key gets the same successor instead of counting as a replay.
+    pub idempotency_key: Option<Secret>,
+}
+
+impl Service {
+    pub async fn refresh(
+        &self,
+        call: &Call,
+        credentials: &ClientCredentials,
+        request: &RefreshRequest,
+    ) -> Result<Tokens, Error> {
+        let (ruling, tokens) = self.write(call, |reader| prepare(reader, credentials, request)).await?;
+        let rotation = match ruling {
+            Ok(outcome::Kind::Rotation(rotation)) => Rotation::try_from(rotation).unwrap_or_default(),
+            Ok(_) => Rotation::Unspecified,
+            Err(refused) if refused.reason() == Refusal::NotFound => return Err(UNKNOWN),
+            Err(refused) => return Err(Error::refused(refused, "session")),
+        };
+        let (session_id, client_id, correlation_id) = (&tokens.session_id, &credentials.id, &call.correlation_id);
+        match rotation {
+            Rotation::Advanced | Rotation::Repeated => {
+                let repeated = rotation == Rotation::Repeated;
+                tracing::info!(session_id, client_id, repeated, correlation_id, "session refreshed");
+                Ok(tokens)
+            }
+            Rotation::Replayed => {
+                tracing::warn!(session_id, client_id, correlation_id, "refresh token replayed; session revoked");
+                Err(Error::InvalidGrant("the refresh token was already used, so its session has been revoked"))
+            }
+            Rotation::Unspecified => Err(Error::WRONG_OUTCOME),
+        }
+    }
+}
+
+/// Makes the successor of the token presented, whichever generation that is. It is handed out only if the state
+/// machine agrees.
+fn prepare(
+    reader: &Reader<'_>,
+    credentials: &ClientCredentials,
+    request: &RefreshRequest,
+) -> Result<Proposal<Tokens>, Error> {
+    let client = reader.authenticate(credentials)?.with_grant(GRANT_REFRESH_TOKEN)?;
+    let key = request.idempotency_key.as_ref().map(|key| key.expose().as_bytes());
+    if key.is_some_and(|key| !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&key.len())) {
+        return Err(Error::Invalid(format!("the idempotency key must have 1 to {MAX_IDEMPOTENCY_KEY_BYTES} bytes")));
+    }
+    let presented = RefreshToken::parse(request.refresh_token.expose());
+    let presented = presented.ok_or(Error::InvalidGrant("this is not a refresh token"))?;
+    let session = presented.own_session(reader, client)?.ok_or(UNKNOWN)?;
+    if session.ending.is_some() {
+        return Err(Error::SESSION_ENDED);
+    }
+
+    // What the client has lost since the session was opened, the session loses too.
+    let mut details = session.details();
+    details.audience.retain(|audience| may_address(&client, audience));
+    if details.audience.is_empty() {
+        return Err(Error::InvalidGrant("the client no longer has the session's audience"));
+    }
+    let mut granted: Vec<String> = details.scope.split_ascii_whitespace().map(str::to_owned).collect();
+    granted.retain(|scope| client.scopes.contains(scope));
+
+    let successor = presented.generation.saturating_add(1);
+    let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()).max(1));
+    let mut issued = reader.issue(Draft {
+        client: &client,
+        subject: &details.subject,
+        audience: &details.audience,
+        scope: &choose_scope(&granted, request.scope.as_deref())?,
+        jti: session.id.jti(successor),
+        sid: Some(session.id.to_string()),
+        lifetime: reader.settings.access_ttl(&client).min(remaining),
+        claims: match details.claims_json.as_str() {
+            "" => serde_json::Map::new(),
+            json => serde_json::from_str(json).map_err(|_| Error::Internal("a session's claims could not be read"))?,
+        },
+    })?;
+    let data_key = reader.data_key()?;
+    issued.tokens.refresh_token = Some(RefreshToken::encode(data_key, session.id, session.salt, successor));
+
+    let retry_mac = key.map(|key| data_key.mac(Purpose::IDEMPOTENCY_KEY, &[&session.id.0, key]).bytes()[..16].to_vec());
+    let command = Refresh {
+        session_id: session.id.0.to_vec(),
+        generation: presented.generation,
+        retry_mac: retry_mac.unwrap_or_default(),
+        token: Some(issued.signed),
+        refresh_ttl_ms: millis(reader.settings.refresh_ttl(&client)),
+    };
+    Ok(Proposal { caller: client.caller(), command: command::Kind::Refresh(command), keep: issued.tokens })
+}

@@ -1,0 +1,61 @@
+//! Token revocation (RFC 7009). Either token of a session ends the session, even an expired or a spent one.
+
+use quorate_domain::Origin;
+use quorate_domain::model::{EndSession, Refusal, RevokeToken, command};
+use quorate_raft::Consistency;
+
+use crate::consensus::{Proposal, Reader};
+use crate::refresh_token::RefreshToken;
+use crate::{Call, ClientCredentials, Error, Service, Verified};
+
+const NO_SUCH_TOKEN: Error = Error::NotFound("token");
+
+impl Service {
+    /// When this returns, no node accepts the token. That includes a token that never was valid (RFC 7009 §2.2).
+    pub async fn revoke(&self, call: &Call, credentials: &ClientCredentials, token: &str) -> Result<(), Error> {
+        let refresh = RefreshToken::parse(token);
+        let access = self.verify(token, Consistency::Default).await?.ok();
+        let written = self.write(call, |reader| prepare(reader, credentials, refresh.as_ref(), access.as_deref()));
+        let origin = match written.await {
+            Err(error) if error == NO_SUCH_TOKEN => return Ok(()),
+            Err(error) => return Err(error),
+            Ok((Err(refused), _)) if refused.reason() == Refusal::NotFound => return Ok(()),
+            Ok((Err(refused), _)) => return Err(Error::refused(refused, "token")),
+            Ok((Ok(_), origin)) => origin,
+        };
+        let (by, correlation_id) = (format!("client:{}", credentials.id), &call.correlation_id);
+        match origin {
+            Origin::Session(id) => tracing::info!(session_id = %id, by, correlation_id, "session revoked"),
+            Origin::Client(id) => tracing::info!(jti = %id, by, correlation_id, "token revoked"),
+        }
+        Ok(())
+    }
+}
+
+fn prepare(
+    reader: &Reader<'_>,
+    credentials: &ClientCredentials,
+    refresh: Option<&RefreshToken>,
+    access: Option<&Verified>,
+) -> Result<Proposal<Origin>, Error> {
+    let client = reader.authenticate(credentials)?;
+    let (origin, expires_at_ms) = match (refresh, access) {
+        (Some(token), _) => (Origin::Session(token.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
+        (_, Some(verified)) if reader.trusts(verified) => (verified.token.origin, verified.token.expires_at.0),
+        _ => return Err(NO_SUCH_TOKEN),
+    };
+    let (owner, command) = match origin {
+        Origin::Session(id) => (
+            reader.view.session(id).ok_or(NO_SUCH_TOKEN)?.client,
+            command::Kind::EndSession(EndSession { tenant: client.tenant.clone(), session_id: id.0.to_vec() }),
+        ),
+        Origin::Client(id) => {
+            (id.incarnation(), command::Kind::RevokeToken(RevokeToken { id: id.0.to_vec(), expires_at_ms }))
+        }
+    };
+    // RFC 7009 §2.1. Answering "done" would tell the caller that a token is dead while it lives.
+    if owner != client.incarnation() {
+        return Err(Error::Forbidden("the token was issued to another client"));
+    }
+    Ok(Proposal { caller: client.caller(), command, keep: origin })
+}

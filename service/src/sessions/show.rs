@@ -1,0 +1,94 @@
+//! Showing and listing sessions.
+
+use quorate_domain::model::EndReason;
+use quorate_domain::{Session, SessionId, SessionStatus, Timestamp};
+use quorate_raft::Consistency;
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::{SessionScope, check_subject};
+use crate::consensus::Reader;
+use crate::time::rfc3339;
+use crate::{Error, Page, PageRequest, Service};
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct SessionInfo {
+    pub session_id: String,
+    pub subject: String,
+    pub client_id: String,
+    pub tenant_id: String,
+    /// `active`, `revoked` or `expired`.
+    pub status: &'static str,
+    pub audience: Vec<String>,
+    pub scope: String,
+    pub device: Option<Value>,
+    pub created_at: String,
+    /// When it was last refreshed.
+    pub last_used_at: String,
+    pub expires_at: String,
+    pub revoked_at: Option<String>,
+    /// `client:ID`, `operator:NAME` or `system`.
+    pub revoked_by: Option<String>,
+    /// `revoked`, `subject_revoked`, `replay`, `session_limit` or `client_deleted`.
+    pub revoked_reason: Option<String>,
+}
+
+impl Service {
+    /// Shows a session. A revoked one can be seen until it would have expired.
+    pub async fn session(&self, scope: SessionScope<'_>, id: &str) -> Result<SessionInfo, Error> {
+        self.read(Consistency::Default, |reader| {
+            let reach = scope.reach(reader)?;
+            let session = SessionId::parse(id).and_then(|id| reader.view.session(id));
+            let session = session.filter(|session| reach.only.is_none_or(|client| session.client == client));
+            let info = session.map(|session| describe(reader, session)).filter(|info| info.tenant_id == reach.tenant);
+            info.ok_or(Error::NotFound("session"))
+        })
+        .await
+    }
+
+    /// Lists a subject's active sessions, oldest first.
+    pub async fn sessions(
+        &self,
+        scope: SessionScope<'_>,
+        subject: &str,
+        page: &PageRequest,
+    ) -> Result<Page<SessionInfo>, Error> {
+        self.read(Consistency::Default, |reader| {
+            let reach = scope.reach(reader)?;
+            check_subject(subject)?;
+            let sessions = reader.view.active_sessions(&reach.tenant, subject, reach.only, page.after()?, reader.now);
+            page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, session))
+        })
+        .await
+    }
+}
+
+fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
+    let details = session.details();
+    let status = reader.view.session_status(session, reader.now);
+    let ending = session.ending.as_deref();
+    // Until a sweep gets to it, a deleted client's session is revoked without a record that says so.
+    let reason = ending.map_or(EndReason::ClientDeleted, |ending| ending.reason());
+    SessionInfo {
+        session_id: session.id.to_string(),
+        subject: details.subject,
+        client_id: details.client_id,
+        tenant_id: details.tenant,
+        status: match status {
+            SessionStatus::Active => "active",
+            SessionStatus::Revoked => "revoked",
+            SessionStatus::Expired => "expired",
+        },
+        audience: details.audience,
+        scope: details.scope,
+        device: serde_json::from_str(&details.device_json).ok(),
+        created_at: rfc3339(session.created_at),
+        last_used_at: rfc3339(session.refreshed_at),
+        expires_at: rfc3339(session.expires_at),
+        revoked_at: ending.map(|ending| rfc3339(Timestamp(ending.at_ms))),
+        revoked_by: ending.map(|ending| ending.by.clone()),
+        revoked_reason: (status == SessionStatus::Revoked)
+            .then(|| reason.as_str_name().trim_start_matches("END_REASON_").to_ascii_lowercase()),
+    }
+}

@@ -1,0 +1,103 @@
+//! What an operator can set, and the rules that the settings must meet.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use quorate_domain::model::Client;
+use serde_json::{Map, Value};
+
+use crate::{Error, Secret, issue, passwords};
+
+/// The longest that anything may be set to live.
+pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(10 * 365 * 86_400);
+
+/// Header parameters that decide how a token is verified (RFC 7515 §4.1, RFC 7797).
+const RESERVED_HEADERS: [&str; 14] =
+    ["alg", "kid", "typ", "cty", "crit", "b64", "jku", "jwk", "x5u", "x5c", "x5t", "x5t#S256", "enc", "zip"];
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub issuer: String,
+    /// How long after its `exp` a token is still accepted.
+    pub leeway: Duration,
+    pub token_claims: Map<String, Value>,
+    pub token_headers: Map<String, Value>,
+    pub access_token_ttl: Duration,
+    pub refresh_token_ttl: Duration,
+    pub session_ttl: Duration,
+    pub service_token_ttl: Duration,
+    pub operator_session_ttl: Duration,
+    pub max_token_bytes: usize,
+    pub max_sessions_per_subject: u32,
+    pub page_size: usize,
+    pub max_page_size: usize,
+    pub verified_cache_bytes: u64,
+    pub sweep_interval: Duration,
+    pub allow_stale: bool,
+    pub bootstrap_password: Option<Secret>,
+    /// Where a generated first password is handed over.
+    pub bootstrap_password_file: PathBuf,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{setting}: {problem}")]
+pub struct SettingsError {
+    setting: &'static str,
+    problem: String,
+}
+
+impl Settings {
+    pub fn check(&self) -> Result<(), SettingsError> {
+        let refuse = |setting, problem: String| Err(SettingsError { setting, problem });
+
+        // RFC 8414 §2
+        let web = |url: &url::Url| matches!(url.scheme(), "http" | "https");
+        let bare = |url: &url::Url| url.query().is_none() && url.fragment().is_none() && url.username().is_empty();
+        if !url::Url::parse(&self.issuer).is_ok_and(|url| web(&url) && bare(&url)) {
+            return refuse("issuer", "must be an http or https URL with no user, query or fragment".into());
+        }
+        if let Some(name) = self.token_claims.keys().find(|name| issue::is_written_by_quorate(name)) {
+            return refuse("token-claims", format!("the claim {name:?} is reserved"));
+        }
+        if let Some(name) = self.token_headers.keys().find(|name| RESERVED_HEADERS.contains(&name.as_str())) {
+            return refuse("token-headers", format!("the header {name:?} is reserved"));
+        }
+        for (setting, lifetime) in [
+            ("access-token-ttl", self.access_token_ttl),
+            ("refresh-token-ttl", self.refresh_token_ttl),
+            ("session-ttl", self.session_ttl),
+            ("service-token-ttl", self.service_token_ttl),
+            ("operator-session-ttl", self.operator_session_ttl),
+        ] {
+            if !(Duration::from_secs(1)..=MAX_LIFETIME).contains(&lifetime) {
+                return refuse(setting, "must be between one second and ten years".into());
+            }
+        }
+        if !(1..=self.max_page_size).contains(&self.page_size) {
+            return refuse("page-size", format!("must be between 1 and max-page-size ({})", self.max_page_size));
+        }
+        if self.max_sessions_per_subject == 0 {
+            return refuse("max-sessions-per-subject", "must be at least 1".into());
+        }
+        if self.sweep_interval.is_zero() {
+            return refuse("sweep-interval", "must be more than zero".into());
+        }
+        match self.bootstrap_password.as_ref().map(passwords::check_new) {
+            Some(Err(error)) => refuse("QUORATE_BOOTSTRAP_PASSWORD", error.to_string()),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_token_size(&self, size: usize) -> Result<(), Error> {
+        let limit = self.max_token_bytes;
+        if size <= limit { Ok(()) } else { Err(Error::TokenTooLarge { size, limit }) }
+    }
+
+    pub(crate) fn access_ttl(&self, client: &Client) -> Duration {
+        client.access_token_ttl_s.map_or(self.access_token_ttl, Duration::from_secs)
+    }
+
+    pub(crate) fn refresh_ttl(&self, client: &Client) -> Duration {
+        client.refresh_token_ttl_s.map_or(self.refresh_token_ttl, Duration::from_secs)
+    }
+}

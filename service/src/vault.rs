@@ -1,0 +1,155 @@
+//! Sealing and MACs. The cluster secret opens the data key, and the data key protects everything else, so a disk or
+//! a backup holds no usable secret without the cluster secret.
+
+use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
+use aws_lc_rs::{constant_time, hkdf, hmac};
+use quorate_domain::model::Vault;
+use quorate_raft::ClusterSecret;
+use zeroize::Zeroizing;
+
+use crate::{Error, random};
+
+const FAILED: Error = Error::Internal("a cryptographic operation failed");
+
+/// What a sealed value or a MAC is for. One made for one purpose is useless for any other. These labels are part of
+/// the stored format.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Purpose(&'static str);
+
+impl Purpose {
+    const DATA_KEY: Self = Self("data key");
+    pub const PRIVATE_KEY: Self = Self("private key");
+    pub const PASSWORD_HASH: Self = Self("password hash");
+    pub const FIRST_PASSWORD: Self = Self("first password");
+    pub const CLIENT_SECRET: Self = Self("client secret");
+    pub const REFRESH_TOKEN: Self = Self("refresh token");
+    pub const IDEMPOTENCY_KEY: Self = Self("idempotency key");
+    pub const OPERATOR_TOKEN: Self = Self("operator token");
+    pub const REVIVAL_DIGEST: Self = Self("revival digest");
+
+    /// Binds a sealed value to its purpose and to the record that holds it.
+    fn of(self, owner: &str) -> Aad<Vec<u8>> {
+        Aad::from([self.0.as_bytes(), &[0], owner.as_bytes()].concat())
+    }
+}
+
+/// The key, derived from the cluster secret, that seals the data key.
+pub(crate) struct MasterKey(Zeroizing<[u8; 32]>);
+
+impl MasterKey {
+    pub fn new(secret: &ClusterSecret) -> Self {
+        Self(secret.derive("master key"))
+    }
+
+    /// Makes a new data key, and the record that holds it.
+    pub fn create_vault(&self) -> Result<(Vault, DataKey), Error> {
+        let key = Zeroizing::new(random::bytes::<32>()?);
+        let sealed_data_key = seal(&self.cipher()?, Purpose::DATA_KEY, "", &*key)?;
+        Ok((Vault { sealed_data_key }, DataKey::new(&*key)?))
+    }
+
+    pub fn open_vault(&self, vault: &Vault) -> Result<DataKey, Error> {
+        DataKey::new(&open(&self.cipher()?, Purpose::DATA_KEY, "", &vault.sealed_data_key)?)
+    }
+
+    fn cipher(&self) -> Result<LessSafeKey, Error> {
+        UnboundKey::new(&AES_256_GCM, &*self.0).map(LessSafeKey::new).map_err(|_| FAILED)
+    }
+}
+
+pub(crate) struct DataKey {
+    cipher: LessSafeKey,
+    mac: hmac::Key,
+}
+
+impl DataKey {
+    fn new(key: &[u8]) -> Result<Self, Error> {
+        let root = hkdf::Salt::new(hkdf::HKDF_SHA256, b"quorate data key").extract(key);
+        let cipher = root.expand(&[b"seal"], &AES_256_GCM).map_err(|_| FAILED)?;
+        let mac = root.expand(&[b"mac"], hmac::HMAC_SHA256).map_err(|_| FAILED)?;
+        Ok(Self { cipher: LessSafeKey::new(cipher.into()), mac: mac.into() })
+    }
+
+    pub fn seal(&self, purpose: Purpose, owner: &str, plain: &[u8]) -> Result<Vec<u8>, Error> {
+        seal(&self.cipher, purpose, owner, plain)
+    }
+
+    pub fn open(&self, purpose: Purpose, owner: &str, sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, Error> {
+        open(&self.cipher, purpose, owner, sealed)
+    }
+
+    pub fn mac(&self, purpose: Purpose, parts: &[&[u8]]) -> Mac {
+        let mut context = hmac::Context::with_key(&self.mac);
+        for part in [purpose.0.as_bytes()].iter().chain(parts) {
+            context.update(&(part.len() as u64).to_be_bytes());
+            context.update(part);
+        }
+        Mac(context.sign())
+    }
+}
+
+pub(crate) struct Mac(hmac::Tag);
+
+impl Mac {
+    pub fn bytes(&self) -> &[u8] {
+        self.0.as_ref()
+    }
+
+    pub fn matches(&self, other: &[u8]) -> bool {
+        constant_time::verify_slices_are_equal(self.bytes(), other).is_ok()
+    }
+}
+
+/// A random nonce, then the ciphertext and its tag.
+fn seal(cipher: &LessSafeKey, purpose: Purpose, owner: &str, plain: &[u8]) -> Result<Vec<u8>, Error> {
+    let nonce = random::bytes::<NONCE_LEN>()?;
+    let mut sealed = [&nonce, plain].concat();
+    let body = &mut sealed[NONCE_LEN..];
+    let tag = cipher.seal_in_place_separate_tag(Nonce::assume_unique_for_key(nonce), purpose.of(owner), body);
+    sealed.extend_from_slice(tag.map_err(|_| FAILED)?.as_ref());
+    Ok(sealed)
+}
+
+fn open(cipher: &LessSafeKey, purpose: Purpose, owner: &str, sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let (nonce, body) = sealed.split_first_chunk::<NONCE_LEN>().ok_or(Error::Sealed)?;
+    let mut plain = Zeroizing::new(body.to_vec());
+    let opened = cipher.open_in_place(Nonce::assume_unique_for_key(*nonce), purpose.of(owner), &mut plain);
+    let length = opened.map_err(|_| Error::Sealed)?.len();
+    plain.truncate(length);
+    Ok(plain)
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    fn master_key() -> MasterKey {
+        MasterKey::new(&ClusterSecret::parse(&ClusterSecret::generate().unwrap()).unwrap())
+    }
+
+    pub fn data_key() -> DataKey {
+        master_key().create_vault().unwrap().1
+    }
+
+    #[test]
+    fn a_sealed_value_opens_only_with_its_secret_purpose_and_owner() {
+        let master = master_key();
+        let (vault, key) = master.create_vault().unwrap();
+        let sealed = key.seal(Purpose::PRIVATE_KEY, "k1", b"plain").unwrap();
+
+        let key = master.open_vault(&vault).unwrap();
+        assert_eq!(*key.open(Purpose::PRIVATE_KEY, "k1", &sealed).unwrap(), b"plain");
+        assert!(key.open(Purpose::PRIVATE_KEY, "k2", &sealed).is_err());
+        assert!(key.open(Purpose::PASSWORD_HASH, "k1", &sealed).is_err());
+        assert!(master_key().open_vault(&vault).is_err());
+    }
+
+    #[test]
+    fn a_mac_depends_on_where_its_parts_divide() {
+        let key = data_key();
+        let mac = key.mac(Purpose::CLIENT_SECRET, &[b"ab", b"c"]);
+        assert!(mac.matches(key.mac(Purpose::CLIENT_SECRET, &[b"ab", b"c"]).bytes()));
+        assert!(!mac.matches(key.mac(Purpose::CLIENT_SECRET, &[b"a", b"bc"]).bytes()));
+        assert!(!mac.matches(key.mac(Purpose::REFRESH_TOKEN, &[b"ab", b"c"]).bytes()));
+    }
+}

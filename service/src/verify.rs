@@ -1,0 +1,196 @@
+//! Checking an access token's form and signature. The cache remembers that bytes were signed by a key, and never a
+//! verdict: whether the token still stands is read from the state every time.
+
+use std::sync::Arc;
+
+use aws_lc_rs::digest;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quick_cache::Weighter;
+use quorate_domain::{AccessToken, Dead, Origin, SessionId, Timestamp, TokenId};
+use quorate_raft::Consistency;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::consensus::Reader;
+use crate::keys::{ACCESS_TOKEN_TYPE, algorithm_name};
+use crate::refresh_token::RefreshToken;
+use crate::{Audience, Error, Rejection, Service};
+
+/// An access token whose signature is good.
+#[derive(Debug)]
+pub struct Verified {
+    claims: Box<RawValue>,
+    pub(crate) token: AccessToken,
+    pub(crate) tenant: String,
+    pub(crate) audience: Audience,
+    kid: String,
+    /// Tells the key that was used from a later one with the same `kid`.
+    key_created_at_ms: u64,
+}
+
+impl Verified {
+    /// The claims, exactly as they were signed.
+    pub fn claims(&self) -> &RawValue {
+        &self.claims
+    }
+}
+
+impl Reader<'_> {
+    /// Whether the key that signed `verified` is still one of the cluster's.
+    pub fn trusts(&self, verified: &Verified) -> bool {
+        self.view.verifying_key(&verified.kid).is_some_and(|key| key.created_at_ms == verified.key_created_at_ms)
+    }
+
+    pub fn check(&self, verified: &Verified) -> Result<(), Rejection> {
+        match self.view.check(verified.token, self.now, self.settings.leeway) {
+            Err(Dead::Expired) => Err(Rejection::Expired),
+            _ if !self.trusts(verified) => Err(Rejection::UnknownKey),
+            Err(Dead::Revoked) => Err(Rejection::Revoked),
+            Ok(()) => Ok(()),
+        }
+    }
+}
+
+impl Service {
+    pub(crate) async fn verify(
+        &self,
+        token: &str,
+        consistency: Consistency,
+    ) -> Result<Result<Arc<Verified>, Rejection>, Error> {
+        if token.len() > self.settings.max_token_bytes {
+            return Ok(Err(Rejection::Oversized { limit: self.settings.max_token_bytes }));
+        }
+        let fingerprint = fingerprint(token);
+        if let Some(verified) = self.verified.0.get(&fingerprint) {
+            return Ok(Ok(verified));
+        }
+        let jwt = match Jwt::parse(token) {
+            Ok(jwt) => jwt,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
+        let verified = match self.peek(|reader| jwt.verify(reader)) {
+            // The key may be newer than this node's state.
+            Err(_) | Ok(Err(Rejection::UnknownKey)) => self.read(consistency, |reader| jwt.verify(reader)).await?,
+            Ok(verified) => verified,
+        };
+        Ok(verified.map(Arc::new).inspect(|verified| self.verified.0.insert(fingerprint, verified.clone())))
+    }
+}
+
+/// A token in JWS compact form (RFC 7515 §7.1). Nothing in it can be trusted yet.
+struct Jwt<'a> {
+    header: Header,
+    signed_part: &'a str,
+    claims: Vec<u8>,
+    signature: &'a str,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    alg: String,
+    kid: Option<String>,
+    typ: Option<String>,
+    crit: Option<serde::de::IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Claims {
+    exp: u64,
+    jti: String,
+    sid: Option<String>,
+    tenant_id: String,
+    aud: Audience,
+}
+
+impl<'a> Jwt<'a> {
+    fn parse(token: &'a str) -> Result<Self, Rejection> {
+        if RefreshToken::parse(token).is_some() {
+            return Err(Rejection::WrongType("this is a refresh token, not an access token"));
+        }
+        let not_three_parts = Rejection::Malformed("the token is not a JWT of three base64url parts");
+        let (signed_part, signature) = token.rsplit_once('.').ok_or(not_three_parts)?;
+        let (header, claims) = signed_part.split_once('.').ok_or(not_three_parts)?;
+        let decode = |part| URL_SAFE_NO_PAD.decode(part).map_err(|_| not_three_parts);
+        let (header, claims) = (decode(header)?, decode(claims)?);
+
+        let header: Header = serde_json::from_slice(&header)
+            .map_err(|_| Rejection::Malformed("the token's header is not a JSON object with an `alg`"))?;
+        if header.alg.eq_ignore_ascii_case("none") || signature.is_empty() {
+            return Err(Rejection::BadSignature("the token is unsigned"));
+        }
+        // RFC 7515 §4.1.11
+        if header.crit.is_some() {
+            return Err(Rejection::Malformed("the token's header has a critical extension"));
+        }
+        Ok(Self { header, signed_part, claims, signature })
+    }
+
+    fn verify(&self, reader: &Reader<'_>) -> Result<Result<Verified, Rejection>, Error> {
+        let ring = reader.any_ring()?;
+        let kid = self.header.kid.as_deref().unwrap_or_default();
+        let Some((key, verifier)) = reader.view.verifying_key(kid).zip(ring.verifier(kid)) else {
+            return Ok(Err(Rejection::UnknownKey));
+        };
+        // RFC 8725 §3.1
+        if self.header.alg != algorithm_name(key.algorithm()) {
+            return Ok(Err(Rejection::BadSignature("the token's algorithm is not that of the key it names")));
+        }
+        if !verifier.verifies(self.signed_part, self.signature) {
+            return Ok(Err(Rejection::BadSignature("the token's signature is wrong")));
+        }
+        // RFC 9068 §4
+        let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
+        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE)) {
+            return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
+        }
+        let verified = self.read_claims(kid, key.created_at_ms);
+        Ok(verified.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
+    }
+
+    fn read_claims(&self, kid: &str, key_created_at_ms: u64) -> Option<Verified> {
+        let claims: Claims = serde_json::from_slice(&self.claims).ok()?;
+        let origin = match &claims.sid {
+            Some(sid) => Origin::Session(SessionId::parse(sid)?),
+            None => Origin::Client(TokenId::parse(&claims.jti)?),
+        };
+        Some(Verified {
+            claims: serde_json::from_slice(&self.claims).ok()?,
+            token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
+            tenant: claims.tenant_id,
+            audience: claims.aud,
+            kid: kid.to_owned(),
+            key_created_at_ms,
+        })
+    }
+}
+
+/// Keyed by hash, so that a dump of memory yields no token that can be presented.
+pub(crate) struct Cache(quick_cache::sync::Cache<Fingerprint, Arc<Verified>, BySize>);
+
+type Fingerprint = [u8; 32];
+
+/// About what an entry takes beyond its claims.
+const ENTRY_OVERHEAD_BYTES: u64 = 384;
+
+impl Cache {
+    pub fn new(bytes: u64) -> Self {
+        let entries = usize::try_from(bytes / (2 * ENTRY_OVERHEAD_BYTES)).unwrap_or(usize::MAX);
+        Self(quick_cache::sync::Cache::with_weighter(entries, bytes, BySize))
+    }
+}
+
+#[derive(Clone)]
+struct BySize;
+
+impl Weighter<Fingerprint, Arc<Verified>> for BySize {
+    fn weight(&self, _: &Fingerprint, verified: &Arc<Verified>) -> u64 {
+        ENTRY_OVERHEAD_BYTES + verified.claims.get().len() as u64
+    }
+}
+
+fn fingerprint(token: &str) -> Fingerprint {
+    let mut fingerprint = [0; 32];
+    fingerprint.copy_from_slice(digest::digest(&digest::SHA256, token.as_bytes()).as_ref());
+    fingerprint
+}
