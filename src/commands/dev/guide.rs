@@ -1,0 +1,76 @@
+//! What `quorate dev` prints. Each command in it can be pasted into a POSIX shell as it is.
+
+use std::borrow::Cow;
+use std::process::ExitStatus;
+
+use super::child::Child;
+use super::demo::{CLIENT_ID, OPERATOR};
+use super::folder::Folder;
+use super::layout::Layout;
+
+pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
+    let row = |Child { node, pid, .. }: &Child| {
+        format!("  {}  {}  pid {pid}  log {}\n", node.name, node.url(), node.log.display())
+    };
+    let nodes: String = children.iter().map(row).collect();
+    let (password, secret) = (folder.admin_password.expose(), folder.client_secret.expose());
+    let commands = commands(layout, secret);
+    let failure = match children {
+        [first, _, _, ..] => format!("Stop a node with `kill -9 {}` and the others carry on.", first.pid),
+        _ => "It takes three nodes to carry on when one stops.".to_owned(),
+    };
+    format!(
+        "Quorate is ready. Its data and credentials are in {dir}
+
+{nodes}
+  operator  {OPERATOR}  password {password}
+  client    {CLIENT_ID}   secret   {secret}
+
+Paste these into another terminal:
+
+{commands}
+
+{failure}
+Ctrl-C stops the cluster.",
+        dir = layout.dir.display(),
+    )
+}
+
+pub fn ended(child: &Child, status: ExitStatus, still_up: usize) -> String {
+    let (program, config) = (child.program.to_string_lossy(), child.node.config.to_string_lossy());
+    format!(
+        "\n{name} has stopped ({status}); nodes still up here: {still_up}. The cluster serves while a majority is up.
+To start {name} again, in a terminal of its own:
+
+  {} serve --config {}",
+        quote(&program),
+        quote(&config),
+        name = child.node.name,
+    )
+}
+
+fn commands(layout: &Layout, secret: &str) -> String {
+    let [(first, issue), (second, validate), (third, revoke)] =
+        [0, 1, 2].map(|index| layout.node(index)).map(|node| (node.name.clone(), node.url()));
+    // curl sends even loopback requests to a proxy that the environment names.
+    let proxied = ["http_proxy", "all_proxy", "ALL_PROXY"].iter().any(|name| std::env::var_os(name).is_some());
+    let curl = if proxied { "curl -sS --noproxy 127.0.0.1" } else { "curl -sS" };
+    let client = format!("{CLIENT_ID}:{secret}");
+    let client = quote(&client);
+    let check = format!(r#"{curl} -w '\n' -X POST -H "Authorization: Bearer $TOKEN" {validate}/v1/validate"#);
+    format!(
+        r#"  # Issue a token on {first}
+  TOKEN=$({curl} -u {client} -H 'Content-Type: application/json' -d '{{"subject":"ada"}}' {issue}/v1/sessions | sed 's/.*"access_token":"\([^"]*\)".*/\1/')
+  # Validate it on {second}
+  {check}
+  # Revoke it on {third}
+  {curl} -w '%{{http_code}}\n' -u {client} -d "token=$TOKEN" {revoke}/oauth/revoke
+  # See {second} refuse it
+  {check}"#
+    )
+}
+
+fn quote(word: &str) -> Cow<'_, str> {
+    let plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte));
+    if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")).into() }
+}

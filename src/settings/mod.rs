@@ -1,0 +1,126 @@
+//! A node's settings.
+//!
+//! Each is declared once, below. Its flag, its `QUORATE_*` variable, its TOML key and its help all follow from that:
+//! the name from the field, the syntax from the type's [`Value`](value::Value), and the default from the text after `=`.
+
+mod declare;
+mod file;
+mod plan;
+mod sources;
+mod value;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use quorate_raft::{Peer, Timing};
+use tracing::level_filters::LevelFilter;
+
+use crate::{logging, text_file};
+use value::{Bytes, Consistency, HostPort, JsonObject, Name, Positive};
+
+pub use plan::Plan;
+pub use sources::{BOOTSTRAP_PASSWORD, Flags, Origin, variable};
+
+declare::settings! {
+    "Node" {
+        /// This node's name, which it keeps for life
+        name: Name,
+        /// The folder for the log and snapshots
+        data_dir: PathBuf,
+        /// The file with the cluster secret, from `quorate secret`; the same on every node
+        secret_file: PathBuf,
+        /// Where to serve HTTP and gRPC
+        listen: SocketAddr = "127.0.0.1:7400",
+        /// Where a generated first password is written [default: <data-dir>.admin-password]
+        bootstrap_password_file: Option<PathBuf>,
+    }
+    "Cluster" {
+        /// Where to listen for other nodes
+        peer_listen: SocketAddr = "127.0.0.1:7500",
+        /// Every node of a new cluster, this one included
+        peers: Vec<Peer>,
+        /// The peer address of a member of the cluster to join, in place of --peers
+        join: Option<HostPort>,
+        /// The address that other nodes dial [default: this node's entry in --peers, else --peer-listen]
+        peer_advertise: Option<HostPort>,
+        /// Heartbeat and election timing
+        timing: Timing = "lan",
+        /// How a read is made consistent
+        consistency: Consistency = "quorum",
+        /// Let callers ask for stale reads, which may accept a revoked token
+        allow_stale: bool,
+        /// How long a request waits for a quorum before it is answered with 503
+        quorum_timeout: Positive<Duration> = "5s",
+        /// Log entries between snapshots
+        snapshot_every: Positive<u64> = "100000",
+        /// How often expired records are removed
+        sweep_interval: Duration = "10s",
+    }
+    "Tokens" {
+        /// The URL that is the `iss` of every token; the same on every node
+        issuer: String,
+        /// How long after its `exp` a token is still accepted
+        leeway: Duration = "0",
+        /// Claims added to every token
+        token_claims: JsonObject = "{}",
+        /// Header parameters added to every token
+        token_headers: JsonObject = "{}",
+        /// The lifetime of an access token, unless its client has its own
+        access_token_ttl: Duration = "15m",
+        /// The lifetime of a refresh token from its last use, unless its client has its own
+        refresh_token_ttl: Duration = "7d",
+        /// The longest that a session lasts
+        session_ttl: Duration = "30d",
+        /// The lifetime of a service token
+        service_token_ttl: Duration = "5m",
+        /// The lifetime of an operator's session
+        operator_session_ttl: Duration = "1h",
+    }
+    "Limits" {
+        /// The largest request body
+        max_body_bytes: Positive<Bytes> = "1MiB",
+        /// The deepest nesting of JSON in a request
+        max_json_depth: Positive<usize> = "32",
+        /// The largest token, issued or presented
+        max_token_bytes: Positive<Bytes> = "8KiB",
+        /// Live sessions of one subject; one more ends the oldest
+        max_sessions_per_subject: u32 = "1000",
+        /// Items in a page of a list, unless the caller asks otherwise
+        page_size: usize = "20",
+        /// The most items that a caller may ask for in a page
+        max_page_size: Positive<usize> = "1000",
+        /// Open connections from callers
+        max_connections: Positive<usize> = "10000",
+        /// How long a caller may take to send a request's headers, and then its body
+        header_timeout: Positive<Duration> = "10s",
+        /// Memory for tokens whose signature has been checked
+        verified_cache_bytes: Bytes = "64MiB",
+    }
+    "Watching" {
+        /// Proxies whose X-Forwarded-For is believed
+        trusted_proxy: Vec<IpNet>,
+        /// The form of a log line
+        log_format: logging::Format = "human",
+        /// The least severe events that are logged
+        log_level: LevelFilter = "info",
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}: there is no such setting; `quorate serve --help` lists them")]
+    Unknown(Origin),
+    #[error("--{0} is required; it can also be given as {variable} or in the --config file", variable = variable(.0))]
+    Missing(String),
+    #[error("{origin}: {problem}")]
+    Invalid { origin: Origin, problem: String },
+    /// Values that are each well formed, but cannot work together.
+    #[error("{0}")]
+    Conflict(String),
+    #[error(transparent)]
+    Service(#[from] quorate_service::SettingsError),
+    #[error(transparent)]
+    File(#[from] text_file::Error),
+}

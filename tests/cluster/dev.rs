@@ -1,0 +1,199 @@
+//! `quorate dev` gives a working cluster, tells the truth about it, and cleans up after itself.
+
+use std::fs;
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use quorate_harness::{Credentials, Endpoint, PortBlock, Process, Reply, command, eventually, refused};
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+
+use crate::QUORATE;
+
+#[tokio::test]
+async fn the_printed_lines_issue_validate_revoke_and_are_refused() {
+    let place = Place::new();
+    let dev = place.start(&[]).await;
+    let output = dev.process.output();
+    let lines: Vec<_> = output.lines().filter(|line| line.contains("curl ")).collect();
+    let [issue, validate, revoke, validate_again] = lines[..] else { panic!("expected four curl lines:\n{output}") };
+
+    let issued = replay(issue, "", &place.node(0)).await;
+    issued.expect(201);
+    let token = issued.text.split(r#""access_token":""#).nth(1).unwrap().split('"').next().unwrap();
+    assert_eq!(replay(validate, token, &place.node(1)).await.expect(200)["valid"], true);
+    replay(revoke, token, &place.node(2)).await.expect(200);
+    assert_eq!(replay(validate_again, token, &place.node(1)).await.expect_problem(401)["code"], "revoked");
+}
+
+#[tokio::test]
+async fn killing_one_node_leaves_the_others_up_and_the_printed_line_brings_it_back() {
+    let place = Place::new();
+    let dev = place.start(&[]).await;
+    let [first, second, third] = [0, 1, 2].map(|index| place.node(index).acting_as(&dev.client()));
+    let session = first.open_session("ada").await;
+
+    let pid = Pid::from_raw(dev.word_after("pid").parse().unwrap()).unwrap();
+    kill_process(pid, Signal::KILL).unwrap();
+    let restart = dev.line_with("serve --config").await;
+    dev.line_with("n1 has stopped").await;
+    eventually("the others revoke the session", async || second.revoke(&session.access_token).await.ok()).await;
+    assert_eq!(third.validate(&session.access_token).await, refused("revoked"));
+
+    let _first = Process::spawn(command("sh").arg("-c").arg(format!("exec {restart}")), &place.path("again.log"));
+    eventually("n1 is back", async || first.is_ready().await.then_some(())).await;
+    assert_eq!(first.validate(&session.access_token).await, refused("revoked"));
+}
+
+#[tokio::test]
+async fn ctrl_c_stops_every_node_and_a_second_run_finds_the_same_data() {
+    let place = Place::new();
+    let mut dev = place.start(&[]).await;
+    let (client, password) = (dev.client(), dev.word_after("password"));
+    let session = place.node(0).acting_as(&client).open_session("ada").await;
+    for name in ["cluster-secret", "admin-password", "demo-client-secret"] {
+        assert_eq!(fs::metadata(place.dir().join(name)).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+
+    dev.process.signal(Signal::INT);
+    let exit = dev.process.exit().await;
+    assert!(exit.status.success(), "{exit:?}");
+    assert!(place.is_silent());
+
+    place.spawn(&["--nodes", "5"]).exit().await.assert_refused(&["--nodes 3", "--dir"]);
+    let dev = place.start(&[]).await;
+    assert_eq!((dev.client(), dev.word_after("password")), (client, password.clone()));
+    place.node(2).validate(&session.access_token).await.unwrap();
+    place.node(1).log_in(&password).await.unwrap();
+}
+
+#[tokio::test]
+async fn no_node_outlives_a_kill_of_the_command() {
+    let place = Place::new();
+    let mut dev = place.start(&["--nodes", "1"]).await;
+    assert!(!place.is_silent());
+
+    dev.process.signal(Signal::KILL);
+
+    eventually("the node has stopped", async || place.is_silent().then_some(())).await;
+}
+
+#[tokio::test]
+async fn a_port_in_use_is_named_and_nothing_is_made() {
+    let place = Place::new();
+    for address in [place.ports.address(1), place.ports.address(102)] {
+        let _occupant = TcpListener::bind(address).unwrap();
+        place.spawn(&[]).exit().await.assert_refused(&[&address.to_string(), "in use", "--port"]);
+        assert!(!place.dir().exists());
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_cannot_start_says_why() {
+    let place = Place::new();
+    let mut dev = Process::spawn(place.command().env("QUORATE_LEEWAY", "soon"), &place.path("dev.log"));
+
+    dev.exit().await.assert_refused(&["did not start", "QUORATE_LEEWAY"]);
+}
+
+/// The folder and the ports of one development cluster, across its runs.
+struct Place {
+    temporary: TempDir,
+    ports: PortBlock,
+}
+
+struct Dev {
+    process: Process,
+}
+
+impl Place {
+    fn new() -> Self {
+        Self { temporary: TempDir::with_prefix("quorate-").unwrap(), ports: PortBlock::claim() }
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.temporary.path().join(name)
+    }
+
+    /// Its name needs quoting, both in a shell and in TOML.
+    fn dir(&self) -> PathBuf {
+        self.path("ada's cluster")
+    }
+
+    fn node(&self, index: u16) -> Endpoint {
+        Endpoint::new(self.ports.address(index))
+    }
+
+    fn is_silent(&self) -> bool {
+        [0, 1, 2, 100, 101, 102].iter().all(|offset| TcpStream::connect(self.ports.address(*offset)).is_err())
+    }
+
+    fn command(&self) -> Command {
+        let mut dev = command(QUORATE);
+        dev.args(["dev", "--port", &self.ports.address(0).port().to_string(), "--dir"]).arg(self.dir());
+        dev
+    }
+
+    fn spawn(&self, flags: &[&str]) -> Process {
+        Process::spawn(self.command().args(flags), &self.path("dev.log"))
+    }
+
+    async fn start(&self, flags: &[&str]) -> Dev {
+        let dev = Dev { process: self.spawn(flags) };
+        dev.line_with("Ctrl-C").await;
+        dev
+    }
+}
+
+impl Dev {
+    async fn line_with(&self, phrase: &str) -> String {
+        eventually(&format!("`quorate dev` prints {phrase:?}"), async || {
+            let output = self.process.output();
+            assert!(!output.contains("error:") && !output.contains("warning:"), "{output}");
+            output.split_inclusive('\n').find(|line| line.contains(phrase) && line.ends_with('\n')).map(str::to_owned)
+        })
+        .await
+    }
+
+    fn word_after(&self, label: &str) -> String {
+        self.process.output().split_whitespace().skip_while(|word| *word != label).nth(1).unwrap().to_owned()
+    }
+
+    fn client(&self) -> Credentials {
+        Credentials { id: self.word_after("client"), secret: self.word_after("secret") }
+    }
+}
+
+/// Sends what a curl line would, so that the tests need no curl. The line must be addressed to `node`.
+async fn replay(line: &str, token: &str, node: &Endpoint) -> Reply {
+    // The shell splits the words and fills in the token, as it would for curl.
+    let arguments = line.split_once("curl ").unwrap().1.split(" | ").next().unwrap();
+    let split = Command::new("sh").arg("-c").arg(format!(r"printf '%s\n' {arguments}")).env("TOKEN", token).output();
+    let words = String::from_utf8(split.unwrap().stdout).unwrap();
+    let mut words = words.lines();
+
+    let url = words.next_back().unwrap();
+    let mut request = node.post(url.strip_prefix(&node.url("")).unwrap_or_else(|| panic!("{url} is another node")));
+    let (mut content_type, mut body) = ("application/x-www-form-urlencoded", None);
+    assert_eq!(words.next(), Some("-sS"));
+    while let Some(option) = words.next() {
+        let value = words.next().unwrap();
+        match (option, value.split_once(':')) {
+            ("-u", Some((id, secret))) => {
+                request = request.basic(&Credentials { id: id.into(), secret: secret.into() })
+            }
+            ("-H", Some(("Content-Type", value))) => content_type = value.trim(),
+            ("-H", Some((name, value))) => request = request.header(name, value.trim()),
+            ("-d", _) => body = Some(value),
+            ("-X", _) => assert_eq!(value, "POST"),
+            ("-w" | "--noproxy", _) => {}
+            _ => panic!("cannot replay {option} {value}"),
+        }
+    }
+    if let Some(body) = body {
+        request = request.body(content_type, body);
+    }
+    request.send().await
+}
