@@ -40,7 +40,8 @@ impl<M: Machine> Core<M> {
         let mut founders = self.store.folder.founders();
         if self.store.folder.cluster_id().is_none() {
             let (found, folder) = (self.search().await?, self.store.folder.clone());
-            tracing::info!(cluster_id = found.cluster_id, founder = !found.founders.is_empty(), "found the cluster");
+            let event = if found.founders.is_empty() { "entering the cluster" } else { "starting a new cluster" };
+            tracing::info!(cluster_id = found.cluster_id, "{event}");
             founders = found.founders.clone();
             let bound = tokio::task::spawn_blocking(move || folder.bind(found.cluster_id, found.founders)).await;
             bound.map_err(|error| cause(&self.store, error))?.map_err(|error| Stopped::Storage(Arc::new(error)))?;

@@ -83,7 +83,10 @@ fn prepare(
     granted.retain(|scope| client.scopes.contains(scope));
 
     let successor = presented.generation.saturating_add(1);
-    let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()).max(1));
+    let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()));
+    if remaining.is_zero() {
+        return Err(Error::InvalidGrant("the session has reached the end of its lifetime"));
+    }
     let mut issued = reader.issue(Draft {
         client: &client,
         subject: &details.subject,

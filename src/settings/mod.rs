@@ -53,7 +53,7 @@ declare::settings! {
         allow_stale: bool,
         /// How long a request waits for a quorum before it is answered with 503
         quorum_timeout: Positive<Duration> = "5s",
-        /// Log entries between snapshots
+        /// Writes between snapshots
         snapshot_every: Positive<u64> = "100000",
         /// How often expired records are removed
         sweep_interval: Duration = "10s",

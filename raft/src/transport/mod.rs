@@ -3,6 +3,7 @@
 mod links;
 mod listen;
 mod network;
+mod refusals;
 mod server;
 mod tls;
 mod wire;

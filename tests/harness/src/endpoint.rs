@@ -51,15 +51,15 @@ pub fn refused<T>(code: &str) -> Result<T, Failure> {
     Err(Failure::Refused(code.to_owned()))
 }
 
-/// `checks.raft` of `/health`. An index that does not exist yet is `None`.
+/// `checks.raft` of `/health`. An index that does not exist yet is 0.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 pub struct RaftStatus {
     pub role: String,
     pub leader: Option<String>,
     pub term: u64,
-    pub applied: Option<u64>,
-    pub snapshot: Option<u64>,
-    pub purged: Option<u64>,
+    pub applied: u64,
+    pub snapshot: u64,
+    pub purged: u64,
 }
 
 impl Credentials {

@@ -118,3 +118,11 @@ impl Reply {
         value.to_str().expect("an ASCII header")
     }
 }
+
+/// Asserts that `actual` has each member of the object `expected`. It may have others.
+#[track_caller]
+pub fn assert_members(actual: &Value, expected: Value) {
+    for (member, value) in expected.as_object().expect("a JSON object") {
+        assert_eq!(&actual[member], value, "{member} of {actual}");
+    }
+}

@@ -23,7 +23,7 @@ mod wait;
 pub use blueprint::{Blueprint, ISSUER, OPERATOR_PASSWORD};
 pub use cluster::Cluster;
 pub use endpoint::{Credentials, Endpoint, Failure, RaftStatus, Tokens, refused};
-pub use http::{Reply, Request};
+pub use http::{Reply, Request, assert_members};
 pub use node::Node;
 pub use ports::PortBlock;
 pub use process::{Exit, Process, command};

@@ -76,6 +76,19 @@ impl Node {
         &self.data_dir
     }
 
+    /// Every file in the data folder, at any depth, in order of path.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let (mut folders, mut files) = (vec![self.data_dir.clone()], Vec::new());
+        while let Some(folder) = folders.pop() {
+            for entry in fs::read_dir(folder).expect("list the data folder") {
+                let path = entry.expect("list the data folder").path();
+                if path.is_dir() { folders.push(path) } else { files.push(path) }
+            }
+        }
+        files.sort();
+        files
+    }
+
     /// The address that other nodes dial.
     pub fn peer_address(&self) -> SocketAddr {
         self.peer_address

@@ -1,0 +1,26 @@
+//! Reporting callers that fail the handshake. One that keeps trying must not flood the log.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::clock::boot_ms;
+
+const REPORT_EVERY_MS: u64 = 10_000;
+
+#[derive(Default)]
+pub(crate) struct Refusals {
+    quiet_until_ms: AtomicU64,
+}
+
+impl Refusals {
+    pub fn note(&self, address: SocketAddr, error: &io::Error) {
+        // A port check connects and hangs up, which is no failure of TLS.
+        let Some(error) = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>()) else { return };
+        let now = boot_ms();
+        let due = |until| (now >= until).then_some(now + REPORT_EVERY_MS);
+        if self.quiet_until_ms.fetch_update(Ordering::Relaxed, Ordering::Relaxed, due).is_ok() {
+            tracing::warn!(%address, %error, "refused a peer that did not prove that it holds the cluster secret");
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! A node that is behind, wiped or new gets the cluster's state, by snapshot once the log has been compacted.
+
+use futures_util::future::join_all;
+use quorate_harness::{Cluster, Node, Tokens, eventually};
+
+use crate::{one_node, three_nodes};
+
+#[tokio::test]
+async fn a_node_left_behind_catches_up_by_snapshot() {
+    let cluster = three_nodes().flag("--snapshot-every", 20).start().await;
+    let laggard = cluster.follower().await;
+    let revoked = laggard.open_session("ada").await;
+
+    laggard.kill();
+    cluster.leader().await.revoke_session(&revoked).await.unwrap();
+    let missed = write_until_compacted(&cluster.others(laggard)).await;
+    laggard.start().await;
+
+    laggard.logged(&["installed snapshot"]).await;
+    assert_knows(&cluster, &missed, &revoked).await;
+
+    // What it installed is on its own disk too.
+    laggard.restart().await;
+    assert_knows(&cluster, &missed, &revoked).await;
+}
+
+#[tokio::test]
+async fn a_snapshot_overrules_what_a_running_node_had_cached() {
+    let cluster = three_nodes().proxied().flag("--snapshot-every", 20).start().await;
+    let laggard = cluster.follower().await;
+    let revoked = laggard.open_session("ada").await;
+    laggard.validate(&revoked.access_token).await.unwrap();
+
+    laggard.cut_inbound().await;
+    cluster.leader().await.revoke_session(&revoked).await.unwrap();
+    let missed = write_until_compacted(&cluster.others(laggard)).await;
+    laggard.heal();
+
+    laggard.logged(&["installed snapshot"]).await;
+    assert_knows(&cluster, &missed, &revoked).await;
+    cluster.assert_valid_everywhere(&laggard.refresh(&missed[0]).await.unwrap().access_token).await;
+}
+
+#[tokio::test]
+async fn a_wiped_node_returns_under_its_old_name_and_votes_again() {
+    let cluster = three_nodes().start().await;
+    // The lowest name is the one that would start a new cluster if it took the others for empty.
+    let wiped = cluster.node(0);
+    let (live, revoked) = (wiped.open_session("ada").await, wiped.open_session("ada").await);
+    wiped.revoke_session(&revoked).await.unwrap();
+
+    wiped.kill();
+    wiped.wipe();
+    wiped.start().await;
+    assert_knows(&cluster, &[live], &revoked).await;
+
+    becomes_a_voter(wiped).await;
+    wiped.open_session("ada").await;
+    cluster.node(1).kill();
+    cluster.leader().await;
+    cluster.assert_valid_everywhere(&wiped.open_session("grace").await.access_token).await;
+}
+
+#[tokio::test]
+async fn a_new_node_joins_by_snapshot_and_is_promoted() {
+    let mut cluster = one_node().flag("--snapshot-every", 20).start().await;
+    let revoked = cluster.node(0).open_session("ada").await;
+    cluster.node(0).revoke_session(&revoked).await.unwrap();
+    let missed = write_until_compacted(&[cluster.node(0)]).await;
+
+    let newcomer = cluster.add_node(0);
+    let newcomer = cluster.node(newcomer);
+    newcomer.start().await;
+
+    newcomer.logged(&["installed snapshot"]).await;
+    assert_knows(&cluster, &missed, &revoked).await;
+    becomes_a_voter(newcomer).await;
+    cluster.assert_valid_everywhere(&newcomer.open_session("grace").await.access_token).await;
+}
+
+/// Opens sessions until none of `nodes` still has the log entries from before the call.
+async fn write_until_compacted(nodes: &[&Node]) -> Vec<Tokens> {
+    let applied = async |node: &&Node| node.raft().await.unwrap().applied;
+    let before = join_all(nodes.iter().map(applied)).await.into_iter().max().unwrap();
+    let mut sessions = Vec::new();
+    eventually("the log is compacted", async || {
+        for _ in 0..10 {
+            sessions.push(nodes[0].open_session(&format!("subject-{}", sessions.len())).await);
+        }
+        let compacted = async |node: &&Node| node.raft().await.unwrap().purged > before;
+        join_all(nodes.iter().map(compacted)).await.into_iter().all(|done| done).then_some(())
+    })
+    .await;
+    sessions
+}
+
+async fn assert_knows(cluster: &Cluster, live: &[Tokens], revoked: &Tokens) {
+    cluster.assert_revoked_everywhere(&revoked.access_token).await;
+    for session in live {
+        cluster.assert_valid_everywhere(&session.access_token).await;
+    }
+}
+
+async fn becomes_a_voter(node: &Node) {
+    eventually("the node is promoted", async || node.raft().await.filter(|raft| raft.role != "learner")).await;
+}

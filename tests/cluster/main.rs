@@ -1,0 +1,39 @@
+//! Black-box tests: real `quorate` processes on loopback, seen only through their ports, files and output.
+//!
+//! Each test has a cluster of its own, of one node where more would add nothing.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+mod bad_requests;
+mod boot;
+mod catch_up;
+mod client_tokens;
+mod clients;
+mod consistency;
+mod damage;
+mod data_folder;
+mod dev;
+mod discovery;
+mod durability;
+mod expiry;
+mod grpc;
+mod operators;
+mod refresh;
+mod revocation;
+mod secrets;
+mod sessions;
+mod settings;
+mod validation;
+mod watching;
+
+use quorate_harness::Blueprint;
+
+const QUORATE: &str = env!("CARGO_BIN_EXE_quorate");
+
+fn one_node() -> Blueprint {
+    Blueprint::new(QUORATE, 1)
+}
+
+fn three_nodes() -> Blueprint {
+    Blueprint::new(QUORATE, 3)
+}
