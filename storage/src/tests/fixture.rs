@@ -138,7 +138,8 @@ pub fn batch(log_id: LogId, time_ms: u64, requests: Vec<Request>) -> Entry {
 
 /// A joint membership with a learner.
 pub fn membership(log_id: LogId) -> Entry {
-    let member = |id| (id, Member { name: format!("n{id}"), address: format!("n{id}:7500"), wants_vote: id < 4 });
+    let member =
+        |id| (id, Member { name: format!("n{id}"), address: format!("n{id}:7500"), wants_vote: id < 4, moved: false });
     let voters = vec![BTreeSet::from([1, 2]), BTreeSet::from([2, 3])];
     let members: BTreeMap<_, _> = (1..=4).map(member).collect();
     Entry { log_id, payload: EntryPayload::Membership(Membership::new(voters, members).unwrap()) }

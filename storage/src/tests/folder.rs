@@ -46,7 +46,10 @@ fn a_mistyped_secret_does_not_spoil_an_empty_folder() {
 #[test]
 fn a_folder_is_bound_to_one_cluster_for_good() {
     let dir = TempDir::new().unwrap();
-    let founders = BTreeMap::from([(9, Member { name: "n1".into(), address: "n1:7500".into(), wants_vote: true })]);
+    let founders = BTreeMap::from([(
+        9,
+        Member { name: "n1".into(), address: "n1:7500".into(), wants_vote: true, ..Member::default() },
+    )]);
     let folder = Folder::open(dir.path(), &OWNER).unwrap();
     assert_eq!(folder.cluster_id(), None);
     folder.bind("first".into(), founders.clone()).unwrap();
