@@ -42,7 +42,7 @@ pub async fn serve(listener: TcpListener, service: Service, settings: Settings, 
 }
 
 fn router(api: &Shared, shutdown: &CancellationToken) -> Router {
-    Router::from(routes::all())
+    Router::from(routes::public().merge(routes::admin()).merge(routes::probes()))
         .merge(grpc::routes(api, shutdown))
         .fallback(async || problem::Problem::no_route())
         .method_not_allowed_fallback(async || problem::Problem::wrong_method())

@@ -5,14 +5,23 @@ use std::time::Duration;
 
 use openraft::SnapshotPolicy;
 use quorate_storage::types::Member;
+use zeroize::Zeroizing;
 
 use crate::ClusterSecret;
 
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Config {
     pub name: String,
     pub data_dir: PathBuf,
     pub secret: ClusterSecret,
+    /// The secret that is being replaced. Peers and data that have only this one are still accepted.
+    pub previous_secret: Option<ClusterSecret>,
+    /// Replaces the certificates that are derived from the secret.
+    pub peer_identity: Option<PeerIdentity>,
+    /// Whether to enter the cluster as a learner that is never promoted.
+    pub learner: bool,
+    /// How often replicas compare hashes of their state, while it is changing.
+    pub state_check_interval: Duration,
     /// The address that other nodes dial.
     pub advertise: String,
     pub seed: Seed,
@@ -21,6 +30,14 @@ pub struct Config {
     pub quorum_timeout: Duration,
     /// The number of commands between snapshots.
     pub snapshot_every: u64,
+}
+
+/// An operator's own authority, and this node's certificate from it.
+#[derive(Clone)]
+pub struct PeerIdentity {
+    pub authority_pem: String,
+    pub chain_pem: String,
+    pub key_pem: Zeroizing<String>,
 }
 
 /// How an empty node finds its cluster.
@@ -50,7 +67,7 @@ pub enum Timing {
 
 impl Config {
     pub(crate) fn member(&self) -> Member {
-        Member { name: self.name.clone(), address: self.advertise.clone(), wants_vote: true, moved: false }
+        Member { name: self.name.clone(), address: self.advertise.clone(), wants_vote: !self.learner, moved: false }
     }
 
     pub(crate) fn peers(&self) -> &[Peer] {

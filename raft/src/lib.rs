@@ -21,7 +21,7 @@ mod survey;
 mod topology;
 mod transport;
 
-pub use config::{Config, Peer, Seed, Timing};
+pub use config::{Config, Peer, PeerIdentity, Seed, Timing};
 pub use error::{StartError, Stopped, Unavailable};
 pub use node::Node;
 pub use quorate_storage::{Applied, Local, Machine, Position, Undecodable};

@@ -15,6 +15,10 @@ pub struct Status {
     pub applied: u64,
     pub snapshot: u64,
     pub purged: u64,
+    /// How far this node's clock is ahead of the majority's, once that is known.
+    pub clock_skew_ms: Option<i64>,
+    /// Whether members had different state hashes when they last compared them.
+    pub state_mismatch: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,6 +59,12 @@ impl<M: Machine> Node<M> {
             applied: self.local().applied_index(),
             snapshot: metrics.snapshot.map_or(0, |id| id.index),
             purged: metrics.purged.map_or(0, |id| id.index),
+            clock_skew_ms: self
+                .0
+                .agreed_clock
+                .get()
+                .map(|agreed| crate::clock::wall_ms() as i64 - agreed.now_ms() as i64),
+            state_mismatch: false,
         }
     }
 }

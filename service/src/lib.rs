@@ -9,6 +9,7 @@ mod clients;
 mod consensus;
 mod discovery;
 mod error;
+mod gauges;
 mod grants;
 mod health;
 mod introspect;

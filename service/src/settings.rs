@@ -27,6 +27,16 @@ pub struct Settings {
     pub session_ttl: Duration,
     pub service_token_ttl: Duration,
     pub operator_session_ttl: Duration,
+    pub max_session_renewals: u32,
+    /// This many suspicious acts within the window lock a `staff` operator.
+    pub suspicion_limit: u32,
+    pub suspicion_window: Duration,
+    pub audit_retention: Duration,
+    pub max_audit_events: u32,
+    /// Zero for never.
+    pub key_rotation_interval: Duration,
+    pub rotation_cooldown: Duration,
+    pub max_retired_keys: u32,
     pub max_token_bytes: usize,
     pub max_sessions_per_subject: u32,
     pub page_size: usize,

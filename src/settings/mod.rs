@@ -31,6 +31,8 @@ declare::settings! {
         data_dir: PathBuf,
         /// The file with the cluster secret, from `quorate secret`; the same on every node
         secret_file: PathBuf,
+        /// The cluster secret that is being replaced, while it is changed
+        previous_secret_file: Option<PathBuf>,
         /// Where to serve HTTP and gRPC
         listen: SocketAddr = "127.0.0.1:7400",
         /// Where a generated first password is written [default: <data-dir>.admin-password]
@@ -45,6 +47,14 @@ declare::settings! {
         join: Option<HostPort>,
         /// The address that other nodes dial [default: this node's entry in --peers, else --peer-listen]
         peer_advertise: Option<HostPort>,
+        /// Enter the cluster as a learner that is never promoted, as for a far region
+        learner: bool,
+        /// Your own authority for TLS between nodes, in place of the one derived from the cluster secret
+        peer_ca_file: Option<PathBuf>,
+        /// This node's certificate from --peer-ca-file
+        peer_cert_file: Option<PathBuf>,
+        /// The key of --peer-cert-file
+        peer_key_file: Option<PathBuf>,
         /// Heartbeat and election timing
         timing: Timing = "lan",
         /// How a read is made consistent
@@ -55,6 +65,8 @@ declare::settings! {
         quorum_timeout: Positive<Duration> = "5s",
         /// Writes between snapshots
         snapshot_every: Positive<u64> = "100000",
+        /// How often members compare hashes of their state, while it is changing
+        state_check_interval: Positive<Duration> = "10m",
         /// How often expired records are removed
         sweep_interval: Duration = "10s",
     }
@@ -75,8 +87,26 @@ declare::settings! {
         session_ttl: Duration = "30d",
         /// The lifetime of a service token
         service_token_ttl: Duration = "5m",
+    }
+    "Keys and operators" {
+        /// How often signing keys are rotated; 0 for never
+        key_rotation_interval: Duration = "90d",
+        /// How long after a rotation a `staff` operator must wait to make another
+        rotation_cooldown: Duration = "5m",
+        /// Retired keys that may still have live tokens; one more rotation is refused
+        max_retired_keys: Positive<u32> = "32",
         /// The lifetime of an operator's session
         operator_session_ttl: Duration = "1h",
+        /// How often an operator's session can be renewed
+        max_session_renewals: u32 = "8",
+        /// Suspicious acts within --suspicion-window that lock a `staff` operator
+        suspicion_limit: Positive<u32> = "5",
+        /// How long a suspicious act counts
+        suspicion_window: Duration = "1h",
+        /// How long audit events are kept
+        audit_retention: Positive<Duration> = "90d",
+        /// The most audit events that are kept
+        max_audit_events: Positive<u32> = "100000",
     }
     "Limits" {
         /// The largest request body

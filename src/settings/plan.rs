@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::{Component, Path, PathBuf};
 
-use quorate_raft::{ClusterSecret, Seed};
+use quorate_raft::{ClusterSecret, PeerIdentity, Seed};
 use tracing::level_filters::LevelFilter;
 
 use super::sources::Sources;
@@ -31,6 +31,12 @@ impl Plan {
         let bootstrap_password_file = settings.password_file();
         settings.keep_outside_data("secret-file", &settings.secret_file)?;
         settings.keep_outside_data("bootstrap-password-file", &bootstrap_password_file)?;
+        let peer_identity = settings.peer_identity()?;
+        for (flag, file) in
+            [("previous-secret-file", &settings.previous_secret_file), ("peer-key-file", &settings.peer_key_file)]
+        {
+            file.iter().try_for_each(|file| settings.keep_outside_data(flag, file))?;
+        }
         if resolve(&bootstrap_password_file) == resolve(&settings.secret_file) {
             return Err(Error::Conflict("--bootstrap-password-file would overwrite --secret-file".into()));
         }
@@ -45,6 +51,14 @@ impl Plan {
             session_ttl: settings.session_ttl,
             service_token_ttl: settings.service_token_ttl,
             operator_session_ttl: settings.operator_session_ttl,
+            max_session_renewals: settings.max_session_renewals,
+            suspicion_limit: settings.suspicion_limit.0,
+            suspicion_window: settings.suspicion_window,
+            audit_retention: settings.audit_retention.0,
+            max_audit_events: settings.max_audit_events.0,
+            key_rotation_interval: settings.key_rotation_interval,
+            rotation_cooldown: settings.rotation_cooldown,
+            max_retired_keys: settings.max_retired_keys.0,
             max_token_bytes: settings.max_token_bytes.0.0,
             max_sessions_per_subject: settings.max_sessions_per_subject,
             page_size: settings.page_size,
@@ -59,7 +73,14 @@ impl Plan {
         let raft = quorate_raft::Config {
             name: settings.name.0,
             data_dir: settings.data_dir,
-            secret: read_secret(&settings.secret_file)?,
+            secret: read_secret("secret-file", &settings.secret_file)?,
+            previous_secret: settings
+                .previous_secret_file
+                .map(|path| read_secret("previous-secret-file", &path))
+                .transpose()?,
+            peer_identity,
+            learner: settings.learner,
+            state_check_interval: settings.state_check_interval.0,
             advertise,
             seed,
             timing: settings.timing,
@@ -78,9 +99,9 @@ impl Plan {
     }
 }
 
-fn read_secret(path: &Path) -> Result<ClusterSecret, Error> {
+pub fn read_secret(flag: &str, path: &Path) -> Result<ClusterSecret, Error> {
     ClusterSecret::parse(&text_file::read(path)?).map_err(|error| Error::Invalid {
-        origin: Origin::Flag("secret-file".into()),
+        origin: Origin::Flag(flag.into()),
         problem: format!("{}: {error}", path.display()),
     })
 }
@@ -116,6 +137,18 @@ impl Settings {
             None => HostPort::parse(&self.peer_listen.to_string())
                 .map(|address| address.0)
                 .map_err(|problem| Error::Conflict(format!("--peer-listen {problem}, so --peer-advertise is needed"))),
+        }
+    }
+
+    fn peer_identity(&self) -> Result<Option<PeerIdentity>, Error> {
+        match (&self.peer_ca_file, &self.peer_cert_file, &self.peer_key_file) {
+            (None, None, None) => Ok(None),
+            (Some(authority), Some(chain), Some(key)) => Ok(Some(PeerIdentity {
+                authority_pem: text_file::read(authority)?.to_string(),
+                chain_pem: text_file::read(chain)?.to_string(),
+                key_pem: text_file::read(key)?,
+            })),
+            _ => Err(Error::Conflict("--peer-ca-file, --peer-cert-file and --peer-key-file go together".into())),
         }
     }
 

@@ -117,8 +117,8 @@ impl Load {
             cluster.assert_revoked_everywhere(&tokens.access_token).await;
             assert_eq!(cluster.node(1).refresh(&tokens).await, refused("invalid_grant"));
         };
-        stream::iter(live).for_each_concurrent(16, |tokens| still_live(tokens)).await;
-        stream::iter(revoked).for_each_concurrent(16, |tokens| still_revoked(tokens)).await;
+        stream::iter(live).for_each_concurrent(16, still_live).await;
+        stream::iter(revoked).for_each_concurrent(16, still_revoked).await;
     }
 
     async fn work(&self, worker: usize, node: &Endpoint) {

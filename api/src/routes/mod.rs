@@ -1,13 +1,11 @@
 //! The HTTP routes. Each is registered from the annotation that describes it.
 
-mod clients;
+mod admin;
 mod discovery;
 mod health;
 mod oauth;
-mod operators;
 mod service_tokens;
 mod sessions;
-mod tenant_sessions;
 mod validate;
 
 use utoipa::IntoParams;
@@ -17,17 +15,24 @@ use crate::Shared;
 
 type Routes = OpenApiRouter<Shared>;
 
-pub(crate) fn all() -> Routes {
+/// The routes for clients and verifiers.
+pub(crate) fn public() -> Routes {
     Routes::new()
         .merge(sessions::routes())
         .merge(validate::routes())
         .merge(oauth::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
-        .merge(clients::routes())
-        .merge(tenant_sessions::routes())
-        .merge(operators::routes())
-        .merge(health::routes())
+}
+
+/// The routes for operators.
+pub(crate) fn admin() -> Routes {
+    admin::routes()
+}
+
+/// The routes that every listener serves.
+pub(crate) fn probes() -> Routes {
+    health::routes()
 }
 
 /// Describes the parameters that [`Params::page`](crate::extract::Params::page) takes.

@@ -6,11 +6,11 @@ use axum::{Extension, Json};
 use quorate_service::{Call, Page, SessionInfo, SessionScope};
 use utoipa_axum::routes;
 
-use super::sessions::Revoked;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::extract::{Path, Query, Super};
 use crate::problem::Problem;
+use crate::routes::sessions::Revoked;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
