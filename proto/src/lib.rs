@@ -47,3 +47,43 @@ impl state::Refusal {
         state::Refused { reason: self.into(), name: name.into() }
     }
 }
+
+/// Gives enums a `label`: the name of a value as APIs and records show it, such as `session_limit`.
+macro_rules! labels {
+    ($($name:ident: $prefix:literal,)+) => {$(
+        impl state::$name {
+            pub fn label(self) -> String {
+                self.as_str_name().trim_start_matches($prefix).to_ascii_lowercase()
+            }
+        }
+    )+};
+}
+
+labels! {
+    EndReason: "END_REASON_",
+    KeyState: "KEY_STATE_",
+    OperatorRole: "OPERATOR_ROLE_",
+    OperatorState: "OPERATOR_STATE_",
+    Refusal: "REFUSAL_",
+}
+
+impl state::Algorithm {
+    /// The `alg` of RFC 7518 and RFC 8037.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unspecified => "",
+            Self::Es256 => "ES256",
+            Self::Rs256 => "RS256",
+            Self::Eddsa => "EdDSA",
+            Self::Hs256 => "HS256",
+        }
+    }
+}
+
+impl state::Client {
+    /// What this client's access tokens are signed with.
+    pub fn algorithm(&self) -> state::Algorithm {
+        let chosen = self.token_profile.map(|profile| profile.algorithm());
+        chosen.filter(|chosen| *chosen != state::Algorithm::Unspecified).unwrap_or(state::Algorithm::Es256)
+    }
+}

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use openraft::SnapshotPolicy;
-use quorate_storage::types::Member;
 use zeroize::Zeroizing;
 
 use crate::ClusterSecret;
@@ -66,8 +65,9 @@ pub enum Timing {
 }
 
 impl Config {
-    pub(crate) fn member(&self) -> Member {
-        Member { name: self.name.clone(), address: self.advertise.clone(), wants_vote: !self.learner, moved: false }
+    /// The current secret, then any previous one.
+    pub(crate) fn secrets(&self) -> impl Iterator<Item = &ClusterSecret> {
+        std::iter::once(&self.secret).chain(&self.previous_secret)
     }
 
     pub(crate) fn peers(&self) -> &[Peer] {

@@ -12,6 +12,8 @@ pub enum Unavailable {
     Overloaded,
     #[error("the cluster did not confirm the write in time; it may or may not have taken effect")]
     OutcomeUnknown,
+    #[error("this needs every member to run a newer release")]
+    UpgradePending,
     #[error("this node is stopping")]
     Stopping,
 }
@@ -42,6 +44,13 @@ pub enum Stopped {
     OtherCluster { path: PathBuf, peers: String },
     #[error("this node has been removed from the cluster; to add it again, start it with an empty data folder")]
     Removed,
+    #[error(
+        "this node's cluster was given up, and recovered from the member at {0}; \
+         to enter the recovered cluster, start with an empty data folder"
+    )]
+    Superseded(String),
+    #[error("this node's state at index {0} differed from the majority's; start it with an empty data folder")]
+    Diverged(u64),
     #[error("replication failed: {0}")]
     Raft(String),
 }

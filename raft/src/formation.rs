@@ -72,7 +72,9 @@ impl<M: Machine> Core<M> {
 
     /// The cluster that `answers` lead to, or the reason to wait.
     async fn decide(&self, answers: &[Answer]) -> Result<Found, String> {
-        let members: Vec<_> = answers.iter().filter_map(Answer::of_a_cluster).collect();
+        let mut members: Vec<_> = answers.iter().filter_map(Answer::of_a_cluster).collect();
+        let given_up: Vec<_> = members.iter().map(|member| &member.replaces_cluster_id).collect();
+        members.retain(|member| !given_up.contains(&&member.cluster_id));
         let Some(first) = members.first() else { return self.found(answers) };
         if members.iter().any(|member| member.cluster_id != first.cluster_id) {
             return Err("the peers belong to different clusters".into());
@@ -84,7 +86,7 @@ impl<M: Machine> Core<M> {
     }
 
     fn found(&self, answers: &[Answer]) -> Result<Found, String> {
-        let (names, mut founders) = (self.config.peer_names(), BTreeMap::from([(self.id, self.config.member())]));
+        let (names, mut founders) = (self.config.peer_names(), BTreeMap::from([(self.id, self.member())]));
         for Answer { address, reply } in answers {
             let reply = reply.as_ref().map_err(|failure| format!("{address}: {failure}"))?;
             let member = reply.member.clone().unwrap_or_default();
@@ -103,12 +105,15 @@ impl<M: Machine> Core<M> {
             }
             founders.insert(reply.raft_id, member);
         }
-        match names.first() {
+        // Permanent learners join afterwards, like any other node.
+        founders.retain(|_, member| member.wants_vote);
+        match founders.values().map(|member| &member.name).min() {
             Some(lowest) if *lowest == self.config.name => {
                 let cluster_id = hex::encode(crate::secret::random::<16>().map_err(|error| error.to_string())?);
                 Ok(Found { cluster_id, founders })
             }
-            lowest => Err(format!("{} has the lowest name, and starts the cluster", lowest.map_or("", String::as_str))),
+            Some(lowest) => Err(format!("{lowest} has the lowest name, and starts the cluster")),
+            None => Err("every peer has --learner, and a cluster needs a voter".into()),
         }
     }
 
@@ -119,7 +124,7 @@ impl<M: Machine> Core<M> {
             members.iter().filter_map(|m| Some((m.leader_id, (m.leader.clone()?, m)))).collect();
         for (id, (leader, member)) in leaders {
             let link = self.links.to_stranger(&member.cluster_id, id, leader);
-            let request = link.small(JoinRequest { raft_id: self.id, member: Some(self.config.member()) });
+            let request = link.small(JoinRequest { raft_id: self.id, member: Some(self.member()) });
             match async { link.client(Lane::Control)?.join(request).await }.await {
                 Ok(_) => return Ok(()),
                 Err(status) => reason = format!("the leader has not admitted this node: {}", status.message()),

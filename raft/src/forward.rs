@@ -105,6 +105,7 @@ impl<M: Machine> Core<M> {
             let request = ForwardRequest {
                 requests: batch.iter().map(request).collect(),
                 correlation_ids: batch.iter().map(|sent| sent.proposal.correlation_id.clone()).collect(),
+                checkpoint: false,
             };
             if let Some(reply) = self.with_leader(|leader| self.send(leader, request)).await {
                 batch = self.answer(batch, reply);
@@ -113,7 +114,7 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    async fn send(&self, leader: RaftId, request: ForwardRequest) -> Option<ForwardReply> {
+    pub async fn send(&self, leader: RaftId, request: ForwardRequest) -> Option<ForwardReply> {
         if leader == self.id {
             return self.log_batch(request).await.ok();
         }

@@ -18,11 +18,16 @@ impl<M: Machine> Core<M> {
         if self.agreed_clock.get().is_none() {
             return Err(Status::unavailable("no majority agrees on the time yet"));
         }
-        let batch = Batch::new(self.agreed_clock.checked_wall_ms(), request.requests);
+        let checkpoint = self.checkpoints.take_due() || request.checkpoint;
+        let batch = Batch::new(self.agreed_clock.checked_wall_ms(), request.requests, checkpoint);
         let written = self.raft.client_write(batch).await.map_err(unavailable)?;
         tracing::debug!(index = written.log_id.index, correlation_ids = ?request.correlation_ids, "logged a batch");
         let time_ms = self.view.progress().borrow().time_ms;
-        Ok(ForwardReply { time_ms, verdicts: written.data.into_iter().map(to_wire).collect() })
+        Ok(ForwardReply {
+            time_ms,
+            index: written.log_id.index,
+            verdicts: written.data.into_iter().map(to_wire).collect(),
+        })
     }
 
     /// An index that covers every write acknowledged before the call, confirmed by a round that began after it.

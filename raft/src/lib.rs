@@ -4,7 +4,9 @@
 //! leads. [`Node::read`] runs a query on state that holds every acknowledged write. Around them, background tasks
 //! form or join the cluster, watch the other members, promote learners and compact the log.
 
+mod admin;
 mod barrier;
+mod checkpoints;
 mod clock;
 mod compaction;
 mod config;
@@ -15,16 +17,21 @@ mod leader;
 mod membership;
 mod node;
 mod read;
+mod rebirth;
 mod secret;
 mod status;
+mod succession;
 mod survey;
 mod topology;
 mod transport;
 
+pub use admin::{ChangeError, Cluster, MemberChange, MemberStatus};
+pub use checkpoints::Comparison;
 pub use config::{Config, Peer, PeerIdentity, Seed, Timing};
 pub use error::{StartError, Stopped, Unavailable};
 pub use node::Node;
-pub use quorate_storage::{Applied, Local, Machine, Position, Undecodable};
+pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable};
 pub use read::{Consistency, Reading};
+pub use rebirth::{Backup, Offline, StorageError, check_backup};
 pub use secret::{ClusterSecret, SecretError};
 pub use status::{Role, Status};

@@ -4,20 +4,21 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use openraft::Raft;
-use quorate_storage::types::{RaftId, Types};
+use quorate_storage::types::{Member, RaftId, Types};
 use quorate_storage::{Local, Owner, StateMachine, Store, View};
 use tokio::net::TcpListener;
 use tokio::sync::{Mutex, watch};
 use tokio_util::sync::CancellationToken;
 
 use crate::barrier::Barrier;
+use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
 use crate::compaction::Pins;
 use crate::forward::Forwarder;
 use crate::survey::Survey;
 use crate::topology::Topology;
-use crate::transport::{Links, Network, Tls};
-use crate::{Config, Machine, Seed, StartError, Stopped, Unavailable};
+use crate::transport::{Links, Network, Refusals, Tls};
+use crate::{ClusterSecret, Config, Machine, Seed, StartError, Stopped, Unavailable};
 
 /// One member of a cluster. Clones share it.
 #[derive(Clone)]
@@ -34,6 +35,8 @@ pub(crate) struct Core<M: Machine> {
     /// The clock that a majority of the voters agrees on.
     pub agreed_clock: Estimate,
     pub survey: Survey,
+    pub checkpoints: Checkpoints,
+    pub refusals: Refusals,
     pub barrier: Barrier,
     pub forwarder: Forwarder,
     pub pins: Arc<Pins>,
@@ -46,13 +49,13 @@ pub(crate) struct Core<M: Machine> {
 impl<M: Machine> Node<M> {
     /// Recovers the data folder and starts to look for the cluster, without waiting for it.
     pub async fn start(config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
-        let tls = Tls::new(&config.secret).map_err(|error| StartError::Tls(error.to_string()))?;
+        let tls = Tls::new(&config).map_err(|error| StartError::Tls(error.to_string()))?;
         let (store, machine) = open_store::<M>(&config).await?;
         let (id, view) = (store.folder.raft_id(), machine.view());
         let (topology, pins) = (watch::Sender::default(), Arc::new(Pins::default()));
         let links = Arc::new(Links::new(&config, &tls, store.folder.clone(), topology.subscribe()));
 
-        let network = Network { links: links.clone(), pins: pins.clone() };
+        let network = Network { links: links.clone(), pins: pins.clone(), alarm: store.alarm.clone() };
         let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, store.log.clone(), machine).await;
         let raft = raft.map_err(|fatal| cause(&store, fatal))?;
 
@@ -67,6 +70,8 @@ impl<M: Machine> Node<M> {
             topology,
             agreed_clock: Estimate::default(),
             survey: Survey::default(),
+            checkpoints: Checkpoints::default(),
+            refusals: Refusals::default(),
             barrier: Barrier::default(),
             forwarder,
             pins,
@@ -79,19 +84,30 @@ impl<M: Machine> Node<M> {
         core.spawn(core.clone().find_cluster_then_survey());
         core.spawn(core.clone().forward_batches(proposals));
         core.spawn(core.clone().run_barrier_rounds());
-        core.spawn(core.clone().promote_learners());
+        core.spawn(core.clone().tend_members());
+        core.spawn(core.clone().hash_checkpoints());
         core.spawn(core.clone().compact());
         Ok(Self(core))
     }
 
     /// Gets `command` applied exactly once, and returns its outcome once it is durable on a majority.
-    pub async fn propose(&self, command: Bytes, correlation_id: &str) -> Result<Bytes, Unavailable> {
+    ///
+    /// It is refused until every member can apply its `format`, which is what lets an upgrade roll.
+    pub async fn propose(&self, command: Bytes, format: u32, correlation_id: &str) -> Result<Bytes, Unavailable> {
+        if self.0.topology.borrow().common_format().is_some_and(|common| common < format) {
+            return Err(Unavailable::UpgradePending);
+        }
         Ok(self.0.submit(command, correlation_id).await?.outcome)
     }
 
     /// This node's state as it is, which may be out of date.
     pub fn local(&self) -> Local<M> {
         self.0.view.local()
+    }
+
+    /// The secret that is being replaced, if one is.
+    pub fn previous_secret(&self) -> Option<&ClusterSecret> {
+        self.0.config.previous_secret.as_ref()
     }
 
     /// The wall clock, or the majority's if this node's is far from it.
@@ -144,6 +160,12 @@ impl<M: Machine> Core<M> {
         self.topology.borrow().leader == Some(self.id)
     }
 
+    /// This node, as it describes itself.
+    pub fn member(&self) -> Member {
+        let Config { name, advertise, learner, .. } = &self.config;
+        Member { name: name.clone(), address: advertise.clone(), wants_vote: !learner, moved: false, format: M::FORMAT }
+    }
+
     /// Runs `task` until it ends or the node stops.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         tokio::spawn(self.stopping.child_token().run_until_cancelled_owned(task));
@@ -154,6 +176,15 @@ impl<M: Machine> Core<M> {
         self.fault.send_modify(|first| *first = first.take().or(Some(why)));
         self.stopping.cancel();
     }
+
+    /// As [`Self::stop`], and no node will start on this data folder again.
+    pub async fn stop_for_good(&self, why: Stopped) {
+        let (folder, text) = (self.store.folder.clone(), why.to_string());
+        if let Ok(Err(error)) = tokio::task::spawn_blocking(move || folder.condemn(&text)).await {
+            tracing::error!(%error, "could not mark the data folder as unusable");
+        }
+        self.stop(why);
+    }
 }
 
 async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<M>), StartError> {
@@ -163,7 +194,8 @@ async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<
         if unseeded && !config.data_dir.exists() {
             return Err(StartError::NoSeed(config.data_dir));
         }
-        let owner = Owner { name: &config.name, secret_check: &*config.secret.derive("folder check") };
+        let previous = config.previous_secret.as_ref().map(ClusterSecret::check).unwrap_or_default();
+        let owner = Owner { name: &config.name, secret_check: &config.secret.check(), previous_check: &previous };
         let (store, machine) = Store::open(&config.data_dir, &owner)?;
         if unseeded && store.folder.cluster_id().is_none() {
             return Err(StartError::NoSeed(config.data_dir));

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use aws_lc_rs::hkdf;
+use bytes::Bytes;
 use zeroize::Zeroizing;
 
 use crate::Stopped;
@@ -46,6 +47,11 @@ impl ClusterSecret {
         let mut key = Zeroizing::new([0; 32]);
         self.0.expand(&[purpose.as_bytes()], hkdf::HKDF_SHA256).and_then(|okm| okm.fill(&mut *key)).expect("one block");
         key
+    }
+
+    /// Tells this secret from another without revealing it. Data folders, backups and peers carry it.
+    pub(crate) fn check(&self) -> Bytes {
+        Bytes::copy_from_slice(&*self.derive("folder check"))
     }
 }
 

@@ -64,7 +64,7 @@ impl<M: Machine> Node<M> {
                 .agreed_clock
                 .get()
                 .map(|agreed| crate::clock::wall_ms() as i64 - agreed.now_ms() as i64),
-            state_mismatch: false,
+            state_mismatch: self.0.checkpoints.mismatch(),
         }
     }
 }

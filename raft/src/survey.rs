@@ -1,5 +1,5 @@
 //! Members keep asking each other how they fare. From the answers a node learns the majority's clock, and whether it
-//! is in the wrong cluster or has been removed from its own.
+//! is in the wrong cluster, has been removed from its own, or holds a different state from the others.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -21,6 +21,13 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// Used while no write can be logged for want of an agreed time.
 const EAGER_INTERVAL: Duration = Duration::from_millis(50);
 
+/// A member that has not answered for this long is taken to be down.
+const SILENCE_LIMIT: Duration = Duration::from_secs(5);
+/// How long after its start a node goes on checking its seed, which the cluster may outgrow.
+const SEED_CHECK_TIME: Duration = Duration::from_secs(600);
+/// A removed node may be the one that was asked to remove it, and has yet to answer.
+const PARTING_TIME: Duration = Duration::from_secs(1);
+
 #[derive(Default)]
 pub(crate) struct Survey(Mutex<BTreeMap<RaftId, Sighting>>);
 
@@ -29,6 +36,7 @@ pub(crate) struct Survey(Mutex<BTreeMap<RaftId, Sighting>>);
 pub(crate) struct Sighting {
     pub at: Instant,
     pub clock: Offset,
+    pub reply: HelloReply,
 }
 
 pub(crate) struct Answer {
@@ -55,38 +63,71 @@ impl<M: Machine> Core<M> {
     }
 
     pub async fn answer_greeting(&self, request: HelloRequest) -> HelloReply {
-        let (caller, topology) = (self.standing(&request).await, self.topology());
+        let caller = self.standing(&request).await.into();
+        HelloReply { caller, ..self.describe() }
+    }
+
+    /// What each member that is up last said of itself, this one included.
+    pub fn reports(&self) -> BTreeMap<RaftId, HelloReply> {
+        let own = (self.id, self.describe());
+        let sightings = self.survey.sightings();
+        let recent = sightings.iter().filter(|(_, sighting)| sighting.at.elapsed() < SILENCE_LIMIT);
+        recent.map(|(id, sighting)| (*id, sighting.reply.clone())).chain([own]).collect()
+    }
+
+    /// As [`Self::reports`], of the members that answer now.
+    pub async fn roll_call(&self) -> BTreeMap<RaftId, HelloReply> {
+        let answers = self.ask_around(self.member_addresses()).await;
+        let fellows = answers.iter().filter_map(|answer| self.fellow(answer)).cloned();
+        fellows.chain([self.describe()]).map(|reply| (reply.raft_id, reply)).collect()
+    }
+
+    pub fn fellow<'a>(&self, answer: &'a Answer) -> Option<&'a HelloReply> {
+        answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.store.folder.cluster_id())
+    }
+
+    fn member_addresses(&self) -> Vec<String> {
+        let membership = self.topology().membership;
+        membership.nodes().filter(|(id, _)| **id != self.id).map(|(_, member)| self.links.address_of(member)).collect()
+    }
+
+    fn describe(&self) -> HelloReply {
+        let topology = self.topology();
         HelloReply {
             raft_id: self.id,
-            member: Some(self.config.member()),
+            member: Some(self.member()),
             cluster_id: self.store.folder.cluster_id().unwrap_or_default().to_owned(),
-            caller: caller.into(),
+            caller: Standing::Unknown.into(),
             leader_id: topology.leader.unwrap_or_default(),
             leader: topology.leader_member().map(|(_, leader)| leader.clone()),
             peer_names: self.config.peer_names(),
             wall_ms: clock::wall_ms(),
             applied: self.view.local().applied_index(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            secret_ids: self.links.secret_ids.clone(),
+            checkpoint: self.checkpoints.latest(),
+            replaces_cluster_id: self.store.folder.replaces_cluster_id().to_owned(),
         }
     }
 
     pub async fn survey_forever(&self) {
-        let mut topology = self.topology.subscribe();
-        let mut welcomed = false;
+        let (mut topology, started) = (self.topology.subscribe(), Instant::now());
+        let mut seeds = self.config.seed_addresses();
         loop {
             let membership = topology.borrow_and_update().membership.clone();
-            let others = membership.nodes().filter(|(id, _)| **id != self.id);
-            let mut addresses: Vec<_> = others.map(|(_, member)| self.links.address_of(member)).collect();
-            // The seed counts only until this node has been in a working cluster, which may outgrow it.
-            welcomed |= self.barrier.passed_within(u64::MAX);
-            addresses.extend(self.config.seed_addresses().into_iter().filter(|_| !welcomed));
+            let mut addresses = [self.member_addresses(), seeds.clone()].concat();
             addresses.sort();
             addresses.dedup();
 
             let answers = self.ask_around(addresses).await;
             self.survey.sightings().retain(|id, _| membership.get_node(id).is_some());
-            if let Err(why) = if welcomed { Ok(()) } else { self.check_welcome(&answers) } {
+            if answers.iter().any(|answer| self.fellow(answer).is_some()) || started.elapsed() > SEED_CHECK_TIME {
+                seeds.clear();
+            }
+            if let Err(why) = if seeds.is_empty() { Ok(()) } else { self.check_welcome(&answers) } {
                 return self.stop(why);
             }
+            self.compare_checkpoints().await;
             self.leave_office_if_clock_is_off().await;
 
             let interval = if self.agreed_clock.get().is_some() { INTERVAL } else { EAGER_INTERVAL };
@@ -107,8 +148,10 @@ impl<M: Machine> Core<M> {
             return Err(Stopped::WrongSecret { peers });
         }
         let own = self.store.folder.cluster_id();
-        let foreign =
-            |answer: &Answer| answer.of_a_cluster().zip(own).is_some_and(|(peer, own)| peer.cluster_id != own);
+        let foreign = |answer: &Answer| {
+            let (peer, former) = (answer.of_a_cluster(), self.store.folder.replaces_cluster_id());
+            peer.zip(own).is_some_and(|(peer, own)| peer.cluster_id != own && peer.cluster_id != former)
+        };
         most(&foreign).map_or(Ok(()), |peers| Err(Stopped::OtherCluster { path: self.config.data_dir.clone(), peers }))
     }
 
@@ -118,12 +161,19 @@ impl<M: Machine> Core<M> {
         let mut answers = Vec::new();
         self.agree_on_time();
         while let Some(answer) = asked.next().await {
-            let fellow = answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.store.folder.cluster_id());
-            if let Some(fellow) = fellow {
+            if answer
+                .of_a_cluster()
+                .is_some_and(|peer| Some(&*peer.replaces_cluster_id) == self.store.folder.cluster_id())
+            {
+                self.stop_for_good(Stopped::Superseded(answer.address.clone())).await;
+            }
+            if let Some(fellow) = self.fellow(&answer) {
                 if fellow.caller() == Standing::Removed {
+                    tokio::time::sleep(PARTING_TIME).await;
                     self.stop(Stopped::Removed);
                 }
-                let sighting = Sighting { at: Instant::now(), clock: Offset::of(fellow.wall_ms) };
+                let sighting =
+                    Sighting { at: Instant::now(), clock: Offset::of(fellow.wall_ms), reply: fellow.clone() };
                 self.survey.sightings().insert(fellow.raft_id, sighting);
                 self.agree_on_time();
             }

@@ -32,6 +32,11 @@ impl Topology {
         self.membership.voter_ids().any(|voter| voter == id)
     }
 
+    /// The newest format of commands that every member can apply, whether it is up or not.
+    pub fn common_format(&self) -> Option<u32> {
+        self.membership.nodes().map(|(_, member)| member.format).min()
+    }
+
     pub fn reign(&self) -> (u64, Option<RaftId>) {
         (self.term, self.leader)
     }
@@ -64,6 +69,18 @@ impl<M: Machine> Core<M> {
             }
             if metrics.changed().await.is_err() {
                 return;
+            }
+        }
+    }
+
+    /// Repeats `attempt` until it succeeds. The caller must bound the time.
+    pub async fn insist<T, F>(&self, attempt: impl Fn(RaftId) -> F) -> T
+    where
+        F: Future<Output = Option<T>>,
+    {
+        loop {
+            if let Some(result) = self.with_leader(&attempt).await {
+                return result;
             }
         }
     }

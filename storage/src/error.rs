@@ -22,6 +22,14 @@ pub enum Error {
          aside and start it with an empty one: it will rejoin and catch up. Otherwise restore a backup"
     )]
     Damaged { path: PathBuf, detail: String },
+    #[error("no node can run on the data folder {path}: {why}")]
+    Condemned { path: PathBuf, why: String },
+    #[error("the data folder {0} already belongs to a cluster; restore into an empty one")]
+    NotEmpty(PathBuf),
+    #[error("the data folder {0} holds no cluster's state")]
+    Empty(PathBuf),
+    #[error("the backup cannot be used: {0}")]
+    Backup(String),
     #[error("cannot decode {what}: {detail}. A newer release probably wrote it; upgrade this node")]
     Undecodable { what: String, detail: String },
     #[error(

@@ -29,6 +29,8 @@ pub struct Owner<'a> {
     pub name: &'a str,
     /// A value derived from the cluster secret that does not reveal it.
     pub secret_check: &'a [u8],
+    /// The same for the secret that is being replaced; empty if none is.
+    pub previous_check: &'a [u8],
 }
 
 /// A locked data folder. Every method that writes blocks.
@@ -36,7 +38,8 @@ pub struct Folder {
     path: PathBuf,
     /// `None` once released. Held across each replacement, so that none happens after the release.
     lock: Mutex<Option<File>>,
-    identity: Identity,
+    /// As it was when the folder was opened.
+    pub(crate) identity: Identity,
     cluster_id: OnceLock<String>,
 }
 
@@ -84,6 +87,17 @@ impl Folder {
         self.write(IDENTITY, &identity)?;
         self.cluster_id.get_or_init(|| identity.cluster_id);
         Ok(())
+    }
+
+    /// The cluster that this folder was recovered from, or nothing.
+    pub fn replaces_cluster_id(&self) -> &str {
+        &self.identity.replaces_cluster_id
+    }
+
+    /// Keeps any node from running on this folder again, and says why.
+    pub fn condemn(&self, why: &str) -> Result<(), Error> {
+        let cluster_id = self.cluster_id().unwrap_or_default().to_owned();
+        self.write(IDENTITY, &Identity { cluster_id, condemned: why.to_owned(), ..self.identity.clone() })
     }
 
     /// Durably replaces the file `name` with one frame.
@@ -164,19 +178,33 @@ fn read_identity(folder: &Path) -> Result<Option<Identity>, Error> {
 
 /// The identity under which `owner` may use the folder.
 fn claim(folder: &Path, stored: Option<Identity>, owner: &Owner) -> Result<Identity, Error> {
-    let secret_check = Bytes::copy_from_slice(owner.secret_check);
+    let [secret_check, previous_secret_check] = [owner.secret_check, owner.previous_check].map(Bytes::copy_from_slice);
     let Some(stored) = stored else {
-        let mut id = [0; 8];
-        aws_lc_rs::rand::fill(&mut id).map_err(|_| io::Error::other("no random numbers")).at(folder)?;
-        let raft_id = RaftId::from_be_bytes(id);
-        return Ok(Identity { name: owner.name.to_owned(), raft_id, secret_check, ..Identity::default() });
+        let (name, raft_id) = (owner.name.to_owned(), RaftId::from_be_bytes(random(folder)?));
+        return Ok(Identity { name, raft_id, secret_check, previous_secret_check, ..Identity::default() });
     };
     if stored.name != owner.name {
         return Err(Error::WrongName { path: folder.to_owned(), owner: stored.name, name: owner.name.to_owned() });
     }
     // A first start with a mistyped secret must not spoil a folder that holds nothing yet.
-    if !stored.cluster_id.is_empty() && verify_slices_are_equal(&stored.secret_check, &secret_check).is_err() {
+    if !stored.cluster_id.is_empty()
+        && !owner.knows(&stored.secret_check)
+        && !owner.knows(&stored.previous_secret_check)
+    {
         return Err(Error::WrongSecret(folder.to_owned()));
     }
-    Ok(Identity { secret_check, ..stored })
+    Ok(Identity { secret_check, previous_secret_check, ..stored })
+}
+
+impl Owner<'_> {
+    fn knows(&self, check: &[u8]) -> bool {
+        let same = |own| verify_slices_are_equal(own, check).is_ok();
+        !check.is_empty() && (same(self.secret_check) || same(self.previous_check))
+    }
+}
+
+pub(crate) fn random<const N: usize>(folder: &Path) -> Result<[u8; N], Error> {
+    let mut bytes = [0; N];
+    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| io::Error::other("no random numbers")).at(folder)?;
+    Ok(bytes)
 }

@@ -12,12 +12,14 @@
 //! that quietly forgot an entry or a vote could undo an acknowledged write.
 
 mod alarm;
+pub mod backup;
 mod error;
 mod folder;
 mod frame;
 mod log;
 mod machine;
 mod outcomes;
+mod rebirth;
 mod replica;
 mod snapshot;
 mod state_machine;
@@ -32,6 +34,7 @@ pub use folder::{Folder, Owner};
 pub use log::LogStore;
 pub use machine::{Applied, Machine, Position, Undecodable};
 pub use outcomes::Verdict;
+pub use rebirth::Remains;
 pub use snapshot::{PartReader, PartWriter, SnapshotFile, Snapshots};
 pub use state_machine::{Local, Progress, StateMachine, View};
 pub use store::Store;

@@ -22,7 +22,7 @@ use self::codec::{Framed, WalTypes, payload_bytes};
 use self::flusher::Flusher;
 use self::mark::Mark;
 use crate::error::At;
-use crate::folder::{LOG, create_private};
+use crate::folder::{LOG, SNAPSHOT, create_private};
 use crate::types::{Entry, LogId, Types, Vote};
 use crate::{Alarm, Error, Folder};
 
@@ -63,12 +63,47 @@ impl LogStore {
             create_private(&path)?;
             Mark::create(folder)?;
         }
-        let log = RaftLog::open(Arc::new(config(&path, file_records)?)).map_err(|e| Error::reading(&path, e))?;
+        Self::start(folder, alarm, file_records, |_| Ok(()))
+    }
+
+    /// Replaces the log with one that is empty and goes on from `last`.
+    pub(crate) fn start_over(folder: &Folder, last: LogId) -> Result<(), Error> {
+        let path = folder.path().join(LOG);
+        if path.exists() {
+            std::fs::remove_dir_all(&path).at(&path)?;
+        }
+        create_private(&path)?;
+        Mark::create(folder)?;
+        let prepare = |log: &mut RaftLog| {
+            log.save_vote(Framed(Vote::new(last.leader_id.term, last.leader_id.node_id)))?;
+            log.purge(Framed(last)).map(drop)
+        };
+        Self::start(folder, Alarm::default(), FILE_RECORDS, prepare).map(|log| log.close())
+    }
+
+    /// What `prepare` writes is durable when this returns.
+    fn start(
+        folder: &Folder,
+        alarm: Alarm,
+        file_records: usize,
+        prepare: impl FnOnce(&mut RaftLog) -> io::Result<()>,
+    ) -> Result<Self, Error> {
+        let path = folder.path().join(LOG);
+        let mut log = RaftLog::open(Arc::new(config(&path, file_records)?)).map_err(|e| Error::reading(&path, e))?;
         recovery::check_start(&path, &log)?;
+        prepare(&mut log).at(&path)?;
 
         let wal = Arc::new(Wal { path, log: RwLock::new(Some(log)), alarm });
         let flusher = Flusher::start(wal.clone(), Mark::open(folder)?)?;
         Ok(Self { wal, flusher })
+    }
+
+    /// Checks that the log leaves no gap after the snapshot in `folder`, which reaches to `snapshot`.
+    pub(crate) fn check_follows(&self, folder: &Path, snapshot: Option<LogId>) -> Result<(), Error> {
+        if self.purged() > snapshot {
+            return Err(Error::damaged(&folder.join(SNAPSHOT), "it is missing, or older than the start of the log"));
+        }
+        Ok(())
     }
 
     pub(crate) fn purged(&self) -> Option<LogId> {
@@ -81,7 +116,7 @@ impl LogStore {
         }
     }
 
-    fn entries(&self, start: u64, end: u64, max_bytes: u64) -> io::Result<Vec<Entry>> {
+    pub(crate) fn entries(&self, start: u64, end: u64, max_bytes: u64) -> io::Result<Vec<Entry>> {
         self.wal.read(|log| {
             let (mut entries, mut bytes) = (Vec::new(), 0);
             for record in log.read(start, end.max(start)) {

@@ -7,6 +7,9 @@ use bytes::Bytes;
 /// A deterministic state machine. Cloning must be cheap: each batch of commands publishes a clone to readers, and
 /// a snapshot is written from one.
 pub trait Machine: Clone + Default + Send + Sync + 'static {
+    /// The newest format of commands that this machine can apply.
+    const FORMAT: u32 = 1;
+
     /// Applies one command. A broken rule is an outcome; an error stops the node.
     fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable>;
 

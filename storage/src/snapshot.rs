@@ -9,6 +9,7 @@ use std::fs::File;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub(crate) use self::content::PART_BYTES;
 pub use self::parts::{PartReader, PartWriter, SnapshotFile};
 use crate::folder::SNAPSHOT;
 use crate::replica::Replica;
@@ -31,6 +32,11 @@ impl Snapshots {
         };
         let current = Mutex::new(replica.as_ref().map(Replica::meta));
         Ok((Self { folder, current }, replica.unwrap_or_default()))
+    }
+
+    /// For a folder whose snapshot, if it has one, is to be replaced unread.
+    pub(crate) fn unread(folder: Arc<Folder>) -> Self {
+        Self { folder, current: Mutex::default() }
     }
 
     /// Starts a snapshot that another node is sending. It replaces nothing until openraft installs it.

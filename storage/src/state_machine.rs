@@ -10,8 +10,8 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use aws_lc_rs::digest;
 use futures_util::{Stream, TryStreamExt};
-use openraft::RaftSnapshotBuilder;
 use openraft::storage::{ApplyResponder, EntryResponder, RaftStateMachine};
+use openraft::{EntryPayload, RaftSnapshotBuilder};
 use tokio::sync::watch;
 
 use crate::replica::Replica;
@@ -34,6 +34,8 @@ pub struct StateMachine<M> {
 pub struct View<M> {
     state: Arc<ArcSwap<Published<M>>>,
     progress: watch::Sender<Progress>,
+    /// The state at the latest checkpoint, until it is taken.
+    checkpoint: watch::Sender<Option<Local<M>>>,
 }
 
 /// One node's state at one log index. It may be out of date, and holding it delays nothing.
@@ -52,6 +54,7 @@ pub struct Progress {
 struct Published<M> {
     machine: M,
     index: u64,
+    time_ms: u64,
 }
 
 /// A copy of the replica, to be written out while the original moves on.
@@ -63,8 +66,8 @@ pub struct SnapshotBuilder<M> {
 
 impl<M: Machine> StateMachine<M> {
     pub(crate) fn new(replica: Replica<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
-        let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), index: 0 }));
-        let view = View { state, progress: watch::Sender::default() };
+        let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), index: 0, time_ms: 0 }));
+        let view = View { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
         let this = Self { replica, commands_since_snapshot: 0, view, snapshots, alarm };
         this.publish();
         this
@@ -76,8 +79,8 @@ impl<M: Machine> StateMachine<M> {
 
     fn publish(&self) {
         let index = self.replica.applied.map_or(0, |id| id.index);
-        self.view.state.store(Arc::new(Published { machine: self.replica.machine.clone(), index }));
         let (time_ms, commands_since_snapshot) = (self.replica.time_ms, self.commands_since_snapshot);
+        self.view.state.store(Arc::new(Published { machine: self.replica.machine.clone(), index, time_ms }));
         self.view.progress.send_replace(Progress { index, time_ms, commands_since_snapshot });
     }
 
@@ -103,12 +106,17 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
         let mut run_start = self.commands_since_snapshot;
         while let Some((entry, responder)) = entries.try_next().await? {
             let index = entry.log_id.index;
+            let checkpoint = matches!(&entry.payload, EntryPayload::Normal(batch) if batch.0.checkpoint);
             let verdicts = self.replica.apply(entry).map_err(|cause| {
                 self.alarm
                     .raise(Error::Undecodable { what: format!("a command in log entry {index}"), detail: cause.0 })
             })?;
             self.commands_since_snapshot += verdicts.len().max(1) as u64;
             answers.extend(responder.map(|responder| (responder, verdicts)));
+            if checkpoint {
+                self.publish();
+                self.view.checkpoint.send_replace(Some(self.view.local()));
+            }
             if self.commands_since_snapshot - run_start >= RUN_COMMANDS {
                 self.finish_run(&mut answers);
                 run_start = self.commands_since_snapshot;
@@ -134,6 +142,7 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
         // Freeing a large state takes long enough to delay other tasks.
         tokio::task::spawn_blocking(move || drop(replaced));
         tracing::info!(index = meta.last_log_id.map(|id| id.index), "installed snapshot");
+        metrics::counter!("quorate_snapshots_total", "event" => "installed").increment(1);
         Ok(())
     }
 
@@ -150,6 +159,7 @@ impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
         let (snapshots, replica) = (self.snapshots.clone(), self.replica.clone());
         let snapshot = blocking(&self.alarm, move || snapshots.build(&replica)).await?;
         tracing::info!(index = snapshot.meta.last_log_id.map(|id| id.index), "built snapshot");
+        metrics::counter!("quorate_snapshots_total", "event" => "built").increment(1);
         Ok(snapshot)
     }
 }
@@ -163,12 +173,28 @@ impl<M> View<M> {
     pub fn progress(&self) -> watch::Receiver<Progress> {
         self.progress.subscribe()
     }
+
+    /// Waits for the state at a checkpoint. Of several that pass meanwhile, only the latest is given.
+    pub async fn next_checkpoint(&self) -> Local<M> {
+        loop {
+            if let Some(state) = self.checkpoint.send_replace(None) {
+                return state;
+            }
+            // The channel cannot close, because `self` holds a sender.
+            let _ = self.checkpoint.subscribe().wait_for(Option::is_some).await.map(drop);
+        }
+    }
 }
 
 impl<M: Machine> Local<M> {
     /// The last log index that this state reflects.
     pub fn applied_index(&self) -> u64 {
         self.0.index
+    }
+
+    /// Log time at that index.
+    pub fn time_ms(&self) -> u64 {
+        self.0.time_ms
     }
 
     /// SHA-256 of the exported state: the same on every replica at one index. It reads the whole state.

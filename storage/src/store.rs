@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::folder::SNAPSHOT;
 use crate::{Alarm, Error, Folder, LogStore, Machine, Owner, Snapshots, StateMachine};
 
 /// Handles to everything in one data folder.
@@ -21,14 +20,14 @@ impl Store {
     pub fn open<M: Machine>(path: &Path, owner: &Owner) -> Result<(Self, StateMachine<M>), Error> {
         let alarm = Alarm::default();
         let folder = Arc::new(Folder::open(path, owner)?);
+        if !folder.identity.condemned.is_empty() {
+            return Err(Error::Condemned { path: path.to_owned(), why: folder.identity.condemned.clone() });
+        }
         let (snapshots, replica) = Snapshots::open::<M>(folder.clone())?;
         let log = LogStore::open(&folder, alarm.clone())?;
         let store = Self { folder, log, snapshots: Arc::new(snapshots), alarm };
 
-        if store.log.purged() > replica.applied {
-            store.close();
-            return Err(Error::damaged(&path.join(SNAPSHOT), "it is missing, or older than the start of the log"));
-        }
+        store.log.check_follows(path, replica.applied).inspect_err(|_| store.close())?;
         let machine = StateMachine::new(replica, store.snapshots.clone(), store.alarm.clone());
         Ok((store, machine))
     }

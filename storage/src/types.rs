@@ -31,8 +31,8 @@ pub type Snapshot = alias::SnapshotOf<Types, crate::SnapshotFile>;
 pub struct Batch(pub(crate) Arc<pb::Batch>);
 
 impl Batch {
-    pub fn new(time_ms: u64, requests: Vec<pb::Request>) -> Self {
-        Self(Arc::new(pb::Batch { time_ms, requests }))
+    pub fn new(time_ms: u64, requests: Vec<pb::Request>, checkpoint: bool) -> Self {
+        Self(Arc::new(pb::Batch { time_ms, requests, checkpoint }))
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use std::{io, iter};
 
+use bytes::Bytes;
 use hyper_util::rt::TokioIo;
 use quorate_proto::peer::peer_client::PeerClient;
 use quorate_proto::peer::{HelloReply, HelloRequest};
@@ -20,7 +21,7 @@ use tonic::{Request, Status};
 
 use super::{CLUSTER, MAX_MESSAGE_BYTES, PING_INTERVAL, TARGET, Tls, WINDOW_BYTES};
 use crate::topology::Topology;
-use crate::{Config, Peer};
+use crate::{ClusterSecret, Config, Peer};
 
 /// Past this many, all are forgotten; those still wanted are made again.
 const MAX_CHANNELS: usize = 256;
@@ -43,6 +44,7 @@ pub(crate) enum Silence {
 }
 
 pub(crate) struct Links {
+    pub secret_ids: Vec<Bytes>,
     tls: Tls,
     folder: Arc<Folder>,
     topology: watch::Receiver<Topology>,
@@ -62,7 +64,8 @@ pub(crate) struct Link<'a> {
 impl Links {
     pub fn new(config: &Config, tls: &Tls, folder: Arc<Folder>, topology: watch::Receiver<Topology>) -> Self {
         let (peers, call_timeout) = (config.peers().to_vec(), config.timing.call_timeout());
-        Self { tls: tls.clone(), folder, topology, peers, call_timeout, channels: Mutex::default() }
+        let secret_ids = config.secrets().map(ClusterSecret::check).collect();
+        Self { secret_ids, tls: tls.clone(), folder, topology, peers, call_timeout, channels: Mutex::default() }
     }
 
     pub fn to(&self, target: RaftId) -> Link<'_> {
@@ -90,13 +93,16 @@ impl Links {
     pub async fn hello(&self, address: &str, request: HelloRequest) -> Result<HelloReply, Silence> {
         let reply = timeout(self.call_timeout, self.client(address, Lane::Control).hello(request)).await;
         let reply = reply.map_err(|_| Silence::Unreachable("timed out".into()))?;
-        reply.map(tonic::Response::into_inner).map_err(|status| {
+        let reply = reply.map(tonic::Response::into_inner).map_err(|status| {
             let root = iter::successors(Some(&status as &dyn Error), |&error| error.source()).last();
             match root.and_then(|root| root.downcast_ref()) {
                 Some(Silence::WrongSecret) => Silence::WrongSecret,
                 _ => Silence::Unreachable(root.map(ToString::to_string).unwrap_or_default()),
             }
-        })
+        })?;
+        // With an operator's own authority, the handshake says nothing about the secret.
+        let shared = reply.secret_ids.iter().any(|id| self.secret_ids.contains(id));
+        shared.then_some(reply).ok_or(Silence::WrongSecret)
     }
 
     fn client(&self, address: &str, lane: Lane) -> PeerClient<Channel> {
@@ -147,11 +153,11 @@ impl Link<'_> {
 }
 
 async fn connect(tls: Tls, address: String) -> Result<TokioIo<TlsStream<TcpStream>>, Box<dyn Error + Send + Sync>> {
-    let stream = TcpStream::connect(address).await?;
+    let stream = TcpStream::connect(&address).await?;
     stream.set_nodelay(true)?;
-    match tls.connector.connect(tls.peer_name, stream).await {
+    match tls.connector.connect(tls.name_of(&address)?, stream).await {
         Ok(stream) => Ok(TokioIo::new(stream)),
-        Err(error) if is_untrusted(&error) => Err(Silence::WrongSecret.into()),
+        Err(error) if tls.derived && is_untrusted(&error) => Err(Silence::WrongSecret.into()),
         Err(error) => Err(error.into()),
     }
 }

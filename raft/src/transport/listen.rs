@@ -13,7 +13,6 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 
-use super::refusals::Refusals;
 use super::server::Service;
 use super::{MAX_MESSAGE_BYTES, PING_INTERVAL, Tls, WINDOW_BYTES};
 use crate::node::Core;
@@ -40,7 +39,6 @@ impl<M: Machine> Core<M> {
     }
 
     async fn accept(self: Arc<Self>, listener: TcpListener, tls: Tls, accepted: mpsc::Sender<TlsStream<TcpStream>>) {
-        let refusals = Arc::new(Refusals::default());
         let slots = Arc::new(Semaphore::new(MAX_HANDSHAKES));
         while let Ok(slot) = slots.clone().acquire_owned().await {
             let Ok((stream, address)) = listener.accept().await else {
@@ -52,11 +50,11 @@ impl<M: Machine> Core<M> {
             let _ = stream.set_nodelay(true);
             let (handshake, accepted) =
                 (timeout(self.config.timing.call_timeout(), tls.acceptor.accept(stream)), accepted.clone());
-            let refusals = refusals.clone();
+            let core = self.clone();
             self.spawn(async move {
                 match handshake.await {
                     Ok(Ok(stream)) => drop(accepted.send(stream).await),
-                    Ok(Err(error)) => refusals.note(address, &error),
+                    Ok(Err(error)) => core.refusals.note(address, &error),
                     Err(_) => tracing::debug!(%address, "a peer did not finish its handshake"),
                 }
                 drop(slot);

@@ -12,6 +12,7 @@ use std::time::Duration;
 
 pub(crate) use links::{Lane, Links, Silence};
 pub(crate) use network::Network;
+pub(crate) use refusals::Refusals;
 pub(crate) use tls::Tls;
 
 /// The metadata that says which cluster, and which of its members, a call is meant for.

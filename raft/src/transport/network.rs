@@ -14,8 +14,8 @@ use openraft::raft::{
     VoteRequest, VoteResponse,
 };
 use quorate_proto::peer as pb;
-use quorate_storage::SnapshotFile;
 use quorate_storage::types::{Member, Proto, RaftId, Snapshot, Types, Vote};
+use quorate_storage::{Alarm, SnapshotFile};
 use tonic::Status;
 
 use super::links::Link;
@@ -27,6 +27,7 @@ use crate::compaction::Pins;
 pub(crate) struct Network {
     pub links: Arc<Links>,
     pub pins: Arc<Pins>,
+    pub alarm: Alarm,
 }
 
 pub(crate) struct Connection {
@@ -146,10 +147,11 @@ impl Connection {
     /// Streams the file a part at a time, and returns the member's vote.
     async fn send_snapshot(&self, vote: Vote, file: SnapshotFile) -> Result<Vote, Status> {
         let reader = blocking(move || file.parts()).await?;
-        // A part that cannot be read ends the stream early, and the member refuses what it has been sent.
-        let parts = stream::unfold(reader, move |mut reader| async move {
-            let (part, reader) = blocking(move || Ok((reader.next_part()?, reader))).await.ok()?;
-            Some((pb::SnapshotRequest { vote: Some(vote.to_proto()), part: Some(part?) }, reader))
+        // A part that cannot be read ends the stream early, and stops this node: its own snapshot is damaged.
+        let parts = stream::unfold((reader, self.network.alarm.clone()), move |(mut reader, alarm)| async move {
+            let (part, reader) = blocking(move || Ok((reader.next_part(), reader))).await.ok()?;
+            let part = part.map_err(|error| alarm.raise(error)).ok()??;
+            Some((pb::SnapshotRequest { vote: Some(vote.to_proto()), part: Some(part) }, (reader, alarm)))
         });
         let link = self.link();
         let reply = link.client(Lane::Snapshot)?.install_snapshot(link.request(parts)).await?;

@@ -40,6 +40,11 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         Ok(pb::JoinReply {}.into())
     }
 
+    async fn change(&self, request: Request<pb::ChangeRequest>) -> Reply<pb::ChangeReply> {
+        let outcome = self.core.clone().change_member(self.addressed(request)?).await?;
+        Ok(pb::ChangeReply { outcome: outcome.into() }.into())
+    }
+
     async fn forward(&self, request: Request<pb::ForwardRequest>) -> Reply<pb::ForwardReply> {
         Ok(self.core.log_batch(self.addressed(request)?).await?.into())
     }
@@ -110,6 +115,9 @@ impl<M: Machine> Service<M> {
             let part = part.ok_or_else(|| invalid("a part is missing"))?;
             writer = blocking(move || writer.write(&part).map(|()| writer)).await?;
             sender = vote;
+        }
+        if !writer.is_complete() {
+            return Err(invalid("the snapshot ended early"));
         }
         Ok((Vote::required(sender).map_err(invalid)?, blocking(move || writer.finish()).await?))
     }

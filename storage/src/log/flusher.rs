@@ -4,6 +4,7 @@
 //! kernel may have dropped the pages that it could not write.
 
 use std::sync::Arc;
+use std::time::Instant;
 use std::{io, thread};
 
 use openraft::storage::IOFlushed;
@@ -69,6 +70,7 @@ fn run(wal: &Wal, mark: &Mark, mut waiters: mpsc::Receiver<Waiter>) {
 
 fn flush(wal: &Wal, mark: &Mark) -> io::Result<()> {
     let (callback, done) = std::sync::mpsc::sync_channel(1);
+    let began = Instant::now();
     let last_record = wal.write(|log| {
         log.flush(true, Some(callback))?;
         // Appending nothing is how the library tells where its last record is.
@@ -76,5 +78,6 @@ fn flush(wal: &Wal, mark: &Mark) -> io::Result<()> {
     })?;
     // The library drops the callback if its writer has already failed; it then keeps the cause.
     let synced = done.recv().unwrap_or_else(|_| wal.read(|log| log.wait_worker_idle()).and(Err(closed())));
+    metrics::histogram!("quorate_fsync_duration_seconds").record(began.elapsed());
     synced.at(&wal.path).and_then(|()| mark.advance(last_record.offset().0)).map_err(|error| wal.alarm.raise(error))
 }

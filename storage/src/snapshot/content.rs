@@ -13,7 +13,7 @@ use crate::types::Proto;
 use crate::{Applied, Error, Machine};
 
 /// A part is closed once it holds this much.
-const PART_BYTES: usize = 256 << 10;
+pub(crate) const PART_BYTES: usize = 256 << 10;
 
 pub(super) fn save<M: Machine>(replica: &Replica<M>, writer: &mut PartWriter) -> Result<(), Error> {
     write_parts(replica, writer).at(writer.path())

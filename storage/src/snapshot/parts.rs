@@ -97,6 +97,10 @@ impl PartWriter {
         self.append(part).map_err(|error| Error::reading(self.file.path(), error))
     }
 
+    pub fn is_complete(&self) -> bool {
+        self.order.ended
+    }
+
     /// Makes the file durable. Blocks.
     pub fn finish(self) -> Result<Snapshot, Error> {
         let (file, temporary) = self.file.into_parts();

@@ -16,7 +16,7 @@ use crate::folder::LOG;
 use crate::types::{Batch, Entry, LogId, Member, Membership, Proto, Snapshot, Vote};
 use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, StateMachine, Store, Undecodable};
 
-pub const OWNER: Owner = Owner { name: "n1", secret_check: b"the right secret" };
+pub const OWNER: Owner = Owner { name: "n1", secret_check: b"the right secret", previous_check: b"" };
 
 /// Records in one log file, the checkpoint that opens it included.
 const FILE_RECORDS: usize = 4;
@@ -133,13 +133,14 @@ pub fn request(sequence: u64, deadline_ms: u64, command: &[u8]) -> Request {
 }
 
 pub fn batch(log_id: LogId, time_ms: u64, requests: Vec<Request>) -> Entry {
-    Entry { log_id, payload: EntryPayload::Normal(Batch::new(time_ms, requests)) }
+    Entry { log_id, payload: EntryPayload::Normal(Batch::new(time_ms, requests, false)) }
 }
 
 /// A joint membership with a learner.
 pub fn membership(log_id: LogId) -> Entry {
-    let member =
-        |id| (id, Member { name: format!("n{id}"), address: format!("n{id}:7500"), wants_vote: id < 4, moved: false });
+    let member = |id| {
+        (id, Member { name: format!("n{id}"), address: format!("n{id}:7500"), wants_vote: id < 4, ..Member::default() })
+    };
     let voters = vec![BTreeSet::from([1, 2]), BTreeSet::from([2, 3])];
     let members: BTreeMap<_, _> = (1..=4).map(member).collect();
     Entry { log_id, payload: EntryPayload::Membership(Membership::new(voters, members).unwrap()) }

@@ -1,0 +1,71 @@
+//! Backups, and the offline making of a new cluster from a backup or a survivor.
+
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+pub use quorate_storage::Error as StorageError;
+pub use quorate_storage::backup::check as check_backup;
+use quorate_storage::backup::{self, Seal};
+use quorate_storage::types::Member;
+use quorate_storage::{Owner, Remains};
+
+use crate::{Applied, ClusterSecret, Local, Machine, Node, Unavailable};
+
+/// A state that holds every write acknowledged before it was asked for.
+pub struct Backup<M> {
+    state: Local<M>,
+    cluster_id: String,
+    secret: ClusterSecret,
+}
+
+/// A node that is not running. Every method blocks.
+pub struct Offline<'a> {
+    pub name: &'a str,
+    pub data_dir: &'a Path,
+    pub secret: &'a ClusterSecret,
+    pub advertise: &'a str,
+}
+
+impl<M: Machine> Node<M> {
+    pub async fn backup(&self) -> Result<Backup<M>, Unavailable> {
+        self.0.pass_barrier().await?;
+        let cluster_id = self.0.store.folder.cluster_id().unwrap_or_default().to_owned();
+        Ok(Backup { state: self.local(), cluster_id, secret: self.0.config.secret.clone() })
+    }
+}
+
+impl<M: Machine> Backup<M> {
+    pub fn state(&self) -> &M {
+        &self.state
+    }
+
+    /// Blocks.
+    pub fn write(&self, out: impl Write) -> io::Result<()> {
+        with_seal(&self.secret, |seal| backup::write(&self.state, &self.cluster_id, seal, out))
+    }
+}
+
+impl Offline<'_> {
+    pub fn read_backup<M: Machine>(&self, input: impl Read) -> Result<Remains<M>, StorageError> {
+        with_seal(self.secret, |seal| Remains::of_backup(self.data_dir, &self.owner(seal), input, seal))
+    }
+
+    pub fn read_folder<M: Machine>(&self) -> Result<Remains<M>, StorageError> {
+        with_seal(self.secret, |seal| Remains::of_survivor(self.data_dir, &self.owner(seal)))
+    }
+
+    /// See [`Remains::found`].
+    pub fn found<M: Machine>(&self, remains: Remains<M>, command: &[u8]) -> Result<(String, Applied, M), StorageError> {
+        let (name, address) = (self.name.to_owned(), self.advertise.to_owned());
+        let member = Member { name, address, wants_vote: true, moved: false, format: M::FORMAT };
+        remains.found(member, command, crate::clock::wall_ms())
+    }
+
+    fn owner<'a>(&'a self, seal: &Seal<'a>) -> Owner<'a> {
+        Owner { name: self.name, secret_check: seal.secret_check, previous_check: &[] }
+    }
+}
+
+fn with_seal<T>(secret: &ClusterSecret, work: impl FnOnce(&Seal) -> T) -> T {
+    work(&Seal { secret_check: &secret.check(), mac_key: &*secret.derive("backup") })
+}
