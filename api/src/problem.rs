@@ -19,6 +19,7 @@ pub(crate) struct Problem {
     detail: String,
     /// Whether this is a verdict on a token.
     verdict: bool,
+    retry_after_s: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -44,7 +45,7 @@ pub(crate) struct OAuthError {
 
 impl Problem {
     pub fn new(status: StatusCode, code: &'static str, detail: impl AsRef<str>) -> Self {
-        Self { status, code, detail: shorten(detail.as_ref()), verdict: false }
+        Self { status, code, detail: shorten(detail.as_ref()), verdict: false, retry_after_s: 1 }
     }
 
     pub fn invalid(detail: impl AsRef<str>) -> Self {
@@ -77,7 +78,9 @@ impl Problem {
         headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
         headers.insert(CONTENT_LENGTH, body.len().into());
         match self.status {
-            StatusCode::SERVICE_UNAVAILABLE => drop(headers.insert(RETRY_AFTER, HeaderValue::from_static("1"))),
+            StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
+                drop(headers.insert(RETRY_AFTER, self.retry_after_s.into()))
+            }
             StatusCode::UNAUTHORIZED => {
                 drop(headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static(self.challenge())))
             }
@@ -151,13 +154,15 @@ impl From<Error> for Problem {
             Class::Forbidden => StatusCode::FORBIDDEN,
             Class::NotFound => StatusCode::NOT_FOUND,
             Class::Conflict => StatusCode::CONFLICT,
+            Class::Throttled => StatusCode::TOO_MANY_REQUESTS,
             Class::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Class::Internal => {
                 tracing::error!(%error, "a request failed");
                 StatusCode::INTERNAL_SERVER_ERROR
             }
         };
-        Self::new(status, error.code(), error.to_string())
+        let retry_after_s = if let Error::Throttled { seconds } = error { seconds } else { 1 };
+        Self { retry_after_s, ..Self::new(status, error.code(), error.to_string()) }
     }
 }
 

@@ -1,15 +1,17 @@
 //! Applying a command: decode it, check that its caller is still who the proposing node saw, and run its rule.
 //!
-//! A rule checks everything before it changes anything, so a refusal leaves the state as it was.
+//! A rule checks everything before it changes anything, so a refusal leaves no trace but in the audit trail,
+//! unless the act was suspicious.
 
 use std::sync::Arc;
 
 use prost::Message;
 
+use crate::audit::Act;
 use crate::ids::Timestamp;
 use crate::model::command::Kind;
-use crate::model::{self, Client, Command, Operator, OperatorRole, Outcome, Refusal, Refused, caller, outcome};
-use crate::{FORMAT, State};
+use crate::model::{self, Client, Command, Context, Outcome, Refusal, Refused, caller, outcome};
+use crate::{FORMAT, SignedIn, State};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Applied {
@@ -34,11 +36,14 @@ impl State {
     pub fn apply(&mut self, command: &[u8], index: u64, now: Timestamp) -> Result<Applied, Undecodable> {
         let command = Command::decode(command)?;
         let kind = command.kind.filter(|_| command.format <= FORMAT).ok_or(Undecodable::Newer)?;
-        let mut step = Step { index, now, caller: Caller::System, fenced: false, reveals_only: None };
+        let context = command.context.unwrap_or_default();
+        let mut step =
+            Step { index, now, caller: Caller::System, context, act: None, fenced: false, reveals_only: None };
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
             self.dispatch(kind, &mut step)
         });
+        self.record_act(&result, &mut step);
 
         if step.fenced {
             self.last_fence = index;
@@ -51,6 +56,10 @@ impl State {
         match kind {
             Kind::Bootstrap(command) => self.bootstrap(command, step),
             Kind::Sweep(command) => self.sweep(command, step),
+            Kind::Note(command) => self.note(command, step),
+            Kind::Reset(command) => self.reset(command, step),
+            Kind::Reseal(command) => self.reseal(command, step),
+            Kind::DeclareLifetime(command) => self.declare_lifetime(command),
             Kind::OpenSession(command) => self.open_session(command, step),
             Kind::Refresh(command) => self.refresh(command, step),
             Kind::EndSession(command) => self.end_session(command, step),
@@ -59,6 +68,19 @@ impl State {
             Kind::PutClient(command) => self.put_client(command, step),
             Kind::DeleteClient(command) => self.delete_client(command, step),
             Kind::OperatorLogin(command) => self.operator_login(command, step),
+            Kind::RenewLogin(command) => self.renew_login(command, step),
+            Kind::Logout(_) => self.logout(step),
+            Kind::CreateOperator(command) => self.create_operator(command, step),
+            Kind::ChangeOperator(command) => self.change_operator(command, step),
+            Kind::SetPassword(command) => self.set_password(command, step),
+            Kind::RecoverOperator(command) => self.recover_operator(command, step),
+            Kind::CreateApiToken(command) => self.create_api_token(command, step),
+            Kind::RevokeApiToken(command) => self.revoke_api_token(command, step),
+            Kind::RotateKey(command) => self.rotate_key(command, step),
+            Kind::InvalidateKey(command) => self.invalidate_key(command, step),
+            Kind::CleanKeys(_) => self.clean_keys(step),
+            Kind::ReplaceLeakedKey(command) => self.replace_leaked_key(command, step),
+            Kind::ImportKey(command) => self.import_key(command, step),
         }
     }
 
@@ -73,7 +95,7 @@ impl State {
                 client.filter(|client| client.fence == checked.version).cloned().map(Caller::Client)
             }
             Some(Some(caller::Kind::Operator(checked))) => {
-                self.operators.signed_in(&checked.token_mac, now).cloned().map(Caller::Operator)
+                self.operators.signed_in(&checked.token_mac, now).map(Caller::Operator)
             }
         };
         current.ok_or(Refusal::Stale.into())
@@ -89,6 +111,9 @@ pub(crate) struct Step {
     pub index: u64,
     pub now: Timestamp,
     pub caller: Caller,
+    pub context: Context,
+    /// What the audit trail will say of this command, if anything.
+    pub act: Option<Act>,
     fenced: bool,
     reveals_only: Option<u64>,
 }
@@ -110,7 +135,7 @@ impl Step {
 pub(crate) enum Caller {
     System,
     Client(Arc<Client>),
-    Operator(Arc<Operator>),
+    Operator(SignedIn),
 }
 
 impl Caller {
@@ -121,11 +146,15 @@ impl Caller {
         }
     }
 
-    pub fn require_super(&self) -> Result<(), Refused> {
+    pub fn operator(&self) -> Result<SignedIn, Refused> {
         match self {
-            Self::Operator(operator) if operator.role() == OperatorRole::Super => Ok(()),
+            Self::Operator(signed_in) => Ok(signed_in.clone()),
             _ => Err(Refusal::Forbidden.into()),
         }
+    }
+
+    pub fn require_super(&self) -> Result<(), Refused> {
+        self.operator()?.is_super().then_some(()).ok_or(Refusal::Forbidden.into())
     }
 
     /// How records name this caller.
@@ -133,7 +162,7 @@ impl Caller {
         match self {
             Self::System => "system".to_owned(),
             Self::Client(client) => format!("client:{}", client.id),
-            Self::Operator(operator) => format!("operator:{}", operator.username),
+            Self::Operator(signed_in) => format!("operator:{}", signed_in.operator.username),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::State;
 use crate::apply::{DONE, Ruling, Step};
 use crate::keys::KeyRing;
-use crate::model::{Bootstrap, Key, Operator, Refusal, Tenant};
+use crate::model::{Bootstrap, Operator, Refusal, Tenant};
 
 /// The tenant that always exists.
 pub const DEFAULT_TENANT: &str = "default";
@@ -24,8 +24,9 @@ impl State {
         };
         let (fence, created_at_ms) = (step.fence(), step.now.0);
 
-        let keys = command.keys.into_iter().map(|key| (key.kid.clone(), Key { created_at_ms, ..key })).collect();
-        self.key_ring = Arc::new(KeyRing { vault: Some(vault), keys, fence });
+        let default_lifetime_s = command.default_lifetime_s;
+        self.key_ring = Arc::new(KeyRing { vault: Some(vault), default_lifetime_s, ..KeyRing::default() });
+        self.change_ring(step, |ring, at| command.keys.into_iter().for_each(|key| ring.add(key, at)));
         self.tenants.insert(DEFAULT_TENANT.to_owned(), Tenant { id: DEFAULT_TENANT.to_owned(), created_at_ms });
         self.operators.put(Operator { created_at_ms, fence, password_version: fence, ..operator });
         DONE

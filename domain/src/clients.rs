@@ -47,6 +47,11 @@ impl Clients {
         keys.filter_map(|(_, id)| self.get(id))
     }
 
+    /// The tenant that a client id or an audience belongs to.
+    pub fn owner_of(&self, name: &str) -> Option<&str> {
+        self.names.get(name).map(|(tenant, _)| tenant.as_str())
+    }
+
     pub fn put(&mut self, client: Client) {
         self.remove(&client.id);
         for name in names_of(&client) {
@@ -79,10 +84,11 @@ impl State {
     pub(crate) fn put_client(&mut self, command: PutClient, step: &mut Step) -> Ruling {
         step.caller.require_super()?;
         let mut client = command.client.ok_or(Refusal::Malformed)?;
+        step.audit(if command.replaces == 0 { "client.create" } else { "client.change" }, &client.id);
         if !self.tenants.contains_key(&client.tenant) {
             return Err(Refusal::NotFound.about(client.tenant));
         }
-        let foreign = |name: &&String| self.clients.names.get(*name).is_some_and(|(owner, _)| *owner != client.tenant);
+        let foreign = |name: &&String| self.clients.owner_of(name).is_some_and(|owner| owner != client.tenant);
         if let Some(name) = names_of(&client).find(foreign) {
             return Err(Refusal::NameTaken.about(name));
         }
@@ -96,6 +102,11 @@ impl State {
             }
             _ => return Err(Refusal::Stale.into()),
         }
+        let kept = self.clients.get(&client.id).is_some_and(|old| old.algorithm() == client.algorithm());
+        if !kept && self.key_ring.signing(client.algorithm(), &client.tenant).is_none() {
+            return Err(Refusal::NoSigningKey.about(client.algorithm().name()));
+        }
+        self.cover_lifetime(client.access_token_ttl_s.unwrap_or(0));
         client.updated_at_ms = step.now.0;
         client.fence = step.fence();
         self.clients.put(client.clone());
@@ -106,6 +117,7 @@ impl State {
     /// for one step, so sweeps mark them as ended afterwards.
     pub(crate) fn delete_client(&mut self, command: DeleteClient, step: &mut Step) -> Ruling {
         step.caller.require_super()?;
+        step.audit("client.delete", &command.id);
         if self.clients.get(&command.id).is_none_or(|client| client.tenant != command.tenant) {
             return Err(Refusal::NotFound.about(command.id));
         }

@@ -7,11 +7,13 @@
 //! snapshots work on one version while the next is being made.
 
 mod apply;
+mod audit;
 mod bootstrap;
 mod clients;
 mod ids;
 mod keys;
 mod operators;
+mod reset;
 mod sessions;
 mod snapshot;
 mod state;
@@ -23,10 +25,12 @@ mod view;
 mod tests;
 
 pub use apply::{Applied, Undecodable};
+pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
 pub use clients::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, PERMISSION_SESSIONS};
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
 pub use keys::KeyRing;
+pub use operators::SignedIn;
 /// The commands, outcomes and records, in the form in which they are logged.
 pub use quorate_proto::state as model;
 pub use sessions::{Session, SessionStatus};
@@ -36,3 +40,9 @@ pub use view::View;
 
 /// The newest format of commands and records that this release reads.
 pub const FORMAT: u32 = 1;
+
+/// The oldest format that can apply `command`. No node proposes it until every member reads that format, so a new kind
+/// of command, or a field that changes an outcome, must be given the next number here.
+pub fn format_of(_command: &model::command::Kind) -> u32 {
+    1
+}

@@ -23,6 +23,10 @@ impl State {
             key_ring_fence: self.key_ring.fence,
             sessions_opened: self.sessions.opened,
             orphan_cursor: self.orphan_cursor.map(|id| id.0.to_vec()).unwrap_or_default(),
+            default_lifetime_s: self.key_ring.default_lifetime_s,
+            last_rotation_ms: self.key_ring.last_rotation.0,
+            events_recorded: self.audit.recorded,
+            last_recovery_ms: self.operators.last_recovery.0,
         };
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
@@ -32,6 +36,7 @@ impl State {
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
             .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
             .chain(self.revoked_tokens.values().cloned().map(Kind::RevokedToken))
+            .chain(self.audit.iter().cloned().map(Kind::AuditEvent))
             .map(|kind| Record { kind: Some(kind) }.encode_to_vec())
     }
 
@@ -45,6 +50,7 @@ impl State {
             Kind::Client(client) => self.clients.put(client),
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
+            Kind::AuditEvent(event) => self.audit.insert(event),
             Kind::RevokedToken(token) => {
                 let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;
                 self.revoked_tokens.insert((Timestamp(token.expires_at_ms), id), token);
@@ -60,7 +66,12 @@ impl State {
         self.sweep_mark = Timestamp(header.sweep_mark_ms);
         self.last_fence = header.last_fence;
         self.last_erasure = header.last_erasure;
-        Arc::make_mut(&mut self.key_ring).fence = header.key_ring_fence;
+        let ring = Arc::make_mut(&mut self.key_ring);
+        ring.fence = header.key_ring_fence;
+        ring.default_lifetime_s = header.default_lifetime_s;
+        ring.last_rotation = Timestamp(header.last_rotation_ms);
+        self.audit.recorded = header.events_recorded;
+        self.operators.last_recovery = Timestamp(header.last_recovery_ms);
         self.sessions.opened = header.sessions_opened;
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
+use crate::audit::Audit;
 use crate::clients::Clients;
 use crate::ids::{SessionId, Timestamp};
 use crate::keys::KeyRing;
@@ -20,6 +21,7 @@ pub struct State {
     pub(crate) operators: Operators,
     pub(crate) sessions: Sessions,
     pub(crate) revoked_tokens: RevokedTokens,
+    pub(crate) audit: Audit,
     /// Records that expire at or before this time may have been removed.
     pub(crate) sweep_mark: Timestamp,
     /// Where the search for sessions of deleted clients has got to.

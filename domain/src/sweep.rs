@@ -4,37 +4,57 @@ use std::time::Duration;
 
 use crate::State;
 use crate::apply::{Ruling, Step};
-use crate::ids::Timestamp;
+use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::{EndReason, Sweep, outcome};
 
+enum Expired {
+    Session(SessionId),
+    RevokedToken(Timestamp, TokenId),
+    Key(String),
+    OldestEvent,
+}
+
 impl State {
-    /// Whether a sweep at `now` would find work.
-    pub fn needs_sweep(&self, now: Timestamp, leeway: Duration) -> bool {
-        let session = self.sessions.first_to_expire().map(|(at, _)| at);
-        let token = self.revoked_tokens.get_min().map(|((at, _), _)| *at);
-        let mark = self.sweep_mark.max(now.minus(leeway));
-        self.orphan_cursor.is_some() || [session, token].into_iter().flatten().any(|at| at <= mark)
+    /// Whether `sweep` would find work at `now`.
+    pub fn needs_sweep(&self, sweep: &Sweep, now: Timestamp) -> bool {
+        self.orphan_cursor.is_some() || self.first_expired(sweep, now).is_some()
     }
 
     /// The outcome counts the records removed.
     pub(crate) fn sweep(&mut self, command: Sweep, step: &mut Step) -> Ruling {
-        let mark = self.sweep_mark.max(step.now.minus(Duration::from_millis(command.leeway_ms)));
-        self.sweep_mark = mark;
-
+        self.sweep_mark = self.next_mark(&command, step.now);
         let mut removed = 0;
         while removed < command.limit {
-            if let Some((_, id)) = self.sessions.first_to_expire().filter(|(at, _)| *at <= mark) {
-                self.sessions.remove(id);
-            } else if let Some(key) = self.revoked_tokens.get_min().map(|(key, _)| *key).filter(|(at, _)| *at <= mark) {
-                self.revoked_tokens.remove(&key);
-            } else {
-                break;
+            match self.first_expired(&command, step.now) {
+                Some(Expired::Session(id)) => self.sessions.remove(id),
+                Some(Expired::RevokedToken(at, id)) => drop(self.revoked_tokens.remove(&(at, id))),
+                Some(Expired::Key(kid)) => self.change_ring(step, |ring, _| drop(ring.keys.remove(&kid))),
+                Some(Expired::OldestEvent) => self.audit.remove_oldest(),
+                None => break,
             }
             removed += 1;
         }
         self.end_orphans(command.limit as usize, step);
         step.reveals_only(0);
         Ok(outcome::Kind::Count(removed.into()))
+    }
+
+    fn next_mark(&self, sweep: &Sweep, now: Timestamp) -> Timestamp {
+        self.sweep_mark.max(now.minus(Duration::from_millis(sweep.leeway_ms)))
+    }
+
+    fn first_expired(&self, sweep: &Sweep, now: Timestamp) -> Option<Expired> {
+        let mark = self.next_mark(sweep, now);
+        let session = self.sessions.first_to_expire().filter(|(at, _)| *at <= mark).map(|(_, id)| Expired::Session(id));
+        let token = || self.revoked_tokens.get_min().map(|(key, _)| *key).filter(|(at, _)| *at <= mark);
+        let key = || self.key_ring.keys().find(|key| key.expires_at_ms.is_some_and(|at| at <= mark.0));
+        let too_old = |at: u64| sweep.audit_retention_ms.is_some_and(|kept| at.saturating_add(kept) <= now.0);
+        let too_many = sweep.max_audit_events.is_some_and(|most| self.audit.len() > most as usize);
+        let event = || self.audit.iter().next().filter(|oldest| too_many || too_old(oldest.at_ms));
+        session
+            .or_else(|| token().map(|(at, id)| Expired::RevokedToken(at, id)))
+            .or_else(|| key().map(|key| Expired::Key(key.kid.clone())))
+            .or_else(|| event().map(|_| Expired::OldestEvent))
     }
 
     /// Marks the sessions of deleted clients as ended, so that they stop counting towards their subjects' limits.

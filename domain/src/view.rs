@@ -2,11 +2,11 @@
 
 use std::cell::Cell;
 
-use crate::State;
 use crate::ids::{Incarnation, SessionId, Timestamp};
 use crate::keys::KeyRing;
-use crate::model::{Client, Key, Operator, Tenant};
+use crate::model::{AuditEvent, Client, Key, KeyState, Operator, Tenant};
 use crate::sessions::{Session, SessionStatus, SubjectKey};
+use crate::{AuditQuery, SignedIn, State};
 
 pub struct View<'a> {
     pub(crate) state: &'a State,
@@ -42,9 +42,23 @@ impl<'a> View<'a> {
         Some(ring)
     }
 
-    /// A key that may verify tokens. Finding it reveals nothing: a key is published before it signs.
+    /// A key that may verify tokens. Finding a generated one reveals nothing: it is published before it signs.
     pub fn verifying_key(&self, kid: &str) -> Option<&'a Key> {
-        self.found(self.state.key_ring.get(kid))
+        let ring = &self.state.key_ring;
+        let key = ring.get(kid).filter(|key| key.state() != KeyState::Invalidated);
+        if key.is_none_or(|key| !key.tenant.is_empty()) {
+            self.reveal(ring.fence);
+        }
+        self.found(key)
+    }
+
+    /// Whether a client id or an audience belongs to another tenant than `tenant`.
+    pub fn is_foreign(&self, name: &str, tenant: &str) -> bool {
+        let foreign = self.state.clients.owner_of(name).is_some_and(|owner| owner != tenant);
+        if foreign {
+            self.needs_latest();
+        }
+        foreign
     }
 
     pub fn tenant(&self, id: &str) -> Option<&'a Tenant> {
@@ -69,11 +83,23 @@ impl<'a> View<'a> {
         Some(operator)
     }
 
-    /// The operator whose unexpired session has the token with this MAC.
-    pub fn signed_in_operator(&self, token_mac: &[u8], now: Timestamp) -> Option<&'a Operator> {
-        let operator = self.found(self.state.operators.signed_in(token_mac, now))?;
-        self.reveal(operator.fence);
-        Some(operator)
+    /// The operators whose names come after `after`.
+    pub fn operators(&self, after: &str) -> impl Iterator<Item = &'a Operator> + use<'a> {
+        self.needs_latest();
+        self.state.operators.after(after).map(AsRef::as_ref)
+    }
+
+    /// Who holds the session token or API token with this MAC, if it is in force.
+    pub fn signed_in_operator(&self, token_mac: &[u8], now: Timestamp) -> Option<SignedIn> {
+        let signed_in = self.found(self.state.operators.signed_in(token_mac, now))?;
+        self.reveal(signed_in.operator.fence);
+        Some(signed_in)
+    }
+
+    /// The audit events that `query` selects, newest first.
+    pub fn audit(&self, query: AuditQuery) -> impl Iterator<Item = &'a AuditEvent> + use<'a> {
+        self.needs_latest();
+        self.state.audit.search(query)
     }
 
     pub fn session(&self, id: SessionId) -> Option<&'a Session> {

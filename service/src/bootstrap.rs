@@ -9,7 +9,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
-use quorate_domain::model::{Algorithm, Bootstrap, KeyState, Operator, OperatorRole, command};
+use quorate_domain::model::{Algorithm, Bootstrap, DeclareLifetime, Operator, OperatorRole, command};
 use quorate_raft::Consistency;
 
 use crate::vault::Purpose;
@@ -53,18 +53,30 @@ impl Service {
             sealed_first_password,
             ..Operator::default()
         };
-        let keys = tokio::task::spawn_blocking(move || {
-            let pair =
-                |algorithm| [KeyState::Active, KeyState::Next].map(|state| keys::generate(algorithm, state, &data_key));
-            [Algorithm::Es256, Algorithm::Rs256].into_iter().flat_map(pair).collect::<Result<_, _>>()
-        });
+        let keys =
+            tokio::task::spawn_blocking(move || keys::first_keys([Algorithm::Es256, Algorithm::Rs256], &data_key));
         let keys = keys.await.map_err(|_| Error::Internal("key generation was interrupted"))??;
 
-        let command = command::Kind::Bootstrap(Bootstrap { vault: Some(vault), keys, operator: Some(operator) });
+        let (vault, operator, default_lifetime_s) =
+            (Some(vault), Some(operator), self.settings.longest_default_lifetime_s());
+        let command = command::Kind::Bootstrap(Bootstrap { vault, keys, operator, default_lifetime_s });
         if self.propose(&Call::job("bootstrap"), None, command).await?.is_ok() {
             tracing::info!("created the first keys, the default tenant and the operator {FIRST_OPERATOR}");
         }
         Ok(())
+    }
+
+    /// Tells the cluster how long this node's tokens last, so that retired keys are kept for long enough.
+    pub(crate) async fn declare_lifetime(&self) {
+        let (call, lifetime_s) = (Call::job("start"), self.settings.longest_default_lifetime_s());
+        while self.node.local().state.key_ring().default_lifetime_s() < lifetime_s {
+            if let Err(error) =
+                self.propose(&call, None, command::Kind::DeclareLifetime(DeclareLifetime { lifetime_s })).await
+            {
+                tracing::debug!(%error, "could not declare this node's token lifetimes yet");
+            }
+            tokio::time::sleep(POLL).await;
+        }
     }
 
     /// Writes a generated first password to its file, if nobody has signed in with it yet.

@@ -74,6 +74,7 @@ pub(crate) fn client_secret_mac(data_key: &DataKey, incarnation: u64, secret: &S
 pub struct AuthenticatedOperator {
     username: String,
     role: OperatorRole,
+    in_person: bool,
     token_mac: Vec<u8>,
 }
 
@@ -82,11 +83,17 @@ impl AuthenticatedOperator {
         &self.username
     }
 
-    pub fn into_super(self) -> Result<SuperOperator, Error> {
-        match self.role {
-            OperatorRole::Super => Ok(SuperOperator(self)),
-            _ => Err(Error::Forbidden("this needs an operator with the role \"super\"")),
-        }
+    pub(crate) fn is_super(&self) -> bool {
+        self.role == OperatorRole::Super
+    }
+
+    pub(crate) fn role(&self) -> OperatorRole {
+        self.role
+    }
+
+    /// Refuses an API token.
+    pub(crate) fn in_person(&self) -> Result<(), Error> {
+        self.in_person.then_some(()).ok_or(Error::Forbidden("this needs an operator's session, not an API token"))
     }
 
     /// The caller for a command, if the operator is still signed in.
@@ -120,11 +127,26 @@ impl<'a> Reader<'a> {
 impl Service {
     pub async fn authenticate_operator(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
         self.read(Consistency::Default, |reader| {
-            let mac = reader.data_key()?.mac(Purpose::OPERATOR_TOKEN, &[token.expose().as_bytes()]);
-            let operator = reader.view.signed_in_operator(mac.bytes(), reader.now).ok_or(Error::InvalidOperator)?;
-            let (username, role) = (operator.username.clone(), operator.role());
-            Ok(AuthenticatedOperator { username, role, token_mac: mac.bytes().to_vec() })
+            let token_mac = reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, token);
+            let signed_in = reader.view.signed_in_operator(&token_mac, reader.now).ok_or(Error::InvalidOperator)?;
+            let (username, role, in_person) =
+                (signed_in.operator.username.clone(), signed_in.role, signed_in.in_person);
+            Ok(AuthenticatedOperator { username, role, in_person, token_mac })
         })
         .await
+    }
+
+    /// `attempt` says, for the audit trail, what a lesser operator tried to do.
+    pub async fn require_super(
+        &self,
+        call: &Call,
+        operator: AuthenticatedOperator,
+        attempt: &str,
+    ) -> Result<SuperOperator, Error> {
+        if operator.is_super() {
+            return Ok(SuperOperator(operator));
+        }
+        self.note(call, &operator, "operator.denied", attempt, "forbidden").await?;
+        Err(Error::Forbidden("this needs an operator with the role \"super\""))
     }
 }

@@ -2,12 +2,13 @@
 
 use prost::Message;
 use quorate_domain::model::{self, Command, Refusal, Refused, command, outcome};
-use quorate_domain::{Timestamp, View};
+use quorate_domain::{KeyRing, Timestamp, View};
 use quorate_raft::{Consistency, Reading};
 
 use crate::keys::OpenRing;
+use crate::time::millis;
 use crate::vault::DataKey;
-use crate::{Call, Error, Replica, Service, Settings};
+use crate::{AuthenticatedOperator, Call, Error, Replica, Service, Settings};
 
 /// How often a command may turn out stale before the caller is told to come back.
 pub(crate) const ATTEMPTS: usize = 8;
@@ -24,8 +25,13 @@ pub(crate) struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// The key ring, for an answer that shows which keys are in it.
     pub fn ring(&self) -> Result<&'a OpenRing, Error> {
-        self.view.key_ring().ok_or(Error::Starting)?;
+        self.records()?;
         self.replica.ring(self.service)
+    }
+
+    /// The keys' records.
+    pub fn records(&self) -> Result<&'a KeyRing, Error> {
+        self.view.key_ring().ok_or(Error::Starting)
     }
 
     /// The key ring, for an answer that a rotation would not change.
@@ -90,14 +96,34 @@ impl Service {
         Err(Error::Busy)
     }
 
+    /// Proposes the command that `make` returns, in the operator's name. A refusal is about a `thing`.
+    pub(crate) async fn act(
+        &self,
+        call: &Call,
+        operator: &AuthenticatedOperator,
+        thing: &'static str,
+        make: impl Fn(&Reader<'_>) -> Result<command::Kind, Error> + Sync,
+    ) -> Result<outcome::Kind, Error> {
+        let prepare =
+            |reader: &Reader<'_>| Ok(Proposal { caller: operator.caller(reader)?, command: make(reader)?, keep: () });
+        self.write(call, prepare).await?.0.map_err(|refused| Error::refused(refused, thing))
+    }
+
     pub(crate) async fn propose(
         &self,
         call: &Call,
         caller: Option<model::Caller>,
         kind: command::Kind,
     ) -> Result<Ruling, Error> {
-        let command = Command { format: quorate_domain::FORMAT, caller, kind: Some(kind) };
-        let outcome = self.node.propose(command.encode_to_vec().into(), &call.correlation_id).await?;
+        // Opening a session is never audited, and is most of the log.
+        let context = (!matches!(kind, command::Kind::OpenSession(_))).then(|| model::Context {
+            address: call.address.map(|address| address.to_string()).unwrap_or_default(),
+            correlation_id: call.correlation_id.clone(),
+            suspicion_limit: self.settings.suspicion_limit,
+            suspicion_window_ms: millis(self.settings.suspicion_window),
+        });
+        let command = Command { format: quorate_domain::format_of(&kind), caller, context, kind: Some(kind) };
+        let outcome = self.node.propose(command.encode_to_vec().into(), command.format, &call.correlation_id).await?;
         match model::Outcome::decode(outcome).ok().and_then(|outcome| outcome.kind) {
             Some(outcome::Kind::Refused(refused)) => Ok(Err(refused)),
             Some(outcome) => Ok(Ok(outcome)),

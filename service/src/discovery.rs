@@ -4,7 +4,6 @@ use quorate_domain::model::Algorithm;
 use quorate_domain::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN};
 
 use crate::Service;
-use crate::keys::algorithm_name;
 
 #[derive(Debug)]
 pub struct Discovery<'a> {
@@ -18,7 +17,7 @@ impl Service {
         Discovery {
             issuer: &self.settings.issuer,
             grant_types: vec![GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN],
-            algorithms: [Algorithm::Es256, Algorithm::Rs256].map(algorithm_name).into(),
+            algorithms: [Algorithm::Es256, Algorithm::Rs256, Algorithm::Eddsa].map(Algorithm::name).into(),
         }
     }
 }

@@ -26,6 +26,10 @@ pub enum Error {
     InvalidOperator,
     #[error("the username or password is wrong")]
     InvalidLogin,
+    #[error("{0}")]
+    InvalidProof(&'static str),
+    #[error("the operator is locked")]
+    Locked,
 
     #[error("the client is not registered for the grant type {0:?}")]
     GrantNotAllowed(&'static str),
@@ -38,6 +42,11 @@ pub enum Error {
     Exists(String),
     #[error("the name {0:?} belongs to another tenant")]
     NameTaken(String),
+    /// The request is well formed, but the present state does not allow it.
+    #[error("{detail}")]
+    Conflict { code: &'static str, detail: String },
+    #[error("there have been too many wrong passwords; try again in {seconds} s")]
+    Throttled { seconds: u64 },
 
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
@@ -62,6 +71,7 @@ pub enum Class {
     Forbidden,
     NotFound,
     Conflict,
+    Throttled,
     /// The node cannot know now. It is never a verdict on a token.
     Unavailable,
     Internal,
@@ -89,6 +99,11 @@ impl Error {
             Self::InvalidClient => (Class::Unauthenticated, "invalid_client"),
             Self::InvalidOperator => (Class::Unauthenticated, "unauthenticated"),
             Self::InvalidLogin => (Class::Unauthenticated, "invalid_credentials"),
+            Self::InvalidProof(_) => (Class::Unauthenticated, "invalid_credentials"),
+            Self::Locked => (Class::Forbidden, "locked"),
+            Self::Conflict { code, .. } => (Class::Conflict, code),
+            Self::Throttled { .. } => (Class::Throttled, "too_many_attempts"),
+            Self::Unavailable(Unavailable::UpgradePending) => (Class::Conflict, "upgrade_pending"),
             Self::GrantNotAllowed(_) => (Class::Forbidden, "unauthorized_client"),
             Self::Forbidden(_) => (Class::Forbidden, "forbidden"),
             Self::NotFound(_) => (Class::NotFound, "not_found"),
@@ -115,8 +130,39 @@ impl Error {
             Refusal::SessionEnded => Self::SESSION_ENDED,
             Refusal::SessionExpired => Self::InvalidGrant("the refresh token has expired"),
             Refusal::ClockBehind => Self::ClockBehind,
+            Refusal::WrongState => Self::conflict("wrong_state", format!("the {thing} is {}", refused.name)),
+            Refusal::Cooldown => Self::conflict("cooldown", "the last rotation is too recent (rotation-cooldown)"),
+            Refusal::TooManyKeys => Self::conflict(
+                "too_many_keys",
+                "too many retired keys may have live tokens (max-retired-keys); wait, or invalidate some",
+            ),
+            Refusal::NotDue => Self::conflict("not_due", "the rotation is not due"),
+            Refusal::NothingToClean => Self::conflict("nothing_to_clean", "no key is retired"),
+            Refusal::NoSigningKey => Self::no_signing_key(&refused.name),
+            Refusal::Locked => Self::Locked,
+            Refusal::WrongDigest => Self::InvalidProof("the revival digest is wrong, so the session has been ended"),
+            Refusal::RenewalsExhausted => Self::conflict(
+                "renewals_exhausted",
+                "the session cannot be renewed again (max-session-renewals); log in",
+            ),
+            Refusal::TooManyTokens => Self::conflict("too_many_tokens", "the operator has 100 API tokens; revoke one"),
+            Refusal::ProofUsed => Self::InvalidProof("the proof has been used, or is older than one that has"),
+            Refusal::Protected => {
+                Self::conflict("protected", "a super cannot be deleted, and nobody can lock themselves")
+            }
             Refusal::Malformed | Refusal::Unspecified => Self::Internal("the cluster refused a malformed command"),
         }
+    }
+
+    pub(crate) fn conflict(code: &'static str, detail: impl Into<String>) -> Self {
+        Self::Conflict { code, detail: detail.into() }
+    }
+
+    pub(crate) fn no_signing_key(algorithm: &str) -> Self {
+        Self::conflict(
+            "no_signing_key",
+            format!("no {algorithm} key is active; rotate that algorithm, or import a key"),
+        )
     }
 
     pub(crate) const SESSION_ENDED: Self = Self::InvalidGrant("the session has been revoked");

@@ -5,7 +5,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::Timestamp;
-use quorate_domain::model::{Algorithm, Client, SignedToken};
+use quorate_domain::model::{Client, SignedToken};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -147,8 +147,16 @@ struct Claims<'a> {
 
 impl Reader<'_> {
     pub fn issue(&self, draft: Draft<'_>) -> Result<Issued, Error> {
-        let key = self.ring()?.signing_key(Algorithm::Es256)?;
+        let (records, algorithm) = (self.records()?, draft.client.algorithm());
+        let record = records.signing(algorithm, &draft.client.tenant);
+        let record = record.ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
+        let key = self.ring()?.signing_key(&record.kid)?;
         let (iat, expires_in) = (self.now.seconds(), draft.lifetime.as_secs());
+        // This node has yet to tell the cluster of its settings.
+        if !records.covers(record, expires_in) {
+            self.view.needs_latest();
+            return Err(Error::Starting);
+        }
         let exp = iat.saturating_add(expires_in);
 
         let mut others = self.settings.token_claims.clone();
@@ -180,7 +188,7 @@ impl Reader<'_> {
         self.settings.check_token_size(token.len())?;
 
         Ok(Issued {
-            signed: SignedToken { kid: key.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0 },
+            signed: SignedToken { kid: record.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0 },
             tokens: Tokens {
                 session_id: draft.sid,
                 access_token: Secret::new(token),

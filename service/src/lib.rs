@@ -3,10 +3,14 @@
 //! A use case does the costly work on the node that took the request (checking a secret, signing a token), and then
 //! either reads consistent state or proposes one small command. The rules themselves are in `quorate-domain`.
 
+mod audit;
+mod backup;
 mod bootstrap;
 mod callers;
 mod clients;
+mod cluster;
 mod consensus;
+mod counters;
 mod discovery;
 mod error;
 mod gauges;
@@ -19,6 +23,7 @@ mod operators;
 mod page;
 mod passwords;
 mod random;
+mod rebirth;
 mod refresh;
 mod refresh_token;
 mod replica;
@@ -37,16 +42,21 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use quorate_raft::{ClusterSecret, Node};
 
+pub use audit::{AuditEvent, AuditFilter};
 pub use callers::{AuthenticatedOperator, Call, ClientCredentials, SuperOperator};
 pub use clients::{ClientChange, ClientInfo, NewClient};
+pub use cluster::{ClusterInfo, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
 pub use error::{Class, Error};
 pub use grants::ServiceTokenRequest;
 pub use health::Health;
 pub use issue::{Audience, Tokens};
-pub use keys::Jwks;
-pub use operators::{Login, OperatorTokens};
+pub use keys::{Alg, Invalidated, Jwks, KeyImport, KeyInfo, Rotated, Rotation};
+pub use operators::{
+    ApiTokenInfo, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, PasswordChange, Recovery, Renewal,
+};
 pub use page::{Page, PageRequest};
+pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use refresh::RefreshRequest;
 pub use replica::Replica;
 pub use secret::Secret;
@@ -63,6 +73,10 @@ pub struct Service {
     master_key: Arc<vault::MasterKey>,
     verified: Arc<verify::Cache>,
     passwords: passwords::Pool,
+    throttle: Arc<operators::Throttle>,
+    anonymous_events: Arc<audit::Allowance>,
+    backups: backup::Slots,
+    counters: Arc<counters::Counters>,
     /// Set once the cluster has its first state and this node has handed over the first password, if it had to.
     started: Arc<AtomicBool>,
 }
@@ -70,10 +84,14 @@ pub struct Service {
 impl Service {
     pub fn new(node: Node<Replica>, secret: &ClusterSecret, settings: Settings) -> Self {
         Self {
+            master_key: Arc::new(vault::MasterKey::new(secret, node.previous_secret())),
             node,
-            master_key: Arc::new(vault::MasterKey::new(secret)),
             verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
             passwords: passwords::Pool::new(),
+            throttle: Arc::default(),
+            anonymous_events: Arc::default(),
+            backups: backup::Slots::default(),
+            counters: Arc::new(counters::Counters::new()),
             started: Arc::default(),
             settings: Arc::new(settings),
         }
@@ -82,8 +100,9 @@ impl Service {
     /// Does the cluster's background work. It never returns.
     pub async fn run_jobs(self) {
         self.bootstrap().await;
+        self.declare_lifetime().await;
         self.hand_over_first_password().await;
         self.started.store(true, Ordering::Release);
-        self.sweep_forever().await;
+        tokio::join!(self.sweep_forever(), self.rotate_on_schedule(), self.audit_refused_peers());
     }
 }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use quorate_domain::GRANT_REFRESH_TOKEN;
-use quorate_domain::model::{Refresh, Refusal, Rotation, command, outcome};
+use quorate_domain::model::{Client, Refresh, Refusal, Rotation, command, outcome};
+use quorate_domain::{GRANT_REFRESH_TOKEN, Session, SessionId};
 
 use crate::consensus::{Proposal, Reader};
-use crate::issue::{Draft, choose_scope, may_address};
+use crate::issue::{Draft, Issued, choose_scope, may_address};
 use crate::refresh_token::RefreshToken;
 use crate::time::millis;
 use crate::vault::Purpose;
@@ -24,6 +24,9 @@ pub struct RefreshRequest {
     pub idempotency_key: Option<Secret>,
 }
 
+/// The session, and the tokens to hand out or the reason that there are none.
+type Prepared = (SessionId, Result<Tokens, Error>);
+
 impl Service {
     pub async fn refresh(
         &self,
@@ -31,21 +34,22 @@ impl Service {
         credentials: &ClientCredentials,
         request: &RefreshRequest,
     ) -> Result<Tokens, Error> {
-        let (ruling, tokens) = self.write(call, |reader| prepare(reader, credentials, request)).await?;
+        let (ruling, (session, tokens)) = self.write(call, |reader| prepare(reader, credentials, request)).await?;
         let rotation = match ruling {
             Ok(outcome::Kind::Rotation(rotation)) => Rotation::try_from(rotation).unwrap_or_default(),
             Ok(_) => Rotation::Unspecified,
             Err(refused) if refused.reason() == Refusal::NotFound => return Err(UNKNOWN),
-            Err(refused) => return Err(Error::refused(refused, "session")),
+            Err(refused) => return Err(tokens.err().unwrap_or_else(|| Error::refused(refused, "session"))),
         };
-        let (session_id, client_id, correlation_id) = (&tokens.session_id, &credentials.id, &call.correlation_id);
+        let (session_id, client_id, correlation_id) = (session.to_string(), &credentials.id, &call.correlation_id);
         match rotation {
             Rotation::Advanced | Rotation::Repeated => {
                 let repeated = rotation == Rotation::Repeated;
                 tracing::info!(session_id, client_id, repeated, correlation_id, "session refreshed");
-                Ok(tokens)
+                tokens
             }
             Rotation::Replayed => {
+                self.counters.replays.increment(1);
                 tracing::warn!(session_id, client_id, correlation_id, "refresh token replayed; session revoked");
                 Err(Error::InvalidGrant("the refresh token was already used, so its session has been revoked"))
             }
@@ -60,7 +64,7 @@ fn prepare(
     reader: &Reader<'_>,
     credentials: &ClientCredentials,
     request: &RefreshRequest,
-) -> Result<Proposal<Tokens>, Error> {
+) -> Result<Proposal<Prepared>, Error> {
     let client = reader.authenticate(credentials)?.with_grant(GRANT_REFRESH_TOKEN)?;
     let key = request.idempotency_key.as_ref().map(|key| key.expose().as_bytes());
     if key.is_some_and(|key| !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&key.len())) {
@@ -73,43 +77,57 @@ fn prepare(
         return Err(Error::SESSION_ENDED);
     }
 
+    let (token, tokens) = match successor(reader, &client, session, presented.generation.saturating_add(1), request) {
+        Ok(issued) => (Some(issued.signed), Ok(issued.tokens)),
+        // A replay ends the family even if no successor could have been made for it.
+        Err(error) if presented.generation != session.generation => (None, Err(error)),
+        Err(error) => return Err(error),
+    };
+    let data_key = reader.data_key()?;
+    let retry_mac = key.map(|key| data_key.mac(Purpose::IDEMPOTENCY_KEY, &[&session.id.0, key]).bytes()[..16].to_vec());
+    let command = Refresh {
+        session_id: session.id.0.to_vec(),
+        generation: presented.generation,
+        retry_mac: retry_mac.unwrap_or_default(),
+        token,
+        refresh_ttl_ms: millis(reader.settings.refresh_ttl(&client)),
+    };
+    Ok(Proposal { caller: client.caller(), command: command::Kind::Refresh(command), keep: (session.id, tokens) })
+}
+
+fn successor(
+    reader: &Reader<'_>,
+    client: &Client,
+    session: &Session,
+    generation: u64,
+    request: &RefreshRequest,
+) -> Result<Issued, Error> {
     // What the client has lost since the session was opened, the session loses too.
     let mut details = session.details();
-    details.audience.retain(|audience| may_address(&client, audience));
+    details.audience.retain(|audience| may_address(client, audience));
     if details.audience.is_empty() {
         return Err(Error::InvalidGrant("the client no longer has the session's audience"));
     }
     let mut granted: Vec<String> = details.scope.split_ascii_whitespace().map(str::to_owned).collect();
     granted.retain(|scope| client.scopes.contains(scope));
 
-    let successor = presented.generation.saturating_add(1);
     let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()));
     if remaining.is_zero() {
         return Err(Error::InvalidGrant("the session has reached the end of its lifetime"));
     }
     let mut issued = reader.issue(Draft {
-        client: &client,
+        client,
         subject: &details.subject,
         audience: &details.audience,
         scope: &choose_scope(&granted, request.scope.as_deref())?,
-        jti: session.id.jti(successor),
+        jti: session.id.jti(generation),
         sid: Some(session.id.to_string()),
-        lifetime: reader.settings.access_ttl(&client).min(remaining),
+        lifetime: reader.settings.access_ttl(client).min(remaining),
         claims: match details.claims_json.as_str() {
             "" => serde_json::Map::new(),
             json => serde_json::from_str(json).map_err(|_| Error::Internal("a session's claims could not be read"))?,
         },
     })?;
-    let data_key = reader.data_key()?;
-    issued.tokens.refresh_token = Some(RefreshToken::encode(data_key, session.id, session.salt, successor));
-
-    let retry_mac = key.map(|key| data_key.mac(Purpose::IDEMPOTENCY_KEY, &[&session.id.0, key]).bytes()[..16].to_vec());
-    let command = Refresh {
-        session_id: session.id.0.to_vec(),
-        generation: presented.generation,
-        retry_mac: retry_mac.unwrap_or_default(),
-        token: Some(issued.signed),
-        refresh_ttl_ms: millis(reader.settings.refresh_ttl(&client)),
-    };
-    Ok(Proposal { caller: client.caller(), command: command::Kind::Refresh(command), keep: issued.tokens })
+    issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, session.id, session.salt, generation));
+    Ok(issued)
 }

@@ -26,6 +26,8 @@ impl Replica {
 }
 
 impl Machine for Replica {
+    const FORMAT: u32 = quorate_domain::FORMAT;
+
     fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable> {
         let ring = self.state.key_ring().clone();
         let applied = self.state.apply(command, at.index, Timestamp(at.time_ms)).map_err(undecodable)?;

@@ -103,6 +103,10 @@ impl Settings {
         if size <= limit { Ok(()) } else { Err(Error::TokenTooLarge { size, limit }) }
     }
 
+    pub(crate) fn longest_default_lifetime_s(&self) -> u64 {
+        self.access_token_ttl.max(self.service_token_ttl).as_secs()
+    }
+
     pub(crate) fn access_ttl(&self, client: &Client) -> Duration {
         client.access_token_ttl_s.map_or(self.access_token_ttl, Duration::from_secs)
     }

@@ -11,6 +11,10 @@ pub(crate) fn rfc3339(time: Timestamp) -> String {
     humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(time.seconds().min(LAST_SECOND))).to_string()
 }
 
+pub(crate) fn rfc3339_ms(ms: u64) -> String {
+    rfc3339(Timestamp(ms))
+}
+
 pub(crate) fn millis(duration: Duration) -> u64 {
     u64::try_from(duration.as_millis()).unwrap_or(u64::MAX)
 }

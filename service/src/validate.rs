@@ -59,6 +59,12 @@ impl Rejection {
 
 impl Service {
     pub async fn validate(&self, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
+        let verdict = self.judge(request).await;
+        self.counters.verdict(&verdict);
+        verdict
+    }
+
+    async fn judge(&self, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
         let consistency = self.consistency(request.consistency)?;
         let verified = match self.verify(request.token, consistency).await? {
             Ok(verified) => verified,

@@ -7,7 +7,7 @@ use quorate_domain::model::Vault;
 use quorate_raft::ClusterSecret;
 use zeroize::Zeroizing;
 
-use crate::{Error, random};
+use crate::{Error, Secret, random};
 
 const FAILED: Error = Error::Internal("a cryptographic operation failed");
 
@@ -18,6 +18,7 @@ pub(crate) struct Purpose(&'static str);
 
 impl Purpose {
     const DATA_KEY: Self = Self("data key");
+    const RECOVERY: Self = Self("operator recovery");
     pub const PRIVATE_KEY: Self = Self("private key");
     pub const PASSWORD_HASH: Self = Self("password hash");
     pub const FIRST_PASSWORD: Self = Self("first password");
@@ -33,27 +34,53 @@ impl Purpose {
     }
 }
 
-/// The key, derived from the cluster secret, that seals the data key.
-pub(crate) struct MasterKey(Zeroizing<[u8; 32]>);
+/// The keys that are derived from the cluster secret.
+pub(crate) struct MasterKey {
+    sealing: Zeroizing<[u8; 32]>,
+    /// While the secret is being changed, the data key may still be sealed with this.
+    previous: Option<Zeroizing<[u8; 32]>>,
+    recovery: hmac::Key,
+}
 
 impl MasterKey {
-    pub fn new(secret: &ClusterSecret) -> Self {
-        Self(secret.derive("master key"))
+    pub fn new(secret: &ClusterSecret, previous: Option<&ClusterSecret>) -> Self {
+        let sealing = |secret: &ClusterSecret| secret.derive("master key");
+        let recovery = hmac::Key::new(hmac::HMAC_SHA256, &*secret.derive("operator recovery"));
+        Self { sealing: sealing(secret), previous: previous.map(sealing), recovery }
     }
 
     /// Makes a new data key, and the record that holds it.
     pub fn create_vault(&self) -> Result<(Vault, DataKey), Error> {
         let key = Zeroizing::new(random::bytes::<32>()?);
-        let sealed_data_key = seal(&self.cipher()?, Purpose::DATA_KEY, "", &*key)?;
-        Ok((Vault { sealed_data_key }, DataKey::new(&*key)?))
+        Ok((self.seal(&*key)?, DataKey::new(&*key)?))
     }
 
     pub fn open_vault(&self, vault: &Vault) -> Result<DataKey, Error> {
-        DataKey::new(&open(&self.cipher()?, Purpose::DATA_KEY, "", &vault.sealed_data_key)?)
+        DataKey::new(&self.open(vault)?)
     }
 
-    fn cipher(&self) -> Result<LessSafeKey, Error> {
-        UnboundKey::new(&AES_256_GCM, &*self.0).map(LessSafeKey::new).map_err(|_| FAILED)
+    /// Whether the current secret alone opens `vault`.
+    pub fn sealed(&self, vault: Option<&Vault>) -> bool {
+        vault.is_some_and(|vault| open_data_key(&self.sealing, vault).is_ok())
+    }
+
+    /// The same data key, sealed with the current secret.
+    pub fn reseal(&self, vault: &Vault) -> Result<Vault, Error> {
+        self.seal(&self.open(vault)?)
+    }
+
+    /// Proves that whoever vouches for `parts` holds the cluster secret.
+    pub fn recovery_proof(&self, parts: &[&[u8]]) -> Mac {
+        mac(&self.recovery, Purpose::RECOVERY, parts)
+    }
+
+    fn seal(&self, data_key: &[u8]) -> Result<Vault, Error> {
+        Ok(Vault { sealed_data_key: seal(&cipher(&self.sealing)?, Purpose::DATA_KEY, "", data_key)? })
+    }
+
+    fn open(&self, vault: &Vault) -> Result<Zeroizing<Vec<u8>>, Error> {
+        let with = |key| open_data_key(key, vault);
+        with(&self.sealing).or_else(|error| self.previous.as_deref().map_or(Err(error), with))
     }
 }
 
@@ -78,13 +105,13 @@ impl DataKey {
         open(&self.cipher, purpose, owner, sealed)
     }
 
+    /// The MAC under which a token is kept.
+    pub fn fingerprint(&self, purpose: Purpose, token: &Secret) -> Vec<u8> {
+        self.mac(purpose, &[token.expose().as_bytes()]).bytes().to_vec()
+    }
+
     pub fn mac(&self, purpose: Purpose, parts: &[&[u8]]) -> Mac {
-        let mut context = hmac::Context::with_key(&self.mac);
-        for part in [purpose.0.as_bytes()].iter().chain(parts) {
-            context.update(&(part.len() as u64).to_be_bytes());
-            context.update(part);
-        }
-        Mac(context.sign())
+        mac(&self.mac, purpose, parts)
     }
 }
 
@@ -98,6 +125,23 @@ impl Mac {
     pub fn matches(&self, other: &[u8]) -> bool {
         constant_time::verify_slices_are_equal(self.bytes(), other).is_ok()
     }
+}
+
+fn mac(key: &hmac::Key, purpose: Purpose, parts: &[&[u8]]) -> Mac {
+    let mut context = hmac::Context::with_key(key);
+    for part in [purpose.0.as_bytes()].iter().chain(parts) {
+        context.update(&(part.len() as u64).to_be_bytes());
+        context.update(part);
+    }
+    Mac(context.sign())
+}
+
+fn open_data_key(key: &[u8; 32], vault: &Vault) -> Result<Zeroizing<Vec<u8>>, Error> {
+    open(&cipher(key)?, Purpose::DATA_KEY, "", &vault.sealed_data_key)
+}
+
+fn cipher(key: &[u8; 32]) -> Result<LessSafeKey, Error> {
+    UnboundKey::new(&AES_256_GCM, key).map(LessSafeKey::new).map_err(|_| FAILED)
 }
 
 /// A random nonce, then the ciphertext and its tag.
@@ -124,7 +168,7 @@ pub(crate) mod tests {
     use super::*;
 
     fn master_key() -> MasterKey {
-        MasterKey::new(&ClusterSecret::parse(&ClusterSecret::generate().unwrap()).unwrap())
+        MasterKey::new(&ClusterSecret::parse(&ClusterSecret::generate().unwrap()).unwrap(), None)
     }
 
     pub fn data_key() -> DataKey {

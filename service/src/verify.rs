@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use crate::consensus::Reader;
-use crate::keys::{ACCESS_TOKEN_TYPE, algorithm_name};
+use crate::keys::ACCESS_TOKEN_TYPE;
 use crate::refresh_token::RefreshToken;
 use crate::{Audience, Error, Rejection, Service};
 
@@ -37,9 +37,15 @@ impl Verified {
 }
 
 impl Reader<'_> {
-    /// Whether the key that signed `verified` is still one of the cluster's.
+    /// Whether the key that signed `verified` is still one of the cluster's, and may speak for such a token.
     pub fn trusts(&self, verified: &Verified) -> bool {
-        self.view.verifying_key(&verified.kid).is_some_and(|key| key.created_at_ms == verified.key_created_at_ms)
+        let key = self.view.verifying_key(&verified.kid).filter(|key| key.created_at_ms == verified.key_created_at_ms);
+        // Others may hold an imported key, so nothing that it signs may reach beyond its tenant.
+        let confined = |tenant: &str| {
+            verified.tenant == tenant
+                && !verified.audience.names().iter().any(|name| self.view.is_foreign(name, tenant))
+        };
+        key.is_some_and(|key| key.tenant.is_empty() || confined(&key.tenant))
     }
 
     pub fn check(&self, verified: &Verified) -> Result<(), Rejection> {
@@ -63,8 +69,10 @@ impl Service {
         }
         let fingerprint = fingerprint(token);
         if let Some(verified) = self.verified.0.get(&fingerprint) {
+            self.counters.cache_hits.increment(1);
             return Ok(Ok(verified));
         }
+        self.counters.cache_misses.increment(1);
         let jwt = match Jwt::parse(token) {
             Ok(jwt) => jwt,
             Err(rejection) => return Ok(Err(rejection)),
@@ -133,7 +141,7 @@ impl<'a> Jwt<'a> {
             return Ok(Err(Rejection::UnknownKey));
         };
         // RFC 8725 §3.1
-        if self.header.alg != algorithm_name(key.algorithm()) {
+        if self.header.alg != key.algorithm().name() {
             return Ok(Err(Rejection::BadSignature("the token's algorithm is not that of the key it names")));
         }
         if !verifier.verifies(self.signed_part, self.signature) {

@@ -1,13 +1,13 @@
 //! Credentials in the `Authorization` header.
 
-use axum::extract::FromRequestParts;
+use axum::extract::{FromRequestParts, MatchedPath};
 use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
-use quorate_service::{ClientCredentials, Error, Secret, SuperOperator};
+use quorate_service::{AuthenticatedOperator, Call, ClientCredentials, Error, Secret, SuperOperator};
 
 use crate::Shared;
 use crate::problem::Problem;
@@ -23,6 +23,18 @@ impl FromRequestParts<Shared> for Client {
     }
 }
 
+/// An operator of any role.
+pub(crate) struct Operator(pub AuthenticatedOperator);
+
+impl FromRequestParts<Shared> for Operator {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let token = Secret::new(bearer(&parts.headers).ok_or(Error::InvalidOperator)?.to_owned());
+        Ok(Self(api.service.authenticate_operator(&token).await?))
+    }
+}
+
 /// An operator with the role `super`.
 pub(crate) struct Super(pub SuperOperator);
 
@@ -30,8 +42,10 @@ impl FromRequestParts<Shared> for Super {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        let token = Secret::new(bearer(&parts.headers).ok_or(Error::InvalidOperator)?.to_owned());
-        Ok(Self(api.service.authenticate_operator(&token).await?.into_super()?))
+        let Operator(operator) = Operator::from_request_parts(parts, api).await?;
+        let call: &Call = parts.extensions.get().ok_or(Error::Internal("a request bypassed the edge"))?;
+        let attempt = format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str));
+        Ok(Self(api.service.require_super(call, operator, &attempt).await?))
     }
 }
 

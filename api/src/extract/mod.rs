@@ -5,5 +5,5 @@ mod credentials;
 mod params;
 
 pub(crate) use body::{JsonBody, RawBody, check_depth, parse_json};
-pub(crate) use credentials::{Client, Super, basic, bearer};
+pub(crate) use credentials::{Client, Operator, Super, basic, bearer};
 pub(crate) use params::{Form, Params, Path, Query};

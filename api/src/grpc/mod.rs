@@ -58,6 +58,7 @@ fn status(error: Error) -> Status {
         Class::Forbidden => Code::PermissionDenied,
         Class::NotFound => Code::NotFound,
         Class::Conflict => Code::FailedPrecondition,
+        Class::Throttled => Code::ResourceExhausted,
         Class::Unavailable => Code::Unavailable,
         Class::Internal => Code::Internal,
     };

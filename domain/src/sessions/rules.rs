@@ -24,15 +24,15 @@ impl State {
         if !permitted || details.tenant != client.tenant || details.client_id != client.id {
             return Err(Refusal::Forbidden.into());
         }
-        let token_expires_at = self.admit(command.token.as_ref())?;
+        let token_expires_at = self.admit(command.token.as_ref(), &client)?;
         if self.sessions.get(id).is_some() {
             return Err(Refusal::Stale.into());
         }
 
         let subject = SubjectKey::new(&details.tenant, &details.subject);
         let excess = (self.sessions.count(subject) + 1).saturating_sub(command.max_sessions) as usize;
-        let oldest: Vec<_> = self.sessions.of_subject(subject, 0).take(excess).map(|session| session.id).collect();
-        let displaced = self.end_sessions(&oldest, EndReason::SessionLimit, step);
+        let displaced =
+            self.end_sessions(&self.most_dispensable(subject, excess, step.now), EndReason::SessionLimit, step);
 
         let ends_at = step.now.plus_ms(command.session_ttl_ms);
         let refresh_expires_at = step.now.plus_ms(command.refresh_ttl_ms).min(ends_at);
@@ -68,9 +68,10 @@ impl State {
         let id = session.id;
 
         if rotation == Rotation::Replayed {
+            step.audit_as("session.replay", id.to_string(), "session_ended");
             self.end_sessions(&[id], EndReason::Replay, step);
         } else {
-            let token_expires_at = self.admit(command.token.as_ref())?;
+            let token_expires_at = self.admit(command.token.as_ref(), &client)?;
             self.sessions.update(id, |session| {
                 if rotation == Rotation::Advanced {
                     session.advance(&presented, command.refresh_ttl_ms, step.now);
@@ -83,12 +84,18 @@ impl State {
     }
 
     pub(crate) fn end_session(&mut self, command: EndSession, step: &mut Step) -> Ruling {
+        if step.caller.operator().is_ok() {
+            step.audit("session.revoke", hex::encode(&command.session_id));
+        }
         let id = self.session_of_caller(&command.tenant, &command.session_id, step)?.id;
         Ok(outcome::Kind::Count(self.end_sessions(&[id], EndReason::Revoked, step)))
     }
 
     pub(crate) fn end_subject(&mut self, command: EndSubject, step: &mut Step) -> Ruling {
         let only = reach(&step.caller, &command.tenant)?;
+        if only.is_none() {
+            step.audit("session.revoke_subject", &command.subject);
+        }
         let sessions = self.sessions.of_subject(SubjectKey::new(&command.tenant, &command.subject), 0);
         let ids: Vec<_> = sessions.filter(|s| only.is_none_or(|client| s.client == client)).map(|s| s.id).collect();
         Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::SubjectRevoked, step)))
@@ -115,6 +122,15 @@ impl State {
         } else {
             SessionStatus::Active
         }
+    }
+
+    /// The subject's oldest sessions, after any that are dead already and only await a sweep.
+    fn most_dispensable(&self, subject: SubjectKey, count: usize, now: Timestamp) -> Vec<SessionId> {
+        let any_dead = self.orphan_cursor.is_some() || self.sessions.first_to_expire().is_some_and(|(at, _)| at <= now);
+        let active = |session: &&Session| !any_dead || self.session_status(session, now) == SessionStatus::Active;
+        let sessions = || self.sessions.of_subject(subject, 0);
+        let dead = sessions().take_while(|_| any_dead).filter(|session| !active(session));
+        dead.chain(sessions().filter(active)).take(count).map(|session| session.id).collect()
     }
 
     /// A session that is out of the caller's reach looks like one that does not exist.

@@ -19,10 +19,10 @@ fn sweeps_end_the_sessions_of_a_deleted_client() {
     let kept = world.open("app", "ada").unwrap();
     world.delete_client("web").unwrap();
     for _ in 0..3 {
-        assert!(world.state.needs_sweep(world.now, Duration::ZERO));
+        assert!(world.state.needs_sweep(&Sweep::default(), world.now));
         world.sweep(2);
     }
-    assert!(!world.state.needs_sweep(world.now, Duration::ZERO));
+    assert!(!world.state.needs_sweep(&Sweep::default(), world.now));
     assert_eq!((world.state.live_sessions(), world.check(kept)), (1, Ok(())));
 }
 

@@ -1,6 +1,7 @@
 //! Tests of the rules, driven through encoded commands as the log drives them.
 
 mod clients;
+mod keys;
 mod properties;
 mod sessions;
 
@@ -62,7 +63,8 @@ impl World {
     }
 
     fn run(&mut self, caller: Option<Caller>, kind: Kind) -> Result<Outcome, Refusal> {
-        let command = Command { format: FORMAT, caller, kind: Some(kind) }.encode_to_vec();
+        let context = Context { suspicion_limit: 3, suspicion_window_ms: 3600 * SECOND, ..Default::default() };
+        let command = Command { format: FORMAT, caller, context: Some(context), kind: Some(kind) }.encode_to_vec();
         let applied = self.state.apply(&command, self.index() + 1, self.now).unwrap();
         self.log.push((command, self.now));
         self.fence = applied.fence;
@@ -95,7 +97,7 @@ impl World {
     }
 
     fn signed(&self) -> Option<SignedToken> {
-        let kid = self.state.key_ring.active(Algorithm::Es256).unwrap().kid.clone();
+        let kid = self.state.key_ring.signing(Algorithm::Es256, "default").unwrap().kid.clone();
         Some(SignedToken { kid, expires_at_ms: self.now.0 + ACCESS_TTL })
     }
 
@@ -145,7 +147,7 @@ impl World {
     }
 
     fn sweep(&mut self, limit: u32) -> Outcome {
-        self.run(None, Kind::Sweep(Sweep { leeway_ms: 0, limit })).unwrap()
+        self.run(None, Kind::Sweep(Sweep { limit, ..Default::default() })).unwrap()
     }
 
     /// The verdict on an unexpired access token of the session.
@@ -168,6 +170,7 @@ fn bootstrap(kid: &str) -> Kind {
     };
     Kind::Bootstrap(Bootstrap {
         vault: Some(Vault::default()),
+        default_lifetime_s: ACCESS_TTL / SECOND,
         keys: vec![key(kid.into(), KeyState::Active), key(format!("{kid}-next"), KeyState::Next)],
         operator: Some(Operator { username: "admin".into(), role: OperatorRole::Super.into(), ..Default::default() }),
     })

@@ -19,6 +19,8 @@ enum Act {
     EndSubject { subject: usize },
     RevokeToken { client: usize, token: u8 },
     RecreateClient { client: usize },
+    Rotate,
+    Leak { key: usize },
     Wait { seconds: u64 },
     Sweep { limit: u32 },
 }
@@ -33,6 +35,8 @@ fn acts() -> impl Strategy<Value = Vec<Act>> {
         1 => (0..3usize).prop_map(|subject| Act::EndSubject { subject }),
         2 => (0..2usize, 0..4u8).prop_map(|(client, token)| Act::RevokeToken { client, token }),
         1 => (0..2usize).prop_map(|client| Act::RecreateClient { client }),
+        1 => Just(Act::Rotate),
+        1 => (0..4usize).prop_map(|key| Act::Leak { key }),
         3 => prop_oneof![0..15u64, 0..3000u64].prop_map(|seconds| Act::Wait { seconds }),
         2 => (1..4u32).prop_map(|limit| Act::Sweep { limit }),
     ];
@@ -85,6 +89,11 @@ impl History {
             Act::RecreateClient { client } => {
                 self.world.delete_client(CLIENTS[client]).unwrap();
                 self.world.add_client(CLIENTS[client], |client| client.refresh_grace_s = 5).unwrap();
+            }
+            Act::Rotate => drop(self.world.rotate(admin(), 0)),
+            Act::Leak { key } => {
+                let Some(kid) = self.world.state.key_ring.keys().nth(key).map(|key| key.kid.clone()) else { return };
+                let _ = self.world.leak(&kid);
             }
             Act::Wait { seconds } => self.world.wait(seconds * SECOND),
             Act::Sweep { limit } => drop(self.world.sweep(limit)),
@@ -141,6 +150,36 @@ proptest! {
         for spent in history.spent.values() {
             prop_assert!(spent.iter().copied().eq(0..spent.len() as u64), "{spent:?}");
         }
+    }
+
+    #[test]
+    fn one_key_signs_one_is_next_and_no_other_has_a_private_half(acts in acts()) {
+        let mut history = History::new();
+        for act in &acts {
+            history.play(act);
+            let keys = || history.world.state.key_ring.keys();
+            for state in [KeyState::Active, KeyState::Next] {
+                prop_assert_eq!(keys().filter(|key| key.state() == state).count(), 1);
+            }
+            prop_assert!(keys().all(|key| key.rotated_out_at_ms.is_none() || key.sealed_private_key.is_empty()));
+        }
+    }
+
+    #[test]
+    fn an_audit_search_finds_what_a_scan_finds(acts in acts(), from in 0..4000u64, span in 0..4000u64, by in 0..4u8) {
+        let mut history = History::new();
+        let since = history.world.now.plus_ms(from * SECOND / 100);
+        acts.iter().for_each(|act| history.play(act));
+        let until = since.plus_ms(span * SECOND);
+        let actor = (by & 1 == 1).then(|| "operator:admin".to_owned());
+        let kind = (by & 2 == 2).then(|| "session.revoke".to_owned());
+
+        let audit = &history.world.state.audit;
+        let mut scanned: Vec<_> = audit.iter().filter(|event| (since.0..=until.0).contains(&event.at_ms)).collect();
+        scanned.retain(|event| actor.iter().all(|a| *a == event.actor) && kind.iter().all(|k| *k == event.kind));
+        scanned.reverse();
+        let query = crate::AuditQuery { since: Some(since), until: Some(until), actor, kind, before: None };
+        prop_assert_eq!(audit.search(query).collect::<Vec<_>>(), scanned);
     }
 
     #[test]

@@ -119,7 +119,7 @@ fn a_sweep_is_bounded_and_revives_nothing_under_a_slow_clock() {
         world.open("web", subject).unwrap();
     }
 
-    assert!(!world.state.needs_sweep(world.now, Duration::ZERO));
+    assert!(!world.state.needs_sweep(&Sweep::default(), world.now));
     world.wait(REFRESH_TTL);
     assert_eq!([world.sweep(3), world.sweep(3)], [Outcome::Count(3), Outcome::Count(1)]);
     assert_eq!(world.state.expiring_records(), 0);

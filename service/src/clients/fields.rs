@@ -1,13 +1,13 @@
 //! A client's fields as callers give and see them, and what each may hold.
 
-use quorate_domain::model::Client;
+use quorate_domain::model::{self, Algorithm, Client};
 use quorate_domain::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, PERMISSION_SESSIONS, Timestamp};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 use crate::settings::MAX_LIFETIME;
 use crate::time::rfc3339;
-use crate::{Error, Secret, random};
+use crate::{Alg, Error, Secret, random};
 
 const MAX_LIST_ITEMS: usize = 200;
 const MAX_GRACE_S: u64 = 3600;
@@ -38,6 +38,22 @@ pub struct NewClient {
     /// Seconds for which the refresh token last spent still gets the same successor.
     #[serde(default)]
     pub refresh_grace: u64,
+    #[serde(default)]
+    pub token_profile: TokenProfile,
+}
+
+/// How a client's access tokens differ from the usual.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TokenProfile {
+    /// ES256 if absent. A key of this algorithm must be active.
+    pub alg: Option<Alg>,
+}
+
+impl From<TokenProfile> for model::TokenProfile {
+    fn from(profile: TokenProfile) -> Self {
+        Self { algorithm: profile.alg.map_or(Algorithm::Unspecified, Algorithm::from).into() }
+    }
 }
 
 /// Fields that are absent stay as they are. A null lifetime goes back to the node's setting.
@@ -55,6 +71,7 @@ pub struct ClientChange {
     #[serde(default, deserialize_with = "present")]
     pub refresh_token_ttl: Option<Option<u64>>,
     pub refresh_grace: Option<u64>,
+    pub token_profile: Option<TokenProfile>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -73,6 +90,7 @@ pub struct ClientInfo {
     pub access_token_ttl: Option<u64>,
     pub refresh_token_ttl: Option<u64>,
     pub refresh_grace: u64,
+    pub token_profile: TokenProfile,
     pub created_at: String,
     pub updated_at: String,
 }
@@ -94,6 +112,7 @@ impl NewClient {
             access_token_ttl_s: self.access_token_ttl,
             refresh_token_ttl_s: self.refresh_token_ttl,
             refresh_grace_s: self.refresh_grace,
+            token_profile: Some(self.token_profile.into()),
             ..Client::default()
         };
         Ok((checked(client)?, self.client_secret))
@@ -113,6 +132,7 @@ impl ClientChange {
             access_token_ttl_s: self.access_token_ttl.unwrap_or(old.access_token_ttl_s),
             refresh_token_ttl_s: self.refresh_token_ttl.unwrap_or(old.refresh_token_ttl_s),
             refresh_grace_s: self.refresh_grace.unwrap_or(old.refresh_grace_s),
+            token_profile: self.token_profile.map(Into::into).or(old.token_profile),
             ..old
         })
     }
@@ -122,6 +142,7 @@ impl ClientInfo {
     pub(super) fn new(client: &Client, client_secret: Option<Secret>) -> Self {
         let client = client.clone();
         Self {
+            token_profile: TokenProfile { alg: Alg::of(client.algorithm()) },
             client_id: client.id,
             client_secret,
             tenant_id: client.tenant,

@@ -6,7 +6,7 @@ use quorate_domain::model::{Client, DeleteClient, PutClient, command, outcome};
 use quorate_raft::Consistency;
 
 use crate::callers::client_secret_mac;
-use crate::consensus::{Proposal, Reader};
+use crate::consensus::Reader;
 use crate::{Call, Error, Page, PageRequest, Secret, Service, SuperOperator, random};
 
 pub use fields::{ClientChange, ClientInfo, NewClient};
@@ -67,12 +67,8 @@ impl Service {
         tenant: &str,
         id: &str,
     ) -> Result<(), Error> {
-        let written = self.write(call, |reader| {
-            find(reader, tenant, id)?;
-            let command = command::Kind::DeleteClient(DeleteClient { tenant: tenant.to_owned(), id: id.to_owned() });
-            Ok(Proposal { caller: operator.caller(reader)?, command, keep: () })
-        });
-        written.await?.0.map_err(|refused| Error::refused(refused, "client"))?;
+        let command = DeleteClient { tenant: tenant.to_owned(), id: id.to_owned() };
+        self.act(call, operator, "client", |_| Ok(command::Kind::DeleteClient(command.clone()))).await?;
         log("client deleted", call, operator, id);
         Ok(())
     }
@@ -103,12 +99,11 @@ impl Service {
         event: &'static str,
         make: impl Fn(&Reader<'_>) -> Result<Client, Error> + Sync,
     ) -> Result<Client, Error> {
-        let written = self.write(call, |reader| {
+        let outcome = self.act(call, operator, "tenant", |reader| {
             let client = make(reader)?;
-            let command = command::Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) });
-            Ok(Proposal { caller: operator.caller(reader)?, command, keep: () })
+            Ok(command::Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) }))
         });
-        match written.await?.0.map_err(|refused| Error::refused(refused, "tenant"))? {
+        match outcome.await? {
             outcome::Kind::Client(client) => {
                 log(event, call, operator, &client.id);
                 Ok(client)

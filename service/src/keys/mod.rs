@@ -1,6 +1,10 @@
 //! The key ring in usable form: opened and parsed once each time it changes.
 
+mod import;
+mod manage;
 mod material;
+mod schedule;
+mod show;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -16,22 +20,24 @@ use serde_json::{Map, Value, json};
 use crate::vault::{DataKey, MasterKey};
 use crate::{Error, Service};
 
-pub(crate) use material::{Signer, Verifier, algorithm_name, generate};
+pub use import::KeyImport;
+pub use manage::{Invalidated, Rotated, Rotation};
+pub use material::Alg;
+pub(crate) use material::{Signer, Verifier, first_keys};
+pub use show::KeyInfo;
 
 /// RFC 9068 §2.1
 pub(crate) const ACCESS_TOKEN_TYPE: &str = "at+jwt";
 
 pub(crate) struct OpenRing {
     pub data_key: DataKey,
-    signers: Vec<SigningKey>,
+    signers: HashMap<String, SigningKey>,
     verifiers: HashMap<String, Verifier>,
     jwks: Arc<Jwks>,
 }
 
 /// An active key.
 pub(crate) struct SigningKey {
-    pub kid: String,
-    algorithm: Algorithm,
     /// The encoded header of the access tokens that it signs.
     pub header: String,
     pub signer: Signer,
@@ -48,21 +54,19 @@ pub struct Jwks {
 impl OpenRing {
     pub fn open(ring: &KeyRing, master_key: &MasterKey, headers: &Map<String, Value>) -> Result<Self, Error> {
         let data_key = master_key.open_vault(ring.vault().ok_or(Error::Starting)?)?;
-        let (mut signers, mut verifiers, mut published) = (Vec::new(), HashMap::new(), Vec::new());
-        for key in ring.keys() {
-            verifiers.insert(key.kid.clone(), Verifier::new(key)?);
-            published.push(material::jwk(key)?);
+        let (mut signers, mut verifiers, mut published) = (HashMap::new(), HashMap::new(), Vec::new());
+        for key in ring.keys().filter(|key| key.state() != KeyState::Invalidated) {
+            verifiers.insert(key.kid.clone(), Verifier::new(key, &data_key)?);
+            if key.algorithm() != Algorithm::Hs256 {
+                published.push(material::jwk(key)?);
+            }
             if key.state() == KeyState::Active {
                 let mut header = headers.clone();
-                header.insert("alg".into(), algorithm_name(key.algorithm()).into());
+                header.insert("alg".into(), key.algorithm().name().into());
                 header.insert("kid".into(), key.kid.as_str().into());
                 header.insert("typ".into(), ACCESS_TOKEN_TYPE.into());
-                signers.push(SigningKey {
-                    kid: key.kid.clone(),
-                    algorithm: key.algorithm(),
-                    header: URL_SAFE_NO_PAD.encode(Value::Object(header).to_string()),
-                    signer: Signer::new(key, &data_key)?,
-                });
+                let header = URL_SAFE_NO_PAD.encode(Value::Object(header).to_string());
+                signers.insert(key.kid.clone(), SigningKey { header, signer: Signer::new(key, &data_key)? });
             }
         }
         let json = json!({ "keys": published }).to_string();
@@ -70,8 +74,8 @@ impl OpenRing {
         Ok(Self { data_key, signers, verifiers, jwks: Arc::new(Jwks { json, etag }) })
     }
 
-    pub fn signing_key(&self, algorithm: Algorithm) -> Result<&SigningKey, Error> {
-        self.signers.iter().find(|key| key.algorithm == algorithm).ok_or(Error::Internal("no key is active"))
+    pub fn signing_key(&self, kid: &str) -> Result<&SigningKey, Error> {
+        self.signers.get(kid).ok_or(Error::Internal("an active key was not opened"))
     }
 
     pub fn verifier(&self, kid: &str) -> Option<&Verifier> {

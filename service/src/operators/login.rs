@@ -1,15 +1,14 @@
-//! Operator sign-in.
+//! An operator's session: logging in, renewing it and logging out.
 
-use quorate_domain::Timestamp;
-use quorate_domain::model::{OperatorLogin, Refusal, command, outcome};
+use quorate_domain::model::{Logout, OperatorLogin, OperatorState, Refusal, RenewLogin, command, outcome};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::consensus::ATTEMPTS;
-use crate::time::{millis, rfc3339};
+use crate::time::{millis, rfc3339_ms};
 use crate::vault::Purpose;
-use crate::{Call, Error, Secret, Service, random};
+use crate::{AuthenticatedOperator, Call, Error, Secret, Service, random};
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -18,57 +17,130 @@ pub struct Login {
     pub password: Secret,
 }
 
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Renewal {
+    pub revival_digest: Secret,
+}
+
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OperatorTokens {
     /// The Bearer token for the admin routes.
     pub session_token: Secret,
+    /// Renews the session, once.
     pub revival_digest: Secret,
     pub expires_at: String,
+    pub renewals_left: u32,
+}
+
+/// The secrets of a session that is about to be opened or renewed.
+struct Secrets {
+    token: Secret,
+    digest: Secret,
 }
 
 impl Service {
     /// Opens the operator's session, which ends the one before it.
     pub async fn operator_login(&self, call: &Call, login: &Login) -> Result<OperatorTokens, Error> {
-        let (session_token, revival_digest) = (random::secret("qos_")?, random::secret("qod_")?);
-        let (username, correlation_id) = (&login.username, &call.correlation_id);
+        let secrets = Secrets::new()?;
         for _ in 0..ATTEMPTS {
-            let found = self.read(Consistency::Default, |reader| {
-                let data_key = reader.data_key()?;
-                let Some(operator) = reader.view.operator(username) else { return Ok(None) };
-                let hash = data_key.open(Purpose::PASSWORD_HASH, username, &operator.sealed_password_hash)?;
-                let mac =
-                    |purpose, secret: &Secret| data_key.mac(purpose, &[secret.expose().as_bytes()]).bytes().to_vec();
-                let command = OperatorLogin {
-                    username: username.clone(),
-                    password_version: operator.password_version,
-                    token_mac: mac(Purpose::OPERATOR_TOKEN, &session_token),
-                    revival_digest_mac: mac(Purpose::REVIVAL_DIGEST, &revival_digest),
+            let password_version =
+                self.check_password(call, "operator.login", &login.username, &login.password).await?;
+            let command = self.peek(|reader| {
+                Ok::<_, Error>(OperatorLogin {
+                    username: login.username.clone(),
+                    password_version,
+                    token_mac: reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, &secrets.token),
+                    revival_digest_mac: reader.data_key()?.fingerprint(Purpose::REVIVAL_DIGEST, &secrets.digest),
                     ttl_ms: millis(reader.settings.operator_session_ttl),
-                };
-                Ok(Some((Secret::new(String::from_utf8_lossy(&hash).into_owned()), command)))
-            });
-            let (hash, command) = found.await?.unzip();
-            let right = self.passwords.verify(login.password.clone(), hash).await?;
-            let Some(command) = command.filter(|_| right) else {
-                // The name is left out: it is often a password typed into the wrong field.
-                tracing::warn!(
-                    address = call.address.map(tracing::field::display),
-                    correlation_id,
-                    "operator login refused"
-                );
-                return Err(Error::InvalidLogin);
-            };
+                    max_renewals: reader.settings.max_session_renewals,
+                })
+            })?;
             match self.propose(call, None, command::Kind::OperatorLogin(command)).await? {
-                Ok(outcome::Kind::OperatorSession(session)) => {
-                    tracing::info!(operator = username, correlation_id, "operator logged in");
-                    let expires_at = rfc3339(Timestamp(session.expires_at_ms));
-                    return Ok(OperatorTokens { session_token, revival_digest, expires_at });
+                Ok(outcome) => {
+                    tracing::info!(
+                        operator = login.username,
+                        correlation_id = call.correlation_id,
+                        "operator logged in"
+                    );
+                    return secrets.of(outcome);
                 }
-                Ok(_) => return Err(Error::WRONG_OUTCOME),
                 Err(refused) if refused.reason() == Refusal::Stale => {}
                 Err(refused) => return Err(Error::refused(refused, "operator")),
             }
         }
         Err(Error::Busy)
+    }
+
+    /// Replaces the session's token and digest, and extends it.
+    pub async fn renew_login(
+        &self,
+        call: &Call,
+        operator: &AuthenticatedOperator,
+        renewal: &Renewal,
+    ) -> Result<OperatorTokens, Error> {
+        operator.in_person()?;
+        let secrets = Secrets::new()?;
+        let outcome = self.act(call, operator, "session", |reader| {
+            let data_key = reader.data_key()?;
+            Ok(command::Kind::RenewLogin(RenewLogin {
+                presented_digest_mac: data_key.fingerprint(Purpose::REVIVAL_DIGEST, &renewal.revival_digest),
+                token_mac: data_key.fingerprint(Purpose::OPERATOR_TOKEN, &secrets.token),
+                revival_digest_mac: data_key.fingerprint(Purpose::REVIVAL_DIGEST, &secrets.digest),
+                ttl_ms: millis(reader.settings.operator_session_ttl),
+            }))
+        });
+        let outcome = outcome.await?;
+        secrets.of(outcome)
+    }
+
+    pub async fn logout(&self, call: &Call, operator: &AuthenticatedOperator) -> Result<(), Error> {
+        operator.in_person()?;
+        self.act(call, operator, "session", |_| Ok(command::Kind::Logout(Logout {}))).await.map(drop)
+    }
+
+    /// Returns the version of the password, if it is right. A wrong one is audited as an event of this `kind`.
+    pub(super) async fn check_password(
+        &self,
+        call: &Call,
+        kind: &str,
+        username: &str,
+        password: &Secret,
+    ) -> Result<u64, Error> {
+        let found = self.read(Consistency::Default, |reader| {
+            let data_key = reader.data_key()?;
+            let operator = reader.view.operator(username).filter(|operator| operator.state() != OperatorState::Deleted);
+            let Some(operator) = operator else { return Ok(None) };
+            let hash = data_key.open(Purpose::PASSWORD_HASH, username, &operator.sealed_password_hash)?;
+            let familiar = call.address.is_some_and(|address| address.to_string() == operator.last_login_address);
+            Ok(Some((Secret::new(String::from_utf8_lossy(&hash).into_owned()), (operator.password_version, familiar))))
+        });
+        let (hash, account) = found.await?.unzip();
+        let attempt = self.throttle.begin(username, call.address, account.is_some_and(|(_, familiar)| familiar))?;
+        if let (true, Some((version, _))) = (self.passwords.verify(password.clone(), hash).await?, account) {
+            attempt.succeeded();
+            return Ok(version);
+        }
+        // An unknown name is left out: it is often a password typed into the wrong field.
+        let (known, address) = (account.map(|_| username), call.address.map(tracing::field::display));
+        tracing::warn!(operator = known, address, correlation_id = call.correlation_id, "operator login refused");
+        self.note_stranger(call, kind, known.unwrap_or_default(), Error::InvalidLogin.code()).await;
+        Err(Error::InvalidLogin)
+    }
+}
+
+impl Secrets {
+    fn new() -> Result<Self, Error> {
+        Ok(Self { token: random::secret("qos_")?, digest: random::secret("qod_")? })
+    }
+
+    fn of(self, outcome: outcome::Kind) -> Result<OperatorTokens, Error> {
+        let outcome::Kind::OperatorSession(session) = outcome else { return Err(Error::WRONG_OUTCOME) };
+        Ok(OperatorTokens {
+            session_token: self.token,
+            revival_digest: self.digest,
+            expires_at: rfc3339_ms(session.expires_at_ms),
+            renewals_left: session.renewals_left,
+        })
     }
 }

@@ -30,7 +30,7 @@ pub struct SessionInfo {
     pub revoked_at: Option<String>,
     /// `client:ID`, `operator:NAME` or `system`.
     pub revoked_by: Option<String>,
-    /// `revoked`, `subject_revoked`, `replay`, `session_limit` or `client_deleted`.
+    /// `revoked`, `subject_revoked`, `replay`, `session_limit`, `client_deleted` or `rollback`.
     pub revoked_reason: Option<String>,
 }
 
@@ -88,7 +88,6 @@ fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
         expires_at: rfc3339(session.expires_at),
         revoked_at: ending.map(|ending| rfc3339(Timestamp(ending.at_ms))),
         revoked_by: ending.map(|ending| ending.by.clone()),
-        revoked_reason: (status == SessionStatus::Revoked)
-            .then(|| reason.as_str_name().trim_start_matches("END_REASON_").to_ascii_lowercase()),
+        revoked_reason: (status == SessionStatus::Revoked).then(|| reason.label()),
     }
 }

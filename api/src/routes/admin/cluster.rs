@@ -1,0 +1,137 @@
+//! The cluster's members and upkeep.
+
+use std::convert::Infallible;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::response::IntoResponse;
+use axum::{Extension, Json};
+use futures_util::StreamExt;
+use quorate_service::{Call, ClusterInfo, MemberUpdate, StateComparison, Transfer};
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::Shared;
+use crate::extract::{JsonBody, Operator, Path, Super};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(show_cluster))
+        .routes(routes!(update_member, remove_member))
+        .routes(routes!(transfer_leader))
+        .routes(routes!(compare_states))
+        .routes(routes!(reseal))
+        .routes(routes!(sweep))
+        .routes(routes!(backup))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Leader {
+    leader: String,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Swept {
+    removed: u64,
+}
+
+/// Show the leader and the members
+#[utoipa::path(get, path = "/v1/admin/cluster", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, body = ClusterInfo)))]
+async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<ClusterInfo>, Problem> {
+    Ok(Json(api.service.cluster(&operator).await?))
+}
+
+/// Change a member's address or role
+#[utoipa::path(patch, path = "/v1/admin/cluster/members/{name}", tag = "cluster", security(("operator" = [])),
+    params(("name" = String, Path)),
+    request_body = MemberUpdate,
+    responses((status = 204, description = "The change is committed")))]
+async fn update_member(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(name): Path<String>,
+    JsonBody(request): JsonBody<MemberUpdate>,
+) -> Result<StatusCode, Problem> {
+    api.service.update_member(&call, &operator, &name, request).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Remove a member
+#[utoipa::path(delete, path = "/v1/admin/cluster/members/{name}", tag = "cluster", security(("operator" = [])),
+    params(("name" = String, Path)), responses((status = 204, description = "The change is committed")))]
+async fn remove_member(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(name): Path<String>,
+) -> Result<StatusCode, Problem> {
+    api.service.remove_member(&call, &operator, &name).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Make a voter the leader
+#[utoipa::path(post, path = "/v1/admin/cluster/transfer-leader", tag = "cluster", security(("operator" = [])),
+    request_body = Transfer, responses((status = 200, body = Leader)))]
+async fn transfer_leader(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(request): JsonBody<Transfer>,
+) -> Result<Json<Leader>, Problem> {
+    api.service.transfer_leader(&call, &operator, &request.to).await?;
+    Ok(Json(Leader { leader: request.to }))
+}
+
+/// Compare the members' state hashes
+#[utoipa::path(post, path = "/v1/admin/cluster/verify", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, body = StateComparison)))]
+async fn compare_states(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+) -> Result<Json<StateComparison>, Problem> {
+    Ok(Json(api.service.compare_states(&operator).await?))
+}
+
+/// Seal the data key with the current cluster secret
+#[utoipa::path(post, path = "/v1/admin/cluster/reseal", tag = "cluster", security(("operator" = [])),
+    responses((status = 204, description = "The previous secret is no longer needed")))]
+async fn reseal(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+) -> Result<StatusCode, Problem> {
+    api.service.reseal(&call, &operator).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Remove expired records
+#[utoipa::path(post, path = "/v1/admin/sweep", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, body = Swept)))]
+async fn sweep(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Operator(operator): Operator,
+) -> Result<Json<Swept>, Problem> {
+    Ok(Json(Swept { removed: api.service.sweep(&call, &operator).await? }))
+}
+
+/// Download a backup
+#[utoipa::path(get, path = "/v1/admin/backup", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, description = "What `quorate restore` reads", content_type = "application/octet-stream")))]
+async fn backup(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+) -> Result<impl IntoResponse, Problem> {
+    let chunks = api.service.backup(&call, &operator).await?.map(Ok::<_, Infallible>);
+    let headers =
+        [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment; filename=quorate.backup")];
+    Ok((headers, Body::from_stream(chunks)))
+}

@@ -1,0 +1,104 @@
+//! Signing keys.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, Invalidated, KeyImport, KeyInfo, Page, Rotated, Rotation};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{JsonBody, Operator, Path, Query, RawBody, Super, parse_json};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_keys))
+        .routes(routes!(show_key, invalidate_key))
+        .routes(routes!(rotate_key))
+        .routes(routes!(clean_keys))
+        .routes(routes!(replace_leaked_key))
+        .routes(routes!(import_key))
+}
+
+/// List keys, oldest first
+#[utoipa::path(get, path = "/v1/admin/keys", tag = "keys", security(("operator" = [])),
+    params(Paging), responses((status = 200, body = Page<KeyInfo>)))]
+async fn list_keys(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+    Query(query): Query,
+) -> Result<Json<Page<KeyInfo>>, Problem> {
+    Ok(Json(api.service.keys(&operator, &query.page()?).await?))
+}
+
+/// Show a key
+#[utoipa::path(get, path = "/v1/admin/keys/{kid}", tag = "keys", security(("operator" = [])),
+    params(("kid" = String, Path)), responses((status = 200, body = KeyInfo)))]
+async fn show_key(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+    Path(kid): Path<String>,
+) -> Result<Json<KeyInfo>, Problem> {
+    Ok(Json(api.service.key(&operator, &kid).await?))
+}
+
+/// Invalidate a retired key
+#[utoipa::path(delete, path = "/v1/admin/keys/{kid}", tag = "keys", security(("operator" = [])),
+    params(("kid" = String, Path)), responses((status = 200, body = KeyInfo)))]
+async fn invalidate_key(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(kid): Path<String>,
+) -> Result<Json<KeyInfo>, Problem> {
+    Ok(Json(api.service.invalidate_key(&call, &operator, &kid).await?))
+}
+
+/// Make the next key active, and publish a new next
+#[utoipa::path(post, path = "/v1/admin/keys/rotate", tag = "keys", security(("operator" = [])),
+    request_body = Option<Rotation>, responses((status = 201, body = Rotated)))]
+async fn rotate_key(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Operator(operator): Operator,
+    RawBody(body): RawBody,
+) -> Result<(StatusCode, Json<Rotated>), Problem> {
+    let request = if body.is_empty() { Rotation::default() } else { parse_json(&body, &api.settings)? };
+    Ok((StatusCode::CREATED, Json(api.service.rotate_key(&call, &operator, request).await?)))
+}
+
+/// Invalidate every retired key
+#[utoipa::path(post, path = "/v1/admin/keys/clean", tag = "keys", security(("operator" = [])),
+    responses((status = 200, body = Invalidated)))]
+async fn clean_keys(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+) -> Result<Json<Invalidated>, Problem> {
+    Ok(Json(api.service.clean_keys(&call, &operator).await?))
+}
+
+/// Replace and invalidate a leaked key in one step
+#[utoipa::path(post, path = "/v1/admin/keys/{kid}/leaked", tag = "keys", security(("operator" = [])),
+    params(("kid" = String, Path)), responses((status = 200, body = Invalidated)))]
+async fn replace_leaked_key(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(kid): Path<String>,
+) -> Result<Json<Invalidated>, Problem> {
+    Ok(Json(api.service.replace_leaked_key(&call, &operator, &kid).await?))
+}
+
+/// Import a key for one tenant
+#[utoipa::path(post, path = "/v1/admin/keys/import", tag = "keys", security(("operator" = [])),
+    request_body = KeyImport, responses((status = 201, body = KeyInfo)))]
+async fn import_key(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(request): JsonBody<KeyImport>,
+) -> Result<(StatusCode, Json<KeyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.import_key(&call, &operator, request).await?)))
+}

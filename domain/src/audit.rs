@@ -1,0 +1,148 @@
+//! The audit trail. An event is recorded by the command that it is about, so neither can exist without the other.
+
+use std::sync::Arc;
+
+use imbl::{OrdMap, OrdSet};
+
+use crate::State;
+use crate::apply::{DONE, Ruling, Step};
+use crate::ids::Timestamp;
+use crate::model::{AuditEvent, Note, Refusal};
+
+/// A target can quote a caller's text.
+const MAX_TARGET_BYTES: usize = 1024;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Audit {
+    by_number: OrdMap<u64, Arc<AuditEvent>>,
+    /// Log time never goes back, so this has the same order.
+    by_time: OrdSet<(Timestamp, u64)>,
+    by_actor: OrdSet<(String, u64)>,
+    by_kind: OrdSet<(String, u64)>,
+    /// How many events were ever recorded.
+    pub recorded: u64,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct AuditQuery {
+    pub since: Option<Timestamp>,
+    /// Events at this time are included.
+    pub until: Option<Timestamp>,
+    pub actor: Option<String>,
+    pub kind: Option<String>,
+    /// Only events with a lower number.
+    pub before: Option<u64>,
+}
+
+/// What a rule says of its command.
+pub(crate) struct Act {
+    pub kind: String,
+    pub target: String,
+    /// Where absent, it follows from the ruling.
+    pub outcome: Option<String>,
+    pub suspicious: bool,
+}
+
+impl Act {
+    pub fn new(kind: &str, target: impl Into<String>) -> Self {
+        Self { kind: kind.to_owned(), target: target.into(), outcome: None, suspicious: false }
+    }
+}
+
+impl Step {
+    /// Has this command recorded, whether it succeeds or is refused.
+    pub fn audit(&mut self, kind: &str, target: impl Into<String>) {
+        self.act = Some(Act::new(kind, target));
+    }
+
+    pub fn audit_as(&mut self, kind: &str, target: impl Into<String>, outcome: &str) {
+        self.act = Some(Act { outcome: Some(outcome.to_owned()), ..Act::new(kind, target) });
+    }
+
+    /// Counts the audited act against its operator.
+    pub fn suspect(&mut self) {
+        self.act.iter_mut().for_each(|act| act.suspicious = true);
+    }
+}
+
+impl State {
+    pub(crate) fn note(&mut self, note: Note, step: &mut Step) -> Ruling {
+        let actor = if note.anonymous { "anonymous".to_owned() } else { step.caller.label() };
+        self.record(actor, Act { outcome: Some(note.outcome), ..Act::new(&note.kind, note.target) }, step);
+        step.reveals_only(0);
+        DONE
+    }
+
+    pub(crate) fn record_act(&mut self, ruling: &Ruling, step: &mut Step) {
+        let refusal = ruling.as_ref().err().map(|refused| refused.reason());
+        // A stale command is about to be made again.
+        let Some(mut act) = step.act.take().filter(|_| refusal != Some(Refusal::Stale)) else { return };
+        act.outcome = act.outcome.or(refusal.map(Refusal::label));
+        let suspect = step.caller.operator().ok().filter(|_| act.suspicious);
+        self.record(step.caller.label(), act, step);
+        if let Some(suspect) = suspect {
+            self.strike(&suspect.operator.username, step);
+        }
+    }
+
+    pub(crate) fn record(&mut self, actor: String, mut act: Act, step: &Step) {
+        act.target.truncate(act.target.floor_char_boundary(MAX_TARGET_BYTES));
+        self.audit.recorded += 1;
+        self.audit.insert(AuditEvent {
+            number: self.audit.recorded,
+            at_ms: step.now.0,
+            actor,
+            kind: act.kind,
+            target: act.target,
+            outcome: act.outcome.unwrap_or_else(|| "ok".to_owned()),
+            suspicious: act.suspicious,
+            address: step.context.address.clone(),
+            correlation_id: step.context.correlation_id.clone(),
+        });
+    }
+}
+
+impl Audit {
+    pub fn len(&self) -> usize {
+        self.by_number.len()
+    }
+
+    /// Oldest first.
+    pub fn iter(&self) -> impl Iterator<Item = &AuditEvent> {
+        self.by_number.values().map(AsRef::as_ref)
+    }
+
+    pub fn insert(&mut self, event: AuditEvent) {
+        self.by_time.insert((Timestamp(event.at_ms), event.number));
+        self.by_actor.insert((event.actor.clone(), event.number));
+        self.by_kind.insert((event.kind.clone(), event.number));
+        self.by_number.insert(event.number, Arc::new(event));
+    }
+
+    pub fn remove_oldest(&mut self) {
+        let Some((number, event)) = self.by_number.get_min().cloned() else { return };
+        self.by_time.remove(&(Timestamp(event.at_ms), number));
+        self.by_actor.remove(&(event.actor.clone(), number));
+        self.by_kind.remove(&(event.kind.clone(), number));
+        self.by_number.remove(&number);
+    }
+
+    /// Newest first.
+    pub fn search(&self, query: AuditQuery) -> impl Iterator<Item = &AuditEvent> {
+        let first_at = |time: Timestamp| self.by_time.get_next(&(time, 0)).map_or(u64::MAX, |(_, number)| *number);
+        let end =
+            query.until.map_or(u64::MAX, |until| first_at(until.plus_ms(1))).min(query.before.unwrap_or(u64::MAX));
+        let start = query.since.map_or(0, first_at).min(end);
+
+        let by_actor = query.actor.map(|actor| (&self.by_actor, actor));
+        let numbers: Box<dyn Iterator<Item = &u64>> =
+            match by_actor.or(query.kind.clone().map(|kind| (&self.by_kind, kind))) {
+                Some((index, name)) => {
+                    Box::new(index.range((name.clone(), start)..(name, end)).rev().map(|(_, number)| number))
+                }
+                None => Box::new(self.by_number.range(start..end).rev().map(|(number, _)| number)),
+            };
+        let events = numbers.filter_map(|number| self.by_number.get(number)).map(AsRef::as_ref);
+        events.filter(move |event| query.kind.as_ref().is_none_or(|kind| event.kind == *kind))
+    }
+}

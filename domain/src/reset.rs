@@ -1,0 +1,31 @@
+//! Starting again from a state that has been rolled back, in which revoked tokens and keys may be good again.
+
+use crate::State;
+use crate::apply::{Ruling, Step};
+use crate::ids::SessionId;
+use crate::model::{EndReason, Reset, outcome};
+
+impl State {
+    /// The outcome counts the sessions ended. This is applied offline only, so it may scan.
+    pub(crate) fn reset(&mut self, command: Reset, step: &mut Step) -> Ruling {
+        step.audit(&command.kind, "");
+        if !command.keys.is_empty() {
+            self.change_ring(step, |ring, at| {
+                let old: Vec<_> = ring.keys.keys().cloned().collect();
+                old.iter().for_each(|kid| ring.invalidate(kid, at));
+                command.keys.into_iter().for_each(|key| ring.add(key, at));
+            });
+        }
+        if !command.end_sessions {
+            return Ok(outcome::Kind::Count(0));
+        }
+        let operators: Vec<_> = self.operators.iter().map(|operator| operator.username.clone()).collect();
+        for username in operators {
+            self.update_operator(&username, step, |operator| {
+                (operator.session, operator.api_tokens) = (None, Vec::new())
+            });
+        }
+        let sessions: Vec<_> = self.sessions.from(SessionId::MIN).map(|session| session.id).collect();
+        Ok(outcome::Kind::Count(self.end_sessions(&sessions, EndReason::Rollback, step)))
+    }
+}

@@ -1,0 +1,126 @@
+//! Creating, showing and changing operators.
+
+pub use quorate_domain::model::change_operator::Change as OperatorChange;
+use quorate_domain::model::{ChangeOperator, CreateOperator, Operator, SetPassword, command, outcome};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::time::rfc3339_ms;
+use crate::vault::Purpose;
+use crate::{AuthenticatedOperator, Call, Error, Login, Page, PageRequest, Secret, Service, SuperOperator, passwords};
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct OperatorInfo {
+    pub username: String,
+    /// `super` or `staff`.
+    pub role: String,
+    /// `active`, `locked` or `deleted`.
+    pub state: String,
+    pub created_at: String,
+    pub last_login_at: Option<String>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PasswordChange {
+    pub password: Secret,
+    /// Needed to change one's own.
+    pub current_password: Option<Secret>,
+}
+
+impl Service {
+    pub async fn create_operator(&self, call: &Call, by: &SuperOperator, new: Login) -> Result<OperatorInfo, Error> {
+        check_username(&new.username)?;
+        let sealed_password_hash = self.seal_password(&new.username, new.password).await?;
+        let command = CreateOperator { username: new.username, sealed_password_hash };
+        let outcome = self.act(call, by, "operator", |_| Ok(command::Kind::CreateOperator(command.clone())));
+        changed(call, by, outcome.await?)
+    }
+
+    pub async fn change_operator(
+        &self,
+        call: &Call,
+        by: &SuperOperator,
+        username: &str,
+        change: OperatorChange,
+    ) -> Result<OperatorInfo, Error> {
+        let command = ChangeOperator { username: username.to_owned(), change: change.into() };
+        let outcome = self.act(call, by, "operator", |_| Ok(command::Kind::ChangeOperator(command.clone())));
+        changed(call, by, outcome.await?)
+    }
+
+    /// Sets an operator's password, which ends their session.
+    pub async fn set_password(
+        &self,
+        call: &Call,
+        by: &AuthenticatedOperator,
+        username: &str,
+        change: PasswordChange,
+    ) -> Result<(), Error> {
+        by.in_person()?;
+        let checked_version = match (by.username() == username, &change.current_password) {
+            (true, Some(current)) => self.check_password(call, "operator.password", username, current).await?,
+            (true, None) => return Err(Error::Invalid("current_password: it is needed to change one's own".into())),
+            (false, _) => self.require_super(call, by.clone(), "set another's password").await.map(|_| 0)?,
+        };
+        let sealed_password_hash = self.seal_password(username, change.password).await?;
+        let command = SetPassword { username: username.to_owned(), sealed_password_hash, checked_version };
+        self.act(call, by, "operator", |_| Ok(command::Kind::SetPassword(command.clone()))).await.map(drop)
+    }
+
+    pub async fn operator(&self, _: &SuperOperator, username: &str) -> Result<OperatorInfo, Error> {
+        self.read(Consistency::Default, |reader| {
+            reader.view.operator(username).map(describe).ok_or(Error::NotFound("operator"))
+        })
+        .await
+    }
+
+    pub async fn operators(&self, _: &SuperOperator, page: &PageRequest) -> Result<Page<OperatorInfo>, Error> {
+        self.read(Consistency::Default, |reader| {
+            let operators = reader.view.operators(&page.after::<String>()?);
+            page.take(reader.settings, operators, |operator| operator.username.clone(), describe)
+        })
+        .await
+    }
+
+    pub(super) async fn seal_password(&self, username: &str, password: Secret) -> Result<Vec<u8>, Error> {
+        passwords::check_new(&password)?;
+        let hash = self.passwords.hash(password).await?;
+        self.peek(|reader| reader.data_key()?.seal(Purpose::PASSWORD_HASH, username, hash.expose().as_bytes()))
+    }
+}
+
+pub(super) fn check_username(username: &str) -> Result<(), Error> {
+    let allowed = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || b"._@-".contains(&byte);
+    if (1..=64).contains(&username.len()) && username.bytes().all(allowed) && !username.starts_with('.') {
+        return Ok(());
+    }
+    let rule = "have 1 to 64 lower-case letters, digits or any of . _ @ - and not start with a dot";
+    Err(Error::Invalid(format!("username: it must {rule}")))
+}
+
+fn changed(call: &Call, by: &SuperOperator, outcome: outcome::Kind) -> Result<OperatorInfo, Error> {
+    let outcome::Kind::Operator(operator) = outcome else { return Err(Error::WRONG_OUTCOME) };
+    let info = describe(&operator);
+    let OperatorInfo { username, role, state, .. } = &info;
+    tracing::info!(
+        username,
+        role,
+        state,
+        operator = by.username(),
+        correlation_id = call.correlation_id,
+        "operator changed"
+    );
+    Ok(info)
+}
+
+fn describe(operator: &Operator) -> OperatorInfo {
+    OperatorInfo {
+        username: operator.username.clone(),
+        role: operator.role().label(),
+        state: operator.state().label(),
+        created_at: rfc3339_ms(operator.created_at_ms),
+        last_login_at: operator.last_login_at_ms.map(rfc3339_ms),
+    }
+}

@@ -1,0 +1,13 @@
+//! Operators: their sessions, accounts and API tokens.
+
+mod accounts;
+mod api_tokens;
+mod login;
+mod recovery;
+mod throttle;
+
+pub use accounts::{OperatorChange, OperatorInfo, PasswordChange};
+pub use api_tokens::{ApiTokenInfo, NewApiToken};
+pub use login::{Login, OperatorTokens, Renewal};
+pub use recovery::Recovery;
+pub(crate) use throttle::Throttle;
