@@ -17,6 +17,7 @@ use tracing_subscriber::fmt::format::{Writer, debug_fn};
 use tracing_subscriber::layer::SubscriberExt;
 
 use crate::console::OneLine;
+use crate::telemetry::Telemetry;
 
 const QUEUE_LINES: usize = 32 * 1024;
 const BATCH_BYTES: usize = 64 * 1024;
@@ -39,12 +40,16 @@ pub struct Log {
 }
 
 impl Log {
-    pub fn start(format: Format, level: LevelFilter) -> Result<Self, SetGlobalDefaultError> {
+    pub fn start(
+        format: Format,
+        level: LevelFilter,
+        export: Option<&Telemetry>,
+    ) -> Result<Self, SetGlobalDefaultError> {
         let queue = NonBlockingBuilder::default().buffered_lines_limit(QUEUE_LINES).lossy(true).thread_name("log");
         let (writer, flush) = queue.finish(Batches(BufWriter::with_capacity(BATCH_BYTES, io::stderr())));
         let dropped = writer.error_counter();
         let lines = tracing_subscriber::fmt::layer().with_writer(writer).log_internal_errors(false);
-        let events = tracing_subscriber::registry().with(targets(level));
+        let events = tracing_subscriber::registry().with(export.map(Telemetry::log_layer)).with(targets(level));
         match format {
             Format::Human => {
                 let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();

@@ -6,7 +6,9 @@ mod listen;
 mod logging;
 mod settings;
 mod signals;
+mod telemetry;
 mod text_file;
+mod tls;
 
 use std::process::ExitCode;
 

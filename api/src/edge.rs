@@ -1,32 +1,52 @@
-//! What happens around every request: its correlation id, its caller's address, the rendering of errors, its log line.
+//! What happens around every request: its correlation id, its caller's address, the rendering of errors, its log
+//! line, its metrics and its span.
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use axum::extract::{ConnectInfo, MatchedPath, Request, State};
-use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
-use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use axum::http::header::{CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Version};
 use axum::middleware::Next;
 use axum::response::Response;
 use ipnet::IpNet;
+use opentelemetry::trace::FutureExt;
 use quorate_service::Call;
 
-use crate::Shared;
+use crate::metrics::requests;
 use crate::problem::Problem;
+use crate::{Api, Shared, spans};
 
 const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
 const MAX_CORRELATION_ID_BYTES: usize = 128;
-const PROBES: [&str; 3] = ["/livez", "/readyz", "/health"];
+/// Machines call these every few seconds, so they have no span and are logged only at `debug`.
+const PROBES: [&str; 4] = ["/livez", "/readyz", "/health", "/metrics"];
 
-pub(crate) async fn around(State(api): State<Shared>, mut request: Request, next: Next) -> Response {
-    let began = Instant::now();
+pub(crate) async fn around(State(api): State<Shared>, request: Request, next: Next) -> Response {
     let correlation_id = correlation_id(request.headers());
     let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
     let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
-    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let call = Call { correlation_id, address };
+    // The route is recorded, not the path or query: a caller may have put a token there by mistake.
     let route = request.extensions().get::<MatchedPath>().cloned();
-    request.extensions_mut().insert(Call { correlation_id: correlation_id.clone(), address });
+    let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);
+
+    match api.instruments.tracer.as_ref().filter(|_| !PROBES.contains(&route)) {
+        Some(tracer) => {
+            let span = spans::begin(tracer, request.headers(), requests::method_label(request.method()), route, &call);
+            // Boxed, so that a node that does not trace does not carry the room for it.
+            Box::pin(answer(&api, request, next, route, call).with_context(span)).await
+        }
+        None => answer(&api, request, next, route, call).await,
+    }
+}
+
+async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: Call) -> Response {
+    let began = Instant::now();
+    let (method, uri, version) = (request.method().clone(), request.uri().clone(), request.version());
+    let (correlation_id, address) = (call.correlation_id.clone(), call.address);
+    request.extensions_mut().insert(call);
 
     let mut response = next.run(request).await;
     let problem = response.extensions_mut().remove::<Problem>();
@@ -39,25 +59,33 @@ pub(crate) async fn around(State(api): State<Shared>, mut request: Request, next
     if let Ok(value) = HeaderValue::from_str(&correlation_id) {
         headers.insert(CORRELATION_ID, value);
     }
+    // A caller that keeps its connection must make a new one, which its load balancer sends to another node.
+    if api.service.is_stopping() && version < Version::HTTP_2 {
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+    }
 
-    // The route is logged, not the path or query: a caller may have put a token there by mistake.
-    let path = route.as_ref().map_or("(no route)", MatchedPath::as_str);
+    let (status, duration) = (response.status(), began.elapsed());
     let grpc_code = || response.headers().get(crate::grpc::CODE)?.to_str().ok();
+    let code = || problem.as_ref().map(Problem::code).or_else(grpc_code);
+    requests::record(route, requests::method_label(&method), status, duration);
+    if api.instruments.tracer.is_some() {
+        spans::answered(status, code());
+    }
     macro_rules! log {
         ($level:ident) => {
             tracing::$level!(
                 method = method.as_str(),
-                path,
-                status = response.status().as_u16(),
-                code = problem.as_ref().map(Problem::code).or_else(grpc_code),
-                duration_ms = began.elapsed().as_micros() as f64 / 1000.0,
+                path = route,
+                status = status.as_u16(),
+                code = code(),
+                duration_ms = duration.as_micros() as f64 / 1000.0,
                 address = address.map(tracing::field::display),
                 correlation_id,
                 "request"
             )
         };
     }
-    if PROBES.contains(&path) {
+    if PROBES.contains(&route) {
         log!(debug)
     } else {
         log!(info)

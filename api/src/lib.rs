@@ -3,18 +3,25 @@
 mod edge;
 mod extract;
 mod grpc;
+mod metrics;
+mod openapi;
 mod problem;
 mod routes;
 mod server;
+mod spans;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::{Router, middleware};
 use ipnet::IpNet;
+use opentelemetry_sdk::trace::SdkTracer;
 use quorate_service::Service;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
+
+pub use self::metrics::Metrics;
+use self::server::Listener;
 
 #[derive(Debug, Clone)]
 pub struct Settings {
@@ -22,28 +29,59 @@ pub struct Settings {
     pub max_json_depth: usize,
     /// How long a caller may take to send a request's headers, and then its body.
     pub header_timeout: Duration,
+    /// For each listener, so that a flood of the public one does not lock operators out.
     pub max_connections: usize,
     /// The proxies whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<IpNet>,
+}
+
+pub struct Listeners {
+    pub public: TcpListener,
+    /// If there is one, the admin routes and the metrics are served only there.
+    pub admin: Option<TcpListener>,
+    /// For both listeners.
+    pub tls: Option<Arc<rustls::ServerConfig>>,
+}
+
+/// Where requests are counted and traced.
+pub struct Instruments {
+    pub metrics: Metrics,
+    pub tracer: Option<SdkTracer>,
 }
 
 /// What every handler can reach.
 struct Api {
     service: Service,
     settings: Settings,
+    instruments: Instruments,
 }
 
 type Shared = Arc<Api>;
 
 /// Serves until `shutdown` is cancelled, then lets the requests under way finish.
-pub async fn serve(listener: TcpListener, service: Service, settings: Settings, shutdown: CancellationToken) {
-    let api = Arc::new(Api { service, settings });
-    server::serve(listener, router(&api, &shutdown), &api.settings, shutdown).await;
+pub async fn serve(
+    listeners: Listeners,
+    service: Service,
+    settings: Settings,
+    instruments: Instruments,
+    shutdown: CancellationToken,
+) {
+    let api = Arc::new(Api { service, settings, instruments });
+    let Listeners { public, admin, tls } = listeners;
+    let serve = |name, socket, router| {
+        let listener = Listener { name, socket, tls: tls.clone() };
+        server::serve(listener, with_edge(router, &api), &api.settings, shutdown.clone())
+    };
+    let public_routes = routes::of_public_listener(admin.is_some());
+    let public = serve("public", public, openapi::publish(public_routes).merge(grpc::routes(&api, &shutdown)));
+    match admin {
+        Some(admin) => drop(tokio::join!(public, serve("admin", admin, openapi::publish(routes::of_admin_listener())))),
+        None => public.await,
+    }
 }
 
-fn router(api: &Shared, shutdown: &CancellationToken) -> Router {
-    Router::from(routes::public().merge(routes::admin()).merge(routes::probes()))
-        .merge(grpc::routes(api, shutdown))
+fn with_edge(router: Router<Shared>, api: &Shared) -> Router {
+    router
         .fallback(async || problem::Problem::no_route())
         .method_not_allowed_fallback(async || problem::Problem::wrong_method())
         .layer(middleware::from_fn_with_state(api.clone(), edge::around))

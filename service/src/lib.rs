@@ -24,6 +24,7 @@ mod page;
 mod passwords;
 mod random;
 mod rebirth;
+mod redis;
 mod refresh;
 mod refresh_token;
 mod replica;
@@ -49,7 +50,7 @@ pub use cluster::{ClusterInfo, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
 pub use error::{Class, Error};
 pub use grants::ServiceTokenRequest;
-pub use health::Health;
+pub use health::{DiskSettings, Expiry, Health, NotCertificates};
 pub use issue::{Audience, Tokens};
 pub use keys::{Alg, Invalidated, Jwks, KeyImport, KeyInfo, Rotated, Rotation};
 pub use operators::{
@@ -57,6 +58,7 @@ pub use operators::{
 };
 pub use page::{Page, PageRequest};
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
+pub use redis::{RedisSettings, RedisSettingsError};
 pub use refresh::RefreshRequest;
 pub use replica::Replica;
 pub use secret::Secret;
@@ -77,6 +79,8 @@ pub struct Service {
     anonymous_events: Arc<audit::Allowance>,
     backups: backup::Slots,
     counters: Arc<counters::Counters>,
+    redis: Option<Arc<redis::Redis>>,
+    watch: Arc<health::Watch>,
     /// Set once the cluster has its first state and this node has handed over the first password, if it had to.
     started: Arc<AtomicBool>,
 }
@@ -92,6 +96,8 @@ impl Service {
             anonymous_events: Arc::default(),
             backups: backup::Slots::default(),
             counters: Arc::new(counters::Counters::new()),
+            redis: settings.redis.as_ref().map(|settings| Arc::new(redis::Redis::new(settings))),
+            watch: Arc::default(),
             started: Arc::default(),
             settings: Arc::new(settings),
         }

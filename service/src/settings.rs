@@ -6,7 +6,7 @@ use std::time::Duration;
 use quorate_domain::model::Client;
 use serde_json::{Map, Value};
 
-use crate::{Error, Secret, issue, passwords};
+use crate::{DiskSettings, Error, RedisSettings, Secret, issue, passwords};
 
 /// The longest that anything may be set to live.
 pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(10 * 365 * 86_400);
@@ -44,6 +44,8 @@ pub struct Settings {
     pub verified_cache_bytes: u64,
     pub sweep_interval: Duration,
     pub allow_stale: bool,
+    pub disk: DiskSettings,
+    pub redis: Option<RedisSettings>,
     pub bootstrap_password: Option<Secret>,
     /// Where a generated first password is handed over.
     pub bootstrap_password_file: PathBuf,
@@ -91,6 +93,10 @@ impl Settings {
         }
         if self.sweep_interval.is_zero() {
             return refuse("sweep-interval", "must be more than zero".into());
+        }
+        if self.disk.degraded_percent > self.disk.unhealthy_percent {
+            let limit = self.disk.unhealthy_percent;
+            return refuse("disk-degraded-percent", format!("must be at most disk-unhealthy-percent ({limit})"));
         }
         match self.bootstrap_password.as_ref().map(passwords::check_new) {
             Some(Err(error)) => refuse("QUORATE_BOOTSTRAP_PASSWORD", error.to_string()),

@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use quorate_api::{Instruments, Listeners, Metrics};
 use quorate_raft::Node;
 use quorate_service::{Replica, Service};
 use tokio_util::sync::CancellationToken;
@@ -10,7 +11,9 @@ use super::Outcome;
 use crate::listen;
 use crate::logging::Log;
 use crate::settings::{Flags, Plan};
-use crate::signals::{self, StopSignals};
+use crate::signals::{self, ReloadSignal, StopSignals};
+use crate::telemetry::Telemetry;
+use crate::tls::Certificate;
 
 const SOURCES: &str = "Each flag is also a variable (--data-dir is QUORATE_DATA_DIR) and a key of the --config file. \
     Flags beat the environment, which beats the file. QUORATE_BOOTSTRAP_PASSWORD sets the first password of the \
@@ -34,15 +37,25 @@ impl Arguments {
     pub async fn run(self) -> Outcome {
         // Whatever can be refused without the data folder comes first, so that a mistake leaves nothing behind.
         let plan = Plan::new(self.flags)?;
-        let listener = listen::bind("listen", plan.listen)?;
+        let listeners = Listeners {
+            public: listen::bind("listen", plan.listen)?,
+            admin: plan.admin_listen.map(|address| listen::bind("admin-listen", address)).transpose()?,
+            tls: plan.certificate.clone().map(Certificate::server_config).transpose()?,
+        };
         let peer_listener = listen::bind("peer-listen", plan.peer_listen)?;
-        let (address, peer_address) = (listener.local_addr()?, peer_listener.local_addr()?);
+        let (address, peer_address) = (listeners.public.local_addr()?, peer_listener.local_addr()?);
+        let admin_address = listeners.admin.as_ref().map(|admin| admin.local_addr()).transpose()?;
+        signals::survive_file_size_limit()?;
+        let reload = ReloadSignal::watch()?;
         let mut signals = StopSignals::watch()?;
         let dismissed = if self.stop_with_stdin { signals::end_of_stdin()? } else { CancellationToken::new() };
         let mut asked_to_stop = async || dismissed.run_until_cancelled(signals.next()).await;
 
-        let log = Log::start(plan.log_format, plan.log_level)?;
+        let telemetry = plan.telemetry.map(Telemetry::start).transpose()?;
+        let log = Log::start(plan.log_format, plan.log_level, telemetry.as_ref())?;
         tokio::spawn(log.report_losses());
+        let metrics = Metrics::install()?;
+        tokio::spawn(metrics.clone().keep_up());
         listen::make_room(plan.api.max_connections);
 
         let (name, secret) = (plan.raft.name.clone(), plan.raft.secret.clone());
@@ -52,19 +65,29 @@ impl Arguments {
             _ = asked_to_stop() => return Ok(ExitCode::SUCCESS),
         };
         let service = Service::new(node.clone(), &secret, plan.service);
+        plan.peer_expiries.into_iter().for_each(|(name, expiry)| service.watch_certificate(name, expiry));
+        let tls = plan.certificate.is_some();
+        if let Some(certificate) = plan.certificate {
+            tokio::spawn(certificate.follow(service.clone(), reload));
+        }
         let jobs = tokio::spawn(service.clone().run_jobs());
         let drain = CancellationToken::new();
-        let api = tokio::spawn(quorate_api::serve(listener, service, plan.api, drain.clone()));
-        tracing::info!(name, version = env!("CARGO_PKG_VERSION"), %address, %peer_address, "listening");
+        let instruments = Instruments { metrics, tracer: telemetry.as_ref().map(Telemetry::tracer) };
+        let api = tokio::spawn(quorate_api::serve(listeners, service.clone(), plan.api, instruments, drain.clone()));
+        let admin_address = admin_address.map(tracing::field::display);
+        tracing::info!(name, version = env!("CARGO_PKG_VERSION"), %address, admin_address, %peer_address, tls, "listening");
 
         tokio::select! {
             error = node.stopped() => {
                 tracing::error!(%error, "this node cannot go on");
                 return Ok(ExitCode::FAILURE);
             }
-            _ = asked_to_stop() => tracing::info!("stopping"),
+            _ = asked_to_stop() => service.announce_stop(),
         }
+        tracing::info!("stopping");
         let stop = async {
+            // Load balancers take a while to notice. Until then this is a member like any other.
+            let _ = tokio::time::timeout(plan.shutdown_delay, node.stopped()).await;
             // The requests under way need a leader to finish, so the node outlives the listener.
             node.hand_over().await;
             drain.cancel();

@@ -38,9 +38,11 @@ fn text(value: Toml, shape: Shape) -> Result<String, &'static str> {
         (_, Shape::List) => Err("must be an array of strings"),
         (_, Shape::Object) => Err("must be a table"),
         (Toml::Integer(number), _) => Ok(number.to_string()),
+        // With its point, so that a setting that takes whole numbers refuses it.
+        (Toml::Float(number), _) => Ok(format!("{number:?}")),
         (Toml::Boolean(switch), Shape::Switch) => Ok(switch.to_string()),
         (_, Shape::Switch) => Err("must be true or false"),
-        (_, Shape::Single) => Err("must be a string or a whole number"),
+        (_, Shape::Single) => Err("must be a string or a number"),
     }
 }
 

@@ -8,6 +8,7 @@ mod file;
 mod plan;
 mod sources;
 mod value;
+mod watching;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -15,10 +16,11 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use quorate_raft::{Peer, Timing};
+use quorate_service::Secret;
 use tracing::level_filters::LevelFilter;
 
-use crate::{logging, text_file};
-use value::{Bytes, Consistency, HostPort, JsonObject, Name, Positive};
+use crate::{logging, text_file, tls};
+use value::{BaseUrl, Bytes, Consistency, HostPort, JsonObject, Name, Positive, Ratio};
 
 pub use plan::Plan;
 pub use sources::{BOOTSTRAP_PASSWORD, Flags, Origin, variable};
@@ -35,6 +37,14 @@ declare::settings! {
         previous_secret_file: Option<PathBuf>,
         /// Where to serve HTTP and gRPC
         listen: SocketAddr = "127.0.0.1:7400",
+        /// Serve the admin routes and /metrics here, and not on --listen
+        admin_listen: Option<SocketAddr>,
+        /// A certificate chain in PEM, for TLS on --listen and --admin-listen; reloaded when it changes
+        tls_cert_file: Option<PathBuf>,
+        /// The key of --tls-cert-file
+        tls_key_file: Option<PathBuf>,
+        /// How long to go on serving after SIGTERM, while /readyz tells load balancers to look elsewhere
+        shutdown_delay: Duration = "0",
         /// Where a generated first password is written [default: <data-dir>.admin-password]
         bootstrap_password_file: Option<PathBuf>,
     }
@@ -121,7 +131,7 @@ declare::settings! {
         page_size: usize = "20",
         /// The most items that a caller may ask for in a page
         max_page_size: Positive<usize> = "1000",
-        /// Open connections from callers
+        /// Open connections from callers, on each listener
         max_connections: Positive<usize> = "10000",
         /// How long a caller may take to send a request's headers, and then its body
         header_timeout: Positive<Duration> = "10s",
@@ -135,6 +145,20 @@ declare::settings! {
         log_format: logging::Format = "human",
         /// The least severe events that are logged
         log_level: LevelFilter = "info",
+        /// How full the data folder's disk is when /health turns degraded; above 100 for never
+        disk_degraded_percent: u32 = "85",
+        /// How full the data folder's disk is when /health turns unhealthy; above 100 for never
+        disk_unhealthy_percent: u32 = "95",
+        /// A Redis for /health to check: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
+        redis_url: Option<Secret>,
+        /// The authority of a rediss:// server, in place of the system's
+        redis_ca_file: Option<PathBuf>,
+        /// An OpenTelemetry collector that takes logs and traces over OTLP/HTTP, such as http://localhost:4318
+        otlp_endpoint: Option<BaseUrl>,
+        /// Headers to send to the collector, one `Name: value` a line
+        otlp_headers_file: Option<PathBuf>,
+        /// The share of requests to trace, among those that come without a traceparent
+        otlp_sample_ratio: Ratio = "1",
     }
 }
 
@@ -151,6 +175,10 @@ pub enum Error {
     Conflict(String),
     #[error(transparent)]
     Service(#[from] quorate_service::SettingsError),
+    #[error(transparent)]
+    Redis(#[from] quorate_service::RedisSettingsError),
+    #[error(transparent)]
+    Tls(#[from] tls::Error),
     #[error(transparent)]
     File(#[from] text_file::Error),
 }

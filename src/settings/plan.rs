@@ -2,19 +2,27 @@
 
 use std::net::SocketAddr;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use quorate_raft::{ClusterSecret, PeerIdentity, Seed};
+use quorate_service::{DiskSettings, Expiry};
 use tracing::level_filters::LevelFilter;
 
 use super::sources::Sources;
 use super::value::{Consistency, HostPort, Value};
 use super::{Error, Flags, Origin, Settings};
-use crate::{logging, text_file};
+use crate::{logging, telemetry, text_file, tls};
 
 /// Everything that a node is started with.
 pub struct Plan {
     pub listen: SocketAddr,
+    pub admin_listen: Option<SocketAddr>,
     pub peer_listen: SocketAddr,
+    pub certificate: Option<Arc<tls::Certificate>>,
+    pub peer_expiries: Vec<(&'static str, Expiry)>,
+    pub shutdown_delay: Duration,
+    pub telemetry: Option<telemetry::Settings>,
     pub log_format: logging::Format,
     pub log_level: LevelFilter,
     pub raft: quorate_raft::Config,
@@ -32,14 +40,19 @@ impl Plan {
         settings.keep_outside_data("secret-file", &settings.secret_file)?;
         settings.keep_outside_data("bootstrap-password-file", &bootstrap_password_file)?;
         let peer_identity = settings.peer_identity()?;
-        for (flag, file) in
-            [("previous-secret-file", &settings.previous_secret_file), ("peer-key-file", &settings.peer_key_file)]
-        {
+        for (flag, file) in [
+            ("previous-secret-file", &settings.previous_secret_file),
+            ("peer-key-file", &settings.peer_key_file),
+            ("tls-key-file", &settings.tls_key_file),
+            ("otlp-headers-file", &settings.otlp_headers_file),
+        ] {
             file.iter().try_for_each(|file| settings.keep_outside_data(flag, file))?;
         }
         if resolve(&bootstrap_password_file) == resolve(&settings.secret_file) {
             return Err(Error::Conflict("--bootstrap-password-file would overwrite --secret-file".into()));
         }
+        let (certificate, peer_expiries) = (settings.certificate()?, settings.peer_expiries()?);
+        let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
 
         let service = quorate_service::Settings {
             issuer: settings.issuer,
@@ -66,6 +79,12 @@ impl Plan {
             verified_cache_bytes: settings.verified_cache_bytes.0 as u64,
             sweep_interval: settings.sweep_interval,
             allow_stale: settings.allow_stale,
+            disk: DiskSettings {
+                data_dir: settings.data_dir.clone(),
+                degraded_percent: settings.disk_degraded_percent,
+                unhealthy_percent: settings.disk_unhealthy_percent,
+            },
+            redis,
             bootstrap_password: sources.bootstrap_password,
             bootstrap_password_file,
         };
@@ -94,8 +113,21 @@ impl Plan {
             max_connections: settings.max_connections.0,
             trusted_proxies: settings.trusted_proxy,
         };
-        let Settings { listen, peer_listen, log_format, log_level, .. } = settings;
-        Ok(Self { listen, peer_listen, log_format, log_level, raft, service, api })
+        let Settings { listen, admin_listen, peer_listen, shutdown_delay, log_format, log_level, .. } = settings;
+        Ok(Self {
+            listen,
+            admin_listen,
+            peer_listen,
+            certificate,
+            peer_expiries,
+            shutdown_delay,
+            telemetry,
+            log_format,
+            log_level,
+            raft,
+            service,
+            api,
+        })
     }
 }
 

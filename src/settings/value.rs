@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use quorate_raft::{Peer, Timing};
+use quorate_service::Secret;
 use tracing::level_filters::LevelFilter;
+use url::Url;
 
 use crate::logging;
 
@@ -48,6 +50,12 @@ pub struct HostPort(pub String);
 pub struct Bytes(pub usize);
 
 pub struct Positive<T>(pub T);
+
+/// From 0 to 1.
+pub struct Ratio(pub f64);
+
+/// An HTTP address to which paths are added.
+pub struct BaseUrl(pub Url);
 
 pub type JsonObject = serde_json::Map<String, serde_json::Value>;
 
@@ -120,6 +128,34 @@ impl Value for PathBuf {
 
     fn parse(text: &str) -> Result<Self, String> {
         <String as Value>::parse(text).map(Self::from)
+    }
+}
+
+impl Value for Secret {
+    const PLACEHOLDER: &'static str = "TEXT";
+
+    fn parse(text: &str) -> Result<Self, String> {
+        <String as Value>::parse(text).map(Self::new)
+    }
+}
+
+impl Value for BaseUrl {
+    const PLACEHOLDER: &'static str = "URL";
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let bare = |url: &Url| url.query().or(url.fragment()).or(url.password()).is_none() && url.username().is_empty();
+        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https") && bare(url));
+        // It is not quoted, in case it has a password.
+        url.map(Self).ok_or_else(|| "must be an http or https URL with no user, query or fragment".into())
+    }
+}
+
+impl Value for Ratio {
+    const PLACEHOLDER: &'static str = "RATIO";
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let ratio = text.parse().ok().filter(|ratio| (0.0..=1.0).contains(ratio));
+        ratio.map(Self).ok_or_else(|| not(text, "a number from 0 to 1"))
     }
 }
 

@@ -2,7 +2,9 @@
 
 mod admin;
 mod discovery;
+mod docs;
 mod health;
+mod metrics;
 mod oauth;
 mod service_tokens;
 mod sessions;
@@ -13,26 +15,29 @@ use utoipa_axum::router::OpenApiRouter;
 
 use crate::Shared;
 
-type Routes = OpenApiRouter<Shared>;
+pub(crate) type Routes = OpenApiRouter<Shared>;
+
+pub(crate) fn of_public_listener(has_admin_listener: bool) -> Routes {
+    public().merge(if has_admin_listener { health::routes() } else { of_admin_listener() })
+}
+
+pub(crate) fn of_admin_listener() -> Routes {
+    admin::routes().merge(metrics::routes()).merge(health::routes())
+}
+
+/// The routes by which a listener describes itself.
+pub(crate) fn docs() -> Routes {
+    docs::routes()
+}
 
 /// The routes for clients and verifiers.
-pub(crate) fn public() -> Routes {
+fn public() -> Routes {
     Routes::new()
         .merge(sessions::routes())
         .merge(validate::routes())
         .merge(oauth::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
-}
-
-/// The routes for operators.
-pub(crate) fn admin() -> Routes {
-    admin::routes()
-}
-
-/// The routes that every listener serves.
-pub(crate) fn probes() -> Routes {
-    health::routes()
 }
 
 /// Describes the parameters that [`Params::page`](crate::extract::Params::page) takes.

@@ -1,18 +1,19 @@
 //! Accepting connections, with bounds on how many there are and on how long each may stall.
 
 mod stall;
+mod tls;
 
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::ConnectInfo;
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -21,59 +22,121 @@ use tower::ServiceExt;
 
 use crate::Settings;
 use stall::{Deadline, Watched};
+use tls::Tls;
 
 /// Longer than a request waits for a quorum by default.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a stopping node keeps a connection that is between requests.
+const IDLE_GRACE: Duration = Duration::from_millis(100);
+/// How long a stopping node keeps a connection that is new, or part of the way through a request's headers.
+const HEADERS_GRACE: Duration = Duration::from_secs(3);
+const MAX_BACKLOG: usize = 4096;
 const HTTP2_PING_INTERVAL: Duration = Duration::from_secs(30);
 const MAX_HEADER_BYTES: u32 = 128 * 1024;
 
-pub(crate) async fn serve(listener: TcpListener, router: Router, settings: &Settings, shutdown: CancellationToken) {
+pub(crate) struct Listener {
+    /// Its label in the metrics.
+    pub name: &'static str,
+    pub socket: TcpListener,
+    pub tls: Option<Arc<rustls::ServerConfig>>,
+}
+
+pub(crate) async fn serve(listener: Listener, router: Router, settings: &Settings, shutdown: CancellationToken) {
     let mut http = auto::Builder::new(TokioExecutor::new());
     http.http1().max_buf_size(MAX_HEADER_BYTES as usize);
     http.http2()
         .timer(TokioTimer::new())
         .keep_alive_interval(HTTP2_PING_INTERVAL)
         .max_header_list_size(MAX_HEADER_BYTES);
-    let server = Arc::new(Server { http, router, header_timeout: settings.header_timeout, shutdown });
-    let slots = Arc::new(Semaphore::new(settings.max_connections.min(Semaphore::MAX_PERMITS)));
-    let connections = TaskTracker::new();
+    let server = Arc::new(Server {
+        http,
+        tls: listener.tls.map(|config| Tls::new(listener.name, config)),
+        router,
+        header_timeout: settings.header_timeout,
+        slots: Arc::new(Semaphore::new(settings.max_connections.min(Semaphore::MAX_PERMITS))),
+        connections: TaskTracker::new(),
+        shutdown,
+    });
 
-    while let Some(accepted) = server.shutdown.run_until_cancelled(listener.accept()).await {
-        match (accepted, slots.clone().try_acquire_owned()) {
-            (Ok((stream, peer)), Ok(slot)) => {
-                let server = server.clone();
-                connections.spawn(async move {
-                    server.converse(stream, peer).await;
-                    drop(slot);
-                });
-            }
-            (Ok((stream, _)), Err(_)) => turn_away(stream).await,
-            (Err(error), _) => {
+    while let Some(accepted) = server.shutdown.run_until_cancelled(listener.socket.accept()).await {
+        match accepted {
+            Ok((stream, peer)) => server.admit(stream, peer).await,
+            Err(error) => {
                 // Most likely out of file descriptors, which only time can cure.
                 tracing::warn!(%error, "could not accept a connection");
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
         }
     }
-    drop(listener);
-    connections.close();
-    if tokio::time::timeout(DRAIN_TIMEOUT, connections.wait()).await.is_err() {
-        tracing::warn!(connections = connections.len(), "stopping with requests still under way");
+    for (stream, peer) in close(listener.socket) {
+        server.admit(stream, peer).await;
     }
+    server.connections.close();
+    if tokio::time::timeout(DRAIN_TIMEOUT, server.connections.wait()).await.is_err() {
+        tracing::warn!(connections = server.connections.len(), "stopping with requests still under way");
+    }
+}
+
+/// Closes the listener, and gives the connections that the kernel had already accepted and would otherwise reset.
+fn close(socket: TcpListener) -> Vec<(TcpStream, SocketAddr)> {
+    let Ok(socket) = socket.into_std() else { return Vec::new() };
+    let waiting = std::iter::from_fn(|| socket.accept().ok()).take(MAX_BACKLOG);
+    let adopt = |(stream, peer): (std::net::TcpStream, _)| {
+        stream.set_nonblocking(true).and_then(|()| TcpStream::from_std(stream)).ok().map(|stream| (stream, peer))
+    };
+    waiting.filter_map(adopt).collect()
 }
 
 struct Server {
     http: auto::Builder<TokioExecutor>,
+    tls: Option<Tls>,
     router: Router,
     header_timeout: Duration,
+    slots: Arc<Semaphore>,
+    connections: TaskTracker,
     shutdown: CancellationToken,
 }
 
 impl Server {
-    async fn converse(&self, stream: TcpStream, peer: SocketAddr) {
+    async fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr) {
+        match self.slots.clone().try_acquire_owned() {
+            Ok(slot) => {
+                let server = self.clone();
+                self.connections.spawn(async move {
+                    server.open(stream, peer).await;
+                    drop(slot);
+                });
+            }
+            Err(_) if self.tls.is_none() => turn_away(stream).await,
+            // Saying why would take a handshake, which is the work that the limit is there to bound.
+            Err(_) => {}
+        }
+    }
+
+    async fn open(&self, stream: TcpStream, peer: SocketAddr) {
         // Without it the connection is slower, not wrong.
         let _ = stream.set_nodelay(true);
         let deadline = Arc::new(Deadline::new(self.header_timeout));
+        let Some(tls) = &self.tls else {
+            return self.converse(Watched::new(stream, deadline.clone()), peer, &deadline).await;
+        };
+        // Boxed, so that a plain connection does not carry the room for TLS.
+        Box::pin(async {
+            let accepted = tokio::select! {
+                accepted = tls.accept(stream, peer, &deadline) => accepted,
+                () = self.last_call(&deadline) => None,
+            };
+            if let Some(stream) = accepted {
+                self.converse(stream, peer, &deadline).await;
+            }
+        })
+        .await;
+    }
+
+    async fn converse<S>(&self, stream: S, peer: SocketAddr, deadline: &Arc<Deadline>)
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
         let answer = hyper::service::service_fn(|mut request: hyper::Request<Incoming>| {
             request.extensions_mut().insert(ConnectInfo(peer));
             let (router, deadline, version) = (self.router.clone(), deadline.clone(), request.version());
@@ -87,18 +150,27 @@ impl Server {
                 response
             }
         });
-        let stream = TokioIo::new(Watched::new(stream, deadline.clone()));
-        let mut connection = pin!(self.http.serve_connection(stream, answer));
-        // A token of its own spares every poll a lock that all connections share.
-        let shutdown = self.shutdown.child_token();
+        let mut connection = pin!(self.http.serve_connection(TokioIo::new(stream), answer));
         tokio::select! {
             biased;
             _ = &mut connection => return,
             () = deadline.passed() => return,
-            () = shutdown.cancelled() => connection.as_mut().graceful_shutdown(),
+            () = self.last_call(deadline) => connection.as_mut().graceful_shutdown(),
         }
         if let Err(error) = connection.await {
             tracing::debug!(%error, "a connection failed while draining");
+        }
+    }
+
+    /// Returns once the node is stopping, and a request that was on its way has had time to arrive. hyper's graceful
+    /// shutdown spares only a request whose headers it has read.
+    async fn last_call(&self, deadline: &Deadline) {
+        // A token of its own spares every poll a lock that all connections share.
+        self.shutdown.child_token().cancelled().await;
+        let began = Instant::now();
+        tokio::time::sleep(IDLE_GRACE).await;
+        while deadline.awaits_headers() && began.elapsed() < HEADERS_GRACE {
+            tokio::time::sleep(IDLE_GRACE).await;
         }
     }
 }

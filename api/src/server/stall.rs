@@ -42,6 +42,11 @@ impl Deadline {
         self.allow(IDLE_TIMEOUT);
     }
 
+    /// Whether the connection is new, or has sent only part of a request's headers.
+    pub fn awaits_headers(&self) -> bool {
+        !self.between_requests.load(Relaxed) && self.after_open_ms.load(Relaxed) != u64::MAX
+    }
+
     pub async fn passed(&self) {
         loop {
             let deadline = Duration::from_millis(self.after_open_ms.load(Relaxed));

@@ -25,6 +25,9 @@ impl Blueprint {
     pub fn new(binary: impl Into<PathBuf>, size: usize) -> Self {
         Self { binary: binary.into(), size, proxied: false, settings: Settings::default() }
             .flag("--issuer", ISSUER)
+            // No test depends on how full this machine's disk is.
+            .flag("--disk-degraded-percent", 101)
+            .flag("--disk-unhealthy-percent", 101)
             .env("QUORATE_BOOTSTRAP_PASSWORD", OPERATOR_PASSWORD)
     }
 

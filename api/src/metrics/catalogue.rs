@@ -1,0 +1,63 @@
+//! Every metric that a node has, whichever crate records it, with its help text.
+
+use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge};
+
+const COUNTERS: &[(&str, &str)] = &[
+    ("quorate_http_requests_total", "Requests answered, by route template, method and status"),
+    ("quorate_tls_handshake_failures_total", "TLS handshakes that failed or timed out, by listener"),
+    ("quorate_verdicts_total", "Verdicts on tokens"),
+    ("quorate_replays_total", "Spent refresh tokens that were presented again"),
+    ("quorate_verified_cache_total", "Look-ups in the cache of checked signatures, by result"),
+    ("quorate_snapshots_total", "Snapshots built by this node or installed from the leader"),
+];
+
+const GAUGES: &[(&str, &str)] = &[
+    ("quorate_build_info", "Always 1, with the version as a label"),
+    ("quorate_ready", "1 if this node passes its readiness probe"),
+    ("quorate_health_check", "Each check of the health report: 0 healthy, 1 degraded, 2 unhealthy"),
+    ("quorate_disk_used_ratio", "How full the data folder's file system is, from 0 to 1"),
+    ("quorate_certificate_expiry_timestamp_seconds", "When a certificate expires, in Unix time"),
+    ("quorate_clock_skew_seconds", "How far this node's clock is ahead of the majority's"),
+    ("quorate_live_sessions", "Live sessions in the whole cluster"),
+    ("quorate_key_age_seconds", "How long the active key of an algorithm has been signing"),
+    ("quorate_raft_is_leader", "1 if this node is the leader"),
+    ("quorate_raft_has_leader", "1 if this node knows of a leader"),
+    ("quorate_raft_term", "The Raft term"),
+    ("quorate_raft_applied_index", "The index of the last log entry that this node has applied"),
+    ("quorate_raft_lag_entries", "Log entries that this node has yet to apply"),
+    ("quorate_raft_members", "Members of the cluster, by role"),
+    ("quorate_raft_members_healthy", "Members that are up"),
+    ("quorate_state_mismatch", "1 if members had different state hashes when they last compared them"),
+];
+
+const HISTOGRAMS: &[(&str, &str)] = &[
+    ("quorate_http_request_duration_seconds", "Time from a request's headers to its reply's, by route template"),
+    ("quorate_fsync_duration_seconds", "Time to make a batch of the log durable"),
+];
+
+pub(super) fn register() {
+    COUNTERS.iter().for_each(|&(name, help)| describe_counter!(name, help));
+    GAUGES.iter().for_each(|&(name, help)| describe_gauge!(name, help));
+    HISTOGRAMS.iter().for_each(|&(name, help)| describe_histogram!(name, help));
+    gauge!("quorate_build_info", "version" => env!("CARGO_PKG_VERSION")).set(1);
+
+    // Prometheus sees no increase in a series that starts at 1, and the first of these is the one to alert on.
+    counter!("quorate_replays_total").increment(0);
+    counter!("quorate_tls_handshake_failures_total", "listener" => "peer").increment(0);
+    for event in ["built", "installed"] {
+        counter!("quorate_snapshots_total", "event" => event).increment(0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_has_every_metric() {
+        let manual = include_str!("../../../docs/monitoring.md");
+        for (name, _) in [COUNTERS, GAUGES, HISTOGRAMS].concat() {
+            assert!(manual.contains(&format!("| `{name}` |")), "docs/monitoring.md has no row for {name}");
+        }
+    }
+}

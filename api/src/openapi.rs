@@ -1,0 +1,117 @@
+//! The OpenAPI document: what the handlers' annotations say, and what is the same for all of them.
+
+use axum::http::StatusCode;
+use axum::{Extension, Router};
+use bytes::Bytes;
+use serde_json::{Value, json};
+use utoipa::PartialSchema;
+use utoipa::openapi::OpenApi;
+
+use crate::Shared;
+use crate::problem::ProblemDetails;
+use crate::routes::Routes;
+
+/// The JSON that describes one listener.
+#[derive(Clone)]
+pub(crate) struct Document(pub Bytes);
+
+/// A router for `routes`, whose handlers can reach the [`Document`] that describes them.
+pub(crate) fn publish(routes: Routes) -> Router<Shared> {
+    let published = crate::routes::docs();
+    let mut described = routes.get_openapi().clone();
+    described.merge(published.get_openapi().clone());
+    let document = Document(complete(&described).to_string().into());
+    Router::from(routes).merge(Router::from(published).layer(Extension(document)))
+}
+
+fn complete(described: &OpenApi) -> Value {
+    let mut document = json!(described);
+    document["info"] = json!({
+        "title": "Quorate",
+        "version": env!("CARGO_PKG_VERSION"),
+        "description": "A replicated token service: once a revocation returns, no node accepts that token.",
+    });
+    // Relative to the document, so that it holds under a proxy's prefix.
+    document["servers"] = json!([{ "url": "." }]);
+    document["components"]["schemas"]["ProblemDetails"] = json!(ProblemDetails::schema());
+    document["components"]["securitySchemes"] = json!({
+        "client": { "type": "http", "scheme": "basic", "description": "A client's id and secret" },
+        "operator": { "type": "http", "scheme": "bearer", "description": "An operator's session token or API token" },
+        "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "An access token" },
+    });
+    let operations = members(&mut document["paths"]).flat_map(|(_, path)| members(path));
+    for responses in operations.filter_map(|(_, operation)| operation.get_mut("responses")) {
+        complete_responses(responses);
+    }
+    document
+}
+
+fn complete_responses(responses: &mut Value) {
+    // The routes under `/oauth/` name their own, since their errors are those of RFC 6749.
+    if responses.get("default").is_none() {
+        let schema = json!({ "$ref": "#/components/schemas/ProblemDetails" });
+        responses["default"] = json!({ "content": { "application/problem+json": { "schema": schema } } });
+    }
+    // OpenAPI 3.1 requires a description.
+    for (status, response) in members(responses).filter(|(_, response)| response.get("description").is_none()) {
+        let reason = status.parse().ok().and_then(|status: StatusCode| status.canonical_reason());
+        response["description"] = reason.unwrap_or("An error").into();
+    }
+}
+
+fn members(object: &mut Value) -> impl Iterator<Item = (&String, &mut Value)> {
+    object.as_object_mut().into_iter().flatten()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use axum::routing::{get, put};
+
+    use super::*;
+    use crate::routes;
+
+    #[test]
+    fn every_route_that_is_served_is_described() {
+        for routes in [routes::of_public_listener(false), routes::of_admin_listener()] {
+            assert_eq!(undescribed(routes), [""; 0], "register these with `routes!`");
+        }
+    }
+
+    #[test]
+    fn a_path_or_method_without_an_annotation_is_noticed() {
+        let routes =
+            routes::of_public_listener(false).route("/new", get(async || ())).route("/livez", put(async || ()));
+        assert_eq!(undescribed(routes), ["get /new", "put /livez"]);
+    }
+
+    fn undescribed(routes: Routes) -> Vec<String> {
+        let document = complete(routes.clone().merge(routes::docs()).get_openapi());
+        let served = served(&publish(routes));
+        assert!(served.contains(&("get", "/openapi.json".to_owned())), "the router was misread: {served:?}");
+        let missing = served.into_iter().filter(|(method, path)| document["paths"][path].get(method).is_none());
+        missing.map(|(method, path)| format!("{method} {path}")).collect()
+    }
+
+    /// axum lists its routes only in its `Debug` output: the handlers by route id, and then the paths by route id.
+    fn served(router: &Router<Shared>) -> BTreeSet<(&'static str, String)> {
+        let text = format!("{router:?}");
+        let (handlers, paths) = text.split("fallback_router").next().unwrap().split_once("node: Node").unwrap();
+        let by_id = |text: &str| -> Vec<(String, String)> {
+            let entries = text.split("RouteId(").skip(1).map(|entry| entry.split_once("): ").unwrap());
+            entries.map(|(id, rest)| (id.to_owned(), rest.to_owned())).collect()
+        };
+        let (handlers, mut served) = (by_id(handlers), BTreeSet::new());
+        for (id, path) in by_id(paths) {
+            let (_, handler) = handlers.iter().find(|(other, _)| *other == id).unwrap();
+            let path = path.split('"').nth(1).unwrap();
+            let all = ["get", "head", "delete", "options", "patch", "post", "put", "trace"];
+            let methods: Vec<_> = all.into_iter().filter(|name| !handler.contains(&format!(" {name}: None"))).collect();
+            // A route with no method of its own takes them all.
+            let methods = if methods.is_empty() { all.to_vec() } else { methods };
+            served.extend(methods.into_iter().map(|method| (method, path.to_owned())));
+        }
+        served
+    }
+}

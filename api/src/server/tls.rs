@@ -1,0 +1,52 @@
+//! The TLS handshake, and the count of those that fail.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use metrics::{Counter, counter};
+use rustls::ServerConfig;
+use tokio::net::TcpStream;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+
+use super::stall::{Deadline, Watched};
+
+pub(super) struct Tls {
+    acceptor: TlsAcceptor,
+    failures: Counter,
+}
+
+impl Tls {
+    pub fn new(listener: &'static str, config: Arc<ServerConfig>) -> Self {
+        Self {
+            acceptor: config.into(),
+            failures: counter!("quorate_tls_handshake_failures_total", "listener" => listener),
+        }
+    }
+
+    /// The handshake comes out of the time that a caller has for its first request's headers.
+    pub async fn accept(
+        &self,
+        stream: TcpStream,
+        peer: SocketAddr,
+        deadline: &Arc<Deadline>,
+    ) -> Option<TlsStream<Watched<TcpStream>>> {
+        // A caller that sends nothing, as a load balancer's TCP check does, has not tried a handshake.
+        let mut first = [0];
+        tokio::select! {
+            peeked = stream.peek(&mut first) => peeked.ok().filter(|bytes| *bytes > 0)?,
+            () = deadline.passed() => return None,
+        };
+        let error = tokio::select! {
+            accepted = self.acceptor.accept(Watched::new(stream, deadline.clone())) => match accepted {
+                Ok(stream) => return Some(stream),
+                Err(error) => error,
+            },
+            () = deadline.passed() => std::io::ErrorKind::TimedOut.into(),
+        };
+        self.failures.increment(1);
+        // Anyone can cause this, at any rate.
+        tracing::debug!(%peer, %error, "a TLS handshake failed");
+        None
+    }
+}

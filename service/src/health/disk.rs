@@ -1,0 +1,99 @@
+//! The check of the file system that holds the data folder.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Condition, two_decimals};
+use crate::Service;
+
+const GB: f64 = (1 << 30) as f64;
+
+#[derive(Debug, Clone)]
+pub struct DiskSettings {
+    pub data_dir: PathBuf,
+    pub degraded_percent: u32,
+    pub unhealthy_percent: u32,
+}
+
+/// The figures are absent if the disk could not be measured.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct DiskCheck {
+    pub status: Condition,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub usage_percent: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub free_gb: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub total_gb: Option<f64>,
+}
+
+impl Service {
+    pub(super) async fn check_disk(&self) -> DiskCheck {
+        let settings = self.settings.clone();
+        let measure = async move {
+            let measured = tokio::task::spawn_blocking(move || settings.disk.measure()).await;
+            measured.unwrap_or_else(|error| DiskCheck::unmeasured(error.to_string()))
+        };
+        self.watch.disk.take(measure).await.unwrap_or_else(|| DiskCheck::unmeasured("it did not answer in time".into()))
+    }
+}
+
+impl DiskSettings {
+    fn measure(&self) -> DiskCheck {
+        match rustix::fs::statvfs(&self.data_dir) {
+            Ok(disk) => {
+                let bytes = |blocks: u64| blocks as f64 * disk.f_frsize as f64;
+                self.judge(
+                    bytes(disk.f_blocks.saturating_sub(disk.f_bfree)),
+                    bytes(disk.f_bavail),
+                    bytes(disk.f_blocks),
+                )
+            }
+            Err(error) => DiskCheck::unmeasured(error.to_string()),
+        }
+    }
+
+    fn judge(&self, used: f64, available: f64, total: f64) -> DiskCheck {
+        // As `df` counts it: the blocks reserved for root are no room for a node.
+        let percent = two_decimals(100.0 * used / (used + available).max(1.0));
+        let status = if percent >= self.unhealthy_percent.into() {
+            Condition::Unhealthy
+        } else if percent >= self.degraded_percent.into() {
+            Condition::Degraded
+        } else {
+            Condition::Healthy
+        };
+        DiskCheck {
+            status,
+            detail: None,
+            usage_percent: Some(percent),
+            free_gb: Some(two_decimals(available / GB)),
+            total_gb: Some(two_decimals(total / GB)),
+        }
+    }
+}
+
+impl DiskCheck {
+    fn unmeasured(cause: String) -> Self {
+        let detail = Some(format!("cannot measure the data folder's disk: {cause}"));
+        Self { status: Condition::Unhealthy, detail, usage_percent: None, free_gb: None, total_gb: None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Condition::*;
+    use super::*;
+
+    #[test]
+    fn a_threshold_applies_from_its_own_value_and_reserved_blocks_are_no_room() {
+        let settings = DiskSettings { data_dir: PathBuf::new(), degraded_percent: 85, unhealthy_percent: 95 };
+        let statuses =
+            [84.9, 85.0, 94.9, 95.0].map(|used| settings.judge(used * GB, (100.0 - used) * GB, 200.0 * GB).status);
+        assert_eq!(statuses, [Healthy, Degraded, Degraded, Unhealthy]);
+    }
+}
