@@ -17,12 +17,17 @@ mod discovery;
 mod durability;
 mod expiry;
 mod grpc;
+mod metrics;
+mod openapi;
 mod operators;
+mod redis;
 mod refresh;
 mod revocation;
 mod secrets;
 mod sessions;
 mod settings;
+mod telemetry;
+mod tls;
 mod validation;
 mod watching;
 

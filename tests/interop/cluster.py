@@ -1,10 +1,10 @@
-"""Three real `quorate` processes on loopback, known only by their command line and routes."""
+"""Real `quorate` processes on loopback, known only by their command line and routes."""
 
 import os
 import socket
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,7 +54,9 @@ class Node:
 
 
 @contextmanager
-def running(binary: Path, folder: Path) -> Iterator[list[Node]]:
+def running(
+    binary: Path, folder: Path, names: Sequence[str] = NAMES, settings: Mapping[str, object] | None = None
+) -> Iterator[list[Node]]:
     """Ready nodes, which are killed on leaving. The first node's address is the issuer."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("QUORATE_")}
     secret = folder / "cluster.secret"
@@ -63,18 +65,22 @@ def running(binary: Path, folder: Path) -> Iterator[list[Node]]:
     environment["QUORATE_BOOTSTRAP_PASSWORD"] = OPERATOR_PASSWORD
 
     with ExitStack() as stack:
-        public = {name: stack.enter_context(_reserved_address()) for name in NAMES}
-        peer = {name: stack.enter_context(_reserved_address()) for name in NAMES}
+        public = {name: stack.enter_context(reserved_address()) for name in names}
+        peer = {name: stack.enter_context(reserved_address()) for name in names}
         nodes = []
-        for name in NAMES:
+        for name in names:
             flags = {
                 "name": name,
                 "data-dir": folder / name,
                 "secret-file": secret,
-                "issuer": f"http://{public[NAMES[0]]}",
+                "issuer": f"http://{public[names[0]]}",
                 "listen": public[name],
                 "peer-listen": peer[name],
                 "peers": ",".join(f"{member}={address}" for member, address in peer.items()),
+                # No test depends on how full this machine's disk is.
+                "disk-degraded-percent": 101,
+                "disk-unhealthy-percent": 101,
+                **(settings or {}),
             }
             command = [str(binary), "serve", *(f"--{flag}={value}" for flag, value in flags.items())]
             log = folder / f"{name}.log"
@@ -88,7 +94,7 @@ def running(binary: Path, folder: Path) -> Iterator[list[Node]]:
 
 
 @contextmanager
-def _reserved_address() -> Iterator[str]:
+def reserved_address() -> Iterator[str]:
     # Bound but not listening: Linux lends the port to nobody else, yet a node, which sets SO_REUSEADDR too, can listen.
     with socket.socket() as holder:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

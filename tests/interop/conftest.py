@@ -10,13 +10,18 @@ from cluster import OPERATOR_PASSWORD, Json, Node, running
 
 
 @pytest.fixture(scope="session")
-def nodes(tmp_path_factory: pytest.TempPathFactory) -> Iterator[list[Node]]:
-    binary = os.environ.get("QUORATE_BINARY") or pytest.fail("QUORATE_BINARY is not set; use tests/interop/run")
+def binary() -> Iterator[Path]:
+    path = os.environ.get("QUORATE_BINARY") or pytest.fail("QUORATE_BINARY is not set; use tests/interop/run")
     with pytest.MonkeyPatch.context() as patch:
         # Both requests and urllib, which PyJWT uses, prefer the lower-case name.
         patch.setenv("no_proxy", "*")
-        with running(Path(binary), tmp_path_factory.mktemp("cluster")) as started:
-            yield started
+        yield Path(path)
+
+
+@pytest.fixture(scope="session")
+def nodes(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[list[Node]]:
+    with running(binary, tmp_path_factory.mktemp("cluster")) as started:
+        yield started
 
 
 @pytest.fixture(scope="session")
