@@ -109,8 +109,6 @@ impl Timing {
             enable_leader_restore: Some(false),
             // A leader that can be heard but cannot hear must fall silent, or nobody would replace it.
             quorum_loss_probe_interval: Some(4 * election_timeout_max),
-            // A member that dropped a torn last record may have acknowledged it, and must be sent it again.
-            allow_log_reversion: Some(true),
             backoff: "50ms".into(),
             // Both are left to `compaction`, which counts commands and knows what a lagging member still needs.
             snapshot_policy: SnapshotPolicy::Never,

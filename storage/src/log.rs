@@ -178,9 +178,9 @@ impl RaftLogStorage<Types> for LogStore {
         self.flusher.sync().await
     }
 
-    // Not flushed: this only lets a restart replay further before it hears from a leader.
+    // Written but not fsynced: this only lets a restart replay further before it hears from a leader.
     async fn save_committed(&mut self, committed: Option<LogId>) -> io::Result<()> {
-        committed.map_or(Ok(()), |id| self.wal.write(|log| log.commit(Framed(id)).map(drop)))
+        committed.map_or(Ok(()), |id| self.wal.write(|log| log.commit(Framed(id)).and_then(|_| log.flush(false, None))))
     }
 
     async fn read_committed(&mut self) -> io::Result<Option<LogId>> {

@@ -47,11 +47,15 @@ async fn a_leader_killed_mid_boot_leaves_nothing_half_made() {
     let cluster = three_nodes().lay_out();
     cluster.nodes().iter().for_each(|node| node.spawn());
 
-    // The lowest name starts the cluster. It dies as soon as it is seen to lead, about when it makes the keys.
-    let founder = cluster.node(0);
-    let leads = async || founder.raft().await.filter(|raft| raft.role == "leader" || raft.leader.is_some());
-    eventually("the cluster has its first leader", leads).await;
+    // The lowest name starts the cluster. It dies as soon as both others follow it, about when it makes the keys.
+    let (founder, others) = (cluster.node(0), cluster.others(cluster.node(0)));
+    for other in &others {
+        eventually("the cluster has its first leader", async || other.raft().await?.leader).await;
+    }
     founder.kill();
+    for other in others {
+        other.ready().await;
+    }
 
     cluster.start_all().await;
     assert_booted_once(&cluster).await;

@@ -78,6 +78,41 @@ async fn a_new_node_joins_by_snapshot_and_is_promoted() {
     cluster.assert_valid_everywhere(&newcomer.open_session("grace").await.access_token).await;
 }
 
+#[tokio::test]
+async fn a_namesake_cannot_replace_a_member_that_the_quorum_needs() {
+    let mut cluster = three_nodes().start().await;
+    let impostor = cluster.add_node(0);
+    let (impostor, leader) = (cluster.node(impostor), cluster.leader().await);
+    let [dead, needed, ..] = cluster.others(leader)[..] else { panic!("two followers") };
+    dead.kill();
+
+    impostor.set_flag("--name", needed.name());
+    impostor.set_flag("--join", leader.peer_address().to_string());
+    impostor.spawn();
+    impostor.logged(&["the quorum needs"]).await;
+
+    cluster.leader().await.open_session("ada").await;
+}
+
+#[tokio::test]
+async fn a_leader_that_finds_its_snapshot_damaged_stops_and_another_sends_one() {
+    let cluster = three_nodes().flag("--snapshot-every", 20).start().await;
+    let laggard = cluster.follower().await;
+    laggard.kill();
+    let leader = cluster.leader().await;
+    let missed = write_until_compacted(&cluster.others(laggard)).await;
+
+    let snapshot = leader.data_dir().join("snapshot");
+    eventually("no snapshot is due", async || leader.raft().await.filter(|raft| raft.applied < raft.snapshot + 20))
+        .await;
+    std::fs::write(&snapshot, "this is not a snapshot").unwrap();
+    laggard.spawn();
+
+    leader.exit().await.assert_refused(&[snapshot.to_str().unwrap(), "damaged"]);
+    laggard.ready().await;
+    cluster.assert_valid_everywhere(&missed[0].access_token).await;
+}
+
 /// Opens sessions until none of `nodes` still has the log entries from before the call.
 async fn write_until_compacted(nodes: &[&Node]) -> Vec<Tokens> {
     let applied = async |node: &&Node| node.raft().await.unwrap().applied;

@@ -19,9 +19,9 @@ async fn a_torn_last_record_is_dropped_and_the_log_goes_on() {
         [|log| log.extend_from_within(..7), |log| log.extend([0; 512]), |log| log.truncate(log.len() - 3)];
     let mut sessions = Vec::new();
     for tear in tears {
+        // The log then ends in the note that this write is committed, which is never fsynced.
         sessions.push(node.open_session("ada").await);
-        node.open_session("the last write, which may be torn").await;
-        node.kill();
+        assert!(node.terminate().await.status.success());
         edit(&newest_log_file(node), tear);
 
         node.start().await;

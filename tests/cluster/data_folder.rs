@@ -87,3 +87,19 @@ async fn a_folder_of_another_cluster_is_refused() {
     eventually("the node serves its own cluster again", async || confused.validate(&session.access_token).await.ok())
         .await;
 }
+
+#[tokio::test]
+async fn a_folder_that_is_a_whole_cluster_by_itself_is_refused_too() {
+    let (ours, theirs) = (three_nodes().start().await, one_node().lay_out());
+    fs::copy(ours.secret_file(), theirs.secret_file()).unwrap();
+    theirs.start_all().await;
+    theirs.kill_all();
+    ours.kill_all();
+
+    let confused = ours.node(0);
+    confused.set_flag("--data-dir", theirs.node(0).data_dir());
+    confused.start().await;
+    ours.others(confused).into_iter().for_each(|node| node.spawn());
+
+    confused.exit().await.assert_refused(&["another cluster"]);
+}

@@ -189,3 +189,16 @@ fn assert_same_generation(one: &Tokens, other: &Tokens) {
     assert_eq!(one.refresh_token, other.refresh_token);
     assert_eq!(jwt::claims(&one.access_token)["jti"], jwt::claims(&other.access_token)["jti"]);
 }
+
+#[tokio::test]
+async fn a_replay_ends_the_family_even_if_it_asks_for_a_scope_that_it_cannot_have() {
+    let cluster = one_node().start().await;
+    let node = cluster.node(0);
+    let spent = node.open_session("ada").await;
+    let current = node.refresh(&spent).await.unwrap();
+
+    let form = [("grant_type", "refresh_token"), ("refresh_token", &spent.refresh_token), ("scope", "everything")];
+    node.oauth("token", &form).send().await.expect_oauth_error(400, "invalid_grant");
+
+    cluster.assert_revoked_everywhere(&current.access_token).await;
+}

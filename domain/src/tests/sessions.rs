@@ -125,3 +125,17 @@ fn a_sweep_is_bounded_and_revives_nothing_under_a_slow_clock() {
     assert_eq!(world.state.expiring_records(), 0);
     assert_eq!(View::new(&world.state).check(token, issued_at, Duration::ZERO), Err(Dead::Expired));
 }
+
+#[test]
+fn at_the_limit_an_expired_session_goes_before_an_older_live_one() {
+    let mut world = World::new();
+    let oldest = world.open("web", "ada").unwrap();
+    world.open("app", "ada").unwrap();
+    world.wait(REFRESH_TTL - SECOND);
+    world.refresh("web", oldest, 0, None).unwrap();
+    world.open("web", "ada").unwrap();
+    world.wait(2 * SECOND);
+
+    world.open("app", "ada").unwrap();
+    assert_eq!(world.check(oldest), Ok(()));
+}

@@ -79,5 +79,5 @@ fn flush(wal: &Wal, mark: &Mark) -> io::Result<()> {
     // The library drops the callback if its writer has already failed; it then keeps the cause.
     let synced = done.recv().unwrap_or_else(|_| wal.read(|log| log.wait_worker_idle()).and(Err(closed())));
     metrics::histogram!("quorate_fsync_duration_seconds").record(began.elapsed());
-    synced.at(&wal.path).and_then(|()| mark.advance(last_record.offset().0)).map_err(|error| wal.alarm.raise(error))
+    synced.at(&wal.path).and_then(|()| mark.advance(last_record.end().0)).map_err(|error| wal.alarm.raise(error))
 }

@@ -1,4 +1,4 @@
-//! The mark: a note, outside the log, of where its last fsynced record starts.
+//! The mark: a note, outside the log, of how far it has been fsynced.
 //!
 //! A log cannot show that its own end is missing, so an emptied, shortened or deleted file would pass for a torn
 //! tail. The mark is overwritten after each fsync and is not itself synced. It may therefore lag after a power cut,
@@ -38,8 +38,7 @@ impl Mark {
 
     pub(super) fn advance(&self, offset: u64) -> Result<(), Error> {
         let mut bytes = Vec::new();
-        // A member's log is never empty, even when its first record is also its last.
-        frame::write(&mut bytes, &LogMark { offset: offset.max(1) }).at(&self.path)?;
+        frame::write(&mut bytes, &LogMark { offset }).at(&self.path)?;
         self.file.write_all_at(&bytes, 0).at(&self.path)
     }
 }

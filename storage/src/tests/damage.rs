@@ -11,16 +11,15 @@ use crate::folder::{IDENTITY, LOG, LOG_MARK, SNAPSHOT};
 use crate::{Error, frame};
 
 #[tokio::test]
-async fn a_flipped_bit_in_any_byte_before_the_last_record_is_refused() {
+async fn a_flipped_bit_in_any_fsynced_byte_is_refused() {
     let disk = used_disk().await;
-    let before_last_record = disk.image();
     let mut log = disk.open_log();
     log.save_vote(&vote(2)).await.unwrap();
     log.close();
 
     let intact = disk.image();
-    for (file, earlier) in &before_last_record {
-        for byte in 0..earlier.len() {
+    for file in intact.keys() {
+        for byte in 0..intact[file].len() {
             let mut content = intact[file].clone();
             content[byte] ^= 1 << (byte % 8);
             fs::write(file, content).unwrap();
@@ -74,16 +73,15 @@ async fn a_log_that_is_gone_altogether_is_refused() {
 }
 
 #[tokio::test]
-async fn a_cut_that_takes_more_than_the_last_record_is_refused() {
+async fn a_cut_that_takes_any_fsynced_byte_is_refused() {
     let disk = used_disk().await;
     let file = disk.log_files().pop().unwrap();
-    let earlier_bytes = fs::read(&file).unwrap().len();
     let mut log = disk.open_log();
     log.save_vote(&vote(2)).await.unwrap();
     log.close();
 
     let content = fs::read(&file).unwrap();
-    for cut in 0..earlier_bytes {
+    for cut in 0..content.len() {
         fs::write(&file, &content[..cut]).unwrap();
         disk.assert_damaged(&file, &format!("a cut at {cut}"));
     }

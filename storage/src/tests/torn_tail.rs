@@ -45,6 +45,8 @@ async fn a_last_record_that_ends_in_nothing_zeros_or_stale_blocks_is_dropped() {
         let torn = [&content[..cut], filler].concat();
         disk.restore(&images[3]);
         fs::write(&file, &torn).unwrap();
+        let mark = disk.path().join(LOG_MARK);
+        fs::write(&mark, &images[2][&mark]).unwrap();
         // The filler can happen to be what was cut off.
         let whole = if torn.starts_with(content) { 4 } else { 3 };
         assert_recovers(&disk, whole, &format!("cut at {cut}")).await;
