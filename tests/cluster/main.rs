@@ -4,6 +4,10 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod admin_calls;
+mod admin_rights;
+mod api_tokens;
+mod audit;
 mod bad_requests;
 mod boot;
 mod catch_up;
@@ -17,6 +21,9 @@ mod discovery;
 mod durability;
 mod expiry;
 mod grpc;
+mod key_import;
+mod keys;
+mod login_throttle;
 mod metrics;
 mod openapi;
 mod operators;

@@ -109,12 +109,12 @@ fn the_scan_finds_what_is_planted_in_any_encoding() {
 
 /// Byte strings that must not appear, each with the name of the secret that it would give away.
 #[derive(Default)]
-struct Scan {
+pub struct Scan {
     needles: Vec<(&'static str, Vec<u8>)>,
 }
 
 impl Scan {
-    fn for_private_keys() -> Self {
+    pub fn for_private_keys() -> Self {
         let mut scan = Self::default();
         scan.add_bytes("an EC private key", EC_PRIVATE_KEY);
         scan.add_bytes("an RSA private key", RSA_PRIVATE_KEY);
@@ -124,7 +124,7 @@ impl Scan {
     }
 
     /// Adds the text, and the bytes that its end stands for if it is hex or base64: there a token has its MAC.
-    fn add(&mut self, name: &'static str, secret: &str) {
+    pub fn add(&mut self, name: &'static str, secret: &str) {
         self.add_bytes(name, secret.as_bytes());
         // A prefix of unknown length comes before the encoded part, so try each alignment.
         for tail in (22..26).filter_map(|len| secret.get(secret.len().checked_sub(len)?..)) {
@@ -136,7 +136,7 @@ impl Scan {
         }
     }
 
-    fn add_bytes(&mut self, name: &'static str, bytes: &[u8]) {
+    pub fn add_bytes(&mut self, name: &'static str, bytes: &[u8]) {
         let mut forms =
             vec![hex::encode(bytes), hex::encode_upper(bytes), format!("{bytes:?}").replace(['[', ']'], "")];
         for offset in 0..3 {
@@ -149,12 +149,12 @@ impl Scan {
         self.needles.extend(forms.into_iter().map(String::into_bytes).chain([bytes.to_vec()]).map(|form| (name, form)));
     }
 
-    fn files(&self, files: &[PathBuf]) -> Vec<String> {
+    pub fn files(&self, files: &[PathBuf]) -> Vec<String> {
         let finding = |file: &PathBuf| Some(format!("{} in {}", self.find(&fs::read(file).unwrap())?, file.display()));
         files.iter().filter_map(finding).collect()
     }
 
-    fn find(&self, haystack: &[u8]) -> Option<&'static str> {
+    pub fn find(&self, haystack: &[u8]) -> Option<&'static str> {
         let mut by_first_byte = vec![Vec::new(); 256];
         for needle in &self.needles {
             by_first_byte[usize::from(needle.1[0])].push(needle);
