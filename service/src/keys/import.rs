@@ -121,6 +121,7 @@ fn from_jwk(jwk: &Map<String, Value>) -> Result<(Material, Option<String>), &'st
     };
     let material = match (text("kty"), text("crv")) {
         (Some("oct"), _) => Some(from_secret(&bytes("k")?)?),
+        (Some(_), _) if !jwk.contains_key("d") => return Err("the JWK has no `d`; a public key cannot sign"),
         (Some("EC"), Some("P-256")) => {
             let point = [&[4][..], &bytes("x")?, &bytes("y")?].concat();
             EcdsaKeyPair::from_private_key_and_public_key(&P256, &bytes("d")?, &point).ok().and_then(Material::ecdsa)
