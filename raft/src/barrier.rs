@@ -29,6 +29,10 @@ pub(crate) struct Barrier {
 }
 
 impl Barrier {
+    pub fn note_current(&self, as_of_ms: u64) {
+        self.current_as_of_ms.fetch_max(as_of_ms, SeqCst);
+    }
+
     pub fn passed_within(&self, limit_ms: u64) -> bool {
         let as_of = self.current_as_of_ms.load(SeqCst);
         as_of > 0 && boot_ms().saturating_sub(as_of) <= limit_ms
@@ -65,7 +69,7 @@ impl<M: Machine> Core<M> {
     }
 
     async fn run_round(&self, round: u64) {
-        let Barrier { passed, current_as_of_ms, .. } = &self.barrier;
+        let passed = &self.barrier.passed;
         while passed.receiver_count() > 0 && *passed.borrow() < round {
             let began_ms = boot_ms();
             let attempt = async {
@@ -73,7 +77,7 @@ impl<M: Machine> Core<M> {
                 self.applied(index).await
             };
             if let Ok(Some(())) = timeout(self.config.quorum_timeout, attempt).await {
-                current_as_of_ms.fetch_max(began_ms, SeqCst);
+                self.barrier.note_current(began_ms);
                 passed.send_modify(|passed| *passed = round.max(*passed));
             }
         }

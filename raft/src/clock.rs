@@ -3,10 +3,9 @@
 //! Members tell each other their wall clocks. Each reading is kept as an offset from this node's boot-time clock,
 //! which does not jump, so a jump of the local wall clock shows at once.
 
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
-
-use rustix::time::{ClockId, clock_gettime};
 
 /// A clock further than this from the majority's is not used.
 pub(crate) const MAX_SKEW_MS: u64 = 30_000;
@@ -17,13 +16,11 @@ pub(crate) fn wall_ms() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
 }
 
-/// Milliseconds on a clock that never jumps, and that goes on while the machine is suspended.
+/// Milliseconds on a clock that never jumps, and that goes on while the machine is suspended (`CLOCK_BOOTTIME`). It
+/// starts high, so that zero can stand for long ago.
 pub(crate) fn boot_ms() -> u64 {
-    #[cfg(target_os = "linux")]
-    let now = clock_gettime(ClockId::Boottime);
-    #[cfg(not(target_os = "linux"))]
-    let now = clock_gettime(ClockId::Monotonic);
-    now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
+    static START: LazyLock<boot_time::Instant> = LazyLock::new(boot_time::Instant::now);
+    (1 << 32) + START.elapsed().as_millis() as u64
 }
 
 /// Some other clock, as its distance from [`boot_ms`].

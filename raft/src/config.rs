@@ -25,6 +25,8 @@ pub struct Config {
     pub advertise: String,
     pub seed: Seed,
     pub timing: Timing,
+    /// How long read leases last while this node leads. With `None` it neither grants nor holds any.
+    pub lease: Option<Duration>,
     /// How long a request waits for the cluster before it is refused.
     pub quorum_timeout: Duration,
     /// The number of commands between snapshots.
@@ -93,6 +95,14 @@ impl Config {
 }
 
 impl Timing {
+    /// Long enough to be renewed before it ends, and no longer: a dead holder delays revocations by this much.
+    pub fn default_lease(self) -> Duration {
+        match self {
+            Self::Lan => Duration::from_secs(1),
+            Self::Wan => Duration::from_secs(2),
+        }
+    }
+
     pub(crate) fn openraft(self) -> openraft::Config {
         // The heartbeat interval is also the heartbeat's timeout, so it must exceed the round trip. Failover takes
         // the longest election timeout, plus a random one.

@@ -6,7 +6,7 @@ use openraft::ReadPolicy;
 use quorate_proto::peer::verdict::Kind;
 use quorate_proto::peer::{self, ForwardReply, ForwardRequest};
 use quorate_storage::Verdict;
-use quorate_storage::types::Batch;
+use quorate_storage::types::{Batch, Reign};
 use tonic::Status;
 
 use crate::Machine;
@@ -32,8 +32,14 @@ impl<M: Machine> Core<M> {
 
     /// An index that covers every write acknowledged before the call, confirmed by a round that began after it.
     pub async fn read_index(&self) -> Result<u64, Status> {
+        Ok(self.confirm_reign().await?.1)
+    }
+
+    /// The reign that a fresh quorum round has confirmed, and its read index.
+    pub async fn confirm_reign(&self) -> Result<(Reign, u64), Status> {
         let confirmed = self.raft.get_read_linearizer(ReadPolicy::ReadIndex).await.map_err(unavailable)?;
-        Ok(confirmed.read_log_id().index())
+        let read = confirmed.read_log_id().log_id();
+        Ok(((read.leader_id.term, read.leader_id.node_id), read.index))
     }
 }
 

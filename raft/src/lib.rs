@@ -1,7 +1,7 @@
 //! Replication of any [`Machine`] with openraft. Nothing here knows what the commands mean.
 //!
 //! A [`Node`] offers two things. [`Node::propose`] gets a command applied exactly once, through whichever member
-//! leads. [`Node::read`] runs a query on state that holds every acknowledged write. Around them, background tasks
+//! leads. [`Node::read`] runs a query on state that holds every acknowledged write, under a lease where it can. Around them, background tasks
 //! form or join the cluster, watch the other members, promote learners and compact the log.
 
 mod admin;
@@ -14,6 +14,7 @@ mod error;
 mod formation;
 mod forward;
 mod leader;
+mod lease;
 mod membership;
 mod node;
 mod read;

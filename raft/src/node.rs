@@ -15,6 +15,7 @@ use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
 use crate::compaction::Pins;
 use crate::forward::Forwarder;
+use crate::lease::Leases;
 use crate::survey::Survey;
 use crate::topology::Topology;
 use crate::transport::{Links, Network, Refusals, Tls};
@@ -38,6 +39,7 @@ pub(crate) struct Core<M: Machine> {
     pub checkpoints: Checkpoints,
     pub refusals: Refusals,
     pub barrier: Barrier,
+    pub leases: Leases,
     pub forwarder: Forwarder,
     pub pins: Arc<Pins>,
     /// Held by the leader across the steps of a change of membership.
@@ -73,6 +75,7 @@ impl<M: Machine> Node<M> {
             checkpoints: Checkpoints::default(),
             refusals: Refusals::default(),
             barrier: Barrier::default(),
+            leases: Leases::default(),
             forwarder,
             pins,
             changing_members: Mutex::default(),
@@ -84,20 +87,25 @@ impl<M: Machine> Node<M> {
         core.spawn(core.clone().find_cluster_then_survey());
         core.spawn(core.clone().forward_batches(proposals));
         core.spawn(core.clone().run_barrier_rounds());
+        core.spawn(core.clone().hold_leases());
+        core.spawn(core.clone().follow_stability());
+        core.spawn(core.clone().govern_leases());
         core.spawn(core.clone().tend_members());
         core.spawn(core.clone().hash_checkpoints());
         core.spawn(core.clone().compact());
         Ok(Self(core))
     }
 
-    /// Gets `command` applied exactly once, and returns its outcome once it is durable on a majority.
+    /// Gets `command` applied exactly once, and returns its outcome once it is durable on a majority and no node
+    /// can contradict it.
     ///
     /// It is refused until every member can apply its `format`, which is what lets an upgrade roll.
     pub async fn propose(&self, command: Bytes, format: u32, correlation_id: &str) -> Result<Bytes, Unavailable> {
         if self.0.topology.borrow().common_format().is_some_and(|common| common < format) {
             return Err(Unavailable::UpgradePending);
         }
-        Ok(self.0.submit(command, correlation_id).await?.outcome)
+        let applied = self.0.submit(command, correlation_id).await?;
+        self.0.stable(applied.fence).await.then_some(applied.outcome).ok_or(Unavailable::OutcomeUnknown)
     }
 
     /// This node's state as it is, which may be out of date.

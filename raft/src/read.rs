@@ -7,7 +7,7 @@ const STALE_LIMIT_MS: u64 = 30_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Consistency {
-    /// The cheapest way that this node has of seeing every acknowledged write.
+    /// Local state while this node holds a lease, and otherwise the barrier.
     Default,
     /// The barrier, which rests on Raft alone.
     Quorum,
@@ -26,18 +26,31 @@ pub struct Reading<T> {
 
 impl<M: Machine> Node<M> {
     /// Runs `query`, perhaps more than once, and returns an answer that holds under `consistency`.
-    pub async fn read<T>(
+    pub async fn read<T: Send>(
         &self,
         consistency: Consistency,
         mut query: impl FnMut(&M) -> Reading<T> + Send,
     ) -> Result<T, Unavailable> {
-        if consistency == Consistency::Stale && self.0.barrier.passed_within(STALE_LIMIT_MS) {
-            let reading = query(&self.local());
-            if !reading.missing {
-                return Ok(reading.value);
+        let reading = match self.read_locally(consistency, &mut query).filter(|reading| !reading.missing) {
+            Some(reading) if consistency == Consistency::Stale => return Ok(reading.value),
+            Some(reading) => reading,
+            None => {
+                self.0.pass_barrier().await?;
+                query(&self.local())
             }
-        }
-        self.0.pass_barrier().await?;
-        Ok(query(&self.local()).value)
+        };
+        // Otherwise this node could say "revoked", and another then say "valid" under its lease.
+        self.0.stable(reading.fence).await.then_some(reading.value).ok_or(Unavailable::NoQuorum)
+    }
+
+    fn read_locally<T>(&self, consistency: Consistency, query: impl FnOnce(&M) -> Reading<T>) -> Option<Reading<T>> {
+        let state = self.local();
+        // The clock is read after the state: a pause between the two must cost the lease, not the guarantee.
+        let current = match consistency {
+            Consistency::Default => self.0.leases.cover(&state),
+            Consistency::Quorum => false,
+            Consistency::Stale => self.0.barrier.passed_within(STALE_LIMIT_MS),
+        };
+        current.then(|| query(&state))
     }
 }

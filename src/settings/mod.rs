@@ -68,7 +68,9 @@ declare::settings! {
         /// Heartbeat and election timing
         timing: Timing = "lan",
         /// How a read is made consistent
-        consistency: Consistency = "quorum",
+        consistency: Consistency = "lease",
+        /// How long a read lease lasts [default: 1s, or 2s with --timing wan]
+        lease_duration: Option<Duration>,
         /// Let callers ask for stale reads, which may accept a revoked token
         allow_stale: bool,
         /// How long a request waits for a quorum before it is answered with 503

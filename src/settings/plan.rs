@@ -34,7 +34,7 @@ impl Plan {
     pub fn new(flags: Flags) -> Result<Self, Error> {
         let sources = Sources::gather(flags, std::env::vars_os())?;
         let settings = Settings::parse(&sources)?;
-        let Consistency::Quorum = settings.consistency;
+        let lease = settings.lease()?;
         let (seed, advertise) = (settings.seed()?, settings.advertise()?);
         let bootstrap_password_file = settings.password_file();
         settings.keep_outside_data("secret-file", &settings.secret_file)?;
@@ -101,6 +101,7 @@ impl Plan {
             learner: settings.learner,
             state_check_interval: settings.state_check_interval.0,
             advertise,
+            lease,
             seed,
             timing: settings.timing,
             quorum_timeout: settings.quorum_timeout.0,
@@ -170,6 +171,14 @@ impl Settings {
                 .map(|address| address.0)
                 .map_err(|problem| Error::Conflict(format!("--peer-listen {problem}, so --peer-advertise is needed"))),
         }
+    }
+
+    fn lease(&self) -> Result<Option<Duration>, Error> {
+        let duration = self.lease_duration.unwrap_or(self.timing.default_lease());
+        if !(Duration::from_millis(100)..=Duration::from_secs(60)).contains(&duration) {
+            return Err(Error::Conflict("--lease-duration must be between 100ms and 60s".into()));
+        }
+        Ok(matches!(self.consistency, Consistency::Lease).then_some(duration))
     }
 
     fn peer_identity(&self) -> Result<Option<PeerIdentity>, Error> {

@@ -60,6 +60,7 @@ pub struct BaseUrl(pub Url);
 pub type JsonObject = serde_json::Map<String, serde_json::Value>;
 
 pub enum Consistency {
+    Lease,
     Quorum,
 }
 
@@ -285,7 +286,7 @@ macro_rules! choices {
 
 choices! {
     Timing { "lan" => Self::Lan, "wan" => Self::Wan }
-    Consistency { "quorum" => Self::Quorum }
+    Consistency { "lease" => Self::Lease, "quorum" => Self::Quorum }
     logging::Format { "human" => Self::Human, "json" => Self::Json }
     LevelFilter { "error" => Self::ERROR, "warn" => Self::WARN, "info" => Self::INFO, "debug" => Self::DEBUG }
 }

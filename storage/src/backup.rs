@@ -30,7 +30,7 @@ pub fn write<M: Machine>(state: &Local<M>, cluster_id: &str, seal: &Seal, out: i
         cluster_id: cluster_id.to_owned(),
         secret_check: Bytes::copy_from_slice(seal.secret_check),
         index: state.applied_index(),
-        time_ms: state.time_ms(),
+        time_ms: state.progress().time_ms,
     };
     let (mut part, mut bytes) = (BackupPart { header: Some(header), records: Vec::new() }, 0);
     state.export(&mut |record| {

@@ -6,6 +6,7 @@
 use imbl::OrdMap;
 use quorate_proto::storage::RequestId;
 
+use crate::sabotage::Sabotage;
 use crate::{Applied, Undecodable};
 
 const KEPT_PAST_DEADLINE_MS: u64 = 5_000;
@@ -21,6 +22,12 @@ pub enum Verdict {
     Forgotten,
 }
 
+impl Verdict {
+    pub(crate) fn fence(&self) -> u64 {
+        if let Self::Applied(applied) = self { applied.fence } else { 0 }
+    }
+}
+
 /// Ordered by deadline, then origin and sequence.
 #[derive(Clone, Default)]
 pub(crate) struct Outcomes(OrdMap<(u64, u64, u64), Applied>);
@@ -33,7 +40,7 @@ impl Outcomes {
         now_ms: u64,
         apply: impl FnOnce() -> Result<Applied, Undecodable>,
     ) -> Result<Verdict, Undecodable> {
-        if let Some(applied) = self.0.get(&key(id)) {
+        if let Some(applied) = self.0.get(&key(id)).filter(|_| !Sabotage::ApplyTwice.is_on()) {
             return Ok(Verdict::Applied(applied.clone()));
         }
         if now_ms > id.deadline_ms {

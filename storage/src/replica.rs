@@ -4,7 +4,7 @@ use openraft::EntryPayload;
 
 use crate::outcomes::Outcomes;
 use crate::types::{Batch, Entry, LogId, SnapshotMeta, StoredMembership};
-use crate::{Machine, Position, Undecodable, Verdict};
+use crate::{LeaseTerms, Machine, Position, Undecodable, Verdict, change_terms};
 
 /// Each entry may forget this many more outcomes than it adds, so a backlog drains without stalling any one entry.
 const TRIM_SURPLUS: usize = 256;
@@ -17,6 +17,7 @@ pub(crate) struct Replica<M> {
     pub membership: StoredMembership,
     /// Log time: the greatest time that any leader has stamped.
     pub time_ms: u64,
+    pub lease_terms: LeaseTerms,
 }
 
 impl<M: Machine> Replica<M> {
@@ -37,6 +38,9 @@ impl<M: Machine> Replica<M> {
 
     fn apply_batch(&mut self, Batch(batch): &Batch, index: u64) -> Result<Vec<Verdict>, Undecodable> {
         self.time_ms = self.time_ms.max(batch.time_ms);
+        if let Some(change) = batch.lease_change {
+            self.lease_terms = change_terms(self.lease_terms, change, index);
+        }
         self.outcomes.trim(self.time_ms, batch.requests.len() + TRIM_SURPLUS);
         let at = Position { index, time_ms: self.time_ms };
         let verdicts = batch.requests.iter().map(|request| {

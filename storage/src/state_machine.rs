@@ -15,8 +15,8 @@ use openraft::{EntryPayload, RaftSnapshotBuilder};
 use tokio::sync::watch;
 
 use crate::replica::Replica;
-use crate::types::{LogId, Snapshot, SnapshotMeta, StoredMembership, Types};
-use crate::{Alarm, Error, Machine, SnapshotFile, Snapshots, Verdict};
+use crate::types::{LogId, Reign, Snapshot, SnapshotMeta, StoredMembership, Types};
+use crate::{Alarm, Error, LeaseTerms, Machine, SnapshotFile, Snapshots, Verdict};
 
 /// A long run of entries is published, and the thread given up, after this many commands.
 const RUN_COMMANDS: u64 = 1024;
@@ -24,6 +24,7 @@ const RUN_COMMANDS: u64 = 1024;
 pub struct StateMachine<M> {
     replica: Replica<M>,
     commands_since_snapshot: u64,
+    fence: u64,
     view: View<M>,
     snapshots: Arc<Snapshots>,
     alarm: Alarm,
@@ -42,19 +43,23 @@ pub struct View<M> {
 #[derive(Clone)]
 pub struct Local<M>(Arc<Published<M>>);
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Progress {
     /// The last applied index. Entry zero is the first membership, so it is as good as none.
     pub index: u64,
+    /// The reign in which that entry was logged.
+    pub reign: Reign,
     pub time_ms: u64,
+    /// No write after this index is fenced.
+    pub fence: u64,
+    pub lease_terms: LeaseTerms,
     /// An entry without commands counts as one.
     pub commands_since_snapshot: u64,
 }
 
 struct Published<M> {
     machine: M,
-    index: u64,
-    time_ms: u64,
+    progress: Progress,
 }
 
 /// A copy of the replica, to be written out while the original moves on.
@@ -66,9 +71,16 @@ pub struct SnapshotBuilder<M> {
 
 impl<M: Machine> StateMachine<M> {
     pub(crate) fn new(replica: Replica<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
-        let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), index: 0, time_ms: 0 }));
+        let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), progress: Progress::default() }));
         let view = View { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
-        let this = Self { replica, commands_since_snapshot: 0, view, snapshots, alarm };
+        let this = Self {
+            fence: replica.applied.map_or(0, |id| id.index),
+            replica,
+            commands_since_snapshot: 0,
+            view,
+            snapshots,
+            alarm,
+        };
         this.publish();
         this
     }
@@ -78,10 +90,17 @@ impl<M: Machine> StateMachine<M> {
     }
 
     fn publish(&self) {
-        let index = self.replica.applied.map_or(0, |id| id.index);
-        let (time_ms, commands_since_snapshot) = (self.replica.time_ms, self.commands_since_snapshot);
-        self.view.state.store(Arc::new(Published { machine: self.replica.machine.clone(), index, time_ms }));
-        self.view.progress.send_replace(Progress { index, time_ms, commands_since_snapshot });
+        let Replica { machine, applied, time_ms, lease_terms, .. } = &self.replica;
+        let progress = Progress {
+            index: applied.map_or(0, |id| id.index),
+            reign: applied.map_or((0, 0), |id| (id.leader_id.term, id.leader_id.node_id)),
+            time_ms: *time_ms,
+            fence: self.fence.max(lease_terms.changed_at),
+            lease_terms: *lease_terms,
+            commands_since_snapshot: self.commands_since_snapshot,
+        };
+        self.view.state.store(Arc::new(Published { machine: machine.clone(), progress }));
+        self.view.progress.send_replace(progress);
     }
 
     fn finish_run(&self, answers: &mut Vec<(ApplyResponder<Types>, Vec<Verdict>)>) {
@@ -112,6 +131,7 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
                     .raise(Error::Undecodable { what: format!("a command in log entry {index}"), detail: cause.0 })
             })?;
             self.commands_since_snapshot += verdicts.len().max(1) as u64;
+            self.fence = verdicts.iter().map(Verdict::fence).fold(self.fence, u64::max);
             answers.extend(responder.map(|responder| (responder, verdicts)));
             if checkpoint {
                 self.publish();
@@ -137,7 +157,7 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
         let snapshots = self.snapshots.clone();
         let installed = blocking(&self.alarm, move || snapshots.install(file)).await?;
         let replaced = std::mem::replace(&mut self.replica, installed);
-        self.commands_since_snapshot = 0;
+        (self.commands_since_snapshot, self.fence) = (0, meta.last_log_id.map_or(0, |id| id.index));
         self.publish();
         // Freeing a large state takes long enough to delay other tasks.
         tokio::task::spawn_blocking(move || drop(replaced));
@@ -189,12 +209,11 @@ impl<M> View<M> {
 impl<M: Machine> Local<M> {
     /// The last log index that this state reflects.
     pub fn applied_index(&self) -> u64 {
-        self.0.index
+        self.0.progress.index
     }
 
-    /// Log time at that index.
-    pub fn time_ms(&self) -> u64 {
-        self.0.time_ms
+    pub fn progress(&self) -> Progress {
+        self.0.progress
     }
 
     /// SHA-256 of the exported state: the same on every replica at one index. It reads the whole state.

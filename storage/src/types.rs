@@ -17,6 +17,8 @@ openraft::declare_raft_types!(pub Types: D = Batch, R = Vec<Verdict>, NodeId = R
 
 /// Drawn at random with a data folder, so that a wiped node is never taken for its former self.
 pub type RaftId = u64;
+/// A term and its leader. Several members can lead in one term, one after another.
+pub type Reign = (u64, RaftId);
 pub type LogId = alias::LogIdOf<Types>;
 pub type Vote = alias::VoteOf<Types>;
 pub type Entry = alias::EntryOf<Types>;
@@ -32,7 +34,11 @@ pub struct Batch(pub(crate) Arc<pb::Batch>);
 
 impl Batch {
     pub fn new(time_ms: u64, requests: Vec<pb::Request>, checkpoint: bool) -> Self {
-        Self(Arc::new(pb::Batch { time_ms, requests, checkpoint }))
+        Self(Arc::new(pb::Batch { time_ms, requests, checkpoint, lease_change: None }))
+    }
+
+    pub fn of_lease_change(change: pb::batch::LeaseChange) -> Self {
+        Self(Arc::new(pb::Batch { lease_change: Some(change), ..pb::Batch::default() }))
     }
 }
 

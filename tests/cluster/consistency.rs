@@ -89,6 +89,8 @@ async fn without_a_quorum_every_answer_is_a_prompt_503() {
     let (survivor, app) = (cluster.leader().await, Credentials::app());
     let session = survivor.open_session("ada").await;
     cluster.others(survivor).into_iter().for_each(|node| node.kill());
+    let lapsed = async || survivor.validate(&session.access_token).await.err();
+    assert_eq!(eventually("the survivor's lease runs out", lapsed).await, Failure::Unavailable);
 
     let requests = [
         survivor.post("/v1/validate").bearer(&session.access_token),

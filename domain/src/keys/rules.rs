@@ -112,7 +112,7 @@ impl State {
             return Err(Refusal::NotFound.about(key.tenant));
         }
         // Under a second name, a key would outlive its own invalidation.
-        let same = |old: &&Key| old.kid == key.kid || (!key.public_key.is_empty() && old.public_key == key.public_key);
+        let same = |old: &&Key| old.kid == key.kid || old.public_key == key.public_key;
         if let Some(old) = ring.keys().find(same) {
             return Err(Refusal::Exists.about(&old.kid));
         }

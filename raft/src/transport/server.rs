@@ -27,6 +27,7 @@ type Reply<T> = Result<Response<T>, Status>;
 #[tonic::async_trait]
 impl<M: Machine> peer_server::Peer for Service<M> {
     type AppendStream = BoxStream<'static, Result<pb::AppendReply, Status>>;
+    type StabilityStream = BoxStream<'static, Result<pb::StableIndex, Status>>;
 
     async fn hello(&self, request: Request<pb::HelloRequest>) -> Reply<pb::HelloReply> {
         Ok(self.core.answer_greeting(request.into_inner()).await.into())
@@ -52,6 +53,14 @@ impl<M: Machine> peer_server::Peer for Service<M> {
     async fn read_index(&self, request: Request<pb::ReadIndexRequest>) -> Reply<pb::ReadIndexReply> {
         self.addressed(request)?;
         Ok(pb::ReadIndexReply { index: self.core.read_index().await? }.into())
+    }
+
+    async fn lease(&self, request: Request<pb::LeaseRequest>) -> Reply<pb::LeaseReply> {
+        Ok(self.core.grant_lease(self.addressed(request)?).await?.into())
+    }
+
+    async fn stability(&self, request: Request<Streaming<pb::AppliedReport>>) -> Reply<Self::StabilityStream> {
+        Ok(self.core.clone().exchange_reports(self.addressed(request)?).map(Ok).boxed().into())
     }
 
     async fn append(&self, request: Request<Streaming<pb::AppendRequest>>) -> Reply<Self::AppendStream> {

@@ -93,6 +93,9 @@ impl Material {
                 &digest::digest(&digest::SHA256, public_members(&key)?.to_string().as_bytes()).as_ref()[..12],
             ),
         };
+        if self.algorithm == Algorithm::Hs256 {
+            key.public_key = data_key.mac(Purpose::PRIVATE_KEY, &[&self.private]).bytes().to_vec();
+        }
         key.sealed_private_key = data_key.seal(Purpose::PRIVATE_KEY, &key.kid, &self.private)?;
         Ok(key)
     }

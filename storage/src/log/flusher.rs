@@ -16,6 +16,7 @@ use super::mark::Mark;
 use super::{Wal, closed};
 use crate::Error;
 use crate::error::At;
+use crate::sabotage::Sabotage;
 use crate::types::Types;
 
 /// With this many waiting, appends wait for the disk.
@@ -55,9 +56,12 @@ impl Flusher {
 
 fn run(wal: &Wal, mark: &Mark, mut waiters: mpsc::Receiver<Waiter>) {
     let mut group = Vec::new();
-    let mut failure = None;
+    let (mut failure, mut flushed) = (None, Instant::now());
     while waiters.blocking_recv_many(&mut group, MAX_WAITERS) > 0 {
-        failure = failure.or_else(|| flush(wal, mark).err().map(Arc::new));
+        if !Sabotage::AckBeforeFsync.is_on() || flushed.elapsed().as_secs() > 0 {
+            failure = failure.or_else(|| flush(wal, mark).err().map(Arc::new));
+            flushed = Instant::now();
+        }
         for waiter in group.drain(..) {
             let result = failure.clone().map_or(Ok(()), |error| Err(io::Error::other(error)));
             match waiter {

@@ -26,7 +26,7 @@ pub(super) fn load<M: Machine>(mut reader: PartReader) -> Result<Replica<M>, Err
             Some(Kind::Header(header)) => {
                 let meta = parts::meta(&header).map_err(|error| Error::reading(reader.path(), error))?;
                 (replica.applied, replica.membership) = (meta.last_log_id, meta.last_membership);
-                replica.time_ms = header.time_ms;
+                (replica.time_ms, replica.lease_terms) = (header.time_ms, header.lease_terms.unwrap_or_default());
             }
             Some(Kind::Outcomes(Outcomes { outcomes })) => {
                 for Outcome { id, outcome, fence } in outcomes {
@@ -51,6 +51,7 @@ fn write_parts<M: Machine>(replica: &Replica<M>, writer: &mut PartWriter) -> io:
         membership_log_id: replica.membership.log_id().as_ref().map(Proto::to_proto),
         membership: Some(replica.membership.membership().to_proto()),
         time_ms: replica.time_ms,
+        lease_terms: Some(replica.lease_terms),
     }))?;
 
     let mut outcomes = Packer::new(writer, |outcomes| Kind::Outcomes(Outcomes { outcomes }));

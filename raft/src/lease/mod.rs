@@ -1,0 +1,81 @@
+//! Read leases: reads with no network hop, for which revocations pay instead.
+//!
+//! The rules are in [`protocol`]. [`hold`] and [`grant`] are the two ends that carry its messages.
+
+mod grant;
+mod hold;
+mod protocol;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use futures_util::{Stream, stream};
+use tokio::sync::{Notify, watch};
+use tokio::time::timeout;
+
+use self::protocol::{Grantor, Holder};
+use crate::clock::boot_ms;
+use crate::node::Core;
+use crate::{Local, Machine};
+
+#[derive(Default)]
+pub(crate) struct Leases {
+    holder: ArcSwap<Holder>,
+    /// The greatest index known to be stable. That is a fact about the cluster, whoever tells it.
+    stable: watch::Sender<u64>,
+    /// The same, for readers, who must take no lock.
+    stable_now: AtomicU64,
+    /// Present while this node leads.
+    grantor: Mutex<Option<Grantor>>,
+    /// Tells the leader that a holder has moved on.
+    reported: Notify,
+}
+
+impl Leases {
+    /// Whether `state` holds every acknowledged write that is fenced.
+    pub fn cover<M: Machine>(&self, state: &Local<M>) -> bool {
+        let progress = state.progress();
+        self.holder.load().covers(progress.index, &progress.lease_terms, boot_ms())
+    }
+
+    fn stable(&self) -> u64 {
+        self.stable_now.load(Ordering::Acquire)
+    }
+
+    fn learn_stable(&self, index: u64) {
+        if self.stable_now.fetch_max(index, Ordering::AcqRel) < index {
+            self.stable.send_modify(|stable| *stable = index.max(*stable));
+        }
+    }
+
+    fn grantor(&self) -> MutexGuard<'_, Option<Grantor>> {
+        self.grantor.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<M: Machine> Core<M> {
+    /// Waits until no node can answer as if the write at `fence` had not happened. Returns false if that takes too long.
+    pub async fn stable(&self, fence: u64) -> bool {
+        if fence <= self.leases.stable() {
+            return true;
+        }
+        let longest = Duration::from_millis(self.view.local().progress().lease_terms.longest_ms);
+        let mut stable = self.leases.stable.subscribe();
+        let limit = self.config.quorum_timeout.max(2 * longest);
+        matches!(timeout(limit, stable.wait_for(|stable| *stable >= fence)).await, Ok(Ok(_)))
+    }
+}
+
+/// The value that `watched` has now, and again whenever its `key` has changed.
+fn changes<T, K>(watched: watch::Receiver<T>, key: fn(&T) -> K) -> impl Stream<Item = T> + Send + use<T, K>
+where
+    T: Copy + Send + Sync,
+    K: PartialEq + Send + Sync,
+{
+    stream::unfold((watched, None), move |(mut watched, last)| async move {
+        let value = *watched.wait_for(|value| Some(key(value)) != last).await.ok()?;
+        Some((value, (watched, Some(key(&value)))))
+    })
+}

@@ -1,0 +1,122 @@
+//! The rules of read leases. There is no I/O here, and every time is an argument, on the caller's own boot-time clock.
+//!
+//! One thing must hold: while a node's lease covers its state, that state has every stable write. A write that
+//! readers must not miss is acknowledged, and revealed, only once it is stable.
+
+use std::collections::BTreeMap;
+
+use quorate_storage::types::{RaftId, Reign};
+use quorate_storage::{LeaseTerms, Progress};
+
+/// A member renews four times a lease, so one that has this many is asking too often.
+const MAX_LIVE_LEASES: usize = 16;
+
+/// What the leader answers, once a quorum round that began after the request has confirmed its reign.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Grant {
+    /// That round's read index.
+    pub index: u64,
+    pub duration_ms: u64,
+    /// The index at which that duration was set.
+    pub terms: u64,
+}
+
+/// The leases that one process holds. A restart holds none.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Holder {
+    /// The newest, which may have to wait for its index to be applied, and the one before it.
+    leases: [Option<(Grant, u64)>; 2],
+}
+
+impl Holder {
+    /// Takes a grant that was asked for at `asked_at_ms`, which is before the leader started to count.
+    pub fn accept(self, grant: Grant, asked_at_ms: u64) -> Self {
+        // An eighth is given up, in case this clock runs up to 10% slower than the leader's.
+        let until_ms = asked_at_ms.saturating_add(grant.duration_ms - grant.duration_ms.div_ceil(8));
+        Self { leases: [Some((grant, until_ms)), self.leases[0]] }
+    }
+
+    /// Whether a state that has applied `applied` under `terms` has every write that was stable at `now_ms`.
+    pub fn covers(&self, applied: u64, terms: &LeaseTerms, now_ms: u64) -> bool {
+        let usable = |grant: &Grant| grant.index <= applied && grant.terms == terms.changed_at;
+        self.leases.iter().flatten().any(|(grant, until_ms)| usable(grant) && now_ms < *until_ms)
+    }
+}
+
+/// The leader's account of who may hold a lease. It lasts for one reign.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Grantor {
+    reign: Reign,
+    /// Until then, an earlier leader's leases may be live, and their holders are unknown.
+    blind_until_ms: u64,
+    holders: BTreeMap<RaftId, Account>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+struct Account {
+    applied: u64,
+    /// The index and the end of each lease, oldest first. The last is kept after its end.
+    leases: Vec<(u64, u64)>,
+}
+
+impl Grantor {
+    /// `terms` must be read once the reign's first entry is applied, and `elected_at_ms` no earlier than the election.
+    pub fn new(reign: Reign, elected_at_ms: u64, terms: &LeaseTerms) -> Self {
+        Self { reign, blind_until_ms: elected_at_ms.saturating_add(terms.longest_ms), holders: BTreeMap::new() }
+    }
+
+    pub fn reign(&self) -> Reign {
+        self.reign
+    }
+
+    /// Counts a lease as live from now. This must come before the round that confirms it, so that no write slips
+    /// between that round's read index and the record.
+    ///
+    /// A member that has not applied its last lease's index gets no other, so it delays writes once and not for ever.
+    pub fn record(&mut self, holder: RaftId, applied: u64, leader: &Progress, now_ms: u64) -> bool {
+        let account = self.holders.entry(holder).or_default();
+        account.applied = account.applied.max(applied);
+        if account.leases.last().is_some_and(|(index, _)| applied < *index) {
+            return false;
+        }
+        account.leases.retain(|(_, until_ms)| now_ms < *until_ms);
+        let room = account.leases.len() < MAX_LIVE_LEASES;
+        if room {
+            account.leases.push((leader.index, now_ms.saturating_add(leader.lease_terms.duration_ms)));
+        }
+        room
+    }
+
+    pub fn note_applied(&mut self, holder: RaftId, applied: u64) {
+        self.holders.entry(holder).and_modify(|account| account.applied = account.applied.max(applied));
+    }
+
+    /// An index up to which every write is stable, given what the leader itself has applied.
+    pub fn stable(&self, leader: &Progress, now_ms: u64) -> u64 {
+        // A deposed leader may apply its successor's entries before it learns that it is deposed. It knows nothing of
+        // the leases that those must wait for.
+        if now_ms < self.blind_until_ms || leader.reign != self.reign {
+            return 0;
+        }
+        let sure_of =
+            |account: &Account| Some(account.live(now_ms).map(|(index, _)| index).min()?.max(account.applied));
+        self.holders.values().filter_map(sure_of).fold(leader.index, u64::min)
+    }
+
+    /// When time alone may next let [`Self::stable`] advance.
+    pub fn next_expiry(&self, now_ms: u64) -> Option<u64> {
+        let ends = self.holders.values().flat_map(|account| account.live(now_ms)).map(|(_, until_ms)| until_ms);
+        ends.chain([self.blind_until_ms]).filter(|until_ms| now_ms < *until_ms).min()
+    }
+
+    /// Forgets former members, once their leases have run out.
+    pub fn prune(&mut self, is_member: impl Fn(RaftId) -> bool, now_ms: u64) {
+        self.holders.retain(|holder, account| is_member(*holder) || account.live(now_ms).next().is_some());
+    }
+}
+
+impl Account {
+    fn live(&self, now_ms: u64) -> impl Iterator<Item = (u64, u64)> {
+        self.leases.iter().copied().filter(move |(_, until_ms)| now_ms < *until_ms)
+    }
+}
