@@ -18,19 +18,32 @@ pub fn say(text: impl Display) -> Result<(), Error> {
 
 /// Prints exactly one line to standard error.
 pub fn complain(severity: &str, problem: impl Display) {
-    let mut line = String::new();
-    // There is nowhere left to report a failure of either write.
-    let _ = write!(OneLine(&mut line), "{severity}: {problem}");
-    line.push('\n');
-    let _ = io::stderr().write_all(line.as_bytes());
+    show(&(escaped(format_args!("{severity}: {problem}")) + "\n"));
 }
 
-/// Escapes whatever could end a line, command a terminal or reorder the text around it.
+/// Prints `text` to standard error as it is, for a question or a line that is redrawn.
+pub fn show(text: &str) {
+    // There is nowhere left to report a failure.
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+pub fn escaped(text: impl Display) -> String {
+    let mut line = String::new();
+    // Writing to a string cannot fail.
+    let _ = write!(OneLine(&mut line), "{text}");
+    line
+}
+
+/// Whether `c` could end a line, command a terminal or reorder the text around it.
+pub fn acts(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Escapes every character that [`acts`].
 pub struct OneLine<W>(pub W);
 
 impl<W: fmt::Write> fmt::Write for OneLine<W> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        let acts = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
         let mut written = 0;
         for (at, found) in text.match_indices(acts) {
             write!(self.0, "{}{}", &text[written..at], found.escape_default())?;

@@ -1,11 +1,16 @@
 //! The `quorate` binary: command line, configuration, wiring and shutdown. It holds no rule about tokens.
 
+mod admin;
 mod commands;
 mod console;
 mod listen;
 mod logging;
+mod progress;
+mod prompt;
+mod report;
 mod settings;
 mod signals;
+mod table;
 mod telemetry;
 mod text_file;
 mod tls;

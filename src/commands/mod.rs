@@ -1,8 +1,22 @@
 //! The subcommands, one module each. A module's `Arguments` are its flags and its help, and `run` does its job.
 
+mod api_tokens;
+mod audit;
+mod backup;
+mod clients;
+mod cluster;
+mod completions;
 mod dev;
+mod keys;
+mod login;
+mod logout;
+mod operators;
+mod rebirth;
+mod recover;
+mod restore;
 mod secret;
 mod serve;
+mod sweep;
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -15,6 +29,19 @@ pub enum Command {
     Dev(dev::Arguments),
     Secret(secret::Arguments),
     Serve(serve::Arguments),
+    Login(login::Arguments),
+    Logout(logout::Arguments),
+    Keys(keys::Arguments),
+    Operators(operators::Arguments),
+    ApiTokens(api_tokens::Arguments),
+    Audit(audit::Arguments),
+    Clients(clients::Arguments),
+    Cluster(cluster::Arguments),
+    Sweep(sweep::Arguments),
+    Backup(backup::Arguments),
+    Restore(restore::Arguments),
+    Recover(recover::Arguments),
+    Completions(completions::Arguments),
 }
 
 impl Command {
@@ -25,6 +52,19 @@ impl Command {
                 Self::Dev(arguments) => arguments.run().await,
                 Self::Secret(arguments) => arguments.run(),
                 Self::Serve(arguments) => arguments.run().await,
+                Self::Login(arguments) => arguments.run().await,
+                Self::Logout(arguments) => arguments.run().await,
+                Self::Keys(arguments) => arguments.run().await,
+                Self::Operators(arguments) => arguments.run().await,
+                Self::ApiTokens(arguments) => arguments.run().await,
+                Self::Audit(arguments) => arguments.run().await,
+                Self::Clients(arguments) => arguments.run().await,
+                Self::Cluster(arguments) => arguments.run().await,
+                Self::Sweep(arguments) => arguments.run().await,
+                Self::Backup(arguments) => arguments.run().await,
+                Self::Restore(arguments) => arguments.run(),
+                Self::Recover(arguments) => arguments.run(),
+                Self::Completions(arguments) => arguments.run(),
             }
         });
         // Dropping it would wait without bound for blocking work, such as a write to a stuck disk.

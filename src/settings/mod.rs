@@ -7,7 +7,7 @@ mod declare;
 mod file;
 mod plan;
 mod sources;
-mod value;
+pub mod value;
 mod watching;
 
 use std::net::SocketAddr;
@@ -22,7 +22,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{logging, text_file, tls};
 use value::{BaseUrl, Bytes, Consistency, HostPort, JsonObject, Name, Positive, Ratio};
 
-pub use plan::Plan;
+pub use plan::{Plan, read_secret};
 pub use sources::{BOOTSTRAP_PASSWORD, Flags, Origin, variable};
 
 declare::settings! {

@@ -1,0 +1,118 @@
+//! The command line's client of the admin API.
+//!
+//! A [`Connection`] is the flags, a [`Server`] sends one request, and an [`Admin`] adds the operator's credential.
+//! Replies stay JSON, so that `--json` passes on what a newer server adds. A write whose outcome is unknown is
+//! never sent again.
+
+mod body;
+mod connection;
+mod error;
+mod saved_session;
+mod server;
+
+use quorate_service::Secret;
+use reqwest::{Method, Response, StatusCode};
+use serde_json::Value;
+
+pub use body::given;
+pub use connection::Connection;
+pub use error::Error;
+pub use saved_session::SavedSession;
+pub use server::{Call, Server};
+
+/// Items asked for at once. A node with a lower `--max-page-size` is asked again for its own default.
+const PAGE_SIZE: usize = 500;
+
+/// A server, as one operator sees it.
+pub struct Admin {
+    server: Server,
+    credential: Credential,
+}
+
+enum Credential {
+    Given(Secret),
+    Saved(SavedSession),
+}
+
+impl Admin {
+    pub async fn get(&self, path: &[&str]) -> Result<Value, Error> {
+        self.call(Call::new(Method::GET, path)).await
+    }
+
+    pub async fn post(&self, path: &[&str]) -> Result<Value, Error> {
+        self.call(Call::new(Method::POST, path)).await
+    }
+
+    pub async fn delete(&self, path: &[&str]) -> Result<Value, Error> {
+        self.call(Call::new(Method::DELETE, path)).await
+    }
+
+    pub async fn send(&self, method: Method, path: &[&str], body: &Value) -> Result<Value, Error> {
+        self.call(Call { body: Some(body), ..Call::new(method, path) }).await
+    }
+
+    pub async fn list(&self, path: &[&str]) -> Result<Vec<Value>, Error> {
+        self.search(path, &[], usize::MAX).await
+    }
+
+    /// The first `most` items of a list, from as many pages as that takes.
+    pub async fn search(&self, path: &[&str], filters: &[(&str, String)], most: usize) -> Result<Vec<Value>, Error> {
+        let (mut items, mut cursor, mut limit) = (Vec::new(), None::<String>, Some(PAGE_SIZE.min(most)));
+        while items.len() < most {
+            let mut query = filters.to_vec();
+            query.extend(limit.map(|limit| ("limit", limit.to_string())));
+            query.extend(cursor.clone().map(|cursor| ("cursor", cursor)));
+            let mut page = match self.call(Call { query: &query, ..Call::new(Method::GET, path) }).await {
+                Err(error) if error.is(StatusCode::BAD_REQUEST) && limit.take().is_some() => continue,
+                page => page?,
+            };
+            items.append(page.get_mut("items").and_then(Value::as_array_mut).ok_or_else(|| self.server.strange())?);
+            match page["next"].as_str() {
+                None => break,
+                next if next == cursor.as_deref() => return Err(self.server.strange()),
+                next => cursor = next.map(str::to_owned),
+            }
+        }
+        items.truncate(most);
+        Ok(items)
+    }
+
+    pub async fn download(&self, path: &[&str]) -> Result<Response, Error> {
+        self.open(&Call { streamed: true, ..Call::new(Method::GET, path) }).await
+    }
+
+    pub fn server(&self) -> &Server {
+        &self.server
+    }
+
+    /// `None` if a token was given instead.
+    pub fn saved_session(&self) -> Option<&SavedSession> {
+        match &self.credential {
+            Credential::Given(_) => None,
+            Credential::Saved(session) => Some(session),
+        }
+    }
+
+    async fn call(&self, call: Call<'_>) -> Result<Value, Error> {
+        self.server.read(&call, self.open(&call).await?).await
+    }
+
+    async fn open(&self, call: &Call<'_>) -> Result<Response, Error> {
+        let session = match &self.credential {
+            Credential::Given(token) => return self.server.open(call, Some(token)).await,
+            Credential::Saved(session) => session,
+        };
+        let token = session.token(&self.server).await?;
+        match self.server.open(call, Some(&token)).await {
+            Err(refusal) if refusal.is(StatusCode::UNAUTHORIZED) => {
+                // Another command may have renewed the session since its token was read.
+                let latest = session.token(&self.server).await?;
+                if latest.expose() == token.expose() {
+                    return Err(Error::SessionRefused(Box::new(refusal)));
+                }
+                self.server.open(call, Some(&latest)).await
+            }
+            outcome => outcome,
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! `quorate cluster`.
+
+use std::process::ExitCode;
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::Outcome;
+use crate::admin::{Admin, Connection};
+use crate::progress::Progress;
+use crate::prompt::Consent;
+use crate::report::Report;
+use crate::settings::value::{HostPort, Value as _};
+use crate::{console, table};
+
+const MEMBER: &[&str] = &["name", "role", "address", "applied", "healthy", "version", "permanent_learner"];
+
+/// Show and change the members of the cluster
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Show the leader and every member
+    Status,
+    /// Remove a member, which then stops itself
+    Remove { name: String },
+    /// Change the address at which other members dial one
+    SetAddress {
+        name: String,
+        #[arg(value_name = "HOST:PORT", value_parser = |text: &str| HostPort::parse(text).map(|address| address.0))]
+        address: String,
+    },
+    /// Make a member a voter, or a learner that is never promoted
+    SetRole {
+        name: String,
+        #[arg(value_parser = ["voter", "learner"])]
+        role: String,
+    },
+    /// Hand leadership to a voter
+    TransferLeader { name: String },
+    /// Have every member hash its state; fails unless all answer alike
+    Verify,
+    /// Seal the data key with the current cluster secret, so that the previous one can be dropped
+    Reseal,
+}
+
+impl Arguments {
+    pub async fn run(self) -> Outcome {
+        let Self { action, report, consent, connection } = self;
+        let admin = connection.admin()?;
+        let change = async |name: &str, change: Value| {
+            let path = ["admin", "cluster", "members", name];
+            Progress::during("changing the member", admin.send(Method::PATCH, &path, &change)).await
+        };
+        match action {
+            Action::Status => {
+                let status = admin.get(&["admin", "cluster"]).await?;
+                report.either(&with_members(&status, &["cluster_id", "leader", "term"], MEMBER), &status)
+            }
+            Action::Remove { name } => {
+                consent.ask(format_args!("Remove {name}? It stops, and can return only with an empty data folder."))?;
+                Progress::during("removing the member", admin.delete(&["admin", "cluster", "members", &name])).await?;
+                report.sentence(format_args!("Removed {name}."), &json!({ "removed": name }))
+            }
+            Action::SetAddress { name, address } => {
+                consent.ask(format_args!("Have every member dial {name} at {address}?"))?;
+                change(&name, json!({ "address": address })).await?;
+                report.sentence(format_args!("{name} is at {address}."), &json!({ "name": name, "address": address }))
+            }
+            Action::SetRole { name, role } => {
+                if role == "learner" {
+                    consent.ask(format_args!("Take the vote from {name}? The cluster may survive fewer failures."))?;
+                }
+                change(&name, json!({ "role": role })).await?;
+                report.sentence(format_args!("Set {name} to be a {role}."), &json!({ "name": name, "role": role }))
+            }
+            Action::TransferLeader { name } => {
+                let request = json!({ "to": name });
+                let transfer = admin.send(Method::POST, &["admin", "cluster", "transfer-leader"], &request);
+                let reply = Progress::during("handing over", transfer).await?;
+                report.sentence(format_args!("{} leads.", table::cell(&reply["leader"])), &reply)
+            }
+            Action::Verify => return verify(&admin, &report).await,
+            Action::Reseal => {
+                consent
+                    .ask("Reseal with the current cluster secret? The previous one will no longer open the data.")?;
+                Progress::during("resealing", admin.post(&["admin", "cluster", "reseal"])).await?;
+                let sentence = "Resealed. Restart each node without --previous-secret-file, then take a new backup.";
+                report.sentence(sentence, &json!({ "resealed": true }))
+            }
+        }?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+async fn verify(admin: &Admin, report: &Report) -> Outcome {
+    let verdict = Progress::during("hashing", admin.post(&["admin", "cluster", "verify"])).await?;
+    report.either(&with_members(&verdict, &["index", "matching"], &["name", "hash"]), &verdict)?;
+    let silent = members(&verdict).iter().filter(|member| member["hash"].is_null());
+    let silent: Vec<_> = silent.map(|member| table::cell(&member["name"])).collect();
+    if !silent.is_empty() {
+        console::complain("error", format_args!("no hash came from {}", silent.join(", ")));
+        return Ok(ExitCode::FAILURE);
+    }
+    if verdict["matching"] == true { Ok(ExitCode::SUCCESS) } else { Err("the members' states differ".into()) }
+}
+
+fn with_members(reply: &Value, fields: &[&str], columns: &[&str]) -> String {
+    format!("{}\n\n{}", table::record(reply, fields), table::rows(members(reply), columns))
+}
+
+fn members(reply: &Value) -> &[Value] {
+    reply["members"].as_array().map_or(&[], Vec::as_slice)
+}

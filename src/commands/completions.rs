@@ -1,0 +1,25 @@
+//! `quorate completions`.
+
+use std::process::ExitCode;
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use super::Outcome;
+use crate::{CommandLine, console};
+
+/// Print a script that completes these commands in a shell
+#[derive(clap::Args)]
+pub struct Arguments {
+    shell: Shell,
+}
+
+impl Arguments {
+    pub fn run(self) -> Outcome {
+        // The generator panics on a failed write, so it does not get standard output itself.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut CommandLine::command(), "quorate", &mut script);
+        console::say(String::from_utf8_lossy(&script).trim_end())?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,24 @@
+//! `quorate recover`.
+
+use super::{Outcome, rebirth};
+use crate::console;
+use crate::progress::Progress;
+
+/// Offline: make a stopped survivor the first node of a new cluster, when the majority is gone for good
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    flags: rebirth::Flags,
+}
+
+impl Arguments {
+    pub fn run(self) -> Outcome {
+        console::complain("warning", "writes that had not reached this node are lost, even if they were acknowledged");
+        let rebirth =
+            self.flags.confirm("this node", "Shut every other member out for good, and go on from this one?")?;
+        let progress = Progress::start("recovering");
+        let reborn = rebirth.recover()?;
+        drop(progress);
+        self.flags.conclude(reborn)
+    }
+}
