@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::sync::OnceCell;
 
-use crate::{Blueprint, Credentials, Node, OPERATOR_PASSWORD, PortBlock, command, eventually, refused};
+use crate::{Blueprint, Cli, Credentials, Node, OPERATOR_PASSWORD, PortBlock, command, eventually, refused};
 
 const LOG_LINES_ON_FAILURE: usize = 60;
 
@@ -36,11 +36,7 @@ impl Cluster {
         for _ in 0..cluster.blueprint.size {
             cluster.push_node();
         }
-        let peers: Vec<_> =
-            cluster.nodes.iter().map(|node| format!("{}={}", node.name(), node.peer_address())).collect();
-        for node in &cluster.nodes {
-            node.set_flag("--peers", peers.join(","));
-        }
+        cluster.list_peers();
         cluster
     }
 
@@ -87,6 +83,12 @@ impl Cluster {
         node.set_flag("--join", sponsor.to_string());
         node.set_flag("--peer-advertise", node.peer_address().to_string());
         self.nodes.len() - 1
+    }
+
+    /// Sets each node's `--peers` to where all of them are now.
+    pub fn list_peers(&self) {
+        let peers: Vec<_> = self.nodes.iter().map(|node| format!("{}={}", node.name(), node.peer_address())).collect();
+        self.nodes.iter().for_each(|node| node.set_flag("--peers", peers.join(",")));
     }
 
     /// Starts every node that is not running, and waits until all are ready.
@@ -139,6 +141,34 @@ impl Cluster {
     pub async fn operator(&self) -> &str {
         let log_in = async || self.any_node().log_in(OPERATOR_PASSWORD).await.expect("log in as the operator");
         self.operator.get_or_init(log_in).await
+    }
+
+    /// The command line, run in [`dir`](Self::dir) against `node`, with no credential.
+    pub fn cli(&self, node: &Node) -> Cli {
+        Cli::new(&self.blueprint.binary, self.dir(), &node.url(""))
+    }
+
+    /// [`cli`](Self::cli), with the session of [`operator`](Self::operator).
+    pub async fn admin(&self, node: &Node) -> Cli {
+        self.cli(node).env("QUORATE_TOKEN", self.operator().await)
+    }
+
+    /// Waits until `asked` reports exactly these members, in order of name, and all of them healthy.
+    pub async fn settles(&self, asked: &Node, voters: &[&str], learners: &[&str]) {
+        let token = self.operator().await;
+        eventually(&format!("{voters:?} vote and {learners:?} learn, all healthy"), async || {
+            let status = asked.get("/v1/admin/cluster").bearer(token).outcome(200).await.ok()?;
+            let members = status["members"].as_array()?;
+            let named = |role: &str| {
+                let in_role = members.iter().filter(|member| member["role"] == role);
+                let mut names: Vec<_> = in_role.filter_map(|member| member["name"].as_str()).collect();
+                names.sort_unstable();
+                names
+            };
+            let healthy = members.iter().all(|member| member["healthy"] == true);
+            (healthy && named("voter") == voters && named("learner") == learners).then_some(())
+        })
+        .await;
     }
 
     /// Registers a client that may use every grant and open sessions. The members of `changes` are added or replaced.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,7 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rustix::process::Signal;
 
 use crate::proxy::Proxy;
-use crate::{Endpoint, Exit, PortBlock, Process, command, eventually};
+use crate::{Endpoint, Exit, Link, PortBlock, Process, command, eventually};
 
 /// The most nodes that a cluster can ever have. Each takes a public, a peer and a proxy port.
 const MAX_NODES: u16 = 40;
@@ -24,7 +24,7 @@ pub struct Node {
     data_dir: PathBuf,
     log: PathBuf,
     endpoint: Endpoint,
-    peer_address: SocketAddr,
+    peer_address: Mutex<SocketAddr>,
     proxy: Option<Proxy>,
     settings: Mutex<Settings>,
     process: Mutex<Option<Process>>,
@@ -55,7 +55,7 @@ impl Node {
             data_dir: dir.join(&name),
             log: dir.join(format!("{name}.log")),
             endpoint: Endpoint::new(listen),
-            peer_address: if proxied { proxy_listen } else { peer_listen },
+            peer_address: Mutex::new(if proxied { proxy_listen } else { peer_listen }),
             proxy: proxied.then(|| Proxy::start(proxy_listen, peer_listen)),
             settings: Mutex::new(settings),
             process: Mutex::new(None),
@@ -91,7 +91,14 @@ impl Node {
 
     /// The address that other nodes dial.
     pub fn peer_address(&self) -> SocketAddr {
-        self.peer_address
+        *lock(&self.peer_address)
+    }
+
+    /// Listens for peers at another loopback address from the next start on. It tells nobody.
+    pub fn move_to(&self, host: Ipv4Addr) {
+        assert!(host.is_loopback() && self.proxy.is_none(), "only a node without a proxy moves, and only on loopback");
+        lock(&self.peer_address).set_ip(host.into());
+        self.set_flag("--peer-listen", self.peer_address().to_string());
     }
 
     /// Sets or replaces a flag, from the next start on.
@@ -195,6 +202,21 @@ impl Node {
 
     pub fn heal(&self) {
         self.proxy().heal();
+    }
+
+    /// Slows every connection that peers make to this node, open ones included.
+    pub fn slow_inbound(&self, link: Link) {
+        self.proxy().shape(link);
+    }
+
+    /// Makes this run's writes fail past `bytes` into any file, its log included, as on a full disk.
+    #[cfg(target_os = "linux")]
+    pub fn limit_file_size(&self, bytes: u64) {
+        use rustix::process::{Pid, Resource, Rlimit, prlimit};
+        // With no id, the limit would fall on the caller.
+        let pid = Pid::from_raw(self.pid().cast_signed()).expect("a process id");
+        prlimit(Some(pid), Resource::Fsize, Rlimit { current: Some(bytes), maximum: Some(bytes) })
+            .expect("set the limit");
     }
 
     pub fn is_running(&self) -> bool {
