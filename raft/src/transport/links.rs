@@ -25,6 +25,8 @@ use crate::{ClusterSecret, Config, Peer};
 
 /// Past this many, all are forgotten; those still wanted are made again.
 const MAX_CHANNELS: usize = 256;
+/// A ping queues behind up to a window of snapshot. This lets that much cross at 64 KiB a second.
+const SNAPSHOT_PING_TIMEOUT: Duration = Duration::from_secs(WINDOW_BYTES as u64 / (64 << 10));
 
 /// Each lane has its own connection, so that a heartbeat never queues behind entries or a snapshot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -110,17 +112,18 @@ impl Links {
         if channels.len() >= MAX_CHANNELS {
             channels.clear();
         }
-        let channel = channels.entry((address.to_owned(), lane)).or_insert_with(|| self.channel(address.to_owned()));
+        let channel =
+            channels.entry((address.to_owned(), lane)).or_insert_with(|| self.channel(address.to_owned(), lane));
         PeerClient::new(channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
-    fn channel(&self, address: String) -> Channel {
+    fn channel(&self, address: String, lane: Lane) -> Channel {
         let tls = self.tls.clone();
         // The connector does the TLS and knows the address, so the URI is only a label.
         Endpoint::from_static("http://peer")
             .connect_timeout(self.call_timeout)
             .http2_keep_alive_interval(PING_INTERVAL)
-            .keep_alive_timeout(2 * self.call_timeout)
+            .keep_alive_timeout(if lane == Lane::Snapshot { SNAPSHOT_PING_TIMEOUT } else { 2 * self.call_timeout })
             .keep_alive_while_idle(true)
             .initial_stream_window_size(WINDOW_BYTES)
             .initial_connection_window_size(WINDOW_BYTES)
