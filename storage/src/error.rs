@@ -24,7 +24,7 @@ pub enum Error {
     Damaged { path: PathBuf, detail: String },
     #[error("no node can run on the data folder {path}: {why}")]
     Condemned { path: PathBuf, why: String },
-    #[error("the data folder {0} already belongs to a cluster; restore into an empty one")]
+    #[error("the data folder {0} already belongs to a cluster or holds other files; restore into an empty one")]
     NotEmpty(PathBuf),
     #[error("the data folder {0} holds no cluster's state")]
     Empty(PathBuf),

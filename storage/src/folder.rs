@@ -138,6 +138,15 @@ impl Folder {
     }
 }
 
+/// Whether `path` holds anything that neither a node nor the file system put there.
+pub(crate) fn holds_other_files(path: &Path) -> bool {
+    let known = |name: &str| {
+        [IDENTITY, LOG, LOG_MARK, SNAPSHOT, LOCK, "lost+found"].contains(&name) || name.starts_with(TEMPORARY_PREFIX)
+    };
+    // A folder that cannot be listed is absent, or fails to open with a better message.
+    fs::read_dir(path).into_iter().flatten().flatten().any(|entry| !known(&entry.file_name().to_string_lossy()))
+}
+
 /// Durably creates a directory, with any missing parents, that only this user can enter.
 pub(crate) fn create_private(path: &Path) -> Result<(), Error> {
     let path = std::path::absolute(path).at(path)?;

@@ -14,7 +14,7 @@ use quorate_proto::storage::Identity;
 
 use crate::backup::{self, Seal};
 use crate::error::At;
-use crate::folder::{IDENTITY, random};
+use crate::folder::{IDENTITY, holds_other_files, random};
 use crate::outcomes::Outcomes;
 use crate::replica::Replica;
 use crate::types::{LogId, Member, Membership, RaftId, StoredMembership};
@@ -36,6 +36,9 @@ pub struct Remains<M> {
 impl<M: Machine> Remains<M> {
     /// The folder is not touched unless the backup is good.
     pub fn of_backup(path: &Path, owner: &Owner, input: impl Read, seal: &Seal) -> Result<Self, Error> {
+        if holds_other_files(path) {
+            return Err(Error::NotEmpty(path.to_owned()));
+        }
         let mut replica = Replica::<M>::default();
         let import = |record: &[u8]| replica.machine.import(record).map_err(undecodable("a record in the backup"));
         let header = backup::read(input, Some(seal), import)?;
