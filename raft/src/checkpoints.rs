@@ -28,7 +28,8 @@ pub(crate) struct Checkpoints {
     latest_at_ms: AtomicU64,
     /// The next batch is to be a checkpoint. It rides on a write, so an idle cluster stays idle.
     due: AtomicBool,
-    mismatch: AtomicBool,
+    /// The last checkpoint at which members were seen to differ.
+    mismatch_at: AtomicU64,
 }
 
 /// The members' hashes at one index.
@@ -49,7 +50,14 @@ impl Checkpoints {
     }
 
     pub fn mismatch(&self) -> bool {
-        self.mismatch.load(Relaxed)
+        self.latest().is_some_and(|latest| latest.index <= self.mismatch_at.load(Relaxed))
+    }
+
+    /// Raises the alarm until the next checkpoint.
+    pub fn note_mismatch(&self, index: u64) {
+        if self.mismatch_at.fetch_max(index, Relaxed) < index {
+            tracing::error!(index, "members have different states; one that is outvoted stops");
+        }
     }
 }
 
@@ -103,11 +111,12 @@ impl<M: Machine> Core<M> {
         let comparable = reports.iter().filter(|(_, report)| report.version == *version);
         let hashes: Vec<_> = comparable.filter_map(|(id, report)| Some((*id, hash_at(report, own.index)?))).collect();
         let others = || hashes.iter().filter(|(_, hash)| **hash != own.hash);
-        if !self.checkpoints.mismatch.swap(others().count() > 0, Relaxed) && others().count() > 0 {
-            tracing::error!(index = own.index, "members have different states; the one that is outvoted will stop");
+        if others().count() > 0 {
+            self.checkpoints.note_mismatch(own.index);
         }
         let votes = |hash: &Bytes| others().filter(|(id, other)| *other == hash && topology.is_voter(*id)).count();
         if others().any(|(_, hash)| votes(hash) > topology.membership.voter_ids().count() / 2) {
+            self.announce_outvoted(own.index).await;
             self.stop_for_good(Stopped::Diverged(own.index)).await;
         }
     }

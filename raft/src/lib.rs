@@ -23,6 +23,8 @@ mod secret;
 mod status;
 mod succession;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod topology;
 mod transport;
 

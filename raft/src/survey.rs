@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use futures_util::StreamExt;
+use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use quorate_proto::peer::hello_reply::Standing;
 use quorate_proto::peer::{HelloReply, HelloRequest};
@@ -58,11 +59,20 @@ impl Answer {
 
 impl<M: Machine> Core<M> {
     pub async fn greet(&self, address: String) -> Answer {
-        let cluster_id = self.store.folder.cluster_id().unwrap_or_default().to_owned();
-        Answer { reply: self.links.hello(&address, HelloRequest { raft_id: self.id, cluster_id }).await, address }
+        Answer { reply: self.links.hello(&address, self.greeting(None)).await, address }
+    }
+
+    /// The others may not have seen this node's hash yet, and it is about to fall silent.
+    pub async fn announce_outvoted(&self, index: u64) {
+        join_all(self.member_addresses().iter().map(|address| self.links.hello(address, self.greeting(Some(index)))))
+            .await;
     }
 
     pub async fn answer_greeting(&self, request: HelloRequest) -> HelloReply {
+        if let Some(index) = request.outvoted_at.filter(|_| self.store.folder.cluster_id() == Some(&request.cluster_id))
+        {
+            self.checkpoints.note_mismatch(index);
+        }
         let caller = self.standing(&request).await.into();
         HelloReply { caller, ..self.describe() }
     }
@@ -84,6 +94,11 @@ impl<M: Machine> Core<M> {
 
     pub fn fellow<'a>(&self, answer: &'a Answer) -> Option<&'a HelloReply> {
         answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.store.folder.cluster_id())
+    }
+
+    fn greeting(&self, outvoted_at: Option<u64>) -> HelloRequest {
+        let cluster_id = self.store.folder.cluster_id().unwrap_or_default().to_owned();
+        HelloRequest { raft_id: self.id, cluster_id, outvoted_at }
     }
 
     fn member_addresses(&self) -> Vec<String> {

@@ -39,6 +39,7 @@ mod secret_change;
 mod secrets;
 mod sessions;
 mod settings;
+mod stored_formats;
 mod telemetry;
 mod tls;
 mod validation;

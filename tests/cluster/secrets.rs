@@ -76,6 +76,21 @@ async fn no_secret_reaches_a_data_folder_or_a_log() {
     }
 }
 
+#[tokio::test]
+async fn a_generated_first_password_is_only_in_its_own_file() {
+    let cluster = crate::one_node().flag("--log-level", "debug").lay_out();
+    let node = cluster.node(0);
+    node.unset_env("QUORATE_BOOTSTRAP_PASSWORD");
+    node.start().await;
+    node.terminate().await;
+
+    let (file, mut scan) = (cluster.dir().join("n1.admin-password"), Scan::default());
+    scan.add("the password", fs::read_to_string(&file).unwrap().trim());
+    assert_ne!(scan.files(&[file]), [""; 0]);
+    assert_eq!(scan.files(&node.files()), [""; 0]);
+    assert_eq!(scan.find(node.log().as_bytes()), None);
+}
+
 #[test]
 fn the_scan_finds_what_is_planted_in_any_encoding() {
     let random: Vec<u8> = (0..48u8).map(|n| n.wrapping_mul(151) ^ 0xa5).collect();
