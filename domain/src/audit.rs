@@ -19,6 +19,8 @@ pub(crate) struct Audit {
     by_time: OrdSet<(Timestamp, u64)>,
     by_actor: OrdSet<(String, u64)>,
     by_kind: OrdSet<(String, u64)>,
+    /// The events that anyone can cause at will without changing anything.
+    idle: OrdSet<u64>,
     /// How many events were ever recorded.
     pub recorded: u64,
 }
@@ -116,15 +118,25 @@ impl Audit {
         self.by_time.insert((Timestamp(event.at_ms), event.number));
         self.by_actor.insert((event.actor.clone(), event.number));
         self.by_kind.insert((event.kind.clone(), event.number));
+        let refused = event.outcome != "ok" && !event.suspicious && event.kind != "session.replay";
+        if refused || event.kind == "cluster.sweep" {
+            self.idle.insert(event.number);
+        }
         self.by_number.insert(event.number, Arc::new(event));
     }
 
-    pub fn remove_oldest(&mut self) {
-        let Some((number, event)) = self.by_number.get_min().cloned() else { return };
+    /// The event to drop from a full trail. A flood of idle ones displaces only half of the others.
+    pub fn most_dispensable(&self) -> Option<u64> {
+        let idle = self.idle.get_min().filter(|_| 2 * self.idle.len() > self.len());
+        idle.or(self.by_number.keys().next()).copied()
+    }
+
+    pub fn remove(&mut self, number: u64) {
+        let Some(event) = self.by_number.remove(&number) else { return };
         self.by_time.remove(&(Timestamp(event.at_ms), number));
         self.by_actor.remove(&(event.actor.clone(), number));
         self.by_kind.remove(&(event.kind.clone(), number));
-        self.by_number.remove(&number);
+        self.idle.remove(&number);
     }
 
     /// Newest first.

@@ -11,6 +11,8 @@ impl State {
         step.audit(&command.kind, "");
         if !command.keys.is_empty() {
             self.change_ring(step, |ring, at| {
+                // Imported keys are dropped instead, so that they can be imported again at once.
+                ring.keys.retain(|_, key| key.tenant.is_empty());
                 let old: Vec<_> = ring.keys.keys().cloned().collect();
                 old.iter().for_each(|kid| ring.invalidate(kid, at));
                 command.keys.into_iter().for_each(|key| ring.add(key, at));

@@ -11,7 +11,7 @@ enum Expired {
     Session(SessionId),
     RevokedToken(Timestamp, TokenId),
     Key(String),
-    OldestEvent,
+    Event(u64),
 }
 
 impl State {
@@ -29,7 +29,7 @@ impl State {
                 Some(Expired::Session(id)) => self.sessions.remove(id),
                 Some(Expired::RevokedToken(at, id)) => drop(self.revoked_tokens.remove(&(at, id))),
                 Some(Expired::Key(kid)) => self.change_ring(step, |ring, _| drop(ring.keys.remove(&kid))),
-                Some(Expired::OldestEvent) => self.audit.remove_oldest(),
+                Some(Expired::Event(number)) => self.audit.remove(number),
                 None => break,
             }
             removed += 1;
@@ -50,11 +50,11 @@ impl State {
         let key = || self.key_ring.keys().find(|key| key.expires_at_ms.is_some_and(|at| at <= mark.0));
         let too_old = |at: u64| sweep.audit_retention_ms.is_some_and(|kept| at.saturating_add(kept) <= now.0);
         let too_many = sweep.max_audit_events.is_some_and(|most| self.audit.len() > most as usize);
-        let event = || self.audit.iter().next().filter(|oldest| too_many || too_old(oldest.at_ms));
+        let event = || self.audit.iter().next().filter(|oldest| too_old(oldest.at_ms)).map(|oldest| oldest.number);
         session
             .or_else(|| token().map(|(at, id)| Expired::RevokedToken(at, id)))
             .or_else(|| key().map(|key| Expired::Key(key.kid.clone())))
-            .or_else(|| event().map(|_| Expired::OldestEvent))
+            .or_else(|| event().or(self.audit.most_dispensable().filter(|_| too_many)).map(Expired::Event))
     }
 
     /// Marks the sessions of deleted clients as ended, so that they stop counting towards their subjects' limits.

@@ -76,13 +76,18 @@ impl<M: Machine> Core<M> {
             let (topology, reports) = (self.topology(), self.reports());
             let up = || topology.membership.nodes().filter_map(|(id, member)| Some((*id, member, reports.get(id)?)));
             let caught_up = |id| !topology.is_voter(id) && self.matched(id).is_some_and(|index| index >= target);
-            let ready = up().find(|(id, member, _)| member.wants_vote && caught_up(*id));
-            // An empty change also completes a joint one that an earlier leader left half done.
-            if ready.is_some() || topology.membership.membership().get_joint_config().len() > 1 {
-                let change = ChangeMembers::AddVoterIds(ready.iter().map(|(id, ..)| *id).collect());
-                if let (Ok(()), Some((_, member, _))) = (self.change(change, false).await, ready) {
-                    tracing::info!(member = member.name, "promoted a learner");
-                }
+            if let [old, new] = topology.membership.membership().get_joint_config().as_slice() {
+                // An earlier leader left this half done. A voter that it was demoting must stay as a learner.
+                let demoting =
+                    old.difference(new).any(|id| topology.member(*id).is_some_and(|member| !member.wants_vote));
+                let _ = self.change(ChangeMembers::AddVoterIds(BTreeSet::new()), demoting).await;
+                continue;
+            }
+            if let Some((id, member, _)) = up().find(|(id, member, _)| member.wants_vote && caught_up(*id))
+                && self.can_add(id).await
+                && self.change(ChangeMembers::AddVoterIds([id].into()), false).await.is_ok()
+            {
+                tracing::info!(member = member.name, "promoted a learner");
                 continue;
             }
             let upgraded = up().filter_map(|(id, member, report)| {
@@ -163,6 +168,13 @@ impl<M: Machine> Core<M> {
     async fn can_miss(&self, id: RaftId) -> bool {
         let (voters, up) = self.other_voters(id).await;
         up > (voters + usize::from(self.topology().is_voter(id))) / 2
+    }
+
+    /// Whether this learner answers, and with it a majority of the voters that there would be.
+    async fn can_add(&self, id: RaftId) -> bool {
+        let up = self.roll_call().await;
+        let voters: Vec<_> = self.topology().membership.voter_ids().chain([id]).collect();
+        up.contains_key(&id) && voters.iter().filter(|voter| up.contains_key(voter)).count() > voters.len() / 2
     }
 
     /// How many voters there are beside `id`, and how many of them answer.

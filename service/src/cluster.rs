@@ -148,6 +148,9 @@ impl Service {
             ChangeError::CannotLead => Error::conflict("cannot_lead", error.to_string()),
             ChangeError::Unavailable(unavailable) => unavailable.into(),
         });
+        if matches!(result, Err(Error::NotFound(_))) {
+            return result;
+        }
         let (outcome, correlation_id) = (result.as_ref().err().map_or("ok", Error::code), &call.correlation_id);
         tracing::info!(member = name, operator = operator.username(), outcome, correlation_id, "{kind}");
         // The change is not in this state, so it stands whether or not it can be recorded.

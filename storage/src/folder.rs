@@ -45,19 +45,25 @@ pub struct Folder {
 
 impl Folder {
     pub(crate) fn open(path: &Path, owner: &Owner) -> Result<Self, Error> {
+        let (folder, stored) = Self::open_unchanged(path, owner)?;
+        if stored.as_ref() != Some(&folder.identity) {
+            folder.write(IDENTITY, &folder.identity)?;
+        }
+        Ok(folder)
+    }
+
+    /// Leaves the stored identity as it is, and returns it too.
+    pub(crate) fn open_unchanged(path: &Path, owner: &Owner) -> Result<(Self, Option<Identity>), Error> {
         create_private(path)?;
         let lock = Mutex::new(Some(lock(path)?));
         let stored = read_identity(path)?;
         let identity = claim(path, stored.clone(), owner)?;
         let folder = Self { path: path.to_owned(), lock, identity, cluster_id: OnceLock::new() };
         folder.remove_unfinished().at(path)?;
-        if stored.as_ref() != Some(&folder.identity) {
-            folder.write(IDENTITY, &folder.identity)?;
-        }
         if !folder.identity.cluster_id.is_empty() {
             folder.cluster_id.get_or_init(|| folder.identity.cluster_id.clone());
         }
-        Ok(folder)
+        Ok((folder, stored))
     }
 
     pub fn path(&self) -> &Path {

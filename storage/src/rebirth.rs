@@ -59,7 +59,8 @@ impl<M: Machine> Remains<M> {
         if !path.join(IDENTITY).exists() {
             return Err(Error::Empty(path.to_owned()));
         }
-        let folder = Arc::new(Folder::open(path, owner)?);
+        // While the secret is being changed, a try with the wrong one of the two must not make it forget the other.
+        let folder = Arc::new(Folder::open_unchanged(path, owner)?.0);
         if !["", RECOVERY_UNFINISHED].contains(&&*folder.identity.condemned) {
             return Err(Error::Condemned { path: path.to_owned(), why: folder.identity.condemned.clone() });
         }

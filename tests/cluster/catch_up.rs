@@ -113,6 +113,26 @@ async fn a_leader_that_finds_its_snapshot_damaged_stops_and_another_sends_one() 
     cluster.assert_valid_everywhere(&missed[0].access_token).await;
 }
 
+#[tokio::test]
+async fn a_learner_that_has_just_died_is_not_given_a_vote() {
+    let mut cluster = one_node().start().await;
+    let learner = cluster.add_node(0);
+    let (voter, learner) = (cluster.node(0), cluster.node(learner));
+    learner.set_switch("--learner");
+    learner.start().await;
+    let admin = cluster.admin(voter).await;
+    admin.json("cluster status").await;
+    learner.kill();
+
+    admin.text("cluster set-role n2 voter").await;
+
+    // This fenced write outlasts the dead learner's lease, and so several chances to promote it.
+    cluster.create_client("meanwhile", serde_json::json!({})).await;
+    assert_eq!(admin.json("cluster status").await["members"][1]["role"], "learner");
+    learner.start().await;
+    becomes_a_voter(learner).await;
+}
+
 /// Opens sessions until none of `nodes` still has the log entries from before the call.
 async fn write_until_compacted(nodes: &[&Node]) -> Vec<Tokens> {
     let applied = async |node: &&Node| node.raft().await.unwrap().applied;

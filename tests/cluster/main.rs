@@ -21,6 +21,7 @@ mod data_folder;
 mod dev;
 mod discovery;
 mod disk_failure;
+mod divergence;
 mod durability;
 mod expiry;
 mod grpc;

@@ -119,3 +119,23 @@ async fn a_port_in_use_is_named() {
         node.run_to_exit().await.assert_refused(&[&address.to_string(), "in use"]);
     }
 }
+
+#[tokio::test]
+async fn settings_and_secret_files_mean_the_same_however_an_editor_saved_them() {
+    let cluster = one_node().start().await;
+    let node = cluster.node(0);
+    let (config, secret) = (cluster.dir().join("quorate.toml"), fs::read_to_string(cluster.secret_file()).unwrap());
+    node.set_flag("--config", &config);
+    let savings: [fn(String) -> Vec<u8>; 3] = [
+        |text| format!("\u{feff}{}", text.replace('\n', " \r\n")).into_bytes(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| format!("\n\t{text}\n\n").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    ];
+    for save in savings {
+        fs::write(&config, save("access_token_ttl = '3m'\nleeway = 1\n".into())).unwrap();
+        fs::write(cluster.secret_file(), save(secret.clone())).unwrap();
+        node.restart().await;
+
+        assert_eq!(jwt::lifetime(&node.client_token().await.unwrap()), 180);
+    }
+}

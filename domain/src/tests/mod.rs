@@ -192,3 +192,17 @@ fn a_command_from_a_newer_release_stops_the_replica() {
         assert!(matches!(result, Err(Undecodable::Newer)), "{result:?}");
     }
 }
+
+#[test]
+fn a_flood_of_refusals_cannot_push_real_acts_out_of_the_audit_trail() {
+    let mut world = World::new();
+    let real: Vec<_> = world.state.audit.iter().cloned().collect();
+    let denied = Note { kind: "operator.denied".into(), outcome: "forbidden".into(), ..Default::default() };
+    for _ in 0..50 {
+        world.run(admin(), Kind::Note(denied.clone())).unwrap();
+    }
+    world.run(None, Kind::Sweep(Sweep { limit: 100, max_audit_events: Some(10), ..Default::default() })).unwrap();
+
+    assert_eq!(world.state.audit.len(), 10);
+    assert!(world.state.audit.iter().take(real.len()).eq(&real));
+}

@@ -68,7 +68,10 @@ impl Service {
         id: &str,
     ) -> Result<(), Error> {
         let command = DeleteClient { tenant: tenant.to_owned(), id: id.to_owned() };
-        self.act(call, operator, "client", |_| Ok(command::Kind::DeleteClient(command.clone()))).await?;
+        self.act(call, operator, "client", |reader| {
+            find(reader, tenant, id).map(|_| command::Kind::DeleteClient(command.clone()))
+        })
+        .await?;
         log("client deleted", call, operator, id);
         Ok(())
     }

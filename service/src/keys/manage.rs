@@ -74,8 +74,10 @@ impl Service {
     }
 
     pub async fn invalidate_key(&self, call: &Call, operator: &SuperOperator, kid: &str) -> Result<KeyInfo, Error> {
-        let outcome =
-            self.act(call, operator, "key", |_| Ok(command::Kind::InvalidateKey(InvalidateKey { kid: kid.into() })));
+        let outcome = self.act(call, operator, "key", |reader| {
+            reader.records()?.get(kid).ok_or(Error::NotFound("key"))?;
+            Ok(command::Kind::InvalidateKey(InvalidateKey { kid: kid.into() }))
+        });
         KeyInfo::of_change(&key_changed(call, operator, "key invalidated", outcome.await?)?)
     }
 

@@ -6,6 +6,7 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::consensus::Reader;
 use crate::time::rfc3339_ms;
 use crate::vault::Purpose;
 use crate::{AuthenticatedOperator, Call, Error, Login, Page, PageRequest, Secret, Service, SuperOperator, passwords};
@@ -46,7 +47,9 @@ impl Service {
         change: OperatorChange,
     ) -> Result<OperatorInfo, Error> {
         let command = ChangeOperator { username: username.to_owned(), change: change.into() };
-        let outcome = self.act(call, by, "operator", |_| Ok(command::Kind::ChangeOperator(command.clone())));
+        let outcome = self.act(call, by, "operator", |reader| {
+            existing(reader, username).map(|_| command::Kind::ChangeOperator(command.clone()))
+        });
         changed(call, by, outcome.await?)
     }
 
@@ -66,14 +69,15 @@ impl Service {
         };
         let sealed_password_hash = self.seal_password(username, change.password).await?;
         let command = SetPassword { username: username.to_owned(), sealed_password_hash, checked_version };
-        self.act(call, by, "operator", |_| Ok(command::Kind::SetPassword(command.clone()))).await.map(drop)
+        self.act(call, by, "operator", |reader| {
+            existing(reader, username).map(|_| command::Kind::SetPassword(command.clone()))
+        })
+        .await
+        .map(drop)
     }
 
     pub async fn operator(&self, _: &SuperOperator, username: &str) -> Result<OperatorInfo, Error> {
-        self.read(Consistency::Default, |reader| {
-            reader.view.operator(username).map(describe).ok_or(Error::NotFound("operator"))
-        })
-        .await
+        self.read(Consistency::Default, |reader| existing(reader, username).map(describe)).await
     }
 
     pub async fn operators(&self, _: &SuperOperator, page: &PageRequest) -> Result<Page<OperatorInfo>, Error> {
@@ -98,6 +102,11 @@ pub(super) fn check_username(username: &str) -> Result<(), Error> {
     }
     let rule = "have 1 to 64 lower-case letters, digits or any of . _ @ - and not start with a dot";
     Err(Error::Invalid(format!("username: it must {rule}")))
+}
+
+/// A name that is unknown must not reach the log or the audit trail: it may be a secret in the wrong place.
+fn existing<'a>(reader: &Reader<'a>, username: &str) -> Result<&'a Operator, Error> {
+    reader.view.operator(username).ok_or(Error::NotFound("operator"))
 }
 
 fn changed(call: &Call, by: &SuperOperator, outcome: outcome::Kind) -> Result<OperatorInfo, Error> {

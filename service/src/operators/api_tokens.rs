@@ -10,6 +10,9 @@ use crate::time::rfc3339_ms;
 use crate::vault::Purpose;
 use crate::{AuthenticatedOperator, Call, Error, Page, PageRequest, Secret, Service, random};
 
+const PREFIX: &str = "qat_";
+const ID_BYTES: usize = 8;
+
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewApiToken {
@@ -59,7 +62,7 @@ impl Service {
             Some(TokenRole::Staff) => OperatorRole::Staff,
             Some(TokenRole::Super) => OperatorRole::Super,
         };
-        let (id, secret) = (hex::encode(random::bytes::<8>()?), random::secret("qat_")?);
+        let (id, secret) = (hex::encode(random::bytes::<ID_BYTES>()?), random::secret(PREFIX)?);
         let outcome = self.act(call, owner, "operator", |reader| {
             let token_mac = reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, &secret);
             let token = ApiToken {
@@ -98,6 +101,13 @@ impl Service {
     }
 
     pub async fn revoke_api_token(&self, call: &Call, by: &AuthenticatedOperator, id: &str) -> Result<(), Error> {
+        if id.starts_with(PREFIX) {
+            return Err(Error::Invalid("this is a token; give its id, which the list of tokens shows".into()));
+        }
+        // Other text must not reach the log or the audit trail either: it may be a secret in the wrong place.
+        if hex::decode(id).is_err() || id.len() != 2 * ID_BYTES {
+            return Err(Error::NotFound("API token"));
+        }
         let revoked =
             self.act(call, by, "API token", |_| Ok(command::Kind::RevokeApiToken(RevokeApiToken { id: id.into() })));
         revoked.await.map(drop)
