@@ -1,0 +1,25 @@
+//! The control file, which the injector and the shim both compile against. Each switch is one byte, so none is torn.
+
+/// Names the control file.
+pub const CONTROL_VARIABLE: &str = "CHAOS_CONTROL";
+/// Of a file beside it, which gains a line `NAME LENGTH` whenever a log file is fsynced.
+pub const SYNCED_EXTENSION: &str = "synced";
+/// Starts the name of a file that a node has not finished writing.
+pub const UNFINISHED_PREFIX: &str = ".unfinished-";
+
+/// Signed: how much faster every clock runs, in thousandths.
+pub const DRIFT_PERMILLE: usize = 0;
+/// Signed: the wall clock is `2^|n|` seconds ahead or behind, unless this is zero.
+pub const JUMP_LOG2_S: usize = 1;
+/// How long an fsync takes.
+pub const FSYNC_MS: usize = 2;
+/// Zero, or one of the traps below.
+pub const TRAP: usize = 3;
+/// Set by the shim when the trap is sprung.
+pub const SPRUNG: usize = 4;
+pub const LENGTH: usize = 5;
+
+pub const FAIL_WRITES: u8 = 1;
+pub const FAIL_FSYNCS: u8 = 2;
+pub const KILL_IN_SNAPSHOT_WRITE: u8 = 3;
+pub const KILL_IN_SNAPSHOT_INSTALL: u8 = 4;

@@ -1,0 +1,179 @@
+//! The model of one subject: each of its sessions is absent, then live at some generation, then ended.
+
+use std::collections::BTreeMap;
+
+use porcupine_rs::Model;
+
+use super::{Steps, thin};
+use crate::history::{Answer, Call, Event};
+use crate::schedule::Consistency;
+
+pub const MAX_SESSIONS: usize = 4;
+
+#[derive(Clone)]
+pub struct Subject;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Family {
+    Absent,
+    Live { generation: u32, retry: Option<u32> },
+    Ended,
+}
+
+/// An outcome of `None` was not seen, and may have been any.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Step {
+    Open(u8),
+    Refresh {
+        slot: u8,
+        generation: u32,
+        retry: Option<u32>,
+        outcome: Option<Spent>,
+    },
+    Revoke(u8),
+    RevokeAll {
+        count: Option<u32>,
+    },
+    Verdict {
+        slot: u8,
+        valid: bool,
+    },
+    /// Clients name only sessions that were acknowledged, so none can be missing, and none may fork.
+    Impossible(u8),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Spent {
+    Successor,
+    Replay,
+    AlreadyEnded,
+}
+
+impl Model for Subject {
+    type State = [Family; MAX_SESSIONS];
+    type Op = Step;
+    type Metadata = ();
+
+    fn init() -> Self::State {
+        [Family::Absent; MAX_SESSIONS]
+    }
+
+    fn step(before: &Self::State, step: &Step) -> (bool, Self::State) {
+        let mut families = *before;
+        let legal = match *step {
+            Step::Open(slot) => {
+                families[usize::from(slot)] = Family::Live { generation: 0, retry: None };
+                true
+            }
+            Step::Refresh { slot, generation, retry, outcome } => {
+                let due = families[usize::from(slot)].spend(generation, retry);
+                due.is_some() && (outcome.is_none() || outcome == due)
+            }
+            Step::Revoke(slot) => std::mem::replace(&mut families[usize::from(slot)], Family::Ended) != Family::Absent,
+            Step::RevokeAll { count } => {
+                let live = families.iter_mut().filter(|family| matches!(family, Family::Live { .. }));
+                let ended = live.fold(0, |ended, family| {
+                    *family = Family::Ended;
+                    ended + 1
+                });
+                count.is_none_or(|count| count == ended)
+            }
+            Step::Verdict { slot, valid } => match families[usize::from(slot)] {
+                Family::Absent => false,
+                Family::Live { .. } => valid,
+                Family::Ended => !valid,
+            },
+            Step::Impossible(_) => false,
+        };
+        (legal, families)
+    }
+}
+
+impl Family {
+    fn spend(&mut self, presented: u32, key: Option<u32>) -> Option<Spent> {
+        match *self {
+            Self::Absent => None,
+            Self::Ended => Some(Spent::AlreadyEnded),
+            Self::Live { generation, .. } if presented == generation => {
+                *self = Self::Live { generation: generation + 1, retry: key };
+                Some(Spent::Successor)
+            }
+            Self::Live { generation, retry } if presented + 1 == generation && key.is_some() && key == retry => {
+                Some(Spent::Successor)
+            }
+            Self::Live { .. } => {
+                *self = Self::Ended;
+                Some(Spent::Replay)
+            }
+        }
+    }
+}
+
+/// Under `quorum`, a subject is one part.
+///
+/// Under leases, opening a session does not wait for an earlier "revoke all" to be stable. So a holder may still accept
+/// an old session after a new one, which that revocation spares, has been returned. No guarantee forbids that, but no
+/// single order has it. A subject's writes are then one part, and each session with its verdicts is another.
+pub fn split(history: &[Event], consistency: Consistency) -> Vec<(String, Steps<'_, Step>)> {
+    let mut subjects = BTreeMap::<u32, Steps<'_, Step>>::new();
+    for event in history {
+        if let Some((subject, step)) = meaning(event) {
+            subjects.entry(subject).or_default().push((step, event));
+        }
+    }
+    let is_verdict = |step| matches!(step, Step::Verdict { .. });
+    let mut parts = Vec::new();
+    for (subject, steps) in subjects {
+        let mut steps = thin(steps, is_verdict);
+        if consistency == Consistency::Lease {
+            for slot in 0..MAX_SESSIONS as u8 {
+                let own: Vec<_> =
+                    steps.iter().filter_map(|(step, event)| Some((step.seen_by(slot)?, *event))).collect();
+                if own.iter().any(|(step, _)| is_verdict(*step)) {
+                    parts.push((format!("session s{subject}/{slot}"), own));
+                }
+            }
+            steps.retain(|(step, _)| !is_verdict(*step));
+        }
+        parts.push((format!("subject s{subject}"), steps));
+    }
+    parts
+}
+
+impl Step {
+    fn seen_by(self, session: u8) -> Option<Self> {
+        match self {
+            Self::RevokeAll { .. } => Some(Self::RevokeAll { count: None }),
+            Self::Open(slot)
+            | Self::Refresh { slot, .. }
+            | Self::Revoke(slot)
+            | Self::Verdict { slot, .. }
+            | Self::Impossible(slot) => (slot == session).then_some(self),
+        }
+    }
+}
+
+fn meaning(event: &Event) -> Option<(u32, Step)> {
+    Some(match (event.call, &event.answer) {
+        (Call::Refresh { session, .. } | Call::Revoke(session), Answer::NoSuchSession | Answer::Forked) => {
+            (session.subject, Step::Impossible(session.slot))
+        }
+        (Call::Open(session), _) => (session.subject, Step::Open(session.slot)),
+        (Call::Refresh { session, generation, retry }, answer) => {
+            let outcome = match answer {
+                Answer::Issued(_) => Some(Spent::Successor),
+                Answer::Replay => Some(Spent::Replay),
+                Answer::Revoked => Some(Spent::AlreadyEnded),
+                _ => None,
+            };
+            (session.subject, Step::Refresh { slot: session.slot, generation, retry, outcome })
+        }
+        (Call::Revoke(session), _) => (session.subject, Step::Revoke(session.slot)),
+        (Call::RevokeAll { subject }, Answer::Count(count)) => (subject, Step::RevokeAll { count: Some(*count) }),
+        (Call::RevokeAll { subject }, _) => (subject, Step::RevokeAll { count: None }),
+        (Call::Validate { session, .. }, answer @ (Answer::Valid | Answer::Revoked)) => {
+            (session.subject, Step::Verdict { slot: session.slot, valid: *answer == Answer::Valid })
+        }
+        _ => return None,
+    })
+}

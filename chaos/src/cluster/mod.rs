@@ -1,0 +1,96 @@
+//! The cluster of one trial: its processes, the links between them, and who is known to lead.
+
+mod admin;
+mod disk;
+mod leaders;
+mod network;
+mod node;
+pub mod switches;
+
+use std::fs::{self, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::time::Duration;
+
+use quorate_harness::{ISSUER, PortBlock, command};
+use tokio::time::Instant;
+
+pub use self::admin::{Admin, CLIENT_ID, CLIENT_SECRET, PATIENCE, until};
+pub use self::leaders::{Leaders, Reign};
+pub use self::network::{Effect, Network};
+pub use self::node::Node;
+use crate::history::Micros;
+use crate::options::Kit;
+use crate::schedule::Schedule;
+
+/// How long a node keeps a request waiting before it answers 503.
+pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(2);
+/// Far longer than any clock jump, so that nothing expires and the model needs no time.
+const LIFETIME: &str = "400d";
+
+pub struct Cluster {
+    pub nodes: Vec<Node>,
+    pub network: Network,
+    pub leaders: Leaders,
+    began: Instant,
+    // Last, so that the processes are gone before their ports are given up.
+    _ports: PortBlock,
+}
+
+impl Cluster {
+    /// Starts the proxies and the processes, and waits for none of them.
+    pub fn start(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Self> {
+        let secret = folder.join("cluster.secret");
+        fs::create_dir_all(folder)?;
+        let made = command(&kit.binary).arg("secret").output()?;
+        OpenOptions::new().write(true).create_new(true).mode(0o600).open(&secret)?.write_all(&made.stdout)?;
+
+        let (ports, size) = (PortBlock::claim(), schedule.nodes);
+        let port = |row: usize, node: usize| ports.address((row * size + node) as u16);
+        let (public, peer, proxy) = (|node| port(0, node), |node| port(1, node), |from: usize, to| port(2 + from, to));
+        let network = Network::default();
+        let mut nodes = Vec::new();
+        for index in 0..size {
+            // Nothing listens at a node's own entry, so a call that went round the proxies would fail.
+            for to in (0..size).filter(|to| *to != index) {
+                network.relay((index, to), proxy(index, to), peer(to))?;
+            }
+            let peers: Vec<_> = (0..size).map(|to| format!("n{}={}", to + 1, proxy(index, to))).collect();
+            let mut serve = command(&kit.binary);
+            serve.arg("serve").arg("--secret-file").arg(&secret).args(settings(schedule));
+            serve.args(["--peer-listen", &peer(index).to_string(), "--peers", &peers.join(",")]);
+            serve.env("QUORATE_BOOTSTRAP_PASSWORD", quorate_harness::OPERATOR_PASSWORD).env("LD_PRELOAD", &kit.shim);
+            // A backtrace would push the cause of an exit out of the last lines of the log.
+            serve.env("RUST_BACKTRACE", "0");
+            serve.env_remove("SABOTAGE").envs(schedule.sabotage.map(|sabotage| ("SABOTAGE", sabotage)));
+            nodes.push(Node::new(index, public(index), folder, serve)?);
+        }
+        nodes.iter().try_for_each(Node::start)?;
+        Ok(Self { nodes, network, leaders: Leaders::default(), began: Instant::now(), _ports: ports })
+    }
+
+    pub fn now(&self) -> Micros {
+        self.began.elapsed().as_micros() as Micros
+    }
+}
+
+fn settings(schedule: &Schedule) -> Vec<String> {
+    let millis = |duration: Duration| format!("{}ms", duration.as_millis());
+    let settings = [
+        ("issuer", ISSUER),
+        ("consistency", schedule.consistency.name()),
+        ("lease-duration", &millis(schedule.lease)),
+        ("quorum-timeout", &millis(QUORUM_TIMEOUT)),
+        ("allow-stale", &schedule.stale_reads.to_string()),
+        ("snapshot-every", &schedule.snapshot_every.to_string()),
+        ("access-token-ttl", LIFETIME),
+        ("refresh-token-ttl", LIFETIME),
+        ("session-ttl", LIFETIME),
+        ("key-rotation-interval", "0"),
+        ("max-retired-keys", "1000"),
+        ("disk-degraded-percent", "101"),
+        ("disk-unhealthy-percent", "101"),
+    ];
+    settings.iter().map(|(name, value)| format!("--{name}={value}")).collect()
+}

@@ -1,0 +1,112 @@
+//! One `quorate serve` process under the shim, and the record of every time that it ended without being asked to.
+
+use std::cell::{Cell, RefCell};
+use std::fs::{self, File};
+use std::io;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::disk::Disk;
+use super::switches::{CONTROL_VARIABLE, SPRUNG, SYNCED_EXTENSION, Switches};
+
+pub struct Node {
+    pub index: usize,
+    pub name: String,
+    pub address: SocketAddr,
+    pub disk: Disk,
+    pub switches: Switches,
+    /// Whether a fault has the process to itself.
+    pub claimed: Cell<bool>,
+    /// Whether the cluster has been asked to remove it. A request that went unanswered may yet be carried out.
+    pub may_be_removed: Cell<bool>,
+    pub unasked_exits: RefCell<Vec<String>>,
+    log: PathBuf,
+    serve: RefCell<Command>,
+    process: RefCell<Option<Child>>,
+}
+
+impl Node {
+    pub fn new(index: usize, address: SocketAddr, folder: &Path, mut serve: Command) -> io::Result<Self> {
+        let name = format!("n{}", index + 1);
+        let data = folder.join(&name);
+        let (control, log) = (data.with_extension("control"), data.with_extension("log"));
+        let output = File::options().create(true).append(true).open(&log)?;
+        serve.args(["--name", &name, "--listen", &address.to_string(), "--data-dir"]).arg(&data);
+        serve.env(CONTROL_VARIABLE, &control).stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+        Ok(Self {
+            index,
+            name,
+            address,
+            disk: Disk { synced: control.with_extension(SYNCED_EXTENSION), data },
+            switches: Switches::create(&control)?,
+            claimed: Cell::default(),
+            may_be_removed: Cell::default(),
+            unasked_exits: RefCell::default(),
+            log,
+            serve: RefCell::new(serve),
+            process: RefCell::default(),
+        })
+    }
+
+    /// Does nothing if it is running.
+    pub fn start(&self) -> io::Result<()> {
+        if !self.is_running() {
+            self.switches.set(SPRUNG, 0)?;
+            self.process.replace(Some(self.serve.borrow_mut().spawn()?));
+        }
+        Ok(())
+    }
+
+    pub fn is_running(&self) -> bool {
+        let mut process = self.process.borrow_mut();
+        if let Some(status) = process.as_mut().and_then(|child| child.try_wait().ok()?) {
+            *process = None;
+            if !self.is_trapped() {
+                let last_words = self.last_words();
+                if !(self.may_be_removed.get() && last_words.contains("removed")) {
+                    let exit = format!("{} exited unasked ({status}): {last_words}", self.name);
+                    self.unasked_exits.borrow_mut().push(exit);
+                }
+            }
+        }
+        process.is_some()
+    }
+
+    /// Whether the process has walked into one of the shim's traps, and so has reason to end.
+    pub fn is_trapped(&self) -> bool {
+        self.switches.get(SPRUNG).is_ok_and(|sprung| sprung != 0)
+    }
+
+    pub fn signal(&self, signal: Signal) -> io::Result<()> {
+        // Until it is reaped, which only `is_running` and `kill` do, the id cannot be anyone else's.
+        self.process.borrow().as_ref().map_or(Ok(()), |child| Ok(kill_process(Pid::from_child(child), signal)?))
+    }
+
+    /// `kill -9`. The process is gone when this returns.
+    pub fn kill(&self) {
+        if self.is_running()
+            && let Some(mut child) = self.process.take()
+        {
+            // Both fail only if it is gone already.
+            let _ = child.kill();
+            let _ = child.wait();
+        }
+    }
+
+    fn last_words(&self) -> String {
+        let log = fs::read(&self.log).unwrap_or_default();
+        let log = String::from_utf8_lossy(&log);
+        let mut lines: Vec<_> = log.lines().rev().filter(|line| !line.contains("INFO")).take(4).collect();
+        lines.reverse();
+        lines.join("\n")
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}

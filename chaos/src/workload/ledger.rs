@@ -1,0 +1,158 @@
+//! What the clients have been issued, and their choice of what to use next.
+//!
+//! Each subject gets only a few sessions and writes, which keeps every part of the history small enough to search.
+
+use std::collections::BTreeMap;
+
+use crate::check::MAX_SESSIONS;
+use crate::history::{Key, Session};
+use crate::random::Random;
+
+const MAX_REFRESHES: u8 = 8;
+const MAX_ENDINGS: u8 = 4;
+/// How many of the newest subjects or sessions count as recent.
+const RECENT: usize = 16;
+
+#[derive(Default)]
+pub struct Ledger {
+    subjects: Vec<Budget>,
+    families: BTreeMap<Session, Family>,
+    /// In the order in which they were acknowledged.
+    sessions: Vec<Session>,
+    /// Sessions whose ending has just begun or just returned, the latest last.
+    spotlit: Vec<Session>,
+    kids: Vec<String>,
+    retry_keys: u32,
+    endings: usize,
+}
+
+/// What has been spent on a subject.
+#[derive(Default)]
+struct Budget {
+    opens: u8,
+    refreshes: u8,
+    endings: u8,
+}
+
+pub struct Family {
+    pub id: String,
+    pub generations: Vec<Tokens>,
+}
+
+pub struct Tokens {
+    pub access: String,
+    pub refresh: String,
+    pub key: Key,
+}
+
+impl Ledger {
+    pub fn new(active_kid: &str) -> Self {
+        Self { kids: vec![active_kid.to_owned()], ..Self::default() }
+    }
+
+    pub fn sessions(&self) -> &[Session] {
+        &self.sessions
+    }
+
+    /// Of one of [`Self::sessions`].
+    pub fn family(&self, session: Session) -> &Family {
+        &self.families[&session]
+    }
+
+    pub fn latest(&self, session: Session) -> u32 {
+        self.family(session).generations.len() as u32 - 1
+    }
+
+    pub fn opened(&mut self, session: Session, id: String, tokens: Tokens) {
+        self.families.insert(session, Family { id, generations: vec![tokens] });
+        self.sessions.push(session);
+    }
+
+    /// False if `spent` has had another successor.
+    pub fn refreshed(&mut self, session: Session, spent: u32, successor: Tokens) -> bool {
+        let Some(Family { generations, .. }) = self.families.get_mut(&session) else { return false };
+        if let Some(known) = generations.get(spent as usize + 1) {
+            return known.refresh == successor.refresh;
+        }
+        generations.push(successor);
+        true
+    }
+
+    pub fn key(&mut self, kid: &str) -> Key {
+        let known = self.kids.iter().rposition(|known| known == kid);
+        known.unwrap_or_else(|| {
+            self.kids.push(kid.to_owned());
+            self.kids.len() - 1
+        }) as Key
+    }
+
+    pub fn kid(&self, key: Key) -> &str {
+        &self.kids[key as usize]
+    }
+
+    pub fn new_retry_key(&mut self) -> u32 {
+        self.retry_keys += 1;
+        self.retry_keys
+    }
+
+    pub fn spotlight(&mut self, session: Session) {
+        self.spotlit.push(session);
+    }
+
+    pub fn first_of_new_subject(&mut self) -> Session {
+        self.subjects.push(Budget { opens: 1, ..Budget::default() });
+        Session { subject: self.subjects.len() as u32 - 1, slot: 0 }
+    }
+
+    pub fn session_to_open(&mut self, random: &mut Random) -> Session {
+        let subject = self.subjects.len().saturating_sub(1 + random.below(RECENT / 2));
+        match self.subjects.get_mut(subject).filter(|budget| usize::from(budget.opens) < MAX_SESSIONS) {
+            Some(budget) if random.percent(80) => {
+                budget.opens += 1;
+                Session { subject: subject as u32, slot: budget.opens - 1 }
+            }
+            _ => self.first_of_new_subject(),
+        }
+    }
+
+    pub fn session_to_refresh(&mut self, random: &mut Random) -> Option<Session> {
+        let session = self.any_session(random, 85)?;
+        spend(&mut self.subjects[session.subject as usize].refreshes, MAX_REFRESHES).then_some(session)
+    }
+
+    /// Half are old enough to be known to a node that has been cut off for a while.
+    pub fn session_to_end(&mut self, random: &mut Random) -> Option<Session> {
+        // However slowly sessions are opened, plenty must stay live.
+        let session = self.any_session(random, 50).filter(|_| 3 * self.endings < 2 * self.sessions.len())?;
+        spend(&mut self.subjects[session.subject as usize].endings, MAX_ENDINGS).then(|| {
+            self.endings += 1;
+            self.spotlight(session);
+            session
+        })
+    }
+
+    pub fn session_to_validate(&self, random: &mut Random) -> Option<Session> {
+        let spotlit = if random.percent(60) { random.pick(recent(&self.spotlit)).copied() } else { None };
+        spotlit.or_else(|| self.any_session(random, 50))
+    }
+
+    /// Mostly one of the latest to be retired, and sometimes one that is not retired at all.
+    pub fn key_to_invalidate(&self, random: &mut Random) -> Key {
+        self.kids.len().saturating_sub(2 + random.below(4)) as Key
+    }
+
+    fn any_session(&self, random: &mut Random, recent_percent: usize) -> Option<Session> {
+        let among = if random.percent(recent_percent) { recent(&self.sessions) } else { &self.sessions };
+        random.pick(among).copied()
+    }
+}
+
+fn recent(sessions: &[Session]) -> &[Session] {
+    &sessions[sessions.len().saturating_sub(RECENT)..]
+}
+
+fn spend(spent: &mut u8, limit: u8) -> bool {
+    let left = *spent < limit;
+    *spent += u8::from(left);
+    left
+}

@@ -1,0 +1,192 @@
+//! The clients. Each keeps to one node whatever happens to it, and all of them share what they have been issued.
+//!
+//! So a node that is cut off or has just resumed is asked about the very tokens that are being revoked elsewhere. Each
+//! client has one kind of work, because a revocation that waits out a lease must not hold up everything else.
+
+mod calls;
+mod ledger;
+
+use std::cell::{Cell, RefCell};
+use std::io;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
+use tokio::time::sleep;
+
+use self::calls::Caller;
+use self::ledger::Ledger;
+use crate::cluster::{Admin, Cluster, PATIENCE, QUORUM_TIMEOUT, until};
+use crate::history::{Answer, Event};
+use crate::random::Random;
+
+/// Long enough to hear a node's 503.
+const PATIENT: Duration = QUORUM_TIMEOUT.saturating_add(Duration::from_millis(500));
+/// A reader that is kept waiting would miss the short time in which a node might give a stale answer.
+const HASTY: Duration = Duration::from_millis(120 * PACE as u64);
+/// Unoptimised nodes get less to do, so that they have time left for their heartbeats.
+const PACE: u32 = if cfg!(debug_assertions) { 4 } else { 1 };
+const SWEEPERS: usize = 16;
+
+#[derive(Clone, Copy)]
+enum Work {
+    Validate,
+    Grow,
+    End,
+    ReadJwks,
+    TurnKeys,
+}
+
+/// For each node: the work, the client's patience, and its mean pause between calls in milliseconds.
+const CLIENTS: [(Work, Duration, u64); 10] = [
+    (Work::Validate, HASTY, 2),
+    (Work::Validate, HASTY, 2),
+    (Work::Validate, HASTY, 2),
+    (Work::Validate, PATIENT, 2),
+    (Work::Grow, PATIENT, 8),
+    (Work::Grow, PATIENT, 8),
+    (Work::End, PATIENT, 40),
+    (Work::End, PATIENT, 40),
+    (Work::ReadJwks, PATIENT, 60),
+    (Work::TurnKeys, PATIENT, 1200),
+];
+
+pub struct Workload<'a> {
+    cluster: &'a Cluster,
+    admin: &'a Admin,
+    stale_reads: bool,
+    ledger: RefCell<Ledger>,
+    history: RefCell<Vec<Event>>,
+    stopped: Cell<bool>,
+}
+
+impl<'a> Workload<'a> {
+    pub fn new(cluster: &'a Cluster, admin: &'a Admin, active_kid: &str, stale_reads: bool) -> Self {
+        let ledger = RefCell::new(Ledger::new(active_kid));
+        Self { cluster, admin, stale_reads, ledger, history: RefCell::default(), stopped: Cell::default() }
+    }
+
+    /// Returns once [`Self::stop`] has been called and the calls under way have ended.
+    pub async fn run(&self, mut random: Random) {
+        let clients = (0..self.cluster.nodes.len()).flat_map(|node| CLIENTS.map(|client| (node, client)));
+        let clients = clients.map(|(node, (work, patience, pause_ms))| {
+            self.keep_calling(Caller::new(self, node, patience), work, pause_ms, random.fork())
+        });
+        clients.collect::<FuturesUnordered<_>>().count().await;
+    }
+
+    pub fn stop(&self) {
+        self.stopped.set(true);
+    }
+
+    /// Waits until the history has enough of each kind of success for a check of it to mean something.
+    pub async fn await_successes(&self, each: usize) -> io::Result<()> {
+        let wanted =
+            [("open", "ok"), ("refresh", "ok"), ("revoke", "ok"), ("validate", "valid"), ("validate", "revoked")];
+        let enough = async || {
+            let history = self.history.borrow();
+            let has =
+                |kind| history.iter().filter(|e| (e.call.name(), e.answer.name()) == kind).nth(each - 1).is_some();
+            wanted.into_iter().all(has).then_some(())
+        };
+        until(PATIENCE, enough).await.ok_or_else(|| io::Error::other("too few operations succeeded"))
+    }
+
+    /// Has every node issue and validate, then asks after every session, so that nothing lost goes unnoticed.
+    pub async fn sweep(&self) -> io::Result<()> {
+        let nodes = &self.cluster.nodes;
+        for node in nodes {
+            let mut caller = Caller::new(self, node.index, PATIENT);
+            let serves = async || {
+                let session = self.ledger.borrow_mut().first_of_new_subject();
+                let opened = matches!(caller.open(session).await, Answer::Issued(_));
+                (opened && caller.validate(session, 0).await.is_definite()).then_some(())
+            };
+            let served = until(PATIENCE, serves).await;
+            served.ok_or_else(|| io::Error::other(format!("{} does not serve after healing", node.name)))?;
+        }
+        let sessions = &self.ledger.borrow().sessions().to_vec();
+        let sweepers = (0..SWEEPERS).map(|sweeper| async move {
+            let mut caller = Caller::new(self, sweeper % nodes.len(), PATIENT);
+            for &session in sessions.iter().skip(sweeper).step_by(SWEEPERS) {
+                let latest = self.ledger.borrow().latest(session);
+                // A refresh shows a lost generation, and still tells once the token's key has been invalidated.
+                if caller.validate(session, latest).await != Answer::Revoked {
+                    caller.refresh(session, latest, None).await;
+                }
+            }
+        });
+        let swept = tokio::time::timeout(PATIENCE, join_all(sweepers)).await;
+        swept.map(drop).map_err(|_| io::Error::other("the sessions could not be read back after healing"))
+    }
+
+    pub fn into_history(self) -> Vec<Event> {
+        self.history.into_inner()
+    }
+
+    async fn keep_calling(&self, mut caller: Caller<'_>, work: Work, pause_ms: u64, mut random: Random) {
+        let pace = if matches!(work, Work::TurnKeys) { 1 } else { PACE };
+        loop {
+            let mut pause = random.millis(0..2 * pause_ms) * pace;
+            // In slices, so that a long pause does not hold up the end.
+            while !pause.is_zero() && !self.stopped.get() {
+                let slice = pause.min(Duration::from_millis(100));
+                sleep(slice).await;
+                pause -= slice;
+            }
+            if self.stopped.get() {
+                return;
+            }
+            let answer = match work {
+                Work::Validate => self.validate(&mut caller, &mut random).await,
+                Work::Grow => self.grow(&mut caller, &mut random).await,
+                Work::End => self.end(&mut caller, &mut random).await,
+                Work::ReadJwks => Some(caller.read_jwks().await),
+                Work::TurnKeys => Some(self.turn_keys(&mut caller, &mut random).await),
+            };
+            if answer.is_none_or(|answer| !answer.is_definite()) {
+                sleep(Duration::from_millis(25)).await;
+            }
+        }
+    }
+
+    async fn validate(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
+        let session = self.ledger.borrow().session_to_validate(random)?;
+        let generation = random.below(self.ledger.borrow().latest(session) as usize + 1);
+        Some(caller.validate(session, generation as u32).await)
+    }
+
+    async fn grow(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
+        let chosen = if random.percent(70) { self.ledger.borrow_mut().session_to_refresh(random) } else { None };
+        let Some(session) = chosen else {
+            let session = self.ledger.borrow_mut().session_to_open(random);
+            return Some(caller.open(session).await);
+        };
+        let latest = self.ledger.borrow().latest(session);
+        let retry = random.percent(30).then(|| self.ledger.borrow_mut().new_retry_key());
+        let answer = caller.refresh(session, latest, retry).await;
+        if retry.is_some() && (!answer.is_definite() || random.percent(30)) {
+            return Some(caller.refresh(session, latest, retry).await);
+        }
+        Some(answer)
+    }
+
+    async fn end(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
+        let session = self.ledger.borrow_mut().session_to_end(random)?;
+        let latest = self.ledger.borrow().latest(session);
+        let answer = match random.below(10) {
+            0..2 => caller.revoke_all(session.subject).await,
+            2..5 if latest > 0 => caller.refresh(session, random.below(latest as usize) as u32, None).await,
+            2..7 => caller.delete(session).await,
+            _ => caller.revoke(session).await,
+        };
+        self.ledger.borrow_mut().spotlight(session);
+        Some(answer)
+    }
+
+    async fn turn_keys(&self, caller: &mut Caller<'_>, random: &mut Random) -> Answer {
+        let key = self.ledger.borrow().key_to_invalidate(random);
+        if random.percent(65) { caller.rotate().await } else { caller.invalidate(key).await }
+    }
+}
