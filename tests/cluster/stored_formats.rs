@@ -40,9 +40,9 @@ async fn a_backup_of_the_first_format_restores_whole() {
     assert_whole(&cluster).await;
 }
 
-/// Nothing in the fixture expires or rotates under these settings, however old it gets.
+/// Nothing in the fixture rotates under these settings, and nothing expires before December 2036.
 fn with_its_secret() -> Cluster {
-    let unchanging = one_node().flag("--leeway", "36500d").flag("--audit-retention", "36500d");
+    let unchanging = one_node().flag("--audit-retention", "3650d");
     let cluster = unchanging.flag("--key-rotation-interval", 0).lay_out();
     fs::write(cluster.secret_file(), fs::read(fixture("throwaway.secret")).unwrap()).unwrap();
     cluster
