@@ -21,6 +21,7 @@ const POLL: Duration = Duration::from_millis(50);
 
 impl<M: Machine> Core<M> {
     pub async fn hold_leases(self: Arc<Self>) {
+        let mut announced_terms = None;
         while self.config.lease.is_some() {
             let (covered, terms) = {
                 let state = self.view.local();
@@ -40,9 +41,16 @@ impl<M: Machine> Core<M> {
             self.leases.holder.store(Arc::new(self.leases.holder.load().accept(grant, asked_at_ms)));
             if timeout(self.config.quorum_timeout, self.applied(grant.index)).await.is_ok() {
                 self.barrier.note_current(asked_at_ms);
+                if announced_terms != Some(grant.terms) && self.leases.cover(&self.view.local()) {
+                    announced_terms = Some(grant.terms);
+                    tracing::info!("holding a read lease of {:?}", Duration::from_millis(grant.duration_ms));
+                }
             }
             let renew_at_ms = asked_at_ms + grant.duration_ms / RENEWALS_PER_LEASE;
-            sleep(Duration::from_millis(renew_at_ms.saturating_sub(boot_ms()))).await;
+            // New terms void the lease, and every read takes the barrier until it is replaced.
+            let mut progress = self.view.progress();
+            let voided = progress.wait_for(|progress| progress.lease_terms.changed_at > grant.terms);
+            let _ = timeout(Duration::from_millis(renew_at_ms.saturating_sub(boot_ms())), voided).await.map(drop);
         }
     }
 
