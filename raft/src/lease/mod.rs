@@ -4,6 +4,8 @@
 
 mod grant;
 mod hold;
+#[cfg(test)]
+mod model;
 mod protocol;
 
 use std::sync::atomic::{AtomicU64, Ordering};

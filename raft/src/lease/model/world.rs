@@ -1,0 +1,284 @@
+//! The real [`Holder`], [`Grantor`] and [`change_terms`], driven as `hold` and `grant` drive them, over an abstract Raft.
+//!
+//! - The log has only committed entries. Every node applies them at its own pace, a deposed leader included.
+//! - Each reign has a leader of its own, which never learns that it is deposed. Only its rounds and writes fail.
+//! - No step is ever forced, so a pause or a delay is a step put off, and a lost message is one never taken.
+//! - A report may arrive at any time after its index was applied, even from a process that has since ended.
+//! - Every leader announces its stable index after every step, and all hear it at once. That is the worst case.
+
+use quorate_proto::storage::batch::LeaseChange;
+use quorate_storage::types::Reign;
+use quorate_storage::{LeaseTerms, Progress, change_terms};
+
+use super::scope::{LONG_MS, Mistake, Scope, TICK_MS};
+use crate::lease::protocol::{Grant, Grantor, Holder};
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct World {
+    pub log: Vec<Entry>,
+    /// In order of election.
+    pub leaders: Vec<Leader>,
+    pub members: Vec<Member>,
+    /// The greatest index that any leader has called stable.
+    pub stable: u64,
+    pub holder_ms: u64,
+    leader_ms: u64,
+    requests: Vec<Request>,
+    spent: Spent,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Entry {
+    pub leader: usize,
+    /// As they are once this entry is applied.
+    pub terms: LeaseTerms,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Leader {
+    pub applied: u64,
+    elected_at_ms: u64,
+    grantor: Option<Grantor>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Member {
+    pub holder: Holder,
+    pub applied: u64,
+    /// The most that it has applied, in any of its processes.
+    pub peak: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Step {
+    Tick { holder_ms: u64 },
+    Write,
+    SetDuration,
+    Settle,
+    Elect,
+    LeaderApplies { leader: usize },
+    Prune { leader: usize },
+    HolderApplies { member: usize },
+    Restart { member: usize, applied: u64 },
+    Report { member: usize, leader: usize },
+    Ask { member: usize, leader: usize },
+    Record { request: usize },
+    Round { request: usize },
+    Accept { request: usize },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Request {
+    member: usize,
+    leader: usize,
+    applied: u64,
+    /// `None` once the process that asked has ended.
+    asked_at_ms: Option<u64>,
+    recorded_under: Option<LeaseTerms>,
+    read_index: Option<u64>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Spent {
+    ticks: u8,
+    requests: u8,
+    writes: u8,
+    restarts: u8,
+    changes: usize,
+}
+
+impl World {
+    /// The first leader has already waited out whatever came before it.
+    pub fn new(scope: &Scope) -> Self {
+        let terms = change_terms(LeaseTerms::default(), LeaseChange::SetDurationMs(scope.duration_ms), 0);
+        Self {
+            log: vec![Entry { leader: 0, terms }],
+            leaders: vec![Leader { applied: 0, elected_at_ms: 0, grantor: Some(Grantor::new(reign(0), 0, &terms)) }],
+            members: vec![Member::default(); scope.holders],
+            stable: 0,
+            holder_ms: 0,
+            leader_ms: LONG_MS,
+            requests: Vec::new(),
+            spent: Spent::default(),
+        }
+    }
+
+    pub fn committed(&self) -> u64 {
+        self.log.len() as u64 - 1
+    }
+
+    /// Lists every step that could come next.
+    pub fn offer(&self, scope: &Scope, steps: &mut Vec<Step>) {
+        let mut offer = |possible: bool, step| {
+            if possible {
+                steps.push(step);
+            }
+        };
+        let (spent, terms) = (self.spent, self.terms());
+        for &holder_ms in scope.holder_ticks_ms {
+            offer(spent.ticks < scope.ticks, Step::Tick { holder_ms });
+        }
+        offer(spent.writes < scope.writes, Step::Write);
+        offer(spent.changes < scope.changes_ms.len(), Step::SetDuration);
+        let may_settle = terms.changed_at <= self.stable || scope.makes(Mistake::SettlesBeforeStable);
+        offer(terms.longest_ms != terms.duration_ms && may_settle, Step::Settle);
+        offer(self.leaders.len() <= scope.elections.into(), Step::Elect);
+        for (leader, state) in self.leaders.iter().enumerate() {
+            offer(state.applied < self.committed(), Step::LeaderApplies { leader });
+            offer(scope.removals, Step::Prune { leader });
+        }
+        for (member, state) in self.members.iter().enumerate() {
+            offer(state.applied < self.committed(), Step::HolderApplies { member });
+            for applied in 0..=state.applied {
+                offer(spent.restarts < scope.restarts, Step::Restart { member, applied });
+            }
+            for leader in 0..self.leaders.len() {
+                offer(state.peak > 0, Step::Report { member, leader });
+                offer(spent.requests < scope.requests, Step::Ask { member, leader });
+            }
+        }
+        for (request, state) in self.requests.iter().enumerate() {
+            let (record, round) = (Step::Record { request }, Step::Round { request });
+            let step = match (state.recorded_under, state.read_index) {
+                (None, None) if scope.makes(Mistake::RecordsAfterTheRound) => round,
+                (None, _) => record,
+                (_, None) => round,
+                _ => Step::Accept { request },
+            };
+            offer(true, step);
+        }
+    }
+
+    /// `None` if the step fails and changes nothing, which is as if its message were still on the way.
+    pub fn after(mut self, scope: &Scope, step: Step) -> Option<Self> {
+        self.take(scope, step)?;
+        for (leader, state) in self.leaders.iter().enumerate() {
+            let mut own = self.progress(leader);
+            if scope.makes(Mistake::CountsLaterReigns) {
+                own.reign = reign(leader);
+            }
+            let stable = state.grantor.as_ref().map_or(0, |grantor| grantor.stable(&own, self.leader_ms));
+            self.stable = self.stable.max(stable);
+        }
+        Some(self)
+    }
+
+    fn take(&mut self, scope: &Scope, step: Step) -> Option<()> {
+        match step {
+            Step::Tick { holder_ms } => {
+                self.spent.ticks += 1;
+                self.leader_ms += TICK_MS;
+                self.holder_ms += holder_ms;
+            }
+            Step::Write => {
+                self.spent.writes += 1;
+                self.commit(None);
+            }
+            Step::SetDuration => {
+                self.commit(Some(LeaseChange::SetDurationMs(scope.changes_ms[self.spent.changes])));
+                self.spent.changes += 1;
+            }
+            Step::Settle => self.commit(Some(LeaseChange::Settle(self.terms().changed_at))),
+            Step::Elect => {
+                self.leaders.push(Leader { applied: self.committed(), elected_at_ms: self.leader_ms, grantor: None });
+                self.commit(None);
+            }
+            Step::LeaderApplies { leader } => self.apply_on_leader(scope, leader),
+            Step::Prune { leader } => self.leaders[leader].grantor.as_mut()?.prune(|_| false, self.leader_ms),
+            Step::HolderApplies { member } => {
+                let member = &mut self.members[member];
+                member.applied += 1;
+                member.peak = member.peak.max(member.applied);
+            }
+            Step::Restart { member, applied } => {
+                self.spent.restarts += 1;
+                self.members[member] = Member { holder: Holder::default(), applied, ..self.members[member] };
+                let orphans = self.requests.iter_mut().filter(|request| request.member == member);
+                orphans.for_each(|request| request.asked_at_ms = None);
+            }
+            Step::Report { member, leader } => {
+                self.leaders[leader].grantor.as_mut()?.note_applied(member as u64, self.members[member].peak);
+            }
+            Step::Ask { member, leader } => {
+                self.spent.requests += 1;
+                let (applied, asked_at_ms) = (self.members[member].applied, Some(self.holder_ms));
+                let request = Request { member, leader, applied, asked_at_ms, recorded_under: None, read_index: None };
+                self.requests.push(request);
+            }
+            Step::Record { request } => self.record(request)?,
+            Step::Round { request } => self.confirm(scope, request)?,
+            Step::Accept { request } => self.accept(scope, request)?,
+        }
+        Some(())
+    }
+
+    fn commit(&mut self, change: Option<LeaseChange>) {
+        let terms = change.map_or(self.terms(), |change| change_terms(self.terms(), change, self.committed() + 1));
+        self.log.push(Entry { leader: self.leaders.len() - 1, terms });
+    }
+
+    fn apply_on_leader(&mut self, scope: &Scope, leader: usize) {
+        let state = &mut self.leaders[leader];
+        state.applied += 1;
+        if state.grantor.is_none() {
+            let mut terms = self.log[state.applied as usize].terms;
+            if scope.makes(Mistake::NewLeaderWaitsTheShorterDuration) {
+                terms.longest_ms = terms.duration_ms;
+            }
+            let elected_at_ms = if scope.makes(Mistake::NewLeaderDoesNotWait) { 0 } else { state.elected_at_ms };
+            state.grantor = Some(Grantor::new(reign(leader), elected_at_ms, &terms));
+        }
+    }
+
+    fn record(&mut self, request: usize) -> Option<()> {
+        let Request { member, leader, applied, .. } = self.requests[request];
+        let own = self.progress(leader);
+        if self.leaders[leader].grantor.as_mut()?.record(member as u64, applied, &own, self.leader_ms) {
+            // Nothing reads `applied` again, and clearing it lets equal futures share a state.
+            self.requests[request] =
+                Request { recorded_under: Some(own.lease_terms), applied: 0, ..self.requests[request] };
+        } else {
+            self.requests.remove(request);
+        }
+        Some(())
+    }
+
+    fn confirm(&mut self, scope: &Scope, request: usize) -> Option<()> {
+        let leader = self.requests[request].leader;
+        let index = if scope.makes(Mistake::NoRound) {
+            self.leaders[leader].applied
+        } else {
+            (leader == self.leaders.len() - 1).then_some(self.committed())?
+        };
+        self.requests[request].read_index = Some(index);
+        Some(())
+    }
+
+    fn accept(&mut self, scope: &Scope, request: usize) -> Option<()> {
+        let Request { member, asked_at_ms, recorded_under, read_index, .. } = self.requests.remove(request);
+        let (terms, asked_at_ms) = (recorded_under?, asked_at_ms?);
+        let from_ms = match scope.mistake {
+            Some(Mistake::HolderCountsFromTheReply) => self.holder_ms,
+            Some(Mistake::HolderKeepsTheEighth) => asked_at_ms + terms.duration_ms.div_ceil(8),
+            _ => asked_at_ms,
+        };
+        let grant = Grant { index: read_index?, duration_ms: terms.duration_ms, terms: terms.changed_at };
+        let holder = &mut self.members[member].holder;
+        *holder = holder.accept(grant, from_ms);
+        Some(())
+    }
+
+    fn terms(&self) -> LeaseTerms {
+        self.log[self.log.len() - 1].terms
+    }
+
+    fn progress(&self, leader: usize) -> Progress {
+        let index = self.leaders[leader].applied;
+        let entry = self.log[index as usize];
+        Progress { index, reign: reign(entry.leader), lease_terms: entry.terms, ..Progress::default() }
+    }
+}
+
+fn reign(leader: usize) -> Reign {
+    (leader as u64 + 1, leader as u64)
+}
