@@ -5,6 +5,7 @@ use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use quorate_harness::{Credentials, Endpoint, PortBlock, Process, Reply, command, eventually, refused};
 use rustix::process::{Pid, Signal, kill_process};
@@ -70,6 +71,33 @@ async fn ctrl_c_stops_every_node_and_a_second_run_finds_the_same_data() {
 }
 
 #[tokio::test]
+async fn a_round_trip_puts_the_nodes_in_regions_and_the_data_outlasts_it() {
+    let place = Place::new();
+    for absurd in ["0ms", "80", "80s", "far"] {
+        place.spawn(&["--rtt", absurd]).exit().await.assert_refused(&["--rtt", "1ms to 300ms"]);
+    }
+    place.spawn(&["--rtt", "80ms", "--nodes", "1"]).exit().await.assert_refused(&["--rtt", "only one"]);
+
+    let mut dev = place.start(&["--rtt", "80ms"]).await;
+    assert!(dev.line_with("region of its own").await.contains("80ms"));
+    assert!(dev.line_with("/oauth/revoke").await.contains("%{time_total}"));
+    assert!(fs::read_to_string(place.dir().join("n1.toml")).unwrap().contains(r#"timing = "wan""#));
+    let node = place.node(0).acting_as(&dev.client());
+    let (kept, revoked) = (node.open_session("ada").await, node.open_session("grace").await);
+    let asked = Instant::now();
+    node.revoke_session(&revoked).await.unwrap();
+    // A lower bound, which a slow machine cannot break.
+    assert!(asked.elapsed() >= Duration::from_millis(80));
+    dev.process.signal(Signal::INT);
+    assert!(dev.process.exit().await.status.success() && place.is_silent());
+
+    let dev = place.start(&[]).await;
+    assert!(!dev.process.output().contains("region"));
+    place.node(1).validate(&kept.access_token).await.unwrap();
+    assert_eq!(place.node(2).validate(&revoked.access_token).await, refused("revoked"));
+}
+
+#[tokio::test]
 async fn no_node_outlives_a_kill_of_the_command() {
     let place = Place::new();
     let mut dev = place.start(&["--nodes", "1"]).await;
@@ -127,7 +155,9 @@ impl Place {
     }
 
     fn is_silent(&self) -> bool {
-        [0, 1, 2, 100, 101, 102].iter().all(|offset| TcpStream::connect(self.ports.address(*offset)).is_err())
+        [0, 1, 2, 100, 101, 102, 110, 111, 112]
+            .iter()
+            .all(|offset| TcpStream::connect(self.ports.address(*offset)).is_err())
     }
 
     fn command(&self) -> Command {

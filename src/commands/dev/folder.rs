@@ -43,7 +43,7 @@ impl Folder {
 pub const PLACING: [&str; 8] =
     ["name", "data-dir", "secret-file", "listen", "peer-listen", "peers", "join", "peer-advertise"];
 
-fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 7] {
+fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 8] {
     let peers: Vec<_> = layout.nodes().map(|peer| format!("{}={}", peer.name, peer.peer_address)).collect();
     [
         ("name", node.name.clone()),
@@ -51,8 +51,9 @@ fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 7] {
         ("secret-file", layout.dir.join(CLUSTER_SECRET).display().to_string()),
         ("issuer", layout.node(0).url()),
         ("listen", node.address.to_string()),
-        ("peer-listen", node.peer_address.to_string()),
+        ("peer-listen", node.peer_listen.to_string()),
         ("peers", peers.join(",")),
+        ("timing", if layout.round_trip.is_some() { "wan" } else { "lan" }.to_owned()),
     ]
 }
 

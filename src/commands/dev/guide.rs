@@ -19,9 +19,15 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
         [first, _, _, ..] => format!("Stop a node with `kill -9 {}` and the others carry on.", first.pid),
         _ => "It takes three nodes to carry on when one stops.".to_owned(),
     };
+    let regions = layout.round_trip.map_or_else(String::new, |round_trip| {
+        format!(
+            "\nEach node is in a region of its own, {round_trip:?} there and back from the others, with --timing wan.\n\
+             You are next to all of them, so any time below that is not near zero was spent between regions.\n"
+        )
+    });
     format!(
         "Quorate is ready. Its data and credentials are in {dir}
-
+{regions}
 {nodes}
   operator  {OPERATOR}  password {password}
   client    {CLIENT_ID}   secret   {secret}
@@ -57,14 +63,24 @@ fn commands(layout: &Layout, secret: &str) -> String {
     let curl = if proxied { "curl -sS --noproxy 127.0.0.1" } else { "curl -sS" };
     let client = format!("{CLIENT_ID}:{secret}");
     let client = quote(&client);
-    let check = format!(r#"{curl} -w '\n' -X POST -H "Authorization: Bearer $TOKEN" {validate}/v1/validate"#);
+    let time = if layout.round_trip.is_some() { " in %{time_total}s" } else { "" };
+    let check = format!(r#"{curl} -w '{time}\n' -X POST -H "Authorization: Bearer $TOKEN" {validate}/v1/validate"#);
+    let (again, cost) = match layout.round_trip {
+        Some(_) => (
+            format!(
+                "\n  # Again, now that {second} is sure to have the session: its lease lets it answer alone\n  {check}"
+            ),
+            ", which pays the round trips: it returns once no region can accept the token",
+        ),
+        None => (String::new(), ""),
+    };
     format!(
         r#"  # Issue a token on {first}
   TOKEN=$({curl} -u {client} -H 'Content-Type: application/json' -d '{{"subject":"ada"}}' {issue}/v1/sessions | sed 's/.*"access_token":"\([^"]*\)".*/\1/')
   # Validate it on {second}
-  {check}
-  # Revoke it on {third}
-  {curl} -w '%{{http_code}}\n' -u {client} -d "token=$TOKEN" {revoke}/oauth/revoke
+  {check}{again}
+  # Revoke it on {third}{cost}
+  {curl} -w '%{{http_code}}{time}\n' -u {client} -d "token=$TOKEN" {revoke}/oauth/revoke
   # See {second} refuse it
   {check}"#
     )

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::{NonZeroU8, NonZeroU16};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::Deserialize;
 
@@ -12,12 +13,16 @@ use crate::text_file;
 const DEFAULT_NODES: u16 = 3;
 const DEFAULT_PORT: u16 = 7400;
 const PEER_PORT_OFFSET: u16 = 100;
+/// Where a node listens when a proxy has its peer port. It is clear of the peer ports of the largest cluster.
+const PROXIED_PORT_OFFSET: u16 = 110;
 
 /// The file in which a folder remembers its layout.
 pub const RECORD: &str = "layout.toml";
 
 pub struct Layout {
     pub dir: PathBuf,
+    /// Between any two nodes, in this run only.
+    pub round_trip: Option<Duration>,
     size: u16,
     port: u16,
 }
@@ -25,7 +30,9 @@ pub struct Layout {
 pub struct Node {
     pub name: String,
     pub address: SocketAddr,
+    /// The address that other nodes dial.
     pub peer_address: SocketAddr,
+    pub peer_listen: SocketAddr,
     pub data_dir: PathBuf,
     pub config: PathBuf,
     pub log: PathBuf,
@@ -53,7 +60,10 @@ impl Layout {
         let (size, port) = record.map(|record| (record.nodes.get().into(), record.port.get())).unzip();
         let size = settle("nodes", size, arguments.nodes, DEFAULT_NODES)?;
         let port = settle("port", port, arguments.port, DEFAULT_PORT)?;
-        Ok(Self { dir, size, port })
+        if size == 1 && arguments.rtt.is_some() {
+            return Err(Error::NoDistance);
+        }
+        Ok(Self { dir, round_trip: arguments.rtt, size, port })
     }
 
     pub fn record(&self) -> String {
@@ -69,9 +79,11 @@ impl Layout {
         let index = index % self.size;
         let name = format!("n{}", index + 1);
         let loopback = |offset| (Ipv4Addr::LOCALHOST, self.port.saturating_add(offset)).into();
+        let listen_offset = if self.round_trip.is_some() { PROXIED_PORT_OFFSET } else { PEER_PORT_OFFSET };
         Node {
             address: loopback(index),
             peer_address: loopback(PEER_PORT_OFFSET + index),
+            peer_listen: loopback(listen_offset + index),
             data_dir: self.dir.join(&name),
             config: self.dir.join(format!("{name}.toml")),
             log: self.dir.join(format!("{name}.log")),

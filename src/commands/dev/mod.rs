@@ -2,6 +2,7 @@
 
 mod child;
 mod demo;
+mod distance;
 mod folder;
 mod guide;
 mod layout;
@@ -35,12 +36,17 @@ pub struct Arguments {
     /// The first node's port; peer ports start 100 above it [default: 7400, or what the folder was made with]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..=65_400))]
     port: Option<u16>,
+    /// Put each node in a region of its own, with this round trip between them, such as 80ms
+    #[arg(long, value_name = "DURATION", value_parser = distance::parse_round_trip)]
+    rtt: Option<Duration>,
 }
 
 #[derive(Debug, thiserror::Error)]
 enum Error {
     #[error("{} holds a cluster made with --{flag} {made}, not {asked}; use another --dir, or delete that one", dir.display())]
     OtherLayout { dir: PathBuf, flag: &'static str, made: u16, asked: u16 },
+    #[error("--rtt is the round trip between nodes, and this cluster has only one")]
+    NoDistance,
     #[error("cannot write {}: {cause}", path.display())]
     Write { path: PathBuf, cause: io::Error },
     #[error(transparent)]
@@ -63,8 +69,10 @@ impl Arguments {
     pub async fn run(self) -> Outcome {
         let layout = Layout::choose(&self)?;
         for node in layout.nodes() {
-            drop((listen::bind("port", node.address)?, listen::bind("port", node.peer_address)?));
+            drop((listen::bind("port", node.address)?, listen::bind("port", node.peer_listen)?));
         }
+        // They outlast the children, which hand over leadership through them.
+        let _proxies = distance::start_proxies(&layout)?;
         let mut signals = StopSignals::watch()?;
         let demo = Demo::new()?;
         let folder = Folder::prepare(&layout)?;
