@@ -27,6 +27,7 @@ mod expiry;
 mod grpc;
 mod key_import;
 mod keys;
+mod leases;
 mod login_throttle;
 mod membership;
 mod metrics;

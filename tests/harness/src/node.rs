@@ -7,6 +7,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use rustix::process::Signal;
 
@@ -209,6 +210,11 @@ impl Node {
         self.proxy().shape(link);
     }
 
+    /// The bytes so far, in both directions, on the connections that peers have made to this node.
+    pub fn peer_bytes(&self) -> u64 {
+        self.proxy().carried_bytes()
+    }
+
     /// Makes this run's writes fail past `bytes` into any file, its log included, as on a full disk.
     #[cfg(target_os = "linux")]
     pub fn limit_file_size(&self, bytes: u64) {
@@ -240,6 +246,11 @@ impl Node {
             whole_lines.find(|line| phrases.iter().all(|phrase| line.contains(phrase))).map(str::to_owned)
         })
         .await
+    }
+
+    /// Waits until the node has held a read lease of this duration, in any of its runs.
+    pub async fn holds_lease(&self, duration: Duration) {
+        self.logged(&[&format!("holding a read lease of {duration:?}")]).await;
     }
 
     async fn passes(&self, probe: &str) {

@@ -4,6 +4,8 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -28,6 +30,7 @@ pub struct Link {
 pub(crate) struct Proxy {
     open: watch::Sender<bool>,
     link: watch::Sender<Link>,
+    carried: Arc<AtomicU64>,
     acceptor: JoinHandle<()>,
 }
 
@@ -38,14 +41,16 @@ impl Proxy {
         let listener = TcpListener::from_std(listener).expect("register the proxy");
         let (open, is_open) = watch::channel(true);
         let (link, current_link) = watch::channel(Link::default());
+        let carried = Arc::<AtomicU64>::default();
+        let count = carried.clone();
         let acceptor = tokio::spawn(async move {
             loop {
                 if let Ok((caller, _)) = listener.accept().await {
-                    tokio::spawn(relay_until_cut(caller, target, is_open.clone(), current_link.clone()));
+                    tokio::spawn(relay_until_cut(caller, target, is_open.clone(), current_link.clone(), count.clone()));
                 }
             }
         });
-        Self { open, link, acceptor }
+        Self { open, link, carried, acceptor }
     }
 
     /// Closes every connection and turns new ones away. No byte passes after this returns.
@@ -58,6 +63,10 @@ impl Proxy {
 
     pub(crate) fn shape(&self, link: Link) {
         self.link.send_replace(link);
+    }
+
+    pub(crate) fn carried_bytes(&self) -> u64 {
+        self.carried.load(Ordering::Relaxed)
     }
 
     pub(crate) fn heal(&self) {
@@ -76,28 +85,40 @@ async fn relay_until_cut(
     target: SocketAddr,
     mut is_open: watch::Receiver<bool>,
     link: watch::Receiver<Link>,
+    carried: Arc<AtomicU64>,
 ) {
     tokio::select! {
         biased;
         _ = is_open.wait_for(|open| !open) => {}
-        _ = relay(caller, target, &link) => {}
+        _ = relay(caller, target, &link, &carried) => {}
     }
 }
 
-async fn relay(mut caller: TcpStream, target: SocketAddr, link: &watch::Receiver<Link>) -> io::Result<()> {
+async fn relay(
+    mut caller: TcpStream,
+    target: SocketAddr,
+    link: &watch::Receiver<Link>,
+    carried: &AtomicU64,
+) -> io::Result<()> {
     let mut node = TcpStream::connect(target).await?;
     caller.set_nodelay(true)?;
     node.set_nodelay(true)?;
     let ((from_caller, to_caller), (from_node, to_node)) = (caller.split(), node.split());
-    tokio::try_join!(carry(from_caller, to_node, link), carry(from_node, to_caller, link)).map(drop)
+    tokio::try_join!(carry(from_caller, to_node, link, carried), carry(from_node, to_caller, link, carried)).map(drop)
 }
 
 /// One direction. Reading goes on while earlier bytes are in flight, so that delay alone does not limit the rate.
-async fn carry(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, link: &watch::Receiver<Link>) -> io::Result<()> {
+async fn carry(
+    mut from: ReadHalf<'_>,
+    mut to: WriteHalf<'_>,
+    link: &watch::Receiver<Link>,
+    carried: &AtomicU64,
+) -> io::Result<()> {
     let (depart, mut in_flight) = mpsc::channel(CHUNKS_IN_FLIGHT);
     let read = async move {
         let mut buffer = vec![0; CHUNK_BYTES];
         while let length @ 1.. = from.read(&mut buffer).await? {
+            carried.fetch_add(length as u64, Ordering::Relaxed);
             let Link { round_trip, bytes_per_second } = *link.borrow();
             if let Some(rate) = bytes_per_second {
                 sleep(Duration::from_secs(length as u64) / rate).await;
