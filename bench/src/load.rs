@@ -60,21 +60,30 @@ impl Load {
         let elapsed = started.elapsed();
         finished.map_err(|_| format!("a request had no reply within {REPLY_LIMIT:?}"))??;
 
-        let Tally { mut latencies, errors, first_error } = tally.into_inner();
+        let Tally { latencies, errors, first_error } = tally.into_inner();
         if let Some(first) = first_error {
             return Err(
                 format!("{errors} of {} replies were wrong; the first: {first}", errors + latencies.len()).into()
             );
         }
-        if latencies.is_empty() {
-            return Err("the period was too short for any request".into());
-        }
-        latencies.sort_unstable();
-        Ok(Sample { elapsed, sorted_latencies: latencies })
+        Sample::new(elapsed, latencies)
     }
 }
 
 impl Sample {
+    /// Of requests that were sent one after another.
+    pub fn of_series(latencies: Vec<Duration>) -> Result<Self, Error> {
+        Self::new(latencies.iter().sum(), latencies)
+    }
+
+    fn new(elapsed: Duration, mut latencies: Vec<Duration>) -> Result<Self, Error> {
+        if latencies.is_empty() {
+            return Err("the period was too short for any request".into());
+        }
+        latencies.sort_unstable();
+        Ok(Self { elapsed, sorted_latencies: latencies })
+    }
+
     pub fn requests(&self) -> usize {
         self.sorted_latencies.len()
     }

@@ -1,4 +1,5 @@
 //! Starts three real nodes with default settings, runs each [`workload`] against them, and prints the figures.
+//! With `--rtt` it measures [`regions`] instead.
 //!
 //! Every reply is checked. A workload with any error has no figures, and makes the run fail.
 
@@ -6,6 +7,7 @@ mod connection;
 mod load;
 mod machine;
 mod options;
+mod regions;
 mod report;
 mod workload;
 
@@ -52,6 +54,9 @@ async fn run_until_signalled(options: &Options) -> Result<(), Error> {
 
 async fn run(options: &Options) -> Result<(), Error> {
     let binary = options.binary()?;
+    if let Some(round_trip) = options.rtt {
+        return regions::run(&binary, round_trip).await;
+    }
     let cluster = Blueprint::new(&binary, NODES).start().await;
     report::heading(options, &binary, &cluster);
 

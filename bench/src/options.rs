@@ -25,6 +25,9 @@ pub struct Options {
     /// Connections, each with one request in flight
     #[arg(long, default_value = "64")]
     pub connections: NonZeroUsize,
+    /// Measure latency across regions instead: three voters and a learner, with this round trip between them
+    #[arg(long, value_parser = round_trip, conflicts_with_all = ["workloads", "duration", "warm_up", "connections"])]
+    pub rtt: Option<Duration>,
     /// The server to measure [default: the `quorate` beside this program]
     #[arg(long)]
     binary: Option<PathBuf>,
@@ -42,6 +45,13 @@ impl Options {
         };
         path.canonicalize().map_err(|error| format!("cannot find the server {}: {error}", path.display()).into())
     }
+}
+
+/// Up to the most that `--timing wan` is made for.
+fn round_trip(text: &str) -> Result<Duration, String> {
+    let allowed = Duration::from_millis(1)..=Duration::from_millis(300);
+    let round_trip = humantime::parse_duration(text).ok().filter(|time| allowed.contains(time));
+    round_trip.ok_or_else(|| "it must be from 1ms to 300ms, such as 80ms".into())
 }
 
 /// Bounded, because every latency is kept.

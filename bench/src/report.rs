@@ -23,16 +23,20 @@ pub struct Figures {
 }
 
 pub fn heading(options: &Options, binary: &Path, cluster: &Cluster) {
-    let known = |fact: Option<String>| fact.unwrap_or_else(|| "unknown".into());
     let Options { connections, duration, warm_up, .. } = options;
-    let (cores, model) = (known(machine::cores().map(|cores| cores.to_string())), known(machine::cpu_model()));
     println!("Server:  {}, {} nodes with default settings", binary.display(), cluster.nodes().len());
-    println!("Machine: {cores} cores of {model}, shared by the nodes and the load generator");
-    println!("Disk:    {}", known(machine::file_system(cluster.dir())));
+    machine(cluster);
     println!("Load:    {connections} HTTP/1.1 connections for {duration:?}, after {warm_up:?} of warm-up");
     println!("CPU:     per request; the server's is that of all nodes together\n");
     line("workload", COLUMNS.map(str::to_owned));
     line(&"-".repeat(NAME_WIDTH), COLUMNS.map(|column| "-".repeat(column.chars().count() - 1) + ":"));
+}
+
+pub fn machine(cluster: &Cluster) {
+    let known = |fact: Option<String>| fact.unwrap_or_else(|| "unknown".into());
+    let (cores, model) = (known(machine::cores().map(|cores| cores.to_string())), known(machine::cpu_model()));
+    println!("Machine: {cores} cores of {model}, shared by the nodes and the load generator");
+    println!("Disk:    {}", known(machine::file_system(cluster.dir())));
 }
 
 pub fn row(workload: &Workload, Figures { sample, server_cpu, generator_cpu, saw_election }: &Figures) {

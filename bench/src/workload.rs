@@ -1,8 +1,8 @@
 //! What is measured. A workload is one row of [`WORKLOADS`], and a module with its [`Script`].
 
-mod client_credentials;
+pub mod client_credentials;
 mod open_session;
-mod validate;
+pub mod validate;
 
 use futures_util::future::LocalBoxFuture;
 use quorate_harness::Node;

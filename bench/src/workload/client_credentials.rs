@@ -10,7 +10,7 @@ use crate::load::Script;
 
 struct ClientCredentials(Vec<u8>);
 
-pub(super) fn prepare<'a>(_: &[&Node]) -> Prepared<'a> {
+pub fn prepare<'a>(_: &[&Node]) -> Prepared<'a> {
     let request = Route::post("/oauth/token", FORM).basic(&Credentials::app()).request("grant_type=client_credentials");
     Box::pin(async { Ok(Box::new(ClientCredentials(request)) as _) })
 }

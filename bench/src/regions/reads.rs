@@ -1,0 +1,48 @@
+//! Reads across regions: how long they take, and what they add to the traffic between nodes.
+
+use std::time::{Duration, Instant};
+
+use quorate_harness::{Cluster, Node};
+
+use super::Roles;
+use super::table::{Goal, Table};
+use crate::Error;
+use crate::load::{Load, Script};
+use crate::workload::{client_credentials, validate};
+
+pub const CONNECTIONS: usize = 2;
+const TOKENS: usize = 32;
+const WARM_UP: Duration = Duration::from_millis(200);
+/// Whole rounds of lease renewals, so that each period has the same share of them.
+const PERIOD: Duration = Duration::from_secs(2);
+
+pub async fn idle_bytes_per_second(cluster: &Cluster) -> f64 {
+    // The last entries of the start are still on their way.
+    tokio::time::sleep(PERIOD / 2).await;
+    let (before, started) = (peer_bytes(cluster), Instant::now());
+    tokio::time::sleep(PERIOD).await;
+    (peer_bytes(cluster) - before) as f64 / started.elapsed().as_secs_f64()
+}
+
+pub async fn measure(cluster: &Cluster, roles: &Roles<'_>, idle: f64, table: &Table) -> Result<(), Error> {
+    for (place, node) in [("a follower", roles.follower), ("the learner", roles.learner)] {
+        let nodes = [node];
+        let row = async |name: &str, script: Box<dyn Script>, goal| {
+            let mut load = Load::connect(script, &[node.address()], CONNECTIONS).await?;
+            load.run(WARM_UP).await?;
+            let (before, started) = (peer_bytes(cluster), Instant::now());
+            let sample = load.run(PERIOD).await?;
+            let added = (peer_bytes(cluster) - before) as f64 - idle * started.elapsed().as_secs_f64();
+            table.row(&format!("{name} on {place}"), &sample, Some(added / sample.requests() as f64), goal);
+            Ok::<_, Error>(())
+        };
+        row("validate", validate::script(&nodes, TOKENS, None).await?, Goal::Local).await?;
+        row("client credentials", client_credentials::prepare(&nodes).await?, Goal::Local).await?;
+        row("validate with quorum", validate::script(&nodes, TOKENS, Some("quorum")).await?, Goal::None).await?;
+    }
+    Ok(())
+}
+
+fn peer_bytes(cluster: &Cluster) -> u64 {
+    cluster.nodes().iter().map(Node::peer_bytes).sum()
+}
