@@ -12,6 +12,7 @@ use crate::trial::Trial;
 /// On average over the schedules. Far below what is usual, so that only a run that tested nothing falls short.
 const LEAST_FAULTS: u64 = 1;
 const LEAST_ANSWERS_UNDER_FAULTS: u64 = 20;
+const SCHEDULES_PER_INVALIDATION: u64 = 10;
 
 pub fn run(options: &Options) -> io::Result<bool> {
     let (kit, began) = (options.kit("run")?, Instant::now());
@@ -41,6 +42,7 @@ pub fn run(options: &Options) -> io::Result<bool> {
     let (total, schedules) = (Tally::sum(&trials), trials.len() as u64);
     let failed = trials.iter().filter(|trial| !trial.passed()).count();
     let enough = total.faults() >= LEAST_FAULTS * schedules
+        && total.invalidations() >= schedules / SCHEDULES_PER_INVALIDATION
         && total.answered_under_faults >= LEAST_ANSWERS_UNDER_FAULTS * schedules;
     let verdict = match (failed, enough) {
         (0, true) => "passed".to_owned(),

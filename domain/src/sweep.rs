@@ -26,7 +26,11 @@ impl State {
         let mut removed = 0;
         while removed < command.limit {
             match self.first_expired(&command, step.now) {
-                Some(Expired::Session(id)) => self.sessions.remove(id),
+                Some(Expired::Session(id)) => {
+                    // Revoking it now finds nothing to do, while a lease holder whose clock is behind may still accept it.
+                    self.last_erasure = step.fence();
+                    self.sessions.remove(id);
+                }
                 Some(Expired::RevokedToken(at, id)) => drop(self.revoked_tokens.remove(&(at, id))),
                 Some(Expired::Key(kid)) => self.change_ring(step, |ring, _| drop(ring.keys.remove(&kid))),
                 Some(Expired::Event(number)) => self.audit.remove(number),

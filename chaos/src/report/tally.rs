@@ -48,6 +48,10 @@ impl Tally {
         self.by_fault.values().sum()
     }
 
+    pub fn invalidations(&self) -> u64 {
+        self.by_outcome.get(&("invalidate", "ok")).copied().unwrap_or(0)
+    }
+
     pub fn operations(&self) -> u64 {
         self.by_outcome.values().sum()
     }

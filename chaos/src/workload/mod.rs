@@ -18,7 +18,7 @@ use tokio::time::sleep;
 use self::calls::Caller;
 use self::ledger::Ledger;
 use crate::cluster::{Admin, Cluster, PATIENCE, QUORUM_TIMEOUT, until};
-use crate::history::{Answer, Event};
+use crate::history::{Answer, Event, Session};
 use crate::random::Random;
 
 /// Long enough to hear a node's 503.
@@ -82,13 +82,14 @@ impl<'a> Workload<'a> {
 
     /// Waits until the history has enough of each kind of success for a check of it to mean something.
     pub async fn await_successes(&self, each: usize) -> io::Result<()> {
-        let wanted =
+        let usual =
             [("open", "ok"), ("refresh", "ok"), ("revoke", "ok"), ("validate", "valid"), ("validate", "revoked")];
+        let rare = [("refresh", "replay"), ("revoke all", "ok"), ("rotate", "ok"), ("read JWKS", "ok")];
         let enough = async || {
             let history = self.history.borrow();
-            let has =
-                |kind| history.iter().filter(|e| (e.call.name(), e.answer.name()) == kind).nth(each - 1).is_some();
-            wanted.into_iter().all(has).then_some(())
+            let count = |kind| history.iter().filter(|e| (e.call.name(), e.answer.name()) == kind).count();
+            (usual.into_iter().all(|kind| count(kind) >= each) && rare.into_iter().all(|kind| count(kind) > 0))
+                .then_some(())
         };
         until(PATIENCE, enough).await.ok_or_else(|| io::Error::other("too few operations succeeded"))
     }
@@ -110,10 +111,8 @@ impl<'a> Workload<'a> {
         let sweepers = (0..SWEEPERS).map(|sweeper| async move {
             let mut caller = Caller::new(self, sweeper % nodes.len(), PATIENT);
             for &session in sessions.iter().skip(sweeper).step_by(SWEEPERS) {
-                let latest = self.ledger.borrow().latest(session);
-                // A refresh shows a lost generation, and still tells once the token's key has been invalidated.
-                if caller.validate(session, latest).await != Answer::Revoked {
-                    caller.refresh(session, latest, None).await;
+                while !self.read_back(&mut caller, session).await {
+                    sleep(Duration::from_millis(25)).await;
                 }
             }
         });
@@ -123,6 +122,16 @@ impl<'a> Workload<'a> {
 
     pub fn into_history(self) -> Vec<Event> {
         self.history.into_inner()
+    }
+
+    /// Whether the answer was definite.
+    async fn read_back(&self, caller: &mut Caller<'_>, session: Session) -> bool {
+        let latest = self.ledger.borrow().latest(session);
+        match caller.validate(session, latest).await {
+            Answer::Revoked => true,
+            // A refresh shows a lost generation, and still tells once the token's key has been invalidated.
+            verdict => verdict.is_definite() && caller.refresh(session, latest, None).await.is_definite(),
+        }
     }
 
     async fn keep_calling(&self, mut caller: Caller<'_>, work: Work, pause_ms: u64, mut random: Random) {

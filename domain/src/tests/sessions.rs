@@ -139,3 +139,17 @@ fn at_the_limit_an_expired_session_goes_before_an_older_live_one() {
     world.open("app", "ada").unwrap();
     assert_eq!(world.check(oldest), Ok(()));
 }
+
+#[test]
+fn revoking_a_swept_session_waits_for_every_reader_to_have_swept_it() {
+    let mut world = World::new();
+    let id = world.open("web", "ada").unwrap();
+    world.wait(REFRESH_TTL);
+    world.sweep(10);
+    let swept_at = world.index();
+
+    let view = View::new(&world.state);
+    assert_eq!((view.session(id), view.fence()), (None, swept_at));
+    assert_eq!(world.end_subject(admin(), "ada"), Ok(Outcome::Count(0)));
+    assert_eq!(world.fence, swept_at);
+}
