@@ -120,5 +120,6 @@ async fn drive(schedule: &Schedule, cluster: &Cluster, record: &mut Record) -> i
     }
     record.history = workload.into_history();
     ended?;
+    admin.await_whole(cluster).await?;
     admin.compare_hashes(cluster).await
 }

@@ -70,12 +70,7 @@ impl Admin {
     /// Waits until every node is ready and votes.
     pub async fn await_whole(&self, cluster: &Cluster) -> io::Result<()> {
         let whole = async || {
-            for node in cluster.nodes.iter().filter(|node| !node.is_running()) {
-                if node.may_be_removed.get() {
-                    node.disk.wipe().ok()?;
-                }
-                node.start().ok()?;
-            }
+            cluster.nodes.iter().try_for_each(Node::revive).ok()?;
             let asked = cluster.leader()?;
             let status = self.get(asked, "/v1/admin/cluster").await?;
             let members = status["members"].as_array()?;

@@ -60,6 +60,14 @@ impl Node {
         Ok(())
     }
 
+    /// Starts it if it is not running, with an empty disk if it may have been removed.
+    pub fn revive(&self) -> io::Result<()> {
+        if !self.is_running() && self.may_be_removed.get() {
+            self.disk.wipe()?;
+        }
+        self.start()
+    }
+
     pub fn is_running(&self) -> bool {
         let mut process = self.process.borrow_mut();
         if let Some(status) = process.as_mut().and_then(|child| child.try_wait().ok()?) {

@@ -100,6 +100,7 @@ impl<'a> Workload<'a> {
         for node in nodes {
             let mut caller = Caller::new(self, node.index, PATIENT);
             let serves = async || {
+                self.readmit();
                 let session = self.ledger.borrow_mut().first_of_new_subject();
                 let opened = matches!(caller.open(session).await, Answer::Issued(_));
                 (opened && caller.validate(session, 0).await.is_definite()).then_some(())
@@ -112,6 +113,7 @@ impl<'a> Workload<'a> {
             let mut caller = Caller::new(self, sweeper % nodes.len(), PATIENT);
             for &session in sessions.iter().skip(sweeper).step_by(SWEEPERS) {
                 while !self.read_back(&mut caller, session).await {
+                    self.readmit();
                     sleep(Duration::from_millis(25)).await;
                 }
             }
@@ -122,6 +124,12 @@ impl<'a> Workload<'a> {
 
     pub fn into_history(self) -> Vec<Event> {
         self.history.into_inner()
+    }
+
+    /// A removal that got no answer may take effect after the cluster has been seen whole.
+    fn readmit(&self) {
+        // A node that cannot be started goes on not serving, which is reported.
+        self.cluster.nodes.iter().filter(|node| node.may_be_removed.get()).for_each(|node| drop(node.revive()));
     }
 
     /// Whether the answer was definite.
