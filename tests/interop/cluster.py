@@ -26,6 +26,17 @@ class Node:
     url: str
     process: subprocess.Popen[bytes]
     log: Path
+    command: list[str]
+    environment: Mapping[str, str]
+
+    @contextmanager
+    def restarted(self, peer_host: str) -> Iterator["Node"]:
+        """This node, killed and started again to listen for its peers at another address. It may not be ready yet."""
+        _kill(self.process)
+        peer_listen = f"--peer-listen={peer_host}:"
+        command = [argument.replace("--peer-listen=127.0.0.1:", peer_listen) for argument in self.command]
+        with _started(self.url, command, self.environment, self.log) as node:
+            yield node
 
     def post(self, path: str, body: Json, auth: tuple[str, str] | None = None, bearer: str | None = None) -> Json:
         """Makes a call that is expected to work."""
@@ -55,18 +66,28 @@ class Node:
 
 @contextmanager
 def running(
-    binary: Path, folder: Path, names: Sequence[str] = NAMES, settings: Mapping[str, object] | None = None
+    binary: Path,
+    folder: Path,
+    names: Sequence[str] = NAMES,
+    settings: Mapping[str, object] | None = None,
+    hosts: Path | None = None,
 ) -> Iterator[list[Node]]:
-    """Ready nodes, which are killed on leaving. The first node's address is the issuer."""
+    """Ready nodes, which are killed on leaving. The first node's address is the issuer.
+
+    With `hosts`, nodes know each other as `NAME.quorate.test`, which that file resolves in place of /etc/hosts.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.startswith("QUORATE_")}
     secret = folder / "cluster.secret"
     secret.touch(mode=0o600)
     secret.write_bytes(subprocess.check_output([binary, "secret"], env=environment, timeout=PATIENCE_S))
     environment["QUORATE_BOOTSTRAP_PASSWORD"] = OPERATOR_PASSWORD
+    if hosts:
+        environment |= {"LD_PRELOAD": "libnss_wrapper.so", "NSS_WRAPPER_HOSTS": str(hosts)}
 
     with ExitStack() as stack:
         public = {name: stack.enter_context(reserved_address()) for name in names}
         peer = {name: stack.enter_context(reserved_address()) for name in names}
+        dialled = {name: peer[name].replace("127.0.0.1", f"{name}.quorate.test") for name in names} if hosts else peer
         nodes = []
         for name in names:
             flags = {
@@ -76,18 +97,15 @@ def running(
                 "issuer": f"http://{public[names[0]]}",
                 "listen": public[name],
                 "peer-listen": peer[name],
-                "peers": ",".join(f"{member}={address}" for member, address in peer.items()),
+                "peers": ",".join(f"{member}={address}" for member, address in dialled.items()),
                 # No test depends on how full this machine's disk is.
                 "disk-degraded-percent": 101,
                 "disk-unhealthy-percent": 101,
                 **(settings or {}),
             }
             command = [str(binary), "serve", *(f"--{flag}={value}" for flag, value in flags.items())]
-            log = folder / f"{name}.log"
-            with log.open("wb") as out:
-                process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
-            stack.callback(_kill, process)
-            nodes.append(Node(f"http://{public[name]}", process, log))
+            started = _started(f"http://{public[name]}", command, environment, folder / f"{name}.log")
+            nodes.append(stack.enter_context(started))
         for node in nodes:
             node.wait_until_ready()
         yield nodes
@@ -100,6 +118,16 @@ def reserved_address() -> Iterator[str]:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+@contextmanager
+def _started(url: str, command: list[str], environment: Mapping[str, str], log: Path) -> Iterator[Node]:
+    with log.open("ab") as out:
+        process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
+    try:
+        yield Node(url, process, log, command, environment)
+    finally:
+        _kill(process)
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use quorate_harness::{Cluster, Link, Node, Traffic, eventually, pem};
+use quorate_harness::{Blueprint, Cluster, Link, Node, Traffic, eventually, pem};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use serde_json::json;
 
@@ -36,6 +36,38 @@ async fn wan_timing_keeps_its_leader_and_fails_over_with_200_ms_round_trips() {
     cluster.leader().await.kill();
     cluster.leader().await;
     ledger.assert_kept(&cluster).await;
+}
+
+#[tokio::test]
+async fn a_demotion_that_its_leader_left_half_done_keeps_the_member_as_a_learner() {
+    // Of four voters, the two that stay and the one that is demoted can finish without the leader.
+    let cluster = Blueprint::new(crate::QUORATE, 4).proxied().flag("--timing", "wan").start().await;
+    let (leader, token) = (cluster.leader().await, cluster.operator().await);
+    let others = cluster.others(leader);
+    let demoted = others[2];
+    // Each membership in the log names every member's address: the first, the demotion's notice, then the joint one.
+    let memberships = |node: &&Node| {
+        let logs = node.files().into_iter().filter(|file| file.extension().is_some_and(|extension| extension == "wal"));
+        let (log, address) =
+            (logs.flat_map(|file| fs::read(file).unwrap()).collect::<Vec<_>>(), demoted.peer_address());
+        String::from_utf8_lossy(&log).matches(&address.to_string()).count()
+    };
+    others.iter().for_each(|node| node.slow_inbound(Link { round_trip: ROUND_TRIP, ..Link::default() }));
+
+    let demote = leader.patch(&format!("/v1/admin/cluster/members/{}", demoted.name())).bearer(token);
+    let _unanswered = tokio::join!(demote.json(json!({ "role": "learner" })).try_send(), async {
+        let joint = async || others.iter().all(|node| memberships(node) >= 3).then_some(());
+        eventually("the joint membership has been logged", joint).await;
+        leader.kill();
+        cluster.cut_every_link().await;
+    });
+    others.iter().for_each(|node| node.slow_inbound(Link::default()));
+    cluster.heal();
+    eventually("the change is finished", async || (memberships(&others[0]) >= 4).then_some(())).await;
+    leader.start().await;
+
+    let voters: Vec<_> = cluster.others(demoted).into_iter().map(Node::name).collect();
+    cluster.settles(others[0], &voters, &[demoted.name()]).await;
 }
 
 #[tokio::test]
