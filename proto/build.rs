@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use prost::Message;
 
 const PUBLIC: &str = "quorate/v1/tokens.proto";
-const STATE: [&str; 2] = ["quorate/state/v1/records.proto", "quorate/state/v1/commands.proto"];
+const STATE: &str = "quorate/state/v1/commands.proto";
 const REPLICATION: [&str; 2] = ["quorate/storage/v1/storage.proto", "quorate/peer/v1/peer.proto"];
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -17,7 +17,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     std::fs::write(out.join("public.descriptor"), public.encode_to_vec())?;
     tonic_prost_build::configure().compile_fds(public)?;
 
-    tonic_prost_build::configure().compile_fds(protox::compile(STATE, ["."])?)?;
+    tonic_prost_build::configure().compile_fds(protox::compile([STATE], ["."])?)?;
     tonic_prost_build::configure().bytes(".").compile_fds(protox::compile(REPLICATION, ["."])?)?;
     Ok(())
 }

@@ -16,7 +16,7 @@ use quorate_service::Call;
 
 use crate::metrics::requests;
 use crate::problem::Problem;
-use crate::{Api, Shared, spans};
+use crate::{Api, Shared, browser, spans};
 
 const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
 const MAX_CORRELATION_ID_BYTES: usize = 128;
@@ -27,7 +27,7 @@ pub(crate) async fn around(State(api): State<Shared>, request: Request, next: Ne
     let correlation_id = correlation_id(request.headers());
     let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
     let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
-    let call = Call { correlation_id, address };
+    let call = Call { correlation_id, address, ..Call::default() };
     // The route is recorded, not the path or query: a caller may have put a token there by mistake.
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);
@@ -48,7 +48,11 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
     let (correlation_id, address) = (call.correlation_id.clone(), call.address);
     request.extensions_mut().insert(call);
 
-    let mut response = next.run(request).await;
+    let mut response = match browser::is_for_people(route) {
+        // Boxed, so that validation does not carry the room for it.
+        true => Box::pin(browser::around(api, request, next, route)).await,
+        false => next.run(request).await,
+    };
     let problem = response.extensions_mut().remove::<Problem>();
     if let Some(problem) = &problem {
         problem.render(&mut response, uri.path(), &correlation_id);

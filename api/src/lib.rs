@@ -1,10 +1,12 @@
 //! The edges: HTTP and gRPC on one port. A handler parses its request, calls one use case and renders the result.
 
+mod browser;
 mod edge;
 mod extract;
 mod grpc;
 mod metrics;
 mod openapi;
+mod pages;
 mod problem;
 mod routes;
 mod server;
@@ -57,6 +59,12 @@ struct Api {
 }
 
 type Shared = Arc<Api>;
+
+impl Api {
+    fn issuer(&self) -> &str {
+        self.service.issuer()
+    }
+}
 
 /// Serves until `shutdown` is cancelled, then lets the requests under way finish.
 pub async fn serve(

@@ -14,12 +14,12 @@ const MAX_DETAIL_CHARACTERS: usize = 500;
 /// A handler returns this, and the edge, which knows the path and the correlation id, renders it.
 #[derive(Debug, Clone)]
 pub(crate) struct Problem {
-    status: StatusCode,
+    pub status: StatusCode,
     code: &'static str,
-    detail: String,
+    pub detail: String,
     /// Whether this is a verdict on a token.
     verdict: bool,
-    retry_after_s: u64,
+    pub retry_after_s: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -66,7 +66,7 @@ impl Problem {
 
     pub fn render(&self, response: &mut Response, path: &str, correlation_id: &str) {
         let (content_type, body) = if path.starts_with("/oauth/") {
-            if self.status == StatusCode::FORBIDDEN {
+            if self.status == StatusCode::FORBIDDEN && !matches!(self.code, "insufficient_scope" | "tenant_suspended") {
                 *response.status_mut() = StatusCode::BAD_REQUEST;
             }
             ("application/json", serde_json::to_vec(&self.as_oauth()))
@@ -78,6 +78,11 @@ impl Problem {
         headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
         headers.insert(CONTENT_LENGTH, body.len().into());
         match self.status {
+            // RFC 6750 §3.1
+            _ if self.code == "insufficient_scope" => drop(headers.insert(
+                WWW_AUTHENTICATE,
+                HeaderValue::from_static(r#"Bearer error="insufficient_scope", scope="openid""#),
+            )),
             StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
                 drop(headers.insert(RETRY_AFTER, self.retry_after_s.into()))
             }
@@ -105,6 +110,8 @@ impl Problem {
     fn as_oauth(&self) -> OAuthError {
         let error = match (self.code, self.status) {
             ("invalid_client" | "invalid_grant" | "invalid_scope" | "unsupported_grant_type", _) => self.code,
+            ("insufficient_scope" | "tenant_suspended" | "rate_limited", _) => self.code,
+            _ if self.verdict => "invalid_token",
             // RFC 8707 §2
             ("invalid_audience", _) => "invalid_target",
             (_, StatusCode::FORBIDDEN) => "unauthorized_client",
@@ -161,8 +168,13 @@ impl From<Error> for Problem {
                 StatusCode::INTERNAL_SERVER_ERROR
             }
         };
-        let retry_after_s = if let Error::Throttled { seconds } = error { seconds } else { 1 };
-        Self { retry_after_s, ..Self::new(status, error.code(), error.to_string()) }
+        let retry_after_s =
+            if let Error::Throttled { seconds } | Error::RateLimited { seconds, .. } = error { seconds } else { 1 };
+        Self {
+            retry_after_s,
+            verdict: matches!(error, Error::Token(_)),
+            ..Self::new(status, error.code(), error.to_string())
+        }
     }
 }
 

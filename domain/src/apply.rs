@@ -3,15 +3,14 @@
 //! A rule checks everything before it changes anything, so a refusal leaves no trace but in the audit trail,
 //! unless the act was suspicious.
 
-use std::sync::Arc;
-
 use prost::Message;
 
 use crate::audit::Act;
+pub(crate) use crate::callers::Caller;
 use crate::ids::Timestamp;
 use crate::model::command::Kind;
-use crate::model::{self, Client, Command, Context, Outcome, Refusal, Refused, caller, outcome};
-use crate::{FORMAT, SignedIn, State};
+use crate::model::{self, Command, Context, Outcome, Refused, outcome};
+use crate::{FORMAT, State};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Applied {
@@ -37,8 +36,16 @@ impl State {
         let command = Command::decode(command)?;
         let kind = command.kind.filter(|_| command.format <= FORMAT).ok_or(Undecodable::Newer)?;
         let context = command.context.unwrap_or_default();
-        let mut step =
-            Step { index, now, caller: Caller::System, context, act: None, fenced: false, reveals_only: None };
+        let mut step = Step {
+            index,
+            now,
+            caller: Caller::System,
+            context,
+            act: None,
+            tenant: String::new(),
+            fenced: false,
+            reveals_only: None,
+        };
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
             self.dispatch(kind, &mut step)
@@ -81,24 +88,19 @@ impl State {
             Kind::CleanKeys(_) => self.clean_keys(step),
             Kind::ReplaceLeakedKey(command) => self.replace_leaked_key(command, step),
             Kind::ImportKey(command) => self.import_key(command, step),
+            Kind::SignOut(command) => self.sign_out(command, step),
+            Kind::PutTenant(command) => self.put_tenant(command, step),
+            Kind::SuspendTenant(command) => self.suspend_tenant(command, step),
+            Kind::DeleteTenant(command) => self.delete_tenant(command, step),
+            Kind::CreateUsers(command) => self.create_users(command, step),
+            Kind::ChangeUser(command) => self.change_user(command, step),
+            Kind::GiveConsent(command) => self.give_consent(command, step),
+            Kind::PutProvider(command) => self.put_provider(command, step),
+            Kind::DeleteProvider(command) => self.delete_provider(command, step),
+            Kind::Federate(command) => self.federate(command, step),
+            Kind::PutLink(command) => self.put_link(command, step),
+            Kind::DeleteLink(command) => self.delete_link(command, step),
         }
-    }
-
-    /// A credential that changed after the node checked it makes the command stale. Otherwise a request could outlive
-    /// the change of secret that it raced.
-    fn identify(&self, caller: Option<model::Caller>, now: Timestamp) -> Result<Caller, Refused> {
-        let current = match caller.map(|caller| caller.kind) {
-            None => Some(Caller::System),
-            Some(None) => return Err(Refusal::Malformed.into()),
-            Some(Some(caller::Kind::Client(checked))) => {
-                let client = self.clients.get(&checked.id);
-                client.filter(|client| client.fence == checked.version).cloned().map(Caller::Client)
-            }
-            Some(Some(caller::Kind::Operator(checked))) => {
-                self.operators.signed_in(&checked.token_mac, now).map(Caller::Operator)
-            }
-        };
-        current.ok_or(Refusal::Stale.into())
     }
 }
 
@@ -114,6 +116,8 @@ pub(crate) struct Step {
     pub context: Context,
     /// What the audit trail will say of this command, if anything.
     pub act: Option<Act>,
+    /// The tenant in whose part of the trail that belongs.
+    pub tenant: String,
     fenced: bool,
     reveals_only: Option<u64>,
 }
@@ -129,40 +133,5 @@ impl Step {
     /// reveal every earlier one.
     pub fn reveals_only(&mut self, fence: u64) {
         self.reveals_only = Some(fence);
-    }
-}
-
-pub(crate) enum Caller {
-    System,
-    Client(Arc<Client>),
-    Operator(SignedIn),
-}
-
-impl Caller {
-    pub fn client(&self) -> Result<Arc<Client>, Refused> {
-        match self {
-            Self::Client(client) => Ok(client.clone()),
-            _ => Err(Refusal::Forbidden.into()),
-        }
-    }
-
-    pub fn operator(&self) -> Result<SignedIn, Refused> {
-        match self {
-            Self::Operator(signed_in) => Ok(signed_in.clone()),
-            _ => Err(Refusal::Forbidden.into()),
-        }
-    }
-
-    pub fn require_super(&self) -> Result<(), Refused> {
-        self.operator()?.is_super().then_some(()).ok_or(Refusal::Forbidden.into())
-    }
-
-    /// How records name this caller.
-    pub fn label(&self) -> String {
-        match self {
-            Self::System => "system".to_owned(),
-            Self::Client(client) => format!("client:{}", client.id),
-            Self::Operator(signed_in) => format!("operator:{}", signed_in.operator.username),
-        }
     }
 }

@@ -19,6 +19,9 @@ pub(crate) struct Audit {
     by_time: OrdSet<(Timestamp, u64)>,
     by_actor: OrdSet<(String, u64)>,
     by_kind: OrdSet<(String, u64)>,
+    by_tenant: OrdSet<(String, u64)>,
+    /// The events that tenants' own people and strangers cause.
+    unofficial: OrdSet<u64>,
     /// The events that anyone can cause at will without changing anything.
     idle: OrdSet<u64>,
     /// How many events were ever recorded.
@@ -30,6 +33,7 @@ pub struct AuditQuery {
     pub since: Option<Timestamp>,
     /// Events at this time are included.
     pub until: Option<Timestamp>,
+    pub tenant: Option<String>,
     pub actor: Option<String>,
     pub kind: Option<String>,
     /// Only events with a lower number.
@@ -100,6 +104,7 @@ impl State {
             suspicious: act.suspicious,
             address: step.context.address.clone(),
             correlation_id: step.context.correlation_id.clone(),
+            tenant: step.tenant.clone(),
         });
     }
 }
@@ -121,14 +126,21 @@ impl Audit {
         let refused = event.outcome != "ok" && !event.suspicious && event.kind != "session.replay";
         if refused || event.kind == "cluster.sweep" {
             self.idle.insert(event.number);
+        } else if !event.tenant.is_empty() && !event.actor.starts_with("operator:") {
+            self.unofficial.insert(event.number);
+        }
+        if !event.tenant.is_empty() {
+            self.by_tenant.insert((event.tenant.clone(), event.number));
         }
         self.by_number.insert(event.number, Arc::new(event));
     }
 
-    /// The event to drop from a full trail. A flood of idle ones displaces only half of the others.
+    /// The event to drop from a full trail. Idle events can take only half of it from the others, and what
+    /// tenants do only a third.
     pub fn most_dispensable(&self) -> Option<u64> {
         let idle = self.idle.get_min().filter(|_| 2 * self.idle.len() > self.len());
-        idle.or(self.by_number.keys().next()).copied()
+        let unofficial = self.unofficial.get_min().filter(|_| 3 * self.unofficial.len() > self.len());
+        idle.or(unofficial).or(self.by_number.keys().next()).copied()
     }
 
     pub fn remove(&mut self, number: u64) {
@@ -136,6 +148,8 @@ impl Audit {
         self.by_time.remove(&(Timestamp(event.at_ms), number));
         self.by_actor.remove(&(event.actor.clone(), number));
         self.by_kind.remove(&(event.kind.clone(), number));
+        self.by_tenant.remove(&(event.tenant.clone(), number));
+        self.unofficial.remove(&number);
         self.idle.remove(&number);
     }
 
@@ -146,15 +160,19 @@ impl Audit {
             query.until.map_or(u64::MAX, |until| first_at(until.plus_ms(1))).min(query.before.unwrap_or(u64::MAX));
         let start = query.since.map_or(0, first_at).min(end);
 
-        let by_actor = query.actor.map(|actor| (&self.by_actor, actor));
+        let by_tenant = query.tenant.map(|tenant| (&self.by_tenant, tenant));
+        let by_actor = query.actor.clone().map(|actor| (&self.by_actor, actor));
         let numbers: Box<dyn Iterator<Item = &u64>> =
-            match by_actor.or(query.kind.clone().map(|kind| (&self.by_kind, kind))) {
+            match by_tenant.or(by_actor).or(query.kind.clone().map(|kind| (&self.by_kind, kind))) {
                 Some((index, name)) => {
                     Box::new(index.range((name.clone(), start)..(name, end)).rev().map(|(_, number)| number))
                 }
                 None => Box::new(self.by_number.range(start..end).rev().map(|(number, _)| number)),
             };
         let events = numbers.filter_map(|number| self.by_number.get(number)).map(AsRef::as_ref);
-        events.filter(move |event| query.kind.as_ref().is_none_or(|kind| event.kind == *kind))
+        events.filter(move |event| {
+            query.kind.as_ref().is_none_or(|kind| event.kind == *kind)
+                && query.actor.as_ref().is_none_or(|actor| event.actor == *actor)
+        })
     }
 }

@@ -27,7 +27,8 @@ impl State {
         let default_lifetime_s = command.default_lifetime_s;
         self.key_ring = Arc::new(KeyRing { vault: Some(vault), default_lifetime_s, ..KeyRing::default() });
         self.change_ring(step, |ring, at| command.keys.into_iter().for_each(|key| ring.add(key, at)));
-        self.tenants.insert(DEFAULT_TENANT.to_owned(), Tenant { id: DEFAULT_TENANT.to_owned(), created_at_ms });
+        let id = DEFAULT_TENANT.to_owned();
+        self.add_tenant(Tenant { id, created_at_ms, updated_at_ms: created_at_ms, fence, ..Tenant::default() }, 0);
         self.operators.put(Operator { created_at_ms, fence, password_version: fence, ..operator });
         DONE
     }

@@ -8,13 +8,25 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::State;
 use crate::apply::{DONE, Ruling, Step};
-use crate::ids::{Incarnation, SessionId};
+use crate::ids::Incarnation;
 use crate::model::{Client, DeleteClient, PutClient, Refusal, outcome};
 
 pub const GRANT_CLIENT_CREDENTIALS: &str = "client_credentials";
 pub const GRANT_REFRESH_TOKEN: &str = "refresh_token";
+pub const GRANT_AUTHORIZATION_CODE: &str = "authorization_code";
+pub const GRANT_TOKEN_EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
+/// Starts the id of each built-in client, and no other name.
+pub const BUILT_IN_PREFIX: &str = "quorate:";
 /// Lets a client open, list and end sessions.
 pub const PERMISSION_SESSIONS: &str = "sessions";
+
+/// Suspending or deleting a tenant visits each of its clients in one step.
+const MAX_PER_TENANT: usize = 10_000;
+
+/// The client that owns the sessions of a tenant's own sign-ins.
+pub fn built_in_client_id(tenant: &str) -> String {
+    format!("{BUILT_IN_PREFIX}{tenant}")
+}
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Clients {
@@ -24,6 +36,8 @@ pub(crate) struct Clients {
     /// Each client id and audience in use, with its tenant and the number of uses. A name belongs to one tenant, so
     /// that no tenant can mint a token for another's API.
     names: OrdMap<String, (String, usize)>,
+    /// Each browser origin that a client names, with that client's id.
+    origins: OrdSet<(String, String)>,
 }
 
 impl Clients {
@@ -52,21 +66,27 @@ impl Clients {
         self.names.get(name).map(|(tenant, _)| tenant.as_str())
     }
 
+    pub fn knows_origin(&self, origin: &str) -> bool {
+        self.origins.get_next(&(origin.to_owned(), String::new())).is_some_and(|(known, _)| known == origin)
+    }
+
     pub fn put(&mut self, client: Client) {
         self.remove(&client.id);
         for name in names_of(&client) {
             self.names.entry(name.clone()).or_insert_with(|| (client.tenant.clone(), 0)).1 += 1;
         }
+        self.origins.extend(origins_of(&client));
         let client = Arc::new(client);
         self.by_tenant.insert((client.tenant.clone(), client.id.clone()));
         self.by_incarnation.insert(Incarnation(client.incarnation), client.clone());
         self.by_id.insert(client.id.clone(), client);
     }
 
-    fn remove(&mut self, id: &str) {
+    pub fn remove(&mut self, id: &str) {
         let Some(client) = self.by_id.remove(id) else { return };
         self.by_incarnation.remove(&Incarnation(client.incarnation));
         self.by_tenant.remove(&(client.tenant.clone(), client.id.clone()));
+        origins_of(&client).for_each(|key| drop(self.origins.remove(&key)));
         for name in names_of(&client) {
             match self.names.get_mut(name) {
                 Some((_, uses)) if *uses > 1 => *uses -= 1,
@@ -80,14 +100,16 @@ fn names_of(client: &Client) -> impl Iterator<Item = &String> {
     iter::once(&client.id).chain(&client.audiences)
 }
 
+fn origins_of(client: &Client) -> impl Iterator<Item = (String, String)> {
+    client.allowed_origins.iter().chain(&client.redirect_origins).map(|origin| (origin.clone(), client.id.clone()))
+}
+
 impl State {
     pub(crate) fn put_client(&mut self, command: PutClient, step: &mut Step) -> Ruling {
-        step.caller.require_super()?;
         let mut client = command.client.ok_or(Refusal::Malformed)?;
+        step.require_admin(&client.tenant)?;
         step.audit(if command.replaces == 0 { "client.create" } else { "client.change" }, &client.id);
-        if !self.tenants.contains_key(&client.tenant) {
-            return Err(Refusal::NotFound.about(client.tenant));
-        }
+        client.suspended = self.tenants.realm(&client.tenant)?.tenant.suspended;
         let foreign = |name: &&String| self.clients.owner_of(name).is_some_and(|owner| owner != client.tenant);
         if let Some(name) = names_of(&client).find(foreign) {
             return Err(Refusal::NameTaken.about(name));
@@ -95,6 +117,9 @@ impl State {
         match (self.clients.get(&client.id), command.replaces) {
             (Some(_), 0) => return Err(Refusal::Exists.about(client.id)),
             (None, 0) if self.clients.incarnation(Incarnation(client.incarnation)).is_none() => {
+                if self.clients.of_tenant(&client.tenant, "").count() > MAX_PER_TENANT {
+                    return Err(Refusal::TenantFull.about("clients"));
+                }
                 client.created_at_ms = step.now.0;
             }
             (Some(old), version) if old.fence == version => {
@@ -106,6 +131,10 @@ impl State {
         if !kept && self.key_ring.signing(client.algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.algorithm().name()));
         }
+        let signs_in = client.has_grant(GRANT_AUTHORIZATION_CODE);
+        if signs_in && self.key_ring.signing(client.id_algorithm(), &client.tenant).is_none() {
+            return Err(Refusal::NoSigningKey.about(client.id_algorithm().name()));
+        }
         self.cover_lifetime(client.access_token_ttl_s.unwrap_or(0));
         client.updated_at_ms = step.now.0;
         client.fence = step.fence();
@@ -113,17 +142,18 @@ impl State {
         Ok(outcome::Kind::Client(client))
     }
 
-    /// The client's tokens die with it, because validation looks for its incarnation. Its sessions could be too many
-    /// for one step, so sweeps mark them as ended afterwards.
+    /// The client's tokens die with it, because validation looks for its incarnation.
     pub(crate) fn delete_client(&mut self, command: DeleteClient, step: &mut Step) -> Ruling {
-        step.caller.require_super()?;
+        step.require_admin(&command.tenant)?;
         step.audit("client.delete", &command.id);
         if self.clients.get(&command.id).is_none_or(|client| client.tenant != command.tenant) {
             return Err(Refusal::NotFound.about(command.id));
         }
+        if command.id.starts_with(BUILT_IN_PREFIX) {
+            return Err(Refusal::WrongState.about("built in"));
+        }
         self.clients.remove(&command.id);
-        self.last_erasure = step.fence();
-        self.orphan_cursor = Some(SessionId::MIN);
+        self.orphan_sessions(step);
         DONE
     }
 }

@@ -1,4 +1,4 @@
-//! The replicated state machine: every rule about sessions, clients, keys and operators.
+//! The replicated state machine: every rule about sessions, tenants, people, clients, keys and operators.
 //!
 //! [`State::apply`] turns a command into an outcome and [`View`] answers queries. Nothing here does I/O, reads a
 //! clock or draws randomness, so every replica reaches the same state from the same log.
@@ -9,7 +9,10 @@
 mod apply;
 mod audit;
 mod bootstrap;
+mod callers;
 mod clients;
+mod consents;
+mod federation;
 mod ids;
 mod keys;
 mod operators;
@@ -18,7 +21,9 @@ mod sessions;
 mod snapshot;
 mod state;
 mod sweep;
+mod tenants;
 mod tokens;
+mod users;
 mod view;
 
 #[cfg(test)]
@@ -27,7 +32,11 @@ mod tests;
 pub use apply::{Applied, Undecodable};
 pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
-pub use clients::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, PERMISSION_SESSIONS};
+pub use callers::Person;
+pub use clients::{
+    BUILT_IN_PREFIX, GRANT_AUTHORIZATION_CODE, GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_TOKEN_EXCHANGE,
+    PERMISSION_SESSIONS, built_in_client_id,
+};
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
 pub use keys::KeyRing;
 pub use operators::SignedIn;
@@ -35,7 +44,9 @@ pub use operators::SignedIn;
 pub use quorate_proto::state as model;
 pub use sessions::{Session, SessionStatus};
 pub use state::State;
+pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
+pub use users::{ROLE_ADMIN, fold, is_admin};
 pub use view::View;
 
 /// The newest format of commands and records that this release reads.

@@ -8,8 +8,9 @@ use prost::Message;
 use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::record::Kind;
-use crate::model::{Client, Header, Operator, Record};
+use crate::model::{Client, Header, Operator, Provider, Record, Tenant, User};
 use crate::sessions::Session;
+use crate::tenants::Realm;
 use crate::{FORMAT, State};
 
 impl State {
@@ -31,7 +32,7 @@ impl State {
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
             .chain(self.key_ring.keys().cloned().map(Kind::Key))
-            .chain(self.tenants.values().cloned().map(Kind::Tenant))
+            .chain(self.tenants.after("").flat_map(records_of))
             .chain(self.clients.iter().map(|client| Kind::Client(Client::clone(client))))
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
             .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
@@ -46,7 +47,16 @@ impl State {
             Kind::Header(header) => self.import_header(header)?,
             Kind::Vault(vault) => Arc::make_mut(&mut self.key_ring).vault = Some(vault),
             Kind::Key(key) => drop(Arc::make_mut(&mut self.key_ring).keys.insert(key.kid.clone(), key)),
-            Kind::Tenant(tenant) => drop(self.tenants.insert(tenant.id.clone(), tenant)),
+            // A record without a version is from before tenants had built-in clients.
+            Kind::Tenant(tenant) if tenant.fence == 0 => self.add_tenant(Tenant { fence: 1, ..tenant }, 0),
+            Kind::Tenant(tenant) => self.tenants.put(tenant),
+            Kind::User(user) => self.realm_of(&user.tenant)?.users.put(user),
+            Kind::Provider(provider) => self.realm_of(&provider.tenant)?.put_provider(provider),
+            Kind::Link(link) => {
+                let upstream = self.realm_of(&link.tenant)?.upstream_mut(&link.provider);
+                upstream.map_err(|_| Undecodable::Field("provider"))?.put(link);
+            }
+            Kind::Consent(consent) => self.realm_of(&consent.tenant)?.consents.put(consent),
             Kind::Client(client) => self.clients.put(client),
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
@@ -57,6 +67,10 @@ impl State {
             }
         }
         Ok(())
+    }
+
+    fn realm_of(&mut self, tenant: &str) -> Result<&mut Realm, Undecodable> {
+        self.tenants.realm_mut(tenant).map_err(|_| Undecodable::Field("tenant"))
     }
 
     fn import_header(&mut self, header: Header) -> Result<(), Undecodable> {
@@ -76,4 +90,16 @@ impl State {
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())
     }
+}
+
+/// Each record comes after those that it belongs to.
+fn records_of(realm: &Realm) -> impl Iterator<Item = Kind> {
+    let upstreams = realm.providers.values().flat_map(|upstream| {
+        iter::once(Kind::Provider(Provider::clone(&upstream.provider)))
+            .chain(upstream.links_after("").cloned().map(Kind::Link))
+    });
+    iter::once(Kind::Tenant(Tenant::clone(&realm.tenant)))
+        .chain(realm.users.after("").map(|user| Kind::User(User::clone(user))))
+        .chain(upstreams)
+        .chain(realm.consents.iter().cloned().map(Kind::Consent))
 }

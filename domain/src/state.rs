@@ -2,21 +2,19 @@
 
 use std::sync::Arc;
 
-use imbl::OrdMap;
-
 use crate::audit::Audit;
 use crate::clients::Clients;
 use crate::ids::{SessionId, Timestamp};
 use crate::keys::KeyRing;
-use crate::model::Tenant;
 use crate::operators::Operators;
 use crate::sessions::Sessions;
+use crate::tenants::Tenants;
 use crate::tokens::RevokedTokens;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct State {
     pub(crate) key_ring: Arc<KeyRing>,
-    pub(crate) tenants: OrdMap<String, Tenant>,
+    pub(crate) tenants: Tenants,
     pub(crate) clients: Clients,
     pub(crate) operators: Operators,
     pub(crate) sessions: Sessions,

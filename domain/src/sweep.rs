@@ -5,13 +5,14 @@ use std::time::Duration;
 use crate::State;
 use crate::apply::{Ruling, Step};
 use crate::ids::{SessionId, Timestamp, TokenId};
-use crate::model::{EndReason, Sweep, outcome};
+use crate::model::{Sweep, outcome};
 
 enum Expired {
     Session(SessionId),
     RevokedToken(Timestamp, TokenId),
     Key(String),
     Event(u64),
+    PendingTenant(String),
 }
 
 impl State {
@@ -34,6 +35,7 @@ impl State {
                 Some(Expired::RevokedToken(at, id)) => drop(self.revoked_tokens.remove(&(at, id))),
                 Some(Expired::Key(kid)) => self.change_ring(step, |ring, _| drop(ring.keys.remove(&kid))),
                 Some(Expired::Event(number)) => self.audit.remove(number),
+                Some(Expired::PendingTenant(id)) => self.remove_tenant(&id, step),
                 None => break,
             }
             removed += 1;
@@ -55,20 +57,27 @@ impl State {
         let too_old = |at: u64| sweep.audit_retention_ms.is_some_and(|kept| at.saturating_add(kept) <= now.0);
         let too_many = sweep.max_audit_events.is_some_and(|most| self.audit.len() > most as usize);
         let event = || self.audit.iter().next().filter(|oldest| too_old(oldest.at_ms)).map(|oldest| oldest.number);
+        let pending = || self.tenants.first_pending().filter(|(until, _)| *until <= now).map(|(_, id)| id.clone());
         session
+            .or_else(|| pending().map(Expired::PendingTenant))
             .or_else(|| token().map(|(at, id)| Expired::RevokedToken(at, id)))
             .or_else(|| key().map(|key| Expired::Key(key.kid.clone())))
             .or_else(|| event().or(self.audit.most_dispensable().filter(|_| too_many)).map(Expired::Event))
     }
 
-    /// Marks the sessions of deleted clients as ended, so that they stop counting towards their subjects' limits.
+    /// Marks the sessions of deleted or suspended clients as ended, so that they stop counting towards their subjects' limits.
     fn end_orphans(&mut self, limit: usize, step: &mut Step) {
         let Some(cursor) = self.orphan_cursor else { return };
         let mut sessions = self.sessions.from(cursor);
         let examined = sessions.by_ref().take(limit);
-        let orphans: Vec<_> = examined.filter(|s| self.clients.incarnation(s.client).is_none()).map(|s| s.id).collect();
+        let orphans: Vec<_> = examined
+            .filter(|s| self.clients.incarnation(s.client).is_none())
+            .map(|s| (s.id, self.orphan_reason(s)))
+            .collect();
         self.orphan_cursor = sessions.next().map(|session| session.id);
         drop(sessions);
-        self.end_sessions(&orphans, EndReason::ClientDeleted, step);
+        for (id, reason) in orphans {
+            self.end_sessions(&[id], reason, step);
+        }
     }
 }

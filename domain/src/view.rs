@@ -4,9 +4,9 @@ use std::cell::Cell;
 
 use crate::ids::{Incarnation, SessionId, Timestamp};
 use crate::keys::KeyRing;
-use crate::model::{AuditEvent, Client, Key, KeyState, Operator, Tenant};
-use crate::sessions::{Session, SessionStatus, SubjectKey};
-use crate::{AuditQuery, SignedIn, State};
+use crate::model::{AuditEvent, Client, EndReason, Key, KeyState, Operator};
+use crate::sessions::{Session, SessionStatus};
+use crate::{AuditQuery, BUILT_IN_PREFIX, Person, SignedIn, State};
 
 pub struct View<'a> {
     pub(crate) state: &'a State,
@@ -61,8 +61,9 @@ impl<'a> View<'a> {
         foreign
     }
 
-    pub fn tenant(&self, id: &str) -> Option<&'a Tenant> {
-        self.found(self.state.tenants.get(id))
+    /// Whether any client lets pages of this origin call Quorate.
+    pub fn knows_origin(&self, origin: &str) -> bool {
+        self.found(self.state.clients.knows_origin(origin).then_some(())).is_some()
     }
 
     pub fn client(&self, id: &str) -> Option<&'a Client> {
@@ -71,10 +72,14 @@ impl<'a> View<'a> {
         Some(client)
     }
 
-    /// The tenant's clients whose ids come after `after`.
+    /// The tenant's registered clients whose ids come after `after`.
     pub fn clients(&self, tenant: &str, after: &str) -> impl Iterator<Item = &'a Client> + use<'a> {
         self.needs_latest();
-        self.state.clients.of_tenant(tenant, after).map(AsRef::as_ref)
+        self.state
+            .clients
+            .of_tenant(tenant, after)
+            .map(AsRef::as_ref)
+            .filter(|client| !client.id.starts_with(BUILT_IN_PREFIX))
     }
 
     pub fn operator(&self, username: &str) -> Option<&'a Operator> {
@@ -113,18 +118,33 @@ impl<'a> View<'a> {
         self.state.session_status(session, now)
     }
 
+    /// Why a revoked session was ended. Until a sweep gets to it, that of a deleted client has no record that says so.
+    pub fn end_reason(&self, session: &Session) -> EndReason {
+        session.ending.as_ref().map_or_else(|| self.state.orphan_reason(session), |ending| ending.reason())
+    }
+
+    /// Who holds the session, if it is active.
+    pub fn person(&self, id: SessionId, now: Timestamp) -> Option<Person> {
+        let session = self.session(id)?;
+        let person = self.state.holder_of(session);
+        self.reveal(person.user.as_ref().map_or(0, |user| user.fence));
+        self.found((self.state.session_status(session, now) == SessionStatus::Active).then_some(person))
+    }
+
     /// The subject's active sessions that are numbered above `after`, oldest first; with `only`, those of one client.
+    /// With `by_name`, an address also finds the sessions of its user.
     pub fn active_sessions(
         &self,
         tenant: &str,
         subject: &str,
         only: Option<Incarnation>,
+        by_name: bool,
         after: u64,
         now: Timestamp,
     ) -> impl Iterator<Item = &'a Session> + use<'a> {
         self.needs_latest();
         let state = self.state;
-        state.sessions.of_subject(SubjectKey::new(tenant, subject), after).filter(move |session| {
+        state.sessions_of(tenant, subject, by_name, after).into_iter().filter(move |session| {
             only.is_none_or(|client| session.client == client)
                 && state.session_status(session, now) == SessionStatus::Active
         })

@@ -2,6 +2,8 @@
 //!
 //! Fields may be added to any of them. A field number is never reused, and its meaning never changes.
 
+use std::sync::LazyLock;
+
 pub use generated::quorate::peer::v1 as peer;
 pub use generated::quorate::state::v1 as state;
 pub use generated::quorate::storage::v1 as storage;
@@ -65,6 +67,7 @@ labels! {
     OperatorRole: "OPERATOR_ROLE_",
     OperatorState: "OPERATOR_STATE_",
     Refusal: "REFUSAL_",
+    SessionKind: "SESSION_KIND_",
 }
 
 impl state::Algorithm {
@@ -78,12 +81,54 @@ impl state::Algorithm {
             Self::Hs256 => "HS256",
         }
     }
+
+    fn or(self, default: Self) -> Self {
+        if self == Self::Unspecified { default } else { self }
+    }
 }
 
 impl state::Client {
     /// What this client's access tokens are signed with.
     pub fn algorithm(&self) -> state::Algorithm {
-        let chosen = self.token_profile.map(|profile| profile.algorithm());
-        chosen.filter(|chosen| *chosen != state::Algorithm::Unspecified).unwrap_or(state::Algorithm::Es256)
+        self.token_profile.as_ref().map(|profile| profile.algorithm()).unwrap_or_default().or(state::Algorithm::Es256)
+    }
+
+    /// What its ID tokens are signed with (OpenID Connect Core §3.1.3.7).
+    pub fn id_algorithm(&self) -> state::Algorithm {
+        self.id_token_algorithm().or(state::Algorithm::Rs256)
+    }
+
+    /// A client that signs people in needs no registration of the two scopes that only steer the protocol.
+    pub fn allows_scope(&self, scope: &str) -> bool {
+        let steers = matches!(scope, "openid" | "offline_access");
+        self.scopes.iter().any(|own| own == scope) || (steers && self.has_grant("authorization_code"))
+    }
+
+    pub fn has_grant(&self, grant: &str) -> bool {
+        self.grant_types.iter().any(|own| own == grant)
+    }
+
+    /// Tells it from every other client that has had its id. Unlike the incarnation, this outlasts a suspension.
+    pub fn identity(&self) -> u64 {
+        self.first_incarnation.unwrap_or(self.incarnation)
+    }
+}
+
+impl state::Tenant {
+    pub fn settings(&self) -> &state::TenantSettings {
+        static DEFAULT: LazyLock<state::TenantSettings> = LazyLock::new(Default::default);
+        self.settings.as_ref().unwrap_or(&DEFAULT)
+    }
+}
+
+impl state::User {
+    pub fn profile(&self) -> &state::Profile {
+        static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);
+        self.profile.as_ref().unwrap_or(&DEFAULT)
+    }
+
+    /// The second factor, if signing in needs one.
+    pub fn confirmed_otp(&self) -> Option<&state::Otp> {
+        self.otp.as_ref().filter(|otp| otp.confirmed)
     }
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::time::millis;
-use crate::{AuthenticatedOperator, Call, Error, Page, PageRequest, Service};
+use crate::{AuthenticatedOperator, Call, Error, Page, PageRequest, Service, TenantAdmin};
 
 const ANONYMOUS_EVERY_MS: u64 = 1000;
 const ANONYMOUS_BURST: u64 = 20;
@@ -29,9 +29,11 @@ pub struct AuditEvent {
     /// Greater for each later event.
     pub id: u64,
     pub at: String,
-    /// `operator:NAME`, `client:ID`, `system` or `anonymous`.
+    /// `operator:NAME`, `client:ID`, `user:ID`, `system` or `anonymous`.
     pub actor: String,
     pub kind: String,
+    /// Null for an act on the cluster as a whole.
+    pub tenant_id: Option<String>,
     pub target: Option<String>,
     /// `ok`, or why the act was refused.
     pub outcome: String,
@@ -53,7 +55,26 @@ impl Service {
         filter: AuditFilter,
         page: &PageRequest,
     ) -> Result<Page<AuditEvent>, Error> {
+        self.search_audit(None, filter, page).await
+    }
+
+    pub async fn tenant_audit(
+        &self,
+        admin: &TenantAdmin,
+        filter: AuditFilter,
+        page: &PageRequest,
+    ) -> Result<Page<AuditEvent>, Error> {
+        self.search_audit(Some(admin.tenant()), filter, page).await
+    }
+
+    async fn search_audit(
+        &self,
+        tenant: Option<&str>,
+        filter: AuditFilter,
+        page: &PageRequest,
+    ) -> Result<Page<AuditEvent>, Error> {
         let query = AuditQuery {
+            tenant: tenant.map(str::to_owned),
             since: filter.since.map(|text| parse_time("since", &text)).transpose()?,
             until: filter.until.map(|text| parse_time("until", &text)).transpose()?,
             actor: filter.actor,
@@ -61,7 +82,11 @@ impl Service {
             before: Some(page.after()?).filter(|number| *number > 0),
         };
         self.read(Consistency::Default, |reader| {
-            page.take(reader.settings, reader.view.audit(query.clone()), |event| event.number, describe)
+            // An earlier tenant of the same id was someone else.
+            let created =
+                tenant.map(|id| reader.tenant(id).map(|tenant| Timestamp(tenant.created_at_ms))).transpose()?;
+            let query = AuditQuery { since: query.since.max(created), ..query.clone() };
+            page.take(reader.settings, reader.view.audit(query), |event| event.number, describe)
         })
         .await
     }
@@ -114,6 +139,7 @@ fn describe(event: &model::AuditEvent) -> AuditEvent {
         at: humantime::format_rfc3339_millis(UNIX_EPOCH + Duration::from_millis(event.at_ms)).to_string(),
         actor: event.actor,
         kind: event.kind,
+        tenant_id: given(event.tenant),
         target: given(event.target),
         outcome: event.outcome,
         suspicious: event.suspicious,

@@ -4,24 +4,27 @@ use std::net::IpAddr;
 use std::ops::Deref;
 
 use quorate_domain::model::{Caller, Client, ClientCaller, OperatorCaller, OperatorRole, caller};
-use quorate_domain::{Incarnation, PERMISSION_SESSIONS};
+use quorate_domain::{Incarnation, PERMISSION_SESSIONS, TenantView};
 use quorate_raft::Consistency;
 
 use crate::consensus::Reader;
 use crate::vault::{DataKey, Mac, Purpose};
-use crate::{Error, Secret, Service};
+use crate::{Error, Meter, Secret, Service};
 
 /// Where a request came from.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Call {
     pub correlation_id: String,
     /// Absent for the cluster's own work.
     pub address: Option<IpAddr>,
+    /// These two are set only on the routes that people use.
+    pub user_agent: Option<String>,
+    pub meter: Option<Meter>,
 }
 
 impl Call {
     pub(crate) fn job(name: &str) -> Self {
-        Self { correlation_id: name.to_owned(), address: None }
+        Self { correlation_id: name.to_owned(), ..Self::default() }
     }
 }
 
@@ -29,6 +32,7 @@ impl Call {
 #[derive(Debug, Clone)]
 pub struct ClientCredentials {
     pub id: String,
+    /// Empty for a public client.
     pub secret: Secret,
     /// Another reading of the same secret, where its encoding was ambiguous.
     pub alternative: Option<Secret>,
@@ -47,7 +51,7 @@ impl AuthenticatedClient<'_> {
     }
 
     pub fn with_grant(self, grant: &'static str) -> Result<Self, Error> {
-        self.grant_types.iter().any(|own| own == grant).then_some(self).ok_or(Error::GrantNotAllowed(grant))
+        self.has_grant(grant).then_some(self).ok_or(Error::GrantNotAllowed(grant))
     }
 
     pub fn with_sessions(self) -> Result<Self, Error> {
@@ -56,18 +60,24 @@ impl AuthenticatedClient<'_> {
     }
 }
 
-impl Deref for AuthenticatedClient<'_> {
-    type Target = Client;
+impl<'a> Deref for AuthenticatedClient<'a> {
+    type Target = &'a Client;
 
-    fn deref(&self) -> &Client {
-        self.0
+    fn deref(&self) -> &&'a Client {
+        &self.0
     }
+}
+
+/// Someone in whose name a command can be proposed.
+pub(crate) trait Actor: Sync {
+    /// The caller for a command, if they are still signed in.
+    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error>;
 }
 
 /// A client secret is kept as a MAC, not as a password hash: without the data key there is nothing to guess against,
 /// and the check costs a microsecond.
-pub(crate) fn client_secret_mac(data_key: &DataKey, incarnation: u64, secret: &Secret) -> Mac {
-    data_key.mac(Purpose::CLIENT_SECRET, &[&incarnation.to_be_bytes(), secret.expose().as_bytes()])
+pub(crate) fn client_secret_mac(data_key: &DataKey, client: &Client, secret: &Secret) -> Mac {
+    data_key.mac(Purpose::CLIENT_SECRET, &[&client.identity().to_be_bytes(), secret.expose().as_bytes()])
 }
 
 #[derive(Debug, Clone)]
@@ -95,9 +105,10 @@ impl AuthenticatedOperator {
     pub(crate) fn in_person(&self) -> Result<(), Error> {
         self.in_person.then_some(()).ok_or(Error::Forbidden("this needs an operator's session, not an API token"))
     }
+}
 
-    /// The caller for a command, if the operator is still signed in.
-    pub(crate) fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
+impl Actor for AuthenticatedOperator {
+    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
         reader.view.signed_in_operator(&self.token_mac, reader.now).ok_or(Error::InvalidOperator)?;
         Ok(Some(Caller { kind: Some(caller::Kind::Operator(OperatorCaller { token_mac: self.token_mac.clone() })) }))
     }
@@ -114,14 +125,37 @@ impl Deref for SuperOperator {
     }
 }
 
+impl Actor for SuperOperator {
+    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
+        self.0.caller(reader)
+    }
+}
+
 impl<'a> Reader<'a> {
+    /// As [`Self::authenticate`], where a public client may act too.
+    pub fn identify(&self, credentials: &ClientCredentials) -> Result<AuthenticatedClient<'a>, Error> {
+        match self.view.client(&credentials.id) {
+            Some(client) if client.public && credentials.secret.expose().is_empty() => in_service(client),
+            _ => self.authenticate(credentials),
+        }
+    }
+
+    /// The client as which Quorate itself opens sessions for the tenant's people.
+    pub fn built_in(&self, tenant: TenantView<'_, 'a>) -> Result<AuthenticatedClient<'a>, Error> {
+        in_service(tenant.built_in_client().ok_or(Error::NotFound("tenant"))?)
+    }
+
     pub fn authenticate(&self, credentials: &ClientCredentials) -> Result<AuthenticatedClient<'a>, Error> {
         let data_key = self.data_key()?;
         let client = self.view.client(&credentials.id).ok_or(Error::InvalidClient)?;
-        let right = |secret| client_secret_mac(data_key, client.incarnation, secret).matches(&client.secret_mac);
+        let right = |secret| client_secret_mac(data_key, client, secret).matches(&client.secret_mac);
         let accepted = right(&credentials.secret) || credentials.alternative.as_ref().is_some_and(right);
-        accepted.then_some(AuthenticatedClient(client)).ok_or(Error::InvalidClient)
+        if accepted { in_service(client) } else { Err(Error::InvalidClient) }
     }
+}
+
+fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
+    if client.suspended { Err(Error::SUSPENDED) } else { Ok(AuthenticatedClient(client)) }
 }
 
 impl Service {

@@ -2,13 +2,14 @@
 
 use prost::Message;
 use quorate_domain::model::{self, Command, Refusal, Refused, command, outcome};
-use quorate_domain::{KeyRing, Timestamp, View};
+use quorate_domain::{KeyRing, TenantView, Timestamp, View};
 use quorate_raft::{Consistency, Reading};
 
+use crate::callers::Actor;
 use crate::keys::OpenRing;
 use crate::time::millis;
 use crate::vault::DataKey;
-use crate::{AuthenticatedOperator, Call, Error, Replica, Service, Settings};
+use crate::{Call, Error, Replica, Service, Settings};
 
 /// How often a command may turn out stale before the caller is told to come back.
 pub(crate) const ATTEMPTS: usize = 8;
@@ -37,6 +38,10 @@ impl<'a> Reader<'a> {
     /// The key ring, for an answer that a rotation would not change.
     pub fn any_ring(&self) -> Result<&'a OpenRing, Error> {
         self.replica.ring(self.service).inspect_err(|_| self.view.needs_latest())
+    }
+
+    pub fn tenant(&self, id: &str) -> Result<TenantView<'_, 'a>, Error> {
+        self.view.tenant(id).ok_or(Error::NotFound("tenant"))
     }
 
     pub fn data_key(&self) -> Result<&'a DataKey, Error> {
@@ -96,16 +101,16 @@ impl Service {
         Err(Error::Busy)
     }
 
-    /// Proposes the command that `make` returns, in the operator's name. A refusal is about a `thing`.
+    /// Proposes the command that `make` returns, in the actor's name. A refusal is about a `thing`.
     pub(crate) async fn act(
         &self,
         call: &Call,
-        operator: &AuthenticatedOperator,
+        actor: &impl Actor,
         thing: &'static str,
         make: impl Fn(&Reader<'_>) -> Result<command::Kind, Error> + Sync,
     ) -> Result<outcome::Kind, Error> {
         let prepare =
-            |reader: &Reader<'_>| Ok(Proposal { caller: operator.caller(reader)?, command: make(reader)?, keep: () });
+            |reader: &Reader<'_>| Ok(Proposal { caller: actor.caller(reader)?, command: make(reader)?, keep: () });
         self.write(call, prepare).await?.0.map_err(|refused| Error::refused(refused, thing))
     }
 
@@ -115,8 +120,10 @@ impl Service {
         caller: Option<model::Caller>,
         kind: command::Kind,
     ) -> Result<Ruling, Error> {
-        // Opening a session is never audited, and is most of the log.
-        let context = (!matches!(kind, command::Kind::OpenSession(_))).then(|| model::Context {
+        // A client's opening of a session is never audited, and is most of the log.
+        let routine =
+            matches!(&kind, command::Kind::OpenSession(open) if open.basis.is_none() && open.details.is_some());
+        let context = (!routine).then(|| model::Context {
             address: call.address.map(|address| address.to_string()).unwrap_or_default(),
             correlation_id: call.correlation_id.clone(),
             suspicion_limit: self.settings.suspicion_limit,

@@ -1,9 +1,9 @@
 //! What a verifier or an OAuth client needs to know about this issuer (RFC 8414 §2).
 
 use quorate_domain::model::Algorithm;
-use quorate_domain::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN};
 
 use crate::Service;
+use crate::clients::GRANTS;
 
 #[derive(Debug)]
 pub struct Discovery<'a> {
@@ -13,10 +13,14 @@ pub struct Discovery<'a> {
 }
 
 impl Service {
+    pub fn issuer(&self) -> &str {
+        &self.settings.issuer
+    }
+
     pub fn discovery(&self) -> Discovery<'_> {
         Discovery {
             issuer: &self.settings.issuer,
-            grant_types: vec![GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN],
+            grant_types: GRANTS.into(),
             algorithms: [Algorithm::Es256, Algorithm::Rs256, Algorithm::Eddsa].map(Algorithm::name).into(),
         }
     }

@@ -3,6 +3,8 @@
 use quorate_domain::model::{Refusal, Refused};
 use quorate_raft::Unavailable;
 
+use crate::Rejection;
+
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     #[error("{0}")]
@@ -19,6 +21,10 @@ pub enum Error {
     StaleNotAllowed,
     #[error("{0}")]
     InvalidGrant(&'static str),
+    #[error("the link is not valid: it has been used, has expired, or was not copied whole")]
+    InvalidLink,
+    #[error("{0}")]
+    RegistrationRefused(String),
 
     #[error("the client id or secret is missing or wrong")]
     InvalidClient,
@@ -28,8 +34,17 @@ pub enum Error {
     InvalidLogin,
     #[error("{0}")]
     InvalidProof(&'static str),
-    #[error("the operator is locked")]
+    #[error(transparent)]
+    Token(#[from] Rejection),
+    #[error("a one-time code is needed")]
+    OtpRequired,
+    #[error("the one-time code is wrong, or has been used")]
+    InvalidOtp,
+    #[error("the account is locked")]
     Locked,
+    /// The caller is known, and may not go on for a reason that has a code of its own.
+    #[error("{detail}")]
+    Denied { code: &'static str, detail: &'static str },
 
     #[error("the client is not registered for the grant type {0:?}")]
     GrantNotAllowed(&'static str),
@@ -47,6 +62,8 @@ pub enum Error {
     Conflict { code: &'static str, detail: String },
     #[error("there have been too many wrong passwords; try again in {seconds} s")]
     Throttled { seconds: u64 },
+    #[error("there have been too many requests ({setting}); try again in {seconds} s")]
+    RateLimited { setting: &'static str, seconds: u64 },
 
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
@@ -58,6 +75,8 @@ pub enum Error {
     ClockBehind,
     #[error("this node cannot open the cluster's keys with its cluster secret")]
     Sealed,
+    #[error("a service that the tenant relies on could not be used: {0}")]
+    Upstream(&'static str),
 
     #[error("{0}")]
     Internal(&'static str),
@@ -100,6 +119,14 @@ impl Error {
             Self::InvalidOperator => (Class::Unauthenticated, "unauthenticated"),
             Self::InvalidLogin => (Class::Unauthenticated, "invalid_credentials"),
             Self::InvalidProof(_) => (Class::Unauthenticated, "invalid_credentials"),
+            Self::InvalidLink => (Class::Invalid, "invalid_link"),
+            Self::RegistrationRefused(_) => (Class::Invalid, "registration_refused"),
+            Self::Token(rejection) => (Class::Unauthenticated, rejection.code()),
+            Self::OtpRequired => (Class::Unauthenticated, "otp_required"),
+            Self::InvalidOtp => (Class::Unauthenticated, "invalid_otp"),
+            Self::Denied { code, .. } => (Class::Forbidden, code),
+            Self::RateLimited { .. } => (Class::Throttled, "rate_limited"),
+            Self::Upstream(_) => (Class::Unavailable, "upstream_unavailable"),
             Self::Locked => (Class::Forbidden, "locked"),
             Self::Conflict { code, .. } => (Class::Conflict, code),
             Self::Throttled { .. } => (Class::Throttled, "too_many_attempts"),
@@ -150,6 +177,12 @@ impl Error {
             Refusal::Protected => {
                 Self::conflict("protected", "a super cannot be deleted, and nobody can lock themselves")
             }
+            Refusal::OtpSpent => Self::InvalidOtp,
+            Refusal::TenantFull => {
+                Self::conflict("too_many", format!("the limit on {} has been reached", refused.name))
+            }
+            Refusal::NotLinked => Self::NOT_LINKED,
+            Refusal::Oneself => Self::conflict("protected", "admins cannot lock or delete themselves"),
             Refusal::Malformed | Refusal::Unspecified => Self::Internal("the cluster refused a malformed command"),
         }
     }
@@ -165,6 +198,11 @@ impl Error {
         )
     }
 
+    pub(crate) const SUSPENDED: Self = Self::Denied { code: "tenant_suspended", detail: "the tenant is suspended" };
+    pub(crate) const NOT_LINKED: Self = Self::Denied {
+        code: "not_linked",
+        detail: "this identity is not linked to a user here, and cannot be linked automatically; ask an admin",
+    };
     pub(crate) const SESSION_ENDED: Self = Self::InvalidGrant("the session has been revoked");
     pub(crate) const WRONG_OUTCOME: Self = Self::Internal("a command had an outcome of the wrong kind");
 }

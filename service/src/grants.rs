@@ -40,6 +40,7 @@ impl Service {
                 jti: new_jti(client)?,
                 sid: None,
                 lifetime: reader.settings.access_ttl(&client),
+                extends_key: false,
                 claims: text_claims([("grant_type", GRANT_CLIENT_CREDENTIALS)]),
             })?;
             Ok(issued.tokens)
@@ -72,6 +73,7 @@ impl Service {
                 jti: new_jti(client)?,
                 sid: None,
                 lifetime: reader.settings.service_token_ttl,
+                extends_key: false,
                 claims: text_claims([("type", "service"), ("calling_service", &client.id), ("target_service", target)]),
             })?;
             Ok(issued.tokens)

@@ -52,6 +52,17 @@ pub struct Tokens {
     pub expires_in: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scope: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id_token: Option<Secret>,
+    /// For a token exchange.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub issued_token_type: Option<&'static str>,
+    /// What the tenant's backend had to add.
+    #[serde(rename = "_additional", skip_serializing_if = "Option::is_none")]
+    pub additional: Option<Value>,
+    /// Seconds for which the refresh token can lie unused.
+    #[serde(skip)]
+    pub refresh_expires_in: u64,
 }
 
 /// One audience or several (RFC 7519 §4.1.3).
@@ -116,6 +127,8 @@ pub(crate) struct Draft<'a> {
     pub jti: String,
     pub sid: Option<String>,
     pub lifetime: Duration,
+    /// Whether the command that goes with it has the key kept for that long, whatever the settings say.
+    pub extends_key: bool,
     /// Claims beyond those that every token has.
     pub claims: Map<String, Value>,
 }
@@ -153,7 +166,7 @@ impl Reader<'_> {
         let key = self.ring()?.signing_key(&record.kid)?;
         let (iat, expires_in) = (self.now.seconds(), draft.lifetime.as_secs());
         // This node has yet to tell the cluster of its settings.
-        if !records.covers(record, expires_in) {
+        if !draft.extends_key && !records.covers(record, expires_in) {
             self.view.needs_latest();
             return Err(Error::Starting);
         }
@@ -196,6 +209,10 @@ impl Reader<'_> {
                 token_type: "Bearer",
                 expires_in,
                 scope: Some(draft.scope.to_owned()).filter(|scope| !scope.is_empty()),
+                id_token: None,
+                issued_token_type: None,
+                additional: None,
+                refresh_expires_in: 0,
             },
         })
     }

@@ -3,6 +3,8 @@
 //! A use case does the costly work on the node that took the request (checking a secret, signing a token), and then
 //! either reads consistent state or proposes one small command. The rules themselves are in `quorate-domain`.
 
+mod account;
+mod admins;
 mod audit;
 mod backup;
 mod bootstrap;
@@ -13,13 +15,20 @@ mod consensus;
 mod counters;
 mod discovery;
 mod error;
+mod federation;
 mod gauges;
 mod grants;
 mod health;
+mod impersonation;
+mod input;
 mod introspect;
 mod issue;
 mod keys;
+mod limits;
+mod mail;
+mod openid;
 mod operators;
+mod outbound;
 mod page;
 mod passwords;
 mod random;
@@ -32,8 +41,11 @@ mod revoke;
 mod secret;
 mod sessions;
 mod settings;
+mod sign_in;
 mod sweep;
+mod tenants;
 mod time;
+mod users;
 mod validate;
 mod vault;
 mod verify;
@@ -43,20 +55,35 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use quorate_raft::{ClusterSecret, Node};
 
+pub use account::{
+    AuthenticatedUser, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, RecoveryCodes,
+    UserCredential,
+};
+pub use admins::TenantAdmin;
 pub use audit::{AuditEvent, AuditFilter};
 pub use callers::{AuthenticatedOperator, Call, ClientCredentials, SuperOperator};
 pub use clients::{ClientChange, ClientInfo, NewClient};
 pub use cluster::{ClusterInfo, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
 pub use error::{Class, Error};
+pub use federation::{Exchange, LinkInfo, NewLink, ProviderFields, ProviderInfo};
 pub use grants::ServiceTokenRequest;
 pub use health::{DiskSettings, Expiry, Health, NotCertificates};
+pub use impersonation::{ImpersonationInfo, NewImpersonation, StartedImpersonation};
 pub use issue::{Audience, Tokens};
 pub use keys::{Alg, Invalidated, Jwks, KeyImport, KeyInfo, Rotated, Rotation};
+pub use limits::{Meter, Quota, RateLimits};
+pub use mail::{MailSettings, MailSettingsError};
+pub use openid::{
+    AuthorizationRequest, Browser, Callback, Choice, CodeGrant, Decision, EndSessionRequest, Screen, SessionCookie,
+    Turn,
+};
 pub use operators::{
     ApiTokenInfo, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, PasswordChange, Recovery, Renewal,
 };
+pub use outbound::OutboundSettings;
 pub use page::{Page, PageRequest};
+pub use quorate_domain::DEFAULT_TENANT;
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use redis::{RedisSettings, RedisSettingsError};
 pub use refresh::RefreshRequest;
@@ -64,6 +91,9 @@ pub use replica::Replica;
 pub use secret::Secret;
 pub use sessions::{NewSession, SessionInfo, SessionScope};
 pub use settings::{Settings, SettingsError};
+pub use sign_in::{AccountName, Credentials, Delivery, PasswordReset, Registration, VerifiedEmail};
+pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
+pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};
 pub use verify::Verified;
 
@@ -81,6 +111,10 @@ pub struct Service {
     counters: Arc<counters::Counters>,
     redis: Option<Arc<redis::Redis>>,
     watch: Arc<health::Watch>,
+    limiter: Arc<limits::Limiter>,
+    outbound: Arc<outbound::Outbound>,
+    documents: Arc<federation::Documents>,
+    outbox: mail::Outbox,
     /// Set once the cluster has its first state and this node has handed over the first password, if it had to.
     started: Arc<AtomicBool>,
 }
@@ -98,6 +132,10 @@ impl Service {
             counters: Arc::new(counters::Counters::new()),
             redis: settings.redis.as_ref().map(|settings| Arc::new(redis::Redis::new(settings))),
             watch: Arc::default(),
+            limiter: Arc::default(),
+            outbound: Arc::new(outbound::Outbound::new(&settings.outbound)),
+            documents: Arc::default(),
+            outbox: mail::Outbox::default(),
             started: Arc::default(),
             settings: Arc::new(settings),
         }

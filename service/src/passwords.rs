@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use argon2::{Argon2, PasswordHash, PasswordHasher, PasswordVerifier};
 use tokio::sync::Semaphore;
 
 use crate::{Error, Secret, random};
@@ -19,6 +19,23 @@ pub(crate) fn check_new(password: &Secret) -> Result<(), Error> {
         return Err(Error::Invalid(rule));
     }
     Ok(())
+}
+
+pub(crate) fn is_bcrypt(hash: &Secret) -> bool {
+    ["$2a$", "$2b$", "$2y$"].iter().any(|prefix| hash.expose().starts_with(prefix))
+}
+
+/// Whether a hash from elsewhere is one that can be checked, at a cost that will not hold up other sign-ins for long.
+pub(crate) fn is_importable(hash: &Secret) -> bool {
+    if is_bcrypt(hash) {
+        return hash.expose().parse().is_ok_and(|parts: bcrypt::HashParts| (4..=14).contains(&parts.get_cost()));
+    }
+    let parsed = PasswordHash::new(hash.expose()).ok().filter(|parsed| parsed.hash.is_some());
+    let parsed = parsed.filter(|parsed| argon2::Algorithm::new(parsed.algorithm.as_str()).is_ok());
+    let params = parsed.and_then(|parsed| argon2::Params::try_from(&parsed).ok());
+    params.is_some_and(|params| {
+        params.m_cost() <= 128 << 10 && u64::from(params.m_cost()) * u64::from(params.t_cost()) <= 1 << 20
+    })
 }
 
 #[derive(Clone)]
@@ -45,6 +62,9 @@ impl Pool {
     /// With no `stored` hash this does the same work and fails, so that an unknown name looks like a wrong password.
     pub async fn verify(&self, password: Secret, stored: Option<Secret>) -> Result<bool, Error> {
         self.run(move || match stored {
+            Some(stored) if is_bcrypt(&stored) => {
+                Ok(bcrypt::verify(password.expose(), stored.expose()).unwrap_or(false))
+            }
             Some(stored) => {
                 Ok(Argon2::default().verify_password(password.expose().as_bytes(), stored.expose()).is_ok())
             }

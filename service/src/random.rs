@@ -12,3 +12,11 @@ pub(crate) fn bytes<const N: usize>() -> Result<[u8; N], Error> {
 pub(crate) fn secret(prefix: &str) -> Result<Secret, Error> {
     Ok(Secret::new(format!("{prefix}{}", hex::encode(bytes::<32>()?))))
 }
+
+pub(crate) fn uuid() -> Result<String, Error> {
+    Ok(uuid::Builder::from_random_bytes(bytes()?).into_uuid().to_string())
+}
+
+pub(crate) fn number() -> Result<u64, Error> {
+    bytes().map(u64::from_be_bytes)
+}

@@ -2,17 +2,20 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{Client, Refresh, Refusal, Rotation, command, outcome};
+use quorate_domain::model::{Basis, Client, Refresh, Refusal, Rotation, command, outcome};
 use quorate_domain::{GRANT_REFRESH_TOKEN, Session, SessionId};
 
+use crate::callers::AuthenticatedClient;
 use crate::consensus::{Proposal, Reader};
-use crate::issue::{Draft, Issued, choose_scope, may_address};
+use crate::issue::{Issued, choose_scope, may_address};
 use crate::refresh_token::RefreshToken;
+use crate::sessions::Generation;
 use crate::time::millis;
 use crate::vault::Purpose;
 use crate::{Call, ClientCredentials, Error, Secret, Service, Tokens};
 
-const UNKNOWN: Error = Error::InvalidGrant("the refresh token is unknown, has expired, or is another client's");
+pub(crate) const UNKNOWN: Error =
+    Error::InvalidGrant("the refresh token is unknown, has expired, or is another client's");
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
 
 #[derive(Debug)]
@@ -24,8 +27,8 @@ pub struct RefreshRequest {
     pub idempotency_key: Option<Secret>,
 }
 
-/// The session, and the tokens to hand out or the reason that there are none.
-type Prepared = (SessionId, Result<Tokens, Error>);
+/// The session, its client, and the tokens to hand out or the reason that there are none.
+type Prepared = (SessionId, String, Result<Tokens, Error>);
 
 impl Service {
     pub async fn refresh(
@@ -34,14 +37,24 @@ impl Service {
         credentials: &ClientCredentials,
         request: &RefreshRequest,
     ) -> Result<Tokens, Error> {
-        let (ruling, (session, tokens)) = self.write(call, |reader| prepare(reader, credentials, request)).await?;
+        self.refresh_as(call, request, |reader| reader.identify(credentials)).await
+    }
+
+    pub(crate) async fn refresh_as(
+        &self,
+        call: &Call,
+        request: &RefreshRequest,
+        client: impl for<'a> Fn(&Reader<'a>) -> Result<AuthenticatedClient<'a>, Error> + Sync,
+    ) -> Result<Tokens, Error> {
+        let written = self.write(call, |reader| prepare(reader, client(reader)?, request));
+        let (ruling, (session, client_id, tokens)) = written.await?;
         let rotation = match ruling {
             Ok(outcome::Kind::Rotation(rotation)) => Rotation::try_from(rotation).unwrap_or_default(),
             Ok(_) => Rotation::Unspecified,
             Err(refused) if refused.reason() == Refusal::NotFound => return Err(UNKNOWN),
             Err(refused) => return Err(tokens.err().unwrap_or_else(|| Error::refused(refused, "session"))),
         };
-        let (session_id, client_id, correlation_id) = (session.to_string(), &credentials.id, &call.correlation_id);
+        let (session_id, correlation_id) = (session.to_string(), &call.correlation_id);
         match rotation {
             Rotation::Advanced | Rotation::Repeated => {
                 let repeated = rotation == Rotation::Repeated;
@@ -62,10 +75,10 @@ impl Service {
 /// machine agrees.
 fn prepare(
     reader: &Reader<'_>,
-    credentials: &ClientCredentials,
+    client: AuthenticatedClient<'_>,
     request: &RefreshRequest,
 ) -> Result<Proposal<Prepared>, Error> {
-    let client = reader.authenticate(credentials)?.with_grant(GRANT_REFRESH_TOKEN)?;
+    let client = client.with_grant(GRANT_REFRESH_TOKEN)?;
     let key = request.idempotency_key.as_ref().map(|key| key.expose().as_bytes());
     if key.is_some_and(|key| !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&key.len())) {
         return Err(Error::Invalid(format!("the idempotency key must have 1 to {MAX_IDEMPOTENCY_KEY_BYTES} bytes")));
@@ -77,12 +90,13 @@ fn prepare(
         return Err(Error::SESSION_ENDED);
     }
 
-    let (token, tokens) = match successor(reader, &client, session, presented.generation.saturating_add(1), request) {
-        Ok(issued) => (Some(issued.signed), Ok(issued.tokens)),
-        // A replay ends the family even if no successor could have been made for it.
-        Err(error) if presented.generation != session.generation => (None, Err(error)),
-        Err(error) => return Err(error),
-    };
+    let (token, basis, tokens) =
+        match successor(reader, &client, session, presented.generation.saturating_add(1), request) {
+            Ok((issued, basis)) => (Some(issued.signed), basis, Ok(issued.tokens)),
+            // A replay ends the family even if no successor could have been made for it.
+            Err(error) if presented.generation != session.generation => (None, None, Err(error)),
+            Err(error) => return Err(error),
+        };
     let data_key = reader.data_key()?;
     let retry_mac = key.map(|key| data_key.mac(Purpose::IDEMPOTENCY_KEY, &[&session.id.0, key]).bytes()[..16].to_vec());
     let command = Refresh {
@@ -90,9 +104,14 @@ fn prepare(
         generation: presented.generation,
         retry_mac: retry_mac.unwrap_or_default(),
         token,
+        basis,
         refresh_ttl_ms: millis(reader.settings.refresh_ttl(&client)),
     };
-    Ok(Proposal { caller: client.caller(), command: command::Kind::Refresh(command), keep: (session.id, tokens) })
+    Ok(Proposal {
+        caller: client.caller(),
+        command: command::Kind::Refresh(command),
+        keep: (session.id, client.id.clone(), tokens),
+    })
 }
 
 fn successor(
@@ -101,7 +120,7 @@ fn successor(
     session: &Session,
     generation: u64,
     request: &RefreshRequest,
-) -> Result<Issued, Error> {
+) -> Result<(Issued, Option<Basis>), Error> {
     // What the client has lost since the session was opened, the session loses too.
     let mut details = session.details();
     details.audience.retain(|audience| may_address(client, audience));
@@ -109,25 +128,19 @@ fn successor(
         return Err(Error::InvalidGrant("the client no longer has the session's audience"));
     }
     let mut granted: Vec<String> = details.scope.split_ascii_whitespace().map(str::to_owned).collect();
-    granted.retain(|scope| client.scopes.contains(scope));
+    granted.retain(|scope| client.allows_scope(scope));
+    details.scope = choose_scope(&granted, request.scope.as_deref())?;
 
     let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()));
     if remaining.is_zero() {
         return Err(Error::InvalidGrant("the session has reached the end of its lifetime"));
     }
-    let mut issued = reader.issue(Draft {
+    reader.mint(&Generation {
         client,
-        subject: &details.subject,
-        audience: &details.audience,
-        scope: &choose_scope(&granted, request.scope.as_deref())?,
-        jti: session.id.jti(generation),
-        sid: Some(session.id.to_string()),
-        lifetime: reader.settings.access_ttl(client).min(remaining),
-        claims: match details.claims_json.as_str() {
-            "" => serde_json::Map::new(),
-            json => serde_json::from_str(json).map_err(|_| Error::Internal("a session's claims could not be read"))?,
-        },
-    })?;
-    issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, session.id, session.salt, generation));
-    Ok(issued)
+        details: &details,
+        id: session.id,
+        salt: session.salt,
+        number: generation,
+        remaining,
+    })
 }

@@ -38,7 +38,7 @@ fn prepare(
     refresh: Option<&RefreshToken>,
     access: Option<&Verified>,
 ) -> Result<Proposal<Origin>, Error> {
-    let client = reader.authenticate(credentials)?;
+    let client = reader.identify(credentials)?;
     let (origin, expires_at_ms) = match (refresh, access) {
         (Some(token), _) => (Origin::Session(token.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
         (_, Some(verified)) if reader.trusts(verified) => (verified.token.origin, verified.token.expires_at.0),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use quorate_domain::model::Client;
 use serde_json::{Map, Value};
 
-use crate::{DiskSettings, Error, RedisSettings, Secret, issue, passwords};
+use crate::{DiskSettings, Error, MailSettings, OutboundSettings, RateLimits, RedisSettings, Secret, issue, passwords};
 
 /// The longest that anything may be set to live.
 pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(10 * 365 * 86_400);
@@ -27,6 +27,7 @@ pub struct Settings {
     pub session_ttl: Duration,
     pub service_token_ttl: Duration,
     pub operator_session_ttl: Duration,
+    pub browser_session_ttl: Duration,
     pub max_session_renewals: u32,
     /// This many suspicious acts within the window lock a `staff` operator.
     pub suspicion_limit: u32,
@@ -46,6 +47,10 @@ pub struct Settings {
     pub allow_stale: bool,
     pub disk: DiskSettings,
     pub redis: Option<RedisSettings>,
+    pub onboarding: bool,
+    pub mail: Option<MailSettings>,
+    pub rate_limits: RateLimits,
+    pub outbound: OutboundSettings,
     pub bootstrap_password: Option<Secret>,
     /// Where a generated first password is handed over.
     pub bootstrap_password_file: PathBuf,
@@ -80,6 +85,7 @@ impl Settings {
             ("session-ttl", self.session_ttl),
             ("service-token-ttl", self.service_token_ttl),
             ("operator-session-ttl", self.operator_session_ttl),
+            ("browser-session-ttl", self.browser_session_ttl),
         ] {
             if !(Duration::from_secs(1)..=MAX_LIFETIME).contains(&lifetime) {
                 return refuse(setting, "must be between one second and ten years".into());
@@ -98,10 +104,18 @@ impl Settings {
             let limit = self.disk.unhealthy_percent;
             return refuse("disk-degraded-percent", format!("must be at most disk-unhealthy-percent ({limit})"));
         }
+        if self.onboarding && self.mail.is_none() {
+            return refuse("onboarding", "needs --smtp-url, to mail each new admin their link".into());
+        }
         match self.bootstrap_password.as_ref().map(passwords::check_new) {
             Some(Err(error)) => refuse("QUORATE_BOOTSTRAP_PASSWORD", error.to_string()),
             _ => Ok(()),
         }
+    }
+
+    /// Where one of Quorate's own routes is, as a browser reaches it.
+    pub(crate) fn url(&self, path: &str) -> String {
+        format!("{}{path}", self.issuer.trim_end_matches('/'))
     }
 
     pub(crate) fn check_token_size(&self, size: usize) -> Result<(), Error> {

@@ -3,8 +3,12 @@
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use aws_lc_rs::{constant_time, hkdf, hmac};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::Vault;
 use quorate_raft::ClusterSecret;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use zeroize::Zeroizing;
 
 use crate::{Error, Secret, random};
@@ -27,6 +31,21 @@ impl Purpose {
     pub const IDEMPOTENCY_KEY: Self = Self("idempotency key");
     pub const OPERATOR_TOKEN: Self = Self("operator token");
     pub const REVIVAL_DIGEST: Self = Self("revival digest");
+    pub const USER_PASSWORD_HASH: Self = Self("user password hash");
+    pub const OTP_SECRET: Self = Self("otp secret");
+    pub const RECOVERY_CODE: Self = Self("recovery code");
+    pub const BACKEND_SECRET: Self = Self("backend secret");
+    pub const PROVIDER_SECRET: Self = Self("provider secret");
+    pub const VALIDATION_SECRET: Self = Self("validation secret");
+    pub const UPSTREAM_TOKENS: Self = Self("upstream tokens");
+    pub const BROWSER_SESSION: Self = Self("browser session");
+    pub const AUTHORIZATION_CODE: Self = Self("authorization code");
+    pub const SIGN_IN_TICKET: Self = Self("sign-in ticket");
+    pub const SIGN_OUT_TICKET: Self = Self("sign-out ticket");
+    pub const SIGN_OUT_RETURN: Self = Self("sign-out return");
+    pub const VERIFY_LINK: Self = Self("verify link");
+    pub const RESET_LINK: Self = Self("reset link");
+    pub const RATE_LIMIT: Self = Self("rate limit");
 
     /// Binds a sealed value to its purpose and to the record that holds it.
     fn of(self, owner: &str) -> Aad<Vec<u8>> {
@@ -75,7 +94,7 @@ impl MasterKey {
     }
 
     fn seal(&self, data_key: &[u8]) -> Result<Vault, Error> {
-        Ok(Vault { sealed_data_key: seal(&cipher(&self.sealing)?, Purpose::DATA_KEY, "", data_key)? })
+        Ok(Vault { sealed_data_key: seal(&cipher(&*self.sealing)?, Purpose::DATA_KEY, "", data_key)? })
     }
 
     fn open(&self, vault: &Vault) -> Result<Zeroizing<Vec<u8>>, Error> {
@@ -103,6 +122,27 @@ impl DataKey {
 
     pub fn open(&self, purpose: Purpose, owner: &str, sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>, Error> {
         open(&self.cipher, purpose, owner, sealed)
+    }
+
+    pub fn open_text(&self, purpose: Purpose, owner: &str, sealed: &[u8]) -> Result<Secret, Error> {
+        Ok(Secret::new(String::from_utf8_lossy(&self.open(purpose, owner, sealed)?).into_owned()))
+    }
+
+    /// Seals a value for a caller to carry and bring back, to any node, so that the cluster need not store it.
+    ///
+    /// Strangers can have any number of these made, and random nonces are safe for only 2^32 uses of a key. So each has
+    /// a key of its own.
+    pub fn wrap(&self, purpose: Purpose, owner: &str, value: &impl Serialize) -> Result<Secret, Error> {
+        let (salt, plain) = (random::bytes::<16>()?, Zeroizing::new(serde_json::to_vec(value).map_err(|_| FAILED)?));
+        let sealed = seal(&cipher(self.mac(purpose, &[&salt]).bytes())?, purpose, owner, &plain)?;
+        Ok(Secret::new(URL_SAFE_NO_PAD.encode([&salt[..], &sealed].concat())))
+    }
+
+    pub fn unwrap<T: DeserializeOwned>(&self, purpose: Purpose, owner: &str, wrapped: &str) -> Option<T> {
+        let bytes = URL_SAFE_NO_PAD.decode(wrapped).ok()?;
+        let (salt, sealed) = bytes.split_first_chunk::<16>()?;
+        let cipher = cipher(self.mac(purpose, &[salt]).bytes()).ok()?;
+        serde_json::from_slice(&open(&cipher, purpose, owner, sealed).ok()?).ok()
     }
 
     /// The MAC under which a token is kept.
@@ -140,7 +180,7 @@ fn open_data_key(key: &[u8; 32], vault: &Vault) -> Result<Zeroizing<Vec<u8>>, Er
     open(&cipher(key)?, Purpose::DATA_KEY, "", &vault.sealed_data_key)
 }
 
-fn cipher(key: &[u8; 32]) -> Result<LessSafeKey, Error> {
+fn cipher(key: &[u8]) -> Result<LessSafeKey, Error> {
     UnboundKey::new(&AES_256_GCM, key).map(LessSafeKey::new).map_err(|_| FAILED)
 }
 

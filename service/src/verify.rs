@@ -7,9 +7,11 @@ use aws_lc_rs::digest;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quick_cache::Weighter;
+use quorate_domain::model::Key;
 use quorate_domain::{AccessToken, Dead, Origin, SessionId, Timestamp, TokenId};
 use quorate_raft::Consistency;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use crate::consensus::Reader;
@@ -87,7 +89,7 @@ impl Service {
 }
 
 /// A token in JWS compact form (RFC 7515 §7.1). Nothing in it can be trusted yet.
-struct Jwt<'a> {
+pub(crate) struct Jwt<'a> {
     header: Header,
     signed_part: &'a str,
     claims: Vec<u8>,
@@ -112,7 +114,7 @@ struct Claims {
 }
 
 impl<'a> Jwt<'a> {
-    fn parse(token: &'a str) -> Result<Self, Rejection> {
+    pub fn parse(token: &'a str) -> Result<Self, Rejection> {
         if RefreshToken::parse(token).is_some() {
             return Err(Rejection::WrongType("this is a refresh token, not an access token"));
         }
@@ -134,7 +136,8 @@ impl<'a> Jwt<'a> {
         Ok(Self { header, signed_part, claims, signature })
     }
 
-    fn verify(&self, reader: &Reader<'_>) -> Result<Result<Verified, Rejection>, Error> {
+    /// The key whose signature it bears.
+    pub fn signer<'r>(&self, reader: &Reader<'r>) -> Result<Result<&'r Key, Rejection>, Error> {
         let ring = reader.any_ring()?;
         let kid = self.header.kid.as_deref().unwrap_or_default();
         let Some((key, verifier)) = reader.view.verifying_key(kid).zip(ring.verifier(kid)) else {
@@ -147,23 +150,35 @@ impl<'a> Jwt<'a> {
         if !verifier.verifies(self.signed_part, self.signature) {
             return Ok(Err(Rejection::BadSignature("the token's signature is wrong")));
         }
+        Ok(Ok(key))
+    }
+
+    pub fn claims<T: DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_slice(&self.claims).ok()
+    }
+
+    fn verify(&self, reader: &Reader<'_>) -> Result<Result<Verified, Rejection>, Error> {
+        let key = match self.signer(reader)? {
+            Ok(key) => key,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
         // RFC 9068 §4
         let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
         if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE)) {
             return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
         }
-        let verified = self.read_claims(kid, key.created_at_ms);
+        let verified = self.read_claims(&key.kid, key.created_at_ms);
         Ok(verified.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
     }
 
     fn read_claims(&self, kid: &str, key_created_at_ms: u64) -> Option<Verified> {
-        let claims: Claims = serde_json::from_slice(&self.claims).ok()?;
+        let claims: Claims = self.claims()?;
         let origin = match &claims.sid {
             Some(sid) => Origin::Session(SessionId::parse(sid)?),
             None => Origin::Client(TokenId::parse(&claims.jti)?),
         };
         Some(Verified {
-            claims: serde_json::from_slice(&self.claims).ok()?,
+            claims: self.claims()?,
             token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
             tenant: claims.tenant_id,
             audience: claims.aud,

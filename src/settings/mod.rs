@@ -5,6 +5,7 @@
 
 mod declare;
 mod file;
+mod people;
 mod plan;
 mod sources;
 pub mod value;
@@ -100,6 +101,34 @@ declare::settings! {
         /// The lifetime of a service token
         service_token_ttl: Duration = "5m",
     }
+    "People" {
+        /// How long a person stays signed in at the OpenID Connect pages
+        browser_session_ttl: Duration = "24h",
+        /// Let anyone make a tenant and its first admin
+        onboarding: bool,
+        /// Sign-ins a minute, for each address and for each account; 0 for no limit
+        sign_in_limit: u32 = "10",
+        /// Callbacks from providers and token exchanges a minute, for each address; 0 for no limit
+        callback_limit: u32 = "20",
+        /// Other requests by people a minute, for each verified user or else each address; 0 for no limit
+        request_limit: u32 = "600",
+        /// Private or loopback networks that tenants' backends and providers may be in
+        outbound_allow: Vec<IpNet>,
+        /// Authorities to trust for those calls, beside the system's
+        outbound_ca_file: Option<PathBuf>,
+        /// How long one of those calls may take, with its retries
+        outbound_timeout: Positive<Duration> = "5s",
+    }
+    "Mail" {
+        /// The mail server: smtps:// for TLS or smtp:// for STARTTLS, then [USER:PASSWORD@]HOST[:PORT]
+        smtp_url: Option<Secret>,
+        /// The authority of that server, in place of the system's
+        smtp_ca_file: Option<PathBuf>,
+        /// The sender, such as "Example <no-reply@example.com>"
+        mail_from: Option<String>,
+        /// Without --smtp-url, write mail to standard output, links and all; for development
+        print_mail: bool,
+    }
     "Keys and operators" {
         /// How often signing keys are rotated; 0 for never
         key_rotation_interval: Duration = "90d",
@@ -151,7 +180,7 @@ declare::settings! {
         disk_degraded_percent: u32 = "85",
         /// How full the data folder's disk is when /health turns unhealthy; above 100 for never
         disk_unhealthy_percent: u32 = "95",
-        /// A Redis for /health to check: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
+        /// A Redis that shares rate limits between nodes: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
         redis_url: Option<Secret>,
         /// The authority of a rediss:// server, in place of the system's
         redis_ca_file: Option<PathBuf>,
@@ -179,6 +208,8 @@ pub enum Error {
     Service(#[from] quorate_service::SettingsError),
     #[error(transparent)]
     Redis(#[from] quorate_service::RedisSettingsError),
+    #[error(transparent)]
+    Mail(#[from] quorate_service::MailSettingsError),
     #[error(transparent)]
     Tls(#[from] tls::Error),
     #[error(transparent)]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_raft::{ClusterSecret, PeerIdentity, Seed};
-use quorate_service::{DiskSettings, Expiry};
+use quorate_service::{DiskSettings, Expiry, RateLimits};
 use tracing::level_filters::LevelFilter;
 
 use super::sources::Sources;
@@ -53,6 +53,7 @@ impl Plan {
         }
         let (certificate, peer_expiries) = (settings.certificate()?, settings.peer_expiries()?);
         let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
+        let (mail, outbound) = (settings.mail()?, settings.outbound()?);
 
         let service = quorate_service::Settings {
             issuer: settings.issuer,
@@ -64,6 +65,7 @@ impl Plan {
             session_ttl: settings.session_ttl,
             service_token_ttl: settings.service_token_ttl,
             operator_session_ttl: settings.operator_session_ttl,
+            browser_session_ttl: settings.browser_session_ttl,
             max_session_renewals: settings.max_session_renewals,
             suspicion_limit: settings.suspicion_limit.0,
             suspicion_window: settings.suspicion_window,
@@ -85,6 +87,14 @@ impl Plan {
                 unhealthy_percent: settings.disk_unhealthy_percent,
             },
             redis,
+            onboarding: settings.onboarding,
+            mail,
+            rate_limits: RateLimits {
+                sign_in: settings.sign_in_limit,
+                callback: settings.callback_limit,
+                request: settings.request_limit,
+            },
+            outbound,
             bootstrap_password: sources.bootstrap_password,
             bootstrap_password_file,
         };

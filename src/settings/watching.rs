@@ -70,6 +70,6 @@ fn read_headers(file: &Path) -> Result<HashMap<String, String>, Error> {
     lines.enumerate().map(|(at, line)| header(line).ok_or_else(|| malformed(at))).collect()
 }
 
-fn invalid(flag: &str, file: &Path, problem: impl std::fmt::Display) -> Error {
+pub(super) fn invalid(flag: &str, file: &Path, problem: impl std::fmt::Display) -> Error {
     Error::Invalid { origin: Origin::Flag(flag.into()), problem: format!("{}: {problem}", file.display()) }
 }

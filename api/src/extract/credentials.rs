@@ -43,10 +43,13 @@ impl FromRequestParts<Shared> for Super {
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
         let Operator(operator) = Operator::from_request_parts(parts, api).await?;
-        let call: &Call = parts.extensions.get().ok_or(Error::Internal("a request bypassed the edge"))?;
         let attempt = format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str));
-        Ok(Self(api.service.require_super(call, operator, &attempt).await?))
+        Ok(Self(api.service.require_super(call(parts)?, operator, &attempt).await?))
     }
+}
+
+pub(super) fn call(parts: &Parts) -> Result<&Call, Error> {
+    parts.extensions.get().ok_or(Error::Internal("a request bypassed the edge"))
 }
 
 pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {

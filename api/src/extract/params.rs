@@ -3,7 +3,7 @@
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
-use quorate_service::PageRequest;
+use quorate_service::{PageRequest, Secret};
 use serde::de::DeserializeOwned;
 
 use super::RawBody;
@@ -34,6 +34,15 @@ impl Params {
             0 | 1 => Ok(values.pop()),
             _ => Err(Problem::invalid(format!("the parameter {name} is given more than once"))),
         }
+    }
+
+    /// A form's field, which a browser may send empty.
+    pub fn secret(&mut self, name: &str) -> Result<Secret, Problem> {
+        Ok(Secret::new(self.optional(name)?.unwrap_or_default()))
+    }
+
+    pub fn into_pairs(self) -> Vec<(String, String)> {
+        self.0
     }
 
     pub fn required(&mut self, name: &str) -> Result<String, Problem> {

@@ -54,7 +54,7 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn revoke_subject(&self, request: Request<pb::RevokeSubjectRequest>) -> Reply<pb::RevokeSubjectResponse> {
         let (call, client, request) = from_client(request)?;
-        let ended = self.0.service.end_subject(&call, SessionScope::Client(&client), &request.subject).await;
+        let ended = self.0.service.end_subject(&call, SessionScope::Client(&client), &request.subject, None).await;
         reply(ended, |revoked_count| pb::RevokeSubjectResponse { revoked_count })
     }
 

@@ -6,8 +6,10 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_http_requests_total", "Requests answered, by route template, method and status"),
     ("quorate_tls_handshake_failures_total", "TLS handshakes that failed or timed out, by listener"),
     ("quorate_verdicts_total", "Verdicts on tokens"),
-    ("quorate_replays_total", "Spent refresh tokens that were presented again"),
+    ("quorate_replays_total", "Spent refresh tokens and authorization codes that were presented again"),
     ("quorate_verified_cache_total", "Look-ups in the cache of checked signatures, by result"),
+    ("quorate_mail_total", "Mail that was sent or failed, by result"),
+    ("quorate_outbound_calls_total", "Calls to backends and providers, by result"),
     ("quorate_snapshots_total", "Snapshots built by this node or installed from the leader"),
 ];
 

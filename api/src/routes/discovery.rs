@@ -47,17 +47,30 @@ async fn authorization_server(State(api): State<Shared>) -> Response {
     let discovery = api.service.discovery();
     let url = |path| format!("{}{path}", discovery.issuer.trim_end_matches('/'));
     let methods = ["client_secret_basic", "client_secret_post"];
+    let or_public = ["client_secret_basic", "client_secret_post", "none"];
+    let claims =
+        "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
     let metadata = json!({
         "issuer": discovery.issuer,
         "jwks_uri": url("/.well-known/jwks.json"),
+        "authorization_endpoint": url("/oauth/authorize"),
+        "userinfo_endpoint": url("/oauth/userinfo"),
+        "end_session_endpoint": url("/oauth/logout"),
         "token_endpoint": url("/oauth/token"),
         "introspection_endpoint": url("/oauth/introspect"),
         "revocation_endpoint": url("/oauth/revoke"),
-        "token_endpoint_auth_methods_supported": methods,
+        "token_endpoint_auth_methods_supported": or_public,
         "introspection_endpoint_auth_methods_supported": methods,
-        "revocation_endpoint_auth_methods_supported": methods,
+        "revocation_endpoint_auth_methods_supported": or_public,
         "grant_types_supported": discovery.grant_types,
-        "response_types_supported": [],
+        "response_types_supported": ["code"],
+        "response_modes_supported": ["query"],
+        "code_challenge_methods_supported": ["S256"],
+        "prompt_values_supported": ["none", "login", "consent", "select_account"],
+        "scopes_supported": ["openid", "profile", "email", "offline_access"],
+        "claims_supported": claims.split(' ').collect::<Vec<_>>(),
+        "authorization_response_iss_parameter_supported": true,
+        "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,
     });

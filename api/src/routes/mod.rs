@@ -1,13 +1,18 @@
 //! The HTTP routes. Each is registered from the annotation that describes it.
 
 mod admin;
+mod auth;
 mod discovery;
 mod docs;
 mod health;
+mod links;
+mod me;
 mod metrics;
 mod oauth;
+mod openid;
 mod service_tokens;
 mod sessions;
+mod tenant;
 mod validate;
 
 use utoipa::IntoParams;
@@ -22,7 +27,7 @@ pub(crate) fn of_public_listener(has_admin_listener: bool) -> Routes {
 }
 
 pub(crate) fn of_admin_listener() -> Routes {
-    admin::routes().merge(metrics::routes()).merge(health::routes())
+    admin::routes().merge(tenant::routes()).merge(metrics::routes()).merge(health::routes())
 }
 
 /// The routes by which a listener describes itself.
@@ -30,12 +35,16 @@ pub(crate) fn docs() -> Routes {
     docs::routes()
 }
 
-/// The routes for clients and verifiers.
+/// The routes for clients, verifiers and people.
 fn public() -> Routes {
     Routes::new()
         .merge(sessions::routes())
         .merge(validate::routes())
         .merge(oauth::routes())
+        .merge(openid::routes())
+        .merge(auth::routes())
+        .merge(links::routes())
+        .merge(me::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
 }

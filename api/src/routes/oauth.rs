@@ -5,7 +5,7 @@ use axum::http::header::PRAGMA;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
-use quorate_service::{Call, ClientCredentials, Error, RefreshRequest, Secret, Tokens};
+use quorate_service::{Call, ClientCredentials, CodeGrant, Error, Exchange, RefreshRequest, Secret, Tokens};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -23,11 +23,18 @@ pub(super) fn routes() -> Routes {
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "only its description is used")]
 struct TokenForm {
-    /// `client_credentials` or `refresh_token`.
+    /// `client_credentials`, `refresh_token`, `authorization_code` or
+    /// `urn:ietf:params:oauth:grant-type:token-exchange`.
     grant_type: String,
+    code: Option<String>,
+    redirect_uri: Option<String>,
+    code_verifier: Option<String>,
+    subject_token: Option<String>,
+    subject_token_type: Option<String>,
+    issuer_hint: Option<String>,
     refresh_token: Option<String>,
     scope: Option<String>,
-    /// For client credentials. It may be repeated, and `resource` (RFC 8707) means the same.
+    /// For client credentials and token exchange. It may be repeated, and `resource` (RFC 8707) means the same.
     audience: Option<String>,
 }
 
@@ -61,22 +68,37 @@ async fn token(
     let client = client(&headers, &mut form)?;
     let scope = form.optional("scope")?;
     let tokens = match form.required("grant_type")?.as_str() {
-        "client_credentials" => {
-            let audience = [form.all("audience"), form.all("resource")].concat();
-            api.service.client_credentials(&client, scope.as_deref(), &audience).await?
-        }
+        "client_credentials" => api.service.client_credentials(&client, scope.as_deref(), &audience(&mut form)).await?,
         "refresh_token" => {
-            let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
-            let key = key.map_err(|_| Problem::invalid("the Idempotency-Key must be ASCII"))?;
-            let request = RefreshRequest {
-                refresh_token: Secret::new(form.required("refresh_token")?),
-                scope,
-                idempotency_key: key.map(|key| Secret::new(key.to_owned())),
-            };
+            let refresh_token = Secret::new(form.required("refresh_token")?);
+            let request = RefreshRequest { refresh_token, scope, idempotency_key: idempotency_key(&headers)? };
             api.service.refresh(&call, &client, &request).await?
         }
+        "authorization_code" => {
+            let grant = CodeGrant {
+                code: Secret::new(form.required("code")?),
+                redirect_uri: form.required("redirect_uri")?,
+                code_verifier: form.optional("code_verifier")?.map(Secret::new),
+            };
+            api.service.spend_code(&call, &client, &grant).await?
+        }
+        "urn:ietf:params:oauth:grant-type:token-exchange" => {
+            if form.optional("actor_token")?.is_some() {
+                return Err(Problem::invalid("delegation with an actor_token is not supported"));
+            }
+            let request = Exchange {
+                subject_token: Secret::new(form.required("subject_token")?),
+                subject_token_type: form.optional("subject_token_type")?,
+                requested_token_type: form.optional("requested_token_type")?,
+                issuer_hint: form.optional("issuer_hint")?,
+                audience: audience(&mut form),
+                scope,
+            };
+            // Boxed, so that the other grants do not carry the room for its outbound calls.
+            Box::pin(api.service.exchange(&call, &client, &request)).await?
+        }
         _ => {
-            let detail = "the grant type must be client_credentials or refresh_token";
+            let detail = "the grant type must be one of the grant_types_supported of the discovery document";
             return Err(Problem::new(StatusCode::BAD_REQUEST, "unsupported_grant_type", detail));
         }
     };
@@ -110,12 +132,25 @@ async fn revoke(
     Ok(api.service.revoke(&call, &client(&headers, &mut form)?, &form.required("token")?).await?)
 }
 
-/// RFC 6749 §2.3: HTTP Basic or form fields, but not both.
+pub(super) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Error> {
+    let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
+    Ok(key
+        .map_err(|_| Error::Invalid("the Idempotency-Key must be ASCII".into()))?
+        .map(|key| Secret::new(key.to_owned())))
+}
+
+fn audience(form: &mut Params) -> Vec<String> {
+    [form.all("audience"), form.all("resource")].concat()
+}
+
+/// RFC 6749 §2.3: HTTP Basic or form fields, but not both. A public client sends only its id.
 fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, Problem> {
     match (basic(headers), form.optional("client_id")?, form.optional("client_secret")?.map(Secret::new)) {
         (Some(_), _, Some(_)) => Err(Problem::invalid("the client authenticated in more than one way")),
         (Some(basic), id, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
-        (None, Some(id), Some(secret)) => Ok(ClientCredentials { id, secret, alternative: None }),
+        (None, Some(id), secret) => {
+            Ok(ClientCredentials { id, secret: secret.unwrap_or(Secret::new(String::new())), alternative: None })
+        }
         _ => Err(Error::InvalidClient.into()),
     }
 }

@@ -74,13 +74,19 @@ async fn revoke_session(
 }
 
 /// Revoke every session that this client opened for a subject
+///
+/// With `sid`, revoke instead those that the tenant's backend knows by that pair.
 #[utoipa::path(delete, path = "/v1/subjects/{subject}/sessions", tag = "sessions", security(("client" = [])),
-    params(("subject" = String, Path)), responses((status = 200, body = Revoked)))]
+    params(("subject" = String, Path), ("sid" = Option<String>, Query)), responses((status = 200, body = Revoked)))]
 async fn revoke_subject(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Client(client): Client,
     Path(subject): Path<String>,
+    Query(mut query): Query,
 ) -> Result<Json<Revoked>, Problem> {
-    Ok(Json(Revoked { revoked_count: api.service.end_subject(&call, SessionScope::Client(&client), &subject).await? }))
+    let sid = query.optional("sid")?;
+    query.finish()?;
+    let revoked_count = api.service.end_subject(&call, SessionScope::Client(&client), &subject, sid.as_deref()).await?;
+    Ok(Json(Revoked { revoked_count }))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::State;
 use crate::apply::Step;
 use crate::ids::Timestamp;
-use crate::model::{Algorithm, Client, Key, KeyState, Refusal, Refused, SignedToken, Vault};
+use crate::model::{Algorithm, Key, KeyState, Refusal, Refused, SignedToken, Vault};
 
 /// How far apart the clocks of two nodes in service can be.
 const MAX_SKEW_S: u64 = 60;
@@ -127,9 +127,14 @@ impl State {
     }
 
     /// Checks that a token signed before its command was logged may still be handed out, and returns its expiry.
-    pub(crate) fn admit(&self, token: Option<&SignedToken>, client: &Client) -> Result<Timestamp, Refused> {
+    pub(crate) fn admit(
+        &self,
+        token: Option<&SignedToken>,
+        algorithm: Algorithm,
+        tenant: &str,
+    ) -> Result<Timestamp, Refused> {
         let token = token.ok_or(Refusal::Malformed)?;
-        if self.key_ring.signing(client.algorithm(), &client.tenant).is_none_or(|key| key.kid != token.kid) {
+        if self.key_ring.signing(algorithm, tenant).is_none_or(|key| key.kid != token.kid) {
             return Err(Refusal::Stale.into());
         }
         let expires_at = Timestamp(token.expires_at_ms);

@@ -108,7 +108,7 @@ impl State {
         let key = command.key.filter(|key| matches!(key.state(), KeyState::Active | KeyState::Retired));
         let (key, ring) = (key.ok_or(Refusal::Malformed)?, self.key_ring.clone());
         step.audit("key.import", &key.kid);
-        if !self.tenants.contains_key(&key.tenant) {
+        if self.tenants.get(&key.tenant).is_none() {
             return Err(Refusal::NotFound.about(key.tenant));
         }
         // Under a second name, a key would outlive its own invalidation.

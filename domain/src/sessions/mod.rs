@@ -1,16 +1,19 @@
 //! Sessions. A session is its refresh family: one generation counter, however many tokens it has issued.
 
+mod end;
 mod family;
-mod rules;
+mod open;
+mod refresh;
 mod table;
 
 use std::sync::Arc;
 
 use prost::Message;
 
+use crate::State;
 use crate::apply::Undecodable;
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
-use crate::model::{self, Ending, SessionDetails};
+use crate::model::{self, EndReason, Ending, SessionDetails, SessionKind};
 
 pub(crate) use table::{Sessions, SubjectKey};
 
@@ -32,6 +35,7 @@ pub struct Session {
     pub expires_at: Timestamp,
     pub ending: Option<Box<Ending>>,
     retry_mac: Option<[u8; 16]>,
+    pub kind: SessionKind,
     subject: SubjectKey,
     /// Kept encoded: it is several times smaller so, and validation never reads it.
     details: Arc<[u8]>,
@@ -42,6 +46,25 @@ pub enum SessionStatus {
     Active,
     Revoked,
     Expired,
+}
+
+impl State {
+    pub(crate) fn session_status(&self, session: &Session, now: Timestamp) -> SessionStatus {
+        if session.ending.is_some() || self.clients.incarnation(session.client).is_none() {
+            SessionStatus::Revoked
+        } else if session.expires_at <= now.max(self.sweep_mark) {
+            SessionStatus::Expired
+        } else {
+            SessionStatus::Active
+        }
+    }
+
+    /// Why a session whose client's incarnation is gone has ended.
+    pub(crate) fn orphan_reason(&self, session: &Session) -> EndReason {
+        let client = self.clients.get(&session.details().client_id).filter(|client| client.first_incarnation.is_some());
+        let same_client = client.is_some_and(|client| client.created_at_ms <= session.created_at.0);
+        if same_client { EndReason::TenantSuspended } else { EndReason::ClientDeleted }
+    }
 }
 
 impl Session {
@@ -83,6 +106,7 @@ impl Session {
             expires_at: Timestamp(record.expires_at_ms),
             ending: record.ending.map(Box::new),
             retry_mac: record.retry_mac.try_into().ok(),
+            kind: details.kind(),
             subject: SubjectKey::new(&details.tenant, &details.subject),
             details: record.details.into(),
         })

@@ -8,7 +8,7 @@ use imbl::{OrdMap, OrdSet};
 
 use super::Session;
 use crate::ids::{SessionId, Timestamp};
-use crate::model::Ending;
+use crate::model::{Ending, SessionKind};
 
 /// Stands for a subject of one tenant in the indexes, at a fixed size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,6 +34,8 @@ pub(crate) struct Sessions {
     by_subject: OrdMap<(SubjectKey, u64), SessionId>,
     /// How many entries each subject has in `by_subject`.
     counts: OrdMap<SubjectKey, u32>,
+    /// By tenant and then by number, ended ones included.
+    impersonations: OrdMap<(String, u64), SessionId>,
     /// How many sessions were ever opened.
     pub opened: u64,
 }
@@ -61,6 +63,12 @@ impl Sessions {
         self.by_subject.range(range).filter_map(|(_, id)| self.get(*id))
     }
 
+    /// The tenant's impersonations that are numbered above `after`, oldest first.
+    pub fn impersonations(&self, tenant: &str, after: u64) -> impl Iterator<Item = &Session> + use<'_> {
+        let range = (Bound::Excluded((tenant.to_owned(), after)), Bound::Included((tenant.to_owned(), u64::MAX)));
+        self.impersonations.range(range).filter_map(|(_, id)| self.get(*id))
+    }
+
     pub fn count(&self, subject: SubjectKey) -> u32 {
         self.counts.get(&subject).copied().unwrap_or(0)
     }
@@ -74,6 +82,7 @@ impl Sessions {
             self.by_subject.insert((session.subject, session.number), session.id);
             self.counts.insert(session.subject, self.count(session.subject) + 1);
         }
+        self.impersonations.extend(impersonation_key(&session).map(|key| (key, session.id)));
         self.by_expiry.insert((session.expires_at, session.id));
         self.by_id.insert(session.id, Arc::new(session));
     }
@@ -100,6 +109,9 @@ impl Sessions {
     pub fn remove(&mut self, id: SessionId) {
         let Some(session) = self.by_id.remove(&id) else { return };
         self.by_expiry.remove(&(session.expires_at, id));
+        if let Some(key) = impersonation_key(&session) {
+            self.impersonations.remove(&key);
+        }
         if session.ending.is_none() {
             self.unlist(session.subject, session.number);
         }
@@ -112,4 +124,8 @@ impl Sessions {
             count => self.counts.insert(subject, count - 1),
         };
     }
+}
+
+fn impersonation_key(session: &Session) -> Option<(String, u64)> {
+    (session.kind == SessionKind::Impersonation).then(|| (session.details().tenant, session.number))
 }

@@ -41,7 +41,7 @@ fn a_request_does_not_outlive_the_change_of_secret_that_it_raced() {
 #[test]
 fn a_name_belongs_to_one_tenant_while_it_is_in_use() {
     let mut world = World::new();
-    world.state.tenants.insert("other".into(), Tenant::default());
+    world.state.tenants.put(Tenant { id: "other".into(), ..Tenant::default() });
     world.add_client("billing", |client| client.audiences = vec!["api".into()]).unwrap();
     let claim = |world: &mut World, audience: &str| {
         world.add_client("rival", |client| (client.tenant, client.audiences) = ("other".into(), vec![audience.into()]))

@@ -115,6 +115,7 @@ impl World {
             refresh_ttl_ms: REFRESH_TTL,
             session_ttl_ms: SESSION_TTL,
             max_sessions: 3,
+            ..Default::default()
         }
     }
 
@@ -131,6 +132,7 @@ impl World {
             retry_mac: key.map(|key| vec![key; 16]).unwrap_or_default(),
             token: self.signed(),
             refresh_ttl_ms: REFRESH_TTL,
+            basis: None,
         };
         match self.run(self.client(client), Kind::Refresh(command))? {
             Outcome::Rotation(rotation) => Ok(rotation.try_into().unwrap()),
@@ -143,7 +145,10 @@ impl World {
     }
 
     fn end_subject(&mut self, caller: Option<Caller>, subject: &str) -> Result<Outcome, Refusal> {
-        self.run(caller, Kind::EndSubject(EndSubject { tenant: "default".into(), subject: subject.into() }))
+        self.run(
+            caller,
+            Kind::EndSubject(EndSubject { tenant: "default".into(), subject: subject.into(), ..Default::default() }),
+        )
     }
 
     fn sweep(&mut self, limit: u32) -> Outcome {

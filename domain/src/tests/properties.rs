@@ -178,7 +178,7 @@ proptest! {
         let mut scanned: Vec<_> = audit.iter().filter(|event| (since.0..=until.0).contains(&event.at_ms)).collect();
         scanned.retain(|event| actor.iter().all(|a| *a == event.actor) && kind.iter().all(|k| *k == event.kind));
         scanned.reverse();
-        let query = crate::AuditQuery { since: Some(since), until: Some(until), actor, kind, before: None };
+        let query = crate::AuditQuery { since: Some(since), until: Some(until), actor, kind, ..Default::default() };
         prop_assert_eq!(audit.search(query).collect::<Vec<_>>(), scanned);
     }
 

@@ -1,16 +1,14 @@
-//! A client's fields as callers give and see them, and what each may hold.
+//! A client's fields as callers give and see them.
 
 use quorate_domain::model::{self, Algorithm, Client};
-use quorate_domain::{GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, PERMISSION_SESSIONS, Timestamp};
-use serde::{Deserialize, Deserializer, Serialize};
+use quorate_domain::{GRANT_AUTHORIZATION_CODE, Timestamp};
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::settings::MAX_LIFETIME;
+use super::checks::checked;
+use crate::input::{present, require};
 use crate::time::rfc3339;
 use crate::{Alg, Error, Secret, random};
-
-const MAX_LIST_ITEMS: usize = 200;
-const MAX_GRACE_S: u64 = 3600;
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -20,10 +18,14 @@ pub struct NewClient {
     pub client_id: Option<String>,
     /// For a client that moves from another server; 16 characters at least. Generated if absent.
     pub client_secret: Option<Secret>,
-    /// `client_credentials`, `refresh_token`, both or neither.
-    pub grant_types: Vec<String>,
+    /// A browser or native app, which has no secret.
     #[serde(default)]
-    pub scopes: Vec<String>,
+    pub public: bool,
+    /// Any of `client_credentials`, `refresh_token`, `authorization_code` and
+    /// `urn:ietf:params:oauth:grant-type:token-exchange`.
+    pub grant_types: Vec<String>,
+    /// By default none, or with `authorization_code`, `openid`, `profile` and `email`.
+    pub scopes: Option<Vec<String>>,
     #[serde(default)]
     pub audiences: Vec<String>,
     /// `sessions` lets the client open, list and end sessions.
@@ -31,6 +33,15 @@ pub struct NewClient {
     pub permissions: Vec<String>,
     #[serde(default)]
     pub redirect_uris: Vec<String>,
+    #[serde(default)]
+    pub post_logout_redirect_uris: Vec<String>,
+    /// Origins whose pages may call Quorate, beside those of `redirect_uris`.
+    #[serde(default)]
+    pub allowed_origins: Vec<String>,
+    /// True if absent.
+    pub require_consent: Option<bool>,
+    /// RS256 if absent.
+    pub id_token_alg: Option<Alg>,
     /// Seconds. The node's setting applies if absent.
     pub access_token_ttl: Option<u64>,
     /// Seconds since the last use. The node's setting applies if absent.
@@ -48,12 +59,26 @@ pub struct NewClient {
 pub struct TokenProfile {
     /// ES256 if absent. A key of this algorithm must be active.
     pub alg: Option<Alg>,
+    /// What a user's `sub` is. The id if absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sub: Option<SubjectClaim>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SubjectClaim {
+    Id,
+    Email,
 }
 
 impl From<TokenProfile> for model::TokenProfile {
     fn from(profile: TokenProfile) -> Self {
-        Self { algorithm: profile.alg.map_or(Algorithm::Unspecified, Algorithm::from).into() }
+        Self { algorithm: stored(profile.alg), email_as_subject: profile.sub == Some(SubjectClaim::Email) }
     }
+}
+
+fn stored(alg: Option<Alg>) -> i32 {
+    alg.map_or(Algorithm::Unspecified, Algorithm::from).into()
 }
 
 /// Fields that are absent stay as they are. A null lifetime goes back to the node's setting.
@@ -66,6 +91,10 @@ pub struct ClientChange {
     pub audiences: Option<Vec<String>>,
     pub permissions: Option<Vec<String>>,
     pub redirect_uris: Option<Vec<String>>,
+    pub post_logout_redirect_uris: Option<Vec<String>>,
+    pub allowed_origins: Option<Vec<String>>,
+    pub require_consent: Option<bool>,
+    pub id_token_alg: Option<Alg>,
     #[serde(default, deserialize_with = "present")]
     pub access_token_ttl: Option<Option<u64>>,
     #[serde(default, deserialize_with = "present")]
@@ -87,6 +116,11 @@ pub struct ClientInfo {
     pub audiences: Vec<String>,
     pub permissions: Vec<String>,
     pub redirect_uris: Vec<String>,
+    pub post_logout_redirect_uris: Vec<String>,
+    pub allowed_origins: Vec<String>,
+    pub public: bool,
+    pub require_consent: bool,
+    pub id_token_alg: Option<Alg>,
     pub access_token_ttl: Option<u64>,
     pub refresh_token_ttl: Option<u64>,
     pub refresh_grace: u64,
@@ -100,15 +134,28 @@ impl NewClient {
     pub(super) fn into_record(self, tenant: &str) -> Result<(Client, Option<Secret>), Error> {
         let secret_length = self.client_secret.as_ref().map(|secret| secret.expose().chars().count());
         require("client_secret", secret_length.is_none_or(|n| (16..=512).contains(&n)), "have 16 to 512 characters")?;
+        require("client_secret", !self.public || secret_length.is_none(), "be absent for a public client")?;
+        // No colon: the id is the subject of the client's own tokens, and must not pass for a service's.
+        let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~-".contains(&byte);
+        let id = |id: &String| (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.');
+        let rule = "have 1 to 128 letters, digits or any of . _ ~ - and not start with a dot";
+        require("client_id", self.client_id.as_ref().is_none_or(id), rule)?;
+        let signs_in = self.grant_types.iter().any(|grant| grant == GRANT_AUTHORIZATION_CODE);
+        let usual_scopes = ["openid", "profile", "email"].map(String::from).into_iter().filter(|_| signs_in);
         let client = Client {
             id: self.client_id.map_or_else(|| random::bytes::<12>().map(hex::encode), Ok)?,
             tenant: tenant.to_owned(),
             name: self.name,
             grant_types: self.grant_types,
-            scopes: self.scopes,
+            scopes: self.scopes.unwrap_or_else(|| usual_scopes.collect()),
             audiences: self.audiences,
             permissions: self.permissions,
             redirect_uris: self.redirect_uris,
+            post_logout_redirect_uris: self.post_logout_redirect_uris,
+            allowed_origins: self.allowed_origins,
+            public: self.public,
+            skip_consent: self.require_consent == Some(false),
+            id_token_algorithm: stored(self.id_token_alg),
             access_token_ttl_s: self.access_token_ttl,
             refresh_token_ttl_s: self.refresh_token_ttl,
             refresh_grace_s: self.refresh_grace,
@@ -129,6 +176,10 @@ impl ClientChange {
             audiences: self.audiences.clone().unwrap_or(old.audiences),
             permissions: self.permissions.clone().unwrap_or(old.permissions),
             redirect_uris: self.redirect_uris.clone().unwrap_or(old.redirect_uris),
+            post_logout_redirect_uris: self.post_logout_redirect_uris.clone().unwrap_or(old.post_logout_redirect_uris),
+            allowed_origins: self.allowed_origins.clone().unwrap_or(old.allowed_origins),
+            skip_consent: self.require_consent.map_or(old.skip_consent, |required| !required),
+            id_token_algorithm: self.id_token_alg.map_or(old.id_token_algorithm, |alg| stored(Some(alg))),
             access_token_ttl_s: self.access_token_ttl.unwrap_or(old.access_token_ttl_s),
             refresh_token_ttl_s: self.refresh_token_ttl.unwrap_or(old.refresh_token_ttl_s),
             refresh_grace_s: self.refresh_grace.unwrap_or(old.refresh_grace_s),
@@ -142,7 +193,14 @@ impl ClientInfo {
     pub(super) fn new(client: &Client, client_secret: Option<Secret>) -> Self {
         let client = client.clone();
         Self {
-            token_profile: TokenProfile { alg: Alg::of(client.algorithm()) },
+            token_profile: TokenProfile {
+                alg: Alg::of(client.algorithm()),
+                sub: client
+                    .token_profile
+                    .is_some_and(|profile| profile.email_as_subject)
+                    .then_some(SubjectClaim::Email),
+            },
+            id_token_alg: Alg::of(client.id_algorithm()),
             client_id: client.id,
             client_secret,
             tenant_id: client.tenant,
@@ -152,6 +210,10 @@ impl ClientInfo {
             audiences: client.audiences,
             permissions: client.permissions,
             redirect_uris: client.redirect_uris,
+            post_logout_redirect_uris: client.post_logout_redirect_uris,
+            allowed_origins: client.allowed_origins,
+            public: client.public,
+            require_consent: !client.skip_consent,
             access_token_ttl: client.access_token_ttl_s,
             refresh_token_ttl: client.refresh_token_ttl_s,
             refresh_grace: client.refresh_grace_s,
@@ -159,55 +221,4 @@ impl ClientInfo {
             updated_at: rfc3339(Timestamp(client.updated_at_ms)),
         }
     }
-}
-
-fn checked(client: Client) -> Result<Client, Error> {
-    let sized = |text: &str, most: usize| (1..=most).contains(&text.len());
-    // No colon: the id is the subject of the client's own tokens, and must not pass for a service's.
-    let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~-".contains(&byte);
-    let id = sized(&client.id, 128) && client.id.bytes().all(id_byte) && !client.id.starts_with('.');
-    require("client_id", id, "have 1 to 128 letters, digits or any of . _ ~ - and not start with a dot")?;
-    let name = sized(client.name.trim(), 200) && client.name.len() <= 200 && !client.name.contains(char::is_control);
-    require("name", name, "have 1 to 200 bytes and no control characters")?;
-
-    let grant = |grant: &str| [GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN].contains(&grant);
-    each("grant_types", &client.grant_types, grant, "be \"client_credentials\" or \"refresh_token\"")?;
-    each("permissions", &client.permissions, |permission| permission == PERMISSION_SESSIONS, "be \"sessions\"")?;
-    // RFC 6749 §3.3
-    let word = |text: &str| sized(text, 255) && text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b));
-    let word_rule = "have 1 to 255 ASCII characters, without spaces, quotes or backslashes";
-    each("scopes", &client.scopes, word, word_rule)?;
-    each("audiences", &client.audiences, word, word_rule)?;
-    // RFC 6749 §3.1.2
-    let uri = |uri: &str| sized(uri, 2000) && url::Url::parse(uri).is_ok_and(|url| url.fragment().is_none());
-    each("redirect_uris", &client.redirect_uris, uri, "be an absolute URI without a fragment")?;
-
-    for (field, ttl) in
-        [("access_token_ttl", client.access_token_ttl_s), ("refresh_token_ttl", client.refresh_token_ttl_s)]
-    {
-        require(
-            field,
-            ttl.is_none_or(|ttl| (1..=MAX_LIFETIME.as_secs()).contains(&ttl)),
-            "be between one second and ten years",
-        )?;
-    }
-    require("refresh_grace", client.refresh_grace_s <= MAX_GRACE_S, "be at most an hour")?;
-    Ok(client)
-}
-
-fn require(field: &str, holds: bool, rule: &str) -> Result<(), Error> {
-    if holds { Ok(()) } else { Err(Error::Invalid(format!("{field}: it must {rule}"))) }
-}
-
-fn each(field: &str, items: &[String], holds: impl Fn(&str) -> bool, rule: &str) -> Result<(), Error> {
-    require(field, items.len() <= MAX_LIST_ITEMS, &format!("have at most {MAX_LIST_ITEMS} items"))?;
-    items.iter().enumerate().try_for_each(|(at, item)| {
-        require(&format!("{field}[{at}]"), holds(item), rule)?;
-        require(&format!("{field}[{at}]"), !items[..at].contains(item), "not repeat an earlier item")
-    })
-}
-
-/// Tells a field that is null from one that is absent.
-fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Option<u64>>, D::Error> {
-    Option::deserialize(deserializer).map(Some)
 }

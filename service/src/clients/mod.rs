@@ -1,94 +1,80 @@
 //! Managing a tenant's clients.
 
+mod checks;
 mod fields;
 
+use quorate_domain::BUILT_IN_PREFIX;
 use quorate_domain::model::{Client, DeleteClient, PutClient, command, outcome};
 use quorate_raft::Consistency;
 
 use crate::callers::client_secret_mac;
 use crate::consensus::Reader;
-use crate::{Call, Error, Page, PageRequest, Secret, Service, SuperOperator, random};
+use crate::input::require;
+use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, random};
 
+pub(crate) use checks::GRANTS;
 pub use fields::{ClientChange, ClientInfo, NewClient};
 
 const SECRET_PREFIX: &str = "qcs_";
+/// A retired key is kept for as long as any token lasts, and too many of those stop the whole cluster's rotations.
+const MAX_TENANT_ACCESS_TTL_S: u64 = 86_400;
 
 impl Service {
     pub async fn create_client(
         &self,
         call: &Call,
-        operator: &SuperOperator,
-        tenant: &str,
+        admin: &TenantAdmin,
         request: NewClient,
     ) -> Result<ClientInfo, Error> {
-        let (mut client, secret) = request.into_record(tenant)?;
-        let secret = secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok)?;
-        client.incarnation = u64::from_be_bytes(random::bytes()?);
-        let client = self.put_client(call, operator, "client created", |reader| {
-            reader.view.tenant(tenant).ok_or(Error::NotFound("tenant"))?;
-            with_secret(reader, client.clone(), &secret)
+        let (mut client, secret) = request.into_record(admin.tenant())?;
+        let secret = (!client.public).then(|| secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok)).transpose()?;
+        client.incarnation = random::number()?;
+        let client = self.put_client(call, admin, "client created", |reader| {
+            reader.tenant(admin.tenant())?;
+            secret.as_ref().map_or_else(|| Ok(client.clone()), |secret| with_secret(reader, client.clone(), secret))
         });
-        Ok(ClientInfo::new(&client.await?, Some(secret)))
+        Ok(ClientInfo::new(&client.await?, secret))
     }
 
     pub async fn change_client(
         &self,
         call: &Call,
-        operator: &SuperOperator,
-        tenant: &str,
+        admin: &TenantAdmin,
         id: &str,
         change: &ClientChange,
     ) -> Result<ClientInfo, Error> {
-        let client =
-            self.put_client(call, operator, "client changed", |reader| change.apply(find(reader, tenant, id)?));
+        let client = self.put_client(call, admin, "client changed", |reader| change.apply(find(reader, admin, id)?));
         Ok(ClientInfo::new(&client.await?, None))
     }
 
     /// Replaces the client's secret. The old one stops working at once; tokens already issued stand.
-    pub async fn new_client_secret(
-        &self,
-        call: &Call,
-        operator: &SuperOperator,
-        tenant: &str,
-        id: &str,
-    ) -> Result<ClientInfo, Error> {
+    pub async fn new_client_secret(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<ClientInfo, Error> {
         let secret = random::secret(SECRET_PREFIX)?;
-        let client = self.put_client(call, operator, "client secret replaced", |reader| {
-            with_secret(reader, find(reader, tenant, id)?.clone(), &secret)
+        let client = self.put_client(call, admin, "client secret replaced", |reader| {
+            with_secret(reader, find(reader, admin, id)?.clone(), &secret)
         });
         Ok(ClientInfo::new(&client.await?, Some(secret)))
     }
 
     /// Deletes the client, which ends all of its tokens.
-    pub async fn delete_client(
-        &self,
-        call: &Call,
-        operator: &SuperOperator,
-        tenant: &str,
-        id: &str,
-    ) -> Result<(), Error> {
-        let command = DeleteClient { tenant: tenant.to_owned(), id: id.to_owned() };
-        self.act(call, operator, "client", |reader| {
-            find(reader, tenant, id).map(|_| command::Kind::DeleteClient(command.clone()))
+    pub async fn delete_client(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
+        let command = DeleteClient { tenant: admin.tenant().to_owned(), id: id.to_owned() };
+        self.act(call, admin, "client", |reader| {
+            find(reader, admin, id).map(|_| command::Kind::DeleteClient(command.clone()))
         })
         .await?;
-        log("client deleted", call, operator, id);
+        log("client deleted", call, admin, id);
         Ok(())
     }
 
-    pub async fn client(&self, _: &SuperOperator, tenant: &str, id: &str) -> Result<ClientInfo, Error> {
-        self.read(Consistency::Default, |reader| Ok(ClientInfo::new(find(reader, tenant, id)?, None))).await
+    pub async fn client(&self, admin: &TenantAdmin, id: &str) -> Result<ClientInfo, Error> {
+        self.read(Consistency::Default, |reader| Ok(ClientInfo::new(find(reader, admin, id)?, None))).await
     }
 
-    pub async fn clients(
-        &self,
-        _: &SuperOperator,
-        tenant: &str,
-        page: &PageRequest,
-    ) -> Result<Page<ClientInfo>, Error> {
+    pub async fn clients(&self, admin: &TenantAdmin, page: &PageRequest) -> Result<Page<ClientInfo>, Error> {
         self.read(Consistency::Default, |reader| {
-            reader.view.tenant(tenant).ok_or(Error::NotFound("tenant"))?;
-            let clients = reader.view.clients(tenant, &page.after::<String>()?);
+            reader.tenant(admin.tenant())?;
+            let clients = reader.view.clients(admin.tenant(), &page.after::<String>()?);
             page.take(reader.settings, clients, |client| client.id.clone(), |client| ClientInfo::new(client, None))
         })
         .await
@@ -98,17 +84,25 @@ impl Service {
     async fn put_client(
         &self,
         call: &Call,
-        operator: &SuperOperator,
+        admin: &TenantAdmin,
         event: &'static str,
         make: impl Fn(&Reader<'_>) -> Result<Client, Error> + Sync,
     ) -> Result<Client, Error> {
-        let outcome = self.act(call, operator, "tenant", |reader| {
+        let outcome = self.act(call, admin, "tenant", |reader| {
             let client = make(reader)?;
+            let old =
+                reader.view.client(&client.id).filter(|_| client.fence > 0).and_then(|old| old.access_token_ttl_s);
+            let modest = client.access_token_ttl_s <= old.max(Some(MAX_TENANT_ACCESS_TTL_S));
+            require(
+                "access_token_ttl",
+                modest || admin.user().is_none(),
+                "be at most a day, unless an operator sets it",
+            )?;
             Ok(command::Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) }))
         });
         match outcome.await? {
             outcome::Kind::Client(client) => {
-                log(event, call, operator, &client.id);
+                log(event, call, admin, &client.id);
                 Ok(client)
             }
             _ => Err(Error::WRONG_OUTCOME),
@@ -116,15 +110,18 @@ impl Service {
     }
 }
 
-fn find<'a>(reader: &Reader<'a>, tenant: &str, id: &str) -> Result<&'a Client, Error> {
-    reader.view.client(id).filter(|client| client.tenant == tenant).ok_or(Error::NotFound("client"))
+fn find<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
+    reader.view.client(id).filter(|client| client.tenant == admin.tenant()).ok_or(Error::NotFound("client"))
 }
 
 fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<Client, Error> {
-    let secret_mac = client_secret_mac(reader.data_key()?, client.incarnation, secret).bytes().to_vec();
+    if client.public || client.id.starts_with(BUILT_IN_PREFIX) {
+        return Err(Error::conflict("wrong_state", "a public or built-in client has no secret"));
+    }
+    let secret_mac = client_secret_mac(reader.data_key()?, &client, secret).bytes().to_vec();
     Ok(Client { secret_mac, ..client })
 }
 
-fn log(event: &str, call: &Call, operator: &SuperOperator, client_id: &str) {
-    tracing::info!(client_id, operator = operator.username(), correlation_id = call.correlation_id, "{event}");
+fn log(event: &str, call: &Call, admin: &TenantAdmin, client_id: &str) {
+    tracing::info!(client_id, by = admin.label(), correlation_id = call.correlation_id, "{event}");
 }

@@ -111,9 +111,9 @@ impl Service {
             let data_key = reader.data_key()?;
             let operator = reader.view.operator(username).filter(|operator| operator.state() != OperatorState::Deleted);
             let Some(operator) = operator else { return Ok(None) };
-            let hash = data_key.open(Purpose::PASSWORD_HASH, username, &operator.sealed_password_hash)?;
+            let hash = data_key.open_text(Purpose::PASSWORD_HASH, username, &operator.sealed_password_hash)?;
             let familiar = call.address.is_some_and(|address| address.to_string() == operator.last_login_address);
-            Ok(Some((Secret::new(String::from_utf8_lossy(&hash).into_owned()), (operator.password_version, familiar))))
+            Ok(Some((hash, (operator.password_version, familiar))))
         });
         let (hash, account) = found.await?.unzip();
         let attempt = self.throttle.begin(username, call.address, account.is_some_and(|(_, familiar)| familiar))?;

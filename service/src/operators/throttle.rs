@@ -4,13 +4,14 @@
 //! counts for nothing, so the wait always ends.
 
 use std::hash::{BuildHasher, RandomState};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use quick_cache::unsync::Cache;
 
 use crate::Error;
+use crate::limits::subscriber;
 
 const MAX_TALLIES: usize = 20_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -54,11 +55,7 @@ impl Throttle {
         address: Option<IpAddr>,
         familiar: bool,
     ) -> Result<Attempt<'_>, Error> {
-        // One subscriber has a whole /64.
-        let network = address.map(|address| match address {
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-            address => address,
-        });
+        let network = address.map(subscriber);
         let parts = [(Some(account), Some(network)), (None, Some(network)), (Some(account), None)];
         let keys = parts.map(|parts| self.hasher.hash_one(parts));
 

@@ -1,10 +1,11 @@
 //! Ending one session, or all of a subject's. When either returns, no node accepts their tokens.
 
 use quorate_domain::SessionId;
-use quorate_domain::model::{EndSession, EndSubject, command};
+use quorate_domain::model::{EndSession, EndSubject, SignOut, command};
 
 use super::{SessionScope, check_subject};
 use crate::consensus::{Proposal, count};
+use crate::input::{TEXT, is_text, require};
 use crate::{Call, Error, Service};
 
 impl Service {
@@ -26,12 +27,31 @@ impl Service {
         Ok(())
     }
 
-    /// Returns how many active sessions were ended.
-    pub async fn end_subject(&self, call: &Call, scope: SessionScope<'_>, subject: &str) -> Result<u64, Error> {
+    /// Ends sessions for someone who has proved that they are theirs, with those that came from them.
+    pub(crate) async fn sign_out_of(&self, call: &Call, sessions: &[SessionId]) -> Result<(), Error> {
+        let command = SignOut { session_ids: sessions.iter().map(|id| id.0.to_vec()).collect() };
+        let count = count(self.propose(call, None, command::Kind::SignOut(command)).await?, "session")?;
+        let session_id = sessions.first().map(tracing::field::display);
+        tracing::info!(session_id, count, correlation_id = call.correlation_id, "signed out");
+        Ok(())
+    }
+
+    /// Returns how many active sessions were ended. With `backend_sid`, those are the ones that the tenant's backend
+    /// knows by it.
+    pub async fn end_subject(
+        &self,
+        call: &Call,
+        scope: SessionScope<'_>,
+        subject: &str,
+        backend_sid: Option<&str>,
+    ) -> Result<u64, Error> {
         let written = self.write(call, |reader| {
             let reach = scope.reach(reader)?;
             check_subject(subject)?;
-            let command = command::Kind::EndSubject(EndSubject { tenant: reach.tenant, subject: subject.to_owned() });
+            require("sid", backend_sid.is_none_or(is_text), TEXT)?;
+            let (subject, backend_sid) = (subject.to_owned(), backend_sid.unwrap_or_default().to_owned());
+            let command =
+                command::Kind::EndSubject(EndSubject { tenant: reach.tenant, subject, backend_sid, keep: Vec::new() });
             Ok(Proposal { caller: reach.caller, command, keep: () })
         });
         let count = count(written.await?.0, "subject")?;

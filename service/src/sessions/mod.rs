@@ -1,25 +1,30 @@
 //! Sessions: opening, showing and ending them.
 
 mod end;
+mod mint;
 mod open;
 mod show;
 
 use quorate_domain::Incarnation;
 use quorate_domain::model::Caller;
 
+use crate::callers::Actor;
 use crate::consensus::Reader;
-use crate::{ClientCredentials, Error, SuperOperator};
+use crate::grants::SERVICE_PREFIX;
+use crate::{ClientCredentials, Error, TenantAdmin};
 
+pub(crate) use mint::{Generation, device_of};
 pub use open::NewSession;
 pub use show::SessionInfo;
+pub(crate) use show::describe;
 
 /// Who is looking at sessions, and so which ones.
 #[derive(Debug, Clone, Copy)]
 pub enum SessionScope<'a> {
     /// A client reaches the sessions that it opened.
     Client(&'a ClientCredentials),
-    /// An operator reaches every session of a tenant.
-    Tenant(&'a SuperOperator, &'a str),
+    /// An admin reaches every session of the tenant.
+    Tenant(&'a TenantAdmin),
 }
 
 /// A scope whose credential has been checked.
@@ -36,10 +41,11 @@ impl SessionScope<'_> {
                 let client = reader.authenticate(credentials)?.with_sessions()?;
                 Ok(Reach { caller: client.caller(), tenant: client.tenant.clone(), only: Some(client.incarnation()) })
             }
-            Self::Tenant(operator, tenant) => {
-                reader.view.tenant(tenant).ok_or(Error::NotFound("tenant"))?;
-                Ok(Reach { caller: operator.caller(reader)?, tenant: tenant.to_owned(), only: None })
-            }
+            Self::Tenant(admin) => Ok(Reach {
+                caller: admin.caller(reader)?,
+                tenant: reader.tenant(admin.tenant())?.id.clone(),
+                only: None,
+            }),
         }
     }
 
@@ -47,7 +53,7 @@ impl SessionScope<'_> {
     fn label(self) -> String {
         match self {
             Self::Client(credentials) => format!("client:{}", credentials.id),
-            Self::Tenant(operator, _) => format!("operator:{}", operator.username()),
+            Self::Tenant(admin) => admin.label(),
         }
     }
 }
@@ -58,6 +64,14 @@ fn check_subject(subject: &str) -> Result<(), Error> {
     if subject.trim().is_empty() || subject.len() > MAX_SUBJECT_BYTES || subject.contains(char::is_control) {
         let rule = format!("subject: it must have 1 to {MAX_SUBJECT_BYTES} bytes and no control characters");
         return Err(Error::Invalid(rule));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_new_subject(subject: &str) -> Result<(), Error> {
+    check_subject(subject)?;
+    if subject.trim_start().to_ascii_lowercase().starts_with(SERVICE_PREFIX) {
+        return Err(Error::Invalid(format!("subject: {SERVICE_PREFIX:?} starts the subjects of service tokens only")));
     }
     Ok(())
 }

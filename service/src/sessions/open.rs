@@ -1,22 +1,17 @@
 //! Opening a session for a subject whom the client has already authenticated.
 
-use quorate_domain::model::{OpenSession, SessionDetails, command};
-use quorate_domain::{Salt, SessionId};
+use quorate_domain::SessionId;
+use quorate_domain::model::{SessionDetails, command};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::check_subject;
+use super::check_new_subject;
 use crate::consensus::{Proposal, Reader, count};
-use crate::grants::SERVICE_PREFIX;
-use crate::issue::{Draft, choose_audience, choose_scope, is_written_by_quorate};
-use crate::refresh_token::RefreshToken;
-use crate::time::millis;
+use crate::issue::{choose_audience, choose_scope, is_written_by_quorate};
 use crate::{Audience, Call, ClientCredentials, Error, Service, Settings, Tokens, random};
 
 const MAX_DEVICE_BYTES: usize = 2048;
-/// Room for the generation in `jti` to grow, so that a session that can be opened can also be refreshed.
-const GENERATION_HEADROOM_BYTES: usize = 16;
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -61,45 +56,19 @@ fn prepare(
 ) -> Result<Proposal<Tokens>, Error> {
     let client = reader.authenticate(credentials)?.with_sessions()?;
     let settings = reader.settings;
-    check_subject(&request.subject)?;
-    if request.subject.trim_start().to_ascii_lowercase().starts_with(SERVICE_PREFIX) {
-        return Err(Error::Invalid(format!("subject: {SERVICE_PREFIX:?} starts the subjects of service tokens only")));
-    }
-    let claims = request.claims.clone().unwrap_or_default();
+    check_new_subject(&request.subject)?;
     let details = SessionDetails {
         tenant: client.tenant.clone(),
         client_id: client.id.clone(),
         subject: request.subject.clone(),
         audience: choose_audience(&client, request.audience.as_ref().map_or(&[], Audience::names))?,
         scope: choose_scope(&client.scopes, request.scope.as_deref())?,
-        claims_json: claims_json(&claims, settings)?,
+        claims_json: request.claims.as_ref().map_or(Ok(String::new()), |claims| claims_json(claims, settings))?,
         device_json: device_json(request.device.as_ref())?,
+        ..SessionDetails::default()
     };
-
-    let (id, salt) = (SessionId(random::bytes()?), Salt(random::bytes()?));
-    let mut issued = reader.issue(Draft {
-        client: &client,
-        subject: &details.subject,
-        audience: &details.audience,
-        scope: &details.scope,
-        jti: id.jti(0),
-        sid: Some(id.to_string()),
-        lifetime: settings.access_ttl(&client).min(settings.session_ttl),
-        claims,
-    })?;
-    settings.check_token_size(issued.tokens.access_token.expose().len() + GENERATION_HEADROOM_BYTES)?;
-    issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, id, salt, 0));
-
-    let command = OpenSession {
-        id: id.0.to_vec(),
-        salt: salt.0.to_vec(),
-        details: Some(details),
-        token: Some(issued.signed),
-        refresh_ttl_ms: millis(settings.refresh_ttl(&client)),
-        session_ttl_ms: millis(settings.session_ttl),
-        max_sessions: settings.max_sessions_per_subject,
-    };
-    Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: issued.tokens })
+    let (command, tokens) = reader.opening(&client, SessionId(random::bytes()?), details, settings.session_ttl)?;
+    Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: tokens })
 }
 
 fn claims_json(claims: &Map<String, Value>, settings: &Settings) -> Result<String, Error> {

@@ -1,6 +1,5 @@
 //! Showing and listing sessions.
 
-use quorate_domain::model::EndReason;
 use quorate_domain::{Session, SessionId, SessionStatus, Timestamp};
 use quorate_raft::Consistency;
 use serde::Serialize;
@@ -20,6 +19,8 @@ pub struct SessionInfo {
     pub tenant_id: String,
     /// `active`, `revoked` or `expired`.
     pub status: &'static str,
+    /// `client`, `login`, `browser`, `code`, `exchange` or `impersonation`.
+    pub kind: String,
     pub audience: Vec<String>,
     pub scope: String,
     pub device: Option<Value>,
@@ -28,9 +29,10 @@ pub struct SessionInfo {
     pub last_used_at: String,
     pub expires_at: String,
     pub revoked_at: Option<String>,
-    /// `client:ID`, `operator:NAME` or `system`.
+    /// `client:ID`, `operator:NAME`, `user:SUBJECT` or `system`.
     pub revoked_by: Option<String>,
-    /// `revoked`, `subject_revoked`, `replay`, `session_limit`, `client_deleted` or `rollback`.
+    /// `revoked`, `subject_revoked`, `replay`, `session_limit`, `client_deleted`, `rollback`, `signed_out`,
+    /// `user_locked`, `user_deleted`, `password_changed` or `tenant_suspended`.
     pub revoked_reason: Option<String>,
 }
 
@@ -41,8 +43,11 @@ impl Service {
             let reach = scope.reach(reader)?;
             let session = SessionId::parse(id).and_then(|id| reader.view.session(id));
             let session = session.filter(|session| reach.only.is_none_or(|client| session.client == client));
-            let info = session.map(|session| describe(reader, session)).filter(|info| info.tenant_id == reach.tenant);
-            info.ok_or(Error::NotFound("session"))
+            let tenant = reader.tenant(&reach.tenant)?;
+            session
+                .filter(|session| tenant.owns(session))
+                .map(|session| describe(reader, session))
+                .ok_or(Error::NotFound("session"))
         })
         .await
     }
@@ -57,21 +62,27 @@ impl Service {
         self.read(Consistency::Default, |reader| {
             let reach = scope.reach(reader)?;
             check_subject(subject)?;
-            let sessions = reader.view.active_sessions(&reach.tenant, subject, reach.only, page.after()?, reader.now);
+            let sessions = reader.view.active_sessions(
+                &reach.tenant,
+                subject,
+                reach.only,
+                reach.only.is_none(),
+                page.after()?,
+                reader.now,
+            );
             page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, session))
         })
         .await
     }
 }
 
-fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
+pub(crate) fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
     let details = session.details();
     let status = reader.view.session_status(session, reader.now);
     let ending = session.ending.as_deref();
-    // Until a sweep gets to it, a deleted client's session is revoked without a record that says so.
-    let reason = ending.map_or(EndReason::ClientDeleted, |ending| ending.reason());
     SessionInfo {
         session_id: session.id.to_string(),
+        kind: details.kind().label(),
         subject: details.subject,
         client_id: details.client_id,
         tenant_id: details.tenant,
@@ -88,6 +99,6 @@ fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
         expires_at: rfc3339(session.expires_at),
         revoked_at: ending.map(|ending| rfc3339(Timestamp(ending.at_ms))),
         revoked_by: ending.map(|ending| ending.by.clone()),
-        revoked_reason: (status == SessionStatus::Revoked).then(|| reason.label()),
+        revoked_reason: (status == SessionStatus::Revoked).then(|| reader.view.end_reason(session).label()),
     }
 }

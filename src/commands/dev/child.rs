@@ -40,7 +40,8 @@ impl Child {
             command.env_remove(settings::variable(setting));
         }
         command.env(settings::BOOTSTRAP_PASSWORD, folder.admin_password.expose());
-        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).kill_on_drop(true);
+        // Its standard output has nothing but mail.
+        command.stdin(Stdio::piped()).stdout(Stdio::inherit()).stderr(log).kill_on_drop(true);
         // In a group of its own it does not get the terminal's Ctrl-C, so its end is never mistaken for a crash.
         command.process_group(0);
 

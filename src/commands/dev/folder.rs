@@ -43,7 +43,7 @@ impl Folder {
 pub const PLACING: [&str; 8] =
     ["name", "data-dir", "secret-file", "listen", "peer-listen", "peers", "join", "peer-advertise"];
 
-fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 8] {
+fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 10] {
     let peers: Vec<_> = layout.nodes().map(|peer| format!("{}={}", peer.name, peer.peer_address)).collect();
     [
         ("name", node.name.clone()),
@@ -54,6 +54,8 @@ fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 8] {
         ("peer-listen", node.peer_listen.to_string()),
         ("peers", peers.join(",")),
         ("timing", if layout.round_trip.is_some() { "wan" } else { "lan" }.to_owned()),
+        ("onboarding", layout.onboarding.to_string()),
+        ("print-mail", "true".to_owned()),
     ]
 }
 

@@ -23,6 +23,7 @@ pub struct Layout {
     pub dir: PathBuf,
     /// Between any two nodes, in this run only.
     pub round_trip: Option<Duration>,
+    pub onboarding: bool,
     size: u16,
     port: u16,
 }
@@ -63,7 +64,7 @@ impl Layout {
         if size == 1 && arguments.rtt.is_some() {
             return Err(Error::NoDistance);
         }
-        Ok(Self { dir, round_trip: arguments.rtt, size, port })
+        Ok(Self { dir, round_trip: arguments.rtt, onboarding: arguments.onboarding, size, port })
     }
 
     pub fn record(&self) -> String {

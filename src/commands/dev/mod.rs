@@ -39,6 +39,9 @@ pub struct Arguments {
     /// Put each node in a region of its own, with this round trip between them, such as 80ms
     #[arg(long, value_name = "DURATION", value_parser = distance::parse_round_trip)]
     rtt: Option<Duration>,
+    /// Let anyone make a tenant and its first admin
+    #[arg(long)]
+    onboarding: bool,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -7,11 +7,11 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{Operator, Query};
+use crate::extract::{Admin, Operator, Params, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(search_audit))
+    Routes::new().routes(routes!(search_audit)).routes(routes!(search_tenant_audit))
 }
 
 /// Search the audit trail, newest first
@@ -24,11 +24,27 @@ async fn search_audit(
     Operator(operator): Operator,
     Query(mut query): Query,
 ) -> Result<Json<Page<AuditEvent>>, Problem> {
-    let filter = AuditFilter {
+    Ok(Json(api.service.audit(&operator, filter(&mut query)?, &query.page()?).await?))
+}
+
+/// Search a tenant's part of the audit trail, newest first
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/audit", tag = "audit", security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("since" = Option<String>, Query), ("until" = Option<String>, Query),
+        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), Paging),
+    responses((status = 200, body = Page<AuditEvent>)))]
+async fn search_tenant_audit(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Query(mut query): Query,
+) -> Result<Json<Page<AuditEvent>>, Problem> {
+    Ok(Json(api.service.tenant_audit(&admin, filter(&mut query)?, &query.page()?).await?))
+}
+
+fn filter(query: &mut Params) -> Result<AuditFilter, Problem> {
+    Ok(AuditFilter {
         since: query.optional("since")?,
         until: query.optional("until")?,
         actor: query.optional("actor")?,
         kind: query.optional("kind")?,
-    };
-    Ok(Json(api.service.audit(&operator, filter, &query.page()?).await?))
+    })
 }

@@ -8,7 +8,7 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{Path, Query, Super};
+use crate::extract::{Admin, Path, Query};
 use crate::problem::Problem;
 use crate::routes::sessions::Revoked;
 
@@ -19,56 +19,54 @@ pub(super) fn routes() -> Routes {
 }
 
 /// List a subject's active sessions
-#[utoipa::path(get, path = "/v1/tenants/{tenant}/sessions", tag = "sessions", security(("operator" = [])),
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/sessions", tag = "sessions", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("subject" = String, Query), Paging),
     responses((status = 200, body = Page<SessionInfo>)))]
 async fn list_tenant_sessions(
     State(api): State<Shared>,
-    Super(operator): Super,
-    Path(tenant): Path<String>,
+    Admin(admin): Admin,
     Query(mut query): Query,
 ) -> Result<Json<Page<SessionInfo>>, Problem> {
     let subject = query.required("subject")?;
-    Ok(Json(api.service.sessions(SessionScope::Tenant(&operator, &tenant), &subject, &query.page()?).await?))
+    Ok(Json(api.service.sessions(SessionScope::Tenant(&admin), &subject, &query.page()?).await?))
 }
 
 /// Revoke every session of a subject
-#[utoipa::path(delete, path = "/v1/tenants/{tenant}/sessions", tag = "sessions", security(("operator" = [])),
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/sessions", tag = "sessions", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("subject" = String, Query)), responses((status = 200, body = Revoked)))]
 async fn revoke_tenant_subject(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path(tenant): Path<String>,
+    Admin(admin): Admin,
     Query(mut query): Query,
 ) -> Result<Json<Revoked>, Problem> {
     let subject = query.required("subject")?;
     query.finish()?;
-    let revoked_count = api.service.end_subject(&call, SessionScope::Tenant(&operator, &tenant), &subject).await?;
+    let revoked_count = api.service.end_subject(&call, SessionScope::Tenant(&admin), &subject, None).await?;
     Ok(Json(Revoked { revoked_count }))
 }
 
 /// Show a session
-#[utoipa::path(get, path = "/v1/tenants/{tenant}/sessions/{id}", tag = "sessions", security(("operator" = [])),
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/sessions/{id}", tag = "sessions", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = SessionInfo)))]
 async fn show_tenant_session(
     State(api): State<Shared>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<SessionInfo>, Problem> {
-    Ok(Json(api.service.session(SessionScope::Tenant(&operator, &tenant), &id).await?))
+    Ok(Json(api.service.session(SessionScope::Tenant(&admin), &id).await?))
 }
 
 /// Revoke a session
-#[utoipa::path(delete, path = "/v1/tenants/{tenant}/sessions/{id}", tag = "sessions", security(("operator" = [])),
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/sessions/{id}", tag = "sessions", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)),
     responses((status = 204, description = "No node accepts the session's tokens")))]
 async fn revoke_tenant_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_session(&call, SessionScope::Tenant(&operator, &tenant), &id).await?;
+    api.service.end_session(&call, SessionScope::Tenant(&admin), &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

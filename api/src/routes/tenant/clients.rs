@@ -8,7 +8,7 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{JsonBody, Path, Query, Super};
+use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -19,77 +19,75 @@ pub(super) fn routes() -> Routes {
 }
 
 /// Register a client
-#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = [])),
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path)), request_body = NewClient, responses((status = 201, body = ClientInfo)))]
 async fn create_client(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path(tenant): Path<String>,
+    Admin(admin): Admin,
     JsonBody(request): JsonBody<NewClient>,
 ) -> Result<(StatusCode, Json<ClientInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_client(&call, &operator, &tenant, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.create_client(&call, &admin, request).await?)))
 }
 
 /// List clients
-#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = [])),
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), Paging), responses((status = 200, body = Page<ClientInfo>)))]
 async fn list_clients(
     State(api): State<Shared>,
-    Super(operator): Super,
-    Path(tenant): Path<String>,
+    Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<ClientInfo>>, Problem> {
-    Ok(Json(api.service.clients(&operator, &tenant, &query.page()?).await?))
+    Ok(Json(api.service.clients(&admin, &query.page()?).await?))
 }
 
 /// Show a client
-#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
 async fn show_client(
     State(api): State<Shared>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.client(&operator, &tenant, &id).await?))
+    Ok(Json(api.service.client(&admin, &id).await?))
 }
 
 /// Change a client
-#[utoipa::path(patch, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)), request_body = ClientChange,
     responses((status = 200, body = ClientInfo)))]
 async fn change_client(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<ClientChange>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.change_client(&call, &operator, &tenant, &id, &change).await?))
+    Ok(Json(api.service.change_client(&call, &admin, &id, &change).await?))
 }
 
 /// Delete a client and end its tokens
-#[utoipa::path(delete, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = [])),
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/clients/{id}", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)),
     responses((status = 204, description = "No node accepts the client's tokens")))]
 async fn delete_client(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_client(&call, &operator, &tenant, &id).await?;
+    api.service.delete_client(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Replace a client's secret
-#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients/{id}/secret", tag = "clients", security(("operator" = [])),
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients/{id}/secret", tag = "clients", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
 async fn new_client_secret(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
-    Path((tenant, id)): Path<(String, String)>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.new_client_secret(&call, &operator, &tenant, &id).await?))
+    Ok(Json(api.service.new_client_secret(&call, &admin, &id).await?))
 }

@@ -1,0 +1,72 @@
+//! Quorate's cookies. Each is `HttpOnly` and `SameSite=Lax`.
+
+use axum::http::header::{COOKIE, SET_COOKIE};
+use axum::http::{HeaderMap, HeaderValue, Uri};
+use cookie::time::Duration;
+use cookie::{Cookie, CookieBuilder, SameSite};
+use quorate_service::{Browser, Error, Secret, SessionCookie, Tokens};
+
+pub(crate) const ACCESS: &str = "quorate_access";
+pub(crate) const REFRESH: &str = "quorate_refresh";
+const BINDING: &str = "quorate_browser";
+const SESSION_OF: &str = "quorate_session_";
+
+pub(crate) fn read(headers: &HeaderMap, name: &str) -> Option<Secret> {
+    all(headers).find(|cookie| cookie.name() == name).map(|cookie| Secret::new(cookie.value().to_owned()))
+}
+
+/// Sets the cookies of a session of the built-in client, or without tokens clears them.
+pub(crate) fn set_tokens(headers: &mut HeaderMap, issuer: &str, tokens: Option<&Tokens>) {
+    let base = issuer.parse::<Uri>().map(|issuer| issuer.path().trim_end_matches('/').to_owned()).unwrap_or_default();
+    let access = tokens.map(|tokens| (tokens.access_token.expose(), tokens.expires_in));
+    let refresh = tokens.and_then(|tokens| Some((tokens.refresh_token.as_ref()?.expose(), tokens.refresh_expires_in)));
+    for (name, path, token) in [(ACCESS, "/".to_owned(), access), (REFRESH, format!("{base}/v1/auth"), refresh)] {
+        let (value, lifetime_s) = token.unwrap_or_default();
+        set(headers, Cookie::build((name, value)).path(path).secure(true).max_age(seconds(lifetime_s)));
+    }
+}
+
+pub(crate) fn browser(headers: &HeaderMap, issuer: &str) -> Result<Browser, Error> {
+    let of_tenant = format!("{}{SESSION_OF}", prefix(issuer));
+    let sessions = all(headers).filter_map(|cookie| {
+        Some((cookie.name().strip_prefix(&of_tenant)?.to_owned(), Secret::new(cookie.value().to_owned())))
+    });
+    Browser::new(read(headers, &format!("{}{BINDING}", prefix(issuer))), sessions.collect())
+}
+
+pub(crate) fn set_binding(headers: &mut HeaderMap, issuer: &str, browser: &Browser) {
+    set(headers, of_pages(issuer, BINDING, browser.binding()));
+}
+
+pub(crate) fn set_session(headers: &mut HeaderMap, issuer: &str, cookie: &SessionCookie) {
+    let name = format!("{SESSION_OF}{}", cookie.tenant);
+    set(headers, of_pages(issuer, &name, &cookie.value).max_age(seconds(cookie.lifetime.as_secs())));
+}
+
+/// Under an `http` issuer, which is for development, not every browser would keep a `Secure` cookie.
+fn of_pages<'a>(issuer: &str, name: &str, value: &'a Secret) -> CookieBuilder<'a> {
+    Cookie::build((format!("{}{name}", prefix(issuer)), value.expose())).path("/").secure(!prefix(issuer).is_empty())
+}
+
+/// No sibling host can set a cookie that has this prefix.
+fn prefix(issuer: &str) -> &'static str {
+    if issuer.starts_with("http:") { "" } else { "__Host-" }
+}
+
+fn set(headers: &mut HeaderMap, cookie: CookieBuilder<'_>) {
+    if let Ok(value) = HeaderValue::try_from(cookie.http_only(true).same_site(SameSite::Lax).to_string()) {
+        headers.append(SET_COOKIE, value);
+    }
+}
+
+fn seconds(seconds: u64) -> Duration {
+    Duration::seconds(seconds.try_into().unwrap_or(i64::MAX))
+}
+
+/// Another application on the same host may have cookies that are not ASCII.
+fn all(headers: &HeaderMap) -> impl Iterator<Item = Cookie<'_>> {
+    let pairs = headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+    pairs
+        .filter_map(|pair| Cookie::parse(std::str::from_utf8(pair).ok()?).ok())
+        .filter(|cookie| !cookie.value().is_empty())
+}

@@ -1,0 +1,47 @@
+//! CORS, for the origins that clients name.
+//!
+//! A preflight does not say whose client is behind it, so any tenant's origins pass here. That gives a page nothing that it
+//! has no token for: a cookie is checked again, against the origins of its own tenant.
+
+use axum::extract::Request;
+use axum::http::header::{
+    ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
+    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE, ORIGIN, VARY,
+};
+use axum::http::{HeaderValue, Method, StatusCode};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+
+use crate::Api;
+use crate::problem::Problem;
+
+const EXPOSED: &str =
+    "retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
+
+pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str) -> Response {
+    let with_cookies = route.starts_with("/v1/");
+    let open = with_cookies || ["/oauth/token", "/oauth/revoke", "/oauth/userinfo"].contains(&route);
+    let Some(origin) = request.headers().get(ORIGIN).filter(|_| open).cloned() else { return next.run(request).await };
+    let known = match api.service.knows_origin(origin.to_str().unwrap_or_default()).await {
+        Ok(known) => known,
+        Err(error) => return Problem::from(error).into_response(),
+    };
+    let preflight = [
+        (ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
+        (ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type, idempotency-key, x-correlation-id, x-tenant-id"),
+        (ACCESS_CONTROL_MAX_AGE, "600"),
+    ];
+    let mut response = match (request.method() == Method::OPTIONS, known) {
+        (true, true) => (StatusCode::NO_CONTENT, preflight).into_response(),
+        (true, false) => StatusCode::NO_CONTENT.into_response(),
+        (false, _) => next.run(request).await,
+    };
+    let headers = response.headers_mut();
+    headers.append(VARY, HeaderValue::from_static("origin"));
+    if known {
+        headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(EXPOSED));
+        headers.extend(with_cookies.then_some((ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"))));
+    }
+    response
+}

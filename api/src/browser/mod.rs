@@ -1,0 +1,41 @@
+//! What the routes that people and their browsers use need beyond the others: CORS, cookies and rate-limit headers.
+
+pub(crate) mod cookies;
+mod cors;
+mod origin;
+
+use axum::extract::Request;
+use axum::http::header::USER_AGENT;
+use axum::http::{HeaderMap, HeaderName};
+use axum::middleware::Next;
+use axum::response::Response;
+use quorate_service::{Call, Meter};
+
+use crate::Api;
+
+pub(crate) use origin::foreign_origin;
+
+const MAX_USER_AGENT_CHARACTERS: usize = 300;
+const QUOTA: [&str; 3] = ["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset"];
+
+pub(crate) fn is_for_people(route: &str) -> bool {
+    let prefixes = ["/v1/auth/", "/v1/me", "/v1/onboarding", "/v1/tenants/", "/oauth/", "/account/"];
+    route != "/oauth/introspect" && prefixes.iter().any(|prefix| route.starts_with(prefix))
+}
+
+pub(crate) async fn around(api: &Api, mut request: Request, next: Next, route: &str) -> Response {
+    let (meter, user_agent) = (Meter::default(), user_agent(request.headers()));
+    if let Some(call) = request.extensions_mut().get_mut::<Call>() {
+        (call.meter, call.user_agent) = (Some(meter.clone()), user_agent);
+    }
+    let mut response = cors::around(api, request, next, route).await;
+    if let Some(quota) = meter.quota() {
+        let values = [quota.limit.into(), quota.remaining.into(), quota.resets_at_s.into()];
+        response.headers_mut().extend(QUOTA.map(HeaderName::from_static).into_iter().zip(values));
+    }
+    response
+}
+
+fn user_agent(headers: &HeaderMap) -> Option<String> {
+    Some(String::from_utf8_lossy(headers.get(USER_AGENT)?.as_bytes()).chars().take(MAX_USER_AGENT_CHARACTERS).collect())
+}

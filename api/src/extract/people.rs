@@ -1,0 +1,104 @@
+//! People, their browsers and their tenants.
+
+use std::convert::Infallible;
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use quorate_service::{
+    AuthenticatedUser, Browser, DEFAULT_TENANT, Error, Rejection, Secret, TenantAdmin, UserCredential,
+};
+
+use super::credentials::call;
+use super::{Super, bearer};
+use crate::Shared;
+use crate::browser::{cookies, foreign_origin};
+use crate::pages::Failure;
+use crate::problem::Problem;
+
+/// The holder of a valid access token, in the `Authorization` header or else in its cookie.
+pub(crate) struct Holder(pub AuthenticatedUser);
+
+impl FromRequestParts<Shared> for Holder {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let missing = Rejection::Malformed("an access token is needed, as a Bearer header or in its cookie");
+        Ok(Self(api.service.authenticate_user(call(parts)?, &access_token(parts, api).ok_or(missing)?).await?))
+    }
+}
+
+/// A `super` operator, or an admin of the tenant that the path names.
+pub(crate) struct Admin(pub TenantAdmin);
+
+impl FromRequestParts<Shared> for Admin {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let path = RawPathParams::from_request_parts(parts, api)
+            .await
+            .map_err(|rejection| Problem::invalid(rejection.body_text()))?;
+        let tenant = path.iter().find(|(name, _)| *name == "tenant").map(|(_, tenant)| tenant.to_owned());
+        let tenant = tenant.ok_or(Error::Internal("a route of a tenant does not name one"))?;
+        // An access token is a JWT, and an operator's token has no dot.
+        match access_token(parts, api).filter(|credential| credential.token.expose().contains('.')) {
+            Some(credential) => Ok(Self(api.service.authenticate_admin(call(parts)?, &credential, tenant).await?)),
+            None => Ok(Self(Super::from_request_parts(parts, api).await?.0.managing(tenant))),
+        }
+    }
+}
+
+fn access_token(parts: &Parts, api: &Shared) -> Option<UserCredential> {
+    Some(match parts.headers.contains_key(AUTHORIZATION) {
+        true => UserCredential { token: Secret::new(bearer(&parts.headers)?.to_owned()), foreign_origin: None },
+        false => UserCredential {
+            token: cookies::read(&parts.headers, cookies::ACCESS)?,
+            foreign_origin: foreign_origin(parts, api.issuer()),
+        },
+    })
+}
+
+/// The origin of the page that made the request, if that is not Quorate's own.
+pub(crate) struct ForeignOrigin(pub Option<String>);
+
+impl FromRequestParts<Shared> for ForeignOrigin {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Infallible> {
+        Ok(Self(foreign_origin(parts, api.issuer())))
+    }
+}
+
+/// The tenant in `X-Tenant-ID`, if any.
+pub(crate) struct NamedTenant(Option<String>);
+
+impl FromRequestParts<Shared> for NamedTenant {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
+        let named = parts.headers.get("x-tenant-id").map(|value| value.to_str()).transpose();
+        Ok(Self(named.map_err(|_| Problem::invalid("X-Tenant-ID must be ASCII"))?.map(str::to_owned)))
+    }
+}
+
+impl NamedTenant {
+    pub fn or_in_body(self, in_body: Option<String>) -> Result<String, Problem> {
+        match (self.0, in_body) {
+            (Some(header), Some(body)) if header != body => {
+                Err(Problem::invalid("tenant and X-Tenant-ID name different tenants"))
+            }
+            (header, body) => Ok(header.or(body).unwrap_or_else(|| DEFAULT_TENANT.to_owned())),
+        }
+    }
+}
+
+/// A browser at one of the pages.
+pub(crate) struct Visitor(pub Browser);
+
+impl FromRequestParts<Shared> for Visitor {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Failure> {
+        Ok(Self(cookies::browser(&parts.headers, api.issuer())?))
+    }
+}

@@ -1,0 +1,88 @@
+//! The pages of signing in and out.
+
+use askama::Template;
+use axum::http::StatusCode;
+use axum::http::header::{LOCATION, PRAGMA, REFERRER_POLICY};
+use axum::response::{IntoResponse, Response};
+use quorate_service::{Browser, Choice, Screen, Turn};
+
+use super::{Forms, notice, page};
+use crate::Api;
+use crate::browser::cookies;
+use crate::problem::Problem;
+
+#[derive(Template)]
+#[template(path = "choose.html")]
+struct Choose {
+    client: String,
+    query: String,
+    providers: Vec<Choice>,
+    passwords: bool,
+}
+
+#[derive(Template)]
+#[template(path = "sign_in.html")]
+struct SignIn<'a> {
+    client: String,
+    ticket: &'a str,
+    identity: String,
+    reset_in: Option<String>,
+    alert: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "otp.html")]
+struct Otp<'a> {
+    client: String,
+    ticket: &'a str,
+    alert: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "consent.html")]
+struct Consent<'a> {
+    client: String,
+    ticket: &'a str,
+    person: String,
+    scopes: Vec<String>,
+    destination: String,
+}
+
+#[derive(Template)]
+#[template(path = "sign_out.html")]
+struct SignOut<'a> {
+    ticket: &'a str,
+}
+
+pub(crate) fn show(api: &Api, browser: &Browser, turn: Turn) -> Response {
+    let forms = Forms::OnToClient;
+    let mut response = match turn.screen {
+        Screen::Redirect(url) => {
+            (StatusCode::SEE_OTHER, [(LOCATION, url.expose()), (REFERRER_POLICY, "no-referrer"), (PRAGMA, "no-cache")])
+                .into_response()
+        }
+        Screen::Choose { client, query, providers, passwords } => {
+            page(Forms::Here, None, |_| Choose { client, query, providers, passwords })
+        }
+        Screen::SignIn { client, ticket, identity, reset_in, refusal } => {
+            page(forms, refusal.map(Problem::from), |alert| SignIn {
+                client,
+                ticket: ticket.expose(),
+                identity,
+                reset_in,
+                alert,
+            })
+        }
+        Screen::Otp { client, ticket, refusal } => {
+            page(forms, refusal.map(Problem::from), |alert| Otp { client, ticket: ticket.expose(), alert })
+        }
+        Screen::Consent { client, ticket, person, scopes, destination } => {
+            page(forms, None, |_| Consent { client, ticket: ticket.expose(), person, scopes, destination })
+        }
+        Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { ticket: ticket.expose() }),
+        Screen::SignedOut => notice("You are signed out", "You can close this window."),
+    };
+    cookies::set_binding(response.headers_mut(), api.issuer(), browser);
+    turn.cookies.iter().for_each(|cookie| cookies::set_session(response.headers_mut(), api.issuer(), cookie));
+    response
+}

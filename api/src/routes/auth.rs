@@ -1,0 +1,171 @@
+//! Signing in and out through an application's own form.
+
+use axum::extract::State;
+use axum::http::header::PRAGMA;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
+use quorate_service::{
+    Call, Credentials, Delivery, Error, RefreshRequest, Registration, Rejection, Secret, Tokens, UserCredential,
+};
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::Routes;
+use super::oauth::idempotency_key;
+use crate::browser::cookies;
+use crate::extract::{ForeignOrigin, JsonBody, NamedTenant, RawBody, bearer, parse_json};
+use crate::problem::Problem;
+use crate::{Api, Shared};
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(sign_in))
+        .routes(routes!(register))
+        .routes(routes!(refresh_sign_in))
+        .routes(routes!(sign_out))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct SignIn {
+    /// An address or a username.
+    identity: String,
+    password: Secret,
+    tenant: Option<String>,
+    /// A one-time code or a recovery code.
+    otp: Option<Secret>,
+    /// Puts the tokens in cookies, and leaves them out of the reply.
+    #[serde(default)]
+    cookies: bool,
+}
+
+/// With `email`, `password`, `name` and `username`, or whatever the tenant's backend takes.
+#[derive(Deserialize, ToSchema)]
+struct SignUp {
+    tenant: Option<String>,
+    #[serde(default)]
+    cookies: bool,
+    #[serde(flatten)]
+    #[schema(ignore, value_type = Object)]
+    fields: Map<String, Value>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct RefreshToken {
+    /// The cookie stands in if it is absent.
+    refresh_token: Option<Secret>,
+}
+
+/// Sign in
+#[utoipa::path(post, path = "/v1/auth/login", tag = "sign-in", params(("X-Tenant-ID" = Option<String>, Header)),
+    request_body = SignIn, responses((status = 200, body = Tokens)))]
+async fn sign_in(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    named: NamedTenant,
+    origin: ForeignOrigin,
+    JsonBody(SignIn { identity, password, tenant, otp, cookies }): JsonBody<SignIn>,
+) -> Result<Response, Problem> {
+    let (credentials, delivery) =
+        (Credentials { tenant: named.or_in_body(tenant)?, identity, password, otp }, delivery(cookies, origin));
+    Ok(deliver(&api, api.service.log_in(&call, &credentials, &delivery).await?, &delivery))
+}
+
+/// Register, and sign in
+#[utoipa::path(post, path = "/v1/auth/register", tag = "sign-in", params(("X-Tenant-ID" = Option<String>, Header)),
+    request_body = SignUp,
+    responses((status = 201, body = Tokens), (status = 202, description = "The address must be verified first")))]
+async fn register(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    named: NamedTenant,
+    origin: ForeignOrigin,
+    JsonBody(SignUp { tenant, cookies, fields }): JsonBody<SignUp>,
+) -> Result<Response, Problem> {
+    let (registration, delivery) =
+        (Registration { tenant: named.or_in_body(tenant)?, fields }, delivery(cookies, origin));
+    Ok(match api.service.register(&call, registration, &delivery).await? {
+        Some(tokens) => (StatusCode::CREATED, deliver(&api, tokens, &delivery)).into_response(),
+        None => StatusCode::ACCEPTED.into_response(),
+    })
+}
+
+/// Spend the refresh token of a sign-in
+#[utoipa::path(post, path = "/v1/auth/refresh", tag = "sign-in",
+    params(("Idempotency-Key" = Option<String>, Header, description = "Makes a refresh safe to retry for 60 seconds")),
+    request_body = Option<RefreshToken>, responses((status = 200, body = Tokens)))]
+async fn refresh_sign_in(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    origin: ForeignOrigin,
+    headers: HeaderMap,
+    body: RawBody,
+) -> Result<Response, Problem> {
+    let in_body = refresh_token(&api, &body)?;
+    let delivery = delivery(in_body.is_none(), origin);
+    let refreshed = async {
+        let token = in_body.or_else(|| cookies::read(&headers, cookies::REFRESH));
+        let refresh_token =
+            token.ok_or(Error::InvalidGrant("a refresh_token is needed, in the body or in its cookie"))?;
+        let request = RefreshRequest { refresh_token, scope: None, idempotency_key: idempotency_key(&headers)? };
+        api.service.refresh_login(&call, &request, &delivery).await
+    };
+    match refreshed.await {
+        Ok(tokens) => Ok(deliver(&api, tokens, &delivery)),
+        // Here the refresh token is the credential.
+        Err(error @ Error::InvalidGrant(_)) => {
+            Err(Problem::new(StatusCode::UNAUTHORIZED, error.code(), error.to_string()))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Sign out
+#[utoipa::path(post, path = "/v1/auth/logout", tag = "sign-in", security(("token" = []), ()),
+    request_body = Option<RefreshToken>, responses((status = 204, description = "No node accepts the session's tokens")))]
+async fn sign_out(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    ForeignOrigin(foreign_origin): ForeignOrigin,
+    headers: HeaderMap,
+    body: RawBody,
+) -> Result<Response, Problem> {
+    let given = refresh_token(&api, &body)?.or_else(|| bearer(&headers).map(|token| Secret::new(token.to_owned())));
+    let mut reply = HeaderMap::new();
+    let credential = match given {
+        Some(token) => UserCredential { token, foreign_origin: None },
+        None => {
+            cookies::set_tokens(&mut reply, api.issuer(), None);
+            let token = cookies::read(&headers, cookies::REFRESH).or_else(|| cookies::read(&headers, cookies::ACCESS));
+            UserCredential {
+                token: token.ok_or(Rejection::Malformed("a token of the session is needed, or its cookies"))?,
+                foreign_origin,
+            }
+        }
+    };
+    api.service.log_out(&call, &credential).await?;
+    Ok((StatusCode::NO_CONTENT, reply, [(PRAGMA, "no-cache")]).into_response())
+}
+
+fn refresh_token(api: &Api, RawBody(body): &RawBody) -> Result<Option<Secret>, Problem> {
+    let given = if body.is_empty() { RefreshToken::default() } else { parse_json(body, &api.settings)? };
+    Ok(given.refresh_token)
+}
+
+fn delivery(cookies: bool, ForeignOrigin(foreign_origin): ForeignOrigin) -> Delivery {
+    if cookies { Delivery::Cookies { foreign_origin } } else { Delivery::Body }
+}
+
+fn deliver(api: &Api, tokens: Tokens, delivery: &Delivery) -> Response {
+    if matches!(delivery, Delivery::Body) {
+        return Json(tokens).into_response();
+    }
+    let (mut headers, mut rest) = (HeaderMap::new(), json!(tokens));
+    cookies::set_tokens(&mut headers, api.issuer(), Some(&tokens));
+    rest.as_object_mut().into_iter().for_each(|rest| rest.retain(|name, _| !name.ends_with("_token")));
+    (headers, Json(rest)).into_response()
+}

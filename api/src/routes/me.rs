@@ -1,0 +1,135 @@
+//! A person's own account.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, RecoveryCodes};
+use utoipa_axum::routes;
+
+use super::sessions::Revoked;
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{Holder, JsonBody, Path, Query};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(me))
+        .routes(routes!(list_own_sessions, end_own_sessions))
+        .routes(routes!(end_own_session))
+        .routes(routes!(change_own_password))
+        .routes(routes!(otp_status, begin_otp, remove_otp))
+        .routes(routes!(confirm_otp))
+}
+
+/// Who the token is for, and its claims
+#[utoipa::path(get, path = "/v1/me", tag = "account", security(("token" = [])), responses((status = 200, body = Me)))]
+async fn me(State(api): State<Shared>, Holder(holder): Holder) -> Json<Me> {
+    Json(api.service.me(&holder))
+}
+
+/// End all of one's sessions, or with `keep=current` the others
+#[utoipa::path(delete, path = "/v1/me/sessions", tag = "account", security(("token" = [])),
+    params(("keep" = Option<String>, Query)), responses((status = 200, body = Revoked)))]
+async fn end_own_sessions(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    Query(mut query): Query,
+) -> Result<Json<Revoked>, Problem> {
+    let keep = query.optional("keep")?;
+    query.finish()?;
+    if keep.as_ref().is_some_and(|keep| keep != "current") {
+        return Err(Problem::invalid("keep: it must be \"current\""));
+    }
+    Ok(Json(Revoked { revoked_count: api.service.end_own_sessions(&call, &holder, keep.is_some()).await? }))
+}
+
+/// List one's active sessions
+#[utoipa::path(get, path = "/v1/me/sessions", tag = "account",
+    security(("token" = [])),
+    params(Paging),
+    responses((status = 200, body = Page<OwnSession>)))]
+async fn list_own_sessions(
+    State(api): State<Shared>,
+    Holder(holder): Holder,
+    Query(query): Query,
+) -> Result<Json<Page<OwnSession>>, Problem> {
+    Ok(Json(api.service.own_sessions(&holder, &query.page()?).await?))
+}
+
+/// End one of one's sessions
+#[utoipa::path(delete, path = "/v1/me/sessions/{id}", tag = "account",
+    security(("token" = [])),
+    params(("id" = String, Path)),
+    responses((status = 204)))]
+async fn end_own_session(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    Path(id): Path<String>,
+) -> Result<StatusCode, Problem> {
+    api.service.end_own_session(&call, &holder, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Change one's password, and end one's other sessions
+#[utoipa::path(post, path = "/v1/me/password", tag = "account",
+    security(("token" = [])),
+    request_body = OwnPasswordChange, responses((status = 204)))]
+async fn change_own_password(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    JsonBody(request): JsonBody<OwnPasswordChange>,
+) -> Result<StatusCode, Problem> {
+    api.service.change_own_password(&call, &holder, &request).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Whether signing in needs a one-time code
+#[utoipa::path(get, path = "/v1/me/otp", tag = "account",
+    security(("token" = [])),
+    responses((status = 200, body = OtpStatus)))]
+async fn otp_status(State(api): State<Shared>, Holder(holder): Holder) -> Result<Json<OtpStatus>, Problem> {
+    Ok(Json(api.service.otp_status(&holder).await?))
+}
+
+/// Get a new TOTP secret
+#[utoipa::path(post, path = "/v1/me/otp", tag = "account",
+    security(("token" = [])),
+    responses((status = 201, body = OtpEnrolment)))]
+async fn begin_otp(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+) -> Result<(StatusCode, Json<OtpEnrolment>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.begin_otp(&call, &holder).await?)))
+}
+
+/// Turn on one-time codes, with the first of them
+#[utoipa::path(post, path = "/v1/me/otp/confirm", tag = "account",
+    security(("token" = [])),
+    request_body = OtpCode, responses((status = 200, body = RecoveryCodes)))]
+async fn confirm_otp(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    JsonBody(request): JsonBody<OtpCode>,
+) -> Result<Json<RecoveryCodes>, Problem> {
+    Ok(Json(api.service.confirm_otp(&call, &holder, &request).await?))
+}
+
+/// Turn off one-time codes
+#[utoipa::path(delete, path = "/v1/me/otp", tag = "account",
+    security(("token" = [])),
+    request_body = OtpCode, responses((status = 204)))]
+async fn remove_otp(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    JsonBody(request): JsonBody<OtpCode>,
+) -> Result<StatusCode, Problem> {
+    api.service.remove_otp(&call, &holder, &request).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

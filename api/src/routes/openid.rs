@@ -1,0 +1,216 @@
+//! OpenID Connect: the routes that a browser visits, and userinfo.
+
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::{Extension, Json};
+use quorate_service::{
+    AuthorizationRequest, Browser, Call, Callback, Decision, EndSessionRequest, Rejection, Secret, UserCredential,
+};
+use serde_json::{Map, Value};
+use utoipa_axum::routes;
+
+use super::Routes;
+use crate::extract::{Form, Params, Query, Visitor, bearer};
+use crate::pages::{Failure, show};
+use crate::problem::{OAuthError, Problem};
+use crate::{Api, Shared};
+
+type Claims = Json<Map<String, Value>>;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(authorize, authorize_by_form))
+        .routes(routes!(submit_password))
+        .routes(routes!(submit_otp))
+        .routes(routes!(submit_consent))
+        .routes(routes!(provider_callback))
+        .routes(routes!(end_session, end_session_by_form))
+        .routes(routes!(sign_out_callback))
+        .routes(routes!(userinfo, userinfo_by_form))
+}
+
+/// Start the authorization code flow
+#[utoipa::path(get, path = "/oauth/authorize", tag = "pages",
+    params(("response_type" = String, Query), ("client_id" = String, Query), ("redirect_uri" = String, Query),
+        ("scope" = Option<String>, Query), ("state" = Option<String>, Query), ("nonce" = Option<String>, Query),
+        ("code_challenge" = Option<String>, Query), ("code_challenge_method" = Option<String>, Query),
+        ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query)),
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn authorize(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    query: Result<Query, Problem>,
+) -> Result<Response, Failure> {
+    let request = AuthorizationRequest::new(query?.0.into_pairs());
+    Ok(show(&api, &browser, api.service.authorize(&call, &browser, &request).await?))
+}
+
+/// The same, with the parameters in a form
+#[utoipa::path(post, path = "/oauth/authorize", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn authorize_by_form(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    headers: HeaderMap,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let request = AuthorizationRequest::new(form?.0.into_pairs());
+    // A browser keeps its cookies from another site's POST, but not from the GET that follows.
+    if headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site") {
+        return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
+    }
+    Ok(show(&api, &browser, api.service.authorize(&call, &browser, &request).await?))
+}
+
+/// Takes the sign-in form
+#[utoipa::path(post, path = "/oauth/sign-in", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn submit_password(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    let (ticket, identity, password) =
+        (form.secret("ticket")?, form.optional("identity")?.unwrap_or_default(), form.secret("password")?);
+    Ok(show(&api, &browser, api.service.submit_password(&call, &browser, &ticket, identity, password).await?))
+}
+
+/// Takes the form for a one-time code
+#[utoipa::path(post, path = "/oauth/otp", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn submit_otp(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    Ok(show(
+        &api,
+        &browser,
+        api.service.submit_otp(&call, &browser, &form.secret("ticket")?, &form.secret("otp")?).await?,
+    ))
+}
+
+/// Takes the consent form
+#[utoipa::path(post, path = "/oauth/consent", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn submit_consent(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    let decision = if form.required("decision")? == "allow" { Decision::Allow } else { Decision::Deny };
+    Ok(show(&api, &browser, api.service.submit_consent(&call, &browser, &form.secret("ticket")?, decision).await?))
+}
+
+/// Where a provider sends the browser back to
+#[utoipa::path(get, path = "/oauth/callback", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn provider_callback(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    query: Result<Query, Problem>,
+) -> Result<Response, Failure> {
+    let Query(mut query) = query?;
+    let callback = Callback {
+        state: query.secret("state")?,
+        code: query.optional("code")?.map(Secret::new),
+        iss: query.optional("iss")?,
+    };
+    Ok(show(&api, &browser, api.service.return_from_provider(&call, &browser, &callback).await?))
+}
+
+/// Sign out in the browser
+#[utoipa::path(get, path = "/oauth/logout", tag = "pages",
+    params(("id_token_hint" = Option<String>, Query), ("client_id" = Option<String>, Query),
+        ("post_logout_redirect_uri" = Option<String>, Query), ("state" = Option<String>, Query)),
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn end_session(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    query: Result<Query, Problem>,
+) -> Result<Response, Failure> {
+    sign_out(&api, &call, &browser, query?.0).await
+}
+
+/// The same, with the parameters in a form. It also takes the form that confirms
+#[utoipa::path(post, path = "/oauth/logout", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn end_session_by_form(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    match form.optional("ticket")?.map(Secret::new) {
+        Some(ticket) => Ok(show(&api, &browser, api.service.confirm_sign_out(&call, &browser, &ticket).await?)),
+        None => sign_out(&api, &call, &browser, form).await,
+    }
+}
+
+/// Where a provider sends the browser back to after its own sign-out
+#[utoipa::path(get, path = "/oauth/logout/callback", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn sign_out_callback(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    query: Result<Query, Problem>,
+) -> Result<Response, Failure> {
+    let state = query?.0.optional("state")?.map(Secret::new);
+    Ok(show(&api, &browser, api.service.return_from_sign_out(&call, state.as_ref()).await?))
+}
+
+/// Who the token is for (OpenID Connect Core §5.3)
+#[utoipa::path(get, path = "/oauth/userinfo", tag = "oauth", security(("token" = [])),
+    responses((status = 200, body = Object), (status = "default", body = OAuthError)))]
+async fn userinfo(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    headers: HeaderMap,
+) -> Result<Claims, Problem> {
+    describe(&api, &call, bearer(&headers)).await
+}
+
+/// The same, where the token may also be the form field `access_token`
+#[utoipa::path(post, path = "/oauth/userinfo", tag = "oauth", security(("token" = [])),
+    responses((status = 200, body = Object), (status = "default", body = OAuthError)))]
+async fn userinfo_by_form(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    headers: HeaderMap,
+    form: Result<Form, Problem>,
+) -> Result<Claims, Problem> {
+    match bearer(&headers) {
+        Some(token) => describe(&api, &call, Some(token)).await,
+        None => describe(&api, &call, form?.0.optional("access_token")?.as_deref()).await,
+    }
+}
+
+async fn describe(api: &Api, call: &Call, token: Option<&str>) -> Result<Claims, Problem> {
+    let token = Secret::new(token.ok_or(Rejection::Malformed("an access token is needed"))?.to_owned());
+    let holder = api.service.authenticate_user(call, &UserCredential { token, foreign_origin: None }).await?;
+    Ok(Json(api.service.userinfo(&holder).await?))
+}
+
+async fn sign_out(api: &Api, call: &Call, browser: &Browser, mut params: Params) -> Result<Response, Failure> {
+    let mut given = |name| params.optional(name).map(|value| value.filter(|value| !value.is_empty()));
+    let request = EndSessionRequest {
+        id_token_hint: given("id_token_hint")?.map(Secret::new),
+        client_id: given("client_id")?,
+        post_logout_redirect_uri: given("post_logout_redirect_uri")?,
+        state: given("state")?,
+    };
+    Ok(show(api, browser, api.service.end_browser_session(call, browser, &request).await?))
+}

@@ -1,0 +1,112 @@
+//! Tenants themselves.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, NewTenant, Page, TenantChange, TenantInfo};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{Admin, JsonBody, Path, Query, Super};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_tenant, list_tenants))
+        .routes(routes!(show_tenant, change_tenant, delete_tenant))
+        .routes(routes!(suspend_tenant))
+        .routes(routes!(resume_tenant))
+}
+
+/// Create a tenant
+#[utoipa::path(post, path = "/v1/tenants", tag = "tenants",
+    security(("operator" = [])),
+    request_body = NewTenant, responses((status = 201, body = TenantInfo)))]
+async fn create_tenant(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(request): JsonBody<NewTenant>,
+) -> Result<(StatusCode, Json<TenantInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_tenant(&call, &operator, &request).await?)))
+}
+
+/// List tenants
+#[utoipa::path(get, path = "/v1/tenants", tag = "tenants",
+    security(("operator" = [])),
+    params(Paging),
+    responses((status = 200, body = Page<TenantInfo>)))]
+async fn list_tenants(
+    State(api): State<Shared>,
+    Super(operator): Super,
+    Query(query): Query,
+) -> Result<Json<Page<TenantInfo>>, Problem> {
+    Ok(Json(api.service.tenants(&operator, &query.page()?).await?))
+}
+
+/// Show a tenant
+#[utoipa::path(get, path = "/v1/tenants/{tenant}", tag = "tenants",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    responses((status = 200, body = TenantInfo)))]
+async fn show_tenant(State(api): State<Shared>, Admin(admin): Admin) -> Result<Json<TenantInfo>, Problem> {
+    Ok(Json(api.service.tenant(&admin).await?))
+}
+
+/// Change a tenant's name or settings
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}", tag = "tenants",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = TenantChange, responses((status = 200, body = TenantInfo)))]
+async fn change_tenant(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<TenantChange>,
+) -> Result<Json<TenantInfo>, Problem> {
+    Ok(Json(api.service.change_tenant(&call, &admin, &request).await?))
+}
+
+/// Delete a tenant and everything in it
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}", tag = "tenants",
+    security(("operator" = [])),
+    params(("tenant" = String, Path)),
+    responses((status = 204)))]
+async fn delete_tenant(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(tenant): Path<String>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_tenant(&call, &operator, &tenant).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Suspend a tenant, and revoke all of its tokens
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/suspend", tag = "tenants",
+    security(("operator" = [])),
+    params(("tenant" = String, Path)),
+    responses((status = 200, body = TenantInfo)))]
+async fn suspend_tenant(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(tenant): Path<String>,
+) -> Result<Json<TenantInfo>, Problem> {
+    Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, true).await?))
+}
+
+/// Resume a tenant
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/resume", tag = "tenants",
+    security(("operator" = [])),
+    params(("tenant" = String, Path)),
+    responses((status = 200, body = TenantInfo)))]
+async fn resume_tenant(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(tenant): Path<String>,
+) -> Result<Json<TenantInfo>, Problem> {
+    Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, false).await?))
+}

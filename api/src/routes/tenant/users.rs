@@ -1,0 +1,150 @@
+//! A tenant's users.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, Imported, NewUser, Page, UserChange, UserImport, UserInfo};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{Admin, JsonBody, Path, Query};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_user, list_users))
+        .routes(routes!(import_users))
+        .routes(routes!(show_user, change_user, delete_user))
+        .routes(routes!(lock_user))
+        .routes(routes!(unlock_user))
+        .routes(routes!(clear_user_otp))
+}
+
+/// Create a user
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/users", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = NewUser, responses((status = 201, body = UserInfo)))]
+async fn create_user(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<NewUser>,
+) -> Result<(StatusCode, Json<UserInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_user(&call, &admin, request).await?)))
+}
+
+/// Import users, all or none
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/users/import", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = UserImport, responses((status = 201, body = Imported)))]
+async fn import_users(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<UserImport>,
+) -> Result<(StatusCode, Json<Imported>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.import_users(&call, &admin, request).await?)))
+}
+
+/// List users, or find one by address
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/users", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("email" = Option<String>, Query), Paging),
+    responses((status = 200, body = Page<UserInfo>)))]
+async fn list_users(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Query(mut query): Query,
+) -> Result<Json<Page<UserInfo>>, Problem> {
+    let email = query.optional("email")?;
+    Ok(Json(api.service.users(&admin, email.as_deref(), &query.page()?).await?))
+}
+
+/// Show a user
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/users/{id}", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 200, body = UserInfo)))]
+async fn show_user(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Json<UserInfo>, Problem> {
+    Ok(Json(api.service.user(&admin, &id).await?))
+}
+
+/// Change a user
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}/users/{id}", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    request_body = UserChange, responses((status = 200, body = UserInfo)))]
+async fn change_user(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+    JsonBody(request): JsonBody<UserChange>,
+) -> Result<Json<UserInfo>, Problem> {
+    Ok(Json(api.service.change_user(&call, &admin, &id, &request).await?))
+}
+
+/// Delete a user, and end their sessions
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 204)))]
+async fn delete_user(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_user(&call, &admin, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Lock a user, and end their sessions
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/users/{id}/lock", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 200, body = UserInfo)))]
+async fn lock_user(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Json<UserInfo>, Problem> {
+    Ok(Json(api.service.lock_user(&call, &admin, &id, true).await?))
+}
+
+/// Unlock a user
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/users/{id}/unlock", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 200, body = UserInfo)))]
+async fn unlock_user(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Json<UserInfo>, Problem> {
+    Ok(Json(api.service.lock_user(&call, &admin, &id, false).await?))
+}
+
+/// Turn off a user's one-time codes
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}/otp", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 204)))]
+async fn clear_user_otp(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.clear_otp(&call, &admin, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

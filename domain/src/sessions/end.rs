@@ -1,0 +1,121 @@
+//! The commands that end sessions. Each outcome counts those that were active.
+
+use std::collections::BTreeSet;
+
+use super::{Session, SessionStatus, SubjectKey};
+use crate::State;
+use crate::apply::{Caller, Ruling, Step};
+use crate::ids::{Incarnation, SessionId};
+use crate::model::{EndReason, EndSession, EndSubject, Ending, Refusal, Refused, SessionKind, SignOut, outcome};
+
+/// Whose sessions a caller may end in a tenant.
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    Client(Incarnation),
+    /// A person's own.
+    Subject,
+    Tenant,
+}
+
+impl State {
+    pub(crate) fn end_session(&mut self, command: EndSession, step: &mut Step) -> Ruling {
+        let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
+        let reach = reach(&command.tenant, session.map(|session| session.subject), step)?;
+        if reach == Reach::Tenant {
+            let impersonation = session.is_some_and(|session| session.kind == SessionKind::Impersonation);
+            step.audit(
+                if impersonation { "impersonation.end" } else { "session.revoke" },
+                hex::encode(&command.session_id),
+            );
+        }
+        // A session that is out of the caller's reach looks like one that does not exist.
+        let reachable = |session: &&Session| match reach {
+            Reach::Client(client) => session.client == client,
+            _ => self.tenants.get(&command.tenant).is_some_and(|realm| realm.owns(session)),
+        };
+        let session = session.filter(reachable).ok_or(Refusal::NotFound)?;
+        let ids = match session.kind {
+            SessionKind::Browser => self.with_descendants(&[session.id]),
+            _ => vec![session.id],
+        };
+        Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::Revoked, step)))
+    }
+
+    pub(crate) fn end_subject(&mut self, command: EndSubject, step: &mut Step) -> Ruling {
+        let reach = reach(&command.tenant, Some(SubjectKey::new(&command.tenant, &command.subject)), step)?;
+        if reach == Reach::Tenant {
+            step.audit("session.revoke_subject", &command.subject);
+        }
+        let chosen = |session: &&Session| match reach {
+            // The backend's sessions belong to whichever clients the person signed in to.
+            _ if !command.backend_sid.is_empty() => session.details().backend_sid == command.backend_sid,
+            Reach::Client(client) => session.client == client,
+            _ => session.id.0 != *command.keep,
+        };
+        let sessions = self.sessions_of(&command.tenant, &command.subject, reach == Reach::Tenant, 0);
+        let ids: Vec<_> = sessions.into_iter().filter(chosen).map(|session| session.id).collect();
+        Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::SubjectRevoked, step)))
+    }
+
+    /// The proposing node has seen proof that these sessions are the caller's, though that proof may have expired.
+    pub(crate) fn sign_out(&mut self, command: SignOut, step: &mut Step) -> Ruling {
+        let ids: Vec<_> = command.session_ids.iter().filter_map(|id| SessionId::from_bytes(id)).collect();
+        let Some(first) = ids.iter().find_map(|id| self.sessions.get(*id)) else { return Ok(outcome::Kind::Count(0)) };
+        let holder = self.holder_of(first);
+        if first.kind == SessionKind::Impersonation && first.ending.is_none() {
+            step.tenant.clone_from(&holder.tenant);
+            step.audit("impersonation.end", first.id.to_string());
+        }
+        step.caller = Caller::Person(holder);
+        let ids = self.with_descendants(&ids);
+        Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::SignedOut, step)))
+    }
+
+    /// Expired sessions are ended too, since leeway may still admit their tokens.
+    pub(crate) fn end_sessions(&mut self, ids: &[SessionId], reason: EndReason, step: &mut Step) -> u64 {
+        let mut active = 0;
+        for &id in ids {
+            let Some(session) = self.sessions.get(id).filter(|session| session.ending.is_none()) else { continue };
+            active += u64::from(self.session_status(session, step.now) == SessionStatus::Active);
+            let fence = step.fence();
+            self.sessions.end(id, Ending { at_ms: step.now.0, by: step.caller.label(), reason: reason.into(), fence });
+        }
+        active
+    }
+
+    /// A subject's sessions that have not been ended and are numbered above `after`, oldest first. `by_name` adds those
+    /// of the user whose address the subject is, since a token profile may have made that their `sub`.
+    pub(crate) fn sessions_of(&self, tenant: &str, subject: &str, by_name: bool, after: u64) -> Vec<&Session> {
+        let realm = self.tenants.get(tenant).filter(|_| by_name && subject.contains('@'));
+        let user = realm.and_then(|realm| realm.users.named(subject)).filter(|user| user.id != subject);
+        let subjects = [subject].into_iter().chain(user.map(|user| user.id.as_str()));
+        let mut sessions: Vec<_> =
+            subjects.flat_map(|subject| self.sessions.of_subject(SubjectKey::new(tenant, subject), after)).collect();
+        sessions.sort_by_key(|session| session.number);
+        sessions
+    }
+
+    fn with_descendants(&self, ids: &[SessionId]) -> Vec<SessionId> {
+        let descends = |session: &&Session| {
+            session.kind == SessionKind::Code
+                && SessionId::from_bytes(&session.details().parent).is_some_and(|parent| ids.contains(&parent))
+        };
+        let subjects: BTreeSet<_> =
+            ids.iter().filter_map(|id| self.sessions.get(*id)).map(|session| session.subject).collect();
+        let descendants =
+            subjects.into_iter().flat_map(|subject| self.sessions.of_subject(subject, 0)).filter(descends);
+        ids.iter().copied().chain(descendants.map(|session| session.id)).collect()
+    }
+}
+
+fn reach(tenant: &str, subject: Option<SubjectKey>, step: &mut Step) -> Result<Reach, Refused> {
+    match &step.caller {
+        Caller::Client(client) if client.tenant == tenant => Ok(Reach::Client(Incarnation(client.incarnation))),
+        Caller::Person(person)
+            if person.is_genuine() && subject == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
+        {
+            Ok(Reach::Subject)
+        }
+        _ => step.require_admin(tenant).map(|()| Reach::Tenant),
+    }
+}

@@ -1,0 +1,161 @@
+//! The command that opens a session, for a subject that a client vouches for or a person whom Quorate has checked.
+
+use std::sync::Arc;
+
+use prost::Message;
+
+use super::{Session, SessionStatus, SubjectKey};
+use crate::apply::{Ruling, Step};
+use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
+use crate::model::{
+    Basis, Client, EndReason, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind, User, outcome,
+};
+use crate::users::otp;
+use crate::{GRANT_AUTHORIZATION_CODE, GRANT_TOKEN_EXCHANGE, PERMISSION_SESSIONS, State, built_in_client_id, is_admin};
+
+impl State {
+    /// The outcome counts the older sessions that were ended to make room, unless it says that a code was replayed.
+    pub(crate) fn open_session(&mut self, mut command: OpenSession, step: &mut Step) -> Ruling {
+        let id = SessionId::from_bytes(&command.id).ok_or(Refusal::Malformed)?;
+        let code_expires_at = command.code_expires_at_ms.map(Timestamp);
+        if self.sessions.get(id).is_some() {
+            return if code_expires_at.is_some() { self.replay_code(id, step) } else { Err(Refusal::Stale.into()) };
+        }
+        if code_expires_at.is_some_and(|at| at <= step.now) {
+            return Err(Refusal::SessionExpired.into());
+        }
+        let (Ok(salt), Some(details)) = (command.salt.as_slice().try_into(), command.details.take()) else {
+            return Err(Refusal::Malformed.into());
+        };
+        let client = self.opener(&details, step)?;
+        let (rests_on, user) = self.admit_subject(&mut command, &details, step.now)?;
+        let token_expires_at = match details.kind() {
+            SessionKind::Browser => step.now,
+            _ => self.admit(command.token.as_ref(), client.algorithm(), &client.tenant)?,
+        };
+        if command.id_token.is_some() {
+            self.admit(command.id_token.as_ref(), client.id_algorithm(), &client.tenant)?;
+        }
+
+        if details.kind() == SessionKind::Impersonation {
+            self.cover_lifetime(command.session_ttl_ms / 1000);
+        }
+        if let Some(user) = user {
+            // Only this state machine asks whether a code is spent, so the change is not fenced.
+            self.tenants.realm_mut(&details.tenant)?.users.put(user);
+        }
+        let subject = SubjectKey::new(&details.tenant, &details.subject);
+        let excess = (self.sessions.count(subject) + 1).saturating_sub(command.max_sessions) as usize;
+        let displaced =
+            self.end_sessions(&self.most_dispensable(subject, excess, step.now), EndReason::SessionLimit, step);
+
+        let ends_at = step.now.plus_ms(command.session_ttl_ms);
+        let refresh_expires_at = step.now.plus_ms(command.refresh_ttl_ms).min(ends_at);
+        self.sessions.opened += 1;
+        self.sessions.insert(Session {
+            id,
+            number: self.sessions.opened,
+            client: Incarnation(client.incarnation),
+            salt: Salt(salt),
+            generation: 0,
+            created_at: step.now,
+            refreshed_at: step.now,
+            refresh_expires_at,
+            ends_at,
+            // The record is also what says that the code has been spent.
+            expires_at: refresh_expires_at.max(token_expires_at).max(code_expires_at.unwrap_or_default()),
+            ending: None,
+            retry_mac: None,
+            kind: details.kind(),
+            subject,
+            details: details.encode_to_vec().into(),
+        });
+        step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
+        Ok(outcome::Kind::Count(displaced))
+    }
+
+    /// RFC 6749 §4.1.2: a code used twice also ends the session that its first use opened.
+    fn replay_code(&mut self, id: SessionId, step: &mut Step) -> Ruling {
+        let client = step.caller.client()?;
+        step.tenant.clone_from(&client.tenant);
+        if self.end_sessions(&[id], EndReason::Replay, step) > 0 {
+            step.audit_as("session.replay", id.to_string(), "session_ended");
+        }
+        Ok(outcome::Kind::Rotation(Rotation::Replayed.into()))
+    }
+
+    /// The client that will own the session, if the caller may open one of this kind.
+    fn opener(&self, details: &SessionDetails, step: &mut Step) -> Result<Arc<Client>, Refused> {
+        let client = match &details.impersonation {
+            Some(impersonation) => {
+                step.require_admin(&details.tenant)?;
+                step.audit("impersonation.start", format!("{}: {}", details.subject, impersonation.reason));
+                let target = self.tenants.realm(&details.tenant)?.users.get(&details.subject);
+                if step.caller.person()?.subject != impersonation.impersonator_id
+                    || target.is_some_and(|user| is_admin(user))
+                {
+                    return Err(Refusal::Forbidden.into());
+                }
+                self.clients.get(&built_in_client_id(&details.tenant)).cloned().ok_or(Refusal::Stale)?
+            }
+            None => step.caller.client()?,
+        };
+        let permitted = match details.kind() {
+            SessionKind::Client => client.permissions.iter().any(|permission| permission == PERMISSION_SESSIONS),
+            SessionKind::Login | SessionKind::Browser => client.id == built_in_client_id(&client.tenant),
+            SessionKind::Code => client.has_grant(GRANT_AUTHORIZATION_CODE),
+            SessionKind::Exchange => client.has_grant(GRANT_TOKEN_EXCHANGE),
+            SessionKind::Impersonation => details.impersonation.is_some(),
+        };
+        let own = details.tenant == client.tenant && details.client_id == client.id;
+        if permitted && own { Ok(client) } else { Err(Refusal::Forbidden.into()) }
+    }
+
+    /// Checks that the subject may have a session. Returns the last fenced write that this rests on, and the user if
+    /// signing in changes them.
+    fn admit_subject(
+        &self,
+        command: &mut OpenSession,
+        details: &SessionDetails,
+        now: Timestamp,
+    ) -> Result<(u64, Option<User>), Refused> {
+        let user = self.tenants.realm(&details.tenant)?.users.get(&details.subject);
+        let mut rests_on = user.map_or(0, |user| user.fence);
+        if details.kind() != SessionKind::Client {
+            rests_on = rests_on.max(self.check_basis(command.basis, details)?);
+        }
+        if user.is_some_and(|user| user.locked) {
+            return Err(Refusal::Locked.into());
+        }
+        if details.kind() == SessionKind::Code {
+            let parent = SessionId::from_bytes(&details.parent).and_then(|id| self.sessions.get(id));
+            if parent.is_none_or(|parent| self.session_status(parent, now) != SessionStatus::Active) {
+                return Err(Refusal::SessionEnded.into());
+            }
+        }
+        let by_password =
+            matches!(details.kind(), SessionKind::Login | SessionKind::Browser) && details.provider.is_empty();
+        let Some(old) = user.filter(|_| by_password && details.of_user) else { return Ok((rests_on, None)) };
+        let mut user = User::clone(old);
+        otp::spend(&mut user, command.second_factor.take())?;
+        user.password = command.rehashed.take().or(user.password);
+        Ok((rests_on, Some(user).filter(|user| user != old.as_ref())))
+    }
+
+    /// Refuses a command that was made from an older tenant or user, and otherwise returns the later of their versions.
+    pub(super) fn check_basis(&self, basis: Option<Basis>, details: &SessionDetails) -> Result<u64, Refused> {
+        let (basis, realm) = (basis.ok_or(Refusal::Stale)?, self.tenants.realm(&details.tenant)?);
+        let user = realm.users.get(&details.subject).map(|user| user.fence);
+        let current = realm.tenant.fence == basis.tenant && (!details.of_user || user == Some(basis.user));
+        if current { Ok(basis.tenant.max(basis.user)) } else { Err(Refusal::Stale.into()) }
+    }
+
+    /// The subject's oldest sessions, after any that are dead already and only await a sweep.
+    fn most_dispensable(&self, subject: SubjectKey, count: usize, now: Timestamp) -> Vec<SessionId> {
+        let any_dead = self.orphan_cursor.is_some() || self.sessions.first_to_expire().is_some_and(|(at, _)| at <= now);
+        let active = |session: &&Session| !any_dead || self.session_status(session, now) == SessionStatus::Active;
+        let sessions = || self.sessions.of_subject(subject, 0);
+        let dead = sessions().take_while(|_| any_dead).filter(|session| !active(session));
+        dead.chain(sessions().filter(active)).take(count).map(|session| session.id).collect()
+    }
+}

@@ -1,0 +1,45 @@
+//! The command that spends a refresh token.
+
+use super::family::Presented;
+use crate::apply::{Ruling, Step};
+use crate::ids::SessionId;
+use crate::model::{EndReason, Refresh, Refusal, Rotation, SessionKind, outcome};
+use crate::{GRANT_REFRESH_TOKEN, State};
+
+impl State {
+    pub(crate) fn refresh(&mut self, command: Refresh, step: &mut Step) -> Ruling {
+        let client = step.caller.client()?;
+        if !client.has_grant(GRANT_REFRESH_TOKEN) {
+            return Err(Refusal::Forbidden.into());
+        }
+        let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
+        let session = session.filter(|session| session.client.0 == client.incarnation).ok_or(Refusal::NotFound)?;
+        let details = (session.kind != SessionKind::Client).then(|| session.details());
+        let grace_s = client.refresh_grace_s.max(details.as_ref().map_or(0, |details| details.refresh_grace_s.into()));
+        let presented = Presented { generation: command.generation, retry_mac: command.retry_mac.try_into().ok() };
+        let rotation = session.judge(&presented, grace_s.saturating_mul(1000), step.now)?;
+        let id = session.id;
+
+        if rotation == Rotation::Replayed {
+            let ended = match self.tenants.realm(&client.tenant)?.tenant.settings().replay_ends_all_sessions {
+                true => self.sessions.of_subject(session.subject, 0).map(|session| session.id).collect(),
+                false => vec![id],
+            };
+            step.tenant.clone_from(&client.tenant);
+            step.audit_as("session.replay", id.to_string(), "session_ended");
+            self.end_sessions(&ended, EndReason::Replay, step);
+        } else {
+            let of_user = details.filter(|details| details.of_user);
+            let rests_on = of_user.map_or(Ok(0), |details| self.check_basis(command.basis, &details))?;
+            let token_expires_at = self.admit(command.token.as_ref(), client.algorithm(), &client.tenant)?;
+            self.sessions.update(id, |session| {
+                if rotation == Rotation::Advanced {
+                    session.advance(&presented, command.refresh_ttl_ms, step.now);
+                }
+                session.cover(token_expires_at);
+            });
+            step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
+        }
+        Ok(outcome::Kind::Rotation(rotation.into()))
+    }
+}

@@ -1,0 +1,100 @@
+//! Tenants. A tenant's users, providers and consents are kept inside its [`Realm`], so there is no way to reach one
+//! without naming the tenant, and none is left behind when the tenant goes.
+
+mod rules;
+mod view;
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use imbl::{OrdMap, OrdSet};
+
+use crate::State;
+use crate::apply::Step;
+use crate::consents::Consents;
+use crate::federation::Upstream;
+use crate::ids::Timestamp;
+use crate::model::permission_levels::Row;
+use crate::model::{PermissionLevels, Refusal, Refused, Tenant};
+use crate::users::Users;
+
+pub use view::TenantView;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Tenants {
+    by_id: OrdMap<String, Realm>,
+    /// Onboarded tenants whose admin has yet to follow their link, by when they are removed.
+    pending: OrdSet<(Timestamp, String)>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Realm {
+    pub tenant: Arc<Tenant>,
+    pub users: Users,
+    pub providers: OrdMap<String, Upstream>,
+    pub consents: Consents,
+}
+
+impl Tenants {
+    pub fn get(&self, id: &str) -> Option<&Realm> {
+        self.by_id.get(id)
+    }
+
+    pub fn realm(&self, id: &str) -> Result<&Realm, Refused> {
+        self.get(id).ok_or_else(|| Refusal::NotFound.about(id))
+    }
+
+    /// For what is in the realm. The tenant's own record is changed with [`Self::put`].
+    pub fn realm_mut(&mut self, id: &str) -> Result<&mut Realm, Refused> {
+        self.by_id.get_mut(id).ok_or_else(|| Refusal::NotFound.about(id))
+    }
+
+    pub fn after(&self, id: &str) -> impl Iterator<Item = &Realm> + use<'_> {
+        self.by_id.range((Bound::Excluded(id.to_owned()), Bound::Unbounded)).map(|(_, realm)| realm)
+    }
+
+    pub fn first_pending(&self) -> Option<&(Timestamp, String)> {
+        self.pending.get_min()
+    }
+
+    pub fn put(&mut self, tenant: Tenant) {
+        let realm = self.remove(&tenant.id).unwrap_or_default();
+        self.pending.extend(pending_key(&tenant));
+        self.by_id.insert(tenant.id.clone(), Realm { tenant: Arc::new(tenant), ..realm });
+    }
+
+    fn remove(&mut self, id: &str) -> Option<Realm> {
+        let realm = self.by_id.remove(id)?;
+        pending_key(&realm.tenant).iter().for_each(|key| drop(self.pending.remove(key)));
+        Some(realm)
+    }
+}
+
+impl State {
+    /// Makes a fenced change to a tenant's record, and returns the result.
+    pub(crate) fn update_tenant(
+        &mut self,
+        id: &str,
+        step: &mut Step,
+        change: impl FnOnce(&mut Tenant),
+    ) -> Result<Tenant, Refused> {
+        let mut tenant = Tenant::clone(&self.tenants.realm(id)?.tenant);
+        change(&mut tenant);
+        (tenant.updated_at_ms, tenant.fence) = (step.now.0, step.fence());
+        self.tenants.put(tenant.clone());
+        Ok(tenant)
+    }
+}
+
+/// The table that maps the tenant's groups to a `permission_level`.
+pub fn permission_levels(tenant: &Tenant) -> PermissionLevels {
+    tenant.settings().permission_levels.clone().unwrap_or_else(|| {
+        let rows = [("admins", "admin"), ("technicians", "technician"), ("billing", "billing")];
+        let rows = rows.map(|(group, level)| Row { group: group.into(), level: level.into() }).into();
+        PermissionLevels { rows, otherwise: "client".into() }
+    })
+}
+
+fn pending_key(tenant: &Tenant) -> Option<(Timestamp, String)> {
+    tenant.pending_until_ms.map(|until| (Timestamp(until), tenant.id.clone()))
+}

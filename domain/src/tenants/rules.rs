@@ -1,0 +1,135 @@
+//! The commands that make, change, suspend and delete tenants.
+
+use aws_lc_rs::digest;
+
+use crate::apply::{Caller, DONE, Ruling, Step};
+use crate::ids::{Incarnation, SessionId};
+use crate::model::{Client, DeleteTenant, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
+use crate::{DEFAULT_TENANT, GRANT_REFRESH_TOKEN, State, built_in_client_id};
+
+/// Anyone can onboard, so what they can leave behind is bounded.
+const MAX_PENDING: usize = 10_000;
+
+impl State {
+    pub(crate) fn put_tenant(&mut self, command: PutTenant, step: &mut Step) -> Ruling {
+        if command.replaces == 0 {
+            return self.create_tenant(command, step);
+        }
+        step.require_admin(&command.id)?;
+        step.audit("tenant.change", &command.id);
+        if self.tenants.realm(&command.id)?.tenant.fence != command.replaces {
+            return Err(Refusal::Stale.into());
+        }
+        let change = |tenant: &mut Tenant| (tenant.name, tenant.settings) = (command.name, command.settings);
+        self.update_tenant(&command.id, step, change).map(outcome::Kind::Tenant)
+    }
+
+    fn create_tenant(&mut self, command: PutTenant, step: &mut Step) -> Ruling {
+        let onboarding = matches!(step.caller, Caller::System) && command.admin.is_some();
+        if !onboarding {
+            step.caller.require_super()?;
+        }
+        if self.tenants.get(&command.id).is_some() {
+            return Err(Refusal::Exists.about(command.id));
+        }
+        if self.clients.incarnation(Incarnation(command.incarnation)).is_some() {
+            return Err(Refusal::Stale.into());
+        }
+        if onboarding && self.tenants.pending.len() >= MAX_PENDING {
+            return Err(Refusal::TenantFull.about("pending tenants"));
+        }
+        step.tenant.clone_from(&command.id);
+        step.audit(if onboarding { "tenant.onboard" } else { "tenant.create" }, &command.id);
+        let tenant = Tenant {
+            id: command.id,
+            name: command.name,
+            settings: command.settings,
+            suspended: false,
+            pending_until_ms: onboarding.then(|| step.now.plus_ms(command.pending_ms).0),
+            created_at_ms: step.now.0,
+            updated_at_ms: step.now.0,
+            fence: step.fence(),
+        };
+        self.add_tenant(tenant.clone(), command.incarnation);
+        if let Some(admin) = command.admin {
+            self.tenants.realm_mut(&tenant.id)?.add_user(admin, step);
+        }
+        Ok(outcome::Kind::Tenant(tenant))
+    }
+
+    /// Adds a tenant and its built-in client.
+    pub(crate) fn add_tenant(&mut self, tenant: Tenant, incarnation: u64) {
+        self.clients.put(Client {
+            id: built_in_client_id(&tenant.id),
+            tenant: tenant.id.clone(),
+            name: "Quorate".into(),
+            incarnation,
+            grant_types: vec![GRANT_REFRESH_TOKEN.into()],
+            created_at_ms: tenant.created_at_ms,
+            updated_at_ms: tenant.created_at_ms,
+            fence: tenant.fence,
+            ..Client::default()
+        });
+        self.tenants.put(tenant);
+    }
+
+    /// Suspending gives each client a new incarnation. That ends all of the tenant's tokens in one step, for good, and
+    /// validation never has to look at the tenant.
+    pub(crate) fn suspend_tenant(&mut self, command: SuspendTenant, step: &mut Step) -> Ruling {
+        step.caller.require_super()?;
+        step.require_admin(&command.id)?;
+        let suspended = command.suspended;
+        step.audit(if suspended { "tenant.suspend" } else { "tenant.resume" }, &command.id);
+        if self.tenants.realm(&command.id)?.tenant.suspended == suspended {
+            return Err(Refusal::WrongState.about(if suspended { "already suspended" } else { "not suspended" }));
+        }
+        let clients: Vec<_> = self.clients.of_tenant(&command.id, "").map(|client| Client::clone(client)).collect();
+        for mut client in clients {
+            if suspended {
+                client.first_incarnation = Some(client.identity());
+                while self.clients.incarnation(Incarnation(client.incarnation)).is_some() {
+                    client.incarnation = next_incarnation(client.incarnation, command.seed);
+                }
+            }
+            self.clients.put(Client { suspended, fence: step.fence(), ..client });
+        }
+        if suspended {
+            self.orphan_sessions(step);
+        }
+        self.update_tenant(&command.id, step, |tenant| tenant.suspended = suspended).map(outcome::Kind::Tenant)
+    }
+
+    pub(crate) fn delete_tenant(&mut self, command: DeleteTenant, step: &mut Step) -> Ruling {
+        step.caller.require_super()?;
+        step.audit("tenant.delete", &command.id);
+        self.tenants.realm(&command.id)?;
+        if command.id == DEFAULT_TENANT {
+            return Err(Refusal::WrongState.about("the default one, which always exists"));
+        }
+        self.remove_tenant(&command.id, step);
+        DONE
+    }
+
+    pub(crate) fn remove_tenant(&mut self, id: &str, step: &mut Step) {
+        let clients: Vec<_> = self.clients.of_tenant(id, "").map(|client| client.id.clone()).collect();
+        clients.iter().for_each(|client| self.clients.remove(client));
+        // Otherwise they would sign for the next tenant of this id.
+        let keys: Vec<_> = self.key_ring.keys().filter(|key| key.tenant == id).map(|key| key.kid.clone()).collect();
+        if !keys.is_empty() {
+            self.change_ring(step, |ring, at| keys.iter().for_each(|kid| ring.invalidate(kid, at)));
+        }
+        self.tenants.remove(id);
+        self.orphan_sessions(step);
+    }
+
+    /// Says that an incarnation is gone. Its sessions could be too many for one step, so sweeps mark them as ended.
+    pub(crate) fn orphan_sessions(&mut self, step: &mut Step) {
+        self.last_erasure = step.fence();
+        self.orphan_cursor = Some(SessionId::MIN);
+    }
+}
+
+fn next_incarnation(old: u64, seed: u64) -> u64 {
+    let hash = digest::digest(&digest::SHA256, &[old.to_be_bytes(), seed.to_be_bytes()].concat());
+    hash.as_ref().first_chunk().copied().map_or(seed, u64::from_be_bytes)
+}

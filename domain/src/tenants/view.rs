@@ -1,0 +1,127 @@
+//! Queries on one tenant. This is the only way to its users, providers and consents.
+
+use std::ops::Deref;
+
+use super::{Realm, permission_levels};
+use crate::model::{Basis, Client, Link, Provider, Tenant, User};
+use crate::{Session, View, built_in_client_id};
+
+#[derive(Clone, Copy)]
+pub struct TenantView<'v, 'a> {
+    view: &'v View<'a>,
+    realm: &'a Realm,
+}
+
+impl<'a> View<'a> {
+    pub fn tenant(&self, id: &str) -> Option<TenantView<'_, 'a>> {
+        let realm = self.found(self.state.tenants.get(id))?;
+        self.reveal(realm.tenant.fence);
+        Some(TenantView { view: self, realm })
+    }
+
+    /// The tenants whose ids come after `after`.
+    pub fn tenants(&self, after: &str) -> impl Iterator<Item = &'a Tenant> + use<'a> {
+        self.needs_latest();
+        self.state.tenants.after(after).map(|realm| &*realm.tenant)
+    }
+}
+
+impl Deref for TenantView<'_, '_> {
+    type Target = Tenant;
+
+    fn deref(&self) -> &Tenant {
+        &self.realm.tenant
+    }
+}
+
+impl<'a> TenantView<'_, 'a> {
+    pub fn built_in_client(self) -> Option<&'a Client> {
+        self.view.client(&built_in_client_id(&self.id))
+    }
+
+    pub fn user(self, id: &str) -> Option<&'a User> {
+        self.revealing(self.realm.users.get(id).map(AsRef::as_ref))
+    }
+
+    /// The user with this address or username.
+    pub fn user_named(self, identity: &str) -> Option<&'a User> {
+        self.revealing(self.realm.users.named(identity).map(AsRef::as_ref))
+    }
+
+    /// The users whose ids come after `after`.
+    pub fn users(self, after: &str) -> impl Iterator<Item = &'a User> + use<'a> {
+        self.view.needs_latest();
+        self.realm.users.after(after).map(AsRef::as_ref)
+    }
+
+    /// The user's own groups, and then those that providers gave.
+    pub fn groups_of(self, user: &'a User) -> Vec<&'a str> {
+        let linked = self.realm.providers.values().filter_map(|upstream| upstream.link_of(&user.id));
+        let mut groups = Vec::new();
+        for group in user.profile().groups.iter().chain(linked.flat_map(|link| &link.groups)) {
+            if !groups.contains(&group.as_str()) {
+                groups.push(group.as_str());
+            }
+        }
+        groups
+    }
+
+    pub fn permission_level(self, groups: &[&str]) -> String {
+        let table = permission_levels(&self);
+        let same = |a: &str, b: &str| a.strip_prefix('/').unwrap_or(a) == b.strip_prefix('/').unwrap_or(b);
+        let row = table.rows.into_iter().find(|row| groups.iter().any(|group| same(group, &row.group)));
+        row.map_or(table.otherwise, |row| row.level)
+    }
+
+    /// What a command must name, so that it is stale if the tenant or the user has changed.
+    pub fn basis(self, user: Option<&User>) -> Basis {
+        Basis { tenant: self.fence, user: user.map_or(0, |user| user.fence) }
+    }
+
+    pub fn provider(self, id: &str) -> Option<&'a Provider> {
+        self.realm.providers.get(id).map(|upstream| &*upstream.provider)
+    }
+
+    /// In order of id.
+    pub fn providers(self) -> impl Iterator<Item = &'a Provider> + use<'a> {
+        self.realm.providers.values().map(|upstream| &*upstream.provider)
+    }
+
+    pub fn link(self, provider: &str, subject: &str) -> Option<&'a Link> {
+        self.view.found(self.realm.providers.get(provider).and_then(|upstream| upstream.link(subject)))
+    }
+
+    /// The provider's links whose subjects come after `after`.
+    pub fn links(self, provider: &str, after: &str) -> impl Iterator<Item = &'a Link> + use<'a> {
+        self.view.needs_latest();
+        self.realm.providers.get(provider).map(|upstream| upstream.links_after(after)).into_iter().flatten()
+    }
+
+    pub fn has_consent(self, subject: &str, client: &Client, scopes: &[&str]) -> bool {
+        let consent = self.realm.consents.get(subject, client);
+        let covers = |given: &[String]| scopes.iter().all(|scope| given.iter().any(|own| own == scope));
+        self.view.found(consent.filter(|consent| covers(&consent.scopes))).is_some()
+    }
+
+    /// Whether the session is this tenant's, and not one of an earlier tenant of the same id.
+    pub fn owns(self, session: &Session) -> bool {
+        self.realm.owns(session)
+    }
+
+    /// The impersonations that are numbered above `after`, oldest first.
+    pub fn impersonations(self, after: u64) -> impl Iterator<Item = &'a Session> + use<'a> {
+        self.view.needs_latest();
+        let realm = self.realm;
+        self.view.state.sessions.impersonations(&self.id, after).filter(move |session| realm.owns(session))
+    }
+
+    fn revealing(self, user: Option<&'a User>) -> Option<&'a User> {
+        self.view.found(user).inspect(|user| self.view.reveal(user.fence))
+    }
+}
+
+impl Realm {
+    pub fn owns(&self, session: &Session) -> bool {
+        session.created_at.0 >= self.tenant.created_at_ms && session.details().tenant == self.tenant.id
+    }
+}

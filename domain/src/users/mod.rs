@@ -1,0 +1,90 @@
+//! A tenant's users, by id and by the names that they sign in with.
+
+pub(crate) mod otp;
+mod rules;
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use imbl::OrdMap;
+
+use crate::apply::Step;
+use crate::model::{Profile, User};
+use crate::tenants::Realm;
+
+/// The role that lets a user manage their tenant.
+pub const ROLE_ADMIN: &str = "admin";
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Users {
+    by_id: OrdMap<String, Arc<User>>,
+    /// Folded addresses and usernames. They cannot be confused, since only an address has an `@`.
+    by_name: OrdMap<String, String>,
+}
+
+impl Users {
+    pub fn get(&self, id: &str) -> Option<&Arc<User>> {
+        self.by_id.get(id)
+    }
+
+    pub fn named(&self, identity: &str) -> Option<&Arc<User>> {
+        self.get(self.by_name.get(&fold(identity))?)
+    }
+
+    pub fn after(&self, id: &str) -> impl Iterator<Item = &Arc<User>> + use<'_> {
+        self.by_id.range((Bound::Excluded(id.to_owned()), Bound::Unbounded)).map(|(_, user)| user)
+    }
+
+    /// The first of the profile's names that another user than `id` has.
+    pub fn taken<'p>(&self, profile: &'p Profile, id: &str) -> Option<&'p String> {
+        names(profile).find(|name| self.named(name).is_some_and(|other| other.id != id))
+    }
+
+    pub fn put(&mut self, user: User) {
+        self.remove(&user.id);
+        self.by_name.extend(names(user.profile()).map(|name| (fold(name), user.id.clone())));
+        self.by_id.insert(user.id.clone(), Arc::new(user));
+    }
+
+    fn remove(&mut self, id: &str) {
+        let Some(user) = self.by_id.remove(id) else { return };
+        names(user.profile()).for_each(|name| drop(self.by_name.remove(&fold(name))));
+    }
+}
+
+impl Realm {
+    /// Adds a user whose id and names are free.
+    pub fn add_user(&mut self, user: User, step: &mut Step) -> User {
+        let (tenant, created_at_ms, credentials_version) = (self.tenant.id.clone(), step.now.0, step.index);
+        self.store_user(User { tenant, created_at_ms, credentials_version, ..user }, step)
+    }
+
+    /// Stores a fenced change to a user.
+    pub fn store_user(&mut self, user: User, step: &mut Step) -> User {
+        let user = User { updated_at_ms: step.now.0, fence: step.fence(), ..user };
+        self.users.put(user.clone());
+        user
+    }
+}
+
+pub fn is_admin(user: &User) -> bool {
+    user.profile().roles.iter().any(|role| role == ROLE_ADMIN)
+}
+
+/// The form in which addresses and usernames are compared.
+pub fn fold(name: &str) -> String {
+    let mut folded = String::with_capacity(name.len());
+    for character in name.trim().chars() {
+        // The Kelvin sign lowers to a plain `k`, which would let one mailbox pass for another.
+        if !character.is_ascii() && character.to_lowercase().any(|lower| lower.is_ascii()) {
+            folded.push(character);
+        } else {
+            folded.extend(character.to_lowercase());
+        }
+    }
+    folded
+}
+
+fn names(profile: &Profile) -> impl Iterator<Item = &String> {
+    [&profile.email, &profile.username].into_iter().filter(|name| !name.is_empty())
+}

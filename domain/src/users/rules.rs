@@ -1,0 +1,180 @@
+//! The commands that make and change users.
+
+use super::{fold, is_admin, otp};
+use crate::apply::{Caller, DONE, Ruling, Step};
+use crate::model::change_user::{Change, Edit};
+use crate::model::{ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SignInMethod, User, outcome};
+use crate::sessions::SubjectKey;
+use crate::{SessionId, State, built_in_client_id};
+
+impl State {
+    /// All or none. The outcome is the last of the users.
+    pub(crate) fn create_users(&mut self, command: CreateUsers, step: &mut Step) -> Ruling {
+        if matches!(&step.caller, Caller::Client(client) if client.id == built_in_client_id(&command.tenant)) {
+            let settings = self.tenants.realm(&command.tenant)?.tenant.settings();
+            if !settings.registration || settings.sign_in() != SignInMethod::Password {
+                return Err(Refusal::Stale.into());
+            }
+        } else {
+            step.require_admin(&command.tenant)?;
+            match command.users.as_slice() {
+                [one] => step.audit("user.create", &one.id),
+                several => step.audit("user.import", format!("{} users", several.len())),
+            }
+        }
+        let mut realm = self.tenants.realm(&command.tenant)?.clone();
+        let mut trial = realm.users.clone();
+        for user in &command.users {
+            let taken = trial.get(&user.id).map(|_| &user.id).or_else(|| trial.taken(user.profile(), &user.id));
+            if let Some(name) = taken {
+                return Err(Refusal::Exists.about(name));
+            }
+            trial.put(user.clone());
+        }
+        let mut last = None;
+        for user in command.users {
+            last = Some(realm.add_user(user, step));
+        }
+        *self.tenants.realm_mut(&command.tenant)? = realm;
+        last.map(outcome::Kind::User).ok_or(Refusal::Malformed.into())
+    }
+
+    pub(crate) fn change_user(&mut self, command: ChangeUser, step: &mut Step) -> Ruling {
+        let ChangeUser { tenant, id, version, change } = command;
+        let change = change.ok_or(Refusal::Malformed)?;
+        let person = step.caller.person().ok().and_then(|person| Some((person.in_person()?, person.session)));
+        let own_session = person.filter(|(user, _)| user.tenant == tenant && user.id == id).map(|(_, session)| session);
+        match change {
+            Change::Edit(_) | Change::Locked(_) | Change::Delete(_) | Change::ClearOtp(_) => {
+                step.require_admin(&tenant)?
+            }
+            Change::ResetPassword(_) | Change::VerifyEmail(_) if matches!(step.caller, Caller::System) => {}
+            Change::OwnPassword(_) | Change::BeginOtp(_) | Change::ConfirmOtp(_) | Change::RemoveOtp(_)
+                if own_session.is_some() => {}
+            _ => return Err(Refusal::Forbidden.into()),
+        }
+        step.tenant.clone_from(&tenant);
+        event_of(&change).iter().for_each(|kind| step.audit(kind, &id));
+        let found = self.tenants.realm(&tenant)?.users.get(&id).filter(|user| user.fence == version);
+        let mut user = User::clone(found.ok_or(Refusal::Stale)?);
+
+        match change {
+            Change::Locked(true) | Change::Delete(_) if own_session.is_some() => return Err(Refusal::Oneself.into()),
+            Change::Delete(_) => return self.delete_user(&user, step),
+            Change::Edit(edit) => self.edit_user(&mut user, edit, step)?,
+            Change::Locked(locked) if user.locked == locked => {
+                return Err(Refusal::WrongState.about(if locked { "already locked" } else { "not locked" }));
+            }
+            Change::Locked(locked) => {
+                (user.locked, user.credentials_version) = (locked, step.index);
+                if locked {
+                    self.end_sessions_of(&user, None, EndReason::UserLocked, step);
+                }
+            }
+            Change::OwnPassword(password) => self.set_user_password(&mut user, password, own_session, step),
+            Change::ResetPassword(password) => {
+                // Whoever registered an address that was not theirs must keep no way in.
+                if user.email_unproven {
+                    user.otp = None;
+                    self.tenants.realm_mut(&tenant)?.unlink_user(&id);
+                }
+                self.prove_address(&mut user, step)?;
+                self.set_user_password(&mut user, password, None, step);
+            }
+            Change::VerifyEmail(_) => self.prove_address(&mut user, step)?,
+            Change::ClearOtp(_) => user.otp = None,
+            Change::BeginOtp(_) | Change::ConfirmOtp(_) if user.confirmed_otp().is_some() => {
+                return Err(Refusal::WrongState.about("already using one-time codes"));
+            }
+            Change::BeginOtp(sealed_secret) => user.otp = Some(Otp { sealed_secret, ..Otp::default() }),
+            Change::ConfirmOtp(confirm) => {
+                let begun = user.otp.take().ok_or(Refusal::Stale)?;
+                user.otp = Some(Otp {
+                    confirmed: true,
+                    last_step: confirm.step,
+                    recovery_macs: confirm.recovery_macs,
+                    ..begun
+                });
+            }
+            Change::RemoveOtp(factor) => {
+                otp::spend(&mut user, Some(factor))?;
+                user.otp = None;
+            }
+        }
+        Ok(outcome::Kind::User(self.tenants.realm_mut(&tenant)?.store_user(user, step)))
+    }
+
+    fn edit_user(&mut self, user: &mut User, edit: Edit, step: &mut Step) -> Result<(), Refused> {
+        let profile = edit.profile.ok_or(Refusal::Malformed)?;
+        if let Some(name) = self.tenants.realm(&user.tenant)?.users.taken(&profile, &user.id) {
+            return Err(Refusal::Exists.about(name));
+        }
+        if fold(&profile.email) != fold(&user.profile().email) {
+            (user.credentials_version, user.email_unproven) = (step.index, false);
+        }
+        user.email_unproven &= !profile.email_verified;
+        user.profile = Some(profile);
+        // A name that the user gave up has no record left to carry the fence.
+        self.last_erasure = step.fence();
+        if !is_admin(user) {
+            self.end_impersonations_by(user, EndReason::Revoked, step);
+        }
+        edit.password.into_iter().for_each(|password| self.set_user_password(user, password, None, step));
+        Ok(())
+    }
+
+    fn delete_user(&mut self, user: &User, step: &mut Step) -> Ruling {
+        self.end_sessions_of(user, None, EndReason::UserDeleted, step);
+        let realm = self.tenants.realm_mut(&user.tenant)?;
+        realm.users.remove(&user.id);
+        realm.unlink_user(&user.id);
+        realm.consents.forget(&user.id);
+        self.last_erasure = step.fence();
+        DONE
+    }
+
+    fn set_user_password(&mut self, user: &mut User, password: Password, keep: Option<SessionId>, step: &mut Step) {
+        (user.password, user.credentials_version) = (Some(password), step.index);
+        self.end_sessions_of(user, keep, EndReason::PasswordChanged, step);
+    }
+
+    /// The user has followed a link that was mailed to them, which spends it.
+    fn prove_address(&mut self, user: &mut User, step: &mut Step) -> Result<(), Refused> {
+        user.profile.get_or_insert_default().email_verified = true;
+        (user.email_unproven, user.credentials_version) = (false, step.index);
+        if is_admin(user) && self.tenants.realm(&user.tenant)?.tenant.pending_until_ms.is_some() {
+            self.update_tenant(&user.tenant, step, |tenant| tenant.pending_until_ms = None)?;
+        }
+        Ok(())
+    }
+
+    fn end_sessions_of(&mut self, user: &User, keep: Option<SessionId>, reason: EndReason, step: &mut Step) {
+        let sessions = self.sessions.of_subject(SubjectKey::new(&user.tenant, &user.id), 0);
+        let ids: Vec<_> = sessions.map(|session| session.id).filter(|id| Some(*id) != keep).collect();
+        self.end_sessions(&ids, reason, step);
+        self.end_impersonations_by(user, reason, step);
+    }
+
+    fn end_impersonations_by(&mut self, user: &User, reason: EndReason, step: &mut Step) {
+        let sessions = self.sessions.impersonations(&user.tenant, 0);
+        let own =
+            sessions.filter(|session| session.details().impersonation.is_some_and(|by| by.impersonator_id == user.id));
+        let ids: Vec<_> = own.map(|session| session.id).collect();
+        self.end_sessions(&ids, reason, step);
+    }
+}
+
+fn event_of(change: &Change) -> Option<&'static str> {
+    Some(match change {
+        Change::Edit(_) => "user.change",
+        Change::Locked(true) => "user.lock",
+        Change::Locked(false) => "user.unlock",
+        Change::Delete(_) => "user.delete",
+        Change::OwnPassword(_) => "user.password",
+        Change::ResetPassword(_) => "user.password_reset",
+        Change::VerifyEmail(_) => "user.verify_email",
+        Change::ConfirmOtp(_) => "user.otp_enable",
+        Change::ClearOtp(_) | Change::RemoveOtp(_) => "user.otp_disable",
+        Change::BeginOtp(_) => return None,
+    })
+}

@@ -1,0 +1,77 @@
+//! What a client's fields may hold.
+
+use std::collections::BTreeSet;
+
+use quorate_domain::model::{Algorithm, Client};
+use quorate_domain::{
+    BUILT_IN_PREFIX, GRANT_AUTHORIZATION_CODE, GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_TOKEN_EXCHANGE,
+    PERMISSION_SESSIONS,
+};
+use url::Url;
+
+use crate::Error;
+use crate::input::{TEXT, each, is_text, require};
+use crate::settings::MAX_LIFETIME;
+
+pub(crate) const GRANTS: [&str; 4] =
+    [GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_AUTHORIZATION_CODE, GRANT_TOKEN_EXCHANGE];
+const MAX_GRACE_S: u64 = 3600;
+
+/// The client, with the fields that follow from the others.
+pub(super) fn checked(client: Client) -> Result<Client, Error> {
+    require("name", is_text(&client.name), TEXT)?;
+    check_rights(&client)?;
+    // RFC 6749 §3.3
+    let word = |text: &str| {
+        (1..=255).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
+    };
+    let word_rule = "have 1 to 255 ASCII characters, without spaces, quotes or backslashes";
+    each("scopes", &client.scopes, word, word_rule)?;
+    each("audiences", &client.audiences, word, word_rule)?;
+    each("audiences", &client.audiences, |name| !name.starts_with(BUILT_IN_PREFIX), "not start with quorate:")?;
+
+    let uri_rule = "be an absolute URI in ASCII that a browser can be sent to, without a fragment";
+    each("redirect_uris", &client.redirect_uris, is_redirect, uri_rule)?;
+    each("post_logout_redirect_uris", &client.post_logout_redirect_uris, is_redirect, uri_rule)?;
+    let origin = |text: &str| origin_of(text).is_some_and(|origin| origin == text);
+    each("allowed_origins", &client.allowed_origins, origin, "be an origin, such as https://app.example.com")?;
+    require("id_token_alg", client.id_algorithm() != Algorithm::Hs256, "be RS256, ES256 or EdDSA")?;
+
+    for (field, ttl) in
+        [("access_token_ttl", client.access_token_ttl_s), ("refresh_token_ttl", client.refresh_token_ttl_s)]
+    {
+        let sane = ttl.is_none_or(|ttl| (1..=MAX_LIFETIME.as_secs()).contains(&ttl));
+        require(field, sane, "be between one second and ten years")?;
+    }
+    require("refresh_grace", client.refresh_grace_s <= MAX_GRACE_S, "be at most an hour")?;
+    let origins: BTreeSet<_> = client.redirect_uris.iter().filter_map(|uri| origin_of(uri)).collect();
+    Ok(Client { redirect_origins: origins.into_iter().collect(), ..client })
+}
+
+fn check_rights(client: &Client) -> Result<(), Error> {
+    each("grant_types", &client.grant_types, |grant| GRANTS.contains(&grant), &format!("be one of {GRANTS:?}"))?;
+    each("permissions", &client.permissions, |permission| permission == PERMISSION_SESSIONS, "be \"sessions\"")?;
+    let built_in = client.id.starts_with(BUILT_IN_PREFIX);
+    if built_in {
+        require("grant_types", client.grant_types == [GRANT_REFRESH_TOKEN], "stay as it is for the built-in client")?;
+    } else if client.public {
+        let safe = |grant: &str| [GRANT_AUTHORIZATION_CODE, GRANT_REFRESH_TOKEN].contains(&grant);
+        each("grant_types", &client.grant_types, safe, "be authorization_code or refresh_token for a public client")?;
+    }
+    require("permissions", client.permissions.is_empty() || !(built_in || client.public), "be empty without a secret")?;
+    let reachable = !client.has_grant(GRANT_AUTHORIZATION_CODE) || !client.redirect_uris.is_empty();
+    require("redirect_uris", reachable, "not be empty with the grant authorization_code")
+}
+
+/// RFC 6749 §3.1.2
+fn is_redirect(uri: &str) -> bool {
+    let followable = |url: Url| {
+        url.fragment().is_none() && !["javascript", "data", "vbscript", "blob", "file"].contains(&url.scheme())
+    };
+    uri.len() <= 2000 && uri.bytes().all(|byte| byte.is_ascii_graphic()) && Url::parse(uri).is_ok_and(followable)
+}
+
+fn origin_of(uri: &str) -> Option<String> {
+    let url = Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
+    Some(url.origin().ascii_serialization())
+}

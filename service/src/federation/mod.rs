@@ -1,0 +1,92 @@
+//! Trusting a tenant's upstream providers.
+
+mod documents;
+mod exchange;
+mod fields;
+mod identity;
+mod manage;
+mod tokens;
+
+use quorate_domain::model::{Federate, Provider, User, command};
+use quorate_raft::Consistency;
+
+use crate::consensus::{Proposal, Reader};
+use crate::users::changed;
+use crate::vault::Purpose;
+use crate::{Call, Error, Secret, Service, random};
+
+pub(crate) use documents::{Documents, Endpoint};
+pub use exchange::Exchange;
+pub use fields::{ProviderFields, ProviderInfo};
+use identity::Identity;
+pub use manage::{LinkInfo, NewLink};
+pub(crate) use tokens::UpstreamTokens;
+
+pub(crate) const CALLBACK_PATH: &str = "/oauth/callback";
+const SIGN_OUT_CALLBACK_PATH: &str = "/oauth/logout/callback";
+
+/// A provider with its secrets opened, for calls that outlast one version of the state.
+pub(crate) struct Upstream {
+    pub provider: Provider,
+    client_secret: Option<Secret>,
+    validation_secret: Option<Secret>,
+}
+
+impl Upstream {
+    pub fn open(reader: &Reader<'_>, provider: &Provider) -> Result<Self, Error> {
+        let open = |purpose, sealed: &[u8]| {
+            (!sealed.is_empty()).then(|| reader.data_key()?.open_text(purpose, &owner(provider), sealed)).transpose()
+        };
+        Ok(Self {
+            client_secret: open(Purpose::PROVIDER_SECRET, &provider.sealed_client_secret)?,
+            validation_secret: open(Purpose::VALIDATION_SECRET, &provider.sealed_validation_secret)?,
+            provider: provider.clone(),
+        })
+    }
+}
+
+impl Service {
+    /// The user whom the provider's subject is, who is linked or made if need be. A sign-in that changes nothing about
+    /// the link costs no write of its own.
+    pub(crate) async fn federate(&self, call: &Call, upstream: &Upstream, identity: &Identity) -> Result<User, Error> {
+        let Upstream { provider, .. } = upstream;
+        let Identity { subject, profile, .. } = identity;
+        let unchanged = |reader: &Reader<'_>| {
+            let same = reader.tenant(&provider.tenant)?.provider(&provider.id) == Some(provider);
+            same.then_some(()).ok_or(Error::InvalidGrant("the provider was changed during the sign-in; try again"))
+        };
+        let linked = self.read(Consistency::Default, |reader| {
+            unchanged(reader)?;
+            let tenant = reader.tenant(&provider.tenant)?;
+            let link = tenant
+                .link(&provider.id, subject)
+                .filter(|link| link.email == profile.email && link.groups == profile.groups);
+            Ok(link.and_then(|link| tenant.user(&link.user_id)).cloned())
+        });
+        if let Some(user) = linked.await? {
+            return Ok(user);
+        }
+        let written = self.write(call, |reader| {
+            unchanged(reader)?;
+            let tenant = reader.tenant(&provider.tenant)?;
+            let command = Federate {
+                provider: provider.id.clone(),
+                tenant_version: tenant.fence,
+                subject: subject.clone(),
+                profile: Some(profile.clone()),
+                new_user_id: random::uuid()?,
+            };
+            Ok(Proposal {
+                caller: reader.built_in(tenant)?.caller(),
+                command: command::Kind::Federate(command),
+                keep: (),
+            })
+        });
+        changed(written.await?.0.map_err(|refused| Error::refused(refused, "provider"))?)
+    }
+}
+
+/// What the provider's sealed values are bound to.
+fn owner(provider: &Provider) -> String {
+    format!("{}/{} {}", provider.tenant, provider.id, provider.issuer)
+}

@@ -1,0 +1,86 @@
+//! The way to a provider and back, in the browser.
+
+use super::code::challenge_of;
+use super::ticket::{STALE_PAGE, Stage, Ticket};
+use super::{AuthorizationRequest, Browser, Screen, Turn, with_query};
+use crate::federation::{CALLBACK_PATH, Endpoint, Upstream};
+use crate::limits::Limit;
+use crate::sign_in::{Checked, Proof};
+use crate::{Call, Error, Secret, Service, random};
+
+/// What a provider sends the browser back with (RFC 6749 §4.1.2).
+#[derive(Debug)]
+pub struct Callback {
+    pub state: Secret,
+    /// Absent if the provider refused.
+    pub code: Option<Secret>,
+    pub iss: Option<String>,
+}
+
+impl Service {
+    pub(super) async fn visit(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        upstream: &Upstream,
+    ) -> Result<Screen, Error> {
+        let endpoint = self.required_endpoint(call, upstream, Endpoint::Authorization).await?;
+        let (provider, nonce, verifier) =
+            (&upstream.provider, hex::encode(random::bytes::<16>()?), random::secret("")?);
+        let challenge = challenge_of(&verifier);
+        let stage = Stage::Upstream { provider: provider.id.clone(), nonce: nonce.clone(), verifier };
+        let state = self.peek(|reader| browser.ticket(reader, request, stage))?;
+        let callback = self.settings.url(CALLBACK_PATH);
+        let parameters = [
+            ("response_type", Some("code")),
+            ("client_id", Some(&provider.client_id)),
+            ("redirect_uri", Some(&callback)),
+            ("scope", Some(&provider.authorization_scopes)),
+            ("state", Some(state.expose())),
+            ("nonce", Some(&nonce)),
+            ("code_challenge", Some(&challenge)),
+            ("code_challenge_method", Some("S256")),
+            ("login_hint", request.get("login_hint")),
+            ("max_age", request.get("max_age")),
+            ("prompt", (request.prompts("login") || request.prompts("select_account")).then_some("login")),
+        ];
+        Ok(Screen::Redirect(with_query(&endpoint, &parameters)))
+    }
+
+    pub async fn return_from_provider(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        callback: &Callback,
+    ) -> Result<Turn, Error> {
+        self.limit_address(call, Limit::Callback).await?;
+        let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier } } =
+            self.open_ticket(call, browser, &callback.state).await?
+        else {
+            return Err(STALE_PAGE);
+        };
+        let upstream = self.with_request(&request, |reader, authorization| {
+            let provider =
+                reader.tenant(&authorization.client.tenant)?.provider(&provider).filter(|provider| provider.enabled);
+            Upstream::open(reader, provider.ok_or(STALE_PAGE)?)
+        });
+        let upstream = upstream.await?;
+        // RFC 9207: one provider's code must never be sent to another.
+        self.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
+        let Some(code) = &callback.code else {
+            return Ok(request
+                .object(&self.settings, ("access_denied", "the provider did not sign the person in"))
+                .into());
+        };
+        let (identity, tokens) = self.redeem(call, &upstream, code, &verifier, &nonce).await?;
+        let user = self.federate(call, &upstream, &identity).await?;
+        let proof = Proof::Upstream {
+            provider,
+            user_created_at_ms: user.created_at_ms,
+            authenticated_at_s: identity.authenticated_at_s,
+            sealed_tokens: self.peek(|reader| tokens.seal(reader, &upstream))?,
+        };
+        self.enter(call, browser, &request, &Checked { tenant: user.tenant, subject: user.id, proof }, None).await
+    }
+}

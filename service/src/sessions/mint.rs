@@ -1,0 +1,102 @@
+//! The tokens of one generation of a session, and the command that opens it. Every kind of session goes through here.
+
+use std::time::Duration;
+
+use quorate_domain::model::{Basis, Client, OpenSession, SessionDetails, SessionKind};
+use quorate_domain::{GRANT_REFRESH_TOKEN, Salt, SessionId};
+use serde_json::{Map, json};
+
+use crate::consensus::Reader;
+use crate::issue::{Draft, Issued};
+use crate::refresh_token::RefreshToken;
+use crate::time::millis;
+use crate::{Call, Error, Tokens, random, users};
+
+/// Room for the generation in `jti` to grow, so that a session that can be opened can also be refreshed.
+const GENERATION_HEADROOM_BYTES: usize = 16;
+
+/// One generation of a session, before it is signed.
+pub(crate) struct Generation<'a> {
+    pub client: &'a Client,
+    pub details: &'a SessionDetails,
+    pub id: SessionId,
+    pub salt: Salt,
+    pub number: u64,
+    /// What is left of the session's lifetime.
+    pub remaining: Duration,
+}
+
+impl Reader<'_> {
+    /// A local user's claims are made afresh each time, from the records that the basis names.
+    pub fn mint(&self, generation: &Generation<'_>) -> Result<(Issued, Option<Basis>), Error> {
+        let Generation { client, details, id, salt, number, remaining } = *generation;
+        let (subject, claims, basis) = if details.kind() == SessionKind::Client {
+            let claims = match details.claims_json.as_str() {
+                "" => Map::new(),
+                json => {
+                    serde_json::from_str(json).map_err(|_| Error::Internal("a session's claims could not be read"))?
+                }
+            };
+            (details.subject.as_str(), claims, None)
+        } else {
+            let tenant = self.tenant(&details.tenant)?;
+            let user =
+                details.of_user.then(|| tenant.user(&details.subject).ok_or(Error::SESSION_ENDED)).transpose()?;
+            let claims = user.map(|user| users::access_claims(tenant, user, client, details, id)).unwrap_or_default();
+            (
+                user.map_or(details.subject.as_str(), |user| users::subject_of(user, client)),
+                claims,
+                Some(tenant.basis(user)),
+            )
+        };
+        let impersonation = details.kind() == SessionKind::Impersonation;
+        let mut issued = self.issue(Draft {
+            client,
+            subject,
+            audience: &details.audience,
+            scope: &details.scope,
+            jti: id.jti(number),
+            sid: Some(id.to_string()),
+            lifetime: if impersonation { remaining } else { self.settings.access_ttl(client).min(remaining) },
+            extends_key: impersonation,
+            claims,
+        })?;
+        if details.kind() == SessionKind::Client || (client.has_grant(GRANT_REFRESH_TOKEN) && !impersonation) {
+            issued.tokens.refresh_token = Some(RefreshToken::encode(self.data_key()?, id, salt, number));
+            issued.tokens.refresh_expires_in = self.settings.refresh_ttl(client).min(remaining).as_secs();
+        }
+        Ok((issued, basis))
+    }
+
+    /// The command that opens a session of at most `lifetime`, and its first tokens.
+    pub fn opening(
+        &self,
+        client: &Client,
+        id: SessionId,
+        details: SessionDetails,
+        lifetime: Duration,
+    ) -> Result<(OpenSession, Tokens), Error> {
+        let salt = Salt(random::bytes()?);
+        let (issued, basis) =
+            self.mint(&Generation { client, details: &details, id, salt, number: 0, remaining: lifetime })?;
+        self.settings.check_token_size(issued.tokens.access_token.expose().len() + GENERATION_HEADROOM_BYTES)?;
+        let refreshable = issued.tokens.refresh_token.is_some();
+        let command = OpenSession {
+            id: id.0.to_vec(),
+            salt: salt.0.to_vec(),
+            details: Some(details),
+            token: Some(issued.signed),
+            refresh_ttl_ms: if refreshable { millis(self.settings.refresh_ttl(client)) } else { 0 },
+            session_ttl_ms: millis(lifetime),
+            max_sessions: self.settings.max_sessions_per_subject,
+            basis,
+            ..OpenSession::default()
+        };
+        Ok((command, issued.tokens))
+    }
+}
+
+/// The device of a person whom Quorate signs in.
+pub(crate) fn device_of(call: &Call) -> String {
+    json!({ "user_agent": call.user_agent, "address": call.address }).to_string()
+}

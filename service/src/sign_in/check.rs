@@ -1,0 +1,117 @@
+//! Checking a person's password, here or at the tenant's backend.
+
+use quorate_domain::is_admin;
+use quorate_domain::model::{SignInMethod, Tenant, User};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::backend::Backend;
+use crate::consensus::Reader;
+use crate::users::owner;
+use crate::vault::Purpose;
+use crate::{Call, Credentials, Error, Secret, Service};
+
+/// A person whose first factor was right. Between two pages it travels in a sealed ticket.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Checked {
+    pub tenant: String,
+    pub subject: String,
+    pub proof: Proof,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Proof {
+    Password {
+        credentials_version: u64,
+        /// The same password, in place of an imported hash.
+        rehashed: Option<Secret>,
+    },
+    Backend {
+        sid: String,
+        tenant_created_at_ms: u64,
+    },
+    Upstream {
+        provider: String,
+        user_created_at_ms: u64,
+        authenticated_at_s: Option<u64>,
+        sealed_tokens: Vec<u8>,
+    },
+}
+
+enum Way {
+    Local(Option<(Box<User>, Option<Secret>)>),
+    Backend(Backend),
+}
+
+impl Service {
+    /// Also returns what the backend had to add.
+    pub(crate) async fn check_person(
+        &self,
+        call: &Call,
+        credentials: &Credentials,
+        foreign_origin: Option<&str>,
+    ) -> Result<(Checked, Option<Value>), Error> {
+        let Credentials { tenant, identity, password, otp } = credentials;
+        // Always the barrier: under a lease only an unknown name would wait for one, which would give it away.
+        let way = self.read(Consistency::Quorum, |reader| {
+            let Some(tenant) = reader.view.tenant(tenant) else { return Ok(Way::Local(None)) };
+            reader.built_in(tenant)?;
+            reader.admit_origin(tenant, foreign_origin)?;
+            let user =
+                tenant.user_named(identity).filter(|user| user.password.is_some() && may_use_password(&tenant, user));
+            match user {
+                None if tenant.settings().sign_in() == SignInMethod::Backend => {
+                    Backend::of(reader, &tenant).map(Way::Backend)
+                }
+                _ => Ok(Way::Local(
+                    user.map(|user| reader.password_hash(user).map(|hash| (Box::new(user.clone()), hash)))
+                        .transpose()?,
+                )),
+            }
+        });
+        let checked = match way.await? {
+            Way::Backend(backend) => {
+                let mut body = json!({ "identity": identity, "password": password });
+                otp.iter().for_each(|otp| body["otp"] = json!(otp));
+                self.ask_backend(call, &backend, &backend.login_url, &body).await?.ok()
+            }
+            Way::Local(found) => self.check_password_of(found, password).await?.map(|checked| (checked, None)),
+        };
+        checked.ok_or_else(|| {
+            // The name is left out: it is often a password typed into the wrong field.
+            let address = call.address.map(tracing::field::display);
+            tracing::warn!(address, correlation_id = call.correlation_id, "sign-in refused");
+            Error::InvalidLogin
+        })
+    }
+
+    async fn check_password_of(
+        &self,
+        found: Option<(Box<User>, Option<Secret>)>,
+        password: &Secret,
+    ) -> Result<Option<Checked>, Error> {
+        let (user, hash) = found.unzip();
+        let (true, Some(user)) = (self.passwords.verify(password.clone(), hash.flatten()).await?, user) else {
+            return Ok(None);
+        };
+        let rehashed = match user.password.as_ref().is_some_and(|stored| stored.imported) {
+            true => Some(self.passwords.hash(password.clone()).await?),
+            false => None,
+        };
+        let proof = Proof::Password { credentials_version: user.credentials_version, rehashed };
+        Ok(Some(Checked { tenant: user.tenant, subject: user.id, proof }))
+    }
+}
+
+impl Reader<'_> {
+    pub fn password_hash(&self, user: &User) -> Result<Option<Secret>, Error> {
+        let open = |sealed| self.data_key()?.open_text(Purpose::USER_PASSWORD_HASH, &owner(user), sealed);
+        user.password.as_ref().map(|password| open(&password.sealed_hash)).transpose()
+    }
+}
+
+/// Admins always may, so that no setting can lock them out.
+pub(super) fn may_use_password(tenant: &Tenant, user: &User) -> bool {
+    tenant.settings().sign_in() == SignInMethod::Password || is_admin(user)
+}

@@ -1,0 +1,153 @@
+//! The links that are mailed to verify an address or to reset a password.
+//!
+//! A link is not stored. It names the version of the user's credentials, which following it changes, so it works once.
+
+use std::time::Duration;
+
+use quorate_domain::model::User;
+use quorate_domain::model::change_user::{Change, Plain};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::check::may_use_password;
+use crate::consensus::{Proposal, Reader};
+use crate::limits::Limit;
+use crate::mail::Mail;
+use crate::time::millis;
+use crate::users::{change_of, changed, sealed_password};
+use crate::vault::Purpose;
+use crate::{Call, Error, Secret, Service};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum MailedLink {
+    Verify,
+    Reset,
+}
+
+#[derive(Debug)]
+pub struct AccountName {
+    pub tenant: String,
+    pub identity: String,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PasswordReset {
+    /// From the link.
+    pub token: Secret,
+    pub password: Secret,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct VerifiedEmail {
+    pub tenant_id: String,
+    pub email: String,
+}
+
+/// The tenant, the user, the version of their credentials, and when the link expires.
+type Contents = (String, String, u64, u64);
+
+impl Service {
+    /// The answer is the same whether or not there is such a user.
+    pub async fn request_password_reset(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
+        self.mail_link(call, account, MailedLink::Reset).await
+    }
+
+    pub async fn request_verification(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
+        self.mail_link(call, account, MailedLink::Verify).await
+    }
+
+    /// Says whether a reset link is still good, without spending it.
+    pub async fn check_reset_link(&self, call: &Call, token: &Secret) -> Result<(), Error> {
+        self.limit_address(call, Limit::Callback).await?;
+        self.read(Consistency::Default, |reader| MailedLink::Reset.user(reader, token).map(drop)).await
+    }
+
+    /// Ends all of the user's sessions.
+    pub async fn reset_password(&self, call: &Call, reset: &PasswordReset) -> Result<(), Error> {
+        self.check_reset_link(call, &reset.token).await?;
+        let hash = self.hash_new(&reset.password).await?;
+        let followed = self.follow(call, MailedLink::Reset, &reset.token, |reader, user| {
+            sealed_password(reader, user, &hash).map(Change::ResetPassword)
+        });
+        followed.await.map(drop)
+    }
+
+    pub async fn verify_email(&self, call: &Call, token: &Secret) -> Result<VerifiedEmail, Error> {
+        self.limit_address(call, Limit::Callback).await?;
+        let user = self.follow(call, MailedLink::Verify, token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
+        Ok(VerifiedEmail { email: user.profile().email.clone(), tenant_id: user.tenant })
+    }
+
+    async fn mail_link(&self, call: &Call, account: &AccountName, link: MailedLink) -> Result<(), Error> {
+        self.limit_sign_in(call, &account.tenant, &account.identity).await?;
+        self.require_mail()?;
+        // Always the barrier, so that an unknown name takes no longer.
+        let mail = self.read(Consistency::Quorum, |reader| {
+            let tenant = reader.view.tenant(&account.tenant).filter(|tenant| !tenant.suspended);
+            let wanted = |user: &&User| match link {
+                MailedLink::Verify => !user.profile().email_verified,
+                MailedLink::Reset => tenant.is_some_and(|tenant| may_use_password(&tenant, user)),
+            };
+            let user = tenant.and_then(|tenant| tenant.user_named(&account.identity)).filter(wanted);
+            user.filter(|user| !user.locked && !user.profile().email.is_empty())
+                .map(|user| link.mail(reader, user))
+                .transpose()
+        });
+        drop(mail.await?.map(|mail| self.send_mail(call, mail)));
+        Ok(())
+    }
+
+    async fn follow(
+        &self,
+        call: &Call,
+        link: MailedLink,
+        token: &Secret,
+        make: impl Fn(&Reader<'_>, &User) -> Result<Change, Error> + Sync,
+    ) -> Result<User, Error> {
+        let written = self.write(call, |reader| {
+            let user = link.user(reader, token)?;
+            Ok(Proposal { caller: None, command: change_of(user, make(reader, user)?), keep: () })
+        });
+        changed(written.await?.0.map_err(|refused| Error::refused(refused, "user"))?)
+    }
+}
+
+impl MailedLink {
+    pub fn lifetime(self) -> Duration {
+        Duration::from_secs(if self == Self::Verify { 86_400 } else { 3600 })
+    }
+
+    /// It quotes no text that a stranger could have chosen, beyond the tenant's id.
+    pub fn mail(self, reader: &Reader<'_>, user: &User) -> Result<Mail, Error> {
+        let expires_at_ms = reader.now.plus_ms(millis(self.lifetime())).0;
+        let contents: Contents = (user.tenant.clone(), user.id.clone(), user.credentials_version, expires_at_ms);
+        let token = reader.data_key()?.wrap(self.purpose(), "", &contents)?;
+        let (subject, aim, path, within) = match self {
+            Self::Verify => {
+                ("Verify your address", "confirm that this address is yours", "/v1/onboarding/verify", "a day")
+            }
+            Self::Reset => ("Reset your password", "choose a new password", "/account/reset", "an hour"),
+        };
+        let (url, token, tenant) = (reader.settings.url(path), token.expose(), &user.tenant);
+        let body = format!(
+            "Follow this link to {aim}:\n\n{url}?token={token}\n\nIt works once, within {within}, and is for your account in \
+             the tenant {tenant}.\nIf you did not ask for it, do not follow it.\n"
+        );
+        Ok(Mail { to: user.profile().email.clone(), subject, body: Secret::new(body) })
+    }
+
+    fn user<'a>(self, reader: &Reader<'a>, token: &Secret) -> Result<&'a User, Error> {
+        let contents: Option<Contents> = reader.data_key()?.unwrap(self.purpose(), "", token.expose().trim());
+        let (tenant, id, version, _) =
+            contents.filter(|(.., expires_at_ms)| reader.now.0 < *expires_at_ms).ok_or(Error::InvalidLink)?;
+        let tenant = reader.view.tenant(&tenant).ok_or(Error::InvalidLink)?;
+        reader.built_in(tenant)?;
+        tenant.user(&id).filter(|user| user.credentials_version == version).ok_or(Error::InvalidLink)
+    }
+
+    fn purpose(self) -> Purpose {
+        if self == Self::Verify { Purpose::VERIFY_LINK } else { Purpose::RESET_LINK }
+    }
+}

@@ -1,0 +1,113 @@
+//! People registering themselves, where the tenant allows it.
+
+use quorate_domain::model::{CreateUsers, Refusal, SignInMethod, User, command};
+use quorate_domain::{TenantView, fold};
+use quorate_raft::Consistency;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::backend::Backend;
+use super::{Checked, Delivery, MailedLink, Proof};
+use crate::consensus::Proposal;
+use crate::limits::Limit;
+use crate::users::changed;
+use crate::{Call, Error, NewUser, Secret, Service, Tokens, input};
+
+const CLOSED: Error = Error::Forbidden("the tenant does not let people register");
+
+/// It has no `Debug`, since the fields hold a password.
+pub struct Registration {
+    pub tenant: String,
+    /// Which ones there may be depends on who checks them.
+    pub fields: Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LocalFields {
+    email: String,
+    password: Secret,
+    name: Option<String>,
+    username: Option<String>,
+}
+
+impl Service {
+    /// Returns no tokens if the address must be verified first.
+    pub async fn register(
+        &self,
+        call: &Call,
+        request: Registration,
+        delivery: &Delivery,
+    ) -> Result<Option<Tokens>, Error> {
+        let Registration { tenant, fields } = request;
+        let name = ["email", "username"].iter().find_map(|field| fields.get(*field)?.as_str());
+        match name {
+            Some(name) => self.limit_sign_in(call, &tenant, name).await?,
+            None => self.limit_address(call, Limit::SignIn).await?,
+        }
+        let found = self.read(Consistency::Default, |reader| {
+            let tenant = open_to_registration(reader.view.tenant(&tenant))?;
+            reader.built_in(tenant)?;
+            reader.admit_origin(tenant, delivery.foreign_origin())?;
+            let backend = (tenant.settings().sign_in() == SignInMethod::Backend).then(|| Backend::of(reader, &tenant));
+            Ok((backend.transpose()?, tenant.settings().require_verified_email))
+        });
+        let (checked, additional) = match found.await? {
+            (Some(backend), _) if backend.register_url.is_empty() => return Err(CLOSED),
+            (Some(backend), _) => {
+                let answer = self.ask_backend(call, &backend, &backend.register_url, &fields.into()).await?;
+                answer.map_err(|message| {
+                    Error::RegistrationRefused(message.unwrap_or("the registration was refused".into()))
+                })?
+            }
+            (None, verify_first) => {
+                match self.register_locally(call, &tenant, input::parse(fields.into())?, verify_first).await? {
+                    Some(checked) => (checked, None),
+                    None => return Ok(None),
+                }
+            }
+        };
+        Ok(Some(Tokens { additional, ..self.open_login(call, &checked, None, delivery).await? }))
+    }
+
+    async fn register_locally(
+        &self,
+        call: &Call,
+        tenant: &str,
+        fields: LocalFields,
+        verify_first: bool,
+    ) -> Result<Option<Checked>, Error> {
+        if verify_first {
+            self.require_mail()?;
+        }
+        let LocalFields { email, password, name, username } = fields;
+        let address = fold(&email);
+        let draft =
+            self.draft_user(NewUser { email, password: Some(password), name, username, ..NewUser::default() }).await?;
+        let written = self.write(call, |reader| {
+            let tenant = open_to_registration(reader.view.tenant(tenant))?;
+            (tenant.settings().sign_in() == SignInMethod::Password).then_some(()).ok_or(CLOSED)?;
+            let users = vec![User { email_unproven: true, ..draft.seal(reader, &tenant.id)? }];
+            let command = command::Kind::CreateUsers(CreateUsers { tenant: tenant.id.clone(), users });
+            Ok(Proposal { caller: reader.built_in(tenant)?.caller(), command, keep: () })
+        });
+        let user = match written.await?.0 {
+            // Only the owner of the mailbox is to learn whether it has an account.
+            Err(refused) if verify_first && refused.reason() == Refusal::Exists && fold(&refused.name) == address => {
+                return Ok(None);
+            }
+            ruling => changed(ruling.map_err(|refused| Error::refused(refused, "tenant"))?)?,
+        };
+        if self.sends_mail() {
+            drop(self.send_mail(call, self.peek(|reader| MailedLink::Verify.mail(reader, &user))?));
+        }
+        let proof = Proof::Password { credentials_version: user.credentials_version, rehashed: None };
+        Ok((!verify_first).then_some(Checked { tenant: user.tenant, subject: user.id, proof }))
+    }
+}
+
+fn open_to_registration<'v, 'a>(tenant: Option<TenantView<'v, 'a>>) -> Result<TenantView<'v, 'a>, Error> {
+    tenant
+        .filter(|tenant| tenant.settings().registration && tenant.settings().sign_in() != SignInMethod::Upstream)
+        .ok_or(CLOSED)
+}
