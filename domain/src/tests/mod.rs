@@ -2,6 +2,8 @@
 
 mod clients;
 mod keys;
+mod people;
+mod people_properties;
 mod properties;
 mod sessions;
 

@@ -107,30 +107,37 @@ fn replay(state: &mut State, log: &[(Vec<u8>, Timestamp)], first_index: u64) {
     }
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig {
+pub(super) fn config() -> ProptestConfig {
+    ProptestConfig {
         cases: 128,
         rng_seed: RngSeed::Fixed(0x5eed),
         failure_persistence: None,
         ..ProptestConfig::default()
-    })]
+    }
+}
+
+/// A snapshot taken at `cut`, and then the rest of the log, must give the world's state.
+pub(super) fn assert_snapshot_matches_log(world: &World, cut: prop::sample::Index) {
+    let cut = cut.index(world.log.len() + 1);
+    let mut replayed = State::default();
+    replay(&mut replayed, &world.log[..cut], 1);
+    let mut loaded = State::default();
+    replayed.export().for_each(|record| loaded.import(&record).unwrap());
+    assert_eq!(loaded, replayed);
+
+    replay(&mut loaded, &world.log[cut..], cut as u64 + 1);
+    assert_eq!(loaded, world.state);
+    assert!(loaded.export().eq(world.state.export()));
+}
+
+proptest! {
+    #![proptest_config(config())]
 
     #[test]
     fn replaying_the_log_and_loading_a_snapshot_give_the_same_state(acts in acts(), cut: prop::sample::Index) {
         let mut history = History::new();
         acts.iter().for_each(|act| history.play(act));
-        let log = &history.world.log;
-        let cut = cut.index(log.len() + 1);
-
-        let mut replayed = State::default();
-        replay(&mut replayed, &log[..cut], 1);
-        let mut loaded = State::default();
-        replayed.export().for_each(|record| loaded.import(&record).unwrap());
-        prop_assert_eq!(&loaded, &replayed);
-
-        replay(&mut loaded, &log[cut..], cut as u64 + 1);
-        prop_assert_eq!(&loaded, &history.world.state);
-        prop_assert!(loaded.export().eq(history.world.state.export()));
+        assert_snapshot_matches_log(&history.world, cut);
     }
 
     #[test]
