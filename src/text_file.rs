@@ -10,8 +10,6 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use zeroize::Zeroizing;
 
-const MAX_BYTES: usize = 1024 * 1024;
-
 #[derive(Debug, thiserror::Error)]
 #[error("cannot read {}: {problem}", path.display())]
 pub struct Error {
@@ -23,8 +21,8 @@ pub struct Error {
 enum Problem {
     #[error(transparent)]
     Io(#[from] io::Error),
-    #[error("it is larger than 1 MiB")]
-    TooLarge,
+    #[error("it is larger than {0} MiB")]
+    TooLarge(usize),
     #[error("line {0} is not UTF-8; save the file as UTF-8")]
     NotUtf8(usize),
     #[error("its UTF-16 is damaged; save the file as UTF-8")]
@@ -37,8 +35,12 @@ enum Problem {
 
 /// The text with `\n` for line ends, and no white space at either end.
 pub fn read(path: &Path) -> Result<Zeroizing<String>, Error> {
-    let text = load(path).map_err(|problem| Error { path: path.to_owned(), problem })?;
-    Ok(Zeroizing::new(text.trim_matches(is_blank).to_owned()))
+    Ok(Zeroizing::new(read_up_to(path, 1)?.trim_matches(is_blank).to_owned()))
+}
+
+/// Leading lines are kept, so that a parser's errors name the true line.
+pub fn read_up_to(path: &Path, max_mib: usize) -> Result<Zeroizing<String>, Error> {
+    load(path, max_mib).map_err(|problem| Error { path: path.to_owned(), problem })
 }
 
 pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
@@ -48,13 +50,13 @@ pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
             Problem::Toml { line, message: error.message().to_owned() }
         })
     };
-    load(path).and_then(parse).map_err(|problem| Error { path: path.to_owned(), problem })
+    load(path, 1).and_then(parse).map_err(|problem| Error { path: path.to_owned(), problem })
 }
 
-fn load(path: &Path) -> Result<Zeroizing<String>, Problem> {
+fn load(path: &Path, max_mib: usize) -> Result<Zeroizing<String>, Problem> {
     let mut bytes = Zeroizing::new(Vec::new());
-    File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > MAX_BYTES { Err(Problem::TooLarge) } else { decode(&bytes) }
+    File::open(path)?.take((max_mib << 20) as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > max_mib << 20 { Err(Problem::TooLarge(max_mib)) } else { decode(&bytes) }
 }
 
 /// Leading lines are kept, so that line numbers stay true.
@@ -112,6 +114,6 @@ mod tests {
     fn a_huge_file_is_refused() {
         let file = tempfile::NamedTempFile::new().unwrap();
         file.as_file().set_len(1 << 30).unwrap();
-        assert!(matches!(load(file.path()), Err(Problem::TooLarge)));
+        assert!(matches!(load(file.path(), 1), Err(Problem::TooLarge(1))));
     }
 }

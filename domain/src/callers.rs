@@ -24,6 +24,8 @@ pub struct Person {
     pub kind: SessionKind,
     /// Absent if the tenant's backend checked them.
     pub user: Option<Arc<User>>,
+    /// Whether they may see and end their sessions. A client that needs their consent may not do that for them.
+    pub genuine: bool,
 }
 
 impl Person {
@@ -34,11 +36,6 @@ impl Person {
 
     pub fn is_admin_of(&self, tenant: &str) -> bool {
         self.tenant == tenant && self.in_person().is_some_and(is_admin)
-    }
-
-    /// Whether they may see and end their sessions.
-    pub fn is_genuine(&self) -> bool {
-        !matches!(self.kind, SessionKind::Client | SessionKind::Impersonation)
     }
 }
 
@@ -69,7 +66,19 @@ impl State {
         let details = session.details();
         let realm = self.tenants.get(&details.tenant).filter(|_| details.of_user);
         let user = realm.and_then(|realm| realm.users.get(&details.subject)).cloned();
-        Person { kind: details.kind(), tenant: details.tenant, subject: details.subject, session: session.id, user }
+        let genuine = match session.kind {
+            SessionKind::Login | SessionKind::Browser | SessionKind::Exchange => true,
+            SessionKind::Code => self.clients.incarnation(session.client).is_some_and(|client| client.skip_consent),
+            SessionKind::Client | SessionKind::Impersonation => false,
+        };
+        Person {
+            genuine,
+            kind: details.kind(),
+            tenant: details.tenant,
+            subject: details.subject,
+            session: session.id,
+            user,
+        }
     }
 }
 

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
-use crate::State;
 use crate::apply::{DONE, Ruling, Step};
 use crate::model::{
     DeleteLink, DeleteProvider, Federate, Link, Profile, Provider, PutLink, PutProvider, Refusal, Refused, User,
     outcome,
 };
 use crate::tenants::Realm;
+use crate::{State, fold};
 
 const MAX_PROVIDERS: usize = 50;
 
@@ -143,9 +143,10 @@ impl State {
                     step.tenant.clone_from(&tenant);
                     step.audit("link.create", &user.id);
                 }
-                user.clone()
+                existing.map_or_else(|| user.clone(), |link| following(realm, user, link, &claimed, step))
             }
             None if realm.users.get(&command.new_user_id).is_some() => return Err(Refusal::Stale.into()),
+            None if realm.users.len() >= command.max_users as usize => return Err(Refusal::TenantFull.about("users")),
             None => {
                 let user = provisioned(realm, &upstream.provider, command.new_user_id, claimed);
                 realm.add_user(user, step)
@@ -153,7 +154,10 @@ impl State {
         };
         let (provider, subject, user_id) = (command.provider, command.subject, user.id.clone());
         let link = Link { tenant, provider, subject, user_id, email, groups, created_at_ms };
-        realm.store_link(link, user, step).map(outcome::Kind::User)
+        let user = realm.store_link(link, user, step)?;
+        // The user may have given up an address.
+        self.last_erasure = user.fence;
+        Ok(outcome::Kind::User(user))
     }
 
     pub(crate) fn put_link(&mut self, command: PutLink, step: &mut Step) -> Ruling {
@@ -191,4 +195,15 @@ fn provisioned(realm: &Realm, provider: &Provider, id: String, claimed: Profile)
     let email_unproven = !claimed.email_verified;
     let profile = Profile { username, roles, groups: Vec::new(), ..claimed };
     User { id, profile: Some(profile), email_unproven, ..User::default() }
+}
+
+/// A user who has only the provider's word for their address follows it, since the old one may go to someone else.
+fn following(realm: &Realm, user: &User, link: &Link, claimed: &Profile, step: &Step) -> User {
+    let theirs = user.password.is_none() && fold(&user.profile().email) == fold(&link.email);
+    let free = realm.users.named(&claimed.email).is_none_or(|other| other.id == user.id);
+    if !(theirs && free && claimed.email_verified) {
+        return user.clone();
+    }
+    let profile = Profile { email: claimed.email.clone(), email_verified: true, ..user.profile().clone() };
+    User { profile: Some(profile), email_unproven: false, credentials_version: step.index, ..user.clone() }
 }

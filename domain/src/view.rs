@@ -127,6 +127,7 @@ impl<'a> View<'a> {
     pub fn person(&self, id: SessionId, now: Timestamp) -> Option<Person> {
         let session = self.session(id)?;
         let person = self.state.holder_of(session);
+        self.reveal(self.state.clients.incarnation(session.client).map_or(0, |client| client.fence));
         self.reveal(person.user.as_ref().map_or(0, |user| user.fence));
         self.found((self.state.session_status(session, now) == SessionStatus::Active).then_some(person))
     }

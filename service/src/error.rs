@@ -30,7 +30,7 @@ pub enum Error {
     InvalidClient,
     #[error("an operator's token is needed, and this one is missing, wrong or expired")]
     InvalidOperator,
-    #[error("the username or password is wrong")]
+    #[error("the name or password is wrong")]
     InvalidLogin,
     #[error("{0}")]
     InvalidProof(&'static str),
@@ -60,7 +60,7 @@ pub enum Error {
     /// The request is well formed, but the present state does not allow it.
     #[error("{detail}")]
     Conflict { code: &'static str, detail: String },
-    #[error("there have been too many wrong passwords; try again in {seconds} s")]
+    #[error("there have been too many wrong tries; try again in {seconds} s")]
     Throttled { seconds: u64 },
     #[error("there have been too many requests ({setting}); try again in {seconds} s")]
     RateLimited { setting: &'static str, seconds: u64 },

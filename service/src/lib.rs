@@ -44,6 +44,7 @@ mod settings;
 mod sign_in;
 mod sweep;
 mod tenants;
+mod throttle;
 mod time;
 mod users;
 mod validate;
@@ -91,7 +92,7 @@ pub use replica::Replica;
 pub use secret::Secret;
 pub use sessions::{NewSession, SessionInfo, SessionScope};
 pub use settings::{Settings, SettingsError};
-pub use sign_in::{AccountName, Credentials, Delivery, PasswordReset, Registration, VerifiedEmail};
+pub use sign_in::{AccountName, Credentials, Delivery, LinkAndPassword, Registration, VerifiedEmail};
 pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
 pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};
@@ -105,7 +106,8 @@ pub struct Service {
     master_key: Arc<vault::MasterKey>,
     verified: Arc<verify::Cache>,
     passwords: passwords::Pool,
-    throttle: Arc<operators::Throttle>,
+    throttle: Arc<throttle::Throttle>,
+    code_throttle: Arc<throttle::Throttle>,
     anonymous_events: Arc<audit::Allowance>,
     backups: backup::Slots,
     counters: Arc<counters::Counters>,
@@ -127,6 +129,7 @@ impl Service {
             verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
             passwords: passwords::Pool::new(),
             throttle: Arc::default(),
+            code_throttle: Arc::default(),
             anonymous_events: Arc::default(),
             backups: backup::Slots::default(),
             counters: Arc::new(counters::Counters::new()),

@@ -40,6 +40,7 @@ pub struct Settings {
     pub max_retired_keys: u32,
     pub max_token_bytes: usize,
     pub max_sessions_per_subject: u32,
+    pub max_users_per_tenant: u32,
     pub page_size: usize,
     pub max_page_size: usize,
     pub verified_cache_bytes: u64,

@@ -44,6 +44,7 @@ impl Purpose {
     pub const SIGN_OUT_TICKET: Self = Self("sign-out ticket");
     pub const SIGN_OUT_RETURN: Self = Self("sign-out return");
     pub const VERIFY_LINK: Self = Self("verify link");
+    pub const CONFIRM_LINK: Self = Self("confirm link");
     pub const RESET_LINK: Self = Self("reset link");
     pub const RATE_LIMIT: Self = Self("rate limit");
 

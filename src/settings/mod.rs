@@ -158,6 +158,8 @@ declare::settings! {
         max_token_bytes: Positive<Bytes> = "8KiB",
         /// Live sessions of one subject; one more ends the oldest
         max_sessions_per_subject: u32 = "1000",
+        /// Users of one tenant
+        max_users_per_tenant: Positive<u32> = "1000000",
         /// Items in a page of a list, unless the caller asks otherwise
         page_size: usize = "20",
         /// The most items that a caller may ask for in a page

@@ -76,6 +76,7 @@ impl Plan {
             max_retired_keys: settings.max_retired_keys.0,
             max_token_bytes: settings.max_token_bytes.0.0,
             max_sessions_per_subject: settings.max_sessions_per_subject,
+            max_users_per_tenant: settings.max_users_per_tenant.0,
             page_size: settings.page_size,
             max_page_size: settings.max_page_size.0,
             verified_cache_bytes: settings.verified_cache_bytes.0 as u64,

@@ -24,5 +24,7 @@ pub(crate) fn foreign_origin(parts: &Parts, issuer: &str) -> Option<String> {
         Some(_) => origin.is_some() || !parts.method.is_safe(),
         None => origin.is_some_and(|origin| !own(origin)),
     };
-    foreign.then(|| origin.unwrap_or("null").to_owned())
+    // Another site never gets to send these cookies, so naming it could only let it overwrite those of another tenant.
+    let nameable = origin.filter(|_| header("sec-fetch-site") != Some("cross-site"));
+    foreign.then(|| nameable.unwrap_or("null").to_owned())
 }

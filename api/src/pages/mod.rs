@@ -51,6 +51,17 @@ struct Reset<'a> {
     alert: Option<String>,
 }
 
+#[derive(Template)]
+#[template(path = "verify.html")]
+struct Verify<'a> {
+    ticket: &'a str,
+    alert: Option<String>,
+}
+
+pub(crate) fn verify(token: &Secret, refusal: Option<Error>) -> Response {
+    page(Forms::Here, refusal.map(Problem::from), |alert| Verify { ticket: token.expose(), alert })
+}
+
 pub(crate) fn notice(title: &str, text: &str) -> Response {
     page(Forms::Here, None, |alert| Notice { title, text, alert })
 }
@@ -89,7 +100,7 @@ fn page<T: Template>(forms: Forms, problem: Option<Problem>, make: impl FnOnce(O
             "default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
         )
     });
-    let Ok(html) = make(problem.as_ref().map(|problem| sentence(&problem.detail))).render() else {
+    let Ok(html) = make(problem.as_ref().map(alert)).render() else {
         return Problem::from(Error::Internal("a page could not be rendered")).into_response();
     };
     let policy = format!("{}{}", *POLICY, if matches!(forms, Forms::Here) { "; form-action 'self'" } else { "" });
@@ -105,7 +116,11 @@ fn page<T: Template>(forms: Forms, problem: Option<Problem>, make: impl FnOnce(O
     response
 }
 
-fn sentence(detail: &str) -> String {
-    let mut characters = detail.trim_end_matches('.').chars();
+/// The problem as a sentence for someone who is not an operator.
+fn alert(problem: &Problem) -> String {
+    if problem.status == StatusCode::TOO_MANY_REQUESTS {
+        return format!("There have been too many tries. Try again in {} s.", problem.retry_after_s);
+    }
+    let mut characters = problem.detail.trim_end_matches('.').chars();
     characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).chain(['.']).collect()
 }

@@ -2,10 +2,12 @@
 
 use axum::extract::State;
 use axum::http::header::ACCEPT;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use quorate_service::{AccountName, Call, DEFAULT_TENANT, Error, Onboarded, Onboarding, PasswordReset, VerifiedEmail};
+use quorate_service::{
+    AccountName, Call, DEFAULT_TENANT, Error, LinkAndPassword, Onboarded, Onboarding, VerifiedEmail,
+};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -21,6 +23,8 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(onboard))
         .routes(routes!(verify_email))
         .routes(routes!(request_verification))
+        .routes(routes!(confirm_email))
+        .routes(routes!(confirm_page, submit_confirm))
         .routes(routes!(request_password_reset))
         .routes(routes!(reset_password))
         .routes(routes!(forgot_page, submit_forgot))
@@ -52,9 +56,14 @@ async fn onboard(
 async fn verify_email(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
+    method: Method,
     headers: HeaderMap,
     Query(mut query): Query,
 ) -> Result<Response, Problem> {
+    // A mail scanner's look at the link must not spend it.
+    if method == Method::HEAD {
+        return Err(Problem::wrong_method());
+    }
     let verified = api.service.verify_email(&call, &query.secret("token")?).await;
     if !headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).is_some_and(|accept| accept.contains("text/html")) {
         return Ok(Json(verified?).into_response());
@@ -77,6 +86,40 @@ async fn request_verification(
     Ok(StatusCode::ACCEPTED)
 }
 
+/// Verify the address of a registration, with its link and its password
+#[utoipa::path(post, path = "/v1/auth/verification/confirm", tag = "sign-in", request_body = LinkAndPassword,
+    responses((status = 200, body = VerifiedEmail)))]
+async fn confirm_email(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    JsonBody(given): JsonBody<LinkAndPassword>,
+) -> Result<Json<VerifiedEmail>, Problem> {
+    Ok(Json(api.service.confirm_email(&call, &given).await?))
+}
+
+/// The form that the link of a registration opens
+#[utoipa::path(get, path = "/account/verify", tag = "pages", params(("token" = String, Query)),
+    responses((status = "default", content_type = "text/html")))]
+async fn confirm_page(query: Result<Query, Problem>) -> Result<Response, Failure> {
+    Ok(pages::verify(&query?.0.secret("token")?, None))
+}
+
+/// Takes that form
+#[utoipa::path(post, path = "/account/verify", tag = "pages", responses((status = "default", content_type = "text/html")))]
+async fn submit_confirm(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    let given = LinkAndPassword { token: form.secret("ticket")?, password: form.secret("password")? };
+    match api.service.confirm_email(&call, &given).await {
+        Ok(_) => Ok(pages::notice("Address verified", "You can now sign in.")),
+        Err(error @ Error::InvalidProof(_)) => Ok(pages::verify(&given.token, Some(error))),
+        Err(error) => Err(error.into()),
+    }
+}
+
 /// Mail the link that resets a password
 #[utoipa::path(post, path = "/v1/auth/password-reset", tag = "sign-in", request_body = Account, responses((status = 202)))]
 async fn request_password_reset(
@@ -90,12 +133,12 @@ async fn request_password_reset(
 }
 
 /// Set a new password, and end the user's sessions
-#[utoipa::path(post, path = "/v1/auth/password-reset/confirm", tag = "sign-in", request_body = PasswordReset,
+#[utoipa::path(post, path = "/v1/auth/password-reset/confirm", tag = "sign-in", request_body = LinkAndPassword,
     responses((status = 204)))]
 async fn reset_password(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    JsonBody(reset): JsonBody<PasswordReset>,
+    JsonBody(reset): JsonBody<LinkAndPassword>,
 ) -> Result<StatusCode, Problem> {
     api.service.reset_password(&call, &reset).await?;
     Ok(StatusCode::NO_CONTENT)
@@ -142,7 +185,7 @@ async fn submit_reset(
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
-    let reset = PasswordReset { token: form.secret("ticket")?, password: form.secret("password")? };
+    let reset = LinkAndPassword { token: form.secret("ticket")?, password: form.secret("password")? };
     match api.service.reset_password(&call, &reset).await {
         Ok(()) => Ok(pages::notice(
             "Password changed",

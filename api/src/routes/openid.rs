@@ -58,8 +58,7 @@ async fn authorize_by_form(
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(form?.0.into_pairs());
-    // A browser keeps its cookies from another site's POST, but not from the GET that follows.
-    if headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site") {
+    if is_cross_site(&headers) {
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
     Ok(show(&api, &browser, api.service.authorize(&call, &browser, &request).await?))
@@ -150,11 +149,16 @@ async fn end_session_by_form(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Visitor(browser): Visitor,
+    headers: HeaderMap,
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     match form.optional("ticket")?.map(Secret::new) {
         Some(ticket) => Ok(show(&api, &browser, api.service.confirm_sign_out(&call, &browser, &ticket).await?)),
+        None if is_cross_site(&headers) => {
+            let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(form.into_pairs()).finish();
+            Ok(Redirect::to(&format!("logout?{query}")).into_response())
+        }
         None => sign_out(&api, &call, &browser, form).await,
     }
 }
@@ -213,4 +217,9 @@ async fn sign_out(api: &Api, call: &Call, browser: &Browser, mut params: Params)
         state: given("state")?,
     };
     Ok(show(api, browser, api.service.end_browser_session(call, browser, &request).await?))
+}
+
+/// A browser keeps its cookies from another site's POST, but not from a GET that follows it.
+fn is_cross_site(headers: &HeaderMap) -> bool {
+    headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site")
 }

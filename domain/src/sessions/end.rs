@@ -112,7 +112,7 @@ fn reach(tenant: &str, subject: Option<SubjectKey>, step: &mut Step) -> Result<R
     match &step.caller {
         Caller::Client(client) if client.tenant == tenant => Ok(Reach::Client(Incarnation(client.incarnation))),
         Caller::Person(person)
-            if person.is_genuine() && subject == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
+            if person.genuine && subject == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
         {
             Ok(Reach::Subject)
         }

@@ -13,6 +13,9 @@ use crate::model::{
 use crate::users::otp;
 use crate::{GRANT_AUTHORIZATION_CODE, GRANT_TOKEN_EXCHANGE, PERMISSION_SESSIONS, State, built_in_client_id, is_admin};
 
+/// Of one tenant, until they expire. Ending those of an admin looks through them all.
+const MAX_IMPERSONATIONS: usize = 1000;
+
 impl State {
     /// The outcome counts the older sessions that were ended to make room, unless it says that a code was replayed.
     pub(crate) fn open_session(&mut self, mut command: OpenSession, step: &mut Step) -> Ruling {
@@ -95,6 +98,9 @@ impl State {
                     || target.is_some_and(|user| is_admin(user))
                 {
                     return Err(Refusal::Forbidden.into());
+                }
+                if self.sessions.impersonations(&details.tenant, 0).count() >= MAX_IMPERSONATIONS {
+                    return Err(Refusal::TenantFull.about("impersonations"));
                 }
                 self.clients.get(&built_in_client_id(&details.tenant)).cloned().ok_or(Refusal::Stale)?
             }

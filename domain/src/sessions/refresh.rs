@@ -6,6 +6,9 @@ use crate::ids::SessionId;
 use crate::model::{EndReason, Refresh, Refusal, Rotation, SessionKind, outcome};
 use crate::{GRANT_REFRESH_TOKEN, State};
 
+/// Lets a browser's tabs refresh at about the same time.
+const COOKIE_GRACE_S: u64 = 10;
+
 impl State {
     pub(crate) fn refresh(&mut self, command: Refresh, step: &mut Step) -> Ruling {
         let client = step.caller.client()?;
@@ -15,7 +18,8 @@ impl State {
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
         let session = session.filter(|session| session.client.0 == client.incarnation).ok_or(Refusal::NotFound)?;
         let details = (session.kind != SessionKind::Client).then(|| session.details());
-        let grace_s = client.refresh_grace_s.max(details.as_ref().map_or(0, |details| details.refresh_grace_s.into()));
+        let in_cookies = details.as_ref().is_some_and(|details| details.in_cookies);
+        let grace_s = client.refresh_grace_s.max(if in_cookies { COOKIE_GRACE_S } else { 0 });
         let presented = Presented { generation: command.generation, retry_mac: command.retry_mac.try_into().ok() };
         let rotation = session.judge(&presented, grace_s.saturating_mul(1000), step.now)?;
         let id = session.id;

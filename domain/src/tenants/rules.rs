@@ -7,7 +7,7 @@ use crate::ids::{Incarnation, SessionId};
 use crate::model::{Client, DeleteTenant, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
 use crate::{DEFAULT_TENANT, GRANT_REFRESH_TOKEN, State, built_in_client_id};
 
-/// Anyone can onboard, so what they can leave behind is bounded.
+/// Anyone can onboard, so what they can leave behind is bounded. One more displaces the oldest.
 const MAX_PENDING: usize = 10_000;
 
 impl State {
@@ -35,8 +35,9 @@ impl State {
         if self.clients.incarnation(Incarnation(command.incarnation)).is_some() {
             return Err(Refusal::Stale.into());
         }
-        if onboarding && self.tenants.pending.len() >= MAX_PENDING {
-            return Err(Refusal::TenantFull.about("pending tenants"));
+        let oldest = self.tenants.first_pending().filter(|_| onboarding && self.tenants.pending.len() >= MAX_PENDING);
+        if let Some((_, oldest)) = oldest.cloned() {
+            self.remove_tenant(&oldest, step);
         }
         step.tenant.clone_from(&command.id);
         step.audit(if onboarding { "tenant.onboard" } else { "tenant.create" }, &command.id);

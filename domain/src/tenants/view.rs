@@ -54,9 +54,14 @@ impl<'a> TenantView<'_, 'a> {
         self.realm.users.after(after).map(AsRef::as_ref)
     }
 
-    /// The user's own groups, and then those that providers gave.
+    /// The user's own groups, and then those that enabled providers gave.
     pub fn groups_of(self, user: &'a User) -> Vec<&'a str> {
-        let linked = self.realm.providers.values().filter_map(|upstream| upstream.link_of(&user.id));
+        let linked = self
+            .realm
+            .providers
+            .values()
+            .filter(|upstream| upstream.provider.enabled)
+            .filter_map(|upstream| upstream.link_of(&user.id));
         let mut groups = Vec::new();
         for group in user.profile().groups.iter().chain(linked.flat_map(|link| &link.groups)) {
             if !groups.contains(&group.as_str()) {
@@ -64,6 +69,10 @@ impl<'a> TenantView<'_, 'a> {
             }
         }
         groups
+    }
+
+    pub fn is_linked(self, user: &User) -> bool {
+        self.realm.providers.values().any(|upstream| upstream.link_of(&user.id).is_some())
     }
 
     pub fn permission_level(self, groups: &[&str]) -> String {

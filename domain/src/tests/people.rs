@@ -15,7 +15,7 @@ impl World {
 
     pub(super) fn add_user(&mut self, tenant: &str, id: &str, roles: &[&str]) -> Result<Outcome, Refusal> {
         let users = vec![user(id, roles)];
-        self.run(admin(), Kind::CreateUsers(CreateUsers { tenant: tenant.into(), users }))
+        self.run(admin(), Kind::CreateUsers(CreateUsers { tenant: tenant.into(), users, max_users: 100 }))
     }
 
     pub(super) fn change(
@@ -74,6 +74,7 @@ impl World {
             subject: subject.into(),
             profile: Some(Profile { email: format!("{subject}@EXAMPLE.com"), email_verified, ..Default::default() }),
             new_user_id: format!("new-{}", self.draw()),
+            max_users: 100,
         };
         match self.run(self.client(&built_in_client_id(tenant)), Kind::Federate(command))? {
             Outcome::User(user) => Ok(user.id),

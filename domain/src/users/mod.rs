@@ -23,6 +23,10 @@ pub(crate) struct Users {
 }
 
 impl Users {
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
     pub fn get(&self, id: &str) -> Option<&Arc<User>> {
         self.by_id.get(id)
     }
@@ -86,5 +90,6 @@ pub fn fold(name: &str) -> String {
 }
 
 fn names(profile: &Profile) -> impl Iterator<Item = &String> {
-    [&profile.email, &profile.username].into_iter().filter(|name| !name.is_empty())
+    // The address comes last, so that a refusal over the username says nothing about it.
+    [&profile.username, &profile.email].into_iter().filter(|name| !name.is_empty())
 }

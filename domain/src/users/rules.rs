@@ -23,6 +23,9 @@ impl State {
             }
         }
         let mut realm = self.tenants.realm(&command.tenant)?.clone();
+        if realm.users.len() + command.users.len() > command.max_users as usize {
+            return Err(Refusal::TenantFull.about("users"));
+        }
         let mut trial = realm.users.clone();
         for user in &command.users {
             let taken = trial.get(&user.id).map(|_| &user.id).or_else(|| trial.taken(user.profile(), &user.id));
@@ -113,10 +116,11 @@ impl State {
             (user.credentials_version, user.email_unproven) = (step.index, false);
         }
         user.email_unproven &= !profile.email_verified;
+        let was_admin = is_admin(user);
         user.profile = Some(profile);
         // A name that the user gave up has no record left to carry the fence.
         self.last_erasure = step.fence();
-        if !is_admin(user) {
+        if was_admin && !is_admin(user) {
             self.end_impersonations_by(user, EndReason::Revoked, step);
         }
         edit.password.into_iter().for_each(|password| self.set_user_password(user, password, None, step));
@@ -152,7 +156,9 @@ impl State {
         let sessions = self.sessions.of_subject(SubjectKey::new(&user.tenant, &user.id), 0);
         let ids: Vec<_> = sessions.map(|session| session.id).filter(|id| Some(*id) != keep).collect();
         self.end_sessions(&ids, reason, step);
-        self.end_impersonations_by(user, reason, step);
+        if is_admin(user) {
+            self.end_impersonations_by(user, reason, step);
+        }
     }
 
     fn end_impersonations_by(&mut self, user: &User, reason: EndReason, step: &mut Step) {

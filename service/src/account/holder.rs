@@ -94,9 +94,9 @@ impl AuthenticatedUser {
         self.person.as_ref().ok_or(Self::NOT_SIGNED_IN)
     }
 
-    /// Refuses a session that a client opened, and an impersonation.
+    /// Refuses a session that a client opened, an impersonation, and a third party's token.
     pub(crate) fn genuine(&self) -> Result<&Person, Error> {
-        self.person.as_ref().filter(|person| person.is_genuine()).ok_or(Self::NOT_SIGNED_IN)
+        self.person.as_ref().filter(|person| person.genuine).ok_or(Self::NOT_SIGNED_IN)
     }
 
     pub(crate) fn in_person(&self) -> Result<&User, Error> {

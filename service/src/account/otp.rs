@@ -16,6 +16,7 @@ use crate::vault::Purpose;
 use crate::{AuthenticatedUser, Call, Error, Secret, Service, random};
 
 const RECOVERY_CODES: usize = 10;
+const FRESH_SIGN_IN_MS: u64 = 10 * 60_000;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OtpStatus {
@@ -59,6 +60,14 @@ impl Service {
     pub async fn begin_otp(&self, call: &Call, holder: &AuthenticatedUser) -> Result<OtpEnrolment, Error> {
         let secret = totp_rs::Secret::from(random::bytes::<20>()?);
         let begun = self.change_own(call, holder, |reader, user| {
+            // With a token that was stolen later, a stranger could otherwise shut the user out for good.
+            let session = reader.view.session(holder.person()?.session);
+            if session.is_none_or(|session| session.created_at.plus_ms(FRESH_SIGN_IN_MS) < reader.now) {
+                return Err(Error::Denied {
+                    code: "sign_in_again",
+                    detail: "this needs a sign-in of the last ten minutes",
+                });
+            }
             reader.data_key()?.seal(Purpose::OTP_SECRET, &owner(user), secret.as_bytes()).map(Change::BeginOtp)
         });
         begun.await?;

@@ -12,7 +12,7 @@ use crate::users::{is_email, is_username};
 use crate::{Call, Error, Secret, Service};
 
 /// How far a provider's clock may be from ours.
-const LEEWAY_S: u64 = 30;
+pub(crate) const LEEWAY_S: u64 = 30;
 const MAX_GROUPS: usize = 200;
 /// A token without a `kid` is tried against each key, and the provider chooses how many there are.
 const MAX_KEYS_TRIED: usize = 8;
@@ -89,7 +89,8 @@ impl Service {
             (ClaimsSource::Userinfo, Some(_)) => {
                 Some(self.required_endpoint(call, upstream, Endpoint::Userinfo).await?)
             }
-            (ClaimsSource::Auto, Some(_)) if !claims["email"].is_string() => {
+            // One that shares a secret may publish nothing at all.
+            (ClaimsSource::Auto, Some(_)) if !claims["email"].is_string() && upstream.validation_secret.is_none() => {
                 self.endpoint(call, upstream, Endpoint::Userinfo).await?
             }
             _ => None,

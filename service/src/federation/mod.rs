@@ -19,6 +19,7 @@ pub(crate) use documents::{Documents, Endpoint};
 pub use exchange::Exchange;
 pub use fields::{ProviderFields, ProviderInfo};
 use identity::Identity;
+pub(crate) use identity::LEEWAY_S;
 pub use manage::{LinkInfo, NewLink};
 pub(crate) use tokens::UpstreamTokens;
 
@@ -61,7 +62,8 @@ impl Service {
             let link = tenant
                 .link(&provider.id, subject)
                 .filter(|link| link.email == profile.email && link.groups == profile.groups);
-            Ok(link.and_then(|link| tenant.user(&link.user_id)).cloned())
+            let user = link.and_then(|link| tenant.user(&link.user_id));
+            Ok(user.filter(|user| !(user.email_unproven && profile.email_verified && user.password.is_none())).cloned())
         });
         if let Some(user) = linked.await? {
             return Ok(user);
@@ -75,6 +77,7 @@ impl Service {
                 subject: subject.clone(),
                 profile: Some(profile.clone()),
                 new_user_id: random::uuid()?,
+                max_users: reader.settings.max_users_per_tenant,
             };
             Ok(Proposal {
                 caller: reader.built_in(tenant)?.caller(),

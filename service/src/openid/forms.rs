@@ -106,7 +106,7 @@ impl Service {
             Err(Error::OtpRequired) if otp.is_none() => {
                 self.ask_for_code(browser, request, checked, identity, None).await
             }
-            Err(error @ (Error::OtpRequired | Error::InvalidOtp)) => {
+            Err(error @ (Error::OtpRequired | Error::InvalidOtp | Error::Throttled { .. })) => {
                 self.ask_for_code(browser, request, checked, identity, Some(error)).await
             }
             Err(error) => self.ask_again(browser, request, identity, error).await,

@@ -94,16 +94,19 @@ impl Service {
             let parent = hinted.and_then(|session| SessionId::from_bytes(&session.details().parent));
             let mut sessions: Vec<_> =
                 plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
+            let live = |session: &&Session| session.ending.is_none();
+            // The way there shows the provider's ID token, which a client that merely holds a hint must not see.
+            let visit = sessions.iter().copied().filter(live).find_map(|session| upstream_of(reader, session));
             sessions.extend(
                 parent.filter(|id| sessions.iter().all(|own| own.id != *id)).and_then(|id| reader.view.session(id)),
             );
-            let live = sessions.iter().filter(|session| session.ending.is_none());
-            let upstreams: Vec<_> = live.filter_map(|session| upstream_of(reader, session)).collect();
+            let upstreams: Vec<_> =
+                sessions.iter().copied().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
             // A parent that has expired is named too, for the sake of its other descendants.
             let ids: Vec<_> = sessions.into_iter().chain(hinted).map(|session| session.id).chain(parent).collect();
-            Ok((ids, upstreams))
+            Ok((ids, upstreams, visit))
         });
-        let (ids, upstreams) = found.await?;
+        let (ids, upstreams, visit) = found.await?;
         if !ids.is_empty() {
             self.sign_out_of(call, &ids).await?;
         }
@@ -113,7 +116,7 @@ impl Service {
         .await;
 
         let mut then = plan.then;
-        if let Some((upstream, tokens)) = upstreams.first() {
+        if let Some((upstream, tokens)) = &visit {
             let state = self.peek(|reader| {
                 reader.data_key()?.wrap(Purpose::SIGN_OUT_RETURN, "", &(reader.now.plus_ms(RETURN_WITHIN_MS).0, &then))
             })?;

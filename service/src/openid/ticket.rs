@@ -13,7 +13,7 @@ const LIFETIME_MS: u64 = 30 * 60_000;
 
 pub(super) const STALE_PAGE: Error = Error::Denied {
     code: "invalid_ticket",
-    detail: "this page has expired, or was opened in another browser or without cookies; go back to the application and start again",
+    detail: "this page has expired, or was opened in another browser or without cookies",
 };
 
 #[derive(Serialize, Deserialize)]
@@ -34,6 +34,7 @@ pub(super) enum Stage {
         provider: String,
         nonce: String,
         verifier: Secret,
+        began_s: u64,
     },
     /// For the person who holds this session.
     Consent {

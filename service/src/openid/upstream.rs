@@ -3,7 +3,7 @@
 use super::code::challenge_of;
 use super::ticket::{STALE_PAGE, Stage, Ticket};
 use super::{AuthorizationRequest, Browser, Screen, Turn, with_query};
-use crate::federation::{CALLBACK_PATH, Endpoint, Upstream};
+use crate::federation::{CALLBACK_PATH, Endpoint, LEEWAY_S, Upstream};
 use crate::limits::Limit;
 use crate::sign_in::{Checked, Proof};
 use crate::{Call, Error, Secret, Service, random};
@@ -29,7 +29,12 @@ impl Service {
         let (provider, nonce, verifier) =
             (&upstream.provider, hex::encode(random::bytes::<16>()?), random::secret("")?);
         let challenge = challenge_of(&verifier);
-        let stage = Stage::Upstream { provider: provider.id.clone(), nonce: nonce.clone(), verifier };
+        let stage = Stage::Upstream {
+            provider: provider.id.clone(),
+            nonce: nonce.clone(),
+            verifier,
+            began_s: self.node.now_ms() / 1000,
+        };
         let state = self.peek(|reader| browser.ticket(reader, request, stage))?;
         let callback = self.settings.url(CALLBACK_PATH);
         let parameters = [
@@ -55,7 +60,7 @@ impl Service {
         callback: &Callback,
     ) -> Result<Turn, Error> {
         self.limit_address(call, Limit::Callback).await?;
-        let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier } } =
+        let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier, began_s } } =
             self.open_ticket(call, browser, &callback.state).await?
         else {
             return Err(STALE_PAGE);
@@ -74,7 +79,21 @@ impl Service {
                 .into());
         };
         let (identity, tokens) = self.redeem(call, &upstream, code, &verifier, &nonce).await?;
-        let user = self.federate(call, &upstream, &identity).await?;
+        if !is_recent(&request, identity.authenticated_at_s, began_s) {
+            return Ok(request
+                .object(&self.settings, ("login_required", "the provider did not check the person again"))
+                .into());
+        }
+        let user = match self.federate(call, &upstream, &identity).await {
+            Ok(user) if !user.locked => user,
+            Ok(_) | Err(Error::Locked) => {
+                return Ok(request.object(&self.settings, ("access_denied", "the account is locked")).into());
+            }
+            Err(Error::Denied { code: "not_linked", detail }) => {
+                return Ok(request.object(&self.settings, ("access_denied", detail)).into());
+            }
+            Err(error) => return Err(error),
+        };
         let proof = Proof::Upstream {
             provider,
             user_created_at_ms: user.created_at_ms,
@@ -82,5 +101,15 @@ impl Service {
             sealed_tokens: self.peek(|reader| tokens.seal(reader, &upstream))?,
         };
         self.enter(call, browser, &request, &Checked { tenant: user.tenant, subject: user.id, proof }, None).await
+    }
+}
+
+/// The browser could have dropped `max_age` or `prompt` on its way. Only the first obliges a provider to send `auth_time`.
+fn is_recent(request: &AuthorizationRequest, authenticated_at_s: Option<u64>, began_s: u64) -> bool {
+    let max_age_s: Option<u64> = request.get("max_age").and_then(|most| most.parse().ok());
+    match (authenticated_at_s, request.prompts("login").then_some(0).or(max_age_s)) {
+        (Some(at), Some(most)) => at.saturating_add(most).saturating_add(LEEWAY_S) >= began_s,
+        (None, _) => max_age_s.is_none(),
+        (Some(_), None) => true,
     }
 }

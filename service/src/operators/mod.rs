@@ -4,10 +4,8 @@ mod accounts;
 mod api_tokens;
 mod login;
 mod recovery;
-mod throttle;
 
 pub use accounts::{OperatorChange, OperatorInfo, PasswordChange};
 pub use api_tokens::{ApiTokenInfo, NewApiToken};
 pub use login::{Login, OperatorTokens, Renewal};
 pub use recovery::Recovery;
-pub(crate) use throttle::Throttle;

@@ -144,7 +144,7 @@ async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
         }
     })?;
     let status = response.status();
-    if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS {
+    if status.is_server_error() {
         return Err(Fault::Passing("it answered with an error"));
     }
     if !status.is_success() && !status.is_client_error() {

@@ -14,6 +14,8 @@ use crate::{Call, Error, Tokens, random, users};
 
 /// Room for the generation in `jti` to grow, so that a session that can be opened can also be refreshed.
 const GENERATION_HEADROOM_BYTES: usize = 16;
+/// Browsers keep 4,096 bytes of name and value.
+const MAX_COOKIE_BYTES: usize = 4050;
 
 /// One generation of a session, before it is signed.
 pub(crate) struct Generation<'a> {
@@ -61,6 +63,12 @@ impl Reader<'_> {
             extends_key: impersonation,
             claims,
         })?;
+        let size = issued.tokens.access_token.expose().len();
+        if details.in_cookies && size > MAX_COOKIE_BYTES {
+            return Err(Error::Invalid(format!(
+                "the token would be {size} bytes, and a cookie holds {MAX_COOKIE_BYTES}"
+            )));
+        }
         if details.kind() == SessionKind::Client || (client.has_grant(GRANT_REFRESH_TOKEN) && !impersonation) {
             issued.tokens.refresh_token = Some(RefreshToken::encode(self.data_key()?, id, salt, number));
             issued.tokens.refresh_expires_in = self.settings.refresh_ttl(client).min(remaining).as_secs();

@@ -1,7 +1,7 @@
 //! Asking the application's own backend about a sign-in or a registration.
 
 use quorate_domain::model::Tenant;
-use reqwest::{Method, RequestBuilder};
+use reqwest::{Method, RequestBuilder, StatusCode};
 use serde_json::Value;
 
 use super::{Checked, Proof};
@@ -49,6 +49,9 @@ impl Service {
             None => request.json(body),
         };
         let reply = self.call_out(call, &backend.tenant, Method::POST, url, dress).await?;
+        if reply.status == StatusCode::TOO_MANY_REQUESTS {
+            return Err(Error::Throttled { seconds: 60 });
+        }
         let answer: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
         if !reply.status.is_success() {
             return Ok(Err(answer["message"].as_str().map(str::to_owned)));

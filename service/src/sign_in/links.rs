@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use quorate_domain::model::User;
 use quorate_domain::model::change_user::{Change, Plain};
+use quorate_domain::{TenantView, fold};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -22,6 +23,9 @@ use crate::{Call, Error, Secret, Service};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum MailedLink {
     Verify,
+    /// For an address that a stranger may have registered. Its owner, or their mail scanner, could follow a plain link
+    /// and so vouch for the stranger's account. This one also asks for the password.
+    Confirm,
     Reset,
 }
 
@@ -33,7 +37,7 @@ pub struct AccountName {
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub struct PasswordReset {
+pub struct LinkAndPassword {
     /// From the link.
     pub token: Secret,
     pub password: Secret,
@@ -65,7 +69,7 @@ impl Service {
     }
 
     /// Ends all of the user's sessions.
-    pub async fn reset_password(&self, call: &Call, reset: &PasswordReset) -> Result<(), Error> {
+    pub async fn reset_password(&self, call: &Call, reset: &LinkAndPassword) -> Result<(), Error> {
         self.check_reset_link(call, &reset.token).await?;
         let hash = self.hash_new(&reset.password).await?;
         let followed = self.follow(call, MailedLink::Reset, &reset.token, |reader, user| {
@@ -80,20 +84,34 @@ impl Service {
         Ok(VerifiedEmail { email: user.profile().email.clone(), tenant_id: user.tenant })
     }
 
+    pub async fn confirm_email(&self, call: &Call, given: &LinkAndPassword) -> Result<VerifiedEmail, Error> {
+        self.limit_address(call, Limit::Callback).await?;
+        let found = self.read(Consistency::Default, |reader| {
+            let user = MailedLink::Confirm.user(reader, &given.token)?;
+            Ok((user.tenant.clone(), user.profile().email.clone(), reader.password_hash(user)?))
+        });
+        let (tenant_id, email, hash) = found.await?;
+        self.limit_sign_in(call, &tenant_id, &email).await?;
+        if !self.passwords.verify(given.password.clone(), hash).await? {
+            return Err(Error::InvalidProof("the password is wrong; if you did not register, reset it instead"));
+        }
+        self.follow(call, MailedLink::Confirm, &given.token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
+        Ok(VerifiedEmail { tenant_id, email })
+    }
+
     async fn mail_link(&self, call: &Call, account: &AccountName, link: MailedLink) -> Result<(), Error> {
-        self.limit_sign_in(call, &account.tenant, &account.identity).await?;
+        self.limit_address(call, Limit::SignIn).await?;
+        // Counted apart from sign-ins, so that asking for mail cannot keep a user out.
+        self.limit_account(call, Limit::SignIn, &account.tenant, &format!("mail {}", fold(&account.identity))).await?;
         self.require_mail()?;
         // Always the barrier, so that an unknown name takes no longer.
         let mail = self.read(Consistency::Quorum, |reader| {
-            let tenant = reader.view.tenant(&account.tenant).filter(|tenant| !tenant.suspended);
-            let wanted = |user: &&User| match link {
-                MailedLink::Verify => !user.profile().email_verified,
-                MailedLink::Reset => tenant.is_some_and(|tenant| may_use_password(&tenant, user)),
+            let Some(tenant) = reader.view.tenant(&account.tenant).filter(|tenant| !tenant.suspended) else {
+                return Ok(None);
             };
-            let user = tenant.and_then(|tenant| tenant.user_named(&account.identity)).filter(wanted);
-            user.filter(|user| !user.locked && !user.profile().email.is_empty())
-                .map(|user| link.mail(reader, user))
-                .transpose()
+            let user =
+                tenant.user_named(&account.identity).filter(|user| !user.locked && !user.profile().email.is_empty());
+            user.and_then(|user| Some(link.suited_to(tenant, user)?.mail(reader, user))).transpose()
         });
         drop(mail.await?.map(|mail| self.send_mail(call, mail)));
         Ok(())
@@ -115,8 +133,22 @@ impl Service {
 }
 
 impl MailedLink {
+    /// The link that does this one's job for `user`, if any should be sent.
+    fn suited_to(self, tenant: TenantView<'_, '_>, user: &User) -> Option<Self> {
+        if self == Self::Reset {
+            // A password would be a way around the provider, which may have shut its user out.
+            let federated = user.password.is_none() && !user.email_unproven && tenant.is_linked(user);
+            return (may_use_password(&tenant, user) && !federated).then_some(self);
+        }
+        match (user.profile().email_verified, user.email_unproven && tenant.pending_until_ms.is_none()) {
+            (true, _) => None,
+            (false, true) => user.password.as_ref().map(|_| Self::Confirm),
+            (false, false) => Some(Self::Verify),
+        }
+    }
+
     pub fn lifetime(self) -> Duration {
-        Duration::from_secs(if self == Self::Verify { 86_400 } else { 3600 })
+        Duration::from_secs(if self == Self::Reset { 3600 } else { 86_400 })
     }
 
     /// It quotes no text that a stranger could have chosen, beyond the tenant's id.
@@ -128,6 +160,7 @@ impl MailedLink {
             Self::Verify => {
                 ("Verify your address", "confirm that this address is yours", "/v1/onboarding/verify", "a day")
             }
+            Self::Confirm => ("Verify your address", "confirm that this address is yours", "/account/verify", "a day"),
             Self::Reset => ("Reset your password", "choose a new password", "/account/reset", "an hour"),
         };
         let (url, token, tenant) = (reader.settings.url(path), token.expose(), &user.tenant);
@@ -148,6 +181,10 @@ impl MailedLink {
     }
 
     fn purpose(self) -> Purpose {
-        if self == Self::Verify { Purpose::VERIFY_LINK } else { Purpose::RESET_LINK }
+        match self {
+            Self::Verify => Purpose::VERIFY_LINK,
+            Self::Confirm => Purpose::CONFIRM_LINK,
+            Self::Reset => Purpose::RESET_LINK,
+        }
     }
 }

@@ -16,7 +16,7 @@ use crate::{Call, Error, RefreshRequest, Rejection, Secret, Service, Tokens, Use
 
 pub(crate) use check::{Checked, Proof};
 pub(crate) use links::MailedLink;
-pub use links::{AccountName, PasswordReset, VerifiedEmail};
+pub use links::{AccountName, LinkAndPassword, VerifiedEmail};
 use open::RECHECK;
 pub use register::Registration;
 

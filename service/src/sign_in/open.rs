@@ -1,7 +1,7 @@
 //! Opening a session for a person who has been checked, once their second factor is.
 
 use quorate_domain::model::{OpenSession, SessionDetails, SessionKind, SignInMethod, User, command};
-use quorate_domain::{Salt, SessionId, TenantView};
+use quorate_domain::{Salt, SessionId, TenantView, is_admin};
 
 use super::check::may_use_password;
 use super::{Checked, Delivery, Proof};
@@ -16,8 +16,6 @@ use crate::{Call, Error, Secret, Service, Tokens, random};
 
 /// What was checked is no longer so.
 pub(super) const RECHECK: Error = Error::InvalidProof("the account changed during the sign-in; sign in again");
-/// Lets a browser's tabs refresh at about the same time.
-const COOKIE_GRACE_S: u32 = 10;
 
 /// The parts of a command that do not depend on the kind of session.
 struct Admitted<'a> {
@@ -39,7 +37,7 @@ impl Service {
                 kind: SessionKind::Login.into(),
                 audience: choose_audience(&client, &[])?,
                 scope: client.scopes.join(" "),
-                refresh_grace_s: if matches!(delivery, Delivery::Body) { 0 } else { COOKIE_GRACE_S },
+                in_cookies: !matches!(delivery, Delivery::Body),
                 ..details
             };
             let (command, tokens) = reader.opening(&client, id, details, reader.settings.session_ttl)?;
@@ -78,6 +76,10 @@ impl Service {
         otp: Option<&Secret>,
         finish: impl Fn(&Reader<'_>, SessionId, Admitted<'_>) -> Result<(OpenSession, T), Error> + Sync,
     ) -> Result<T, Error> {
+        // Whoever has the password could otherwise go on guessing at codes for days.
+        let guess = otp.filter(|_| self.settings.rate_limits.sign_in > 0);
+        let account = format!("code of {}/{}", checked.tenant, checked.subject);
+        let attempt = guess.map(|_| self.code_throttle.begin(&account, call.address, false)).transpose()?;
         let id = SessionId(random::bytes()?);
         let written = self.write(call, |reader| {
             let admitted = admit(reader, call, checked, otp)?;
@@ -87,6 +89,7 @@ impl Service {
         });
         let (ruling, kept) = written.await?;
         count(ruling, "user")?;
+        attempt.into_iter().for_each(|attempt| attempt.succeeded());
         let (tenant, subject, correlation_id) = (&checked.tenant, &checked.subject, &call.correlation_id);
         tracing::info!(session_id = %id, tenant, subject, correlation_id, "signed in");
         Ok(kept)
@@ -117,6 +120,11 @@ fn admit<'a>(reader: &Reader<'a>, call: &Call, checked: &Checked, otp: Option<&S
             let same =
                 tenant.created_at_ms == *tenant_created_at_ms && tenant.settings().sign_in() == SignInMethod::Backend;
             same.then_some(()).ok_or(RECHECK)?;
+            if tenant.user(&checked.subject).is_some_and(is_admin) {
+                return Err(Error::Forbidden(
+                    "the backend named the id of an admin, who must sign in with their own password",
+                ));
+            }
             details.backend_sid.clone_from(sid);
             None
         }
@@ -139,8 +147,8 @@ fn may_sign_in(tenant: TenantView<'_, '_>, user: &User) -> Result<(), Error> {
     if user.locked {
         return Err(Error::Locked);
     }
-    if !user.profile().email_verified && (tenant.pending_until_ms.is_some() || tenant.settings().require_verified_email)
-    {
+    let required = tenant.pending_until_ms.is_some() || (tenant.settings().require_verified_email && !is_admin(user));
+    if required && !user.profile().email_verified {
         return Err(Error::Denied {
             code: "email_not_verified",
             detail: "follow the link that was mailed to you first",

@@ -88,7 +88,11 @@ impl Service {
             let tenant = open_to_registration(reader.view.tenant(tenant))?;
             (tenant.settings().sign_in() == SignInMethod::Password).then_some(()).ok_or(CLOSED)?;
             let users = vec![User { email_unproven: true, ..draft.seal(reader, &tenant.id)? }];
-            let command = command::Kind::CreateUsers(CreateUsers { tenant: tenant.id.clone(), users });
+            let command = command::Kind::CreateUsers(CreateUsers {
+                tenant: tenant.id.clone(),
+                users,
+                max_users: reader.settings.max_users_per_tenant,
+            });
             Ok(Proposal { caller: reader.built_in(tenant)?.caller(), command, keep: () })
         });
         let user = match written.await?.0 {
@@ -99,7 +103,7 @@ impl Service {
             ruling => changed(ruling.map_err(|refused| Error::refused(refused, "tenant"))?)?,
         };
         if self.sends_mail() {
-            drop(self.send_mail(call, self.peek(|reader| MailedLink::Verify.mail(reader, &user))?));
+            drop(self.send_mail(call, self.peek(|reader| MailedLink::Confirm.mail(reader, &user))?));
         }
         let proof = Proof::Password { credentials_version: user.credentials_version, rehashed: None };
         Ok((!verify_first).then_some(Checked { tenant: user.tenant, subject: user.id, proof }))

@@ -134,7 +134,11 @@ impl Service {
         let outcome = self.act(call, admin, "tenant", |reader| {
             let tenant = reader.tenant(admin.tenant())?.id.clone();
             let users = drafts.iter().map(|draft| draft.seal(reader, &tenant)).collect::<Result<_, _>>()?;
-            Ok(command::Kind::CreateUsers(CreateUsers { tenant, users }))
+            Ok(command::Kind::CreateUsers(CreateUsers {
+                tenant,
+                users,
+                max_users: reader.settings.max_users_per_tenant,
+            }))
         });
         changed(outcome.await?)
     }

@@ -1,4 +1,4 @@
-//! Slowing down guesses at passwords, without ever locking anyone out.
+//! Slowing down guesses at operators' passwords and at one-time codes, without ever locking anyone out.
 //!
 //! An attempt counts as wrong from the moment it begins, so guesses made in parallel gain nothing. A refused attempt
 //! counts for nothing, so the wait always ends.
