@@ -33,6 +33,7 @@ mod membership;
 mod metrics;
 mod openapi;
 mod operators;
+mod people;
 mod recovery;
 mod redis;
 mod refresh;
