@@ -104,7 +104,7 @@ async fn another_origin_can_neither_use_the_cookies_nor_ask_for_them() {
             acme.register("bob", json!({ "cookies": true })),
             jar.refresh(node),
             jar.send(node.post("/v1/auth/logout")),
-            jar.send(node.get("/v1/me")),
+            jar.send(node.get("/v1/me")).header("origin", if header == "origin" { value } else { SIBLING }),
             jar.send(node.delete("/v1/me/sessions")),
             jar.send(node.post("/v1/me/otp")),
             jar.send(node.post("/v1/tenants/acme/users")).json(json!({ "email": "bob@example.com" })),
@@ -122,6 +122,17 @@ async fn another_origin_can_neither_use_the_cookies_nor_ask_for_them() {
     for (header, value) in [("sec-fetch-site", "same-origin"), ("sec-fetch-site", "none"), ("origin", ISSUER)] {
         jar.send(node.get("/v1/tenants/acme/users")).header(header, value).send().await.expect(200);
     }
+}
+
+#[tokio::test]
+async fn a_read_that_only_sec_fetch_site_shows_to_be_foreign_is_refused() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.add_user("ada").await;
+
+    let read = Jar::sign_in(acme, "ada").await.send(acme.node.get("/v1/me"));
+
+    assert_problem(read.header("sec-fetch-site", "cross-site").send().await, 403, "cross_origin");
 }
 
 #[tokio::test]

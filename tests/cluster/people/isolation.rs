@@ -48,7 +48,7 @@ async fn no_route_of_a_tenant_serves_a_stranger_or_reaches_into_another_tenant()
         for (who, statuses, credential) in strangers {
             let reply = credential(own.to(node)).send().await;
             if !statuses.contains(&reply.status) {
-                wrong.push(format!("{own:?} by {who}: {} {}", reply.status, reply.text));
+                wrong.push(format!("{own:?} by {who}: {}", reply.status));
             }
         }
         for crossing in ours.ids.with_one_of(&theirs.ids).map(|ids| route.call(&ids)).filter(|call| *call != own) {
@@ -65,11 +65,11 @@ async fn no_route_of_a_tenant_serves_a_stranger_or_reaches_into_another_tenant()
         }
     }
 
-    assert!(wrong.is_empty(), "{wrong:#?}");
     assert!(crossings >= 25, "only {crossings} calls named another tenant's ids");
     assert_eq!((ours.inventory().await, theirs.inventory().await), before);
     ours.assert_credentials_work().await;
     theirs.assert_credentials_work().await;
+    assert!(wrong.is_empty(), "{wrong:#?}");
 }
 
 /// Shows that the calls above are refused for who makes them, and not for being ill-formed.

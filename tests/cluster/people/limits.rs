@@ -67,20 +67,37 @@ async fn behind_a_trusted_proxy_the_address_that_it_added_counts_and_ipv6_by_its
 async fn an_account_has_its_own_limit_whatever_the_address_and_the_spelling() {
     let cluster = behind_a_proxy().start().await;
     let (acme, other) = (Tenant::create(&cluster, "acme").await, Tenant::create(&cluster, "other").await);
-    acme.add_user_with("ada", json!({ "username": "countess" })).await;
+    acme.add_user("ada").await;
     acme.add_user("bob").await;
     other.add_user("ada").await;
 
     // A name that does not exist is limited alike, or the limit would show which ones do.
-    for spellings in
-        [["ada@example.com", " ADA@example.com", "Countess"], ["no@example.com", "NO@example.com ", " no@example.com"]]
-    {
-        let attempt = |n| acme.login("", json!({ "identity": spellings[n % 3], "password": "a wrong guess" }));
-        assert_eq!(allowed(|n| from(attempt(n), &address(n + spellings[0].len() * 10))).await, 3, "{spellings:?}");
+    for (name, first_address) in [("ada", 0), ("nobody", 100)] {
+        let spellings = [name.to_owned(), name.to_uppercase(), format!(" {name}")];
+        assert_eq!(allowed(|n| from(guess(acme, &spellings[n % 3]), &address(first_address + n))).await, 3, "{name}");
     }
 
     acme.sign_in("bob").await;
     other.sign_in("ada").await;
+}
+
+#[tokio::test]
+async fn an_address_and_a_username_share_the_limit_of_their_account() {
+    let cluster = behind_a_proxy().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.add_user_with("ada", json!({ "username": "countess" })).await;
+    let identities = [email("ada"), "countess".to_owned()];
+
+    let attempt = |n: usize| acme.login("", json!({ "identity": identities[n % 2], "password": "a wrong guess" }));
+
+    assert_eq!(allowed(|n| from(attempt(n), &address(n))).await, 3);
+}
+
+#[tokio::test]
+async fn a_request_with_no_credential_is_counted_for_its_address() {
+    let cluster = one_node().flag("--request-limit", 2).start().await;
+
+    assert_eq!(allowed(|_| cluster.node(0).get("/v1/me")).await, 2);
 }
 
 #[tokio::test]
@@ -131,7 +148,7 @@ async fn requests_are_counted_for_each_user_and_services_and_operators_are_exemp
     assert_eq!(allowed(|_| node.get("/v1/tenants/acme/users").bearer(&ada.access_token)).await, 2);
     node.get("/v1/me").bearer(&again.access_token).send().await.expect_problem(429);
     assert_eq!(allowed(|_| node.get("/v1/me").bearer(&bob.access_token)).await, 2);
-    assert_eq!(allowed(|_| node.get("/v1/me")).await, 2);
+    assert_eq!(allowed(|_| node.get("/v1/me").bearer("a-guess")).await, 2);
 
     for _ in 0..5 {
         bob = refresh(node, &bob).await.unwrap();
