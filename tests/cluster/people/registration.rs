@@ -3,7 +3,7 @@
 use quorate_harness::{assert_members, refused};
 use serde_json::json;
 
-use super::calls::{NEW_PASSWORD, Tenant, assert_problem, email, tokens};
+use super::calls::{NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, email, tokens};
 use super::mail::MailedLink;
 use super::one_node;
 
@@ -49,8 +49,18 @@ async fn where_addresses_must_be_verified_registering_gives_no_token_and_shows_n
 
     assert!(reply.get("access_token").is_none(), "{reply}");
     assert_problem(acme.login("ada", json!({})).send().await, 403, "email_not_verified");
-    link.follow(node).send().await.expect(200);
-    assert_problem(link.follow(node).send().await, 400, "invalid_link");
+
+    // Whoever reads the mail may not be the one who registered, so the link alone verifies nothing.
+    let confirm = |password| {
+        node.post("/v1/auth/verification/confirm").json(json!({ "token": link.token(), "password": password })).send()
+    };
+    assert!(link.follow(node).send().await.text.contains(r#"name="password""#));
+    let without_password = node.get(&format!("/v1/onboarding/verify?token={}", link.token()));
+    assert_problem(without_password.send().await, 400, "invalid_link");
+    assert_refused(confirm("a wrong guess").await);
+    assert_eq!(acme.try_sign_in("ada", json!({})).await, refused("email_not_verified"));
+    assert_eq!(confirm(PASSWORD).await.expect(200), json!({ "tenant_id": "acme", "email": email("ada") }));
+    assert_problem(confirm(PASSWORD).await, 400, "invalid_link");
 
     let new_password = json!({ "password": NEW_PASSWORD });
     assert_eq!(acme.register("ada", new_password.clone()).send().await.expect(202), reply);
