@@ -14,12 +14,10 @@ const UNKNOWN: &str = "https://other.test";
 async fn only_a_clients_own_origins_may_read_its_replies() {
     let site = Site::start(one_node()).await;
     let app = site.tenant("acme").await.public_app("spa", json!({ "allowed_origins": [LISTED] })).await;
-    let another_clients = "https://far.test";
-    site.tenant("globex").await.public_app("far", json!({ "allowed_origins": [another_clients] })).await;
     let browser = site.browser();
     browser.sign_in(&app, ADA).await;
 
-    let refused = [UNKNOWN, another_clients, "http://app.test", "https://app.test:8443", "null"];
+    let refused = [UNKNOWN, "http://app.test", "https://app.test:8443", "null"];
     for origin in [OF_THE_REDIRECT, LISTED].into_iter().chain(refused) {
         let grant = app.redeem(&browser.open(&app.authorize(json!({}))).await).await;
         let code = browser.open(&app.authorize(json!({}))).await.code();
@@ -56,7 +54,7 @@ async fn a_preflight_opens_the_three_routes_and_not_the_pages() {
         }
         assert_eq!(reader(&preflight(path, method, UNKNOWN).await), None);
     }
-    for path in ["/oauth/authorize", "/oauth/logout", "/v1/tenants/acme/users"] {
+    for path in ["/oauth/authorize", "/oauth/logout"] {
         assert_eq!(reader(&preflight(path, "POST", LISTED).await), None, "{path}");
     }
 }
@@ -69,6 +67,32 @@ async fn a_browser_app_can_read_discovery_and_the_keys() {
     for path in ["/.well-known/openid-configuration", "/.well-known/jwks.json"] {
         let reply = site.node(0).get(path).header("origin", OF_THE_REDIRECT).send().await;
         assert!(matches!(reader(&reply), Some("*" | OF_THE_REDIRECT)), "{path}: {:?}", reply.headers);
+    }
+}
+
+#[tokio::test]
+async fn an_origin_that_only_another_tenant_lists_may_not_read_a_reply() {
+    let site = Site::start(one_node()).await;
+    let app = site.tenant("acme").await.public_app("spa", json!({})).await;
+    site.tenant("globex").await.public_app("far", json!({ "allowed_origins": [LISTED] })).await;
+    let grant = site.browser().sign_in(&app, ADA).await;
+
+    for request in [
+        site.node(0).get("/oauth/userinfo").bearer(&grant.access_token),
+        app.post("/oauth/token", json!({ "grant_type": "refresh_token", "refresh_token": grant.refresh_token })),
+    ] {
+        assert_eq!(reader(&request.header("origin", LISTED).send().await), None);
+    }
+}
+
+#[tokio::test]
+async fn an_ordinary_clients_origin_does_not_open_the_admin_routes() {
+    let site = Site::start(one_node()).await;
+    site.tenant("acme").await.public_app("spa", json!({ "allowed_origins": [LISTED] })).await;
+
+    for path in ["/v1/tenants/acme/users", "/v1/admin/login"] {
+        let preflight = site.node(0).request(Method::OPTIONS, path).header("origin", LISTED);
+        assert_eq!(reader(&preflight.header("access-control-request-method", "POST").send().await), None, "{path}");
     }
 }
 

@@ -90,9 +90,22 @@ async fn a_token_that_is_misdirected_stale_or_badly_signed_is_refused() {
 
     assert!(acme.list("/providers/idp/links").await.is_empty());
     assert_eq!(stranger.connections(), 0);
-    let fetches = upstream.take_calls("/jwks").len();
-    assert!(fetches <= 2, "bad tokens had the keys fetched {fetches} times");
     app.exchanged(&good).await;
+}
+
+#[tokio::test]
+async fn tokens_with_unknown_keys_do_not_each_fetch_the_jwks() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+
+    for number in 0..10 {
+        let token = upstream.es256_token(&format!("unknown-{number}"), person("ada", json!({})));
+        app.cannot_exchange(&token, "an unknown key").await;
+    }
+
+    let fetches = upstream.take_calls("/jwks").len();
+    assert!(fetches < 5, "the keys were fetched {fetches} times");
 }
 
 #[tokio::test]

@@ -77,7 +77,22 @@ async fn without_a_hint_for_the_person_a_page_asks_first() {
         assert_eq!(parameter(&out.leads_to(SIGNED_OUT), "state").as_deref(), Some(STATE));
         assert_eq!(app.validate(&grant.access_token).await, refused("revoked"));
     }
-    app.validate(&graces.access_token).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_hint_for_someone_else_does_not_sign_them_out() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    acme.user("grace", json!({})).await;
+    let (app, adas, graces) = (acme.app("web", json!({})).await, site.browser(), site.browser());
+    adas.sign_in(&app, ADA).await;
+    let grant = graces.sign_in(&app, GRACE).await;
+
+    let question = adas.open(&app.logout(json!({ "id_token_hint": grant.id_token }))).await;
+    adas.submit(&question, &[]).await.leads_to(SIGNED_OUT);
+
+    app.validate(&grant.access_token).await.unwrap();
+    assert!(graces.is_signed_in(&app).await);
 }
 
 #[tokio::test]

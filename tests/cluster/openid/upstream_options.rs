@@ -64,7 +64,7 @@ async fn the_scopes_that_are_asked_for_can_be_chosen() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;
     let app = acme.app("web", json!({})).await;
-    let upstream = acme.provider("idp", json!({ "authorization_scopes": ["openid", "groups"] })).await;
+    let upstream = acme.provider("idp", json!({ "authorization_scopes": "openid groups" })).await;
 
     let asked = site.browser().open(&app.authorize(json!({}))).await.leads_to(&upstream.url("/authorize"));
 
