@@ -4,7 +4,7 @@ import os
 import socket
 import subprocess
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,10 +41,10 @@ class Node:
     def post(self, path: str, body: Json, auth: tuple[str, str] | None = None, bearer: str | None = None) -> Json:
         """Makes a call that is expected to work."""
         headers = {"Authorization": f"Bearer {bearer}"} if bearer else {}
-        return _body(requests.post(self.url + path, json=body, auth=auth, headers=headers, timeout=PATIENCE_S))
+        return body_of(requests.post(self.url + path, json=body, auth=auth, headers=headers, timeout=PATIENCE_S))
 
     def discover(self, document: str = "openid-configuration") -> Json:
-        return _body(requests.get(f"{self.url}/.well-known/{document}", timeout=PATIENCE_S))
+        return body_of(requests.get(f"{self.url}/.well-known/{document}", timeout=PATIENCE_S))
 
     def endpoint(self, name: str) -> str:
         """A discovered endpoint on this node, as if a load balancer at the issuer's address had picked it."""
@@ -72,7 +72,7 @@ def running(
     settings: Mapping[str, object] | None = None,
     hosts: Path | None = None,
 ) -> Iterator[list[Node]]:
-    """Ready nodes, which are killed on leaving. The first node's address is the issuer.
+    """Ready nodes, which are killed on leaving. Unless `settings` has one, the first node is the issuer.
 
     With `hosts`, nodes know each other as `NAME.quorate.test`, which that file resolves in place of /etc/hosts.
     """
@@ -120,6 +120,22 @@ def reserved_address() -> Iterator[str]:
         yield f"127.0.0.1:{holder.getsockname()[1]}"
 
 
+def body_of(reply: requests.Response) -> Json:
+    """The reply to a call that is expected to work."""
+    if not reply.ok:
+        raise RuntimeError(f"{reply.url} answered {reply.status_code}: {reply.text}")
+    body: Json = reply.json()
+    return body
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(POLL_INTERVAL_S)
+
+
 @contextmanager
 def _started(url: str, command: list[str], environment: Mapping[str, str], log: Path) -> Iterator[Node]:
     with log.open("ab") as out:
@@ -133,10 +149,3 @@ def _started(url: str, command: list[str], environment: Mapping[str, str], log: 
 def _kill(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     process.wait(PATIENCE_S)
-
-
-def _body(reply: requests.Response) -> Json:
-    if not reply.ok:
-        raise RuntimeError(f"{reply.url} answered {reply.status_code}: {reply.text}")
-    body: Json = reply.json()
-    return body

@@ -1,12 +1,25 @@
-"""One cluster for the whole run, with two registered clients. Tests share no token, so their order is free."""
+"""What lasts for the whole run: a bare cluster with two clients, and a deployment for people to sign in to.
+
+Tests share no token, and in the deployment no tenant, so their order is free.
+"""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import Browser
 
+from certificate import write_certificate
 from cluster import OPERATOR_PASSWORD, Json, Node, running
+from deployment import Deployment, Tenant, deployed
+from inbox import Inbox, receiving
+from visitor import Visitor, chromium, visiting
+from web import BlankPage, serving
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--screenshots", type=Path, help="a folder for pictures of each page, at each size and theme")
 
 
 @pytest.fixture(scope="session")
@@ -46,6 +59,55 @@ def billing(nodes: list[Node], operator: str) -> tuple[str, str]:
 def session(nodes: list[Node], app: tuple[str, str]) -> Json:
     """The tokens of a new session of the subject `ada`."""
     return nodes[1].post("/v1/sessions", {"subject": "ada", "claims": {"name": "Ada Lovelace ✓"}}, auth=app)
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
+    """What every server of the deployment presents, and what requests and Node.js trust."""
+    path = write_certificate(tmp_path_factory.mktemp("certificate"), "loopback")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("REQUESTS_CA_BUNDLE", str(path))
+        patch.setenv("NODE_EXTRA_CA_CERTS", str(path))
+        yield path
+
+
+@pytest.fixture(scope="session")
+def inbox(certificate: Path) -> Iterator[Inbox]:
+    with receiving("starttls", certificate) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def deployment(
+    binary: Path, certificate: Path, inbox: Inbox, tmp_path_factory: pytest.TempPathFactory
+) -> Iterator[Deployment]:
+    settings = {**inbox.settings, "outbound-allow": "127.0.0.1/32"}
+    with deployed(binary, tmp_path_factory.mktemp("deployment"), settings, certificate) as started:
+        yield started
+
+
+@pytest.fixture
+def tenant(deployment: Deployment) -> Tenant:
+    return deployment.add_tenant("Analytical Engines")
+
+
+@pytest.fixture(scope="session")
+def application() -> Iterator[str]:
+    """The origin of a client's pages. To a browser, it is another site than the issuer."""
+    with serving(BlankPage) as origin:
+        yield origin.replace("127.0.0.1", "localhost")
+
+
+@pytest.fixture(scope="session")
+def browser() -> Iterator[Browser]:
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def visitor(browser: Browser, request: pytest.FixtureRequest) -> Iterator[Visitor]:
+    with visiting(browser, request.config.getoption("--screenshots")) as started:
+        yield started
 
 
 def _register(node: Node, operator: str, name: str, fields: Json) -> tuple[str, str]:

@@ -1,24 +1,17 @@
 """The health report against a real redis-server: a password, an ACL user, TLS, and going down and coming back."""
 
-import shutil
-import socket
-import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
-from ipaddress import IPv4Address
 from pathlib import Path
 from urllib.parse import quote
 
 import pytest
 import requests
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
+from certificate import write_certificate
 from cluster import PATIENCE_S, POLL_INTERVAL_S, Json, Node, reserved_address, running
+from programs import redis
 
 MARK = "7c1f09d2"
 PASSWORD = f"p@ss/{MARK}:%"
@@ -94,42 +87,3 @@ def node_with(binary: Path, folder: Path, url: str, authority: Path | None = Non
     with running(binary, folder, ["n1"], settings) as (node,):
         yield node
         assert MARK not in node.log.read_text()
-
-
-@contextmanager
-def redis(folder: Path, address: str, *options: str) -> Iterator[None]:
-    program = shutil.which("redis-server") or pytest.fail("redis-server is not installed; .ci/run installs it")
-    host, port = address.split(":")
-    command = [program, "--bind", host, "--port", port, "--save", "", *options]
-    log = folder / "redis.log"
-    with log.open("wb") as out:
-        server = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
-    try:
-        deadline = time.monotonic() + PATIENCE_S
-        while not listens(host, int(port)):
-            assert server.poll() is None, log.read_text()
-            assert time.monotonic() < deadline, log.read_text()
-            time.sleep(POLL_INTERVAL_S)
-        yield
-    finally:
-        server.kill()
-        server.wait(PATIENCE_S)
-
-
-def listens(host: str, port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((host, port)) == 0
-
-
-def write_certificate(folder: Path, name: str) -> None:
-    """A certificate for loopback that is its own authority."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    now, day = datetime.now(UTC), timedelta(days=1)
-    certificate = (
-        x509.CertificateBuilder(subject, subject, key.public_key(), x509.random_serial_number(), now - day, now + day)
-        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(IPv4Address("127.0.0.1"))]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    (folder / f"{name}.crt").write_bytes(certificate.public_bytes(Encoding.PEM))
-    (folder / f"{name}.key").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))

@@ -1,0 +1,48 @@
+"""Other people's servers, run as child processes on loopback."""
+
+import json
+import shutil
+import socket
+import subprocess
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+import pytest
+
+from cluster import PATIENCE_S, Json, wait_until
+
+
+def installed(program: str) -> str:
+    return shutil.which(program) or pytest.fail(f"{program} is not on the PATH; see .ci/run")
+
+
+def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[None]:
+    host, port = address.split(":")
+    command = [installed("redis-server"), "--bind", host, "--port", port, "--save", "", *options]
+    return _listening(command, address, folder / "redis.log")
+
+
+def node_script(name: str, folder: Path, address: str, settings: Json) -> AbstractContextManager[None]:
+    script = Path(__file__).parent / "node" / f"{name}.js"
+    argument = json.dumps({"port": int(address.split(":")[1]), **settings})
+    return _listening([installed("node"), str(script), argument], address, folder / f"{name}.log")
+
+
+@contextmanager
+def _listening(command: list[str], address: str, log: Path) -> Iterator[None]:
+    with log.open("wb") as out:
+        server = subprocess.Popen(command, cwd=log.parent, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
+    try:
+        wait_until(lambda: server.poll() is not None or _listens(address), f"{command[0]} to listen")
+        assert server.poll() is None, log.read_text()
+        yield
+    finally:
+        server.kill()
+        server.wait(PATIENCE_S)
+
+
+def _listens(address: str) -> bool:
+    host, port = address.split(":")
+    with socket.socket() as probe:
+        return probe.connect_ex((host, int(port))) == 0

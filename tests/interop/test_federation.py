@@ -1,0 +1,172 @@
+"""oidc-provider as the upstream, for signing in through the browser and for token exchange."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pytest
+import requests
+from authlib.integrations.requests_client import OAuth2Session, OAuthError
+
+from cluster import PATIENCE_S, Json, body_of, reserved_address
+from deployment import ADA, Deployment, Tenant
+from programs import node_script
+from relying_party import RelyingParty
+from visitor import Visitor
+
+EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange"
+TOKEN_TYPE = "urn:ietf:params:oauth:token-type:"
+# HTTP Basic must carry these characters form-encoded (RFC 6749 §2.3.1).
+QUORATE = {"client_id": "quorate", "client_secret": "a secret: with +, % and /"}
+# An application that signs people in at the upstream by itself.
+NATIVE = {"client_id": "native", "client_secret": "secret-of-the-native-application"}
+
+
+@dataclass(frozen=True)
+class Upstream:
+    issuer: str
+    native: Json
+
+    def trusted_by(self, tenant: Tenant, **fields: object) -> Json:
+        provider = {"id": "staff", "name": "Staff directory", "issuer_url": self.issuer, **QUORATE, **fields}
+        return tenant.administer("POST", "/providers", provider)
+
+    def sign_in(self, visitor: Visitor, account: str) -> None:
+        assert visitor.page.url.startswith(self.issuer), visitor.text
+        visitor.type("account", account)
+        visitor.enter()
+
+    def native_tokens(self, visitor: Visitor) -> Json:
+        party = RelyingParty(self.issuer, self.native)
+        visitor.open(party.authorization_url())
+        self.sign_in(visitor, "ada")
+        return party.redeem(visitor)
+
+    def last_issued(self) -> Json:
+        return dict(body_of(requests.get(f"{self.issuer}/issued", timeout=PATIENCE_S))["items"][-1])
+
+    def honours(self, token: str) -> bool:
+        reply = requests.post(f"{self.issuer}/token/introspection", {"token": token, **NATIVE}, timeout=PATIENCE_S)
+        return bool(body_of(reply)["active"])
+
+
+@pytest.fixture(scope="module")
+def upstream(deployment: Deployment, application: str, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Upstream]:
+    quorate = {
+        **QUORATE,
+        "redirect_uris": [f"{deployment.issuer}/oauth/callback"],
+        "post_logout_redirect_uris": [f"{deployment.issuer}/oauth/logout/callback"],
+    }
+    native = {**NATIVE, "redirect_uris": [f"{application}/callback"]}
+    folder = tmp_path_factory.mktemp("upstream")
+    with reserved_address() as address, node_script("upstream", folder, address, {"clients": [quorate, native]}):
+        yield Upstream(f"http://{address}", native)
+
+
+@pytest.fixture
+def party(deployment: Deployment, tenant: Tenant, application: str) -> RelyingParty:
+    return RelyingParty(deployment.issuer, tenant.add_client(application, require_consent=False))
+
+
+def exchange(tenant: Tenant, token: str, kind: str, **parameters: str) -> Json:
+    client = tenant.administer("POST", "/clients", {"name": "Gateway", "grant_types": [EXCHANGE]})
+    with OAuth2Session(client["client_id"], client["client_secret"], default_timeout=PATIENCE_S) as oauth:
+        endpoint = tenant.deployment.discover()["token_endpoint"]
+        subject = {"subject_token": token, "subject_token_type": TOKEN_TYPE + kind}
+        return dict(oauth.fetch_token(endpoint, grant_type=EXCHANGE, **subject, **parameters))
+
+
+@pytest.mark.parametrize("hinted", [True, False], ids=["hinted", "confirmed"])
+def test_the_only_provider_signs_a_person_in_and_is_told_when_they_sign_out(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor, application: str, hinted: bool
+) -> None:
+    upstream.trusted_by(tenant, default_role="member")
+    visitor.open(party.authorization_url())
+    upstream.sign_in(visitor, "ada")
+    tokens = party.redeem(visitor)
+    claims = tenant.validate(tokens["access_token"])["claims"]
+    assert (claims["email"], claims["roles"], claims["permission_level"]) == (ADA, ["member"], "technician")
+    (link,) = tenant.administer("GET", "/providers/staff/links")["items"]
+    assert (link["subject"], link["user_id"]) == ("ada", party.identity(tokens)["sub"])
+    theirs = [upstream.last_issued()[kind] for kind in ("access_token", "refresh_token")]
+    assert [upstream.honours(token) for token in theirs] == [True, True]
+
+    farewell = f"{application}/signed-out"
+    who = {"id_token_hint": tokens["id_token"]} if hinted else {"client_id": party.client["client_id"]}
+    visitor.open(party.sign_out_url(post_logout_redirect_uri=farewell, state="s", **who))
+    if not hinted:
+        visitor.choose("form button")
+    # The upstream's own session still stands here, so it is Quorate that revoked these.
+    visitor.arrives_at(f"{upstream.issuer}/session/end")
+    assert [upstream.honours(token) for token in theirs] == [False, False]
+    assert tenant.validate(tokens["access_token"])["code"] == "revoked"
+
+    visitor.choose("button[name=logout]")
+    assert visitor.arrives_at(farewell) == {"state": "s"}
+    visitor.open(party.authorization_url())
+    assert visitor.page.url.startswith(f"{upstream.issuer}/interaction/")
+
+
+def test_the_chooser_leads_to_a_provider_or_the_form_and_both_reach_one_user(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor
+) -> None:
+    user = tenant.add_user()
+    upstream.trusted_by(tenant, token_endpoint_auth_method="client_secret_post")
+    upstream.trusted_by(tenant, id="partners", name="Partner network", issuer_url=f"{upstream.issuer}/partners")
+
+    visitor.open(party.authorization_url())
+    assert "Partner network" in visitor.sees("chooser", "a.provider")
+    visitor.choose("a.provider:has-text('Staff directory')")
+    upstream.sign_in(visitor, "ada")
+    assert party.identity(party.redeem(visitor))["sub"] == user["id"]
+
+    visitor.open(party.authorization_url(prompt="login"))
+    visitor.choose("a[href*=local_login]")
+    visitor.sees("local-sign-in", "input[name=password]")
+    visitor.sign_in()
+    assert party.identity(party.redeem(visitor))["sub"] == user["id"]
+
+
+@pytest.mark.parametrize("account", ["unverified", ""], ids=["unverified", "cancelled"])
+def test_an_unverified_address_or_a_cancelled_sign_in_makes_no_link(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor, account: str
+) -> None:
+    tenant.add_user(email="unverified@example.com")
+    upstream.trusted_by(tenant)
+
+    visitor.open(party.authorization_url())
+    upstream.sign_in(visitor, account)
+    assert visitor.arrives_at(party.callback)["error"] == "access_denied"
+    assert tenant.administer("GET", "/providers/staff/links")["items"] == []
+
+
+def test_an_id_token_is_exchanged_once_its_audience_is_trusted(
+    tenant: Tenant, upstream: Upstream, visitor: Visitor
+) -> None:
+    id_token = upstream.native_tokens(visitor)["id_token"]
+    upstream.trusted_by(tenant)
+    with pytest.raises(OAuthError, match="invalid_grant"):
+        exchange(tenant, id_token, "id_token")
+
+    tenant.administer("PATCH", "/providers/staff", {"audiences": ["native"]})
+    tokens = exchange(tenant, id_token, "id_token")
+    claims = tenant.validate(tokens["access_token"])["claims"]
+    assert tokens["issued_token_type"] == f"{TOKEN_TYPE}access_token"
+    assert (claims["email"], claims["permission_level"]) == (ADA, "technician")
+
+
+def test_an_opaque_token_is_exchanged_if_the_provider_opts_in_and_until_it_is_revoked(
+    tenant: Tenant, upstream: Upstream, visitor: Visitor
+) -> None:
+    opaque = upstream.native_tokens(visitor)["access_token"]
+    assert "." not in opaque
+    upstream.trusted_by(tenant)
+    with pytest.raises(OAuthError, match="invalid_grant"):
+        exchange(tenant, opaque, "access_token", issuer_hint=upstream.issuer)
+
+    tenant.administer("PATCH", "/providers/staff", {"accept_opaque_tokens": True})
+    tokens = exchange(tenant, opaque, "access_token", issuer_hint=upstream.issuer)
+    assert tenant.validate(tokens["access_token"])["claims"]["email"] == ADA
+
+    assert requests.post(f"{upstream.issuer}/token/revocation", {"token": opaque, **NATIVE}, timeout=PATIENCE_S).ok
+    with pytest.raises(OAuthError, match="invalid_grant"):
+        exchange(tenant, opaque, "access_token")

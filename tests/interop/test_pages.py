@@ -1,0 +1,176 @@
+"""The pages in Chromium, by keyboard alone. `Visitor.sees` also checks each one's policy, loads, labels and width."""
+
+import pytest
+
+from deployment import ADA, Deployment, Tenant, refusal
+from inbox import Inbox
+from relying_party import RelyingParty
+from visitor import Visitor
+
+ALERT = "[role=alert]"
+MARKUP = "\"'></title><b id=injected>&amp;</b><img src=/x>"
+UNBROKEN = "W" * 50
+
+
+@pytest.fixture
+def party(deployment: Deployment, tenant: Tenant, application: str) -> RelyingParty:
+    tenant.add_user()
+    return RelyingParty(deployment.issuer, tenant.add_client(application))
+
+
+def test_a_wrong_password_looks_like_an_unknown_user_and_can_be_corrected(
+    party: RelyingParty, visitor: Visitor
+) -> None:
+    visitor.open(party.authorization_url())
+    assert "Notebook" in visitor.sees("sign-in", "input[name=password][type=password]")
+
+    visitor.sign_in("nobody@example.com")
+    unknown = visitor.status, visitor.text
+    visitor.sign_in(password="not her password")
+    assert (visitor.status, visitor.sees("wrong-password", ALERT)) == unknown
+    assert [visitor.page.input_value(f"[name={name}]") for name in ("identity", "password")] == [ADA, ""]
+
+    visitor.sign_in()
+    visitor.allow()
+    assert party.identity(party.redeem(visitor))["email"] == ADA
+
+
+def test_a_second_factor_is_asked_for_after_the_password(tenant: Tenant, party: RelyingParty, visitor: Visitor) -> None:
+    authenticator = tenant.enrol_authenticator()
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    visitor.sees("code", "input[name=otp]")
+
+    visitor.type("otp", authenticator.confirming_code)
+    visitor.enter()
+    visitor.sees("wrong-code", ALERT)
+
+    code = authenticator.next_code()
+    visitor.type("otp", code)
+    visitor.enter()
+    visitor.allow()
+    assert party.identity(party.redeem(visitor))["email"] == ADA
+    assert refusal(tenant.sign_in(otp=code)) == (401, "invalid_otp")
+
+
+def test_consent_can_be_denied_and_is_remembered_once_given(party: RelyingParty, visitor: Visitor) -> None:
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    assert "Notebook" in visitor.sees("consent", "button[name=decision]")
+    visitor.choose("button[value=deny]")
+    denied = visitor.arrives_at(party.callback)
+    assert (denied["error"], denied["state"], denied.get("code")) == ("access_denied", party.state, None)
+
+    visitor.open(party.authorization_url())
+    visitor.allow()
+    visitor.open(party.authorization_url())
+    assert party.identity(party.redeem(visitor))["email"] == ADA
+
+
+def test_forms_in_two_tabs_both_work(party: RelyingParty, visitor: Visitor) -> None:
+    visitor.open(party.authorization_url())
+    other_tab = Visitor(visitor.page.context.new_page(), None)
+    other_tab.open(party.authorization_url())
+
+    for tab in (visitor, other_tab):
+        tab.page.bring_to_front()
+        tab.sign_in()
+        tab.sees("consent", "button[name=decision]")
+
+
+def test_one_sign_in_serves_two_clients_and_one_sign_out_ends_both(
+    deployment: Deployment, tenant: Tenant, party: RelyingParty, visitor: Visitor, application: str
+) -> None:
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    visitor.allow()
+    party.redeem(visitor)
+    other = RelyingParty(deployment.issuer, tenant.add_client(application, require_consent=False))
+    visitor.open(other.authorization_url())
+    other.redeem(visitor)
+
+    visitor.open(party.sign_out_url(client_id=party.client["client_id"]))
+    visitor.sees("sign-out", "form button")
+    assert [each.userinfo().status_code for each in (party, other)] == [200, 200]
+
+    visitor.choose("form button")
+    assert "signed out" in visitor.sees("signed-out").lower()
+    assert [each.userinfo().status_code for each in (party, other)] == [401, 401]
+
+
+def test_a_confirmed_sign_out_leads_back_to_the_client(party: RelyingParty, visitor: Visitor, application: str) -> None:
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    farewell = f"{application}/signed-out"
+
+    visitor.open(party.sign_out_url(client_id=party.client["client_id"], post_logout_redirect_uri=farewell, state="s"))
+    visitor.choose("form button")
+    assert visitor.arrives_at(farewell) == {"state": "s"}
+
+
+def test_a_mailed_link_resets_the_password_once(
+    deployment: Deployment, tenant: Tenant, inbox: Inbox, visitor: Visitor
+) -> None:
+    tenant.add_user()
+    before = tenant.sign_in().json()
+    assert deployment.call("POST", "/v1/auth/password-reset", {"tenant": tenant.id, "identity": ADA}).status_code == 202
+    link = inbox.take(ADA).link
+
+    visitor.open(link)
+    visitor.sees("reset", "input[name=password][type=password]")
+    visitor.type("password", "a password that is new")
+    visitor.enter()
+    visitor.sees("reset-done")
+    assert tenant.validate(before["access_token"])["code"] == "revoked"
+    assert refusal(tenant.sign_in()) == (401, "invalid_credentials")
+    assert tenant.sign_in(password="a password that is new").status_code == 200
+
+    visitor.open(link)
+    visitor.sees("spent-link")
+    assert (visitor.status, visitor.page.locator("form").count()) == (400, 0)
+
+
+def test_an_unregistered_redirect_gets_a_page(deployment: Deployment, party: RelyingParty, visitor: Visitor) -> None:
+    visitor.open(party.authorization_url(redirect_uri=f"{party.callback}/elsewhere"))
+
+    visitor.sees("bad-request")
+    assert (visitor.status, visitor.page.url.startswith(deployment.issuer)) == (400, True)
+
+
+def test_a_form_is_refused_in_a_browser_that_did_not_fetch_it(party: RelyingParty, visitor: Visitor) -> None:
+    visitor.open(party.authorization_url())
+    visitor.page.context.clear_cookies()
+    visitor.sign_in()
+
+    visitor.sees("stale-form")
+    assert visitor.status in {400, 403}
+
+
+def test_names_that_are_markup_or_very_long_are_shown_as_text(
+    deployment: Deployment, visitor: Visitor, application: str
+) -> None:
+    tenant = deployment.add_tenant(f"{MARKUP} {UNBROKEN}")
+    email = f"{UNBROKEN.lower()}@example.com"
+    tenant.add_user(name=f"user {MARKUP}{UNBROKEN}", email=email)
+    party = RelyingParty(deployment.issuer, tenant.add_client(application, name=f"client {MARKUP}{UNBROKEN}"))
+    for number in (1, 2):
+        provider = {"name": f"{number} {MARKUP}{UNBROKEN}", "issuer_url": f"{deployment.issuer}/{number}"}
+        tenant.administer("POST", "/providers", {**provider, "client_id": "quorate", "client_secret": "never used"})
+
+    def text_of(name: str, selector: str) -> str:
+        assert visitor.page.locator("#injected, img").count() == 0
+        return visitor.sees(f"markup-{name}", selector)
+
+    visitor.open(party.authorization_url(login_hint=MARKUP))
+    assert f"2 {MARKUP}" in text_of("chooser", "a.provider")
+    visitor.choose("a[href*=local_login]")
+    assert f"client {MARKUP}" in text_of("sign-in", "input[name=identity]")
+    assert visitor.page.input_value("[name=identity]") == MARKUP
+    visitor.sign_in(MARKUP)
+    text_of("wrong-password", ALERT)
+    visitor.sign_in(email)
+    assert f"client {MARKUP}" in text_of("consent", "button[name=decision]")
+    visitor.allow()
+    assert party.identity(party.redeem(visitor))["name"] == f"user {MARKUP}{UNBROKEN}"
+    visitor.open(party.sign_out_url(client_id=party.client["client_id"]))
+    text_of("sign-out", "form button")

@@ -1,0 +1,154 @@
+"""A person at headless Chromium, who has a phone's screen and uses only the keyboard."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
+
+from playwright.sync_api import Browser, ConsoleMessage, Page, Request, Response, ViewportSize, sync_playwright
+
+from cluster import PATIENCE_S, Json
+from deployment import ADA, PASSWORD
+from programs import installed
+
+PHONE = ViewportSize(width=390, height=844)
+SMALL_PHONE = ViewportSize(width=320, height=568)
+DESKTOP = ViewportSize(width=1280, height=800)
+MOST_TAB_STOPS = 20
+ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+
+FETCH = """async ([url, options]) => {
+    const reply = await fetch(url, options).catch(() => null);
+    return reply ? {status: reply.status, body: await reply.json().catch(() => null)} : {blocked: true};
+}"""
+
+
+class Visitor:
+    def __init__(self, page: Page, screenshots: Path | None) -> None:
+        self.page = page
+        self.violations: list[str] = []
+        self._screenshots = screenshots
+        self._document: Response | None = None
+        self._loaded: list[str] = []
+        page.on("console", self._on_console)
+        page.on("request", self._on_request)
+
+    def open(self, url: str) -> None:
+        self._loaded.clear()
+        self._document = self.page.goto(url)
+
+    def type(self, name: str, text: str) -> None:
+        self._tab_to(f"input[name={name}]")
+        self.page.keyboard.press("Control+A")
+        self.page.keyboard.insert_text(text)
+
+    def enter(self) -> None:
+        self._loaded.clear()
+        with self.page.expect_navigation() as navigation:
+            self.page.keyboard.press("Enter")
+        self._document = navigation.value
+
+    def choose(self, selector: str) -> None:
+        self._tab_to(selector)
+        self.enter()
+
+    def sign_in(self, identity: str = ADA, password: str = PASSWORD) -> None:
+        self.type("identity", identity)
+        self.type("password", password)
+        self.enter()
+
+    def allow(self) -> None:
+        self.choose("button[name=decision][value=allow]")
+
+    def sees(self, name: str, selector: str = "h1") -> str:
+        """Checks that this is a sound page of Quorate's with `selector` on it, and returns its text."""
+        page = self.page
+        assert page.locator(selector).first.is_visible(), f"not the page {name}: {page.url}\n{self.text}"
+        assert self._document is not None
+        policy = self._document.headers["content-security-policy"]
+        assert "default-src 'none'" in policy
+        assert "frame-ancestors 'none'" in policy
+        assert "unsafe-" not in policy
+        assert "no-store" in self._document.headers["cache-control"]
+        assert (self.violations, self._loaded, page.locator("script").count()) == ([], [], 0)
+
+        assert page.title()
+        assert page.locator("html[lang] meta[name=viewport][content*='width=device-width']").count() == 1
+        assert page.locator("input:visible").evaluate_all("inputs => inputs.every(input => input.labels.length)")
+        for size in (SMALL_PHONE, PHONE):
+            page.set_viewport_size(size)
+            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], "it scrolls sideways"
+        if self._screenshots:
+            self._photograph(self._screenshots, name)
+        return self.text
+
+    def arrives_at(self, url: str) -> dict[str, str]:
+        """Returns the query."""
+        assert self.page.url.partition("?")[0] == url, f"{self.page.url}\n{self.text}"
+        return dict(parse_qsl(urlsplit(self.page.url).query))
+
+    def fetch(self, url: str, **options: object) -> Json:
+        """A call by a script on the page: `{status, body}`, or `{blocked}` if the browser withholds the reply."""
+        return dict(self.page.evaluate(FETCH, [url, options]))
+
+    @property
+    def status(self) -> int:
+        assert self._document is not None
+        return self._document.status
+
+    @property
+    def text(self) -> str:
+        return self.page.inner_text("body")
+
+    @property
+    def json(self) -> Json:
+        return dict(json.loads(self.text))
+
+    def _tab_to(self, selector: str) -> None:
+        target = self.page.locator(selector)
+        assert target.count() == 1, f"no single {selector} at {self.page.url}\n{self.text}"
+        for _ in range(MOST_TAB_STOPS):
+            if target.evaluate("target => target.matches(':focus-visible')"):
+                assert target.evaluate("target => getComputedStyle(target).outlineStyle") != "none", "focus is hidden"
+                return
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"the keyboard does not reach {selector}")
+
+    def _photograph(self, folder: Path, name: str) -> None:
+        for size in (DESKTOP, PHONE):
+            self.page.set_viewport_size(size)
+            for theme in ("dark", "light"):
+                self.page.emulate_media(color_scheme=theme)
+                # Hiding the caret would take a style that the page's policy forbids.
+                self.page.screenshot(
+                    path=folder / f"{name}-{size['width']}-{theme}.png", full_page=True, caret="initial"
+                )
+
+    def _on_console(self, message: ConsoleMessage) -> None:
+        if "content security policy" in message.text.lower().replace("-", " "):
+            self.violations.append(message.text)
+
+    def _on_request(self, request: Request) -> None:
+        if not request.is_navigation_request():
+            self._loaded.append(request.url)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    flags = [ONLY_LOOPBACK, "--no-proxy-server", "--disable-gpu", "--disable-quic"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=installed("chromium"), args=flags) as browser,
+    ):
+        yield browser
+
+
+@contextmanager
+def visiting(browser: Browser, screenshots: Path | None) -> Iterator[Visitor]:
+    """A visitor with no cookies yet, who must meet no breach of a content security policy."""
+    with browser.new_context(viewport=PHONE, ignore_https_errors=True) as context:
+        context.set_default_timeout(PATIENCE_S * 1000)
+        visitor = Visitor(context.new_page(), screenshots)
+        yield visitor
+        assert visitor.violations == []
