@@ -19,11 +19,15 @@ SUBMIT_A_FORM = """action => {
 }"""
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def sibling(certificate: Path) -> Iterator[str]:
     """Another origin of the issuer's site. SameSite does not keep cookies from its requests."""
     with serving(BlankPage, certificate) as origin:
         yield origin
+
+
+def allow_origin(tenant: Tenant, origin: str) -> None:
+    tenant.administer("PATCH", f"/clients/quorate:{tenant.id}", {"allowed_origins": [origin]})
 
 
 def sign_in_for_cookies(visitor: Visitor, tenant: Tenant) -> Json:
@@ -55,15 +59,16 @@ def test_a_cookie_session_is_hidden_from_scripts_and_refreshes_in_two_tabs_at_on
     assert (visitor.page.context.cookies(), visitor.fetch("/v1/me")["status"]) == ([], 401)
 
 
-def test_another_origin_cannot_use_the_cookies(
+def test_another_origin_cannot_use_the_cookies_although_another_tenant_allows_it(
     deployment: Deployment, tenant: Tenant, visitor: Visitor, sibling: str
 ) -> None:
     tenant.add_user()
+    allow_origin(deployment.add_tenant("Neighbours"), sibling)
     visitor.open(deployment.issuer + SAME_ORIGIN_PAGE)
     sign_in_for_cookies(visitor, tenant)
 
     visitor.open(sibling)
-    assert visitor.fetch(f"{deployment.issuer}/v1/me", credentials="include") == BLOCKED
+    assert visitor.fetch(f"{deployment.issuer}/v1/me", credentials="include").get("status") in {None, 403}
     with (
         visitor.page.expect_response(f"{deployment.issuer}/v1/auth/logout") as posted,
         visitor.page.expect_navigation(),
@@ -80,7 +85,7 @@ def test_an_allowed_origin_can_use_the_cookies(
     deployment: Deployment, tenant: Tenant, visitor: Visitor, sibling: str
 ) -> None:
     tenant.add_user()
-    tenant.administer("PATCH", f"/clients/quorate:{tenant.id}", {"allowed_origins": [sibling]})
+    allow_origin(tenant, sibling)
     visitor.open(sibling)
 
     assert sign_in_for_cookies(visitor, tenant).get("status") == 200
@@ -125,3 +130,17 @@ def test_a_public_client_works_from_its_own_origin_only(
     spent = post("token_endpoint", grant_type="refresh_token", refresh_token=tokens["refresh_token"])
     assert spent["body"]["error"] == "invalid_grant"
     assert userinfo().get("status") == 401
+
+
+def test_an_origin_of_another_tenant_cannot_read_userinfo(
+    deployment: Deployment, tenant: Tenant, visitor: Visitor, application: str, sibling: str
+) -> None:
+    tenant.add_user()
+    allow_origin(deployment.add_tenant("Neighbours"), sibling)
+    party = RelyingParty(deployment.issuer, tenant.add_client(application, public=True, require_consent=False))
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    headers = {"Authorization": f"Bearer {party.redeem(visitor)['access_token']}"}
+
+    visitor.open(sibling)
+    assert visitor.fetch(party.metadata["userinfo_endpoint"], headers=headers) == BLOCKED

@@ -32,6 +32,8 @@ def test_openid_client_goes_from_sign_in_to_sign_out(
     deployment: Deployment, tenant: Tenant, visitor: Visitor, tmp_path: Path, kind: Json
 ) -> None:
     user = tenant.add_user()
+    if algorithm := kind.get("id_token_alg"):
+        body_of(deployment.call("POST", "/v1/admin/keys/rotate", {"alg": algorithm}, deployment.operator))
     with reserved_address() as address:
         origin = f"http://{address}".replace("127.0.0.1", "localhost")
         client = tenant.add_client(origin, **kind)

@@ -135,8 +135,8 @@ def test_an_unverified_address_or_a_cancelled_sign_in_makes_no_link(
 
     visitor.open(party.authorization_url())
     upstream.sign_in(visitor, account)
-    assert visitor.arrives_at(party.callback)["error"] == "access_denied"
     assert tenant.administer("GET", "/providers/staff/links")["items"] == []
+    assert visitor.arrives_at(party.callback)["error"] == "access_denied"
 
 
 def test_an_id_token_is_exchanged_once_its_audience_is_trusted(

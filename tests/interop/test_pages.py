@@ -108,12 +108,16 @@ def test_a_confirmed_sign_out_leads_back_to_the_client(party: RelyingParty, visi
     assert visitor.arrives_at(farewell) == {"state": "s"}
 
 
-def test_a_mailed_link_resets_the_password_once(
-    deployment: Deployment, tenant: Tenant, inbox: Inbox, visitor: Visitor
+def test_a_forgotten_password_is_reset_once_by_a_mailed_link(
+    tenant: Tenant, party: RelyingParty, inbox: Inbox, visitor: Visitor
 ) -> None:
-    tenant.add_user()
     before = tenant.sign_in().json()
-    assert deployment.call("POST", "/v1/auth/password-reset", {"tenant": tenant.id, "identity": ADA}).status_code == 202
+    visitor.open(party.authorization_url())
+    visitor.choose("a:has-text('Forgot your password?')")
+    visitor.sees("forgot", "input[name=identity]")
+    visitor.type("identity", ADA)
+    visitor.enter()
+    visitor.sees("link-sent")
     link = inbox.take(ADA).link
 
     visitor.open(link)
