@@ -154,7 +154,7 @@ def test_names_that_are_markup_or_very_long_are_shown_as_text(
     deployment: Deployment, visitor: Visitor, application: str
 ) -> None:
     tenant = deployment.add_tenant(f"{MARKUP} {UNBROKEN}")
-    email = f"{UNBROKEN.lower()}@example.com"
+    email = f"'&lt{UNBROKEN.lower()}@example.com"
     tenant.add_user(name=f"user {MARKUP}{UNBROKEN}", email=email)
     party = RelyingParty(deployment.issuer, tenant.add_client(application, name=f"client {MARKUP}{UNBROKEN}"))
     for number in (1, 2):
@@ -174,6 +174,7 @@ def test_names_that_are_markup_or_very_long_are_shown_as_text(
     text_of("wrong-password", ALERT)
     visitor.sign_in(email)
     assert f"client {MARKUP}" in text_of("consent", "button[name=decision]")
+    assert email in visitor.text
     visitor.allow()
     assert party.identity(party.redeem(visitor))["name"] == f"user {MARKUP}{UNBROKEN}"
     visitor.open(party.sign_out_url(client_id=party.client["client_id"]))
