@@ -66,8 +66,10 @@ impl Clients {
         self.names.get(name).map(|(tenant, _)| tenant.as_str())
     }
 
-    pub fn knows_origin(&self, origin: &str) -> bool {
-        self.origins.get_next(&(origin.to_owned(), String::new())).is_some_and(|(known, _)| known == origin)
+    /// The first client that names `origin`, among those whose ids are `first` or later.
+    pub fn naming_origin(&self, origin: &str, first: &str) -> Option<&str> {
+        let (named, id) = self.origins.get_next(&(origin.to_owned(), first.to_owned()))?;
+        (named == origin).then_some(id)
     }
 
     pub fn put(&mut self, client: Client) {

@@ -47,7 +47,7 @@ pub use state::State;
 pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
 pub use users::{ROLE_ADMIN, fold, is_admin};
-pub use view::View;
+pub use view::{Clientele, View};
 
 /// The newest format of commands and records that this release reads.
 pub const FORMAT: u32 = 1;

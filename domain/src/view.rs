@@ -8,6 +8,13 @@ use crate::model::{AuditEvent, Client, EndReason, Key, KeyState, Operator};
 use crate::sessions::{Session, SessionStatus};
 use crate::{AuditQuery, BUILT_IN_PREFIX, Person, SignedIn, State};
 
+#[derive(Debug, Clone, Copy)]
+pub enum Clientele<'a> {
+    Any,
+    BuiltIn,
+    One(&'a str),
+}
+
 pub struct View<'a> {
     pub(crate) state: &'a State,
     fence: Cell<u64>,
@@ -61,9 +68,15 @@ impl<'a> View<'a> {
         foreign
     }
 
-    /// Whether any client lets pages of this origin call Quorate.
-    pub fn knows_origin(&self, origin: &str) -> bool {
-        self.found(self.state.clients.knows_origin(origin).then_some(())).is_some()
+    /// Whether one of `whose` lets pages of this origin call Quorate.
+    pub fn knows_origin(&self, origin: &str, whose: Clientele<'_>) -> bool {
+        let naming = |first| self.state.clients.naming_origin(origin, first);
+        let known = match whose {
+            Clientele::Any => naming(""),
+            Clientele::BuiltIn => naming(BUILT_IN_PREFIX).filter(|id| id.starts_with(BUILT_IN_PREFIX)),
+            Clientele::One(own) => naming(own).filter(|id| *id == own),
+        };
+        self.found(known).is_some()
     }
 
     pub fn client(&self, id: &str) -> Option<&'a Client> {

@@ -33,12 +33,19 @@ impl Service {
         tenant: String,
     ) -> Result<TenantAdmin, Error> {
         let user = self.authenticate_user(call, credential).await?;
-        if !user.person().is_ok_and(|person| person.is_admin_of(&tenant)) {
+        if !user.person().map_err(|_| Error::InvalidOperator)?.is_admin_of(&tenant) {
             return Err(Error::Forbidden(
                 "this needs a super operator, or an admin of this tenant from /v1/auth/login",
             ));
         }
         Ok(TenantAdmin { tenant, who: Who::User(user) })
+    }
+}
+
+impl AuthenticatedUser {
+    /// Why an access token will not do where only a `super` may act on tenants.
+    pub fn not_super(&self) -> Error {
+        self.person().map_or(Error::InvalidOperator, |_| Error::Forbidden("this needs a super operator"))
     }
 }
 

@@ -84,7 +84,7 @@ pub use operators::{
 };
 pub use outbound::OutboundSettings;
 pub use page::{Page, PageRequest};
-pub use quorate_domain::DEFAULT_TENANT;
+pub use quorate_domain::{Clientele, DEFAULT_TENANT};
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use redis::{RedisSettings, RedisSettingsError};
 pub use refresh::RefreshRequest;

@@ -70,7 +70,10 @@ impl Service {
     /// Counts a try at an account's credentials, whether or not there is such an account.
     pub(crate) async fn limit_sign_in(&self, call: &Call, tenant: &str, identity: &str) -> Result<(), Error> {
         self.limit_address(call, Limit::SignIn).await?;
-        self.limit_account(call, Limit::SignIn, tenant, &quorate_domain::fold(identity)).await
+        let address =
+            self.peek(|reader| Some(reader.view.tenant(tenant)?.user_named(identity)?.profile().email.clone()));
+        self.limit_account(call, Limit::SignIn, tenant, &quorate_domain::fold(address.as_deref().unwrap_or(identity)))
+            .await
     }
 
     async fn count(&self, call: &Call, limit: Limit, whose: [&str; 2]) -> Result<(), Error> {

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use zeroize::Zeroize;
 
 /// A password, a client secret or a token. Its `Debug` is redacted, and it is wiped when dropped.
-#[derive(Clone, ToSchema)]
+#[derive(Clone, Default, ToSchema)]
 #[schema(value_type = String, format = Password)]
 pub struct Secret(String);
 

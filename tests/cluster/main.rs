@@ -32,6 +32,7 @@ mod login_throttle;
 mod membership;
 mod metrics;
 mod openapi;
+mod openid;
 mod operators;
 mod people;
 mod recovery;

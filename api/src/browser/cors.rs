@@ -1,7 +1,7 @@
 //! CORS, for the origins that clients name.
 //!
-//! A preflight does not say whose client is behind it, so any tenant's origins pass here. That gives a page nothing that it
-//! has no token for: a cookie is checked again, against the origins of its own tenant.
+//! A preflight does not say whose client is behind it, so the origins of all pass. The reply to the request itself is
+//! for those of its own client, and a cookie is checked against the origins of its own tenant.
 
 use axum::extract::Request;
 use axum::http::header::{
@@ -11,6 +11,7 @@ use axum::http::header::{
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use quorate_service::Clientele;
 
 use crate::Api;
 use crate::problem::Problem;
@@ -18,11 +19,16 @@ use crate::problem::Problem;
 const EXPOSED: &str =
     "retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
 
+/// Marks a reply as that of one client.
+#[derive(Clone)]
+pub(crate) struct ForClient(pub String);
+
 pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str) -> Response {
     let with_cookies = route.starts_with("/v1/");
     let open = with_cookies || ["/oauth/token", "/oauth/revoke", "/oauth/userinfo"].contains(&route);
     let Some(origin) = request.headers().get(ORIGIN).filter(|_| open).cloned() else { return next.run(request).await };
-    let known = match api.service.knows_origin(origin.to_str().unwrap_or_default()).await {
+    let knows = async |whose: Clientele<'_>| api.service.knows_origin(origin.to_str().unwrap_or_default(), whose).await;
+    let mut known = match knows(if with_cookies { Clientele::BuiltIn } else { Clientele::Any }).await {
         Ok(known) => known,
         Err(error) => return Problem::from(error).into_response(),
     };
@@ -36,6 +42,9 @@ pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str)
         (true, false) => StatusCode::NO_CONTENT.into_response(),
         (false, _) => next.run(request).await,
     };
+    if let Some(ForClient(id)) = response.extensions_mut().remove().filter(|_| known) {
+        known = knows(Clientele::One(&id)).await.unwrap_or(false);
+    }
     let headers = response.headers_mut();
     headers.append(VARY, HeaderValue::from_static("origin"));
     if known {

@@ -13,6 +13,7 @@ use quorate_service::{Call, Meter};
 
 use crate::Api;
 
+pub(crate) use cors::ForClient;
 pub(crate) use origin::foreign_origin;
 
 const MAX_USER_AGENT_CHARACTERS: usize = 300;

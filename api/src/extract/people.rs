@@ -6,7 +6,7 @@ use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use quorate_service::{
-    AuthenticatedUser, Browser, DEFAULT_TENANT, Error, Rejection, Secret, TenantAdmin, UserCredential,
+    AuthenticatedUser, Browser, DEFAULT_TENANT, Error, Secret, SuperOperator, TenantAdmin, UserCredential,
 };
 
 use super::credentials::call;
@@ -23,8 +23,7 @@ impl FromRequestParts<Shared> for Holder {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        let missing = Rejection::Malformed("an access token is needed, as a Bearer header or in its cookie");
-        Ok(Self(api.service.authenticate_user(call(parts)?, &access_token(parts, api).ok_or(missing)?).await?))
+        Ok(Self(api.service.authenticate_user(call(parts)?, &access_token(parts, api).unwrap_or_default()).await?))
     }
 }
 
@@ -40,12 +39,30 @@ impl FromRequestParts<Shared> for Admin {
             .map_err(|rejection| Problem::invalid(rejection.body_text()))?;
         let tenant = path.iter().find(|(name, _)| *name == "tenant").map(|(_, tenant)| tenant.to_owned());
         let tenant = tenant.ok_or(Error::Internal("a route of a tenant does not name one"))?;
-        // An access token is a JWT, and an operator's token has no dot.
-        match access_token(parts, api).filter(|credential| credential.token.expose().contains('.')) {
+        match not_an_operators(parts, api) {
             Some(credential) => Ok(Self(api.service.authenticate_admin(call(parts)?, &credential, tenant).await?)),
             None => Ok(Self(Super::from_request_parts(parts, api).await?.0.managing(tenant))),
         }
     }
+}
+
+/// A `super` operator, on a route where a tenant's admin is known but not allowed.
+pub(crate) struct SuperOnly(pub SuperOperator);
+
+impl FromRequestParts<Shared> for SuperOnly {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        match not_an_operators(parts, api) {
+            Some(credential) => Err(api.service.authenticate_user(call(parts)?, &credential).await?.not_super().into()),
+            None => Ok(Self(Super::from_request_parts(parts, api).await?.0)),
+        }
+    }
+}
+
+/// An access token is a JWT, and an operator's token has no dot.
+fn not_an_operators(parts: &Parts, api: &Shared) -> Option<UserCredential> {
+    access_token(parts, api).filter(|credential| credential.token.expose().contains('.'))
 }
 
 fn access_token(parts: &Parts, api: &Shared) -> Option<UserCredential> {

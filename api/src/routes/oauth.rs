@@ -13,6 +13,7 @@ use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
+use crate::browser::ForClient;
 use crate::extract::{Form, Params, basic};
 use crate::problem::{OAuthError, Problem};
 
@@ -103,7 +104,7 @@ async fn token(
         }
     };
     // RFC 6749 §5.1
-    Ok(([(PRAGMA, "no-cache")], Json(tokens)))
+    Ok(([(PRAGMA, "no-cache")], Extension(ForClient(client.id)), Json(tokens)))
 }
 
 /// Ask whether a token is active (RFC 7662)
@@ -148,9 +149,7 @@ fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, P
     match (basic(headers), form.optional("client_id")?, form.optional("client_secret")?.map(Secret::new)) {
         (Some(_), _, Some(_)) => Err(Problem::invalid("the client authenticated in more than one way")),
         (Some(basic), id, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
-        (None, Some(id), secret) => {
-            Ok(ClientCredentials { id, secret: secret.unwrap_or(Secret::new(String::new())), alternative: None })
-        }
+        (None, Some(id), secret) => Ok(ClientCredentials { id, secret: secret.unwrap_or_default(), alternative: None }),
         _ => Err(Error::InvalidClient.into()),
     }
 }

@@ -5,18 +5,19 @@ use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
 use quorate_service::{
-    AuthorizationRequest, Browser, Call, Callback, Decision, EndSessionRequest, Rejection, Secret, UserCredential,
+    AuthorizationRequest, Browser, Call, Callback, Decision, EndSessionRequest, Secret, UserCredential,
 };
 use serde_json::{Map, Value};
 use utoipa_axum::routes;
 
 use super::Routes;
+use crate::browser::ForClient;
 use crate::extract::{Form, Params, Query, Visitor, bearer};
 use crate::pages::{Failure, show};
 use crate::problem::{OAuthError, Problem};
 use crate::{Api, Shared};
 
-type Claims = Json<Map<String, Value>>;
+type Claims = (Extension<ForClient>, Json<Map<String, Value>>);
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -203,9 +204,9 @@ async fn userinfo_by_form(
 }
 
 async fn describe(api: &Api, call: &Call, token: Option<&str>) -> Result<Claims, Problem> {
-    let token = Secret::new(token.ok_or(Rejection::Malformed("an access token is needed"))?.to_owned());
+    let token = Secret::new(token.unwrap_or_default().to_owned());
     let holder = api.service.authenticate_user(call, &UserCredential { token, foreign_origin: None }).await?;
-    Ok(Json(api.service.userinfo(&holder).await?))
+    Ok((Extension(ForClient(holder.client_id())), Json(api.service.userinfo(&holder).await?)))
 }
 
 async fn sign_out(api: &Api, call: &Call, browser: &Browser, mut params: Params) -> Result<Response, Failure> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use quorate_domain::model::{Caller, User, caller};
-use quorate_domain::{Origin, Person, TenantView};
+use quorate_domain::{Clientele, Origin, Person, TenantView};
 use quorate_raft::Consistency;
 use serde_json::{Map, Value};
 
@@ -13,8 +13,9 @@ use crate::limits::Limit;
 use crate::{Call, Error, Rejection, Secret, Service, Verified};
 
 /// A token as a person presented it. It has not been checked.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct UserCredential {
+    /// Empty if there was none.
     pub token: Secret,
     /// If the token came in a cookie, on a request that a page of another origin made: that origin.
     pub foreign_origin: Option<String>,
@@ -45,12 +46,15 @@ impl Service {
         }
     }
 
-    /// Whether some client lets pages of this origin call Quorate.
-    pub async fn knows_origin(&self, origin: &str) -> Result<bool, Error> {
-        self.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin))).await
+    /// Whether one of `whose` lets pages of this origin call Quorate.
+    pub async fn knows_origin(&self, origin: &str, whose: Clientele<'_>) -> Result<bool, Error> {
+        self.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin, whose))).await
     }
 
     async fn holder_of(&self, credential: &UserCredential) -> Result<AuthenticatedUser, Error> {
+        if credential.token.expose().is_empty() {
+            return Err(Rejection::Malformed("an access token is needed, as a Bearer header").into());
+        }
         let verified = self.verify(credential.token.expose(), Consistency::Default).await??;
         let person = self.read(Consistency::Default, |reader| {
             reader.check(&verified)?;
@@ -80,6 +84,10 @@ impl Reader<'_> {
 }
 
 impl AuthenticatedUser {
+    pub fn client_id(&self) -> String {
+        self.claim("client_id")
+    }
+
     pub(crate) fn verified(&self) -> &Verified {
         &self.verified
     }
@@ -114,7 +122,7 @@ impl AuthenticatedUser {
     pub(crate) fn label(&self) -> String {
         match &self.person {
             Some(person) => format!("user:{}", person.subject),
-            None => format!("client:{}", self.claim("client_id")),
+            None => format!("client:{}", self.client_id()),
         }
     }
 

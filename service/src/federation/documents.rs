@@ -12,6 +12,8 @@ use crate::outbound::is_web_url;
 use crate::{Call, Error, Service};
 
 const KEPT_FOR: Duration = Duration::from_secs(300);
+/// So that tokens with made-up key ids cannot each cost the provider a call.
+const REFETCH_AFTER: Duration = Duration::from_secs(2);
 const MAX_DOCUMENTS: usize = 256;
 
 /// By tenant and URL, with when each was fetched.
@@ -116,7 +118,12 @@ impl Service {
         let mut found = Vec::new();
         for fresh in [false, true] {
             let set = self
-                .document(call, &upstream.provider.tenant, &url, if fresh { began.elapsed() } else { KEPT_FOR })
+                .document(
+                    call,
+                    &upstream.provider.tenant,
+                    &url,
+                    if fresh { began.elapsed().max(REFETCH_AFTER) } else { KEPT_FOR },
+                )
                 .await?;
             let keys =
                 set["keys"].as_array().ok_or(Error::Upstream("the provider's jwks_uri does not give a set of keys"))?;

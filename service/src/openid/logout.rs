@@ -54,11 +54,15 @@ impl Service {
     ) -> Result<Turn, Error> {
         self.limit_address(call, Limit::Request).await?;
         let planned = self.read(Consistency::Default, |reader| {
-            let plan = plan(reader, browser, request)?;
+            let mut plan = plan(reader, browser, request)?;
             let hinted = hinted(reader, &plan).map(|session| session.details().subject);
             // §2: otherwise any site could sign a person out.
-            let mut people = plan.tenants.iter().filter_map(|tenant| browser.person(reader, tenant));
-            let ask = people.any(|person| Some(&person.subject) != hinted.as_ref());
+            let ask = plan
+                .tenants
+                .iter()
+                .filter_map(|tenant| browser.person(reader, tenant))
+                .any(|person| Some(&person.subject) != hinted.as_ref());
+            plan.hinted.take_if(|_| ask);
             let ticket =
                 (ask || request.id_token_hint.is_none()).then(|| browser.seal(reader, Purpose::SIGN_OUT_TICKET, &plan));
             Ok((ticket.transpose()?, plan))

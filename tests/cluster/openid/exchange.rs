@@ -99,13 +99,14 @@ async fn tokens_with_unknown_keys_do_not_each_fetch_the_jwks() {
     let acme = site.tenant("acme").await;
     let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
 
+    let began = std::time::Instant::now();
     for number in 0..10 {
         let token = upstream.es256_token(&format!("unknown-{number}"), person("ada", json!({})));
         app.cannot_exchange(&token, "an unknown key").await;
     }
 
     let fetches = upstream.take_calls("/jwks").len();
-    assert!(fetches < 5, "the keys were fetched {fetches} times");
+    assert!(fetches as u64 <= 1 + began.elapsed().as_secs() / 2, "the keys were fetched {fetches} times");
 }
 
 #[tokio::test]

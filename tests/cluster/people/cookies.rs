@@ -125,14 +125,16 @@ async fn another_origin_can_neither_use_the_cookies_nor_ask_for_them() {
 }
 
 #[tokio::test]
-async fn a_read_that_only_sec_fetch_site_shows_to_be_foreign_is_refused() {
+async fn another_site_may_link_to_a_read_but_not_fetch_it() {
     let cluster = one_node().start().await;
     let acme = Tenant::create(&cluster, "acme").await;
     acme.add_user("ada").await;
 
-    let read = Jar::sign_in(acme, "ada").await.send(acme.node.get("/v1/me"));
+    let jar = Jar::sign_in(acme, "ada").await;
+    let read = || jar.send(acme.node.get("/v1/me")).header("sec-fetch-site", "cross-site");
 
-    assert_problem(read.header("sec-fetch-site", "cross-site").send().await, 403, "cross_origin");
+    read().send().await.expect(200);
+    assert_problem(read().header("origin", "https://other.test").send().await, 403, "cross_origin");
 }
 
 #[tokio::test]

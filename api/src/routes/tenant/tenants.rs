@@ -8,7 +8,7 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{Admin, JsonBody, Path, Query, Super};
+use crate::extract::{Admin, JsonBody, Path, Query, SuperOnly};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -26,7 +26,7 @@ pub(super) fn routes() -> Routes {
 async fn create_tenant(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
+    SuperOnly(operator): SuperOnly,
     JsonBody(request): JsonBody<NewTenant>,
 ) -> Result<(StatusCode, Json<TenantInfo>), Problem> {
     Ok((StatusCode::CREATED, Json(api.service.create_tenant(&call, &operator, &request).await?)))
@@ -39,7 +39,7 @@ async fn create_tenant(
     responses((status = 200, body = Page<TenantInfo>)))]
 async fn list_tenants(
     State(api): State<Shared>,
-    Super(operator): Super,
+    SuperOnly(operator): SuperOnly,
     Query(query): Query,
 ) -> Result<Json<Page<TenantInfo>>, Problem> {
     Ok(Json(api.service.tenants(&operator, &query.page()?).await?))
@@ -76,7 +76,7 @@ async fn change_tenant(
 async fn delete_tenant(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
+    SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<StatusCode, Problem> {
     api.service.delete_tenant(&call, &operator, &tenant).await?;
@@ -91,7 +91,7 @@ async fn delete_tenant(
 async fn suspend_tenant(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
+    SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<Json<TenantInfo>, Problem> {
     Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, true).await?))
@@ -105,7 +105,7 @@ async fn suspend_tenant(
 async fn resume_tenant(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
+    SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<Json<TenantInfo>, Problem> {
     Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, false).await?))
