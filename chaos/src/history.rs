@@ -42,6 +42,20 @@ pub enum Call {
     RevokeAll {
         subject: u32,
     },
+    /// Asks for an authorization code.
+    Authorize,
+    /// Presents a code, which is known by the session that it opens.
+    Spend(Session),
+    CreateUser {
+        subject: u32,
+    },
+    SignIn(Session),
+    Lock {
+        subject: u32,
+    },
+    Unlock {
+        subject: u32,
+    },
     Rotate,
     Invalidate(Key),
     ReadJwks,
@@ -65,6 +79,12 @@ pub enum Answer {
         retired: Key,
     },
     NotRetired,
+    /// A sign-in was refused.
+    Locked,
+    /// The user was locked, or unlocked, already.
+    AlreadySo,
+    /// A code was refused as too old, when some clock may have had it so. Nothing is concluded from that.
+    Expired,
     Keys(Vec<Key>),
     /// A 503.
     Unavailable,
@@ -81,6 +101,12 @@ impl Call {
             Self::Validate { .. } => "validate",
             Self::Revoke(_) => "revoke",
             Self::RevokeAll { .. } => "revoke all",
+            Self::Authorize => "authorize",
+            Self::Spend(_) => "spend code",
+            Self::CreateUser { .. } => "create user",
+            Self::SignIn(_) => "sign in",
+            Self::Lock { .. } => "lock",
+            Self::Unlock { .. } => "unlock",
             Self::Rotate => "rotate",
             Self::Invalidate(_) => "invalidate",
             Self::ReadJwks => "read JWKS",
@@ -91,7 +117,7 @@ impl Call {
 impl Answer {
     /// Otherwise the call may or may not have taken effect, at any time after it was made.
     pub fn is_definite(&self) -> bool {
-        !matches!(self, Self::Unavailable | Self::Silent(_) | Self::Unexpected(_))
+        !matches!(self, Self::Expired | Self::Unavailable | Self::Silent(_) | Self::Unexpected(_))
     }
 
     pub fn name(&self) -> &'static str {
@@ -104,6 +130,9 @@ impl Answer {
             Self::UnknownKey => "unknown key",
             Self::NoSuchSession => "no such session",
             Self::NotRetired => "not retired",
+            Self::Locked => "locked",
+            Self::AlreadySo => "already so",
+            Self::Expired => "expired",
             Self::Unavailable => "503",
             Self::Silent(Silence::TimedOut) => "timed out",
             Self::Silent(_) => "disconnected",
@@ -123,15 +152,20 @@ impl fmt::Display for Event {
         let [called, returned] = [self.called, self.returned].map(|time| time as f64 / 1e6);
         write!(out, "{called:.4} to {returned:.4} s, n{}: {}", self.node + 1, self.call.name())?;
         match self.call {
-            Call::Open(session) | Call::Revoke(session) => write!(out, " {session}")?,
+            Call::Open(session) | Call::Revoke(session) | Call::Spend(session) | Call::SignIn(session) => {
+                write!(out, " {session}")?
+            }
             Call::Refresh { session, generation, retry } => {
                 write!(out, " {session} generation {generation}")?;
                 retry.map_or(Ok(()), |retry| write!(out, " with idempotency key {retry}"))?;
             }
             Call::Validate { session, key } => write!(out, " {session} of key {key}")?,
             Call::RevokeAll { subject } => write!(out, " of s{subject}")?,
+            Call::CreateUser { subject } | Call::Lock { subject } | Call::Unlock { subject } => {
+                write!(out, " s{subject}")?
+            }
             Call::Invalidate(key) => write!(out, " key {key}")?,
-            Call::Rotate | Call::ReadJwks => {}
+            Call::Authorize | Call::Rotate | Call::ReadJwks => {}
         }
         match &self.answer {
             Answer::Issued(key) => write!(out, " -> signed with key {key}"),

@@ -24,6 +24,7 @@ pub struct Request(String);
 pub struct Reply {
     pub status: u16,
     pub body: String,
+    head: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,6 +72,11 @@ impl Reply {
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.body).unwrap_or_default()
     }
+
+    /// The values of the header `name`, which is in lower case.
+    pub fn headers(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.head.lines().filter_map(move |line| line.strip_prefix(name)?.strip_prefix(": "))
+    }
 }
 
 async fn exchange(stream: &mut TcpStream, request: &Request) -> io::Result<Reply> {
@@ -89,5 +95,6 @@ fn parse(received: &[u8]) -> Option<Reply> {
     let (head, body) = str::from_utf8(received).ok()?.split_once("\r\n\r\n")?;
     let status = head.get(9..12)?.parse().ok()?;
     let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
-    Some(Reply { status, body: body.get(..length.or((status == 204).then_some(0))?)?.to_owned() })
+    let body = body.get(..length.or((status == 204).then_some(0))?)?;
+    Some(Reply { status, body: body.to_owned(), head: head.to_owned() })
 }

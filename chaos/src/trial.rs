@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::LocalSet;
 
 use crate::check::{Finding, check};
-use crate::cluster::{Admin, Cluster, Reign};
+use crate::cluster::{Admin, Browser, Cluster, Reign};
 use crate::faults::{Injected, inject};
 use crate::history::{Event, Micros};
 use crate::options::Kit;
@@ -98,7 +98,8 @@ async fn observe(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Re
 
 async fn drive(schedule: &Schedule, cluster: &Cluster, record: &mut Record) -> io::Result<()> {
     let admin = Admin::set_up(cluster).await?;
-    let workload = Workload::new(cluster, &admin, &admin.active_kid(cluster).await?, schedule.stale_reads);
+    let browser = Browser::sign_in(cluster, &admin).await?;
+    let workload = Workload::new(cluster, &admin, browser, &admin.active_kid(cluster).await?, schedule.stale_reads);
     let mut random = Random::new(!schedule.seed);
     let load = workload.run(random.fork());
     let storm = async {

@@ -1,4 +1,6 @@
 //! The model of one subject: each of its sessions is absent, then live at some generation, then ended.
+//!
+//! A user is a subject that can be locked. A code is a subject of its own, with the one session that it opens.
 
 use std::collections::BTreeMap;
 
@@ -12,6 +14,12 @@ pub const MAX_SESSIONS: usize = 4;
 
 #[derive(Clone)]
 pub struct Subject;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct State {
+    families: [Family; MAX_SESSIONS],
+    locked: bool,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Family {
@@ -34,6 +42,20 @@ pub enum Step {
     RevokeAll {
         count: Option<u32>,
     },
+    SpendCode {
+        slot: u8,
+        first: Option<bool>,
+    },
+    SignIn {
+        slot: u8,
+        acknowledged: bool,
+    },
+    /// A sign-in that was refused for the lock.
+    TurnedAway,
+    SetLock {
+        locked: bool,
+        changed: Option<bool>,
+    },
     Verdict {
         slot: u8,
         valid: bool,
@@ -50,19 +72,19 @@ pub enum Spent {
 }
 
 impl Model for Subject {
-    type State = [Family; MAX_SESSIONS];
+    type State = State;
     type Op = Step;
     type Metadata = ();
 
-    fn init() -> Self::State {
-        [Family::Absent; MAX_SESSIONS]
+    fn init() -> State {
+        State { families: [Family::Absent; MAX_SESSIONS], locked: false }
     }
 
-    fn step(before: &Self::State, step: &Step) -> (bool, Self::State) {
-        let mut families = *before;
+    fn step(before: &State, step: &Step) -> (bool, State) {
+        let State { mut families, mut locked } = *before;
         let legal = match *step {
             Step::Open(slot) => {
-                families[usize::from(slot)] = Family::Live { generation: 0, retry: None };
+                families[usize::from(slot)] = Family::NEW;
                 true
             }
             Step::Refresh { slot, generation, retry, outcome } => {
@@ -71,12 +93,26 @@ impl Model for Subject {
             }
             Step::Revoke(slot) => std::mem::replace(&mut families[usize::from(slot)], Family::Ended) != Family::Absent,
             Step::RevokeAll { count } => {
-                let live = families.iter_mut().filter(|family| matches!(family, Family::Live { .. }));
-                let ended = live.fold(0, |ended, family| {
-                    *family = Family::Ended;
-                    ended + 1
-                });
+                let ended = end_all(&mut families);
                 count.is_none_or(|count| count == ended)
+            }
+            Step::SpendCode { slot, first } => {
+                let unspent = families[usize::from(slot)] == Family::Absent;
+                families[usize::from(slot)] = if unspent { Family::NEW } else { Family::Ended };
+                first.is_none_or(|first| first == unspent)
+            }
+            Step::SignIn { acknowledged, .. } if locked => !acknowledged,
+            Step::SignIn { slot, .. } => {
+                families[usize::from(slot)] = Family::NEW;
+                true
+            }
+            Step::TurnedAway => locked,
+            Step::SetLock { locked: wanted, changed } => {
+                locked = wanted;
+                if locked {
+                    end_all(&mut families);
+                }
+                changed.is_none_or(|changed| changed == (before.locked != wanted))
             }
             Step::Verdict { slot, valid } => match families[usize::from(slot)] {
                 Family::Absent => false,
@@ -85,11 +121,22 @@ impl Model for Subject {
             },
             Step::Impossible(_) => false,
         };
-        (legal, families)
+        (legal, State { families, locked })
     }
 }
 
+/// Counts those that were live.
+fn end_all(families: &mut [Family]) -> u32 {
+    let live = families.iter_mut().filter(|family| matches!(family, Family::Live { .. }));
+    live.fold(0, |ended, family| {
+        *family = Family::Ended;
+        ended + 1
+    })
+}
+
 impl Family {
+    const NEW: Self = Self::Live { generation: 0, retry: None };
+
     fn spend(&mut self, presented: u32, key: Option<u32>) -> Option<Spent> {
         match *self {
             Self::Absent => None,
@@ -144,7 +191,10 @@ impl Step {
     fn seen_by(self, session: u8) -> Option<Self> {
         match self {
             Self::RevokeAll { .. } => Some(Self::RevokeAll { count: None }),
+            Self::TurnedAway | Self::SetLock { .. } => Some(self),
             Self::Open(slot)
+            | Self::SpendCode { slot, .. }
+            | Self::SignIn { slot, .. }
             | Self::Refresh { slot, .. }
             | Self::Revoke(slot)
             | Self::Verdict { slot, .. }
@@ -171,6 +221,18 @@ fn meaning(event: &Event) -> Option<(u32, Step)> {
         (Call::Revoke(session), _) => (session.subject, Step::Revoke(session.slot)),
         (Call::RevokeAll { subject }, Answer::Count(count)) => (subject, Step::RevokeAll { count: Some(*count) }),
         (Call::RevokeAll { subject }, _) => (subject, Step::RevokeAll { count: None }),
+        (Call::Spend(session), answer) => {
+            let first = answer.is_definite().then_some(matches!(answer, Answer::Issued(_)));
+            (session.subject, Step::SpendCode { slot: session.slot, first })
+        }
+        (Call::SignIn(session), Answer::Locked) => (session.subject, Step::TurnedAway),
+        (Call::SignIn(session), answer) => {
+            (session.subject, Step::SignIn { slot: session.slot, acknowledged: answer.is_definite() })
+        }
+        (call @ (Call::Lock { subject } | Call::Unlock { subject }), answer) => {
+            let changed = answer.is_definite().then_some(*answer == Answer::Done);
+            (subject, Step::SetLock { locked: matches!(call, Call::Lock { .. }), changed })
+        }
         (Call::Validate { session, .. }, answer @ (Answer::Valid | Answer::Revoked)) => {
             (session.subject, Step::Verdict { slot: session.slot, valid: *answer == Answer::Valid })
         }

@@ -1,5 +1,8 @@
 //! Small histories that the model must accept, and ones that it must not.
 
+mod codes;
+mod locks;
+
 use super::{Finding, check};
 use crate::history::Answer::{
     Count, Done, Forked, Issued, Keys, NoSuchSession, NotRetired, Replay, Revoked, Rotated, Unavailable, Unexpected,

@@ -7,14 +7,14 @@ use quorate_harness::OPERATOR_PASSWORD;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use super::{Cluster, Node};
+use super::{Cluster, Node, REDIRECT_URI};
 use crate::http::{Client, Reply, Request};
 
 pub const CLIENT_ID: &str = "chaos";
 pub const CLIENT_SECRET: &str = "secret-of-the-chaos-client";
 /// For anything that must happen on a cluster with no fault. It is long, so that a slow machine is not a failure.
 pub const PATIENCE: Duration = Duration::from_secs(45);
-const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Admin {
     /// The `Authorization` header, as a whole line.
@@ -22,7 +22,7 @@ pub struct Admin {
 }
 
 impl Admin {
-    /// Waits for the cluster to form, makes an API token and registers the client.
+    /// Waits for the cluster to form, makes an API token and sets the clients up.
     pub async fn set_up(cluster: &Cluster) -> io::Result<Self> {
         let (node, mut admin) = (&cluster.nodes[0], Self { header: String::new() });
         admin.await_ready(cluster).await?;
@@ -37,7 +37,9 @@ impl Admin {
             "name": CLIENT_ID,
             "client_id": CLIENT_ID,
             "client_secret": CLIENT_SECRET,
-            "grant_types": ["refresh_token"],
+            "grant_types": ["authorization_code", "refresh_token"],
+            "redirect_uris": [REDIRECT_URI],
+            "require_consent": false,
             "permissions": ["sessions"],
         });
         let register = async || {
@@ -45,6 +47,10 @@ impl Admin {
             matches!(reply.status, 201 | 409).then_some(())
         };
         until(PATIENCE, register).await.ok_or(late("registering the client"))?;
+        // The model has no time, so it has no grace either.
+        let (built_in, strict) = ("/v1/tenants/default/clients/quorate:default", json!({ "refresh_grace": 0 }));
+        let change = async || admin.call(node, "PATCH", built_in, &strict).await.filter(|reply| reply.status == 200);
+        until(PATIENCE, change).await.ok_or(late("changing the built-in client"))?;
         Ok(admin)
     }
 
@@ -129,6 +135,6 @@ pub async fn until<T>(limit: Duration, mut attempt: impl AsyncFnMut() -> Option<
     }
 }
 
-fn late(what: &str) -> io::Error {
+pub(super) fn late(what: &str) -> io::Error {
     io::Error::other(format!("{what} did not succeed within {PATIENCE:?}"))
 }

@@ -1,12 +1,14 @@
 //! The cluster of one trial: its processes, the links between them, and who is known to lead.
 
 mod admin;
+mod browser;
 mod disk;
 mod leaders;
 mod network;
 mod node;
 pub mod switches;
 
+use std::cell::Cell;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -17,6 +19,7 @@ use quorate_harness::{ISSUER, PortBlock, command};
 use tokio::time::Instant;
 
 pub use self::admin::{Admin, CLIENT_ID, CLIENT_SECRET, PATIENCE, until};
+pub use self::browser::{Browser, REDIRECT_URI};
 pub use self::leaders::{Leaders, Reign};
 pub use self::network::{Effect, Network};
 pub use self::node::Node;
@@ -26,13 +29,15 @@ use crate::schedule::Schedule;
 
 /// How long a node keeps a request waiting before it answers 503.
 pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(2);
-/// Far longer than any clock jump, so that nothing expires and the model needs no time.
+/// Far longer than any clock jump, so that nothing but a code expires and the model needs no time.
 const LIFETIME: &str = "400d";
 
 pub struct Cluster {
     pub nodes: Vec<Node>,
     pub network: Network,
     pub leaders: Leaders,
+    /// Whether any wall clock has jumped. It stays set, since the log's time never goes back.
+    pub has_jumped: Cell<bool>,
     began: Instant,
     // Last, so that the processes are gone before their ports are given up.
     _ports: PortBlock,
@@ -67,7 +72,14 @@ impl Cluster {
             nodes.push(Node::new(index, public(index), folder, serve)?);
         }
         nodes.iter().try_for_each(Node::start)?;
-        Ok(Self { nodes, network, leaders: Leaders::default(), began: Instant::now(), _ports: ports })
+        Ok(Self {
+            nodes,
+            network,
+            leaders: Leaders::default(),
+            has_jumped: Cell::default(),
+            began: Instant::now(),
+            _ports: ports,
+        })
     }
 
     pub fn now(&self) -> Micros {
@@ -87,6 +99,12 @@ fn settings(schedule: &Schedule) -> Vec<String> {
         ("access-token-ttl", LIFETIME),
         ("refresh-token-ttl", LIFETIME),
         ("session-ttl", LIFETIME),
+        ("browser-session-ttl", LIFETIME),
+        // Every code opens a session for the same user.
+        ("max-sessions-per-subject", "1000000"),
+        ("sign-in-limit", "0"),
+        ("callback-limit", "0"),
+        ("request-limit", "0"),
         ("key-rotation-interval", "0"),
         ("max-retired-keys", "1000"),
         ("disk-degraded-percent", "101"),

@@ -20,6 +20,7 @@ impl Blow<'_> {
         }
         let (size, sign) = (JUMPS_LOG2_S[self.random.below(JUMPS_LOG2_S.len())], self.sign());
         let from = self.cluster().now();
+        self.cluster().has_jumped.set(true);
         node.switches.set(JUMP_LOG2_S, (sign * size) as u8)?;
         self.linger().await;
         node.switches.set(JUMP_LOG2_S, 0)?;

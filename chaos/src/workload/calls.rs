@@ -1,4 +1,4 @@
-//! Each call on the public API, what its replies mean, and its entry in the history.
+//! Each call on sessions and keys, what its replies mean, and the entry of any call in the history.
 
 use std::time::Duration;
 
@@ -7,17 +7,17 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::Value;
 
 use super::Workload;
-use super::ledger::{Ledger, Tokens};
+use super::ledger::{Ledger, Origin, Tokens};
 use crate::cluster::{CLIENT_ID, CLIENT_SECRET};
 use crate::history::{Answer, Call, Event, Key, Session};
 use crate::http::{Client, Reply, Request, Silence};
 
 /// One client of one node.
 pub struct Caller<'a> {
-    workload: &'a Workload<'a>,
+    pub(super) workload: &'a Workload<'a>,
     node: usize,
     client: Client,
-    basic: String,
+    pub(super) basic: String,
 }
 
 impl<'a> Caller<'a> {
@@ -29,32 +29,33 @@ impl<'a> Caller<'a> {
     pub async fn open(&mut self, session: Session) -> Answer {
         let body = format!(r#"{{"subject":"s{}"}}"#, session.subject);
         let request = Request::new("POST", "/v1/sessions", &self.basic, &body);
-        self.record(Call::Open(session), request, |reply, ledger| {
-            let body = (reply.status == 201).then(|| reply.json())?;
-            let tokens = tokens(&body, ledger)?;
-            let answer = Answer::Issued(tokens.key);
-            ledger.opened(session, body["session_id"].as_str()?.to_owned(), tokens);
-            Some(answer)
+        self.record(Call::Open(session), request, |reply, ledger| match reply.status {
+            201 => opened(session, reply, ledger),
+            _ => None,
         })
         .await
     }
 
     pub async fn refresh(&mut self, session: Session, generation: u32, retry: Option<u32>) -> Answer {
-        let body = self.with_tokens(session, generation, |tokens| {
-            format!("grant_type=refresh_token&refresh_token={}", tokens.refresh)
-        });
+        let token = self.with_tokens(session, generation, |tokens| tokens.refresh.clone());
         let key = retry.map(|retry| format!("idempotency-key: {retry}\r\n")).unwrap_or_default();
-        let request = Request::new("POST", "/oauth/token", &(key + &self.basic), &body);
+        let (request, refused) = if self.workload.ledger.borrow().origin(session) == Origin::SignIn {
+            (Request::new("POST", "/v1/auth/refresh", &key, &format!(r#"{{"refresh_token":"{token}"}}"#)), 401)
+        } else {
+            let body = format!("grant_type=refresh_token&refresh_token={token}");
+            (Request::new("POST", "/oauth/token", &(key + &self.basic), &body), 400)
+        };
         self.record(Call::Refresh { session, generation, retry }, request, |reply, ledger| match reply.status {
             200 => {
                 let successor = tokens(&reply.json(), ledger)?;
                 let answer = Answer::Issued(successor.key);
                 Some(if ledger.refreshed(session, generation, successor) { answer } else { Answer::Forked })
             }
+            status if status != refused => None,
             // RFC 6749 has one code for all three.
-            400 if reply.body.contains("already used") => Some(Answer::Replay),
-            400 if reply.body.contains("has been revoked") => Some(Answer::Revoked),
-            400 if reply.body.contains("is unknown") => Some(Answer::NoSuchSession),
+            _ if reply.body.contains("already used") => Some(Answer::Replay),
+            _ if reply.body.contains("has been revoked") => Some(Answer::Revoked),
+            _ if reply.body.contains("is unknown") => Some(Answer::NoSuchSession),
             _ => None,
         })
         .await
@@ -134,7 +135,7 @@ impl<'a> Caller<'a> {
     }
 
     /// `read` gives `None` for a reply that the call should never get.
-    async fn record(
+    pub(super) async fn record(
         &mut self,
         call: Call,
         request: Request,
@@ -156,9 +157,20 @@ impl<'a> Caller<'a> {
     }
 }
 
+/// Enters a session whose first tokens are in `reply`.
+pub(super) fn opened(session: Session, reply: &Reply, ledger: &mut Ledger) -> Option<Answer> {
+    let tokens = tokens(&reply.json(), ledger)?;
+    let (answer, claims) = (Answer::Issued(tokens.key), jwt_part(&tokens.access, 1)?);
+    ledger.opened(session, claims["sid"].as_str()?.to_owned(), tokens);
+    Some(answer)
+}
+
+fn jwt_part(token: &str, index: usize) -> Option<Value> {
+    serde_json::from_slice(&URL_SAFE_NO_PAD.decode(token.split('.').nth(index)?).ok()?).ok()
+}
+
 fn tokens(body: &Value, ledger: &mut Ledger) -> Option<Tokens> {
     let access = body["access_token"].as_str()?;
-    let header: Value = serde_json::from_slice(&URL_SAFE_NO_PAD.decode(access.split('.').next()?).ok()?).ok()?;
-    let key = ledger.key(header["kid"].as_str()?);
+    let key = ledger.key(jwt_part(access, 0)?["kid"].as_str()?);
     Some(Tokens { access: access.to_owned(), refresh: body["refresh_token"].as_str()?.to_owned(), key })
 }

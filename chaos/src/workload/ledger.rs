@@ -16,9 +16,13 @@ const RECENT: usize = 16;
 #[derive(Default)]
 pub struct Ledger {
     subjects: Vec<Budget>,
+    /// The subjects whose sessions the client opens itself.
+    named: Vec<u32>,
     families: BTreeMap<Session, Family>,
     /// In the order in which they were acknowledged.
     sessions: Vec<Session>,
+    /// Those that came from a sign-in, which are too few to be met by chance.
+    signed_in: Vec<Session>,
     /// Sessions whose ending has just begun or just returned, the latest last.
     spotlit: Vec<Session>,
     kids: Vec<String>,
@@ -29,9 +33,19 @@ pub struct Ledger {
 /// What has been spent on a subject.
 #[derive(Default)]
 struct Budget {
+    origin: Origin,
     opens: u8,
     refreshes: u8,
     endings: u8,
+}
+
+/// How a subject's sessions are opened.
+#[derive(Default, Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    #[default]
+    Client,
+    Code,
+    SignIn,
 }
 
 pub struct Family {
@@ -63,9 +77,26 @@ impl Ledger {
         self.family(session).generations.len() as u32 - 1
     }
 
+    pub fn origin(&self, session: Session) -> Origin {
+        self.subjects[session.subject as usize].origin
+    }
+
+    /// Those that were acknowledged.
+    pub fn sessions_of(&self, subject: u32) -> Vec<Session> {
+        let slots = Session { subject, slot: 0 }..=Session { subject, slot: u8::MAX };
+        self.families.range(slots).map(|(session, _)| *session).collect()
+    }
+
     pub fn opened(&mut self, session: Session, id: String, tokens: Tokens) {
+        // If a code opens two, the history shows it.
+        if self.families.contains_key(&session) {
+            return;
+        }
         self.families.insert(session, Family { id, generations: vec![tokens] });
         self.sessions.push(session);
+        if self.origin(session) == Origin::SignIn {
+            self.signed_in.push(session);
+        }
     }
 
     /// False if `spent` has had another successor.
@@ -99,19 +130,27 @@ impl Ledger {
         self.spotlit.push(session);
     }
 
-    pub fn first_of_new_subject(&mut self) -> Session {
-        self.subjects.push(Budget { opens: 1, ..Budget::default() });
-        Session { subject: self.subjects.len() as u32 - 1, slot: 0 }
+    pub fn first_of_new_subject(&mut self, origin: Origin) -> Session {
+        let subject = self.subjects.len() as u32;
+        let mut budget = Budget { origin, opens: 1, ..Budget::default() };
+        match origin {
+            Origin::Client => self.named.push(subject),
+            Origin::Code => {}
+            // Only locks end a user's sessions, and they take up much of what a search can bear.
+            Origin::SignIn => (budget.endings, budget.refreshes) = (MAX_ENDINGS, MAX_REFRESHES / 2),
+        }
+        self.subjects.push(budget);
+        Session { subject, slot: 0 }
     }
 
     pub fn session_to_open(&mut self, random: &mut Random) -> Session {
-        let subject = self.subjects.len().saturating_sub(1 + random.below(RECENT / 2));
-        match self.subjects.get_mut(subject).filter(|budget| usize::from(budget.opens) < MAX_SESSIONS) {
-            Some(budget) if random.percent(80) => {
+        let subject = self.named.get(self.named.len().saturating_sub(1 + random.below(RECENT / 2)));
+        match subject.map(|&subject| (subject, &mut self.subjects[subject as usize])) {
+            Some((subject, budget)) if usize::from(budget.opens) < MAX_SESSIONS && random.percent(80) => {
                 budget.opens += 1;
-                Session { subject: subject as u32, slot: budget.opens - 1 }
+                Session { subject, slot: budget.opens - 1 }
             }
-            _ => self.first_of_new_subject(),
+            _ => self.first_of_new_subject(Origin::Client),
         }
     }
 
@@ -132,8 +171,12 @@ impl Ledger {
     }
 
     pub fn session_to_validate(&self, random: &mut Random) -> Option<Session> {
-        let spotlit = if random.percent(60) { random.pick(recent(&self.spotlit)).copied() } else { None };
-        spotlit.or_else(|| self.any_session(random, 50))
+        let favoured = match random.below(10) {
+            0..6 => recent(&self.spotlit),
+            6 => recent(&self.signed_in),
+            _ => &[],
+        };
+        random.pick(favoured).copied().or_else(|| self.any_session(random, 50))
     }
 
     /// Mostly one of the latest to be retired, and sometimes one that is not retired at all.

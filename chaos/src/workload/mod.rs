@@ -2,9 +2,12 @@
 //!
 //! So a node that is cut off or has just resumed is asked about the very tokens that are being revoked elsewhere. Each
 //! client has one kind of work, because a revocation that waits out a lease must not hold up everything else.
+//! Only to stage a race does a client call a second node.
 
 mod calls;
+mod codes;
 mod ledger;
+mod users;
 
 use std::cell::{Cell, RefCell};
 use std::io;
@@ -16,8 +19,10 @@ use futures_util::stream::FuturesUnordered;
 use tokio::time::sleep;
 
 use self::calls::Caller;
-use self::ledger::Ledger;
-use crate::cluster::{Admin, Cluster, PATIENCE, QUORUM_TIMEOUT, until};
+use self::codes::Code;
+use self::ledger::{Ledger, Origin};
+use self::users::User;
+use crate::cluster::{Admin, Browser, Cluster, PATIENCE, QUORUM_TIMEOUT, until};
 use crate::history::{Answer, Event, Session};
 use crate::random::Random;
 
@@ -29,6 +34,28 @@ const HASTY: Duration = Duration::from_millis(120 * PACE as u64);
 const PACE: u32 = if cfg!(debug_assertions) { 4 } else { 1 };
 const SWEEPERS: usize = 16;
 
+/// Calls and answers that a history must have several of.
+const USUAL: [(&str, &str); 8] = [
+    ("open", "ok"),
+    ("refresh", "ok"),
+    ("revoke", "ok"),
+    ("validate", "valid"),
+    ("validate", "revoked"),
+    ("spend code", "ok"),
+    ("spend code", "replay"),
+    ("sign in", "ok"),
+];
+/// And those that it must have one of.
+const RARE: [(&str, &str); 7] = [
+    ("refresh", "replay"),
+    ("revoke all", "ok"),
+    ("rotate", "ok"),
+    ("read JWKS", "ok"),
+    ("lock", "ok"),
+    ("unlock", "ok"),
+    ("sign in", "locked"),
+];
+
 #[derive(Clone, Copy)]
 enum Work {
     Validate,
@@ -36,10 +63,13 @@ enum Work {
     End,
     ReadJwks,
     TurnKeys,
+    SpendCodes,
+    SignIn,
+    TurnLocks,
 }
 
 /// For each node: the work, the client's patience, and its mean pause between calls in milliseconds.
-const CLIENTS: [(Work, Duration, u64); 10] = [
+const CLIENTS: [(Work, Duration, u64); 13] = [
     (Work::Validate, HASTY, 2),
     (Work::Validate, HASTY, 2),
     (Work::Validate, HASTY, 2),
@@ -50,21 +80,29 @@ const CLIENTS: [(Work, Duration, u64); 10] = [
     (Work::End, PATIENT, 40),
     (Work::ReadJwks, PATIENT, 60),
     (Work::TurnKeys, PATIENT, 1200),
+    (Work::SpendCodes, PATIENT, 40),
+    // These two pauses are for the cluster as a whole: a sign-in costs a password hash.
+    (Work::SignIn, PATIENT, 200),
+    (Work::TurnLocks, PATIENT, 200),
 ];
 
 pub struct Workload<'a> {
     cluster: &'a Cluster,
     admin: &'a Admin,
+    browser: Browser,
     stale_reads: bool,
     ledger: RefCell<Ledger>,
+    codes: RefCell<Vec<Code>>,
+    users: RefCell<Vec<User>>,
     history: RefCell<Vec<Event>>,
     stopped: Cell<bool>,
 }
 
 impl<'a> Workload<'a> {
-    pub fn new(cluster: &'a Cluster, admin: &'a Admin, active_kid: &str, stale_reads: bool) -> Self {
+    pub fn new(cluster: &'a Cluster, admin: &'a Admin, browser: Browser, active_kid: &str, stale_reads: bool) -> Self {
         let ledger = RefCell::new(Ledger::new(active_kid));
-        Self { cluster, admin, stale_reads, ledger, history: RefCell::default(), stopped: Cell::default() }
+        let (codes, users, history, stopped) = Default::default();
+        Self { cluster, admin, browser, stale_reads, ledger, codes, users, history, stopped }
     }
 
     /// Returns once [`Self::stop`] has been called and the calls under way have ended.
@@ -82,13 +120,10 @@ impl<'a> Workload<'a> {
 
     /// Waits until the history has enough of each kind of success for a check of it to mean something.
     pub async fn await_successes(&self, each: usize) -> io::Result<()> {
-        let usual =
-            [("open", "ok"), ("refresh", "ok"), ("revoke", "ok"), ("validate", "valid"), ("validate", "revoked")];
-        let rare = [("refresh", "replay"), ("revoke all", "ok"), ("rotate", "ok"), ("read JWKS", "ok")];
         let enough = async || {
             let history = self.history.borrow();
             let count = |kind| history.iter().filter(|e| (e.call.name(), e.answer.name()) == kind).count();
-            (usual.into_iter().all(|kind| count(kind) >= each) && rare.into_iter().all(|kind| count(kind) > 0))
+            (USUAL.into_iter().all(|kind| count(kind) >= each) && RARE.into_iter().all(|kind| count(kind) > 0))
                 .then_some(())
         };
         until(PATIENCE, enough).await.ok_or_else(|| io::Error::other("too few operations succeeded"))
@@ -101,7 +136,7 @@ impl<'a> Workload<'a> {
             let mut caller = Caller::new(self, node.index, PATIENT);
             let serves = async || {
                 self.readmit();
-                let session = self.ledger.borrow_mut().first_of_new_subject();
+                let session = self.ledger.borrow_mut().first_of_new_subject(Origin::Client);
                 let opened = matches!(caller.open(session).await, Answer::Issued(_));
                 (opened && caller.validate(session, 0).await.is_definite()).then_some(())
             };
@@ -143,7 +178,11 @@ impl<'a> Workload<'a> {
     }
 
     async fn keep_calling(&self, mut caller: Caller<'_>, work: Work, pause_ms: u64, mut random: Random) {
-        let pace = if matches!(work, Work::TurnKeys) { 1 } else { PACE };
+        let pace = match work {
+            Work::TurnKeys => 1,
+            Work::SignIn | Work::TurnLocks => self.cluster.nodes.len() as u32,
+            _ => PACE,
+        };
         loop {
             let mut pause = random.millis(0..2 * pause_ms) * pace;
             // In slices, so that a long pause does not hold up the end.
@@ -161,11 +200,19 @@ impl<'a> Workload<'a> {
                 Work::End => self.end(&mut caller, &mut random).await,
                 Work::ReadJwks => Some(caller.read_jwks().await),
                 Work::TurnKeys => Some(self.turn_keys(&mut caller, &mut random).await),
+                Work::SpendCodes => Some(self.spend_codes(&mut caller, &mut random).await),
+                Work::SignIn => Some(self.sign_in(&mut caller, &mut random).await),
+                Work::TurnLocks => self.turn_locks(&mut caller, &mut random).await,
             };
             if answer.is_none_or(|answer| !answer.is_definite()) {
                 sleep(Duration::from_millis(25)).await;
             }
         }
+    }
+
+    /// A client of any node, for one call.
+    fn rival(&self, random: &mut Random) -> Caller<'_> {
+        Caller::new(self, random.below(self.cluster.nodes.len()), PATIENT)
     }
 
     async fn validate(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
@@ -192,10 +239,11 @@ impl<'a> Workload<'a> {
     async fn end(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
         let session = self.ledger.borrow_mut().session_to_end(random)?;
         let latest = self.ledger.borrow().latest(session);
+        let is_named = self.ledger.borrow().origin(session) == Origin::Client;
         let answer = match random.below(10) {
-            0..2 => caller.revoke_all(session.subject).await,
+            0..2 if is_named => caller.revoke_all(session.subject).await,
             2..5 if latest > 0 => caller.refresh(session, random.below(latest as usize) as u32, None).await,
-            2..7 => caller.delete(session).await,
+            0..7 => caller.delete(session).await,
             _ => caller.revoke(session).await,
         };
         self.ledger.borrow_mut().spotlight(session);
