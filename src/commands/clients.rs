@@ -20,11 +20,16 @@ const FIELDS: &[&str] = &[
     "client_secret",
     "tenant_id",
     "name",
+    "public",
     "grant_types",
     "scopes",
     "audiences",
     "permissions",
     "redirect_uris",
+    "post_logout_redirect_uris",
+    "allowed_origins",
+    "require_consent",
+    "id_token_alg",
     "access_token_ttl",
     "refresh_token_ttl",
     "refresh_grace",
@@ -64,6 +69,9 @@ enum Action {
         /// The file with the secret of a client that moves from another server [default: generated]
         #[arg(long, value_name = "PATH")]
         client_secret_file: Option<PathBuf>,
+        /// A browser or native app, which has no secret and must use PKCE. This cannot be changed
+        #[arg(long, conflicts_with = "client_secret_file")]
+        public: bool,
         #[command(flatten)]
         fields: Box<Fields>,
     },
@@ -84,7 +92,7 @@ struct Fields {
     /// For people; a new client's is its id unless given
     #[arg(long)]
     name: Option<String>,
-    /// client_credentials or refresh_token; a new client has the first unless given
+    /// client_credentials, authorization_code or refresh_token; a new client has the first, or if public the second
     #[arg(long, value_delimiter = ',')]
     grant_type: Option<Vec<String>>,
     /// What its tokens may be for
@@ -99,6 +107,18 @@ struct Fields {
     /// Repeat the flag for each
     #[arg(long, value_name = "URI")]
     redirect_uri: Option<Vec<String>>,
+    /// Where else a sign-out may lead. Repeat the flag for each
+    #[arg(long, value_name = "URI")]
+    post_logout_redirect_uri: Option<Vec<String>>,
+    /// Origins that may call under CORS, beside those of the redirects
+    #[arg(long, value_name = "ORIGIN", value_delimiter = ',')]
+    allowed_origin: Option<Vec<String>>,
+    /// `false` skips the consent page
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    require_consent: Option<bool>,
+    /// What signs its ID tokens: RS256, ES256 or EdDSA
+    #[arg(long, value_name = "ALG")]
+    id_token_alg: Option<String>,
     /// A duration, or `default` for the node's setting
     #[arg(long, value_name = "DURATION", value_parser = lifetime)]
     access_token_ttl: Option<Value>,
@@ -111,6 +131,9 @@ struct Fields {
     /// What signs its tokens: ES256, RS256, EdDSA or HS256
     #[arg(long)]
     alg: Option<String>,
+    /// What a user's tokens have as `sub`
+    #[arg(long, value_parser = ["id", "email"])]
+    sub: Option<String>,
 }
 
 impl Arguments {
@@ -120,23 +143,33 @@ impl Arguments {
         match action {
             Action::List => report.list(admin.list(&["tenants", &tenant, "clients"]).await?, COLUMNS),
             Action::Show { id } => report.record(&admin.get(&["tenants", &tenant, "clients", &id]).await?, FIELDS),
-            Action::Create { id, client_secret_file, mut fields } => {
+            Action::Create { id, client_secret_file, public, mut fields } => {
                 fields.name = fields.name.or(id.clone());
-                fields.grant_type.get_or_insert_with(|| vec!["client_credentials".to_owned()]);
+                let grant = if public { "authorization_code" } else { "client_credentials" };
+                fields.grant_type.get_or_insert_with(|| vec![grant.to_owned()]);
                 let mut request = fields.into_json();
                 request["client_id"] = json!(id);
+                request["public"] = json!(public.then_some(true));
                 request["client_secret"] = json!(client_secret_file.as_deref().map(prompt::secret_in).transpose()?);
                 let client = admin.send(Method::POST, &["tenants", &tenant, "clients"], &given(request)).await?;
-                console::complain("note", SHOWN_ONCE);
+                if !public {
+                    console::complain("note", SHOWN_ONCE);
+                }
                 report.record(&client, FIELDS)
             }
             Action::Change { id, fields } => {
-                let request = fields.into_json();
+                let (path, mut request) = (["tenants", &tenant, "clients", &id], fields.into_json());
                 if request == json!({}) {
                     return Err("nothing to change; `quorate clients change --help` lists the fields".into());
                 }
-                report
-                    .record(&admin.send(Method::PATCH, &["tenants", &tenant, "clients", &id], &request).await?, FIELDS)
+                // The API replaces a profile as a whole, and one flag must not undo the other.
+                if let Some(profile) = request.get_mut("token_profile").and_then(Value::as_object_mut) {
+                    let client = admin.get(&path).await?;
+                    for (member, value) in client["token_profile"].as_object().into_iter().flatten() {
+                        profile.entry(member).or_insert_with(|| value.clone());
+                    }
+                }
+                report.record(&admin.send(Method::PATCH, &path, &request).await?, FIELDS)
             }
             Action::Delete { id } => {
                 consent.ask(format_args!("Delete client {id}, and end all of its tokens?"))?;
@@ -156,10 +189,8 @@ impl Arguments {
 
 impl Fields {
     fn into_json(self) -> Value {
-        let list = |items: Option<Vec<String>>| {
-            let trimmed = items?.into_iter().map(|item| item.trim().to_owned());
-            Some(trimmed.filter(|item| !item.is_empty()).collect::<Vec<_>>())
-        };
+        let list = |items: Option<Vec<String>>| items.map(super::listed);
+        let profile = given(json!({ "alg": self.alg, "sub": self.sub }));
         let mut fields = given(json!({
             "name": self.name,
             "grant_types": list(self.grant_type),
@@ -167,8 +198,12 @@ impl Fields {
             "audiences": list(self.audience),
             "permissions": list(self.permission),
             "redirect_uris": list(self.redirect_uri),
+            "post_logout_redirect_uris": list(self.post_logout_redirect_uri),
+            "allowed_origins": list(self.allowed_origin),
+            "require_consent": self.require_consent,
+            "id_token_alg": self.id_token_alg,
             "refresh_grace": self.refresh_grace.map(|grace| grace.as_secs()),
-            "token_profile": self.alg.map(|alg| json!({ "alg": alg })),
+            "token_profile": (profile != json!({})).then_some(profile),
         }));
         // For these, null is a value.
         for (field, ttl) in [("access_token_ttl", self.access_token_ttl), ("refresh_token_ttl", self.refresh_token_ttl)]

@@ -17,6 +17,8 @@ mod restore;
 mod secret;
 mod serve;
 mod sweep;
+mod tenants;
+mod users;
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -35,6 +37,8 @@ pub enum Command {
     Operators(operators::Arguments),
     ApiTokens(api_tokens::Arguments),
     Audit(audit::Arguments),
+    Tenants(tenants::Arguments),
+    Users(users::Arguments),
     Clients(clients::Arguments),
     Cluster(cluster::Arguments),
     Sweep(sweep::Arguments),
@@ -58,6 +62,8 @@ impl Command {
                 Self::Operators(arguments) => arguments.run().await,
                 Self::ApiTokens(arguments) => arguments.run().await,
                 Self::Audit(arguments) => arguments.run().await,
+                Self::Tenants(arguments) => arguments.run().await,
+                Self::Users(arguments) => arguments.run().await,
                 Self::Clients(arguments) => arguments.run().await,
                 Self::Cluster(arguments) => arguments.run().await,
                 Self::Sweep(arguments) => arguments.run().await,
@@ -71,4 +77,9 @@ impl Command {
         runtime.shutdown_background();
         outcome
     }
+}
+
+/// The values of a repeated flag, where '' stands for none.
+fn listed(values: Vec<String>) -> Vec<String> {
+    values.iter().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty()).collect()
 }

@@ -3,6 +3,8 @@
 mod files;
 mod replies;
 mod session;
+mod tenants;
+mod users;
 
 use std::fs;
 
@@ -135,6 +137,35 @@ async fn clients_are_created_changed_and_deleted() {
 }
 
 #[tokio::test]
+async fn a_client_is_set_up_for_openid_connect() {
+    let cluster = one_node().start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+
+    let run = admin.run("clients create spa --public --redirect-uri https://spa.test/cb?a,b --json").await;
+    assert_eq!((run.code, run.stderr.as_str()), (Some(0), ""), "there is no secret to warn of");
+    let created: Value = serde_json::from_str(&run.stdout).unwrap();
+    assert_members(&created, json!({ "public": true, "client_secret": null, "require_consent": true }));
+    assert_members(
+        &created,
+        json!({ "grant_types": ["authorization_code"], "redirect_uris": ["https://spa.test/cb?a,b"] }),
+    );
+
+    admin.text("clients change spa --require-consent false --id-token-alg ES256").await;
+    admin.text("clients change spa --allowed-origin https://a.test,https://b.test").await;
+    admin.text("clients change spa --post-logout-redirect-uri https://spa.test/bye").await;
+    let shown = admin.text("clients show spa").await;
+    let fields = ["public", "require_consent", "id_token_alg", "allowed_origins", "post_logout_redirect_uris"];
+    let cells = fields.map(|field| row(&shown, field)[1]);
+    assert_eq!(cells, ["yes", "no", "ES256", "https://a.test,https://b.test", "https://spa.test/bye"]);
+
+    admin.text("clients change spa --sub email").await;
+    let changed = admin.json("clients change spa --alg RS256").await;
+    assert_members(&changed["token_profile"], json!({ "alg": "RS256", "sub": "email" }));
+    let changed = admin.json("clients change spa --sub id").await;
+    assert!(changed["token_profile"]["alg"] == "RS256" && changed["token_profile"]["sub"] != "email", "{changed}");
+}
+
+#[tokio::test]
 async fn the_audit_trail_is_searched_across_pages() {
     let cluster = one_node().flag("--page-size", 2).flag("--max-page-size", 2).start().await;
     let admin = cluster.admin(cluster.node(0)).await;
@@ -182,6 +213,9 @@ async fn nothing_destructive_is_done_without_consent() {
         "operators promote ada",
         "operators recover --secret-file cluster.secret",
         "api-tokens revoke t",
+        "tenants suspend default",
+        "tenants delete shop",
+        "users delete 1",
         "clients delete app",
         "clients secret app",
         "cluster remove n1",

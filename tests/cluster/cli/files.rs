@@ -1,9 +1,10 @@
-//! Key, password, token and secret files mean the same however an editor saved them.
+//! Key, password, token, secret and user files mean the same however an editor saved them.
 
 use std::fs;
 
-use quorate_harness::{OPERATOR_PASSWORD, jwt, pem};
+use quorate_harness::{OPERATOR_PASSWORD, assert_members, jwt, pem};
 use rcgen::{KeyPair, PKCS_ECDSA_P256_SHA256, PublicKeyData};
+use serde_json::json;
 
 use crate::one_node;
 
@@ -52,6 +53,31 @@ async fn a_password_token_or_secret_file_works_however_it_was_saved() {
         for line in ["login --password-file unclear", "keys list --token-file unclear"] {
             assert!(!cli.refuses(line, &["unclear", cause]).await.stderr.contains("hidden"));
         }
+    }
+}
+
+#[tokio::test]
+async fn a_file_of_users_imports_the_same_however_it_was_saved() {
+    let cluster = one_node().start().await;
+    let (admin, file) = (cluster.admin(cluster.node(0)).await, cluster.dir().join("users"));
+
+    for way in 0..WAYS {
+        let user = json!({ "id": way + 1, "email": format!("zoe{way}@example.com"), "name": "Zoë" });
+        fs::write(&file, &saved(&format!("{:#}", json!([user])))[way]).unwrap();
+        admin.text("users import users").await;
+        assert_members(&admin.json(&format!("users show {}", way + 1)).await, user);
+    }
+
+    for (bytes, cause) in [
+        (&b"[\n{\"name\": \"hidden\xe9\"}]"[..], "line 2 is not UTF-8"),
+        (b"[\n{\"name\": \"hidden\"},\n]", "line 3"),
+        (b"email,hidden", "not JSON"),
+        (b"", "not JSON"),
+        (br#"{"email": "hidden"}"#, "an array of users"),
+        (br#"[{}, "hidden"]"#, "user 2 is not an object"),
+    ] {
+        fs::write(&file, bytes).unwrap();
+        assert!(!admin.refuses("users import users", &["cannot read users", cause]).await.stderr.contains("hidden"));
     }
 }
 
