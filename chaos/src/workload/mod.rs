@@ -82,8 +82,8 @@ const CLIENTS: [(Work, Duration, u64); 13] = [
     (Work::TurnKeys, PATIENT, 1200),
     (Work::SpendCodes, PATIENT, 40),
     // These two pauses are for the cluster as a whole: a sign-in costs a password hash.
-    (Work::SignIn, PATIENT, 200),
-    (Work::TurnLocks, PATIENT, 200),
+    (Work::SignIn, PATIENT, 150),
+    (Work::TurnLocks, PATIENT, 120),
 ];
 
 pub struct Workload<'a> {

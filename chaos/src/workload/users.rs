@@ -42,8 +42,10 @@ impl Workload<'_> {
 
     /// Of one of the two newest users, once someone has tried to sign in as them.
     pub(super) async fn turn_locks(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
-        let tried = |user: &User| (user.sign_ins > 0).then_some(user.subject);
-        let subject = self.users.borrow().iter().nth_back(random.below(2)).and_then(tried)?;
+        // Locks are kept short, so that most sign-ins succeed.
+        let may_lock = random.percent(30);
+        let due = |user: &User| (user.sign_ins > 0 && (user.locked || may_lock)).then_some(user.subject);
+        let subject = self.users.borrow().iter().nth_back(random.below(2)).and_then(due)?;
         self.turn_lock(caller, subject, random).await
     }
 
