@@ -58,11 +58,11 @@ async fn a_change_touches_only_the_settings_that_are_given() {
     assert_eq!(settings("--permission-level=").await["permission_levels"], json!([]));
     admin.refuses("tenants change shop", &["nothing to change"]).await;
 
-    fs::write(cluster.dir().join("secret"), "the secret of the backend\n").unwrap();
+    fs::write(cluster.dir().join("secret"), "hidden-from-replies\n").unwrap();
     let url = cluster.node(0).url("/login");
     let changed = settings(&format!("--sign-in backend --backend-login-url {url} --backend-secret-file secret")).await;
     assert_eq!((&changed["sign_in"], &changed["backend"]["login_url"]), (&json!("backend"), &json!(url)));
-    assert!(!changed.to_string().contains("the secret of"));
+    assert!(!changed.to_string().contains("hidden"));
     assert_eq!(admin.run("tenants change shop --backend-secret-file secret").await.code, Some(2));
     assert_members(
         &settings("--sign-in password --no-backend").await,
