@@ -33,6 +33,8 @@ const FIELDS: &[&str] = &[
 ];
 /// The most that the API takes at once.
 const BATCH: usize = 1000;
+/// About a million users. The whole file is held in memory.
+const MAX_FILE_MIB: usize = 256;
 
 /// Manage a tenant's users
 #[derive(clap::Args)]
@@ -166,7 +168,7 @@ fn user_id(text: &str) -> Result<Value, String> {
 /// No error quotes the file, which holds password hashes.
 fn read_users(path: &Path) -> Result<Vec<Value>, Box<dyn Error>> {
     let unreadable = |problem: String| format!("cannot read {}: {problem}", path.display());
-    let json: Value = serde_json::from_str(&text_file::read(path)?)
+    let json: Value = serde_json::from_str(&text_file::read_up_to(path, MAX_FILE_MIB)?)
         .map_err(|error| unreadable(format!("it is not JSON: {error}")))?;
     let list = match json {
         Value::Object(mut members) if members.len() == 1 => members.remove("users").unwrap_or_default(),

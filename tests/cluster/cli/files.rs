@@ -70,7 +70,7 @@ async fn a_file_of_users_imports_the_same_however_it_was_saved() {
 
     for (bytes, cause) in [
         (&b"[\n{\"name\": \"hidden\xe9\"}]"[..], "line 2 is not UTF-8"),
-        (b"[\n{\"name\": \"hidden\"},\n]", "line 3"),
+        (b"\n[\n{\"name\": \"hidden\"},\n]", "line 4"),
         (b"email,hidden", "not JSON"),
         (b"", "not JSON"),
         (br#"{"email": "hidden"}"#, "an array of users"),

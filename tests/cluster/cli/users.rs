@@ -48,18 +48,18 @@ async fn a_user_is_created_locked_unlocked_and_deleted() {
 async fn an_import_goes_in_batches_and_can_go_on_from_the_one_that_failed() {
     let cluster = one_node().start().await;
     let admin = cluster.admin(cluster.node(0)).await;
-    let write = |users: Value| fs::write(cluster.dir().join("users.json"), users.to_string()).unwrap();
     let count = async || admin.json("users list").await.as_array().unwrap().len();
     let mut users: Vec<_> = (1..=2100).map(|id| json!({ "id": id, "email": format!("u{id}@example.com") })).collect();
 
     users[1499]["email"] = json!("not an address");
-    write(json!(users));
+    fs::write(cluster.dir().join("users.json"), json!(users).to_string()).unwrap();
     let run = admin.refuses("users import users.json", &["users 1001 to 2000", "email", "--skip 1000"]).await;
     assert!(run.stderr.contains("imported 1000 of 2100\n"), "{run:#?}");
     assert_eq!(count().await, 1000);
 
     users[1499] = json!({ "id": 1500, "email": "ada@example.com", "password_hash": BCRYPT });
-    write(json!({ "users": users }));
+    // Larger than any other file may be.
+    fs::write(cluster.dir().join("users.json"), " ".repeat(1 << 20) + &json!({ "users": users }).to_string()).unwrap();
     admin.refuses("users import users.json", &["users 1 to 1000", "409"]).await;
     assert_eq!(admin.json("users import users.json --skip 1000").await, json!({ "imported": 1100 }));
     assert_eq!(count().await, 2100);
