@@ -1,6 +1,7 @@
 //! Who may manage a tenant: a `super` operator, or one of its own admins.
 
-use quorate_domain::model::Caller;
+use quorate_domain::Person;
+use quorate_domain::model::{Caller, SessionKind};
 
 use crate::callers::Actor;
 use crate::consensus::Reader;
@@ -33,7 +34,7 @@ impl Service {
         tenant: String,
     ) -> Result<TenantAdmin, Error> {
         let user = self.authenticate_user(call, credential).await?;
-        if !user.person().map_err(|_| Error::InvalidOperator)?.is_admin_of(&tenant) {
+        if !user.signed_in()?.is_admin_of(&tenant) {
             return Err(Error::Forbidden(
                 "this needs a super operator, or an admin of this tenant from /v1/auth/login",
             ));
@@ -45,7 +46,12 @@ impl Service {
 impl AuthenticatedUser {
     /// Why an access token will not do where only a `super` may act on tenants.
     pub fn not_super(&self) -> Error {
-        self.person().map_or(Error::InvalidOperator, |_| Error::Forbidden("this needs a super operator"))
+        self.signed_in().err().unwrap_or(Error::Forbidden("this needs a super operator"))
+    }
+
+    /// A token that rests on a client's word alone is no credential for these routes.
+    fn signed_in(&self) -> Result<&Person, Error> {
+        self.person().ok().filter(|person| person.kind != SessionKind::Client).ok_or(Error::InvalidOperator)
     }
 }
 

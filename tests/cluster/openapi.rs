@@ -34,7 +34,11 @@ async fn the_document_is_whole() {
     for (method, path, operation) in operations(&document) {
         let list = |member: &str| operation[member].as_array().into_iter().flatten();
         assert!(ids.insert(operation["operationId"].as_str().unwrap()), "{method} {path} shares its id");
-        let errors = if path.starts_with("/oauth/") { "application/json" } else { "application/problem+json" };
+        let errors = match (operation["tags"][0] == "pages", path.starts_with("/oauth/")) {
+            (true, _) => "text/html",
+            (false, true) => "application/json",
+            (false, false) => "application/problem+json",
+        };
         assert!(operation["responses"]["default"]["content"][errors].is_object(), "{method} {path} has no errors");
         assert!(
             operation["responses"].as_object().unwrap().values().all(|response| response["description"].is_string())

@@ -201,7 +201,13 @@ fn checked(profile: Profile) -> Result<Profile, Error> {
     let (email, username) = (profile.email.trim().to_owned(), profile.username.trim().to_owned());
     require("username", username.is_empty() || is_username(&username), "have at most 128 bytes, and no @ or spaces")?;
     require("name", profile.name.is_empty() || is_text(&profile.name), TEXT)?;
-    each("roles", &profile.roles, is_text, TEXT)?;
-    each("groups", &profile.groups, is_text, TEXT)?;
+    for (field, names) in [("roles", &profile.roles), ("groups", &profile.groups)] {
+        each(
+            field,
+            names,
+            |name| is_text(name) && name == name.trim(),
+            &format!("{TEXT}, and no space at either end"),
+        )?;
+    }
     Ok(Profile { email, username, ..profile })
 }
