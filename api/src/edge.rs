@@ -27,7 +27,7 @@ pub(crate) async fn around(State(api): State<Shared>, request: Request, next: Ne
     let correlation_id = correlation_id(request.headers());
     let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
     let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
-    let call = Call { correlation_id, address, ..Call::default() };
+    let call = Call { correlation_id, address, certificate: request.extensions().get().cloned(), ..Call::default() };
     // The route is recorded, not the path or query: a caller may have put a token there by mistake.
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);

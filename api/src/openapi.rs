@@ -39,6 +39,13 @@ fn complete(described: &OpenApi) -> Value {
         "operator": { "type": "http", "scheme": "bearer", "description": "An operator's session token or API token" },
         "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "An access token" },
     });
+    // A handler that takes several methods gives them all one id, which OpenAPI forbids.
+    for (_, path) in members(&mut document["paths"]).filter(|(path, _)| path.starts_with("/v1/forward-auth")) {
+        for (method, operation) in members(path) {
+            operation["operationId"] =
+                format!("{}_{method}", operation["operationId"].as_str().unwrap_or_default()).into();
+        }
+    }
     let operations = members(&mut document["paths"]).flat_map(|(_, path)| members(path));
     for responses in operations.filter_map(|(_, operation)| operation.get_mut("responses")) {
         complete_responses(responses);

@@ -100,6 +100,12 @@ impl State {
             Kind::Federate(command) => self.federate(command, step),
             Kind::PutLink(command) => self.put_link(command, step),
             Kind::DeleteLink(command) => self.delete_link(command, step),
+            Kind::PutTemplate(command) => self.put_template(command, step),
+            Kind::AssignPolicy(command) => self.assign_policy(command, step),
+            Kind::DeletePolicy(command) => self.delete_policy(command, step),
+            Kind::CreateWebhook(command) => self.create_webhook(command, step),
+            Kind::DeleteWebhook(command) => self.delete_webhook(command, step),
+            Kind::AdvanceWebhook(command) => self.advance_webhook(command, step),
         }
     }
 }

@@ -148,13 +148,13 @@ impl State {
     pub(crate) fn delete_client(&mut self, command: DeleteClient, step: &mut Step) -> Ruling {
         step.require_admin(&command.tenant)?;
         step.audit("client.delete", &command.id);
-        if self.clients.get(&command.id).is_none_or(|client| client.tenant != command.tenant) {
-            return Err(Refusal::NotFound.about(command.id));
-        }
+        let client = self.clients.get(&command.id).filter(|client| client.tenant == command.tenant).cloned();
+        let client = client.ok_or_else(|| Refusal::NotFound.about(&command.id))?;
         if command.id.starts_with(BUILT_IN_PREFIX) {
             return Err(Refusal::WrongState.about("built in"));
         }
         self.clients.remove(&command.id);
+        self.publish_end_of(&client, step);
         self.orphan_sessions(step);
         DONE
     }

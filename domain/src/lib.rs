@@ -14,8 +14,10 @@ mod clients;
 mod consents;
 mod federation;
 mod ids;
+mod journal;
 mod keys;
 mod operators;
+mod policies;
 mod reset;
 mod sessions;
 mod snapshot;
@@ -25,6 +27,7 @@ mod tenants;
 mod tokens;
 mod users;
 mod view;
+mod webhooks;
 
 #[cfg(test)]
 mod tests;
@@ -40,6 +43,7 @@ pub use clients::{
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
 pub use keys::KeyRing;
 pub use operators::SignedIn;
+pub use policies::{ACTIONS, Decision, Held, Request, action_bit, is_unconditional};
 /// The commands, outcomes and records, in the form in which they are logged.
 pub use quorate_proto::state as model;
 pub use sessions::{Session, SessionStatus};

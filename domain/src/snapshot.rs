@@ -28,6 +28,8 @@ impl State {
             last_rotation_ms: self.key_ring.last_rotation.0,
             events_recorded: self.audit.recorded,
             last_recovery_ms: self.operators.last_recovery.0,
+            journal_head: self.journal.head,
+            journal_swept: self.journal.swept,
         };
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
@@ -37,6 +39,7 @@ impl State {
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
             .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
             .chain(self.revoked_tokens.values().cloned().map(Kind::RevokedToken))
+            .chain(self.journal.after(0).cloned().map(Kind::Event))
             .chain(self.audit.iter().cloned().map(Kind::AuditEvent))
             .map(|kind| Record { kind: Some(kind) }.encode_to_vec())
     }
@@ -57,6 +60,14 @@ impl State {
                 upstream.map_err(|_| Undecodable::Field("provider"))?.put(link);
             }
             Kind::Consent(consent) => self.realm_of(&consent.tenant)?.consents.put(consent),
+            Kind::Policy(policy) => self.realm_of(&policy.tenant)?.policies.put(policy),
+            Kind::Webhook(webhook) => {
+                let stored = self
+                    .tenants
+                    .change_webhooks(&webhook.tenant.clone(), |all| all.insert(webhook.id.clone(), webhook));
+                stored.map_err(|_| Undecodable::Field("tenant"))?;
+            }
+            Kind::Event(event) => self.journal.insert(event),
             Kind::Client(client) => self.clients.put(client),
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
@@ -86,6 +97,7 @@ impl State {
         ring.last_rotation = Timestamp(header.last_rotation_ms);
         self.audit.recorded = header.events_recorded;
         self.operators.last_recovery = Timestamp(header.last_recovery_ms);
+        (self.journal.head, self.journal.swept) = (header.journal_head, header.journal_swept);
         self.sessions.opened = header.sessions_opened;
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())
@@ -102,4 +114,6 @@ fn records_of(realm: &Realm) -> impl Iterator<Item = Kind> {
         .chain(realm.users.after("").map(|user| Kind::User(User::clone(user))))
         .chain(upstreams)
         .chain(realm.consents.iter().cloned().map(Kind::Consent))
+        .chain(realm.policies.after("", "").cloned().map(Kind::Policy))
+        .chain(realm.webhooks.values().cloned().map(Kind::Webhook))
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::audit::Audit;
 use crate::clients::Clients;
 use crate::ids::{SessionId, Timestamp};
+use crate::journal::Journal;
 use crate::keys::KeyRing;
 use crate::operators::Operators;
 use crate::sessions::Sessions;
@@ -20,6 +21,7 @@ pub struct State {
     pub(crate) sessions: Sessions,
     pub(crate) revoked_tokens: RevokedTokens,
     pub(crate) audit: Audit,
+    pub(crate) journal: Journal,
     /// Records that expire at or before this time may have been removed.
     pub(crate) sweep_mark: Timestamp,
     /// Where the search for sessions of deleted clients has got to.

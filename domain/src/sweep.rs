@@ -18,10 +18,12 @@ enum Expired {
 impl State {
     /// Whether `sweep` would find work at `now`.
     pub fn needs_sweep(&self, sweep: &Sweep, now: Timestamp) -> bool {
-        self.orphan_cursor.is_some() || self.first_expired(sweep, now).is_some()
+        self.orphan_cursor.is_some()
+            || self.journal.first_removable(self.next_mark(sweep, now)).is_some()
+            || self.first_expired(sweep, now).is_some()
     }
 
-    /// The outcome counts the records removed.
+    /// The outcome counts the records removed, but not the journal's events about them.
     pub(crate) fn sweep(&mut self, command: Sweep, step: &mut Step) -> Ruling {
         self.sweep_mark = self.next_mark(&command, step.now);
         let mut removed = 0;
@@ -40,6 +42,7 @@ impl State {
             }
             removed += 1;
         }
+        self.journal.sweep(self.sweep_mark, command.limit);
         self.end_orphans(command.limit as usize, step);
         step.reveals_only(0);
         Ok(outcome::Kind::Count(removed.into()))

@@ -6,7 +6,7 @@ use imbl::OrdMap;
 
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId, Timestamp, TokenId};
-use crate::model::{Refusal, RevokeToken, RevokedToken};
+use crate::model::{Event, EventKind, Refusal, RevokeToken, RevokedToken};
 use crate::{State, View};
 
 /// What validation needs of an access token's claims.
@@ -68,7 +68,11 @@ impl State {
         if !self.revoked_tokens.contains_key(&key) {
             // Recorded even below the sweep mark: sweeps are not fenced, so a reader may not have seen the mark move.
             let (tenant, fence) = (client.tenant.clone(), step.fence());
-            let record = RevokedToken { id: command.id, expires_at_ms: command.expires_at_ms, tenant, fence };
+            let (client_id, expires_at_ms) = (client.id.clone(), command.expires_at_ms);
+            let event =
+                Event { tenant: tenant.clone(), client_id, id: command.id.clone(), expires_at_ms, ..Event::default() };
+            self.publish(EventKind::TokenRevoked, event, step);
+            let record = RevokedToken { id: command.id, expires_at_ms, tenant, fence };
             self.revoked_tokens.insert(key, record);
         }
         DONE

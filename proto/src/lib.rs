@@ -63,6 +63,7 @@ macro_rules! labels {
 
 labels! {
     EndReason: "END_REASON_",
+    EventKind: "EVENT_KIND_",
     KeyState: "KEY_STATE_",
     OperatorRole: "OPERATOR_ROLE_",
     OperatorState: "OPERATOR_STATE_",

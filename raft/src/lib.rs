@@ -17,6 +17,7 @@ mod leader;
 mod lease;
 mod membership;
 mod node;
+mod questions;
 mod read;
 mod rebirth;
 mod secret;

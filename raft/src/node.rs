@@ -16,6 +16,7 @@ use crate::clock::Estimate;
 use crate::compaction::Pins;
 use crate::forward::Forwarder;
 use crate::lease::Leases;
+use crate::questions::Answerer;
 use crate::survey::Survey;
 use crate::topology::Topology;
 use crate::transport::{Links, Network, Refusals, Tls};
@@ -38,6 +39,7 @@ pub(crate) struct Core<M: Machine> {
     pub survey: Survey,
     pub checkpoints: Checkpoints,
     pub refusals: Refusals,
+    pub answerer: Answerer,
     pub barrier: Barrier,
     pub leases: Leases,
     pub forwarder: Forwarder,
@@ -74,6 +76,7 @@ impl<M: Machine> Node<M> {
             survey: Survey::default(),
             checkpoints: Checkpoints::default(),
             refusals: Refusals::default(),
+            answerer: Answerer::default(),
             barrier: Barrier::default(),
             leases: Leases::default(),
             forwarder,
@@ -111,6 +114,16 @@ impl<M: Machine> Node<M> {
     /// This node's state as it is, which may be out of date.
     pub fn local(&self) -> Local<M> {
         self.0.view.local()
+    }
+
+    /// Waits until this node has applied a fenced write after the index `seen`, and returns the index of its latest.
+    pub async fn next_fence(&self, seen: u64) -> Option<u64> {
+        self.0.view.progress().wait_for(|progress| progress.fence > seen).await.ok().map(|progress| progress.fence)
+    }
+
+    /// Empty until the node has found its cluster. A restore or a recovery makes a new one.
+    pub fn cluster_id(&self) -> &str {
+        self.0.store.folder.cluster_id().unwrap_or_default()
     }
 
     /// The secret that is being replaced, if one is.

@@ -1,16 +1,16 @@
 //! Searching the audit trail, and recording the acts that change nothing else in the state.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, UNIX_EPOCH};
 
+use quorate_domain::AuditQuery;
 use quorate_domain::model::{self, Note, command};
-use quorate_domain::{AuditQuery, Timestamp};
 use quorate_raft::Consistency;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::time::millis;
-use crate::{AuthenticatedOperator, Call, Error, Page, PageRequest, Service, TenantAdmin};
+use crate::input::given;
+use crate::time::{parse_time, precise};
+use crate::{AuthenticatedOperator, Call, Error, Page, PageRequest, Service};
 
 const ANONYMOUS_EVERY_MS: u64 = 1000;
 const ANONYMOUS_BURST: u64 = 20;
@@ -24,9 +24,9 @@ pub struct AuditFilter {
     pub kind: Option<String>,
 }
 
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct AuditEvent {
-    /// Greater for each later event.
+    /// Greater for each later event of the trail, or of one node.
     pub id: u64,
     pub at: String,
     /// `operator:NAME`, `client:ID`, `user:ID`, `system` or `anonymous`.
@@ -40,6 +40,31 @@ pub struct AuditEvent {
     pub suspicious: bool,
     pub address: Option<String>,
     pub correlation_id: Option<String>,
+    /// The node that recorded it. This and the rest are only for activity, which is not replicated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub subject: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resource: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub action: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub category: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub role: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub allowed: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    /// The service that asked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub service: Option<String>,
+    /// When the service that reported it says that it happened.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reported_at: Option<String>,
 }
 
 /// Limits the events that a stranger can cause, who could otherwise push every other out of the trail.
@@ -55,38 +80,9 @@ impl Service {
         filter: AuditFilter,
         page: &PageRequest,
     ) -> Result<Page<AuditEvent>, Error> {
-        self.search_audit(None, filter, page).await
-    }
-
-    pub async fn tenant_audit(
-        &self,
-        admin: &TenantAdmin,
-        filter: AuditFilter,
-        page: &PageRequest,
-    ) -> Result<Page<AuditEvent>, Error> {
-        self.search_audit(Some(admin.tenant()), filter, page).await
-    }
-
-    async fn search_audit(
-        &self,
-        tenant: Option<&str>,
-        filter: AuditFilter,
-        page: &PageRequest,
-    ) -> Result<Page<AuditEvent>, Error> {
-        let query = AuditQuery {
-            tenant: tenant.map(str::to_owned),
-            since: filter.since.map(|text| parse_time("since", &text)).transpose()?,
-            until: filter.until.map(|text| parse_time("until", &text)).transpose()?,
-            actor: filter.actor,
-            kind: filter.kind,
-            before: Some(page.after()?).filter(|number| *number > 0),
-        };
+        let query = AuditQuery { before: Some(page.after()?).filter(|number| *number > 0), ..filter.query()? };
         self.read(Consistency::Default, |reader| {
-            // An earlier tenant of the same id was someone else.
-            let created =
-                tenant.map(|id| reader.tenant(id).map(|tenant| Timestamp(tenant.created_at_ms))).transpose()?;
-            let query = AuditQuery { since: query.since.max(created), ..query.clone() };
-            page.take(reader.settings, reader.view.audit(query), |event| event.number, describe)
+            page.take(reader.settings, reader.view.audit(query.clone()), |event| event.number, describe)
         })
         .await
     }
@@ -132,50 +128,30 @@ impl Allowance {
     }
 }
 
-fn describe(event: &model::AuditEvent) -> AuditEvent {
-    let (event, given) = (event.clone(), |text: String| Some(text).filter(|text| !text.is_empty()));
-    AuditEvent {
-        id: event.number,
-        at: humantime::format_rfc3339_millis(UNIX_EPOCH + Duration::from_millis(event.at_ms)).to_string(),
-        actor: event.actor,
-        kind: event.kind,
-        tenant_id: given(event.tenant),
-        target: given(event.target),
-        outcome: event.outcome,
-        suspicious: event.suspicious,
-        address: given(event.address),
-        correlation_id: given(event.correlation_id),
+impl AuditFilter {
+    pub(crate) fn query(self) -> Result<AuditQuery, Error> {
+        Ok(AuditQuery {
+            since: self.since.map(|text| parse_time("since", &text)).transpose()?,
+            until: self.until.map(|text| parse_time("until", &text)).transpose()?,
+            actor: self.actor,
+            kind: self.kind,
+            ..AuditQuery::default()
+        })
     }
 }
 
-fn parse_time(field: &str, text: &str) -> Result<Timestamp, Error> {
-    let parse = || {
-        // A `+` that was not escaped in the query arrives as a space.
-        let (local, east_minutes) = match text.split_at_checked(text.len().checked_sub(6)?) {
-            Some((local, zone)) if zone.starts_with(['+', '-', ' ']) && zone.as_bytes()[3] == b':' => {
-                let minutes =
-                    i64::from(zone.get(1..3)?.parse::<u8>().ok()?) * 60 + i64::from(zone.get(4..)?.parse::<u8>().ok()?);
-                (format!("{local}Z"), if zone.starts_with('-') { -minutes } else { minutes })
-            }
-            _ => (text.to_owned(), 0),
-        };
-        let since_epoch = humantime::parse_rfc3339(&local).ok()?.duration_since(UNIX_EPOCH).ok()?;
-        Some(Timestamp(millis(since_epoch).saturating_add_signed(-east_minutes * 60_000)))
-    };
-    parse().ok_or_else(|| Error::Invalid(format!("{field}: it must be an RFC 3339 time, such as 2030-01-31T12:00:00Z")))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_time_may_have_any_offset() {
-        for text in ["1970-01-02T00:00:00Z", "1970-01-02T05:30:00+05:30", "1970-01-01T22:00:00.000-02:00"] {
-            assert_eq!(parse_time("since", text), Ok(Timestamp(86_400_000)), "{text}");
-        }
-        for text in ["", "yesterday", "1970-01-02", "1970-01-02T00:00:00+é:00"] {
-            assert!(parse_time("since", text).is_err(), "{text}");
-        }
+pub(crate) fn describe(event: &model::AuditEvent) -> AuditEvent {
+    AuditEvent {
+        id: event.number,
+        at: precise(event.at_ms),
+        actor: event.actor.clone(),
+        kind: event.kind.clone(),
+        tenant_id: given(&event.tenant),
+        target: given(&event.target),
+        outcome: event.outcome.clone(),
+        suspicious: event.suspicious,
+        address: given(&event.address),
+        correlation_id: given(&event.correlation_id),
+        ..AuditEvent::default()
     }
 }

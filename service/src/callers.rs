@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
 
 use quorate_domain::model::{Caller, Client, ClientCaller, OperatorCaller, OperatorRole, caller};
 use quorate_domain::{Incarnation, PERMISSION_SESSIONS, TenantView};
@@ -9,7 +10,7 @@ use quorate_raft::Consistency;
 
 use crate::consensus::Reader;
 use crate::vault::{DataKey, Mac, Purpose};
-use crate::{Error, Meter, Secret, Service};
+use crate::{AuditEvent, ClientCertificate, Error, Meter, Secret, Service};
 
 /// Where a request came from.
 #[derive(Debug, Clone, Default)]
@@ -17,29 +18,57 @@ pub struct Call {
     pub correlation_id: String,
     /// Absent for the cluster's own work.
     pub address: Option<IpAddr>,
+    pub certificate: Option<Arc<ClientCertificate>>,
     /// These two are set only on the routes that people use.
     pub user_agent: Option<String>,
     pub meter: Option<Meter>,
 }
 
 impl Call {
+    /// Of the certificate on this connection.
+    pub fn thumbprint(&self) -> Option<&str> {
+        self.certificate.as_ref().map(|certificate| certificate.thumbprint.as_str())
+    }
+
     pub(crate) fn job(name: &str) -> Self {
         Self { correlation_id: name.to_owned(), ..Self::default() }
     }
 }
 
 /// What a client presented. It has not been checked.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct ClientCredentials {
     pub id: String,
     /// Empty for a public client.
     pub secret: Secret,
     /// Another reading of the same secret, where its encoding was ambiguous.
     pub alternative: Option<Secret>,
+    /// Set by [`Self::on`].
+    pub certified: Option<Arc<Certified>>,
+}
+
+/// A call that came with a certificate.
+#[derive(Debug)]
+pub struct Certified {
+    call: Call,
+    /// A refusal and an acceptance are each audited once, however often the state is read.
+    audited: [OnceLock<()>; 2],
+}
+
+impl ClientCredentials {
+    /// The same, with the certificate of this call if it has one.
+    pub fn on(self, call: &Call) -> Self {
+        let certified =
+            call.certificate.as_ref().map(|_| Arc::new(Certified { call: call.clone(), audited: Default::default() }));
+        Self { certified, ..self }
+    }
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct AuthenticatedClient<'a>(&'a Client);
+pub(crate) struct AuthenticatedClient<'a>(&'a Client, Option<Thumbprint>);
+
+/// Of the certificate that came with it, in base64url.
+type Thumbprint = [u8; 43];
 
 impl AuthenticatedClient<'_> {
     pub fn caller(self) -> Option<Caller> {
@@ -48,6 +77,19 @@ impl AuthenticatedClient<'_> {
 
     pub fn incarnation(self) -> Incarnation {
         Incarnation(self.0.incarnation)
+    }
+
+    /// The `cnf` of its tokens, if they are bound (RFC 8705 §3.1).
+    pub fn confirmation(self) -> Result<Option<serde_json::Value>, Error> {
+        match (self.binds_tokens, self.1) {
+            (false, _) => Ok(None),
+            (true, Some(thumbprint)) => {
+                Ok(Some(serde_json::json!({ "x5t#S256": String::from_utf8_lossy(&thumbprint) })))
+            }
+            (true, None) => {
+                Err(Error::Invalid("the client's tokens are bound to a certificate, and it presented none".into()))
+            }
+        }
     }
 
     pub fn with_grant(self, grant: &'static str) -> Result<Self, Error> {
@@ -149,16 +191,45 @@ impl<'a> Reader<'a> {
         let data_key = self.data_key()?;
         let client = self.view.client(&credentials.id).ok_or(Error::InvalidClient)?;
         let right = |secret| client_secret_mac(data_key, client, secret).matches(&client.secret_mac);
-        let accepted = right(&credentials.secret) || credentials.alternative.as_ref().is_some_and(right);
-        if accepted { in_service(client) } else { Err(Error::InvalidClient) }
+        let certificate = credentials.certified.as_ref().and_then(|certified| certified.call.certificate.as_ref());
+        let accepted = match &client.certificate_name {
+            Some(name) => {
+                credentials.secret.expose().is_empty() && certificate.is_some_and(|certificate| certificate.has(name))
+            }
+            None => right(&credentials.secret) || credentials.alternative.as_ref().is_some_and(right),
+        };
+        if let Some(certified) = credentials.certified.as_ref().filter(|_| client.certificate_name.is_some()) {
+            certified.audited[usize::from(accepted)].get_or_init(|| {
+                let outcome = if accepted { "ok" } else { Error::InvalidClient.code() };
+                self.service.record_certificate(
+                    &certified.call,
+                    &client.tenant,
+                    format!("client:{}", client.id),
+                    outcome,
+                );
+            });
+        }
+        accepted.then_some(()).ok_or(Error::InvalidClient)?;
+        let thumbprint = certificate.and_then(|certificate| certificate.thumbprint.as_bytes().try_into().ok());
+        in_service(client).map(|_| AuthenticatedClient(client, thumbprint))
     }
 }
 
 fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
-    if client.suspended { Err(Error::SUSPENDED) } else { Ok(AuthenticatedClient(client)) }
+    if client.suspended { Err(Error::SUSPENDED) } else { Ok(AuthenticatedClient(client, None)) }
 }
 
 impl Service {
+    pub(crate) fn record_certificate(&self, call: &Call, tenant: &str, actor: String, outcome: &str) {
+        let target = call.certificate.as_ref().map(|certificate| certificate.subject.clone());
+        self.record(
+            call,
+            tenant,
+            "certificate",
+            AuditEvent { actor, target, outcome: outcome.to_owned(), ..AuditEvent::default() },
+        );
+    }
+
     pub async fn authenticate_operator(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
         self.read(Consistency::Default, |reader| {
             let token_mac = reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, token);

@@ -19,7 +19,7 @@ pub(crate) struct Reader<'a> {
     pub view: View<'a>,
     pub now: Timestamp,
     pub settings: &'a Settings,
-    service: &'a Service,
+    pub service: &'a Service,
     replica: &'a Replica,
 }
 

@@ -8,6 +8,7 @@ use crate::clients::GRANTS;
 #[derive(Debug)]
 pub struct Discovery<'a> {
     pub issuer: &'a str,
+    pub mutual_tls: bool,
     pub grant_types: Vec<&'static str>,
     pub algorithms: Vec<&'static str>,
 }
@@ -20,6 +21,7 @@ impl Service {
     pub fn discovery(&self) -> Discovery<'_> {
         Discovery {
             issuer: &self.settings.issuer,
+            mutual_tls: self.settings.mutual_tls,
             grant_types: GRANTS.into(),
             algorithms: [Algorithm::Es256, Algorithm::Rs256, Algorithm::Eddsa].map(Algorithm::name).into(),
         }

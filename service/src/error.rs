@@ -26,7 +26,7 @@ pub enum Error {
     #[error("{0}")]
     RegistrationRefused(String),
 
-    #[error("the client id or secret is missing or wrong")]
+    #[error("the client's id, secret or certificate is missing or wrong")]
     InvalidClient,
     #[error("an operator's token is needed, and this one is missing, wrong or expired")]
     InvalidOperator,
@@ -36,6 +36,8 @@ pub enum Error {
     InvalidProof(&'static str),
     #[error(transparent)]
     Token(#[from] Rejection),
+    #[error("X-Service-Name and X-Service-Token do not identify a client of this tenant")]
+    InvalidService,
     #[error("a one-time code is needed")]
     OtpRequired,
     #[error("the one-time code is wrong, or has been used")]
@@ -53,6 +55,8 @@ pub enum Error {
 
     #[error("no such {0}")]
     NotFound(&'static str),
+    #[error("no such user: {0:?}")]
+    NoSuchUser(String),
     #[error("{0:?} already exists")]
     Exists(String),
     #[error("the name {0:?} belongs to another tenant")]
@@ -64,6 +68,9 @@ pub enum Error {
     Throttled { seconds: u64 },
     #[error("there have been too many requests ({setting}); try again in {seconds} s")]
     RateLimited { setting: &'static str, seconds: u64 },
+
+    #[error("the feed was not read quickly enough")]
+    SlowReader,
 
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
@@ -122,6 +129,8 @@ impl Error {
             Self::InvalidLink => (Class::Invalid, "invalid_link"),
             Self::RegistrationRefused(_) => (Class::Invalid, "registration_refused"),
             Self::Token(rejection) => (Class::Unauthenticated, rejection.code()),
+            Self::InvalidService => (Class::Unauthenticated, "invalid_service"),
+            Self::SlowReader => (Class::Throttled, "slow_reader"),
             Self::OtpRequired => (Class::Unauthenticated, "otp_required"),
             Self::InvalidOtp => (Class::Unauthenticated, "invalid_otp"),
             Self::Denied { code, .. } => (Class::Forbidden, code),
@@ -133,7 +142,7 @@ impl Error {
             Self::Unavailable(Unavailable::UpgradePending) => (Class::Conflict, "upgrade_pending"),
             Self::GrantNotAllowed(_) => (Class::Forbidden, "unauthorized_client"),
             Self::Forbidden(_) => (Class::Forbidden, "forbidden"),
-            Self::NotFound(_) => (Class::NotFound, "not_found"),
+            Self::NotFound(_) | Self::NoSuchUser(_) => (Class::NotFound, "not_found"),
             Self::Exists(_) => (Class::Conflict, "already_exists"),
             Self::NameTaken(_) => (Class::Conflict, "name_taken"),
             Self::Unavailable(Unavailable::Overloaded) | Self::Busy => (Class::Unavailable, "overloaded"),

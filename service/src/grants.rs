@@ -33,7 +33,7 @@ impl Service {
         self.read(Consistency::Default, |reader| {
             let client = reader.authenticate(credentials)?.with_grant(GRANT_CLIENT_CREDENTIALS)?;
             let issued = reader.issue(Draft {
-                client: &client,
+                client,
                 subject: &client.id,
                 audience: &choose_audience(&client, audience)?,
                 scope: &choose_scope(&client.scopes, scope)?,
@@ -66,7 +66,7 @@ impl Service {
                 return Err(Error::Invalid(format!("target_service: no client {target:?} is registered")));
             }
             let issued = reader.issue(Draft {
-                client: &client,
+                client,
                 subject: &format!("{SERVICE_PREFIX}{}", client.id),
                 audience: std::slice::from_ref(target),
                 scope: "",

@@ -88,7 +88,7 @@ impl Service {
                 }),
                 ..SessionDetails::default()
             };
-            let (command, tokens) = reader.opening(&client, id, details, Duration::from_secs(lifetime_s))?;
+            let (command, tokens) = reader.opening(client, id, details, Duration::from_secs(lifetime_s))?;
             Ok(Proposal { caller: admin.caller(reader)?, command: command::Kind::OpenSession(command), keep: tokens })
         });
         let (ruling, tokens) = written.await?;

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use crate::callers::AuthenticatedClient;
 use crate::consensus::Reader;
 use crate::{Error, Secret};
 
@@ -120,7 +121,7 @@ pub(crate) fn choose_scope(granted: &[String], requested: Option<&str>) -> Resul
 
 /// An access token that has yet to be signed.
 pub(crate) struct Draft<'a> {
-    pub client: &'a Client,
+    pub client: AuthenticatedClient<'a>,
     pub subject: &'a str,
     pub audience: &'a [String],
     pub scope: &'a str,
@@ -174,6 +175,7 @@ impl Reader<'_> {
 
         let mut others = self.settings.token_claims.clone();
         others.extend(draft.claims);
+        others.extend(draft.client.confirmation()?.map(|cnf| ("cnf".to_owned(), cnf)));
         let claims = Claims {
             iss: &self.settings.issuer,
             sub: draft.subject,

@@ -4,11 +4,15 @@
 //! either reads consistent state or proposes one small command. The rules themselves are in `quorate-domain`.
 
 mod account;
+mod activity;
 mod admins;
 mod audit;
 mod backup;
+mod blocklist;
 mod bootstrap;
 mod callers;
+mod certificate;
+mod check;
 mod clients;
 mod cluster;
 mod consensus;
@@ -16,6 +20,7 @@ mod counters;
 mod discovery;
 mod error;
 mod federation;
+mod feed;
 mod gauges;
 mod grants;
 mod health;
@@ -31,6 +36,7 @@ mod operators;
 mod outbound;
 mod page;
 mod passwords;
+mod policies;
 mod random;
 mod rebirth;
 mod redis;
@@ -50,6 +56,7 @@ mod users;
 mod validate;
 mod vault;
 mod verify;
+mod webhooks;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -60,14 +67,18 @@ pub use account::{
     AuthenticatedUser, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, RecoveryCodes,
     UserCredential,
 };
+pub use activity::{ActivitySettings, Report, TenantAudit};
 pub use admins::TenantAdmin;
 pub use audit::{AuditEvent, AuditFilter};
 pub use callers::{AuthenticatedOperator, Call, ClientCredentials, SuperOperator};
+pub use certificate::ClientCertificate;
+pub use check::{CallingService, Check, Decided, Decisions, Gate};
 pub use clients::{ClientChange, ClientInfo, NewClient};
 pub use cluster::{ClusterInfo, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
 pub use error::{Class, Error};
 pub use federation::{Exchange, LinkInfo, NewLink, ProviderFields, ProviderInfo};
+pub use feed::FeedEvent;
 pub use grants::ServiceTokenRequest;
 pub use health::{DiskSettings, Expiry, Health, NotCertificates};
 pub use impersonation::{ImpersonationInfo, NewImpersonation, StartedImpersonation};
@@ -84,6 +95,7 @@ pub use operators::{
 };
 pub use outbound::OutboundSettings;
 pub use page::{Page, PageRequest};
+pub use policies::{Assigned, BulkAssignment, NewTemplate, PolicyFields, PolicyInfo};
 pub use quorate_domain::{Clientele, DEFAULT_TENANT};
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use redis::{RedisSettings, RedisSettingsError};
@@ -97,6 +109,7 @@ pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
 pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};
 pub use verify::Verified;
+pub use webhooks::{NewWebhook, WebhookInfo};
 
 /// One node's token service. Clones share it.
 #[derive(Clone)]
@@ -117,13 +130,20 @@ pub struct Service {
     outbound: Arc<outbound::Outbound>,
     documents: Arc<federation::Documents>,
     outbox: mail::Outbox,
+    activity: Arc<activity::Activity>,
+    feeds: Arc<feed::Feeds>,
+    blocklist: Arc<blocklist::Standing>,
     /// Set once the cluster has its first state and this node has handed over the first password, if it had to.
     started: Arc<AtomicBool>,
 }
 
 impl Service {
     pub fn new(node: Node<Replica>, secret: &ClusterSecret, settings: Settings) -> Self {
+        let redis = settings.redis.as_ref().map(|settings| Arc::new(redis::Redis::new(settings)));
         Self {
+            activity: activity::Activity::start(&node, &settings.activity, redis.clone()),
+            feeds: Arc::new(feed::Feeds::new(settings.max_feed_readers)),
+            blocklist: Arc::default(),
             master_key: Arc::new(vault::MasterKey::new(secret, node.previous_secret())),
             node,
             verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
@@ -133,7 +153,7 @@ impl Service {
             anonymous_events: Arc::default(),
             backups: backup::Slots::default(),
             counters: Arc::new(counters::Counters::new()),
-            redis: settings.redis.as_ref().map(|settings| Arc::new(redis::Redis::new(settings))),
+            redis,
             watch: Arc::default(),
             limiter: Arc::default(),
             outbound: Arc::new(outbound::Outbound::new(&settings.outbound)),
@@ -150,6 +170,13 @@ impl Service {
         self.declare_lifetime().await;
         self.hand_over_first_password().await;
         self.started.store(true, Ordering::Release);
-        tokio::join!(self.sweep_forever(), self.rotate_on_schedule(), self.audit_refused_peers());
+        tokio::join!(
+            self.sweep_forever(),
+            self.rotate_on_schedule(),
+            self.audit_refused_peers(),
+            self.announce_events(),
+            self.deliver_webhooks(),
+            self.mirror_blocklist()
+        );
     }
 }

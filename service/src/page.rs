@@ -29,6 +29,12 @@ impl PageRequest {
         position.ok_or_else(|| Error::Invalid("cursor: it is not one that this list gave out".into()))
     }
 
+    pub(crate) fn size(&self, settings: &Settings) -> Result<usize, Error> {
+        let limit =
+            Some(self.limit.unwrap_or(settings.page_size)).filter(|limit| (1..=settings.max_page_size).contains(limit));
+        limit.ok_or_else(|| Error::Invalid(format!("limit: it must be between 1 and {}", settings.max_page_size)))
+    }
+
     /// Takes one page from `records`, which start after [`Self::after`].
     pub(crate) fn take<R: Copy, P: std::fmt::Display, T>(
         &self,
@@ -37,10 +43,7 @@ impl PageRequest {
         position: impl Fn(R) -> P,
         show: impl Fn(R) -> T,
     ) -> Result<Page<T>, Error> {
-        let limit = self.limit.unwrap_or(settings.page_size);
-        if !(1..=settings.max_page_size).contains(&limit) {
-            return Err(Error::Invalid(format!("limit: it must be between 1 and {}", settings.max_page_size)));
-        }
+        let limit = self.size(settings)?;
         let page: Vec<R> = records.by_ref().take(limit).collect();
         let last = page.last().filter(|_| page.len() == limit && records.next().is_some());
         let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(*last))));

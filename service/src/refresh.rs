@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{Basis, Client, Refresh, Refusal, Rotation, command, outcome};
+use quorate_domain::model::{Basis, Refresh, Refusal, Rotation, command, outcome};
 use quorate_domain::{GRANT_REFRESH_TOKEN, Session, SessionId};
 
 use crate::callers::AuthenticatedClient;
@@ -91,7 +91,7 @@ fn prepare(
     }
 
     let (token, basis, tokens) =
-        match successor(reader, &client, session, presented.generation.saturating_add(1), request) {
+        match successor(reader, client, session, presented.generation.saturating_add(1), request) {
             Ok((issued, basis)) => (Some(issued.signed), basis, Ok(issued.tokens)),
             // A replay ends the family even if no successor could have been made for it.
             Err(error) if presented.generation != session.generation => (None, None, Err(error)),
@@ -105,6 +105,7 @@ fn prepare(
         retry_mac: retry_mac.unwrap_or_default(),
         token,
         basis,
+        leeway_ms: millis(reader.settings.leeway),
         refresh_ttl_ms: millis(reader.settings.refresh_ttl(&client)),
     };
     Ok(Proposal {
@@ -116,14 +117,14 @@ fn prepare(
 
 fn successor(
     reader: &Reader<'_>,
-    client: &Client,
+    client: AuthenticatedClient<'_>,
     session: &Session,
     generation: u64,
     request: &RefreshRequest,
 ) -> Result<(Issued, Option<Basis>), Error> {
     // What the client has lost since the session was opened, the session loses too.
     let mut details = session.details();
-    details.audience.retain(|audience| may_address(client, audience));
+    details.audience.retain(|audience| may_address(&client, audience));
     if details.audience.is_empty() {
         return Err(Error::InvalidGrant("the client no longer has the session's audience"));
     }

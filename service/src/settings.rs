@@ -6,7 +6,10 @@ use std::time::Duration;
 use quorate_domain::model::Client;
 use serde_json::{Map, Value};
 
-use crate::{DiskSettings, Error, MailSettings, OutboundSettings, RateLimits, RedisSettings, Secret, issue, passwords};
+use crate::{
+    ActivitySettings, DiskSettings, Error, MailSettings, OutboundSettings, RateLimits, RedisSettings, Secret, issue,
+    passwords,
+};
 
 /// The longest that anything may be set to live.
 pub(crate) const MAX_LIFETIME: Duration = Duration::from_secs(10 * 365 * 86_400);
@@ -48,6 +51,10 @@ pub struct Settings {
     pub allow_stale: bool,
     pub disk: DiskSettings,
     pub redis: Option<RedisSettings>,
+    pub activity: ActivitySettings,
+    pub max_feed_readers: usize,
+    /// Whether callers are asked for certificates.
+    pub mutual_tls: bool,
     pub onboarding: bool,
     pub mail: Option<MailSettings>,
     pub rate_limits: RateLimits,

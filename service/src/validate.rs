@@ -5,15 +5,17 @@ use std::sync::Arc;
 use quorate_domain::DEFAULT_TENANT;
 use quorate_raft::Consistency;
 
-use crate::{Error, Service, Verified};
+use crate::{Call, Error, Service, Verified};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct ValidateRequest<'a> {
     pub token: &'a str,
     pub audience: Option<&'a str>,
     pub tenant: Option<&'a str>,
     /// `quorum`, `lease` or `stale`. By default the node's own mode.
     pub consistency: Option<&'a str>,
+    /// Of the certificate that came with the token, which a bound token needs.
+    pub thumbprint: Option<&'a str>,
 }
 
 /// The answer to a validation. When a node cannot know, there is no verdict but an [`Error`].
@@ -39,6 +41,8 @@ pub enum Rejection {
     WrongTenant,
     #[error("{0}")]
     WrongType(&'static str),
+    #[error("the token is bound to a certificate that did not come with it")]
+    WrongCertificate,
 }
 
 impl Rejection {
@@ -53,25 +57,42 @@ impl Rejection {
             Self::WrongAudience => "wrong_audience",
             Self::WrongTenant => "wrong_tenant",
             Self::WrongType(_) => "wrong_type",
+            Self::WrongCertificate => "wrong_certificate",
         }
     }
 }
 
 impl Service {
-    pub async fn validate(&self, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
-        let verdict = self.judge(request).await;
+    pub async fn validate(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
+        let verdict = self.judge(call, request).await;
         self.counters.verdict(&verdict);
         verdict
     }
 
-    async fn judge(&self, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
+    async fn judge(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
         let consistency = self.consistency(request.consistency)?;
         let verified = match self.verify(request.token, consistency).await? {
             Ok(verified) => verified,
             rejected => return Ok(rejected),
         };
         let standing = self.read(consistency, |reader| Ok(reader.check(&verified))).await?;
-        Ok(standing.and_then(|()| request.admits(&verified)).map(|()| verified))
+        let meant = standing.and_then(|()| request.admits(&verified));
+        Ok(meant.and_then(|()| self.check_binding(call, &verified, request.thumbprint)).map(|()| verified))
+    }
+
+    /// RFC 8705 §3
+    pub(crate) fn check_binding(
+        &self,
+        call: &Call,
+        verified: &Verified,
+        thumbprint: Option<&str>,
+    ) -> Result<(), Rejection> {
+        if verified.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint) {
+            return Ok(());
+        }
+        let actor = format!("client:{}", verified.claim("client_id"));
+        self.record_certificate(call, &verified.tenant, actor, Rejection::WrongCertificate.code());
+        Err(Rejection::WrongCertificate)
     }
 
     fn consistency(&self, asked: Option<&str>) -> Result<Consistency, Error> {

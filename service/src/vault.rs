@@ -46,6 +46,7 @@ impl Purpose {
     pub const VERIFY_LINK: Self = Self("verify link");
     pub const CONFIRM_LINK: Self = Self("confirm link");
     pub const RESET_LINK: Self = Self("reset link");
+    pub const WEBHOOK_SECRET: Self = Self("webhook secret");
     pub const RATE_LIMIT: Self = Self("rate limit");
 
     /// Binds a sealed value to its purpose and to the record that holds it.

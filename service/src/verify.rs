@@ -1,6 +1,7 @@
 //! Checking an access token's form and signature. The cache remembers that bytes were signed by a key, and never a
 //! verdict: whether the token still stands is read from the state every time.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use aws_lc_rs::digest;
@@ -26,6 +27,8 @@ pub struct Verified {
     pub(crate) token: AccessToken,
     pub(crate) tenant: String,
     pub(crate) audience: Audience,
+    /// The thumbprint of the certificate that it is bound to.
+    pub(crate) binding: Option<String>,
     kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
     key_created_at_ms: u64,
@@ -35,6 +38,12 @@ impl Verified {
     /// The claims, exactly as they were signed.
     pub fn claims(&self) -> &RawValue {
         &self.claims
+    }
+
+    /// A claim that is a string, or else nothing.
+    pub(crate) fn claim(&self, name: &str) -> String {
+        let claims: BTreeMap<String, &RawValue> = serde_json::from_str(self.claims.get()).unwrap_or_default();
+        claims.get(name).and_then(|value| serde_json::from_str(value.get()).ok()).unwrap_or_default()
     }
 }
 
@@ -111,6 +120,13 @@ struct Claims {
     sid: Option<String>,
     tenant_id: String,
     aud: Audience,
+    cnf: Option<Confirmation>,
+}
+
+#[derive(Deserialize)]
+struct Confirmation {
+    #[serde(rename = "x5t#S256")]
+    thumbprint: String,
 }
 
 impl<'a> Jwt<'a> {
@@ -182,6 +198,7 @@ impl<'a> Jwt<'a> {
             token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
             tenant: claims.tenant_id,
             audience: claims.aud,
+            binding: claims.cnf.map(|cnf| cnf.thumbprint),
             kid: kid.to_owned(),
             key_created_at_ms,
         })

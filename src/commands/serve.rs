@@ -13,7 +13,6 @@ use crate::logging::Log;
 use crate::settings::{Flags, Plan};
 use crate::signals::{self, ReloadSignal, StopSignals};
 use crate::telemetry::Telemetry;
-use crate::tls::Certificate;
 
 const SOURCES: &str = "Each flag is also a variable (--data-dir is QUORATE_DATA_DIR) and a key of the --config file. \
     Flags beat the environment, which beats the file. QUORATE_BOOTSTRAP_PASSWORD sets the first password of the \
@@ -40,7 +39,11 @@ impl Arguments {
         let listeners = Listeners {
             public: listen::bind("listen", plan.listen)?,
             admin: plan.admin_listen.map(|address| listen::bind("admin-listen", address)).transpose()?,
-            tls: plan.certificate.clone().map(Certificate::server_config).transpose()?,
+            tls: plan
+                .certificate
+                .clone()
+                .map(|certificate| certificate.server_config(plan.client_verifier))
+                .transpose()?,
         };
         let peer_listener = listen::bind("peer-listen", plan.peer_listen)?;
         let (address, peer_address) = (listeners.public.local_addr()?, peer_listener.local_addr()?);
@@ -93,6 +96,7 @@ impl Arguments {
             drain.cancel();
             let drained = api.await;
             jobs.abort();
+            service.flush_activity().await;
             node.shutdown().await;
             drained
         };

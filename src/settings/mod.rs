@@ -44,6 +44,8 @@ declare::settings! {
         tls_cert_file: Option<PathBuf>,
         /// The key of --tls-cert-file
         tls_key_file: Option<PathBuf>,
+        /// Ask callers for a certificate from this authority, for clients that authenticate by one
+        tls_client_ca_file: Option<PathBuf>,
         /// How long to go on serving after SIGTERM, while /readyz tells load balancers to look elsewhere
         shutdown_delay: Duration = "0",
         /// Where a generated first password is written [default: <data-dir>.admin-password]
@@ -166,6 +168,8 @@ declare::settings! {
         max_page_size: Positive<usize> = "1000",
         /// Open connections from callers, on each listener
         max_connections: Positive<usize> = "10000",
+        /// Readers of the revocation feed
+        max_feed_readers: Positive<usize> = "1000",
         /// How long a caller may take to send a request's headers, and then its body
         header_timeout: Positive<Duration> = "10s",
         /// Memory for tokens whose signature has been checked
@@ -182,7 +186,13 @@ declare::settings! {
         disk_degraded_percent: u32 = "85",
         /// How full the data folder's disk is when /health turns unhealthy; above 100 for never
         disk_unhealthy_percent: u32 = "95",
-        /// A Redis that shares rate limits between nodes: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
+        /// The folder for this node's record of sign-ins and decisions [default: <data-dir>/audit]
+        audit_dir: Option<PathBuf>,
+        /// The size at which one of its files is closed
+        audit_file_bytes: Positive<Bytes> = "16MiB",
+        /// How many of those files are kept
+        audit_files: Positive<usize> = "8",
+        /// A Redis for the blocklist, the audit stream and shared rate limits: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
         redis_url: Option<Secret>,
         /// The authority of a rediss:// server, in place of the system's
         redis_ca_file: Option<PathBuf>,

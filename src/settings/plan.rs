@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_raft::{ClusterSecret, PeerIdentity, Seed};
-use quorate_service::{DiskSettings, Expiry, RateLimits};
+use quorate_service::{ActivitySettings, DiskSettings, Expiry, RateLimits};
+use rustls::server::danger::ClientCertVerifier;
 use tracing::level_filters::LevelFilter;
 
 use super::sources::Sources;
@@ -20,6 +21,7 @@ pub struct Plan {
     pub admin_listen: Option<SocketAddr>,
     pub peer_listen: SocketAddr,
     pub certificate: Option<Arc<tls::Certificate>>,
+    pub client_verifier: Option<Arc<dyn ClientCertVerifier>>,
     pub peer_expiries: Vec<(&'static str, Expiry)>,
     pub shutdown_delay: Duration,
     pub telemetry: Option<telemetry::Settings>,
@@ -53,6 +55,7 @@ impl Plan {
         }
         let (certificate, peer_expiries) = (settings.certificate()?, settings.peer_expiries()?);
         let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
+        let client_verifier = settings.client_verifier()?;
         let (mail, outbound) = (settings.mail()?, settings.outbound()?);
 
         let service = quorate_service::Settings {
@@ -88,6 +91,13 @@ impl Plan {
                 unhealthy_percent: settings.disk_unhealthy_percent,
             },
             redis,
+            activity: ActivitySettings {
+                dir: settings.audit_dir.unwrap_or_else(|| settings.data_dir.join("audit")),
+                file_bytes: settings.audit_file_bytes.0.0 as u64,
+                files: settings.audit_files.0,
+            },
+            max_feed_readers: settings.max_feed_readers.0,
+            mutual_tls: client_verifier.is_some(),
             onboarding: settings.onboarding,
             mail,
             rate_limits: RateLimits {
@@ -131,6 +141,7 @@ impl Plan {
             admin_listen,
             peer_listen,
             certificate,
+            client_verifier,
             peer_expiries,
             shutdown_delay,
             telemetry,

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use http::{HeaderName, HeaderValue};
-use quorate_service::{Expiry, RedisSettings};
+use quorate_service::{Expiry, NotCertificates, RedisSettings};
+use rustls::server::danger::ClientCertVerifier;
 
 use super::{Error, Origin, Settings};
 use crate::{telemetry, text_file, tls};
@@ -19,12 +20,24 @@ impl Settings {
         }
     }
 
+    pub(super) fn client_verifier(&self) -> Result<Option<Arc<dyn ClientCertVerifier>>, Error> {
+        let Some(file) = &self.tls_client_ca_file else { return Ok(None) };
+        if self.tls_cert_file.is_none() {
+            return Err(Error::Conflict("--tls-client-ca-file needs --tls-cert-file".into()));
+        }
+        tls::client_verifier(&tls::read_pem(file)?)
+            .map(Some)
+            .ok_or_else(|| invalid("tls-client-ca-file", file, NotCertificates))
+    }
+
     /// By their names in the health report.
     pub(super) fn peer_expiries(&self) -> Result<Vec<(&'static str, Expiry)>, Error> {
         let mut expiries = Vec::new();
-        for (name, flag, file) in
-            [("peer", "peer-cert-file", &self.peer_cert_file), ("peer_ca", "peer-ca-file", &self.peer_ca_file)]
-        {
+        for (name, flag, file) in [
+            ("peer", "peer-cert-file", &self.peer_cert_file),
+            ("peer_ca", "peer-ca-file", &self.peer_ca_file),
+            ("client_ca", "tls-client-ca-file", &self.tls_client_ca_file),
+        ] {
             let Some(file) = file else { continue };
             let expiry = Expiry::of_pem(&tls::read_pem(file)?).map_err(|error| invalid(flag, file, error))?;
             expiries.push((name, expiry));

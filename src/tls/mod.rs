@@ -10,9 +10,12 @@ use std::time::{Duration, SystemTime};
 
 use arc_swap::ArcSwap;
 use quorate_service::Service;
-use rustls::ServerConfig;
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::server::danger::ClientCertVerifier;
+use rustls::server::{ClientHello, ResolvesServerCert, WebPkiClientVerifier};
 use rustls::sign::CertifiedKey;
+use rustls::{RootCertStore, ServerConfig};
 
 use crate::signals::ReloadSignal;
 use pair::Pair;
@@ -34,10 +37,13 @@ impl Certificate {
         Ok(Arc::new(Self { current: ArcSwap::from_pointee(files.read()?), files }))
     }
 
-    pub fn server_config(self: Arc<Self>) -> Result<Arc<ServerConfig>, rustls::Error> {
+    pub fn server_config(
+        self: Arc<Self>,
+        clients: Option<Arc<dyn ClientCertVerifier>>,
+    ) -> Result<Arc<ServerConfig>, rustls::Error> {
         let mut config = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
             .with_safe_default_protocol_versions()?
-            .with_no_client_auth()
+            .with_client_cert_verifier(clients.unwrap_or_else(WebPkiClientVerifier::no_client_auth))
             .with_cert_resolver(self);
         config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         Ok(Arc::new(config))
@@ -84,4 +90,13 @@ impl ResolvesServerCert for Certificate {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
         Some(self.current.load().key.clone())
     }
+}
+
+/// Asks for a certificate from one of these authorities, and lets a caller go without.
+pub fn client_verifier(authority_pem: &str) -> Option<Arc<dyn ClientCertVerifier>> {
+    let mut roots = RootCertStore::empty();
+    CertificateDer::pem_slice_iter(authority_pem.as_bytes())
+        .try_for_each(|authority| roots.add(authority.ok()?).ok())?;
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    WebPkiClientVerifier::builder_with_provider(roots.into(), provider).allow_unauthenticated().build().ok()
 }

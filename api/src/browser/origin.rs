@@ -10,7 +10,9 @@ use axum::http::request::Parts;
 pub(crate) fn foreign_origin(parts: &Parts, issuer: &str) -> Option<String> {
     let header = |name: &str| parts.headers.get(name).map(|value| value.to_str().unwrap_or("null"));
     let origin = header(ORIGIN.as_str());
-    let host = header(HOST.as_str()).or(parts.uri.authority().map(|authority| authority.as_str()));
+    let host = header("x-forwarded-host")
+        .or(header(HOST.as_str()))
+        .or(parts.uri.authority().map(|authority| authority.as_str()));
     let own = |origin: &str| {
         let same_host = origin.split_once("://").is_some_and(|(_, authority)| Some(authority) == host);
         same_host
@@ -21,7 +23,11 @@ pub(crate) fn foreign_origin(parts: &Parts, issuer: &str) -> Option<String> {
     let foreign = match header("sec-fetch-site") {
         Some("same-origin" | "none") => false,
         // Following a link changes nothing, and shows the answer to nobody else.
-        Some(_) => origin.is_some() || !parts.method.is_safe(),
+        Some(_) => {
+            origin.is_some()
+                || !parts.method.is_safe()
+                || header("x-forwarded-method").is_some_and(|method| !["GET", "HEAD"].contains(&method))
+        }
         None => origin.is_some_and(|origin| !own(origin)),
     };
     // Another site never gets to send these cookies, so naming it could only let it overwrite those of another tenant.

@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
-use quorate_service::{AuthenticatedOperator, Call, ClientCredentials, Error, Secret, SuperOperator};
+use quorate_service::{AuthenticatedOperator, Call, CallingService, ClientCredentials, Error, Secret, SuperOperator};
 
 use crate::Shared;
 use crate::problem::Problem;
@@ -19,7 +19,7 @@ impl FromRequestParts<Shared> for Client {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
-        Ok(Self(basic(&parts.headers).ok_or(Error::InvalidClient)?))
+        Ok(Self(basic(&parts.headers).ok_or(Error::InvalidClient)?.on(call(parts)?)))
     }
 }
 
@@ -65,10 +65,17 @@ pub(crate) fn basic(headers: &HeaderMap) -> Option<ClientCredentials> {
         id: decode(id),
         secret: Secret::new(secret.to_owned()),
         alternative: secret.contains(['%', '+']).then(|| Secret::new(decode(secret))),
+        certified: None,
     })
 }
 
 fn with_scheme<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<&'a str> {
     let (given, value) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     given.eq_ignore_ascii_case(scheme).then(|| value.trim())
+}
+
+/// How a calling service identifies itself beside a user's token.
+pub(crate) fn calling_service(headers: &HeaderMap) -> CallingService {
+    let header = |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+    CallingService { name: header("x-service-name"), token: header("x-service-token").map(Secret::new) }
 }

@@ -1,6 +1,7 @@
 //! `quorate.v1.Tokens`, with the standard health and reflection services.
 
 mod health;
+mod messages;
 mod tokens;
 
 use std::convert::Infallible;

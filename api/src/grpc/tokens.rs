@@ -1,17 +1,20 @@
 //! The calls of `quorate.v1.Tokens`.
 
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
 use quorate_proto::public as pb;
 use quorate_service::{
-    Audience, Call, ClientCredentials, Error, NewSession, PageRequest, RefreshRequest, Secret, ServiceTokenRequest,
-    SessionInfo, SessionScope, ValidateRequest,
+    Audience, Call, Check, ClientCredentials, Error, NewSession, PageRequest, RefreshRequest, Secret,
+    ServiceTokenRequest, SessionScope, ValidateRequest,
 };
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tonic::{Request, Response, Status};
 
+use super::messages::{decisions, event, session, tokens};
 use super::status;
 use crate::Shared;
-use crate::extract::{basic, check_depth};
+use crate::extract::{basic, calling_service, check_depth};
 
 pub(super) struct Tokens(pub Shared);
 
@@ -19,6 +22,8 @@ type Reply<T> = Result<Response<T>, Status>;
 
 #[tonic::async_trait]
 impl pb::tokens_server::Tokens for Tokens {
+    type WatchRevocationsStream = BoxStream<'static, Result<pb::RevocationEvent, Status>>;
+
     async fn open_session(&self, request: Request<pb::OpenSessionRequest>) -> Reply<pb::TokenResponse> {
         let (call, client, request) = from_client(request)?;
         let request = NewSession {
@@ -80,14 +85,16 @@ impl pb::tokens_server::Tokens for Tokens {
     }
 
     async fn validate(&self, request: Request<pb::ValidateRequest>) -> Reply<pb::ValidateResponse> {
-        let request = request.get_ref();
+        let (_, mut extensions, request) = request.into_parts();
+        let call: Call = extensions.remove().unwrap_or_default();
         let request = ValidateRequest {
+            thumbprint: request.certificate_thumbprint.as_deref().or(call.thumbprint()),
             token: &request.token,
             audience: request.audience.as_deref(),
             tenant: request.tenant.as_deref(),
             consistency: request.consistency.as_deref(),
         };
-        reply(self.0.service.validate(request).await, |verdict| match verdict {
+        reply(self.0.service.validate(&call, request).await, |verdict| match verdict {
             Ok(verified) => pb::ValidateResponse {
                 valid: true,
                 claims_json: verified.claims().get().to_owned(),
@@ -114,6 +121,33 @@ impl pb::tokens_server::Tokens for Tokens {
         reply(self.0.service.revoke(&call, &client, &request.token).await, |()| pb::RevokeResponse {})
     }
 
+    async fn check(&self, request: Request<pb::CheckRequest>) -> Reply<pb::CheckResponse> {
+        let (metadata, mut extensions, request) = request.into_parts();
+        let (call, caller): (Call, _) =
+            (extensions.remove().unwrap_or_default(), calling_service(&metadata.into_headers()));
+        let checks = request.checks.into_iter().map(|pb::Check { action, resource, category, context_json, role }| {
+            Ok(Check { action, resource, category, context: self.json("context_json", &context_json)?, role })
+        });
+        let checks = checks.collect::<Result<Vec<_>, Status>>()?;
+        let token = ValidateRequest {
+            token: &request.token,
+            audience: request.audience.as_deref(),
+            tenant: request.tenant.as_deref(),
+            consistency: None,
+            thumbprint: request.certificate_thumbprint.as_deref().or(call.thumbprint()),
+        };
+        reply(self.0.service.check(&call, token, &caller, &checks).await, decisions)
+    }
+
+    async fn watch_revocations(
+        &self,
+        request: Request<pb::WatchRevocationsRequest>,
+    ) -> Reply<Self::WatchRevocationsStream> {
+        let (_, client, request) = from_client(request)?;
+        let feed = self.0.service.follow(client, request.last_event_id.as_deref()).await;
+        reply(feed, |feed| feed.map(|next| next.map(event).map_err(status)).boxed())
+    }
+
     async fn get_jwks(&self, _: Request<pb::GetJwksRequest>) -> Reply<pb::GetJwksResponse> {
         reply(self.0.service.jwks().await, |jwks| pb::GetJwksResponse {
             jwks_json: jwks.json.clone(),
@@ -136,41 +170,12 @@ impl Tokens {
 
 fn from_client<T>(request: Request<T>) -> Result<(Call, ClientCredentials, T), Status> {
     let (metadata, mut extensions, message) = request.into_parts();
-    let call = extensions.remove().ok_or_else(|| status(Error::Internal("a call bypassed the edge")))?;
+    let call: Call = extensions.remove().ok_or_else(|| status(Error::Internal("a call bypassed the edge")))?;
     let client = basic(&metadata.into_headers()).ok_or_else(|| status(Error::InvalidClient))?;
+    let client = client.on(&call);
     Ok((call, client, message))
 }
 
 fn reply<T, M>(result: Result<T, Error>, render: impl FnOnce(T) -> M) -> Reply<M> {
     result.map(render).map(Response::new).map_err(status)
-}
-
-fn tokens(tokens: quorate_service::Tokens) -> pb::TokenResponse {
-    pb::TokenResponse {
-        access_token: tokens.access_token.expose().to_owned(),
-        token_type: tokens.token_type.to_owned(),
-        expires_in: tokens.expires_in,
-        refresh_token: tokens.refresh_token.map(|token| token.expose().to_owned()).unwrap_or_default(),
-        session_id: tokens.session_id.unwrap_or_default(),
-        scope: tokens.scope.unwrap_or_default(),
-    }
-}
-
-fn session(info: SessionInfo) -> pb::Session {
-    pb::Session {
-        session_id: info.session_id,
-        subject: info.subject,
-        client_id: info.client_id,
-        tenant_id: info.tenant_id,
-        status: info.status.to_owned(),
-        audience: info.audience,
-        scope: info.scope,
-        device_json: info.device.map(|device| device.to_string()).unwrap_or_default(),
-        created_at: info.created_at,
-        last_used_at: info.last_used_at,
-        expires_at: info.expires_at,
-        revoked_at: info.revoked_at.unwrap_or_default(),
-        revoked_by: info.revoked_by.unwrap_or_default(),
-        revoked_reason: info.revoked_reason.unwrap_or_default(),
-    }
 }

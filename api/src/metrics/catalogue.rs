@@ -8,6 +8,9 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_verdicts_total", "Verdicts on tokens"),
     ("quorate_replays_total", "Spent refresh tokens and authorization codes that were presented again"),
     ("quorate_verified_cache_total", "Look-ups in the cache of checked signatures, by result"),
+    ("quorate_decisions_total", "Permission checks, by reason"),
+    ("quorate_webhook_calls_total", "Calls to webhooks, by result"),
+    ("quorate_audit_dropped_total", "Audit events that were lost, by where"),
     ("quorate_mail_total", "Mail that was sent or failed, by result"),
     ("quorate_outbound_calls_total", "Calls to backends and providers, by result"),
     ("quorate_snapshots_total", "Snapshots built by this node or installed from the leader"),
@@ -46,6 +49,9 @@ pub(super) fn register() {
     // Prometheus sees no increase in a series that starts at 1, and the first of these is the one to alert on.
     counter!("quorate_replays_total").increment(0);
     counter!("quorate_tls_handshake_failures_total", "listener" => "peer").increment(0);
+    for at in ["queue", "file", "redis"] {
+        counter!("quorate_audit_dropped_total", "at" => at).increment(0);
+    }
     for event in ["built", "installed"] {
         counter!("quorate_snapshots_total", "event" => event).increment(0);
     }

@@ -46,8 +46,9 @@ async fn openid_configuration(api: State<Shared>) -> Response {
 async fn authorization_server(State(api): State<Shared>) -> Response {
     let discovery = api.service.discovery();
     let url = |path| format!("{}{path}", discovery.issuer.trim_end_matches('/'));
-    let methods = ["client_secret_basic", "client_secret_post"];
-    let or_public = ["client_secret_basic", "client_secret_post", "none"];
+    let by_certificate = discovery.mutual_tls.then_some("tls_client_auth");
+    let methods: Vec<_> = ["client_secret_basic", "client_secret_post"].into_iter().chain(by_certificate).collect();
+    let or_public = [&methods[..], &["none"]].concat();
     let claims =
         "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
     let metadata = json!({
@@ -70,6 +71,7 @@ async fn authorization_server(State(api): State<Shared>) -> Response {
         "scopes_supported": ["openid", "profile", "email", "offline_access"],
         "claims_supported": claims.split(' ').collect::<Vec<_>>(),
         "authorization_response_iss_parameter_supported": true,
+        "tls_client_certificate_bound_access_tokens": discovery.mutual_tls,
         "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,

@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, RecoveryCodes};
+use quorate_service::{
+    Call, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, PolicyInfo, RecoveryCodes,
+};
 use utoipa_axum::routes;
 
 use super::sessions::Revoked;
@@ -15,6 +17,7 @@ use crate::problem::Problem;
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(me))
+        .routes(routes!(list_own_policies))
         .routes(routes!(list_own_sessions, end_own_sessions))
         .routes(routes!(end_own_session))
         .routes(routes!(change_own_password))
@@ -132,4 +135,17 @@ async fn remove_otp(
 ) -> Result<StatusCode, Problem> {
     api.service.remove_otp(&call, &holder, &request).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// List one's policies
+#[utoipa::path(get, path = "/v1/me/policies", tag = "account",
+    security(("token" = [])),
+    params(Paging),
+    responses((status = 200, body = Page<PolicyInfo>)))]
+async fn list_own_policies(
+    State(api): State<Shared>,
+    Holder(holder): Holder,
+    Query(query): Query,
+) -> Result<Json<Page<PolicyInfo>>, Problem> {
+    Ok(Json(api.service.own_policies(&holder, &query.page()?).await?))
 }

@@ -2,8 +2,11 @@
 
 mod admin;
 mod auth;
+mod check;
 mod discovery;
 mod docs;
+mod feed;
+mod forward_auth;
 mod health;
 mod links;
 mod me;
@@ -40,6 +43,9 @@ fn public() -> Routes {
     Routes::new()
         .merge(sessions::routes())
         .merge(validate::routes())
+        .merge(check::routes())
+        .merge(forward_auth::routes())
+        .merge(feed::routes())
         .merge(oauth::routes())
         .merge(openid::routes())
         .merge(auth::routes())

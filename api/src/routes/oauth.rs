@@ -66,7 +66,7 @@ async fn token(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
-    let client = client(&headers, &mut form)?;
+    let client = client(&headers, &mut form)?.on(&call);
     let scope = form.optional("scope")?;
     let tokens = match form.required("grant_type")?.as_str() {
         "client_credentials" => api.service.client_credentials(&client, scope.as_deref(), &audience(&mut form)).await?,
@@ -113,10 +113,11 @@ async fn token(
     responses((status = 200, body = Introspection), (status = "default", body = OAuthError)))]
 async fn introspect(
     State(api): State<Shared>,
+    Extension(call): Extension<Call>,
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<Json<Introspection>, Problem> {
-    let members = api.service.introspect(&client(&headers, &mut form)?, &form.required("token")?).await?;
+    let members = api.service.introspect(&client(&headers, &mut form)?.on(&call), &form.required("token")?).await?;
     Ok(Json(Introspection { active: members.is_some(), members: members.unwrap_or_default() }))
 }
 
@@ -130,7 +131,7 @@ async fn revoke(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<(), Problem> {
-    Ok(api.service.revoke(&call, &client(&headers, &mut form)?, &form.required("token")?).await?)
+    Ok(api.service.revoke(&call, &client(&headers, &mut form)?.on(&call), &form.required("token")?).await?)
 }
 
 pub(super) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Error> {
@@ -144,12 +145,14 @@ fn audience(form: &mut Params) -> Vec<String> {
     [form.all("audience"), form.all("resource")].concat()
 }
 
-/// RFC 6749 §2.3: HTTP Basic or form fields, but not both. A public client sends only its id.
+/// RFC 6749 §2.3: HTTP Basic or form fields, but not both. A client without a secret sends only its id.
 fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, Problem> {
     match (basic(headers), form.optional("client_id")?, form.optional("client_secret")?.map(Secret::new)) {
         (Some(_), _, Some(_)) => Err(Problem::invalid("the client authenticated in more than one way")),
         (Some(basic), id, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
-        (None, Some(id), secret) => Ok(ClientCredentials { id, secret: secret.unwrap_or_default(), alternative: None }),
+        (None, Some(id), secret) => {
+            Ok(ClientCredentials { id, secret: secret.unwrap_or_default(), ..Default::default() })
+        }
         _ => Err(Error::InvalidClient.into()),
     }
 }

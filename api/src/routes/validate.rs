@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::{FromRequest, Request, State};
 use axum::response::{IntoResponse, Response};
-use quorate_service::{Rejection, ValidateRequest};
+use quorate_service::{Call, Rejection, ValidateRequest};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -30,6 +30,8 @@ struct Validation {
     tenant: Option<String>,
     /// `lease`, `quorum` or `stale`.
     consistency: Option<String>,
+    /// For a token that is bound to a certificate. By default, that of the one on this connection.
+    certificate_thumbprint: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -44,13 +46,21 @@ struct Valid<'a> {
     request_body = Option<Validation>,
     responses((status = 200, body = Valid),
         (status = 401, description = "The token is refused", body = ProblemDetails, content_type = "application/problem+json")))]
-async fn validate(State(api): State<Shared>, Query(mut query): Query, request: Request) -> Result<Response, Problem> {
+async fn validate(
+    State(api): State<Shared>,
+    Query(mut query): Query,
+    mut request: Request,
+) -> Result<Response, Problem> {
+    let call: Call = request.extensions_mut().remove().unwrap_or_default();
     let in_header = bearer(request.headers()).map(str::to_owned);
     let RawBody(body) = RawBody::from_request(request, &api).await?;
     let mut asked = if body.is_empty() { Validation::default() } else { parse_json(&body, &api.settings)? };
-    for (name, field) in
-        [("audience", &mut asked.audience), ("tenant", &mut asked.tenant), ("consistency", &mut asked.consistency)]
-    {
+    for (name, field) in [
+        ("audience", &mut asked.audience),
+        ("tenant", &mut asked.tenant),
+        ("consistency", &mut asked.consistency),
+        ("certificate_thumbprint", &mut asked.certificate_thumbprint),
+    ] {
         if let Some(value) = query.optional(name)?
             && field.replace(value).is_some()
         {
@@ -68,7 +78,8 @@ async fn validate(State(api): State<Shared>, Query(mut query): Query, request: R
         audience: asked.audience.as_deref(),
         tenant: asked.tenant.as_deref(),
         consistency: asked.consistency.as_deref(),
+        thumbprint: asked.certificate_thumbprint.as_deref().or(call.thumbprint()),
     };
-    let verified = api.service.validate(request).await??;
+    let verified = api.service.validate(&call, request).await??;
     Ok(Json(Valid { valid: true, claims: verified.claims() }).into_response())
 }

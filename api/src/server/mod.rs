@@ -13,6 +13,7 @@ use axum::extract::ConnectInfo;
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
+use quorate_service::ClientCertificate;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
@@ -118,7 +119,7 @@ impl Server {
         let _ = stream.set_nodelay(true);
         let deadline = Arc::new(Deadline::new(self.header_timeout));
         let Some(tls) = &self.tls else {
-            return self.converse(Watched::new(stream, deadline.clone()), peer, &deadline).await;
+            return self.converse(Watched::new(stream, deadline.clone()), peer, None, &deadline).await;
         };
         // Boxed, so that a plain connection does not carry the room for TLS.
         Box::pin(async {
@@ -127,18 +128,28 @@ impl Server {
                 () = self.last_call(&deadline) => None,
             };
             if let Some(stream) = accepted {
-                self.converse(stream, peer, &deadline).await;
+                let presented = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
+                let certificate = presented.and_then(|der| ClientCertificate::from_der(der)).map(Arc::new);
+                self.converse(stream, peer, certificate, &deadline).await;
             }
         })
         .await;
     }
 
-    async fn converse<S>(&self, stream: S, peer: SocketAddr, deadline: &Arc<Deadline>)
-    where
+    async fn converse<S>(
+        &self,
+        stream: S,
+        peer: SocketAddr,
+        certificate: Option<Arc<ClientCertificate>>,
+        deadline: &Arc<Deadline>,
+    ) where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
         let answer = hyper::service::service_fn(|mut request: hyper::Request<Incoming>| {
             request.extensions_mut().insert(ConnectInfo(peer));
+            if let Some(certificate) = &certificate {
+                request.extensions_mut().insert(certificate.clone());
+            }
             let (router, deadline, version) = (self.router.clone(), deadline.clone(), request.version());
             deadline.request_began();
             async move {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::State;
 use crate::apply::Step;
 use crate::ids::Timestamp;
-use crate::model::{Algorithm, Key, KeyState, Refusal, Refused, SignedToken, Vault};
+use crate::model::{Algorithm, Event, EventKind, Key, KeyState, Refusal, Refused, SignedToken, Vault};
 
 /// How far apart the clocks of two nodes in service can be.
 const MAX_SKEW_S: u64 = 60;
@@ -67,6 +67,13 @@ impl KeyRing {
         lifetime_s <= key.longest_lifetime_s.max(self.default_lifetime_s)
     }
 
+    /// When every token that has been signed so far will have expired.
+    pub(crate) fn horizon(&self, now: Timestamp) -> Timestamp {
+        let last =
+            |key: &Key| key.expires_at_ms.map_or_else(|| last_expiry(key, self.default_lifetime_s, now), Timestamp);
+        self.keys().filter(|key| key.state() != KeyState::Next).map(last).max().unwrap_or(now)
+    }
+
     fn find(&self, algorithm: Algorithm, state: KeyState, tenant: &str) -> Option<&Key> {
         self.keys().find(|key| key.algorithm() == algorithm && key.state() == state && key.tenant == tenant)
     }
@@ -89,10 +96,9 @@ impl KeyRing {
 
     fn retire(&mut self, kid: &str, at: At) {
         let Some(key) = self.keys.get_mut(kid).filter(|key| key.expires_at_ms.is_none()) else { return };
-        let lifetime_s = key.longest_lifetime_s.max(self.default_lifetime_s);
-        let needed_ms = lifetime_s.saturating_add(lifetime_s.min(MAX_SKEW_S)).saturating_mul(1000);
+        let needed_until = last_expiry(key, self.default_lifetime_s, at.now);
         key.set_state(KeyState::Retired);
-        (key.rotated_out_at_ms, key.expires_at_ms) = (Some(at.now.0), Some(at.now.plus_ms(needed_ms).0));
+        (key.rotated_out_at_ms, key.expires_at_ms) = (Some(at.now.0), Some(needed_until.0));
         // A shared secret is also what verifies.
         if key.algorithm() != Algorithm::Hs256 {
             key.sealed_private_key.clear();
@@ -108,13 +114,27 @@ impl KeyRing {
     }
 }
 
+/// When the tokens of a key that signs nothing after `now` will have expired.
+fn last_expiry(key: &Key, default_lifetime_s: u64, now: Timestamp) -> Timestamp {
+    let lifetime_s = key.longest_lifetime_s.max(default_lifetime_s);
+    now.plus_ms(lifetime_s.saturating_add(lifetime_s.min(MAX_SKEW_S)).saturating_mul(1000))
+}
+
 impl State {
     /// Makes a fenced change to the ring.
     pub(crate) fn change_ring(&mut self, step: &mut Step, change: impl FnOnce(&mut KeyRing, At)) {
         let client_lifetime_s = self.clients.iter().filter_map(|client| client.access_token_ttl_s).max().unwrap_or(0);
+        let before = self.key_ring.clone();
         let ring = Arc::make_mut(&mut self.key_ring);
         change(ring, At { now: step.now, client_lifetime_s });
         ring.fence = step.fence();
+
+        let invalid = |key: &Key| key.state() == KeyState::Invalidated;
+        for key in self.key_ring.clone().keys().filter(|key| invalid(key) && !before.get(&key.kid).is_some_and(invalid))
+        {
+            let (tenant, kid, expires_at_ms) = (key.tenant.clone(), key.kid.clone(), key.expires_at_ms.unwrap_or(0));
+            self.publish(EventKind::KeyRevoked, Event { tenant, kid, expires_at_ms, ..Event::default() }, step);
+        }
     }
 
     /// Makes sure that the active keys will outlast the tokens of a client with this lifetime.

@@ -6,7 +6,10 @@ use super::{Session, SessionStatus, SubjectKey};
 use crate::State;
 use crate::apply::{Caller, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
-use crate::model::{EndReason, EndSession, EndSubject, Ending, Refusal, Refused, SessionKind, SignOut, outcome};
+use crate::model::{
+    EndReason, EndSession, EndSubject, Ending, Event, EventKind, Refusal, Refused, SessionDetails, SessionKind,
+    SignOut, outcome,
+};
 
 /// Whose sessions a caller may end in a tenant.
 #[derive(Clone, Copy, PartialEq)]
@@ -77,7 +80,8 @@ impl State {
         for &id in ids {
             let Some(session) = self.sessions.get(id).filter(|session| session.ending.is_none()) else { continue };
             active += u64::from(self.session_status(session, step.now) == SessionStatus::Active);
-            let fence = step.fence();
+            let (event, fence) = (self.revocation_of(session, reason), step.fence());
+            self.publish(EventKind::SessionRevoked, event, step);
             self.sessions.end(id, Ending { at_ms: step.now.0, by: step.caller.label(), reason: reason.into(), fence });
         }
         active
@@ -93,6 +97,22 @@ impl State {
             subjects.flat_map(|subject| self.sessions.of_subject(SubjectKey::new(tenant, subject), after)).collect();
         sessions.sort_by_key(|session| session.number);
         sessions
+    }
+
+    fn revocation_of(&self, session: &Session, reason: EndReason) -> Event {
+        let SessionDetails { tenant, subject, client_id, .. } = session.details();
+        let tokens = (session.kind != SessionKind::Browser).then(|| session.generations());
+        Event {
+            orphaned: !self.tenants.get(&tenant).is_some_and(|realm| realm.existed_for(session)),
+            expires_at_ms: session.generations().runs.iter().map(|run| run.expires_at_ms).max().unwrap_or(0),
+            id: session.id.0.into(),
+            reason: reason.into(),
+            tenant,
+            subject,
+            client_id,
+            tokens,
+            ..Event::default()
+        }
     }
 
     fn with_descendants(&self, ids: &[SessionId]) -> Vec<SessionId> {

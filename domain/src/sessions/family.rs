@@ -2,10 +2,13 @@
 
 use super::Session;
 use crate::ids::Timestamp;
-use crate::model::{Refusal, Rotation};
+use crate::model::generations::Run;
+use crate::model::{Generations, Refusal, Rotation};
 
 /// How long a retry with the same idempotency key gets the same successor.
 const RETRY_WINDOW_MS: u64 = 60_000;
+/// Keeps a family's size constant. Beyond it, the oldest generations share the latest of their expiries.
+const MAX_RUNS: usize = 8;
 
 /// A refresh token with a good MAC, from the client that it was issued to.
 pub(super) struct Presented {
@@ -41,15 +44,35 @@ impl Session {
         if now < self.refresh_expires_at { Ok(rotation) } else { Err(Refusal::SessionExpired) }
     }
 
-    pub(super) fn advance(&mut self, presented: &Presented, refresh_ttl_ms: u64, now: Timestamp) {
+    pub(super) fn advance(&mut self, presented: &Presented, refresh_ttl_ms: u64, leeway_ms: u64, now: Timestamp) {
+        let mut earlier = self.generations();
+        while let Some(run) = earlier.runs.first().filter(|run| run.expires_at_ms.saturating_add(leeway_ms) <= now.0) {
+            earlier.first = run.last + 1;
+            earlier.runs.remove(0);
+        }
+        if earlier.runs.len() >= MAX_RUNS {
+            let oldest = earlier.runs.remove(0);
+            earlier.runs[0].expires_at_ms = earlier.runs[0].expires_at_ms.max(oldest.expires_at_ms);
+        }
+        earlier.runs.shrink_to_fit();
+        (self.earlier, self.access_expires_at) = ((!earlier.runs.is_empty()).then(|| Box::new(earlier)), now);
         self.generation += 1;
         self.retry_mac = presented.retry_mac;
         self.refreshed_at = now;
         self.refresh_expires_at = now.plus_ms(refresh_ttl_ms).min(self.ends_at);
     }
 
+    /// The generations whose access tokens may be live, the current one included.
+    pub(super) fn generations(&self) -> Generations {
+        let mut all =
+            self.earlier.as_deref().cloned().unwrap_or(Generations { first: self.generation, runs: Vec::new() });
+        all.runs.push(Run { last: self.generation, expires_at_ms: self.access_expires_at.0 });
+        all
+    }
+
     /// Keeps the record for as long as an access token that expires at `token_expires_at` needs it.
     pub(super) fn cover(&mut self, token_expires_at: Timestamp) {
+        self.access_expires_at = self.access_expires_at.max(token_expires_at);
         self.expires_at = self.expires_at.max(self.refresh_expires_at).max(token_expires_at);
     }
 }

@@ -13,7 +13,7 @@ use prost::Message;
 use crate::State;
 use crate::apply::Undecodable;
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
-use crate::model::{self, EndReason, Ending, SessionDetails, SessionKind};
+use crate::model::{self, EndReason, Ending, Generations, SessionDetails, SessionKind};
 
 pub(crate) use table::{Sessions, SubjectKey};
 
@@ -34,6 +34,9 @@ pub struct Session {
     /// When its last token of either kind expires. The record is kept until then.
     pub expires_at: Timestamp,
     pub ending: Option<Box<Ending>>,
+    /// When the access token of the current generation expires, and those before it that may still be live.
+    access_expires_at: Timestamp,
+    earlier: Option<Box<Generations>>,
     retry_mac: Option<[u8; 16]>,
     pub kind: SessionKind,
     subject: SubjectKey,
@@ -88,6 +91,8 @@ impl Session {
             retry_mac: self.retry_mac.map(Vec::from).unwrap_or_default(),
             ending: self.ending.as_deref().cloned(),
             details: self.details.to_vec(),
+            access_expires_at_ms: Some(self.access_expires_at.0),
+            earlier: self.earlier.as_deref().cloned(),
         }
     }
 
@@ -104,6 +109,8 @@ impl Session {
             refresh_expires_at: Timestamp(record.refresh_expires_at_ms),
             ends_at: Timestamp(record.ends_at_ms),
             expires_at: Timestamp(record.expires_at_ms),
+            access_expires_at: Timestamp(record.access_expires_at_ms.unwrap_or(record.expires_at_ms)),
+            earlier: record.earlier.map(Box::new),
             ending: record.ending.map(Box::new),
             retry_mac: record.retry_mac.try_into().ok(),
             kind: details.kind(),

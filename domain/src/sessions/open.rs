@@ -68,6 +68,8 @@ impl State {
             // The record is also what says that the code has been spent.
             expires_at: refresh_expires_at.max(token_expires_at).max(code_expires_at.unwrap_or_default()),
             ending: None,
+            access_expires_at: token_expires_at,
+            earlier: None,
             retry_mac: None,
             kind: details.kind(),
             subject,

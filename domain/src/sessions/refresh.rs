@@ -38,7 +38,7 @@ impl State {
             let token_expires_at = self.admit(command.token.as_ref(), client.algorithm(), &client.tenant)?;
             self.sessions.update(id, |session| {
                 if rotation == Rotation::Advanced {
-                    session.advance(&presented, command.refresh_ttl_ms, step.now);
+                    session.advance(&presented, command.refresh_ttl_ms, command.leeway_ms, step.now);
                 }
                 session.cover(token_expires_at);
             });

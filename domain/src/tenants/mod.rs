@@ -1,4 +1,4 @@
-//! Tenants. A tenant's users, providers and consents are kept inside its [`Realm`], so there is no way to reach one
+//! Tenants. A tenant's users, providers, policies and the like are kept inside its [`Realm`], so there is no way to reach one
 //! without naming the tenant, and none is left behind when the tenant goes.
 
 mod rules;
@@ -15,7 +15,8 @@ use crate::consents::Consents;
 use crate::federation::Upstream;
 use crate::ids::Timestamp;
 use crate::model::permission_levels::Row;
-use crate::model::{PermissionLevels, Refusal, Refused, Tenant};
+use crate::model::{PermissionLevels, Refusal, Refused, Tenant, Webhook};
+use crate::policies::Policies;
 use crate::users::Users;
 
 pub use view::TenantView;
@@ -25,6 +26,7 @@ pub(crate) struct Tenants {
     by_id: OrdMap<String, Realm>,
     /// Onboarded tenants whose admin has yet to follow their link, by when they are removed.
     pending: OrdSet<(Timestamp, String)>,
+    with_webhooks: OrdSet<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -33,6 +35,8 @@ pub(crate) struct Realm {
     pub users: Users,
     pub providers: OrdMap<String, Upstream>,
     pub consents: Consents,
+    pub policies: Policies,
+    pub webhooks: OrdMap<String, Webhook>,
 }
 
 impl Tenants {
@@ -57,14 +61,39 @@ impl Tenants {
         self.pending.get_min()
     }
 
+    pub fn with_webhooks(&self) -> impl Iterator<Item = &Realm> {
+        self.with_webhooks.iter().filter_map(|id| self.get(id))
+    }
+
+    /// Whether the tenant has one, or with no `id`, whether any has.
+    pub fn has_webhooks(&self, id: &str) -> bool {
+        if id.is_empty() { !self.with_webhooks.is_empty() } else { self.with_webhooks.contains(id) }
+    }
+
+    pub fn change_webhooks<T>(
+        &mut self,
+        id: &str,
+        change: impl FnOnce(&mut OrdMap<String, Webhook>) -> T,
+    ) -> Result<T, Refused> {
+        let webhooks = &mut self.realm_mut(id)?.webhooks;
+        let changed = change(webhooks);
+        match webhooks.is_empty() {
+            true => self.with_webhooks.remove(id),
+            false => self.with_webhooks.insert(id.to_owned()),
+        };
+        Ok(changed)
+    }
+
     pub fn put(&mut self, tenant: Tenant) {
         let realm = self.remove(&tenant.id).unwrap_or_default();
         self.pending.extend(pending_key(&tenant));
+        self.with_webhooks.extend((!realm.webhooks.is_empty()).then(|| tenant.id.clone()));
         self.by_id.insert(tenant.id.clone(), Realm { tenant: Arc::new(tenant), ..realm });
     }
 
     fn remove(&mut self, id: &str) -> Option<Realm> {
         let realm = self.by_id.remove(id)?;
+        self.with_webhooks.remove(id);
         pending_key(&realm.tenant).iter().for_each(|key| drop(self.pending.remove(key)));
         Some(realm)
     }

@@ -50,10 +50,15 @@ impl State {
             created_at_ms: step.now.0,
             updated_at_ms: step.now.0,
             fence: step.fence(),
+            journal_start: self.journal.head,
         };
         self.add_tenant(tenant.clone(), command.incarnation);
+        let realm = self.tenants.realm_mut(&tenant.id)?;
+        for template in command.templates {
+            realm.store_policy("", template.id, template.grant, step);
+        }
         if let Some(admin) = command.admin {
-            self.tenants.realm_mut(&tenant.id)?.add_user(admin, step);
+            realm.add_user(admin, step);
         }
         Ok(outcome::Kind::Tenant(tenant))
     }
@@ -87,6 +92,7 @@ impl State {
         let clients: Vec<_> = self.clients.of_tenant(&command.id, "").map(|client| Client::clone(client)).collect();
         for mut client in clients {
             if suspended {
+                self.publish_end_of(&client, step);
                 client.first_incarnation = Some(client.identity());
                 while self.clients.incarnation(Incarnation(client.incarnation)).is_some() {
                     client.incarnation = next_incarnation(client.incarnation, command.seed);

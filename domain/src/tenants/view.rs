@@ -3,13 +3,13 @@
 use std::ops::Deref;
 
 use super::{Realm, permission_levels};
-use crate::model::{Basis, Client, Link, Provider, Tenant, User};
+use crate::model::{Basis, Client, Event, Link, Provider, Tenant, User, Webhook};
 use crate::{Session, View, built_in_client_id};
 
 #[derive(Clone, Copy)]
 pub struct TenantView<'v, 'a> {
-    view: &'v View<'a>,
-    realm: &'a Realm,
+    pub(crate) view: &'v View<'a>,
+    pub(crate) realm: &'a Realm,
 }
 
 impl<'a> View<'a> {
@@ -34,7 +34,7 @@ impl Deref for TenantView<'_, '_> {
     }
 }
 
-impl<'a> TenantView<'_, 'a> {
+impl<'v, 'a> TenantView<'v, 'a> {
     pub fn built_in_client(self) -> Option<&'a Client> {
         self.view.client(&built_in_client_id(&self.id))
     }
@@ -124,6 +124,17 @@ impl<'a> TenantView<'_, 'a> {
         self.view.state.sessions.impersonations(&self.id, after).filter(move |session| realm.owns(session))
     }
 
+    /// The events of the journal that concern the tenant. Each that is taken is revealed.
+    pub fn events(self, after: u64) -> impl Iterator<Item = &'a Event> + use<'v, 'a> {
+        self.view.state.journal.of_tenant(&self.realm.tenant, after).inspect(move |event| self.view.reveal(event.fence))
+    }
+
+    /// In order of id.
+    pub fn webhooks(self) -> impl Iterator<Item = &'a Webhook> + use<'a> {
+        self.view.needs_latest();
+        self.realm.webhooks.values()
+    }
+
     fn revealing(self, user: Option<&'a User>) -> Option<&'a User> {
         self.view.found(user).inspect(|user| self.view.reveal(user.fence))
     }
@@ -131,6 +142,10 @@ impl<'a> TenantView<'_, 'a> {
 
 impl Realm {
     pub fn owns(&self, session: &Session) -> bool {
-        session.created_at.0 >= self.tenant.created_at_ms && session.details().tenant == self.tenant.id
+        self.existed_for(session) && session.details().tenant == self.tenant.id
+    }
+
+    pub fn existed_for(&self, session: &Session) -> bool {
+        session.created_at.0 >= self.tenant.created_at_ms
     }
 }

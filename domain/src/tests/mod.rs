@@ -134,7 +134,7 @@ impl World {
             retry_mac: key.map(|key| vec![key; 16]).unwrap_or_default(),
             token: self.signed(),
             refresh_ttl_ms: REFRESH_TTL,
-            basis: None,
+            ..Default::default()
         };
         match self.run(self.client(client), Kind::Refresh(command))? {
             Outcome::Rotation(rotation) => Ok(rotation.try_into().unwrap()),

@@ -116,6 +116,9 @@ impl State {
             (user.credentials_version, user.email_unproven) = (step.index, false);
         }
         user.email_unproven &= !profile.email_verified;
+        if profile.roles != user.profile().roles {
+            self.publish_policy_change(&user.tenant, &user.id, step);
+        }
         let was_admin = is_admin(user);
         user.profile = Some(profile);
         // A name that the user gave up has no record left to carry the fence.
@@ -133,6 +136,8 @@ impl State {
         realm.users.remove(&user.id);
         realm.unlink_user(&user.id);
         realm.consents.forget(&user.id);
+        realm.policies.retain(&user.id, |_, _| false);
+        self.publish_policy_change(&user.tenant, &user.id, step);
         self.last_erasure = step.fence();
         DONE
     }

@@ -63,6 +63,11 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         Ok(self.core.clone().exchange_reports(self.addressed(request)?).map(Ok).boxed().into())
     }
 
+    async fn ask(&self, request: Request<pb::Question>) -> Reply<pb::Answer> {
+        let content = self.core.answer_question(self.addressed(request)?.content).await;
+        Ok(pb::Answer { content: content.ok_or_else(|| unavailable("this node has no answer"))? }.into())
+    }
+
     async fn append(&self, request: Request<Streaming<pb::AppendRequest>>) -> Reply<Self::AppendStream> {
         // A request that cannot be read ends the stream, and the leader starts another.
         let readable = |(): &mut (), request: Result<_, Status>| {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use quorate_domain::model::{Caller, User, caller};
 use quorate_domain::{Clientele, Origin, Person, TenantView};
 use quorate_raft::Consistency;
-use serde_json::{Map, Value};
 
 use crate::callers::Actor;
 use crate::consensus::Reader;
@@ -35,7 +34,7 @@ impl Service {
         call: &Call,
         credential: &UserCredential,
     ) -> Result<AuthenticatedUser, Error> {
-        match self.holder_of(credential).await {
+        match self.holder_of(call, credential).await {
             Ok(holder) => {
                 self.limit_account(call, Limit::Request, &holder.verified.tenant, &holder.label()).await?;
                 Ok(holder)
@@ -51,11 +50,12 @@ impl Service {
         self.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin, whose))).await
     }
 
-    async fn holder_of(&self, credential: &UserCredential) -> Result<AuthenticatedUser, Error> {
+    async fn holder_of(&self, call: &Call, credential: &UserCredential) -> Result<AuthenticatedUser, Error> {
         if credential.token.expose().is_empty() {
             return Err(Rejection::Malformed("an access token is needed, as a Bearer header").into());
         }
         let verified = self.verify(credential.token.expose(), Consistency::Default).await??;
+        self.check_binding(call, &verified, call.thumbprint())?;
         let person = self.read(Consistency::Default, |reader| {
             reader.check(&verified)?;
             if credential.foreign_origin.is_some() {
@@ -92,10 +92,8 @@ impl AuthenticatedUser {
         &self.verified
     }
 
-    /// A claim that is a string, or else nothing.
     pub(crate) fn claim(&self, name: &str) -> String {
-        let claims: Map<String, Value> = serde_json::from_str(self.verified.claims().get()).unwrap_or_default();
-        claims.get(name).and_then(Value::as_str).unwrap_or_default().to_owned()
+        self.verified.claim(name)
     }
 
     pub(crate) fn person(&self) -> Result<&Person, Error> {

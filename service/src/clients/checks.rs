@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use quorate_domain::model::client::CertificateName;
 use quorate_domain::model::{Algorithm, Client};
 use quorate_domain::{
     BUILT_IN_PREFIX, GRANT_AUTHORIZATION_CODE, GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_TOKEN_EXCHANGE,
@@ -10,7 +11,7 @@ use quorate_domain::{
 use url::Url;
 
 use crate::Error;
-use crate::input::{TEXT, each, is_text, require};
+use crate::input::{TEXT, each, is_line, is_text, require};
 use crate::settings::MAX_LIFETIME;
 
 pub(crate) const GRANTS: [&str; 4] =
@@ -48,6 +49,15 @@ pub(super) fn checked(client: Client) -> Result<Client, Error> {
     Ok(Client { redirect_origins: origins.into_iter().collect(), ..client })
 }
 
+/// From the subject, the DNS name and the URI, of which a request may have one.
+pub(super) fn certificate_name(fields: [&Option<String>; 3]) -> Result<Option<CertificateName>, Error> {
+    let kinds = [CertificateName::SubjectDn, CertificateName::SanDns, CertificateName::SanUri];
+    let given: Vec<_> = fields.into_iter().zip(kinds).filter_map(|(name, kind)| Some((name.as_ref()?, kind))).collect();
+    let sound = given.len() <= 1 && given.iter().all(|(name, _)| is_line(name, 1000));
+    require("tls_client_auth", sound, "have one of subject_dn, san_dns and san_uri, of up to 1000 bytes")?;
+    Ok(given.first().map(|(name, kind)| kind((*name).clone())))
+}
+
 fn check_rights(client: &Client) -> Result<(), Error> {
     each("grant_types", &client.grant_types, |grant| GRANTS.contains(&grant), &format!("be one of {GRANTS:?}"))?;
     each("permissions", &client.permissions, |permission| permission == PERMISSION_SESSIONS, "be \"sessions\"")?;
@@ -59,6 +69,12 @@ fn check_rights(client: &Client) -> Result<(), Error> {
         each("grant_types", &client.grant_types, safe, "be authorization_code or refresh_token for a public client")?;
     }
     require("permissions", client.permissions.is_empty() || !(built_in || client.public), "be empty without a secret")?;
+    let certified = client.certificate_name.is_some() || client.binds_tokens;
+    require(
+        "tls_client_auth",
+        !certified || !(built_in || client.public),
+        "be absent for a public or built-in client",
+    )?;
     let reachable = !client.has_grant(GRANT_AUTHORIZATION_CODE) || !client.redirect_uris.is_empty();
     require("redirect_uris", reachable, "not be empty with the grant authorization_code")
 }

@@ -1,11 +1,12 @@
 //! A client's fields as callers give and see them.
 
+use quorate_domain::model::client::CertificateName;
 use quorate_domain::model::{self, Algorithm, Client};
 use quorate_domain::{GRANT_AUTHORIZATION_CODE, Timestamp};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::checks::checked;
+use super::checks::{certificate_name, checked};
 use crate::input::{present, require};
 use crate::time::rfc3339;
 use crate::{Alg, Error, Secret, random};
@@ -42,6 +43,12 @@ pub struct NewClient {
     pub require_consent: Option<bool>,
     /// RS256 if absent.
     pub id_token_alg: Option<Alg>,
+    /// With one of these three, the client has no secret, and authenticates by a certificate of that name.
+    pub tls_client_auth_subject_dn: Option<String>,
+    pub tls_client_auth_san_dns: Option<String>,
+    pub tls_client_auth_san_uri: Option<String>,
+    #[serde(default)]
+    pub tls_client_certificate_bound_access_tokens: bool,
     /// Seconds. The node's setting applies if absent.
     pub access_token_ttl: Option<u64>,
     /// Seconds since the last use. The node's setting applies if absent.
@@ -62,6 +69,9 @@ pub struct TokenProfile {
     /// What a user's `sub` is. The id if absent.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sub: Option<SubjectClaim>,
+    /// Adds the claims `permissions` and `categoryScopes`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub permissions: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -73,7 +83,11 @@ pub enum SubjectClaim {
 
 impl From<TokenProfile> for model::TokenProfile {
     fn from(profile: TokenProfile) -> Self {
-        Self { algorithm: stored(profile.alg), email_as_subject: profile.sub == Some(SubjectClaim::Email) }
+        Self {
+            algorithm: stored(profile.alg),
+            email_as_subject: profile.sub == Some(SubjectClaim::Email),
+            lists_permissions: profile.permissions,
+        }
     }
 }
 
@@ -95,6 +109,10 @@ pub struct ClientChange {
     pub allowed_origins: Option<Vec<String>>,
     pub require_consent: Option<bool>,
     pub id_token_alg: Option<Alg>,
+    pub tls_client_auth_subject_dn: Option<String>,
+    pub tls_client_auth_san_dns: Option<String>,
+    pub tls_client_auth_san_uri: Option<String>,
+    pub tls_client_certificate_bound_access_tokens: Option<bool>,
     #[serde(default, deserialize_with = "present")]
     pub access_token_ttl: Option<Option<u64>>,
     #[serde(default, deserialize_with = "present")]
@@ -121,6 +139,10 @@ pub struct ClientInfo {
     pub public: bool,
     pub require_consent: bool,
     pub id_token_alg: Option<Alg>,
+    pub tls_client_auth_subject_dn: Option<String>,
+    pub tls_client_auth_san_dns: Option<String>,
+    pub tls_client_auth_san_uri: Option<String>,
+    pub tls_client_certificate_bound_access_tokens: bool,
     pub access_token_ttl: Option<u64>,
     pub refresh_token_ttl: Option<u64>,
     pub refresh_grace: u64,
@@ -142,7 +164,19 @@ impl NewClient {
         require("client_id", self.client_id.as_ref().is_none_or(id), rule)?;
         let signs_in = self.grant_types.iter().any(|grant| grant == GRANT_AUTHORIZATION_CODE);
         let usual_scopes = ["openid", "profile", "email"].map(String::from).into_iter().filter(|_| signs_in);
+        let certificate_name = certificate_name([
+            &self.tls_client_auth_subject_dn,
+            &self.tls_client_auth_san_dns,
+            &self.tls_client_auth_san_uri,
+        ])?;
+        require(
+            "client_secret",
+            certificate_name.is_none() || secret_length.is_none(),
+            "be absent with tls_client_auth",
+        )?;
         let client = Client {
+            certificate_name,
+            binds_tokens: self.tls_client_certificate_bound_access_tokens,
             id: self.client_id.map_or_else(|| random::bytes::<12>().map(hex::encode), Ok)?,
             tenant: tenant.to_owned(),
             name: self.name,
@@ -169,7 +203,15 @@ impl NewClient {
 impl ClientChange {
     pub(super) fn apply(&self, old: &Client) -> Result<Client, Error> {
         let old = old.clone();
+        let named = certificate_name([
+            &self.tls_client_auth_subject_dn,
+            &self.tls_client_auth_san_dns,
+            &self.tls_client_auth_san_uri,
+        ])?;
         checked(Client {
+            secret_mac: if named.is_some() { Vec::new() } else { old.secret_mac },
+            certificate_name: named.or(old.certificate_name),
+            binds_tokens: self.tls_client_certificate_bound_access_tokens.unwrap_or(old.binds_tokens),
             name: self.name.clone().unwrap_or(old.name),
             grant_types: self.grant_types.clone().unwrap_or(old.grant_types),
             scopes: self.scopes.clone().unwrap_or(old.scopes),
@@ -192,9 +234,20 @@ impl ClientChange {
 impl ClientInfo {
     pub(super) fn new(client: &Client, client_secret: Option<Secret>) -> Self {
         let client = client.clone();
+        let (subject_dn, san_dns, san_uri) = match client.certificate_name.clone() {
+            Some(CertificateName::SubjectDn(name)) => (Some(name), None, None),
+            Some(CertificateName::SanDns(name)) => (None, Some(name), None),
+            Some(CertificateName::SanUri(name)) => (None, None, Some(name)),
+            None => (None, None, None),
+        };
         Self {
+            tls_client_auth_subject_dn: subject_dn,
+            tls_client_auth_san_dns: san_dns,
+            tls_client_auth_san_uri: san_uri,
+            tls_client_certificate_bound_access_tokens: client.binds_tokens,
             token_profile: TokenProfile {
                 alg: Alg::of(client.algorithm()),
+                permissions: client.token_profile.is_some_and(|profile| profile.lists_permissions),
                 sub: client
                     .token_profile
                     .is_some_and(|profile| profile.email_as_subject)

@@ -27,7 +27,9 @@ impl Service {
         request: NewClient,
     ) -> Result<ClientInfo, Error> {
         let (mut client, secret) = request.into_record(admin.tenant())?;
-        let secret = (!client.public).then(|| secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok)).transpose()?;
+        let secret = (!client.public && client.certificate_name.is_none())
+            .then(|| secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok))
+            .transpose()?;
         client.incarnation = random::number()?;
         let client = self.put_client(call, admin, "client created", |reader| {
             reader.tenant(admin.tenant())?;
@@ -119,7 +121,7 @@ fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<C
         return Err(Error::conflict("wrong_state", "a public or built-in client has no secret"));
     }
     let secret_mac = client_secret_mac(reader.data_key()?, &client, secret).bytes().to_vec();
-    Ok(Client { secret_mac, ..client })
+    Ok(Client { secret_mac, certificate_name: None, ..client })
 }
 
 fn log(event: &str, call: &Call, admin: &TenantAdmin, client_id: &str) {

@@ -59,27 +59,41 @@ impl Service {
             Upstream::open(reader, choose_provider(reader.tenant(&client.tenant)?, issuer)?)
         });
         let upstream = upstream.await?;
-        let identity = if unverified.is_some() {
-            let audiences: Vec<_> =
-                upstream.provider.audiences.iter().chain([&upstream.provider.client_id]).map(String::as_str).collect();
-            let claims = self.verify_upstream(call, &upstream, token, &audiences).await?;
-            // Userinfo takes only access tokens, and these claims are those of ID tokens alone.
-            let id_token = kind == Some(ID_TOKEN)
-                || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
-            self.identity_of(call, &upstream, claims, Some(token).filter(|_| !id_token)).await?
-        } else if upstream.provider.accept_opaque_tokens && matches!(kind, None | Some(ACCESS_TOKEN)) {
-            let url = self.required_endpoint(call, &upstream, Endpoint::Userinfo).await?;
-            Identity::new(&self.userinfo_at(call, &upstream, &url, token).await?)?
-        } else {
-            return Err(Error::InvalidGrant(
-                "the token is not a JWT, and the provider does not have accept_opaque_tokens",
-            ));
+        let opened = async {
+            let identity = self.exchanged_identity(call, &upstream, token, kind, unverified.is_some()).await?;
+            self.open_exchanged(call, credentials, request, &upstream, &identity).await
         };
-        self.open_exchanged(call, credentials, request, &upstream, &identity).await.map_err(|error| match error {
+        let refused =
+            |error: &Error| self.record_sign_in(call, &upstream.provider.tenant, "exchange", None, Some(error));
+        opened.await.inspect_err(refused).map_err(|error| match error {
             Error::Locked => Error::InvalidGrant("the user is locked"),
             Error::Denied { code: "not_linked", detail } => Error::InvalidGrant(detail),
             other => other,
         })
+    }
+
+    async fn exchanged_identity(
+        &self,
+        call: &Call,
+        upstream: &Upstream,
+        token: &Secret,
+        kind: Option<&str>,
+        is_jwt: bool,
+    ) -> Result<Identity, Error> {
+        if is_jwt {
+            let audiences: Vec<_> =
+                upstream.provider.audiences.iter().chain([&upstream.provider.client_id]).map(String::as_str).collect();
+            let claims = self.verify_upstream(call, upstream, token, &audiences).await?;
+            // Userinfo takes only access tokens, and these claims are those of ID tokens alone.
+            let id_token = kind == Some(ID_TOKEN)
+                || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
+            self.identity_of(call, upstream, claims, Some(token).filter(|_| !id_token)).await
+        } else if upstream.provider.accept_opaque_tokens && matches!(kind, None | Some(ACCESS_TOKEN)) {
+            let url = self.required_endpoint(call, upstream, Endpoint::Userinfo).await?;
+            Identity::new(&self.userinfo_at(call, upstream, &url, token).await?)
+        } else {
+            Err(Error::InvalidGrant("the token is not a JWT, and the provider does not have accept_opaque_tokens"))
+        }
     }
 
     async fn open_exchanged(
@@ -108,11 +122,12 @@ impl Service {
                 device_json: device_of(call),
                 ..SessionDetails::default()
             };
-            let (command, tokens) = reader.opening(&client, id, details, reader.settings.session_ttl)?;
+            let (command, tokens) = reader.opening(client, id, details, reader.settings.session_ttl)?;
             Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: tokens })
         });
         let (ruling, tokens) = written.await?;
         count(ruling, "client")?;
+        self.record_sign_in(call, &user.tenant, "exchange", Some(&user.id), None);
         let (client_id, provider, correlation_id) = (&credentials.id, &upstream.provider.id, &call.correlation_id);
         tracing::info!(session_id = %id, subject = user.id, client_id, provider, correlation_id, "session opened");
         Ok(Tokens { issued_token_type: Some(ACCESS_TOKEN), ..tokens })

@@ -31,7 +31,11 @@ impl Service {
     pub(super) async fn check_redis(&self) -> Option<RedisCheck> {
         let redis = self.redis.clone()?;
         let measure = async move { measure(redis).await.unwrap_or_else(RedisCheck::down) };
-        Some(self.watch.redis.take(measure).await.unwrap_or_else(|| RedisCheck::down(Failure::Timeout)))
+        let check = self.watch.redis.take(measure).await.unwrap_or_else(|| RedisCheck::down(Failure::Timeout));
+        Some(match self.blocklist.trouble().filter(|_| check.status == Condition::Healthy) {
+            Some(trouble) => RedisCheck { status: Condition::Degraded, detail: Some(trouble), ..check },
+            None => check,
+        })
     }
 }
 

@@ -73,20 +73,27 @@ impl Service {
         let upstream = upstream.await?;
         // RFC 9207: one provider's code must never be sent to another.
         self.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
+        let refused =
+            |error: &Error| self.record_sign_in(call, &upstream.provider.tenant, "upstream", None, Some(error));
         let Some(code) = &callback.code else {
+            refused(&Error::InvalidLogin);
             return Ok(request
                 .object(&self.settings, ("access_denied", "the provider did not sign the person in"))
                 .into());
         };
-        let (identity, tokens) = self.redeem(call, &upstream, code, &verifier, &nonce).await?;
+        let (identity, tokens) = self.redeem(call, &upstream, code, &verifier, &nonce).await.inspect_err(refused)?;
         if !is_recent(&request, identity.authenticated_at_s, began_s) {
             return Ok(request
                 .object(&self.settings, ("login_required", "the provider did not check the person again"))
                 .into());
         }
-        let user = match self.federate(call, &upstream, &identity).await {
-            Ok(user) if !user.locked => user,
-            Ok(_) | Err(Error::Locked) => {
+        let user = self
+            .federate(call, &upstream, &identity)
+            .await
+            .and_then(|user| if user.locked { Err(Error::Locked) } else { Ok(user) });
+        let user = match user.inspect_err(refused) {
+            Ok(user) => user,
+            Err(Error::Locked) => {
                 return Ok(request.object(&self.settings, ("access_denied", "the account is locked")).into());
             }
             Err(Error::Denied { code: "not_linked", detail }) => {

@@ -15,7 +15,7 @@ use url::Url;
 use self::breaker::{Breakers, Change};
 use self::filter::{Blocked, Filter};
 use crate::input::require;
-use crate::{Call, Error, Service};
+use crate::{AuditEvent, Call, Error, Service};
 
 const MAX_REPLY_BYTES: usize = 256 << 10;
 const MAX_UNDER_WAY: usize = 512;
@@ -94,9 +94,9 @@ impl Service {
         let client = client.get_or_init(|| new_client(filter, settings)).as_ref();
         let client = client.ok_or(Error::Internal("the client for outbound calls could not be made"))?;
         let _slot = outbound.slots.try_acquire().map_err(|_| Error::Busy)?;
-        // One tenant's broken path must not shut another out of the same host.
+        // One tenant's broken path must not shut another out of the same host, nor a webhook's shut out sign-ins.
         let origin = url.origin().ascii_serialization();
-        let place = format!("{tenant} {origin}");
+        let place = format!("{tenant} {origin} {}", call.address.is_some());
         if !outbound.breakers.admits(&place, Instant::now()) {
             metrics::counter!("quorate_outbound_calls_total", "result" => "refused").increment(1);
             return Err(Error::Upstream("it has failed repeatedly, and is being left alone for a moment"));
@@ -118,10 +118,16 @@ impl Service {
         if let Err(reason) = result {
             tracing::warn!(tenant, origin, reason, correlation_id = call.correlation_id, "an outbound call failed");
         }
-        match outbound.breakers.record(&place, result.is_ok(), Instant::now()) {
-            Some(Change::Opened) => tracing::warn!(tenant, origin, "circuit breaker opened"),
-            Some(Change::Closed) => tracing::info!(tenant, origin, "circuit breaker closed"),
-            None => {}
+        if let Some(change) = outbound.breakers.record(&place, result.is_ok(), Instant::now()) {
+            let outcome = if change == Change::Opened { "opened" } else { "closed" };
+            tracing::warn!(tenant, origin, "circuit breaker {outcome}");
+            let event = AuditEvent {
+                actor: "system".into(),
+                target: Some(origin),
+                outcome: outcome.into(),
+                ..AuditEvent::default()
+            };
+            self.record(call, tenant, "breaker", event);
         }
         result.map_err(Error::Upstream)
     }

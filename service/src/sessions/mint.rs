@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{Basis, Client, OpenSession, SessionDetails, SessionKind};
+use quorate_domain::model::{Basis, OpenSession, SessionDetails, SessionKind};
 use quorate_domain::{GRANT_REFRESH_TOKEN, Salt, SessionId};
-use serde_json::{Map, json};
+use serde_json::{Map, Value, json};
 
+use crate::callers::AuthenticatedClient;
 use crate::consensus::Reader;
 use crate::issue::{Draft, Issued};
 use crate::refresh_token::RefreshToken;
 use crate::time::millis;
-use crate::{Call, Error, Tokens, random, users};
+use crate::{Call, Error, Tokens, policies, random, users};
 
 /// Room for the generation in `jti` to grow, so that a session that can be opened can also be refreshed.
 const GENERATION_HEADROOM_BYTES: usize = 16;
@@ -19,7 +20,7 @@ const MAX_COOKIE_BYTES: usize = 4050;
 
 /// One generation of a session, before it is signed.
 pub(crate) struct Generation<'a> {
-    pub client: &'a Client,
+    pub client: AuthenticatedClient<'a>,
     pub details: &'a SessionDetails,
     pub id: SessionId,
     pub salt: Salt,
@@ -32,46 +33,52 @@ impl Reader<'_> {
     /// A local user's claims are made afresh each time, from the records that the basis names.
     pub fn mint(&self, generation: &Generation<'_>) -> Result<(Issued, Option<Basis>), Error> {
         let Generation { client, details, id, salt, number, remaining } = *generation;
-        let (subject, claims, basis) = if details.kind() == SessionKind::Client {
-            let claims = match details.claims_json.as_str() {
-                "" => Map::new(),
-                json => {
-                    serde_json::from_str(json).map_err(|_| Error::Internal("a session's claims could not be read"))?
-                }
-            };
-            (details.subject.as_str(), claims, None)
-        } else {
+        let (mut subject, mut claims, mut rights, mut basis) = (details.subject.as_str(), Map::new(), Map::new(), None);
+        if details.kind() != SessionKind::Client {
             let tenant = self.tenant(&details.tenant)?;
             let user =
                 details.of_user.then(|| tenant.user(&details.subject).ok_or(Error::SESSION_ENDED)).transpose()?;
-            let claims = user.map(|user| users::access_claims(tenant, user, client, details, id)).unwrap_or_default();
-            (
-                user.map_or(details.subject.as_str(), |user| users::subject_of(user, client)),
-                claims,
-                Some(tenant.basis(user)),
-            )
-        };
-        let impersonation = details.kind() == SessionKind::Impersonation;
-        let mut issued = self.issue(Draft {
-            client,
-            subject,
-            audience: &details.audience,
-            scope: &details.scope,
-            jti: id.jti(number),
-            sid: Some(id.to_string()),
-            lifetime: if impersonation { remaining } else { self.settings.access_ttl(client).min(remaining) },
-            extends_key: impersonation,
-            claims,
-        })?;
-        let size = issued.tokens.access_token.expose().len();
-        if details.in_cookies && size > MAX_COOKIE_BYTES {
-            return Err(Error::Invalid(format!(
-                "the token would be {size} bytes, and a cookie holds {MAX_COOKIE_BYTES}"
-            )));
+            if let Some(user) = user {
+                (subject, claims) =
+                    (users::subject_of(user, &client), users::access_claims(tenant, user, &client, details, id));
+                rights = policies::claims(tenant, user, &client);
+            }
+            basis = Some(tenant.basis(user));
+        } else if !details.claims_json.is_empty() {
+            claims = serde_json::from_str(&details.claims_json)
+                .map_err(|_| Error::Internal("a session's claims could not be read"))?;
         }
+        let impersonation = details.kind() == SessionKind::Impersonation;
+        let sign = |claims: Map<String, Value>, headroom: usize| {
+            let issued = self.issue(Draft {
+                client,
+                subject,
+                audience: &details.audience,
+                scope: &details.scope,
+                jti: id.jti(number),
+                sid: Some(id.to_string()),
+                lifetime: if impersonation { remaining } else { self.settings.access_ttl(&client).min(remaining) },
+                extends_key: impersonation,
+                claims,
+            })?;
+            let size = issued.tokens.access_token.expose().len();
+            if details.in_cookies && size > MAX_COOKIE_BYTES {
+                return Err(Error::Invalid(format!(
+                    "the token would be {size} bytes, and a cookie holds {MAX_COOKIE_BYTES}"
+                )));
+            }
+            self.settings.check_token_size(size + headroom).map(|()| issued)
+        };
+        let headroom = if number == 0 { GENERATION_HEADROOM_BYTES } else { 0 };
+        let mut issued = if rights.is_empty() {
+            sign(claims, headroom)?
+        } else {
+            let with = |more: Map<String, Value>| claims.clone().into_iter().chain(more).collect();
+            sign(with(rights), headroom).or_else(|_| sign(with(policies::omitted()), headroom))?
+        };
         if details.kind() == SessionKind::Client || (client.has_grant(GRANT_REFRESH_TOKEN) && !impersonation) {
             issued.tokens.refresh_token = Some(RefreshToken::encode(self.data_key()?, id, salt, number));
-            issued.tokens.refresh_expires_in = self.settings.refresh_ttl(client).min(remaining).as_secs();
+            issued.tokens.refresh_expires_in = self.settings.refresh_ttl(&client).min(remaining).as_secs();
         }
         Ok((issued, basis))
     }
@@ -79,7 +86,7 @@ impl Reader<'_> {
     /// The command that opens a session of at most `lifetime`, and its first tokens.
     pub fn opening(
         &self,
-        client: &Client,
+        client: AuthenticatedClient<'_>,
         id: SessionId,
         details: SessionDetails,
         lifetime: Duration,
@@ -87,14 +94,13 @@ impl Reader<'_> {
         let salt = Salt(random::bytes()?);
         let (issued, basis) =
             self.mint(&Generation { client, details: &details, id, salt, number: 0, remaining: lifetime })?;
-        self.settings.check_token_size(issued.tokens.access_token.expose().len() + GENERATION_HEADROOM_BYTES)?;
         let refreshable = issued.tokens.refresh_token.is_some();
         let command = OpenSession {
             id: id.0.to_vec(),
             salt: salt.0.to_vec(),
             details: Some(details),
             token: Some(issued.signed),
-            refresh_ttl_ms: if refreshable { millis(self.settings.refresh_ttl(client)) } else { 0 },
+            refresh_ttl_ms: if refreshable { millis(self.settings.refresh_ttl(&client)) } else { 0 },
             session_ttl_ms: millis(lifetime),
             max_sessions: self.settings.max_sessions_per_subject,
             basis,

@@ -67,7 +67,7 @@ fn prepare(
         device_json: device_json(request.device.as_ref())?,
         ..SessionDetails::default()
     };
-    let (command, tokens) = reader.opening(&client, SessionId(random::bytes()?), details, settings.session_ttl)?;
+    let (command, tokens) = reader.opening(client, SessionId(random::bytes()?), details, settings.session_ttl)?;
     Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: tokens })
 }
 

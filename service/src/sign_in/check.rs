@@ -39,6 +39,17 @@ pub(crate) enum Proof {
     },
 }
 
+impl Proof {
+    /// How the audit names it.
+    pub fn source(&self) -> &'static str {
+        match self {
+            Self::Password { .. } => "password",
+            Self::Backend { .. } => "backend",
+            Self::Upstream { .. } => "upstream",
+        }
+    }
+}
+
 enum Way {
     Local(Option<(Box<User>, Option<Secret>)>),
     Backend(Backend),
@@ -70,19 +81,26 @@ impl Service {
                 )),
             }
         });
-        let checked = match way.await? {
+        let (source, subject, checked) = match way.await? {
             Way::Backend(backend) => {
                 let mut body = json!({ "identity": identity, "password": password });
                 otp.iter().for_each(|otp| body["otp"] = json!(otp));
-                self.ask_backend(call, &backend, &backend.login_url, &body).await?.ok()
+                ("backend", None, self.ask_backend(call, &backend, &backend.login_url, &body).await.map(Result::ok))
             }
-            Way::Local(found) => self.check_password_of(found, password).await?.map(|checked| (checked, None)),
+            Way::Local(found) => {
+                let subject = found.as_ref().map(|(user, _)| user.id.clone());
+                (
+                    "password",
+                    subject,
+                    self.check_password_of(found, password).await.map(|checked| Some((checked?, None))),
+                )
+            }
         };
-        checked.ok_or_else(|| {
+        checked.and_then(|checked| checked.ok_or(Error::InvalidLogin)).inspect_err(|error| {
             // The name is left out: it is often a password typed into the wrong field.
             let address = call.address.map(tracing::field::display);
             tracing::warn!(address, correlation_id = call.correlation_id, "sign-in refused");
-            Error::InvalidLogin
+            self.record_sign_in(call, tenant, source, subject.as_deref(), Some(error));
         })
     }
 

@@ -72,7 +72,7 @@ impl Service {
     pub async fn reset_password(&self, call: &Call, reset: &LinkAndPassword) -> Result<(), Error> {
         self.check_reset_link(call, &reset.token).await?;
         let hash = self.hash_new(&reset.password).await?;
-        let followed = self.follow(call, MailedLink::Reset, &reset.token, |reader, user| {
+        let followed = self.follow_link(call, MailedLink::Reset, &reset.token, |reader, user| {
             sealed_password(reader, user, &hash).map(Change::ResetPassword)
         });
         followed.await.map(drop)
@@ -80,7 +80,7 @@ impl Service {
 
     pub async fn verify_email(&self, call: &Call, token: &Secret) -> Result<VerifiedEmail, Error> {
         self.limit_address(call, Limit::Callback).await?;
-        let user = self.follow(call, MailedLink::Verify, token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
+        let user = self.follow_link(call, MailedLink::Verify, token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
         Ok(VerifiedEmail { email: user.profile().email.clone(), tenant_id: user.tenant })
     }
 
@@ -95,7 +95,7 @@ impl Service {
         if !self.passwords.verify(given.password.clone(), hash).await? {
             return Err(Error::InvalidProof("the password is wrong; if you did not register, reset it instead"));
         }
-        self.follow(call, MailedLink::Confirm, &given.token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
+        self.follow_link(call, MailedLink::Confirm, &given.token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
         Ok(VerifiedEmail { tenant_id, email })
     }
 
@@ -117,7 +117,7 @@ impl Service {
         Ok(())
     }
 
-    async fn follow(
+    async fn follow_link(
         &self,
         call: &Call,
         link: MailedLink,

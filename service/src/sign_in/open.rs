@@ -40,7 +40,7 @@ impl Service {
                 in_cookies: !matches!(delivery, Delivery::Body),
                 ..details
             };
-            let (command, tokens) = reader.opening(&client, id, details, reader.settings.session_ttl)?;
+            let (command, tokens) = reader.opening(client, id, details, reader.settings.session_ttl)?;
             Ok((OpenSession { second_factor: proofs.second_factor, rehashed: proofs.rehashed, ..command }, tokens))
         })
         .await
@@ -87,8 +87,15 @@ impl Service {
             let (command, keep) = finish(reader, id, admitted)?;
             Ok(Proposal { caller, command: command::Kind::OpenSession(command), keep })
         });
-        let (ruling, kept) = written.await?;
-        count(ruling, "user")?;
+        let opened = written.await.and_then(|(ruling, kept)| count(ruling, "user").map(|_| kept));
+        self.record_sign_in(
+            call,
+            &checked.tenant,
+            checked.proof.source(),
+            Some(&checked.subject),
+            opened.as_ref().err(),
+        );
+        let kept = opened?;
         attempt.into_iter().for_each(|attempt| attempt.succeeded());
         let (tenant, subject, correlation_id) = (&checked.tenant, &checked.subject, &call.correlation_id);
         tracing::info!(session_id = %id, tenant, subject, correlation_id, "signed in");

@@ -6,15 +6,19 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::consensus::Proposal;
+use crate::policies::templates;
 use crate::sign_in::MailedLink;
 use crate::time::millis;
-use crate::{Call, Error, NewUser, Secret, Service, random};
+use crate::{Call, Error, NewTemplate, NewUser, Secret, Service, random};
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Onboarding {
     pub tenant: OnboardingTenant,
     pub user: OnboardingUser,
+    /// The tenant's first templates.
+    #[serde(default)]
+    pub policies: Vec<NewTemplate>,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -46,10 +50,13 @@ impl Service {
         if !self.settings.onboarding {
             return Err(Error::Forbidden("onboarding is off; an operator can turn it on with --onboarding"));
         }
-        let Onboarding { tenant, user: OnboardingUser { email, password, name } } = request;
+        let Onboarding { tenant, user: OnboardingUser { email, password, name }, policies } = request;
         // Counted for the mailbox, whichever tenant it is for.
         self.limit_sign_in(call, "", &email).await?;
-        let new = super::creation(tenant.id.as_deref(), Some(&tenant.name))?;
+        let new = PutTenant {
+            templates: templates(&policies)?,
+            ..super::creation(tenant.id.as_deref(), Some(&tenant.name))?
+        };
         let admin =
             NewUser { email, password: Some(password), name, roles: vec![ROLE_ADMIN.into()], ..NewUser::default() };
         let admin = self.draft_user(admin).await?;

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use quorate_service::{AuditEvent, AuditFilter, Page};
+use quorate_service::{AuditEvent, AuditFilter, Page, TenantAudit};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -27,17 +27,17 @@ async fn search_audit(
     Ok(Json(api.service.audit(&operator, filter(&mut query)?, &query.page()?).await?))
 }
 
-/// Search a tenant's part of the audit trail, newest first
+/// Search a tenant's part of the audit trail and every node's activity, newest first
 #[utoipa::path(get, path = "/v1/tenants/{tenant}/audit", tag = "audit", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("since" = Option<String>, Query), ("until" = Option<String>, Query),
-        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), Paging),
-    responses((status = 200, body = Page<AuditEvent>)))]
+        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), ("subject" = Option<String>, Query), Paging),
+    responses((status = 200, body = TenantAudit)))]
 async fn search_tenant_audit(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Query(mut query): Query,
-) -> Result<Json<Page<AuditEvent>>, Problem> {
-    Ok(Json(api.service.tenant_audit(&admin, filter(&mut query)?, &query.page()?).await?))
+) -> Result<Json<TenantAudit>, Problem> {
+    Ok(Json(api.service.tenant_audit(&admin, filter(&mut query)?, query.optional("subject")?, &query.page()?).await?))
 }
 
 fn filter(query: &mut Params) -> Result<AuditFilter, Problem> {

@@ -2,10 +2,12 @@
 
 mod clients;
 mod impersonations;
+mod policies;
 mod providers;
 mod sessions;
 mod tenants;
 mod users;
+mod webhooks;
 
 use super::{Paging, Routes};
 
@@ -15,6 +17,8 @@ pub(super) fn routes() -> Routes {
         .merge(clients::routes())
         .merge(sessions::routes())
         .merge(users::routes())
+        .merge(policies::routes())
+        .merge(webhooks::routes())
         .merge(providers::routes())
         .merge(impersonations::routes())
 }

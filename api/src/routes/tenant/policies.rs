@@ -1,0 +1,176 @@
+//! A tenant's policies and templates.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Assigned, BulkAssignment, Call, NewTemplate, Page, PolicyFields, PolicyInfo};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{Admin, JsonBody, Path, Query};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_policies))
+        .routes(routes!(put_policy, show_policy, delete_policy))
+        .routes(routes!(list_user_policies))
+        .routes(routes!(create_template, list_templates))
+        .routes(routes!(put_template, show_template, delete_template))
+        .routes(routes!(bulk_assign))
+}
+
+/// List a user's policies
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/users/{id}/policies", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path), Paging),
+    responses((status = 200, body = Page<PolicyInfo>)))]
+async fn list_policies(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+    Query(query): Query,
+) -> Result<Json<Page<PolicyInfo>>, Problem> {
+    Ok(Json(api.service.policies(&admin, Some(&id), &query.page()?).await?))
+}
+
+/// Create or replace a user's policy
+#[utoipa::path(put, path = "/v1/tenants/{tenant}/users/{id}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path), ("policy_id" = String, Path)),
+    request_body = PolicyFields, responses((status = 200, body = PolicyInfo)))]
+async fn put_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id, policy_id)): Path<(String, String, String)>,
+    JsonBody(request): JsonBody<PolicyFields>,
+) -> Result<Json<PolicyInfo>, Problem> {
+    Ok(Json(api.service.put_policy(&call, &admin, Some(&id), &policy_id, &request).await?))
+}
+
+/// Show a user's policy
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/users/{id}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 200, body = PolicyInfo)))]
+async fn show_policy(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Path((_, id, policy_id)): Path<(String, String, String)>,
+) -> Result<Json<PolicyInfo>, Problem> {
+    Ok(Json(api.service.policy(&admin, Some(&id), &policy_id).await?))
+}
+
+/// Remove a user's policy
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 204)))]
+async fn delete_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id, policy_id)): Path<(String, String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_policy(&call, &admin, Some(&id), &policy_id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// List the policies of every user
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/user-policies", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), Paging),
+    responses((status = 200, body = Page<PolicyInfo>)))]
+async fn list_user_policies(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Query(query): Query,
+) -> Result<Json<Page<PolicyInfo>>, Problem> {
+    Ok(Json(api.service.user_policies(&admin, &query.page()?).await?))
+}
+
+/// Create a template
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/policies", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = NewTemplate, responses((status = 201, body = PolicyInfo)))]
+async fn create_template(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<NewTemplate>,
+) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_template(&call, &admin, &request).await?)))
+}
+
+/// List templates
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/policies", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), Paging),
+    responses((status = 200, body = Page<PolicyInfo>)))]
+async fn list_templates(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Query(query): Query,
+) -> Result<Json<Page<PolicyInfo>>, Problem> {
+    Ok(Json(api.service.policies(&admin, None, &query.page()?).await?))
+}
+
+/// Create or replace a template
+#[utoipa::path(put, path = "/v1/tenants/{tenant}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("policy_id" = String, Path)),
+    request_body = PolicyFields, responses((status = 200, body = PolicyInfo)))]
+async fn put_template(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, policy_id)): Path<(String, String)>,
+    JsonBody(request): JsonBody<PolicyFields>,
+) -> Result<Json<PolicyInfo>, Problem> {
+    Ok(Json(api.service.put_policy(&call, &admin, None, &policy_id, &request).await?))
+}
+
+/// Show a template
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 200, body = PolicyInfo)))]
+async fn show_template(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Path((_, policy_id)): Path<(String, String)>,
+) -> Result<Json<PolicyInfo>, Problem> {
+    Ok(Json(api.service.policy(&admin, None, &policy_id).await?))
+}
+
+/// Delete a template, and take it from its users
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 204)))]
+async fn delete_template(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, policy_id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_policy(&call, &admin, None, &policy_id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Give several users a policy or a template, all or none
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/policies/bulk-assign", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = BulkAssignment, responses((status = 200, body = Assigned)))]
+async fn bulk_assign(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<BulkAssignment>,
+) -> Result<Json<Assigned>, Problem> {
+    Ok(Json(api.service.bulk_assign(&call, &admin, &request).await?))
+}

@@ -1,0 +1,71 @@
+//! A tenant's webhooks.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, NewWebhook, Page, WebhookInfo};
+use utoipa_axum::routes;
+
+use super::{Paging, Routes};
+use crate::Shared;
+use crate::extract::{Admin, JsonBody, Path, Query};
+use crate::problem::Problem;
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(create_webhook, list_webhooks)).routes(routes!(show_webhook, delete_webhook))
+}
+
+/// Add a webhook
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/webhooks", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = NewWebhook, responses((status = 201, body = WebhookInfo)))]
+async fn create_webhook(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<NewWebhook>,
+) -> Result<(StatusCode, Json<WebhookInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_webhook(&call, &admin, &request).await?)))
+}
+
+/// List webhooks
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/webhooks", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), Paging),
+    responses((status = 200, body = Page<WebhookInfo>)))]
+async fn list_webhooks(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Query(query): Query,
+) -> Result<Json<Page<WebhookInfo>>, Problem> {
+    Ok(Json(api.service.webhooks(&admin, &query.page()?).await?))
+}
+
+/// Show a webhook
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/webhooks/{id}", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 200, body = WebhookInfo)))]
+async fn show_webhook(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Json<WebhookInfo>, Problem> {
+    Ok(Json(api.service.webhook(&admin, &id).await?))
+}
+
+/// Delete a webhook
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/webhooks/{id}", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 204)))]
+async fn delete_webhook(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_webhook(&call, &admin, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

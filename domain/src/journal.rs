@@ -1,0 +1,125 @@
+//! The journal: each revocation and policy change, numbered in the order of the log.
+//!
+//! An event stays for as long as a token that it concerns may be valid. So the whole journal is the current set of
+//! revocations, and its tail is what a reader has yet to see.
+
+use std::iter;
+use std::sync::Arc;
+
+use imbl::{OrdMap, OrdSet};
+
+use crate::apply::Step;
+use crate::ids::Timestamp;
+use crate::model::{Client, Event, EventKind, Tenant};
+use crate::{State, View};
+
+/// Lets a reader that was away for a while resume.
+const KEPT_MS: u64 = 10 * 60_000;
+const KEPT_FOR_WEBHOOKS_MS: u64 = 24 * 3_600_000;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Journal {
+    by_number: OrdMap<u64, Arc<Event>>,
+    by_tenant: OrdSet<(String, u64)>,
+    by_removal: OrdSet<(Timestamp, u64)>,
+    pub head: u64,
+    /// The greatest number that has been swept.
+    pub swept: u64,
+}
+
+impl Journal {
+    pub fn after(&self, number: u64) -> impl Iterator<Item = &Event> {
+        self.by_number.range(number.saturating_add(1)..).map(|(_, event)| event.as_ref())
+    }
+
+    /// The tenant's own events and those of every tenant, in order.
+    pub fn of_tenant<'a>(&'a self, tenant: &Tenant, after: u64) -> impl Iterator<Item = &'a Event> + use<'a> {
+        let first = after.max(tenant.journal_start).saturating_add(1);
+        let numbers = |id: &str| {
+            self.by_tenant
+                .range((id.to_owned(), first)..=(id.to_owned(), u64::MAX))
+                .map(|(_, number)| *number)
+                .peekable()
+        };
+        let (mut own, mut shared) = (numbers(&tenant.id), numbers(""));
+        let merged = iter::from_fn(move || {
+            shared.next_if(|next| own.peek().is_none_or(|own| next < own)).or_else(|| own.next())
+        });
+        merged.filter_map(|number| self.by_number.get(&number)).map(AsRef::as_ref)
+    }
+
+    pub fn insert(&mut self, event: Event) {
+        if !event.orphaned {
+            self.by_tenant.insert((event.tenant.clone(), event.number));
+        }
+        self.by_removal.insert((Timestamp(event.kept_until_ms), event.number));
+        self.by_number.insert(event.number, Arc::new(event));
+    }
+
+    pub fn first_removable(&self, mark: Timestamp) -> Option<(Timestamp, u64)> {
+        self.by_removal.get_min().copied().filter(|(at, _)| *at <= mark)
+    }
+
+    pub fn sweep(&mut self, mark: Timestamp, limit: u32) {
+        for _ in 0..limit {
+            let Some(key @ (_, number)) = self.first_removable(mark) else { break };
+            self.by_removal.remove(&key);
+            if let Some(event) = self.by_number.remove(&number) {
+                self.by_tenant.remove(&(event.tenant.clone(), number));
+            }
+            self.swept = self.swept.max(number);
+        }
+    }
+}
+
+impl State {
+    /// Adds an event, which makes the write a fenced one.
+    pub(crate) fn publish(&mut self, kind: EventKind, event: Event, step: &mut Step) {
+        let awaited = self.tenants.has_webhooks(&event.tenant);
+        let kept_until = step.now.plus_ms(if awaited { KEPT_FOR_WEBHOOKS_MS } else { KEPT_MS });
+        self.journal.head += 1;
+        self.journal.insert(Event {
+            number: self.journal.head,
+            at_ms: step.now.0,
+            kind: kind.into(),
+            kept_until_ms: kept_until.0.max(event.expires_at_ms),
+            fence: step.fence(),
+            ..event
+        });
+    }
+
+    /// For one user, or with no `subject`, for all of the tenant's.
+    pub(crate) fn publish_policy_change(&mut self, tenant: &str, subject: &str, step: &mut Step) {
+        let (tenant, subject, expires_at_ms) =
+            (tenant.to_owned(), subject.to_owned(), self.key_ring.horizon(step.now).0);
+        self.publish(EventKind::PolicyChanged, Event { tenant, subject, expires_at_ms, ..Event::default() }, step);
+    }
+
+    pub(crate) fn publish_end_of(&mut self, client: &Client, step: &mut Step) {
+        let event = Event {
+            tenant: client.tenant.clone(),
+            client_id: client.id.clone(),
+            id: client.incarnation.to_be_bytes().into(),
+            expires_at_ms: self.key_ring.horizon(step.now).0,
+            ..Event::default()
+        };
+        self.publish(EventKind::ClientRevoked, event, step);
+    }
+}
+
+impl<'a> View<'a> {
+    /// The number of the last event. It says nothing of what that is, so it reveals no write.
+    pub fn journal_head(&self) -> u64 {
+        self.state.journal.head
+    }
+
+    /// Whether every event after this number is still there.
+    pub fn can_resume(&self, after: u64) -> bool {
+        (self.state.journal.swept..=self.state.journal.head).contains(&after)
+    }
+
+    /// The events of every tenant. Each that is taken is revealed.
+    pub fn events(&self, after: u64) -> impl Iterator<Item = &'a Event> {
+        self.state.journal.after(after).inspect(|event| self.reveal(event.fence))
+    }
+}

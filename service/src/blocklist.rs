@@ -1,0 +1,130 @@
+//! Mirroring revocations into Redis, for gateways that read a blocklist there.
+//!
+//! Redis itself holds the number of the last event that it has. So it does not matter which node writes, and whatever
+//! Redis forgets, it also forgets having had.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use quorate_domain::SessionId;
+use quorate_domain::model::{Event, EventKind};
+use quorate_raft::Consistency;
+
+use crate::Service;
+use crate::redis::{Failure, Redis};
+use crate::time::{millis, precise};
+
+const POLL: Duration = Duration::from_millis(500);
+const EVENTS_PER_READ: usize = 500;
+const TOKENS_PER_CALL: usize = 1000;
+
+/// The marker is the first key, and its value now and afterwards are the first arguments. Each further key has a lifetime
+/// and a message. A user who may not publish still gets the keys.
+const WRITE: &str = "if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+for i = 2, #KEYS do
+  redis.call('SET', KEYS[i], '1', 'PX', ARGV[2 * i - 1])
+  redis.pcall('PUBLISH', 'token:revoked', ARGV[2 * i])
+end
+redis.call('SET', KEYS[1], ARGV[2])
+return 1";
+
+/// Why the last attempt failed, if it did.
+#[derive(Default)]
+pub(crate) struct Standing(Mutex<Option<String>>);
+
+impl Standing {
+    pub fn trouble(&self) -> Option<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+impl Service {
+    pub(crate) async fn mirror_blocklist(&self) {
+        let Some(redis) = &self.redis else { return };
+        let (marker, mut growth) = (format!("quorate:mirror:{}", self.node.cluster_id()), self.feeds.growth());
+        loop {
+            let result = self.mirror_some(redis, &marker).await;
+            // The health check finds out for itself whether Redis can be reached.
+            let trouble = result.as_ref().err().filter(|failure| matches!(failure, Failure::Refused(_)));
+            *self.blocklist.0.lock().unwrap_or_else(PoisonError::into_inner) =
+                trouble.map(|failure| format!("the blocklist is not being written: {failure}"));
+            match result {
+                Ok(true) => {}
+                Ok(false) => drop(tokio::time::timeout(POLL, growth.changed()).await),
+                Err(_) => tokio::time::sleep(POLL).await,
+            }
+        }
+    }
+
+    /// Returns whether there may be more to do at once.
+    async fn mirror_some(&self, redis: &Redis, marker: &str) -> Result<bool, Failure> {
+        if self.peek(|reader| reader.view.events(0).next().is_none()) {
+            return Ok(false);
+        }
+        let Some(had) = redis.run::<Option<String>>(redis::cmd("GET").arg(marker)).await? else {
+            // From here on, a flush in the middle of the work shows as a change of the marker.
+            return redis.run::<()>(redis::cmd("SET").arg(marker).arg(0).arg("NX")).await.map(|()| true);
+        };
+        let after = had.parse().unwrap_or(0);
+        if self.peek(|reader| reader.view.events(after).next().is_none()) {
+            return Ok(false);
+        }
+        let events = self.read(Consistency::Default, |reader| {
+            Ok(reader.view.events(after).take(EVENTS_PER_READ).cloned().collect())
+        });
+        let events: Vec<Event> = events.await.unwrap_or_default();
+        let Some(last) = events.last().map(|event| event.number.to_string()) else { return Ok(false) };
+
+        let live_from_ms = self.node.now_ms().saturating_sub(millis(self.settings.leeway));
+        let mut tokens = Vec::new();
+        for event in &events {
+            for (jti, expires_at_ms) in live_tokens(event, live_from_ms) {
+                tokens.push((jti, event.tenant.as_str(), expires_at_ms));
+                if tokens.len() == TOKENS_PER_CALL
+                    && !self.write_tokens(redis, marker, [&had, &had], std::mem::take(&mut tokens)).await?
+                {
+                    return Ok(true);
+                }
+            }
+        }
+        self.write_tokens(redis, marker, [&had, &last], tokens).await.map(|_| true)
+    }
+
+    /// Moves the marker from one value to the other. Returns false, having written nothing, if it had a third.
+    async fn write_tokens(
+        &self,
+        redis: &Redis,
+        marker: &str,
+        moves: [&str; 2],
+        tokens: Vec<(String, &str, u64)>,
+    ) -> Result<bool, Failure> {
+        let live_from_ms = self.node.now_ms().saturating_sub(millis(self.settings.leeway));
+        let mut command = redis::cmd("EVAL");
+        command.arg(WRITE).arg(tokens.len() + 1).arg(marker);
+        for (jti, ..) in &tokens {
+            command.arg(format!("token:revoked:{jti}"));
+        }
+        command.arg(&moves);
+        for (jti, tenant, expires_at_ms) in &tokens {
+            let message = serde_json::json!({ "jti": jti, "tenant_id": tenant, "expires_at": precise(*expires_at_ms) });
+            command.arg(expires_at_ms.saturating_sub(live_from_ms).max(1)).arg(message.to_string());
+        }
+        redis.run(&command).await
+    }
+}
+
+/// The `jti` and the expiry of each token that the event names and that expires after `live_from_ms`.
+fn live_tokens(event: &Event, live_from_ms: u64) -> impl Iterator<Item = (String, u64)> + use<> {
+    let alone = (event.kind() == EventKind::TokenRevoked && event.expires_at_ms > live_from_ms)
+        .then(|| (hex::encode(&event.id), event.expires_at_ms));
+    let mut runs = Vec::new();
+    if let Some((session, generations)) = SessionId::from_bytes(&event.id).zip(event.tokens.as_ref()) {
+        let firsts = [generations.first].into_iter().chain(generations.runs.iter().map(|run| run.last + 1));
+        let live = firsts.zip(&generations.runs).filter(|(_, run)| run.expires_at_ms > live_from_ms);
+        runs.extend(live.map(|(first, run)| (session, first..=run.last, run.expires_at_ms)));
+    }
+    let of_session = runs
+        .into_iter()
+        .flat_map(|(session, numbers, expires_at_ms)| numbers.map(move |number| (session.jti(number), expires_at_ms)));
+    alone.into_iter().chain(of_session)
+}

@@ -1,0 +1,195 @@
+//! A policy's fields as callers give and see them, and what each may hold.
+
+use quorate_domain::model::{Attribute, Grant, Policy, User};
+use quorate_domain::{ACTIONS, Held, TenantView, action_bit};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use utoipa::ToSchema;
+
+use crate::Error;
+use crate::input::{TEXT, each, is_text, parse, require};
+use crate::time::{parse_time, precise, rfc3339_ms};
+use crate::users::UserId;
+
+const MAX_ATTRIBUTES: usize = 32;
+const MAX_FIRST_TEMPLATES: usize = 100;
+/// A bulk assignment copies the grant to each of its users.
+const MAX_GRANT_BYTES: usize = 8 << 10;
+
+type Conditions = Map<String, Value>;
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PolicyFields {
+    /// `all` matches any.
+    resource: String,
+    actions: Vec<String>,
+    /// `validity_time`, `category_scopes`, and attributes that the context must have.
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewTemplate {
+    pub(super) policy_id: String,
+    resource: String,
+    actions: Vec<String>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+/// With only `user_ids` and `policy_id`, the users follow the template of that id.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BulkAssignment {
+    pub(super) user_ids: Vec<UserId>,
+    pub(super) policy_id: String,
+    resource: Option<String>,
+    actions: Option<Vec<String>>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct PolicyInfo {
+    policy_id: String,
+    /// Null for a template.
+    user_id: Option<UserId>,
+    resource: String,
+    actions: Vec<&'static str>,
+    #[schema(value_type = Object)]
+    conditions: Conditions,
+    /// Whether it is a template, or follows one.
+    template: bool,
+    created_at: String,
+    updated_at: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Validity {
+    start: Option<String>,
+    end: Option<String>,
+}
+
+impl PolicyFields {
+    pub(super) fn grant(&self, id: &str) -> Result<Grant, Error> {
+        grant(id, &self.resource, &self.actions, self.conditions.as_ref())
+    }
+}
+
+impl NewTemplate {
+    pub(super) fn grant(&self) -> Result<Grant, Error> {
+        grant(&self.policy_id, &self.resource, &self.actions, self.conditions.as_ref())
+    }
+}
+
+impl BulkAssignment {
+    pub(super) fn grant(&self) -> Result<Option<Grant>, Error> {
+        match (&self.resource, &self.actions, &self.conditions) {
+            (Some(resource), Some(actions), conditions) => {
+                grant(&self.policy_id, resource, actions, conditions.as_ref()).map(Some)
+            }
+            (None, None, None) => Ok(None),
+            _ => Err(Error::Invalid("give both resource and actions, or only the policy_id of a template".into())),
+        }
+    }
+}
+
+impl PolicyInfo {
+    pub(super) fn new(tenant: TenantView<'_, '_>, held: Held<'_>) -> Self {
+        Self::of(held, Some(&held.policy.user_id).filter(|id| !id.is_empty()).and_then(|id| tenant.user(id)))
+    }
+
+    pub(super) fn of(Held { policy, grant }: Held<'_>, user: Option<&User>) -> Self {
+        let value = |attribute: &Attribute| serde_json::from_str(&attribute.value_json).unwrap_or_default();
+        let mut conditions: Conditions =
+            grant.attributes.iter().map(|attribute| (attribute.name.clone(), value(attribute))).collect();
+        let time = |ms: u64| if ms.is_multiple_of(1000) { rfc3339_ms(ms) } else { precise(ms) };
+        let ends = [("start", grant.start_ms), ("end", grant.end_ms)].into_iter();
+        let validity: Conditions = ends.filter_map(|(name, ms)| Some((name.to_owned(), time(ms?).into()))).collect();
+        conditions.extend((!validity.is_empty()).then(|| ("validity_time".to_owned(), validity.into())));
+        conditions
+            .extend((!grant.categories.is_empty()).then(|| ("category_scopes".to_owned(), json!(grant.categories))));
+        Self {
+            policy_id: policy.id.clone(),
+            user_id: (!policy.user_id.is_empty())
+                .then(|| UserId::new(&policy.user_id, user.is_some_and(|user| user.numeric_id))),
+            resource: grant.resource.clone(),
+            actions: names_of(grant.actions).collect(),
+            conditions,
+            template: policy.template_version > 0,
+            created_at: rfc3339_ms(policy.created_at_ms),
+            updated_at: rfc3339_ms(policy.updated_at_ms),
+        }
+    }
+}
+
+/// The templates of a new tenant.
+pub(crate) fn templates(given: &[NewTemplate]) -> Result<Vec<Policy>, Error> {
+    let ids: Vec<_> = given.iter().map(|template| template.policy_id.clone()).collect();
+    require("policies", ids.len() <= MAX_FIRST_TEMPLATES, &format!("have at most {MAX_FIRST_TEMPLATES} items"))?;
+    each("policies", &ids, |_| true, "")?;
+    given
+        .iter()
+        .map(|new| Ok(Policy { id: new.policy_id.clone(), grant: Some(new.grant()?), ..Policy::default() }))
+        .collect()
+}
+
+pub(crate) fn bit_of(field: &str, action: &str) -> Result<u32, Error> {
+    action_bit(action).ok_or_else(|| Error::Invalid(format!("{field}: it must be among {}", ACTIONS.join(", "))))
+}
+
+pub(super) fn names_of(bits: u32) -> impl Iterator<Item = &'static str> {
+    ACTIONS.into_iter().enumerate().filter(move |(place, _)| bits >> place & 1 == 1).map(|(_, name)| name)
+}
+
+/// The members that a condition can compare, in the form in which it does.
+pub(crate) fn attributes(members: &Conditions) -> Vec<Attribute> {
+    let scalars = members.iter().filter(|(_, value)| value.is_string() || value.is_number() || value.is_boolean());
+    scalars.map(|(name, value)| Attribute { name: name.clone(), value_json: value.to_string() }).collect()
+}
+
+fn grant(id: &str, resource: &str, actions: &[String], conditions: Option<&Conditions>) -> Result<Grant, Error> {
+    let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._:-".contains(&byte);
+    let plain = (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "bulk-assign";
+    require(
+        "policy_id",
+        plain,
+        "have 1 to 128 letters, digits or any of . _ : -, not start with a dot and not be \"bulk-assign\"",
+    )?;
+    require("resource", is_text(resource), TEXT)?;
+    require("actions", !actions.is_empty(), "not be empty")?;
+    let actions = actions.iter().try_fold(0, |bits, action| bit_of("actions", action).map(|bit| bits | bit))?;
+    let mut grant = Grant { resource: resource.to_owned(), actions, ..Grant::default() };
+
+    // A condition that is not understood is refused: to pass over it would grant more than was meant.
+    let mut rest = conditions.cloned().unwrap_or_default();
+    let within = |field: &'static str| move |error| Error::Invalid(format!("conditions.{field}: {error}"));
+    if let Some(validity) = rest.remove("validity_time") {
+        require("conditions.validity_time", validity.is_object(), "be an object")?;
+        let Validity { start, end } = parse(validity).map_err(within("validity_time"))?;
+        let time = |text: Option<String>| {
+            text.map(|text| parse_time("conditions.validity_time", &text).map(|time| time.0)).transpose()
+        };
+        (grant.start_ms, grant.end_ms) = (time(start)?, time(end)?);
+        let spans =
+            grant.start_ms.or(grant.end_ms).is_some() && grant.start_ms.unwrap_or(0) < grant.end_ms.unwrap_or(u64::MAX);
+        require("conditions.validity_time", spans, "have a start, an end, or a start before an end")?;
+    }
+    if let Some(categories) = rest.remove("category_scopes") {
+        grant.categories = parse(categories).map_err(within("category_scopes"))?;
+        require("conditions.category_scopes", !grant.categories.is_empty(), "not be empty")?;
+        each("conditions.category_scopes", &grant.categories, is_text, TEXT)?;
+    }
+    grant.attributes = attributes(&rest);
+    let comparable =
+        grant.attributes.len() == rest.len() && rest.len() <= MAX_ATTRIBUTES && rest.keys().all(|name| is_text(name));
+    let rule = format!(
+        "have validity_time, category_scopes, and up to {MAX_ATTRIBUTES} attributes that are strings, numbers or booleans"
+    );
+    require("conditions", comparable, &rule)?;
+    require("conditions", prost::Message::encoded_len(&grant) <= MAX_GRANT_BYTES, "not exceed 8 KiB")?;
+    Ok(grant)
+}
