@@ -1,9 +1,11 @@
 //! Tests of the rules, driven through encoded commands as the log drives them.
 
 mod clients;
+mod journal;
 mod keys;
 mod people;
 mod people_properties;
+mod policies;
 mod properties;
 mod sessions;
 

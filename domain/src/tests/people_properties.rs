@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 
 use super::people::holder;
+use super::policies::grant;
 use super::properties::{assert_snapshot_matches_log, config};
 use super::*;
 use crate::model::change_user::{Change, Plain};
@@ -25,6 +26,9 @@ enum Act {
     Provider(bool),
     Suspend(bool),
     Tenant(bool),
+    Assign(bool),
+    Template(bool),
+    Webhook,
     Sweep,
 }
 
@@ -43,6 +47,9 @@ fn acts() -> impl Strategy<Value = Vec<(Act, &'static str, &'static str)>> {
         2 => mostly(Act::Provider, 0.8),
         2 => mostly(Act::Suspend, 0.3),
         2 => mostly(Act::Tenant, 0.8),
+        2 => mostly(Act::Assign, 0.5),
+        2 => mostly(Act::Template, 0.7),
+        1 => Just(Act::Webhook),
         1 => Just(Act::Sweep),
     ];
     proptest::collection::vec((act, prop::sample::select(&TENANTS[..]), prop::sample::select(&USERS[..])), 1..120)
@@ -79,6 +86,12 @@ fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> Result<Optio
         Act::Suspend(suspended) => world.suspend(tenant, suspended),
         Act::Tenant(true) => world.add_tenant(tenant),
         Act::Tenant(false) => world.run(admin(), Kind::DeleteTenant(DeleteTenant { id: tenant.into() })),
+        Act::Assign(own) => world.assign(tenant, &[id], grant("docs", 1).filter(|_| own)),
+        Act::Template(put) => world.template(tenant, grant(id, 2).filter(|_| put)),
+        Act::Webhook => {
+            let webhook = Some(Webhook { tenant: tenant.into(), id: id.into(), ..Default::default() });
+            world.run(admin(), Kind::CreateWebhook(CreateWebhook { webhook }))
+        }
         Act::Sweep => Ok(world.sweep(2)),
     };
     outcome.map(|_| None)
