@@ -137,7 +137,7 @@ impl State {
         if signs_in && self.key_ring.signing(client.id_algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.id_algorithm().name()));
         }
-        self.cover_lifetime(client.access_token_ttl_s.unwrap_or(0));
+        self.cover_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
         client.updated_at_ms = step.now.0;
         client.fence = step.fence();
         self.clients.put(client.clone());

@@ -10,6 +10,7 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::apply::Step;
 use crate::ids::Timestamp;
+use crate::keys::last_expiry;
 use crate::model::{Client, Event, EventKind, Tenant};
 use crate::{State, View};
 
@@ -34,7 +35,7 @@ impl Journal {
 
     /// The tenant's own events and those of every tenant, in order.
     pub fn of_tenant<'a>(&'a self, tenant: &Tenant, after: u64) -> impl Iterator<Item = &'a Event> + use<'a> {
-        let first = after.max(tenant.journal_start).saturating_add(1);
+        let first = after.saturating_add(1);
         let numbers = |id: &str| {
             self.by_tenant
                 .range((id.to_owned(), first)..=(id.to_owned(), u64::MAX))
@@ -45,7 +46,12 @@ impl Journal {
         let merged = iter::from_fn(move || {
             shared.next_if(|next| own.peek().is_none_or(|own| next < own)).or_else(|| own.next())
         });
-        merged.filter_map(|number| self.by_number.get(&number)).map(AsRef::as_ref)
+        // An earlier tenant's tokens name the same id, so a verifier must hear that they are dead, though no more than that.
+        let start = tenant.journal_start;
+        let own = move |event: &&Event| {
+            event.number > start || matches!(event.kind(), EventKind::ClientRevoked | EventKind::KeyRevoked)
+        };
+        merged.filter_map(|number| self.by_number.get(&number)).map(AsRef::as_ref).filter(own)
     }
 
     pub fn insert(&mut self, event: Event) {
@@ -91,8 +97,14 @@ impl State {
     /// For one user, or with no `subject`, for all of the tenant's.
     pub(crate) fn publish_policy_change(&mut self, tenant: &str, subject: &str, step: &mut Step) {
         let (tenant, subject, expires_at_ms) =
-            (tenant.to_owned(), subject.to_owned(), self.key_ring.horizon(step.now).0);
+            (tenant.to_owned(), subject.to_owned(), self.horizon(tenant, step.now).0);
         self.publish(EventKind::PolicyChanged, Event { tenant, subject, expires_at_ms, ..Event::default() }, step);
+    }
+
+    /// When every token that the tenant has had so far will have expired.
+    fn horizon(&self, tenant: &str, now: Timestamp) -> Timestamp {
+        let longest_s = self.tenants.get(tenant).map_or(0, |realm| realm.tenant.longest_lifetime_s);
+        last_expiry(longest_s.max(self.key_ring.default_lifetime_s), now)
     }
 
     pub(crate) fn publish_end_of(&mut self, client: &Client, step: &mut Step) {
@@ -100,7 +112,7 @@ impl State {
             tenant: client.tenant.clone(),
             client_id: client.id.clone(),
             id: client.incarnation.to_be_bytes().into(),
-            expires_at_ms: self.key_ring.horizon(step.now).0,
+            expires_at_ms: self.horizon(&client.tenant, step.now).0,
             ..Event::default()
         };
         self.publish(EventKind::ClientRevoked, event, step);

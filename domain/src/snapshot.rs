@@ -68,7 +68,11 @@ impl State {
                 stored.map_err(|_| Undecodable::Field("tenant"))?;
             }
             Kind::Event(event) => self.journal.insert(event),
-            Kind::Client(client) => self.clients.put(client),
+            Kind::Client(client) => {
+                // The tenant's record may be from before it kept this.
+                self.tenants.note_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
+                self.clients.put(client);
+            }
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
             Kind::AuditEvent(event) => self.audit.insert(event),

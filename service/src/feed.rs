@@ -3,19 +3,20 @@
 //! Each reader has a task that reads consistent state, so an event is sent only once it is stable, and a heartbeat only
 //! by a node that is known to be current.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures_util::{Stream, StreamExt, stream};
 use quorate_domain::model::{EndReason, Event, EventKind};
 use quorate_raft::{Consistency, Unavailable};
 use serde::Serialize;
-use tokio::sync::{Semaphore, mpsc, watch};
+use tokio::sync::{mpsc, watch};
 use utoipa::ToSchema;
 
 use crate::input::given;
 use crate::time::{millis, precise};
-use crate::{ClientCredentials, Error, Service};
+use crate::{ClientCredentials, DEFAULT_TENANT, Error, Service};
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const READER_PATIENCE: Duration = Duration::from_secs(5);
@@ -57,8 +58,13 @@ pub struct FeedEvent {
 pub(crate) struct Feeds {
     /// The number of the journal's last event on this node.
     head: watch::Sender<u64>,
-    readers: Arc<Semaphore>,
+    max_readers: usize,
+    /// How many readers each tenant has, for those that have any.
+    readers: Mutex<HashMap<String, usize>>,
 }
+
+/// One reader's place, which it gives up when dropped.
+struct Seat(Arc<Feeds>, String);
 
 struct Follower {
     service: Service,
@@ -72,15 +78,33 @@ struct Follower {
 
 impl Feeds {
     pub fn new(max_readers: usize) -> Self {
-        Self {
-            head: watch::Sender::default(),
-            readers: Arc::new(Semaphore::new(max_readers.min(Semaphore::MAX_PERMITS))),
-        }
+        Self { head: watch::Sender::default(), max_readers, readers: Mutex::default() }
+    }
+
+    /// No tenant but the operator's own can take every seat.
+    fn seat(self: &Arc<Self>, tenant: &str) -> Option<Seat> {
+        let share = if tenant == DEFAULT_TENANT { self.max_readers } else { (self.max_readers / 4).max(16) };
+        let mut readers = self.readers.lock().unwrap_or_else(PoisonError::into_inner);
+        (readers.values().sum::<usize>() < self.max_readers && readers.get(tenant).is_none_or(|own| *own < share)).then(
+            || {
+                *readers.entry(tenant.to_owned()).or_default() += 1;
+                Seat(self.clone(), tenant.to_owned())
+            },
+        )
     }
 
     /// Changes whenever this node's journal has grown.
     pub fn growth(&self) -> watch::Receiver<u64> {
         self.head.subscribe()
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        let mut readers = self.0.readers.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((tenant, own @ 2..)) = readers.remove_entry(&self.1) {
+            readers.insert(tenant, own - 1);
+        }
     }
 }
 
@@ -103,7 +127,7 @@ impl Service {
             Ok((client.tenant.clone(), client.incarnation().0, last.filter(|last| reader.view.can_resume(*last))))
         });
         let (tenant, incarnation, resumed) = admitted.await?;
-        let seat = self.feeds.readers.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
+        let seat = self.feeds.seat(&tenant).ok_or(Error::Busy)?;
         let (sender, mut receiver) = mpsc::channel(EVENTS_PER_READ);
         let follower = Follower { service: self.clone(), credentials, tenant, incarnation, began, sender };
         let task = tokio::spawn(async move {

@@ -53,8 +53,12 @@ pub(super) fn routes() -> Routes {
         ("role" = Option<String>, Query), ("certificate_header" = Option<String>, Query)),
     responses((status = 200, description = "It may, and the X-Auth- headers say who it is from")))]
 async fn forward_auth(State(api): State<Shared>, Query(mut query): Query, parts: Parts) -> Result<HeaderMap, Problem> {
-    let asked = parts.headers.get("x-forwarded-uri").and_then(|uri| uri.to_str().ok()?.split_once('?'));
-    if asked.is_some_and(|(_, theirs)| !theirs.is_empty() && Some(theirs) == parts.uri.query()) {
+    let asked = parts.headers.get_all("x-forwarded-uri").iter().map(|uri| String::from_utf8_lossy(uri.as_bytes()));
+    let own =
+        parts.uri.query().filter(|own| !own.is_empty()).map(|own| percent_decode(own.as_bytes()).collect::<Vec<_>>());
+    let theirs =
+        |uri: &str| Some(percent_decode(uri.split('#').next()?.split_once('?')?.1.as_bytes()).collect::<Vec<_>>());
+    if own.is_some() && asked.into_iter().any(|uri| theirs(&uri) == own) {
         return Err(Problem::invalid(
             "the gateway passed on its caller's query; give it one of its own, such as ?tenant=default",
         ));
@@ -89,6 +93,13 @@ async fn ext_authz(State(api): State<Shared>, parts: Parts) -> Result<HeaderMap,
 #[utoipa::path(method(get, head, post, put, patch, delete, options, trace), path = "/v1/forward-auth/", tag = "gateways",
     security(("token" = [])), responses((status = 200, description = "It may, and the X-Auth- headers say who it is from")))]
 async fn ext_authz_of_root(api: State<Shared>, parts: Parts) -> Result<HeaderMap, Problem> {
+    // Ignoring these would turn a stray slash in a gateway's settings into a pass for everyone.
+    let mut names = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).map(|(name, _)| name);
+    if names.any(|name| ["audience", "tenant", "permission", "role"].contains(&&*name)) {
+        return Err(Problem::invalid(
+            "options in the query need the path /v1/forward-auth, without a slash at its end",
+        ));
+    }
     ext_authz(api, parts).await
 }
 

@@ -67,13 +67,6 @@ impl KeyRing {
         lifetime_s <= key.longest_lifetime_s.max(self.default_lifetime_s)
     }
 
-    /// When every token that has been signed so far will have expired.
-    pub(crate) fn horizon(&self, now: Timestamp) -> Timestamp {
-        let last =
-            |key: &Key| key.expires_at_ms.map_or_else(|| last_expiry(key, self.default_lifetime_s, now), Timestamp);
-        self.keys().filter(|key| key.state() != KeyState::Next).map(last).max().unwrap_or(now)
-    }
-
     fn find(&self, algorithm: Algorithm, state: KeyState, tenant: &str) -> Option<&Key> {
         self.keys().find(|key| key.algorithm() == algorithm && key.state() == state && key.tenant == tenant)
     }
@@ -96,7 +89,7 @@ impl KeyRing {
 
     fn retire(&mut self, kid: &str, at: At) {
         let Some(key) = self.keys.get_mut(kid).filter(|key| key.expires_at_ms.is_none()) else { return };
-        let needed_until = last_expiry(key, self.default_lifetime_s, at.now);
+        let needed_until = last_expiry(key.longest_lifetime_s.max(self.default_lifetime_s), at.now);
         key.set_state(KeyState::Retired);
         (key.rotated_out_at_ms, key.expires_at_ms) = (Some(at.now.0), Some(needed_until.0));
         // A shared secret is also what verifies.
@@ -114,9 +107,8 @@ impl KeyRing {
     }
 }
 
-/// When the tokens of a key that signs nothing after `now` will have expired.
-fn last_expiry(key: &Key, default_lifetime_s: u64, now: Timestamp) -> Timestamp {
-    let lifetime_s = key.longest_lifetime_s.max(default_lifetime_s);
+/// When tokens of this lifetime that were signed by `now`, on any node's clock, will have expired.
+pub(crate) fn last_expiry(lifetime_s: u64, now: Timestamp) -> Timestamp {
     now.plus_ms(lifetime_s.saturating_add(lifetime_s.min(MAX_SKEW_S)).saturating_mul(1000))
 }
 
@@ -137,8 +129,9 @@ impl State {
         }
     }
 
-    /// Makes sure that the active keys will outlast the tokens of a client with this lifetime.
-    pub(crate) fn cover_lifetime(&mut self, lifetime_s: u64) {
+    /// Makes sure that the active keys, and the tenant's events, will outlast its tokens of this lifetime.
+    pub(crate) fn cover_lifetime(&mut self, tenant: &str, lifetime_s: u64) {
+        self.tenants.note_lifetime(tenant, lifetime_s);
         let short = |key: &Key| key.state() == KeyState::Active && key.longest_lifetime_s < lifetime_s;
         if self.key_ring.keys().any(short) {
             let keys = Arc::make_mut(&mut self.key_ring).keys.values_mut();

@@ -7,6 +7,7 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use imbl::OrdMap;
+use prost::Message;
 
 use crate::TenantView;
 use crate::model::{Grant, Policy, User};
@@ -21,7 +22,11 @@ pub const ACTIONS: [&str; 12] = [
 
 /// By user and then by id. Templates are those of no user.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Policies(OrdMap<(String, String), Arc<Policy>>);
+pub(crate) struct Policies {
+    all: OrdMap<(String, String), Arc<Policy>>,
+    /// The sum of their encoded sizes.
+    bytes: usize,
+}
 
 /// A policy that is in force, with what it grants, which may be its template's.
 #[derive(Debug, Clone, Copy)]
@@ -41,12 +46,12 @@ pub fn is_unconditional(grant: &Grant) -> bool {
 
 impl Policies {
     pub fn get(&self, user_id: &str, id: &str) -> Option<Held<'_>> {
-        self.resolve(self.0.get(&(user_id.to_owned(), id.to_owned()))?)
+        self.resolve(self.all.get(&(user_id.to_owned(), id.to_owned()))?)
     }
 
     /// Every record after this one, including those whose template has gone.
     pub fn after(&self, user_id: &str, id: &str) -> impl Iterator<Item = &Policy> + use<'_> {
-        self.0
+        self.all
             .range((Bound::Excluded((user_id.to_owned(), id.to_owned())), Bound::Unbounded))
             .map(|(_, policy)| policy.as_ref())
     }
@@ -59,20 +64,26 @@ impl Policies {
     }
 
     pub fn put(&mut self, policy: Policy) {
-        self.0.insert((policy.user_id.clone(), policy.id.clone()), Arc::new(policy));
+        self.remove(policy.user_id.clone(), policy.id.clone());
+        self.bytes += policy.encoded_len();
+        self.all.insert((policy.user_id.clone(), policy.id.clone()), Arc::new(policy));
     }
 
     /// Removes the user's records that are not `kept`.
     pub fn retain(&mut self, user_id: &str, kept: impl Fn(&Self, &Policy) -> bool) {
         let own = self.after(user_id, "").take_while(|policy| policy.user_id == user_id);
         let ids: Vec<_> = own.filter(|policy| !kept(self, policy)).map(|policy| policy.id.clone()).collect();
-        ids.into_iter().for_each(|id| drop(self.0.remove(&(user_id.to_owned(), id))));
+        ids.into_iter().for_each(|id| self.remove(user_id.to_owned(), id));
+    }
+
+    fn remove(&mut self, user_id: String, id: String) {
+        self.bytes -= self.all.remove(&(user_id, id)).map_or(0, |policy| policy.encoded_len());
     }
 
     /// A template can have too many followers to visit when it is deleted, so their records stay and resolve to nothing.
     fn resolve<'a>(&'a self, policy: &'a Policy) -> Option<Held<'a>> {
         let template = || {
-            self.0
+            self.all
                 .get(&(String::new(), policy.id.clone()))
                 .filter(|template| template.template_version == policy.template_version)
         };

@@ -7,6 +7,8 @@ use crate::tenants::Realm;
 
 /// Of one user, or templates of one tenant.
 const MAX_POLICIES: usize = 1000;
+/// Of one tenant. A small command can give a large grant to many users.
+const MAX_BYTES: usize = 256 << 20;
 
 impl State {
     pub(crate) fn put_template(&mut self, command: PutTemplate, step: &mut Step) -> Ruling {
@@ -93,6 +95,10 @@ impl Realm {
 
     fn has_room(&self, user_id: &str, id: &str) -> Result<(), Refused> {
         let others = self.policies.of(user_id, "").filter(|held| held.policy.id != id).count();
-        if others < MAX_POLICIES { Ok(()) } else { Err(Refusal::TenantFull.about("policies")) }
+        if others < MAX_POLICIES && self.policies.bytes < MAX_BYTES {
+            Ok(())
+        } else {
+            Err(Refusal::TenantFull.about("policies"))
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::model::{Generations, Refusal, Rotation};
 
 /// How long a retry with the same idempotency key gets the same successor.
 const RETRY_WINDOW_MS: u64 = 60_000;
-/// Keeps a family's size constant. Beyond it, the oldest generations share the latest of their expiries.
+/// Keeps a family's size constant. Beyond it, neighbouring generations share the latest of their expiries.
 const MAX_RUNS: usize = 8;
 
 /// A refresh token with a good MAC, from the client that it was issued to.
@@ -50,9 +50,11 @@ impl Session {
             earlier.first = run.last + 1;
             earlier.runs.remove(0);
         }
-        if earlier.runs.len() >= MAX_RUNS {
-            let oldest = earlier.runs.remove(0);
-            earlier.runs[0].expires_at_ms = earlier.runs[0].expires_at_ms.max(oldest.expires_at_ms);
+        // The two that together span the least time become one. The oldest is left alone, so that it does expire.
+        let spans = earlier.runs.windows(3).map(|runs| runs[2].expires_at_ms.saturating_sub(runs[0].expires_at_ms));
+        if let Some((_, at)) = spans.zip(1..).min().filter(|_| earlier.runs.len() >= MAX_RUNS) {
+            let merged = earlier.runs.remove(at);
+            earlier.runs[at].expires_at_ms = earlier.runs[at].expires_at_ms.max(merged.expires_at_ms);
         }
         earlier.runs.shrink_to_fit();
         (self.earlier, self.access_expires_at) = ((!earlier.runs.is_empty()).then(|| Box::new(earlier)), now);

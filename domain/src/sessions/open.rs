@@ -41,7 +41,7 @@ impl State {
         }
 
         if details.kind() == SessionKind::Impersonation {
-            self.cover_lifetime(command.session_ttl_ms / 1000);
+            self.cover_lifetime(&details.tenant, command.session_ttl_ms / 1000);
         }
         if let Some(user) = user {
             // Only this state machine asks whether a code is spent, so the change is not fenced.

@@ -84,6 +84,12 @@ impl Tenants {
         Ok(changed)
     }
 
+    pub fn note_lifetime(&mut self, id: &str, lifetime_s: u64) {
+        if let Some(realm) = self.by_id.get_mut(id).filter(|realm| realm.tenant.longest_lifetime_s < lifetime_s) {
+            Arc::make_mut(&mut realm.tenant).longest_lifetime_s = lifetime_s;
+        }
+    }
+
     pub fn put(&mut self, tenant: Tenant) {
         let realm = self.remove(&tenant.id).unwrap_or_default();
         self.pending.extend(pending_key(&tenant));

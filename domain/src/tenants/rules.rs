@@ -5,7 +5,7 @@ use aws_lc_rs::digest;
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
 use crate::model::{Client, DeleteTenant, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
-use crate::{DEFAULT_TENANT, GRANT_REFRESH_TOKEN, State, built_in_client_id};
+use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, GRANT_REFRESH_TOKEN, State, built_in_client_id};
 
 /// Anyone can onboard, so what they can leave behind is bounded. One more displaces the oldest.
 const MAX_PENDING: usize = 10_000;
@@ -51,6 +51,7 @@ impl State {
             updated_at_ms: step.now.0,
             fence: step.fence(),
             journal_start: self.journal.head,
+            longest_lifetime_s: 0,
         };
         self.add_tenant(tenant.clone(), command.incarnation);
         let realm = self.tenants.realm_mut(&tenant.id)?;
@@ -118,8 +119,13 @@ impl State {
     }
 
     pub(crate) fn remove_tenant(&mut self, id: &str, step: &mut Step) {
-        let clients: Vec<_> = self.clients.of_tenant(id, "").map(|client| client.id.clone()).collect();
-        clients.iter().for_each(|client| self.clients.remove(client));
+        let had_tokens = self.tenants.get(id).is_some_and(|realm| realm.tenant.pending_until_ms.is_none());
+        for client in self.clients.of_tenant(id, "").cloned().collect::<Vec<_>>() {
+            self.clients.remove(&client.id);
+            if had_tokens || !client.id.starts_with(BUILT_IN_PREFIX) {
+                self.publish_end_of(&client, step);
+            }
+        }
         // Otherwise they would sign for the next tenant of this id.
         let keys: Vec<_> = self.key_ring.keys().filter(|key| key.tenant == id).map(|key| key.kid.clone()).collect();
         if !keys.is_empty() {

@@ -26,7 +26,7 @@ fn a_tenant_sees_its_own_events_and_the_clusters_keys_in_order() {
 }
 
 #[test]
-fn a_tenant_that_is_made_again_hears_nothing_of_the_old_ones_sessions() {
+fn a_tenant_that_is_made_again_hears_that_the_old_ones_clients_are_gone_and_no_more() {
     let mut world = World::new();
     world.add_tenant("acme").unwrap();
     world.add_user("acme", "ada", &[]).unwrap();
@@ -36,8 +36,8 @@ fn a_tenant_that_is_made_again_hears_nothing_of_the_old_ones_sessions() {
     world.add_tenant("acme").unwrap();
     world.sweep(10);
 
-    assert_eq!(world.kinds_for("acme"), []);
-    assert_eq!(View::new(&world.state).events(0).count(), 1, "the blocklist still needs it");
+    assert_eq!(world.kinds_for("acme"), [EventKind::ClientRevoked]);
+    assert_eq!(View::new(&world.state).events(0).count(), 2, "the blocklist needs the session");
 }
 
 #[test]
@@ -53,6 +53,20 @@ fn an_event_outlasts_its_tokens_and_a_reader_knows_when_it_has_missed_one() {
     assert!(world.state.needs_sweep(&Sweep::default(), world.now));
     world.sweep(10);
     assert_eq!([0, 1, 2].map(|after| View::new(&world.state).can_resume(after)), [false, true, false]);
+}
+
+#[test]
+fn a_session_that_refreshes_without_pause_forgets_its_expired_tokens() {
+    let mut world = World::new();
+    let id = world.open("web", "ada").unwrap();
+    for generation in 0..500 {
+        world.wait(ACCESS_TTL / 100);
+        world.refresh("web", id, generation, None).unwrap();
+    }
+    world.end(admin(), id).unwrap();
+
+    let first = View::new(&world.state).events(0).last().unwrap().tokens.as_ref().unwrap().first;
+    assert!((350..=401).contains(&first), "it lists from {first}");
 }
 
 proptest! {
@@ -75,8 +89,7 @@ proptest! {
         prop_assert!(tokens.runs.len() <= 8);
         for (generation, expiry) in (0..).zip(&expiries).filter(|(_, expiry)| **expiry > world.now.0) {
             let listed = tokens.runs.iter().find(|run| tokens.first <= generation && generation <= run.last).unwrap().expires_at_ms;
-            let recent = generation + 7 >= expiries.len() as u64;
-            prop_assert!(listed == *expiry || (listed > *expiry && !recent), "generation {}", generation);
+            prop_assert!(listed == *expiry || (listed > *expiry && expiries.len() > 8), "generation {}", generation);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The rotating files of JSON lines. Within a node, events have rising ids and times that never fall.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, Write};
+use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -100,14 +100,25 @@ pub(super) fn newest_first(dir: &Path) -> Vec<PathBuf> {
     paths
 }
 
-/// The file's lines, or none if it has just been rotated away.
-pub(super) fn read(path: &Path) -> String {
-    String::from_utf8(fs::read(path).unwrap_or_default())
-        .unwrap_or_else(|torn| String::from_utf8_lossy(torn.as_bytes()).into_owned())
+/// The file's lines. It has none if it has just been rotated away.
+pub(super) fn read(path: &Path) -> Option<String> {
+    match fs::read(path) {
+        Ok(bytes) => {
+            Some(String::from_utf8(bytes).unwrap_or_else(|torn| String::from_utf8_lossy(torn.as_bytes()).into_owned()))
+        }
+        Err(error) => (error.kind() == io::ErrorKind::NotFound).then(String::new),
+    }
+}
+
+/// The time of the oldest event, if any before it have been rotated away.
+pub(super) fn kept_since(dir: &Path) -> Option<String> {
+    let lines = BufReader::new(File::open(newest_first(dir).last()?).ok()?).lines().map_while(Result::ok);
+    let first = lines.take(2).find_map(|line| serde_json::from_str::<AuditEvent>(&line).ok())?;
+    (first.id > 1).then_some(first.at)
 }
 
 fn last_of(dir: &Path) -> (u64, String) {
     let last_in =
-        |path: &PathBuf| read(path).lines().rev().find_map(|line| serde_json::from_str::<AuditEvent>(line).ok());
+        |path: &PathBuf| read(path)?.lines().rev().find_map(|line| serde_json::from_str::<AuditEvent>(line).ok());
     newest_first(dir).iter().find_map(last_in).map(|event| (event.id, event.at)).unwrap_or_default()
 }

@@ -24,6 +24,14 @@ pub struct TenantAudit {
     pub next: Option<String>,
     /// The members that did not answer, whose activity is missing.
     pub unanswered: Vec<String>,
+    /// Activity from before this time has been rotated away on some node. Null if none has.
+    pub complete_since: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Found {
+    events: Vec<AuditEvent>,
+    kept_since: Option<String>,
 }
 
 /// What nodes ask each other, as JSON. Fields may be added, but none may change its meaning.
@@ -81,10 +89,13 @@ impl Service {
         });
         let (mut events, search) = found.await?;
         let question = serde_json::to_vec(&search).map_err(|_| Error::Internal("a search could not be encoded"))?;
-        let mut unanswered = Vec::new();
+        let (mut unanswered, mut complete_since) = (Vec::new(), None);
         for (name, answer) in self.node.ask_all(question.into(), PATIENCE).await {
-            match answer.and_then(|answer| serde_json::from_slice::<Vec<AuditEvent>>(&answer).ok()) {
-                Some(theirs) => events.extend(theirs),
+            match answer.and_then(|answer| serde_json::from_slice::<Found>(&answer).ok()) {
+                Some(found) => {
+                    events.extend(found.events);
+                    complete_since = complete_since.max(found.kept_since);
+                }
                 None => unanswered.push(name),
             }
         }
@@ -92,7 +103,7 @@ impl Service {
         events.sort_by_cached_key(|event| std::cmp::Reverse(place(event)));
         let next = page.take(&self.settings, events.iter(), place, drop)?.next;
         events.truncate(limit - 1);
-        Ok(TenantAudit { items: events, next, unanswered })
+        Ok(TenantAudit { items: events, next, unanswered, complete_since })
     }
 }
 
@@ -107,8 +118,8 @@ impl Activity {
 }
 
 impl Search {
-    /// Newest first, or nothing if that takes too long.
-    fn run(&self, dir: &Path, deadline: Instant) -> Option<Vec<AuditEvent>> {
+    /// Newest first, or nothing if that takes too long or a file cannot be read.
+    fn run(&self, dir: &Path, deadline: Instant) -> Option<Found> {
         // Most lines can be passed over without being parsed.
         let members = [
             ("tenant_id", Some(&self.tenant)),
@@ -122,7 +133,7 @@ impl Search {
             .collect();
         let mut found = Vec::new();
         for path in files::newest_first(dir) {
-            let text = files::read(&path);
+            let text = files::read(&path)?;
             let first: Option<AuditEvent> = text.lines().find_map(|line| serde_json::from_str(line).ok());
             if first.as_ref().zip(self.until.as_ref()).is_none_or(|(first, until)| first.at <= *until) {
                 let candidates = text.lines().rev().filter(|line| needles.iter().all(|needle| line.contains(needle)));
@@ -135,7 +146,7 @@ impl Search {
             }
             (Instant::now() < deadline).then_some(())?;
         }
-        Some(found)
+        Some(Found { events: found, kept_since: files::kept_since(dir) })
     }
 
     fn wants(&self, event: &AuditEvent) -> bool {

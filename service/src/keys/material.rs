@@ -178,6 +178,10 @@ impl Verifier {
 
 pub(crate) fn jwk(key: &Key) -> Result<Value, Error> {
     let mut jwk = public_members(key)?;
+    // A verifier must hold an imported key to its tenant, as a node does.
+    if !key.tenant.is_empty() {
+        jwk["tenant_id"] = key.tenant.as_str().into();
+    }
     jwk["kid"] = key.kid.as_str().into();
     jwk["alg"] = key.algorithm().name().into();
     jwk["use"] = "sig".into();

@@ -148,7 +148,13 @@ pub(super) fn names_of(bits: u32) -> impl Iterator<Item = &'static str> {
 /// The members that a condition can compare, in the form in which it does.
 pub(crate) fn attributes(members: &Conditions) -> Vec<Attribute> {
     let scalars = members.iter().filter(|(_, value)| value.is_string() || value.is_number() || value.is_boolean());
-    scalars.map(|(name, value)| Attribute { name: name.clone(), value_json: value.to_string() }).collect()
+    scalars.map(|(name, value)| Attribute { name: name.clone(), value_json: canonical(value) }).collect()
+}
+
+/// So that `1.0` equals `1`.
+fn canonical(value: &Value) -> String {
+    let whole = value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 2f64.powi(53));
+    whole.map_or_else(|| value.to_string(), |number| (number as i64).to_string())
 }
 
 fn grant(id: &str, resource: &str, actions: &[String], conditions: Option<&Conditions>) -> Result<Grant, Error> {
