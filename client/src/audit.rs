@@ -1,0 +1,149 @@
+//! Reporting what the cluster cannot see to its audit: this service's own decisions, and its breakers' changes.
+//!
+//! A request only puts its event in a queue. A batch is sent again until a node takes it, so what happened during an
+//! outage arrives after it, and a lost reply can make it arrive twice.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use reqwest::Method;
+use serde::Serialize;
+use serde_json::json;
+use tokio::sync::{Semaphore, mpsc, oneshot};
+use tokio::time::sleep;
+
+use crate::nodes::{Call, Nodes};
+use crate::service_tokens::Credentials;
+use crate::time::jittered;
+use crate::{Action, Check, CorrelationId, Error, Source, metrics};
+
+/// Half of what a node takes, which keeps a batch of the longest events within its limit on a body.
+const MAX_BATCH: usize = 250;
+/// A node cuts each text to this anyway.
+const MAX_TEXT_BYTES: usize = 256;
+/// How long events gather after a batch that was not full.
+const LINGER: Duration = Duration::from_millis(200);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
+pub(crate) struct Audit(Option<mpsc::Sender<Message>>);
+
+pub(crate) struct Reporter(mpsc::Receiver<Message>);
+
+enum Message {
+    Event(Event),
+    Flush(oneshot::Sender<()>),
+}
+
+#[derive(Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub(crate) enum Event {
+    Decision(Box<Decision>),
+    Breaker { target: String, outcome: &'static str },
+}
+
+#[derive(Serialize)]
+pub(crate) struct Decision {
+    subject: String,
+    allowed: bool,
+    reason: &'static str,
+    source: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    resource: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    action: Option<Action>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    category: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    role: Option<String>,
+    correlation_id: String,
+    at: String,
+}
+
+impl Event {
+    /// An allow from `source`, or without one a denial for want of an answer. A token that could not be validated has
+    /// no subject.
+    pub fn decision(subject: Option<&str>, check: Option<&Check>, source: Option<Source>, id: &CorrelationId) -> Self {
+        Self::Decision(Box::new(Decision {
+            subject: cut(subject.unwrap_or("(unknown)")),
+            allowed: source.is_some(),
+            reason: if source.is_some() { "granted" } else { "unavailable" },
+            source: source.map_or("unavailable", Source::label),
+            resource: check.and_then(|check| check.resource.as_deref()).map(cut),
+            action: check.and_then(|check| check.action),
+            category: check.and_then(|check| check.category.as_deref()).map(cut),
+            role: check.and_then(|check| check.role.as_deref()).map(cut),
+            correlation_id: id.to_string(),
+            at: humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
+        }))
+    }
+
+    pub fn breaker(node: &str, open: bool) -> Self {
+        Self::Breaker { target: cut(node), outcome: if open { "opened" } else { "closed" } }
+    }
+}
+
+impl Audit {
+    /// With a `capacity` of 0, nothing is reported.
+    pub fn new(capacity: usize) -> (Self, Option<Reporter>) {
+        let channel = (capacity > 0).then(|| mpsc::channel(capacity.min(Semaphore::MAX_PERMITS)));
+        let (sender, receiver) = channel.unzip();
+        (Self(sender), receiver.map(Reporter))
+    }
+
+    pub fn report(&self, event: Event) {
+        if self.0.as_ref().is_some_and(|queue| queue.try_send(Message::Event(event)).is_err()) {
+            metrics::audit_dropped(1);
+        }
+    }
+
+    pub async fn flush(&self) -> Result<(), Error> {
+        let Some(queue) = &self.0 else { return Ok(()) };
+        let (done, sent) = oneshot::channel();
+        // If the reporter is gone, `done` is dropped with the message.
+        let _ = queue.send(Message::Flush(done)).await;
+        sent.await.map_err(|_| Error::Unavailable("reporting has stopped".into()))
+    }
+}
+
+impl Reporter {
+    pub async fn run(mut self, nodes: Arc<Nodes>, credentials: Credentials) {
+        let mut batch = Vec::new();
+        while self.0.recv_many(&mut batch, MAX_BATCH).await > 0 {
+            let (mut events, mut flushes) = (Vec::new(), Vec::new());
+            for message in batch.drain(..) {
+                match message {
+                    Message::Event(event) => events.push(event),
+                    Message::Flush(done) => flushes.push(done),
+                }
+            }
+            if !events.is_empty() {
+                deliver(&nodes, &credentials, &events).await;
+            }
+            for done in flushes {
+                let _ = done.send(());
+            }
+            if self.0.len() < MAX_BATCH.min(self.0.max_capacity() / 2) {
+                sleep(LINGER).await;
+            }
+        }
+    }
+}
+
+async fn deliver(nodes: &Nodes, credentials: &Credentials, events: &[Event]) {
+    let body = json!({ "events": events });
+    loop {
+        match nodes.call(Call::new(Method::POST, "/v1/audit"), |request| credentials.sign(request).json(&body)).await {
+            Ok(_) => return,
+            Err(Error::Unavailable(_)) => sleep(jittered(RETRY_PAUSE)).await,
+            Err(error) => {
+                tracing::warn!(%error, events = events.len(), "events for Quorate's audit were dropped");
+                return metrics::audit_dropped(events.len());
+            }
+        }
+    }
+}
+
+fn cut(text: &str) -> String {
+    text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned()
+}

@@ -1,0 +1,131 @@
+//! The claims of an access token.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value};
+
+use crate::Action;
+
+/// What a token says. Claims are as old as the token.
+///
+/// Only Quorate can write the fields and [`policy`](Self::grants). A client that opens sessions itself can write the
+/// others, so [`Check::role`](crate::Check::role) is the way to require a role.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub struct Claims {
+    /// `iss`.
+    #[serde(rename = "iss")]
+    pub issuer: String,
+    /// `sub`: a user's id or address, a client's id, or `service:` and a client's id.
+    #[serde(rename = "sub")]
+    pub subject: String,
+    /// `aud`.
+    #[serde(rename = "aud", deserialize_with = "one_or_several")]
+    pub audience: Vec<String>,
+    /// `iat`, in seconds since the Unix epoch.
+    #[serde(rename = "iat")]
+    pub issued_at: u64,
+    /// `exp`, in seconds since the Unix epoch.
+    #[serde(rename = "exp")]
+    pub expires_at: u64,
+    /// `jti`.
+    #[serde(rename = "jti")]
+    pub token_id: String,
+    /// `sid`. A client's own token has none.
+    #[serde(rename = "sid")]
+    pub session_id: Option<String>,
+    /// The client that the token was issued to.
+    pub client_id: String,
+    /// That client's tenant.
+    pub tenant_id: String,
+    #[serde(flatten)]
+    others: Map<String, Value>,
+}
+
+impl Claims {
+    /// The words of `scope`.
+    pub fn scopes(&self) -> impl Iterator<Item = &str> {
+        self.text("scope").unwrap_or_default().split_ascii_whitespace()
+    }
+
+    /// `user_id`, as text even where it is a number.
+    pub fn user_id(&self) -> Option<String> {
+        match self.get("user_id")? {
+            Value::String(id) => Some(id.clone()),
+            Value::Number(id) => Some(id.to_string()),
+            _ => None,
+        }
+    }
+
+    /// `email`.
+    pub fn email(&self) -> Option<&str> {
+        self.text("email")
+    }
+
+    /// `name`.
+    pub fn name(&self) -> Option<&str> {
+        self.text("name")
+    }
+
+    /// `roles`.
+    pub fn roles(&self) -> impl Iterator<Item = &str> {
+        self.texts("roles")
+    }
+
+    /// `groups`.
+    pub fn groups(&self) -> impl Iterator<Item = &str> {
+        self.texts("groups")
+    }
+
+    /// The admin who is acting as the subject, from `act`.
+    pub fn impersonator(&self) -> Option<&str> {
+        self.get("act")?.get("sub")?.as_str()
+    }
+
+    /// The client that is calling, if this is a service token.
+    pub fn calling_service(&self) -> Option<&str> {
+        self.text("calling_service").filter(|_| self.text("type") == Some("service"))
+    }
+
+    /// Whether `policy` grants this. If it does not, the cluster still may.
+    pub fn grants(&self, resource: &str, action: Action) -> bool {
+        let bits = |resource: &str| self.get("policy")?.get(resource)?.as_u64();
+        [resource, "all"].into_iter().filter_map(bits).any(|bits| bits & action as u64 != 0)
+    }
+
+    /// Any claim that is not one of the fields.
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.others.get(name)
+    }
+
+    /// The claims that are not fields, as a type of your own.
+    pub fn custom<T: DeserializeOwned>(&self) -> Result<T, serde_json::Error> {
+        T::deserialize(&self.others)
+    }
+
+    pub(crate) fn expires_at_ms(&self) -> u64 {
+        self.expires_at.saturating_mul(1000)
+    }
+
+    fn text(&self, name: &str) -> Option<&str> {
+        self.get(name)?.as_str()
+    }
+
+    fn texts(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.get(name).and_then(Value::as_array).into_iter().flatten().filter_map(Value::as_str)
+    }
+}
+
+/// RFC 7519 §4.1.3
+fn one_or_several<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Audience {
+        One(String),
+        Several(Vec<String>),
+    }
+    Ok(match Audience::deserialize(deserializer)? {
+        Audience::One(name) => vec![name],
+        Audience::Several(names) => names,
+    })
+}
