@@ -1,4 +1,4 @@
-"""What lasts for the whole run: a bare cluster with two clients, and a deployment for people to sign in to.
+"""What lasts for the whole run: a bare cluster, a deployment for people to sign in to, and a cluster behind APIs.
 
 Tests share no token, and in the deployment no tenant, so their order is free.
 """
@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import Browser
 
+from authority import Authority, authority_in
 from certificate import write_certificate
 from cluster import OPERATOR_PASSWORD, Json, Node, running
 from deployment import Deployment, Tenant, deployed
@@ -108,6 +109,19 @@ def browser() -> Iterator[Browser]:
 def visitor(browser: Browser, request: pytest.FixtureRequest) -> Iterator[Visitor]:
     with visiting(browser, request.config.getoption("--screenshots")) as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def lasting_authority(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Authority]:
+    with authority_in(binary, tmp_path_factory.mktemp("authority"), {"outbound-allow": "127.0.0.1/32"}) as started:
+        yield started
+
+
+@pytest.fixture
+def authority(lasting_authority: Authority) -> Authority:
+    """With every node up, whichever an earlier test killed."""
+    lasting_authority.restart_the_dead()
+    return lasting_authority
 
 
 def _register(node: Node, operator: str, name: str, fields: Json) -> tuple[str, str]:

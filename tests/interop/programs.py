@@ -4,7 +4,7 @@ import json
 import shutil
 import socket
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -20,19 +20,29 @@ def installed(program: str) -> str:
 def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[None]:
     host, port = address.split(":")
     command = [installed("redis-server"), "--bind", host, "--port", port, "--save", "", *options]
-    return _listening(command, address, folder / "redis.log")
+    return listening(command, address, folder / "redis.log")
+
+
+def nginx(folder: Path, address: str) -> AbstractContextManager[None]:
+    """Runs the `nginx.conf` in `folder`, as one process so that a kill leaves no worker behind."""
+    command = [installed("nginx"), "-p", str(folder), "-c", "nginx.conf", "-g", "master_process off;"]
+    return listening(command, address, folder / "nginx.log")
 
 
 def node_script(name: str, folder: Path, address: str, settings: Json) -> AbstractContextManager[None]:
     script = Path(__file__).parent / "node" / f"{name}.js"
     argument = json.dumps({"port": int(address.split(":")[1]), **settings})
-    return _listening([installed("node"), str(script), argument], address, folder / f"{name}.log")
+    return listening([installed("node"), str(script), argument], address, folder / f"{name}.log")
 
 
 @contextmanager
-def _listening(command: list[str], address: str, log: Path) -> Iterator[None]:
+def listening(
+    command: list[str], address: str, log: Path, environment: Mapping[str, str] | None = None
+) -> Iterator[None]:
     with log.open("wb") as out:
-        server = subprocess.Popen(command, cwd=log.parent, stdin=subprocess.DEVNULL, stdout=out, stderr=out)
+        server = subprocess.Popen(
+            command, cwd=log.parent, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out
+        )
     try:
         wait_until(lambda: server.poll() is not None or _listens(address), f"{command[0]} to listen")
         assert server.poll() is None, log.read_text()
