@@ -1,0 +1,104 @@
+//! A server on loopback that stands in for a tenant's webhook receiver, backend or provider.
+
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use axum::http::{HeaderMap, StatusCode};
+use axum::{Json, Router};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use hyper_util::service::TowerToHyperService;
+use quorate_harness::eventually;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::task::JoinHandle;
+
+/// Gives every request the same answer, at first a 200, and remembers it.
+pub struct StandIn {
+    address: SocketAddr,
+    state: Arc<Mutex<State>>,
+    server: JoinHandle<()>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Call {
+    pub headers: HeaderMap,
+    pub body: String,
+    pub answered: u16,
+    pub at: Instant,
+}
+
+struct State {
+    answer: (u16, Value),
+    calls: Vec<Call>,
+}
+
+impl StandIn {
+    pub async fn start() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let state = Arc::new(Mutex::new(State { answer: (200, json!({})), calls: Vec::new() }));
+        let shared = state.clone();
+        let router = Router::new().fallback(move |headers: HeaderMap, body: String| {
+            let mut state = shared.lock().unwrap();
+            let (answered, reply) = state.answer.clone();
+            state.calls.push(Call { headers, body, answered, at: Instant::now() });
+            std::future::ready((StatusCode::from_u16(answered).unwrap(), Json(reply)))
+        });
+        let address = listener.local_addr().unwrap();
+        let server = tokio::spawn(async move {
+            while let Ok((stream, _)) = listener.accept().await {
+                let service = TowerToHyperService::new(router.clone());
+                tokio::spawn(async move {
+                    let builder = Builder::new(TokioExecutor::new());
+                    // A node that is killed breaks its connections.
+                    let _ = builder.serve_connection(TokioIo::new(stream), service).await;
+                });
+            }
+        });
+        Self { address, state, server }
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("http://{}{path}", self.address)
+    }
+
+    pub fn answer(&self, status: u16, body: Value) {
+        self.state.lock().unwrap().answer = (status, body);
+    }
+
+    pub fn calls(&self) -> Vec<Call> {
+        self.state.lock().unwrap().calls.clone()
+    }
+
+    /// Waits for at least `count` calls.
+    pub async fn called(&self, count: usize) -> Vec<Call> {
+        eventually(&format!("{count} calls have come"), async || Some(self.calls()).filter(|c| c.len() >= count)).await
+    }
+
+    /// Waits until it has accepted a webhook's event about `subject`, and gives all that it has accepted.
+    pub async fn accepted_up_to(&self, subject: &str) -> Vec<Value> {
+        eventually(&format!("an event about {subject} is delivered"), async || {
+            let events: Vec<_> =
+                self.calls().iter().filter(|call| call.answered < 300).flat_map(Call::events).collect();
+            events.iter().any(|event| event["subject"] == subject).then_some(events)
+        })
+        .await
+    }
+}
+
+impl Call {
+    pub fn events(&self) -> Vec<Value> {
+        serde_json::from_str::<Value>(&self.body).unwrap()["events"].as_array().expect("a list of events").clone()
+    }
+
+    pub fn header(&self, name: &str) -> &str {
+        self.headers[name].to_str().unwrap()
+    }
+}
+
+impl Drop for StandIn {
+    fn drop(&mut self) {
+        self.server.abort();
+    }
+}
