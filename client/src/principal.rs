@@ -88,7 +88,8 @@ impl Principal {
         metrics::decision(source.map_or("unavailable", Source::label), outcome.is_ok());
         // The cluster records its own.
         if source != Some(Source::Cluster) {
-            let subject = Some(self.claims().subject.as_str());
+            let user_id = self.claims().user_id();
+            let subject = user_id.as_deref().or(Some(&self.claims().subject));
             self.0.quorate.parts().audit.report(Event::decision(subject, Some(&check), source, self.correlation_id()));
         }
         outcome

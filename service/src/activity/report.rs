@@ -5,6 +5,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::input::require;
+use crate::time::parse_time;
 use crate::{AuditEvent, Call, ClientCredentials, Error, Service};
 
 const MAX_EVENTS: usize = 500;
@@ -42,6 +43,13 @@ impl Service {
         let tenant =
             self.read(Consistency::Default, |reader| Ok(reader.authenticate(credentials)?.tenant.clone())).await?;
         require("events", report.events.len() <= MAX_EVENTS, &format!("have at most {MAX_EVENTS} items"))?;
+        for (place, reported) in report.events.iter().enumerate() {
+            let (Reported::Decision { at, .. } | Reported::Breaker { at, .. }) = reported;
+            at.iter().try_for_each(|at| parse_time(&format!("events[{place}].at"), at).map(drop))?;
+            let known =
+                !matches!(reported, Reported::Breaker { outcome, .. } if outcome != "opened" && outcome != "closed");
+            require(&format!("events[{place}].outcome"), known, "be opened or closed")?;
+        }
         for reported in report.events {
             let (kind, event) = match reported {
                 Reported::Decision {
