@@ -162,7 +162,6 @@ async fn a_subject_of_the_backend_is_not_the_local_user_with_that_id() {
 
     acme.log_in("someone-else").await.expect_problem(403);
 
-    acme.user("ada", json!({})).await;
     backend.serve("/login", json!({ "sub": "ada", "sid": "s" }));
     let session = acme.log_in("someone-else").await.expect(200);
     site.node(0).get("/v1/me/otp").bearer(text(&session["access_token"])).send().await.expect_problem(403);

@@ -27,7 +27,7 @@ pub struct Ids(BTreeMap<&'static str, String>);
 impl<'a> Estate<'a> {
     pub async fn found(cluster: &'a Cluster, id: &'a str) -> Self {
         let tenant = Tenant::create(cluster, id).await;
-        let kinds = ["user", "locked", "client", "provider", "link"];
+        let kinds = ["user", "locked", "client", "provider", "link", "policy"];
         let mut ids = Ids(kinds.map(|kind| (kind, format!("{id}-{kind}"))).into());
         let (user, locked, provider) = (ids.of("user"), ids.of("locked"), ids.of("provider"));
 
@@ -43,6 +43,12 @@ impl<'a> Estate<'a> {
         tenant.post("/providers", json!({ "id": provider, "issuer_url": issuer_url })).await.expect(201);
         let link = json!({ "subject": ids.of("link"), "user_id": user });
         tenant.post(&format!("/providers/{provider}/links"), link).await.expect(201);
+        let template = json!({ "policy_id": ids.of("policy"), "resource": "invoices", "actions": ["read"] });
+        tenant.post("/policies", template).await.expect(201);
+        let assignment = json!({ "user_ids": [user], "policy_id": ids.of("policy") });
+        tenant.post("/policies/bulk-assign", assignment).await.expect(200);
+        let webhook = json!({ "url": issuer_url, "events": ["key_revoked"] });
+        let webhook = tenant.post("/webhooks", webhook).await.expect(201);
         let impersonation = json!({ "user_id": user, "reason": "Looking into a complaint" });
         let impersonation = tenant.by(&admin).post("/impersonations", impersonation).await.expect(201);
 
@@ -50,6 +56,7 @@ impl<'a> Estate<'a> {
             ("tenant", id.to_owned()),
             ("issuer", issuer_url),
             ("session", session.session_id),
+            ("webhook", text(&webhook["id"]).to_owned()),
             ("impersonation", text(&impersonation["id"]).to_owned()),
         ]);
         let impersonated = text(&impersonation["access_token"]).to_owned();
@@ -63,7 +70,8 @@ impl<'a> Estate<'a> {
         let built_in = format!("/clients/quorate:{}", self.tenant.id);
         let links = format!("/providers/{}/links", self.ids.of("provider"));
         let sessions = format!("/sessions?subject={}", self.ids.of("user"));
-        for path in ["", "/users", "/clients", &built_in, "/providers", &links, "/impersonations", &sessions] {
+        let lists = ["/users", "/clients", "/providers", "/impersonations", "/policies", "/user-policies", "/webhooks"];
+        for path in lists.into_iter().chain(["", &built_in, &links, &sessions]) {
             inventory.push(self.tenant.get(path).await.expect(200));
         }
         inventory

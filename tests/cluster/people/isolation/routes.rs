@@ -29,7 +29,7 @@ impl Route {
             let methods = item.as_object().unwrap().keys().map(|method| method.to_uppercase().parse().unwrap());
             routes.extend(methods.map(|method| Self { method, path: path.to_owned() }));
         }
-        assert!(routes.len() >= 37, "the document has only {} routes of a tenant", routes.len());
+        assert!(routes.len() >= 52, "the document has only {} routes of a tenant", routes.len());
         routes
     }
 
@@ -44,6 +44,11 @@ impl Route {
             if !segment.starts_with('{') {
                 collection = segment;
                 path.push_str(segment);
+            } else if self.method == "PUT" && segment == "{policy_id}" {
+                // It makes what it names, so no id is another tenant's.
+                path.push_str("new");
+            } else if collection == "policies" {
+                path.push_str(ids.of("policy"));
             } else if self.path.ends_with("/unlock") {
                 path.push_str(ids.of("locked"));
             } else {
@@ -68,6 +73,10 @@ impl Route {
             ("POST", "providers") => json!({ "issuer_url": format!("{}/new", ids.of("issuer")) }),
             ("POST", "links") => json!({ "subject": "new", "user_id": ids.of("locked") }),
             ("POST", "impersonations") => json!({ "user_id": ids.of("user"), "reason": "Another complaint" }),
+            ("PUT", "policies") => json!({ "resource": "orders", "actions": ["read"] }),
+            ("POST", "policies") => json!({ "policy_id": "new", "resource": "orders", "actions": ["read"] }),
+            ("POST", "bulk-assign") => json!({ "user_ids": [ids.of("locked")], "policy_id": ids.of("policy") }),
+            ("POST", "webhooks") => json!({ "url": format!("{}/hook", ids.of("issuer")) }),
             _ => panic!("add a body for {} {}", self.method, self.path),
         })
     }
