@@ -11,6 +11,9 @@ use quorate_harness::Credentials;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+pub const JSON: &str = "application/json";
+pub const FORM: &str = "application/x-www-form-urlencoded";
+
 const MAX_REPLY_BYTES: usize = 1 << 20;
 
 pub struct Connection {
@@ -65,8 +68,12 @@ impl Route {
         Self(format!("POST {path} HTTP/1.1\r\nhost: localhost\r\ncontent-type: {content_type}\r\n"))
     }
 
-    pub fn basic(self, Credentials { id, secret }: &Credentials) -> Self {
-        Self(format!("{}authorization: Basic {}\r\n", self.0, STANDARD.encode(format!("{id}:{secret}"))))
+    pub fn delete(path: &str) -> Self {
+        Self(format!("DELETE {path} HTTP/1.1\r\nhost: localhost\r\n"))
+    }
+
+    pub fn basic(self, client: &Credentials) -> Self {
+        Self(format!("{}authorization: {}\r\n", self.0, basic(client)))
     }
 
     pub fn request(&self, body: &str) -> Vec<u8> {
@@ -91,6 +98,11 @@ impl Head {
         }
         Ok(None)
     }
+}
+
+/// The value of an `Authorization` header.
+pub fn basic(Credentials { id, secret }: &Credentials) -> String {
+    format!("Basic {}", STANDARD.encode(format!("{id}:{secret}")))
 }
 
 fn number_after<T: std::str::FromStr>(prefix: &[u8], line: &[u8]) -> Option<T> {

@@ -1,38 +1,44 @@
-//! Starts three real nodes with default settings, runs each [`workload`] against them, and prints the figures.
-//! With `--rtt` it measures [`regions`] instead.
+//! Measures real three-node clusters with default settings: beside their peers in [`rows`], as they grow in
+//! [`scale`], or across [`regions`].
 //!
-//! Every reply is checked. A workload with any error has no figures, and makes the run fail.
+//! Every reply is checked. A wrong one leaves its row without figures and fails the run. A missed target does not.
 
+mod cluster;
 mod connection;
-mod load;
+mod failover;
+mod figures;
+mod generators;
 mod machine;
+mod metrics;
 mod options;
+mod orphans;
+mod peers;
 mod regions;
 mod report;
-mod workload;
+mod requests;
+mod rounds;
+mod rows;
+mod scale;
+mod sessions;
+mod usage;
+mod wait;
 
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::Parser;
-use quorate_harness::{Blueprint, Cluster, Node};
+use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::load::Load;
-use crate::machine::CpuTime;
-use crate::options::Options;
-use crate::report::Figures;
-use crate::workload::{Target, WORKLOADS, Workload};
+use crate::options::{Hidden, Options};
 
 type Error = Box<dyn std::error::Error>;
 
-const NODES: usize = 3;
-const PREPARATION_LIMIT: Duration = Duration::from_secs(300);
+// The server's, so that the empty handler differs from it only in what it does.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-// One thread, because the nodes need the rest of the machine.
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> ExitCode {
-    match run_until_signalled(&Options::parse()).await {
+fn main() -> ExitCode {
+    match start(&Options::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");
@@ -41,57 +47,32 @@ async fn main() -> ExitCode {
     }
 }
 
-/// A signal drops the cluster, which ends its processes and removes its files.
+fn start(options: &Options) -> Result<(), Error> {
+    if let Some(Hidden::EmptyHandler { address }) = options.hidden {
+        return peers::empty_handler::serve(address);
+    }
+    orphans::prevent();
+    // One thread, because the servers need the rest of the machine.
+    Builder::new_current_thread().enable_all().build()?.block_on(run_until_signalled(options))
+}
+
+/// A signal drops the run, which ends its processes and removes its files.
 async fn run_until_signalled(options: &Options) -> Result<(), Error> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut hangup = signal(SignalKind::hangup())?;
     tokio::select! {
         biased;
         _ = interrupt.recv() => Err("interrupted".into()),
         _ = terminate.recv() => Err("terminated".into()),
+        _ = hangup.recv() => Err("hung up".into()),
         result = run(options) => result,
     }
 }
 
 async fn run(options: &Options) -> Result<(), Error> {
-    let binary = options.binary()?;
-    if let Some(round_trip) = options.rtt {
-        return regions::run(&binary, round_trip).await;
+    match options.rtt {
+        Some(round_trip) => regions::run(&options.binary()?, round_trip).await,
+        None if options.scale => scale::run(options).await,
+        None => rows::run(options).await,
     }
-    let cluster = Blueprint::new(&binary, NODES).start().await;
-    report::heading(options, &binary, &cluster);
-
-    let mut failed = Vec::new();
-    for workload in WORKLOADS.iter().filter(|workload| options.selects(workload)) {
-        match measure(workload, &cluster, options).await {
-            Ok(figures) => report::row(workload, &figures),
-            Err(error) => {
-                report::failure(workload, &error);
-                failed.push(workload.name);
-            }
-        }
-    }
-    if failed.is_empty() { Ok(()) } else { Err(format!("no result for {}", failed.join(", ")).into()) }
-}
-
-async fn measure(workload: &Workload, cluster: &Cluster, options: &Options) -> Result<Figures, Error> {
-    let term = term(cluster).await;
-    let nodes = match workload.target {
-        Target::Follower => vec![cluster.follower().await],
-        Target::EveryNode => cluster.nodes().iter().collect(),
-    };
-    let script = tokio::time::timeout(PREPARATION_LIMIT, (workload.prepare)(&nodes)).await;
-    let script = script.map_err(|_| format!("it was not prepared within {PREPARATION_LIMIT:?}"))??;
-    let addresses: Vec<_> = nodes.iter().map(|node| node.address()).collect();
-    let mut load = Load::connect(script, &addresses, options.connections.get()).await?;
-    load.run(options.warm_up).await?;
-
-    let servers = CpuTime::since_now(cluster.nodes().iter().map(Node::pid))?;
-    let generator = CpuTime::since_now([std::process::id()])?;
-    let sample = load.run(options.duration).await?;
-    let (server_cpu, generator_cpu) = (servers.used()?, generator.used()?);
-    Ok(Figures { sample, server_cpu, generator_cpu, saw_election: self::term(cluster).await != term })
-}
-
-async fn term(cluster: &Cluster) -> Option<u64> {
-    cluster.leader().await.raft().await.map(|status| status.term)
 }

@@ -1,41 +1,102 @@
 //! The command line.
 
-use std::num::NonZeroUsize;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Parser;
-use clap::builder::PossibleValuesParser;
+use clap::builder::RangedU64ValueParser;
+use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::Error;
-use crate::workload::{WORKLOADS, Workload};
 
-/// Loads a three-node cluster on loopback, and prints rate, latency and CPU cost.
+/// Measures three-node clusters on loopback, beside their peers or as they grow.
 #[derive(Parser)]
+#[command(disable_help_subcommand = true)]
 pub struct Options {
-    /// The workloads to run [default: all]
-    #[arg(value_parser = PossibleValuesParser::new(WORKLOADS.iter().map(|workload| workload.name)))]
-    workloads: Vec<String>,
-    /// How long each workload is measured
-    #[arg(long, default_value = "10s", value_parser = period)]
+    /// What to run [default: all]
+    ///
+    /// Beside peers: validate, introspect, client-credentials, validate-unseen, open-session, refresh, revoke,
+    /// failover, steady, memory, idle.
+    ///
+    /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, flood.
+    names: Vec<String>,
+    /// Measure growth, churn and overload instead
+    #[arg(long)]
+    pub scale: bool,
+    /// Measure latency across regions instead: three voters and a learner, with this round trip between them
+    #[arg(long, value_parser = round_trip)]
+    #[arg(conflicts_with_all = ["names", "scale", "duration", "warm_up", "connections"])]
+    pub rtt: Option<Duration>,
+    /// Leave out etcd, oidc-provider and Redis. The empty handler and the raw verification stay
+    #[arg(long)]
+    pub no_peers: bool,
+    /// Turns that each side takes. The median is reported
+    #[arg(long, default_value = "3", value_parser = count(1, 99))]
+    pub rounds: usize,
+    /// The length of a turn
+    #[arg(long, default_value = "5s", value_parser = period)]
     pub duration: Duration,
-    /// How long each workload runs before it is measured
+    /// How long each side runs before its first turn
     #[arg(long, default_value = "2s", value_parser = period)]
     pub warm_up: Duration,
     /// Connections, each with one request in flight
-    #[arg(long, default_value = "64")]
-    pub connections: NonZeroUsize,
-    /// Measure latency across regions instead: three voters and a learner, with this round trip between them
-    #[arg(long, value_parser = round_trip, conflicts_with_all = ["workloads", "duration", "warm_up", "connections"])]
-    pub rtt: Option<Duration>,
+    #[arg(long, default_value = "64", value_parser = count(3, 512))]
+    pub connections: usize,
+    /// Where writes are sent, for Quorate and etcd alike
+    #[arg(long, value_enum, default_value = "all")]
+    pub writes_to: WritesTo,
+    /// Sessions that a cluster starts with, and the smaller size of --scale. A tenth of them are validated
+    #[arg(long, default_value = "100000", value_parser = count(2_000, 10_000_000))]
+    pub sessions: usize,
+    /// Sessions for `memory` and `expiry`, and the larger size of --scale
+    #[arg(long, default_value = "1000000", value_parser = count(2_000, 10_000_000))]
+    pub many_sessions: usize,
+    /// How many times `failover` kills the leader
+    #[arg(long, default_value = "10", value_parser = count(1, 1_000))]
+    pub kills: usize,
+    /// The length of `steady`
+    #[arg(long, default_value = "60s", value_parser = period)]
+    pub steady: Duration,
+    /// The length of `churn`
+    #[arg(long, default_value = "3m", value_parser = period)]
+    pub churn: Duration,
+    /// The length of `overload`
+    #[arg(long, default_value = "15s", value_parser = period)]
+    pub overload: Duration,
     /// The server to measure [default: the `quorate` beside this program]
     #[arg(long)]
     binary: Option<PathBuf>,
+    /// The etcd to measure
+    #[arg(long, default_value = "etcd")]
+    pub etcd: PathBuf,
+    /// Has npm's packages under `node`, and gets the chart
+    #[arg(long, default_value = "target/bench")]
+    pub folder: PathBuf,
+    #[command(subcommand)]
+    pub hidden: Option<Hidden>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum WritesTo {
+    /// A third of the connections to each node
+    All,
+    Leader,
+}
+
+#[derive(Subcommand)]
+pub enum Hidden {
+    #[command(hide = true)]
+    EmptyHandler { address: SocketAddr },
 }
 
 impl Options {
-    pub fn selects(&self, workload: &Workload) -> bool {
-        self.workloads.is_empty() || self.workloads.iter().any(|name| name == workload.name)
+    /// Those of `known` that were asked for, in its order.
+    pub fn select(&self, known: &[&'static str]) -> Result<Vec<&'static str>, Error> {
+        if let Some(unknown) = self.names.iter().find(|name| !known.contains(&name.as_str())) {
+            return Err(format!("`{unknown}` is not one of {}", known.join(", ")).into());
+        }
+        let asked = |known: &&str| self.names.is_empty() || self.names.iter().any(|name| name == known);
+        Ok(known.iter().copied().filter(asked).collect())
     }
 
     pub fn binary(&self) -> Result<PathBuf, Error> {
@@ -45,6 +106,15 @@ impl Options {
         };
         path.canonicalize().map_err(|error| format!("cannot find the server {}: {error}", path.display()).into())
     }
+
+    /// How many tokens are validated again and again.
+    pub fn tokens(&self) -> usize {
+        self.sessions / 10
+    }
+}
+
+fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(least..=most)
 }
 
 /// Up to the most that `--timing wan` is made for.
@@ -54,11 +124,9 @@ fn round_trip(text: &str) -> Result<Duration, String> {
     round_trip.ok_or_else(|| "it must be from 1ms to 300ms, such as 80ms".into())
 }
 
-/// Bounded, because every latency is kept.
+/// Bounded above because every latency is kept, and below because wrk looks at the time ten times a second.
 fn period(text: &str) -> Result<Duration, String> {
-    let period = humantime::parse_duration(text).map_err(|error| error.to_string())?;
-    if period.is_zero() || period > Duration::from_secs(3600) {
-        return Err("it must be more than zero and at most 1h".into());
-    }
-    Ok(period)
+    let allowed = Duration::from_millis(200)..=Duration::from_secs(3600);
+    let period = humantime::parse_duration(text).ok().filter(|time| allowed.contains(time));
+    period.ok_or_else(|| "it must be from 200ms to 1h, such as 5s".into())
 }

@@ -13,7 +13,8 @@ use std::time::Duration;
 use quorate_harness::{Blueprint, Cluster, Link, Node};
 
 use self::table::Table;
-use crate::{Error, NODES, report, term};
+use crate::cluster::{NODES, term};
+use crate::{Error, report};
 
 /// The default with `--timing wan`.
 const LEASE: Duration = Duration::from_secs(2);
@@ -28,12 +29,12 @@ struct Roles<'a> {
 
 pub async fn run(binary: &Path, round_trip: Duration) -> Result<(), Error> {
     let cluster = start(binary, round_trip).await;
-    let (leader, first_term) = (cluster.leader().await, term(&cluster).await);
+    let (leader, first_term) = (cluster.leader().await, term(&cluster).await?);
     let [follower, victim, learner] = cluster.others(leader)[..] else { return Err("a node is missing".into()) };
     let roles = Roles { leader, follower, learner, victim };
 
     println!("Server:  {}, {NODES} voters and a learner, --timing wan, leases of {LEASE:?}", binary.display());
-    report::machine(&cluster);
+    report::machine();
     println!("Links:   a round trip (RTT) of {round_trip:?} between any two nodes, and none to the client");
     println!("Load:    reads on {} connections; writes one at a time", reads::CONNECTIONS);
     let idle = reads::idle_bytes_per_second(&cluster).await;
@@ -42,7 +43,7 @@ pub async fn run(binary: &Path, round_trip: Duration) -> Result<(), Error> {
     let table = Table::start(round_trip);
     reads::measure(&cluster, &roles, idle, &table).await?;
     writes::measure(&roles, &table).await?;
-    if term(&cluster).await != first_term {
+    if term(&cluster).await? != first_term {
         return Err("there was an election, so the roles in the table may be wrong".into());
     }
     Ok(())

@@ -6,9 +6,9 @@ use quorate_harness::{Cluster, Node};
 
 use super::Roles;
 use super::table::{Goal, Table};
-use crate::Error;
-use crate::load::{Load, Script};
-use crate::workload::{client_credentials, validate};
+use crate::generators::closed_loop::Load;
+use crate::requests::{self, Requests};
+use crate::{Error, sessions};
 
 pub const CONNECTIONS: usize = 2;
 const TOKENS: usize = 32;
@@ -26,9 +26,10 @@ pub async fn idle_bytes_per_second(cluster: &Cluster) -> f64 {
 
 pub async fn measure(cluster: &Cluster, roles: &Roles<'_>, idle: f64, table: &Table) -> Result<(), Error> {
     for (place, node) in [("a follower", roles.follower), ("the learner", roles.learner)] {
-        let nodes = [node];
-        let row = async |name: &str, script: Box<dyn Script>, goal| {
-            let mut load = Load::connect(script, &[node.address()], CONNECTIONS).await?;
+        let sessions = sessions::open(node.address(), TOKENS, 1).await?;
+        requests::validate(&sessions).send_each(node.address()).await?;
+        let row = async |name: &str, script: Requests, goal| {
+            let mut load = Load::connect(&script, &[node.address()], CONNECTIONS).await?;
             load.run(WARM_UP).await?;
             let (before, started) = (peer_bytes(cluster), Instant::now());
             let sample = load.run(PERIOD).await?;
@@ -36,9 +37,9 @@ pub async fn measure(cluster: &Cluster, roles: &Roles<'_>, idle: f64, table: &Ta
             table.row(&format!("{name} on {place}"), &sample, Some(added / sample.requests() as f64), goal);
             Ok::<_, Error>(())
         };
-        row("validate", validate::script(&nodes, TOKENS, None).await?, Goal::Local).await?;
-        row("client credentials", client_credentials::prepare(&nodes).await?, Goal::Local).await?;
-        row("validate with quorum", validate::script(&nodes, TOKENS, Some("quorum")).await?, Goal::None).await?;
+        row("validate", requests::validate(&sessions), Goal::Local).await?;
+        row("client credentials", requests::client_credentials(), Goal::Local).await?;
+        row("validate with quorum", requests::validate_with_quorum(&sessions), Goal::None).await?;
     }
     Ok(())
 }

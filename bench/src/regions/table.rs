@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::load::Sample;
+use crate::generators::closed_loop::Sample;
 
 /// Each heading and its width. The first and the last two hold text, and the rest numbers.
 const COLUMNS: [(&str, usize); 9] = [

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::table::{Goal, Table};
 use super::{LEASE, Roles};
 use crate::Error;
-use crate::load::Sample;
+use crate::generators::closed_loop::Sample;
 
 /// Of each kind, with every node up.
 const REVOCATIONS: usize = 15;

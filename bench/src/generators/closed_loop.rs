@@ -1,6 +1,7 @@
-//! The load generator. It is closed-loop: each connection sends its next request when it has checked the last reply.
+//! A closed-loop load generator that reads replies, for preparation, for paced writes and for `--rtt`.
 //!
-//! Latencies are therefore those at saturation, and a stall counts once for each connection that it held up.
+//! Each connection sends its next request when it has checked the last reply, so a stall counts once for each
+//! connection that it held up.
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -8,26 +9,28 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use futures_util::future::try_join_all;
-use tokio::time::timeout;
+use tokio::time::{sleep_until, timeout};
 
 use crate::Error;
 use crate::connection::{Connection, Reply};
 
 /// Longer than a node takes to answer 503, so that running out of it means a hang.
-const REPLY_LIMIT: Duration = Duration::from_secs(15);
+pub const REPLY_LIMIT: Duration = Duration::from_secs(15);
 
-/// The requests of a workload, numbered from zero, and what their replies must be.
+/// Requests, numbered from zero, and what their replies must be.
 pub trait Script {
     fn request(&self, number: usize) -> Cow<'_, [u8]>;
 
     fn accepts(&self, number: usize, reply: &Reply) -> bool;
 }
 
-pub struct Load {
-    script: Box<dyn Script>,
+pub struct Load<'a> {
+    script: &'a dyn Script,
     connections: Vec<Connection>,
     /// Runs on from one period to the next, so that no number is used twice.
     sent: Cell<usize>,
+    /// Between one request and the next, over all connections.
+    gap: Duration,
 }
 
 /// A period in which every reply was right. It has at least one.
@@ -36,37 +39,41 @@ pub struct Sample {
     sorted_latencies: Vec<Duration>,
 }
 
-#[derive(Default)]
-struct Tally {
-    latencies: Vec<Duration>,
-    errors: usize,
-    first_error: Option<String>,
-}
-
-impl Load {
+impl<'a> Load<'a> {
     /// Spreads `count` connections evenly over `addresses`.
-    pub async fn connect(script: Box<dyn Script>, addresses: &[SocketAddr], count: usize) -> Result<Self, Error> {
+    pub async fn connect(script: &'a dyn Script, addresses: &[SocketAddr], count: usize) -> Result<Self, Error> {
         let connections = addresses.iter().cycle().take(count).map(|address| Connection::open(*address));
         let connections = timeout(REPLY_LIMIT, try_join_all(connections)).await.map_err(|_| "connecting timed out")?;
-        Ok(Self { script, connections: connections?, sent: Cell::new(0) })
+        Ok(Self { script, connections: connections?, sent: Cell::new(0), gap: Duration::ZERO })
     }
 
-    /// Sends for `period`, then waits for the replies in flight, which count too.
-    pub async fn run(&mut self, period: Duration) -> Result<Sample, Error> {
-        let (started, tally) = (Instant::now(), RefCell::<Tally>::default());
-        let (script, sent) = (&*self.script, &self.sent);
-        let drivers = self.connections.iter_mut().map(|link| drive(link, script, sent, started + period, &tally));
-        let finished = timeout(period + REPLY_LIMIT, try_join_all(drivers)).await;
-        let elapsed = started.elapsed();
-        finished.map_err(|_| format!("a request had no reply within {REPLY_LIMIT:?}"))??;
+    /// From the next period on, sends no more than this.
+    pub fn pace(&mut self, per_second: u32) {
+        self.gap = Duration::from_secs(1) / per_second.max(1);
+    }
 
-        let Tally { latencies, errors, first_error } = tally.into_inner();
-        if let Some(first) = first_error {
-            return Err(
-                format!("{errors} of {} replies were wrong; the first: {first}", errors + latencies.len()).into()
-            );
-        }
-        Sample::new(elapsed, latencies)
+    pub async fn run(&mut self, period: Duration) -> Result<Sample, Error> {
+        let until = Instant::now() + period;
+        self.run_while(|_| Instant::now() < until).await
+    }
+
+    /// Sends for as long as `wanted` holds of the next number, then waits for the replies in flight, which count too.
+    pub async fn run_while(&mut self, wanted: impl Fn(usize) -> bool) -> Result<Sample, Error> {
+        let (started, latencies) = (Instant::now(), RefCell::new(Vec::new()));
+        let (script, sent, gap, next_turn) = (self.script, &self.sent, self.gap, Cell::new(started));
+        let drive = async |connection: &mut Connection| {
+            while wanted(sent.get()) {
+                let number = sent.replace(sent.get() + 1);
+                if !gap.is_zero() {
+                    sleep_until(next_turn.replace(next_turn.get() + gap).into()).await;
+                }
+                let latency = exchange(connection, script, number).await?;
+                latencies.borrow_mut().push(latency);
+            }
+            Ok::<_, Error>(())
+        };
+        try_join_all(self.connections.iter_mut().map(&drive)).await?;
+        Sample::new(started.elapsed(), latencies.into_inner())
     }
 }
 
@@ -98,31 +105,16 @@ impl Sample {
     }
 }
 
-async fn drive(
-    connection: &mut Connection,
-    script: &dyn Script,
-    sent: &Cell<usize>,
-    until: Instant,
-    tally: &RefCell<Tally>,
-) -> Result<(), Error> {
-    while Instant::now() < until {
-        let number = sent.replace(sent.get() + 1);
-        let request = script.request(number);
-        let asked = Instant::now();
-        let reply = connection.exchange(&request).await?;
-        let latency = asked.elapsed();
-
-        let mut tally = tally.borrow_mut();
-        if script.accepts(number, &reply) {
-            tally.latencies.push(latency);
-        } else {
-            tally.errors += 1;
-            tally
-                .first_error
-                .get_or_insert_with(|| format!("{} {}", reply.status, String::from_utf8_lossy(reply.body)));
-        }
+async fn exchange(connection: &mut Connection, script: &dyn Script, number: usize) -> Result<Duration, Error> {
+    let request = script.request(number);
+    let asked = Instant::now();
+    let reply = timeout(REPLY_LIMIT, connection.exchange(&request)).await;
+    let reply = reply.map_err(|_| format!("a request had no reply within {REPLY_LIMIT:?}"))??;
+    let latency = asked.elapsed();
+    if !script.accepts(number, &reply) {
+        return Err(format!("a reply was wrong: {} {}", reply.status, String::from_utf8_lossy(reply.body)).into());
     }
-    Ok(())
+    Ok(latency)
 }
 
 #[cfg(test)]
@@ -147,7 +139,7 @@ mod tests {
     #[tokio::test]
     async fn one_wrong_reply_leaves_no_sample() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let mut load = Load::connect(Box::new(OneByte), &[listener.local_addr().unwrap()], 1).await.unwrap();
+        let mut load = Load::connect(&OneByte, &[listener.local_addr().unwrap()], 1).await.unwrap();
         tokio::spawn(async move {
             let ((mut stream, _), mut status) = (listener.accept().await.unwrap(), 503);
             while stream.read_u8().await.is_ok() {
@@ -158,7 +150,7 @@ mod tests {
         });
 
         let error = load.run(Duration::from_millis(300)).await.err().unwrap().to_string();
-        assert!(error.starts_with("1 of ") && error.ends_with("503 body"), "{error}");
+        assert!(error.ends_with("503 body"), "{error}");
         assert!(load.run(Duration::from_millis(300)).await.is_ok());
     }
 

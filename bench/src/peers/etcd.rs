@@ -1,0 +1,182 @@
+//! Three etcd nodes with TLS between them, and otherwise with default settings, which include fsync.
+
+use std::cell::RefCell;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::Command;
+use std::time::{Duration, UNIX_EPOCH};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use quorate_harness::{Endpoint, PortBlock, Process};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::cluster::NODES;
+use crate::connection::{JSON, Route};
+use crate::failover::Replicated;
+use crate::figures::Figures;
+use crate::generators::h2load::{self, Call};
+use crate::options::{Options, WritesTo};
+use crate::requests::Requests;
+use crate::{Error, sessions, wait};
+
+pub struct Etcd {
+    // Fields drop in order: the processes must be gone before their folder and ports are given up.
+    processes: RefCell<[Option<Process>; NODES]>,
+    folder: TempDir,
+    ports: PortBlock,
+    binary: PathBuf,
+    endpoints: Vec<Endpoint>,
+}
+
+impl Etcd {
+    pub async fn start(options: &Options) -> Result<Self, Error> {
+        let (folder, ports) = (TempDir::with_prefix("etcd-")?, PortBlock::claim());
+        let endpoints = (0..NODES).map(|node| Endpoint::new(ports.address(node as u16))).collect();
+        let etcd = Self { processes: RefCell::default(), folder, ports, binary: options.etcd.clone(), endpoints };
+        (0..NODES).for_each(|node| etcd.spawn(node));
+        etcd.healthy().await?;
+        Ok(etcd)
+    }
+
+    pub fn pids(&self) -> Vec<u32> {
+        self.processes.borrow().iter().flatten().map(Process::id).collect()
+    }
+
+    pub async fn follower(&self) -> Result<SocketAddr, Error> {
+        Ok(self.addresses()[(self.leading().await? + 1) % NODES])
+    }
+
+    /// Stores `count` sessions, and gives a read of each through the HTTP gateway, which is linearizable by default.
+    pub async fn reads(&self, count: usize) -> Result<Requests, Error> {
+        puts(0..count).send_each(self.addresses()[self.leading().await?]).await?;
+        let route = Route::post("/v3/kv/range", JSON);
+        let read = |number| route.request(&json!({ "key": STANDARD.encode(key(number)) }).to_string());
+        Ok(Requests::new((0..count).map(read), 200, r#""count":"1""#))
+    }
+
+    /// Puts one session over gRPC again and again, since h2load has only one body.
+    pub async fn put_for(&self, period: Duration, options: &Options) -> Result<Figures, Error> {
+        let servers = match options.writes_to {
+            WritesTo::All => self.addresses(),
+            WritesTo::Leader => vec![self.addresses()[self.leading().await?]],
+        };
+        let message = [field(1, &key(0)), field(2, &record(0))].concat();
+        let (call, before) = (Call { path: "/etcdserverpb.KV/Put", message }, self.revision().await?);
+        let figures = h2load::run(&call, &servers, options.connections, &self.pids(), period).await?;
+        let written = self.revision().await? - before;
+        // Each connection had a put in flight at the end, which may have been made.
+        if !(figures.replies..=figures.replies + options.connections).contains(&written) {
+            return Err(format!("{} puts raised the revision by {written}", figures.replies).into());
+        }
+        Ok(figures)
+    }
+
+    async fn revision(&self) -> Result<usize, Error> {
+        let reply = self.ask(0, "/v3/kv/range", json!({ "key": STANDARD.encode("none") })).await?;
+        Ok(reply["header"]["revision"].as_str().ok_or("etcd gave no revision")?.parse()?)
+    }
+
+    async fn ask(&self, node: usize, path: &str, body: Value) -> Result<Value, Error> {
+        let reply = self.endpoints[node].post(path).json(body).outcome(200).await;
+        Ok(reply.map_err(|failure| format!("etcd failed: {failure:?}"))?)
+    }
+
+    async fn healthy(&self) -> Result<(), Error> {
+        for endpoint in &self.endpoints {
+            wait::until("etcd is healthy", async || {
+                for process in self.processes.borrow_mut().iter_mut().flatten() {
+                    if !process.is_running() {
+                        return Err(format!("etcd stopped: {}", process.output()).into());
+                    }
+                }
+                Ok(endpoint.get("/health").outcome(200).await.ok().filter(|health| health["health"] == "true"))
+            })
+            .await?;
+        }
+        Ok(())
+    }
+
+    fn spawn(&self, node: usize) {
+        let peer_url = |node: usize| format!("https://{}", self.ports.address((NODES + node) as u16));
+        let members: Vec<_> = (0..NODES).map(|node| format!("e{node}={}", peer_url(node))).collect();
+        let (name, client_url) = (format!("e{node}"), self.endpoints[node].url(""));
+        let mut etcd = Command::new(&self.binary);
+        // It reads settings from the environment too.
+        etcd.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        etcd.args(["--name", &name, "--peer-auto-tls", "--initial-cluster", &members.join(",")]);
+        etcd.args(["--listen-client-urls", &client_url, "--advertise-client-urls", &client_url]);
+        etcd.args(["--listen-peer-urls", &peer_url(node), "--initial-advertise-peer-urls", &peer_url(node)]);
+        etcd.arg("--data-dir").arg(self.folder.path().join(&name));
+        let log = self.folder.path().join(format!("{name}.log"));
+        self.processes.borrow_mut()[node] = Some(Process::spawn(&mut etcd, &log));
+    }
+}
+
+impl Replicated for Etcd {
+    fn addresses(&self) -> Vec<SocketAddr> {
+        self.endpoints.iter().map(Endpoint::address).collect()
+    }
+
+    fn write(&self) -> Requests {
+        puts([sessions::reserve(1)])
+    }
+
+    async fn leading(&self) -> Result<usize, Error> {
+        wait::until("etcd has a leader", async || {
+            for node in 0..NODES {
+                let status = self.ask(node, "/v3/maintenance/status", json!({})).await?;
+                if status["leader"].is_string() && status["leader"] == status["header"]["member_id"] {
+                    return Ok(Some(node));
+                }
+            }
+            Ok(None)
+        })
+        .await
+    }
+
+    fn kill(&self, node: usize) {
+        self.processes.borrow_mut()[node] = None;
+    }
+
+    async fn revive(&self, node: usize) -> Result<(), Error> {
+        self.spawn(node);
+        self.healthy().await
+    }
+}
+
+fn puts(numbers: impl IntoIterator<Item = usize>) -> Requests {
+    let route = Route::post("/v3/kv/put", JSON);
+    let body = |number| json!({ "key": STANDARD.encode(key(number)), "value": STANDARD.encode(record(number)) });
+    Requests::new(numbers.into_iter().map(|number| route.request(&body(number).to_string())), 200, r#""revision""#)
+}
+
+fn key(number: usize) -> String {
+    format!("session:{}", sessions::person(number))
+}
+
+fn record(number: usize) -> String {
+    sessions::record(&sessions::person(number), UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(), 3600)
+}
+
+/// A protobuf field of bytes.
+fn field(number: u8, value: &str) -> Vec<u8> {
+    let (mut encoded, mut length) = (vec![number << 3 | 2], value.len());
+    while length >= 0x80 {
+        encoded.push(length as u8 | 0x80);
+        length >>= 7;
+    }
+    encoded.push(length as u8);
+    encoded.extend(value.as_bytes());
+    encoded
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_field_has_its_tag_and_a_length_of_as_many_bytes_as_it_needs() {
+        assert_eq!(super::field(1, "a"), b"\x0a\x01a");
+        assert_eq!(super::field(2, &"a".repeat(300))[..4], *b"\x12\xac\x02a");
+    }
+}

@@ -1,0 +1,55 @@
+//! Twice the writes that a cluster can serve, offered whether or not it answers.
+
+use std::time::Duration;
+
+use crate::generators::closed_loop::Sample;
+use crate::generators::{open_loop, wrk};
+use crate::options::Options;
+use crate::report::{Report, Target};
+use crate::{Error, cluster, requests, usage};
+
+/// Batches grow with the writes in flight, so the usual connections alone may understate the capacity.
+const MORE_CONNECTIONS: usize = 512;
+
+pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error> {
+    let cluster = super::blueprint(options)?.start().await;
+    let (nodes, pids) = (cluster::writers(&cluster, options.writes_to).await, cluster::pids(&cluster));
+    let mut capacity = 0.0_f64;
+    for connections in [options.connections, MORE_CONNECTIONS] {
+        let mut requests = requests::Requests { may_be_shed: true, ..requests::open_session() };
+        let figures = wrk::run(&mut requests, &nodes, connections, &pids, options.duration).await?;
+        capacity = capacity.max(figures.unshed_per_second());
+    }
+    usage::quiet(&pids).await?;
+    let term = cluster::term(&cluster).await?;
+    let tally = open_loop::offer(&nodes, 2.0 * capacity, options.overload).await?;
+    let elections = cluster::term(&cluster).await?.saturating_sub(term);
+
+    let offered = tally.offered as f64 / options.overload.as_secs_f64();
+    let (served, shed) = (tally.served.len(), tally.shed.len());
+    report.fact("Write capacity", format!("{capacity:.0}/s"));
+    let lateness = tally.lateness;
+    report.fact("↳ offered", format!("{} at {offered:.0}/s, sent at most {lateness:.0?} late", tally.offered));
+    let rate = served as f64 / tally.elapsed.as_secs_f64();
+    report.fact("↳ served", format!("{served} at {rate:.0}/s{}", latencies(tally.served)));
+    report.fact("↳ shed with 503", format!("{shed}{}", latencies(tally.shed)));
+    // Short of 2, because the requests of the last moment may be due and not yet sent.
+    report.ratio("Writes offered ÷ capacity", offered / capacity, Target::AtLeast(1.9));
+    report.ratio("Writes shed with 503 in overload", shed as f64, Target::Sometimes);
+    report.ratio("Other failures in overload", tally.failed as f64, Target::Never);
+    report.ratio("Elections in overload", elections as f64, Target::Never);
+    report.note(format!(
+        "Capacity is the better rate of opening sessions on {} or {MORE_CONNECTIONS} connections. Twice that is \
+         offered for {:?} over HTTP/2, and latency runs from when a request was due.",
+        options.connections, options.overload
+    ));
+    match tally.first_failure {
+        Some(first) => Err(format!("{} writes were neither served nor shed; the first: {first}", tally.failed).into()),
+        None => Ok(()),
+    }
+}
+
+fn latencies(all: Vec<Duration>) -> String {
+    let describe = |sample: Sample| format!(", p50 {:.1?}, p99 {:.1?}", sample.percentile(50), sample.percentile(99));
+    Sample::of_series(all).map(describe).unwrap_or_default()
+}

@@ -1,0 +1,107 @@
+//! The sessions that every measurement uses, each with a subject of its own and the same five claims.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use quorate_harness::{Credentials, Tokens};
+
+use crate::Error;
+use crate::connection::{JSON, Reply, Route};
+use crate::generators::closed_loop::{Load, Script};
+
+/// Stands for a person's number, in a request that wrk completes.
+pub const ANY_NUMBER: &str = "########";
+/// More than a measurement has, because larger batches fill a cluster sooner.
+const CONNECTIONS: usize = 256;
+
+struct Opening {
+    route: Route,
+    first: usize,
+    keep_every: usize,
+    kept: RefCell<Vec<Tokens>>,
+}
+
+/// Opens `count` sessions, and gives the tokens of one in `keep_every`.
+pub async fn open(node: SocketAddr, count: usize, keep_every: usize) -> Result<Vec<Tokens>, Error> {
+    open_as(&Credentials::app(), node, count, keep_every).await
+}
+
+pub async fn open_as(
+    client: &Credentials,
+    node: SocketAddr,
+    count: usize,
+    keep_every: usize,
+) -> Result<Vec<Tokens>, Error> {
+    let opening = Opening { route: route(client), first: reserve(count), keep_every, kept: RefCell::default() };
+    Load::connect(&opening, &[node], CONNECTIONS.min(count)).await?.run_while(|number| number < count).await?;
+    Ok(opening.kept.into_inner())
+}
+
+/// The first of `count` numbers that no other person in this run has, until a hundred million have been used.
+pub fn reserve(count: usize) -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    NEXT.fetch_add(count, Ordering::Relaxed)
+}
+
+/// As wide as [`ANY_NUMBER`], so that every request has the same length.
+pub fn person(number: usize) -> String {
+    format!("{:08}", number % 100_000_000)
+}
+
+pub fn route(client: &Credentials) -> Route {
+    Route::post("/v1/sessions", JSON).basic(client)
+}
+
+/// The body that opens a session.
+pub fn opening(person: &str) -> String {
+    format!(r#"{{"subject":"user-{person}","claims":{{{}}}}}"#, claims(person))
+}
+
+/// What an application that kept the same session in a store of its own would write there.
+pub fn record(person: &str, created_at: u64, lifetime_s: u64) -> String {
+    let (claims, client, expires_at) = (claims(person), Credentials::app().id, created_at + lifetime_s);
+    let times = format!(r#""created_at":{created_at},"expires_at":{expires_at}"#);
+    format!(r#"{{"subject":"user-{person}",{claims},"client_id":"{client}",{times},"revoked":false}}"#)
+}
+
+/// The tokens in a reply that opened a session.
+pub fn opened(reply: &Reply) -> Option<Tokens> {
+    serde_json::from_slice(reply.body).ok().filter(|_| reply.status == 201)
+}
+
+fn claims(person: &str) -> String {
+    let rank = r#""permission_level":"technician","groups":["technicians"]"#;
+    format!(r#""name":"Person {person}","email":"p{person}@example.com","preferred_username":"p{person}",{rank}"#)
+}
+
+impl Script for Opening {
+    fn request(&self, number: usize) -> Cow<'_, [u8]> {
+        self.route.request(&opening(&person(self.first + number))).into()
+    }
+
+    fn accepts(&self, number: usize, reply: &Reply) -> bool {
+        let Some(tokens) = opened(reply) else { return false };
+        if number.is_multiple_of(self.keep_every) {
+            self.kept.borrow_mut().push(tokens);
+        }
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+
+    #[test]
+    fn the_record_has_the_subject_and_claims_of_the_session() {
+        let opening: Value = serde_json::from_str(&opening(&person(7))).unwrap();
+        let record: Value = serde_json::from_str(&record(&person(7), 10, 5)).unwrap();
+        assert_eq!(record["subject"], opening["subject"]);
+        quorate_harness::assert_members(&record, opening["claims"].clone());
+        assert_eq!(person(123_456_789).len(), ANY_NUMBER.len());
+    }
+}
