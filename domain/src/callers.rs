@@ -56,7 +56,7 @@ impl State {
             Some(Some(caller::Kind::Person(id))) => {
                 let session = SessionId::from_bytes(&id).and_then(|id| self.sessions.get(id));
                 let active = session.filter(|session| self.session_status(session, now) == SessionStatus::Active);
-                active.map(|session| Caller::Person(self.holder_of(session)))
+                active.map(|session| Caller::Person(self.holder_of(&session)))
             }
         };
         current.ok_or(Refusal::Stale.into())

@@ -9,7 +9,6 @@ use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::record::Kind;
 use crate::model::{Client, Header, Operator, Provider, Record, Tenant, User};
-use crate::sessions::Session;
 use crate::tenants::Realm;
 use crate::{FORMAT, State};
 
@@ -74,7 +73,7 @@ impl State {
                 self.clients.put(client);
             }
             Kind::Operator(operator) => self.operators.put(operator),
-            Kind::Session(session) => self.sessions.insert(Session::from_record(session)?),
+            Kind::Session(session) => self.sessions.import(&session)?,
             Kind::AuditEvent(event) => self.audit.insert(event),
             Kind::RevokedToken(token) => {
                 let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;

@@ -75,7 +75,7 @@ impl State {
         let examined = sessions.by_ref().take(limit);
         let orphans: Vec<_> = examined
             .filter(|s| self.clients.incarnation(s.client).is_none())
-            .map(|s| (s.id, self.orphan_reason(s)))
+            .map(|s| (s.id, self.orphan_reason(&s)))
             .collect();
         self.orphan_cursor = sessions.next().map(|session| session.id);
         drop(sessions);

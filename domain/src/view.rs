@@ -120,7 +120,7 @@ impl<'a> View<'a> {
         self.state.audit.search(query)
     }
 
-    pub fn session(&self, id: SessionId) -> Option<&'a Session> {
+    pub fn session(&self, id: SessionId) -> Option<Session<'a>> {
         let session = self.found(self.state.sessions.get(id))?;
         self.reveal(session.ending.as_ref().map_or(0, |ending| ending.fence));
         Some(session)
@@ -139,10 +139,10 @@ impl<'a> View<'a> {
     /// Who holds the session, if it is active.
     pub fn person(&self, id: SessionId, now: Timestamp) -> Option<Person> {
         let session = self.session(id)?;
-        let person = self.state.holder_of(session);
+        let person = self.state.holder_of(&session);
         self.reveal(self.state.clients.incarnation(session.client).map_or(0, |client| client.fence));
         self.reveal(person.user.as_ref().map_or(0, |user| user.fence));
-        self.found((self.state.session_status(session, now) == SessionStatus::Active).then_some(person))
+        self.found((self.state.session_status(&session, now) == SessionStatus::Active).then_some(person))
     }
 
     /// The subject's active sessions that are numbered above `after`, oldest first; with `only`, those of one client.
@@ -155,7 +155,7 @@ impl<'a> View<'a> {
         by_name: bool,
         after: u64,
         now: Timestamp,
-    ) -> impl Iterator<Item = &'a Session> + use<'a> {
+    ) -> impl Iterator<Item = Session<'a>> + use<'a> {
         self.needs_latest();
         let state = self.state;
         state.sessions_of(tenant, subject, by_name, after).into_iter().filter(move |session| {

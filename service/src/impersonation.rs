@@ -109,7 +109,7 @@ impl Service {
             let tenant = reader.tenant(admin.tenant())?;
             let session = SessionId::parse(id).and_then(|id| reader.view.session(id));
             let session = session.filter(|session| session.kind == SessionKind::Impersonation && tenant.owns(session));
-            session.map(|session| describe(reader, session)).ok_or(Error::NotFound("impersonation"))
+            session.map(|session| describe(reader, &session)).ok_or(Error::NotFound("impersonation"))
         })
         .await
     }
@@ -122,7 +122,7 @@ impl Service {
     ) -> Result<Page<ImpersonationInfo>, Error> {
         self.read(Consistency::Default, |reader| {
             let sessions = reader.tenant(admin.tenant())?.impersonations(page.after()?);
-            page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, session))
+            page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, &session))
         })
         .await
     }

@@ -36,7 +36,7 @@ impl PageRequest {
     }
 
     /// Takes one page from `records`, which start after [`Self::after`].
-    pub(crate) fn take<R: Copy, P: std::fmt::Display, T>(
+    pub(crate) fn take<R: Clone, P: std::fmt::Display, T>(
         &self,
         settings: &Settings,
         mut records: impl Iterator<Item = R>,
@@ -46,7 +46,7 @@ impl PageRequest {
         let limit = self.size(settings)?;
         let page: Vec<R> = records.by_ref().take(limit).collect();
         let last = page.last().filter(|_| page.len() == limit && records.next().is_some());
-        let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(*last))));
+        let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(last.clone()))));
         Ok(Page { items: page.into_iter().map(show).collect(), next })
     }
 }

@@ -91,7 +91,7 @@ fn prepare(
     }
 
     let (token, basis, tokens) =
-        match successor(reader, client, session, presented.generation.saturating_add(1), request) {
+        match successor(reader, client, &session, presented.generation.saturating_add(1), request) {
             Ok((issued, basis)) => (Some(issued.signed), basis, Ok(issued.tokens)),
             // A replay ends the family even if no successor could have been made for it.
             Err(error) if presented.generation != session.generation => (None, None, Err(error)),

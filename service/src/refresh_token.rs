@@ -39,7 +39,7 @@ impl RefreshToken {
     }
 
     /// The session that issued this token, if the MAC is good.
-    pub fn session<'a>(&self, reader: &Reader<'a>) -> Result<Option<&'a Session>, Error> {
+    pub fn session<'a>(&self, reader: &Reader<'a>) -> Result<Option<Session<'a>>, Error> {
         let data_key = reader.data_key()?;
         Ok(reader.view.session(self.session).filter(|session| self.is_genuine(data_key, session.salt)))
     }
@@ -49,7 +49,7 @@ impl RefreshToken {
         &self,
         reader: &Reader<'a>,
         client: AuthenticatedClient<'_>,
-    ) -> Result<Option<&'a Session>, Error> {
+    ) -> Result<Option<Session<'a>>, Error> {
         Ok(self.session(reader)?.filter(|session| session.client == client.incarnation()))
     }
 

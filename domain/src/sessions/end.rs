@@ -23,16 +23,16 @@ enum Reach {
 impl State {
     pub(crate) fn end_session(&mut self, command: EndSession, step: &mut Step) -> Ruling {
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
-        let reach = reach(&command.tenant, session.map(|session| session.subject), step)?;
+        let reach = reach(&command.tenant, || session.as_ref().map(Session::subject), step)?;
         if reach == Reach::Tenant {
-            let impersonation = session.is_some_and(|session| session.kind == SessionKind::Impersonation);
+            let impersonation = session.as_ref().is_some_and(|session| session.kind == SessionKind::Impersonation);
             step.audit(
                 if impersonation { "impersonation.end" } else { "session.revoke" },
                 hex::encode(&command.session_id),
             );
         }
         // A session that is out of the caller's reach looks like one that does not exist.
-        let reachable = |session: &&Session| match reach {
+        let reachable = |session: &Session| match reach {
             Reach::Client(client) => session.client == client,
             _ => self.tenants.get(&command.tenant).is_some_and(|realm| realm.owns(session)),
         };
@@ -45,11 +45,11 @@ impl State {
     }
 
     pub(crate) fn end_subject(&mut self, command: EndSubject, step: &mut Step) -> Ruling {
-        let reach = reach(&command.tenant, Some(SubjectKey::new(&command.tenant, &command.subject)), step)?;
+        let reach = reach(&command.tenant, || Some(SubjectKey::new(&command.tenant, &command.subject)), step)?;
         if reach == Reach::Tenant {
             step.audit("session.revoke_subject", &command.subject);
         }
-        let chosen = |session: &&Session| match reach {
+        let chosen = |session: &Session| match reach {
             // The backend's sessions belong to whichever clients the person signed in to.
             _ if !command.backend_sid.is_empty() => session.details().backend_sid == command.backend_sid,
             Reach::Client(client) => session.client == client,
@@ -64,7 +64,7 @@ impl State {
     pub(crate) fn sign_out(&mut self, command: SignOut, step: &mut Step) -> Ruling {
         let ids: Vec<_> = command.session_ids.iter().filter_map(|id| SessionId::from_bytes(id)).collect();
         let Some(first) = ids.iter().find_map(|id| self.sessions.get(*id)) else { return Ok(outcome::Kind::Count(0)) };
-        let holder = self.holder_of(first);
+        let holder = self.holder_of(&first);
         if first.kind == SessionKind::Impersonation && first.ending.is_none() {
             step.tenant.clone_from(&holder.tenant);
             step.audit("impersonation.end", first.id.to_string());
@@ -79,8 +79,8 @@ impl State {
         let mut active = 0;
         for &id in ids {
             let Some(session) = self.sessions.get(id).filter(|session| session.ending.is_none()) else { continue };
-            active += u64::from(self.session_status(session, step.now) == SessionStatus::Active);
-            let (event, fence) = (self.revocation_of(session, reason), step.fence());
+            active += u64::from(self.session_status(&session, step.now) == SessionStatus::Active);
+            let (event, fence) = (self.revocation_of(&session, reason), step.fence());
             self.publish(EventKind::SessionRevoked, event, step);
             self.sessions.end(id, Ending { at_ms: step.now.0, by: step.caller.label(), reason: reason.into(), fence });
         }
@@ -89,7 +89,7 @@ impl State {
 
     /// A subject's sessions that have not been ended and are numbered above `after`, oldest first. `by_name` adds those
     /// of the user whose address the subject is, since a token profile may have made that their `sub`.
-    pub(crate) fn sessions_of(&self, tenant: &str, subject: &str, by_name: bool, after: u64) -> Vec<&Session> {
+    pub(crate) fn sessions_of(&self, tenant: &str, subject: &str, by_name: bool, after: u64) -> Vec<Session<'_>> {
         let realm = self.tenants.get(tenant).filter(|_| by_name && subject.contains('@'));
         let user = realm.and_then(|realm| realm.users.named(subject)).filter(|user| user.id != subject);
         let subjects = [subject].into_iter().chain(user.map(|user| user.id.as_str()));
@@ -116,23 +116,23 @@ impl State {
     }
 
     fn with_descendants(&self, ids: &[SessionId]) -> Vec<SessionId> {
-        let descends = |session: &&Session| {
+        let descends = |session: &Session| {
             session.kind == SessionKind::Code
                 && SessionId::from_bytes(&session.details().parent).is_some_and(|parent| ids.contains(&parent))
         };
         let subjects: BTreeSet<_> =
-            ids.iter().filter_map(|id| self.sessions.get(*id)).map(|session| session.subject).collect();
+            ids.iter().filter_map(|id| self.sessions.get(*id)).map(|session| session.subject()).collect();
         let descendants =
             subjects.into_iter().flat_map(|subject| self.sessions.of_subject(subject, 0)).filter(descends);
         ids.iter().copied().chain(descendants.map(|session| session.id)).collect()
     }
 }
 
-fn reach(tenant: &str, subject: Option<SubjectKey>, step: &mut Step) -> Result<Reach, Refused> {
+fn reach(tenant: &str, subject: impl Fn() -> Option<SubjectKey>, step: &mut Step) -> Result<Reach, Refused> {
     match &step.caller {
         Caller::Client(client) if client.tenant == tenant => Ok(Reach::Client(Incarnation(client.incarnation))),
         Caller::Person(person)
-            if person.genuine && subject == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
+            if person.genuine && subject() == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
         {
             Ok(Reach::Subject)
         }

@@ -16,7 +16,7 @@ pub(super) struct Presented {
     pub retry_mac: Option<[u8; 16]>,
 }
 
-impl Session {
+impl Session<'_> {
     /// Whether a refresh token of this generation would advance the family.
     pub fn can_spend(&self, generation: u64, now: Timestamp) -> bool {
         self.judge(&Presented { generation, retry_mac: None }, 0, now) == Ok(Rotation::Advanced)

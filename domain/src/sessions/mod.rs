@@ -3,10 +3,11 @@
 mod end;
 mod family;
 mod open;
+mod packed;
+mod pages;
+mod phrases;
 mod refresh;
 mod table;
-
-use std::sync::Arc;
 
 use prost::Message;
 
@@ -17,8 +18,9 @@ use crate::model::{self, EndReason, Ending, Generations, SessionDetails, Session
 
 pub(crate) use table::{Sessions, SubjectKey};
 
+/// One session, as read from the table.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Session {
+pub struct Session<'a> {
     pub id: SessionId,
     /// Its place in the order in which sessions were opened, from 1.
     pub number: u64,
@@ -39,9 +41,8 @@ pub struct Session {
     earlier: Option<Box<Generations>>,
     retry_mac: Option<[u8; 16]>,
     pub kind: SessionKind,
-    subject: SubjectKey,
-    /// Kept encoded: it is several times smaller so, and validation never reads it.
-    details: Arc<[u8]>,
+    /// Kept encoded and [shortened](phrases): it is several times smaller so, and validation never reads it.
+    details: &'a [u8],
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,10 +71,15 @@ impl State {
     }
 }
 
-impl Session {
+impl Session<'_> {
     pub fn details(&self) -> SessionDetails {
         // These bytes were encoded here, or decoded once when their snapshot was read.
-        SessionDetails::decode(&*self.details).unwrap_or_default()
+        SessionDetails::decode(&*phrases::expand(self.details)).unwrap_or_default()
+    }
+
+    pub(crate) fn subject(&self) -> SubjectKey {
+        let details = self.details();
+        SubjectKey::new(&details.tenant, &details.subject)
     }
 
     pub(crate) fn to_record(&self) -> model::Session {
@@ -90,19 +96,21 @@ impl Session {
             expires_at_ms: self.expires_at.0,
             retry_mac: self.retry_mac.map(Vec::from).unwrap_or_default(),
             ending: self.ending.as_deref().cloned(),
-            details: self.details.to_vec(),
+            details: phrases::expand(self.details),
             access_expires_at_ms: Some(self.access_expires_at.0),
             earlier: self.earlier.as_deref().cloned(),
         }
     }
+}
 
-    pub(crate) fn from_record(record: model::Session) -> Result<Self, Undecodable> {
+impl Sessions {
+    pub(crate) fn import(&mut self, record: &model::Session) -> Result<(), Undecodable> {
         let details = SessionDetails::decode(&*record.details)?;
-        Ok(Self {
+        let session = Session {
             id: SessionId::from_bytes(&record.id).ok_or(Undecodable::Field("session id"))?,
             number: record.number,
             client: Incarnation(record.client_incarnation),
-            salt: Salt(record.salt.try_into().map_err(|_| Undecodable::Field("session salt"))?),
+            salt: Salt(record.salt.as_slice().try_into().map_err(|_| Undecodable::Field("session salt"))?),
             generation: record.generation,
             created_at: Timestamp(record.created_at_ms),
             refreshed_at: Timestamp(record.refreshed_at_ms),
@@ -110,12 +118,13 @@ impl Session {
             ends_at: Timestamp(record.ends_at_ms),
             expires_at: Timestamp(record.expires_at_ms),
             access_expires_at: Timestamp(record.access_expires_at_ms.unwrap_or(record.expires_at_ms)),
-            earlier: record.earlier.map(Box::new),
-            ending: record.ending.map(Box::new),
-            retry_mac: record.retry_mac.try_into().ok(),
+            earlier: record.earlier.clone().map(Box::new),
+            ending: record.ending.clone().map(Box::new),
+            retry_mac: record.retry_mac.as_slice().try_into().ok(),
             kind: details.kind(),
-            subject: SubjectKey::new(&details.tenant, &details.subject),
-            details: record.details.into(),
-        })
+            details: &phrases::shorten(&record.details),
+        };
+        self.insert(session, SubjectKey::new(&details.tenant, &details.subject));
+        Ok(())
     }
 }

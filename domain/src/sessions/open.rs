@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use prost::Message;
 
-use super::{Session, SessionStatus, SubjectKey};
+use super::{Session, SessionStatus, SubjectKey, phrases};
 use crate::apply::{Ruling, Step};
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
 use crate::model::{
@@ -55,7 +55,7 @@ impl State {
         let ends_at = step.now.plus_ms(command.session_ttl_ms);
         let refresh_expires_at = step.now.plus_ms(command.refresh_ttl_ms).min(ends_at);
         self.sessions.opened += 1;
-        self.sessions.insert(Session {
+        let session = Session {
             id,
             number: self.sessions.opened,
             client: Incarnation(client.incarnation),
@@ -72,9 +72,9 @@ impl State {
             earlier: None,
             retry_mac: None,
             kind: details.kind(),
-            subject,
-            details: details.encode_to_vec().into(),
-        });
+            details: &phrases::shorten(&details.encode_to_vec()),
+        };
+        self.sessions.insert(session, subject);
         step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
         Ok(outcome::Kind::Count(displaced))
     }
@@ -137,7 +137,7 @@ impl State {
         }
         if details.kind() == SessionKind::Code {
             let parent = SessionId::from_bytes(&details.parent).and_then(|id| self.sessions.get(id));
-            if parent.is_none_or(|parent| self.session_status(parent, now) != SessionStatus::Active) {
+            if parent.is_none_or(|parent| self.session_status(&parent, now) != SessionStatus::Active) {
                 return Err(Refusal::SessionEnded.into());
             }
         }
@@ -160,8 +160,11 @@ impl State {
 
     /// The subject's oldest sessions, after any that are dead already and only await a sweep.
     fn most_dispensable(&self, subject: SubjectKey, count: usize, now: Timestamp) -> Vec<SessionId> {
+        if count == 0 {
+            return Vec::new();
+        }
         let any_dead = self.orphan_cursor.is_some() || self.sessions.first_to_expire().is_some_and(|(at, _)| at <= now);
-        let active = |session: &&Session| !any_dead || self.session_status(session, now) == SessionStatus::Active;
+        let active = |session: &Session| !any_dead || self.session_status(session, now) == SessionStatus::Active;
         let sessions = || self.sessions.of_subject(subject, 0);
         let dead = sessions().take_while(|_| any_dead).filter(|session| !active(session));
         dead.chain(sessions().filter(active)).take(count).map(|session| session.id).collect()

@@ -26,7 +26,7 @@ impl State {
 
         if rotation == Rotation::Replayed {
             let ended = match self.tenants.realm(&client.tenant)?.tenant.settings().replay_ends_all_sessions {
-                true => self.sessions.of_subject(session.subject, 0).map(|session| session.id).collect(),
+                true => self.sessions.of_subject(session.subject(), 0).map(|session| session.id).collect(),
                 false => vec![id],
             };
             step.tenant.clone_from(&client.tenant);

@@ -118,7 +118,7 @@ impl<'v, 'a> TenantView<'v, 'a> {
     }
 
     /// The impersonations that are numbered above `after`, oldest first.
-    pub fn impersonations(self, after: u64) -> impl Iterator<Item = &'a Session> + use<'a> {
+    pub fn impersonations(self, after: u64) -> impl Iterator<Item = Session<'a>> + use<'a> {
         self.view.needs_latest();
         let realm = self.realm;
         self.view.state.sessions.impersonations(&self.id, after).filter(move |session| realm.owns(session))

@@ -29,7 +29,7 @@ impl Service {
             let sessions =
                 reader.view.active_sessions(&person.tenant, &person.subject, None, false, page.after()?, reader.now);
             let show =
-                |session| OwnSession { session: describe(reader, session), current: session.id == person.session };
+                |session| OwnSession { session: describe(reader, &session), current: session.id == person.session };
             page.take(reader.settings, sessions, |session| session.number, show)
         })
         .await

@@ -122,7 +122,7 @@ fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Pers
     let age_s = reader
         .view
         .session(person.session)
-        .map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(session)));
+        .map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(&session)));
     let recent = authorization.max_age_s.is_none_or(|most| age_s.is_some_and(|age_s| age_s < most));
     let meant = request.get("login_hint").is_none_or(|hint| {
         let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);

@@ -71,7 +71,7 @@ impl Browser {
     }
 
     /// Every session of the tenant that this browser has held, latest first.
-    pub(super) fn sessions<'a>(&self, reader: &Reader<'a>, tenant: &str) -> Vec<&'a Session> {
+    pub(super) fn sessions<'a>(&self, reader: &Reader<'a>, tenant: &str) -> Vec<Session<'a>> {
         self.parts(tenant).filter_map(|part| genuine(reader, tenant, part)).collect()
     }
 
@@ -86,7 +86,7 @@ fn parse(part: &str) -> Option<(SessionId, [u8; 32])> {
     Some((SessionId(*id), presented.try_into().ok()?))
 }
 
-fn genuine<'a>(reader: &Reader<'a>, tenant: &str, part: &str) -> Option<&'a Session> {
+fn genuine<'a>(reader: &Reader<'a>, tenant: &str, part: &str) -> Option<Session<'a>> {
     let (id, presented) = parse(part)?;
     let session = reader.view.session(id).filter(|session| session.kind == SessionKind::Browser)?;
     (mac(reader, id, session.salt).ok()?.matches(&presented) && session.details().tenant == tenant).then_some(session)

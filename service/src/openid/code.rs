@@ -133,7 +133,7 @@ fn prepare(
 
     let (mut command, mut tokens) = reader.opening(client, id, details.clone(), reader.settings.session_ttl)?;
     if details.scope.split(' ').any(|scope| scope == "openid") {
-        let (id_token, signed) = reader.id_token(&client, &details, &tokens, auth_time(parent), nonce)?;
+        let (id_token, signed) = reader.id_token(&client, &details, &tokens, auth_time(&parent), nonce)?;
         (tokens.id_token, command.id_token) = (Some(id_token), Some(signed));
     }
     propose(command, Some(tokens))

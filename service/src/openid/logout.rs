@@ -95,17 +95,17 @@ impl Service {
     async fn carry_out(&self, call: &Call, browser: &Browser, plan: Plan) -> Result<Turn, Error> {
         let found = self.read(Consistency::Default, |reader| {
             let hinted = hinted(reader, &plan);
-            let parent = hinted.and_then(|session| SessionId::from_bytes(&session.details().parent));
+            let parent = hinted.as_ref().and_then(|session| SessionId::from_bytes(&session.details().parent));
             let mut sessions: Vec<_> =
                 plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
             let live = |session: &&Session| session.ending.is_none();
             // The way there shows the provider's ID token, which a client that merely holds a hint must not see.
-            let visit = sessions.iter().copied().filter(live).find_map(|session| upstream_of(reader, session));
+            let visit = sessions.iter().filter(live).find_map(|session| upstream_of(reader, session));
             sessions.extend(
                 parent.filter(|id| sessions.iter().all(|own| own.id != *id)).and_then(|id| reader.view.session(id)),
             );
             let upstreams: Vec<_> =
-                sessions.iter().copied().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
+                sessions.iter().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
             // A parent that has expired is named too, for the sake of its other descendants.
             let ids: Vec<_> = sessions.into_iter().chain(hinted).map(|session| session.id).chain(parent).collect();
             Ok((ids, upstreams, visit))
@@ -185,7 +185,7 @@ fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Clien
     Ok(Some((client.ok_or_else(invalid)?, sid)))
 }
 
-fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<&'a Session> {
+fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<Session<'a>> {
     let session = reader.view.session(SessionId::parse(plan.hinted.as_ref()?)?)?;
     (session.kind == SessionKind::Code && plan.tenants.contains(&session.details().tenant)).then_some(session)
 }

@@ -46,7 +46,7 @@ impl Service {
             let tenant = reader.tenant(&reach.tenant)?;
             session
                 .filter(|session| tenant.owns(session))
-                .map(|session| describe(reader, session))
+                .map(|session| describe(reader, &session))
                 .ok_or(Error::NotFound("session"))
         })
         .await
@@ -70,7 +70,7 @@ impl Service {
                 page.after()?,
                 reader.now,
             );
-            page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, session))
+            page.take(reader.settings, sessions, |session| session.number, |session| describe(reader, &session))
         })
         .await
     }

@@ -92,7 +92,7 @@ impl Service {
                 },
                 _ => return Err(Rejection::UnknownKey.into()),
             };
-            session.map(|session| may_log_out(reader, session, credential).map(|()| session.id)).transpose()
+            session.map(|session| may_log_out(reader, &session, credential).map(|()| session.id)).transpose()
         });
         match session.await? {
             Some(id) => self.sign_out_of(call, &[id]).await,
