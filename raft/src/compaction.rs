@@ -15,6 +15,7 @@ use crate::Machine;
 use crate::node::Core;
 
 const POLL: Duration = Duration::from_millis(100);
+const LEAST_BETWEEN_SNAPSHOTS: u64 = 100_000;
 /// How long the log is kept for a member after it has installed a snapshot.
 const CATCH_UP_TIME: Duration = Duration::from_secs(120);
 
@@ -56,8 +57,11 @@ impl<M: Machine> Core<M> {
         let (mut progress, metrics) = (self.view.progress(), self.raft.data_metrics());
         loop {
             tokio::time::sleep(POLL).await;
+            // A snapshot costs as much as the state is large, so at a fixed interval each write would too.
+            let in_proportion = || LEAST_BETWEEN_SNAPSHOTS.max(self.view.local().records() / 2);
+            let every = self.config.snapshot_every.unwrap_or_else(in_proportion);
             // A trigger fails only once Raft has stopped, which is reported elsewhere.
-            if progress.borrow_and_update().commands_since_snapshot >= self.config.snapshot_every {
+            if progress.borrow_and_update().commands_since_snapshot >= every {
                 let _ = self.raft.trigger().snapshot().await;
             }
             let (snapshot, purged) = {
@@ -65,7 +69,7 @@ impl<M: Machine> Core<M> {
                 (metrics.snapshot.map_or(0, |id| id.index), metrics.purged.map_or(0, |id| id.index))
             };
             // A tail is kept, so that a member that is only a little behind needs no snapshot.
-            let upto = snapshot.saturating_sub(self.config.snapshot_every / 20).min(self.first_needed());
+            let upto = snapshot.saturating_sub(every.min(LEAST_BETWEEN_SNAPSHOTS) / 20).min(self.first_needed());
             if upto > purged {
                 let _ = self.raft.trigger().purge_log(upto).await;
             }

@@ -29,8 +29,8 @@ pub struct Config {
     pub lease: Option<Duration>,
     /// How long a request waits for the cluster before it is refused.
     pub quorum_timeout: Duration,
-    /// The number of commands between snapshots.
-    pub snapshot_every: u64,
+    /// The number of commands between snapshots. With `None` it grows with the state.
+    pub snapshot_every: Option<u64>,
 }
 
 /// An operator's own authority, and this node's certificate from it.
@@ -107,7 +107,7 @@ impl Timing {
         // The heartbeat interval is also the heartbeat's timeout, so it must exceed the round trip. Failover takes
         // the longest election timeout, plus a random one.
         let (heartbeat_interval, election_timeout_min, election_timeout_max) = match self {
-            Self::Lan => (100, 350, 500),
+            Self::Lan => (80, 250, 350),
             Self::Wan => (450, 1100, 1600),
         };
         openraft::Config {
@@ -143,6 +143,14 @@ impl Timing {
         match self {
             Self::Lan => 2,
             Self::Wan => 32,
+        }
+    }
+
+    /// How many entries the leader replicates at once.
+    pub(crate) fn entries_in_flight(self) -> usize {
+        match self {
+            Self::Lan => 1,
+            Self::Wan => 4 * self.overlap(),
         }
     }
 }

@@ -16,6 +16,7 @@ use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
 use crate::clock::{Estimate, Offset};
+use crate::linger::Linger;
 use crate::node::Core;
 use crate::transport::Lane;
 use crate::{Applied, Machine, Stopped, Unavailable};
@@ -30,6 +31,7 @@ pub(crate) struct Forwarder {
     origin: u64,
     sequence: AtomicU64,
     log_clock: Estimate,
+    linger: Linger,
 }
 
 pub(crate) struct Proposal {
@@ -52,7 +54,12 @@ impl Forwarder {
     pub fn new() -> Result<(Self, mpsc::Receiver<Proposal>), Stopped> {
         let (queue, proposals) = mpsc::channel(MAX_WAITING);
         let origin = u64::from_be_bytes(crate::secret::random()?);
-        Ok((Self { queue, origin, sequence: AtomicU64::new(0), log_clock: Estimate::default() }, proposals))
+        let (sequence, log_clock, linger) = Default::default();
+        Ok((Self { queue, origin, sequence, log_clock, linger }, proposals))
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.queue.capacity() > 0
     }
 }
 
@@ -66,6 +73,7 @@ impl<M: Machine> Core<M> {
             TrySendError::Full(_) => Unavailable::Overloaded,
             TrySendError::Closed(_) => Unavailable::Stopping,
         })?;
+        self.forwarder.linger.arrived();
         match timeout_at(deadline, answered).await {
             Ok(Ok(applied)) => Ok(applied),
             _ if claimed.swap(true, Ordering::SeqCst) => Err(Unavailable::OutcomeUnknown),
@@ -76,6 +84,9 @@ impl<M: Machine> Core<M> {
     pub async fn forward_batches(self: Arc<Self>, mut proposals: mpsc::Receiver<Proposal>) {
         let slots = Arc::new(Semaphore::new(self.config.timing.overlap()));
         while let (Ok(slot), Some(first)) = (slots.clone().acquire_owned().await, proposals.recv().await) {
+            if proposals.len() < BATCH_REQUESTS {
+                self.forwarder.linger.wait().await;
+            }
             let (mut bytes, mut deadline, mut batch) = (first.command.len(), first.deadline, vec![first]);
             while batch.len() < BATCH_REQUESTS
                 && bytes < BATCH_BYTES
@@ -125,6 +136,7 @@ impl<M: Machine> Core<M> {
     /// Passes on the outcomes, and returns the proposals that must be made afresh.
     fn answer(&self, batch: Vec<Sent>, reply: ForwardReply) -> Vec<Sent> {
         self.forwarder.log_clock.set(Offset::of(reply.time_ms));
+        self.forwarder.linger.answered(batch.len());
         let again = batch.into_iter().zip(reply.verdicts).filter_map(|(sent, verdict)| match verdict.kind() {
             Kind::Applied => {
                 // The proposer may have gone.

@@ -15,17 +15,20 @@ mod formation;
 mod forward;
 mod leader;
 mod lease;
+mod linger;
 mod membership;
 mod node;
 mod questions;
 mod read;
 mod rebirth;
+mod rounds;
 mod secret;
 mod status;
 mod succession;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod thread;
 mod topology;
 mod transport;
 

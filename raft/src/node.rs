@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use openraft::Raft;
+use openraft::async_runtime::WatchReceiver;
 use quorate_storage::types::{Member, RaftId, Types};
 use quorate_storage::{Local, Owner, StateMachine, Store, View};
 use tokio::net::TcpListener;
@@ -17,7 +18,9 @@ use crate::compaction::Pins;
 use crate::forward::Forwarder;
 use crate::lease::Leases;
 use crate::questions::Answerer;
+use crate::rounds::Rounds;
 use crate::survey::Survey;
+use crate::thread::Thread;
 use crate::topology::Topology;
 use crate::transport::{Links, Network, Refusals, Tls};
 use crate::{ClusterSecret, Config, Machine, Seed, StartError, Stopped, Unavailable};
@@ -43,16 +46,26 @@ pub(crate) struct Core<M: Machine> {
     pub barrier: Barrier,
     pub leases: Leases,
     pub forwarder: Forwarder,
+    pub rounds: Rounds,
     pub pins: Arc<Pins>,
     /// Held by the leader across the steps of a change of membership.
     pub changing_members: Mutex<()>,
     pub stopping: CancellationToken,
     fault: watch::Sender<Option<Stopped>>,
+    thread: Thread,
 }
 
 impl<M: Machine> Node<M> {
     /// Recovers the data folder and starts to look for the cluster, without waiting for it.
     pub async fn start(config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
+        let (thread, peer_listener) = (Thread::start().map_err(failed)?, peer_listener.into_std().map_err(failed)?);
+        let started = thread.handle.clone().spawn(async move {
+            Self::start_on(thread, config, TcpListener::from_std(peer_listener).map_err(failed)?).await
+        });
+        started.await.map_err(failed)?
+    }
+
+    async fn start_on(thread: Thread, config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
         let tls = Tls::new(&config).map_err(|error| StartError::Tls(error.to_string()))?;
         let (store, machine) = open_store::<M>(&config).await?;
         let (id, view) = (store.folder.raft_id(), machine.view());
@@ -64,6 +77,7 @@ impl<M: Machine> Node<M> {
         let raft = raft.map_err(|fatal| cause(&store, fatal))?;
 
         let (forwarder, proposals) = Forwarder::new()?;
+        let (rounds, batches) = Rounds::new();
         let core = Arc::new(Core {
             id,
             config,
@@ -80,15 +94,18 @@ impl<M: Machine> Node<M> {
             barrier: Barrier::default(),
             leases: Leases::default(),
             forwarder,
+            rounds,
             pins,
             changing_members: Mutex::default(),
             stopping: CancellationToken::new(),
             fault: watch::Sender::default(),
+            thread,
         });
         core.spawn(core.clone().follow_topology());
         core.spawn(core.clone().serve_peers(peer_listener, tls));
         core.spawn(core.clone().find_cluster_then_survey());
         core.spawn(core.clone().forward_batches(proposals));
+        core.spawn(core.clone().run_rounds(batches));
         core.spawn(core.clone().run_barrier_rounds());
         core.spawn(core.clone().hold_leases());
         core.spawn(core.clone().follow_stability());
@@ -109,6 +126,11 @@ impl<M: Machine> Node<M> {
         }
         let applied = self.0.submit(command, correlation_id).await?;
         self.0.stable(applied.fence).await.then_some(applied.outcome).ok_or(Unavailable::OutcomeUnknown)
+    }
+
+    /// Refuses if a write would be refused now, so that no work is spent on making one.
+    pub fn check_room(&self) -> Result<(), Unavailable> {
+        self.0.forwarder.has_room().then_some(()).ok_or(Unavailable::Overloaded)
     }
 
     /// This node's state as it is, which may be out of date.
@@ -146,15 +168,17 @@ impl<M: Machine> Node<M> {
         let core = &self.0;
         let mut fault = core.fault.subscribe();
         let fault = async { fault.wait_for(Option::is_some).await.ok().and_then(|fault| fault.clone()) };
-        let failed = async {
-            let ended = core.raft.wait(None).metrics(|metrics| metrics.running_state.is_err(), "a failure").await;
-            ended.map_or_else(|closed| closed.to_string(), |metrics| format!("{:?}", metrics.running_state))
+        let ended = async {
+            // These seldom change, unlike the full metrics, and they end with Raft.
+            let mut metrics = core.raft.server_metrics();
+            while metrics.changed().await.is_ok() {}
+            format!("{:?}", core.raft.metrics().borrow_watched().running_state)
         };
         tokio::select! {
             biased;
             Some(fault) = fault => fault,
             () = core.store.alarm.raised() => cause(&core.store, "storage failed"),
-            failure = failed => cause(&core.store, failure),
+            failure = ended => cause(&core.store, failure),
         }
     }
 
@@ -189,7 +213,7 @@ impl<M: Machine> Core<M> {
 
     /// Runs `task` until it ends or the node stops.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        tokio::spawn(self.stopping.child_token().run_until_cancelled_owned(task));
+        self.thread.handle.spawn(self.stopping.child_token().run_until_cancelled_owned(task));
     }
 
     /// Takes the node out of service, and tells whoever runs it why.
@@ -223,7 +247,11 @@ async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<
         }
         Ok((store, machine))
     });
-    opened.await.map_err(|interrupted| Stopped::Raft(interrupted.to_string()))?
+    opened.await.map_err(failed)?
+}
+
+fn failed(error: impl ToString) -> Stopped {
+    Stopped::Raft(error.to_string())
 }
 
 /// A storage failure says it better than openraft's report of it.

@@ -35,7 +35,8 @@ impl<M: Machine> Node<M> {
             Some(reading) if consistency == Consistency::Stale => return Ok(reading.value),
             Some(reading) => reading,
             None => {
-                self.0.pass_barrier().await?;
+                // Boxed, so that a read under a lease does not carry the room for it.
+                Box::pin(self.0.pass_barrier()).await?;
                 query(&self.local())
             }
         };

@@ -118,7 +118,7 @@ impl Site {
             timing: Timing::Lan,
             lease: None,
             quorum_timeout: Duration::from_secs(5),
-            snapshot_every: 1000,
+            snapshot_every: Some(1000),
         };
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let listener = self.listeners[place].try_clone().unwrap();

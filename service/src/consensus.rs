@@ -87,6 +87,7 @@ impl Service {
         call: &Call,
         mut prepare: impl FnMut(&Reader<'_>) -> Result<Proposal<T>, Error> + Send,
     ) -> Result<(Ruling, T), Error> {
+        self.node.check_room()?;
         let mut guess = self.peek(&mut prepare).ok();
         for _ in 0..ATTEMPTS {
             let proposal = match guess.take() {

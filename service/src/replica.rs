@@ -37,6 +37,10 @@ impl Machine for Replica {
         Ok(Applied { outcome: applied.outcome.encode_to_vec().into(), fence: applied.fence })
     }
 
+    fn records(&self) -> u64 {
+        self.state.expiring_records() as u64
+    }
+
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         self.state.export().try_for_each(|record| sink(&record))
     }

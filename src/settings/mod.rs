@@ -78,8 +78,8 @@ declare::settings! {
         allow_stale: bool,
         /// How long a request waits for a quorum before it is answered with 503
         quorum_timeout: Positive<Duration> = "5s",
-        /// Writes between snapshots
-        snapshot_every: Positive<u64> = "100000",
+        /// Writes between snapshots [default: 100000, or half the number of sessions if that is more]
+        snapshot_every: Option<Positive<u64>>,
         /// How often members compare hashes of their state, while it is changing
         state_check_interval: Positive<Duration> = "10m",
         /// How often expired records are removed

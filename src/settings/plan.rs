@@ -126,7 +126,7 @@ impl Plan {
             seed,
             timing: settings.timing,
             quorum_timeout: settings.quorum_timeout.0,
-            snapshot_every: settings.snapshot_every.0,
+            snapshot_every: settings.snapshot_every.map(|writes| writes.0),
         };
         let api = quorate_api::Settings {
             max_body_bytes: settings.max_body_bytes.0.0,

@@ -27,7 +27,7 @@ use crate::types::{Entry, LogId, Types, Vote};
 use crate::{Alarm, Error, Folder};
 
 /// Disk is given back a whole file at a time.
-const FILE_BYTES: usize = 8 << 20;
+const FILE_BYTES: usize = 4 << 20;
 const FILE_RECORDS: usize = 16 << 10;
 /// `raft-log` cannot read its newest file back from disk, so the cache must hold well over one file.
 const CACHED_FILES: usize = 4;
@@ -111,8 +111,9 @@ impl LogStore {
     }
 
     pub(crate) fn close(&self) {
-        if let Ok(mut log) = self.wal.log.write() {
-            log.take();
+        if let Some(mut log) = self.wal.log.write().ok().and_then(|mut log| log.take()) {
+            // Only the last commit index can be unwritten, and a leader will tell it again.
+            let _ = log.flush(false, None);
         }
     }
 
@@ -178,9 +179,9 @@ impl RaftLogStorage<Types> for LogStore {
         self.flusher.sync().await
     }
 
-    // Written but not fsynced: this only lets a restart replay further before it hears from a leader.
+    // It reaches the disk with the next entry. This only lets a restart replay further before it hears from a leader.
     async fn save_committed(&mut self, committed: Option<LogId>) -> io::Result<()> {
-        committed.map_or(Ok(()), |id| self.wal.write(|log| log.commit(Framed(id)).and_then(|_| log.flush(false, None))))
+        committed.map_or(Ok(()), |id| self.wal.write(|log| log.commit(Framed(id)).map(drop)))
     }
 
     async fn read_committed(&mut self) -> io::Result<Option<LogId>> {

@@ -13,6 +13,11 @@ pub trait Machine: Clone + Default + Send + Sync + 'static {
     /// Applies one command. A broken rule is an outcome; an error stops the node.
     fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable>;
 
+    /// About how many records an export would have.
+    fn records(&self) -> u64 {
+        0
+    }
+
     /// Hands the whole state to `sink` as records, in an order that depends on the state alone.
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
 

@@ -66,7 +66,7 @@ impl<M: Machine> Core<M> {
         let longest = Duration::from_millis(self.view.local().progress().lease_terms.longest_ms);
         let mut stable = self.leases.stable.subscribe();
         let limit = self.config.quorum_timeout.max(2 * longest);
-        matches!(timeout(limit, stable.wait_for(|stable| *stable >= fence)).await, Ok(Ok(_)))
+        matches!(Box::pin(timeout(limit, stable.wait_for(|stable| *stable >= fence))).await, Ok(Ok(_)))
     }
 }
 

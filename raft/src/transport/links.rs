@@ -13,6 +13,7 @@ use quorate_proto::peer::{HelloReply, HelloRequest};
 use quorate_storage::Folder;
 use quorate_storage::types::{Member, RaftId};
 use tokio::net::TcpStream;
+use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::timeout;
 use tokio_rustls::client::TlsStream;
@@ -53,6 +54,8 @@ pub(crate) struct Links {
     peers: Vec<Peer>,
     call_timeout: Duration,
     channels: Mutex<HashMap<(String, Lane), Channel>>,
+    /// Connections run where this was made, whoever is the first to use one.
+    runtime: Handle,
 }
 
 /// The way to one member.
@@ -67,7 +70,8 @@ impl Links {
     pub fn new(config: &Config, tls: &Tls, folder: Arc<Folder>, topology: watch::Receiver<Topology>) -> Self {
         let (peers, call_timeout) = (config.peers().to_vec(), config.timing.call_timeout());
         let secret_ids = config.secrets().map(ClusterSecret::check).collect();
-        Self { secret_ids, tls: tls.clone(), folder, topology, peers, call_timeout, channels: Mutex::default() }
+        let (tls, channels, runtime) = (tls.clone(), Mutex::default(), Handle::current());
+        Self { secret_ids, tls, folder, topology, peers, call_timeout, channels, runtime }
     }
 
     pub fn to(&self, target: RaftId) -> Link<'_> {
@@ -118,7 +122,7 @@ impl Links {
     }
 
     fn channel(&self, address: String, lane: Lane) -> Channel {
-        let tls = self.tls.clone();
+        let (tls, _entered) = (self.tls.clone(), self.runtime.enter());
         // The connector does the TLS and knows the address, so the URI is only a label.
         Endpoint::from_static("http://peer")
             .connect_timeout(self.call_timeout)
