@@ -1,6 +1,7 @@
 //! The `quorate` binary: command line, configuration, wiring and shutdown. It holds no rule about tokens.
 
 mod admin;
+mod allocator;
 mod commands;
 mod console;
 mod listen;
@@ -18,9 +19,6 @@ mod tls;
 use std::process::ExitCode;
 
 use clap::Parser;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// The status with which clap refuses a flag. A bad setting is the same mistake, wherever it was written.
 const USAGE: u8 = 2;

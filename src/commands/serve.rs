@@ -8,11 +8,11 @@ use quorate_service::{Replica, Service};
 use tokio_util::sync::CancellationToken;
 
 use super::Outcome;
-use crate::listen;
 use crate::logging::Log;
 use crate::settings::{Flags, Plan};
 use crate::signals::{self, ReloadSignal, StopSignals};
 use crate::telemetry::Telemetry;
+use crate::{allocator, listen};
 
 const SOURCES: &str = "Each flag is also a variable (--data-dir is QUORATE_DATA_DIR) and a key of the --config file. \
     Flags beat the environment, which beats the file. QUORATE_BOOTSTRAP_PASSWORD sets the first password of the \
@@ -59,6 +59,7 @@ impl Arguments {
         tokio::spawn(log.report_losses());
         let metrics = Metrics::install()?;
         tokio::spawn(metrics.clone().keep_up());
+        tokio::spawn(allocator::give_back());
         listen::make_room(plan.api.max_connections);
 
         let (name, secret) = (plan.raft.name.clone(), plan.raft.secret.clone());

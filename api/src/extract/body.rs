@@ -83,7 +83,8 @@ pub(crate) fn parse_json<T: DeserializeOwned>(bytes: &[u8], settings: &Settings)
 
 pub(crate) fn check_depth(json: &[u8], settings: &Settings) -> Result<(), String> {
     let limit = settings.max_json_depth;
-    if depth(json) <= limit {
+    // Counting is many times quicker than following strings, and nearly always enough.
+    if memchr::memchr2_iter(b'{', b'[', json).nth(limit).is_none() || depth(json) <= limit {
         Ok(())
     } else {
         Err(format!("the JSON is nested deeper than the limit (max-json-depth) of {limit}"))

@@ -8,7 +8,6 @@ use quorate_service::{
     ServiceTokenRequest, SessionScope, ValidateRequest,
 };
 use serde::de::DeserializeOwned;
-use serde_json::Value;
 use tonic::{Request, Response, Status};
 
 use super::messages::{decisions, event, session, tokens};
@@ -112,7 +111,7 @@ impl pb::tokens_server::Tokens for Tokens {
         let (_, client, request) = from_client(request)?;
         reply(self.0.service.introspect(&client, &request.token).await, |members| pb::IntrospectResponse {
             active: members.is_some(),
-            claims_json: members.map(|members| Value::Object(members).to_string()).unwrap_or_default(),
+            claims_json: members.unwrap_or_default(),
         })
     }
 

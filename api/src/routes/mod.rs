@@ -18,6 +18,9 @@ mod sessions;
 mod tenant;
 mod validate;
 
+use axum::http::HeaderValue;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::Response;
 use utoipa::IntoParams;
 use utoipa_axum::router::OpenApiRouter;
 
@@ -53,6 +56,13 @@ fn public() -> Routes {
         .merge(me::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
+}
+
+/// A reply whose body is JSON already.
+fn json_text(body: String) -> Response {
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    response
 }
 
 /// Describes the parameters that [`Params::page`](crate::extract::Params::page) takes.

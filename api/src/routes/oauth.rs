@@ -6,12 +6,10 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use quorate_service::{Call, ClientCredentials, CodeGrant, Error, Exchange, RefreshRequest, Secret, Tokens};
-use serde::Serialize;
-use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::Routes;
+use super::{Routes, json_text};
 use crate::Shared;
 use crate::browser::ForClient;
 use crate::extract::{Form, Params, basic};
@@ -47,12 +45,10 @@ struct OneTokenForm {
 }
 
 /// An active token's claims stand beside `active`.
-#[derive(Serialize, ToSchema)]
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its description is used")]
 struct Introspection {
     active: bool,
-    #[serde(flatten)]
-    #[schema(ignore, value_type = Object)]
-    members: Map<String, Value>,
 }
 
 /// Get a token (RFC 6749)
@@ -116,9 +112,13 @@ async fn introspect(
     Extension(call): Extension<Call>,
     headers: HeaderMap,
     Form(mut form): Form,
-) -> Result<Json<Introspection>, Problem> {
+) -> Result<impl IntoResponse, Problem> {
     let members = api.service.introspect(&client(&headers, &mut form)?.on(&call), &form.required("token")?).await?;
-    Ok(Json(Introspection { active: members.is_some(), members: members.unwrap_or_default() }))
+    let body = match members.as_ref().and_then(|members| members.strip_prefix('{')) {
+        Some(members) => [r#"{"active":true,"#, members].concat(),
+        None => r#"{"active":false}"#.to_owned(),
+    };
+    Ok(json_text(body))
 }
 
 /// Revoke a token, and its session if it has one (RFC 7009)

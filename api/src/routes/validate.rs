@@ -1,15 +1,13 @@
 //! Validation.
 
-use axum::Json;
 use axum::extract::{FromRequest, Request, State};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use quorate_service::{Call, Rejection, ValidateRequest};
-use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
+use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::Routes;
+use super::{Routes, json_text};
 use crate::Shared;
 use crate::extract::{Query, RawBody, bearer, parse_json};
 use crate::problem::{Problem, ProblemDetails};
@@ -34,11 +32,12 @@ struct Validation {
     certificate_thumbprint: Option<String>,
 }
 
-#[derive(Serialize, ToSchema)]
-struct Valid<'a> {
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its description is used")]
+struct Valid {
     valid: bool,
     #[schema(value_type = Object)]
-    claims: &'a RawValue,
+    claims: (),
 }
 
 /// Validate an access token
@@ -81,5 +80,5 @@ async fn validate(
         thumbprint: asked.certificate_thumbprint.as_deref().or(call.thumbprint()),
     };
     let verified = api.service.validate(&call, request).await??;
-    Ok(Json(Valid { valid: true, claims: verified.claims() }).into_response())
+    Ok(json_text([r#"{"valid":true,"claims":"#, verified.claims().get(), "}"].concat()))
 }

@@ -3,25 +3,23 @@
 //! A request only formats its line and queues it. If standard error cannot keep up, lines are dropped and counted:
 //! a stuck log collector must not stop validation.
 
-use std::fmt::{self, Write as _};
+mod human;
+
 use std::io::{self, BufWriter, IsTerminal, Stderr, Write};
 use std::time::Duration;
 
-use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
 use tracing::subscriber::{SetGlobalDefaultError, set_global_default};
 use tracing_appender::non_blocking::{ErrorCounter, NonBlockingBuilder, WorkerGuard};
-use tracing_subscriber::field::MakeExt;
 use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt::format::{Writer, debug_fn};
 use tracing_subscriber::layer::SubscriberExt;
 
-use crate::console::OneLine;
+use self::human::Human;
 use crate::telemetry::Telemetry;
 
 const QUEUE_LINES: usize = 32 * 1024;
 const BATCH_BYTES: usize = 64 * 1024;
-const BATCH_PAUSE: Duration = Duration::from_millis(2);
+const BATCH_PAUSE: Duration = Duration::from_millis(10);
 const LOSS_REPORT_INTERVAL: Duration = Duration::from_secs(10);
 
 /// These report routine events, such as a peer being down, as errors. Quorate logs what matters in its own words.
@@ -53,8 +51,7 @@ impl Log {
         match format {
             Format::Human => {
                 let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-                let fields = debug_fn(write_field).delimited(" ");
-                set_global_default(events.with(lines.with_ansi(colour).with_target(false).fmt_fields(fields)))
+                set_global_default(events.with(lines.event_format(Human { colour })))
             }
             Format::Json => {
                 let lines = lines.json().flatten_event(true).with_current_span(false).with_span_list(false);
@@ -91,14 +88,6 @@ fn targets(level: LevelFilter) -> Targets {
         .with_default(level.min(LevelFilter::WARN))
         .with_target("quorate", level)
         .with_targets(NOISY_LIBRARIES.map(|library| (library, noisy)))
-}
-
-/// Any value may hold a caller's text, so each is escaped however it was recorded.
-fn write_field(writer: &mut Writer<'_>, field: &Field, value: &dyn fmt::Debug) -> fmt::Result {
-    if field.name() != "message" {
-        write!(writer, "{field}=")?;
-    }
-    write!(OneLine(writer), "{value:?}")
 }
 
 /// Pauses after each flush. Otherwise a busy node would pay for a wake-up and a system call on every line.
