@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use quorate_harness::{Cluster, Credentials};
+use quorate_harness::{Cluster, Credentials, Tokens};
 use tokio::time::{interval, sleep, timeout};
 
 use crate::connection::Connection;
@@ -94,5 +94,30 @@ impl Replicated for Cluster {
         cluster::rejoin(self, self.node(node)).await?;
         cluster::whole(self).await;
         Ok(())
+    }
+}
+
+/// A cluster whose write is the revocation of one session, which also waits out the leases of the old leader.
+pub struct Revoking<'a>(pub &'a Cluster, pub &'a Tokens);
+
+impl Replicated for Revoking<'_> {
+    fn addresses(&self) -> Vec<SocketAddr> {
+        self.0.addresses()
+    }
+
+    fn write(&self) -> Requests {
+        requests::revoke(std::slice::from_ref(self.1))
+    }
+
+    async fn leading(&self) -> Result<usize, Error> {
+        self.0.leading().await
+    }
+
+    fn kill(&self, node: usize) {
+        Replicated::kill(self.0, node);
+    }
+
+    async fn revive(&self, node: usize) -> Result<(), Error> {
+        self.0.revive(node).await
     }
 }

@@ -55,6 +55,7 @@ impl Drop for Pin<'_> {
 impl<M: Machine> Core<M> {
     pub async fn compact(self: Arc<Self>) {
         let (mut progress, metrics) = (self.view.progress(), self.raft.data_metrics());
+        let (mut previous, mut latest) = (0, 0);
         loop {
             tokio::time::sleep(POLL).await;
             // A snapshot costs as much as the state is large, so at a fixed interval each write would too.
@@ -68,8 +69,13 @@ impl<M: Machine> Core<M> {
                 let metrics = metrics.borrow_watched();
                 (metrics.snapshot.map_or(0, |id| id.index), metrics.purged.map_or(0, |id| id.index))
             };
-            // A tail is kept, so that a member that is only a little behind needs no snapshot.
-            let upto = snapshot.saturating_sub(every.min(LEAST_BETWEEN_SNAPSHOTS) / 20).min(self.first_needed());
+            if snapshot > latest {
+                (previous, latest) = (latest, snapshot);
+            }
+            // A tail is kept, so that a member that is only a little behind needs no snapshot. Entries can be large, so
+            // it is at most half of those since the snapshot before.
+            let tail = (every.min(LEAST_BETWEEN_SNAPSHOTS) / 20).min((latest - previous) / 2);
+            let upto = (latest - tail).min(self.first_needed());
             if upto > purged {
                 let _ = self.raft.trigger().purge_log(upto).await;
             }

@@ -105,9 +105,9 @@ impl Timing {
 
     pub(crate) fn openraft(self) -> openraft::Config {
         // The heartbeat interval is also the heartbeat's timeout, so it must exceed the round trip. Failover takes
-        // the longest election timeout, plus a random one.
+        // the longest election timeout, plus a random one. A leader that stalls for nearly the longest is replaced.
         let (heartbeat_interval, election_timeout_min, election_timeout_max) = match self {
-            Self::Lan => (80, 250, 350),
+            Self::Lan => (80, 160, 420),
             Self::Wan => (450, 1100, 1600),
         };
         openraft::Config {

@@ -27,10 +27,10 @@ use crate::types::{Entry, LogId, Types, Vote};
 use crate::{Alarm, Error, Folder};
 
 /// Disk is given back a whole file at a time.
-const FILE_BYTES: usize = 4 << 20;
+const FILE_BYTES: usize = 8 << 20;
 const FILE_RECORDS: usize = 16 << 10;
 /// `raft-log` cannot read its newest file back from disk, so the cache must hold well over one file.
-const CACHED_FILES: usize = 4;
+const CACHED_FILES: usize = 3;
 /// An append call carries no more than this, plus one entry.
 const APPEND_BYTES: u64 = 1 << 20;
 

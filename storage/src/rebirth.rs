@@ -120,7 +120,7 @@ fn replay<M: Machine>(log: &LogStore, replica: &mut Replica<M>, path: &Path) -> 
         if entries.first().is_none_or(|first| Some(first.log_id) < replica.applied) {
             return Ok(());
         }
-        entries.into_iter().try_for_each(|entry| replica.apply(entry).map(drop)).map_err(undecodable("a log entry"))?;
+        entries.iter().try_for_each(|entry| replica.apply(entry).map(drop)).map_err(undecodable("a log entry"))?;
     }
 }
 

@@ -6,6 +6,7 @@
 use std::io;
 use std::ops::Deref;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use aws_lc_rs::digest;
@@ -18,8 +19,8 @@ use crate::replica::Replica;
 use crate::types::{LogId, Reign, Snapshot, SnapshotMeta, StoredMembership, Types};
 use crate::{Alarm, Error, LeaseTerms, Machine, SnapshotFile, Snapshots, Verdict};
 
-/// A long run of entries is published, and the thread given up, after this many commands.
-const RUN_COMMANDS: u64 = 1024;
+/// The thread also carries heartbeats, so it is given up this often. A long run of entries is published as often.
+const TURN: Duration = Duration::from_millis(5);
 
 pub struct StateMachine<M> {
     replica: Replica<M>,
@@ -121,15 +122,20 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
     where
         S: Stream<Item = io::Result<EntryResponder<Types>>> + Unpin + Send,
     {
-        let mut answers = Vec::new();
-        let mut run_start = self.commands_since_snapshot;
+        let (mut answers, mut turn_began) = (Vec::new(), Instant::now());
         while let Some((entry, responder)) = entries.try_next().await? {
-            let index = entry.log_id.index;
             let checkpoint = matches!(&entry.payload, EntryPayload::Normal(batch) if batch.0.checkpoint);
-            let verdicts = self.replica.apply(entry).map_err(|cause| {
-                self.alarm
-                    .raise(Error::Undecodable { what: format!("a command in log entry {index}"), detail: cause.0 })
-            })?;
+            let (mut verdicts, mut yielded) = (Vec::new(), false);
+            for request in self.replica.enter(&entry) {
+                verdicts.push(self.replica.apply_request(request).map_err(|cause| {
+                    let what = format!("a command in log entry {}", entry.log_id.index);
+                    self.alarm.raise(Error::Undecodable { what, detail: cause.0 })
+                })?);
+                if turn_began.elapsed() >= TURN {
+                    tokio::task::yield_now().await;
+                    (turn_began, yielded) = (Instant::now(), true);
+                }
+            }
             self.commands_since_snapshot += verdicts.len().max(1) as u64;
             self.fence = verdicts.iter().map(Verdict::fence).fold(self.fence, u64::max);
             answers.extend(responder.map(|responder| (responder, verdicts)));
@@ -137,10 +143,8 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
                 self.publish();
                 self.view.checkpoint.send_replace(Some(self.view.local()));
             }
-            if self.commands_since_snapshot - run_start >= RUN_COMMANDS {
+            if yielded {
                 self.finish_run(&mut answers);
-                run_start = self.commands_since_snapshot;
-                tokio::task::yield_now().await;
             }
         }
         self.finish_run(&mut answers);
@@ -176,7 +180,8 @@ impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
     type SnapshotData = SnapshotFile;
 
     async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
-        let (snapshots, replica) = (self.snapshots.clone(), self.replica.clone());
+        // Taken, so that what has changed meanwhile is freed on the other thread. A builder is used once.
+        let (snapshots, replica) = (self.snapshots.clone(), std::mem::take(&mut self.replica));
         let snapshot = blocking(&self.alarm, move || snapshots.build(&replica)).await?;
         tracing::info!(index = snapshot.meta.last_log_id.map(|id| id.index), "built snapshot");
         metrics::counter!("quorate_snapshots_total", "event" => "built").increment(1);

@@ -123,7 +123,9 @@ async fn call(mut lane: Lane, request: Request<Full<Bytes>>, due: Instant) -> Re
     let body = String::from_utf8_lossy(&body);
     match head.status.as_u16() {
         201 if body.contains(r#""refresh_token":""#) => Ok(Outcome::Served(due.elapsed())),
-        503 if head.headers.contains_key(header::RETRY_AFTER) => Ok(Outcome::Shed(due.elapsed())),
+        503 if head.headers.contains_key(header::RETRY_AFTER) && body.contains(r#""code":"overloaded""#) => {
+            Ok(Outcome::Shed(due.elapsed()))
+        }
         status => Err(format!("{status} {body}")),
     }
 }

@@ -1,7 +1,7 @@
 //! How soon a dead leader is replaced, and that a busy one is not.
 
 use crate::cluster;
-use crate::failover::{self, ATTEMPT_EVERY, ATTEMPT_LIMIT};
+use crate::failover::{self, ATTEMPT_EVERY, ATTEMPT_LIMIT, Revoking};
 use crate::figures::median;
 use crate::generators::wrk;
 use crate::options::Options;
@@ -19,9 +19,15 @@ pub async fn failover(options: &Options, report: &mut Report) -> Result<(), Erro
             theirs.push(failover::measure(etcd).await?);
         }
     }
-    report.fact("Leader killed until the next write", failover::summary(&ours));
+    let mut revocations = Vec::new();
+    for _ in 0..options.kills.div_ceil(2) {
+        let session = cluster.node(0).open_session("revoked").await;
+        revocations.push(failover::measure(&Revoking(&cluster, &session)).await?);
+    }
+    report.fact("Leader killed until the next revocation", failover::summary(&revocations));
+    report.fact("Leader killed until the next session is opened", failover::summary(&ours));
     if etcd.is_some() {
-        report.fact("↳ etcd", failover::summary(&theirs));
+        report.fact("↳ etcd, until the next put", failover::summary(&theirs));
         report.ratio("Failover time ÷ etcd's", median(&ours).div_duration_f64(median(&theirs)), Target::AtMost(0.75));
     }
     report.note(format!(

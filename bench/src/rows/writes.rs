@@ -72,8 +72,7 @@ async fn beside_etcd(
          refreshed or revoked only once.",
         options.sessions
     ));
-    if cluster::term(cluster).await? != term {
-        report.note(format!("There was an election during the row \"{name}\"."));
-    }
+    let elections = cluster::term(cluster).await?.saturating_sub(term);
+    report.ratio(format!("{name}: elections"), elections as f64, Target::Never);
     Ok(())
 }

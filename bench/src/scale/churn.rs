@@ -45,6 +45,7 @@ pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error
     let (writes, samples) = tokio::try_join!(load.run(options.churn), sample(&cluster, options.churn))?;
 
     report.fact(format!("Churn for {:?}", options.churn), format!("{:.0} writes/s", writes.per_second()));
+    report.ratio("Writes in churn ÷ those intended", writes.per_second() / f64::from(PER_SECOND), Target::AtLeast(0.9));
     for (name, samples) in ["Memory", "Data folder"].into_iter().zip(samples) {
         let means = thirds(&samples).ok_or("there were too few samples")?;
         report.fact(format!("↳ {}, mean of each third", name.to_lowercase()), means.map(megabytes).join(", "));

@@ -65,7 +65,7 @@ async fn compare(names: &[&str], options: &Options, report: &mut Report) -> Resu
             "snapshot" => snapshot::measure(&mut sizes, options, report).await,
             "restart" => recovery::restart(&sizes, options, report).await,
             "failover" => recovery::failover(&sizes, options, report).await,
-            _ => rates::measure(&sizes, options, report).await,
+            _ => rates::measure(&mut sizes, options, report).await,
         };
         report.outcome(name, outcome);
     }

@@ -35,6 +35,7 @@ pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error
     report.fact("↳ shed with 503", format!("{shed}{}", latencies(tally.shed)));
     // Short of 2, because the requests of the last moment may be due and not yet sent.
     report.ratio("Writes offered ÷ capacity", offered / capacity, Target::AtLeast(1.9));
+    report.ratio("Writes served in overload ÷ capacity", rate / capacity, Target::AtLeast(0.5));
     report.ratio("Writes shed with 503 in overload", shed as f64, Target::Sometimes);
     report.ratio("Other failures in overload", tally.failed as f64, Target::Never);
     report.ratio("Elections in overload", elections as f64, Target::Never);

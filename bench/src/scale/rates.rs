@@ -1,13 +1,15 @@
 //! The rates of validation and of each write at both sizes.
 //!
-//! Writes are measured by count and not by time, so that the smaller cluster stays small, and so that each kind
-//! makes as many writes as there are between two snapshots.
+//! Writes are measured by count and not by time, so that the smaller cluster stays small. A larger state has fewer
+//! snapshots, which such a count may miss, so refreshes are also measured over the writes from one to the next.
 
 use quorate_harness::Credentials;
 
-use super::{Size, growth, quiet};
+use super::refreshing::Refreshing;
+use super::{DEFAULT_SNAPSHOT_EVERY, Size, growth, quiet};
 use crate::cluster::{Filled, pids};
 use crate::figures::Figures;
+use crate::generators::closed_loop::Load;
 use crate::generators::wrk;
 use crate::metrics::{self, SNAPSHOTS_BUILT};
 use crate::options::Options;
@@ -19,7 +21,15 @@ use crate::{Error, sessions, wait};
 const WRITES: [&str; 3] = ["Refresh", "Open a session", "Revoke"];
 const TARGET: Target = Target::AtLeast(0.8);
 
-pub async fn measure(sizes: &[Size; 2], options: &Options, report: &mut Report) -> Result<(), Error> {
+pub async fn measure(sizes: &mut [Size; 2], options: &Options, report: &mut Report) -> Result<(), Error> {
+    let mut rates = [0.0; 2];
+    for (index, rate) in rates.iter_mut().enumerate() {
+        quiet(sizes).await?;
+        *rate = through_a_snapshot(&mut sizes[index], options, report).await?;
+    }
+    let sizes = &*sizes;
+    report.ratio(growth("Refresh through a snapshot", sizes), rates[1] / rates[0], TARGET);
+
     let mut sides = Vec::new();
     for Size { count, filled: Filled { cluster, sessions } } in sizes {
         let spread: Vec<_> = sessions.iter().step_by(options.sessions / options.tokens()).cloned().collect();
@@ -45,6 +55,27 @@ pub async fn measure(sizes: &[Size; 2], options: &Options, report: &mut Report) 
         options.sessions
     ));
     Ok(())
+}
+
+/// The rate of as many refreshes as there are writes between two snapshots of this size, and a few more.
+async fn through_a_snapshot(size: &mut Size, options: &Options, report: &mut Report) -> Result<f64, Error> {
+    let Size { count, filled: Filled { cluster, sessions } } = size;
+    let is_small = options.sessions < DEFAULT_SNAPSHOT_EVERY;
+    let between = if is_small { options.sessions } else { DEFAULT_SNAPSHOT_EVERY.max(*count / 2) };
+    let (leader, writes) = (cluster.leader().await, Refreshing::new(std::mem::take(sessions)));
+    let before = metrics::read(leader, SNAPSHOTS_BUILT).await?;
+    let run = async {
+        let mut load = Load::connect(&writes, &[leader.address()], options.connections).await?;
+        load.run_while(|sent| sent < between + between / 20).await
+    };
+    let sample = run.await;
+    *sessions = writes.into_sessions();
+    let sample = sample?;
+    let built = async || Ok((metrics::read(leader, SNAPSHOTS_BUILT).await? > before).then_some(()));
+    wait::until("the leader has built a snapshot", built).await?;
+    let figure = format!("{:.0}/s for {} writes", sample.per_second(), sample.requests());
+    report.fact(format!("Refresh through a snapshot at {count}"), figure);
+    Ok(sample.per_second())
 }
 
 /// In the order of [`WRITES`].

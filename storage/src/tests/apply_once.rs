@@ -98,5 +98,5 @@ fn ask(sequence: u64) -> Request {
 
 fn log(replica: &mut Replica<Journal>, time_ms: u64, requests: &[Request]) -> Vec<Verdict> {
     let index = replica.applied.map_or(0, |id| id.index) + 1;
-    replica.apply(batch(log_id(1, index), time_ms, requests.to_vec())).unwrap()
+    replica.apply(&batch(log_id(1, index), time_ms, requests.to_vec())).unwrap()
 }
