@@ -197,6 +197,7 @@ impl<M: Machine> Node<M> {
         let store = self.0.store.clone();
         // It fails only if the runtime is going down, and the lock ends with the process.
         let _ = tokio::task::spawn_blocking(move || store.close()).await;
+        self.0.thread.end();
     }
 }
 
