@@ -93,7 +93,7 @@ impl<M: Machine> Core<M> {
             let state = self.view.next_checkpoint().await;
             let index = state.applied_index();
             self.checkpoints.latest_at_ms.store(boot_ms(), Relaxed);
-            if let Ok(Ok(hash)) = tokio::task::spawn_blocking(move || state.state_hash()).await {
+            if let Ok(Ok(hash)) = quorate_storage::in_background(move || state.state_hash()).await {
                 self.checkpoints.latest.send_replace(Some(Checkpoint { index, hash: Bytes::copy_from_slice(&hash) }));
             }
         }

@@ -37,7 +37,7 @@ pub use checkpoints::Comparison;
 pub use config::{Config, Peer, PeerIdentity, Seed, Timing};
 pub use error::{StartError, Stopped, Unavailable};
 pub use node::Node;
-pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable};
+pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable, in_background};
 pub use read::{Consistency, Reading};
 pub use rebirth::{Backup, Offline, StorageError, check_backup};
 pub use secret::{ClusterSecret, SecretError};

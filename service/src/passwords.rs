@@ -77,7 +77,7 @@ impl Pool {
         let admitted = self.admitted.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
         let running = self.running.clone().acquire_owned().await.map_err(|_| Error::Busy)?;
         // The permits go with the work, which carries on even if its caller hangs up.
-        let work = tokio::task::spawn_blocking(move || (work(), admitted, running).0);
+        let work = quorate_raft::in_background(move || (work(), admitted, running).0);
         work.await.map_err(|_| Error::Internal("password hashing was interrupted"))
     }
 }

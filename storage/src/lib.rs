@@ -12,6 +12,7 @@
 //! that quietly forgot an entry or a vote could undo an acknowledged write.
 
 mod alarm;
+mod background;
 pub mod backup;
 mod error;
 mod folder;
@@ -31,6 +32,7 @@ mod tests;
 pub mod types;
 
 pub use alarm::Alarm;
+pub use background::in_background;
 pub use error::Error;
 pub use folder::{Folder, Owner};
 pub use lease_terms::change_terms;

@@ -182,7 +182,8 @@ impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
     async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
         // Taken, so that what has changed meanwhile is freed on the other thread. A builder is used once.
         let (snapshots, replica) = (self.snapshots.clone(), std::mem::take(&mut self.replica));
-        let snapshot = blocking(&self.alarm, move || snapshots.build(&replica)).await?;
+        let built = crate::in_background(move || snapshots.build(&replica)).await?;
+        let snapshot = built.map_err(|error| self.alarm.raise(error))?;
         tracing::info!(index = snapshot.meta.last_log_id.map(|id| id.index), "built snapshot");
         metrics::counter!("quorate_snapshots_total", "event" => "built").increment(1);
         Ok(snapshot)

@@ -1,5 +1,6 @@
 //! Accepting connections, with bounds on how many there are and on how long each may stall.
 
+mod backlog;
 mod stall;
 mod tls;
 
@@ -22,6 +23,7 @@ use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
 use crate::Settings;
+use backlog::Backlog;
 use stall::{Deadline, Watched};
 use tls::Tls;
 
@@ -55,6 +57,7 @@ pub(crate) async fn serve(listener: Listener, router: Router, settings: &Setting
         router,
         header_timeout: settings.header_timeout,
         slots: Arc::new(Semaphore::new(settings.max_connections.min(Semaphore::MAX_PERMITS))),
+        backlog: Backlog::default(),
         connections: TaskTracker::new(),
         shutdown,
     });
@@ -94,6 +97,7 @@ struct Server {
     router: Router,
     header_timeout: Duration,
     slots: Arc<Semaphore>,
+    backlog: Backlog,
     connections: TaskTracker,
     shutdown: CancellationToken,
 }
@@ -152,7 +156,11 @@ impl Server {
             }
             let (router, deadline, version) = (self.router.clone(), deadline.clone(), request.version());
             deadline.request_began();
+            let place = (version == hyper::Version::HTTP_2).then(|| self.backlog.join());
             async move {
+                if let Some(refusal) = place.and_then(|place| place.leave(&request)) {
+                    return Ok(refusal);
+                }
                 let response = router.oneshot(request).await;
                 // HTTP/2 has its pings, and other requests may be under way on the same connection.
                 if version != hyper::Version::HTTP_2 {
