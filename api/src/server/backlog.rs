@@ -1,17 +1,15 @@
 //! Refusing work that would only wait its turn for a core.
 //!
 //! Each HTTP/2 request is a task, and the runtime's queue of tasks has no bound. Without this, a node that is short of
-//! CPU would go on admitting writes, and even its refusals would come many seconds late. Only requests that have not
-//! begun count, so a caller cannot hold places by sending slowly.
+//! CPU would go on admitting writes while the replies to earlier ones waited behind them, for many seconds. Only tasks
+//! that are ready to run count, so a caller cannot hold places by sending slowly.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER};
 use axum::http::{Method, Request, StatusCode};
 use axum::response::{IntoResponse, Response};
+use tokio::runtime::Handle;
 
 use crate::metrics::requests;
 
@@ -20,36 +18,14 @@ const MAX_WAITING: usize = 1024;
 const VERDICTS: [&str; 6] = ["/validate", "/introspect", "/check", "/Validate", "/Introspect", "/Check"];
 const BODY: &str = r#"{"type":"urn:quorate:problem:overloaded","title":"Service Unavailable","status":503,"code":"overloaded","detail":"this node has more requests waiting than it can serve in time"}"#;
 
-#[derive(Default)]
-pub(super) struct Backlog(Arc<AtomicUsize>);
-
-/// A request's place in the backlog, which it gives up when it is dropped.
-pub(super) struct Place {
-    waiting: Arc<AtomicUsize>,
-    ahead: usize,
-}
-
-impl Backlog {
-    pub fn join(&self) -> Place {
-        Place { ahead: self.0.fetch_add(1, Relaxed), waiting: self.0.clone() }
-    }
-}
-
-impl Place {
-    /// The refusal, if the request is not to be served.
-    pub fn leave<B>(self, request: &Request<B>) -> Option<Response> {
-        (self.ahead >= MAX_WAITING && !is_cheap(request.method(), request.uri().path())).then(|| {
-            let status = StatusCode::SERVICE_UNAVAILABLE;
-            requests::record("(shed)", requests::method_label(request.method()), status, Duration::ZERO);
-            (status, [(CONTENT_TYPE, "application/problem+json"), (RETRY_AFTER, "1")], BODY).into_response()
-        })
-    }
-}
-
-impl Drop for Place {
-    fn drop(&mut self) {
-        self.waiting.fetch_sub(1, Relaxed);
-    }
+/// The refusal, if the request is not to be served.
+pub(super) fn refusal<B>(request: &Request<B>) -> Option<Response> {
+    let waiting = Handle::current().metrics().global_queue_depth();
+    (waiting >= MAX_WAITING && !is_cheap(request.method(), request.uri().path())).then(|| {
+        let status = StatusCode::SERVICE_UNAVAILABLE;
+        requests::record("(shed)", requests::method_label(request.method()), status, Duration::ZERO);
+        (status, [(CONTENT_TYPE, "application/problem+json"), (RETRY_AFTER, "1")], BODY).into_response()
+    })
 }
 
 fn is_cheap(method: &Method, path: &str) -> bool {
@@ -60,15 +36,17 @@ fn is_cheap(method: &Method, path: &str) -> bool {
 mod tests {
     use super::*;
 
-    #[test]
-    fn writes_are_shed_behind_a_full_backlog_and_verdicts_are_not() {
-        let backlog = Backlog::default();
-        let status = |path| backlog.join().leave(&Request::post(path).body(()).unwrap()).map(|reply| reply.status());
-        let mut waiting: Vec<_> = (0..MAX_WAITING).map(|_| backlog.join()).collect();
+    #[tokio::test]
+    async fn writes_are_shed_behind_a_full_backlog_and_verdicts_are_not() {
+        let status = |path| refusal(&Request::post(path).body(()).unwrap()).map(|reply| reply.status());
+        // Tasks that another thread wakes wait in the shared queue, as those of answered writes do.
+        let runtime = Handle::current();
+        let fill = move || (0..MAX_WAITING).map(|_| runtime.spawn(async {})).collect::<Vec<_>>();
+        let waiting = std::thread::spawn(fill).join().unwrap();
 
         assert_eq!(status("/v1/sessions"), Some(StatusCode::SERVICE_UNAVAILABLE));
         assert_eq!(status("/v1/validate"), None);
-        waiting.pop();
+        futures_util::future::join_all(waiting).await;
         assert_eq!(status("/v1/sessions"), None);
     }
 }

@@ -23,7 +23,6 @@ use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
 use crate::Settings;
-use backlog::Backlog;
 use stall::{Deadline, Watched};
 use tls::Tls;
 
@@ -57,7 +56,6 @@ pub(crate) async fn serve(listener: Listener, router: Router, settings: &Setting
         router,
         header_timeout: settings.header_timeout,
         slots: Arc::new(Semaphore::new(settings.max_connections.min(Semaphore::MAX_PERMITS))),
-        backlog: Backlog::default(),
         connections: TaskTracker::new(),
         shutdown,
     });
@@ -97,7 +95,6 @@ struct Server {
     router: Router,
     header_timeout: Duration,
     slots: Arc<Semaphore>,
-    backlog: Backlog,
     connections: TaskTracker,
     shutdown: CancellationToken,
 }
@@ -156,9 +153,9 @@ impl Server {
             }
             let (router, deadline, version) = (self.router.clone(), deadline.clone(), request.version());
             deadline.request_began();
-            let place = (version == hyper::Version::HTTP_2).then(|| self.backlog.join());
+            let refusal = (version == hyper::Version::HTTP_2).then(|| backlog::refusal(&request)).flatten();
             async move {
-                if let Some(refusal) = place.and_then(|place| place.leave(&request)) {
+                if let Some(refusal) = refusal {
                     return Ok(refusal);
                 }
                 let response = router.oneshot(request).await;
