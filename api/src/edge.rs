@@ -15,7 +15,7 @@ use opentelemetry::trace::FutureExt;
 use quorate_service::Call;
 
 use crate::metrics::requests;
-use crate::problem::Problem;
+use crate::problem::{Asked, Problem};
 use crate::{Api, Shared, browser, spans};
 
 const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
@@ -55,7 +55,8 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
     };
     let problem = response.extensions_mut().remove::<Problem>();
     if let Some(problem) = &problem {
-        problem.render(&mut response, uri.path(), &correlation_id);
+        let asked = Asked { method: &method, path: uri.path(), correlation_id: &correlation_id };
+        problem.render(&mut response, &asked, &api.settings.compat);
     }
     let headers = response.headers_mut();
     headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));

@@ -1,6 +1,7 @@
 //! The edges: HTTP and gRPC on one port. A handler parses its request, calls one use case and renders the result.
 
 mod browser;
+mod compat;
 mod edge;
 mod extract;
 mod grpc;
@@ -22,6 +23,7 @@ use quorate_service::Service;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+pub use self::compat::{Compat, Dialect};
 pub use self::metrics::Metrics;
 use self::server::Listener;
 
@@ -35,6 +37,7 @@ pub struct Settings {
     pub max_connections: usize,
     /// The proxies whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<IpNet>,
+    pub compat: Compat,
 }
 
 pub struct Listeners {
@@ -80,10 +83,13 @@ pub async fn serve(
         let listener = Listener { name, socket, tls: tls.clone() };
         server::serve(listener, with_edge(router, &api), &api.settings, shutdown.clone())
     };
-    let public_routes = routes::of_public_listener(admin.is_some());
-    let public = serve("public", public, openapi::publish(public_routes).merge(grpc::routes(&api, &shutdown)));
+    let compat = &api.settings.compat;
+    let public_routes = openapi::publish(routes::of_public_listener(admin.is_some(), compat), compat);
+    let public = serve("public", public, public_routes.merge(grpc::routes(&api, &shutdown)));
     match admin {
-        Some(admin) => drop(tokio::join!(public, serve("admin", admin, openapi::publish(routes::of_admin_listener())))),
+        Some(admin) => {
+            tokio::join!(public, serve("admin", admin, openapi::publish(routes::of_admin_listener(compat), compat)));
+        }
         None => public.await,
     }
 }

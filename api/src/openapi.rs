@@ -7,17 +7,17 @@ use serde_json::{Value, json};
 use utoipa::PartialSchema;
 use utoipa::openapi::OpenApi;
 
-use crate::Shared;
 use crate::problem::ProblemDetails;
 use crate::routes::Routes;
+use crate::{Compat, Shared};
 
 /// The JSON that describes one listener.
 #[derive(Clone)]
 pub(crate) struct Document(pub Bytes);
 
 /// A router for `routes`, whose handlers can reach the [`Document`] that describes them.
-pub(crate) fn publish(routes: Routes) -> Router<Shared> {
-    let published = crate::routes::docs();
+pub(crate) fn publish(routes: Routes, compat: &Compat) -> Router<Shared> {
+    let published = crate::routes::docs(compat);
     let mut described = routes.get_openapi().clone();
     described.merge(published.get_openapi().clone());
     let document = Document(complete(&described).to_string().into());
@@ -77,25 +77,30 @@ mod tests {
     use axum::routing::{get, put};
 
     use super::*;
-    use crate::routes;
+    use crate::{Dialect, routes};
+
+    fn compat() -> Compat {
+        Compat { dialects: vec![Dialect::HiveMatrix, Dialect::Tenjin, Dialect::HexIam], tenant: String::new() }
+    }
 
     #[test]
     fn every_route_that_is_served_is_described() {
-        for routes in [routes::of_public_listener(false), routes::of_admin_listener()] {
+        for routes in [routes::of_public_listener(false, &compat()), routes::of_admin_listener(&compat())] {
             assert_eq!(undescribed(routes), [""; 0], "register these with `routes!`");
         }
     }
 
     #[test]
     fn a_path_or_method_without_an_annotation_is_noticed() {
-        let routes =
-            routes::of_public_listener(false).route("/new", get(async || ())).route("/livez", put(async || ()));
+        let routes = routes::of_public_listener(false, &compat())
+            .route("/new", get(async || ()))
+            .route("/livez", put(async || ()));
         assert_eq!(undescribed(routes), ["get /new", "put /livez"]);
     }
 
     fn undescribed(routes: Routes) -> Vec<String> {
-        let document = complete(routes.clone().merge(routes::docs()).get_openapi());
-        let served = served(&publish(routes));
+        let document = complete(routes.clone().merge(routes::docs(&compat())).get_openapi());
+        let served = served(&publish(routes, &compat()));
         assert!(served.contains(&("get", "/openapi.json".to_owned())), "the router was misread: {served:?}");
         let missing = served.into_iter().filter(|(method, path)| document["paths"][path].get(method).is_none());
         missing.map(|(method, path)| format!("{method} {path}")).collect()

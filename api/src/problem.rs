@@ -2,11 +2,13 @@
 
 use axum::body::Body;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use quorate_service::{Class, Error, Rejection};
 use serde::Serialize;
 use utoipa::ToSchema;
+
+use crate::Compat;
 
 /// Some messages quote what the caller sent, which may be as long as a request.
 const MAX_DETAIL_CHARACTERS: usize = 500;
@@ -18,8 +20,15 @@ pub(crate) struct Problem {
     code: &'static str,
     pub detail: String,
     /// Whether this is a verdict on a token.
-    verdict: bool,
+    pub verdict: bool,
     pub retry_after_s: u64,
+}
+
+/// What an error says of the request that met it.
+pub(crate) struct Asked<'a> {
+    pub method: &'a Method,
+    pub path: &'a str,
+    pub correlation_id: &'a str,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -60,18 +69,29 @@ impl Problem {
         Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "the route does not take this method")
     }
 
+    /// For a route on which the grant is itself the caller's credential.
+    pub fn of_credential(error: Error) -> Self {
+        match error {
+            Error::InvalidGrant(_) => Self::new(StatusCode::UNAUTHORIZED, error.code(), error.to_string()),
+            error => error.into(),
+        }
+    }
+
     pub fn code(&self) -> &str {
         self.code
     }
 
-    pub fn render(&self, response: &mut Response, path: &str, correlation_id: &str) {
-        let (content_type, body) = if path.starts_with("/oauth/") {
+    pub fn render(&self, response: &mut Response, asked: &Asked<'_>, compat: &Compat) {
+        let (content_type, body) = if let Some((status, content_type, body)) = compat.error(self, asked) {
+            *response.status_mut() = status;
+            (content_type, serde_json::to_vec(&body))
+        } else if asked.path.starts_with("/oauth/") || compat.speaks_oauth(asked.path) {
             if self.status == StatusCode::FORBIDDEN && !matches!(self.code, "insufficient_scope" | "tenant_suspended") {
                 *response.status_mut() = StatusCode::BAD_REQUEST;
             }
             ("application/json", serde_json::to_vec(&self.as_oauth()))
         } else {
-            ("application/problem+json", serde_json::to_vec(&self.as_details(path, correlation_id)))
+            ("application/problem+json", serde_json::to_vec(&self.as_details(asked)))
         };
         let body = body.unwrap_or_default();
         let headers = response.headers_mut();
@@ -94,15 +114,15 @@ impl Problem {
         *response.body_mut() = Body::from(body);
     }
 
-    fn as_details<'a>(&'a self, instance: &'a str, correlation_id: &'a str) -> ProblemDetails<'a> {
+    pub fn as_details<'a>(&'a self, asked: &Asked<'a>) -> ProblemDetails<'a> {
         ProblemDetails {
             r#type: format!("urn:quorate:problem:{}", self.code),
             title: self.status.canonical_reason().unwrap_or("Error"),
             status: self.status.as_u16(),
             detail: &self.detail,
-            instance,
+            instance: asked.path,
             code: self.code,
-            correlation_id,
+            correlation_id: asked.correlation_id,
             valid: self.verdict.then_some(false),
         }
     }

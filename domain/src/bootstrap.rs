@@ -29,7 +29,7 @@ impl State {
         self.change_ring(step, |ring, at| command.keys.into_iter().for_each(|key| ring.add(key, at)));
         let id = DEFAULT_TENANT.to_owned();
         self.add_tenant(Tenant { id, created_at_ms, updated_at_ms: created_at_ms, fence, ..Tenant::default() }, 0);
-        self.operators.put(Operator { created_at_ms, fence, password_version: fence, ..operator });
+        self.operators.put(Operator { number: 1, created_at_ms, fence, password_version: fence, ..operator });
         DONE
     }
 }

@@ -33,8 +33,8 @@ pub(crate) struct Clients {
     by_id: OrdMap<String, Arc<Client>>,
     by_incarnation: OrdMap<Incarnation, Arc<Client>>,
     by_tenant: OrdSet<(String, String)>,
-    /// Each client id and audience in use, with its tenant and the number of uses. A name belongs to one tenant, so
-    /// that no tenant can mint a token for another's API.
+    /// Each client id, audience and issuer in use, with its tenant and the number of uses. A name belongs to one tenant,
+    /// so that no tenant can mint a token for another's API.
     names: OrdMap<String, (String, usize)>,
     /// Each browser origin that a client names, with that client's id.
     origins: OrdSet<(String, String)>,
@@ -99,7 +99,8 @@ impl Clients {
 }
 
 fn names_of(client: &Client) -> impl Iterator<Item = &String> {
-    iter::once(&client.id).chain(&client.audiences)
+    let issuer = Some(&client.profile().issuer).filter(|issuer| !issuer.is_empty());
+    iter::once(&client.id).chain(&client.audiences).chain(issuer)
 }
 
 fn origins_of(client: &Client) -> impl Iterator<Item = (String, String)> {
@@ -128,6 +129,11 @@ impl State {
                 (client.incarnation, client.created_at_ms) = (old.incarnation, old.created_at_ms);
             }
             _ => return Err(Refusal::Stale.into()),
+        }
+        // A verifier that knows only this issuer would believe whoever got to name it first.
+        let issuer = &client.profile().issuer;
+        if !issuer.is_empty() && self.clients.get(&client.id).is_none_or(|old| old.profile().issuer != *issuer) {
+            step.caller.require_super()?;
         }
         let kept = self.clients.get(&client.id).is_some_and(|old| old.algorithm() == client.algorithm());
         if !kept && self.key_ring.signing(client.algorithm(), &client.tenant).is_none() {

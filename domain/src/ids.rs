@@ -86,6 +86,12 @@ impl SessionId {
     pub fn jti(self, generation: u64) -> String {
         format!("{self}-{generation}")
     }
+
+    /// The session and the generation that a `jti` names.
+    pub fn of_jti(jti: &str) -> Option<(Self, u64)> {
+        let (id, generation) = jti.split_once('-')?;
+        Self::parse(id).zip(generation.parse().ok())
+    }
 }
 
 impl TokenId {

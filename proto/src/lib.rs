@@ -91,7 +91,12 @@ impl state::Algorithm {
 impl state::Client {
     /// What this client's access tokens are signed with.
     pub fn algorithm(&self) -> state::Algorithm {
-        self.token_profile.as_ref().map(|profile| profile.algorithm()).unwrap_or_default().or(state::Algorithm::Es256)
+        self.profile().algorithm().or(state::Algorithm::Es256)
+    }
+
+    pub fn profile(&self) -> &state::TokenProfile {
+        static DEFAULT: LazyLock<state::TokenProfile> = LazyLock::new(Default::default);
+        self.token_profile.as_ref().unwrap_or(&DEFAULT)
     }
 
     /// What its ID tokens are signed with (OpenID Connect Core §3.1.3.7).

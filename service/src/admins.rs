@@ -27,13 +27,15 @@ impl SuperOperator {
 }
 
 impl Service {
+    /// With no `tenant`, it is the user's own.
     pub async fn authenticate_admin(
         &self,
         call: &Call,
         credential: &UserCredential,
-        tenant: String,
+        tenant: Option<String>,
     ) -> Result<TenantAdmin, Error> {
         let user = self.authenticate_user(call, credential).await?;
+        let tenant = tenant.unwrap_or_else(|| user.verified().tenant.clone());
         if !user.signed_in()?.is_admin_of(&tenant) {
             return Err(Error::Forbidden(
                 "this needs a super operator, or an admin of this tenant from /v1/auth/login",
@@ -56,7 +58,7 @@ impl AuthenticatedUser {
 }
 
 impl TenantAdmin {
-    pub(crate) fn tenant(&self) -> &str {
+    pub fn tenant(&self) -> &str {
         &self.tenant
     }
 

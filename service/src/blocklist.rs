@@ -115,10 +115,13 @@ impl Service {
 
 /// The `jti` and the expiry of each token that the event names and that expires after `live_from_ms`.
 fn live_tokens(event: &Event, live_from_ms: u64) -> impl Iterator<Item = (String, u64)> + use<> {
-    let alone = (event.kind() == EventKind::TokenRevoked && event.expires_at_ms > live_from_ms)
-        .then(|| (hex::encode(&event.id), event.expires_at_ms));
+    let has_one_id = event.kind() == EventKind::TokenRevoked || event.jti_is_sid;
+    let alone =
+        (has_one_id && event.expires_at_ms > live_from_ms).then(|| (hex::encode(&event.id), event.expires_at_ms));
     let mut runs = Vec::new();
-    if let Some((session, generations)) = SessionId::from_bytes(&event.id).zip(event.tokens.as_ref()) {
+    if let Some((session, generations)) =
+        SessionId::from_bytes(&event.id).zip(event.tokens.as_ref()).filter(|_| !has_one_id)
+    {
         let firsts = [generations.first].into_iter().chain(generations.runs.iter().map(|run| run.last + 1));
         let live = firsts.zip(&generations.runs).filter(|(_, run)| run.expires_at_ms > live_from_ms);
         runs.extend(live.map(|(first, run)| (session, first..=run.last, run.expires_at_ms)));

@@ -4,9 +4,8 @@ use std::net::IpAddr;
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use quorate_domain::model::{Caller, Client, ClientCaller, OperatorCaller, OperatorRole, caller};
+use quorate_domain::model::{Caller, Client, ClientCaller, caller};
 use quorate_domain::{Incarnation, PERMISSION_SESSIONS, TenantView};
-use quorate_raft::Consistency;
 
 use crate::consensus::Reader;
 use crate::vault::{DataKey, Mac, Purpose};
@@ -45,7 +44,12 @@ pub struct ClientCredentials {
     pub alternative: Option<Secret>,
     /// Set by [`Self::on`].
     pub certified: Option<Arc<Certified>>,
+    pub vouched: Option<Vouched>,
 }
+
+/// The node's own word for a caller, which holds for the clients of one tenant.
+#[derive(Debug, Clone)]
+pub struct Vouched(String);
 
 /// A call that came with a certificate.
 #[derive(Debug)]
@@ -122,57 +126,6 @@ pub(crate) fn client_secret_mac(data_key: &DataKey, client: &Client, secret: &Se
     data_key.mac(Purpose::CLIENT_SECRET, &[&client.identity().to_be_bytes(), secret.expose().as_bytes()])
 }
 
-#[derive(Debug, Clone)]
-pub struct AuthenticatedOperator {
-    username: String,
-    role: OperatorRole,
-    in_person: bool,
-    token_mac: Vec<u8>,
-}
-
-impl AuthenticatedOperator {
-    pub fn username(&self) -> &str {
-        &self.username
-    }
-
-    pub(crate) fn is_super(&self) -> bool {
-        self.role == OperatorRole::Super
-    }
-
-    pub(crate) fn role(&self) -> OperatorRole {
-        self.role
-    }
-
-    /// Refuses an API token.
-    pub(crate) fn in_person(&self) -> Result<(), Error> {
-        self.in_person.then_some(()).ok_or(Error::Forbidden("this needs an operator's session, not an API token"))
-    }
-}
-
-impl Actor for AuthenticatedOperator {
-    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
-        reader.view.signed_in_operator(&self.token_mac, reader.now).ok_or(Error::InvalidOperator)?;
-        Ok(Some(Caller { kind: Some(caller::Kind::Operator(OperatorCaller { token_mac: self.token_mac.clone() })) }))
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct SuperOperator(AuthenticatedOperator);
-
-impl Deref for SuperOperator {
-    type Target = AuthenticatedOperator;
-
-    fn deref(&self) -> &AuthenticatedOperator {
-        &self.0
-    }
-}
-
-impl Actor for SuperOperator {
-    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
-        self.0.caller(reader)
-    }
-}
-
 impl<'a> Reader<'a> {
     /// As [`Self::authenticate`], where a public client may act too.
     pub fn identify(&self, credentials: &ClientCredentials) -> Result<AuthenticatedClient<'a>, Error> {
@@ -189,6 +142,11 @@ impl<'a> Reader<'a> {
 
     pub fn authenticate(&self, credentials: &ClientCredentials) -> Result<AuthenticatedClient<'a>, Error> {
         let data_key = self.data_key()?;
+        if let Some(Vouched(tenant)) = &credentials.vouched {
+            let client = self.view.client(&credentials.id).filter(|client| client.tenant == *tenant);
+            let unknown = || Error::Invalid(format!("no client {:?} is registered in {tenant}", credentials.id));
+            return in_service(client.ok_or_else(unknown)?);
+        }
         let client = self.view.client(&credentials.id).ok_or(Error::InvalidClient)?;
         let right = |secret| client_secret_mac(data_key, client, secret).matches(&client.secret_mac);
         let certificate = credentials.certified.as_ref().and_then(|certified| certified.call.certificate.as_ref());
@@ -230,28 +188,16 @@ impl Service {
         );
     }
 
-    pub async fn authenticate_operator(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
-        self.read(Consistency::Default, |reader| {
-            let token_mac = reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, token);
-            let signed_in = reader.view.signed_in_operator(&token_mac, reader.now).ok_or(Error::InvalidOperator)?;
-            let (username, role, in_person) =
-                (signed_in.operator.username.clone(), signed_in.role, signed_in.in_person);
-            Ok(AuthenticatedOperator { username, role, in_person, token_mac })
-        })
-        .await
+    /// The credentials of a client whose part this node plays itself, for routes that serve one application.
+    pub fn hosted_client(&self, tenant: &str, id: &str) -> ClientCredentials {
+        ClientCredentials { id: id.to_owned(), vouched: Some(Vouched(tenant.to_owned())), ..Default::default() }
     }
 
-    /// `attempt` says, for the audit trail, what a lesser operator tried to do.
-    pub async fn require_super(
-        &self,
-        call: &Call,
-        operator: AuthenticatedOperator,
-        attempt: &str,
-    ) -> Result<SuperOperator, Error> {
-        if operator.is_super() {
-            return Ok(SuperOperator(operator));
-        }
-        self.note(call, &operator, "operator.denied", attempt, "forbidden").await?;
-        Err(Error::Forbidden("this needs an operator with the role \"super\""))
+    /// The credentials of a caller who gave only a client's id. They hold if the call has that client's certificate,
+    /// or comes from a trusted network and the client is of `tenant`.
+    pub fn named_client(&self, call: &Call, tenant: &str, id: &str) -> ClientCredentials {
+        let trusted = |address| self.settings.trusted_networks.iter().any(|network| network.contains(&address));
+        let vouched = call.address.is_some_and(trusted).then(|| Vouched(tenant.to_owned()));
+        ClientCredentials { id: id.to_owned(), vouched, ..Default::default() }.on(call)
     }
 }

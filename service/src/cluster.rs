@@ -10,6 +10,7 @@ use crate::{AuthenticatedOperator, Call, Error, Service, SuperOperator};
 #[derive(Debug, Serialize, ToSchema)]
 pub struct ClusterInfo {
     pub cluster_id: String,
+    pub issuer: String,
     pub leader: Option<String>,
     pub term: u64,
     pub members: Vec<MemberInfo>,
@@ -80,6 +81,7 @@ impl Service {
         });
         Ok(ClusterInfo {
             cluster_id: cluster.id,
+            issuer: self.settings.issuer.clone(),
             leader: cluster.leader,
             term: cluster.term,
             members: members.collect(),

@@ -18,6 +18,16 @@ impl Service {
         &self.settings.issuer
     }
 
+    /// Where one of Quorate's own routes is, as a browser reaches it.
+    pub fn url(&self, path: &str) -> String {
+        self.settings.url(path)
+    }
+
+    /// How long after its `exp` a token is still accepted.
+    pub fn leeway_s(&self) -> u64 {
+        self.settings.leeway.as_secs()
+    }
+
     pub fn discovery(&self) -> Discovery<'_> {
         Discovery {
             issuer: &self.settings.issuer,

@@ -55,8 +55,8 @@ impl Service {
         request: &ServiceTokenRequest,
     ) -> Result<Tokens, Error> {
         self.read(Consistency::Default, |reader| {
-            let client = reader.authenticate(credentials)?;
-            let target = &request.target_service;
+            request.calling_service.iter().try_for_each(|name| check_service_name("calling_service", name))?;
+            let (client, target) = (reader.authenticate(credentials)?, &request.target_service);
             if request.calling_service.as_ref().is_some_and(|named| *named != client.id) {
                 return Err(Error::Forbidden("calling_service must be the client that authenticated"));
             }
@@ -90,9 +90,12 @@ fn text_claims<const N: usize>(claims: [(&str, &str); N]) -> Map<String, Value> 
     claims.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect()
 }
 
+pub fn is_service_name(name: &str) -> bool {
+    (1..=50).contains(&name.len()) && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-'))
+}
+
 fn check_service_name(what: &str, name: &str) -> Result<(), Error> {
-    let allowed = |byte: u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-');
-    if (1..=50).contains(&name.len()) && name.bytes().all(allowed) {
+    if is_service_name(name) {
         return Ok(());
     }
     Err(Error::Invalid(format!("{what} must match ^[a-z0-9_-]{{1,50}}$ to name a service")))

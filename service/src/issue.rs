@@ -14,7 +14,7 @@ use crate::callers::AuthenticatedClient;
 use crate::consensus::Reader;
 use crate::{Error, Secret};
 
-const RESERVED_CLAIMS: [&str; 17] = [
+const RESERVED_CLAIMS: [&str; 19] = [
     "iss",
     "sub",
     "aud",
@@ -32,7 +32,12 @@ const RESERVED_CLAIMS: [&str; 17] = [
     "act",
     "cnf",
     "policy",
+    "policy_omitted",
+    "backend_sid",
 ];
+
+/// The claim `token_type`, which no ID token has.
+pub(crate) const ACCESS_TOKEN: &str = "access_token";
 
 /// Whether a claim is one that only Quorate may write.
 pub(crate) fn is_written_by_quorate(claim: &str) -> bool {
@@ -64,6 +69,11 @@ pub struct Tokens {
     /// Seconds for which the refresh token can lie unused.
     #[serde(skip)]
     pub refresh_expires_in: u64,
+    /// The access token's `sub` and `iat`.
+    #[serde(skip)]
+    pub subject: String,
+    #[serde(skip)]
+    pub issued_at_s: u64,
 }
 
 /// One audience or several (RFC 7519 §4.1.3).
@@ -144,7 +154,8 @@ pub(crate) struct Issued {
 struct Claims<'a> {
     iss: &'a str,
     sub: &'a str,
-    aud: Audience,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aud: Option<Audience>,
     iat: u64,
     exp: u64,
     jti: &'a str,
@@ -176,27 +187,30 @@ impl Reader<'_> {
         let mut others = self.settings.token_claims.clone();
         others.extend(draft.claims);
         others.extend(draft.client.confirmation()?.map(|cnf| ("cnf".to_owned(), cnf)));
+        let profile = draft.client.profile();
         let claims = Claims {
-            iss: &self.settings.issuer,
+            iss: if profile.issuer.is_empty() { &self.settings.issuer } else { &profile.issuer },
             sub: draft.subject,
             aud: match draft.audience {
-                [one] => Audience::One(one.clone()),
-                several => Audience::Several(several.to_vec()),
+                _ if profile.omits_audience => None,
+                [one] => Some(Audience::One(one.clone())),
+                several => Some(Audience::Several(several.to_vec())),
             },
             iat,
             exp,
             jti: &draft.jti,
             client_id: &draft.client.id,
             tenant_id: &draft.client.tenant,
-            token_type: "access_token",
+            token_type: ACCESS_TOKEN,
             sid: draft.sid.as_deref(),
             scope: draft.scope,
             others,
         };
         let claims = serde_json::to_vec(&claims).map_err(|_| Error::Internal("claims could not be encoded"))?;
 
-        let mut token = String::with_capacity(key.header.len() + 2 * claims.len());
-        token.push_str(&key.header);
+        let header = if profile.plain_type { &key.plain_header } else { &key.header };
+        let mut token = String::with_capacity(header.len() + 2 * claims.len());
+        token.push_str(header);
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(claims, &mut token);
         key.signer.sign(&mut token)?;
@@ -215,6 +229,8 @@ impl Reader<'_> {
                 issued_token_type: None,
                 additional: None,
                 refresh_expires_in: 0,
+                subject: draft.subject.to_owned(),
+                issued_at_s: iat,
             },
         })
     }

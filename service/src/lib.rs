@@ -24,6 +24,7 @@ mod feed;
 mod gauges;
 mod grants;
 mod health;
+mod home;
 mod impersonation;
 mod input;
 mod introspect;
@@ -70,7 +71,7 @@ pub use account::{
 pub use activity::{ActivitySettings, Report, TenantAudit};
 pub use admins::TenantAdmin;
 pub use audit::{AuditEvent, AuditFilter};
-pub use callers::{AuthenticatedOperator, Call, ClientCredentials, SuperOperator};
+pub use callers::{Call, ClientCredentials};
 pub use certificate::ClientCertificate;
 pub use check::{CallingService, Check, Decided, Decisions, Gate};
 pub use clients::{ClientChange, ClientInfo, NewClient};
@@ -79,8 +80,9 @@ pub use discovery::Discovery;
 pub use error::{Class, Error};
 pub use federation::{Exchange, LinkInfo, NewLink, ProviderFields, ProviderInfo};
 pub use feed::FeedEvent;
-pub use grants::ServiceTokenRequest;
+pub use grants::{ServiceTokenRequest, is_service_name};
 pub use health::{DiskSettings, Expiry, Health, NotCertificates};
+pub use home::{Destination, Home, HomePage};
 pub use impersonation::{ImpersonationInfo, NewImpersonation, StartedImpersonation};
 pub use issue::{Audience, Tokens};
 pub use keys::{Alg, Invalidated, Jwks, KeyImport, KeyInfo, Rotated, Rotation};
@@ -88,15 +90,16 @@ pub use limits::{Meter, Quota, RateLimits};
 pub use mail::{MailSettings, MailSettingsError};
 pub use openid::{
     AuthorizationRequest, Browser, Callback, Choice, CodeGrant, Decision, EndSessionRequest, Screen, SessionCookie,
-    Turn,
+    Turn, challenge_of,
 };
 pub use operators::{
-    ApiTokenInfo, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, PasswordChange, Recovery, Renewal,
+    ApiTokenInfo, AuthenticatedOperator, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens,
+    PasswordChange, Recovery, Renewal, SuperOperator,
 };
 pub use outbound::OutboundSettings;
 pub use page::{Page, PageRequest};
-pub use policies::{Assigned, BulkAssignment, NewTemplate, PolicyFields, PolicyInfo};
-pub use quorate_domain::{Clientele, DEFAULT_TENANT};
+pub use policies::{Assigned, BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
+pub use quorate_domain::{ACTIONS, Clientele, DEFAULT_TENANT};
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use redis::{RedisSettings, RedisSettingsError};
 pub use refresh::RefreshRequest;
@@ -104,7 +107,7 @@ pub use replica::Replica;
 pub use secret::Secret;
 pub use sessions::{NewSession, SessionInfo, SessionScope};
 pub use settings::{Settings, SettingsError};
-pub use sign_in::{AccountName, Credentials, Delivery, LinkAndPassword, Registration, VerifiedEmail};
+pub use sign_in::{AccountName, Credentials, Delivery, LinkAndPassword, Registration, Terms, VerifiedEmail};
 pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
 pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};

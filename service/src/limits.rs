@@ -58,6 +58,11 @@ pub(crate) struct Limiter {
 type Key = [u8; 16];
 
 impl Service {
+    /// Counts the start of a sign-in that a provider will check, as if a password had been tried here.
+    pub async fn count_sign_in(&self, call: &Call) -> Result<(), Error> {
+        self.limit_address(call, Limit::SignIn).await
+    }
+
     pub(crate) async fn limit_address(&self, call: &Call, limit: Limit) -> Result<(), Error> {
         let address = call.address.map(|address| subscriber(address).to_string()).unwrap_or_default();
         self.count(call, limit, ["", &address]).await

@@ -5,7 +5,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{Error, Settings};
+use crate::{Error, Service, Settings};
 
 #[derive(Debug, Default)]
 pub struct PageRequest {
@@ -18,6 +18,13 @@ pub struct Page<T> {
     pub items: Vec<T>,
     /// The cursor of the next page, or null on the last.
     pub next: Option<String>,
+}
+
+impl Service {
+    /// The first page of a list that a caller wants whole.
+    pub fn largest_page(&self) -> PageRequest {
+        PageRequest { limit: Some(self.settings.max_page_size), cursor: None }
+    }
 }
 
 impl PageRequest {

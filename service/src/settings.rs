@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use quorate_domain::model::Client;
 use serde_json::{Map, Value};
 
@@ -55,6 +56,8 @@ pub struct Settings {
     pub max_feed_readers: usize,
     /// Whether callers are asked for certificates.
     pub mutual_tls: bool,
+    /// Where a caller may get a service token by only naming its client.
+    pub trusted_networks: Vec<IpNet>,
     pub onboarding: bool,
     pub mail: Option<MailSettings>,
     pub rate_limits: RateLimits,

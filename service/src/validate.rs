@@ -12,6 +12,8 @@ pub struct ValidateRequest<'a> {
     pub token: &'a str,
     pub audience: Option<&'a str>,
     pub tenant: Option<&'a str>,
+    /// With no `tenant`, the token's own will do. For a caller that learns the tenant from the answer.
+    pub any_tenant: bool,
     /// `quorum`, `lease` or `stale`. By default the node's own mode.
     pub consistency: Option<&'a str>,
     /// Of the certificate that came with the token, which a bound token needs.
@@ -111,7 +113,7 @@ impl ValidateRequest<'_> {
     fn admits(&self, verified: &Verified) -> Result<(), Rejection> {
         // An audience belongs to one tenant. With neither named, a forgotten parameter must not admit another
         // tenant's users.
-        let tenant = self.tenant.or(self.audience.is_none().then_some(DEFAULT_TENANT));
+        let tenant = self.tenant.or((self.audience.is_none() && !self.any_tenant).then_some(DEFAULT_TENANT));
         if tenant.is_some_and(|tenant| tenant != verified.tenant) {
             return Err(Rejection::WrongTenant);
         }

@@ -13,10 +13,12 @@ use quorate_domain::{AccessToken, Dead, Origin, SessionId, Timestamp, TokenId};
 use quorate_raft::Consistency;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::consensus::Reader;
-use crate::keys::ACCESS_TOKEN_TYPE;
+use crate::issue::ACCESS_TOKEN;
+use crate::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE};
 use crate::refresh_token::RefreshToken;
 use crate::{Audience, Error, Rejection, Service};
 
@@ -119,7 +121,7 @@ struct Claims {
     jti: String,
     sid: Option<String>,
     tenant_id: String,
-    aud: Audience,
+    aud: Option<Audience>,
     cnf: Option<Confirmation>,
 }
 
@@ -180,7 +182,9 @@ impl<'a> Jwt<'a> {
         };
         // RFC 9068 §4
         let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
-        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE)) {
+        // An ID token has the plain type too, so there the claims must say which this is.
+        let says_so = || self.claims::<Value>().is_some_and(|claims| claims["token_type"] == ACCESS_TOKEN);
+        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE) || (typ == PLAIN_TYPE && says_so())) {
             return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
         }
         let verified = self.read_claims(&key.kid, key.created_at_ms);
@@ -197,7 +201,7 @@ impl<'a> Jwt<'a> {
             claims: self.claims()?,
             token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
             tenant: claims.tenant_id,
-            audience: claims.aud,
+            audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),
             binding: claims.cnf.map(|cnf| cnf.thumbprint),
             kid: kid.to_owned(),
             key_created_at_ms,

@@ -77,6 +77,13 @@ impl Admin {
         Ok(items)
     }
 
+    pub async fn issuer(&self) -> Result<String, Error> {
+        self.get(&["admin", "cluster"]).await?["issuer"]
+            .as_str()
+            .map(str::to_owned)
+            .ok_or_else(|| self.server.strange())
+    }
+
     pub async fn download(&self, path: &[&str]) -> Result<Response, Error> {
         self.open(&Call { streamed: true, ..Call::new(Method::GET, path) }).await
     }

@@ -34,6 +34,7 @@ const FIELDS: &[&str] = &[
     "refresh_token_ttl",
     "refresh_grace",
     "token_profile",
+    "home",
     "created_at",
     "updated_at",
 ];

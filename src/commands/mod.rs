@@ -7,6 +7,7 @@ mod clients;
 mod cluster;
 mod completions;
 mod dev;
+mod import;
 mod keys;
 mod login;
 mod logout;
@@ -40,6 +41,7 @@ pub enum Command {
     Tenants(tenants::Arguments),
     Users(users::Arguments),
     Clients(clients::Arguments),
+    Import(import::Arguments),
     Cluster(cluster::Arguments),
     Sweep(sweep::Arguments),
     Backup(backup::Arguments),
@@ -65,6 +67,7 @@ impl Command {
                 Self::Tenants(arguments) => arguments.run().await,
                 Self::Users(arguments) => arguments.run().await,
                 Self::Clients(arguments) => arguments.run().await,
+                Self::Import(arguments) => arguments.run().await,
                 Self::Cluster(arguments) => arguments.run().await,
                 Self::Sweep(arguments) => arguments.run().await,
                 Self::Backup(arguments) => arguments.run().await,

@@ -16,6 +16,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
+use quorate_api::Dialect;
 use quorate_raft::{Peer, Timing};
 use quorate_service::Secret;
 use tracing::level_filters::LevelFilter;
@@ -120,6 +121,14 @@ declare::settings! {
         outbound_ca_file: Option<PathBuf>,
         /// How long one of those calls may take, with its retries
         outbound_timeout: Positive<Duration> = "5s",
+    }
+    "Other services' routes" {
+        /// Also serve the routes of these services
+        compat: Vec<Dialect>,
+        /// The tenant of the HiveMatrix and Tenjin routes
+        compat_tenant: String = "default",
+        /// Networks in which a service needs no credential to get a service token, or to end a Tenjin family
+        trusted_network: Vec<IpNet>,
     }
     "Mail" {
         /// The mail server: smtps:// for TLS or smtp:// for STARTTLS, then [USER:PASSWORD@]HOST[:PORT]

@@ -98,6 +98,7 @@ impl Plan {
             },
             max_feed_readers: settings.max_feed_readers.0,
             mutual_tls: client_verifier.is_some(),
+            trusted_networks: settings.trusted_network,
             onboarding: settings.onboarding,
             mail,
             rate_limits: RateLimits {
@@ -134,6 +135,7 @@ impl Plan {
             header_timeout: settings.header_timeout.0,
             max_connections: settings.max_connections.0,
             trusted_proxies: settings.trusted_proxy,
+            compat: quorate_api::Compat { dialects: settings.compat, tenant: settings.compat_tenant },
         };
         let Settings { listen, admin_listen, peer_listen, shutdown_delay, log_format, log_level, .. } = settings;
         Ok(Self {

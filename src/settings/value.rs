@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
+use quorate_api::Dialect;
 use quorate_raft::{Peer, Timing};
 use quorate_service::Secret;
 use tracing::level_filters::LevelFilter;
@@ -287,6 +288,7 @@ macro_rules! choices {
 choices! {
     Timing { "lan" => Self::Lan, "wan" => Self::Wan }
     Consistency { "lease" => Self::Lease, "quorum" => Self::Quorum }
+    Dialect { "hivematrix" => Self::HiveMatrix, "tenjin" => Self::Tenjin, "hexiam" => Self::HexIam }
     logging::Format { "human" => Self::Human, "json" => Self::Json }
     LevelFilter { "error" => Self::ERROR, "warn" => Self::WARN, "info" => Self::INFO, "debug" => Self::DEBUG }
 }

@@ -15,12 +15,22 @@ pub(crate) fn read(headers: &HeaderMap, name: &str) -> Option<Secret> {
     all(headers).find(|cookie| cookie.name() == name).map(|cookie| Secret::new(cookie.value().to_owned()))
 }
 
+/// The names of a session's two cookies, and the route under which the refresh token's is sent.
+pub(crate) struct Pair {
+    pub access: &'static str,
+    pub refresh: &'static str,
+    pub refresh_path: &'static str,
+}
+
+pub(crate) const OWN: Pair = Pair { access: ACCESS, refresh: REFRESH, refresh_path: "/v1/auth" };
+
 /// Sets the cookies of a session of the built-in client, or without tokens clears them.
-pub(crate) fn set_tokens(headers: &mut HeaderMap, issuer: &str, tokens: Option<&Tokens>) {
+pub(crate) fn set_tokens(headers: &mut HeaderMap, issuer: &str, pair: &Pair, tokens: Option<&Tokens>) {
     let base = issuer.parse::<Uri>().map(|issuer| issuer.path().trim_end_matches('/').to_owned()).unwrap_or_default();
     let access = tokens.map(|tokens| (tokens.access_token.expose(), tokens.expires_in));
     let refresh = tokens.and_then(|tokens| Some((tokens.refresh_token.as_ref()?.expose(), tokens.refresh_expires_in)));
-    for (name, path, token) in [(ACCESS, "/".to_owned(), access), (REFRESH, format!("{base}/v1/auth"), refresh)] {
+    let refresh_path = format!("{base}{}", pair.refresh_path);
+    for (name, path, token) in [(pair.access, "/".to_owned(), access), (pair.refresh, refresh_path, refresh)] {
         let (value, lifetime_s) = token.unwrap_or_default();
         set(headers, Cookie::build((name, value)).path(path).secure(true).max_age(seconds(lifetime_s)));
     }

@@ -19,13 +19,18 @@ use crate::problem::Problem;
 const EXPOSED: &str =
     "retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
 
+/// The routes that any client's pages may call.
+const OF_CLIENTS: [&str; 5] =
+    ["/oauth/token", "/oauth/revoke", "/oauth/userinfo", "/api/v1/oidc/token", "/api/v1/oidc/userinfo"];
+
 /// Marks a reply as that of one client.
 #[derive(Clone)]
 pub(crate) struct ForClient(pub String);
 
 pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str) -> Response {
-    let with_cookies = route.starts_with("/v1/");
-    let open = with_cookies || ["/oauth/token", "/oauth/revoke", "/oauth/userinfo"].contains(&route);
+    let of_clients = OF_CLIENTS.contains(&route);
+    let with_cookies = !of_clients && (route.starts_with("/v1/") || route.starts_with("/api/v1/"));
+    let open = with_cookies || of_clients;
     let Some(origin) = request.headers().get(ORIGIN).filter(|_| open).cloned() else { return next.run(request).await };
     let knows = async |whose: Clientele<'_>| api.service.knows_origin(origin.to_str().unwrap_or_default(), whose).await;
     let mut known = match knows(if with_cookies { Clientele::BuiltIn } else { Clientele::Any }).await {

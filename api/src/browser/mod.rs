@@ -20,8 +20,9 @@ const MAX_USER_AGENT_CHARACTERS: usize = 300;
 const QUOTA: [&str; 3] = ["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset"];
 
 pub(crate) fn is_for_people(route: &str) -> bool {
-    let prefixes = ["/v1/auth/", "/v1/me", "/v1/onboarding", "/v1/tenants/", "/oauth/", "/account/"];
-    route != "/oauth/introspect" && prefixes.iter().any(|prefix| route.starts_with(prefix))
+    let prefixes = ["/v1/auth/", "/v1/me", "/v1/onboarding", "/v1/tenants/", "/oauth/", "/account/", "/api/v1/"];
+    let others = ["/login", "/auth", "/logout", "/api/token/exchange"];
+    (route != "/oauth/introspect" && prefixes.iter().any(|prefix| route.starts_with(prefix))) || others.contains(&route)
 }
 
 pub(crate) async fn around(api: &Api, mut request: Request, next: Next, route: &str) -> Response {

@@ -7,10 +7,12 @@ use axum::http::request::Parts;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
-use quorate_service::{AuthenticatedOperator, Call, CallingService, ClientCredentials, Error, Secret, SuperOperator};
+use quorate_service::{
+    AuthenticatedOperator, Call, CallingService, ClientCredentials, Error, Rejection, Secret, SuperOperator,
+};
 
-use crate::Shared;
 use crate::problem::Problem;
+use crate::{Api, Shared};
 
 /// A client's HTTP Basic credentials. The use case checks them, on the same state that it acts on.
 pub(crate) struct Client(pub ClientCredentials);
@@ -20,6 +22,47 @@ impl FromRequestParts<Shared> for Client {
 
     async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
         Ok(Self(basic(&parts.headers).ok_or(Error::InvalidClient)?.on(call(parts)?)))
+    }
+}
+
+/// A service that has HTTP Basic credentials, or else a certificate or its network to speak for it.
+pub(crate) struct ServiceCaller {
+    call: Call,
+    basic: Option<ClientCredentials>,
+    /// A browser in a trusted network does what any page tells it to, and a wrong credential is not an absent one.
+    may_go_by_name: bool,
+}
+
+impl FromRequestParts<Shared> for ServiceCaller {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
+        let may_go_by_name = !["authorization", "origin"].iter().any(|name| parts.headers.contains_key(*name));
+        Ok(Self { call: call(parts)?.clone(), basic: basic(&parts.headers), may_go_by_name })
+    }
+}
+
+impl ServiceCaller {
+    /// Without credentials, the caller is taken to claim that it is the client `name` of `tenant`.
+    pub fn credentials(self, api: &Api, tenant: &str, name: Option<&str>) -> Result<ClientCredentials, Error> {
+        match (self.basic, name.filter(|_| self.may_go_by_name)) {
+            (Some(basic), _) => Ok(basic.on(&self.call)),
+            (None, Some(name)) => Ok(api.service.named_client(&self.call, tenant, name)),
+            (None, None) => Err(Error::InvalidClient),
+        }
+    }
+}
+
+/// An access token in the `Authorization` header. It has not been checked.
+pub(crate) struct BearerToken(pub Secret);
+
+impl FromRequestParts<Shared> for BearerToken {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
+        let token =
+            bearer(&parts.headers).ok_or(Rejection::Malformed("an access token is needed, as a Bearer header"))?;
+        Ok(Self(Secret::new(token.to_owned())))
     }
 }
 
@@ -65,7 +108,7 @@ pub(crate) fn basic(headers: &HeaderMap) -> Option<ClientCredentials> {
         id: decode(id),
         secret: Secret::new(secret.to_owned()),
         alternative: secret.contains(['%', '+']).then(|| Secret::new(decode(secret))),
-        certified: None,
+        ..ClientCredentials::default()
     })
 }
 

@@ -16,7 +16,7 @@ const MAX_PARAMS: usize = 100;
 pub(crate) struct Params(Vec<(String, String)>);
 
 impl Params {
-    fn parse(encoded: &[u8]) -> Result<Self, Problem> {
+    pub fn parse(encoded: &[u8]) -> Result<Self, Problem> {
         let params: Vec<_> = form_urlencoded::parse(encoded).into_owned().take(MAX_PARAMS + 1).collect();
         if params.len() > MAX_PARAMS {
             return Err(Problem::invalid(format!("there are more than {MAX_PARAMS} parameters")));

@@ -39,11 +39,28 @@ impl FromRequestParts<Shared> for Admin {
             .map_err(|rejection| Problem::invalid(rejection.body_text()))?;
         let tenant = path.iter().find(|(name, _)| *name == "tenant").map(|(_, tenant)| tenant.to_owned());
         let tenant = tenant.ok_or(Error::Internal("a route of a tenant does not name one"))?;
-        match not_an_operators(parts, api) {
-            Some(credential) => Ok(Self(api.service.authenticate_admin(call(parts)?, &credential, tenant).await?)),
-            None => Ok(Self(Super::from_request_parts(parts, api).await?.0.managing(tenant))),
-        }
+        admin_of(parts, api, Some(tenant)).await.map(Self)
     }
+}
+
+/// An admin of the tenant in `X-Tenant-ID`, or else of their own. A `super` operator must name one.
+pub(crate) struct OwnAdmin(pub TenantAdmin);
+
+impl FromRequestParts<Shared> for OwnAdmin {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let NamedTenant(tenant) = NamedTenant::from_request_parts(parts, api).await?;
+        admin_of(parts, api, tenant).await.map(Self)
+    }
+}
+
+async fn admin_of(parts: &mut Parts, api: &Shared, tenant: Option<String>) -> Result<TenantAdmin, Problem> {
+    if let Some(credential) = not_an_operators(parts, api) {
+        return Ok(api.service.authenticate_admin(call(parts)?, &credential, tenant).await?);
+    }
+    let Super(operator) = Super::from_request_parts(parts, api).await?;
+    Ok(operator.managing(tenant.ok_or_else(|| Problem::invalid("X-Tenant-ID: an operator must name the tenant"))?))
 }
 
 /// A `super` operator, on a route where a tenant's admin is known but not allowed.
@@ -87,7 +104,7 @@ impl FromRequestParts<Shared> for ForeignOrigin {
 }
 
 /// The tenant in `X-Tenant-ID`, if any.
-pub(crate) struct NamedTenant(Option<String>);
+pub(crate) struct NamedTenant(pub Option<String>);
 
 impl FromRequestParts<Shared> for NamedTenant {
     type Rejection = Problem;

@@ -87,6 +87,7 @@ impl pb::tokens_server::Tokens for Tokens {
         let (_, mut extensions, request) = request.into_parts();
         let call: Call = extensions.remove().unwrap_or_default();
         let request = ValidateRequest {
+            any_tenant: false,
             thumbprint: request.certificate_thumbprint.as_deref().or(call.thumbprint()),
             token: &request.token,
             audience: request.audience.as_deref(),
@@ -129,6 +130,7 @@ impl pb::tokens_server::Tokens for Tokens {
         });
         let checks = checks.collect::<Result<Vec<_>, Status>>()?;
         let token = ValidateRequest {
+            any_tenant: false,
             token: &request.token,
             audience: request.audience.as_deref(),
             tenant: request.tenant.as_deref(),

@@ -15,7 +15,7 @@ use quorate_service::{Error, Secret};
 
 use crate::problem::Problem;
 
-pub(crate) use screens::show;
+pub(crate) use screens::{show, show_from};
 
 const STYLE: &str = include_str!("../../templates/style.css");
 

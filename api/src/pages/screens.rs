@@ -14,6 +14,7 @@ use crate::problem::Problem;
 #[derive(Template)]
 #[template(path = "choose.html")]
 struct Choose {
+    base: &'static str,
     client: String,
     query: String,
     providers: Vec<Choice>,
@@ -23,6 +24,7 @@ struct Choose {
 #[derive(Template)]
 #[template(path = "sign_in.html")]
 struct SignIn<'a> {
+    base: &'static str,
     client: String,
     ticket: &'a str,
     identity: String,
@@ -33,6 +35,7 @@ struct SignIn<'a> {
 #[derive(Template)]
 #[template(path = "otp.html")]
 struct Otp<'a> {
+    base: &'static str,
     client: String,
     ticket: &'a str,
     alert: Option<String>,
@@ -41,6 +44,7 @@ struct Otp<'a> {
 #[derive(Template)]
 #[template(path = "consent.html")]
 struct Consent<'a> {
+    base: &'static str,
     client: String,
     ticket: &'a str,
     person: String,
@@ -51,10 +55,16 @@ struct Consent<'a> {
 #[derive(Template)]
 #[template(path = "sign_out.html")]
 struct SignOut<'a> {
+    base: &'static str,
     ticket: &'a str,
 }
 
 pub(crate) fn show(api: &Api, browser: &Browser, turn: Turn) -> Response {
+    show_from(api, browser, turn, "")
+}
+
+/// For a route outside `/oauth/`, where `base` is the relative way to that folder.
+pub(crate) fn show_from(api: &Api, browser: &Browser, turn: Turn, base: &'static str) -> Response {
     let forms = Forms::OnToClient;
     let mut response = match turn.screen {
         Screen::Redirect(url) => {
@@ -62,10 +72,11 @@ pub(crate) fn show(api: &Api, browser: &Browser, turn: Turn) -> Response {
                 .into_response()
         }
         Screen::Choose { client, query, providers, passwords } => {
-            page(Forms::Here, None, |_| Choose { client, query, providers, passwords })
+            page(Forms::Here, None, |_| Choose { base, client, query, providers, passwords })
         }
         Screen::SignIn { client, ticket, identity, reset_in, refusal } => {
             page(forms, refusal.map(Problem::from), |alert| SignIn {
+                base,
                 client,
                 ticket: ticket.expose(),
                 identity,
@@ -74,12 +85,12 @@ pub(crate) fn show(api: &Api, browser: &Browser, turn: Turn) -> Response {
             })
         }
         Screen::Otp { client, ticket, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| Otp { client, ticket: ticket.expose(), alert })
+            page(forms, refusal.map(Problem::from), |alert| Otp { base, client, ticket: ticket.expose(), alert })
         }
         Screen::Consent { client, ticket, person, scopes, destination } => {
-            page(forms, None, |_| Consent { client, ticket: ticket.expose(), person, scopes, destination })
+            page(forms, None, |_| Consent { base, client, ticket: ticket.expose(), person, scopes, destination })
         }
-        Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { ticket: ticket.expose() }),
+        Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { base, ticket: ticket.expose() }),
         Screen::SignedOut => notice("You are signed out", "You can close this window."),
     };
     cookies::set_binding(response.headers_mut(), api.issuer(), browser);

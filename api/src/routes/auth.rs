@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use quorate_service::{
-    Call, Credentials, Delivery, Error, RefreshRequest, Registration, Rejection, Secret, Tokens, UserCredential,
+    Call, Credentials, Delivery, Error, RefreshRequest, Registration, Rejection, Secret, Terms, Tokens, UserCredential,
 };
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -40,6 +40,12 @@ struct SignIn {
     /// Puts the tokens in cookies, and leaves them out of the reply.
     #[serde(default)]
     cookies: bool,
+    /// No grace applies to a spent refresh token.
+    #[serde(default)]
+    strict_refresh: bool,
+    /// The latest access token can stand in for the refresh token.
+    #[serde(default)]
+    refresh_by_access_token: bool,
 }
 
 /// With `email`, `password`, `name` and `username`, or whatever the tenant's backend takes.
@@ -68,11 +74,13 @@ async fn sign_in(
     Extension(call): Extension<Call>,
     named: NamedTenant,
     origin: ForeignOrigin,
-    JsonBody(SignIn { identity, password, tenant, otp, cookies }): JsonBody<SignIn>,
+    JsonBody(asked): JsonBody<SignIn>,
 ) -> Result<Response, Problem> {
-    let (credentials, delivery) =
-        (Credentials { tenant: named.or_in_body(tenant)?, identity, password, otp }, delivery(cookies, origin));
-    Ok(deliver(&api, api.service.log_in(&call, &credentials, &delivery).await?, &delivery))
+    let SignIn { identity, password, tenant, otp, cookies, strict_refresh, refresh_by_access_token } = asked;
+    let credentials = Credentials { tenant: named.or_in_body(tenant)?, identity, password, otp };
+    let terms =
+        Terms { delivery: delivery(cookies, origin), strict_refresh, refresh_by_access_token, ..Terms::default() };
+    Ok(deliver(&api, api.service.log_in(&call, &credentials, &terms).await?, &terms.delivery))
 }
 
 /// Register, and sign in
@@ -86,10 +94,10 @@ async fn register(
     origin: ForeignOrigin,
     JsonBody(SignUp { tenant, cookies, fields }): JsonBody<SignUp>,
 ) -> Result<Response, Problem> {
-    let (registration, delivery) =
-        (Registration { tenant: named.or_in_body(tenant)?, fields }, delivery(cookies, origin));
-    Ok(match api.service.register(&call, registration, &delivery).await? {
-        Some(tokens) => (StatusCode::CREATED, deliver(&api, tokens, &delivery)).into_response(),
+    let registration = Registration { tenant: named.or_in_body(tenant)?, fields };
+    let terms = Terms { delivery: delivery(cookies, origin), ..Terms::default() };
+    Ok(match api.service.register(&call, registration, &terms).await? {
+        Some(tokens) => (StatusCode::CREATED, deliver(&api, tokens, &terms.delivery)).into_response(),
         None => StatusCode::ACCEPTED.into_response(),
     })
 }
@@ -106,22 +114,20 @@ async fn refresh_sign_in(
     body: RawBody,
 ) -> Result<Response, Problem> {
     let in_body = refresh_token(&api, &body)?;
-    let delivery = delivery(in_body.is_none(), origin);
+    let in_cookie = in_body.is_none().then(|| cookies::read(&headers, cookies::REFRESH)).flatten();
+    let in_header = bearer(&headers).filter(|_| in_body.is_none() && in_cookie.is_none());
+    let delivery = delivery(in_cookie.is_some(), origin);
     let refreshed = async {
-        let token = in_body.or_else(|| cookies::read(&headers, cookies::REFRESH));
+        let token = in_body.or(in_cookie).or_else(|| in_header.map(|token| Secret::new(token.to_owned())));
         let refresh_token =
             token.ok_or(Error::InvalidGrant("a refresh_token is needed, in the body or in its cookie"))?;
         let request = RefreshRequest { refresh_token, scope: None, idempotency_key: idempotency_key(&headers)? };
-        api.service.refresh_login(&call, &request, &delivery).await
-    };
-    match refreshed.await {
-        Ok(tokens) => Ok(deliver(&api, tokens, &delivery)),
-        // Here the refresh token is the credential.
-        Err(error @ Error::InvalidGrant(_)) => {
-            Err(Problem::new(StatusCode::UNAUTHORIZED, error.code(), error.to_string()))
+        match in_header {
+            Some(_) => api.service.refresh_by_access_token(&call, request).await,
+            None => api.service.refresh_login(&call, &request, &delivery).await,
         }
-        Err(error) => Err(error.into()),
-    }
+    };
+    Ok(deliver(&api, refreshed.await.map_err(Problem::of_credential)?, &delivery))
 }
 
 /// Sign out
@@ -139,7 +145,7 @@ async fn sign_out(
     let credential = match given {
         Some(token) => UserCredential { token, foreign_origin: None },
         None => {
-            cookies::set_tokens(&mut reply, api.issuer(), None);
+            cookies::set_tokens(&mut reply, api.issuer(), &cookies::OWN, None);
             let token = cookies::read(&headers, cookies::REFRESH).or_else(|| cookies::read(&headers, cookies::ACCESS));
             UserCredential {
                 token: token.ok_or(Rejection::Malformed("a token of the session is needed, or its cookies"))?,
@@ -165,7 +171,7 @@ fn deliver(api: &Api, tokens: Tokens, delivery: &Delivery) -> Response {
         return Json(tokens).into_response();
     }
     let (mut headers, mut rest) = (HeaderMap::new(), json!(tokens));
-    cookies::set_tokens(&mut headers, api.issuer(), Some(&tokens));
+    cookies::set_tokens(&mut headers, api.issuer(), &cookies::OWN, Some(&tokens));
     rest.as_object_mut().into_iter().for_each(|rest| rest.retain(|name, _| !name.ends_with("_token")));
     (headers, Json(rest)).into_response()
 }

@@ -65,6 +65,7 @@ async fn check(
         return Err(Problem::invalid("give either checks, or the fields of one check"));
     }
     let token = ValidateRequest {
+        any_tenant: false,
         token: bearer(&headers).unwrap_or_default(),
         audience: audience.as_deref(),
         tenant: tenant.as_deref(),

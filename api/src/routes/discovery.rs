@@ -5,15 +5,16 @@ use axum::extract::State;
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
-use serde_json::json;
+use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::Shared;
 use crate::problem::Problem;
+use crate::{Api, Shared};
 
 /// A key is published one rotation before it signs, so a cached set stays good across a rotation.
-const PUBLIC: [(HeaderName, &str); 2] = [(CACHE_CONTROL, "public, max-age=300"), (ACCESS_CONTROL_ALLOW_ORIGIN, "*")];
+pub(crate) const PUBLIC: [(HeaderName, &str); 2] =
+    [(CACHE_CONTROL, "public, max-age=300"), (ACCESS_CONTROL_ALLOW_ORIGIN, "*")];
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(jwks)).routes(routes!(openid_configuration)).routes(routes!(authorization_server))
@@ -22,7 +23,7 @@ pub(super) fn routes() -> Routes {
 /// The keys that verify tokens (RFC 7517)
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = "discovery",
     responses((status = 200, body = Object), (status = 304, description = "The ETag still matches")))]
-async fn jwks(State(api): State<Shared>, headers: HeaderMap) -> Result<Response, Problem> {
+pub(crate) async fn jwks(State(api): State<Shared>, headers: HeaderMap) -> Result<Response, Problem> {
     let jwks = api.service.jwks().await?;
     // RFC 9110 §13.1.2
     let mut held = headers.get_all(IF_NONE_MATCH).iter().flat_map(|tags| tags.to_str().unwrap_or_default().split(','));
@@ -44,14 +45,18 @@ async fn openid_configuration(api: State<Shared>) -> Response {
 /// The issuer's metadata (RFC 8414)
 #[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "discovery", responses((status = 200, body = Object)))]
 async fn authorization_server(State(api): State<Shared>) -> Response {
+    (PUBLIC, Json(metadata(&api))).into_response()
+}
+
+pub(crate) fn metadata(api: &Api) -> Value {
     let discovery = api.service.discovery();
-    let url = |path| format!("{}{path}", discovery.issuer.trim_end_matches('/'));
+    let url = |path| api.service.url(path);
     let by_certificate = discovery.mutual_tls.then_some("tls_client_auth");
     let methods: Vec<_> = ["client_secret_basic", "client_secret_post"].into_iter().chain(by_certificate).collect();
     let or_public = [&methods[..], &["none"]].concat();
     let claims =
         "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
-    let metadata = json!({
+    json!({
         "issuer": discovery.issuer,
         "jwks_uri": url("/.well-known/jwks.json"),
         "authorization_endpoint": url("/oauth/authorize"),
@@ -75,6 +80,5 @@ async fn authorization_server(State(api): State<Shared>) -> Response {
         "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,
-    });
-    (PUBLIC, Json(metadata)).into_response()
+    })
 }

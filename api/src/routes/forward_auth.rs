@@ -144,6 +144,7 @@ async fn pass(
         (!parts.headers.contains_key(AUTHORIZATION)).then(|| cookies::read(&parts.headers, cookies::ACCESS)).flatten();
     let token = cookie.as_ref().map(|cookie| cookie.expose()).or(bearer(&parts.headers));
     let token = ValidateRequest {
+        any_tenant: false,
         token: token.ok_or(Rejection::Malformed("an access token is needed, as a Bearer header or in its cookie"))?,
         audience: options.audience.as_deref(),
         tenant: options.tenant.as_deref(),

@@ -41,9 +41,10 @@ async fn readyz(State(api): State<Shared>) -> Result<Json<Probe>, Problem> {
     responses((status = 200, body = Health), (status = 503, body = Health)))]
 async fn health(State(api): State<Shared>) -> Response {
     let health = api.service.health().await;
+    let report = api.settings.compat.health_report(&health);
     if health.is_healthy() {
-        Json(health).into_response()
+        Json(report).into_response()
     } else {
-        (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], Json(health)).into_response()
+        (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], Json(report)).into_response()
     }
 }

@@ -4,19 +4,22 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::{
-    Call, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, PolicyInfo, RecoveryCodes,
+    Call, HomePage, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, PolicyInfo,
+    RecoveryCodes,
 };
 use utoipa_axum::routes;
 
 use super::sessions::Revoked;
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{Holder, JsonBody, Path, Query};
+use crate::extract::{BearerToken, Holder, JsonBody, Path, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(me))
+        .routes(routes!(home_page))
+        .routes(routes!(give_up_session))
         .routes(routes!(list_own_policies))
         .routes(routes!(list_own_sessions, end_own_sessions))
         .routes(routes!(end_own_session))
@@ -29,6 +32,30 @@ pub(super) fn routes() -> Routes {
 #[utoipa::path(get, path = "/v1/me", tag = "account", security(("token" = [])), responses((status = 200, body = Me)))]
 async fn me(State(api): State<Shared>, Holder(holder): Holder) -> Json<Me> {
     Json(api.service.me(&holder))
+}
+
+/// Where the token's client has this person land
+#[utoipa::path(get, path = "/v1/me/home", tag = "account", security(("token" = [])),
+    responses((status = 200, body = HomePage)))]
+async fn home_page(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Holder(holder): Holder,
+    BearerToken(token): BearerToken,
+) -> Result<Json<HomePage>, Problem> {
+    Ok(Json(api.service.home_page(&call, &holder, &token).await?))
+}
+
+/// End the token's own session, whichever client's it is
+#[utoipa::path(delete, path = "/v1/me/session", tag = "account", security(("token" = [])),
+    responses((status = 204, description = "No node accepts the session's tokens")))]
+async fn give_up_session(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    BearerToken(token): BearerToken,
+) -> Result<StatusCode, Problem> {
+    api.service.give_up(&call, &token).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// End all of one's sessions, or with `keep=current` the others

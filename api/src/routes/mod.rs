@@ -3,7 +3,7 @@
 mod admin;
 mod auth;
 mod check;
-mod discovery;
+pub(crate) mod discovery;
 mod docs;
 mod feed;
 mod forward_auth;
@@ -11,8 +11,8 @@ mod health;
 mod links;
 mod me;
 mod metrics;
-mod oauth;
-mod openid;
+pub(crate) mod oauth;
+pub(crate) mod openid;
 mod service_tokens;
 mod sessions;
 mod tenant;
@@ -24,21 +24,26 @@ use axum::response::Response;
 use utoipa::IntoParams;
 use utoipa_axum::router::OpenApiRouter;
 
-use crate::Shared;
+use crate::{Compat, Shared};
 
 pub(crate) type Routes = OpenApiRouter<Shared>;
 
-pub(crate) fn of_public_listener(has_admin_listener: bool) -> Routes {
-    public().merge(if has_admin_listener { health::routes() } else { of_admin_listener() })
+pub(crate) fn of_public_listener(has_admin_listener: bool, compat: &Compat) -> Routes {
+    let rest = if has_admin_listener { health::routes() } else { of_admin_listener(compat) };
+    public().merge(compat.public_routes()).merge(rest)
 }
 
-pub(crate) fn of_admin_listener() -> Routes {
-    admin::routes().merge(tenant::routes()).merge(metrics::routes()).merge(health::routes())
+pub(crate) fn of_admin_listener(compat: &Compat) -> Routes {
+    admin::routes()
+        .merge(tenant::routes())
+        .merge(compat.admin_routes())
+        .merge(metrics::routes())
+        .merge(health::routes())
 }
 
 /// The routes by which a listener describes itself.
-pub(crate) fn docs() -> Routes {
-    docs::routes()
+pub(crate) fn docs(compat: &Compat) -> Routes {
+    docs::routes().merge(compat.document_routes())
 }
 
 /// The routes for clients, verifiers and people.

@@ -56,7 +56,7 @@ struct Introspection {
     params(("Idempotency-Key" = Option<String>, Header, description = "Makes a refresh safe to retry for 60 seconds")),
     request_body(content = TokenForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, body = Tokens), (status = "default", body = OAuthError)))]
-async fn token(
+pub(crate) async fn token(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     headers: HeaderMap,
@@ -134,7 +134,7 @@ async fn revoke(
     Ok(api.service.revoke(&call, &client(&headers, &mut form)?.on(&call), &form.required("token")?).await?)
 }
 
-pub(super) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Error> {
+pub(crate) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Error> {
     let key = headers.get("idempotency-key").map(|key| key.to_str()).transpose();
     Ok(key
         .map_err(|_| Error::Invalid("the Idempotency-Key must be ASCII".into()))?

@@ -17,7 +17,7 @@ use crate::pages::{Failure, show};
 use crate::problem::{OAuthError, Problem};
 use crate::{Api, Shared};
 
-type Claims = (Extension<ForClient>, Json<Map<String, Value>>);
+pub(crate) type Claims = (Extension<ForClient>, Json<Map<String, Value>>);
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -120,13 +120,15 @@ async fn provider_callback(
     Visitor(browser): Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    let Query(mut query) = query?;
-    let callback = Callback {
+    Ok(show(&api, &browser, api.service.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
+}
+
+pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
+    Ok(Callback {
         state: query.secret("state")?,
         code: query.optional("code")?.map(Secret::new),
         iss: query.optional("iss")?,
-    };
-    Ok(show(&api, &browser, api.service.return_from_provider(&call, &browser, &callback).await?))
+    })
 }
 
 /// Sign out in the browser
@@ -180,7 +182,7 @@ async fn sign_out_callback(
 /// Who the token is for (OpenID Connect Core §5.3)
 #[utoipa::path(get, path = "/oauth/userinfo", tag = "oauth", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = OAuthError)))]
-async fn userinfo(
+pub(crate) async fn userinfo(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     headers: HeaderMap,
@@ -191,7 +193,7 @@ async fn userinfo(
 /// The same, where the token may also be the form field `access_token`
 #[utoipa::path(post, path = "/oauth/userinfo", tag = "oauth", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = OAuthError)))]
-async fn userinfo_by_form(
+pub(crate) async fn userinfo_by_form(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     headers: HeaderMap,
@@ -209,18 +211,22 @@ async fn describe(api: &Api, call: &Call, token: Option<&str>) -> Result<Claims,
     Ok((Extension(ForClient(holder.client_id())), Json(api.service.userinfo(&holder).await?)))
 }
 
-async fn sign_out(api: &Api, call: &Call, browser: &Browser, mut params: Params) -> Result<Response, Failure> {
+pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, Problem> {
     let mut given = |name| params.optional(name).map(|value| value.filter(|value| !value.is_empty()));
-    let request = EndSessionRequest {
+    Ok(EndSessionRequest {
         id_token_hint: given("id_token_hint")?.map(Secret::new),
         client_id: given("client_id")?,
         post_logout_redirect_uri: given("post_logout_redirect_uri")?,
         state: given("state")?,
-    };
-    Ok(show(api, browser, api.service.end_browser_session(call, browser, &request).await?))
+        destination: None,
+    })
+}
+
+async fn sign_out(api: &Api, call: &Call, browser: &Browser, params: Params) -> Result<Response, Failure> {
+    Ok(show(api, browser, api.service.end_browser_session(call, browser, &sign_out_request(params)?).await?))
 }
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.
-fn is_cross_site(headers: &HeaderMap) -> bool {
+pub(crate) fn is_cross_site(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site")
 }

@@ -2,12 +2,12 @@
 
 use axum::Json;
 use axum::extract::State;
-use quorate_service::{ServiceTokenRequest, Tokens};
+use quorate_service::{DEFAULT_TENANT, ServiceTokenRequest, Tokens};
 use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
-use crate::extract::{Client, JsonBody};
+use crate::extract::{JsonBody, ServiceCaller};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -19,8 +19,9 @@ pub(super) fn routes() -> Routes {
     request_body = ServiceTokenRequest, responses((status = 200, body = Tokens)))]
 async fn service_token(
     State(api): State<Shared>,
-    Client(client): Client,
+    caller: ServiceCaller,
     JsonBody(request): JsonBody<ServiceTokenRequest>,
 ) -> Result<Json<Tokens>, Problem> {
+    let client = caller.credentials(&api, DEFAULT_TENANT, request.calling_service.as_deref())?;
     Ok(Json(api.service.service_token(&client, &request).await?))
 }

@@ -73,6 +73,7 @@ async fn validate(
         .or(in_header)
         .ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?;
     let request = ValidateRequest {
+        any_tenant: false,
         token: &token,
         audience: asked.audience.as_deref(),
         tenant: asked.tenant.as_deref(),

@@ -15,7 +15,8 @@ use crate::metrics::requests;
 
 const MAX_WAITING: usize = 1024;
 /// Verdicts cost little more than a refusal does.
-const VERDICTS: [&str; 6] = ["/validate", "/introspect", "/check", "/Validate", "/Introspect", "/Check"];
+const VERDICTS: [&str; 7] =
+    ["/validate", "/introspect", "/check", "/authorize/authorize", "/Validate", "/Introspect", "/Check"];
 const BODY: &str = r#"{"type":"urn:quorate:problem:overloaded","title":"Service Unavailable","status":503,"code":"overloaded","detail":"this node has more requests waiting than it can serve in time"}"#;
 
 /// The refusal, if the request is not to be served.

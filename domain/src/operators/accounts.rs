@@ -106,9 +106,10 @@ fn set_password(operator: &mut Operator, sealed_hash: Vec<u8>, version: u64) {
 }
 
 fn shown(operator: Operator) -> Ruling {
-    let Operator { username, role, state, created_at_ms, last_login_at_ms, .. } = operator;
+    let Operator { username, number, role, state, created_at_ms, last_login_at_ms, .. } = operator;
     Ok(outcome::Kind::Operator(Operator {
         username,
+        number,
         role,
         state,
         created_at_ms,

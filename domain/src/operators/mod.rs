@@ -76,7 +76,9 @@ impl State {
         step: &mut Step,
         change: impl FnOnce(&mut Operator),
     ) -> Operator {
-        let new = || Operator { username: username.to_owned(), created_at_ms: step.now.0, ..Operator::default() };
+        // No record is ever removed, so no number is given twice.
+        let (number, created_at_ms) = (self.operators.by_name.len() as u64 + 1, step.now.0);
+        let new = || Operator { username: username.to_owned(), number, created_at_ms, ..Operator::default() };
         let mut operator = self.operators.get(username).map_or_else(new, |old| Operator::clone(old));
         change(&mut operator);
         operator.fence = step.fence();

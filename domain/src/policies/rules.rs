@@ -31,11 +31,12 @@ impl State {
 
     /// The outcome is the last user's policy.
     pub(crate) fn assign_policy(&mut self, command: AssignPolicy, step: &mut Step) -> Ruling {
-        let AssignPolicy { tenant, user_ids, id, grant } = command;
+        let AssignPolicy { tenant, user_ids, id, grant, user_version } = command;
         step.require_admin(&tenant)?;
         step.audit("policy.assign", format!("{id} to {}", user_ids.join(", ")));
         let realm = self.tenants.realm(&tenant)?;
-        let known = user_ids.iter().all(|user_id| realm.users.get(user_id).is_some());
+        let current = |user: &User| user_version == 0 || user.fence == user_version;
+        let known = user_ids.iter().all(|user_id| realm.users.get(user_id).is_some_and(|user| current(user)));
         if !known || (grant.is_none() && realm.policies.get("", &id).is_none()) {
             return Err(Refusal::Stale.into());
         }

@@ -100,7 +100,7 @@ impl State {
     }
 
     fn revocation_of(&self, session: &Session, reason: EndReason) -> Event {
-        let SessionDetails { tenant, subject, client_id, .. } = session.details();
+        let SessionDetails { tenant, subject, client_id, jti_is_sid, .. } = session.details();
         let tokens = (session.kind != SessionKind::Browser).then(|| session.generations());
         Event {
             orphaned: !self.tenants.get(&tenant).is_some_and(|realm| realm.existed_for(session)),
@@ -111,6 +111,7 @@ impl State {
             subject,
             client_id,
             tokens,
+            jti_is_sid,
             ..Event::default()
         }
     }

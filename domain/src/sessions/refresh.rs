@@ -18,8 +18,11 @@ impl State {
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
         let session = session.filter(|session| session.client.0 == client.incarnation).ok_or(Refusal::NotFound)?;
         let details = (session.kind != SessionKind::Client).then(|| session.details());
-        let in_cookies = details.as_ref().is_some_and(|details| details.in_cookies);
-        let grace_s = client.refresh_grace_s.max(if in_cookies { COOKIE_GRACE_S } else { 0 });
+        let grace_s = match &details {
+            Some(details) if details.strict_refresh => 0,
+            Some(details) if details.in_cookies => client.refresh_grace_s.max(COOKIE_GRACE_S),
+            _ => client.refresh_grace_s,
+        };
         let presented = Presented { generation: command.generation, retry_mac: command.retry_mac.try_into().ok() };
         let rotation = session.judge(&presented, grace_s.saturating_mul(1000), step.now)?;
         let id = session.id;

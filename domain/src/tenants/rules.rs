@@ -59,6 +59,9 @@ impl State {
             realm.store_policy("", template.id, template.grant, step);
         }
         if let Some(admin) = command.admin {
+            for policy in command.admin_policies {
+                realm.store_policy(&admin.id, policy.id, policy.grant, step);
+            }
             realm.add_user(admin, step);
         }
         Ok(outcome::Kind::Tenant(tenant))

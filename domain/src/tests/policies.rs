@@ -5,7 +5,16 @@ use crate::{Decision, Request};
 impl World {
     pub(super) fn assign(&mut self, tenant: &str, users: &[&str], grant: Option<Grant>) -> Result<Outcome, Refusal> {
         let user_ids = users.iter().map(|id| id.to_string()).collect();
-        self.run(admin(), Kind::AssignPolicy(AssignPolicy { tenant: tenant.into(), user_ids, id: "p".into(), grant }))
+        self.run(
+            admin(),
+            Kind::AssignPolicy(AssignPolicy {
+                tenant: tenant.into(),
+                user_ids,
+                id: "p".into(),
+                grant,
+                user_version: 0,
+            }),
+        )
     }
 
     pub(super) fn template(&mut self, tenant: &str, grant: Option<Grant>) -> Result<Outcome, Refusal> {

@@ -1,14 +1,14 @@
 //! A person's own sessions, with whichever client.
 
-use quorate_domain::SessionId;
-use quorate_domain::model::{EndSession, EndSubject, command};
+use quorate_domain::model::{EndSession, EndSubject, SessionKind, command};
+use quorate_domain::{Origin, Session, SessionId};
 use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::consensus::count;
 use crate::sessions::describe;
-use crate::{AuthenticatedUser, Call, Error, Page, PageRequest, Service, SessionInfo};
+use crate::{AuthenticatedUser, Call, Error, Page, PageRequest, Rejection, Secret, Service, SessionInfo};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OwnSession {
@@ -35,10 +35,31 @@ impl Service {
         .await
     }
 
+    /// Ends the session of an access token, whichever client's it is, and even if the token has expired. Returns
+    /// whether it was active.
+    pub async fn give_up(&self, call: &Call, token: &Secret) -> Result<bool, Error> {
+        let verified = self.verify(token.expose(), Consistency::Default).await??;
+        let session = self.read(Consistency::Default, |reader| {
+            reader.trusts(&verified).then_some(()).ok_or(Rejection::UnknownKey)?;
+            let Origin::Session(id) = verified.token.origin else {
+                return Err(Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into()));
+            };
+            let own =
+                |session: &Session| session.kind != SessionKind::Browser && session.details().tenant == verified.tenant;
+            Ok(reader.view.session(id).filter(own).map(|session| session.id))
+        });
+        match session.await? {
+            Some(id) => Ok(self.sign_out_of(call, &[id]).await? > 0),
+            None => Ok(false),
+        }
+    }
+
+    /// `id` may also be the `jti` of one of the session's tokens.
     pub async fn end_own_session(&self, call: &Call, holder: &AuthenticatedUser, id: &str) -> Result<(), Error> {
         let person = holder.genuine()?;
         let outcome = self.act(call, person, "session", |reader| {
-            let session = SessionId::parse(id).and_then(|id| reader.view.session(id));
+            let named = SessionId::parse(id).or_else(|| Some(SessionId::of_jti(id)?.0));
+            let session = named.and_then(|id| reader.view.session(id));
             let own = session.filter(|session| {
                 let details = session.details();
                 details.tenant == person.tenant && details.subject == person.subject

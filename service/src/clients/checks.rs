@@ -87,7 +87,7 @@ fn is_redirect(uri: &str) -> bool {
     uri.len() <= 2000 && uri.bytes().all(|byte| byte.is_ascii_graphic()) && Url::parse(uri).is_ok_and(followable)
 }
 
-fn origin_of(uri: &str) -> Option<String> {
+pub(crate) fn origin_of(uri: &str) -> Option<String> {
     let url = Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
     Some(url.origin().ascii_serialization())
 }

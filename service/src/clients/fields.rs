@@ -1,15 +1,16 @@
 //! A client's fields as callers give and see them.
 
+use quorate_domain::model::Client;
 use quorate_domain::model::client::CertificateName;
-use quorate_domain::model::{self, Algorithm, Client};
 use quorate_domain::{GRANT_AUTHORIZATION_CODE, Timestamp};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::checks::{certificate_name, checked};
+use super::profile::{TokenProfile, stored};
 use crate::input::{present, require};
 use crate::time::rfc3339;
-use crate::{Alg, Error, Secret, random};
+use crate::{Alg, Error, Home, Secret, random};
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -58,41 +59,7 @@ pub struct NewClient {
     pub refresh_grace: u64,
     #[serde(default)]
     pub token_profile: TokenProfile,
-}
-
-/// How a client's access tokens differ from the usual.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct TokenProfile {
-    /// ES256 if absent. A key of this algorithm must be active.
-    pub alg: Option<Alg>,
-    /// What a user's `sub` is. The id if absent.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub sub: Option<SubjectClaim>,
-    /// Adds the claims `permissions` and `categoryScopes`.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub permissions: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum SubjectClaim {
-    Id,
-    Email,
-}
-
-impl From<TokenProfile> for model::TokenProfile {
-    fn from(profile: TokenProfile) -> Self {
-        Self {
-            algorithm: stored(profile.alg),
-            email_as_subject: profile.sub == Some(SubjectClaim::Email),
-            lists_permissions: profile.permissions,
-        }
-    }
-}
-
-fn stored(alg: Option<Alg>) -> i32 {
-    alg.map_or(Algorithm::Unspecified, Algorithm::from).into()
+    pub home: Option<Home>,
 }
 
 /// Fields that are absent stay as they are. A null lifetime goes back to the node's setting.
@@ -119,6 +86,8 @@ pub struct ClientChange {
     pub refresh_token_ttl: Option<Option<u64>>,
     pub refresh_grace: Option<u64>,
     pub token_profile: Option<TokenProfile>,
+    #[serde(default, deserialize_with = "present")]
+    pub home: Option<Option<Home>>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -147,6 +116,7 @@ pub struct ClientInfo {
     pub refresh_token_ttl: Option<u64>,
     pub refresh_grace: u64,
     pub token_profile: TokenProfile,
+    pub home: Option<Home>,
     pub created_at: String,
     pub updated_at: String,
 }
@@ -193,7 +163,8 @@ impl NewClient {
             access_token_ttl_s: self.access_token_ttl,
             refresh_token_ttl_s: self.refresh_token_ttl,
             refresh_grace_s: self.refresh_grace,
-            token_profile: Some(self.token_profile.into()),
+            token_profile: Some(self.token_profile.into_record()?),
+            home: self.home.map(Into::into),
             ..Client::default()
         };
         Ok((checked(client)?, self.client_secret))
@@ -225,7 +196,8 @@ impl ClientChange {
             access_token_ttl_s: self.access_token_ttl.unwrap_or(old.access_token_ttl_s),
             refresh_token_ttl_s: self.refresh_token_ttl.unwrap_or(old.refresh_token_ttl_s),
             refresh_grace_s: self.refresh_grace.unwrap_or(old.refresh_grace_s),
-            token_profile: self.token_profile.map(Into::into).or(old.token_profile),
+            token_profile: self.token_profile.clone().map(TokenProfile::into_record).transpose()?.or(old.token_profile),
+            home: self.home.clone().map_or(old.home, |home| home.map(Into::into)),
             ..old
         })
     }
@@ -245,15 +217,9 @@ impl ClientInfo {
             tls_client_auth_san_dns: san_dns,
             tls_client_auth_san_uri: san_uri,
             tls_client_certificate_bound_access_tokens: client.binds_tokens,
-            token_profile: TokenProfile {
-                alg: Alg::of(client.algorithm()),
-                permissions: client.token_profile.is_some_and(|profile| profile.lists_permissions),
-                sub: client
-                    .token_profile
-                    .is_some_and(|profile| profile.email_as_subject)
-                    .then_some(SubjectClaim::Email),
-            },
+            token_profile: TokenProfile::of(&client),
             id_token_alg: Alg::of(client.id_algorithm()),
+            home: client.home.map(Into::into),
             client_id: client.id,
             client_secret,
             tenant_id: client.tenant,

@@ -2,6 +2,7 @@
 
 mod checks;
 mod fields;
+mod profile;
 
 use quorate_domain::BUILT_IN_PREFIX;
 use quorate_domain::model::{Client, DeleteClient, PutClient, command, outcome};
@@ -10,9 +11,9 @@ use quorate_raft::Consistency;
 use crate::callers::client_secret_mac;
 use crate::consensus::Reader;
 use crate::input::require;
-use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, random};
+use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, home, random};
 
-pub(crate) use checks::GRANTS;
+pub(crate) use checks::{GRANTS, origin_of};
 pub use fields::{ClientChange, ClientInfo, NewClient};
 
 const SECRET_PREFIX: &str = "qcs_";
@@ -92,9 +93,12 @@ impl Service {
     ) -> Result<Client, Error> {
         let outcome = self.act(call, admin, "tenant", |reader| {
             let client = make(reader)?;
-            let old =
-                reader.view.client(&client.id).filter(|_| client.fence > 0).and_then(|old| old.access_token_ttl_s);
-            let modest = client.access_token_ttl_s <= old.max(Some(MAX_TENANT_ACCESS_TTL_S));
+            let old = reader.view.client(&client.id).filter(|_| client.fence > 0);
+            if client.home != old.and_then(|old| old.home.clone()) {
+                client.home.iter().try_for_each(|home| home::check(home, &self.outbound))?;
+            }
+            let longest = old.and_then(|old| old.access_token_ttl_s).max(Some(MAX_TENANT_ACCESS_TTL_S));
+            let modest = client.access_token_ttl_s <= longest;
             require(
                 "access_token_ttl",
                 modest || admin.user().is_none(),

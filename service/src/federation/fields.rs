@@ -50,6 +50,8 @@ pub struct ProviderFields {
     link_by_email_verified_only: Option<bool>,
     #[serde(default, deserialize_with = "present")]
     default_role: Option<Option<String>>,
+    /// A user whom it makes has its subject as their id.
+    subject_as_id: Option<bool>,
     enabled: Option<bool>,
 }
 
@@ -77,6 +79,7 @@ pub struct ProviderInfo {
     auto_link: bool,
     link_by_email_verified_only: bool,
     default_role: Option<String>,
+    subject_as_id: bool,
     enabled: bool,
     /// To register with the provider, as is the next.
     redirect_uri: String,
@@ -181,6 +184,7 @@ impl ProviderFields {
             link_unverified_email: self
                 .link_by_email_verified_only
                 .map_or(provider.link_unverified_email, |only| !only),
+            subject_as_id: self.subject_as_id.unwrap_or(provider.subject_as_id),
             enabled: self.enabled.unwrap_or(provider.enabled),
             ..provider
         };
@@ -255,6 +259,7 @@ impl ProviderInfo {
             auto_link: provider.auto_link,
             link_by_email_verified_only: !provider.link_unverified_email,
             default_role: given(&provider.default_role),
+            subject_as_id: provider.subject_as_id,
             enabled: provider.enabled,
             redirect_uri: settings.url(CALLBACK_PATH),
             post_logout_redirect_uri: settings.url(SIGN_OUT_CALLBACK_PATH),

@@ -11,7 +11,7 @@ use quorate_domain::model::{Federate, Provider, User, command};
 use quorate_raft::Consistency;
 
 use crate::consensus::{Proposal, Reader};
-use crate::users::changed;
+use crate::users::{changed, is_user_id};
 use crate::vault::Purpose;
 use crate::{Call, Error, Secret, Service, random};
 
@@ -71,12 +71,13 @@ impl Service {
         let written = self.write(call, |reader| {
             unchanged(reader)?;
             let tenant = reader.tenant(&provider.tenant)?;
+            let keeps_subject = provider.subject_as_id && is_user_id(subject) && tenant.user(subject).is_none();
             let command = Federate {
                 provider: provider.id.clone(),
                 tenant_version: tenant.fence,
                 subject: subject.clone(),
                 profile: Some(profile.clone()),
-                new_user_id: random::uuid()?,
+                new_user_id: if keeps_subject { subject.clone() } else { random::uuid()? },
                 max_users: reader.settings.max_users_per_tenant,
             };
             Ok(Proposal {

@@ -5,7 +5,7 @@ use reqwest::{Method, RequestBuilder};
 use serde::{Deserialize, Serialize};
 use url::form_urlencoded::byte_serialize;
 
-use super::{CALLBACK_PATH, Endpoint, Identity, SIGN_OUT_CALLBACK_PATH, Upstream, owner};
+use super::{Endpoint, Identity, SIGN_OUT_CALLBACK_PATH, Upstream, owner};
 use crate::consensus::Reader;
 use crate::openid::with_query;
 use crate::outbound::Reply;
@@ -44,15 +44,15 @@ impl Service {
         call: &Call,
         upstream: &Upstream,
         code: &Secret,
+        callback: &str,
         verifier: &Secret,
         nonce: &str,
     ) -> Result<(Identity, UpstreamTokens), Error> {
-        let (url, callback) =
-            (self.required_endpoint(call, upstream, Endpoint::Token).await?, self.settings.url(CALLBACK_PATH));
+        let url = self.required_endpoint(call, upstream, Endpoint::Token).await?;
         let form = [
             ("grant_type", "authorization_code"),
             ("code", code.expose()),
-            ("redirect_uri", &callback),
+            ("redirect_uri", callback),
             ("code_verifier", verifier.expose()),
         ];
         let reply = self.post_as_client(call, upstream, &url, &form).await?;

@@ -28,6 +28,7 @@ pub use show::KeyInfo;
 
 /// RFC 9068 §2.1
 pub(crate) const ACCESS_TOKEN_TYPE: &str = "at+jwt";
+pub(crate) const PLAIN_TYPE: &str = "JWT";
 
 pub(crate) struct OpenRing {
     pub data_key: DataKey,
@@ -40,6 +41,8 @@ pub(crate) struct OpenRing {
 pub(crate) struct SigningKey {
     /// The encoded header of the access tokens that it signs.
     pub header: String,
+    /// The same, for a token profile that asks for the plain `typ`.
+    pub plain_header: String,
     pub signer: Signer,
 }
 
@@ -64,9 +67,12 @@ impl OpenRing {
                 let mut header = headers.clone();
                 header.insert("alg".into(), key.algorithm().name().into());
                 header.insert("kid".into(), key.kid.as_str().into());
-                header.insert("typ".into(), ACCESS_TOKEN_TYPE.into());
-                let header = URL_SAFE_NO_PAD.encode(Value::Object(header).to_string());
-                signers.insert(key.kid.clone(), SigningKey { header, signer: Signer::new(key, &data_key)? });
+                let [header, plain_header] = [ACCESS_TOKEN_TYPE, PLAIN_TYPE].map(|typ| {
+                    header.insert("typ".into(), typ.into());
+                    URL_SAFE_NO_PAD.encode(json!(header).to_string())
+                });
+                let signer = Signer::new(key, &data_key)?;
+                signers.insert(key.kid.clone(), SigningKey { header, plain_header, signer });
             }
         }
         let json = json!({ "keys": published }).to_string();

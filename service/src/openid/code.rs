@@ -145,7 +145,7 @@ pub(super) fn auth_time(session: &Session) -> u64 {
 }
 
 /// RFC 7636 §4.2
-pub(super) fn challenge_of(verifier: &Secret) -> String {
+pub fn challenge_of(verifier: &Secret) -> String {
     URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.expose().as_bytes()))
 }
 

@@ -38,7 +38,7 @@ impl Reader<'_> {
         claims.extend(user.map(|user| identity_claims(tenant, user, &details.scope)).unwrap_or_default());
         let own = [
             ("iss", json!(self.settings.issuer)),
-            ("sub", json!(user.map_or(details.subject.as_str(), |user| subject_of(user, client)))),
+            ("sub", json!(user.map_or(details.subject.as_str(), |user| subject_of(user, client, details)))),
             ("aud", json!(client.id)),
             ("azp", json!(client.id)),
             ("iat", json!(iat)),

@@ -15,18 +15,20 @@ use crate::federation::{Upstream, UpstreamTokens};
 use crate::limits::Limit;
 use crate::vault::Purpose;
 use crate::verify::Jwt;
-use crate::{Call, Error, Rejection, Secret, Service};
+use crate::{Call, Destination, Error, Rejection, Secret, Service};
 
 /// How long a browser may stay at the provider's own sign-out.
 const RETURN_WITHIN_MS: u64 = 30 * 60_000;
 const MAX_TENANTS: usize = 16;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct EndSessionRequest {
     pub id_token_hint: Option<Secret>,
     pub client_id: Option<String>,
     pub post_logout_redirect_uri: Option<String>,
     pub state: Option<String>,
+    /// In place of a redirect that is registered exactly.
+    pub destination: Option<Destination>,
 }
 
 /// A sign-out that has been checked.
@@ -165,7 +167,8 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
         then: request
             .post_logout_redirect_uri
             .as_ref()
-            .map(|uri| with_query(uri, &[("state", request.state.as_deref())])),
+            .map(|uri| with_query(uri, &[("state", request.state.as_deref())]))
+            .or_else(|| request.destination.as_ref().map(|place| Secret::new(place.as_str().to_owned()))),
     })
 }
 

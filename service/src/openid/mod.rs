@@ -17,7 +17,7 @@ mod upstream;
 use crate::{Error, Secret};
 
 pub use browser::{Browser, SessionCookie};
-pub use code::CodeGrant;
+pub use code::{CodeGrant, challenge_of};
 pub use forms::Decision;
 pub use logout::EndSessionRequest;
 pub(crate) use redirect::with_query;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Screen;
 use super::redirect::{encode, is_registered, with_query};
 use crate::consensus::Reader;
+use crate::federation::CALLBACK_PATH;
 use crate::issue::choose_audience;
 use crate::{Error, Settings};
 
@@ -36,6 +37,9 @@ const PARAMETERS: [(&str, usize); 18] = [
     ("request_uri", usize::MAX),
 ];
 
+/// Not among those, so that no caller can give it.
+const CALLBACK: &str = "callback";
+
 /// A request that its client may make.
 pub(super) struct Authorization<'a> {
     pub request: &'a AuthorizationRequest,
@@ -52,6 +56,16 @@ impl AuthorizationRequest {
     pub fn new(mut parameters: Vec<(String, String)>) -> Self {
         parameters.retain(|(name, value)| !value.is_empty() && PARAMETERS.iter().any(|(known, _)| known == name));
         Self(parameters)
+    }
+
+    /// The same, where a provider is to send the browser back to this route instead of the usual one.
+    pub fn returning_to(mut self, path: &str) -> Self {
+        self.0.push((CALLBACK.to_owned(), path.to_owned()));
+        self
+    }
+
+    pub(super) fn callback(&self, settings: &Settings) -> String {
+        settings.url(self.get(CALLBACK).unwrap_or(CALLBACK_PATH))
     }
 
     pub fn query(&self) -> String {

@@ -3,7 +3,7 @@
 use super::code::challenge_of;
 use super::ticket::{STALE_PAGE, Stage, Ticket};
 use super::{AuthorizationRequest, Browser, Screen, Turn, with_query};
-use crate::federation::{CALLBACK_PATH, Endpoint, LEEWAY_S, Upstream};
+use crate::federation::{Endpoint, LEEWAY_S, Upstream};
 use crate::limits::Limit;
 use crate::sign_in::{Checked, Proof};
 use crate::{Call, Error, Secret, Service, random};
@@ -36,7 +36,7 @@ impl Service {
             began_s: self.node.now_ms() / 1000,
         };
         let state = self.peek(|reader| browser.ticket(reader, request, stage))?;
-        let callback = self.settings.url(CALLBACK_PATH);
+        let callback = request.callback(&self.settings);
         let parameters = [
             ("response_type", Some("code")),
             ("client_id", Some(&provider.client_id)),
@@ -81,7 +81,9 @@ impl Service {
                 .object(&self.settings, ("access_denied", "the provider did not sign the person in"))
                 .into());
         };
-        let (identity, tokens) = self.redeem(call, &upstream, code, &verifier, &nonce).await.inspect_err(refused)?;
+        let returned_to = request.callback(&self.settings);
+        let (identity, tokens) =
+            self.redeem(call, &upstream, code, &returned_to, &verifier, &nonce).await.inspect_err(refused)?;
         if !is_recent(&request, identity.authenticated_at_s, began_s) {
             return Ok(request
                 .object(&self.settings, ("login_required", "the provider did not check the person again"))

@@ -13,6 +13,8 @@ use crate::{AuthenticatedOperator, Call, Error, Login, Page, PageRequest, Secret
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OperatorInfo {
+    /// Counts from 1, in the order in which operators were made.
+    pub id: u64,
     pub username: String,
     /// `super` or `staff`.
     pub role: String,
@@ -80,6 +82,14 @@ impl Service {
         self.read(Consistency::Default, |reader| existing(reader, username).map(describe)).await
     }
 
+    pub async fn operator_numbered(&self, _: &SuperOperator, id: u64) -> Result<OperatorInfo, Error> {
+        self.read(Consistency::Default, |reader| {
+            let operator = reader.view.operators("").find(|operator| id > 0 && operator.number == id);
+            operator.map(describe).ok_or(Error::NotFound("operator"))
+        })
+        .await
+    }
+
     pub async fn operators(&self, _: &SuperOperator, page: &PageRequest) -> Result<Page<OperatorInfo>, Error> {
         self.read(Consistency::Default, |reader| {
             let operators = reader.view.operators(&page.after::<String>()?);
@@ -126,6 +136,7 @@ fn changed(call: &Call, by: &SuperOperator, outcome: outcome::Kind) -> Result<Op
 
 fn describe(operator: &Operator) -> OperatorInfo {
     OperatorInfo {
+        id: operator.number,
         username: operator.username.clone(),
         role: operator.role().label(),
         state: operator.state().label(),

@@ -2,10 +2,12 @@
 
 mod accounts;
 mod api_tokens;
+mod callers;
 mod login;
 mod recovery;
 
 pub use accounts::{OperatorChange, OperatorInfo, PasswordChange};
 pub use api_tokens::{ApiTokenInfo, NewApiToken};
+pub use callers::{AuthenticatedOperator, SuperOperator};
 pub use login::{Login, OperatorTokens, Renewal};
 pub use recovery::Recovery;

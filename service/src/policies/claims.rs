@@ -23,7 +23,7 @@ pub(crate) fn claims(tenant: TenantView<'_, '_>, user: &User, client: &Client) -
     }
     let mut claims = Map::new();
     claims.extend((!policy.is_empty()).then(|| ("policy".to_owned(), json!(policy))));
-    if client.token_profile.is_some_and(|profile| profile.lists_permissions) {
+    if client.profile().lists_permissions {
         let listed: Vec<_> = policy.iter().flat_map(|(resource, bits)| permissions(resource, *bits)).collect();
         claims.extend([("permissions".to_owned(), json!(listed)), ("categoryScopes".to_owned(), json!(scopes))]);
     }

@@ -39,6 +39,16 @@ pub struct NewTemplate {
     conditions: Option<Conditions>,
 }
 
+/// Fields that are absent stay as they are. `conditions` is replaced as a whole.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PolicyChange {
+    resource: Option<String>,
+    actions: Option<Vec<String>>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
 /// With only `user_ids` and `policy_id`, the users follow the template of that id.
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -85,6 +95,15 @@ impl NewTemplate {
     }
 }
 
+impl PolicyChange {
+    pub(super) fn apply(&self, old: Held<'_>) -> Result<Grant, Error> {
+        let old = PolicyInfo::of(old, None);
+        let actions = self.actions.clone().unwrap_or_else(|| old.actions.into_iter().map(String::from).collect());
+        let conditions = self.conditions.as_ref().unwrap_or(&old.conditions);
+        grant(&old.policy_id, self.resource.as_ref().unwrap_or(&old.resource), &actions, Some(conditions))
+    }
+}
+
 impl BulkAssignment {
     pub(super) fn grant(&self) -> Result<Option<Grant>, Error> {
         match (&self.resource, &self.actions, &self.conditions) {
@@ -126,7 +145,7 @@ impl PolicyInfo {
     }
 }
 
-/// The templates of a new tenant.
+/// The templates of a new tenant, or the policies of its first admin.
 pub(crate) fn templates(given: &[NewTemplate]) -> Result<Vec<Policy>, Error> {
     let ids: Vec<_> = given.iter().map(|template| template.policy_id.clone()).collect();
     require("policies", ids.len() <= MAX_FIRST_TEMPLATES, &format!("have at most {MAX_FIRST_TEMPLATES} items"))?;

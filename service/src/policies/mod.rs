@@ -15,7 +15,7 @@ use crate::input::require;
 use crate::{AuthenticatedUser, Call, Error, Page, PageRequest, Service, TenantAdmin, users};
 
 pub(crate) use claims::{claims, omitted};
-pub use fields::{BulkAssignment, NewTemplate, PolicyFields, PolicyInfo};
+pub use fields::{BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
 pub(crate) use fields::{attributes, bit_of, templates};
 
 const MAX_ASSIGNED: usize = 1000;
@@ -41,6 +41,31 @@ impl Service {
             None => self.put_template(call, admin, id, grant, false).await?,
         };
         self.stored(outcome)
+    }
+
+    /// Refuses to replace one.
+    pub async fn create_policy(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        new: &NewTemplate,
+    ) -> Result<PolicyInfo, Error> {
+        let make =
+            |old: Option<Held<'_>>| old.map_or_else(|| new.grant(), |_| Err(Error::Exists(new.policy_id.clone())));
+        self.revise(call, admin, user, &new.policy_id, make).await
+    }
+
+    /// A user who followed a template has their own copy from then on.
+    pub async fn change_policy(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        id: &str,
+        change: &PolicyChange,
+    ) -> Result<PolicyInfo, Error> {
+        self.revise(call, admin, user, id, |old| change.apply(old.ok_or(Error::NotFound("policy"))?)).await
     }
 
     pub async fn create_template(
@@ -128,6 +153,21 @@ impl Service {
         .await
     }
 
+    /// The same by position, with how many there are in all. It passes over them all, so cursors are quicker.
+    pub async fn user_policies_from(
+        &self,
+        admin: &TenantAdmin,
+        skip: usize,
+        page: &PageRequest,
+    ) -> Result<(Vec<PolicyInfo>, usize), Error> {
+        self.read(Consistency::Default, |reader| {
+            let tenant = reader.tenant(admin.tenant())?;
+            let shown = tenant.user_policies("", "").skip(skip).take(page.size(reader.settings)?);
+            Ok((shown.map(|held| PolicyInfo::new(tenant, held)).collect(), tenant.user_policies("", "").count()))
+        })
+        .await
+    }
+
     async fn list_policies(
         &self,
         tenant: &str,
@@ -171,9 +211,32 @@ impl Service {
                 tenant.policy(None, id).ok_or(Error::NotFound("template"))?;
             }
             let (tenant, user_ids, id, grant) = (tenant.id.clone(), user_ids.to_vec(), id.to_owned(), grant.clone());
-            Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, grant }))
+            Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, grant, user_version: 0 }))
         })
         .await
+    }
+
+    /// Stores what `make` makes of a user's policy, in place of the version that it was shown.
+    async fn revise(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        id: &str,
+        make: impl Fn(Option<Held<'_>>) -> Result<Grant, Error> + Sync,
+    ) -> Result<PolicyInfo, Error> {
+        let outcome = self.act(call, admin, "tenant", |reader| {
+            let tenant = reader.tenant(admin.tenant())?;
+            let user = users::find(tenant, user)?;
+            Ok(command::Kind::AssignPolicy(AssignPolicy {
+                tenant: tenant.id.clone(),
+                user_ids: vec![user.id.clone()],
+                id: id.to_owned(),
+                grant: Some(make(tenant.policy(Some(user), id))?),
+                user_version: user.fence,
+            }))
+        });
+        self.stored(outcome.await?)
     }
 
     fn stored(&self, outcome: outcome::Kind) -> Result<PolicyInfo, Error> {

@@ -27,13 +27,14 @@ impl Service {
         Ok(())
     }
 
-    /// Ends sessions for someone who has proved that they are theirs, with those that came from them.
-    pub(crate) async fn sign_out_of(&self, call: &Call, sessions: &[SessionId]) -> Result<(), Error> {
+    /// Ends sessions for someone who has proved that they are theirs, with those that came from them. Returns how
+    /// many were active.
+    pub(crate) async fn sign_out_of(&self, call: &Call, sessions: &[SessionId]) -> Result<u64, Error> {
         let command = SignOut { session_ids: sessions.iter().map(|id| id.0.to_vec()).collect() };
         let count = count(self.propose(call, None, command::Kind::SignOut(command)).await?, "session")?;
         let session_id = sessions.first().map(tracing::field::display);
         tracing::info!(session_id, count, correlation_id = call.correlation_id, "signed out");
-        Ok(())
+        Ok(count)
     }
 
     /// Returns how many active sessions were ended. With `backend_sid`, those are the ones that the tenant's backend

@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use crate::callers::AuthenticatedClient;
 use crate::consensus::Reader;
+use crate::input::given;
 use crate::issue::{Draft, Issued};
 use crate::refresh_token::RefreshToken;
 use crate::time::millis;
@@ -39,10 +40,13 @@ impl Reader<'_> {
             let user =
                 details.of_user.then(|| tenant.user(&details.subject).ok_or(Error::SESSION_ENDED)).transpose()?;
             if let Some(user) = user {
-                (subject, claims) =
-                    (users::subject_of(user, &client), users::access_claims(tenant, user, &client, details, id));
+                (subject, claims) = (
+                    users::subject_of(user, &client, details),
+                    users::access_claims(tenant, user, &client, details, id),
+                );
                 rights = policies::claims(tenant, user, &client);
             }
+            claims.extend(given(&details.backend_sid).map(|sid| ("backend_sid".to_owned(), sid.into())));
             basis = Some(tenant.basis(user));
         } else if !details.claims_json.is_empty() {
             claims = serde_json::from_str(&details.claims_json)
@@ -55,7 +59,7 @@ impl Reader<'_> {
                 subject,
                 audience: &details.audience,
                 scope: &details.scope,
-                jti: id.jti(number),
+                jti: jti_of(id, details, number),
                 sid: Some(id.to_string()),
                 lifetime: if impersonation { remaining } else { self.settings.access_ttl(&client).min(remaining) },
                 extends_key: impersonation,
@@ -91,6 +95,7 @@ impl Reader<'_> {
         details: SessionDetails,
         lifetime: Duration,
     ) -> Result<(OpenSession, Tokens), Error> {
+        let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, ..details };
         let salt = Salt(random::bytes()?);
         let (issued, basis) =
             self.mint(&Generation { client, details: &details, id, salt, number: 0, remaining: lifetime })?;
@@ -108,6 +113,10 @@ impl Reader<'_> {
         };
         Ok((command, issued.tokens))
     }
+}
+
+pub(super) fn jti_of(id: SessionId, details: &SessionDetails, generation: u64) -> String {
+    if details.jti_is_sid { id.to_string() } else { id.jti(generation) }
 }
 
 /// The device of a person whom Quorate signs in.

@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::mint::jti_of;
 use super::{SessionScope, check_subject};
 use crate::consensus::Reader;
 use crate::time::rfc3339;
@@ -14,6 +15,8 @@ use crate::{Error, Page, PageRequest, Service};
 #[derive(Debug, Serialize, ToSchema)]
 pub struct SessionInfo {
     pub session_id: String,
+    /// That of its latest access token.
+    pub jti: String,
     pub subject: String,
     pub client_id: String,
     pub tenant_id: String,
@@ -82,6 +85,7 @@ pub(crate) fn describe(reader: &Reader<'_>, session: &Session) -> SessionInfo {
     let ending = session.ending.as_deref();
     SessionInfo {
         session_id: session.id.to_string(),
+        jti: jti_of(session.id, &details, session.generation),
         kind: details.kind().label(),
         subject: details.subject,
         client_id: details.client_id,

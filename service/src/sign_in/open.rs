@@ -4,7 +4,7 @@ use quorate_domain::model::{OpenSession, SessionDetails, SessionKind, SignInMeth
 use quorate_domain::{Salt, SessionId, TenantView, is_admin};
 
 use super::check::may_use_password;
-use super::{Checked, Delivery, Proof};
+use super::{Checked, Delivery, Proof, Terms};
 use crate::account::second_factor;
 use crate::callers::AuthenticatedClient;
 use crate::consensus::{Proposal, Reader, count};
@@ -30,14 +30,18 @@ impl Service {
         call: &Call,
         checked: &Checked,
         otp: Option<&Secret>,
-        delivery: &Delivery,
+        terms: &Terms,
     ) -> Result<Tokens, Error> {
         self.open_checked(call, checked, otp, |reader, id, Admitted { client, details, proofs }| {
             let details = SessionDetails {
                 kind: SessionKind::Login.into(),
                 audience: choose_audience(&client, &[])?,
                 scope: client.scopes.join(" "),
-                in_cookies: !matches!(delivery, Delivery::Body),
+                in_cookies: !matches!(terms.delivery, Delivery::Body),
+                strict_refresh: terms.strict_refresh,
+                refreshes_by_access_token: terms.refresh_by_access_token,
+                email_as_subject: terms.email_and_role,
+                names_role: terms.email_and_role,
                 ..details
             };
             let (command, tokens) = reader.opening(client, id, details, reader.settings.session_ttl)?;

@@ -7,12 +7,14 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::backend::Backend;
-use super::{Checked, Delivery, MailedLink, Proof};
+use super::{Checked, MailedLink, Proof, Terms};
 use crate::consensus::Proposal;
 use crate::limits::Limit;
 use crate::users::changed;
 use crate::{Call, Error, NewUser, Secret, Service, Tokens, input};
 
+/// The password again, if the form asks for it twice.
+const CONFIRMATION: &str = "cpassword";
 const CLOSED: Error = Error::Forbidden("the tenant does not let people register");
 
 /// It has no `Debug`, since the fields hold a password.
@@ -33,13 +35,10 @@ struct LocalFields {
 
 impl Service {
     /// Returns no tokens if the address must be verified first.
-    pub async fn register(
-        &self,
-        call: &Call,
-        request: Registration,
-        delivery: &Delivery,
-    ) -> Result<Option<Tokens>, Error> {
-        let Registration { tenant, fields } = request;
+    pub async fn register(&self, call: &Call, request: Registration, terms: &Terms) -> Result<Option<Tokens>, Error> {
+        let Registration { tenant, mut fields } = request;
+        let confirmed = fields.get(CONFIRMATION).is_none_or(|again| Some(again) == fields.get("password"));
+        input::require(CONFIRMATION, confirmed, "be the same as password")?;
         let name = ["email", "username"].iter().find_map(|field| fields.get(*field)?.as_str());
         match name {
             Some(name) => self.limit_sign_in(call, &tenant, name).await?,
@@ -48,7 +47,7 @@ impl Service {
         let found = self.read(Consistency::Default, |reader| {
             let tenant = open_to_registration(reader.view.tenant(&tenant))?;
             reader.built_in(tenant)?;
-            reader.admit_origin(tenant, delivery.foreign_origin())?;
+            reader.admit_origin(tenant, terms.delivery.foreign_origin())?;
             let backend = (tenant.settings().sign_in() == SignInMethod::Backend).then(|| Backend::of(reader, &tenant));
             Ok((backend.transpose()?, tenant.settings().require_verified_email))
         });
@@ -61,13 +60,14 @@ impl Service {
                 })?
             }
             (None, verify_first) => {
+                fields.remove(CONFIRMATION);
                 match self.register_locally(call, &tenant, input::parse(fields.into())?, verify_first).await? {
                     Some(checked) => (checked, None),
                     None => return Ok(None),
                 }
             }
         };
-        Ok(Some(Tokens { additional, ..self.open_login(call, &checked, None, delivery).await? }))
+        Ok(Some(Tokens { additional, ..self.open_login(call, &checked, None, terms).await? }))
     }
 
     async fn register_locally(

@@ -35,6 +35,11 @@ pub struct OnboardingUser {
     pub email: String,
     pub password: Secret,
     pub name: Option<String>,
+    /// Beside `admin`.
+    #[serde(default)]
+    pub roles: Vec<String>,
+    #[serde(default)]
+    pub policies: Vec<NewTemplate>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -50,15 +55,17 @@ impl Service {
         if !self.settings.onboarding {
             return Err(Error::Forbidden("onboarding is off; an operator can turn it on with --onboarding"));
         }
-        let Onboarding { tenant, user: OnboardingUser { email, password, name }, policies } = request;
+        let Onboarding { tenant, user: OnboardingUser { email, password, name, mut roles, policies: own }, policies } =
+            request;
         // Counted for the mailbox, whichever tenant it is for.
         self.limit_sign_in(call, "", &email).await?;
         let new = PutTenant {
             templates: templates(&policies)?,
+            admin_policies: templates(&own)?,
             ..super::creation(tenant.id.as_deref(), Some(&tenant.name))?
         };
-        let admin =
-            NewUser { email, password: Some(password), name, roles: vec![ROLE_ADMIN.into()], ..NewUser::default() };
+        roles.extend(Some(ROLE_ADMIN.to_owned()).filter(|admin| !roles.contains(admin)));
+        let admin = NewUser { email, password: Some(password), name, roles, ..NewUser::default() };
         let admin = self.draft_user(admin).await?;
 
         let written = self.write(call, |reader| {

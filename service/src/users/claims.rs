@@ -7,9 +7,9 @@ use serde_json::{Map, Value, json};
 use super::UserId;
 
 /// The `sub` that this client knows the user by. An address that someone merely claimed is no name to go by.
-pub(crate) fn subject_of<'a>(user: &'a User, client: &Client) -> &'a str {
+pub(crate) fn subject_of<'a>(user: &'a User, client: &Client, details: &SessionDetails) -> &'a str {
     let email = &user.profile().email;
-    if wants_email(client) && !email.is_empty() && !user.email_unproven { email } else { &user.id }
+    if wants_email(client, details) && !email.is_empty() && !user.email_unproven { email } else { &user.id }
 }
 
 pub(crate) fn access_claims<'a>(
@@ -27,13 +27,21 @@ pub(crate) fn access_claims<'a>(
     add("roles", json!(user.profile().roles));
     add("permission_level", tenant.permission_level(&groups).into());
     add("groups", json!(groups));
+    if client.profile().names_role || details.names_role {
+        add("role", user.profile().roles.first().map_or("user", String::as_str).into());
+        // The user's policies replace it, if there are any.
+        add("policy", json!({}));
+    }
     if let Some(by) = &details.impersonation {
         add("impersonation", true.into());
         add("impersonation_session_id", session.to_string().into());
         add("impersonator_id", json!(UserId::new(&by.impersonator_id, by.numeric_id)));
         add("impersonator_email", by.impersonator_email.as_str().into());
         // RFC 8693 §4.1
-        add("act", json!({ "sub": if wants_email(client) { &by.impersonator_email } else { &by.impersonator_id } }));
+        add(
+            "act",
+            json!({ "sub": if wants_email(client, details) { &by.impersonator_email } else { &by.impersonator_id } }),
+        );
     }
     claims
 }
@@ -65,6 +73,6 @@ fn has(scope: &str, name: &str) -> bool {
     scope.split(' ').any(|own| own == name)
 }
 
-fn wants_email(client: &Client) -> bool {
-    client.token_profile.as_ref().is_some_and(|profile| profile.email_as_subject)
+fn wants_email(client: &Client, details: &SessionDetails) -> bool {
+    client.profile().email_as_subject || details.email_as_subject
 }

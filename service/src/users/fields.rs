@@ -102,12 +102,9 @@ impl NewUser {
     pub(super) fn into_draft(self) -> Result<Drafted, Error> {
         let numeric_id = matches!(self.id, Some(UserId::Number(_)));
         let id = self.id.map_or_else(random::uuid, |id| Ok(id.to_string()))?;
-        // It is a subject and a path segment. Without a colon or an at sign, it cannot pass for a service or an address.
-        let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~|-".contains(&byte);
-        let plain = (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "import";
         require(
             "id",
-            plain,
+            is_user_id(&id),
             "have 1 to 128 letters, digits or any of . _ ~ | -, not start with a dot and not be \"import\"",
         )?;
         let importable = self.password_hash.as_ref().is_none_or(passwords::is_importable);
@@ -191,6 +188,12 @@ pub(crate) fn is_email(text: &str) -> bool {
     let plain = !text.contains(|c: char| c.is_whitespace() || c.is_control() || "<>()[]\\,;:\"".contains(c));
     let parts = text.split_once('@').filter(|(local, domain)| !local.is_empty() && !domain.contains('@'));
     plain && text.len() <= 254 && parts.is_some_and(|(_, domain)| domain.split('.').all(|label| !label.is_empty()))
+}
+
+/// It is a subject and a path segment. Without a colon or an at sign, it cannot pass for a service or an address.
+pub(crate) fn is_user_id(id: &str) -> bool {
+    let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~|-".contains(&byte);
+    (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "import"
 }
 
 pub(crate) fn is_username(text: &str) -> bool {

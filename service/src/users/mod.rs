@@ -15,7 +15,7 @@ use crate::input::require;
 use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, passwords};
 
 pub(crate) use claims::{access_claims, identity_claims, subject_of};
-pub(crate) use fields::{Drafted, UserId, is_email, is_username, owner, sealed_password};
+pub(crate) use fields::{Drafted, UserId, is_email, is_user_id, is_username, owner, sealed_password};
 pub use fields::{NewUser, UserChange, UserInfo};
 
 const MAX_IMPORT: usize = 1000;

@@ -43,7 +43,7 @@ impl Folder {
 pub const PLACING: [&str; 8] =
     ["name", "data-dir", "secret-file", "listen", "peer-listen", "peers", "join", "peer-advertise"];
 
-fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 10] {
+fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 11] {
     let peers: Vec<_> = layout.nodes().map(|peer| format!("{}={}", peer.name, peer.peer_address)).collect();
     [
         ("name", node.name.clone()),
@@ -55,6 +55,7 @@ fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 10] {
         ("peers", peers.join(",")),
         ("timing", if layout.round_trip.is_some() { "wan" } else { "lan" }.to_owned()),
         ("onboarding", layout.onboarding.to_string()),
+        ("compat", layout.compat.join(",")),
         ("print-mail", "true".to_owned()),
     ]
 }

@@ -25,6 +25,10 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
              You are next to all of them, so any time below that is not near zero was spent between regions.\n"
         )
     });
+    let moving = match layout.compat.join(", ") {
+        dialects if dialects.is_empty() => dialects,
+        dialects => format!("The routes of {dialects} are on. `quorate import --help` says what they need.\n"),
+    };
     format!(
         "Quorate is ready. Its data and credentials are in {dir}
 {regions}
@@ -36,7 +40,7 @@ Paste these into another terminal:
 
 {commands}
 
-{failure}
+{moving}{failure}
 Ctrl-C stops the cluster.",
         dir = layout.dir.display(),
     )

@@ -24,6 +24,7 @@ pub struct Layout {
     /// Between any two nodes, in this run only.
     pub round_trip: Option<Duration>,
     pub onboarding: bool,
+    pub compat: Vec<String>,
     size: u16,
     port: u16,
 }
@@ -64,7 +65,8 @@ impl Layout {
         if size == 1 && arguments.rtt.is_some() {
             return Err(Error::NoDistance);
         }
-        Ok(Self { dir, round_trip: arguments.rtt, onboarding: arguments.onboarding, size, port })
+        let (onboarding, compat) = (arguments.onboarding, arguments.compat.clone());
+        Ok(Self { dir, round_trip: arguments.rtt, onboarding, compat, size, port })
     }
 
     pub fn record(&self) -> String {

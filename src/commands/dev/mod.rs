@@ -42,6 +42,9 @@ pub struct Arguments {
     /// Let anyone make a tenant and its first admin
     #[arg(long)]
     onboarding: bool,
+    /// Also serve the routes of these services
+    #[arg(long, value_delimiter = ',', value_parser = ["hivematrix", "tenjin", "hexiam"], ignore_case = true)]
+    compat: Vec<String>,
 }
 
 #[derive(Debug, thiserror::Error)]

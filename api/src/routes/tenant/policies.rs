@@ -3,7 +3,7 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Assigned, BulkAssignment, Call, NewTemplate, Page, PolicyFields, PolicyInfo};
+use quorate_service::{Assigned, BulkAssignment, Call, NewTemplate, Page, PolicyChange, PolicyFields, PolicyInfo};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -13,8 +13,8 @@ use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(list_policies))
-        .routes(routes!(put_policy, show_policy, delete_policy))
+        .routes(routes!(create_policy, list_policies))
+        .routes(routes!(put_policy, change_policy, show_policy, delete_policy))
         .routes(routes!(list_user_policies))
         .routes(routes!(create_template, list_templates))
         .routes(routes!(put_template, show_template, delete_template))
@@ -48,6 +48,35 @@ async fn put_policy(
     JsonBody(request): JsonBody<PolicyFields>,
 ) -> Result<Json<PolicyInfo>, Problem> {
     Ok(Json(api.service.put_policy(&call, &admin, Some(&id), &policy_id, &request).await?))
+}
+
+/// Create a user's policy
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/users/{id}/policies", tag = "permissions",
+    security(("operator" = []), ("token" = [])), params(("tenant" = String, Path), ("id" = String, Path)),
+    request_body = NewTemplate, responses((status = 201, body = PolicyInfo)))]
+async fn create_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+    JsonBody(request): JsonBody<NewTemplate>,
+) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Json(api.service.create_policy(&call, &admin, &id, &request).await?)))
+}
+
+/// Change a user's policy
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}/users/{id}/policies/{policy_id}", tag = "permissions",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path), ("policy_id" = String, Path)),
+    request_body = PolicyChange, responses((status = 200, body = PolicyInfo)))]
+async fn change_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id, policy_id)): Path<(String, String, String)>,
+    JsonBody(request): JsonBody<PolicyChange>,
+) -> Result<Json<PolicyInfo>, Problem> {
+    Ok(Json(api.service.change_policy(&call, &admin, &id, &policy_id, &request).await?))
 }
 
 /// Show a user's policy

@@ -1,0 +1,151 @@
+//! `/api/v1/policies`: users' policies.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{Call, NewTemplate, PageRequest, PolicyChange, PolicyInfo};
+use serde_json::{Value, json};
+use utoipa_axum::routes;
+
+use super::envelope::{Created, Reply, created, native, success, with_offsets};
+use crate::Shared;
+use crate::compat::{pick, whole};
+use crate::extract::{Holder, JsonBody, OwnAdmin, Path, Query};
+use crate::problem::Problem;
+use crate::routes::Routes;
+
+pub(super) fn own_routes() -> Routes {
+    Routes::new().routes(routes!(hex_own_policies))
+}
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(hex_policies, hex_create_policy))
+        .routes(routes!(hex_change_policy, hex_delete_policy))
+        .routes(routes!(hex_revoke_policy))
+        .routes(routes!(hex_bulk_assign))
+        .routes(routes!(hex_tenant_policies))
+}
+
+/// List one's policies
+#[utoipa::path(get, path = "/api/v1/policies/me", tag = "hexiam", security(("token" = [])),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn hex_own_policies(State(api): State<Shared>, Holder(holder): Holder) -> Reply {
+    let (service, holder) = (&api.service, &holder);
+    let policies = whole(&api, |page| async move { service.own_policies(holder, &page).await }).await?;
+    Ok(list(policies, &service.me(holder).tenant_id))
+}
+
+/// List a user's policies
+#[utoipa::path(get, path = "/api/v1/policies/user/{user_id}", tag = "hexiam", security(("token" = [])),
+    params(("user_id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn hex_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(user): Path<String>) -> Reply {
+    let (service, admin, user) = (&api.service, &admin, Some(user.as_str()));
+    Ok(list(whole(&api, |page| async move { service.policies(admin, user, &page).await }).await?, admin.tenant()))
+}
+
+/// Create a user's policy
+#[utoipa::path(post, path = "/api/v1/policies/user/{user_id}", tag = "hexiam", security(("token" = [])),
+    request_body = NewTemplate, params(("user_id" = String, Path)),
+    responses((status = 201, body = Object), (status = "default", body = Object)))]
+async fn hex_create_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    OwnAdmin(admin): OwnAdmin,
+    Path(user): Path<String>,
+    JsonBody(new): JsonBody<NewTemplate>,
+) -> Created {
+    let policy = describe(api.service.create_policy(&call, &admin, &user, &new).await?, admin.tenant());
+    let message = format!("Policy '{}' created successfully", policy["policy_id"].as_str().unwrap_or_default());
+    created(policy, message)
+}
+
+/// Change a user's policy
+#[utoipa::path(put, path = "/api/v1/policies/user/{user_id}/{policy_id}", tag = "hexiam", security(("token" = [])),
+    request_body = PolicyChange, params(("user_id" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn hex_change_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    OwnAdmin(admin): OwnAdmin,
+    Path((user, id)): Path<(String, String)>,
+    JsonBody(change): JsonBody<PolicyChange>,
+) -> Reply {
+    let policy = api.service.change_policy(&call, &admin, &user, &id, &change).await?;
+    Ok(success(describe(policy, admin.tenant()), format!("Policy '{id}' updated successfully")))
+}
+
+/// Remove a user's policy
+#[utoipa::path(delete, path = "/api/v1/policies/user/{user_id}/{policy_id}", tag = "hexiam", security(("token" = [])),
+    params(("user_id" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 204), (status = "default", body = Object)))]
+async fn hex_delete_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    OwnAdmin(admin): OwnAdmin,
+    Path((user, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.delete_policy(&call, &admin, Some(&user), &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// The same, with a reply
+#[utoipa::path(delete, path = "/api/v1/policies/revoke/{user_id}/{policy_id}", tag = "hexiam", security(("token" = [])),
+    params(("user_id" = String, Path), ("policy_id" = String, Path)),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn hex_revoke_policy(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    OwnAdmin(admin): OwnAdmin,
+    Path((user, id)): Path<(String, String)>,
+) -> Reply {
+    api.service.delete_policy(&call, &admin, Some(&user), &id).await?;
+    Ok(success(json!({ "revoked": true, "user_id": user, "policy_id": id }), format!("Policy '{id}' revoked")))
+}
+
+/// Give a policy to all of `user_ids`, or to none
+#[utoipa::path(post, path = "/api/v1/policies/bulk-assign", tag = "hexiam", security(("token" = [])), request_body = Object,
+    responses((status = 201, body = Object), (status = "default", body = Object)))]
+async fn hex_bulk_assign(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    OwnAdmin(admin): OwnAdmin,
+    JsonBody(fields): JsonBody<Value>,
+) -> Created {
+    let mut data = pick(&fields, &["policy_id", "user_ids"]);
+    let count = api.service.bulk_assign(&call, &admin, &native(fields)?).await?.assigned_count;
+    data["assigned_count"] = count.into();
+    created(data, format!("Policy assigned to {count} users"))
+}
+
+/// List the policies of every user
+#[utoipa::path(get, path = "/api/v1/policies/tenant", tag = "hexiam", security(("token" = [])),
+    params(("page" = Option<u32>, Query), ("page_size" = Option<u32>, Query)),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn hex_tenant_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Query(mut query): Query) -> Reply {
+    let mut number = |name: &str, default: usize| {
+        let given = query.optional(name)?.map_or(Some(default), |text| text.parse().ok()).filter(|number| *number > 0);
+        given.ok_or_else(|| Problem::invalid(format!("{name}: it must be a whole number above zero")))
+    };
+    let (page, size) = (number("page", 1)?, number("page_size", 20)?);
+    let request = PageRequest { limit: Some(size), cursor: None };
+    let (policies, total) = api.service.user_policies_from(&admin, (page - 1).saturating_mul(size), &request).await?;
+    let mut reply = list(policies, admin.tenant());
+    reply["pagination"] =
+        json!({ "page": page, "page_size": size, "total_items": total, "total_pages": total.div_ceil(size) });
+    Ok(reply)
+}
+
+fn list(policies: Vec<PolicyInfo>, tenant: &str) -> Json<Value> {
+    let message = format!("Retrieved {} policies", policies.len());
+    success(policies.into_iter().map(|policy| describe(policy, tenant)).collect(), message)
+}
+
+fn describe(policy: PolicyInfo, tenant: &str) -> Value {
+    let mut policy = with_offsets(json!(policy));
+    policy["tenant_id"] = tenant.into();
+    if policy["conditions"] == json!({}) {
+        policy["conditions"] = Value::Null;
+    }
+    policy
+}

@@ -1,0 +1,132 @@
+//! `/api/v1/cmd/admins`: operators' sessions and accounts.
+
+use axum::extract::State;
+use axum::{Extension, Json};
+use quorate_service::{Call, Login, OperatorChange, OperatorTokens, Renewal, Secret, SuperOperator};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use utoipa_axum::routes;
+
+use super::message;
+use crate::extract::{JsonBody, Operator, Super};
+use crate::problem::Problem;
+use crate::routes::Routes;
+use crate::{Api, Shared};
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(cmd_login))
+        .routes(routes!(cmd_logout))
+        .routes(routes!(cmd_refresh))
+        .routes(routes!(cmd_create, cmd_delete))
+        .routes(routes!(cmd_lock, cmd_unlock))
+}
+
+#[derive(Deserialize)]
+struct Account {
+    #[serde(alias = "identity")]
+    username: String,
+    password: Secret,
+}
+
+#[derive(Deserialize)]
+struct Digest {
+    #[serde(rename = "refresh-digest")]
+    digest: Secret,
+}
+
+#[derive(Deserialize)]
+struct Numbered {
+    id: u64,
+}
+
+/// Log in with `identity` and `password`
+#[utoipa::path(post, path = "/api/v1/cmd/admins/login", tag = "tenjin", request_body = Object,
+    responses((status = 200, body = OperatorTokens), (status = "default", body = Object)))]
+async fn cmd_login(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    JsonBody(Account { username, password }): JsonBody<Account>,
+) -> Result<Json<OperatorTokens>, Problem> {
+    Ok(Json(api.service.operator_login(&call, &Login { username, password }).await?))
+}
+
+/// Log out
+#[utoipa::path(patch, path = "/api/v1/cmd/admins/logout", tag = "tenjin", security(("operator" = [])),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_logout(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Operator(operator): Operator,
+) -> Result<Json<Value>, Problem> {
+    api.service.logout(&call, &operator).await?;
+    Ok(message("Logout successful"))
+}
+
+/// Renew the session with its `refresh-digest`
+#[utoipa::path(post, path = "/api/v1/cmd/admins/refresh", tag = "tenjin", security(("operator" = [])),
+    request_body = Object, responses((status = 200, body = OperatorTokens), (status = "default", body = Object)))]
+async fn cmd_refresh(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Operator(operator): Operator,
+    JsonBody(Digest { digest }): JsonBody<Digest>,
+) -> Result<Json<OperatorTokens>, Problem> {
+    Ok(Json(api.service.renew_login(&call, &operator, &Renewal { revival_digest: digest }).await?))
+}
+
+/// Create an operator with `username` and `password`
+#[utoipa::path(post, path = "/api/v1/cmd/admins", tag = "tenjin", security(("operator" = [])), request_body = Object,
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_create(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(Account { username, password }): JsonBody<Account>,
+) -> Result<Json<Value>, Problem> {
+    let created = api.service.create_operator(&call, &operator, Login { username, password }).await?;
+    Ok(Json(json!({ "message": "admin created", "id": created.id })))
+}
+
+/// Delete the operator of this `id`
+#[utoipa::path(delete, path = "/api/v1/cmd/admins", tag = "tenjin", security(("operator" = [])), request_body = Object,
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_delete(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(Numbered { id }): JsonBody<Numbered>,
+) -> Result<Json<Value>, Problem> {
+    change(&api, &call, &operator, id, OperatorChange::Delete).await.map(|()| message("Admin deleted"))
+}
+
+/// Lock the operator of this `id`
+#[utoipa::path(post, path = "/api/v1/cmd/admins/locks", tag = "tenjin", security(("operator" = [])),
+    request_body = Object, responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_lock(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(Numbered { id }): JsonBody<Numbered>,
+) -> Result<Json<Value>, Problem> {
+    // The spelling is Tenjin's, here and below.
+    change(&api, &call, &operator, id, OperatorChange::Lock).await.map(|()| message("Admin locked succesfully"))
+}
+
+/// Unlock the operator of this `id`
+#[utoipa::path(delete, path = "/api/v1/cmd/admins/locks", tag = "tenjin", security(("operator" = [])),
+    request_body = Object, responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_unlock(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(Numbered { id }): JsonBody<Numbered>,
+) -> Result<Json<Value>, Problem> {
+    change(&api, &call, &operator, id, OperatorChange::Unlock).await.map(|()| message("Admin unlocked succesfully"))
+}
+
+async fn change(api: &Api, call: &Call, by: &SuperOperator, id: u64, change: OperatorChange) -> Result<(), Problem> {
+    let username = api.service.operator_numbered(by, id).await?.username;
+    api.service.change_operator(call, by, &username, change).await?;
+    Ok(())
+}

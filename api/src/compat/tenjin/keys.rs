@@ -1,0 +1,96 @@
+//! `/api/v1/cmd/keys`: the key ring, of which Tenjin's callers know only the ES256 keys.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use quorate_service::{AuthenticatedOperator, Call, Error, KeyInfo, Rotation};
+use serde_json::{Value, json};
+use utoipa_axum::routes;
+
+use crate::compat::whole;
+use crate::extract::{Operator, Path, Super};
+use crate::problem::Problem;
+use crate::routes::Routes;
+use crate::{Api, Shared};
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(cmd_key, cmd_invalidate)).routes(routes!(cmd_clean)).routes(routes!(cmd_rotate))
+}
+
+/// Show a key
+#[utoipa::path(get, path = "/api/v1/cmd/keys/{kid}", tag = "tenjin", security(("operator" = [])),
+    params(("kid" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_key(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+    Path(kid): Path<String>,
+) -> Result<Json<Value>, Problem> {
+    let key = api.service.key(&operator, &kid).await?;
+    Ok(Json(json!({
+        "kid": key.kid,
+        "alg": key.alg,
+        "curve": (key.alg == "ES256").then_some("secp256r1"),
+        "created_at": key.created_at,
+        "rotated_out_at": key.rotated_out_at,
+        "expired_at": key.invalidated_at,
+        "public_pem": key.public_pem,
+    })))
+}
+
+/// Invalidate a retired key
+#[utoipa::path(delete, path = "/api/v1/cmd/keys/{kid}", tag = "tenjin", security(("operator" = [])),
+    params(("kid" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_invalidate(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(kid): Path<String>,
+) -> Result<Json<Value>, Problem> {
+    api.service.invalidate_key(&call, &operator, &kid).await?;
+    let valid: Vec<_> = valid_keys(&api, &operator).await?.into_iter().map(|key| key.kid).collect();
+    Ok(Json(json!({ "message": "Key invalidated successfully", "purged_kid": kid, "valid_keys": valid })))
+}
+
+/// Invalidate every retired key
+#[utoipa::path(delete, path = "/api/v1/cmd/keys/clean", tag = "tenjin", security(("operator" = [])),
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn cmd_clean(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+) -> Result<Json<Value>, Problem> {
+    let invalidated = api.service.clean_keys(&call, &operator).await?.invalidated;
+    // The tenant's own key signs in place of the cluster's.
+    let active = valid_keys(&api, &operator).await?.into_iter().filter(|key| key.state == "active");
+    Ok(Json(json!({
+        "message": "All inactive keys have been invalidated",
+        "invalidated keys": invalidated,
+        "active_key": active.max_by_key(|key| key.imported).map(|key| key.kid),
+    })))
+}
+
+/// Make the next ES256 key active
+#[utoipa::path(post, path = "/api/v1/cmd/keys/rotate", tag = "tenjin", security(("operator" = [])),
+    responses((status = 201, body = Object), (status = "default", body = Object)))]
+async fn cmd_rotate(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Operator(operator): Operator,
+) -> Result<(StatusCode, Json<Value>), Problem> {
+    let rotation = Rotation { alg: None, tenant: Some(api.settings.compat.tenant.clone()) };
+    let mut reply = json!(api.service.rotate_key(&call, &operator, rotation).await?);
+    reply["message"] = "Key rotation successful".into();
+    reply["epoch"] = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64().into();
+    Ok((StatusCode::CREATED, Json(reply)))
+}
+
+/// Those that sign the tenant's tokens, or have signed some that may be live.
+async fn valid_keys(api: &Api, operator: &AuthenticatedOperator) -> Result<Vec<KeyInfo>, Error> {
+    let mut keys = whole(api, |page| async move { api.service.keys(operator, &page).await }).await?;
+    let tenant = &api.settings.compat.tenant;
+    keys.retain(|key| key.alg == "ES256" && key.tenant_id.as_ref().is_none_or(|own| own == tenant));
+    keys.retain(|key| key.state == "active" || key.state == "retired");
+    Ok(keys)
+}
