@@ -120,7 +120,7 @@ pub(crate) fn check(home: &model::Home, outbound: &Outbound) -> Result<(), Error
 }
 
 /// What is sent on is the parsed form, so a browser cannot read it otherwise than it was checked.
-fn listed(client: &Client, place: &str) -> Option<Url> {
+pub(crate) fn listed(client: &Client, place: &str) -> Option<Url> {
     let base = client.home.as_ref().and_then(|home| Url::parse(&home.base_url).ok());
     let url = Url::options().base_url(base.as_ref()).parse(place).ok()?;
     let origin = origin_of(url.as_str()).filter(|_| url.username().is_empty() && url.password().is_none())?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quorate_domain::DEFAULT_TENANT;
+use quorate_domain::{DEFAULT_TENANT, Origin};
 use quorate_raft::Consistency;
 
 use crate::{Call, Error, Service, Verified};
@@ -67,6 +67,26 @@ impl Rejection {
 impl Service {
     pub async fn validate(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
         let verdict = self.judge(call, request).await;
+        self.counters.verdict(&verdict);
+        verdict
+    }
+
+    /// For a caller that takes a valid token for that of a person who signed in to `client`.
+    pub async fn validate_person(
+        &self,
+        call: &Call,
+        tenant: &str,
+        client: &str,
+        token: &str,
+    ) -> Result<Verdict, Error> {
+        let request =
+            ValidateRequest { token, tenant: Some(tenant), thumbprint: call.thumbprint(), ..Default::default() };
+        let admit = |verified: Arc<Verified>| match verified.token.origin {
+            Origin::Session(_) if verified.claim("client_id") == client => Ok(verified),
+            Origin::Session(_) => Err(Rejection::WrongAudience),
+            Origin::Client(_) => Err(Rejection::WrongType("the token has no session")),
+        };
+        let verdict = self.judge(call, request).await.map(|verdict| verdict.and_then(admit));
         self.counters.verdict(&verdict);
         verdict
     }

@@ -15,6 +15,7 @@ mod catch_up;
 mod cli;
 mod client_tokens;
 mod clients;
+mod compat;
 mod consistency;
 mod damage;
 mod data_folder;

@@ -218,7 +218,6 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
         client_id: given("client_id")?,
         post_logout_redirect_uri: given("post_logout_redirect_uri")?,
         state: given("state")?,
-        destination: None,
     })
 }
 
@@ -227,6 +226,6 @@ async fn sign_out(api: &Api, call: &Call, browser: &Browser, params: Params) -> 
 }
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.
-pub(crate) fn is_cross_site(headers: &HeaderMap) -> bool {
+fn is_cross_site(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site")
 }

@@ -35,12 +35,15 @@ impl Service {
         .await
     }
 
-    /// Ends the session of an access token, whichever client's it is, and even if the token has expired. Returns
-    /// whether it was active.
+    /// Ends the session of an access token, whichever client's it is. Returns whether it was active.
     pub async fn give_up(&self, call: &Call, token: &Secret) -> Result<bool, Error> {
         let verified = self.verify(token.expose(), Consistency::Default).await??;
+        self.check_binding(call, &verified, call.thumbprint())?;
         let session = self.read(Consistency::Default, |reader| {
-            reader.trusts(&verified).then_some(()).ok_or(Rejection::UnknownKey)?;
+            match reader.check(&verified) {
+                Err(Rejection::Revoked) => return Ok(None),
+                standing => standing?,
+            }
             let Origin::Session(id) = verified.token.origin else {
                 return Err(Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into()));
             };

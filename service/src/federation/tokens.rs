@@ -17,7 +17,7 @@ const MAX_TOKENS_BYTES: usize = 32 << 10;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct UpstreamTokens {
-    id_token: Secret,
+    pub id_token: Secret,
     access_token: Option<Secret>,
     refresh_token: Option<Secret>,
 }
@@ -98,7 +98,7 @@ impl Service {
         &self,
         call: &Call,
         upstream: &Upstream,
-        tokens: &UpstreamTokens,
+        id_token: Option<&Secret>,
         state: &Secret,
     ) -> Option<Secret> {
         let (url, back) = (
@@ -106,12 +106,12 @@ impl Service {
             self.settings.url(SIGN_OUT_CALLBACK_PATH),
         );
         let parameters = [
-            ("id_token_hint", tokens.id_token.expose()),
-            ("client_id", &upstream.provider.client_id),
-            ("post_logout_redirect_uri", &back),
-            ("state", state.expose()),
+            ("id_token_hint", id_token.map(Secret::expose)),
+            ("client_id", Some(upstream.provider.client_id.as_str())),
+            ("post_logout_redirect_uri", Some(back.as_str())),
+            ("state", Some(state.expose())),
         ];
-        Some(with_query(&url, &parameters.map(|(name, value)| (name, Some(value)))))
+        Some(with_query(&url, &parameters))
     }
 
     /// RFC 6749 §2.3.1

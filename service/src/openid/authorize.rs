@@ -119,10 +119,12 @@ fn next(
 /// Whether an earlier sign-in is good enough for this request.
 fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Person) -> bool {
     let request = authorization.request;
-    let age_s = reader
-        .view
-        .session(person.session)
-        .map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(&session)));
+    let session = reader.view.session(person.session);
+    let federated = session.as_ref().is_some_and(|session| !session.details().provider.is_empty());
+    if federated && request.get(super::request::ASK_PROVIDER).is_some() {
+        return false;
+    }
+    let age_s = session.map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(&session)));
     let recent = authorization.max_age_s.is_none_or(|most| age_s.is_some_and(|age_s| age_s < most));
     let meant = request.get("login_hint").is_none_or(|hint| {
         let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);

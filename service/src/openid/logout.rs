@@ -12,10 +12,11 @@ use super::ticket::STALE_PAGE;
 use super::{Browser, Screen, SessionCookie, Turn, with_query};
 use crate::consensus::Reader;
 use crate::federation::{Upstream, UpstreamTokens};
+use crate::home::listed;
 use crate::limits::Limit;
 use crate::vault::Purpose;
 use crate::verify::Jwt;
-use crate::{Call, Destination, Error, Rejection, Secret, Service};
+use crate::{Call, ClientCredentials, Destination, Error, Rejection, Secret, Service};
 
 /// How long a browser may stay at the provider's own sign-out.
 const RETURN_WITHIN_MS: u64 = 30 * 60_000;
@@ -27,8 +28,6 @@ pub struct EndSessionRequest {
     pub client_id: Option<String>,
     pub post_logout_redirect_uri: Option<String>,
     pub state: Option<String>,
-    /// In place of a redirect that is registered exactly.
-    pub destination: Option<Destination>,
 }
 
 /// A sign-out that has been checked.
@@ -39,6 +38,9 @@ struct Plan {
     /// The session that the hint came with.
     hinted: Option<String>,
     then: Option<Secret>,
+    /// Whether to visit the tenant's only provider even though the browser did not sign in there through this cluster.
+    #[serde(default)]
+    at_provider: bool,
 }
 
 #[derive(Deserialize)]
@@ -75,6 +77,30 @@ impl Service {
         }
     }
 
+    /// Signs out for a client whose own pages speak for the person, here and at the provider. `page` is the address of
+    /// the page that asked, if that is not Quorate's. Unless the client lists it, the person is asked first.
+    pub async fn sign_out_for(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        client: &ClientCredentials,
+        then: &Destination,
+        page: Option<&str>,
+    ) -> Result<Turn, Error> {
+        self.limit_address(call, Limit::Request).await?;
+        let planned = self.read(Consistency::Default, |reader| {
+            let client = *reader.authenticate(client)?;
+            let then = Some(Secret::new(then.as_str().to_owned()));
+            let plan = Plan { tenants: vec![client.tenant.clone()], hinted: None, then, at_provider: true };
+            let ask = page.is_some_and(|page| !page.contains("://") || listed(client, page).is_none());
+            Ok((ask.then(|| browser.seal(reader, Purpose::SIGN_OUT_TICKET, &plan)).transpose()?, plan))
+        });
+        match planned.await? {
+            (Some(ticket), _) => Ok(Screen::ConfirmSignOut { ticket }.into()),
+            (None, plan) => self.carry_out(call, browser, plan).await,
+        }
+    }
+
     pub async fn confirm_sign_out(&self, call: &Call, browser: &Browser, ticket: &Secret) -> Result<Turn, Error> {
         self.limit_address(call, Limit::Request).await?;
         let plan =
@@ -103,6 +129,9 @@ impl Service {
             let live = |session: &&Session| session.ending.is_none();
             // The way there shows the provider's ID token, which a client that merely holds a hint must not see.
             let visit = sessions.iter().filter(live).find_map(|session| upstream_of(reader, session));
+            let visit = visit
+                .map(|(upstream, tokens)| (upstream, Some(tokens.id_token)))
+                .or_else(|| Some((only_provider(reader, plan.tenants.first().filter(|_| plan.at_provider)?)?, None)));
             sessions.extend(
                 parent.filter(|id| sessions.iter().all(|own| own.id != *id)).and_then(|id| reader.view.session(id)),
             );
@@ -122,11 +151,11 @@ impl Service {
         .await;
 
         let mut then = plan.then;
-        if let Some((upstream, tokens)) = &visit {
+        if let Some((upstream, hint)) = &visit {
             let state = self.peek(|reader| {
                 reader.data_key()?.wrap(Purpose::SIGN_OUT_RETURN, "", &(reader.now.plus_ms(RETURN_WITHIN_MS).0, &then))
             })?;
-            then = self.end_session_url(call, upstream, tokens, &state).await.or(then);
+            then = self.end_session_url(call, upstream, hint.as_ref(), &state).await.or(then);
         }
         let clear = |tenant| SessionCookie { tenant, value: Secret::new(String::new()), lifetime: Duration::ZERO };
         Ok(Turn {
@@ -167,8 +196,8 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
         then: request
             .post_logout_redirect_uri
             .as_ref()
-            .map(|uri| with_query(uri, &[("state", request.state.as_deref())]))
-            .or_else(|| request.destination.as_ref().map(|place| Secret::new(place.as_str().to_owned()))),
+            .map(|uri| with_query(uri, &[("state", request.state.as_deref())])),
+        at_provider: false,
     })
 }
 
@@ -191,6 +220,12 @@ fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Clien
 fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<Session<'a>> {
     let session = reader.view.session(SessionId::parse(plan.hinted.as_ref()?)?)?;
     (session.kind == SessionKind::Code && plan.tenants.contains(&session.details().tenant)).then_some(session)
+}
+
+fn only_provider(reader: &Reader<'_>, tenant: &str) -> Option<Upstream> {
+    let mut providers = reader.view.tenant(tenant)?.providers().filter(|provider| provider.enabled);
+    let only = providers.next().filter(|_| providers.next().is_none())?;
+    Upstream::open(reader, only).ok()
 }
 
 fn upstream_of(reader: &Reader<'_>, session: &Session) -> Option<(Upstream, UpstreamTokens)> {

@@ -37,8 +37,9 @@ const PARAMETERS: [(&str, usize); 18] = [
     ("request_uri", usize::MAX),
 ];
 
-/// Not among those, so that no caller can give it.
+/// Not among those, so that no caller can give them.
 const CALLBACK: &str = "callback";
+pub(super) const ASK_PROVIDER: &str = "ask_provider";
 
 /// A request that its client may make.
 pub(super) struct Authorization<'a> {
@@ -61,6 +62,12 @@ impl AuthorizationRequest {
     /// The same, where a provider is to send the browser back to this route instead of the usual one.
     pub fn returning_to(mut self, path: &str) -> Self {
         self.0.push((CALLBACK.to_owned(), path.to_owned()));
+        self
+    }
+
+    /// The same, where a provider's earlier word for the person does not count. It may still answer without a form.
+    pub fn asking_the_provider(mut self) -> Self {
+        self.0.push((ASK_PROVIDER.to_owned(), true.to_string()));
         self
     }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
+use reqwest::StatusCode;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Tenant;
 use crate::admin::given;
@@ -17,10 +18,10 @@ const FALLBACKS: [&str; 4] = ["beacon", "knowledgetree", "codex", "helm"];
 pub struct Arguments {
     /// The services.json: an object with a member for each service
     services: PathBuf,
-    /// Where browsers reach Nexus [default: its url in the file]
+    /// Where browsers reach Nexus [default: as before, at first its url in the file]
     #[arg(long, value_name = "URL")]
     nexus_url: Option<String>,
-    /// Where to ask for a person's home page [default: the url of codex in the file]
+    /// Where to ask for a person's home page [default: as before, at first the url of codex in the file]
     #[arg(long, value_name = "URL")]
     codex_url: Option<String>,
     /// Other origins that `next` and `redirect` may lead to, and so may be given tokens
@@ -47,10 +48,15 @@ impl Arguments {
         let services = read(&self.services)?;
         let secret = self.keycloak_secret_file.as_deref().map(prompt::secret_in).transpose()?;
         let url_of = |name| Some(services.get(name)?.url.as_ref()?.trim().to_owned());
-        let nexus = self.nexus_url.or_else(|| url_of("nexus"));
+        let stored = match tenant.admin.get(&["tenants", tenant.id, "clients", "hivematrix"]).await {
+            Err(error) if error.is(StatusCode::NOT_FOUND) => Value::Null,
+            client => client?["home"].take(),
+        };
+        let kept = |name: &str| stored[name].as_str().filter(|url| !url.is_empty()).map(str::to_owned);
+        let nexus = self.nexus_url.or_else(|| kept("base_url")).or_else(|| url_of("nexus"));
         let nexus = nexus.ok_or("the file has no url for nexus, so --nexus-url is needed")?;
-        let codex = self.codex_url.or_else(|| url_of("codex"));
-        let lookup = codex.map(|url| format!("{}/api/public/user/home-page", url.trim_end_matches('/')));
+        let lookup_at = |codex: String| format!("{}/api/public/user/home-page", codex.trim_end_matches('/'));
+        let lookup = self.codex_url.map(lookup_at).or_else(|| kept("lookup_url")).or(url_of("codex").map(lookup_at));
 
         let profile = json!({ "alg": "RS256", "iss": "hivematrix-core", "aud": false, "typ": "JWT", "jti": "session" });
         let core = given(json!({

@@ -35,7 +35,7 @@ enum Service {
         /// Where the resource server checks a sign-in
         #[arg(long, value_name = "URL")]
         login_url: String,
-        /// Where it creates an account [default: nobody can register]
+        /// Where it creates an account [default: as before, at first nowhere]
         #[arg(long, value_name = "URL")]
         register_url: Option<String>,
     },
@@ -87,8 +87,16 @@ impl Tenant<'_> {
 }
 
 async fn tenjin(tenant: &mut Tenant<'_>, login_url: String, register_url: Option<String>) -> Result<(), admin::Error> {
-    let backend = given(json!({ "login_url": login_url, "register_url": register_url }));
-    let settings = json!({ "sign_in": "backend", "backend": backend, "registration": register_url.is_some() });
+    let stored = tenant.admin.get(&["tenants", tenant.id]).await?["settings"]["backend"].take();
+    let mut settings = json!({ "sign_in": "backend" });
+    if register_url.is_some() {
+        settings["registration"] = true.into();
+    }
+    let register_url = register_url.map_or_else(|| stored["register_url"].clone(), Value::from);
+    // Setting the backend replaces its secret too, which cannot be read back.
+    if stored["login_url"] != login_url || stored["register_url"] != register_url {
+        settings["backend"] = given(json!({ "login_url": login_url, "register_url": register_url }));
+    }
     tenant.admin.send(Method::PATCH, &["tenants", tenant.id], &json!({ "settings": settings })).await?;
     let profile = json!({ "token_profile": { "iss": "tenjin-auth-service", "aud": false, "typ": "JWT" } });
     tenant.put_client(&format!("quorate:{}", tenant.id), profile).await?;

@@ -1,7 +1,7 @@
 //! OpenID Connect, federation, and the calls that Quorate makes to backends and providers.
 
 mod backend;
-mod cast;
+pub mod cast;
 mod code_flow;
 mod cors;
 mod exchange;

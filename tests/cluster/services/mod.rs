@@ -18,7 +18,7 @@ mod gateways;
 mod grpc;
 mod policies;
 mod reader;
-mod secured;
+pub mod secured;
 mod stand_in;
 mod templates;
 mod webhooks;

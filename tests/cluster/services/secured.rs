@@ -7,7 +7,7 @@ use aws_lc_rs::digest::{SHA256, digest};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use hyper_util::rt::TokioIo;
-use quorate_harness::{Cluster, Method, OPERATOR_PASSWORD, PATIENCE, Reply, eventually, pem};
+use quorate_harness::{Blueprint, Cluster, Method, OPERATOR_PASSWORD, PATIENCE, Reply, eventually, pem};
 use quorate_proto::public::tokens_client::TokensClient;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DistinguishedName, DnType, IsCa, KeyPair, SanType};
 use reqwest::RequestBuilder;
@@ -82,8 +82,12 @@ impl Certificate {
 
 impl Secured {
     pub async fn start() -> Self {
+        Self::start_as(one_node()).await
+    }
+
+    pub async fn start_as(blueprint: Blueprint) -> Self {
         let (clients, servers) = (Authority::new("Authority for clients"), Authority::new("Authority for servers"));
-        let mut secured = Self { cluster: one_node().lay_out(), clients, servers, operator: String::new() };
+        let mut secured = Self { cluster: blueprint.lay_out(), clients, servers, operator: String::new() };
         let address = SanType::IpAddress(secured.cluster.node(0).address().ip());
         let own = secured.servers.issue_with("quorate", |params| params.subject_alt_names = vec![address]);
         for (flag, content) in [

@@ -4,12 +4,11 @@
 
 use axum::Extension;
 use axum::extract::State;
-use axum::http::header::CACHE_CONTROL;
+use axum::http::header::{CACHE_CONTROL, REFERER};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 use quorate_service::{
-    AuthorizationRequest, Browser, Call, CodeGrant, EndSessionRequest, Error, Screen, Secret, Turn, UserCredential,
-    challenge_of,
+    AuthorizationRequest, Browser, Call, CodeGrant, Error, Screen, Secret, Turn, UserCredential, challenge_of,
 };
 use utoipa_axum::routes;
 
@@ -18,9 +17,10 @@ use crate::extract::{ForeignOrigin, Params, Query, Visitor};
 use crate::pages::show_from;
 use crate::problem::Problem;
 use crate::routes::Routes;
-use crate::routes::openid::{callback, is_cross_site};
+use crate::routes::openid::callback;
 use crate::{Api, Shared};
 
+const FETCH_SITE: &str = "sec-fetch-site";
 const CALLBACK: &str = "/auth";
 /// Starts the state of the node's own request, and never that of its request to a provider.
 const NEXT: &str = "next:";
@@ -51,7 +51,7 @@ async fn core_login(
         ("code_challenge_method", "S256".to_owned()),
     ];
     let request = AuthorizationRequest::new(parameters.map(|(name, value)| (name.to_owned(), value)).into());
-    let turn = api.service.authorize(&call, &browser, &request.returning_to(CALLBACK)).await?;
+    let turn = api.service.authorize(&call, &browser, &request.returning_to(CALLBACK).asking_the_provider()).await?;
     Ok(found(&api, &browser, go_on(&api, &call, &browser, turn).await?))
 }
 
@@ -88,37 +88,47 @@ async fn core_logout(
     Visitor(browser): Visitor,
     ForeignOrigin(origin): ForeignOrigin,
     headers: HeaderMap,
-    Query(mut query): Query,
+    Query(query): Query,
 ) -> Result<Response, Problem> {
-    let place = async |field, place: &str| api.service.destination(&client(&api), field, place).await;
-    let destination = Some(place("redirect", query.optional("redirect")?.as_deref().unwrap_or("/")).await?);
-    let request = EndSessionRequest { client_id: Some(CLIENT.to_owned()), destination, ..Default::default() };
-    let mut turn = api.service.end_browser_session(&call, &browser, &request).await?;
-    // The application's own pages speak for the person. After any other, the person is asked.
-    let is_own = match origin {
-        Some(origin) => origin != "null" && place("origin", &origin).await.is_ok(),
-        None => !is_cross_site(&headers),
-    };
-    if let (Screen::ConfirmSignOut { ticket }, true) = (&turn.screen, is_own) {
-        turn = api.service.confirm_sign_out(&call, &browser, ticket).await?;
+    // Another site's POST comes without the cookies, and the GET that follows it comes with them.
+    if origin.is_some() && headers.get(FETCH_SITE).is_none_or(|site| site != "same-site") {
+        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query.into_pairs()).finish();
+        return Ok(Redirect::to(&format!("logout?{query}")).into_response());
     }
-    let mut response = found(&api, &browser, turn);
-    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache, no-store, must-revalidate"));
-    Ok(response)
+    sign_out(&api, &call, &browser, origin.as_deref(), query).await
 }
 
 /// The same, for a browser that is redirected here
 #[utoipa::path(get, path = "/logout", tag = "hivematrix", params(("redirect" = Option<String>, Query)),
     responses((status = 302)))]
 async fn core_logout_link(
-    api: State<Shared>,
-    call: Extension<Call>,
-    browser: Visitor,
-    origin: ForeignOrigin,
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
     headers: HeaderMap,
-    query: Query,
+    Query(query): Query,
 ) -> Result<Response, Problem> {
-    core_logout(api, call, browser, origin, headers, query).await
+    let referer = headers.get(REFERER).map(|page| page.to_str().unwrap_or_default());
+    let page = match headers.get(FETCH_SITE) {
+        Some(site) if site == "same-origin" || site == "none" => None,
+        Some(site) if site == "cross-site" => referer.or(Some("")),
+        _ => referer,
+    };
+    sign_out(&api, &call, &browser, page, query).await
+}
+
+async fn sign_out(
+    api: &Api,
+    call: &Call,
+    browser: &Browser,
+    page: Option<&str>,
+    mut query: Params,
+) -> Result<Response, Problem> {
+    let (client, asked) = (client(api), query.optional("redirect")?);
+    let then = api.service.destination(&client, "redirect", asked.as_deref().unwrap_or("/")).await?;
+    let mut response = found(api, browser, api.service.sign_out_for(call, browser, &client, &then, page).await?);
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache, no-store, must-revalidate"));
+    Ok(response)
 }
 
 /// Takes the step to [`CALLBACK`] here, if that is where the turn leads.
@@ -135,16 +145,17 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
     // Starting again would go round for ever, since the provider would vouch for the same person at once.
     let code = code.ok_or(Error::Forbidden("this account may not sign in here; ask an admin"))?;
     let client = client(api);
-    let grant =
-        CodeGrant { code, redirect_uri: api.service.url(CALLBACK), code_verifier: Some(browser.binding().clone()) };
+    // The state came through the browser, so it is checked again.
+    let asked = api.service.destination(&client, "next", next).await?;
+    let code_verifier = Some(browser.binding().clone());
+    let grant = CodeGrant { code, redirect_uri: api.service.url(CALLBACK), code_verifier };
     let token = api.service.spend_code(call, &client, &grant).await?.access_token;
-    let destination = match next {
-        "" => {
-            let credential = UserCredential { token: token.clone(), foreign_origin: None };
-            let holder = api.service.authenticate_user(call, &credential).await?;
-            api.service.destination(&client, "home", &api.service.home_page(call, &holder, &token).await?.url).await?
-        }
-        next => api.service.destination(&client, "next", next).await?,
+    let destination = if next.is_empty() {
+        let credential = UserCredential { token: token.clone(), foreign_origin: None };
+        let holder = api.service.authenticate_user(call, &credential).await?;
+        api.service.destination(&client, "home", &api.service.home_page(call, &holder, &token).await?.url).await?
+    } else {
+        asked
     };
     Ok(Screen::Redirect(destination.with("token", &token)))
 }

@@ -3,7 +3,7 @@
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Error, Exchange, Rejection, Secret, ServiceTokenRequest, ValidateRequest};
+use quorate_service::{Call, Error, Exchange, Secret, ServiceTokenRequest};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -83,14 +83,9 @@ async fn core_validate(
     Given(token): Given,
 ) -> Result<Json<Value>, Problem> {
     let token = token.ok_or_else(no_token)?;
-    let (tenant, thumbprint) = (Some(api.settings.compat.tenant.as_str()), call.thumbprint());
-    let request = ValidateRequest { token: token.expose(), tenant, thumbprint, ..ValidateRequest::default() };
-    let verified = api.service.validate(&call, request).await??;
+    let tenant = &api.settings.compat.tenant;
+    let verified = api.service.validate_person(&call, tenant, super::CLIENT, token.expose()).await??;
     let claims: Value = serde_json::from_str(verified.claims().get()).unwrap_or_default();
-    // Its callers take a valid token for a person's.
-    if !claims["sid"].is_string() {
-        return Err(Rejection::WrongType("the token has no session").into());
-    }
     Ok(Json(json!({ "valid": true, "user": pick(&claims, &USER) })))
 }
 

@@ -30,6 +30,12 @@ impl<'s> Browser<'s> {
         self.navigate(url.parse().unwrap(), None).await
     }
 
+    /// One request, whose redirect is not followed. With a form it is a POST.
+    pub async fn step(&self, url: &str, form: Option<&[(&str, &str)]>) -> Page {
+        let url = url.parse().unwrap();
+        Page { reply: self.fetch(&url, form).await, url }
+    }
+
     /// Sends the query of `url` as a form.
     pub async fn open_by_post(&self, url: &str) -> Page {
         let mut url = Url::parse(url).unwrap();

@@ -32,10 +32,11 @@ impl Page {
         Some(self.url.join(self.reply.headers.get("location")?.to_str().unwrap()).unwrap())
     }
 
-    /// Asserts a 303 to `target` with any query, and gives the whole URL.
+    /// Asserts a redirect to `target` with any query, and gives the whole URL.
     #[track_caller]
     pub fn leads_to(&self, target: &str) -> Url {
-        self.reply.expect(303);
+        // HiveMatrix's routes, which are at the root, answer 302.
+        self.reply.expect(if self.url.path().rfind('/') == Some(0) { 302 } else { 303 });
         let location = self.location().unwrap();
         assert_eq!(location.as_str().split('?').next(), Some(target), "redirected to {location}");
         location

@@ -56,6 +56,11 @@ impl Site {
         tenant
     }
 
+    /// The tenant `default`, which has no user.
+    pub fn default_tenant(&self) -> Tenant<'_> {
+        Tenant { site: self, id: "default".to_owned() }
+    }
+
     /// Kills the leader, waits for another, and brings the old one back. The cluster must have three nodes.
     pub async fn replace_leader(&self) {
         self.leader().await.kill();

@@ -39,6 +39,7 @@ pub enum Answer {
 #[derive(Debug, Clone)]
 pub struct Call {
     pub method: Method,
+    pub query: Option<String>,
     pub authorization: Option<String>,
     /// JSON, or a form as an object.
     pub body: Value,
@@ -71,7 +72,7 @@ impl Stub {
             let state = stub.state.clone();
             let door = Door { listener, tls: tls.clone(), state: state.clone() };
             let take = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
-                let answer = state.lock().unwrap().take(uri.path(), Call::new(method, &headers, &body));
+                let answer = state.lock().unwrap().take(uri.path(), Call::new(method, &uri, &headers, &body));
                 answer.give().await
             };
             tokio::spawn(axum::serve(door, Router::new().fallback(take)).into_future());
@@ -123,14 +124,14 @@ impl State {
 }
 
 impl Call {
-    fn new(method: Method, headers: &HeaderMap, body: &[u8]) -> Self {
+    fn new(method: Method, uri: &Uri, headers: &HeaderMap, body: &[u8]) -> Self {
         let header = |name| headers.get(name).map(|value| value.to_str().unwrap().to_owned());
         let body = if header("content-type").is_some_and(|kind| kind.starts_with("application/json")) {
             serde_json::from_slice(body).unwrap()
         } else {
             url::form_urlencoded::parse(body).into_owned().collect()
         };
-        Self { method, authorization: header("authorization"), body }
+        Self { method, query: uri.query().map(str::to_owned), authorization: header("authorization"), body }
     }
 }
 
