@@ -93,6 +93,7 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
     if PROBES.contains(&route) {
         log!(debug)
     } else {
+        api.service.count_request(status.is_server_error());
         log!(info)
     }
     response

@@ -42,6 +42,11 @@ impl Role {
 }
 
 impl<M: Machine> Node<M> {
+    /// Whether a read would now be served without asking the leader.
+    pub fn holds_lease(&self) -> bool {
+        self.0.leases.cover(&self.local())
+    }
+
     pub fn status(&self) -> Status {
         let topology = self.0.topology();
         let metrics = self.0.raft.data_metrics();

@@ -49,6 +49,7 @@ mod secret;
 mod sessions;
 mod settings;
 mod sign_in;
+mod survey;
 mod sweep;
 mod tenants;
 mod throttle;
@@ -108,6 +109,7 @@ pub use secret::Secret;
 pub use sessions::{NewSession, SessionInfo, SessionScope};
 pub use settings::{Settings, SettingsError};
 pub use sign_in::{AccountName, Credentials, Delivery, LinkAndPassword, Registration, Terms, VerifiedEmail};
+pub use survey::{MemberVerdict, MemberVitals};
 pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
 pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};
@@ -169,6 +171,7 @@ impl Service {
 
     /// Does the cluster's background work. It never returns.
     pub async fn run_jobs(self) {
+        let _answering = self.answer_questions();
         self.bootstrap().await;
         self.declare_lifetime().await;
         self.hand_over_first_password().await;

@@ -115,7 +115,7 @@ declare::settings! {
         callback_limit: u32 = "20",
         /// Other requests by people a minute, for each verified user or else each address; 0 for no limit
         request_limit: u32 = "600",
-        /// Private or loopback networks that tenants' backends and providers may be in
+        /// Private or loopback networks that tenants' backends, providers, webhooks and home lookups may be in
         outbound_allow: Vec<IpNet>,
         /// Authorities to trust for those calls, beside the system's
         outbound_ca_file: Option<PathBuf>,

@@ -17,6 +17,7 @@ mod client_tokens;
 mod clients;
 mod compat;
 mod consistency;
+mod console;
 mod damage;
 mod data_folder;
 mod dev;

@@ -60,7 +60,7 @@ async fn every_route_in_the_document_is_served() {
     let document = node.get("/openapi.json").send().await.expect(200);
 
     for (method, path, _) in operations(&document) {
-        let filled = path.replace("{file}", "swagger-ui.css").replace(['{', '}'], "");
+        let filled = path.replace("{file}", "swagger-ui.css").replace("{asset}", "app.js").replace(['{', '}'], "");
         let reply = node.request(Method::from_bytes(method.as_bytes()).unwrap(), &filled).send().await;
         assert!(![404, 405].contains(&reply.status), "{method} {path}: {}", reply.text);
     }

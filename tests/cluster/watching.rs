@@ -97,6 +97,9 @@ async fn an_admin_listener_takes_the_admin_routes_and_the_metrics() {
         ("/readyz", [200, 200]),
         ("/health", [200, 200]),
         ("/docs", [200, 200]),
+        ("/console", [200, 200]),
+        ("/v1/me", [401, 401]),
+        ("/v1/admin/cluster/vitals", [404, 200]),
     ] {
         for (listener, status) in [&**public, &admin].into_iter().zip(expected) {
             assert_eq!(listener.get(path).bearer(&operator).send().await.status, status, "{path}");

@@ -13,6 +13,7 @@ from playwright.sync_api import Browser
 from authority import Authority, authority_in
 from certificate import write_certificate
 from cluster import OPERATOR_PASSWORD, Json, Node, running
+from console import Console, at_console
 from deployment import Deployment, Tenant, deployed
 from inbox import Inbox, receiving
 from visitor import Visitor, chromium, visiting
@@ -108,6 +109,12 @@ def browser() -> Iterator[Browser]:
 @pytest.fixture
 def visitor(browser: Browser, request: pytest.FixtureRequest) -> Iterator[Visitor]:
     with visiting(browser, request.config.getoption("--screenshots")) as started:
+        yield started
+
+
+@pytest.fixture
+def console(visitor: Visitor) -> Iterator[Console]:
+    with at_console(visitor) as started:
         yield started
 
 

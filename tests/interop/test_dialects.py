@@ -37,7 +37,8 @@ def register(deployment: Deployment, callback: str) -> Json:
     url, login = f"{deployment.issuer}/api/v1/authenticate/token", {"email": ADA, "password": PASSWORD}
     session = body_of(requests.post(url, json=login, headers={"X-TENANT-ID": tenant.id}, timeout=PATIENCE_S))
     client = {"name": "Notebook", "redirect_uris": [callback], "scopes": ["openid", "profile", "email"]}
-    return dict(body_of(deployment.call("POST", "/api/v1/oidc/clients", client, session["data"]["access_token"]))["data"])
+    registered = deployment.call("POST", "/api/v1/oidc/clients", client, session["data"]["access_token"])
+    return dict(body_of(registered)["data"])
 
 
 def test_passport_signs_in_through_hex_iams_routes(moved: Deployment, visitor: Visitor, tmp_path: Path) -> None:

@@ -72,7 +72,12 @@ class Visitor:
         assert "unsafe-" not in policy
         assert "no-store" in self._document.headers["cache-control"]
         assert (self.violations, self._loaded, page.locator("script").count()) == ([], [], 0)
+        self.sees_fit(name)
+        return self.text
 
+    def sees_fit(self, name: str) -> None:
+        """Checks that the page has its labels and fits a phone, and takes its pictures if they were asked for."""
+        page = self.page
         assert page.title()
         assert page.locator("html[lang] meta[name=viewport][content*='width=device-width']").count() == 1
         assert page.locator("input:visible").evaluate_all("inputs => inputs.every(input => input.labels.length)")
@@ -81,7 +86,6 @@ class Visitor:
             assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], "it scrolls sideways"
         if self._screenshots:
             self._photograph(self._screenshots, name)
-        return self.text
 
     def arrives_at(self, url: str) -> dict[str, str]:
         """Returns the query."""

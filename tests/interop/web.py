@@ -58,7 +58,7 @@ def round_robin(addresses: Sequence[str]) -> type[BlankPage]:
                 answer = node.getresponse()
                 self.reply(answer.status, [*answer.getheaders(), ("X-Node", address)], answer.read())
 
-        do_POST = do_PATCH = do_DELETE = do_OPTIONS = forward
+        do_POST = do_PUT = do_PATCH = do_DELETE = do_OPTIONS = forward
 
     return Proxy
 

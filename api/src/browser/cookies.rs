@@ -1,4 +1,4 @@
-//! Quorate's cookies. Each is `HttpOnly` and `SameSite=Lax`.
+//! Quorate's cookies. Each is `HttpOnly`, and `SameSite=Lax` but for an operator's, which is `Strict`.
 
 use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderValue, Uri};
@@ -9,6 +9,7 @@ use quorate_service::{Browser, Error, Secret, SessionCookie, Tokens};
 pub(crate) const ACCESS: &str = "quorate_access";
 pub(crate) const REFRESH: &str = "quorate_refresh";
 const BINDING: &str = "quorate_browser";
+const OPERATOR: &str = "quorate_operator";
 const SESSION_OF: &str = "quorate_session_";
 
 pub(crate) fn read(headers: &HeaderMap, name: &str) -> Option<Secret> {
@@ -53,6 +54,18 @@ pub(crate) fn set_session(headers: &mut HeaderMap, issuer: &str, cookie: &Sessio
     set(headers, of_pages(issuer, &name, &cookie.value).max_age(seconds(cookie.lifetime.as_secs())));
 }
 
+pub(crate) fn operator_token(headers: &HeaderMap, issuer: &str) -> Option<Secret> {
+    read(headers, &format!("{}{OPERATOR}", prefix(issuer)))
+}
+
+/// The headers that set an operator's cookie until the browser closes, or without a token clear it.
+pub(crate) fn of_operator(issuer: &str, token: Option<&Secret>) -> HeaderMap {
+    let (mut headers, empty) = (HeaderMap::new(), Secret::new(String::new()));
+    let cookie = of_pages(issuer, OPERATOR, token.unwrap_or(&empty)).same_site(SameSite::Strict);
+    set(&mut headers, if token.is_some() { cookie } else { cookie.max_age(Duration::ZERO) });
+    headers
+}
+
 /// Under an `http` issuer, which is for development, not every browser would keep a `Secure` cookie.
 fn of_pages<'a>(issuer: &str, name: &str, value: &'a Secret) -> CookieBuilder<'a> {
     Cookie::build((format!("{}{name}", prefix(issuer)), value.expose())).path("/").secure(!prefix(issuer).is_empty())
@@ -64,7 +77,8 @@ fn prefix(issuer: &str) -> &'static str {
 }
 
 fn set(headers: &mut HeaderMap, cookie: CookieBuilder<'_>) {
-    if let Ok(value) = HeaderValue::try_from(cookie.http_only(true).same_site(SameSite::Lax).to_string()) {
+    let same_site = cookie.inner().same_site().unwrap_or(SameSite::Lax);
+    if let Ok(value) = HeaderValue::try_from(cookie.http_only(true).same_site(same_site).to_string()) {
         headers.append(SET_COOKIE, value);
     }
 }

@@ -1,9 +1,9 @@
-//! Credentials in the `Authorization` header.
+//! Credentials in the `Authorization` header, and an operator's in its cookie.
 
 use axum::extract::{FromRequestParts, MatchedPath};
-use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
@@ -11,6 +11,7 @@ use quorate_service::{
     AuthenticatedOperator, Call, CallingService, ClientCredentials, Error, Rejection, Secret, SuperOperator,
 };
 
+use crate::browser::{cookies, foreign_origin};
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
@@ -73,8 +74,31 @@ impl FromRequestParts<Shared> for Operator {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        let token = Secret::new(bearer(&parts.headers).ok_or(Error::InvalidOperator)?.to_owned());
+        let token = match operator_cookie(parts, api) {
+            Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token)?,
+            None => Secret::new(bearer(&parts.headers).ok_or(Error::InvalidOperator)?.to_owned()),
+        };
         Ok(Self(api.service.authenticate_operator(&token).await?))
+    }
+}
+
+/// It counts only where there is no `Authorization` header.
+pub(super) fn operator_cookie(parts: &Parts, api: &Api) -> Option<Secret> {
+    cookies::operator_token(&parts.headers, api.issuer()).filter(|_| !parts.headers.contains_key(AUTHORIZATION))
+}
+
+/// Proves that no other origin's page made the request, even with a link.
+pub(crate) struct OwnPage;
+
+impl FromRequestParts<Shared> for OwnPage {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let linked = parts.headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
+        if linked || foreign_origin(parts, api.issuer()).is_some() {
+            return Err(Problem::new(StatusCode::FORBIDDEN, "cross_origin", "only the console can use this cookie"));
+        }
+        Ok(Self)
     }
 }
 

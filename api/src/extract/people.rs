@@ -9,7 +9,7 @@ use quorate_service::{
     AuthenticatedUser, Browser, DEFAULT_TENANT, Error, Secret, SuperOperator, TenantAdmin, UserCredential,
 };
 
-use super::credentials::call;
+use super::credentials::{call, operator_cookie};
 use super::{Super, bearer};
 use crate::Shared;
 use crate::browser::{cookies, foreign_origin};
@@ -77,9 +77,10 @@ impl FromRequestParts<Shared> for SuperOnly {
     }
 }
 
-/// An access token is a JWT, and an operator's token has no dot.
+/// An access token is a JWT, and an operator's token has no dot. Of the two cookies, the operator's counts.
 fn not_an_operators(parts: &Parts, api: &Shared) -> Option<UserCredential> {
-    access_token(parts, api).filter(|credential| credential.token.expose().contains('.'))
+    access_token(parts, api)
+        .filter(|credential| credential.token.expose().contains('.') && operator_cookie(parts, api).is_none())
 }
 
 fn access_token(parts: &Parts, api: &Shared) -> Option<UserCredential> {

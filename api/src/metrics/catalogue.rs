@@ -12,7 +12,7 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_webhook_calls_total", "Calls to webhooks, by result"),
     ("quorate_audit_dropped_total", "Audit events that were lost, by where"),
     ("quorate_mail_total", "Mail that was sent or failed, by result"),
-    ("quorate_outbound_calls_total", "Calls to backends and providers, by result"),
+    ("quorate_outbound_calls_total", "Calls to tenants' URLs, by result"),
     ("quorate_snapshots_total", "Snapshots built by this node or installed from the leader"),
 ];
 

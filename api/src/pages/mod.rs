@@ -17,7 +17,7 @@ use crate::problem::Problem;
 
 pub(crate) use screens::{show, show_from};
 
-const STYLE: &str = include_str!("../../templates/style.css");
+const STYLE: &str = concat!(include_str!("../../templates/palette.css"), include_str!("../../templates/style.css"));
 
 /// Where a page's form may lead.
 #[derive(Clone, Copy)]

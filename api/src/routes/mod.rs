@@ -3,6 +3,7 @@
 mod admin;
 mod auth;
 mod check;
+mod console;
 pub(crate) mod discovery;
 mod docs;
 mod feed;
@@ -29,16 +30,22 @@ use crate::{Compat, Shared};
 pub(crate) type Routes = OpenApiRouter<Shared>;
 
 pub(crate) fn of_public_listener(has_admin_listener: bool, compat: &Compat) -> Routes {
-    let rest = if has_admin_listener { health::routes() } else { of_admin_listener(compat) };
+    let rest = if has_admin_listener { on_every_listener() } else { of_admin_listener(compat) };
     public().merge(compat.public_routes()).merge(rest)
 }
 
 pub(crate) fn of_admin_listener(compat: &Compat) -> Routes {
     admin::routes()
         .merge(tenant::routes())
+        .merge(console::operator_routes())
         .merge(compat.admin_routes())
         .merge(metrics::routes())
-        .merge(health::routes())
+        .merge(on_every_listener())
+}
+
+/// A tenant's admin signs in to the console where the admin routes are.
+fn on_every_listener() -> Routes {
+    health::routes().merge(console::page_routes()).merge(auth::routes()).merge(me::routes())
 }
 
 /// The routes by which a listener describes itself.
@@ -56,9 +63,7 @@ fn public() -> Routes {
         .merge(feed::routes())
         .merge(oauth::routes())
         .merge(openid::routes())
-        .merge(auth::routes())
         .merge(links::routes())
-        .merge(me::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
 }

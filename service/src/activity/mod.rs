@@ -12,7 +12,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use quorate_raft::Node;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
@@ -21,6 +20,7 @@ use crate::redis::Redis;
 use crate::{AuditEvent, Call, Error, Replica, Service};
 
 pub use report::Report;
+pub(crate) use search::Search;
 pub use search::TenantAudit;
 
 const MAX_QUEUED: usize = 16_384;
@@ -53,10 +53,7 @@ impl Activity {
     pub fn start(node: &Node<Replica>, settings: &ActivitySettings, redis: Option<Arc<Redis>>) -> Arc<Self> {
         let (queue, queued) = mpsc::channel(MAX_QUEUED);
         tokio::spawn(write(queued, Files::new(settings.clone(), node.status().name), redis.map(stream::start)));
-        let activity = Arc::new(Self { queue, dir: settings.dir.clone(), searching: Arc::new(Semaphore::new(1)) });
-        let answering = activity.clone();
-        node.answer_with(move |question| answering.clone().answer(question).boxed());
-        activity
+        Arc::new(Self { queue, dir: settings.dir.clone(), searching: Arc::new(Semaphore::new(1)) })
     }
 
     /// Waits, though not for long, until what has been queued is in the files.

@@ -1,10 +1,8 @@
 //! Searching a tenant's audit: its part of the replicated trail, merged with the activity of every node.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use quorate_domain::{AuditQuery, Timestamp};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
@@ -12,6 +10,7 @@ use utoipa::ToSchema;
 
 use super::{Activity, files};
 use crate::audit::describe;
+use crate::survey::Question;
 use crate::time::{parse_time, precise};
 use crate::{AuditEvent, AuditFilter, Error, PageRequest, Service, TenantAdmin};
 
@@ -29,14 +28,13 @@ pub struct TenantAudit {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Found {
+pub(crate) struct Found {
     events: Vec<AuditEvent>,
     kept_since: Option<String>,
 }
 
-/// What nodes ask each other, as JSON. Fields may be added, but none may change its meaning.
 #[derive(Serialize, Deserialize)]
-struct Search {
+pub(crate) struct Search {
     tenant: String,
     since: String,
     until: Option<String>,
@@ -88,10 +86,9 @@ impl Service {
             Ok((trail.take(limit).collect::<Vec<_>>(), search))
         });
         let (mut events, search) = found.await?;
-        let question = serde_json::to_vec(&search).map_err(|_| Error::Internal("a search could not be encoded"))?;
         let (mut unanswered, mut complete_since) = (Vec::new(), None);
-        for (name, answer) in self.node.ask_all(question.into(), PATIENCE).await {
-            match answer.and_then(|answer| serde_json::from_slice::<Found>(&answer).ok()) {
+        for (name, answer) in self.ask_all::<Found>(&Question::Activity(search), PATIENCE).await? {
+            match answer {
                 Some(found) => {
                     events.extend(found.events);
                     complete_since = complete_since.max(found.kept_since);
@@ -99,7 +96,6 @@ impl Service {
                 None => unanswered.push(name),
             }
         }
-        unanswered.sort();
         events.sort_by_cached_key(|event| std::cmp::Reverse(place(event)));
         let next = page.take(&self.settings, events.iter(), place, drop)?.next;
         events.truncate(limit - 1);
@@ -108,12 +104,11 @@ impl Service {
 }
 
 impl Activity {
-    pub(super) async fn answer(self: Arc<Self>, question: Bytes) -> Option<Bytes> {
-        let (search, deadline): (Search, _) = (serde_json::from_slice(&question).ok()?, Instant::now() + PATIENCE);
+    pub(crate) async fn search(&self, search: Search) -> Option<Found> {
+        let (dir, deadline) = (self.dir.clone(), Instant::now() + PATIENCE);
         self.flush().await;
         let turn = tokio::time::timeout_at(deadline.into(), self.searching.clone().acquire_owned()).await.ok()?.ok()?;
-        let found = tokio::task::spawn_blocking(move || (search.run(&self.dir, deadline), turn).0).await.ok()??;
-        serde_json::to_vec(&found).ok().map(Bytes::from)
+        tokio::task::spawn_blocking(move || (search.run(&dir, deadline), turn).0).await.ok()?
     }
 }
 

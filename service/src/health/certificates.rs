@@ -34,7 +34,7 @@ pub struct CertificatesCheck {
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct CertificateCheck {
-    /// `public`, `peer` or `peer_ca`.
+    /// `public`, `client_ca`, `peer` or `peer_ca`.
     pub name: &'static str,
     pub status: Condition,
     #[schema(format = DateTime)]

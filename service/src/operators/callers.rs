@@ -23,7 +23,7 @@ impl AuthenticatedOperator {
         &self.username
     }
 
-    pub(crate) fn is_super(&self) -> bool {
+    pub fn is_super(&self) -> bool {
         self.role == OperatorRole::Super
     }
 

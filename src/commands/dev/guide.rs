@@ -33,6 +33,7 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
         "Quorate is ready. Its data and credentials are in {dir}
 {regions}
 {nodes}
+  console   {console}/console
   operator  {OPERATOR}  password {password}
   client    {CLIENT_ID}   secret   {secret}
 
@@ -43,6 +44,7 @@ Paste these into another terminal:
 {moving}{failure}
 Ctrl-C stops the cluster.",
         dir = layout.dir.display(),
+        console = layout.node(0).url(),
     )
 }
 

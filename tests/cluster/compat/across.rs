@@ -1,9 +1,10 @@
 //! The dialects are views of one state, and are absent unless they are asked for.
 
-use quorate_harness::{Method, jwt, refused};
+use quorate_harness::{Endpoint, Method, PortBlock, jwt, refused};
 use serde_json::{Value, json};
 
 use super::cast::{Hex, Hive, Tenjin, enveloped, hex_error, site};
+use super::hivematrix::core_error;
 use crate::openid::cast::Site;
 use crate::{one_node, three_nodes};
 
@@ -79,6 +80,33 @@ async fn no_other_origin_can_read_the_pages_or_the_operators_routes() {
         let posted = site.node(0).post(&format!("/api/v1/oidc/{path}")).form(&[("client_id", "app")]).send().await;
         assert!(posted.status == 307 && posted.header("location").ends_with(&format!("oauth/{path}")), "{posted:?}");
     }
+}
+
+#[tokio::test]
+async fn an_admin_listener_takes_the_dialects_routes_for_admins() {
+    let ports = PortBlock::claim();
+    let cluster = one_node().flag("--compat", "tenjin,hexiam").flag("--admin-listen", ports.address(0)).lay_out();
+    let (public, admin) = (cluster.node(0), Endpoint::new(ports.address(0)));
+    public.start().await;
+
+    for path in ["/api/v1/cmd/keys/a", "/api/v1/oidc/clients", "/api/v1/policies/tenant"] {
+        assert_eq!([public.get(path).send().await.status, admin.get(path).send().await.status], [404, 401], "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_node_without_a_quorum_answers_503_in_each_dialects_shape() {
+    let site = site(three_nodes()).await;
+    let token = site.node(0).open_session("ada").await.access_token;
+    site.node(1).kill();
+    site.node(2).kill();
+
+    let (hex, core) = tokio::join!(
+        site.node(0).post("/api/v1/authenticate/logout").bearer(&token).send(),
+        site.node(0).post("/api/token/revoke").bearer(&token).send(),
+    );
+    hex_error(hex, 503, "DB_CONNECTION_ERROR");
+    core_error(core, 503);
 }
 
 /// What each route that judges a token answers, on every node.

@@ -9,7 +9,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use futures_util::StreamExt;
-use quorate_service::{Call, ClusterInfo, MemberUpdate, StateComparison, Transfer};
+use quorate_service::{Call, ClusterInfo, MemberUpdate, MemberVitals, Page, StateComparison, Transfer};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -22,6 +22,7 @@ use crate::problem::Problem;
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(show_cluster))
+        .routes(routes!(show_vitals))
         .routes(routes!(update_member, remove_member))
         .routes(routes!(transfer_leader))
         .routes(routes!(compare_states))
@@ -45,6 +46,16 @@ struct Swept {
     responses((status = 200, body = ClusterInfo)))]
 async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<ClusterInfo>, Problem> {
     Ok(Json(api.service.cluster(&operator).await?))
+}
+
+/// Ask every member for its health, its lease and its counts of requests
+#[utoipa::path(get, path = "/v1/admin/cluster/vitals", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, body = Page<MemberVitals>)))]
+async fn show_vitals(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+) -> Result<Json<Page<MemberVitals>>, Problem> {
+    Ok(Json(Page { items: api.service.vitals(&operator).await?, next: None }))
 }
 
 /// Change a member's address or role

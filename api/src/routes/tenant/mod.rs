@@ -7,6 +7,7 @@ mod providers;
 mod sessions;
 mod tenants;
 mod users;
+mod verdicts;
 mod webhooks;
 
 use super::{Paging, Routes};
@@ -16,6 +17,7 @@ pub(super) fn routes() -> Routes {
         .merge(tenants::routes())
         .merge(clients::routes())
         .merge(sessions::routes())
+        .merge(verdicts::routes())
         .merge(users::routes())
         .merge(policies::routes())
         .merge(webhooks::routes())

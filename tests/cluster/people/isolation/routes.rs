@@ -76,6 +76,7 @@ impl Route {
             ("PUT" | "PATCH", "policies") => json!({ "resource": "orders", "actions": ["read"] }),
             ("POST", "policies") => json!({ "policy_id": "another", "resource": "orders", "actions": ["read"] }),
             ("POST", "bulk-assign") => json!({ "user_ids": [ids.of("locked")], "policy_id": ids.of("policy") }),
+            ("POST", "verdicts") => json!({ "token": "a.b.c" }),
             ("POST", "webhooks") => json!({ "url": format!("{}/hook", ids.of("issuer")) }),
             _ => panic!("add a body for {} {}", self.method, self.path),
         })

@@ -1,0 +1,66 @@
+// Who is at the console, and signing in and out.
+
+import { Problem, refresh, send } from "./api.js";
+import { h, notice } from "./dom.js";
+import { form } from "./form.js";
+
+/**
+ * `{operator}` or `{me}` for whoever is signed in. `administers` says whether this listener has the admin routes.
+ * A node that cannot tell throws, since that is not the same as nobody.
+ */
+export async function identify() {
+  const unless = (statuses) => (problem) => (statuses.includes(problem.status) ? problem : Promise.reject(problem));
+  const operator = await send("GET", "console/session").catch(unless([401, 404]));
+  if (!(operator instanceof Problem)) return { operator, administers: true };
+  const ask = () => send("GET", "v1/me").catch(unless([401, 403]));
+  let me = await ask();
+  if (me instanceof Problem && (await refresh())) me = await ask();
+  return { me: me instanceof Problem ? null : me, administers: operator.status !== 404 };
+}
+
+export const signOut = (who) => (who.operator ? send("DELETE", "console/session") : send("POST", "v1/auth/logout"));
+
+const PASSWORD = {
+  name: "password",
+  label: "Password",
+  type: "password",
+  required: true,
+  autocomplete: "current-password",
+};
+const named = (name, label) => ({ name, label, required: true, autocomplete: "username" });
+
+export function signIn({ who, page, query, ended, restart }) {
+  const asOperator = who.administers && page !== "account" && !query.tenant;
+  const fields = asOperator
+    ? [named("username", "Username"), PASSWORD]
+    : [
+        { name: "tenant", label: "Tenant", required: true, value: query.tenant ?? "default" },
+        named("identity", "Address or username"),
+        PASSWORD,
+        {
+          name: "otp",
+          label: "One-time code",
+          hint: "Only if you use an authenticator.",
+          autocomplete: "one-time-code",
+        },
+      ];
+  async function submit(values) {
+    await (asOperator
+      ? send("POST", "console/session", values)
+      : send("POST", "v1/auth/login", { ...values, cookies: true }));
+    const now = await identify();
+    if (!now.operator && !now.me) throw new Error("The browser did not keep the cookie. Open the console over HTTPS.");
+    restart(now);
+  }
+  const tab = (label, href, current) => h("a", { href, "aria-current": current && "page" }, label);
+  const tabs = [tab("Operator", "#/", asOperator), tab("User or tenant admin", "#/account", !asOperator)];
+  return h(
+    "main",
+    { class: "gate" },
+    h("h1", { tabindex: -1 }, "Sign in to Quorate"),
+    who.administers && h("nav", { class: "tabs", "aria-label": "Kind of account" }, tabs),
+    ended && notice("warn", "Your session has ended. Sign in again."),
+    form({ fields, action: "Sign in", submit }),
+    asOperator && h("p", { class: "soft" }, "This ends any other session of yours, that of the command line too."),
+  );
+}

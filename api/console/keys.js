@@ -1,0 +1,78 @@
+// The key ring, as a timeline.
+
+import { call, path } from "./api.js";
+import { asking, confirming } from "./dialog.js";
+import { badge, code, h, heading, time, titled } from "./dom.js";
+import { list } from "./table.js";
+
+const URL = "v1/admin/keys";
+const TONES = { next: "", active: "good", retired: "warn", invalidated: "bad" };
+const PHASES = { next: "published", active: "signing", retired: "verifying only" };
+
+const end = (key) => key.invalidated_at ?? key.expires_at;
+const since = (key) => key.invalidated_at ?? key.rotated_out_at ?? key.activated_at ?? key.created_at;
+
+/** The key's life so far and to come, on the scale of all the keys in view. */
+function timeline(key, all) {
+  const now = Date.now();
+  const first = Math.min(...all.map((other) => Date.parse(other.created_at)));
+  const last = Math.max(now, ...all.map((other) => Date.parse(end(other)) || now));
+  const share = (ms) => `${(100 * ms) / Math.max(1, last - first)}%`;
+  const starts = Object.entries({ next: key.created_at, active: key.activated_at, retired: key.rotated_out_at });
+  const bars = starts
+    .filter(([, at]) => at)
+    .map(([phase, at], index, phases) => {
+      const [from, to] = [Date.parse(at), Date.parse(phases[index + 1]?.[1] ?? end(key)) || now];
+      const style = { left: share(from - first), width: share(Math.max(0, to - from)) };
+      return h("span", { class: phase, style, title: `${PHASES[phase]} from ${at}` });
+    });
+  const marker = h("span", { class: "now", style: { left: share(now - first) } });
+  return h("div", { class: "timeline", role: "img", "aria-label": `${key.state} since ${since(key)}` }, bars, marker);
+}
+
+export function keys(view) {
+  const then = () => ring.reload();
+  function actions({ kid, state }) {
+    if (state === "invalidated") return null;
+    const shared = { about: kid, title: `Invalidate ${kid}?`, done: "The key is invalidated.", then };
+    const lost = "Every token that it signed is refused at once, on every node.";
+    return state === "retired"
+      ? confirming("Invalidate", { ...shared, text: lost, submit: () => call("DELETE", URL + path`/${kid}`) })
+      : confirming("Leaked", {
+          ...shared,
+          action: "Replace and invalidate",
+          text: `A new key takes its place. ${lost}`,
+          submit: () => call("POST", URL + path`/${kid}/leaked`),
+        });
+  }
+  const ring = list({
+    label: "Keys",
+    url: URL,
+    empty: "There are no keys.",
+    columns: {
+      Key: (key) => titled(key.tenant_id ? `${key.alg} of ${key.tenant_id}` : key.alg, code(key.kid)),
+      State: (key) => [badge(key.state, TONES[key.state]), h("small", {}, time(since(key)))],
+      Life: (key, all) => [
+        timeline(key, all),
+        key.state === "retired" && h("small", {}, "until ", time(key.expires_at)),
+      ],
+    },
+    actions: view.isSuper && actions,
+  });
+  const rotate = asking("Rotate", {
+    kind: "solid",
+    title: "Rotate a signing key",
+    text: "The next key starts to sign. The active one is retired, and its tokens stay valid.",
+    fields: [{ name: "alg", label: "Algorithm", type: "select", options: ["ES256", "RS256", "EdDSA"] }],
+    submit: (body) => call("POST", `${URL}/rotate`, body),
+    done: "The key was rotated.",
+    then,
+  });
+  const entry = ([phase, text]) => h("span", {}, h("i", { class: phase }), text);
+  const legend = h("p", { class: "legend" }, Object.entries({ ...PHASES, now: "now" }).map(entry));
+  return [
+    heading("Keys", "A key is published before it signs, and until its last token has expired.", rotate),
+    ring,
+    legend,
+  ];
+}

@@ -1,0 +1,69 @@
+// Tables, and lists that are fetched a page at a time.
+
+import { call, withQuery } from "./api.js";
+import { button, failure, fill, h, soft, toolbar } from "./dom.js";
+
+const PAGE_SIZE = 25;
+
+/** `columns` maps each heading to a function of the item and of all the items. `actions` gives a row's buttons. */
+export function table({ label, columns, actions }, items) {
+  const cells = Object.entries(columns);
+  const headings = cells.map(([name]) => h("th", { scope: "col" }, name));
+  const row = (item) =>
+    h(
+      "tr",
+      {},
+      cells.map(([name, cell]) => h("td", { "data-label": name }, h("div", {}, cell(item, items)))),
+      actions && h("td", { class: "actions" }, toolbar(actions(item))),
+    );
+  return h(
+    "table",
+    { "aria-label": label },
+    h(
+      "thead",
+      {},
+      h("tr", {}, headings, actions && h("th", { scope: "col" }, h("span", { class: "unseen" }, "Actions"))),
+    ),
+    h("tbody", {}, items.map(row)),
+  );
+}
+
+/**
+ * A list of `url`, whose `reload` fetches the page in view again. It goes by cursor and never counts, so that a page
+ * costs the same however much there is. `above` may show more of the reply.
+ */
+export function list({ url, empty, above, ...layout }) {
+  const element = h("section", { class: "list", tabindex: -1 }, h("p", { class: "empty" }, "Loading…"));
+  let [cursors, latest] = [[], 0];
+
+  async function show(wanted) {
+    const mine = ++latest;
+    element.ariaBusy = "true";
+    const content = await call("GET", withQuery(url, { limit: PAGE_SIZE, cursor: wanted.at(-1) })).then(
+      (page) => render(page, wanted),
+      (problem) => failure(problem, () => show(wanted)),
+    );
+    if (mine !== latest) return;
+    const focused = element.contains(document.activeElement);
+    cursors = wanted;
+    fill(element, content).ariaBusy = null;
+    if (focused) element.focus();
+  }
+
+  function render(page, here) {
+    const pager = toolbar(
+      soft(`Page ${here.length + 1}`),
+      here.length > 0 && button("Previous", () => show(here.slice(0, -1))),
+      page.next && button("Next", () => show([...here, page.next])),
+    );
+    const nothing = h("p", { class: "empty" }, here.length ? "There is nothing more." : empty);
+    return [
+      above?.(page),
+      page.items.length ? table(layout, page.items) : nothing,
+      (page.next || here.length > 0) && pager,
+    ];
+  }
+
+  show([]);
+  return Object.assign(element, { reload: () => show(cursors) });
+}

@@ -1,0 +1,145 @@
+"""The console's pages for operators, in Chromium, on three nodes of their own."""
+
+import shlex
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+import requests
+from playwright.sync_api import expect
+
+from authority import Authority, authority_in, health
+from cluster import PATIENCE_S, Node, reserved_address
+from console import Console
+from deployment import PASSWORD
+
+OPERATOR = "olive"
+
+
+@pytest.fixture
+def cluster(binary: Path, tmp_path: Path) -> Iterator[Authority]:
+    """With a second super, since signing in would end the session through which the test looks on."""
+    with authority_in(binary, tmp_path) as started:
+        started.administer("POST", "/v1/admin/operators", {"username": OPERATOR, "password": PASSWORD})
+        started.administer("POST", f"/v1/admin/operators/{OPERATOR}/promote")
+        yield started
+
+
+def name_of(node: Node) -> str:
+    return str(health(node)["node"])
+
+
+def test_the_open_page_follows_a_leaders_death_a_lost_quorum_and_the_return(
+    console: Console, cluster: Authority
+) -> None:
+    leader = cluster.leader()
+    here, third = (node for node in cluster.nodes if node is not leader)
+    dead, page = name_of(leader), console.page
+    cluster.open_session()
+    console.as_operator(here.url, OPERATOR, PASSWORD)
+    expect(console.row("leader").filter(has_text=dead)).to_contain_text("held")
+    expect(console.row(name_of(here))).to_contain_text("/s")
+    console.sees("cluster", "3 with a read lease")
+
+    cluster.kill(leader)
+    expect(console.row(dead)).to_contain_text("no answer")
+    expect(page.locator(".figures dd .title").first).to_have_text(name_of(cluster.leader()))
+    console.sees("cluster-degraded", "2 of 3")
+    console.press(f"Remove {name_of(third)}")
+    console.press("Remove")
+    expect(console.dialog.get_by_role("alert")).to_contain_text("majority")
+    page.keyboard.press("Escape")
+
+    cluster.kill(third)
+    expect(page.get_by_text("No quorum.")).to_be_visible()
+    console.sees("no-quorum", "the last that were known")
+    page.reload()
+    console.sees("unavailable", "Quorate is unavailable")
+
+    cluster.restart_the_dead()
+    expect(page.get_by_text("3 of 3")).to_be_visible()
+    expect(page.get_by_role("alert")).to_have_count(0)
+    cluster.kill(here)
+    expect(page.get_by_text("This node does not answer.").first).to_be_visible()
+
+
+def test_a_node_is_added_made_leader_and_removed(
+    console: Console, cluster: Authority, binary: Path, tmp_path: Path
+) -> None:
+    console.as_operator(cluster.nodes[0].url, OPERATOR, PASSWORD)
+    expect(console.page.get_by_text("3 of 3")).to_be_visible()
+    with reserved_address() as peer, reserved_address() as public:
+        console.do("Add a node", fields={"Name": "far", "Peer address": peer}, then="Show the command")
+        console.sees("add-node", "Start the node")
+        given = {"FOLDER": str(tmp_path / "far"), "FILE": str(tmp_path / "cluster.secret"), "quorate": str(binary)}
+        command = [given.get(word, word) for word in shlex.split(console.take()[0].replace("\\\n", ""))]
+        with subprocess.Popen([*command, "--listen", public], env={}, stderr=subprocess.DEVNULL) as added:
+            try:
+                console.do("Make leader", "far")
+                expect(console.page.locator(".figures dd .title").first).to_have_text("far")
+                console.do("Make leader", "n1")
+                console.do("Remove", "far")
+                expect(console.row("far")).to_have_count(0)
+                added.wait(PATIENCE_S)
+            finally:
+                added.kill()
+
+
+def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Authority) -> None:
+    page, url = console.page, cluster.nodes[1].url
+    token = cluster.open_session()["access_token"]
+    console.visitor.open(f"{url}/console/")
+    console.submit({"Username": OPERATOR, "Password": "not the password"}, "Sign in")
+    expect(page.get_by_role("alert")).to_be_visible()
+    console.sees("sign-in", "Sign in to Quorate")
+    console.as_operator(url, OPERATOR, PASSWORD)
+    assert page.evaluate("document.cookie + JSON.stringify([localStorage, sessionStorage])") == "[{},{}]"
+
+    console.go("Keys")
+    console.do("Rotate")
+    kid = console.row("retired").locator("code").inner_text()
+    console.sees("keys", "verifying only")
+    console.press(f"Invalidate {kid}")
+    console.sees("confirm", "refused at once")
+    expect(page.get_by_role("button", name="Cancel")).to_be_focused()
+    page.keyboard.press("Enter")
+    assert requests.post(f"{url}/v1/validate", json={"token": token}, timeout=PATIENCE_S).status_code == 200
+    console.do("Invalidate", kid)
+    expect(console.row(kid)).to_contain_text("invalidated")
+    assert requests.post(f"{url}/v1/validate", json={"token": token}, timeout=PATIENCE_S).status_code == 401
+
+    console.go("Operators")
+    console.do("Add an operator", fields={"Username": "sam", "Password": PASSWORD})
+    console.do("Lock", "sam")
+    expect(console.row("sam")).to_contain_text("locked")
+    console.sees("operators", "Last sign-in")
+    console.do("Unlock", "sam")
+
+    console.go("Tenants")
+    console.do("Add a tenant", fields={"Name": "Acme", "Id": "acme"})
+    console.do("Suspend", "acme")
+    console.sees("tenants", "suspended")
+    page.get_by_role("link", name="Acme").click()
+    console.sees("clients-empty", "There are no clients yet")
+
+    console.go("Backup")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download a backup").click()
+    assert download.value.path().stat().st_size > 1000
+    page.reload()
+    console.sees("backup", f"operator:{OPERATOR}")
+
+    console.go("Audit")
+    console.sees("audit", "tenant.suspend")
+    console.submit({"Kind": "key.invalidate", "From": "2001-01-01T00:00"}, "Search")
+    expect(console.row("")).to_have_count(1)
+    expect(console.row(kid)).to_contain_text(OPERATOR)
+
+    console.press("Sign out")
+    expect(page.locator("h1")).to_have_text("Sign in to Quorate")
+    console.as_operator(url, "sam", PASSWORD)
+    expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Cluster", "Keys", "Audit"])
+    assert console.visitor.fetch("v1/admin/operators")["status"] == 403
+    cluster.administer("POST", "/v1/admin/operators/sam/lock")
+    expect(page.get_by_text("Your session has ended")).to_be_visible()

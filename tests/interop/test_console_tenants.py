@@ -1,0 +1,174 @@
+"""The console's pages for a tenant's admins and users, in Chromium. Each request lands on the next of three nodes."""
+
+import pyotp
+import requests
+from playwright.sync_api import expect
+
+from cluster import PATIENCE_S, body_of
+from console import Console
+from deployment import ADA, PASSWORD, Tenant, refusal
+
+MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
+GRACE = "grace@example.com"
+
+
+def as_admin(console: Console, tenant: Tenant) -> None:
+    tenant.add_user(roles=["admin"])
+    console.as_user(tenant.deployment.issuer, tenant.id)
+
+
+def test_a_clients_secret_is_shown_once_and_its_name_stays_text(console: Console, tenant: Tenant) -> None:
+    def grant(client: str, secret: str) -> int:
+        url, form = f"{tenant.deployment.issuer}/oauth/token", {"grant_type": "client_credentials"}
+        return requests.post(url, data=form, auth=(client, secret), timeout=PATIENCE_S).status_code
+
+    as_admin(console, tenant)
+    console.press("Add a client")
+    console.submit({"Name": MARKUP, "Id": "not an id"}, "Add a client")
+    expect(console.dialog.get_by_role("alert")).to_contain_text("client_id")
+    console.sees("client-form", "Redirect URIs")
+    console.submit({"Id": ""}, "Add a client")
+    console.sees("secret", "Keep this secret now")
+    client, secret = console.take()
+    assert grant(client, secret) == 200
+    console.sees("clients", MARKUP)
+    assert secret not in console.page.content()
+
+    console.do("Edit", client, {"Scopes": "read\nwrite"}, then="Save")
+    stored = tenant.administer("GET", f"/clients/{client}")
+    assert (stored["name"], stored["scopes"]) == (MARKUP, ["read", "write"])
+    console.do("New secret", client)
+    assert [grant(*console.take()), grant(client, secret)] == [200, 401]
+    console.do("Delete", client)
+    expect(console.page.get_by_text("There are no clients yet")).to_be_visible()
+
+
+def test_a_user_is_given_policies_impersonated_and_signed_out(console: Console, tenant: Tenant) -> None:
+    as_admin(console, tenant)
+    page = console.page
+    console.go("Users")
+    console.do("Add a user", fields={"Address": GRACE, "Name": MARKUP, "Password": PASSWORD})
+    console.do("Edit", GRACE, {"Roles": "auditor"}, then="Save")
+    expect(console.row(MARKUP)).to_contain_text("auditor")
+    console.sees("users", MARKUP)
+
+    console.go("Policies")
+    console.do("Add a template", fields={"Policy id": "readers", "Resource": "reports", "read": True})
+    console.do("Assign", "readers", {"Users": f"{GRACE}\n{ADA}"})
+    own: dict[str, str | bool] = {"User": GRACE, "Policy id": "own", "Resource": "orders", "write": True}
+    console.do("Add a policy", fields={**own, "Conditions": '{"department": "finance"}'})
+    console.do("Edit", "readers", {"export": True}, then="Save")
+    expect(console.row("read, export", "Users' policies")).to_have_count(2)
+    console.sees("policies", "finance")
+
+    console.go("Impersonations")
+    console.do("Impersonate", fields={"User": GRACE, "Reason": MARKUP})
+    assert tenant.validate(console.take()[0])["claims"]["impersonator_email"] == ADA
+    console.sees("impersonations", MARKUP)
+    console.row(MARKUP).get_by_role("button").click()
+    console.press("End")
+    expect(console.row(MARKUP)).to_contain_text("revoked")
+
+    login = {"tenant": tenant.id, "identity": GRACE, "password": PASSWORD}
+    url = f"{tenant.deployment.issuer}/v1/auth/login"
+    token = body_of(requests.post(url, json=login, headers={"User-Agent": MARKUP}, timeout=PATIENCE_S))["access_token"]
+    console.go("Token")
+    console.submit({"Access token": f"Bearer {token}\n"}, "Ask every node")
+    expect(console.row("valid", "Verdicts")).to_have_count(3)
+    console.sees("token", "permission_level")
+
+    console.go("Sessions")
+    console.submit({"Subject": GRACE}, "Find")
+    console.sees("sessions", MARKUP)
+    console.do("End all")
+    expect(page.get_by_text("There is no active session")).to_be_visible()
+    console.go("Token")
+    console.submit({"Access token": token}, "Ask every node")
+    expect(console.row("revoked", "Verdicts")).to_have_count(3)
+
+    console.go("Audit")
+    console.sees("tenant-audit", "session.revoke_subject")
+    console.go("Users")
+    console.do("Lock", GRACE)
+    assert refusal(tenant.sign_in(identity=GRACE)) == (403, "locked")
+    console.do("Delete", GRACE)
+    expect(console.row(GRACE)).to_have_count(0)
+
+
+def test_a_provider_is_added_changed_and_deleted(console: Console, tenant: Tenant) -> None:
+    as_admin(console, tenant)
+    console.go("Providers")
+    # The deployment's own address, which nothing here calls.
+    console.do("Add a provider", fields={"Name": "Staff", "Issuer": tenant.deployment.issuer, "Client id": "quorate"})
+    assert console.take()[0] == f"{tenant.deployment.issuer}/oauth/callback"
+    console.do("Edit", "Staff", {"Enabled": False, "Client id": ""}, then="Save")
+    console.sees("providers", "disabled")
+    console.do("Delete", "Staff")
+    expect(console.page.get_by_text("There are no providers")).to_be_visible()
+
+
+def test_lists_are_paged_and_the_keyboard_is_enough(console: Console, tenant: Tenant) -> None:
+    users = [{"id": f"0-{number:02}", "email": f"u{number}@example.com"} for number in range(60)]
+    tenant.administer("POST", "/users/import", {"users": users})
+    tenant.add_user(roles=["admin"])
+    page, visitor = console.page, console.visitor
+    visitor.open(f"{tenant.deployment.issuer}/console#/tenants/{tenant.id}/users?tenant={tenant.id}")
+    expect(page.get_by_label("Tenant")).to_be_focused()
+    visitor.type("identity", ADA)
+    visitor.type("password", PASSWORD)
+    page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_be_focused()
+    expect(console.row("")).to_have_count(25)
+
+    for key in ("Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(console.dialog.get_by_label("Address", exact=True)).to_be_focused()
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("button", name="Add a user")).to_be_focused()
+    for button, number, rows in [("Next", 2, 25), ("Next", 3, 11), ("Previous", 2, 25)]:
+        page.get_by_role("button", name=button).press("Enter")
+        expect(page.get_by_text(f"Page {number}")).to_be_visible()
+        expect(console.row("")).to_have_count(rows)
+    expect(console.row("").first).to_contain_text("u25@")
+
+
+def test_a_user_manages_their_own_account_and_nothing_else(console: Console, tenant: Tenant) -> None:
+    tenant.add_user(name=MARKUP)
+    elsewhere = body_of(tenant.sign_in())["access_token"]
+    page = console.page
+    console.visitor.open(f"{tenant.deployment.issuer}/console#/account")
+    console.sees("sign-in-user", "One-time code")
+    console.as_user(tenant.deployment.issuer, tenant.id)
+    console.sees("account", "this one")
+    assert console.visitor.fetch(f"v1/tenants/{tenant.id}/users")["status"] == 403
+
+    # As when the access token has expired.
+    page.context.clear_cookies(name="quorate_access")
+    console.do("End the others")
+    assert tenant.validate(elsewhere)["code"] == "revoked"
+    console.press("Change password")
+    console.submit({"Current password": "not the password", "New password": "a new password"}, "Change password")
+    expect(console.dialog.get_by_role("alert")).to_be_visible()
+    console.submit({"Current password": PASSWORD}, "Change password")
+    expect(page.get_by_text("Your password is changed")).to_be_visible()
+
+    console.press("Set up")
+    console.sees("authenticator", "Scan this")
+    assert console.dialog.locator("img").evaluate("image => image.naturalWidth") >= 200
+    console.submit({"Code": pyotp.TOTP(console.dialog.locator("code").inner_text()).now()}, "Turn on")
+    codes = console.take()[0].split()
+    console.press("Sign out")
+    expect(page.locator("h1")).to_have_text("Sign in to Quorate")
+    console.submit({"Tenant": tenant.id, "Address or username": ADA, "Password": "a new password"}, "Sign in")
+    expect(page.get_by_role("alert")).to_contain_text("code")
+    console.submit({"One-time code": codes[0]}, "Sign in")
+    expect(page.get_by_text("9 recovery codes left")).to_be_visible()
+    console.do("Turn off", fields={"Code": codes[1]})
+    assert tenant.sign_in(password="a new password").status_code == 200
+
+
+def test_the_policy_lets_no_string_become_markup(console: Console, tenant: Tenant) -> None:
+    as_admin(console, tenant)
+    attempt = "markup => { try { document.body.innerHTML = markup } catch (error) { return error.name } }"
+    assert console.page.evaluate(attempt, "<b>bold</b>") == "TypeError"
+    console.visitor.violations.clear()
