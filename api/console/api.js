@@ -1,6 +1,10 @@
-// Calls to the node that served the page. The credential is in a cookie that no script can read.
+// Calls to the node that served the page. No script can read a whole credential: a user's is in a cookie, and an
+// operator's is half in a cookie and half in this origin's storage.
 
 const PATIENCE_MS = 30_000;
+const HALF = "quorate-console";
+
+export const keepHalf = (half) => (half ? localStorage.setItem(HALF, half) : localStorage.removeItem(HALF));
 
 export class Problem extends Error {
   constructor(status, { code, detail, correlation_id: correlationId }) {
@@ -19,18 +23,30 @@ export function withQuery(url, query) {
   return given.length ? `${url}${url.includes("?") ? "&" : "?"}${new URLSearchParams(given)}` : url;
 }
 
-/** URLs are relative, so that the console works under a proxy's prefix. */
-export async function send(method, url, body) {
+/** The reply, if it is a good one. URLs are relative, so that the console works under a proxy's prefix. */
+async function fetched(method, url, body, signal) {
   // A browser would take such an id as a step up, and send the request to the record's parent.
   if (/\/\.\.?(\/|\?|$)/.test(url)) throw new Problem(400, { detail: "an id of dots cannot be used in a browser" });
   const headers = body ? { "content-type": "application/json" } : {};
-  const request = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
-  const reply = await fetch(url, request).catch(() => {
+  // A user's tab stays theirs when an operator signs in from another.
+  const half = document.body.dataset.role !== "user" && localStorage.getItem(HALF);
+  if (half) headers["x-quorate-console"] = half;
+  const reply = await fetch(url, { method, headers, body: JSON.stringify(body), signal }).catch(() => {
     throw new Problem(0, { detail: "this node does not answer. Open the console on another" });
   });
+  if (reply.ok) return reply;
   const answer = parse(await reply.text());
-  if (!reply.ok) throw Object.assign(new Problem(reply.status, answer), { answer });
-  return answer;
+  throw Object.assign(new Problem(reply.status, answer), { answer });
+}
+
+export const send = async (method, url, body) =>
+  parse(await (await fetched(method, url, body, AbortSignal.timeout(PATIENCE_MS))).text());
+
+/** Saves the file once all of it has come, however long that takes. */
+export async function download(url, name) {
+  const href = URL.createObjectURL(await (await fetched("GET", url)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
 }
 
 function parse(text) {
@@ -58,12 +74,12 @@ export function refresh() {
 }
 
 /** For pages behind the sign-in. A session that has ended raises `signedout` on the window. */
-export async function call(method, url, body) {
+export async function call(method, url, body, again = false) {
   try {
     return await send(method, url, body);
   } catch (problem) {
     if (problem.status !== 401 || ["invalid_credentials", "invalid_otp"].includes(problem.code)) throw problem;
-    if (document.body.dataset.role === "user" && (await refresh())) return send(method, url, body);
+    if (!again && document.body.dataset.role === "user" && (await refresh())) return call(method, url, body, true);
     dispatchEvent(new Event("signedout"));
     throw problem;
   }

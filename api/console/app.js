@@ -23,6 +23,7 @@ const OF_SUPER = { cluster, keys, operators, tenants, backup, audit };
 const OF_TENANT = { clients, users, policies, providers, sessions, token, impersonations, audit };
 
 const [frame, condition] = [h("div", { class: "frame" }), h("div", { role: "status" }, h("div"))];
+const announcements = h("div", { id: "announcements", role: "status" });
 let who = null;
 let leaving = new AbortController();
 let lastTenant = "default";
@@ -69,19 +70,21 @@ function sidebar(groups, here) {
     {},
     h("strong", { class: "brand" }, "Quorate"),
     h("nav", { "aria-label": "Pages" }, groups.map(group)),
-    h("footer", {}, h("div", {}, titled(name, who.operator?.role ?? who.me.tenant_id)), button("Sign out", leave)),
+    h("footer", {}, h("div", {}, titled(name, who.operator?.role)), button("Sign out", leave)),
   );
 }
 
+/** `ended` is the kind of session that has just ended, if one has. */
 function show({ ended } = {}) {
   leaving.abort();
   leaving = new AbortController();
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  fill(announcements);
   const { route, tenant, page, query } = place();
   document.body.dataset.role = who.me ? "user" : "operator";
   if (!who.operator && !who.me) {
     document.title = "Sign in · Quorate";
-    fill(frame, signIn({ who, page, query, ended, restart: enter }));
+    fill(frame, signIn({ who, place: place(), ended, restart: enter }));
     return frame.querySelector("input").focus();
   }
   const groups = menu(tenant);
@@ -134,15 +137,15 @@ async function watch() {
     ? [h("strong", {}, "This node does not answer. "), "Open the console on another."]
     : raft.status === "unhealthy" && [
         h("strong", {}, "No quorum. "),
-        `Node ${report.node} cannot confirm that it is current, so it changes nothing and accepts no token (${raft.detail}).`,
+        `Node ${report.node} changes nothing and accepts no token until it hears from a majority.`,
       ];
   const recovered = !trouble && condition.textContent;
   patch(condition.firstChild, h("div", {}, trouble && notice("bad", trouble)));
   if (recovered && !who) await start();
 }
 
-document.body.append(condition, frame, h("div", { id: "announcements", role: "status" }));
+document.body.append(condition, frame, announcements);
 addEventListener("hashchange", () => who && show());
-addEventListener("signedout", () => (who?.operator || who?.me) && start({ ended: true }));
+addEventListener("signedout", () => (who?.operator || who?.me) && start({ ended: document.body.dataset.role }));
 every(2000, new AbortController().signal, watch);
 await start();

@@ -1,7 +1,7 @@
 // Searching the cluster's audit trail, or a tenant's audit.
 
 import { withQuery } from "./api.js";
-import { badge, heading, none, notice, time, titled } from "./dom.js";
+import { badge, heading, none, notice, time, titled, whole } from "./dom.js";
 import { search } from "./form.js";
 import { list } from "./table.js";
 
@@ -40,7 +40,7 @@ export function audit(view) {
       above: gaps,
       columns: {
         Time: (event) => time(event.at),
-        Kind: (event) => titled(event.kind, event.node),
+        Kind: (event) => titled(whole(event.kind), event.node),
         Actor: (event) => titled(event.actor, event.address),
         About: (event) => about(event, view),
         Outcome: ({ outcome, allowed, suspicious }) => [

@@ -2,7 +2,7 @@
 
 import { call, every, path } from "./api.js";
 import { asking, confirming, reveal } from "./dialog.js";
-import { badge, failure, h, heading, none, patch, section, soft, titled } from "./dom.js";
+import { badge, failure, h, heading, none, patch, section, soft, titled, whole } from "./dom.js";
 import { table } from "./table.js";
 
 const URL = "v1/admin/cluster";
@@ -11,6 +11,7 @@ const SAMPLES = 40;
 const TONES = { healthy: "good", degraded: "warn", unhealthy: "bad" };
 
 const number = (value) => Math.round(value).toLocaleString("en");
+const entries = (count) => `${number(count)} ${count === 1 ? "entry" : "entries"}`;
 
 export function cluster(view) {
   const [live, trouble] = [h("div", {}, h("p", { class: "empty" }, "Loading…")), h("div", {}, h("div"))];
@@ -71,9 +72,10 @@ function roster(view, { leader, members }) {
     Node: (member) => titled(member.name, [member.address, member.version].filter(Boolean).join(" · ")),
     Role: (member) => (member.name === leader ? badge("leader", "accent") : badge(member.role)),
     Health: health,
-    Lag: (member) => (applied(member) === null ? none() : titled(number(front - applied(member)), "entries")),
+    Lag: (member) => (applied(member) === null ? none() : whole(entries(front - applied(member)))),
     Lease: ({ vitals }) => (vitals ? badge(vitals.lease ? "held" : "none", vitals.lease ? "good" : "") : none()),
-    Requests: ({ rate, rates }) => (rate === null ? none() : [sparkline(rates), `${number(rate)}/s`]),
+    Requests: ({ rate, rates }) =>
+      rate === null ? none() : whole(rates.length > 1 && sparkline(rates), `${number(rate)}/s`),
   };
   const actions = view.isSuper && ((member) => changes(member, leader));
   return h("section", { class: "list" }, table({ label: "Members", columns, actions }, members));

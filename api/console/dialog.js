@@ -1,31 +1,40 @@
 // Dialogs: a form, a confirmation, and something that is shown once.
 
-import { announce, button, h } from "./dom.js";
+import { announce, button, fill, h } from "./dom.js";
 import { form } from "./form.js";
 
-function open(title, content) {
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", {}, title));
-  dialog.append(
-    ...content(() => dialog.close())
-      .flat()
-      .filter(Boolean),
-  );
-  document.body.append(dialog);
+/** Escape closes it unless `held()`. */
+function open(title, held, content) {
+  const oncancel = (event) => held() && event.preventDefault();
+  const dialog = h("dialog", { "aria-label": title, oncancel, onclose: () => dialog.remove() });
+  document.body.append(fill(dialog, h("h2", {}, title), content(dialog)));
   dialog.showModal();
-  return dialog;
 }
 
 /** Once `submit` has succeeded, `done` is announced and `then` gets the result. With no field, Cancel has the focus. */
 export function ask({ title, text, submit, done, then, ...rest }) {
-  open(title, (close) => {
+  // What has been sent can no longer be cancelled.
+  let sent = false;
+  const content = (dialog) => {
     async function finish(values) {
-      const result = await submit(values);
-      close();
-      if (done) announce(done);
-      then?.(result);
+      if (rest.editing && !Object.keys(values).length) return dialog.close();
+      sent = true;
+      try {
+        const result = await submit(values);
+        dialog.close();
+        if (done) announce(done);
+        then?.(result);
+      } catch (problem) {
+        if (dialog.open) throw problem;
+        announce(`${title} It failed. ${problem.message}`);
+      } finally {
+        sent = false;
+      }
     }
-    return [text && h("p", {}, text), form({ ...rest, submit: finish, beside: button("Cancel", close) })];
-  });
+    const beside = button("Cancel", () => sent || dialog.close());
+    return [text && h("p", {}, text), form({ ...rest, submit: finish, beside })];
+  };
+  open(title, () => sent, content);
 }
 
 /** A button whose dialog ends in a button of the same name. */
@@ -46,11 +55,16 @@ export function reveal(title, text, values) {
       h("header", {}, h("strong", {}, label), navigator.clipboard && button("Copy", copy(value), { about: label })),
       h("pre", { tabindex: 0 }, value),
     );
-  open(title, (close) => [
+  const content = (dialog) => [
     h("p", {}, text),
     Object.entries(values)
       .filter(([, value]) => value)
       .map(shown),
-    h("div", { class: "toolbar" }, button("Done", close, { kind: "solid" })),
-  ]);
+    h(
+      "div",
+      { class: "toolbar" },
+      button("Done", () => dialog.close(), { kind: "solid" }),
+    ),
+  ];
+  open(title, () => true, content);
 }

@@ -37,6 +37,7 @@ export const button = (label, onclick, { kind, about } = {}) =>
 export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, text);
 export const code = (text) => h("code", {}, text);
 export const soft = (text) => h("span", { class: "soft" }, text);
+export const whole = (...parts) => h("span", { class: "whole" }, parts);
 export const none = () => soft("–");
 export const words = (list) => (list?.length ? list.join(", ") : none());
 export const titled = (title, detail) => [h("bdi", { class: "title" }, title), detail && h("small", {}, detail)];

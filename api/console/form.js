@@ -72,7 +72,7 @@ export function form({ fields = [], action, danger, editing, submit, beside, inl
     try {
       await submit(Object.fromEntries(controls.map(([name, , read]) => [name, read()]).filter(wanted)));
     } catch (problem) {
-      fill(errors, failure(problem));
+      fill(errors, failure(problem)).scrollIntoView({ block: "nearest" });
     } finally {
       go.ariaDisabled = null;
     }

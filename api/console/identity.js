@@ -1,6 +1,6 @@
 // Who is at the console, and signing in and out.
 
-import { Problem, refresh, send } from "./api.js";
+import { Problem, keepHalf, refresh, send } from "./api.js";
 import { h, notice } from "./dom.js";
 import { form } from "./form.js";
 
@@ -10,8 +10,10 @@ import { form } from "./form.js";
  */
 export async function identify() {
   const unless = (statuses) => (problem) => (statuses.includes(problem.status) ? problem : Promise.reject(problem));
+  delete document.body.dataset.role;
   const operator = await send("GET", "console/session").catch(unless([401, 404]));
   if (!(operator instanceof Problem)) return { operator, administers: true };
+  if (operator.status === 401) keepHalf(null);
   const ask = () => send("GET", "v1/me").catch(unless([401, 403]));
   let me = await ask();
   if (me instanceof Problem && (await refresh())) me = await ask();
@@ -29,12 +31,13 @@ const PASSWORD = {
 };
 const named = (name, label) => ({ name, label, required: true, autocomplete: "username" });
 
-export function signIn({ who, page, query, ended, restart }) {
-  const asOperator = who.administers && page !== "account" && !query.tenant;
+export function signIn({ who, place: { route, tenant, page, query }, ended, restart }) {
+  const kind = query.as ?? ended ?? (page === "account" || (tenant ?? query.tenant) ? "user" : "operator");
+  const asOperator = who.administers && kind === "operator";
   const fields = asOperator
     ? [named("username", "Username"), PASSWORD]
     : [
-        { name: "tenant", label: "Tenant", required: true, value: query.tenant ?? "default" },
+        { name: "tenant", label: "Tenant", required: true, value: tenant ?? query.tenant ?? "default" },
         named("identity", "Address or username"),
         PASSWORD,
         {
@@ -45,15 +48,15 @@ export function signIn({ who, page, query, ended, restart }) {
         },
       ];
   async function submit(values) {
-    await (asOperator
-      ? send("POST", "console/session", values)
-      : send("POST", "v1/auth/login", { ...values, cookies: true }));
+    if (asOperator) keepHalf((await send("POST", "console/session", values)).half);
+    else await send("POST", "v1/auth/login", { ...values, cookies: true });
     const now = await identify();
     if (!now.operator && !now.me) throw new Error("The browser did not keep the cookie. Open the console over HTTPS.");
     restart(now);
   }
-  const tab = (label, href, current) => h("a", { href, "aria-current": current && "page" }, label);
-  const tabs = [tab("Operator", "#/", asOperator), tab("User or tenant admin", "#/account", !asOperator)];
+  const tab = (label, as) =>
+    h("a", { href: `#/${tenant ? route : ""}?as=${as}`, "aria-current": as === kind && "page" }, label);
+  const tabs = [tab("Operator", "operator"), tab("User or tenant admin", "user")];
   return h(
     "main",
     { class: "gate" },
@@ -61,6 +64,11 @@ export function signIn({ who, page, query, ended, restart }) {
     who.administers && h("nav", { class: "tabs", "aria-label": "Kind of account" }, tabs),
     ended && notice("warn", "Your session has ended. Sign in again."),
     form({ fields, action: "Sign in", submit }),
-    asOperator && h("p", { class: "soft" }, "This ends any other session of yours, that of the command line too."),
+    asOperator &&
+      h(
+        "p",
+        { class: "soft" },
+        "This ends any other session of yours, the command line's too. If that happens often, a staff account is locked.",
+      ),
   );
 }

@@ -6,6 +6,8 @@ import { badge, code, h, heading, time, titled } from "./dom.js";
 import { list } from "./table.js";
 
 const URL = "v1/admin/keys";
+/** Where the present is, as a percentage of the width. */
+const NOW = 75;
 const TONES = { next: "", active: "good", retired: "warn", invalidated: "bad" };
 const PHASES = { next: "published", active: "signing", retired: "verifying only" };
 
@@ -17,16 +19,18 @@ function timeline(key, all) {
   const now = Date.now();
   const first = Math.min(...all.map((other) => Date.parse(other.created_at)));
   const last = Math.max(now, ...all.map((other) => Date.parse(end(other)) || now));
-  const share = (ms) => `${(100 * ms) / Math.max(1, last - first)}%`;
+  // The past and the future have a scale each, since one can be months and the other minutes.
+  const x = (at) =>
+    at <= now ? (NOW * (at - first)) / Math.max(1, now - first) : NOW + ((100 - NOW) * (at - now)) / (last - now);
   const starts = Object.entries({ next: key.created_at, active: key.activated_at, retired: key.rotated_out_at });
   const bars = starts
     .filter(([, at]) => at)
     .map(([phase, at], index, phases) => {
       const [from, to] = [Date.parse(at), Date.parse(phases[index + 1]?.[1] ?? end(key)) || now];
-      const style = { left: share(from - first), width: share(Math.max(0, to - from)) };
+      const style = { left: `${x(from)}%`, width: `${Math.max(0, x(to) - x(from))}%` };
       return h("span", { class: phase, style, title: `${PHASES[phase]} from ${at}` });
     });
-  const marker = h("span", { class: "now", style: { left: share(now - first) } });
+  const marker = h("span", { class: "now", style: { left: `${NOW}%` } });
   return h("div", { class: "timeline", role: "img", "aria-label": `${key.state} since ${since(key)}` }, bars, marker);
 }
 
@@ -48,6 +52,7 @@ export function keys(view) {
   const ring = list({
     label: "Keys",
     url: URL,
+    limit: 200,
     empty: "There are no keys.",
     columns: {
       Key: (key) => titled(key.tenant_id ? `${key.alg} of ${key.tenant_id}` : key.alg, code(key.kid)),
@@ -63,7 +68,14 @@ export function keys(view) {
     kind: "solid",
     title: "Rotate a signing key",
     text: "The next key starts to sign. The active one is retired, and its tokens stay valid.",
-    fields: [{ name: "alg", label: "Algorithm", type: "select", options: ["ES256", "RS256", "EdDSA"] }],
+    fields: [
+      { name: "alg", label: "Algorithm", type: "select", options: ["ES256", "RS256", "EdDSA"] },
+      {
+        name: "tenant",
+        label: "Tenant",
+        hint: "A key of that algorithm that was imported for this tenant is retired too. If empty, it is default.",
+      },
+    ],
     submit: (body) => call("POST", `${URL}/rotate`, body),
     done: "The key was rotated.",
     then,

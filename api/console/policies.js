@@ -33,6 +33,12 @@ const COLUMNS = {
   Conditions: ({ conditions }) => (Object.keys(conditions ?? {}).length ? code(JSON.stringify(conditions)) : none()),
 };
 
+/** A template can only be replaced, so the changes go onto what it is now, and not onto the row that was shown. */
+async function changeTemplate(url, changes) {
+  const { resource, actions, conditions } = await call("GET", url);
+  return call("PUT", url, { resource, actions, conditions, ...changes });
+}
+
 export function policies(view) {
   const { base, query } = view;
   const then = () => [templates, held].forEach((part) => part.reload());
@@ -42,7 +48,9 @@ export function policies(view) {
       title: `Edit ${policy.policy_id}`,
       action: "Save",
       fields: fields(policy),
-      submit: (body) => call("PUT", url, body),
+      editing: true,
+      text: policy.template && "Once it is changed, it no longer follows its template.",
+      submit: (body) => (policy.user_id ? call("PATCH", url, body) : changeTemplate(url, body)),
       then,
     }),
     confirming("Delete", {

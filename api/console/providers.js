@@ -20,7 +20,13 @@ const fields = (provider) => [
     hint: "Quorate's registration there. Without one, it serves token exchange only.",
     value: provider?.client_id,
   },
-  { name: "client_secret", label: "Client secret", type: "password", hint: provider && "Leave it empty to keep it." },
+  {
+    name: "client_secret",
+    label: "Client secret",
+    type: "password",
+    autocomplete: "new-password",
+    hint: provider && "Leave it empty to keep it.",
+  },
   { name: "default_role", label: "Role of the users that it makes", value: provider?.default_role },
   {
     name: "auto_link",

@@ -9,9 +9,8 @@ import { list } from "./table.js";
 function device({ device: given }) {
   if (!given) return none();
   if (typeof given === "string") return given;
-  return given.user_agent || given.address
-    ? titled(given.user_agent ?? "", given.address)
-    : code(JSON.stringify(given));
+  const [agent, address] = [given.user_agent, given.address].map((part) => (typeof part === "string" ? part : null));
+  return agent || address ? titled(agent, address) : code(JSON.stringify(given));
 }
 
 /** The sessions at `url`, each of which is ended under `collection`. */
@@ -21,7 +20,10 @@ export function sessionList(url, collection) {
     url,
     empty: "There is no active session.",
     columns: {
-      Client: (session) => [titled(session.client_id, session.kind), session.current && badge("this one", "accent")],
+      Client: (session) => [
+        titled(session.client_id.replace(/^quorate:.*/, "Quorate"), session.kind),
+        session.current && badge("this one", "accent"),
+      ],
       Device: device,
       Opened: (session) => time(session.created_at),
       "Last refreshed": (session) => time(session.last_used_at),

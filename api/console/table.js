@@ -32,17 +32,16 @@ export function table({ label, columns, actions }, items) {
  * A list of `url`, whose `reload` fetches the page in view again. It goes by cursor and never counts, so that a page
  * costs the same however much there is. `above` may show more of the reply.
  */
-export function list({ url, empty, above, ...layout }) {
+export function list({ url, empty, above, limit = PAGE_SIZE, ...layout }) {
   const element = h("section", { class: "list", tabindex: -1 }, h("p", { class: "empty" }, "Loading…"));
   let [cursors, latest] = [[], 0];
 
   async function show(wanted) {
     const mine = ++latest;
     element.ariaBusy = "true";
-    const content = await call("GET", withQuery(url, { limit: PAGE_SIZE, cursor: wanted.at(-1) })).then(
-      (page) => render(page, wanted),
-      (problem) => failure(problem, () => show(wanted)),
-    );
+    const content = await call("GET", withQuery(url, { limit, cursor: wanted.at(-1) }))
+      .then((page) => render(page, wanted))
+      .catch((problem) => failure(problem, () => show(wanted)));
     if (mine !== latest) return;
     const focused = element.contains(document.activeElement);
     cursors = wanted;

@@ -2,12 +2,18 @@
 
 import { call, path, withQuery } from "./api.js";
 import { asking, confirming } from "./dialog.js";
-import { badge, h, heading, titled, words } from "./dom.js";
+import { badge, h, heading, titled, whole, words } from "./dom.js";
 import { search } from "./form.js";
 import { list } from "./table.js";
 
 const fields = (user) => [
-  { name: "email", label: "Address", required: !user, value: user?.email },
+  {
+    name: "email",
+    label: "Address",
+    required: !user,
+    hint: user && "A new address is not verified, until you edit again and say so.",
+    value: user?.email,
+  },
   { name: "name", label: "Name", value: user?.name },
   { name: "username", label: "Username", value: user?.username },
   {
@@ -66,11 +72,12 @@ export function users(view) {
         !user.email_verified && badge("unverified"),
         user.otp && badge("authenticator", "accent"),
       ],
-      See: ({ id }) => [
-        h("a", { href: view.link("sessions", { subject: String(id) }) }, "Sessions"),
-        " · ",
-        h("a", { href: view.link("policies", { user: String(id) }) }, "Policies"),
-      ],
+      See: ({ id }) =>
+        whole(
+          h("a", { href: view.link("sessions", { subject: String(id) }) }, "Sessions"),
+          " · ",
+          h("a", { href: view.link("policies", { user: String(id) }) }, "Policies"),
+        ),
     },
     actions,
   });

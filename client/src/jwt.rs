@@ -68,7 +68,9 @@ impl<'a> Jwt<'a> {
         }
         // RFC 9068 §4
         let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
-        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case("at+jwt")) {
+        // An ID token has the plain type too, so there the claims must say which this is.
+        let says_so = || decode::<Value>(self.claims).is_ok_and(|claims| claims["token_type"] == "access_token");
+        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case("at+jwt") || (typ == "JWT" && says_so())) {
             return Err(Rejection::WrongType);
         }
         self.unverified_claims()

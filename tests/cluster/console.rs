@@ -15,8 +15,15 @@ async fn an_operators_cookie_serves_the_console_and_no_other_origin() {
 
     let entered = log_in().send().await;
     let line = entered.header("set-cookie").to_owned();
-    assert!(entered.text.is_empty() && line.contains("HttpOnly") && line.contains("SameSite=Strict"), "{entered:?}");
-    let with_cookie = |method, path| node.request(method, path).header("cookie", line.split(';').next().unwrap());
+    assert!(line.contains("HttpOnly") && line.contains("SameSite=Strict"), "{line}");
+    let (cookie, half) = (line.split(';').next().unwrap(), entered.json["half"].as_str().unwrap());
+    let with_cookie =
+        |method, path| node.request(method, path).header("cookie", cookie).header("x-quorate-console", half);
+    let keys = || node.get("/v1/admin/keys");
+    let in_cookie = cookie.split_once('=').unwrap().1;
+    for alone in [keys().header("cookie", cookie), keys().bearer(in_cookie), keys().header("x-quorate-console", half)] {
+        alone.send().await.expect_problem(401);
+    }
 
     for (method, path, status) in [
         (Method::POST, "/v1/admin/keys/rotate", 201),
@@ -33,8 +40,7 @@ async fn an_operators_cookie_serves_the_console_and_no_other_origin() {
         let reply = with_cookie(method, path).header("sec-fetch-site", "same-origin").send().await;
         assert_eq!(reply.status, status, "{path}");
     }
-    let dead = with_cookie(Method::GET, "/console/session").send().await;
-    assert!(dead.status == 401 && dead.header("set-cookie").contains("Max-Age=0"), "{dead:?}");
+    with_cookie(Method::GET, "/console/session").send().await.expect_problem(401);
 }
 
 #[tokio::test]

@@ -26,6 +26,7 @@ mod disk_failure;
 mod divergence;
 mod durability;
 mod expiry;
+mod fuzz;
 mod grpc;
 mod key_import;
 mod keys;

@@ -1,14 +1,16 @@
 //! What a release has stored opens, whole, in every later one.
 //!
 //! `tests/fixtures/format-1` holds one node's data folder (a snapshot, and a log that goes on from it), a backup of the
-//! same state, its throwaway secret, and what that node had handed out. Never regenerate it: add a folder for a new format.
+//! same state, its throwaway secret, and what that node had handed out. `format-1-people` holds the same for a tenant
+//! with users, policies and the rest. Never regenerate them: add a folder for a new format.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use quorate_harness::{Cluster, OPERATOR_PASSWORD, Tokens};
+use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members};
 use serde::Deserialize;
-use serde_json::Value;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
 
 use crate::one_node;
 
@@ -20,36 +22,74 @@ struct Issued {
     jwks: Value,
 }
 
+pub const PEOPLE: &str = "format-1-people";
+const TOKENS: &str = "format-1";
+
 #[tokio::test]
 async fn a_data_folder_of_the_first_format_opens_whole() {
-    let cluster = with_its_secret();
-    copy_folder(&fixture("data"), cluster.node(0).data_dir());
-
-    assert_whole(&cluster).await;
+    assert_whole(&with_data_folder(TOKENS)).await;
+    assert_people(&with_data_folder(PEOPLE)).await;
 }
 
 #[tokio::test]
 async fn a_backup_of_the_first_format_restores_whole() {
-    let cluster = with_its_secret();
-    fs::copy(fixture("backup"), cluster.dir().join("saved")).unwrap();
+    assert_whole(&restored(TOKENS).await).await;
+    assert_people(&restored(PEOPLE).await).await;
+}
+
+pub fn with_data_folder(name: &str) -> Cluster {
+    let cluster = with_its_secret(name);
+    copy_folder(&fixture(name, "data"), cluster.node(0).data_dir());
+    cluster
+}
+
+async fn restored(name: &str) -> Cluster {
+    let cluster = with_its_secret(name);
+    fs::copy(fixture(name, "backup"), cluster.dir().join("saved")).unwrap();
     let node = cluster.node(0);
     let place =
         format!("--name n1 --data-dir n1 --secret-file cluster.secret --peer-advertise {}", node.peer_address());
     cluster.cli(node).text(&format!("restore --backup saved {place} --keep-sessions --keep-keys --yes")).await;
-
-    assert_whole(&cluster).await;
-}
-
-/// Nothing in the fixture rotates under these settings, and nothing expires before December 2036.
-fn with_its_secret() -> Cluster {
-    let unchanging = one_node().flag("--audit-retention", "3650d");
-    let cluster = unchanging.flag("--key-rotation-interval", 0).lay_out();
-    fs::write(cluster.secret_file(), fs::read(fixture("throwaway.secret")).unwrap()).unwrap();
     cluster
 }
 
+/// Nothing in the fixtures rotates under these settings, and nothing expires before December 2036.
+fn with_its_secret(name: &str) -> Cluster {
+    let unchanging = one_node().flag("--audit-retention", "3650d");
+    let cluster = unchanging.flag("--key-rotation-interval", 0).lay_out();
+    fs::write(cluster.secret_file(), fs::read(fixture(name, "throwaway.secret")).unwrap()).unwrap();
+    cluster
+}
+
+pub fn issued<T: DeserializeOwned>(name: &str) -> T {
+    serde_json::from_slice(&fs::read(fixture(name, "issued.json")).unwrap()).unwrap()
+}
+
+async fn assert_people(cluster: &Cluster) {
+    let (issued, node): (Value, _) = (issued(PEOPLE), cluster.node(0));
+    let given = |name: &str| issued[name].as_str().unwrap();
+    node.start().await;
+
+    for (path, stored) in issued["lists"].as_object().unwrap() {
+        let listed = node.get(path).bearer(given("api_token")).send().await.expect(200);
+        let (listed, stored) = (listed["items"].as_array().unwrap(), stored.as_array().unwrap());
+        assert_eq!(listed.len(), stored.len(), "{path}");
+        listed.iter().zip(stored).for_each(|(listed, stored)| assert_members(listed, stored.clone()));
+    }
+    let validate = |name| node.post("/v1/validate?tenant=acme").bearer(given(name)).send();
+    validate("live").await.expect(200);
+    assert_eq!(validate("revoked").await.expect(401)["code"], "revoked");
+    node.post("/v1/auth/refresh").json(json!({ "refresh_token": given("refresh_token") })).send().await.expect(200);
+    let mut login = json!({ "tenant": "acme", "identity": "ada", "password": given("password") });
+    assert_eq!(node.post("/v1/auth/login").json(&login).send().await.expect(401)["code"], "otp_required");
+    login["otp"] = given("recovery_code").into();
+    node.post("/v1/auth/login").json(&login).send().await.expect(200);
+    let portal = Credentials { id: "portal".into(), secret: given("client_secret").into() };
+    node.acting_as(&portal).client_token().await.unwrap();
+}
+
 async fn assert_whole(cluster: &Cluster) {
-    let issued: Issued = serde_json::from_slice(&fs::read(fixture("issued.json")).unwrap()).unwrap();
+    let issued: Issued = issued(TOKENS);
     let node = cluster.node(0);
     node.start().await;
 
@@ -70,8 +110,8 @@ async fn assert_whole(cluster: &Cluster) {
     node.log_in(OPERATOR_PASSWORD).await.unwrap();
 }
 
-fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1").join(name)
+pub fn fixture(name: &str, file: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name).join(file)
 }
 
 fn copy_folder(from: &Path, to: &Path) {

@@ -104,7 +104,7 @@ async fn an_admin_listener_takes_the_admin_routes_and_the_metrics() {
         for (listener, status) in [&**public, &admin].into_iter().zip(expected) {
             assert_eq!(listener.get(path).bearer(&operator).send().await.status, status, "{path}");
             let document = listener.get("/openapi.json").send().await.expect(200);
-            assert_eq!(document["paths"][path.replace("default", "{tenant}")].is_object(), status == 200, "{path}");
+            assert_eq!(document["paths"][path.replace("default", "{tenant}")].is_object(), status != 404, "{path}");
         }
     }
     assert!(public.terminate().await.status.success());

@@ -10,9 +10,10 @@ import requests
 from playwright.sync_api import expect
 
 from authority import Authority, authority_in, health
-from cluster import PATIENCE_S, Node, reserved_address
+from cluster import PATIENCE_S, Node, reserved_address, running, wait_until
 from console import Console
-from deployment import PASSWORD
+from deployment import ADA, PASSWORD
+from visitor import Visitor
 
 OPERATOR = "olive"
 
@@ -38,8 +39,11 @@ def test_the_open_page_follows_a_leaders_death_a_lost_quorum_and_the_return(
     dead, page = name_of(leader), console.page
     cluster.open_session()
     console.as_operator(here.url, OPERATOR, PASSWORD)
-    expect(console.row("leader").filter(has_text=dead)).to_contain_text("held")
-    expect(console.row(name_of(here))).to_contain_text("/s")
+    expect(console.row(dead).locator("[data-label=Role]")).to_have_text("leader")
+    expect(page.locator("[data-label=Lag]")).to_have_text(["0 entries"] * 3)
+    rate = console.row(name_of(third)).locator("[data-label=Requests]")
+    expect(rate).to_have_text("0/s")
+    wait_until(lambda: third.discover() and rate.inner_text() != "0/s", "the requests to show")
     console.sees("cluster", "3 with a read lease")
 
     cluster.kill(leader)
@@ -94,7 +98,8 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     expect(page.get_by_role("alert")).to_be_visible()
     console.sees("sign-in", "Sign in to Quorate")
     console.as_operator(url, OPERATOR, PASSWORD)
-    assert page.evaluate("document.cookie + JSON.stringify([localStorage, sessionStorage])") == "[{},{}]"
+    assert page.evaluate("document.cookie") == ""
+    assert console.visitor.fetch("v1/admin/keys")["status"] == 401
 
     console.go("Keys")
     console.do("Rotate")
@@ -104,6 +109,9 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     console.sees("confirm", "refused at once")
     expect(page.get_by_role("button", name="Cancel")).to_be_focused()
     page.keyboard.press("Enter")
+    expect(page.locator("dialog")).to_have_count(0)
+    page.reload()
+    expect(console.row(kid)).to_contain_text("retired")
     assert requests.post(f"{url}/v1/validate", json={"token": token}, timeout=PATIENCE_S).status_code == 200
     console.do("Invalidate", kid)
     expect(console.row(kid)).to_contain_text("invalidated")
@@ -125,9 +133,8 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
 
     console.go("Backup")
     with page.expect_download() as download:
-        page.get_by_role("link", name="Download a backup").click()
-    assert download.value.path().stat().st_size > 1000
-    page.reload()
+        console.do("Take a backup", then="Download")
+    assert download.value.path().read_bytes().startswith(b"quorate backup\n")
     console.sees("backup", f"operator:{OPERATOR}")
 
     console.go("Audit")
@@ -140,6 +147,24 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     expect(page.locator("h1")).to_have_text("Sign in to Quorate")
     console.as_operator(url, "sam", PASSWORD)
     expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Cluster", "Keys", "Audit"])
-    assert console.visitor.fetch("v1/admin/operators")["status"] == 403
+    half = {"x-quorate-console": page.evaluate("localStorage['quorate-console']")}
+    assert console.visitor.fetch("v1/admin/operators", headers=half)["status"] == 403
     cluster.administer("POST", "/v1/admin/operators/sam/lock")
     expect(page.get_by_text("Your session has ended")).to_be_visible()
+
+
+def test_with_an_admin_listener_the_public_one_has_only_the_account_page(
+    visitor: Visitor, binary: Path, tmp_path: Path
+) -> None:
+    with reserved_address() as address, running(binary, tmp_path, ["n1"], {"admin-listen": address}) as [node]:
+        console, admin = Console(visitor), f"http://{address}"
+        console.as_operator(admin)
+        console.go("Users")
+        console.do("Add a user", fields={"Address": ADA, "Password": PASSWORD, "Roles": "admin"})
+        console.press("Sign out")
+        expect(visitor.page.locator("h1")).to_have_text("Sign in to Quorate")
+        console.as_user(admin, "default")
+        expect(visitor.page.get_by_text("There are no clients yet")).to_be_visible()
+
+        visitor.open(f"{node.url}/console")
+        expect(visitor.page.get_by_role("navigation").get_by_role("link")).to_have_text(["Account"])

@@ -59,6 +59,9 @@ def test_a_user_is_given_policies_impersonated_and_signed_out(console: Console, 
     console.do("Add a policy", fields={**own, "Conditions": '{"department": "finance"}'})
     console.do("Edit", "readers", {"export": True}, then="Save")
     expect(console.row("read, export", "Users' policies")).to_have_count(2)
+    console.row("finance").get_by_role("button", name="Edit").click()
+    console.submit({"approve": True}, "Save")
+    expect(console.row("finance")).to_contain_text("write, approve")
     console.sees("policies", "finance")
 
     console.go("Impersonations")
@@ -112,7 +115,7 @@ def test_lists_are_paged_and_the_keyboard_is_enough(console: Console, tenant: Te
     tenant.administer("POST", "/users/import", {"users": users})
     tenant.add_user(roles=["admin"])
     page, visitor = console.page, console.visitor
-    visitor.open(f"{tenant.deployment.issuer}/console#/tenants/{tenant.id}/users?tenant={tenant.id}")
+    visitor.open(f"{tenant.deployment.issuer}/console#/tenants/{tenant.id}/users")
     expect(page.get_by_label("Tenant")).to_be_focused()
     visitor.type("identity", ADA)
     visitor.type("password", PASSWORD)

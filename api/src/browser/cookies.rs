@@ -54,8 +54,12 @@ pub(crate) fn set_session(headers: &mut HeaderMap, issuer: &str, cookie: &Sessio
     set(headers, of_pages(issuer, &name, &cookie.value).max_age(seconds(cookie.lifetime.as_secs())));
 }
 
+/// A cookie goes to every port and path of its host, and with requests that other pages make. So it has only half of an
+/// operator's token. The console keeps the rest, which no other origin can read, and sends it as a header.
 pub(crate) fn operator_token(headers: &HeaderMap, issuer: &str) -> Option<Secret> {
-    read(headers, &format!("{}{OPERATOR}", prefix(issuer)))
+    let rest = headers.get("x-quorate-console")?.to_str().ok()?;
+    let first = read(headers, &format!("{}{OPERATOR}", prefix(issuer)))?;
+    Some(Secret::new(format!("{}{rest}", first.expose())))
 }
 
 /// The headers that set an operator's cookie until the browser closes, or without a token clear it.

@@ -77,7 +77,7 @@ impl FromRequestParts<Shared> for SuperOnly {
     }
 }
 
-/// An access token is a JWT, and an operator's token has no dot. Of the two cookies, the operator's counts.
+/// An access token is a JWT, and an operator's token has no dot. The console says when it means an operator's cookie.
 fn not_an_operators(parts: &Parts, api: &Shared) -> Option<UserCredential> {
     access_token(parts, api)
         .filter(|credential| credential.token.expose().contains('.') && operator_cookie(parts, api).is_none())

@@ -3,9 +3,9 @@
 use axum::extract::State;
 use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_FRAME_OPTIONS};
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::response::{Html, IntoResponse, Redirect};
 use axum::{Extension, Json};
-use quorate_service::{Call, Login};
+use quorate_service::{Call, Error, Login, Secret};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -41,6 +41,12 @@ pub(super) fn operator_routes() -> Routes {
 }
 
 #[derive(Serialize, ToSchema)]
+struct ConsoleLogin {
+    /// The half that is not in the cookie, to send as `X-Quorate-Console`.
+    half: Secret,
+}
+
+#[derive(Serialize, ToSchema)]
 struct ConsoleOperator {
     username: String,
     /// `super` or `staff`.
@@ -72,33 +78,28 @@ async fn console_asset(Path(name): Path<String>) -> Result<impl IntoResponse, Pr
     Ok(([(CONTENT_TYPE, content_type)], text))
 }
 
-/// Log an operator in, with the session's token in a cookie
-#[utoipa::path(post, path = "/console/session", tag = "console", request_body = Login, responses((status = 204)))]
+/// Log an operator in, with half of the session's token in a cookie
+#[utoipa::path(post, path = "/console/session", tag = "console", request_body = Login,
+    responses((status = 200, body = ConsoleLogin)))]
 async fn console_login(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     _: OwnPage,
     JsonBody(request): JsonBody<Login>,
-) -> Result<(StatusCode, HeaderMap), Problem> {
-    let tokens = api.service.operator_login(&call, &request).await?;
-    Ok((StatusCode::NO_CONTENT, cookies::of_operator(api.issuer(), Some(&tokens.session_token))))
+) -> Result<(HeaderMap, Json<ConsoleLogin>), Problem> {
+    let token = api.service.operator_login(&call, &request).await?.session_token;
+    let halves = token.expose().split_at_checked(token.expose().len() / 2);
+    let halves: [&str; 2] = halves.ok_or(Error::Internal("a token is not ASCII"))?.into();
+    let [first, half] = halves.map(|half| Secret::new(half.to_owned()));
+    Ok((cookies::of_operator(api.issuer(), Some(&first)), Json(ConsoleLogin { half })))
 }
 
 /// Which operator is logged in
 #[utoipa::path(get, path = "/console/session", tag = "console", security(("operator" = [])),
     responses((status = 200, body = ConsoleOperator)))]
-async fn console_operator(State(api): State<Shared>, operator: Result<Operator, Problem>) -> Response {
-    match operator {
-        Ok(Operator(operator)) => {
-            let role = if operator.is_super() { "super" } else { "staff" };
-            Json(ConsoleOperator { username: operator.username().to_owned(), role }).into_response()
-        }
-        // A dead cookie would go on standing before a user's.
-        Err(problem) if problem.status == StatusCode::UNAUTHORIZED => {
-            (cookies::of_operator(api.issuer(), None), problem).into_response()
-        }
-        Err(problem) => problem.into_response(),
-    }
+async fn console_operator(Operator(operator): Operator) -> Json<ConsoleOperator> {
+    let role = if operator.is_super() { "super" } else { "staff" };
+    Json(ConsoleOperator { username: operator.username().to_owned(), role })
 }
 
 /// Log the operator out, and clear the cookie

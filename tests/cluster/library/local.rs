@@ -44,7 +44,7 @@ async fn local_and_remote_validation_refuse_the_same_tokens_for_the_same_reasons
 
     let rsa = scene.cluster.create_client("rsa", json!({ "audiences": ["api"], "token_profile": { "alg": "RS256" } }));
     let rsa = scene.node().acting_as(&rsa.await).client_token().await.unwrap();
-    for token in [good, &claims(json!({})), &rsa] {
+    for token in [good, &claims(json!({})), &header(json!({ "typ": "JWT" })), &rsa] {
         assert_eq!((verdict(&local, token).await, verdict(&remote, token).await), (Ok(true), Ok(false)));
     }
     for (token, rejection) in [
@@ -53,7 +53,8 @@ async fn local_and_remote_validation_refuse_the_same_tokens_for_the_same_reasons
         (claims(json!({ "exp": 1 })), Rejection::Expired),
         (claims(json!({ "exp": null })), Rejection::Malformed),
         (claims(json!({ "cnf": { "x5t#S256": "A".repeat(43) } })), Rejection::WrongCertificate),
-        (header(json!({ "typ": "JWT" })), Rejection::WrongType),
+        (resigned(good, json!({ "typ": "JWT" }), json!({ "token_type": null })), Rejection::WrongType),
+        (header(json!({ "typ": "logout+jwt" })), Rejection::WrongType),
         (header(json!({ "alg": "HS256" })), Rejection::BadSignature),
         (header(json!({ "alg": "none" })), Rejection::BadSignature),
         (header(json!({ "alg": "ES256", "kid": jwt::header(good)["kid"] })), Rejection::BadSignature),
