@@ -146,6 +146,12 @@ async function watch() {
 
 document.body.append(condition, frame, announcements);
 addEventListener("hashchange", () => who && show());
-addEventListener("signedout", () => (who?.operator || who?.me) && start({ ended: document.body.dataset.role }));
+addEventListener("signedout", () => {
+  // Several calls can fail together, and only the first counts.
+  if (!who?.operator && !who?.me) return;
+  const ended = who.operator ? "operator" : "user";
+  who = null;
+  start({ ended });
+});
 every(2000, new AbortController().signal, watch);
 await start();
