@@ -69,9 +69,9 @@ function roster(view, { leader, members }) {
   const applied = (member) => member.vitals?.health.checks.raft.applied ?? member.applied;
   const front = Math.max(...members.map(applied));
   const columns = {
-    Node: (member) => titled(member.name, [member.address, member.version].filter(Boolean).join(" · ")),
+    Node: (member) => titled(member.name, member.address),
     Role: (member) => (member.name === leader ? badge("leader", "accent") : badge(member.role)),
-    Health: health,
+    Health: (member) => h("div", { title: member.version && `Version ${member.version}` }, health(member)),
     Lag: (member) => (applied(member) === null ? none() : whole(entries(front - applied(member)))),
     Lease: ({ vitals }) => (vitals ? badge(vitals.lease ? "held" : "none", vitals.lease ? "good" : "") : none()),
     Requests: ({ rate, rates }) =>

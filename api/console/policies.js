@@ -30,7 +30,8 @@ const fields = (policy) => [
 const COLUMNS = {
   Resource: (policy) => policy.resource,
   Allows: (policy) => words(policy.actions),
-  Conditions: ({ conditions }) => (Object.keys(conditions ?? {}).length ? code(JSON.stringify(conditions)) : none()),
+  Conditions: ({ conditions }) =>
+    Object.keys(conditions ?? {}).length ? code(JSON.stringify(conditions, null, 1)) : none(),
 };
 
 /** A template can only be replaced, so the changes go onto what it is now, and not onto the row that was shown. */
