@@ -8,6 +8,7 @@ mod admin_calls;
 mod admin_rights;
 mod api_tokens;
 mod audit;
+mod authority;
 mod backup;
 mod bad_requests;
 mod boot;

@@ -6,11 +6,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use hyper_util::rt::TokioIo;
-use quorate_harness::{Blueprint, Cluster, PATIENCE, PortBlock, eventually};
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use quorate_harness::{Blueprint, Cluster, PATIENCE, PortBlock, eventually, pem};
+use rcgen::{CertificateParams, KeyPair};
 use rustix::process::Signal;
 use rustls::{ClientConfig, RootCertStore};
 use serde_json::Value;
@@ -22,12 +20,11 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
+use crate::authority::Authority;
 use crate::metrics::Scrape;
 use crate::one_node;
 
 const DAY_S: i64 = 86_400;
-
-struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 struct Pair {
     der: Vec<u8>,
@@ -43,13 +40,6 @@ struct Secured {
 }
 
 impl Authority {
-    fn new() -> Self {
-        let mut params = CertificateParams::default();
-        params.distinguished_name.push(DnType::CommonName, "Test authority");
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
-    }
-
     fn issue(&self, days_left: i64) -> Pair {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
         let expires_at = now.saturating_add_signed(days_left * DAY_S);
@@ -69,11 +59,6 @@ impl Authority {
         config.alpn_protocols = vec![protocol.into()];
         config
     }
-}
-
-fn pem(label: &str, der: &[u8]) -> String {
-    let lines: Vec<_> = der.chunks(48).map(|chunk| STANDARD.encode(chunk)).collect();
-    format!("-----BEGIN {label}-----\n{}\n-----END {label}-----\n", lines.join("\n"))
 }
 
 async fn connect(config: ClientConfig, address: SocketAddr) -> io::Result<TlsStream<TcpStream>> {

@@ -4,13 +4,12 @@ use std::fs;
 
 use quorate_client::{Caller, Error, Quorate, Rejection, Source, Thumbprint};
 use quorate_harness::{ISSUER, PATIENCE, pem};
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rcgen::{CertificateParams, KeyPair};
 use serde_json::json;
 
 use super::{LONG, Scene, following, read, rejected, source, verdict};
+use crate::authority::Authority;
 use crate::one_node;
-
-struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 struct Pair {
     chain: String,
@@ -19,18 +18,11 @@ struct Pair {
 }
 
 impl Authority {
-    fn new() -> Self {
-        let mut params = CertificateParams::default();
-        params.distinguished_name.push(DnType::CommonName, "Test authority");
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
-    }
-
     fn pem(&self) -> String {
         pem("CERTIFICATE", self.0.der())
     }
 
-    fn issue(&self, name: &str) -> Pair {
+    fn issue_to(&self, name: &str) -> Pair {
         let key = KeyPair::generate().unwrap();
         let certificate = CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &self.0).unwrap();
         let (chain, key) = (pem("CERTIFICATE", certificate.der()), pem("PRIVATE KEY", &key.serialize_der()));
@@ -42,7 +34,7 @@ impl Authority {
 async fn a_service_is_known_by_its_certificate_and_a_bound_token_needs_its_callers() {
     let scene = Scene::start(one_node()).await;
     let (node, ada, authority) = (scene.node(), scene.reader("ada").await, Authority::new());
-    let (server, own) = (authority.issue("127.0.0.1"), authority.issue("reports.test"));
+    let (server, own) = (authority.issue_to("127.0.0.1"), authority.issue_to("reports.test"));
     let client = json!({
         "name": "reports", "client_id": "reports", "grant_types": ["client_credentials"],
         "tls_client_auth_san_dns": "reports.test", "tls_client_certificate_bound_access_tokens": true,
@@ -79,7 +71,7 @@ async fn a_service_is_known_by_its_certificate_and_a_bound_token_needs_its_calle
         assert_eq!(verdict(quorate, bound.expose()).await, rejected(Rejection::WrongCertificate));
     }
 
-    let misnamed = builder(&authority, &authority.issue("other.test")).build().unwrap();
+    let misnamed = builder(&authority, &authority.issue_to("other.test")).build().unwrap();
     assert!(matches!(misnamed.service_token("app").await, Err(Error::Refused { .. })));
     let distrustful = builder(&Authority::new(), &own).build().unwrap();
     assert!(matches!(verdict(&distrustful, &ada).await, Err(Error::Unavailable(_))));

@@ -4,15 +4,14 @@ use std::fs;
 use std::sync::Arc;
 
 use quorate_harness::pem;
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use rcgen::{CertificateParams, KeyPair};
 use rustls::ServerConfig;
 use rustls::pki_types::PrivateKeyDer;
 use serde_json::json;
 
 use super::cast::{Site, Stub, Tenant, person};
+use crate::authority::Authority;
 use crate::one_node;
-
-struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 #[tokio::test]
 async fn a_loopback_literal_is_refused_when_it_is_set_however_it_is_spelled() {
@@ -133,13 +132,6 @@ async fn assert_unreachable(tenant: &Tenant<'_>) {
 }
 
 impl Authority {
-    fn new() -> Self {
-        let mut params = CertificateParams::default();
-        params.distinguished_name.push(DnType::CommonName, "Test authority");
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
-    }
-
     /// A server with a certificate for `name`.
     async fn serve(&self, name: &str) -> Stub {
         let key = KeyPair::generate().unwrap();

@@ -117,10 +117,6 @@ impl Node {
         lock(&self.settings).flags.remove(flag);
     }
 
-    pub fn set_env(&self, name: &str, value: &str) {
-        lock(&self.settings).env.insert(name.to_owned(), value.to_owned());
-    }
-
     pub fn unset_env(&self, name: &str) {
         lock(&self.settings).env.remove(name);
     }
