@@ -48,7 +48,9 @@ class Guard:
             raise InvalidTokenError(str(error)) from error
 
         # The same keys sign ID tokens, and the tokens of other tenants.
-        if header.get("typ") != "at+jwt" or claims["tenant_id"] != self._settings.tenant:
+        # An ID token has the plain type too, so there the claims must say which this is.
+        plain = header.get("typ") == "JWT" and claims.get("token_type") == "access_token"
+        if not (header.get("typ") == "at+jwt" or plain) or claims["tenant_id"] != self._settings.tenant:
             raise InvalidTokenError("not an access token of this tenant")
         if "cnf" in claims:
             raise InvalidTokenError("the token is bound to a certificate, and this service sees none")

@@ -106,7 +106,9 @@ def test_a_key_in_the_jwks_is_not_enough(language: str, binary: Path, authority:
             return service.verdict("GET /me", {"access_token": token})
 
         assert verdict() == 200
-        assert verdict(typ="JWT") == 401
+        assert verdict(typ="JWT") == 200
+        assert verdict(typ="JWT", token_type=None) == 401
+        assert verdict(typ="logout+jwt") == 401
         assert verdict(exp=claims["iat"] - 600) == 401
         assert verdict(iss="https://elsewhere.example") == 401
         assert verdict(tenant_id=stranger) == 401
