@@ -17,13 +17,14 @@ pub struct Blueprint {
     pub(crate) binary: PathBuf,
     pub(crate) size: usize,
     pub(crate) proxied: bool,
+    pub(crate) proxied_by_link: bool,
     pub(crate) settings: Settings,
 }
 
 impl Blueprint {
     /// `size` nodes, named `n1` onwards, that run the `quorate` binary at `binary`.
     pub fn new(binary: impl Into<PathBuf>, size: usize) -> Self {
-        Self { binary: binary.into(), size, proxied: false, settings: Settings::default() }
+        Self { binary: binary.into(), size, proxied: false, proxied_by_link: false, settings: Settings::default() }
             .flag("--issuer", ISSUER)
             // No test depends on how full this machine's disk is.
             .flag("--disk-degraded-percent", 101)
@@ -52,6 +53,12 @@ impl Blueprint {
     /// Puts a proxy in front of each peer listener, so that links can be cut. Proxies run on the caller's runtime.
     pub fn proxied(mut self) -> Self {
         self.proxied = true;
+        self
+    }
+
+    /// Gives each founder a proxy of its own for each other one: see [`Cluster::link`].
+    pub fn proxied_by_link(mut self) -> Self {
+        self.proxied_by_link = true;
         self
     }
 

@@ -1,7 +1,9 @@
 //! A set of nodes with one secret and one temporary folder, and what can be asked of them together.
 
+use std::collections::BTreeMap;
 use std::fs::OpenOptions;
 use std::io::Write;
+use std::net::Ipv4Addr;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,7 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::sync::OnceCell;
 
-use crate::{Blueprint, Cli, Credentials, Node, OPERATOR_PASSWORD, PortBlock, command, eventually, refused};
+use crate::{Blueprint, Cli, Credentials, Node, OPERATOR_PASSWORD, PortBlock, Proxy, command, eventually, refused};
 
 const LOG_LINES_ON_FAILURE: usize = 60;
 
@@ -21,6 +23,8 @@ const HEALTH_TIMEOUT: Duration = Duration::from_millis(500);
 pub struct Cluster {
     // Fields drop in order: the processes must be gone before their folder and ports are given up.
     nodes: Vec<Node>,
+    /// By the names of the caller and of the node that it calls.
+    links: BTreeMap<(String, String), Proxy>,
     dir: TempDir,
     ports: PortBlock,
     blueprint: Blueprint,
@@ -30,11 +34,17 @@ pub struct Cluster {
 impl Cluster {
     pub(crate) fn new(blueprint: Blueprint) -> Self {
         let dir = TempDir::with_prefix("quorate-").expect("make a temporary folder");
-        let mut cluster =
-            Self { nodes: Vec::new(), dir, ports: PortBlock::claim(), blueprint, operator: OnceCell::new() };
+        let (nodes, links, operator) = Default::default();
+        let mut cluster = Self { nodes, links, dir, ports: PortBlock::claim(), blueprint, operator };
         cluster.write_secret(&cluster.secret_file());
         for _ in 0..cluster.blueprint.size {
             cluster.push_node();
+        }
+        if cluster.blueprint.proxied_by_link {
+            let pairs =
+                cluster.nodes.iter().flat_map(|from| cluster.others(from).into_iter().map(move |to| (from, to)));
+            let proxy = |to: &Node| Proxy::start((Ipv4Addr::LOCALHOST, 0).into(), to.peer_address());
+            cluster.links = pairs.map(|(from, to)| (link_key(from, to), proxy(to))).collect();
         }
         cluster.list_peers();
         cluster
@@ -87,8 +97,16 @@ impl Cluster {
 
     /// Sets each node's `--peers` to where all of them are now.
     pub fn list_peers(&self) {
-        let peers: Vec<_> = self.nodes.iter().map(|node| format!("{}={}", node.name(), node.peer_address())).collect();
-        self.nodes.iter().for_each(|node| node.set_flag("--peers", peers.join(",")));
+        for from in &self.nodes {
+            let address = |to: &Node| self.links.get(&link_key(from, to)).map_or(to.peer_address(), Proxy::address);
+            let peers: Vec<_> = self.nodes.iter().map(|to| format!("{}={}", to.name(), address(to))).collect();
+            from.set_flag("--peers", peers.join(","));
+        }
+    }
+
+    /// What carries the calls that `from` makes to `to`, and the replies to them.
+    pub fn link(&self, from: &Node, to: &Node) -> &Proxy {
+        self.links.get(&link_key(from, to)).expect("only a cluster built with `proxied_by_link` has such links")
     }
 
     /// Starts every node that is not running, and waits until all are ready.
@@ -113,7 +131,8 @@ impl Cluster {
     }
 
     pub fn heal(&self) {
-        self.nodes.iter().for_each(Node::heal);
+        self.nodes.iter().filter(|_| self.blueprint.proxied).for_each(Node::heal);
+        self.links.values().for_each(Proxy::heal);
     }
 
     /// Waits for a node that leads in the highest term that any node reports.
@@ -217,6 +236,10 @@ impl Cluster {
         node.set_flag("--secret-file", self.secret_file());
         self.nodes.push_mut(node)
     }
+}
+
+fn link_key(from: &Node, to: &Node) -> (String, String) {
+    (from.name().to_owned(), to.name().to_owned())
 }
 
 impl Drop for Cluster {

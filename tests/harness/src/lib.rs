@@ -33,7 +33,7 @@ pub use node::Node;
 pub use pem::pem;
 pub use ports::PortBlock;
 pub use process::{Exit, Process, command};
-pub use proxy::Link;
+pub use proxy::{Link, Proxy, Way};
 pub use reqwest::Method;
 pub use traffic::{Ledger, Traffic};
 pub use wait::{PATIENCE, eventually, eventually_within};

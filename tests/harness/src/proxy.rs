@@ -1,6 +1,6 @@
-//! A loopback TCP proxy that can be cut or slowed, to put in front of a node's peer listener.
+//! A loopback TCP proxy that can be cut, slowed or held, to put in front of a node's peer listener.
 //!
-//! It cannot tell its callers apart, so a cut stops every connection *to* its node and none that the node makes.
+//! It cannot tell its callers apart, so a fault strikes every connection *through* it and none that its node makes.
 
 use std::io;
 use std::net::SocketAddr;
@@ -26,10 +26,24 @@ pub struct Link {
     pub bytes_per_second: Option<u32>,
 }
 
+/// One direction of a proxy's connections.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    Calls,
+    Replies,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Faults {
+    link: Link,
+    held: Vec<Way>,
+}
+
 #[derive(Debug)]
-pub(crate) struct Proxy {
+pub struct Proxy {
+    address: SocketAddr,
     open: watch::Sender<bool>,
-    link: watch::Sender<Link>,
+    faults: watch::Sender<Faults>,
     carried: Arc<AtomicU64>,
     acceptor: JoinHandle<()>,
 }
@@ -39,18 +53,33 @@ impl Proxy {
         let listener = std::net::TcpListener::bind(listen).expect("bind the proxy");
         listener.set_nonblocking(true).expect("configure the proxy");
         let listener = TcpListener::from_std(listener).expect("register the proxy");
+        let address = listener.local_addr().expect("the proxy's address");
         let (open, is_open) = watch::channel(true);
-        let (link, current_link) = watch::channel(Link::default());
+        let (faults, current) = watch::channel(Faults::default());
         let carried = Arc::<AtomicU64>::default();
         let count = carried.clone();
         let acceptor = tokio::spawn(async move {
             loop {
                 if let Ok((caller, _)) = listener.accept().await {
-                    tokio::spawn(relay_until_cut(caller, target, is_open.clone(), current_link.clone(), count.clone()));
+                    tokio::spawn(relay_until_cut(caller, target, is_open.clone(), current.clone(), count.clone()));
                 }
             }
         });
-        Self { open, link, carried, acceptor }
+        Self { address, open, faults, carried, acceptor }
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Keeps what is sent that way, and closes nothing, as when packets are lost under TCP.
+    pub fn hold(&self, way: Way) {
+        self.faults.send_modify(|faults| faults.held.push(way));
+    }
+
+    /// Delivers what was held, late.
+    pub fn release(&self, way: Way) {
+        self.faults.send_modify(|faults| faults.held.retain(|held| *held != way));
     }
 
     /// Closes every connection and turns new ones away. No byte passes after this returns.
@@ -61,8 +90,8 @@ impl Proxy {
             .await;
     }
 
-    pub(crate) fn shape(&self, link: Link) {
-        self.link.send_replace(link);
+    pub fn shape(&self, link: Link) {
+        self.faults.send_modify(|faults| faults.link = link);
     }
 
     pub(crate) fn carried_bytes(&self) -> u64 {
@@ -71,6 +100,7 @@ impl Proxy {
 
     pub(crate) fn heal(&self) {
         self.open.send_replace(true);
+        self.faults.send_modify(|faults| faults.held.clear());
     }
 }
 
@@ -84,34 +114,36 @@ async fn relay_until_cut(
     caller: TcpStream,
     target: SocketAddr,
     mut is_open: watch::Receiver<bool>,
-    link: watch::Receiver<Link>,
+    faults: watch::Receiver<Faults>,
     carried: Arc<AtomicU64>,
 ) {
     tokio::select! {
         biased;
         _ = is_open.wait_for(|open| !open) => {}
-        _ = relay(caller, target, &link, &carried) => {}
+        _ = relay(caller, target, &faults, &carried) => {}
     }
 }
 
 async fn relay(
     mut caller: TcpStream,
     target: SocketAddr,
-    link: &watch::Receiver<Link>,
+    faults: &watch::Receiver<Faults>,
     carried: &AtomicU64,
 ) -> io::Result<()> {
     let mut node = TcpStream::connect(target).await?;
     caller.set_nodelay(true)?;
     node.set_nodelay(true)?;
     let ((from_caller, to_caller), (from_node, to_node)) = (caller.split(), node.split());
-    tokio::try_join!(carry(from_caller, to_node, link, carried), carry(from_node, to_caller, link, carried)).map(drop)
+    let calls = carry(Way::Calls, from_caller, to_node, faults, carried);
+    tokio::try_join!(calls, carry(Way::Replies, from_node, to_caller, faults, carried)).map(drop)
 }
 
 /// One direction. Reading goes on while earlier bytes are in flight, so that delay alone does not limit the rate.
 async fn carry(
+    way: Way,
     mut from: ReadHalf<'_>,
     mut to: WriteHalf<'_>,
-    link: &watch::Receiver<Link>,
+    faults: &watch::Receiver<Faults>,
     carried: &AtomicU64,
 ) -> io::Result<()> {
     let (depart, mut in_flight) = mpsc::channel(CHUNKS_IN_FLIGHT);
@@ -119,7 +151,7 @@ async fn carry(
         let mut buffer = vec![0; CHUNK_BYTES];
         while let length @ 1.. = from.read(&mut buffer).await? {
             carried.fetch_add(length as u64, Ordering::Relaxed);
-            let Link { round_trip, bytes_per_second } = *link.borrow();
+            let Link { round_trip, bytes_per_second } = faults.borrow().link;
             if let Some(rate) = bytes_per_second {
                 sleep(Duration::from_secs(length as u64) / rate).await;
             }
@@ -129,10 +161,12 @@ async fn carry(
         Ok(())
     };
     let write = async {
+        let mut faults = faults.clone();
         while let Some((arrival, chunk)) = in_flight.recv().await {
             if let Some(arrival) = arrival {
                 sleep_until(arrival).await;
             }
+            faults.wait_for(|faults| !faults.held.contains(&way)).await.map(drop).map_err(io::Error::other)?;
             to.write_all(&chunk).await?;
         }
         to.shutdown().await
