@@ -8,6 +8,7 @@ use openraft::async_runtime::WatchReceiver;
 use quorate_storage::types::{Member, RaftId, Types};
 use quorate_storage::{Local, Owner, StateMachine, Store, View};
 use tokio::net::TcpListener;
+use tokio::runtime::Handle;
 use tokio::sync::{Mutex, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -16,6 +17,7 @@ use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
 use crate::compaction::Pins;
 use crate::forward::Forwarder;
+use crate::leader::Confirmations;
 use crate::lease::Leases;
 use crate::questions::Answerer;
 use crate::rounds::Rounds;
@@ -44,6 +46,7 @@ pub(crate) struct Core<M: Machine> {
     pub refusals: Refusals,
     pub answerer: Answerer,
     pub barrier: Barrier,
+    pub confirmations: Confirmations,
     pub leases: Leases,
     pub forwarder: Forwarder,
     pub rounds: Rounds,
@@ -92,6 +95,7 @@ impl<M: Machine> Node<M> {
             refusals: Refusals::default(),
             answerer: Answerer::default(),
             barrier: Barrier::default(),
+            confirmations: Confirmations::default(),
             leases: Leases::default(),
             forwarder,
             rounds,
@@ -210,6 +214,10 @@ impl<M: Machine> Core<M> {
     pub fn member(&self) -> Member {
         let Config { name, advertise, learner, .. } = &self.config;
         Member { name: name.clone(), address: advertise.clone(), wants_vote: !learner, moved: false, format: M::FORMAT }
+    }
+
+    pub fn runtime(&self) -> &Handle {
+        &self.thread.handle
     }
 
     /// Runs `task` until it ends or the node stops.

@@ -6,6 +6,7 @@ pub enum Sabotage {
     SkipOldLeases,
     AckBeforeFsync,
     ApplyTwice,
+    TrustOldReplies,
 }
 
 impl Sabotage {
@@ -25,6 +26,7 @@ impl Sabotage {
                 Self::SkipOldLeases => "skip-old-leases",
                 Self::AckBeforeFsync => "ack-before-fsync",
                 Self::ApplyTwice => "apply-twice",
+                Self::TrustOldReplies => "trust-old-replies",
             }
     }
 }

@@ -21,6 +21,7 @@ mod consistency;
 mod console;
 mod damage;
 mod data_folder;
+mod deposed_leader;
 mod dev;
 mod discovery;
 mod disk_failure;

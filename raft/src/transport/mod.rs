@@ -1,5 +1,6 @@
 //! Calls between nodes: gRPC over mutual TLS.
 
+mod heartbeat;
 mod links;
 mod listen;
 mod network;
