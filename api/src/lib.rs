@@ -30,6 +30,8 @@ use self::server::Listener;
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub max_body_bytes: usize,
+    /// For all requests together, on both listeners.
+    pub body_budget_bytes: usize,
     pub max_json_depth: usize,
     /// How long a caller may take to send a request's headers, and then its body.
     pub header_timeout: Duration,

@@ -25,6 +25,10 @@ const MAX_WAITING: usize = 4096;
 const BATCH_REQUESTS: usize = 256;
 /// A batch is closed once it holds this much.
 const BATCH_BYTES: usize = 512 << 10;
+/// The largest command that a peer message of 64 MiB is sure to carry. A batch, an entry and an append are each closed
+/// by the item that fills them, so a command travels with up to 512 KiB, 256 KiB and 1 MiB of others. The rest is for
+/// their ids and framing.
+pub const MAX_COMMAND_BYTES: usize = 60 << 20;
 
 pub(crate) struct Forwarder {
     queue: mpsc::Sender<Proposal>,

@@ -36,6 +36,7 @@ pub use admin::{ChangeError, Cluster, MemberChange, MemberStatus};
 pub use checkpoints::Comparison;
 pub use config::{Config, Peer, PeerIdentity, Seed, Timing};
 pub use error::{StartError, Stopped, Unavailable};
+pub use forward::MAX_COMMAND_BYTES;
 pub use node::Node;
 pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable, in_background};
 pub use read::{Consistency, Reading};

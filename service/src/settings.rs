@@ -53,6 +53,8 @@ pub struct Settings {
     pub disk: DiskSettings,
     pub redis: Option<RedisSettings>,
     pub activity: ActivitySettings,
+    /// How long work may wait behind other work. Revocations and operators are exempt.
+    pub max_queue_wait: Duration,
     pub max_feed_readers: usize,
     /// Whether callers are asked for certificates.
     pub mutual_tls: bool,

@@ -163,6 +163,8 @@ declare::settings! {
     "Limits" {
         /// The largest request body
         max_body_bytes: Positive<Bytes> = "1MiB",
+        /// Memory for all request bodies together [default: 64MiB, or four times --max-body-bytes if that is more]
+        body_budget_bytes: Option<Bytes>,
         /// The deepest nesting of JSON in a request
         max_json_depth: Positive<usize> = "32",
         /// The largest token, issued or presented
@@ -181,6 +183,8 @@ declare::settings! {
         max_feed_readers: Positive<usize> = "1000",
         /// How long a caller may take to send a request's headers, and then its body
         header_timeout: Positive<Duration> = "10s",
+        /// How long a request may wait behind others on an overloaded node before it is answered with 503
+        max_queue_wait: Positive<Duration> = "500ms",
         /// Memory for tokens whose signature has been checked
         verified_cache_bytes: Bytes = "64MiB",
     }

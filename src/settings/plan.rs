@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use quorate_raft::{ClusterSecret, PeerIdentity, Seed};
+use quorate_raft::{ClusterSecret, MAX_COMMAND_BYTES, PeerIdentity, Seed};
 use quorate_service::{ActivitySettings, DiskSettings, Expiry, RateLimits};
 use rustls::server::danger::ClientCertVerifier;
 use tracing::level_filters::LevelFilter;
@@ -37,6 +37,7 @@ impl Plan {
         let sources = Sources::gather(flags, std::env::vars_os())?;
         let settings = Settings::parse(&sources)?;
         let lease = settings.lease()?;
+        let (max_body_bytes, body_budget_bytes) = (settings.max_body()?, settings.body_budget()?);
         let (seed, advertise) = (settings.seed()?, settings.advertise()?);
         let bootstrap_password_file = settings.password_file();
         settings.keep_outside_data("secret-file", &settings.secret_file)?;
@@ -96,6 +97,7 @@ impl Plan {
                 file_bytes: settings.audit_file_bytes.0.0 as u64,
                 files: settings.audit_files.0,
             },
+            max_queue_wait: settings.max_queue_wait.0,
             max_feed_readers: settings.max_feed_readers.0,
             mutual_tls: client_verifier.is_some(),
             trusted_networks: settings.trusted_network,
@@ -130,7 +132,8 @@ impl Plan {
             snapshot_every: settings.snapshot_every.map(|writes| writes.0),
         };
         let api = quorate_api::Settings {
-            max_body_bytes: settings.max_body_bytes.0.0,
+            max_body_bytes,
+            body_budget_bytes,
             max_json_depth: settings.max_json_depth.0,
             header_timeout: settings.header_timeout.0,
             max_connections: settings.max_connections.0,
@@ -205,6 +208,26 @@ impl Settings {
         Ok(matches!(self.consistency, Consistency::Lease).then_some(duration))
     }
 
+    fn max_body(&self) -> Result<usize, Error> {
+        let (bytes, most) = (self.max_body_bytes.0.0, MAX_COMMAND_BYTES >> 20);
+        (bytes <= MAX_COMMAND_BYTES).then_some(bytes).ok_or_else(|| {
+            Error::Conflict(format!(
+                "--max-body-bytes must be at most {most}MiB, or a write could not pass between nodes"
+            ))
+        })
+    }
+
+    fn body_budget(&self) -> Result<usize, Error> {
+        let least = self.max_body_bytes.0.0.saturating_mul(4);
+        match &self.body_budget_bytes {
+            None => Ok(least.max(64 << 20)),
+            Some(given) if given.0 >= least.max(1 << 20) => Ok(given.0),
+            Some(_) => Err(Error::Conflict(
+                "--body-budget-bytes must be at least 1MiB, and at least four times --max-body-bytes".into(),
+            )),
+        }
+    }
+
     fn peer_identity(&self) -> Result<Option<PeerIdentity>, Error> {
         match (&self.peer_ca_file, &self.peer_cert_file, &self.peer_key_file) {
             (None, None, None) => Ok(None),
@@ -274,6 +297,20 @@ mod tests {
         assert!(settings(&[("peers", "n1=a:1,n1=b:1")]).seed().is_err());
         assert!(settings(&[("peers", "n1=a:1,n2=a:1")]).seed().is_err());
         assert!(settings(&[("peers", "n1=a:1"), ("join", "b:1")]).seed().is_err());
+    }
+
+    #[test]
+    fn a_body_may_be_no_larger_than_a_peer_message_carries() {
+        assert_eq!(settings(&[("max-body-bytes", "60MiB")]).max_body().unwrap(), MAX_COMMAND_BYTES);
+        assert!(settings(&[("max-body-bytes", &(MAX_COMMAND_BYTES + 1).to_string())]).max_body().is_err());
+    }
+
+    #[test]
+    fn the_budget_for_bodies_has_room_for_the_largest() {
+        assert_eq!(settings(&[]).body_budget().unwrap(), 64 << 20);
+        assert_eq!(settings(&[("max-body-bytes", "32MiB")]).body_budget().unwrap(), 128 << 20);
+        assert_eq!(settings(&[("body-budget-bytes", "4MiB")]).body_budget().unwrap(), 4 << 20);
+        assert!(settings(&[("body-budget-bytes", "3MiB")]).body_budget().is_err());
     }
 
     #[test]

@@ -71,6 +71,7 @@ async fn a_bad_value_is_refused_with_the_name_of_its_setting() {
         ("--issuer", "not a url", "issuer"),
         ("--listen", "127.0.0.1:99999", "listen"),
         ("--log-format", "xml", "log-format"),
+        ("--max-body-bytes", "64MiB", "max-body-bytes"),
         ("--peers", "n1", "peers"),
         ("--token-claims", "{", "token-claims"),
         ("--token-claims", r#"{"sub": "root"}"#, "sub"),
