@@ -67,6 +67,7 @@ impl State {
             Kind::Reset(command) => self.reset(command, step),
             Kind::Reseal(command) => self.reseal(command, step),
             Kind::DeclareLifetime(command) => self.declare_lifetime(command),
+            Kind::PreferRegion(command) => self.prefer_region(command, step),
             Kind::OpenSession(command) => self.open_session(command, step),
             Kind::Refresh(command) => self.refresh(command, step),
             Kind::EndSession(command) => self.end_session(command, step),

@@ -13,11 +13,13 @@ mod callers;
 mod clients;
 mod consents;
 mod federation;
+mod format;
 mod ids;
 mod journal;
 mod keys;
 mod operators;
 mod policies;
+mod region;
 mod reset;
 mod sessions;
 mod snapshot;
@@ -40,6 +42,7 @@ pub use clients::{
     BUILT_IN_PREFIX, GRANT_AUTHORIZATION_CODE, GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_TOKEN_EXCHANGE,
     PERMISSION_SESSIONS, built_in_client_id,
 };
+pub use format::{FORMAT, format_of};
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
 pub use keys::KeyRing;
 pub use operators::SignedIn;
@@ -52,12 +55,3 @@ pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
 pub use users::{ROLE_ADMIN, fold, is_admin};
 pub use view::{Clientele, View};
-
-/// The newest format of commands and records that this release reads.
-pub const FORMAT: u32 = 1;
-
-/// The oldest format that can apply `command`. No node proposes it until every member reads that format, so a new kind
-/// of command, or a field that changes an outcome, must be given the next number here.
-pub fn format_of(_command: &model::command::Kind) -> u32 {
-    1
-}

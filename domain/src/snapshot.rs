@@ -16,7 +16,7 @@ impl State {
     /// Every record, encoded, in an order that depends on the state alone.
     pub fn export(&self) -> impl Iterator<Item = Vec<u8>> {
         let header = Header {
-            format: FORMAT,
+            format: self.format(),
             sweep_mark_ms: self.sweep_mark.0,
             last_fence: self.last_fence,
             last_erasure: self.last_erasure,
@@ -29,6 +29,7 @@ impl State {
             last_recovery_ms: self.operators.last_recovery.0,
             journal_head: self.journal.head,
             journal_swept: self.journal.swept,
+            preferred_region: self.preferred_region().unwrap_or_default().to_owned(),
         };
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
@@ -101,6 +102,7 @@ impl State {
         self.audit.recorded = header.events_recorded;
         self.operators.last_recovery = Timestamp(header.last_recovery_ms);
         (self.journal.head, self.journal.swept) = (header.journal_head, header.journal_swept);
+        self.set_preferred_region(&header.preferred_region);
         self.sessions.opened = header.sessions_opened;
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())

@@ -29,6 +29,7 @@ pub struct State {
     pub(crate) last_fence: u64,
     /// The last fenced write that removed a record. Finding nothing reveals it.
     pub(crate) last_erasure: u64,
+    pub(crate) preferred_region: Option<Arc<str>>,
 }
 
 impl State {

@@ -1,12 +1,14 @@
 //! Tests of the rules, driven through encoded commands as the log drives them.
 
 mod clients;
+mod format;
 mod journal;
 mod keys;
 mod people;
 mod people_properties;
 mod policies;
 mod properties;
+mod region;
 mod sessions;
 
 use std::time::Duration;
@@ -16,7 +18,7 @@ use prost::Message;
 use crate::model::command::Kind;
 use crate::model::outcome::Kind as Outcome;
 use crate::model::*;
-use crate::{AccessToken, Dead, FORMAT, Origin, SessionId, State, Timestamp, Undecodable, View};
+use crate::{AccessToken, Dead, FORMAT, Origin, SessionId, State, Timestamp, Undecodable, View, format_of};
 
 const SECOND: u64 = 1000;
 const ACCESS_TTL: u64 = 900 * SECOND;
@@ -68,7 +70,8 @@ impl World {
 
     fn run(&mut self, caller: Option<Caller>, kind: Kind) -> Result<Outcome, Refusal> {
         let context = Context { suspicion_limit: 3, suspicion_window_ms: 3600 * SECOND, ..Default::default() };
-        let command = Command { format: FORMAT, caller, context: Some(context), kind: Some(kind) }.encode_to_vec();
+        let command = Command { format: format_of(&kind), caller, context: Some(context), kind: Some(kind) };
+        let command = command.encode_to_vec();
         let applied = self.state.apply(&command, self.index() + 1, self.now).unwrap();
         self.log.push((command, self.now));
         self.fence = applied.fence;
@@ -157,6 +160,13 @@ impl World {
 
     fn sweep(&mut self, limit: u32) -> Outcome {
         self.run(None, Kind::Sweep(Sweep { limit, ..Default::default() })).unwrap()
+    }
+
+    /// The state that a snapshot of this one gives.
+    fn reloaded(&self) -> State {
+        let mut state = State::default();
+        self.state.export().for_each(|record| state.import(&record).unwrap());
+        state
     }
 
     /// The verdict on an unexpired access token of the session.
