@@ -2,6 +2,9 @@
 //!
 //! Redis itself holds the number of the last event that it has. So it does not matter which node writes, and whatever
 //! Redis forgets, it also forgets having had.
+//!
+//! No event is ever skipped, so none may be one that Redis refuses: each key is short, is set whatever it held before,
+//! and has a lifetime that Redis can count.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -12,7 +15,7 @@ use quorate_raft::Consistency;
 
 use crate::Service;
 use crate::redis::{Failure, Redis};
-use crate::time::{millis, precise};
+use crate::time::{LAST_SECOND, millis, precise};
 
 const POLL: Duration = Duration::from_millis(500);
 const EVENTS_PER_READ: usize = 500;
@@ -61,33 +64,61 @@ impl Service {
         if self.peek(|reader| reader.view.events(0).next().is_none()) {
             return Ok(false);
         }
-        let Some(had) = redis.run::<Option<String>>(redis::cmd("GET").arg(marker)).await? else {
-            // From here on, a flush in the middle of the work shows as a change of the marker.
-            return redis.run::<()>(redis::cmd("SET").arg(marker).arg(0).arg("NX")).await.map(|()| true);
-        };
-        let after = had.parse().unwrap_or(0);
-        if self.peek(|reader| reader.view.events(after).next().is_none()) {
+        let Some(mut had) = self.read_marker(redis, marker).await? else { return Ok(true) };
+        if self.peek(|reader| reader.view.events(had).next().is_none()) {
             return Ok(false);
         }
-        let events = self.read(Consistency::Default, |reader| {
-            Ok(reader.view.events(after).take(EVENTS_PER_READ).cloned().collect())
-        });
+        let events = self
+            .read(Consistency::Default, |reader| Ok(reader.view.events(had).take(EVENTS_PER_READ).cloned().collect()));
         let events: Vec<Event> = events.await.unwrap_or_default();
-        let Some(last) = events.last().map(|event| event.number.to_string()) else { return Ok(false) };
+        if events.is_empty() {
+            return Ok(false);
+        }
 
         let live_from_ms = self.node.now_ms().saturating_sub(millis(self.settings.leeway));
-        let mut tokens = Vec::new();
+        let (mut tokens, mut whole) = (Vec::new(), had);
         for event in &events {
             for (jti, expires_at_ms) in live_tokens(event, live_from_ms) {
                 tokens.push((jti, event.tenant.as_str(), expires_at_ms));
-                if tokens.len() == TOKENS_PER_CALL
-                    && !self.write_tokens(redis, marker, [&had, &had], std::mem::take(&mut tokens)).await?
-                {
-                    return Ok(true);
+                if tokens.len() == TOKENS_PER_CALL {
+                    if !self.write_tokens(redis, marker, [had, whole], std::mem::take(&mut tokens)).await? {
+                        return Ok(true);
+                    }
+                    had = whole;
                 }
             }
+            whole = event.number;
         }
-        self.write_tokens(redis, marker, [&had, &last], tokens).await.map(|_| true)
+        self.write_tokens(redis, marker, [had, whole], tokens).await.map(|_| true)
+    }
+
+    /// The number of the last event that Redis has. If the marker is missing, or is not such a number, this starts it
+    /// from zero and returns nothing.
+    async fn read_marker(&self, redis: &Redis, marker: &str) -> Result<Option<u64>, Failure> {
+        let mut restart = redis::cmd("SET");
+        restart.arg(marker).arg(0);
+        match redis.run::<Option<Vec<u8>>>(redis::cmd("GET").arg(marker)).await {
+            // From here on, a flush in the middle of the work shows as a change of the marker.
+            Ok(None) => _ = restart.arg("NX"),
+            Ok(Some(text)) => {
+                let number = str::from_utf8(&text).ok().and_then(|text| text.parse::<u64>().ok());
+                // The script compares texts.
+                if let Some(number) = number.filter(|number| number.to_string().as_bytes() == text)
+                    && !self.is_beyond_journal(number).await
+                {
+                    return Ok(Some(number));
+                }
+            }
+            Err(Failure::Refused(code)) if code == "WRONGTYPE" => {}
+            Err(failure) => return Err(failure),
+        }
+        redis.run::<()>(&restart).await.map(|()| None)
+    }
+
+    /// Whether it is certain that no event has this number. Another node may only be ahead of this one.
+    async fn is_beyond_journal(&self, number: u64) -> bool {
+        self.peek(|reader| number > reader.view.journal_head())
+            && self.read(Consistency::Quorum, |reader| Ok(number > reader.view.journal_head())).await == Ok(true)
     }
 
     /// Moves the marker from one value to the other. Returns false, having written nothing, if it had a third.
@@ -95,7 +126,7 @@ impl Service {
         &self,
         redis: &Redis,
         marker: &str,
-        moves: [&str; 2],
+        moves: [u64; 2],
         tokens: Vec<(String, &str, u64)>,
     ) -> Result<bool, Failure> {
         let live_from_ms = self.node.now_ms().saturating_sub(millis(self.settings.leeway));
@@ -107,7 +138,9 @@ impl Service {
         command.arg(&moves);
         for (jti, tenant, expires_at_ms) in &tokens {
             let message = serde_json::json!({ "jti": jti, "tenant_id": tenant, "expires_at": precise(*expires_at_ms) });
-            command.arg(expires_at_ms.saturating_sub(live_from_ms).max(1)).arg(message.to_string());
+            // Whoever holds an imported key can sign any `exp`, and Redis refuses a lifetime that overflows its clock.
+            let lifetime_ms = (*expires_at_ms).min(LAST_SECOND * 1000).saturating_sub(live_from_ms).max(1);
+            command.arg(lifetime_ms).arg(message.to_string());
         }
         redis.run(&command).await
     }

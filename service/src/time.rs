@@ -7,7 +7,7 @@ use quorate_domain::Timestamp;
 use crate::Error;
 
 /// The end of the year 9999, which is as far as RFC 3339 goes.
-const LAST_SECOND: u64 = 253_402_300_799;
+pub(crate) const LAST_SECOND: u64 = 253_402_300_799;
 
 pub(crate) fn rfc3339(time: Timestamp) -> String {
     humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(time.seconds().min(LAST_SECOND))).to_string()

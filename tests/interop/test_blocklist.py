@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import jwt
 import pytest
 import requests
 from redis import Redis
@@ -103,6 +104,38 @@ def test_each_token_is_published_on_the_channel(mirrored: Authority, address: st
                 assert said["tenant_id"] == "default"
                 assert 0 <= datetime.fromisoformat(said["expires_at"]).timestamp() - unheard.pop(said["jti"]) <= SLACK_S
                 assert store.exists(PREFIX + said["jti"])
+
+
+def test_a_token_with_an_absurd_expiry_is_listed_and_so_are_later_ones(
+    mirrored: Authority, address: str, tmp_path: Path
+) -> None:
+    secret = "exactly-thirty-two-bytes-of-text"
+    mirrored.administer("POST", "/v1/admin/keys/import", {"key": secret, "alg": "HS256", "kid": "shared"})
+    # Redis counts in signed milliseconds. These overflow its clock, its integers, and ours.
+    absurd = [{**claims_of(mirrored.client_token()), "exp": exp} for exp in (2**63 // 1000 + 60, 10**16, 2**64 - 1)]
+
+    with empty_redis(tmp_path, address) as store:
+        for claims in absurd:
+            mirrored.revoke({"access_token": jwt.encode(claims, secret, headers={"kid": "shared", "typ": "at+jwt"})})
+        expect_blocklist(store, [mirrored.revoke(mirrored.open_session())], [mirrored.open_session()])
+        assert all(store.ttl(PREFIX + claims["jti"]) > 1000 * 365 * 86400 for claims in absurd)
+
+
+@pytest.mark.parametrize("damage", [("RPUSH", "a list"), ("SET", b"\xff"), ("SET", "007"), ("SET", 10**15)])
+def test_a_key_that_holds_something_else_is_written_over(
+    mirrored: Authority, address: str, tmp_path: Path, damage: tuple[str, object]
+) -> None:
+    first, later, spared = [mirrored.open_session() for _ in range(3)]
+
+    with empty_redis(tmp_path, address) as store:
+        expect_blocklist(store, [mirrored.revoke(first)], [spared])
+        (marker,) = store.keys("quorate:mirror:*")
+        store.hset(PREFIX + claims_of(later)["jti"], "field", "value")
+        store.pipeline().delete(marker).execute_command(damage[0], marker, damage[1]).execute()
+
+        mirrored.revoke(later)
+        wait_until(lambda: store.type(PREFIX + claims_of(later)["jti"]) == "string", "the key to be replaced")
+        expect_blocklist(store, [first, later], [spared])
 
 
 def test_redis_being_down_degrades_health_and_nothing_else(mirrored: Authority, address: str, tmp_path: Path) -> None:

@@ -99,6 +99,23 @@ async fn each_kind_of_revocation_reaches_a_reader_whether_it_came_before_or_afte
 }
 
 #[tokio::test]
+async fn a_revoked_token_with_an_absurd_expiry_does_not_stop_a_reader() {
+    let scene = Scene::start(one_node()).await;
+    let node = scene.node();
+    scene.create("admin/keys/import", json!({ "key": KEY, "kid": "imported" })).await;
+    let absurd = resigned(&node.client_token().await.unwrap(), json!({}), json!({ "exp": u64::MAX }));
+    node.revoke(&absurd).await.unwrap();
+
+    let quorate = following(scene.builder().validate_locally(LONG)).await;
+
+    assert_eq!(verdict(&quorate, &absurd).await, rejected(Rejection::Revoked));
+    let later = node.open_session("ada").await;
+    assert_eq!(verdict(&quorate, &later.access_token).await, Ok(true));
+    node.revoke_session(&later).await.unwrap();
+    becomes(rejected(Rejection::Revoked), async || verdict(&quorate, &later.access_token).await).await;
+}
+
+#[tokio::test]
 async fn a_new_key_is_asked_about_until_it_has_been_fetched() {
     let scene = Scene::start(one_node()).await;
     let quorate = following(scene.builder().validate_locally(LONG)).await;
