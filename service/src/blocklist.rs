@@ -44,11 +44,16 @@ impl Standing {
 impl Service {
     pub(crate) async fn mirror_blocklist(&self) {
         let Some(redis) = &self.redis else { return };
+        tokio::join!(self.mirror_forever(redis), redis.follow_failovers());
+    }
+
+    async fn mirror_forever(&self, redis: &Redis) {
         let (marker, mut growth) = (format!("quorate:mirror:{}", self.node.cluster_id()), self.feeds.growth());
         loop {
             let result = self.mirror_some(redis, &marker).await;
             // The health check finds out for itself whether Redis can be reached.
-            let trouble = result.as_ref().err().filter(|failure| matches!(failure, Failure::Refused(_)));
+            let trouble =
+                result.as_ref().err().filter(|failure| matches!(failure, Failure::Refused(_) | Failure::Replica));
             *self.blocklist.0.lock().unwrap_or_else(PoisonError::into_inner) =
                 trouble.map(|failure| format!("the blocklist is not being written: {failure}"));
             match result {

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import jwt
 import requests
 
-from cluster import OPERATOR_PASSWORD, PATIENCE_S, POLL_INTERVAL_S, Json, Node, body_of, running, wait_until
+from cluster import NAMES, OPERATOR_PASSWORD, PATIENCE_S, POLL_INTERVAL_S, Json, Node, body_of, running, wait_until
 from deployment import NO_LIMITS, PASSWORD
 
 AUDIENCE = "api"
@@ -110,8 +110,10 @@ class Authority:
 
 
 @contextmanager
-def authority_in(binary: Path, folder: Path, settings: Mapping[str, object] | None = None) -> Iterator[Authority]:
-    with running(binary, folder, settings={**NO_LIMITS, **(settings or {})}) as nodes, ExitStack() as restarts:
+def authority_in(
+    binary: Path, folder: Path, settings: Mapping[str, object] | None = None, names: Sequence[str] = NAMES
+) -> Iterator[Authority]:
+    with running(binary, folder, names, {**NO_LIMITS, **(settings or {})}) as nodes, ExitStack() as restarts:
         yield Authority(nodes, restarts)
 
 

@@ -20,7 +20,16 @@ def installed(program: str) -> str:
 def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[None]:
     host, port = address.split(":")
     command = [installed("redis-server"), "--bind", host, "--port", port, "--save", "", *options]
-    return listening(command, address, folder / "redis.log")
+    return listening(command, address, folder / f"redis-{port}.log")
+
+
+def sentinel(folder: Path, address: str, *lines: str) -> AbstractContextManager[None]:
+    """A Sentinel needs its configuration in a file, which it rewrites."""
+    host, port = address.split(":")
+    configuration = folder / f"sentinel-{port}.conf"
+    configuration.write_text("\n".join([f"bind {host}", f"port {port}", *lines, ""]))
+    command = [installed("redis-server"), str(configuration), "--sentinel"]
+    return listening(command, address, folder / f"sentinel-{port}.log")
 
 
 def nginx(folder: Path, address: str) -> AbstractContextManager[None]:
