@@ -1,13 +1,16 @@
 //! What an operator can see of the cluster, and ask of its leader, through any node.
 
+use std::collections::BTreeSet;
+
 use quorate_proto::peer::ChangeRequest;
 use quorate_proto::peer::change_reply::Outcome;
 use quorate_proto::peer::change_request::{Change, Lead, Remove, Update};
 use quorate_storage::types::RaftId;
 use tokio::time::timeout;
 
+use crate::conditions::conditions_of;
 use crate::transport::Lane;
-use crate::{Machine, Node, Unavailable};
+use crate::{Condition, Machine, Node, Unavailable};
 
 #[derive(Debug, Clone)]
 pub struct Cluster {
@@ -28,6 +31,8 @@ pub struct MemberStatus {
     pub up: bool,
     pub applied: Option<u64>,
     pub version: Option<String>,
+    pub region: Option<String>,
+    pub conditions: BTreeSet<Condition>,
     /// Whether its current cluster secret is this node's.
     pub same_secret: bool,
 }
@@ -49,7 +54,7 @@ pub enum ChangeError {
     NoSuchMember,
     #[error("the voters that are up would no longer be a majority")]
     WouldLoseQuorum,
-    #[error("only a voter that is up can lead")]
+    #[error("only a voter that is up, and whose disk answers, can lead")]
     CannotLead,
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
@@ -69,6 +74,8 @@ impl<M: Machine> Node<M> {
                 up: reports.contains_key(id),
                 applied: last.as_ref().map(|last| last.applied),
                 same_secret: last.as_ref().is_some_and(|last| last.secret_ids.first() == core.links.secret_ids.first()),
+                region: last.as_ref().map(|last| last.region.clone()).filter(|region| !region.is_empty()),
+                conditions: conditions_of(*id, &reports),
                 version: last.map(|last| last.version),
             }
         });

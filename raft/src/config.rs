@@ -19,6 +19,7 @@ pub struct Config {
     pub peer_identity: Option<PeerIdentity>,
     /// Whether to enter the cluster as a learner that is never promoted.
     pub learner: bool,
+    pub region: Option<String>,
     /// How often replicas compare hashes of their state, while it is changing.
     pub state_check_interval: Duration,
     /// The address that other nodes dial.
@@ -64,6 +65,11 @@ pub enum Timing {
     Lan,
     /// Round trips of up to about 300 ms.
     Wan,
+}
+
+/// Whether `text` will do as the name of a node or a region.
+pub fn is_name(text: &str) -> bool {
+    (1..=63).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
 }
 
 impl Config {
@@ -134,6 +140,14 @@ impl Timing {
         match self {
             Self::Lan => Duration::from_millis(1500),
             Self::Wan => Duration::from_secs(3),
+        }
+    }
+
+    /// How long after a quorum a healthy member may report that it has applied an entry: a few round trips.
+    pub(crate) fn tolerated_delay_ms(self) -> u64 {
+        match self {
+            Self::Lan => 100,
+            Self::Wan => 600,
         }
     }
 

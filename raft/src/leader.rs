@@ -89,7 +89,7 @@ impl<M: Machine> Core<M> {
 }
 
 /// During a change of membership there are two sets of voters, and a quorum is a majority of each.
-fn is_quorum(voter_sets: &[BTreeSet<RaftId>], members: &BTreeSet<RaftId>) -> bool {
+pub(crate) fn is_quorum(voter_sets: &[BTreeSet<RaftId>], members: &BTreeSet<RaftId>) -> bool {
     let has_majority = |voters: &BTreeSet<RaftId>| voters.intersection(members).count() > voters.len() / 2;
     !voter_sets.is_empty() && voter_sets.iter().all(has_majority)
 }

@@ -1,15 +1,19 @@
 //! Replication of any [`Machine`] with openraft. Nothing here knows what the commands mean.
 //!
 //! A [`Node`] offers two things. [`Node::propose`] gets a command applied exactly once, through whichever member
-//! leads. [`Node::read`] runs a query on state that holds every acknowledged write, under a lease where it can. Around them, background tasks
-//! form or join the cluster, watch the other members, promote learners and compact the log.
+//! leads. [`Node::read`] runs a query on state that holds every acknowledged write, under a lease where it can. Around
+//! them, background tasks form or join the cluster, watch the disk and the other members, place the leader, promote
+//! learners and compact the log.
 
 mod admin;
+mod backoff;
 mod barrier;
 mod checkpoints;
 mod clock;
 mod compaction;
+mod conditions;
 mod config;
+mod disk;
 mod error;
 mod formation;
 mod forward;
@@ -18,9 +22,11 @@ mod lease;
 mod linger;
 mod membership;
 mod node;
+mod placement;
 mod questions;
 mod read;
 mod rebirth;
+mod retention;
 mod rounds;
 mod secret;
 mod status;
@@ -34,7 +40,8 @@ mod transport;
 
 pub use admin::{ChangeError, Cluster, MemberChange, MemberStatus};
 pub use checkpoints::Comparison;
-pub use config::{Config, Peer, PeerIdentity, Seed, Timing};
+pub use conditions::Condition;
+pub use config::{Config, Peer, PeerIdentity, Seed, Timing, is_name};
 pub use error::{StartError, Stopped, Unavailable};
 pub use forward::MAX_COMMAND_BYTES;
 pub use node::Node;

@@ -142,7 +142,7 @@ impl<M: Machine> Core<M> {
         if id == self.id {
             return Ok(Outcome::Done);
         }
-        if !self.topology().is_voter(id) || !self.roll_call().await.contains_key(&id) {
+        if !self.able_voters(&self.roll_call().await).contains(&id) {
             return Ok(Outcome::CannotLead);
         }
         self.transfer_to(id).await;

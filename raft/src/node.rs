@@ -1,31 +1,37 @@
 //! Starting and stopping a node, and the parts that its tasks share.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use bytes::Bytes;
 use openraft::Raft;
 use openraft::async_runtime::WatchReceiver;
-use quorate_storage::types::{Member, RaftId, Types};
+use quorate_storage::types::{Member, RaftId, Types, Vote};
 use quorate_storage::{Local, Owner, StateMachine, Store, View};
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::sync::{Mutex, watch};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::barrier::Barrier;
 use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
-use crate::compaction::Pins;
+use crate::disk::Disk;
 use crate::forward::Forwarder;
 use crate::leader::Confirmations;
 use crate::lease::Leases;
 use crate::questions::Answerer;
+use crate::retention::Retention;
 use crate::rounds::Rounds;
 use crate::survey::Survey;
 use crate::thread::Thread;
 use crate::topology::Topology;
 use crate::transport::{Links, Network, Refusals, Tls};
 use crate::{ClusterSecret, Config, Machine, Seed, StartError, Stopped, Unavailable};
+
+const CLOSING_TIME: Duration = Duration::from_secs(5);
 
 /// One member of a cluster. Clones share it.
 #[derive(Clone)]
@@ -39,6 +45,9 @@ pub(crate) struct Core<M: Machine> {
     pub view: View<M>,
     pub links: Arc<Links>,
     pub topology: watch::Sender<Topology>,
+    /// The greatest vote under which a heartbeat has come while the disk was stalled.
+    pub heard_leader: watch::Sender<Option<Vote>>,
+    pub disk: Disk,
     /// The clock that a majority of the voters agrees on.
     pub agreed_clock: Estimate,
     pub survey: Survey,
@@ -50,9 +59,10 @@ pub(crate) struct Core<M: Machine> {
     pub leases: Leases,
     pub forwarder: Forwarder,
     pub rounds: Rounds,
-    pub pins: Arc<Pins>,
+    pub retention: Arc<Retention>,
     /// Held by the leader across the steps of a change of membership.
     pub changing_members: Mutex<()>,
+    pub stop_announced: AtomicBool,
     pub stopping: CancellationToken,
     fault: watch::Sender<Option<Stopped>>,
     thread: Thread,
@@ -72,10 +82,11 @@ impl<M: Machine> Node<M> {
         let tls = Tls::new(&config).map_err(|error| StartError::Tls(error.to_string()))?;
         let (store, machine) = open_store::<M>(&config).await?;
         let (id, view) = (store.folder.raft_id(), machine.view());
-        let (topology, pins) = (watch::Sender::default(), Arc::new(Pins::default()));
+        let (topology, retention) = (watch::Sender::default(), Arc::<Retention>::default());
         let links = Arc::new(Links::new(&config, &tls, store.folder.clone(), topology.subscribe()));
 
-        let network = Network { links: links.clone(), pins: pins.clone(), alarm: store.alarm.clone() };
+        let (disk, alarm) = (Disk::new(store.log.clone()), store.alarm.clone());
+        let network = Network { links: links.clone(), retention: retention.clone(), disk: disk.clone(), alarm };
         let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, store.log.clone(), machine).await;
         let raft = raft.map_err(|fatal| cause(&store, fatal))?;
 
@@ -89,6 +100,8 @@ impl<M: Machine> Node<M> {
             view,
             links,
             topology,
+            heard_leader: watch::Sender::default(),
+            disk,
             agreed_clock: Estimate::default(),
             survey: Survey::default(),
             checkpoints: Checkpoints::default(),
@@ -99,8 +112,9 @@ impl<M: Machine> Node<M> {
             leases: Leases::default(),
             forwarder,
             rounds,
-            pins,
+            retention,
             changing_members: Mutex::default(),
+            stop_announced: AtomicBool::default(),
             stopping: CancellationToken::new(),
             fault: watch::Sender::default(),
             thread,
@@ -117,6 +131,8 @@ impl<M: Machine> Node<M> {
         core.spawn(core.clone().tend_members());
         core.spawn(core.clone().hash_checkpoints());
         core.spawn(core.clone().compact());
+        core.spawn(core.clone().watch_disk());
+        core.spawn(core.clone().place_leader());
         Ok(Self(core))
     }
 
@@ -186,21 +202,36 @@ impl<M: Machine> Node<M> {
         }
     }
 
-    /// Gives up leadership for good, ahead of a shutdown. Requests are still served.
+    /// Tells the others that this node will stop soon, so that leadership is not moved to it.
+    pub fn announce_stop(&self) {
+        self.0.stop_announced.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.0.stop_announced.load(Ordering::Relaxed)
+    }
+
+    /// Gives up leadership and leases for good, ahead of a shutdown. Requests are still served.
     pub async fn hand_over(&self) {
         self.0.raft.runtime_config().elect(false);
         self.0.step_aside().await;
+        self.0.retire_from_leases().await;
     }
 
     /// Stops replicating and unlocks the data folder.
     pub async fn shutdown(&self) {
         self.0.stopping.cancel();
-        if let Err(error) = self.0.raft.shutdown().await {
-            tracing::warn!(%error, "replication did not stop cleanly");
+        let close = async {
+            if let Err(error) = self.0.raft.shutdown().await {
+                tracing::warn!(%error, "replication did not stop cleanly");
+            }
+            let store = self.0.store.clone();
+            // It fails only if the runtime is going down, and the lock ends with the process.
+            let _ = self.0.runtime().spawn_blocking(move || store.close()).await;
+        };
+        if timeout(CLOSING_TIME, close).await.is_err() {
+            tracing::warn!("the disk did not answer; stopping without it, which loses nothing that was acknowledged");
         }
-        let store = self.0.store.clone();
-        // It fails only if the runtime is going down, and the lock ends with the process.
-        let _ = tokio::task::spawn_blocking(move || store.close()).await;
         self.0.thread.end();
     }
 }

@@ -19,6 +19,7 @@ pub struct Status {
     pub clock_skew_ms: Option<i64>,
     /// Whether members had different state hashes when they last compared them.
     pub state_mismatch: bool,
+    pub disk_stalled: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,6 +71,7 @@ impl<M: Machine> Node<M> {
                 .get()
                 .map(|agreed| crate::clock::wall_ms() as i64 - agreed.now_ms() as i64),
             state_mismatch: self.0.checkpoints.mismatch(),
+            disk_stalled: self.0.disk.is_stalled(),
         }
     }
 }

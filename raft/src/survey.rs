@@ -122,6 +122,8 @@ impl<M: Machine> Core<M> {
             secret_ids: self.links.secret_ids.clone(),
             checkpoint: self.checkpoints.latest(),
             replaces_cluster_id: self.store.folder.replaces_cluster_id().to_owned(),
+            region: self.config.region.clone().unwrap_or_default(),
+            conditions: self.known_conditions(),
         }
     }
 

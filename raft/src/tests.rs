@@ -112,6 +112,7 @@ impl Site {
             previous_secret: None,
             peer_identity: None,
             learner: false,
+            region: None,
             state_check_interval: Duration::from_secs(3),
             advertise: address,
             seed: Seed::Peers((0..3).map(peer).collect()),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use openraft::ServerState;
 use openraft::async_runtime::WatchReceiver;
-use quorate_storage::types::{Member, RaftId, StoredMembership};
+use quorate_storage::types::{Member, RaftId, StoredMembership, Vote};
 
 use crate::Machine;
 use crate::node::Core;
@@ -49,17 +49,24 @@ impl<M: Machine> Core<M> {
 
     /// Mirrors openraft's view until it stops.
     pub async fn follow_topology(self: Arc<Self>) {
-        let mut metrics = self.raft.server_metrics();
+        let (mut metrics, mut heard) = (self.raft.server_metrics(), self.heard_leader.subscribe());
         loop {
             let topology = {
                 let now = metrics.borrow_watched();
-                Topology {
+                let known = Topology {
                     term: now.vote.leader_id.term,
                     // A former leader that has restarted still finds itself in its vote.
                     leader: now.current_leader.filter(|id| *id != self.id || now.state == ServerState::Leader),
                     state: now.state,
                     membership: now.membership_config.clone(),
                     committed: now.committed_membership_config.clone(),
+                };
+                match heard.borrow_and_update().filter(|heard| *heard > now.vote) {
+                    Some(Vote { leader_id, .. }) => {
+                        let state = if known.is_voter(self.id) { ServerState::Follower } else { ServerState::Learner };
+                        Topology { term: leader_id.term, leader: Some(leader_id.node_id), state, ..known }
+                    }
+                    None => known,
                 }
             };
             if self.topology.send_replace(topology.clone()).reign() != topology.reign()
@@ -67,10 +74,20 @@ impl<M: Machine> Core<M> {
             {
                 tracing::info!(leader = leader.name, term = topology.term, "the cluster has a leader");
             }
-            if metrics.changed().await.is_err() {
-                return;
+            tokio::select! {
+                changed = metrics.changed() => if changed.is_err() { return },
+                _ = heard.changed() => {}
             }
         }
+    }
+
+    /// Raft shows a new leader only once it has saved that vote, which on a stalled disk is never.
+    pub fn hear_leader(&self, vote: Vote) {
+        self.heard_leader.send_if_modified(|heard| {
+            let news = vote.committed && *heard < Some(vote);
+            *heard = if news { Some(vote) } else { *heard };
+            news
+        });
     }
 
     /// Repeats `attempt` until it succeeds. The caller must bound the time.

@@ -1,10 +1,11 @@
 //! Showing and changing the cluster's members.
 
-use quorate_domain::model::{Reseal, command};
-use quorate_raft::{ChangeError, MemberChange};
+use quorate_domain::model::{PreferRegion, Reseal, command};
+use quorate_raft::{ChangeError, Condition, MemberChange, is_name};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::input::{present, require};
 use crate::{AuthenticatedOperator, Call, Error, Service, SuperOperator};
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -13,6 +14,8 @@ pub struct ClusterInfo {
     pub issuer: String,
     pub leader: Option<String>,
     pub term: u64,
+    /// Where the leader should be.
+    pub preferred_region: Option<String>,
     pub members: Vec<MemberInfo>,
 }
 
@@ -28,6 +31,19 @@ pub struct MemberInfo {
     pub version: Option<String>,
     /// Any other learner is promoted once it has caught up.
     pub permanent_learner: bool,
+    /// Its `--region`, if it has one and has been heard from.
+    pub region: Option<String>,
+    /// What is wrong with it: any of `disk_stalled`, `lease_suspended`, `needs_snapshot` and `stopping`.
+    pub conditions: Vec<&'static str>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ClusterUpdate {
+    /// Leadership moves to a healthy voter in this region, and returns there after an outage. Null for none.
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<String>, required)]
+    pub preferred_region: Option<Option<String>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -78,14 +94,31 @@ impl Service {
             healthy: member.up,
             version: member.version,
             permanent_learner: member.permanent_learner,
+            region: member.region,
+            conditions: member.conditions.into_iter().map(Condition::as_str).collect(),
         });
         Ok(ClusterInfo {
             cluster_id: cluster.id,
             issuer: self.settings.issuer.clone(),
             leader: cluster.leader,
             term: cluster.term,
+            preferred_region: self.node.local().state.preferred_region().map(str::to_owned),
             members: members.collect(),
         })
+    }
+
+    pub async fn update_cluster(
+        &self,
+        call: &Call,
+        operator: &SuperOperator,
+        update: ClusterUpdate,
+    ) -> Result<ClusterInfo, Error> {
+        let region =
+            update.preferred_region.ok_or_else(|| Error::Invalid("give a preferred_region, or null".into()))?;
+        require("preferred_region", region.as_deref().is_none_or(is_name), "have 1 to 63 letters, digits or . _ -")?;
+        let command = PreferRegion { region: region.unwrap_or_default() };
+        self.act(call, operator, "cluster", |_| Ok(command::Kind::PreferRegion(command.clone()))).await?;
+        self.cluster(operator).await
     }
 
     pub async fn update_member(

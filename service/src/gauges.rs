@@ -2,7 +2,7 @@
 
 use metrics::gauge;
 use quorate_domain::model::KeyState;
-use quorate_raft::Role;
+use quorate_raft::{Condition, Role};
 
 use crate::Service;
 
@@ -28,6 +28,14 @@ impl Service {
         gauge!("quorate_raft_members", "role" => "voter").set(voters as f64);
         gauge!("quorate_raft_members", "role" => "learner").set((members().count() - voters) as f64);
         gauge!("quorate_raft_members_healthy").set(members().filter(|member| member.up).count() as f64);
+        for condition in Condition::ALL {
+            let count = members().filter(|member| member.conditions.contains(&condition)).count();
+            gauge!("quorate_raft_members_in_condition", "condition" => condition.as_str()).set(count as f64);
+        }
+        let leader = members().find(|member| Some(&member.name) == status.leader.as_ref());
+        let away =
+            leader.zip(replica.state.preferred_region()).is_some_and(|(it, home)| it.region.as_deref() != Some(home));
+        gauge!("quorate_raft_leader_outside_preferred_region").set(u8::from(away));
         gauge!("quorate_state_mismatch").set(u8::from(status.state_mismatch));
     }
 }

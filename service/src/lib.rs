@@ -76,7 +76,7 @@ pub use callers::{Call, ClientCredentials};
 pub use certificate::ClientCertificate;
 pub use check::{CallingService, Check, Decided, Decisions, Gate};
 pub use clients::{ClientChange, ClientInfo, NewClient};
-pub use cluster::{ClusterInfo, MemberUpdate, StateComparison, Transfer};
+pub use cluster::{ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
 pub use error::{Class, Error};
 pub use federation::{Exchange, LinkInfo, NewLink, ProviderFields, ProviderInfo};

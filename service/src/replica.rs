@@ -41,6 +41,10 @@ impl Machine for Replica {
         self.state.expiring_records() as u64
     }
 
+    fn preferred_region(&self) -> Option<&str> {
+        self.state.preferred_region()
+    }
+
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         self.state.export().try_for_each(|record| sink(&record))
     }

@@ -10,10 +10,11 @@ use crate::admin::{Admin, Connection};
 use crate::progress::Progress;
 use crate::prompt::Consent;
 use crate::report::Report;
-use crate::settings::value::{HostPort, Value as _};
+use crate::settings::value::{HostPort, Name, Value as _};
 use crate::{console, table};
 
-const MEMBER: &[&str] = &["name", "role", "address", "applied", "healthy", "version", "permanent_learner"];
+const MEMBER: &[&str] =
+    &["name", "role", "address", "applied", "healthy", "version", "permanent_learner", "region", "conditions"];
 
 /// Show and change the members of the cluster
 #[derive(clap::Args)]
@@ -48,6 +49,15 @@ enum Action {
     },
     /// Hand leadership to a voter
     TransferLeader { name: String },
+    /// Keep the leader in a region, whenever a voter there is healthy
+    PreferRegion {
+        /// As given to those nodes with --region
+        #[arg(required_unless_present = "none", value_parser = |text: &str| Name::parse(text).map(|name| name.0))]
+        region: Option<String>,
+        /// Let the leader be anywhere
+        #[arg(long, conflicts_with = "region")]
+        none: bool,
+    },
     /// Have every member hash its state; fails unless all answer alike
     Verify,
     /// Seal the data key with the current cluster secret, so that the previous one can be dropped
@@ -65,7 +75,10 @@ impl Arguments {
         match action {
             Action::Status => {
                 let status = admin.get(&["admin", "cluster"]).await?;
-                report.either(&with_members(&status, &["cluster_id", "leader", "term"], MEMBER), &status)
+                report.either(
+                    &with_members(&status, &["cluster_id", "leader", "term", "preferred_region"], MEMBER),
+                    &status,
+                )
             }
             Action::Remove { name } => {
                 consent.ask(format_args!("Remove {name}? It stops, and can return only with an empty data folder."))?;
@@ -89,6 +102,19 @@ impl Arguments {
                 let transfer = admin.send(Method::POST, &["admin", "cluster", "transfer-leader"], &request);
                 let reply = Progress::during("handing over", transfer).await?;
                 report.sentence(format_args!("{} leads.", table::cell(&reply["leader"])), &reply)
+            }
+            Action::PreferRegion { region, .. } => {
+                let status =
+                    admin.send(Method::PATCH, &["admin", "cluster"], &json!({ "preferred_region": region })).await?;
+                let votes_there = |member: &Value| member["role"] == "voter" && member["region"] == json!(region);
+                match &region {
+                    Some(region) if !members(&status).iter().any(votes_there) => {
+                        console::complain("warning", format_args!("no voter is known to have --region {region}"));
+                        report.sentence(format_args!("The leader will move to {region} once it has one."), &status)
+                    }
+                    Some(region) => report.sentence(format_args!("The leader will be kept in {region}."), &status),
+                    None => report.sentence("The leader may be anywhere.", &status),
+                }
             }
             Action::Verify => return verify(&admin, &report).await,
             Action::Reseal => {

@@ -63,6 +63,8 @@ declare::settings! {
         peer_advertise: Option<HostPort>,
         /// Enter the cluster as a learner that is never promoted, as for a far region
         learner: bool,
+        /// Where this node runs, so that leadership can be kept in a preferred region
+        region: Option<Name>,
         /// Your own authority for TLS between nodes, in place of the one derived from the cluster secret
         peer_ca_file: Option<PathBuf>,
         /// This node's certificate from --peer-ca-file

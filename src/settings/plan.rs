@@ -123,6 +123,7 @@ impl Plan {
                 .transpose()?,
             peer_identity,
             learner: settings.learner,
+            region: settings.region.map(|region| region.0),
             state_check_interval: settings.state_check_interval.0,
             advertise,
             lease,

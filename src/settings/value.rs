@@ -165,8 +165,9 @@ impl Value for Name {
     const PLACEHOLDER: &'static str = "NAME";
 
     fn parse(text: &str) -> Result<Self, String> {
-        let fits = (1..=63).contains(&text.len()) && text.bytes().all(is_name_byte);
-        fits.then(|| Self(text.to_owned())).ok_or_else(|| not(text, "a name of 1 to 63 letters, digits or . _ -"))
+        quorate_raft::is_name(text)
+            .then(|| Self(text.to_owned()))
+            .ok_or_else(|| not(text, "a name of 1 to 63 letters, digits or . _ -"))
     }
 }
 

@@ -12,14 +12,16 @@ use std::io;
 use std::ops::{Bound, RangeBounds};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, RwLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use openraft::storage::{IOFlushed, RaftLogStorage};
 use openraft::{LogIdOptionExt, LogState, RaftLogReader};
 use raft_log::api::raft_log_writer::RaftLogWriter;
+use tokio::sync::watch;
 
 use self::codec::{Framed, WalTypes, payload_bytes};
 use self::flusher::Flusher;
+pub use self::flusher::Flushes;
 use self::mark::Mark;
 use crate::error::At;
 use crate::folder::{LOG, SNAPSHOT, create_private};
@@ -40,6 +42,23 @@ type RaftLog = raft_log::RaftLog<WalTypes>;
 pub struct LogStore {
     wal: Arc<Wal>,
     flusher: Flusher,
+    vote_save: watch::Sender<Option<VoteSave>>,
+}
+
+/// What the log holds: the entries after `purged`, up to `last`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Extent {
+    pub purged: u64,
+    pub last: u64,
+    /// The size of its files.
+    pub bytes: u64,
+}
+
+/// The making durable of a vote, during which Raft does nothing else.
+#[derive(Debug, Clone, Copy)]
+pub enum VoteSave {
+    UnderWay,
+    Done { at: Instant, took: Duration },
 }
 
 /// The library's log, shared with the flusher. Any error from it stops the node.
@@ -95,7 +114,7 @@ impl LogStore {
 
         let wal = Arc::new(Wal { path, log: RwLock::new(Some(log)), alarm });
         let flusher = Flusher::start(wal.clone(), Mark::open(folder)?)?;
-        Ok(Self { wal, flusher })
+        Ok(Self { wal, flusher, vote_save: watch::Sender::default() })
     }
 
     /// Checks that the log leaves no gap after the snapshot in `folder`, which reaches to `snapshot`.
@@ -104,6 +123,36 @@ impl LogStore {
             return Err(Error::damaged(&folder.join(SNAPSHOT), "it is missing, or older than the start of the log"));
         }
         Ok(())
+    }
+
+    /// The latest vote, durable or not. Nothing is said to a peer under a vote before it shows here.
+    pub fn vote(&self) -> io::Result<Option<Vote>> {
+        self.wal.read(|log| Ok(plain(log.log_state().vote())))
+    }
+
+    pub fn last_vote_save(&self) -> Option<VoteSave> {
+        *self.vote_save.borrow()
+    }
+
+    pub fn extent(&self) -> io::Result<Extent> {
+        self.wal.read(|log| {
+            let [purged, last] = [log.log_state().purged(), log.log_state().last()].map(|id| plain(id).index());
+            Ok(Extent { purged: purged.unwrap_or(0), last: last.unwrap_or(0), bytes: log.on_disk_size() })
+        })
+    }
+
+    pub fn flushes(&self) -> Flushes {
+        self.flusher.flushes()
+    }
+
+    /// Has the log fsynced although nothing waits for it, to see whether the disk still answers.
+    pub fn probe(&self) {
+        self.flusher.nudge();
+    }
+
+    /// Returns once everything written so far is durable.
+    pub async fn sync(&self) -> io::Result<()> {
+        self.flusher.sync().await
     }
 
     pub(crate) fn purged(&self) -> Option<LogId> {
@@ -156,7 +205,7 @@ impl RaftLogReader<Types> for LogStore {
     }
 
     async fn read_vote(&mut self) -> io::Result<Option<Vote>> {
-        self.wal.read(|log| Ok(plain(log.log_state().vote())))
+        self.vote()
     }
 }
 
@@ -175,8 +224,17 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn save_vote(&mut self, vote: &Vote) -> io::Result<()> {
+        let (before, began) = (self.vote()?, Instant::now());
         self.wal.write(|log| log.save_vote(Framed(*vote)))?;
-        self.flusher.sync().await
+        // The news that a candidate has won promises nothing, and reaches the disk ahead of its first entry. To wait
+        // for it would silence a new leader for a whole fsync.
+        if before.is_some_and(|before| before.leader_id == vote.leader_id) {
+            return Ok(());
+        }
+        self.vote_save.send_replace(Some(VoteSave::UnderWay));
+        self.sync().await?;
+        self.vote_save.send_replace(Some(VoteSave::Done { at: Instant::now(), took: began.elapsed() }));
+        Ok(())
     }
 
     // It reaches the disk with the next entry. This only lets a restart replay further before it hears from a leader.
@@ -205,7 +263,7 @@ impl RaftLogStorage<Types> for LogStore {
             if from < plain(state.last()).next_index() { log.truncate(from).map(drop) } else { Ok(()) }
         })?;
         // A snapshot may be installed next, and a crash must not leave it beside the entries that it contradicts.
-        self.flusher.sync().await
+        self.sync().await
     }
 
     async fn purge(&mut self, upto: LogId) -> io::Result<()> {
@@ -219,7 +277,8 @@ impl RaftLogStorage<Types> for LogStore {
             log.purge(Framed(upto))
         })?;
         // Files are removed after the next fsync, which nobody needs to wait for.
-        self.flusher.notify(IOFlushed::noop()).await
+        self.flusher.nudge();
+        Ok(())
     }
 }
 

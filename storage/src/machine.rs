@@ -18,6 +18,11 @@ pub trait Machine: Clone + Default + Send + Sync + 'static {
         0
     }
 
+    /// The region in which the leader should be.
+    fn preferred_region(&self) -> Option<&str> {
+        None
+    }
+
     /// Hands the whole state to `sink` as records, in an order that depends on the state alone.
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
 

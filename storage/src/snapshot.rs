@@ -44,6 +44,11 @@ impl Snapshots {
         self.folder.temporary().map(PartWriter::new)
     }
 
+    /// The size of the current one, or zero.
+    pub fn bytes(&self) -> u64 {
+        self.folder.path().join(SNAPSHOT).metadata().map_or(0, |file| file.len())
+    }
+
     pub(crate) fn current(&self) -> Result<Option<Snapshot>, Error> {
         let current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
         let Some(meta) = current.clone() else { return Ok(None) };

@@ -13,7 +13,9 @@ pub use quorate_proto::storage::Member;
 use crate::Verdict;
 use crate::frame::invalid;
 
-openraft::declare_raft_types!(pub Types: D = Batch, R = Vec<Verdict>, NodeId = RaftId, Node = Member);
+openraft::declare_raft_types!(
+    pub Types: D = Batch, R = Vec<Verdict>, NodeId = RaftId, Node = Member, AsyncRuntime = crate::runtime::Runtime
+);
 
 /// Drawn at random with a data folder, so that a wiped node is never taken for its former self.
 pub type RaftId = u64;

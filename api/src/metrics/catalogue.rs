@@ -32,6 +32,8 @@ const GAUGES: &[(&str, &str)] = &[
     ("quorate_raft_lag_entries", "Log entries that this node has yet to apply"),
     ("quorate_raft_members", "Members of the cluster, by role"),
     ("quorate_raft_members_healthy", "Members that are up"),
+    ("quorate_raft_members_in_condition", "Members that have a stalled disk, no lease, too old a log, or are stopping"),
+    ("quorate_raft_leader_outside_preferred_region", "1 if a region is preferred and the leader is not in it"),
     ("quorate_state_mismatch", "1 if members had different state hashes when they last compared them"),
 ];
 

@@ -5,31 +5,33 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{Stream, StreamExt, future};
-use quorate_proto::peer::{AppliedReport, LeaseReply, LeaseRequest, StableIndex};
+use quorate_proto::peer::{AppliedReport, LeaseReply, LeaseRequest, ReleaseRequest, StableIndex};
 use quorate_proto::storage::batch::LeaseChange;
 use quorate_storage::sabotage::Sabotage;
-use quorate_storage::types::{Batch, Reign};
+use quorate_storage::types::{Batch, RaftId, Reign};
 use tokio::time::sleep;
 use tonic::Status;
 
-use super::changes;
+use super::lateness::Lateness;
 use super::protocol::Grantor;
+use super::{Books, changes};
 use crate::Machine;
 use crate::clock::boot_ms;
-use crate::leader::unavailable;
+use crate::leader::{is_quorum, unavailable};
 use crate::node::Core;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(25);
 
 impl<M: Machine> Core<M> {
-    pub async fn grant_lease(&self, LeaseRequest { raft_id, applied }: LeaseRequest) -> Result<LeaseReply, Status> {
+    pub async fn grant_lease(&self, request: LeaseRequest) -> Result<LeaseReply, Status> {
+        let LeaseRequest { raft_id, applied, tenure } = request;
+        if self.leases.is_suspended(raft_id) {
+            return Err(Status::permission_denied("this member has kept delaying revocations"));
+        }
         let (own, is_member) = (self.view.local().progress(), self.topology.borrow().member(raft_id).is_some());
-        let recorded_in = self
-            .leases
-            .grantor()
-            .as_mut()
-            .filter(|_| is_member)
-            .and_then(|grantor| grantor.record(raft_id, applied, &own, boot_ms()).then(|| grantor.reign()));
+        let recorded_in = self.leases.books().as_mut().filter(|_| is_member).and_then(|Books { grantor, .. }| {
+            grantor.record(raft_id, tenure, applied, &own, boot_ms()).then(|| grantor.reign())
+        });
         self.leases.reported.notify_one();
         let recorded_in = recorded_in.ok_or_else(|| unavailable("no lease can be given now"))?;
         // The record is lost with its reign, so a confirmation in a later one would not do.
@@ -41,6 +43,11 @@ impl<M: Machine> Core<M> {
         }
     }
 
+    pub fn take_back_leases(&self, ReleaseRequest { raft_id, tenure }: ReleaseRequest) {
+        self.leases.books().iter_mut().for_each(|books| books.grantor.release(raft_id, tenure));
+        self.leases.reported.notify_one();
+    }
+
     /// Takes one member's reports, and tells it the stable index for as long as it sends them.
     pub fn exchange_reports(
         self: Arc<Self>,
@@ -50,7 +57,7 @@ impl<M: Machine> Core<M> {
         let listen = reports.take_while(|report| future::ready(report.is_ok())).for_each(move |report| {
             let AppliedReport { raft_id, applied, stable } = report.unwrap_or_default();
             self.leases.learn_stable(stable);
-            self.leases.grantor().iter_mut().for_each(|grantor| grantor.note_applied(raft_id, applied));
+            self.leases.books().iter_mut().for_each(|books| self.note_applied(books, raft_id, applied));
             self.leases.reported.notify_one();
             future::ready(())
         });
@@ -64,14 +71,16 @@ impl<M: Machine> Core<M> {
                 () = self.govern((term, self.id)) => {}
                 _ = topology.wait_for(|now| now.reign() != (term, Some(self.id))) => {}
             }
-            *self.leases.grantor() = None;
+            *self.leases.books() = None;
         }
     }
 
     async fn govern(&self, reign: Reign) {
         let elected_at_ms = if Sabotage::SkipOldLeases.is_on() { 0 } else { boot_ms() };
         let _ = self.view.progress().wait_for(|own| own.reign == reign).await.map(drop);
-        *self.leases.grantor() = Some(Grantor::new(reign, elected_at_ms, &self.view.local().progress().lease_terms));
+        let grantor = Grantor::new(reign, elected_at_ms, &self.view.local().progress().lease_terms);
+        *self.leases.books() =
+            Some(Books { grantor, lateness: Lateness::new(self.config.timing.tolerated_delay_ms()) });
         tokio::join!(self.advance_stable_index(), self.set_duration());
     }
 
@@ -79,19 +88,39 @@ impl<M: Machine> Core<M> {
         let mut fences = pin!(changes(self.view.progress(), |own| own.fence));
         loop {
             let (own, now_ms) = (self.view.local().progress(), boot_ms());
-            let expiry_ms =
-                self.leases.grantor().as_mut().filter(|_| self.leases.stable() < own.fence).and_then(|grantor| {
-                    grantor.note_applied(self.id, own.index);
-                    grantor.prune(|id| self.topology.borrow().member(id).is_some(), now_ms);
-                    let stable = if Sabotage::SkipLeaseWait.is_on() { own.index } else { grantor.stable(&own, now_ms) };
-                    self.leases.learn_stable(stable);
-                    grantor.next_expiry(now_ms)
-                });
+            let expiry_ms = self.leases.books().as_mut().and_then(|books| {
+                self.note_applied(books, self.id, own.index);
+                let (Books { grantor, lateness }, members) = (books, self.topology().membership);
+                let (voters, is_member) =
+                    (members.membership().get_joint_config(), |id| members.get_node(&id).is_some());
+                lateness.prune(is_member);
+                lateness.advance(
+                    own.fence,
+                    |ids| is_quorum(voters, ids),
+                    |id| grantor.may_hold_lease(id, now_ms),
+                    now_ms,
+                );
+                if own.fence <= self.leases.stable() {
+                    return None;
+                }
+                grantor.prune(is_member, now_ms);
+                let stable = if Sabotage::SkipLeaseWait.is_on() { own.index } else { grantor.stable(&own, now_ms) };
+                self.leases.learn_stable(stable);
+                grantor.next_expiry(now_ms)
+            });
             tokio::select! {
                 _ = fences.next() => {}
                 () = self.leases.reported.notified() => {}
                 () = sleep(Duration::from_millis(expiry_ms.unwrap_or(now_ms) - now_ms)), if expiry_ms.is_some() => {}
             }
+        }
+    }
+
+    fn note_applied(&self, books: &mut Books, id: RaftId, applied: u64) {
+        books.grantor.note_applied(id, applied);
+        if books.lateness.note_applied(id, applied, boot_ms()) {
+            let member = self.topology.borrow().member(id).map(|member| member.name.clone());
+            tracing::warn!(member, "a member keeps delaying revocations, and gets no lease for a while");
         }
     }
 

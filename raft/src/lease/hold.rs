@@ -1,28 +1,73 @@
-//! A member's end: keeping a lease, telling the leader what it has applied, and hearing what is stable.
+//! A member's end: keeping a lease and giving it back, telling the leader what it has applied, and hearing what is stable.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use quorate_proto::peer::{AppliedReport, LeaseRequest};
+use quorate_proto::peer::{AppliedReport, LeaseReply, LeaseRequest, ReleaseRequest};
 use quorate_storage::types::RaftId;
 use tokio::time::{sleep, timeout};
+use tonic::{Code, Response};
 
 use super::changes;
-use super::protocol::Grant;
+use super::protocol::{Grant, Tenure};
 use crate::Machine;
 use crate::clock::boot_ms;
 use crate::node::Core;
+use crate::secret::random;
 use crate::transport::Lane;
 
 const RENEWALS_PER_LEASE: u64 = 4;
 /// How often a node looks whether leases have been turned on.
 const POLL: Duration = Duration::from_millis(50);
+/// Between giving leases back and asking again.
+const REST: Duration = Duration::from_secs(1);
+
+enum Answer {
+    Granted { grant: Grant, asked_at_ms: u64 },
+    Suspended,
+}
 
 impl<M: Machine> Core<M> {
     pub async fn hold_leases(self: Arc<Self>) {
+        let (retire, _retired) = (&self.leases.retire, self.leases.retired.drop_guard_ref());
+        let mut stalled = self.disk.stalled();
+        // Without random numbers a node has not started.
+        while let Ok(tenure) = random().map(Tenure::from_be_bytes)
+            && self.config.lease.is_some()
+        {
+            tokio::select! {
+                () = self.renew_until_suspended(tenure) => {}
+                _ = stalled.wait_for(|stalled| *stalled) => {}
+                () = retire.cancelled() => {}
+            }
+            self.give_back(tenure).await;
+            let rest = async {
+                sleep(REST).await;
+                let _ = stalled.wait_for(|stalled| !stalled).await.map(drop);
+            };
+            if retire.run_until_cancelled(rest).await.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Returns once this node's leases are given back, or the leader has not answered. It takes no more.
+    pub async fn retire_from_leases(&self) {
+        self.leases.retire.cancel();
+        self.leases.retired.cancelled().await;
+    }
+
+    /// Every member does this, with a lease or without, because others may hold one.
+    pub async fn follow_stability(self: Arc<Self>) {
+        loop {
+            self.with_leader(|leader| self.report_to(leader)).await;
+        }
+    }
+
+    async fn renew_until_suspended(&self, tenure: Tenure) {
         let mut announced_terms = None;
-        while self.config.lease.is_some() {
+        loop {
             let (covered, terms) = {
                 let state = self.view.local();
                 (self.leases.cover(&state), state.progress().lease_terms)
@@ -35,8 +80,10 @@ impl<M: Machine> Core<M> {
             if !covered && self.pass_barrier().await.is_err() {
                 continue;
             }
-            let Some((grant, asked_at_ms)) = self.with_leader(|leader| self.ask_for_lease(leader)).await else {
-                continue;
+            let (grant, asked_at_ms) = match self.with_leader(|leader| self.ask_for_lease(leader, tenure)).await {
+                Some(Answer::Granted { grant, asked_at_ms }) => (grant, asked_at_ms),
+                Some(Answer::Suspended) => return,
+                None => continue,
             };
             self.leases.holder.store(Arc::new(self.leases.holder.load().accept(grant, asked_at_ms)));
             if timeout(self.config.quorum_timeout, self.applied(grant.index)).await.is_ok() {
@@ -54,23 +101,36 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    /// Every member does this, with a lease or without, because others may hold one.
-    pub async fn follow_stability(self: Arc<Self>) {
-        loop {
-            self.with_leader(|leader| self.report_to(leader)).await;
+    async fn ask_for_lease(&self, leader: RaftId, tenure: Tenure) -> Option<Answer> {
+        let asked_at_ms = boot_ms();
+        let request = LeaseRequest { raft_id: self.id, applied: self.view.local().applied_index(), tenure };
+        let reply = if leader == self.id {
+            self.grant_lease(request).await
+        } else {
+            let link = self.links.to(leader);
+            link.client(Lane::Control).ok()?.lease(link.small(request)).await.map(Response::into_inner)
+        };
+        match reply {
+            Ok(LeaseReply { index, duration_ms, terms }) => {
+                Some(Answer::Granted { grant: Grant { index, duration_ms, terms }, asked_at_ms })
+            }
+            Err(refusal) => (refusal.code() == Code::PermissionDenied).then_some(Answer::Suspended),
         }
     }
 
-    async fn ask_for_lease(&self, leader: RaftId) -> Option<(Grant, u64)> {
-        let asked_at_ms = boot_ms();
-        let request = LeaseRequest { raft_id: self.id, applied: self.view.local().applied_index() };
-        let reply = if leader == self.id {
-            self.grant_lease(request).await.ok()?
-        } else {
-            let link = self.links.to(leader);
-            link.client(Lane::Control).ok()?.lease(link.small(request)).await.ok()?.into_inner()
-        };
-        Some((Grant { index: reply.index, duration_ms: reply.duration_ms, terms: reply.terms }, asked_at_ms))
+    /// No request of `tenure` may be awaited any more. If the leader does not hear of this, it waits the leases out.
+    async fn give_back(&self, tenure: Tenure) {
+        self.leases.holder.store(Arc::default());
+        let request = ReleaseRequest { raft_id: self.id, tenure };
+        match self.topology().leader {
+            Some(leader) if leader == self.id => self.take_back_leases(request),
+            Some(leader) => {
+                let link = self.links.to(leader);
+                let Ok(mut client) = link.client(Lane::Control) else { return };
+                let _ = timeout(self.config.timing.call_timeout(), client.release(link.request(request))).await;
+            }
+            None => {}
+        }
     }
 
     /// Returns only when the link fails.

@@ -1,9 +1,11 @@
 //! Read leases: reads with no network hop, for which revocations pay instead.
 //!
-//! The rules are in [`protocol`]. [`hold`] and [`grant`] are the two ends that carry its messages.
+//! The rules are in [`protocol`]. [`hold`] and [`grant`] are the two ends that carry its messages. [`lateness`] keeps
+//! leases from a member that would make every revocation wait.
 
 mod grant;
 mod hold;
+mod lateness;
 #[cfg(test)]
 mod model;
 mod protocol;
@@ -14,9 +16,12 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use futures_util::{Stream, stream};
+use quorate_storage::types::RaftId;
 use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
 
+use self::lateness::Lateness;
 use self::protocol::{Grantor, Holder};
 use crate::clock::boot_ms;
 use crate::node::Core;
@@ -30,9 +35,18 @@ pub(crate) struct Leases {
     /// The same, for readers, who must take no lock.
     stable_now: AtomicU64,
     /// Present while this node leads.
-    grantor: Mutex<Option<Grantor>>,
+    books: Mutex<Option<Books>>,
     /// Tells the leader that a holder has moved on.
     reported: Notify,
+    /// Asks this node to hold no lease again, and says that it has given back its last.
+    retire: CancellationToken,
+    retired: CancellationToken,
+}
+
+/// What a leader keeps for one reign.
+struct Books {
+    grantor: Grantor,
+    lateness: Lateness,
 }
 
 impl Leases {
@@ -40,6 +54,11 @@ impl Leases {
     pub fn cover<M: Machine>(&self, state: &Local<M>) -> bool {
         let progress = state.progress();
         self.holder.load().covers(progress.index, &progress.lease_terms, boot_ms())
+    }
+
+    /// Only the leader knows.
+    pub fn is_suspended(&self, member: RaftId) -> bool {
+        self.books().as_ref().is_some_and(|books| books.lateness.is_suspended(member, boot_ms()))
     }
 
     fn stable(&self) -> u64 {
@@ -52,8 +71,8 @@ impl Leases {
         }
     }
 
-    fn grantor(&self) -> MutexGuard<'_, Option<Grantor>> {
-        self.grantor.lock().unwrap_or_else(PoisonError::into_inner)
+    fn books(&self) -> MutexGuard<'_, Option<Books>> {
+        self.books.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -11,6 +11,10 @@ use quorate_storage::{LeaseTerms, Progress};
 /// A member renews four times a lease, so one that has this many is asking too often.
 const MAX_LIVE_LEASES: usize = 16;
 
+/// Names the leases that a holder gives back together, so that a release which arrives late cannot end a later lease.
+/// Release 1 asks under tenure zero, and gives nothing back.
+pub(crate) type Tenure = u64;
+
 /// What the leader answers, once a quorum round that began after the request has confirmed its reign.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Grant {
@@ -55,8 +59,17 @@ pub(crate) struct Grantor {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 struct Account {
     applied: u64,
-    /// The index and the end of each lease, oldest first. The last is kept after its end.
-    leases: Vec<(u64, u64)>,
+    /// Oldest first. The last is kept after its end.
+    leases: Vec<Lease>,
+    /// The tenure that it gave up last.
+    released: Option<Tenure>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Lease {
+    index: u64,
+    until_ms: u64,
+    tenure: Tenure,
 }
 
 impl Grantor {
@@ -73,18 +86,31 @@ impl Grantor {
     /// between that round's read index and the record.
     ///
     /// A member that has not applied its last lease's index gets no other, so it delays writes once and not for ever.
-    pub fn record(&mut self, holder: RaftId, applied: u64, leader: &Progress, now_ms: u64) -> bool {
+    pub fn record(&mut self, holder: RaftId, tenure: Tenure, applied: u64, leader: &Progress, now_ms: u64) -> bool {
         let account = self.holders.entry(holder).or_default();
         account.applied = account.applied.max(applied);
-        if account.leases.last().is_some_and(|(index, _)| applied < *index) {
+        if account.released == Some(tenure) || account.leases.last().is_some_and(|last| applied < last.index) {
             return false;
         }
-        account.leases.retain(|(_, until_ms)| now_ms < *until_ms);
+        account.leases.retain(|lease| now_ms < lease.until_ms);
         let room = account.leases.len() < MAX_LIVE_LEASES;
         if room {
-            account.leases.push((leader.index, now_ms.saturating_add(leader.lease_terms.duration_ms)));
+            let until_ms = now_ms.saturating_add(leader.lease_terms.duration_ms);
+            account.leases.push(Lease { index: leader.index, until_ms, tenure });
         }
         room
+    }
+
+    /// The holder must have dropped every lease of `tenure` before it says so, and accept none afterwards.
+    pub fn release(&mut self, holder: RaftId, tenure: Tenure) {
+        if let Some(account) = self.holders.get_mut(&holder) {
+            account.released = Some(tenure);
+            account.leases.iter_mut().filter(|lease| lease.tenure == tenure).for_each(|lease| lease.until_ms = 0);
+        }
+    }
+
+    pub fn may_hold_lease(&self, holder: RaftId, now_ms: u64) -> bool {
+        self.holders.get(&holder).is_some_and(|account| account.live(now_ms).next().is_some())
     }
 
     pub fn note_applied(&mut self, holder: RaftId, applied: u64) {
@@ -99,13 +125,13 @@ impl Grantor {
             return 0;
         }
         let sure_of =
-            |account: &Account| Some(account.live(now_ms).map(|(index, _)| index).min()?.max(account.applied));
+            |account: &Account| Some(account.live(now_ms).map(|lease| lease.index).min()?.max(account.applied));
         self.holders.values().filter_map(sure_of).fold(leader.index, u64::min)
     }
 
     /// When time alone may next let [`Self::stable`] advance.
     pub fn next_expiry(&self, now_ms: u64) -> Option<u64> {
-        let ends = self.holders.values().flat_map(|account| account.live(now_ms)).map(|(_, until_ms)| until_ms);
+        let ends = self.holders.values().flat_map(|account| account.live(now_ms)).map(|lease| lease.until_ms);
         ends.chain([self.blind_until_ms]).filter(|until_ms| now_ms < *until_ms).min()
     }
 
@@ -116,7 +142,7 @@ impl Grantor {
 }
 
 impl Account {
-    fn live(&self, now_ms: u64) -> impl Iterator<Item = (u64, u64)> {
-        self.leases.iter().copied().filter(move |(_, until_ms)| now_ms < *until_ms)
+    fn live(&self, now_ms: u64) -> impl Iterator<Item = Lease> {
+        self.leases.iter().copied().filter(move |lease| now_ms < lease.until_ms)
     }
 }

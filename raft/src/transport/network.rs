@@ -1,10 +1,11 @@
 //! openraft's calls to other members.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream};
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, future};
 use openraft::RaftNetworkFactory;
 use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
 use openraft::network::RPCOption;
@@ -18,15 +19,19 @@ use quorate_storage::types::{Member, Proto, RaftId, Snapshot, Types, Vote};
 use quorate_storage::{Alarm, SnapshotFile};
 use tonic::Status;
 
+use super::heartbeat::Purpose;
 use super::links::Link;
 use super::wire::{self, blocking, invalid};
 use super::{Lane, Links};
-use crate::compaction::Pins;
+use crate::disk::Disk;
+use crate::leader::unavailable;
+use crate::retention::Retention;
 
 #[derive(Clone)]
 pub(crate) struct Network {
     pub links: Arc<Links>,
-    pub pins: Arc<Pins>,
+    pub retention: Arc<Retention>,
+    pub disk: Disk,
     pub alarm: Alarm,
 }
 
@@ -51,41 +56,44 @@ impl RaftNetworkFactory<Types> for Network {
 }
 
 type Failure = RPCError<Types>;
+type WireReplies = BoxStream<'static, Result<pb::AppendReply, Status>>;
+type Replies<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, Failure>>;
 
 impl NetStreamAppend<Types> for Connection {
-    // The option's timeout is the heartbeat interval, which must not be applied to a stream.
-    fn stream_append<'s, S>(
-        &'s mut self,
-        input: S,
-        _: RPCOption,
-    ) -> BoxFuture<'s, Result<BoxStream<'s, Result<StreamAppendResult<Types>, Failure>>, Failure>>
+    fn stream_append<'s, S>(&'s mut self, input: S, option: RPCOption) -> BoxFuture<'s, Result<Replies<'s>, Failure>>
     where
         S: Stream<Item = AppendEntriesRequest<Types>> + Send + Unpin + 'static,
     {
-        // The connection owns the request stream, and would go on polling it after openraft has moved on. openraft
-        // shares state between one stream and the next, so the old one must end with its replies.
-        let (input, handle) = stream::abortable(input.map(wire::append_request_to_wire));
-        let guard = AbortOnDrop(handle);
-        let link = self.link();
-        let (client, request) = (link.client(self.appends), link.request(input));
+        let input = input.map(wire::append_request_to_wire);
         Box::pin(async move {
-            let replies = client.map_err(unreachable)?.append(request).await.map_err(unreachable)?.into_inner();
-            let replies = replies.map(move |reply| {
-                let _held = &guard;
+            let replies = match self.appends {
+                // The option's timeout is the heartbeat interval, which must not be applied to a stream of entries.
+                Lane::Control => self.send_heartbeat(input, option.hard_ttl()).await,
+                _ => self.send_entries(input).await,
+            };
+            let results = replies.map_err(unreachable)?.map(|reply| {
                 reply.and_then(|reply| wire::append_result(reply).map_err(invalid)).map_err(|e| unreachable(e).into())
             });
-            Ok(replies.boxed())
+            Ok(results.boxed())
         })
     }
 }
 
 impl NetVote<Types> for Connection {
+    // This waits for the voter's disk, so it takes the runtime's long timeout in place of the option's.
     async fn vote(&mut self, request: VoteRequest<Types>, _: RPCOption) -> Result<VoteResponse<Types>, Failure> {
         Ok(self.canvass(request, false).await.map_err(unreachable)?)
     }
 
-    async fn pre_vote(&mut self, request: VoteRequest<Types>, _: RPCOption) -> Result<VoteResponse<Types>, Failure> {
-        Ok(self.canvass(request, true).await.map_err(unreachable)?)
+    async fn pre_vote(
+        &mut self,
+        request: VoteRequest<Types>,
+        option: RPCOption,
+    ) -> Result<VoteResponse<Types>, Failure> {
+        if self.network.disk.abstains() {
+            return Err(unreachable(unavailable("this node does not stand for election now")).into());
+        }
+        Ok(within(option.hard_ttl(), self.canvass(request, true)).await.map_err(unreachable)?)
     }
 }
 
@@ -99,7 +107,8 @@ impl NetSnapshot<Types> for Connection {
         cancel: impl Future<Output = ReplicationClosed> + Send + 'static,
         _: RPCOption,
     ) -> Result<SnapshotResponse<Types>, StreamingError<Types>> {
-        let pin = self.network.pins.hold(self.target, snapshot.meta.last_log_id.map_or(0, |id| id.index));
+        let pin = self.network.retention.pin(self.target, snapshot.meta.last_log_id.map_or(0, |id| id.index));
+        let pin = pin.ok_or_else(|| unreachable(left_behind()))?;
         let vote = tokio::select! {
             sent = self.send_snapshot(vote, snapshot.snapshot) => sent.map_err(unreachable)?,
             closed = cancel => return Err(closed.into()),
@@ -137,9 +146,39 @@ impl Connection {
         self.network.links.to_member(self.target, &self.member)
     }
 
+    async fn send_heartbeat(
+        &self,
+        input: impl Stream<Item = pb::AppendRequest> + Send + 'static,
+        limit: Duration,
+    ) -> Result<WireReplies, Status> {
+        let link = self.link();
+        let (mut client, request) = (link.client(Lane::Control)?, Purpose::Heartbeat.mark(link.request(input)));
+        let call = async { Ok(client.append(request).await?.into_inner().take(2).collect::<Vec<_>>().await) };
+        Ok(stream::iter(within(limit, call).await?).boxed())
+    }
+
+    async fn send_entries(
+        &self,
+        input: impl Stream<Item = pb::AppendRequest> + Send + 'static,
+    ) -> Result<WireReplies, Status> {
+        let cut = self.network.retention.stream_to(self.target).ok_or_else(left_behind)?;
+        // The connection owns the request stream, and would go on polling it after openraft has moved on. openraft
+        // shares state between one stream and the next, so the old one must end with its replies.
+        let (input, handle) = stream::abortable(input);
+        let (guard, link) = (AbortOnDrop(handle), self.link());
+        let (mut client, request) = (link.client(Lane::Log)?, link.request(input));
+        let replies = cut.run_until_cancelled(client.append(request)).await.ok_or_else(left_behind)??.into_inner();
+        // Only an error makes openraft let go of the entries that it was sending.
+        let ending = stream::once(future::ready(cut.clone())).filter_map(move |cut| {
+            let _held = &guard;
+            future::ready(cut.is_cancelled().then(|| Err(left_behind())))
+        });
+        Ok(replies.take_until(cut.cancelled_owned()).chain(ending).boxed())
+    }
+
     async fn canvass(&self, request: VoteRequest<Types>, trial: bool) -> Result<VoteResponse<Types>, Status> {
         let link = self.link();
-        let (mut client, request) = (link.client(Lane::Control)?, link.small(wire::vote_request_to_wire(&request)));
+        let (mut client, request) = (link.client(Lane::Control)?, link.request(wire::vote_request_to_wire(&request)));
         let reply = if trial { client.pre_vote(request).await } else { client.vote(request).await };
         wire::vote_response(reply?.into_inner()).map_err(invalid)
     }
@@ -165,6 +204,14 @@ impl Drop for AbortOnDrop {
     fn drop(&mut self) {
         self.0.abort();
     }
+}
+
+async fn within<T>(limit: Duration, call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+    tokio::time::timeout(limit, call).await.map_err(unavailable)?
+}
+
+fn left_behind() -> Status {
+    unavailable("the member's disk has stalled, or it is too far behind")
 }
 
 /// Every failure makes openraft pause before it tries again.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use futures_util::stream::BoxStream;
-use futures_util::{StreamExt, future};
+use futures_util::{StreamExt, future, stream};
 use openraft::raft::TransferLeaderRequest;
 use quorate_proto::peer::{self as pb, peer_server};
 use quorate_storage::types::{LogId, Proto, Snapshot, Vote};
 use tokio::sync::Mutex;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::heartbeat::Purpose;
 use super::wire::{self, blocking, invalid};
 use super::{CLUSTER, TARGET};
 use crate::Machine;
@@ -59,6 +60,11 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         Ok(self.core.grant_lease(self.addressed(request)?).await?.into())
     }
 
+    async fn release(&self, request: Request<pb::ReleaseRequest>) -> Reply<pb::ReleaseReply> {
+        self.core.take_back_leases(self.addressed(request)?);
+        Ok(pb::ReleaseReply {}.into())
+    }
+
     async fn stability(&self, request: Request<Streaming<pb::AppliedReport>>) -> Reply<Self::StabilityStream> {
         Ok(self.core.clone().exchange_reports(self.addressed(request)?).map(Ok).boxed().into())
     }
@@ -69,34 +75,51 @@ impl<M: Machine> peer_server::Peer for Service<M> {
     }
 
     async fn append(&self, request: Request<Streaming<pb::AppendRequest>>) -> Reply<Self::AppendStream> {
+        let (purpose, mut requests) = (Purpose::of(&request), self.addressed(request)?);
+        if let Some(purpose) = purpose {
+            let request = requests.message().await?.ok_or_else(|| invalid("a heartbeat is missing"))?;
+            // Read to its end, or the stream would be reset.
+            requests.message().await?;
+            let reply = self.core.answer_at_once(purpose, wire::append_request(request).map_err(invalid)?)?;
+            return Ok(stream::iter([Ok(reply)]).boxed().into());
+        }
+        self.check_disk()?;
         // A request that cannot be read ends the stream, and the leader starts another.
         let readable = |(): &mut (), request: Result<_, Status>| {
             future::ready(request.ok().and_then(|request| wire::append_request(request).ok()))
         };
-        let replies = self.core.raft.stream_append(self.addressed(request)?.scan((), readable));
+        let replies = self.core.raft.stream_append(requests.scan((), readable));
         Ok(replies.map(|result| result.map(wire::append_reply).map_err(unavailable)).boxed().into())
     }
 
     async fn vote(&self, request: Request<pb::VoteRequest>) -> Reply<pb::VoteReply> {
         let request = wire::vote_request(self.addressed(request)?).map_err(invalid)?;
+        self.check_disk()?;
         Ok(wire::vote_reply(self.core.raft.vote(request).await.map_err(unavailable)?).into())
     }
 
     async fn pre_vote(&self, request: Request<pb::VoteRequest>) -> Reply<pb::VoteReply> {
         let request = wire::vote_request(self.addressed(request)?).map_err(invalid)?;
+        if self.core.disk.abstains() {
+            return Err(unavailable("this node is waiting for its disk, or for the result of an election"));
+        }
         Ok(wire::vote_reply(self.core.raft.pre_vote(request).await.map_err(unavailable)?).into())
     }
 
     async fn install_snapshot(&self, request: Request<Streaming<pb::SnapshotRequest>>) -> Reply<pb::SnapshotReply> {
         let parts = self.addressed(request)?;
+        self.check_disk()?;
         let _receiving = self.receiving.try_lock().map_err(|_| unavailable("another snapshot is arriving"))?;
         let (vote, snapshot) = self.receive(parts).await?;
+        // openraft would install it ahead of entries that are still on their way to the disk.
+        self.core.store.log.sync().await.map_err(unavailable)?;
         let reply = self.core.raft.install_full_snapshot(vote, snapshot).await.map_err(unavailable)?;
         Ok(pb::SnapshotReply { vote: Some(reply.vote.to_proto()) }.into())
     }
 
     async fn transfer_leader(&self, request: Request<pb::TransferLeaderRequest>) -> Reply<pb::TransferLeaderReply> {
         let pb::TransferLeaderRequest { from, to, last_log_id } = self.addressed(request)?;
+        self.check_disk()?;
         let (from, last_log_id) =
             (Vote::required(from).map_err(invalid)?, LogId::optional(last_log_id).map_err(invalid)?);
         let handled = self.core.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last_log_id)).await;
@@ -120,6 +143,11 @@ impl<M: Machine> Service<M> {
             return Err(Status::failed_precondition("this node is not the member that the call is for"));
         }
         Ok(request.into_inner())
+    }
+
+    /// Refuses what could only queue up behind a stalled disk.
+    fn check_disk(&self) -> Result<(), Status> {
+        if self.core.disk.is_stalled() { Err(unavailable("this node's disk has stalled")) } else { Ok(()) }
     }
 
     async fn receive(&self, mut parts: Streaming<pb::SnapshotRequest>) -> Result<(Vote, Snapshot), Status> {

@@ -78,6 +78,11 @@ impl DiskSettings {
 }
 
 impl DiskCheck {
+    pub(super) fn stalled(self) -> Self {
+        let detail = Some("the disk has stalled: an fsync of the log has not returned for seconds".into());
+        Self { status: Condition::Unhealthy, detail, ..self }
+    }
+
     fn unmeasured(cause: String) -> Self {
         let detail = Some(format!("cannot measure the data folder's disk: {cause}"));
         Self { status: Condition::Unhealthy, detail, usage_percent: None, free_gb: None, total_gb: None }

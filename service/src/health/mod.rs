@@ -11,7 +11,7 @@ mod raft;
 mod redis;
 mod sample;
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
 use quorate_raft::{Consistency, Unavailable};
@@ -66,7 +66,6 @@ pub struct Checks {
 /// What the checks keep between reports.
 #[derive(Default)]
 pub(crate) struct Watch {
-    stopping: AtomicBool,
     disk: Sample<DiskCheck>,
     redis: Sample<RedisCheck>,
     expiries: Expiries,
@@ -105,11 +104,11 @@ impl Service {
 
     /// From now on the node says that it is not ready, though it serves whatever it is still sent.
     pub fn announce_stop(&self) {
-        self.watch.stopping.store(true, Ordering::Relaxed);
+        self.node.announce_stop();
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.watch.stopping.load(Ordering::Relaxed)
+        self.node.is_stopping()
     }
 
     pub async fn health(&self) -> Health {
@@ -117,7 +116,7 @@ impl Service {
         let (node, now) = (self.node.status(), SystemTime::now());
         let checks = Checks {
             raft: RaftCheck::new(ready, &node),
-            disk,
+            disk: if node.disk_stalled { disk.stalled() } else { disk },
             redis,
             certificates: self.watch.expiries.check(now),
             clock: ClockCheck::new(node.clock_skew_ms),

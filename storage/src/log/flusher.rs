@@ -4,6 +4,7 @@
 //! kernel may have dropped the pages that it could not write.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 use std::{io, thread};
 
@@ -23,7 +24,18 @@ use crate::types::Types;
 const MAX_WAITERS: usize = 1024;
 
 #[derive(Clone)]
-pub(super) struct Flusher(mpsc::Sender<Waiter>);
+pub(super) struct Flusher {
+    waiters: mpsc::Sender<Waiter>,
+    /// Goes up as a flush begins, and again as it ends.
+    edges: Arc<AtomicU64>,
+}
+
+/// How far the flusher has come. Two readings are equal if no flush began or ended between them.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Flushes {
+    pub finished: u64,
+    pub under_way: bool,
+}
 
 enum Waiter {
     Raft(IOFlushed<Types>),
@@ -36,30 +48,43 @@ impl Flusher {
         // What a killed process left in the page cache is about to be taken as durable.
         flush(&wal, &mark).at(&wal.path)?;
         let (sender, waiters) = mpsc::channel(MAX_WAITERS);
-        let path = wal.path.clone();
-        thread::Builder::new().name("log-flusher".into()).spawn(move || run(&wal, &mark, waiters)).at(&path)?;
-        Ok(Self(sender))
+        let (path, edges) = (wal.path.clone(), Arc::<AtomicU64>::default());
+        let flusher = Self { waiters: sender, edges: edges.clone() };
+        thread::Builder::new().name("log-flusher".into()).spawn(move || run(&wal, &mark, waiters, &edges)).at(&path)?;
+        Ok(flusher)
+    }
+
+    pub(super) fn flushes(&self) -> Flushes {
+        let edges = self.edges.load(Ordering::Relaxed);
+        Flushes { finished: edges / 2, under_way: edges % 2 == 1 }
+    }
+
+    /// Asks for a flush, and waits for nothing. If the queue is full, one is coming anyway.
+    pub(super) fn nudge(&self) {
+        let _ = self.waiters.try_send(Waiter::Raft(IOFlushed::noop()));
     }
 
     /// Completes `callback` once everything written so far is durable.
     pub(super) async fn notify(&self, callback: IOFlushed<Types>) -> io::Result<()> {
-        self.0.send(Waiter::Raft(callback)).await.map_err(|_| closed())
+        self.waiters.send(Waiter::Raft(callback)).await.map_err(|_| closed())
     }
 
     /// Returns once everything written so far is durable.
     pub(super) async fn sync(&self) -> io::Result<()> {
         let (sender, done) = oneshot::channel();
-        self.0.send(Waiter::Caller(sender)).await.map_err(|_| closed())?;
+        self.waiters.send(Waiter::Caller(sender)).await.map_err(|_| closed())?;
         done.await.map_err(|_| closed())?
     }
 }
 
-fn run(wal: &Wal, mark: &Mark, mut waiters: mpsc::Receiver<Waiter>) {
+fn run(wal: &Wal, mark: &Mark, mut waiters: mpsc::Receiver<Waiter>, edges: &AtomicU64) {
     let mut group = Vec::new();
     let (mut failure, mut flushed) = (None, Instant::now());
     while waiters.blocking_recv_many(&mut group, MAX_WAITERS) > 0 {
         if !Sabotage::AckBeforeFsync.is_on() || flushed.elapsed().as_secs() > 0 {
+            edges.fetch_add(1, Ordering::Relaxed);
             failure = failure.or_else(|| flush(wal, mark).err().map(Arc::new));
+            edges.fetch_add(1, Ordering::Relaxed);
             flushed = Instant::now();
         }
         for waiter in group.drain(..) {

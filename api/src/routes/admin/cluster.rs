@@ -9,7 +9,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use futures_util::StreamExt;
-use quorate_service::{Call, ClusterInfo, MemberUpdate, MemberVitals, Page, StateComparison, Transfer};
+use quorate_service::{Call, ClusterInfo, ClusterUpdate, MemberUpdate, MemberVitals, Page, StateComparison, Transfer};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -21,7 +21,7 @@ use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(show_cluster))
+        .routes(routes!(show_cluster, update_cluster))
         .routes(routes!(show_vitals))
         .routes(routes!(update_member, remove_member))
         .routes(routes!(transfer_leader))
@@ -46,6 +46,18 @@ struct Swept {
     responses((status = 200, body = ClusterInfo)))]
 async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<ClusterInfo>, Problem> {
     Ok(Json(api.service.cluster(&operator).await?))
+}
+
+/// Say in which region the leader should be
+#[utoipa::path(patch, path = "/v1/admin/cluster", tag = "cluster", security(("operator" = [])),
+    request_body = ClusterUpdate, responses((status = 200, body = ClusterInfo)))]
+async fn update_cluster(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    JsonBody(request): JsonBody<ClusterUpdate>,
+) -> Result<Json<ClusterInfo>, Problem> {
+    Ok(Json(api.service.update_cluster(&call, &operator, request).await?))
 }
 
 /// Ask every member for its health, its lease and its counts of requests

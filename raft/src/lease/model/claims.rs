@@ -45,6 +45,9 @@ impl Model for Scope {
         reach(self.restarts > 0, "a holder that has lost entries is given a lease", |_, world| {
             world.members.iter().any(|member| member.holder != Default::default() && member.applied < member.peak)
         });
+        reach(self.releases > 0, "a holder reads locally under a later tenure", |_, world| {
+            covered(world).any(|member| member.tenure > 0)
+        });
         reach(self.elections > 0, "the last leader calls an entry of its own stable", |scope, world| {
             world.log[world.stable as usize].leader == usize::from(scope.elections)
         });

@@ -23,6 +23,7 @@ const BASE: Scope = Scope {
     writes: 1,
     elections: 0,
     restarts: 0,
+    releases: 0,
     removals: false,
     mistake: None,
 };
@@ -31,6 +32,7 @@ const RENEWAL: Scope = Scope { name: "renewal", requests: 2, writes: 2, ticks: 3
 const DRIFT: Scope = Scope { name: "drift", holder_ticks_ms: &[90, 100, 110], ticks: 4, removals: true, ..BASE };
 const TWO_HOLDERS: Scope = Scope { name: "two holders", holders: 2, requests: 2, ..BASE };
 const RESTART: Scope = Scope { name: "restart", requests: 2, restarts: 1, ..BASE };
+const RELEASE: Scope = Scope { name: "release", requests: 2, releases: 1, ..BASE };
 const ELECTION: Scope = Scope { name: "election", elections: 1, ticks: 3, ..BASE };
 const TWO_ELECTIONS: Scope = Scope { name: "two elections", elections: 2, writes: 0, ..BASE };
 const RENEWAL_ELSEWHERE: Scope = Scope { name: "renewal elsewhere", elections: 1, requests: 2, writes: 0, ..BASE };
@@ -40,7 +42,7 @@ const OFF_AND_ON: Scope = Scope { name: "off and on", changes_ms: &[0, SHORT_MS]
 
 #[test]
 fn a_lease_covers_every_stable_write_under_one_leader() {
-    [RENEWAL, DRIFT, TWO_HOLDERS, RESTART].into_iter().for_each(assert_sound);
+    [RENEWAL, DRIFT, TWO_HOLDERS, RESTART, RELEASE].into_iter().for_each(assert_sound);
 }
 
 #[test]
@@ -81,6 +83,16 @@ fn a_holder_must_be_recorded_before_the_round() {
 #[test]
 fn a_deposed_leader_must_not_count_the_entries_of_its_successor() {
     assert_caught(ELECTION, Mistake::CountsLaterReigns);
+}
+
+#[test]
+fn a_release_must_end_only_the_leases_of_its_tenure() {
+    assert_caught(RELEASE, Mistake::ReleaseEndsLaterLeases);
+}
+
+#[test]
+fn a_holder_must_not_take_a_grant_that_crossed_its_release() {
+    assert_caught(RELEASE, Mistake::HolderAcceptsAfterItsRelease);
 }
 
 /// The leader counts from the request's arrival, which is sound only because the holder starts earlier still.

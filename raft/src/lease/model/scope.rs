@@ -22,6 +22,7 @@ pub struct Scope {
     pub writes: u8,
     pub elections: u8,
     pub restarts: u8,
+    pub releases: u8,
     /// Whether a leader may treat the holders as former members.
     pub removals: bool,
     pub mistake: Option<Mistake>,
@@ -38,6 +39,8 @@ pub enum Mistake {
     CountsLaterReigns,
     HolderCountsFromTheReply,
     HolderKeepsTheEighth,
+    ReleaseEndsLaterLeases,
+    HolderAcceptsAfterItsRelease,
 }
 
 impl Scope {

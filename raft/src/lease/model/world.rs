@@ -3,7 +3,8 @@
 //! - The log has only committed entries. Every node applies them at its own pace, a deposed leader included.
 //! - Each reign has a leader of its own, which never learns that it is deposed. Only its rounds and writes fail.
 //! - No step is ever forced, so a pause or a delay is a step put off, and a lost message is one never taken.
-//! - A report may arrive at any time after its index was applied, even from a process that has since ended.
+//! - A report may arrive at any time after its index was applied, even from a process that has since ended. So may
+//!   a release after its tenure was given up, at any leader and more than once.
 //! - Every leader announces its stable index after every step, and all hear it at once. That is the worst case.
 
 use quorate_proto::storage::batch::LeaseChange;
@@ -11,7 +12,7 @@ use quorate_storage::types::Reign;
 use quorate_storage::{LeaseTerms, Progress, change_terms};
 
 use super::scope::{LONG_MS, Mistake, Scope, TICK_MS};
-use crate::lease::protocol::{Grant, Grantor, Holder};
+use crate::lease::protocol::{Grant, Grantor, Holder, Tenure};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct World {
@@ -47,6 +48,8 @@ pub struct Member {
     pub applied: u64,
     /// The most that it has applied, in any of its processes.
     pub peak: u64,
+    /// It has given up every earlier one.
+    pub tenure: Tenure,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -61,6 +64,8 @@ pub enum Step {
     HolderApplies { member: usize },
     Restart { member: usize, applied: u64 },
     Report { member: usize, leader: usize },
+    GiveUp { member: usize },
+    Release { member: usize, leader: usize, tenure: Tenure },
     Ask { member: usize, leader: usize },
     Record { request: usize },
     Round { request: usize },
@@ -72,7 +77,8 @@ struct Request {
     member: usize,
     leader: usize,
     applied: u64,
-    /// `None` once the process that asked has ended.
+    tenure: Tenure,
+    /// `None` once the process that asked has ended, or given up that tenure.
     asked_at_ms: Option<u64>,
     recorded_under: Option<LeaseTerms>,
     read_index: Option<u64>,
@@ -84,6 +90,7 @@ struct Spent {
     requests: u8,
     writes: u8,
     restarts: u8,
+    releases: u8,
     changes: usize,
 }
 
@@ -132,7 +139,9 @@ impl World {
             for applied in 0..=state.applied {
                 offer(spent.restarts < scope.restarts, Step::Restart { member, applied });
             }
+            offer(spent.releases < scope.releases, Step::GiveUp { member });
             for leader in 0..self.leaders.len() {
+                (0..state.tenure).for_each(|tenure| offer(true, Step::Release { member, leader, tenure }));
                 offer(state.peak > 0, Step::Report { member, leader });
                 offer(spent.requests < scope.requests, Step::Ask { member, leader });
             }
@@ -193,23 +202,49 @@ impl World {
             Step::Restart { member, applied } => {
                 self.spent.restarts += 1;
                 self.members[member] = Member { holder: Holder::default(), applied, ..self.members[member] };
-                let orphans = self.requests.iter_mut().filter(|request| request.member == member);
-                orphans.for_each(|request| request.asked_at_ms = None);
+                self.abandon_requests(member);
+            }
+            Step::GiveUp { member } => {
+                self.spent.releases += 1;
+                self.members[member].holder = Holder::default();
+                self.members[member].tenure += 1;
+                if !scope.makes(Mistake::HolderAcceptsAfterItsRelease) {
+                    self.abandon_requests(member);
+                }
+            }
+            Step::Release { member, leader, tenure } => {
+                let tenure =
+                    if scope.makes(Mistake::ReleaseEndsLaterLeases) { self.members[member].tenure } else { tenure };
+                self.leaders[leader].grantor.as_mut()?.release(member as u64, tenure);
             }
             Step::Report { member, leader } => {
                 self.leaders[leader].grantor.as_mut()?.note_applied(member as u64, self.members[member].peak);
             }
             Step::Ask { member, leader } => {
                 self.spent.requests += 1;
-                let (applied, asked_at_ms) = (self.members[member].applied, Some(self.holder_ms));
-                let request = Request { member, leader, applied, asked_at_ms, recorded_under: None, read_index: None };
-                self.requests.push(request);
+                let (Member { applied, tenure, .. }, asked_at_ms) =
+                    (self.members[member].clone(), Some(self.holder_ms));
+                let (recorded_under, read_index) = (None, None);
+                self.requests.push(Request {
+                    member,
+                    leader,
+                    applied,
+                    tenure,
+                    asked_at_ms,
+                    recorded_under,
+                    read_index,
+                });
             }
             Step::Record { request } => self.record(request)?,
             Step::Round { request } => self.confirm(scope, request)?,
             Step::Accept { request } => self.accept(scope, request)?,
         }
         Some(())
+    }
+
+    fn abandon_requests(&mut self, member: usize) {
+        let orphans = self.requests.iter_mut().filter(|request| request.member == member);
+        orphans.for_each(|request| request.asked_at_ms = None);
     }
 
     fn commit(&mut self, change: Option<LeaseChange>) {
@@ -231,9 +266,9 @@ impl World {
     }
 
     fn record(&mut self, request: usize) -> Option<()> {
-        let Request { member, leader, applied, .. } = self.requests[request];
+        let Request { member, leader, applied, tenure, .. } = self.requests[request];
         let own = self.progress(leader);
-        if self.leaders[leader].grantor.as_mut()?.record(member as u64, applied, &own, self.leader_ms) {
+        if self.leaders[leader].grantor.as_mut()?.record(member as u64, tenure, applied, &own, self.leader_ms) {
             // Nothing reads `applied` again, and clearing it lets equal futures share a state.
             self.requests[request] =
                 Request { recorded_under: Some(own.lease_terms), applied: 0, ..self.requests[request] };
