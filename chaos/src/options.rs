@@ -5,6 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fs, io};
 
 use clap::{Parser, ValueEnum, value_parser};
+use quorate_harness::switches;
 
 /// Injects faults into real clusters under load, and checks the history that their clients saw.
 #[derive(Debug, Parser)]
@@ -69,8 +70,8 @@ impl Options {
     /// Makes a new folder under `target/chaos/`, named for `purpose`.
     pub fn kit(&self, purpose: &str) -> io::Result<Kit> {
         let binary = self.binary.as_deref().map_or_else(|| built("quorate"), existing)?;
-        let shim = built("libquorate_chaos_shim.so")?;
-        let target = shim.ancestors().nth(2).ok_or_else(|| io::Error::other("there is no target folder"))?;
+        let (shim, program) = (switches::shim()?, std::env::current_exe()?);
+        let target = program.ancestors().nth(2).ok_or_else(|| io::Error::other("there is no target folder"))?;
         let now_s = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
         let folder = target.join("chaos").join(format!("{purpose}-{now_s}-{}", std::process::id()));
         fs::create_dir_all(&folder)?;

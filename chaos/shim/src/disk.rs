@@ -1,4 +1,4 @@
-//! A disk that fills up, notes what has been fsynced, and kills its node in the middle of a snapshot.
+//! A disk that fills up, slows down or hangs, notes what has been fsynced, and kills its node in the middle of a snapshot.
 //!
 //! An fsync is a pause and a note, and does not reach the real disk. The kernel stays up, so nothing is lost by that,
 //! and a run does not depend on how busy the disk is.
@@ -10,8 +10,8 @@ use libc::{c_int, c_void, iovec, size_t, ssize_t};
 
 use crate::control;
 use crate::layout::{
-    FAIL_FSYNCS, FAIL_WRITES, FSYNC_MS, KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, SPRUNG, TRAP,
-    UNFINISHED_PREFIX,
+    DELAYED, FAIL_FSYNCS, FAIL_WRITES, FSYNC_MS, HANG, HANG_ALL, HANG_SNAPSHOTS, KILL_IN_SNAPSHOT_INSTALL,
+    KILL_IN_SNAPSHOT_WRITE, SLOW_FSYNC_TENTHS, SPRUNG, TRAP, UNFINISHED_PREFIX,
 };
 
 /// No other file that a node writes aside grows this long.
@@ -58,7 +58,9 @@ extern "C" fn fsync(fd: c_int) -> c_int {
         return unsafe { real!(c"fsync" as unsafe extern "C" fn(c_int) -> c_int)(fd) };
     }
     // Measured first: what is written during an fsync is not covered by it.
-    let Some(file) = DataFile::behind(fd) else { return 0 };
+    let file = DataFile::behind(fd);
+    delay(file.as_ref());
+    let Some(file) = file else { return 0 };
     if control::get(TRAP) == FAIL_FSYNCS {
         control::set(SPRUNG);
         return fail(libc::EIO);
@@ -87,6 +89,22 @@ impl DataFile {
 
     fn is_snapshot(&self) -> bool {
         self.name.starts_with(UNFINISHED_PREFIX) && self.length >= SNAPSHOT_BYTES
+    }
+}
+
+fn delay(file: Option<&DataFile>) {
+    let hangs = || match control::get(HANG) {
+        HANG_ALL => true,
+        HANG_SNAPSHOTS => file.is_some_and(DataFile::is_snapshot),
+        _ => false,
+    };
+    let tenths = control::get(SLOW_FSYNC_TENTHS);
+    if tenths > 0 || hangs() {
+        control::set(DELAYED);
+    }
+    std::thread::sleep(Duration::from_millis(100) * tenths.into());
+    while hangs() {
+        std::thread::sleep(Duration::from_millis(5));
     }
 }
 

@@ -11,13 +11,22 @@ pub const UNFINISHED_PREFIX: &str = ".unfinished-";
 pub const DRIFT_PERMILLE: usize = 0;
 /// Signed: the wall clock is `2^|n|` seconds ahead or behind, unless this is zero.
 pub const JUMP_LOG2_S: usize = 1;
-/// How long an fsync takes.
+/// How long a file's fsync takes.
 pub const FSYNC_MS: usize = 2;
 /// Zero, or one of the traps below.
 pub const TRAP: usize = 3;
 /// Set by the shim when the trap is sprung.
 pub const SPRUNG: usize = 4;
-pub const LENGTH: usize = 5;
+/// How much longer every fsync takes, a folder's too, in tenths of a second.
+pub const SLOW_FSYNC_TENTHS: usize = 5;
+/// Zero, or which fsyncs do not return until it is zero again.
+pub const HANG: usize = 6;
+/// Set by the shim when an fsync has been slowed or has hung.
+pub const DELAYED: usize = 7;
+pub const LENGTH: usize = 8;
+
+pub const HANG_ALL: u8 = 1;
+pub const HANG_SNAPSHOTS: u8 = 2;
 
 pub const FAIL_WRITES: u8 = 1;
 pub const FAIL_FSYNCS: u8 = 2;

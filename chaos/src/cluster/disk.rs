@@ -5,7 +5,8 @@ use std::fs::{self, File};
 use std::io;
 use std::path::PathBuf;
 
-use super::switches::UNFINISHED_PREFIX;
+use quorate_harness::switches::UNFINISHED_PREFIX;
+
 use crate::random::Random;
 
 pub struct Disk {

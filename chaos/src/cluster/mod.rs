@@ -6,7 +6,6 @@ mod disk;
 mod leaders;
 mod network;
 mod node;
-pub mod switches;
 
 use std::cell::Cell;
 use std::fs::{self, OpenOptions};

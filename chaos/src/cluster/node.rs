@@ -7,10 +7,10 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
+use quorate_harness::switches::{CONTROL_VARIABLE, SPRUNG, SYNCED_EXTENSION, Switches};
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::disk::Disk;
-use super::switches::{CONTROL_VARIABLE, SPRUNG, SYNCED_EXTENSION, Switches};
 
 pub struct Node {
     pub index: usize,

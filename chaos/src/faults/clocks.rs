@@ -1,7 +1,8 @@
 //! Wrong clocks, within what the design assumes: jumps on a minority, and rates within 10% of each other.
 
 use super::{Blow, Role, Struck};
-use crate::cluster::switches::{DRIFT_PERMILLE, JUMP_LOG2_S};
+use quorate_harness::switches::{DRIFT_PERMILLE, JUMP_LOG2_S};
+
 use crate::cluster::until;
 
 /// 1.047 / 0.953 is just under 1.1.

@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
+use quorate_harness::switches::{FSYNC_MS, KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, TRAP, USUAL_FSYNC_MS};
 use tokio::time::{sleep, timeout};
 
 use super::processes::kill_together;
 use super::{Blow, Claim, Role, Struck};
-use crate::cluster::switches::{FSYNC_MS, KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, TRAP, USUAL_FSYNC_MS};
 use crate::cluster::{Node, until};
 
 /// The disk is this slow just before a power cut, so that there is something to lose.

@@ -135,7 +135,7 @@ pub async fn inject(
 
 impl<'a> Blow<'a> {
     async fn strike(mut self, fault: Fault) -> Struck {
-        use crate::cluster::switches::{FAIL_FSYNCS, FAIL_WRITES};
+        use quorate_harness::switches::{FAIL_FSYNCS, FAIL_WRITES};
         match fault {
             Fault::KillFollower => self.kill(Role::Follower).await,
             Fault::KillLeader => self.kill(Role::Leader).await,

@@ -21,6 +21,7 @@ mod pem;
 mod ports;
 mod process;
 mod proxy;
+pub mod switches;
 mod traffic;
 mod wait;
 

@@ -12,6 +12,7 @@ use std::time::Duration;
 use rustix::process::Signal;
 
 use crate::proxy::Proxy;
+use crate::switches::{self, Switches};
 use crate::{Endpoint, Exit, Link, PortBlock, Process, command, eventually};
 
 /// The most nodes that a cluster can ever have. Each takes a public, a peer and a proxy port.
@@ -21,7 +22,7 @@ const MAX_NODES: u16 = 40;
 #[derive(Debug)]
 pub struct Node {
     name: String,
-    binary: PathBuf,
+    binary: Mutex<PathBuf>,
     data_dir: PathBuf,
     log: PathBuf,
     endpoint: Endpoint,
@@ -52,7 +53,7 @@ impl Node {
         let [listen, peer_listen, proxy_listen] = [0, 1, 2].map(|kind| ports.address(kind * MAX_NODES + slot));
         let name = format!("n{}", index + 1);
         let node = Self {
-            binary: binary.to_owned(),
+            binary: Mutex::new(binary.to_owned()),
             data_dir: dir.join(&name),
             log: dir.join(format!("{name}.log")),
             endpoint: Endpoint::new(listen),
@@ -117,6 +118,21 @@ impl Node {
         lock(&self.settings).flags.remove(flag);
     }
 
+    /// Runs another build from the next start on.
+    pub fn set_binary(&self, binary: &Path) {
+        *lock(&self.binary) = binary.to_owned();
+    }
+
+    /// Runs the node under the shim from the next start on, and gives the switches of its disk. Only on Linux.
+    pub fn use_shim(&self) -> Switches {
+        let control = self.log.with_extension("control");
+        let text = |path: &Path| path.to_str().expect("a UTF-8 path").to_owned();
+        let shim = switches::shim().expect("find the shim");
+        let variables = [("LD_PRELOAD", text(&shim)), (switches::CONTROL_VARIABLE, text(&control))];
+        lock(&self.settings).env.extend(variables.map(|(name, value)| (name.to_owned(), value)));
+        Switches::create(&control).expect("make the shim's control file")
+    }
+
     pub fn unset_env(&self, name: &str) {
         lock(&self.settings).env.remove(name);
     }
@@ -125,7 +141,7 @@ impl Node {
     pub fn spawn(&self) {
         assert!(!self.is_running(), "{} is already running", self.name);
         let settings = lock(&self.settings).clone();
-        let mut serve = command(&self.binary);
+        let mut serve = command(&*lock(&self.binary));
         serve.arg("serve").envs(settings.env);
         for (flag, value) in settings.flags {
             serve.arg(flag).args(value);
