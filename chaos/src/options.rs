@@ -23,7 +23,9 @@ pub struct Options {
     pub nodes: Sizes,
     #[arg(long, value_enum, default_value_t = Consistencies::Both)]
     pub consistency: Consistencies,
-    /// How long faults strike in each schedule
+    #[arg(long, value_enum, default_value_t = Timings::Mixed)]
+    pub timing: Timings,
+    /// How long faults strike in each schedule, and twice that under `wan`
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u64).range(2..=60))]
     pub seconds: u64,
     /// How many schedules run at once
@@ -38,7 +40,7 @@ pub struct Options {
 pub enum Mode {
     /// Run random schedules, and fail on any violation
     Explore,
-    /// Sabotage the server in five ways, and fail unless the history check catches each
+    /// Sabotage the server in six ways, and fail unless the history check catches each
     Prove,
 }
 
@@ -56,6 +58,13 @@ pub enum Consistencies {
     Lease,
     Quorum,
     Both,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum Timings {
+    Lan,
+    Wan,
+    Mixed,
 }
 
 /// What a trial runs, and where it keeps its files.

@@ -1,4 +1,4 @@
-//! Shows that the check can fail: each of five broken servers must be caught by its history alone, and the real one
+//! Shows that the check can fail: each of six broken servers must be caught by its history alone, and the real one
 //! must pass the schedule that caught it.
 
 use std::io;
@@ -24,7 +24,7 @@ struct Aim {
     lease_ms: u64,
 }
 
-const AIMS: [Aim; 5] = [
+const AIMS: [Aim; 6] = [
     Aim {
         sabotage: STALE_READS,
         fault: Fault::IsolateMinority,
@@ -65,6 +65,14 @@ const AIMS: [Aim; 5] = [
         round_ms: 400,
         lasts_ms: 800,
         lease_ms: 1000,
+    },
+    Aim {
+        sabotage: "trust-old-replies",
+        fault: Fault::LateReplies,
+        rounds: 3,
+        round_ms: 3200,
+        lasts_ms: 0,
+        lease_ms: 500,
     },
 ];
 

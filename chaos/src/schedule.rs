@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use crate::faults::Fault;
-use crate::options::{Consistencies, Options, Sizes};
+use crate::options::{Consistencies, Options, Sizes, Timings};
 use crate::random::Random;
 
 const FAULTS_PER_5_S: u64 = 9;
@@ -18,6 +18,7 @@ pub struct Schedule {
     pub seed: u64,
     pub nodes: usize,
     pub consistency: Consistency,
+    pub timing: Timing,
     pub length: Duration,
     pub lease: Duration,
     pub snapshot_every: u32,
@@ -35,6 +36,12 @@ pub enum Consistency {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Timing {
+    Lan,
+    Wan,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Strike {
     pub fault: Fault,
     pub at: Duration,
@@ -48,6 +55,7 @@ impl Schedule {
             seed,
             nodes: 3,
             consistency: Consistency::Lease,
+            timing: Timing::Lan,
             length,
             lease: Duration::from_secs(1),
             snapshot_every: 1000,
@@ -67,14 +75,22 @@ impl Schedule {
             (Consistencies::Lease, _) | (Consistencies::Both, 1) => Consistency::Lease,
             _ => Consistency::Quorum,
         };
+        // Elections take longer under `wan`, so everything is given twice the time.
+        let (timing, stretch) = match (options.timing, seed / 4 % 4) {
+            (Timings::Wan, _) | (Timings::Mixed, 3) => (Timing::Wan, 2),
+            _ => (Timing::Lan, 1),
+        };
         let mut random = Random::new(seed);
-        let strikes = draw_strikes(&mut random, options.seconds);
+        let mut strikes = draw_strikes(&mut random, options.seconds);
+        for strike in &mut strikes {
+            (strike.at, strike.lasts) = (strike.at * stretch, strike.lasts * stretch);
+        }
         let needs_snapshots = |strike: &Strike| matches!(strike.fault, Fault::KillInBuild | Fault::KillInInstall);
         let snapshot_every = if strikes.iter().any(needs_snapshots) { 60 } else { 500 };
         // A lease that outlasts an election is what tests a new leader's wait.
-        let lease = Duration::from_millis([500, 1000, 1000, 1500][random.below(4)]);
-        let calm = Self::calm(seed, Duration::from_secs(options.seconds));
-        Self { nodes, consistency, lease, snapshot_every, strikes, ..calm }
+        let lease = Duration::from_millis([500, 1000, 1000, 1500][random.below(4)]) * stretch;
+        let calm = Self::calm(seed, Duration::from_secs(options.seconds) * stretch);
+        Self { nodes, consistency, timing, lease, snapshot_every, strikes, ..calm }
     }
 }
 
@@ -83,6 +99,15 @@ impl Consistency {
         match self {
             Self::Lease => "lease",
             Self::Quorum => "quorum",
+        }
+    }
+}
+
+impl Timing {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Lan => "lan",
+            Self::Wan => "wan",
         }
     }
 }

@@ -20,11 +20,13 @@ use tokio::time::Instant;
 pub use self::admin::{Admin, CLIENT_ID, CLIENT_SECRET, PATIENCE, until};
 pub use self::browser::{Browser, REDIRECT_URI};
 pub use self::leaders::{Leaders, Reign};
-pub use self::network::{Effect, Network};
+use self::network::Imposed;
+pub use self::network::{Effect, Network, links_among};
 pub use self::node::Node;
 use crate::history::Micros;
 use crate::options::Kit;
-use crate::schedule::Schedule;
+use crate::random::Random;
+use crate::schedule::{Schedule, Timing};
 
 /// How long a node keeps a request waiting before it answers 503.
 pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(2);
@@ -38,6 +40,7 @@ pub struct Cluster {
     /// Whether any wall clock has jumped. It stays set, since the log's time never goes back.
     pub has_jumped: Cell<bool>,
     began: Instant,
+    _distances: Vec<Imposed>,
     // Last, so that the processes are gone before their ports are given up.
     _ports: PortBlock,
 }
@@ -72,6 +75,7 @@ impl Cluster {
         }
         nodes.iter().try_for_each(Node::start)?;
         Ok(Self {
+            _distances: spread_out(schedule, &network),
             nodes,
             network,
             leaders: Leaders::default(),
@@ -86,11 +90,20 @@ impl Cluster {
     }
 }
 
+/// Under `wan` the nodes are some way apart, and the last is far from all.
+fn spread_out(schedule: &Schedule, network: &Network) -> Vec<Imposed> {
+    let (size, mut random) = (schedule.nodes, Random::new(schedule.seed));
+    let distances = [(links_among(size, |_, _| true), 8), (links_among(size, |from, to| from.max(to) == size - 1), 40)];
+    let impose = |(links, least_ms)| network.impose(links, Effect::Delay { least_ms, jitter: random.fork().into() });
+    distances.into_iter().filter(|_| schedule.timing == Timing::Wan).map(impose).collect()
+}
+
 fn settings(schedule: &Schedule) -> Vec<String> {
     let millis = |duration: Duration| format!("{}ms", duration.as_millis());
     let settings = [
         ("issuer", ISSUER),
         ("consistency", schedule.consistency.name()),
+        ("timing", schedule.timing.name()),
         ("lease-duration", &millis(schedule.lease)),
         ("quorum-timeout", &millis(QUORUM_TIMEOUT)),
         ("allow-stale", &schedule.stale_reads.to_string()),

@@ -105,11 +105,13 @@ impl Network {
     }
 
     fn delay(&self, link: Link) -> Option<Duration> {
-        self.0.borrow().iter().filter(|rule| rule.links.contains(&link)).find_map(|rule| {
+        let rules = self.0.borrow();
+        let delays = rules.iter().filter(|rule| rule.links.contains(&link)).filter_map(|rule| {
             let Effect::Delay { least_ms, jitter } = &rule.effect else { return None };
             rule.felt.set(true);
             Some(jitter.borrow_mut().millis(*least_ms..2 * least_ms))
-        })
+        });
+        delays.max()
     }
 }
 
@@ -124,6 +126,11 @@ impl Drop for Imposed {
     fn drop(&mut self) {
         self.network.0.send_modify(|rules| rules.retain(|rule| !Rc::ptr_eq(rule, &self.rule)));
     }
+}
+
+pub fn links_among(size: usize, wanted: impl Fn(usize, usize) -> bool) -> Vec<Link> {
+    let pairs = (0..size).flat_map(|from| (0..size).map(move |to| (from, to)));
+    pairs.filter(|&(from, to)| from != to && wanted(from, to)).collect()
 }
 
 /// Whether traffic on `link` meets such a rule, which is then felt.

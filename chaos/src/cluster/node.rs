@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::fs::{self, File};
 use std::io;
 use std::net::SocketAddr;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -22,6 +23,7 @@ pub struct Node {
     pub claimed: Cell<bool>,
     /// Whether the cluster has been asked to remove it. A request that went unanswered may yet be carried out.
     pub may_be_removed: Cell<bool>,
+    pub asked_to_stop: Cell<bool>,
     pub unasked_exits: RefCell<Vec<String>>,
     log: PathBuf,
     serve: RefCell<Command>,
@@ -44,6 +46,7 @@ impl Node {
             switches: Switches::create(&control)?,
             claimed: Cell::default(),
             may_be_removed: Cell::default(),
+            asked_to_stop: Cell::default(),
             unasked_exits: RefCell::default(),
             log,
             serve: RefCell::new(serve),
@@ -72,7 +75,10 @@ impl Node {
         let mut process = self.process.borrow_mut();
         if let Some(status) = process.as_mut().and_then(|child| child.try_wait().ok()?) {
             *process = None;
-            if !self.is_trapped() {
+            // A process that is still starting has no handler for the signal yet.
+            let obeyed =
+                self.asked_to_stop.take() && (status.success() || status.signal() == Some(Signal::TERM.as_raw()));
+            if !self.is_trapped() && !obeyed {
                 let last_words = self.last_words();
                 if !(self.may_be_removed.get() && last_words.contains("removed")) {
                     let exit = format!("{} exited unasked ({status}): {last_words}", self.name);

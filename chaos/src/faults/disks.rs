@@ -1,9 +1,12 @@
-//! Disks that fail or forget, and kills in the middle of a snapshot.
+//! Disks that fail, forget, slow down or hang, and kills in the middle of a snapshot.
 
 use std::io;
 use std::time::Duration;
 
-use quorate_harness::switches::{FSYNC_MS, KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, TRAP, USUAL_FSYNC_MS};
+use quorate_harness::switches::{
+    DELAYED, FSYNC_MS, HANG, HANG_ALL, KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, SLOW_FSYNC_TENTHS, TRAP,
+    USUAL_FSYNC_MS,
+};
 use tokio::time::{sleep, timeout};
 
 use super::processes::kill_together;
@@ -13,6 +16,8 @@ use crate::cluster::{Node, until};
 /// The disk is this slow just before a power cut, so that there is something to lose.
 const SLOW_FSYNC_MS: u8 = 40;
 const TRAP_TIME: Duration = Duration::from_secs(2);
+/// After this long a node has noticed that its disk hangs.
+const STALL_TIME: Duration = Duration::from_millis(4500);
 
 impl Blow<'_> {
     pub(super) async fn break_disk(&mut self, trap: u8) -> Struck {
@@ -29,6 +34,36 @@ impl Blow<'_> {
         node.disk.lose_unsynced(&mut self.random)?;
         node.start()?;
         Ok(Some((from, node.name.clone())))
+    }
+
+    pub(super) async fn slow_disks(&mut self) -> Struck {
+        let Some(one) = self.find(Role::Any).await else { return Ok(None) };
+        let (everywhere, tenths) = (self.random.percent(40), [1, 2, 2, 5, 10][self.random.below(5)]);
+        let nodes: Vec<_> = self.cluster().nodes.iter().filter(|node| everywhere || node.index == one.index).collect();
+        let detail = format!("{tenths}00 ms at {}", if everywhere { "all" } else { &one.name });
+        self.delay_fsyncs(&nodes, (SLOW_FSYNC_TENTHS, tenths), self.lasts.min(self.time_left()), detail).await
+    }
+
+    /// Half of these last until the node has noticed, even if the schedule ends first.
+    pub(super) async fn hang_disk(&mut self) -> Struck {
+        let role = if self.random.percent(50) { Role::Leader } else { Role::Follower };
+        let Some(node) = self.claim(role).await else { return Ok(None) };
+        let lasts = if self.random.percent(50) { STALL_TIME + self.lasts } else { self.lasts };
+        self.delay_fsyncs(&[&node], (HANG, HANG_ALL), lasts, node.name.clone()).await
+    }
+
+    async fn delay_fsyncs(
+        &self,
+        nodes: &[&Node],
+        (switch, value): (usize, u8),
+        lasts: Duration,
+        detail: String,
+    ) -> Struck {
+        let from = self.cluster().now();
+        nodes.iter().try_for_each(|node| node.switches.set(DELAYED, 0).and(node.switches.set(switch, value)))?;
+        sleep(lasts).await;
+        nodes.iter().try_for_each(|node| node.switches.set(switch, 0))?;
+        Ok(nodes.iter().any(|node| node.switches.get(DELAYED).is_ok_and(|felt| felt != 0)).then_some((from, detail)))
     }
 
     pub(super) async fn cut_power_of_one(&mut self) -> Struck {

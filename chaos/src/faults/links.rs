@@ -1,12 +1,13 @@
-//! Partitions, lost replies and slow links. Clients can still reach every node.
+//! Partitions, lost and late replies, and slow links. Clients can still reach every node.
 
 use std::cell::RefCell;
 use std::time::Duration;
 
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Blow, Role, Struck};
-use crate::cluster::Effect;
+use crate::cluster::{Effect, links_among, until};
+use crate::schedule::Timing;
 
 impl Blow<'_> {
     pub(super) async fn isolate_leader(&mut self) -> Struck {
@@ -61,6 +62,41 @@ impl Blow<'_> {
         Ok(held.was_felt().then(|| (from, format!("of {}", leader.name))))
     }
 
+    /// The leader hears nothing of the writes that it has sent, and is replaced. Once its successor has had time to
+    /// revoke, the old replies reach it link by link, while it can still learn nothing newer.
+    pub(super) async fn release_replies_late(&mut self) -> Struck {
+        let Some(leader) = self.claim(Role::Leader).await else { return Ok(None) };
+        let (cluster, outward) = (self.cluster(), self.links(|from, _| from == leader.index));
+        let hold = |links, calls: bool| cluster.network.impose(links, Effect::Hold { calls, replies: !calls });
+        // A connection that is silent for longer may be given up, and what it held with it.
+        let longest = Duration::from_millis(if self.injector.schedule.timing == Timing::Wan { 5700 } else { 2700 });
+        let (from, latest) = (cluster.now(), Instant::now() + longest);
+
+        let _deaf = hold(self.links(|_, to| to == leader.index), true);
+        let mut replies: Vec<_> = outward.iter().map(|link| hold(vec![*link], false)).collect();
+        sleep(self.random.millis(60..160)).await;
+        let _mute = hold(outward, true);
+
+        let succeeded = async || cluster.leader().filter(|other| other.index != leader.index);
+        let Some(successor) = until(longest, succeeded).await else { return Ok(None) };
+        sleep_until(latest.min(Instant::now() + self.injector.schedule.lease + self.random.millis(200..600))).await;
+        let felt = replies.iter().all(|rule| rule.was_felt());
+        while !replies.is_empty() {
+            drop(replies.swap_remove(self.random.below(replies.len())));
+            sleep(self.random.millis(15..50)).await;
+        }
+        sleep(Duration::from_millis(100)).await;
+        Ok(felt.then(|| (from, format!("to {}, after {} took over", leader.name, successor.name))))
+    }
+
+    pub(super) async fn slow_member(&mut self) -> Struck {
+        let Some(node) = self.find(Role::Follower).await else { return Ok(None) };
+        let (links, jitter) =
+            (self.links(|from, to| from == node.index || to == node.index), self.random.fork().into());
+        self.lasts *= 2;
+        self.impose(links, Effect::Delay { least_ms: 75, jitter }, format!("75 to 150 ms at {}", node.name)).await
+    }
+
     pub(super) async fn delay(&mut self) -> Struck {
         let Some(node) = self.find(Role::Any).await else { return Ok(None) };
         let (everywhere, least_ms) = (self.random.percent(30), 2 + self.random.below(25) as u64);
@@ -71,9 +107,7 @@ impl Blow<'_> {
     }
 
     fn links(&self, wanted: impl Fn(usize, usize) -> bool) -> Vec<(usize, usize)> {
-        let size = self.cluster().nodes.len();
-        let pairs = (0..size).flat_map(|from| (0..size).map(move |to| (from, to)));
-        pairs.filter(|&(from, to)| from != to && wanted(from, to)).collect()
+        links_among(self.cluster().nodes.len(), wanted)
     }
 
     async fn sever(&mut self, links: Vec<(usize, usize)>, detail: String) -> Struck {

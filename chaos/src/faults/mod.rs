@@ -61,6 +61,12 @@ faults! {
     Remove "remove and add",
     Demote "demote and promote",
     Transfer "leadership transfer",
+    LateReplies "late replies",
+    SlowDisk "slow disk",
+    HungDisk "hung disk",
+    SlowMember "slow member",
+    Stutter "stuttering member",
+    Terminate "orderly stop",
 }
 
 /// A fault that really happened.
@@ -80,6 +86,7 @@ struct Injector<'a> {
     cluster: &'a Cluster,
     admin: &'a Admin,
     end: Instant,
+    schedule: &'a Schedule,
     /// Only ever one node, so that the wrong wall clocks are a minority however jumps overlap.
     jumper: OnceCell<usize>,
 }
@@ -103,7 +110,8 @@ struct Claim<'a>(&'a Node);
 
 impl Fault {
     pub fn is_outage(self) -> bool {
-        matches!(self, Self::KillLeader | Self::KillAll | Self::PauseLeader | Self::IsolateLeader | Self::PowerCutAll)
+        use Fault::*;
+        matches!(self, KillLeader | KillAll | PauseLeader | IsolateLeader | PowerCutAll | LateReplies)
     }
 
     pub fn changes_members(self) -> bool {
@@ -119,7 +127,7 @@ pub async fn inject(
     mut random: Random,
 ) -> io::Result<Vec<Injected>> {
     let began = Instant::now();
-    let injector = &Injector { cluster, admin, end: began + schedule.length, jumper: OnceCell::new() };
+    let injector = &Injector { cluster, admin, end: began + schedule.length, schedule, jumper: OnceCell::new() };
     let strikes = schedule.strikes.iter().map(|&Strike { fault, at, lasts }| {
         let blow = Blow { injector, lasts, random: random.fork() };
         async move {
@@ -160,6 +168,12 @@ impl<'a> Blow<'a> {
             Fault::Remove => self.remove().await,
             Fault::Demote => self.demote().await,
             Fault::Transfer => self.transfer().await,
+            Fault::LateReplies => self.release_replies_late().await,
+            Fault::SlowDisk => self.slow_disks().await,
+            Fault::HungDisk => self.hang_disk().await,
+            Fault::SlowMember => self.slow_member().await,
+            Fault::Stutter => self.stutter().await,
+            Fault::Terminate => self.terminate().await,
         }
     }
 

@@ -1,10 +1,15 @@
-//! Killing and pausing processes.
+//! Stopping, killing and pausing processes.
 
 use std::io;
+use std::time::Duration;
 
 use rustix::process::Signal;
+use tokio::time::{Instant, sleep};
 
 use super::{Blow, Claim, Role, Struck};
+use crate::cluster::until;
+
+const STOPPING_TIME: Duration = Duration::from_secs(30);
 
 impl Blow<'_> {
     pub(super) async fn kill(&mut self, role: Role) -> Struck {
@@ -30,6 +35,31 @@ impl Blow<'_> {
         node.signal(Signal::STOP)?;
         self.linger().await;
         node.signal(Signal::CONT)?;
+        Ok(Some((from, node.name.clone())))
+    }
+
+    /// Pauses that are too short for an election, again and again.
+    pub(super) async fn stutter(&mut self) -> Struck {
+        let Some(node) = self.claim(Role::Follower).await else { return Ok(None) };
+        let (from, end) = (self.cluster().now(), Instant::now() + self.time_left().min(2 * self.lasts));
+        while Instant::now() < end {
+            node.signal(Signal::STOP)?;
+            sleep(self.random.millis(150..350)).await;
+            node.signal(Signal::CONT)?;
+            sleep(self.random.millis(20..100)).await;
+        }
+        Ok(Some((from, node.name.clone())))
+    }
+
+    /// The node gives its lease back, and goes on answering what it has been asked.
+    pub(super) async fn terminate(&mut self) -> Struck {
+        let Some(node) = self.claim(Role::Any).await else { return Ok(None) };
+        let from = self.cluster().now();
+        node.asked_to_stop.set(true);
+        node.signal(Signal::TERM)?;
+        let stopped = until(STOPPING_TIME, async || (!node.is_running()).then_some(())).await;
+        stopped.ok_or_else(|| io::Error::other(format!("{} does not stop", node.name)))?;
+        node.start()?;
         Ok(Some((from, node.name.clone())))
     }
 }

@@ -35,9 +35,10 @@ pub fn write(folder: &Path, summary: &str, trials: &[Trial]) -> io::Result<PathB
 fn title(trial: &Trial) -> String {
     let Trial { name, schedule, tally, .. } = trial;
     format!(
-        "{name}: {} nodes, {}, {} faults, {} operations ({} indefinite), {:.1} s: {}",
+        "{name}: {} nodes, {}, {}, {} faults, {} operations ({} indefinite), {:.1} s: {}",
         schedule.nodes,
         schedule.consistency.name(),
+        schedule.timing.name(),
         tally.faults(),
         tally.operations(),
         tally.indefinite,
