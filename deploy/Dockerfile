@@ -1,5 +1,5 @@
 # The image of one node. Build it from the root of the repository:
-#   docker build --file deploy/Dockerfile --tag quorate:0.1.0 .
+#   docker build --file deploy/Dockerfile --tag quorate:0.2.0 .
 
 FROM rust:1.95-bookworm AS build
 WORKDIR /src

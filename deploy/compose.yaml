@@ -7,7 +7,7 @@ x-environment: &environment
   QUORATE_SECRET_FILE: /run/secrets/cluster-secret
 
 x-node: &node
-  image: quorate:0.1.0
+  image: quorate:0.2.0
   pull_policy: never
   restart: unless-stopped
   stop_grace_period: 45s

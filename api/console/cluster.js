@@ -69,7 +69,7 @@ function roster(view, { leader, members }) {
   const applied = (member) => member.vitals?.health.checks.raft.applied ?? member.applied;
   const front = Math.max(...members.map(applied));
   const columns = {
-    Node: (member) => titled(member.name, member.address),
+    Node: (member) => titled(member.name, [member.address, member.region].filter(Boolean).join(" · ")),
     Role: (member) => (member.name === leader ? badge("leader", "accent") : badge(member.role)),
     Health: (member) => h("div", { title: member.version && `Version ${member.version}` }, health(member)),
     Lag: (member) => (applied(member) === null ? none() : whole(entries(front - applied(member)))),
@@ -81,11 +81,12 @@ function roster(view, { leader, members }) {
   return h("section", { class: "list" }, table({ label: "Members", columns, actions }, members));
 }
 
-function health({ vitals }) {
+function health({ vitals, conditions }) {
   if (!vitals) return badge("no answer", "bad");
   const { status, checks } = vitals.health;
   const failing = Object.keys(checks).filter((name) => checks[name].status !== "healthy");
-  return [badge(status, TONES[status]), failing.length > 0 && h("small", {}, soft(failing.join(", ")))];
+  const notes = [...failing, ...conditions.map((condition) => condition.replace("_", " "))];
+  return [badge(status, TONES[status]), notes.length > 0 && h("small", {}, soft(notes.join(", ")))];
 }
 
 function sparkline(rates) {

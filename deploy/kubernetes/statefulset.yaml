@@ -46,7 +46,7 @@ spec:
               app.kubernetes.io/name: quorate
       containers:
         - name: quorate
-          image: quorate:0.1.0
+          image: quorate:0.2.0
           env:
             - name: QUORATE_ISSUER
               value: https://auth.example.com

@@ -96,6 +96,51 @@ tests:
           - exp_labels: { severity: warning, job: quorate }
             exp_annotations: { summary: "The leader keeps changing." }
 
+  - name: a member may be sick, and the leader away, for a short time
+    interval: 1m
+    input_series:
+      - series: quorate_raft_members_in_condition{job="quorate",instance="n1",condition="disk_stalled"}
+        values: 1 0x9 1x20
+      - series: quorate_raft_members_in_condition{job="quorate",instance="n1",condition="lease_suspended"}
+        values: 1 0x9 1x20
+      - series: quorate_raft_members_in_condition{job="quorate",instance="n1",condition="needs_snapshot"}
+        values: 1 0x9 1x20
+      - series: quorate_raft_members_in_condition{job="quorate",instance="n1",condition="stopping"}
+        values: 1 0x9 1x20
+      - series: quorate_raft_leader_outside_preferred_region{job="quorate",instance="n1"}
+        values: 1 0x9 1x20
+    alert_rule_test:
+      - { alertname: QuorateDiskStalled, eval_time: 11m }
+      - alertname: QuorateDiskStalled
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: quorate }
+            exp_annotations: { summary: "A member's disk has stalled." }
+      - { alertname: QuorateLeaseSuspended, eval_time: 11m }
+      - alertname: QuorateLeaseSuspended
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate }
+            exp_annotations: { summary: "A member keeps delaying revocations, and has lost its lease." }
+      - { alertname: QuorateMemberNeedsSnapshot, eval_time: 11m }
+      - alertname: QuorateMemberNeedsSnapshot
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate }
+            exp_annotations: { summary: "A member is too far behind for the log, and is not catching up." }
+      - { alertname: QuorateMemberSlowToStop, eval_time: 11m }
+      - alertname: QuorateMemberSlowToStop
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate }
+            exp_annotations: { summary: "A member was told to stop, and has not." }
+      - { alertname: QuorateLeaderOutsideRegion, eval_time: 11m }
+      - alertname: QuorateLeaderOutsideRegion
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate }
+            exp_annotations: { summary: "The leader is not in the preferred region." }
+
   - name: a node may catch up
     interval: 1m
     input_series:

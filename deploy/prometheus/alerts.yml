@@ -53,6 +53,41 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is far behind the leader."
 
+      - alert: QuorateDiskStalled
+        expr: max by (job) (quorate_raft_members_in_condition{condition="disk_stalled"}) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A member's disk has stalled."
+
+      - alert: QuorateLeaseSuspended
+        expr: max by (job) (quorate_raft_members_in_condition{condition="lease_suspended"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A member keeps delaying revocations, and has lost its lease."
+
+      - alert: QuorateMemberNeedsSnapshot
+        expr: max by (job) (quorate_raft_members_in_condition{condition="needs_snapshot"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "A member is too far behind for the log, and is not catching up."
+
+      - alert: QuorateMemberSlowToStop
+        expr: max by (job) (quorate_raft_members_in_condition{condition="stopping"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "A member was told to stop, and has not."
+
+      - alert: QuorateLeaderOutsideRegion
+        expr: max by (job) (quorate_raft_leader_outside_preferred_region) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The leader is not in the preferred region."
+
       - alert: QuorateStateMismatch
         expr: max_over_time(quorate_state_mismatch[15m]) > 0
         labels: { severity: critical }
