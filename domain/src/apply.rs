@@ -107,6 +107,10 @@ impl State {
             Kind::CreateWebhook(command) => self.create_webhook(command, step),
             Kind::DeleteWebhook(command) => self.delete_webhook(command, step),
             Kind::AdvanceWebhook(command) => self.advance_webhook(command, step),
+            Kind::EnableWebhook(command) => self.enable_webhook(command, step),
+            Kind::ReplaceWebhookSecret(command) => self.replace_webhook_secret(command, step),
+            Kind::OpenDelivery(command) => self.open_delivery(command, step),
+            Kind::ReportDelivery(command) => self.report_delivery(command, step),
         }
     }
 }

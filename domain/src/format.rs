@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -11,6 +11,7 @@
 
 use crate::State;
 use crate::model::command::Kind;
+use crate::model::{CreateWebhook, Webhook};
 
 /// The newest format of commands and records that this release reads.
 pub const FORMAT: u32 = 2;
@@ -62,17 +63,43 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::PutTemplate(_)
         | Kind::AssignPolicy(_)
         | Kind::DeletePolicy(_)
-        | Kind::CreateWebhook(_)
         | Kind::DeleteWebhook(_)
         | Kind::AdvanceWebhook(_) => 1,
-        Kind::PreferRegion(_) => 2,
+        Kind::CreateWebhook(CreateWebhook { webhook }) => webhook.as_ref().map_or(1, format_of_webhook),
+        Kind::PreferRegion(_)
+        | Kind::EnableWebhook(_)
+        | Kind::ReplaceWebhookSecret(_)
+        | Kind::OpenDelivery(_)
+        | Kind::ReportDelivery(_) => 2,
     }
+}
+
+pub(crate) fn format_of_webhook(webhook: &Webhook) -> u32 {
+    // Every field is named, so that a new one does not compile until it has been given a format.
+    let Webhook {
+        tenant: _,
+        id: _,
+        url: _,
+        sealed_secret: _,
+        kinds: _,
+        delivered: _,
+        created_at_ms: _,
+        deliveries,
+        disabled,
+        retry_at_ms,
+        previous_secrets,
+        missed,
+    } = webhook;
+    let unset = deliveries.is_empty() && disabled.is_none() && retry_at_ms.is_none() && previous_secrets.is_empty();
+    if unset && *missed == 0 { 1 } else { 2 }
 }
 
 impl State {
     /// The oldest format that holds all of this state. Snapshots and backups say this one, so that an older member can
     /// install them, and would have written the same bytes.
     pub(crate) fn format(&self) -> u32 {
-        if self.preferred_region.is_some() { 2 } else { 1 }
+        let own = if self.preferred_region.is_some() { 2 } else { 1 };
+        let webhooks = self.tenants.with_webhooks().flat_map(|realm| realm.webhooks.values());
+        webhooks.map(format_of_webhook).fold(own, u32::max)
     }
 }

@@ -16,7 +16,8 @@ use crate::{State, View};
 
 /// Lets a reader that was away for a while resume.
 const KEPT_MS: u64 = 10 * 60_000;
-const KEPT_FOR_WEBHOOKS_MS: u64 = 24 * 3_600_000;
+/// How long a webhook's receiver has to take an event.
+pub const KEPT_FOR_WEBHOOKS_MS: u64 = 24 * 3_600_000;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Journal {
@@ -66,19 +67,25 @@ impl Journal {
         self.by_removal.get_min().copied().filter(|(at, _)| *at <= mark)
     }
 
-    pub fn sweep(&mut self, mark: Timestamp, limit: u32) {
-        for _ in 0..limit {
-            let Some(key @ (_, number)) = self.first_removable(mark) else { break };
-            self.by_removal.remove(&key);
-            if let Some(event) = self.by_number.remove(&number) {
-                self.by_tenant.remove(&(event.tenant.clone(), number));
-            }
-            self.swept = self.swept.max(number);
-        }
+    fn remove(&mut self, key @ (_, number): (Timestamp, u64)) -> Option<Arc<Event>> {
+        self.by_removal.remove(&key);
+        self.swept = self.swept.max(number);
+        let event = self.by_number.remove(&number)?;
+        self.by_tenant.remove(&(event.tenant.clone(), number));
+        Some(event)
     }
 }
 
 impl State {
+    pub(crate) fn sweep_journal(&mut self, limit: u32) {
+        for _ in 0..limit {
+            let Some(key) = self.journal.first_removable(self.sweep_mark) else { break };
+            if let Some(event) = self.journal.remove(key) {
+                self.count_as_missed(&event);
+            }
+        }
+    }
+
     /// Adds an event, which makes the write a fenced one.
     pub(crate) fn publish(&mut self, kind: EventKind, event: Event, step: &mut Step) {
         let awaited = self.tenants.has_webhooks(&event.tenant);

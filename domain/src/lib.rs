@@ -44,6 +44,7 @@ pub use clients::{
 };
 pub use format::{FORMAT, format_of};
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
+pub use journal::KEPT_FOR_WEBHOOKS_MS;
 pub use keys::KeyRing;
 pub use operators::SignedIn;
 pub use policies::{ACTIONS, Decision, Held, Request, action_bit, is_unconditional};
@@ -55,3 +56,4 @@ pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
 pub use users::{ROLE_ADMIN, fold, is_admin};
 pub use view::{Clientele, View};
+pub use webhooks::{Backlog, can_split};

@@ -42,7 +42,7 @@ impl State {
             }
             removed += 1;
         }
-        self.journal.sweep(self.sweep_mark, command.limit);
+        self.sweep_journal(command.limit);
         self.end_orphans(command.limit as usize, step);
         step.reveals_only(0);
         Ok(outcome::Kind::Count(removed.into()))

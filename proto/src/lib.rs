@@ -127,6 +127,12 @@ impl state::Tenant {
     }
 }
 
+impl state::Webhook {
+    pub fn wants(&self, event: &state::Event) -> bool {
+        self.kinds.is_empty() || self.kinds.contains(&event.kind)
+    }
+}
+
 impl state::User {
     pub fn profile(&self) -> &state::Profile {
         static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);

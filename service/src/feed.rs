@@ -154,14 +154,15 @@ impl Service {
         format!("{}-{number}", self.node.cluster_id())
     }
 
-    pub(crate) fn describe_event(&self, event: &Event) -> FeedEvent {
+    /// `leeway_ms` is how long after their expiry tokens may still be accepted.
+    pub(crate) fn describe_event(&self, event: &Event, leeway_ms: u64) -> FeedEvent {
         let id_of = |kind| (event.kind() == kind).then(|| hex::encode(&event.id));
         FeedEvent {
             id: Some(self.event_id(event.number)),
             r#type: event.kind().label(),
             tenant_id: given(&event.tenant),
             at: Some(precise(event.at_ms)),
-            expires_at: Some(precise(event.expires_at_ms.saturating_add(millis(self.settings.leeway)))),
+            expires_at: Some(precise(event.expires_at_ms.saturating_add(leeway_ms))),
             session_id: id_of(EventKind::SessionRevoked),
             subject: given(&event.subject),
             client_id: given(&event.client_id),
@@ -223,7 +224,8 @@ impl Follower {
                 .ok_or(Error::InvalidClient)?;
             let events: Vec<_> = reader.tenant(&self.tenant)?.events(sent).take(EVENTS_PER_READ).collect();
             let read_to = events.get(EVENTS_PER_READ - 1).map_or(reader.view.journal_head(), |last| last.number);
-            Ok((events.into_iter().map(|event| self.service.describe_event(event)).collect(), read_to))
+            let describe = |event| self.service.describe_event(event, millis(reader.settings.leeway));
+            Ok((events.into_iter().map(describe).collect(), read_to))
         });
         read.await
     }

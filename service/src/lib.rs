@@ -114,7 +114,7 @@ pub use tenants::{NewTenant, Onboarded, Onboarding, TenantChange, TenantInfo};
 pub use users::{Imported, NewUser, UserChange, UserImport, UserInfo};
 pub use validate::{Rejection, ValidateRequest, Verdict};
 pub use verify::Verified;
-pub use webhooks::{NewWebhook, WebhookInfo};
+pub use webhooks::{NewWebhook, NewWebhookSecret, WebhookChange, WebhookInfo};
 
 /// One node's token service. Clones share it.
 #[derive(Clone)]

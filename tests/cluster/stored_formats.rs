@@ -3,6 +3,9 @@
 //! `tests/fixtures/format-1` holds one node's data folder (a snapshot, and a log that goes on from it), a backup of the
 //! same state, its throwaway secret, and what that node had handed out. `format-1-people` holds the same for a tenant
 //! with users, policies and the rest. Never regenerate them: add a folder for a new format.
+//!
+//! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
+//! cluster stays in the middle of an upgrade until that member is removed. Give it an address with `--peers`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -23,6 +26,7 @@ struct Issued {
 }
 
 pub const PEOPLE: &str = "format-1-people";
+pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
 
 #[tokio::test]

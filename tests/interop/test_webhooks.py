@@ -41,3 +41,23 @@ def test_a_delivery_and_its_retry_verify_with_their_own_secret_only(authority: A
             Webhook(hook["secret"]).verify(body + b" ", headers)
         with pytest.raises(WebhookVerificationError):
             Webhook(other["secret"]).verify(body, headers)
+
+
+def test_after_a_secret_is_replaced_a_receiver_with_either_one_verifies(authority: Authority) -> None:
+    deliveries: Queue[tuple[bytes, dict[str, str]]] = Queue()
+
+    class Receiver(BlankPage):
+        def do_POST(self) -> None:
+            deliveries.put((self.rfile.read(int(self.headers["Content-Length"])), dict(self.headers)))
+            self.reply(200, [], b"")
+
+    with serving(Receiver) as origin:
+        old = authority.administer("POST", f"{TENANT}/webhooks", {"url": origin})
+        new = authority.administer("POST", f"{TENANT}/webhooks/{old['id']}/secret")
+        session = authority.revoke(authority.open_session())
+        body, headers = deliveries.get(timeout=PATIENCE_S)
+        authority.administer("DELETE", f"{TENANT}/webhooks/{old['id']}")
+
+    assert old["secret"] != new["secret"]
+    for hook in (old, new):
+        assert Webhook(hook["secret"]).verify(body, headers)["events"][0]["session_id"] == session["session_id"]

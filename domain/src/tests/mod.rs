@@ -10,6 +10,7 @@ mod policies;
 mod properties;
 mod region;
 mod sessions;
+mod webhooks;
 
 use std::time::Duration;
 

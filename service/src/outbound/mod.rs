@@ -8,8 +8,9 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use reqwest::{Certificate, Client, Method, RequestBuilder, StatusCode};
-use tokio::sync::Semaphore;
+use reqwest::header::HeaderMap;
+use reqwest::{Certificate, Client, Method, RequestBuilder, Response, StatusCode};
+use tokio::sync::{Semaphore, SemaphorePermit};
 use url::Url;
 
 use self::breaker::{Breakers, Change};
@@ -63,6 +64,14 @@ impl Outbound {
         )
     }
 
+    /// What a call to `url` needs, with its place among those that are under way.
+    fn admit(&self, url: &str, settings: &OutboundSettings) -> Result<(Url, &Client, SemaphorePermit<'_>), Error> {
+        let (url, (filter, client)) = self.route(url).ok_or(Error::Upstream(BLOCKED))?;
+        let client = client.get_or_init(|| new_client(filter, settings)).as_ref();
+        let client = client.ok_or(Error::Internal("the client for outbound calls could not be made"))?;
+        Ok((url, client, self.slots.try_acquire().map_err(|_| Error::Busy)?))
+    }
+
     fn route(&self, url: &str) -> Option<(Url, &Lane)> {
         let url = Url::parse(url).ok().filter(|_| is_web_url(url))?;
         let lane = &self.lanes[usize::from(url.scheme() == "https")];
@@ -90,13 +99,10 @@ impl Service {
         dress: impl Fn(RequestBuilder) -> RequestBuilder,
     ) -> Result<Reply, Error> {
         let (outbound, settings) = (&self.outbound, &self.settings.outbound);
-        let (url, (filter, client)) = outbound.route(url).ok_or(Error::Upstream(BLOCKED))?;
-        let client = client.get_or_init(|| new_client(filter, settings)).as_ref();
-        let client = client.ok_or(Error::Internal("the client for outbound calls could not be made"))?;
-        let _slot = outbound.slots.try_acquire().map_err(|_| Error::Busy)?;
-        // One tenant's broken path must not shut another out of the same host, nor a webhook's shut out sign-ins.
+        let (url, client, _slot) = outbound.admit(url, settings)?;
+        // One tenant's broken path must not shut another out of the same host.
         let origin = url.origin().ascii_serialization();
-        let place = format!("{tenant} {origin} {}", call.address.is_some());
+        let place = format!("{tenant} {origin}");
         if !outbound.breakers.admits(&place, Instant::now()) {
             metrics::counter!("quorate_outbound_calls_total", "result" => "refused").increment(1);
             return Err(Error::Upstream("it has failed repeatedly, and is being left alone for a moment"));
@@ -105,19 +111,13 @@ impl Service {
         let attempts = async {
             let mut pauses = BACKOFF.iter().filter(|_| method == Method::GET);
             loop {
-                let request = client.request(method.clone(), url.clone()).header("accept", "application/json");
-                match (exchange(dress(request.header("x-correlation-id", &call.correlation_id))).await, pauses.next()) {
+                match (exchange(dress(request(client, call, method.clone(), url.clone()))).await, pauses.next()) {
                     (Err(Fault::Passing(_)), Some(pause)) => tokio::time::sleep(*pause).await,
-                    (result, _) => return result.map_err(|(Fault::Passing(reason) | Fault::Lasting(reason))| reason),
+                    (result, _) => return result.map_err(Fault::reason),
                 }
             }
         };
-        let result = tokio::time::timeout(settings.timeout, attempts).await.unwrap_or(Err("it did not answer in time"));
-        metrics::counter!("quorate_outbound_calls_total", "result" => if result.is_ok() { "answered" } else { "failed" })
-            .increment(1);
-        if let Err(reason) = result {
-            tracing::warn!(tenant, origin, reason, correlation_id = call.correlation_id, "an outbound call failed");
-        }
+        let result = self.watch_call(call, tenant, &origin, attempts).await;
         if let Some(change) = outbound.breakers.record(&place, result.is_ok(), Instant::now()) {
             let outcome = if change == Change::Opened { "opened" } else { "closed" };
             tracing::warn!(tenant, origin, "circuit breaker {outcome}");
@@ -131,6 +131,40 @@ impl Service {
         }
         result.map_err(Error::Upstream)
     }
+
+    /// Sends one POST for a caller that paces itself, and so passes no breaker. Any status is an answer, and the body
+    /// of the answer is not read.
+    pub(crate) async fn post_out(
+        &self,
+        call: &Call,
+        tenant: &str,
+        url: &str,
+        dress: impl FnOnce(RequestBuilder) -> RequestBuilder,
+    ) -> Result<(StatusCode, HeaderMap), Error> {
+        let (url, client, _slot) = self.outbound.admit(url, &self.settings.outbound)?;
+        let origin = url.origin().ascii_serialization();
+        let sent = async { send(dress(request(client, call, Method::POST, url))).await.map_err(Fault::reason) };
+        let response = self.watch_call(call, tenant, &origin, sent).await.map_err(Error::Upstream)?;
+        Ok((response.status(), response.headers().clone()))
+    }
+
+    /// Bounds a call in time, counts it, and logs why it failed.
+    async fn watch_call<T>(
+        &self,
+        call: &Call,
+        tenant: &str,
+        origin: &str,
+        work: impl Future<Output = Result<T, &'static str>>,
+    ) -> Result<T, &'static str> {
+        let limit = self.settings.outbound.timeout;
+        let result = tokio::time::timeout(limit, work).await.unwrap_or(Err("it did not answer in time"));
+        metrics::counter!("quorate_outbound_calls_total", "result" => if result.is_ok() { "answered" } else { "failed" })
+            .increment(1);
+        if let Err(reason) = result {
+            tracing::warn!(tenant, origin, reason, correlation_id = call.correlation_id, "an outbound call failed");
+        }
+        result
+    }
 }
 
 enum Fault {
@@ -139,8 +173,19 @@ enum Fault {
     Lasting(&'static str),
 }
 
-async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
-    let mut response = request.send().await.map_err(|error| {
+impl Fault {
+    fn reason(self) -> &'static str {
+        let (Self::Passing(reason) | Self::Lasting(reason)) = self;
+        reason
+    }
+}
+
+fn request(client: &Client, call: &Call, method: Method, url: Url) -> RequestBuilder {
+    client.request(method, url).header("accept", "application/json").header("x-correlation-id", &call.correlation_id)
+}
+
+async fn send(request: RequestBuilder) -> Result<Response, Fault> {
+    request.send().await.map_err(|error| {
         let blocked =
             std::iter::successors(error.source(), |cause| (*cause).source()).any(|cause| cause.is::<Blocked>());
         if blocked {
@@ -148,7 +193,11 @@ async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
         } else {
             Fault::Passing("it could not be reached, or its certificate is not trusted")
         }
-    })?;
+    })
+}
+
+async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
+    let mut response = send(request).await?;
     let status = response.status();
     if status.is_server_error() {
         return Err(Fault::Passing("it answered with an error"));

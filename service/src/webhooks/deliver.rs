@@ -1,116 +1,182 @@
-//! The leader's sending of webhooks. Progress is logged only after an answer, so a failover repeats and never skips.
+//! The leader's sending of webhooks. A delivery is logged before it is sent and closed only after an answer, so a
+//! failover repeats the same message, and never skips one.
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
-use aws_lc_rs::hmac;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use quorate_domain::model::{AdvanceWebhook, command};
-use quorate_raft::Consistency;
-use reqwest::{Method, RequestBuilder};
+use quorate_domain::model::report_delivery::Result as Report;
+use quorate_domain::model::{AdvanceWebhook, Delivery, Done, OpenDelivery, ReportDelivery, command};
+use quorate_raft::{Consistency, Unavailable};
 
-use super::{find, wants};
-use crate::vault::Purpose;
+use super::answer::Answer;
+use super::find;
+use super::message::Message;
+use super::schedule::{Effect, Remedies, Schedule, Turn};
+use crate::consensus::Reader;
+use crate::time::millis;
 use crate::{Call, Error, Service};
 
-const EVENTS_PER_CALL: usize = 100;
 const MAX_UNDER_WAY: usize = 64;
 const POLL: Duration = Duration::from_millis(250);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
-/// How a webhook that is behind stands on this node.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Name {
+    tenant: String,
+    id: String,
+}
+
+/// A webhook that has a backlog.
 #[derive(Default)]
-struct Attempts {
-    under_way: bool,
-    failures: u32,
-    /// When it was last tried or may next be, whichever is later.
-    due: Option<Instant>,
+struct Place {
+    /// Absent while a turn, which then has it, is under way.
+    schedule: Option<Schedule>,
+    served_at: Option<Instant>,
+}
+
+/// What one turn is to send.
+struct Plan {
+    turn: Turn,
+    delivery: Delivery,
+    /// Absent if the webhook wants none of the delivery's events, or the journal has them no longer.
+    message: Option<Message>,
+    remedies: Remedies,
 }
 
 impl Service {
     pub(crate) async fn deliver_webhooks(&self) {
         let (mut growth, mut sending) = (self.feeds.growth(), FuturesUnordered::new());
-        let mut attempts = HashMap::<(String, String), Attempts>::new();
+        let mut places = HashMap::<Name, Place>::new();
         loop {
-            let behind: Vec<_> = self.peek(|reader| {
-                let behind = reader.view.webhooks_behind().take_while(|_| self.node.is_leader());
-                behind.map(|(tenant, id)| (tenant.to_owned(), id.to_owned())).collect()
-            });
-            let mut kept: HashMap<_, _> = attempts.extract_if(|_, attempts| attempts.under_way).collect();
-            for key in behind {
-                let earlier = attempts.remove(&key).unwrap_or_default();
-                kept.entry(key).or_insert(earlier);
-            }
-            attempts = kept;
-
-            let now = Instant::now();
-            let mut ready: Vec<_> =
-                attempts.iter_mut().filter(|(_, attempts)| !attempts.under_way && attempts.due <= Some(now)).collect();
-            ready.sort_by_key(|(_, attempts)| attempts.due);
-            for (key, attempts) in ready.into_iter().take(MAX_UNDER_WAY - sending.len()) {
-                let key = key.clone();
-                attempts.under_way = true;
-                sending.push(async move { (self.deliver(&key.0, &key.1).await, key) });
+            for name in self.due_webhooks(&mut places).into_iter().take(MAX_UNDER_WAY - sending.len()) {
+                let Some(mut schedule) = places.get_mut(&name).and_then(|place| place.schedule.take()) else {
+                    continue;
+                };
+                sending.push(async move {
+                    if let Err(error) = self.take_turn(&name, &mut schedule).await {
+                        tracing::debug!(tenant = name.tenant, webhook = name.id, %error, "a delivery was put off");
+                        schedule.hold(Duration::ZERO, Instant::now());
+                    }
+                    (name, schedule)
+                });
             }
             tokio::select! {
-                Some((result, key)) = sending.next() => attempts.entry(key).or_default().finish(result.is_ok()),
+                Some((name, schedule)) = sending.next() => {
+                    places.insert(name, Place { schedule: Some(schedule), served_at: Some(Instant::now()) });
+                }
                 _ = growth.changed() => {}
                 () = tokio::time::sleep(POLL) => {}
             }
         }
     }
 
-    async fn deliver(&self, tenant: &str, id: &str) -> Result<(), Error> {
-        let call = Call::job("webhooks");
-        let batch = self.read(Consistency::Default, |reader| {
-            let tenant = reader.tenant(tenant)?;
-            let webhook = find(tenant, id)?;
-            let events: Vec<_> = tenant.events(webhook.delivered).take(EVENTS_PER_CALL).collect();
-            let span = events.first().zip(events.last()).map(|(first, last)| (first.number, last.number));
-            let wanted: Vec<_> = events
-                .into_iter()
-                .filter(|event| wants(webhook, event))
-                .map(|event| self.describe_event(event))
-                .collect();
-            let key = reader.data_key()?.open(Purpose::WEBHOOK_SECRET, id, &webhook.sealed_secret)?;
-            Ok(span.map(|span| (webhook.url.clone(), hmac::Key::new(hmac::HMAC_SHA256, &key), wanted, span)))
+    /// Those that have waited longest come first. It leaves in `places` the webhooks that have a backlog or a turn.
+    fn due_webhooks(&self, places: &mut HashMap<Name, Place>) -> Vec<Name> {
+        let mut resting: HashMap<_, _> = places.extract_if(|_, place| place.schedule.is_some()).collect();
+        let (now, mut due) = (Instant::now(), Vec::new());
+        self.peek(|reader| {
+            for backlog in reader.view.backlogs().take_while(|_| self.node.is_leader()) {
+                let name = Name { tenant: backlog.webhook.tenant.clone(), id: backlog.webhook.id.clone() };
+                if places.contains_key(&name) {
+                    continue;
+                }
+                let mut place = resting.remove(&name).unwrap_or_default();
+                let schedule = place.schedule.get_or_insert_default();
+                match schedule.next(backlog, now, reader.now) {
+                    Some(_) => due.push((place.served_at, name.clone())),
+                    None => schedule.idle(),
+                }
+                places.insert(name, place);
+            }
         });
-        let Some((url, key, events, (first, last))) = batch.await? else { return Ok(()) };
-        if !events.is_empty() {
-            let body = serde_json::json!({ "events": events }).to_string();
-            let (message_id, timestamp) = (format!("{}-{last}", self.event_id(first)), self.node.now_ms() / 1000);
-            let signature = STANDARD.encode(hmac::sign(&key, format!("{message_id}.{timestamp}.{body}").as_bytes()));
-            let dress = |request: RequestBuilder| {
-                let signed = request
-                    .header("webhook-id", &message_id)
-                    .header("webhook-timestamp", timestamp)
-                    .header("webhook-signature", format!("v1,{signature}"));
-                signed.header("content-type", "application/json").body(body.clone())
+        due.sort_by_key(|(served_at, _)| *served_at);
+        due.into_iter().map(|(_, name)| name).collect()
+    }
+
+    async fn take_turn(&self, name: &Name, schedule: &mut Schedule) -> Result<(), Error> {
+        let call = Call::job("webhooks");
+        let planned = self.read(Consistency::Default, |reader| plan(reader, name, schedule)).await?;
+        let Some(Plan { turn, delivery, message, remedies }) = planned else { return Ok(()) };
+        let Some(message) = message else {
+            let pass_over =
+                turn.delivery.map_or(name.advance(delivery), |open| name.report(open, Report::GivenUp(Done {})));
+            self.log_progress(&call, pass_over).await?;
+            schedule.record(turn, delivery, Effect::Rearranged, Instant::now());
+            return Ok(());
+        };
+        let is_open = turn.delivery.is_some()
+            || match self.log_progress(&call, name.open(delivery)).await {
+                Err(Error::Unavailable(Unavailable::UpgradePending)) => false,
+                opened => opened.map(|()| true)?,
             };
-            let taken = self
-                .call_out(&call, tenant, Method::POST, &url, dress)
-                .await
-                .is_ok_and(|reply| reply.status.is_success());
-            metrics::counter!("quorate_webhook_calls_total", "result" => if taken { "delivered" } else { "failed" })
-                .increment(1);
-            taken.then_some(()).ok_or(Error::Upstream("the webhook did not take its events"))?;
-        }
-        let advance = AdvanceWebhook { tenant: tenant.to_owned(), id: id.to_owned(), delivered: last };
-        self.propose(&call, None, command::Kind::AdvanceWebhook(advance)).await.map(drop)
+        schedule.unlogged = (!is_open).then_some(delivery);
+
+        let answer = self.post_message(&call, name, &message).await?;
+        let command = match is_open {
+            true => turn.report(answer, remedies).map(|report| name.report(delivery, report)),
+            false => (answer == Answer::Taken).then(|| name.advance(delivery)),
+        };
+        let logged = match command {
+            Some(command) => self.log_progress(&call, command).await.is_ok(),
+            None => false,
+        };
+        schedule.record(turn, delivery, Effect::of(answer, logged), Instant::now());
+        Ok(())
+    }
+
+    async fn post_message(&self, call: &Call, name: &Name, message: &Message) -> Result<Answer, Error> {
+        let timestamp = self.node.now_ms() / 1000;
+        let answer = match self.post_out(call, &name.tenant, &message.url, |post| message.dress(post, timestamp)).await
+        {
+            Ok((status, headers)) => {
+                if !status.is_success() {
+                    let (tenant, webhook, status) = (&name.tenant, &name.id, status.as_u16());
+                    tracing::warn!(tenant, webhook, status, "a webhook did not take its events");
+                }
+                Answer::new(status, &headers, UNIX_EPOCH + Duration::from_millis(self.node.now_ms()))
+            }
+            Err(Error::Upstream(_)) => Answer::Failed,
+            Err(not_sent) => return Err(not_sent),
+        };
+        let result = if answer == Answer::Taken { "delivered" } else { "failed" };
+        metrics::counter!("quorate_webhook_calls_total", "result" => result).increment(1);
+        Ok(answer)
+    }
+
+    async fn log_progress(&self, call: &Call, command: command::Kind) -> Result<(), Error> {
+        self.propose(call, None, command).await?.map(drop).map_err(|refused| Error::refused(refused, "webhook"))
     }
 }
 
-impl Attempts {
-    fn finish(&mut self, delivered: bool) {
-        let pause =
-            if delivered { Duration::ZERO } else { Duration::from_secs(1 << self.failures.min(6)).min(LONGEST_PAUSE) };
-        *self = Self {
-            under_way: false,
-            failures: if delivered { 0 } else { self.failures.saturating_add(1) },
-            due: Some(Instant::now() + pause),
-        };
+fn plan(reader: &Reader<'_>, name: &Name, schedule: &Schedule) -> Result<Option<Plan>, Error> {
+    let tenant = reader.tenant(&name.tenant)?;
+    let webhook = find(tenant, &name.id)?;
+    let turn = tenant.backlog(webhook).and_then(|backlog| schedule.next(backlog, Instant::now(), reader.now));
+    let delivery = turn.and_then(|turn| {
+        let unlogged = schedule.unlogged.filter(|delivery| delivery.after == webhook.delivered);
+        turn.delivery.or(unlogged).or_else(|| tenant.next_delivery(webhook, millis(reader.settings.leeway)))
+    });
+    let Some((turn, delivery)) = turn.zip(delivery) else { return Ok(None) };
+    let events = tenant.events_in(webhook, delivery);
+    let message =
+        (!events.is_empty()).then(|| Message::new(reader, webhook, &events, delivery.leeway_ms)).transpose()?;
+    Ok(Some(Plan { turn, delivery, message, remedies: Remedies::new(webhook, &events, reader.now) }))
+}
+
+impl Name {
+    fn open(&self, delivery: Delivery) -> command::Kind {
+        let Self { tenant, id } = self.clone();
+        command::Kind::OpenDelivery(OpenDelivery { tenant, id, delivery: Some(delivery) })
+    }
+
+    fn report(&self, delivery: Delivery, report: Report) -> command::Kind {
+        let Self { tenant, id } = self.clone();
+        command::Kind::ReportDelivery(ReportDelivery { tenant, id, delivery: Some(delivery), result: Some(report) })
+    }
+
+    fn advance(&self, past: Delivery) -> command::Kind {
+        let Self { tenant, id } = self.clone();
+        command::Kind::AdvanceWebhook(AdvanceWebhook { tenant, id, delivered: past.last })
     }
 }

@@ -1,11 +1,19 @@
-//! Managing a tenant's webhooks.
+//! Webhooks. This file has what admins do with them, and the rest is the leader's sending.
+//!
+//! `deliver` does the I/O. It asks `schedule` what to send when, has `message` write and sign it, and `answer` say what
+//! the receiver's reply means.
 
+mod answer;
 mod deliver;
+mod message;
+mod schedule;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use quorate_domain::TenantView;
-use quorate_domain::model::{CreateWebhook, DeleteWebhook, Event, EventKind, Webhook, command, outcome};
+use quorate_domain::model::{
+    CreateWebhook, DeleteWebhook, EnableWebhook, EventKind, ReplaceWebhookSecret, Webhook, command, outcome,
+};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -15,6 +23,9 @@ use crate::input::{each, require};
 use crate::time::rfc3339_ms;
 use crate::vault::Purpose;
 use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, random};
+
+const DEFAULT_KEEP_PREVIOUS_S: u64 = 24 * 3600;
+const MAX_KEEP_PREVIOUS_S: u64 = 30 * 24 * 3600;
 
 const KINDS: [EventKind; 5] = [
     EventKind::SessionRevoked,
@@ -32,6 +43,19 @@ pub struct NewWebhook {
     events: Option<Vec<String>>,
 }
 
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WebhookChange {
+    enabled: bool,
+}
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewWebhookSecret {
+    /// For how many seconds the earlier secrets go on signing too. A day if absent.
+    keep_previous_for: Option<u64>,
+}
+
 #[derive(Debug, Serialize, ToSchema)]
 pub struct WebhookInfo {
     id: String,
@@ -42,6 +66,18 @@ pub struct WebhookInfo {
     secret: Option<Secret>,
     /// Whether events await delivery.
     pending: bool,
+    enabled: bool,
+    disabled_at: Option<String>,
+    /// `gone` if its receiver answered 410, or `admin`.
+    disabled_reason: Option<&'static str>,
+    /// Its receiver has asked for nothing to be sent before this time.
+    retry_at: Option<String>,
+    /// Until when an earlier secret signs too.
+    previous_secret_expires_at: Option<String>,
+    /// How many messages its receiver refuses while it takes later ones. They are still being tried.
+    refused_messages: usize,
+    /// How many events were never taken, and are no longer being tried.
+    missed_events: u64,
     created_at: String,
 }
 
@@ -67,10 +103,44 @@ impl Service {
             }))
         });
         let outcome::Kind::Webhook(webhook) = outcome.await? else { return Err(Error::WRONG_OUTCOME) };
-        Ok(WebhookInfo {
-            secret: Some(Secret::new(format!("whsec_{}", STANDARD.encode(*key)))),
-            ..describe(&webhook, false)
-        })
+        Ok(WebhookInfo { secret: Some(secret_of(&key)), ..self.describe_webhook(&webhook, false) })
+    }
+
+    pub async fn change_webhook(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        id: &str,
+        change: &WebhookChange,
+    ) -> Result<WebhookInfo, Error> {
+        let outcome = self.act(call, admin, "webhook", |reader| {
+            let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
+            Ok(command::Kind::EnableWebhook(EnableWebhook { tenant, id, enabled: change.enabled }))
+        });
+        self.changed_webhook(outcome.await?)
+    }
+
+    pub async fn new_webhook_secret(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        id: &str,
+        new: &NewWebhookSecret,
+    ) -> Result<WebhookInfo, Error> {
+        let keep_previous_s = new.keep_previous_for.unwrap_or(DEFAULT_KEEP_PREVIOUS_S);
+        require("keep_previous_for", keep_previous_s <= MAX_KEEP_PREVIOUS_S, "be at most 30 days")?;
+        let (key, keep_previous_ms) = (Zeroizing::new(random::bytes::<32>()?), keep_previous_s * 1000);
+        let outcome = self.act(call, admin, "webhook", |reader| {
+            let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
+            let sealed_secret = reader.data_key()?.seal(Purpose::WEBHOOK_SECRET, &id, &*key)?;
+            Ok(command::Kind::ReplaceWebhookSecret(ReplaceWebhookSecret {
+                tenant,
+                id,
+                sealed_secret,
+                keep_previous_ms,
+            }))
+        });
+        Ok(WebhookInfo { secret: Some(secret_of(&key)), ..self.changed_webhook(outcome.await?)? })
     }
 
     pub async fn delete_webhook(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
@@ -84,7 +154,7 @@ impl Service {
     pub async fn webhook(&self, admin: &TenantAdmin, id: &str) -> Result<WebhookInfo, Error> {
         self.read(Consistency::Default, |reader| {
             let tenant = reader.tenant(admin.tenant())?;
-            find(tenant, id).map(|webhook| describe(webhook, is_pending(tenant, webhook)))
+            find(tenant, id).map(|webhook| self.describe_webhook(webhook, tenant.is_pending(webhook)))
         })
         .await
     }
@@ -97,10 +167,39 @@ impl Service {
                 reader.settings,
                 webhooks,
                 |webhook| webhook.id.clone(),
-                |webhook| describe(webhook, is_pending(tenant, webhook)),
+                |webhook| self.describe_webhook(webhook, tenant.is_pending(webhook)),
             )
         })
         .await
+    }
+
+    /// It makes no consistent read, whose failure would lose a new secret. So `pending` may be a moment old.
+    fn changed_webhook(&self, outcome: outcome::Kind) -> Result<WebhookInfo, Error> {
+        let outcome::Kind::Webhook(webhook) = outcome else { return Err(Error::WRONG_OUTCOME) };
+        let pending =
+            self.peek(|reader| reader.tenant(&webhook.tenant).is_ok_and(|tenant| tenant.is_pending(&webhook)));
+        Ok(self.describe_webhook(&webhook, pending))
+    }
+
+    fn describe_webhook(&self, webhook: &Webhook, pending: bool) -> WebhookInfo {
+        let kinds =
+            KINDS.into_iter().filter(|kind| webhook.kinds.is_empty() || webhook.kinds().any(|own| own == *kind));
+        let to_come = |at_ms: Option<u64>| at_ms.filter(|at_ms| *at_ms > self.node.now_ms()).map(rfc3339_ms);
+        WebhookInfo {
+            id: webhook.id.clone(),
+            url: webhook.url.clone(),
+            events: kinds.map(EventKind::label).collect(),
+            secret: None,
+            pending,
+            enabled: webhook.disabled.is_none(),
+            disabled_at: webhook.disabled.map(|disabled| rfc3339_ms(disabled.at_ms)),
+            disabled_reason: webhook.disabled.map(|disabled| if disabled.gone { "gone" } else { "admin" }),
+            retry_at: to_come(webhook.retry_at_ms),
+            previous_secret_expires_at: to_come(webhook.previous_secrets.iter().map(|old| old.expires_at_ms).max()),
+            refused_messages: webhook.deliveries.iter().filter(|delivery| delivery.set_aside).count(),
+            missed_events: webhook.missed,
+            created_at: rfc3339_ms(webhook.created_at_ms),
+        }
     }
 }
 
@@ -108,22 +207,6 @@ fn find<'a>(tenant: TenantView<'_, 'a>, id: &str) -> Result<&'a Webhook, Error> 
     tenant.webhooks().find(|webhook| webhook.id == id).ok_or(Error::NotFound("webhook"))
 }
 
-fn wants(webhook: &Webhook, event: &Event) -> bool {
-    webhook.kinds.is_empty() || webhook.kinds.contains(&event.kind)
-}
-
-fn is_pending(tenant: TenantView<'_, '_>, webhook: &Webhook) -> bool {
-    tenant.events(webhook.delivered).any(|event| wants(webhook, event))
-}
-
-fn describe(webhook: &Webhook, pending: bool) -> WebhookInfo {
-    let kinds = KINDS.into_iter().filter(|kind| webhook.kinds.is_empty() || webhook.kinds().any(|own| own == *kind));
-    WebhookInfo {
-        id: webhook.id.clone(),
-        url: webhook.url.clone(),
-        events: kinds.map(EventKind::label).collect(),
-        secret: None,
-        pending,
-        created_at: rfc3339_ms(webhook.created_at_ms),
-    }
+fn secret_of(key: &[u8; 32]) -> Secret {
+    Secret::new(format!("whsec_{}", STANDARD.encode(key)))
 }

@@ -21,6 +21,7 @@ mod reader;
 pub mod secured;
 mod stand_in;
 mod templates;
+mod webhook_faults;
 mod webhooks;
 
 use quorate_harness::Blueprint;

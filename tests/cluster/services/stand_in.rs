@@ -31,19 +31,25 @@ pub struct Call {
 
 struct State {
     answer: (u16, Value),
+    headers: HeaderMap,
+    /// A body with this text gets this status instead.
+    allergy: Option<(String, u16)>,
     calls: Vec<Call>,
 }
 
 impl StandIn {
     pub async fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let state = Arc::new(Mutex::new(State { answer: (200, json!({})), calls: Vec::new() }));
+        let state = State { answer: (200, json!({})), headers: HeaderMap::new(), allergy: None, calls: Vec::new() };
+        let state = Arc::new(Mutex::new(state));
         let shared = state.clone();
         let router = Router::new().fallback(move |headers: HeaderMap, body: String| {
             let mut state = shared.lock().unwrap();
-            let (answered, reply) = state.answer.clone();
+            let (usual, reply) = state.answer.clone();
+            let allergy = state.allergy.as_ref().filter(|(text, _)| body.contains(text));
+            let answered = allergy.map_or(usual, |(_, status)| *status);
             state.calls.push(Call { headers, body, answered, at: Instant::now() });
-            std::future::ready((StatusCode::from_u16(answered).unwrap(), Json(reply)))
+            std::future::ready((StatusCode::from_u16(answered).unwrap(), state.headers.clone(), Json(reply)))
         });
         let address = listener.local_addr().unwrap();
         let server = tokio::spawn(async move {
@@ -65,6 +71,16 @@ impl StandIn {
 
     pub fn answer(&self, status: u16, body: Value) {
         self.state.lock().unwrap().answer = (status, body);
+    }
+
+    /// Adds a header to every answer.
+    pub fn say(&self, name: &'static str, value: &str) {
+        self.state.lock().unwrap().headers.insert(name, value.parse().unwrap());
+    }
+
+    /// Gives `status` to each request whose body has `text`.
+    pub fn choke_on(&self, text: &str, status: u16) {
+        self.state.lock().unwrap().allergy = Some((text.to_owned(), status));
     }
 
     pub fn calls(&self) -> Vec<Call> {

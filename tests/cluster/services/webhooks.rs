@@ -12,7 +12,7 @@ use super::calls::policy;
 use super::reader::Transport;
 use super::stand_in::{Call, StandIn};
 use super::{one_node, three_nodes};
-use crate::admin_calls::{column, text};
+use crate::admin_calls::{column, text, time};
 use crate::people::calls::{Tenant, assert_refused, merged};
 use crate::secrets::Scan;
 
@@ -39,6 +39,45 @@ async fn a_delivery_is_signed_with_a_secret_that_is_shown_once() {
     let mut scan = Scan::default();
     scan.add("the webhook's secret", text(&hook["secret"]));
     scan.add_bytes("the webhook's key", &key_of(&hook));
+    assert_eq!((scan.files(&node.files()), scan.find(node.log().as_bytes())), (vec![], None));
+}
+
+#[tokio::test]
+async fn a_replaced_secret_signs_beside_the_new_one_for_a_time() {
+    let cluster = one_node().flag("--log-level", "debug").start().await;
+    let (node, default, receiver) = (cluster.node(0), Tenant::named(&cluster, "default").await, StandIn::start().await);
+    let first = subscribe(default, &receiver, json!({})).await;
+    let (path, secret) = (path_of(&first), format!("{}/secret", path_of(&first)));
+    let assert_signers = async |subject: &str, hooks: &[&Value]| {
+        revoke(node, subject).await;
+        receiver.accepted_up_to(subject).await;
+        let call = receiver.calls().pop().unwrap();
+        let expected: Vec<_> = hooks.iter().map(|hook| signature(&call, hook)).collect();
+        assert_eq!(call.header("webhook-signature"), expected.join(" "), "{subject}");
+    };
+
+    let second = default.act(&secret).await.expect(200);
+    assert_ne!(second["secret"], first["secret"]);
+    let overlap = time(&second["previous_secret_expires_at"]).duration_since(time(&first["created_at"])).unwrap();
+    assert_eq!(overlap.as_secs() / 3600, 24);
+    assert_signers("both", &[&second, &first]).await;
+
+    let third = default.post(&secret, json!({ "keep_previous_for": 1 })).await.expect(200);
+    let ended = async || default.get(&path).await.expect(200)["previous_secret_expires_at"].is_null().then_some(());
+    eventually("the previous secrets have expired", ended).await;
+    assert_signers("expired", &[&third]).await;
+
+    let fourth = default.post(&secret, json!({ "keep_previous_for": 0 })).await.expect(200);
+    assert_signers("ended at once", &[&fourth]).await;
+
+    default.post(&secret, json!({ "keep_previous_for": u64::MAX })).await.expect_problem(400);
+    assert_eq!(default.get(&path).await.expect(200)["secret"], Value::Null);
+    assert_eq!(default.list("/audit?kind=webhook.replace_secret").await.len(), 3);
+    let mut scan = Scan::default();
+    for hook in [&first, &second, &third, &fourth] {
+        scan.add("a webhook's secret", text(&hook["secret"]));
+        scan.add_bytes("a webhook's key", &key_of(hook));
+    }
     assert_eq!((scan.files(&node.files()), scan.find(node.log().as_bytes())), (vec![], None));
 }
 
@@ -171,15 +210,19 @@ pub async fn drained(tenant: Tenant<'_>, hook: &Value) -> Value {
 
 #[track_caller]
 pub fn assert_signed(call: &Call, hook: &Value) {
+    assert_eq!(call.header("webhook-signature"), signature(call, hook));
+}
+
+fn signature(call: &Call, hook: &Value) -> String {
     let signed = format!("{}.{}.{}", call.header("webhook-id"), call.header("webhook-timestamp"), call.body);
     let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &key_of(hook)), signed.as_bytes());
-    assert_eq!(call.header("webhook-signature"), format!("v1,{}", STANDARD.encode(tag)));
+    format!("v1,{}", STANDARD.encode(tag))
 }
 
 fn key_of(hook: &Value) -> Vec<u8> {
     STANDARD.decode(text(&hook["secret"]).strip_prefix("whsec_").unwrap()).unwrap()
 }
 
-fn path_of(hook: &Value) -> String {
+pub fn path_of(hook: &Value) -> String {
     format!("/webhooks/{}", text(&hook["id"]))
 }

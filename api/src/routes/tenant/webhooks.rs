@@ -3,16 +3,19 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, NewWebhook, Page, WebhookInfo};
+use quorate_service::{Call, NewWebhook, NewWebhookSecret, Page, WebhookChange, WebhookInfo};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{Admin, JsonBody, Path, Query};
+use crate::extract::{Admin, JsonBody, Path, Query, RawBody, parse_json};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(create_webhook, list_webhooks)).routes(routes!(show_webhook, delete_webhook))
+    Routes::new()
+        .routes(routes!(create_webhook, list_webhooks))
+        .routes(routes!(show_webhook, change_webhook, delete_webhook))
+        .routes(routes!(new_webhook_secret))
 }
 
 /// Add a webhook
@@ -53,6 +56,37 @@ async fn show_webhook(
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<WebhookInfo>, Problem> {
     Ok(Json(api.service.webhook(&admin, &id).await?))
+}
+
+/// Enable or disable a webhook
+#[utoipa::path(patch, path = "/v1/tenants/{tenant}/webhooks/{id}", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    request_body = WebhookChange, responses((status = 200, body = WebhookInfo)))]
+async fn change_webhook(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+    JsonBody(change): JsonBody<WebhookChange>,
+) -> Result<Json<WebhookInfo>, Problem> {
+    Ok(Json(api.service.change_webhook(&call, &admin, &id, &change).await?))
+}
+
+/// Replace a webhook's secret
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/webhooks/{id}/secret", tag = "revocations",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    request_body = Option<NewWebhookSecret>, responses((status = 200, body = WebhookInfo)))]
+async fn new_webhook_secret(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+    RawBody(body): RawBody,
+) -> Result<Json<WebhookInfo>, Problem> {
+    let request = if body.is_empty() { NewWebhookSecret::default() } else { parse_json(&body, &api.settings)? };
+    Ok(Json(api.service.new_webhook_secret(&call, &admin, &id, &request).await?))
 }
 
 /// Delete a webhook

@@ -78,6 +78,7 @@ impl Route {
             ("POST", "bulk-assign") => json!({ "user_ids": [ids.of("locked")], "policy_id": ids.of("policy") }),
             ("POST", "verdicts") => json!({ "token": "a.b.c" }),
             ("POST", "webhooks") => json!({ "url": format!("{}/hook", ids.of("issuer")) }),
+            ("PATCH", "webhooks") => json!({ "enabled": false }),
             _ => panic!("add a body for {} {}", self.method, self.path),
         })
     }
