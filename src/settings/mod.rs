@@ -207,7 +207,7 @@ declare::settings! {
         audit_file_bytes: Positive<Bytes> = "16MiB",
         /// How many of those files are kept
         audit_files: Positive<usize> = "8",
-        /// A Redis for the blocklist, the audit stream and shared rate limits: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]
+        /// A Redis for the blocklist, the audit stream and shared rate limits: redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB], or redis[s]+sentinel://[[USER]:PASSWORD@]HOST[:PORT],.../NAME[/DB]
         redis_url: Option<Secret>,
         /// The authority of a rediss:// server, in place of the system's
         redis_ca_file: Option<PathBuf>,
