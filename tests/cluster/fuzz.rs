@@ -13,12 +13,11 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
-use quorate_harness::Cluster;
-use quorate_raft::{ClusterSecret, Machine, Offline};
+use quorate_raft::{Machine, Offline};
 use quorate_service::Replica;
 use serde_json::{Value, json};
 
-use crate::stored_formats::{PEOPLE, fixture, issued, with_data_folder};
+use crate::stored_formats::{PEOPLE, fixture, issued, offline, secret_of, with_data_folder};
 
 const CASES: usize = 300;
 const BACKUP_MAGIC_BYTES: usize = 15;
@@ -92,14 +91,6 @@ fn a_damaged_backup_is_refused() {
         assert!(damaged == genuine || case.survives(|| node.read_backup::<Replica>(&*damaged).is_err()), "{case:?}");
     }
     assert!(node.read_backup::<Replica>(&*genuine).is_ok());
-}
-
-fn secret_of(cluster: &Cluster) -> ClusterSecret {
-    ClusterSecret::parse(fs::read_to_string(cluster.secret_file()).unwrap().trim()).unwrap()
-}
-
-fn offline<'a>(cluster: &'a Cluster, secret: &'a ClusterSecret) -> Offline<'a> {
-    Offline { name: "n1", data_dir: cluster.node(0).data_dir(), secret, advertise: "127.0.0.1:1" }
 }
 
 #[derive(Debug, Clone)]

@@ -2,19 +2,26 @@
 //!
 //! `tests/fixtures/format-1` holds one node's data folder (a snapshot, and a log that goes on from it), a backup of the
 //! same state, its throwaway secret, and what that node had handed out. `format-1-people` holds the same for a tenant
-//! with users, policies and the rest. Never regenerate them: add a folder for a new format.
+//! with users, policies and the rest, and `format-2` for the preferred region and two webhooks with every field set.
+//! Never regenerate them: add a folder for a new format.
 //!
 //! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
 //! cluster stays in the middle of an upgrade until that member is removed. Give it an address with `--peers`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, UNIX_EPOCH};
 
+use prost::Message;
 use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members};
+use quorate_proto::state::{Record, record};
+use quorate_raft::{ClusterSecret, Machine, Offline};
+use quorate_service::Replica;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use crate::admin_calls::time;
 use crate::one_node;
 
 #[derive(Deserialize)]
@@ -28,6 +35,7 @@ struct Issued {
 pub const PEOPLE: &str = "format-1-people";
 pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
+const SECOND: &str = "format-2";
 
 #[tokio::test]
 async fn a_data_folder_of_the_first_format_opens_whole() {
@@ -39,6 +47,16 @@ async fn a_data_folder_of_the_first_format_opens_whole() {
 async fn a_backup_of_the_first_format_restores_whole() {
     assert_whole(&restored(TOKENS).await).await;
     assert_people(&restored(PEOPLE).await).await;
+}
+
+#[tokio::test]
+async fn a_data_folder_of_the_second_format_opens_whole() {
+    assert_second_format(&with_data_folder(SECOND)).await;
+}
+
+#[tokio::test]
+async fn a_backup_of_the_second_format_restores_whole() {
+    assert_second_format(&restored(SECOND).await).await;
 }
 
 pub fn with_data_folder(name: &str) -> Cluster {
@@ -112,6 +130,47 @@ async fn assert_whole(cluster: &Cluster) {
     assert_eq!(admin("keys/shared").await["alg"], "HS256");
     assert_eq!(admin("audit?kind=key.rotate").await["items"][0]["actor"], "operator:admin");
     node.log_in(OPERATOR_PASSWORD).await.unwrap();
+}
+
+async fn assert_second_format(cluster: &Cluster) {
+    let (issued, node): (Value, _) = (issued(SECOND), cluster.node(0));
+    let get = async |path: &str| node.get(path).bearer(issued["api_token"].as_str().unwrap()).send().await.expect(200);
+    node.start().await;
+
+    assert_eq!(get("/v1/admin/cluster").await["preferred_region"], "eu");
+    let listed = get("/v1/tenants/default/webhooks").await;
+    node.terminate().await;
+
+    // The API shows neither the open deliveries nor a time that has passed.
+    let mut records = Vec::new();
+    let remains = offline(cluster, &secret_of(cluster)).read_folder::<Replica>().unwrap();
+    let mut keep = |bytes: &[u8]| {
+        if let Some(record::Kind::Webhook(webhook)) = Record::decode(bytes).unwrap().kind {
+            records.push(webhook);
+        }
+        Ok(())
+    };
+    remains.machine().export(&mut keep).unwrap();
+    let (listed, stored) = (listed["items"].as_array().unwrap(), issued["webhooks"].as_array().unwrap());
+    assert_eq!([listed.len(), stored.len(), records.len()], [2; 3]);
+    for ((listed, stored), record) in listed.iter().zip(stored).zip(records) {
+        assert_members(listed, stored["shown"].clone());
+        let second = |ms: u64| UNIX_EPOCH + Duration::from_secs(ms / 1000);
+        assert_eq!(record.retry_at_ms.map(second), Some(time(&stored["retry_at"])));
+        let previous = record.previous_secrets.iter().map(|old| (old.sealed_secret.len(), second(old.expires_at_ms)));
+        let expected = (record.sealed_secret.len(), time(&stored["previous_secret_expires_at"]));
+        assert_eq!(Vec::from_iter(previous), [expected]);
+        let open = record.deliveries.iter().map(|open| json!([open.after, open.last, open.leeway_ms, open.set_aside]));
+        assert_eq!(Value::from_iter(open), stored["deliveries"]);
+    }
+}
+
+pub fn secret_of(cluster: &Cluster) -> ClusterSecret {
+    ClusterSecret::parse(fs::read_to_string(cluster.secret_file()).unwrap().trim()).unwrap()
+}
+
+pub fn offline<'a>(cluster: &'a Cluster, secret: &'a ClusterSecret) -> Offline<'a> {
+    Offline { name: "n1", data_dir: cluster.node(0).data_dir(), secret, advertise: "127.0.0.1:1" }
 }
 
 pub fn fixture(name: &str, file: &str) -> PathBuf {
