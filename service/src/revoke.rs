@@ -2,20 +2,18 @@
 
 use quorate_domain::Origin;
 use quorate_domain::model::{EndSession, Refusal, RevokeToken, command};
-use quorate_raft::Consistency;
 
 use crate::consensus::{Proposal, Reader};
 use crate::refresh_token::RefreshToken;
-use crate::{Call, ClientCredentials, Error, Service, Verified};
+use crate::{Call, ClientCredentials, Error, Service};
 
 const NO_SUCH_TOKEN: Error = Error::NotFound("token");
 
 impl Service {
     /// When this returns, no node accepts the token. That includes a token that never was valid (RFC 7009 §2.2).
     pub async fn revoke(&self, call: &Call, credentials: &ClientCredentials, token: &str) -> Result<(), Error> {
-        let refresh = RefreshToken::parse(token);
-        let access = self.verify(token, Consistency::Default).await?.ok();
-        let written = self.write(call, |reader| prepare(reader, credentials, refresh.as_ref(), access.as_deref()));
+        // Only a failure on state that has passed the barrier is returned, so a node that lags cannot miss the token.
+        let written = self.write(call, |reader| prepare(reader, credentials, token));
         let origin = match written.await {
             Err(error) if error == NO_SUCH_TOKEN => return Ok(()),
             Err(error) => return Err(error),
@@ -32,17 +30,14 @@ impl Service {
     }
 }
 
-fn prepare(
-    reader: &Reader<'_>,
-    credentials: &ClientCredentials,
-    refresh: Option<&RefreshToken>,
-    access: Option<&Verified>,
-) -> Result<Proposal<Origin>, Error> {
+fn prepare(reader: &Reader<'_>, credentials: &ClientCredentials, token: &str) -> Result<Proposal<Origin>, Error> {
     let client = reader.identify(credentials)?;
-    let (origin, expires_at_ms) = match (refresh, access) {
-        (Some(token), _) => (Origin::Session(token.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
-        (_, Some(verified)) if reader.trusts(verified) => (verified.token.origin, verified.token.expires_at.0),
-        _ => return Err(NO_SUCH_TOKEN),
+    let (origin, expires_at_ms) = match RefreshToken::parse(token) {
+        Some(refresh) => (Origin::Session(refresh.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
+        None => {
+            let access = reader.recognise(token)?.map_err(|_| NO_SUCH_TOKEN)?.token;
+            (access.origin, access.expires_at.0)
+        }
     };
     let (owner, command) = match origin {
         Origin::Session(id) => (

@@ -61,6 +61,20 @@ impl Reader<'_> {
         key.is_some_and(|key| key.tenant.is_empty() || confined(&key.tenant))
     }
 
+    /// An access token that this state trusts, for a request that would end it. Such a request must not be let off
+    /// by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier key.
+    pub fn recognise(&self, token: &str) -> Result<Result<Arc<Verified>, Rejection>, Error> {
+        if let Some(cached) = self.service.verified.0.get(&fingerprint(token)).filter(|cached| self.trusts(cached)) {
+            return Ok(Ok(cached));
+        }
+        let verified = match Jwt::parse(token) {
+            Ok(jwt) => jwt.verify(self)?,
+            Err(rejection) => Err(rejection),
+        };
+        Ok(verified
+            .and_then(|verified| self.trusts(&verified).then(|| Arc::new(verified)).ok_or(Rejection::UnknownKey)))
+    }
+
     pub fn check(&self, verified: &Verified) -> Result<(), Rejection> {
         match self.view.check(verified.token, self.now, self.settings.leeway) {
             Err(Dead::Expired) => Err(Rejection::Expired),

@@ -37,7 +37,7 @@ impl Service {
 
     /// Ends the session of an access token, whichever client's it is. Returns whether it was active.
     pub async fn give_up(&self, call: &Call, token: &Secret) -> Result<bool, Error> {
-        let verified = self.verify(token.expose(), Consistency::Default).await??;
+        let verified = self.read(Consistency::Default, |reader| reader.recognise(token.expose())).await??;
         self.check_binding(call, &verified, call.thumbprint())?;
         let session = self.read(Consistency::Default, |reader| {
             match reader.check(&verified) {

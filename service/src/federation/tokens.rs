@@ -73,15 +73,21 @@ impl Service {
 
     /// RFC 7009. The session here has ended already, so a failure is only logged.
     pub(crate) async fn revoke_upstream(&self, call: &Call, upstream: &Upstream, tokens: &UpstreamTokens) {
-        let Ok(Some(url)) = self.endpoint(call, upstream, Endpoint::Revocation).await else { return };
+        let (tenant, provider, correlation_id) =
+            (&upstream.provider.tenant, &upstream.provider.id, &call.correlation_id);
+        let url = match self.endpoint(call, upstream, Endpoint::Revocation).await {
+            Ok(Some(url)) => url,
+            Ok(None) => return,
+            Err(error) => {
+                return tracing::warn!(tenant, provider, %error, correlation_id, "a provider's token could not be revoked");
+            }
+        };
         for (hint, token) in [("refresh_token", &tokens.refresh_token), ("access_token", &tokens.access_token)] {
             let Some(token) = token else { continue };
             let reply = self
                 .post_as_client(call, upstream, &url, &[("token", token.expose()), ("token_type_hint", hint)])
                 .await;
             if !reply.is_ok_and(|reply| reply.status.is_success()) {
-                let (tenant, provider, correlation_id) =
-                    (&upstream.provider.tenant, &upstream.provider.id, &call.correlation_id);
                 tracing::warn!(
                     tenant,
                     provider,

@@ -204,10 +204,8 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
 /// The hint's client and session. A hint that has outlived its key proves nothing, but is no fault of the client's.
 fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Client, String)>, Error> {
     let invalid = || Error::Invalid("the id_token_hint is not an ID token of this issuer".into());
-    let jwt = Jwt::parse(hint.expose())
-        .ok()
-        .filter(|_| hint.expose().len() <= reader.settings.max_token_bytes)
-        .ok_or_else(invalid)?;
+    // Its size is not judged, since another node may have a higher limit and have issued it.
+    let jwt = Jwt::parse(hint.expose()).map_err(|_| invalid())?;
     let key = match jwt.signer(reader)? {
         Err(Rejection::UnknownKey) => return Ok(None),
         signer => signer.map_err(|_| invalid())?,

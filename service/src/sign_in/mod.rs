@@ -12,7 +12,7 @@ use quorate_raft::Consistency;
 
 use crate::consensus::Reader;
 use crate::refresh_token::RefreshToken;
-use crate::{Call, Error, RefreshRequest, Rejection, Secret, Service, Tokens, UserCredential, refresh};
+use crate::{Call, Error, RefreshRequest, Secret, Service, Tokens, UserCredential, refresh};
 
 pub(crate) use check::{Checked, Proof};
 pub(crate) use links::MailedLink;
@@ -107,21 +107,14 @@ impl Service {
     /// Takes either token of the session, even one that is spent or has expired.
     pub async fn log_out(&self, call: &Call, credential: &UserCredential) -> Result<(), Error> {
         let token = credential.token.expose();
-        let refresh = RefreshToken::parse(token);
-        let access = match refresh {
-            Some(_) => None,
-            None => Some(self.verify(token, Consistency::Default).await??),
-        };
         let session = self.read(Consistency::Default, |reader| {
-            let session = match (&refresh, &access) {
-                (Some(token), _) => token.session(reader)?,
-                (_, Some(verified)) if reader.trusts(verified) => match verified.token.origin {
-                    Origin::Session(id) => {
-                        reader.view.session(id).filter(|session| session.details().tenant == verified.tenant)
-                    }
-                    Origin::Client(_) => return Err(NOT_BUILT_IN),
-                },
-                _ => return Err(Rejection::UnknownKey.into()),
+            let session = match RefreshToken::parse(token) {
+                Some(refresh) => refresh.session(reader)?,
+                None => {
+                    let verified = reader.recognise(token)??;
+                    let Origin::Session(id) = verified.token.origin else { return Err(NOT_BUILT_IN) };
+                    reader.view.session(id).filter(|session| session.details().tenant == verified.tenant)
+                }
             };
             session.map(|session| may_log_out(reader, &session, credential).map(|()| session.id)).transpose()
         });
