@@ -8,7 +8,7 @@ use std::sync::Arc;
 pub enum Unavailable {
     #[error("this node cannot reach a leader with a majority behind it")]
     NoQuorum,
-    #[error("too many writes are waiting")]
+    #[error("this node has more requests waiting than it can serve in time")]
     Overloaded,
     #[error("the cluster did not confirm the write in time; it may or may not have taken effect")]
     OutcomeUnknown,

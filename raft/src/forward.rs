@@ -2,6 +2,8 @@
 //!
 //! A request keeps its id through every retry, and the log remembers what each id did. So a retry is always safe, and
 //! needs no knowledge of how far the last attempt got.
+//!
+//! Urgent commands have a track of their own, with its own places and batches, so they never wait behind the others.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -15,12 +17,14 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
+use crate::admission::{Admission, Claim, Place, Priority};
 use crate::clock::{Estimate, Offset};
 use crate::linger::Linger;
 use crate::node::Core;
 use crate::transport::Lane;
-use crate::{Applied, Machine, Stopped, Unavailable};
+use crate::{Applied, Machine, Stopped, Timing, Unavailable};
 
+/// For a place, on each track.
 const MAX_WAITING: usize = 4096;
 const BATCH_REQUESTS: usize = 256;
 /// A batch is closed once it holds this much.
@@ -31,14 +35,33 @@ const BATCH_BYTES: usize = 512 << 10;
 pub const MAX_COMMAND_BYTES: usize = 60 << 20;
 
 pub(crate) struct Forwarder {
-    queue: mpsc::Sender<Proposal>,
+    ordinary: Track,
+    urgent: Track,
     origin: u64,
     sequence: AtomicU64,
     log_clock: Estimate,
+}
+
+struct Track {
+    admission: Admission,
+    queue: mpsc::Sender<Proposal>,
     linger: Linger,
 }
 
-pub(crate) struct Proposal {
+/// The far end of a track's queue.
+pub(crate) struct Proposals {
+    urgent: bool,
+    queue: mpsc::Receiver<Proposal>,
+}
+
+/// Leave to propose one command.
+pub struct Permit {
+    place: Place,
+    urgent: bool,
+    deadline: Instant,
+}
+
+struct Proposal {
     command: Bytes,
     correlation_id: String,
     deadline: Instant,
@@ -55,41 +78,58 @@ struct Sent {
 }
 
 impl Forwarder {
-    pub fn new() -> Result<(Self, mpsc::Receiver<Proposal>), Stopped> {
-        let (queue, proposals) = mpsc::channel(MAX_WAITING);
+    pub fn new(timing: Timing) -> Result<(Self, [Proposals; 2]), Stopped> {
+        // Enough to fill every batch that may be under way, and the next. Any more would only wait.
+        let places = (timing.overlap() + 1) * BATCH_REQUESTS;
+        let [(ordinary, of_ordinary), (urgent, of_urgent)] = [false, true].map(|urgent| {
+            // A proposal stays in the queue after its proposer has given up its place.
+            let (queue, proposals) = mpsc::channel(places + MAX_WAITING);
+            let track = Track { admission: Admission::new(places, MAX_WAITING), queue, linger: Linger::default() };
+            (track, Proposals { urgent, queue: proposals })
+        });
         let origin = u64::from_be_bytes(crate::secret::random()?);
-        let (sequence, log_clock, linger) = Default::default();
-        Ok((Self { queue, origin, sequence, log_clock, linger }, proposals))
+        let (sequence, log_clock) = Default::default();
+        Ok((Self { ordinary, urgent, origin, sequence, log_clock }, [of_ordinary, of_urgent]))
     }
 
-    pub fn has_room(&self) -> bool {
-        self.queue.capacity() > 0
+    fn track(&self, urgent: bool) -> &Track {
+        if urgent { &self.urgent } else { &self.ordinary }
     }
 }
 
 impl<M: Machine> Core<M> {
-    pub async fn submit(&self, command: Bytes, correlation_id: &str) -> Result<Applied, Unavailable> {
-        let (answer, answered) = oneshot::channel();
-        let (deadline, claimed) = (Instant::now() + self.config.quorum_timeout, Arc::new(AtomicBool::new(false)));
-        let correlation_id = correlation_id.to_owned();
+    pub async fn admit_write(&self, claim: Claim) -> Result<Permit, Unavailable> {
+        let (urgent, deadline) = (claim.priority == Priority::Urgent, Instant::now() + self.config.quorum_timeout);
+        let place = timeout_at(deadline, self.forwarder.track(urgent).admission.enter(claim)).await;
+        Ok(Permit { place: place.map_err(|_| Unavailable::NoQuorum)??, urgent, deadline })
+    }
+
+    pub async fn submit(&self, permit: Permit, command: Bytes, correlation_id: &str) -> Result<Applied, Unavailable> {
+        let Permit { place, urgent, deadline } = permit;
+        let ((answer, answered), claimed) = (oneshot::channel(), Arc::new(AtomicBool::new(false)));
+        let (track, correlation_id) = (self.forwarder.track(urgent), correlation_id.to_owned());
         let proposal = Proposal { command, correlation_id, deadline, claimed: claimed.clone(), answer };
-        self.forwarder.queue.try_send(proposal).map_err(|error| match error {
+        track.queue.try_send(proposal).map_err(|error| match error {
             TrySendError::Full(_) => Unavailable::Overloaded,
             TrySendError::Closed(_) => Unavailable::Stopping,
         })?;
-        self.forwarder.linger.arrived();
+        track.linger.arrived();
         match timeout_at(deadline, answered).await {
-            Ok(Ok(applied)) => Ok(applied),
+            Ok(Ok(applied)) => {
+                // Only now that the proposer runs again, so that a wait for a core holds back new work too.
+                place.finish();
+                Ok(applied)
+            }
             _ if claimed.swap(true, Ordering::SeqCst) => Err(Unavailable::OutcomeUnknown),
             _ => Err(Unavailable::NoQuorum),
         }
     }
 
-    pub async fn forward_batches(self: Arc<Self>, mut proposals: mpsc::Receiver<Proposal>) {
+    pub async fn forward_batches(self: Arc<Self>, Proposals { urgent, queue: mut proposals }: Proposals) {
         let slots = Arc::new(Semaphore::new(self.config.timing.overlap()));
         while let (Ok(slot), Some(first)) = (slots.clone().acquire_owned().await, proposals.recv().await) {
             if proposals.len() < BATCH_REQUESTS {
-                self.forwarder.linger.wait().await;
+                self.forwarder.track(urgent).linger.wait().await;
             }
             let (mut bytes, mut deadline, mut batch) = (first.command.len(), first.deadline, vec![first]);
             while batch.len() < BATCH_REQUESTS
@@ -102,13 +142,17 @@ impl<M: Machine> Core<M> {
             let core = self.clone();
             self.spawn(async move {
                 // Each proposer finds out for itself that its time is up.
-                let _ = timeout_at(deadline, core.deliver(batch)).await;
+                let _ = timeout_at(deadline, core.deliver(batch, urgent)).await;
                 drop(slot);
             });
         }
     }
 
-    async fn deliver(&self, batch: Vec<Proposal>) {
+    async fn deliver(&self, batch: Vec<Proposal>, urgent: bool) {
+        let track = self.forwarder.track(urgent);
+        if self.topology.borrow().leader.is_none() {
+            track.admission.interrupted();
+        }
         // Until there is a leader nothing is sent, so a proposer that gives up knows that nothing happened.
         let _ = self.topology.subscribe().wait_for(|topology| topology.leader.is_some()).await;
         let unclaimed = batch.into_iter().filter(|proposal| !proposal.claimed.swap(true, Ordering::SeqCst));
@@ -121,9 +165,14 @@ impl<M: Machine> Core<M> {
                 requests: batch.iter().map(request).collect(),
                 correlation_ids: batch.iter().map(|sent| sent.proposal.correlation_id.clone()).collect(),
                 checkpoint: false,
+                urgent,
             };
-            if let Some(reply) = self.with_leader(|leader| self.send(leader, request)).await {
-                batch = self.answer(batch, reply);
+            match self.with_leader(|leader| self.send(leader, request)).await {
+                Some(reply) => {
+                    track.linger.answered(batch.len());
+                    batch = self.answer(batch, reply);
+                }
+                None => track.admission.interrupted(),
             }
             batch.retain(|sent| !sent.proposal.answer.is_closed());
         }
@@ -140,7 +189,6 @@ impl<M: Machine> Core<M> {
     /// Passes on the outcomes, and returns the proposals that must be made afresh.
     fn answer(&self, batch: Vec<Sent>, reply: ForwardReply) -> Vec<Sent> {
         self.forwarder.log_clock.set(Offset::of(reply.time_ms));
-        self.forwarder.linger.answered(batch.len());
         let again = batch.into_iter().zip(reply.verdicts).filter_map(|(sent, verdict)| match verdict.kind() {
             Kind::Applied => {
                 // The proposer may have gone.

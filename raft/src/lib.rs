@@ -6,6 +6,7 @@
 //! learners and compact the log.
 
 mod admin;
+mod admission;
 mod backoff;
 mod barrier;
 mod checkpoints;
@@ -39,11 +40,12 @@ mod topology;
 mod transport;
 
 pub use admin::{ChangeError, Cluster, MemberChange, MemberStatus};
+pub use admission::{Admission, Claim, Place, Priority, Share};
 pub use checkpoints::Comparison;
 pub use conditions::Condition;
 pub use config::{Config, Peer, PeerIdentity, Seed, Timing, is_name};
 pub use error::{StartError, Stopped, Unavailable};
-pub use forward::MAX_COMMAND_BYTES;
+pub use forward::{MAX_COMMAND_BYTES, Permit};
 pub use node::Node;
 pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable, in_background};
 pub use read::{Consistency, Reading};

@@ -15,11 +15,12 @@ use tokio::sync::{Mutex, watch};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+use crate::admission::Claim;
 use crate::barrier::Barrier;
 use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
 use crate::disk::Disk;
-use crate::forward::Forwarder;
+use crate::forward::{Forwarder, Permit};
 use crate::leader::Confirmations;
 use crate::lease::Leases;
 use crate::questions::Answerer;
@@ -90,7 +91,7 @@ impl<M: Machine> Node<M> {
         let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, store.log.clone(), machine).await;
         let raft = raft.map_err(|fatal| cause(&store, fatal))?;
 
-        let (forwarder, proposals) = Forwarder::new()?;
+        let (forwarder, proposals) = Forwarder::new(config.timing)?;
         let (rounds, batches) = Rounds::new();
         let core = Arc::new(Core {
             id,
@@ -122,7 +123,7 @@ impl<M: Machine> Node<M> {
         core.spawn(core.clone().follow_topology());
         core.spawn(core.clone().serve_peers(peer_listener, tls));
         core.spawn(core.clone().find_cluster_then_survey());
-        core.spawn(core.clone().forward_batches(proposals));
+        proposals.into_iter().for_each(|proposals| core.spawn(core.clone().forward_batches(proposals)));
         core.spawn(core.clone().run_rounds(batches));
         core.spawn(core.clone().run_barrier_rounds());
         core.spawn(core.clone().hold_leases());
@@ -140,17 +141,23 @@ impl<M: Machine> Node<M> {
     /// can contradict it.
     ///
     /// It is refused until every member can apply its `format`, which is what lets an upgrade roll.
-    pub async fn propose(&self, command: Bytes, format: u32, correlation_id: &str) -> Result<Bytes, Unavailable> {
+    pub async fn propose(
+        &self,
+        permit: Permit,
+        command: Bytes,
+        format: u32,
+        correlation_id: &str,
+    ) -> Result<Bytes, Unavailable> {
         if self.0.topology.borrow().common_format().is_some_and(|common| common < format) {
             return Err(Unavailable::UpgradePending);
         }
-        let applied = self.0.submit(command, correlation_id).await?;
+        let applied = self.0.submit(permit, command, correlation_id).await?;
         self.0.stable(applied.fence).await.then_some(applied.outcome).ok_or(Unavailable::OutcomeUnknown)
     }
 
-    /// Refuses if a write would be refused now, so that no work is spent on making one.
-    pub fn check_room(&self) -> Result<(), Unavailable> {
-        self.0.forwarder.has_room().then_some(()).ok_or(Unavailable::Overloaded)
+    /// Waits for leave to propose one command. Ask before making it, so that a write which is refused costs nothing.
+    pub async fn admit(&self, claim: Claim) -> Result<Permit, Unavailable> {
+        self.0.admit_write(claim).await
     }
 
     /// This node's state as it is, which may be out of date.

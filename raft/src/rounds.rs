@@ -1,6 +1,7 @@
 //! The leader's queue of batches. Those that arrive while an entry is being replicated share the next one.
 //!
 //! An entry costs messages and an fsync on every member, whatever it holds, and that is most of what a write costs.
+//! Urgent batches go first.
 
 use std::sync::Arc;
 
@@ -21,40 +22,71 @@ const MAX_WAITING: usize = 1024;
 const ENTRY_REQUESTS: usize = 512;
 const ENTRY_BYTES: usize = 256 << 10;
 
-pub(crate) struct Rounds(mpsc::Sender<Waiting>);
+pub(crate) struct Rounds {
+    urgent: mpsc::Sender<Waiting>,
+    ordinary: mpsc::Sender<Waiting>,
+}
 
-pub(crate) struct Waiting {
+pub(crate) struct Batches {
+    urgent: mpsc::Receiver<Waiting>,
+    ordinary: mpsc::Receiver<Waiting>,
+}
+
+struct Waiting {
     request: ForwardRequest,
     answer: oneshot::Sender<ForwardReply>,
 }
 
 impl Rounds {
-    pub fn new() -> (Self, mpsc::Receiver<Waiting>) {
-        let (queue, waiting) = mpsc::channel(MAX_WAITING);
-        (Self(queue), waiting)
+    pub fn new() -> (Self, Batches) {
+        let [(urgent, of_urgent), (ordinary, of_ordinary)] = [(); 2].map(|()| mpsc::channel(MAX_WAITING));
+        (Self { urgent, ordinary }, Batches { urgent: of_urgent, ordinary: of_ordinary })
+    }
+
+    fn push(&self, request: ForwardRequest) -> Option<oneshot::Receiver<ForwardReply>> {
+        let (answer, answered) = oneshot::channel();
+        let queue = if request.urgent { &self.urgent } else { &self.ordinary };
+        queue.try_send(Waiting { request, answer }).ok().map(|()| answered)
+    }
+}
+
+impl Batches {
+    /// Waits for a batch, and takes as many as make an entry.
+    async fn next_round(&mut self) -> Option<Vec<Waiting>> {
+        let mut next = Some(tokio::select! {
+            biased;
+            first = self.urgent.recv() => first?,
+            first = self.ordinary.recv() => first?,
+        });
+        let (mut requests, mut bytes, mut round) = (0, 0, Vec::new());
+        while let Some(batch) = next {
+            if !batch.answer.is_closed() {
+                requests += batch.request.requests.len();
+                bytes += batch.request.requests.iter().map(|request| request.command.len()).sum::<usize>();
+                round.push(batch);
+            }
+            // The others have first call on the second half, so that a flood of urgent work does not stop them.
+            let mut queues = [&mut self.urgent, &mut self.ordinary];
+            if requests >= ENTRY_REQUESTS / 2 || bytes >= ENTRY_BYTES / 2 {
+                queues.reverse();
+            }
+            let has_room = requests < ENTRY_REQUESTS && bytes < ENTRY_BYTES;
+            next = queues.into_iter().filter(|_| has_room).find_map(|queue| queue.try_recv().ok());
+        }
+        Some(round)
     }
 }
 
 impl<M: Machine> Core<M> {
     /// A failure tells the caller only to try again, since it cannot know whether its request arrived in any case.
     pub async fn log_batch(&self, request: ForwardRequest) -> Result<ForwardReply, Status> {
-        let (answer, answered) = oneshot::channel();
-        self.rounds.0.try_send(Waiting { request, answer }).map_err(|_| unavailable("too many batches are waiting"))?;
+        let answered = self.rounds.push(request).ok_or_else(|| unavailable("too many batches are waiting"))?;
         answered.await.map_err(|_| unavailable("the batch may not have been logged"))
     }
 
-    pub async fn run_rounds(self: Arc<Self>, mut waiting: mpsc::Receiver<Waiting>) {
+    pub async fn run_rounds(self: Arc<Self>, mut batches: Batches) {
         let slots = Arc::new(Semaphore::new(self.config.timing.entries_in_flight()));
-        while let (Ok(slot), Some(first)) = (slots.clone().acquire_owned().await, waiting.recv().await) {
-            let (mut requests, mut bytes, mut round, mut next) = (0, 0, Vec::new(), Some(first));
-            while let Some(batch) = next {
-                if !batch.answer.is_closed() {
-                    requests += batch.request.requests.len();
-                    bytes += batch.request.requests.iter().map(|request| request.command.len()).sum::<usize>();
-                    round.push(batch);
-                }
-                next = (requests < ENTRY_REQUESTS && bytes < ENTRY_BYTES).then(|| waiting.try_recv().ok()).flatten();
-            }
+        while let (Ok(slot), Some(round)) = (slots.clone().acquire_owned().await, batches.next_round().await) {
             let core = self.clone();
             self.spawn(async move {
                 // A deposed leader's entry may never be settled, and must not hold up the next reign.
@@ -103,5 +135,31 @@ fn to_wire(verdict: Verdict) -> peer::Verdict {
         }
         Verdict::Expired => bare(Kind::Expired),
         Verdict::Forgotten => bare(Kind::Forgotten),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use quorate_proto::storage::Request;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn urgent_batches_go_first_and_leave_the_others_half_of_an_entry() {
+        let (rounds, mut batches) = Rounds::new();
+        let push = |urgent, size| {
+            rounds.push(ForwardRequest { requests: vec![Request::default(); size], urgent, ..Default::default() })
+        };
+        let mut next = async || {
+            let round = batches.next_round().await.unwrap();
+            round.iter().map(|batch| batch.request.urgent).collect::<Vec<_>>()
+        };
+
+        let _asking = [push(false, 256), push(false, 256), push(false, 256), push(true, 1)];
+        assert_eq!(next().await, [true, false, false]);
+
+        let _flooding = [push(true, 256), push(true, 256), push(true, 256)];
+        assert_eq!(next().await, [true, false]);
+        assert_eq!(next().await, [true, true]);
     }
 }

@@ -131,7 +131,8 @@ impl Site {
 
 impl<M: Machine> Running<M> {
     fn add(&self, format: u32) -> Result<Bytes, Unavailable> {
-        self.runtime.block_on(self.propose(Bytes::new(), format, "test"))
+        let claim = crate::Claim { priority: crate::Priority::Normal, share: crate::Share::of(()), patience: None };
+        self.runtime.block_on(async { self.propose(self.admit(claim).await?, Bytes::new(), format, "test").await })
     }
 
     fn stop(self) {

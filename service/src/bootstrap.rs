@@ -12,6 +12,7 @@ use std::time::Duration;
 use quorate_domain::model::{Algorithm, Bootstrap, DeclareLifetime, Operator, OperatorRole, command};
 use quorate_raft::Consistency;
 
+use crate::admission::Party;
 use crate::vault::Purpose;
 use crate::{Call, Error, Service, keys, random};
 
@@ -45,7 +46,7 @@ impl Service {
                 (made, sealed)
             }
         };
-        let hash = self.passwords.hash(password).await?;
+        let hash = self.passwords.hash(Party::Operators, password).await?;
         let operator = Operator {
             username: FIRST_OPERATOR.to_owned(),
             role: OperatorRole::Super.into(),

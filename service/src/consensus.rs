@@ -3,7 +3,7 @@
 use prost::Message;
 use quorate_domain::model::{self, Command, Refusal, Refused, command, outcome};
 use quorate_domain::{KeyRing, TenantView, Timestamp, View};
-use quorate_raft::{Consistency, Reading};
+use quorate_raft::{Claim, Consistency, MAX_COMMAND_BYTES, Permit, Reading};
 
 use crate::callers::Actor;
 use crate::keys::OpenRing;
@@ -85,16 +85,35 @@ impl Service {
     pub(crate) async fn write<T: Send>(
         &self,
         call: &Call,
+        prepare: impl FnMut(&Reader<'_>) -> Result<Proposal<T>, Error> + Send,
+    ) -> Result<(Ruling, T), Error> {
+        self.write_with(call, None, prepare).await
+    }
+
+    /// As [`Self::write`], where `prepare` signs a token. It is not run until `claim` has been admitted.
+    pub(crate) async fn write_signed<T: Send>(
+        &self,
+        call: &Call,
+        claim: Claim,
+        prepare: impl FnMut(&Reader<'_>) -> Result<Proposal<T>, Error> + Send,
+    ) -> Result<(Ruling, T), Error> {
+        self.write_with(call, Some(self.node.admit(claim).await?), prepare).await
+    }
+
+    async fn write_with<T: Send>(
+        &self,
+        call: &Call,
+        permit: Option<Permit>,
         mut prepare: impl FnMut(&Reader<'_>) -> Result<Proposal<T>, Error> + Send,
     ) -> Result<(Ruling, T), Error> {
-        self.node.check_room()?;
-        let mut guess = self.peek(&mut prepare).ok();
+        // A permit goes with a guess that fails, so that a wrong request holds no place while it waits for the barrier.
+        let mut guess = self.peek(&mut prepare).ok().map(|proposal| (proposal, permit));
         for _ in 0..ATTEMPTS {
-            let proposal = match guess.take() {
-                Some(proposal) => proposal,
-                None => self.read(Consistency::Quorum, &mut prepare).await?,
+            let (proposal, permit) = match guess.take() {
+                Some(guess) => guess,
+                None => (self.read(Consistency::Quorum, &mut prepare).await?, None),
             };
-            match self.propose(call, proposal.caller, proposal.command).await? {
+            match self.propose_with(call, permit, proposal.caller, proposal.command).await? {
                 Err(refused) if refused.reason() == Refusal::Stale => {}
                 ruling => return Ok((ruling, proposal.keep)),
             }
@@ -121,6 +140,20 @@ impl Service {
         caller: Option<model::Caller>,
         kind: command::Kind,
     ) -> Result<Ruling, Error> {
+        self.propose_with(call, None, caller, kind).await
+    }
+
+    async fn propose_with(
+        &self,
+        call: &Call,
+        permit: Option<Permit>,
+        caller: Option<model::Caller>,
+        kind: command::Kind,
+    ) -> Result<Ruling, Error> {
+        let permit = match permit {
+            Some(permit) => permit,
+            None => self.node.admit(self.peek(|reader| reader.claim(caller.as_ref(), &kind))).await?,
+        };
         // A client's opening of a session is never audited, and is most of the log.
         let routine =
             matches!(&kind, command::Kind::OpenSession(open) if open.basis.is_none() && open.details.is_some());
@@ -131,7 +164,13 @@ impl Service {
             suspicion_window_ms: millis(self.settings.suspicion_window),
         });
         let command = Command { format: quorate_domain::format_of(&kind), caller, context, kind: Some(kind) };
-        let outcome = self.node.propose(command.encode_to_vec().into(), command.format, &call.correlation_id).await?;
+        let encoded = command.encode_to_vec();
+        // A command can be larger than the body that it came from.
+        if encoded.len() > MAX_COMMAND_BYTES {
+            let most = MAX_COMMAND_BYTES >> 20;
+            return Err(Error::Invalid(format!("the change takes more than {most} MiB; make it in parts")));
+        }
+        let outcome = self.node.propose(permit, encoded.into(), command.format, &call.correlation_id).await?;
         match model::Outcome::decode(outcome).ok().and_then(|outcome| outcome.kind) {
             Some(outcome::Kind::Refused(refused)) => Ok(Err(refused)),
             Some(outcome) => Ok(Ok(outcome)),

@@ -30,6 +30,7 @@ impl Service {
         scope: Option<&str>,
         audience: &[String],
     ) -> Result<Tokens, Error> {
+        self.await_turn_to_sign(credentials).await?;
         self.read(Consistency::Default, |reader| {
             let client = reader.authenticate(credentials)?.with_grant(GRANT_CLIENT_CREDENTIALS)?;
             let issued = reader.issue(Draft {
@@ -54,6 +55,7 @@ impl Service {
         credentials: &ClientCredentials,
         request: &ServiceTokenRequest,
     ) -> Result<Tokens, Error> {
+        self.await_turn_to_sign(credentials).await?;
         self.read(Consistency::Default, |reader| {
             request.calling_service.iter().try_for_each(|name| check_service_name("calling_service", name))?;
             let (client, target) = (reader.authenticate(credentials)?, &request.target_service);

@@ -6,6 +6,7 @@
 mod account;
 mod activity;
 mod admins;
+mod admission;
 mod audit;
 mod backup;
 mod blocklist;
@@ -124,6 +125,7 @@ pub struct Service {
     master_key: Arc<vault::MasterKey>,
     verified: Arc<verify::Cache>,
     passwords: passwords::Pool,
+    signing: quorate_raft::Admission,
     throttle: Arc<throttle::Throttle>,
     code_throttle: Arc<throttle::Throttle>,
     anonymous_events: Arc<audit::Allowance>,
@@ -153,6 +155,7 @@ impl Service {
             node,
             verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
             passwords: passwords::Pool::new(),
+            signing: admission::for_signing(),
             throttle: Arc::default(),
             code_throttle: Arc::default(),
             anonymous_events: Arc::default(),

@@ -1,10 +1,9 @@
 //! Password hashing with Argon2id, on a bounded pool away from the request threads.
 
-use std::sync::Arc;
-
 use argon2::{Argon2, PasswordHash, PasswordHasher, PasswordVerifier};
-use tokio::sync::Semaphore;
+use quorate_raft::{Admission, Claim, Priority, Share};
 
+use crate::admission::Party;
 use crate::{Error, Secret, random};
 
 const MIN_CHARACTERS: usize = 8;
@@ -39,29 +38,23 @@ pub(crate) fn is_importable(hash: &Secret) -> bool {
 }
 
 #[derive(Clone)]
-pub(crate) struct Pool {
-    admitted: Arc<Semaphore>,
-    running: Arc<Semaphore>,
-}
+pub(crate) struct Pool(Admission);
 
 impl Pool {
     /// Uses at most half of the cores, so that a flood of sign-ins leaves the rest for validation.
     pub fn new() -> Self {
         let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 8));
-        Self {
-            admitted: Arc::new(Semaphore::new(workers * QUEUE_PER_WORKER)),
-            running: Arc::new(Semaphore::new(workers)),
-        }
+        Self(Admission::new(workers, workers * QUEUE_PER_WORKER))
     }
 
     /// Returns a PHC string, which names its own parameters.
-    pub async fn hash(&self, password: Secret) -> Result<Secret, Error> {
-        self.run(move || hash(&password)).await?
+    pub async fn hash(&self, party: Party<'_>, password: Secret) -> Result<Secret, Error> {
+        self.run(party, move || hash(&password)).await?
     }
 
     /// With no `stored` hash this does the same work and fails, so that an unknown name looks like a wrong password.
-    pub async fn verify(&self, password: Secret, stored: Option<Secret>) -> Result<bool, Error> {
-        self.run(move || match stored {
+    pub async fn verify(&self, party: Party<'_>, password: Secret, stored: Option<Secret>) -> Result<bool, Error> {
+        self.run(party, move || match stored {
             Some(stored) if is_bcrypt(&stored) => {
                 Ok(bcrypt::verify(password.expose(), stored.expose()).unwrap_or(false))
             }
@@ -73,11 +66,14 @@ impl Pool {
         .await?
     }
 
-    async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
-        let admitted = self.admitted.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
-        let running = self.running.clone().acquire_owned().await.map_err(|_| Error::Busy)?;
-        // The permits go with the work, which carries on even if its caller hangs up.
-        let work = quorate_raft::in_background(move || (work(), admitted, running).0);
+    async fn run<T: Send + 'static>(
+        &self,
+        party: Party<'_>,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        let place = self.0.enter(Claim { priority: Priority::Low, share: Share::of(party), patience: None }).await?;
+        // The place goes with the work, which carries on even if its caller hangs up.
+        let work = quorate_raft::in_background(move || (work(), place).0);
         work.await.map_err(|_| Error::Internal("password hashing was interrupted"))
     }
 }

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use quorate_domain::model::{Basis, Refresh, Refusal, Rotation, command, outcome};
 use quorate_domain::{GRANT_REFRESH_TOKEN, Session, SessionId};
+use quorate_raft::Priority;
 
+use crate::admission::Party;
 use crate::callers::AuthenticatedClient;
 use crate::consensus::{Proposal, Reader};
 use crate::issue::{Issued, choose_scope, may_address};
@@ -46,7 +48,11 @@ impl Service {
         request: &RefreshRequest,
         client: impl for<'a> Fn(&Reader<'a>) -> Result<AuthenticatedClient<'a>, Error> + Sync,
     ) -> Result<Tokens, Error> {
-        let written = self.write(call, |reader| prepare(reader, client(reader)?, request));
+        let claim = self.peek(|reader| {
+            let party = client(reader).map_or(Party::Strangers, |client| Party::Tenant(&client.tenant));
+            party.claim(Priority::Normal, reader.settings)
+        });
+        let written = self.write_signed(call, claim, |reader| prepare(reader, client(reader)?, request));
         let (ruling, (session, client_id, tokens)) = written.await?;
         let rotation = match ruling {
             Ok(outcome::Kind::Rotation(rotation)) => Rotation::try_from(rotation).unwrap_or_default(),

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use crate::admission::Party;
 use crate::consensus::Reader;
 use crate::users::{change_of, sealed_password};
 use crate::{Call, Error, Secret, Service, UserInfo, passwords};
@@ -68,10 +69,11 @@ impl Service {
             Ok((reader.password_hash(user)?, user.credentials_version))
         });
         let (hash, version) = stored.await?;
-        if !self.passwords.verify(change.current_password.clone(), hash).await? {
+        let party = Party::Tenant(&holder.verified().tenant);
+        if !self.passwords.verify(party, change.current_password.clone(), hash).await? {
             return Err(WRONG);
         }
-        let hash = self.hash_new(&change.password).await?;
+        let hash = self.hash_new(party, &change.password).await?;
         let outcome = self.change_own(call, holder, |reader, user| {
             (user.credentials_version == version).then_some(()).ok_or(WRONG)?;
             sealed_password(reader, user, &hash).map(Change::OwnPassword)

@@ -105,7 +105,7 @@ impl Service {
         identity: &Identity,
     ) -> Result<Tokens, Error> {
         let (user, id) = (self.federate(call, upstream, identity).await?, SessionId(random::bytes()?));
-        let written = self.write(call, |reader| {
+        let written = self.write_signed(call, self.claim_to_issue(credentials), |reader| {
             let client = reader.authenticate(credentials)?.with_grant(GRANT_TOKEN_EXCHANGE)?;
             let current = reader.tenant(&client.tenant)?.user(&user.id);
             current

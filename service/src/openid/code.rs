@@ -58,7 +58,9 @@ impl Service {
         credentials: &ClientCredentials,
         grant: &CodeGrant,
     ) -> Result<Tokens, Error> {
-        let (ruling, (id, tokens)) = self.write(call, |reader| prepare(reader, credentials, grant)).await?;
+        let claim = self.claim_to_issue(credentials);
+        let (ruling, (id, tokens)) =
+            self.write_signed(call, claim, |reader| prepare(reader, credentials, grant)).await?;
         let (session_id, client_id, correlation_id) = (id.to_string(), &credentials.id, &call.correlation_id);
         match ruling {
             Ok(outcome::Kind::Count(_)) => {

@@ -6,6 +6,7 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::admission::Party;
 use crate::consensus::Reader;
 use crate::time::rfc3339_ms;
 use crate::vault::Purpose;
@@ -100,7 +101,7 @@ impl Service {
 
     pub(super) async fn seal_password(&self, username: &str, password: Secret) -> Result<Vec<u8>, Error> {
         passwords::check_new(&password)?;
-        let hash = self.passwords.hash(password).await?;
+        let hash = self.passwords.hash(Party::Operators, password).await?;
         self.peek(|reader| reader.data_key()?.seal(Purpose::PASSWORD_HASH, username, hash.expose().as_bytes()))
     }
 }

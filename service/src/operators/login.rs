@@ -5,6 +5,7 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::admission::Party;
 use crate::consensus::ATTEMPTS;
 use crate::time::{millis, rfc3339_ms};
 use crate::vault::Purpose;
@@ -117,7 +118,9 @@ impl Service {
         });
         let (hash, account) = found.await?.unzip();
         let attempt = self.throttle.begin(username, call.address, account.is_some_and(|(_, familiar)| familiar))?;
-        if let (true, Some((version, _))) = (self.passwords.verify(password.clone(), hash).await?, account) {
+        if let (true, Some((version, _))) =
+            (self.passwords.verify(Party::Operators, password.clone(), hash).await?, account)
+        {
             attempt.succeeded();
             return Ok(version);
         }

@@ -35,7 +35,8 @@ impl Service {
         credentials: &ClientCredentials,
         request: &NewSession,
     ) -> Result<Tokens, Error> {
-        let (ruling, tokens) = self.write(call, |reader| prepare(reader, credentials, request)).await?;
+        let claim = self.claim_to_issue(credentials);
+        let (ruling, tokens) = self.write_signed(call, claim, |reader| prepare(reader, credentials, request)).await?;
         let displaced = Some(count(ruling, "client")?).filter(|count| *count > 0);
         tracing::info!(
             session_id = tokens.session_id,

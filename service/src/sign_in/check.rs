@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::backend::Backend;
+use crate::admission::Party;
 use crate::consensus::Reader;
 use crate::users::owner;
 use crate::vault::Purpose;
@@ -92,7 +93,7 @@ impl Service {
                 (
                     "password",
                     subject,
-                    self.check_password_of(found, password).await.map(|checked| Some((checked?, None))),
+                    self.check_password_of(tenant, found, password).await.map(|checked| Some((checked?, None))),
                 )
             }
         };
@@ -106,15 +107,19 @@ impl Service {
 
     async fn check_password_of(
         &self,
+        tenant: &str,
         found: Option<(Box<User>, Option<Secret>)>,
         password: &Secret,
     ) -> Result<Option<Checked>, Error> {
         let (user, hash) = found.unzip();
-        let (true, Some(user)) = (self.passwords.verify(password.clone(), hash.flatten()).await?, user) else {
+        // Made-up names must not each get a turn.
+        let exists = self.peek(|reader| reader.view.tenant(tenant).is_some());
+        let party = if exists { Party::Tenant(tenant) } else { Party::Strangers };
+        let (true, Some(user)) = (self.passwords.verify(party, password.clone(), hash.flatten()).await?, user) else {
             return Ok(None);
         };
         let rehashed = match user.password.as_ref().is_some_and(|stored| stored.imported) {
-            true => Some(self.passwords.hash(password.clone()).await?),
+            true => Some(self.passwords.hash(party, password.clone()).await?),
             false => None,
         };
         let proof = Proof::Password { credentials_version: user.credentials_version, rehashed };

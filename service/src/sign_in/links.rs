@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::check::may_use_password;
+use crate::admission::Party;
 use crate::consensus::{Proposal, Reader};
 use crate::limits::Limit;
 use crate::mail::Mail;
@@ -64,14 +65,18 @@ impl Service {
 
     /// Says whether a reset link is still good, without spending it.
     pub async fn check_reset_link(&self, call: &Call, token: &Secret) -> Result<(), Error> {
+        self.tenant_of_reset_link(call, token).await.map(drop)
+    }
+
+    async fn tenant_of_reset_link(&self, call: &Call, token: &Secret) -> Result<String, Error> {
         self.limit_address(call, Limit::Callback).await?;
-        self.read(Consistency::Default, |reader| MailedLink::Reset.user(reader, token).map(drop)).await
+        self.read(Consistency::Default, |reader| Ok(MailedLink::Reset.user(reader, token)?.tenant.clone())).await
     }
 
     /// Ends all of the user's sessions.
     pub async fn reset_password(&self, call: &Call, reset: &LinkAndPassword) -> Result<(), Error> {
-        self.check_reset_link(call, &reset.token).await?;
-        let hash = self.hash_new(&reset.password).await?;
+        let tenant = self.tenant_of_reset_link(call, &reset.token).await?;
+        let hash = self.hash_new(Party::Tenant(&tenant), &reset.password).await?;
         let followed = self.follow_link(call, MailedLink::Reset, &reset.token, |reader, user| {
             sealed_password(reader, user, &hash).map(Change::ResetPassword)
         });
@@ -92,7 +97,7 @@ impl Service {
         });
         let (tenant_id, email, hash) = found.await?;
         self.limit_sign_in(call, &tenant_id, &email).await?;
-        if !self.passwords.verify(given.password.clone(), hash).await? {
+        if !self.passwords.verify(Party::Tenant(&tenant_id), given.password.clone(), hash).await? {
             return Err(Error::InvalidProof("the password is wrong; if you did not register, reset it instead"));
         }
         self.follow_link(call, MailedLink::Confirm, &given.token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;

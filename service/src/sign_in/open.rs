@@ -2,10 +2,12 @@
 
 use quorate_domain::model::{OpenSession, SessionDetails, SessionKind, SignInMethod, User, command};
 use quorate_domain::{Salt, SessionId, TenantView, is_admin};
+use quorate_raft::Priority;
 
 use super::check::may_use_password;
 use super::{Checked, Delivery, Proof, Terms};
 use crate::account::second_factor;
+use crate::admission::Party;
 use crate::callers::AuthenticatedClient;
 use crate::consensus::{Proposal, Reader, count};
 use crate::issue::choose_audience;
@@ -85,7 +87,8 @@ impl Service {
         let account = format!("code of {}/{}", checked.tenant, checked.subject);
         let attempt = guess.map(|_| self.code_throttle.begin(&account, call.address, false)).transpose()?;
         let id = SessionId(random::bytes()?);
-        let written = self.write(call, |reader| {
+        let claim = Party::Tenant(&checked.tenant).claim(Priority::Low, &self.settings);
+        let written = self.write_signed(call, claim, |reader| {
             let admitted = admit(reader, call, checked, otp)?;
             let caller = admitted.client.caller();
             let (command, keep) = finish(reader, id, admitted)?;

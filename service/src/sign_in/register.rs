@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use super::backend::Backend;
 use super::{Checked, MailedLink, Proof, Terms};
+use crate::admission::Party;
 use crate::consensus::Proposal;
 use crate::limits::Limit;
 use crate::users::changed;
@@ -82,8 +83,12 @@ impl Service {
         }
         let LocalFields { email, password, name, username } = fields;
         let address = fold(&email);
-        let draft =
-            self.draft_user(NewUser { email, password: Some(password), name, username, ..NewUser::default() }).await?;
+        let draft = self
+            .draft_user(
+                Party::Tenant(tenant),
+                NewUser { email, password: Some(password), name, username, ..NewUser::default() },
+            )
+            .await?;
         let written = self.write(call, |reader| {
             let tenant = open_to_registration(reader.view.tenant(tenant))?;
             (tenant.settings().sign_in() == SignInMethod::Password).then_some(()).ok_or(CLOSED)?;

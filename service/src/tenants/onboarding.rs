@@ -5,6 +5,7 @@ use quorate_domain::model::{PutTenant, User, command, outcome};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::admission::Party;
 use crate::consensus::Proposal;
 use crate::policies::templates;
 use crate::sign_in::MailedLink;
@@ -66,7 +67,7 @@ impl Service {
         };
         roles.extend(Some(ROLE_ADMIN.to_owned()).filter(|admin| !roles.contains(admin)));
         let admin = NewUser { email, password: Some(password), name, roles, ..NewUser::default() };
-        let admin = self.draft_user(admin).await?;
+        let admin = self.draft_user(Party::Strangers, admin).await?;
 
         let written = self.write(call, |reader| {
             let admin = User { email_unproven: true, ..admin.seal(reader, &new.id)? };

@@ -10,6 +10,7 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::admission::Party;
 use crate::consensus::Reader;
 use crate::input::require;
 use crate::{Call, Error, Page, PageRequest, Secret, Service, TenantAdmin, passwords};
@@ -34,7 +35,7 @@ pub struct Imported {
 
 impl Service {
     pub async fn create_user(&self, call: &Call, admin: &TenantAdmin, request: NewUser) -> Result<UserInfo, Error> {
-        let user = self.draft_user(request).await?;
+        let user = self.draft_user(Party::Tenant(admin.tenant()), request).await?;
         self.create_users(call, admin, &[user]).await.map(|user| UserInfo::new(&user))
     }
 
@@ -57,7 +58,7 @@ impl Service {
         change: &UserChange,
     ) -> Result<UserInfo, Error> {
         let hash = match &change.password {
-            Some(password) => Some(self.hash_new(password).await?),
+            Some(password) => Some(self.hash_new(Party::Tenant(admin.tenant()), password).await?),
             None => None,
         };
         let outcome = self.manage_user(call, admin, id, |reader, user| {
@@ -111,7 +112,7 @@ impl Service {
     }
 
     /// Checks the fields, and hashes the password if there is one.
-    pub(crate) async fn draft_user(&self, mut request: NewUser) -> Result<Drafted, Error> {
+    pub(crate) async fn draft_user(&self, party: Party<'_>, mut request: NewUser) -> Result<Drafted, Error> {
         require(
             "password",
             request.password.is_none() || request.password_hash.is_none(),
@@ -120,14 +121,14 @@ impl Service {
         let password = request.password.take();
         let mut drafted = request.into_draft()?;
         if let Some(password) = password {
-            drafted.hash = Some(self.hash_new(&password).await?);
+            drafted.hash = Some(self.hash_new(party, &password).await?);
         }
         Ok(drafted)
     }
 
-    pub(crate) async fn hash_new(&self, password: &Secret) -> Result<Secret, Error> {
+    pub(crate) async fn hash_new(&self, party: Party<'_>, password: &Secret) -> Result<Secret, Error> {
         passwords::check_new(password)?;
-        self.passwords.hash(password.clone()).await
+        self.passwords.hash(party, password.clone()).await
     }
 
     async fn create_users(&self, call: &Call, admin: &TenantAdmin, drafts: &[Drafted]) -> Result<User, Error> {
