@@ -25,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::compat::{Compat, Dialect};
 pub use self::metrics::Metrics;
-use self::server::Listener;
+use self::server::{Budget, Listener};
 
 #[derive(Debug, Clone)]
 pub struct Settings {
@@ -79,11 +79,12 @@ pub async fn serve(
     instruments: Instruments,
     shutdown: CancellationToken,
 ) {
+    let budget = Budget::new(settings.body_budget_bytes);
     let api = Arc::new(Api { service, settings, instruments });
     let Listeners { public, admin, tls } = listeners;
     let serve = |name, socket, router| {
         let listener = Listener { name, socket, tls: tls.clone() };
-        server::serve(listener, with_edge(router, &api), &api.settings, shutdown.clone())
+        server::serve(listener, with_edge(router, &api), &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;
     let public_routes = openapi::publish(routes::of_public_listener(admin.is_some(), compat), compat);

@@ -40,6 +40,7 @@ mod metrics;
 mod openapi;
 mod openid;
 mod operators;
+mod overload;
 mod people;
 mod recovery;
 mod redis;

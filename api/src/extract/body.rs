@@ -1,4 +1,4 @@
-//! Request bodies, within the limits on size, time and depth.
+//! Request bodies, within the limits on size and depth. The server holds them to those on time and memory.
 
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
@@ -8,6 +8,7 @@ use hyper::body::Body;
 use serde::de::DeserializeOwned;
 
 use crate::problem::Problem;
+use crate::server::Cut;
 use crate::{Settings, Shared};
 
 pub(crate) struct RawBody(pub Bytes);
@@ -39,15 +40,14 @@ impl FromRequest<Shared> for RawBody {
             }
             Ok::<_, axum::BoxError>((length <= limit).then_some(kept))
         };
-        match tokio::time::timeout(api.settings.header_timeout, read).await {
-            Ok(Ok(Some(bytes))) => Ok(Self(bytes.into())),
-            Ok(Err(error)) if !error.is::<LengthLimitError>() => Err(Problem::invalid("the body could not be read")),
-            Ok(_) => Err(too_large()),
-            Err(_) => Err(Problem::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "timeout",
-                "the body did not arrive in time (header-timeout)",
-            )),
+        match read.await {
+            Ok(Some(bytes)) => Ok(Self(bytes.into())),
+            Err(error) if !error.is::<LengthLimitError>() => Err(match Cut::behind(&*error) {
+                Some(cut @ Cut::TimedOut) => Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", cut.to_string()),
+                Some(cut @ Cut::NoRoom) => Problem::new(StatusCode::SERVICE_UNAVAILABLE, "overloaded", cut.to_string()),
+                None => Problem::invalid("the body could not be read"),
+            }),
+            _ => Err(too_large()),
         }
     }
 }

@@ -6,9 +6,11 @@ mod tokens;
 
 use std::convert::Infallible;
 
-use axum::Router;
+use axum::body::Body;
 use axum::extract::Request;
 use axum::response::IntoResponse;
+use axum::{BoxError, Router};
+use http_body_util::BodyExt;
 use quorate_proto::public::tokens_server::TokensServer;
 use quorate_service::{Class, Error};
 use tokio_util::sync::CancellationToken;
@@ -17,17 +19,21 @@ use tonic::server::NamedService;
 use tonic::{Code, Status};
 use tonic_health::pb::health_server::HealthServer;
 use tonic_reflection::server::Builder as Reflection;
+use tower::ServiceExt;
 
 use crate::Shared;
 use crate::problem::shorten;
+use crate::server::Cut;
 
 /// The metadata that carries an error's stable code.
 pub(crate) const CODE: &str = "quorate-code";
+/// For health and reflection, whose messages hold one name. Anyone may call them, and reflection echoes what it is sent.
+const MAX_QUERY_BYTES: usize = 4 << 10;
 
 pub(crate) fn routes(api: &Shared, shutdown: &CancellationToken) -> Router<Shared> {
     let tokens = TokensServer::new(tokens::Tokens(api.clone())).max_decoding_message_size(api.settings.max_body_bytes);
     let health = HealthServer::new(health::Health { api: api.clone(), shutdown: shutdown.clone() });
-    let router = mount(mount(Router::new(), tokens), health);
+    let router = mount(mount(Router::new(), tokens), health.max_decoding_message_size(MAX_QUERY_BYTES));
 
     let reflection = || {
         Reflection::configure()
@@ -35,7 +41,10 @@ pub(crate) fn routes(api: &Shared, shutdown: &CancellationToken) -> Router<Share
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     match (reflection().build_v1(), reflection().build_v1alpha()) {
-        (Ok(v1), Ok(v1alpha)) => mount(mount(router, v1), v1alpha),
+        (Ok(v1), Ok(v1alpha)) => {
+            let router = mount(router, v1.max_decoding_message_size(MAX_QUERY_BYTES));
+            mount(router, v1alpha.max_decoding_message_size(MAX_QUERY_BYTES))
+        }
         (Err(error), _) | (_, Err(error)) => {
             tracing::error!(%error, "gRPC reflection is off");
             router
@@ -49,7 +58,26 @@ where
     S::Response: IntoResponse,
     S::Future: Send,
 {
-    router.route_service(&format!("/{}/{{method}}", S::NAME), service)
+    let explained = service.map_request(|request: Request| request.map(|body| Body::new(body.map_err(explain))));
+    router.route_service(&format!("/{}/{{method}}", S::NAME), explained)
+}
+
+/// tonic answers with a status that it finds behind the failure of a body.
+fn explain(error: axum::Error) -> BoxError {
+    let (code, name, cut) = match Cut::behind(&error) {
+        Some(cut @ Cut::TimedOut) => (Code::DeadlineExceeded, "timeout", cut),
+        Some(cut @ Cut::NoRoom) => (Code::Unavailable, "overloaded", cut),
+        None => return error.into_inner(),
+    };
+    let mut status = Status::new(code, cut.to_string());
+    status.metadata_mut().insert(CODE, MetadataValue::from_static(name));
+    status.into()
+}
+
+/// Whether this is a gRPC call other than the feed. The reply to one is short, or is a stream that anyone may open and
+/// so must not hold a connection against others.
+pub(crate) fn is_brief(path: &str) -> bool {
+    path.starts_with("/grpc.") || (path.starts_with("/quorate.") && !path.ends_with("/WatchRevocations"))
 }
 
 fn status(error: Error) -> Status {

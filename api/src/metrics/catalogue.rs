@@ -5,6 +5,7 @@ use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gau
 const COUNTERS: &[(&str, &str)] = &[
     ("quorate_http_requests_total", "Requests answered, by route template, method and status"),
     ("quorate_tls_handshake_failures_total", "TLS handshakes that failed or timed out, by listener"),
+    ("quorate_shed_total", "Requests refused, bodies dropped and idle connections closed to make room, by what"),
     ("quorate_verdicts_total", "Verdicts on tokens"),
     ("quorate_replays_total", "Spent refresh tokens and authorization codes that were presented again"),
     ("quorate_verified_cache_total", "Look-ups in the cache of checked signatures, by result"),
@@ -53,6 +54,9 @@ pub(super) fn register() {
     counter!("quorate_tls_handshake_failures_total", "listener" => "peer").increment(0);
     for at in ["queue", "file", "redis"] {
         counter!("quorate_audit_dropped_total", "at" => at).increment(0);
+    }
+    for what in ["request", "body", "connection"] {
+        counter!("quorate_shed_total", "what" => what).increment(0);
     }
     for event in ["built", "installed"] {
         counter!("quorate_snapshots_total", "event" => event).increment(0);

@@ -1,28 +1,42 @@
-//! Accepting connections, with bounds on how many there are and on how long each may stall.
+//! Accepting connections, with bounds on how many there are, on how long each may stall, and on the memory that their
+//! unfinished requests take.
 
-mod backlog;
+mod budget;
+mod connection;
+mod intake;
+mod slots;
 mod stall;
 mod tls;
 
+use std::convert::Infallible;
+use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::ConnectInfo;
-use hyper::body::Incoming;
+use axum::response::Response;
+use http_body_util::BodyExt;
+use hyper::body::{Body as _, Incoming};
+use hyper::{Request, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use quorate_service::ClientCertificate;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
-use crate::Settings;
+use crate::{Settings, grpc};
+pub(crate) use budget::Budget;
+use connection::{Connection, IDLE_AFTER};
+pub(crate) use intake::Cut;
+use intake::{Intake, Terms};
+use slots::{Full, Slot, Slots};
 use stall::{Deadline, Watched};
 use tls::Tls;
 
@@ -35,6 +49,10 @@ const HEADERS_GRACE: Duration = Duration::from_secs(3);
 const MAX_BACKLOG: usize = 4096;
 const HTTP2_PING_INTERVAL: Duration = Duration::from_secs(30);
 const MAX_HEADER_BYTES: u32 = 128 * 1024;
+/// `ENFILE` and `EMFILE`.
+const OUT_OF_FILES: [i32; 2] = [23, 24];
+/// How many idle connections are closed each time that the node runs out of files.
+const FILES_TO_FREE: usize = 64;
 
 pub(crate) struct Listener {
     /// Its label in the metrics.
@@ -43,35 +61,48 @@ pub(crate) struct Listener {
     pub tls: Option<Arc<rustls::ServerConfig>>,
 }
 
-pub(crate) async fn serve(listener: Listener, router: Router, settings: &Settings, shutdown: CancellationToken) {
+pub(crate) async fn serve(
+    listener: Listener,
+    router: Router,
+    settings: &Settings,
+    budget: Budget,
+    shutdown: CancellationToken,
+) {
+    // What a caller may send before any of it has been read. The largest body still takes only a few round trips.
+    let window = (settings.max_body_bytes / 4).clamp(256 << 10, 1 << 20) as u32;
     let mut http = auto::Builder::new(TokioExecutor::new());
     http.http1().max_buf_size(MAX_HEADER_BYTES as usize);
     http.http2()
         .timer(TokioTimer::new())
         .keep_alive_interval(HTTP2_PING_INTERVAL)
+        .initial_stream_window_size(window)
+        .initial_connection_window_size(window)
         .max_header_list_size(MAX_HEADER_BYTES);
     let server = Arc::new(Server {
         http,
         tls: listener.tls.map(|config| Tls::new(listener.name, config)),
         router,
-        header_timeout: settings.header_timeout,
-        slots: Arc::new(Semaphore::new(settings.max_connections.min(Semaphore::MAX_PERMITS))),
+        terms: Arc::new(Terms { budget, max_bytes: settings.max_body_bytes, timeout: settings.header_timeout }),
+        slots: Slots::new(settings.max_connections),
         connections: TaskTracker::new(),
         shutdown,
     });
 
+    let mut waits_from = Instant::now();
     while let Some(accepted) = server.shutdown.run_until_cancelled(listener.socket.accept()).await {
         match accepted {
-            Ok((stream, peer)) => server.admit(stream, peer).await,
+            Ok((stream, peer)) => server.admit(stream, peer, &mut waits_from).await,
             Err(error) => {
-                // Most likely out of file descriptors, which only time can cure.
                 tracing::warn!(%error, "could not accept a connection");
+                if error.raw_os_error().is_some_and(|code| OUT_OF_FILES.contains(&code)) {
+                    server.slots.dismiss(FILES_TO_FREE, Instant::now());
+                }
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
         }
     }
     for (stream, peer) in close(listener.socket) {
-        server.admit(stream, peer).await;
+        server.admit(stream, peer, &mut waits_from).await;
     }
     server.connections.close();
     if tokio::time::timeout(DRAIN_TIMEOUT, server.connections.wait()).await.is_err() {
@@ -93,45 +124,68 @@ struct Server {
     http: auto::Builder<TokioExecutor>,
     tls: Option<Tls>,
     router: Router,
-    header_timeout: Duration,
-    slots: Arc<Semaphore>,
+    terms: Arc<Terms>,
+    slots: Slots,
     connections: TaskTracker,
     shutdown: CancellationToken,
 }
 
 impl Server {
-    async fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr) {
-        match self.slots.clone().try_acquire_owned() {
-            Ok(slot) => {
+    async fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr, waits_from: &mut Instant) {
+        let Terms { budget, timeout, .. } = &*self.terms;
+        let connection = Arc::new(Connection::new(peer.ip(), *timeout, budget.clone(), Instant::now()));
+        match self.find_slot(&connection, waits_from).await {
+            Some(slot) => {
                 let server = self.clone();
                 self.connections.spawn(async move {
-                    server.open(stream, peer).await;
+                    server.open(stream, peer, &connection).await;
                     drop(slot);
                 });
             }
-            Err(_) if self.tls.is_none() => turn_away(stream).await,
+            None if self.tls.is_none() => turn_away(stream).await,
             // Saying why would take a handshake, which is the work that the limit is there to bound.
-            Err(_) => {}
+            None => {}
         }
     }
 
-    async fn open(&self, stream: TcpStream, peer: SocketAddr) {
+    /// Waits for as long as it takes an unused connection to count as idle. Callers behind this one wait too, so after
+    /// a wait in vain there is none until `waits_from`.
+    async fn find_slot(&self, connection: &Arc<Connection>, waits_from: &mut Instant) -> Option<Slot> {
+        let began = Instant::now();
+        loop {
+            let now = Instant::now();
+            match self.slots.take(connection, now) {
+                Ok(slot) => {
+                    connection.admitted(now);
+                    return Some(slot);
+                }
+                Err(Full::ForNow) if now < *waits_from => return None,
+                Err(Full::ForNow) if now <= began + IDLE_AFTER => tokio::time::sleep(IDLE_AFTER / 16).await,
+                Err(_) => {
+                    *waits_from = (*waits_from).max(now + 4 * (now - began));
+                    return None;
+                }
+            }
+        }
+    }
+
+    async fn open(&self, stream: TcpStream, peer: SocketAddr, connection: &Arc<Connection>) {
         // Without it the connection is slower, not wrong.
         let _ = stream.set_nodelay(true);
-        let deadline = Arc::new(Deadline::new(self.header_timeout));
         let Some(tls) = &self.tls else {
-            return self.converse(Watched::new(stream, deadline.clone()), peer, None, &deadline).await;
+            return self.converse(Watched::new(stream, connection.clone()), peer, None, connection).await;
         };
         // Boxed, so that a plain connection does not carry the room for TLS.
         Box::pin(async {
             let accepted = tokio::select! {
-                accepted = tls.accept(stream, peer, &deadline) => accepted,
-                () = self.last_call(&deadline) => None,
+                accepted = tls.accept(stream, peer, connection) => accepted,
+                () = connection.dismissed.cancelled() => None,
+                () = self.last_call(&connection.deadline) => None,
             };
             if let Some(stream) = accepted {
                 let presented = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
                 let certificate = presented.and_then(|der| ClientCertificate::from_der(der)).map(Arc::new);
-                self.converse(stream, peer, certificate, &deadline).await;
+                self.converse(stream, peer, certificate, connection).await;
             }
         })
         .await;
@@ -142,39 +196,88 @@ impl Server {
         stream: S,
         peer: SocketAddr,
         certificate: Option<Arc<ClientCertificate>>,
-        deadline: &Arc<Deadline>,
+        connection: &Arc<Connection>,
     ) where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
-        let answer = hyper::service::service_fn(|mut request: hyper::Request<Incoming>| {
+        let answer = hyper::service::service_fn(|mut request: Request<Incoming>| {
             request.extensions_mut().insert(ConnectInfo(peer));
             if let Some(certificate) = &certificate {
                 request.extensions_mut().insert(certificate.clone());
             }
-            let (router, deadline, version) = (self.router.clone(), deadline.clone(), request.version());
-            deadline.request_began();
-            let refusal = (version == hyper::Version::HTTP_2).then(|| backlog::refusal(&request)).flatten();
-            async move {
-                if let Some(refusal) = refusal {
-                    return Ok(refusal);
-                }
-                let response = router.oneshot(request).await;
-                // HTTP/2 has its pings, and other requests may be under way on the same connection.
-                if version != hyper::Version::HTTP_2 {
-                    deadline.request_answered();
-                }
-                response
-            }
+            self.answer(request, connection.clone())
         });
-        let mut connection = pin!(self.http.serve_connection(TokioIo::new(stream), answer));
+        let mut http = pin!(self.http.serve_connection(TokioIo::new(stream), answer));
         tokio::select! {
             biased;
-            _ = &mut connection => return,
-            () = deadline.passed() => return,
-            () = self.last_call(deadline) => connection.as_mut().graceful_shutdown(),
+            _ = &mut http => return,
+            () = connection.deadline.passed() => return,
+            () = connection.dismissed.cancelled() => {}
+            () = self.last_call(&connection.deadline) => {}
         }
-        if let Err(error) = connection.await {
-            tracing::debug!(%error, "a connection failed while draining");
+        http.as_mut().graceful_shutdown();
+        let idle = async {
+            connection.dismissed.cancelled().await;
+            // HTTP/2 would wait for the caller to agree, and a request may have come at the last moment.
+            while !connection.is_idle(Instant::now()) {
+                tokio::time::sleep(IDLE_GRACE).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            ended = http => if let Err(error) = ended {
+                tracing::debug!(%error, "a connection failed while draining");
+            },
+            () = idle => {}
+        }
+    }
+
+    fn answer(
+        &self,
+        request: Request<Incoming>,
+        connection: Arc<Connection>,
+    ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
+        let (in_use, multiplexed) = (connection.begin_use(), request.version() == Version::HTTP_2);
+        connection.deadline.request_began();
+        if multiplexed {
+            connection.buffers_emptied();
+        }
+        let (head, body) = request.into_parts();
+        let intake = (!body.is_end_stream()).then(|| {
+            let headers = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len());
+            let head_bytes = headers.chain(head.uri.path_and_query().map(|target| target.as_str().len())).sum();
+            Intake::new(body, head_bytes, self.terms.clone(), multiplexed.then(|| connection.clone()))
+        });
+        let (router, is_brief) = (self.router.clone(), grpc::is_brief(head.uri.path()));
+        let request = Request::from_parts(head, intake.clone().map_or_else(Body::empty, Body::new));
+        async move {
+            let mut routed = pin!(router.oneshot(request));
+            let response = poll_fn(|cx| {
+                let response = routed.as_mut().poll(cx);
+                if multiplexed && response.is_pending() {
+                    intake.iter().for_each(|intake| intake.read_ahead(cx));
+                }
+                response
+            });
+            let response = response.await?;
+            intake.iter().for_each(Intake::answered);
+            // HTTP/2 has its pings, and other requests may be under way on the same connection.
+            if !multiplexed {
+                connection.deadline.request_answered();
+                connection.buffer_reused();
+            }
+            Ok(match response.body().size_hint().exact() {
+                None if !is_brief => response.map(|stream| {
+                    Body::new(stream.map_frame(move |frame| {
+                        let _until_it_ends = &in_use;
+                        frame
+                    }))
+                }),
+                length => {
+                    connection.sending(length.unwrap_or(0));
+                    response
+                }
+            })
         }
     }
 

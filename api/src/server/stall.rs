@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use super::connection::Connection;
+
 /// Longer than the usual load balancers and clients keep an idle connection, so that they are the ones to close it.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(620);
 
@@ -61,38 +63,45 @@ impl Deadline {
         self.after_open_ms.store(u64::try_from(deadline.as_millis()).unwrap_or(u64::MAX), Relaxed);
     }
 
-    fn bytes_read(&self) {
+    pub fn bytes_read(&self) {
         if self.between_requests.swap(false, Relaxed) {
             self.allow(self.header_timeout);
         }
     }
 
     /// A long reply may take its time, as long as the caller keeps reading.
-    fn bytes_written(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
-        if written.is_ready() && self.between_requests.load(Relaxed) {
+    pub fn bytes_written(&self) {
+        if self.between_requests.load(Relaxed) {
             self.allow(IDLE_TIMEOUT);
+        }
+    }
+}
+
+/// A stream that tells its connection of every byte.
+pub(super) struct Watched<S> {
+    stream: S,
+    connection: Arc<Connection>,
+}
+
+impl<S> Watched<S> {
+    pub fn new(stream: S, connection: Arc<Connection>) -> Self {
+        Self { stream, connection }
+    }
+
+    fn count(&self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        if let Poll::Ready(Ok(bytes)) = written {
+            self.connection.bytes_written(bytes);
         }
         written
     }
 }
 
-/// A stream that tells its deadline of every byte.
-pub(super) struct Watched<S> {
-    stream: S,
-    deadline: Arc<Deadline>,
-}
-
-impl<S> Watched<S> {
-    pub fn new(stream: S, deadline: Arc<Deadline>) -> Self {
-        Self { stream, deadline }
-    }
-}
-
 impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let before = buf.filled().len();
         let read = Pin::new(&mut self.stream).poll_read(cx, buf);
         if read.is_ready() {
-            self.deadline.bytes_read();
+            self.connection.bytes_read(buf.filled().len() - before);
         }
         read
     }
@@ -101,7 +110,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
 impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.stream).poll_write(cx, buf);
-        self.deadline.bytes_written(written)
+        self.count(written)
     }
 
     fn poll_write_vectored(
@@ -110,7 +119,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
-        self.deadline.bytes_written(written)
+        self.count(written)
     }
 
     fn is_write_vectored(&self) -> bool {

@@ -9,7 +9,8 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::stall::{Deadline, Watched};
+use super::connection::Connection;
+use super::stall::Watched;
 
 pub(super) struct Tls {
     acceptor: TlsAcceptor,
@@ -29,20 +30,20 @@ impl Tls {
         &self,
         stream: TcpStream,
         peer: SocketAddr,
-        deadline: &Arc<Deadline>,
+        connection: &Arc<Connection>,
     ) -> Option<TlsStream<Watched<TcpStream>>> {
         // A caller that sends nothing, as a load balancer's TCP check does, has not tried a handshake.
         let mut first = [0];
         tokio::select! {
             peeked = stream.peek(&mut first) => peeked.ok().filter(|bytes| *bytes > 0)?,
-            () = deadline.passed() => return None,
+            () = connection.deadline.passed() => return None,
         };
         let error = tokio::select! {
-            accepted = self.acceptor.accept(Watched::new(stream, deadline.clone())) => match accepted {
+            accepted = self.acceptor.accept(Watched::new(stream, connection.clone())) => match accepted {
                 Ok(stream) => return Some(stream),
                 Err(error) => error,
             },
-            () = deadline.passed() => std::io::ErrorKind::TimedOut.into(),
+            () = connection.deadline.passed() => std::io::ErrorKind::TimedOut.into(),
         };
         self.failures.increment(1);
         // Anyone can cause this, at any rate.

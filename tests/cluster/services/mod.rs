@@ -17,7 +17,7 @@ mod forward_auth;
 mod gateways;
 mod grpc;
 mod policies;
-mod reader;
+pub mod reader;
 pub mod secured;
 mod stand_in;
 mod templates;
