@@ -42,6 +42,16 @@ pub struct Settings {
     pub compat: Compat,
 }
 
+impl Settings {
+    /// Those that decide what is accepted.
+    fn compare_between_members(&self, service: &Service) {
+        service.compare_setting("max-body-bytes", &self.max_body_bytes.to_string());
+        service.compare_setting("max-json-depth", &self.max_json_depth.to_string());
+        service.compare_list("compat", &self.compat.dialects);
+        service.compare_setting("compat-tenant", &self.compat.tenant);
+    }
+}
+
 pub struct Listeners {
     pub public: TcpListener,
     /// If there is one, the admin routes and the metrics are served only there.
@@ -79,6 +89,7 @@ pub async fn serve(
     instruments: Instruments,
     shutdown: CancellationToken,
 ) {
+    settings.compare_between_members(&service);
     let budget = Budget::new(settings.body_budget_bytes);
     let api = Arc::new(Api { service, settings, instruments });
     let Listeners { public, admin, tls } = listeners;

@@ -340,3 +340,18 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: quorate }
             exp_annotations: { summary: "An upgrade has not been finished." }
+
+  - name: a change of settings may take half an hour
+    interval: 1m
+    input_series:
+      - series: quorate_setting_differs{job="quorate",instance="n1",setting="leeway"}
+        values: 1x40
+      - series: quorate_setting_differs{job="quorate",instance="n1",setting="timing"}
+        values: 1x10 0x30
+    alert_rule_test:
+      - { alertname: QuorateSettingsDiffer, eval_time: 25m }
+      - alertname: QuorateSettingsDiffer
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate, setting: leeway }
+            exp_annotations: { summary: "Members differ in leeway." }

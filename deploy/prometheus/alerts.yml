@@ -181,3 +181,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "An upgrade has not been finished."
+
+      - alert: QuorateSettingsDiffer
+        expr: max by (job, setting) (quorate_setting_differs) == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "Members differ in {{ $labels.setting }}."

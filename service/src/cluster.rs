@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::input::{present, require};
-use crate::{AuthenticatedOperator, Call, Error, Service, SuperOperator};
+use crate::{AuthenticatedOperator, Call, DifferingSetting, Error, Service, SuperOperator};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct ClusterInfo {
@@ -17,6 +17,8 @@ pub struct ClusterInfo {
     /// Where the leader should be.
     pub preferred_region: Option<String>,
     pub members: Vec<MemberInfo>,
+    /// Those that should be the same on every member, and are not.
+    pub differing_settings: Vec<DifferingSetting>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -104,6 +106,7 @@ impl Service {
             term: cluster.term,
             preferred_region: self.node.local().state.preferred_region().map(str::to_owned),
             members: members.collect(),
+            differing_settings: self.differing_settings(),
         })
     }
 

@@ -19,6 +19,7 @@ mod cluster;
 mod consensus;
 mod counters;
 mod discovery;
+mod drift;
 mod error;
 mod federation;
 mod feed;
@@ -79,6 +80,7 @@ pub use check::{CallingService, Check, Decided, Decisions, Gate};
 pub use clients::{ClientChange, ClientInfo, NewClient};
 pub use cluster::{ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
 pub use discovery::Discovery;
+pub use drift::DifferingSetting;
 pub use error::{Class, Error};
 pub use federation::{Exchange, LinkInfo, NewLink, ProviderFields, ProviderInfo};
 pub use feed::FeedEvent;
@@ -122,6 +124,7 @@ pub use webhooks::{NewWebhook, NewWebhookSecret, WebhookChange, WebhookInfo};
 pub struct Service {
     node: Node<Replica>,
     settings: Arc<Settings>,
+    drift: Arc<drift::Drift>,
     master_key: Arc<vault::MasterKey>,
     verified: Arc<verify::Cache>,
     passwords: passwords::Pool,
@@ -151,6 +154,7 @@ impl Service {
             activity: activity::Activity::start(&node, &settings.activity, redis.clone()),
             feeds: Arc::new(feed::Feeds::new(settings.max_feed_readers)),
             blocklist: Arc::default(),
+            drift: Arc::new(drift::Drift::new(&settings)),
             master_key: Arc::new(vault::MasterKey::new(secret, node.previous_secret())),
             node,
             verified: Arc::new(verify::Cache::new(settings.verified_cache_bytes)),
@@ -183,6 +187,7 @@ impl Service {
             self.sweep_forever(),
             self.rotate_on_schedule(),
             self.audit_refused_peers(),
+            self.compare_settings_forever(),
             self.announce_events(),
             self.deliver_webhooks(),
             self.mirror_blocklist()

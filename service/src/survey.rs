@@ -21,6 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Question {
     Activity(Search),
+    Settings,
     Vitals,
     Verdict { tenant: String, token: Secret },
 }
@@ -102,6 +103,7 @@ impl Service {
     async fn answer(&self, question: &[u8]) -> Option<Value> {
         Some(match serde_json::from_slice(question).ok()? {
             Question::Activity(search) => json!(self.activity.search(search).await?),
+            Question::Settings => json!(self.own_settings()),
             Question::Vitals => json!(self.own_vitals().await),
             Question::Verdict { tenant, token } => json!(self.opinion(&tenant, &token).await.ok()?),
         })

@@ -75,6 +75,7 @@ impl Arguments {
         match action {
             Action::Status => {
                 let status = admin.get(&["admin", "cluster"]).await?;
+                warn_of_differing_settings(&status);
                 report.either(
                     &with_members(&status, &["cluster_id", "leader", "term", "preferred_region"], MEMBER),
                     &status,
@@ -139,6 +140,14 @@ async fn verify(admin: &Admin, report: &Report) -> Outcome {
         return Ok(ExitCode::FAILURE);
     }
     if verdict["matching"] == true { Ok(ExitCode::SUCCESS) } else { Err("the members' states differ".into()) }
+}
+
+fn warn_of_differing_settings(status: &Value) {
+    for differing in status["differing_settings"].as_array().into_iter().flatten() {
+        let groups: Vec<_> = differing["groups"].as_array().into_iter().flatten().map(table::cell).collect();
+        let setting = table::cell(&differing["setting"]);
+        console::complain("warning", format_args!("{setting} differs between members: {}", groups.join(" / ")));
+    }
 }
 
 fn with_members(reply: &Value, fields: &[&str], columns: &[&str]) -> String {

@@ -63,12 +63,14 @@ impl Arguments {
         listen::make_room(plan.api.max_connections);
 
         let (name, secret) = (plan.raft.name.clone(), plan.raft.secret.clone());
+        let (timing, lease) = (plan.raft.timing, plan.raft.lease);
         let node = tokio::select! {
             node = Node::<Replica>::start(plan.raft, peer_listener) => node?,
             // Recovery can be long, and must survive a crash at any point, so it is safe to abandon.
             _ = asked_to_stop() => return Ok(ExitCode::SUCCESS),
         };
         let service = Service::new(node.clone(), &secret, plan.service);
+        service.compare_replication(timing, lease);
         plan.peer_expiries.into_iter().for_each(|(name, expiry)| service.watch_certificate(name, expiry));
         let tls = plan.certificate.is_some();
         if let Some(certificate) = plan.certificate {

@@ -26,6 +26,7 @@ mod dev;
 mod discovery;
 mod disk_failure;
 mod divergence;
+mod drift;
 mod durability;
 mod expiry;
 mod fuzz;

@@ -24,6 +24,7 @@ const GAUGES: &[(&str, &str)] = &[
     ("quorate_disk_used_ratio", "How full the data folder's file system is, from 0 to 1"),
     ("quorate_certificate_expiry_timestamp_seconds", "When a certificate expires, in Unix time"),
     ("quorate_clock_skew_seconds", "How far this node's clock is ahead of the majority's"),
+    ("quorate_setting_differs", "1 for a setting that should be the same on every member, and is not"),
     ("quorate_live_sessions", "Live sessions in the whole cluster"),
     ("quorate_key_age_seconds", "How long the active key of an algorithm has been signing"),
     ("quorate_raft_is_leader", "1 if this node is the leader"),
