@@ -18,7 +18,7 @@ pub struct Options {
     /// Beside peers: validate, introspect, client-credentials, validate-unseen, open-session, refresh, revoke,
     /// failover, steady, memory, idle.
     ///
-    /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, flood.
+    /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, neighbour, flood.
     names: Vec<String>,
     /// Measure growth, churn and overload instead
     #[arg(long)]
@@ -60,7 +60,7 @@ pub struct Options {
     /// The length of `churn`
     #[arg(long, default_value = "3m", value_parser = period)]
     pub churn: Duration,
-    /// The length of `overload`
+    /// The length of `overload`, and of each flood in `neighbour`
     #[arg(long, default_value = "15s", value_parser = period)]
     pub overload: Duration,
     /// The server to measure [default: the `quorate` beside this program]

@@ -97,20 +97,21 @@ async fn free_lane(lanes: &mut Vec<Lane>, node: SocketAddr) -> Result<Lane, Erro
     let lane = match free {
         Some(free) => &lanes[free],
         None if lanes.len() < MAX_CONNECTIONS_TO_A_NODE => {
-            lanes.push_mut(timeout(REPLY_LIMIT, connect(node)).await.map_err(|_| "connecting timed out")??)
+            let sender = timeout(REPLY_LIMIT, connect(node)).await.map_err(|_| "connecting timed out")??;
+            lanes.push_mut(Lane { sender, streams: Arc::default() })
         }
         None => return Err("so many requests are unanswered that the load would no longer be open-loop".into()),
     };
     Ok(Lane { sender: lane.sender.clone(), streams: lane.streams.clone() })
 }
 
-async fn connect(node: SocketAddr) -> Result<Lane, Error> {
+pub async fn connect(node: SocketAddr) -> Result<SendRequest<Full<Bytes>>, Error> {
     let stream = TcpStream::connect(node).await?;
     stream.set_nodelay(true)?;
     let (sender, connection) = http2::handshake(TokioExecutor::new(), TokioIo::new(stream)).await?;
     // It ends with its last sender, and its errors reach the requests.
     tokio::spawn(connection);
-    Ok(Lane { sender, streams: Arc::default() })
+    Ok(sender)
 }
 
 async fn call(mut lane: Lane, request: Request<Full<Bytes>>, due: Instant) -> Result<Outcome, String> {

@@ -5,6 +5,7 @@
 mod churn;
 mod expiry;
 mod flood;
+mod neighbour;
 mod overload;
 mod rates;
 mod recovery;
@@ -20,7 +21,7 @@ use crate::{Error, usage};
 
 /// The last uses up the sessions.
 const COMPARED: [&str; 4] = ["snapshot", "restart", "failover", "rates"];
-const OTHERS: [&str; 4] = ["expiry", "churn", "overload", "flood"];
+const OTHERS: [&str; 5] = ["expiry", "churn", "overload", "neighbour", "flood"];
 const DEFAULT_SNAPSHOT_EVERY: usize = 100_000;
 
 struct Size {
@@ -30,7 +31,7 @@ struct Size {
 }
 
 pub async fn run(options: &Options) -> Result<(), Error> {
-    let selected = options.select(&[COMPARED, OTHERS].concat())?;
+    let selected = options.select(&[&COMPARED[..], &OTHERS].concat())?;
     let (compared, others): (Vec<_>, Vec<_>) = selected.into_iter().partition(|name| COMPARED.contains(name));
     let mut report = Report::start(options, false)?;
     if options.sessions < DEFAULT_SNAPSHOT_EVERY {
@@ -45,6 +46,7 @@ pub async fn run(options: &Options) -> Result<(), Error> {
             "expiry" => expiry::measure(options, &mut report).await,
             "churn" => churn::measure(options, &mut report).await,
             "overload" => overload::measure(options, &mut report).await,
+            "neighbour" => neighbour::measure(options, &mut report).await,
             _ => flood::measure(options, &mut report).await,
         };
         report.outcome(name, outcome);
