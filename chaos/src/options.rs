@@ -7,6 +7,8 @@ use std::{fs, io};
 use clap::{Parser, ValueEnum, value_parser};
 use quorate_harness::switches;
 
+use crate::faults::Fault;
+
 /// Injects faults into real clusters under load, and checks the history that their clients saw.
 #[derive(Debug, Parser)]
 #[command(bin_name = "chaos/run", after_help = "chaos/run also takes --release, to build and use optimised binaries.")]
@@ -28,6 +30,9 @@ pub struct Options {
     /// How long faults strike in each schedule, and twice that under `wan`
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u64).range(2..=60))]
     pub seconds: u64,
+    /// Inject only this fault, named as in the totals of a run
+    #[arg(long, value_parser = Fault::named)]
+    pub fault: Option<Fault>,
     /// How many schedules run at once
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=16))]
     pub jobs: u8,

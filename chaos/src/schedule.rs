@@ -82,6 +82,11 @@ impl Schedule {
         };
         let mut random = Random::new(seed);
         let mut strikes = draw_strikes(&mut random, options.seconds);
+        if let Some(fault) = options.fault {
+            // Far enough apart for the cluster to recover from each.
+            let most = if fault.changes_members() { 1 } else { usize::MAX };
+            strikes = strikes.into_iter().step_by(6).take(most).map(|strike| Strike { fault, ..strike }).collect();
+        }
         for strike in &mut strikes {
             (strike.at, strike.lasts) = (strike.at * stretch, strike.lasts * stretch);
         }

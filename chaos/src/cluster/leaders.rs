@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use super::{Cluster, Node};
+use super::{Cluster, Load, Node};
 use crate::history::Micros;
 use crate::http::{Client, Request};
 
@@ -39,6 +39,7 @@ impl Cluster {
     pub async fn watch(&self, node: &Node) {
         let mut client = Client::new(node.address, Duration::from_millis(1200));
         loop {
+            node.takes(Load::All).await;
             if let Ok(reply) = client.send(&Request::new("GET", "/health", "", "")).await
                 && let raft = &reply.json()["checks"]["raft"]
                 && let (Some("leader"), Some(term)) = (raft["role"].as_str(), raft["term"].as_u64())

@@ -22,7 +22,7 @@ pub use self::browser::{Browser, REDIRECT_URI};
 pub use self::leaders::{Leaders, Reign};
 use self::network::Imposed;
 pub use self::network::{Effect, Network, links_among};
-pub use self::node::Node;
+pub use self::node::{Load, Node};
 use crate::history::Micros;
 use crate::options::Kit;
 use crate::random::Random;

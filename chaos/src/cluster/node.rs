@@ -10,6 +10,7 @@ use std::process::{Child, Command, Stdio};
 
 use quorate_harness::switches::{CONTROL_VARIABLE, SPRUNG, SYNCED_EXTENSION, Switches};
 use rustix::process::{Pid, Signal, kill_process};
+use tokio::sync::watch;
 
 use super::disk::Disk;
 
@@ -24,10 +25,19 @@ pub struct Node {
     /// Whether the cluster has been asked to remove it. A request that went unanswered may yet be carried out.
     pub may_be_removed: Cell<bool>,
     pub asked_to_stop: Cell<bool>,
+    /// What its clients send it, as a load balancer might decide.
+    pub load: watch::Sender<Load>,
     pub unasked_exits: RefCell<Vec<String>>,
     log: PathBuf,
     serve: RefCell<Command>,
     process: RefCell<Option<Child>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Load {
+    Nothing,
+    Validations,
+    All,
 }
 
 impl Node {
@@ -47,6 +57,7 @@ impl Node {
             claimed: Cell::default(),
             may_be_removed: Cell::default(),
             asked_to_stop: Cell::default(),
+            load: watch::Sender::new(Load::All),
             unasked_exits: RefCell::default(),
             log,
             serve: RefCell::new(serve),
@@ -87,6 +98,11 @@ impl Node {
             }
         }
         process.is_some()
+    }
+
+    pub async fn takes(&self, least: Load) {
+        // The channel cannot close, because `self` holds the sender.
+        let _ = self.load.subscribe().wait_for(|load| *load >= least).await.map(drop);
     }
 
     /// Whether the process has walked into one of the shim's traps, and so has reason to end.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Blow, Role, Struck};
-use crate::cluster::{Effect, links_among, until};
+use crate::cluster::{Effect, Load, links_among, until};
 use crate::schedule::Timing;
 
 impl Blow<'_> {
@@ -64,26 +64,33 @@ impl Blow<'_> {
 
     /// The leader hears nothing of the writes that it has sent, and is replaced. Once its successor has had time to
     /// revoke, the old replies reach it link by link, while it can still learn nothing newer.
+    ///
+    /// Its clients stay away until just before that. Readers share rounds, so those who had long been waiting would use
+    /// up the one that a stale reply can settle, and their answers would not be too old for them.
     pub(super) async fn release_replies_late(&mut self) -> Struck {
         let Some(leader) = self.claim(Role::Leader).await else { return Ok(None) };
-        let (cluster, outward) = (self.cluster(), self.links(|from, _| from == leader.index));
+        let cluster = self.cluster();
         let hold = |links, calls: bool| cluster.network.impose(links, Effect::Hold { calls, replies: !calls });
         // A connection that is silent for longer may be given up, and what it held with it.
         let longest = Duration::from_millis(if self.injector.schedule.timing == Timing::Wan { 5700 } else { 2700 });
         let (from, latest) = (cluster.now(), Instant::now() + longest);
 
-        let _deaf = hold(self.links(|_, to| to == leader.index), true);
-        let mut replies: Vec<_> = outward.iter().map(|link| hold(vec![*link], false)).collect();
+        leader.load.send_replace(Load::Nothing);
+        sleep(Duration::from_millis(50)).await;
+        let mut replies: Vec<_> =
+            self.links(|from, _| from == leader.index).into_iter().map(|link| hold(vec![link], false)).collect();
         sleep(self.random.millis(60..160)).await;
-        let _mute = hold(outward, true);
+        let _cut_off = hold(self.links(|from, to| from == leader.index || to == leader.index), true);
 
         let succeeded = async || cluster.leader().filter(|other| other.index != leader.index);
         let Some(successor) = until(longest, succeeded).await else { return Ok(None) };
         sleep_until(latest.min(Instant::now() + self.injector.schedule.lease + self.random.millis(200..600))).await;
+        leader.load.send_replace(Load::Validations);
+        sleep(Duration::from_millis(20)).await;
         let felt = replies.iter().all(|rule| rule.was_felt());
         while !replies.is_empty() {
             drop(replies.swap_remove(self.random.below(replies.len())));
-            sleep(self.random.millis(15..50)).await;
+            sleep(self.random.millis(5..30)).await;
         }
         sleep(Duration::from_millis(100)).await;
         Ok(felt.then(|| (from, format!("to {}, after {} took over", leader.name, successor.name))))

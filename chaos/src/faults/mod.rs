@@ -17,7 +17,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use crate::cluster::{Admin, Cluster, Node, until};
+use crate::cluster::{Admin, Cluster, Load, Node, until};
 use crate::history::Micros;
 use crate::random::Random;
 use crate::schedule::{Schedule, Strike};
@@ -109,6 +109,15 @@ enum Role {
 struct Claim<'a>(&'a Node);
 
 impl Fault {
+    pub fn named(name: &str) -> Result<Self, String> {
+        let names = || Self::ALL.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", ");
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|fault| fault.name() == name)
+            .ok_or_else(|| format!("it is none of: {}", names()))
+    }
+
     pub fn is_outage(self) -> bool {
         use Fault::*;
         matches!(self, KillLeader | KillAll | PauseLeader | IsolateLeader | PowerCutAll | LateReplies)
@@ -235,5 +244,6 @@ impl Deref for Claim<'_> {
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
         self.0.claimed.set(false);
+        self.0.load.send_replace(Load::All);
     }
 }

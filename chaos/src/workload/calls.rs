@@ -15,7 +15,7 @@ use crate::http::{Client, Reply, Request, Silence};
 /// One client of one node.
 pub struct Caller<'a> {
     pub(super) workload: &'a Workload<'a>,
-    node: usize,
+    pub(super) node: usize,
     client: Client,
     pub(super) basic: String,
 }

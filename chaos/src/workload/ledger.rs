@@ -87,6 +87,14 @@ impl Ledger {
         self.families.range(slots).map(|(session, _)| *session).collect()
     }
 
+    /// The sessions, each with its latest generation, whose tokens the newest key has signed.
+    pub fn freshly_signed(&self) -> Vec<(Session, u32)> {
+        let key_of = |family: &Family| family.generations.last().map(|tokens| tokens.key);
+        let newest = self.families.values().filter_map(key_of).max();
+        let fresh = self.families.iter().filter(|(_, family)| key_of(family) == newest);
+        fresh.map(|(session, _)| (*session, self.latest(*session))).collect()
+    }
+
     pub fn opened(&mut self, session: Session, id: String, tokens: Tokens) {
         // If a code opens two, the history shows it.
         if self.families.contains_key(&session) {

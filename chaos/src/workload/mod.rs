@@ -22,8 +22,8 @@ use self::calls::Caller;
 use self::codes::Code;
 use self::ledger::{Ledger, Origin};
 use self::users::User;
-use crate::cluster::{Admin, Browser, Cluster, PATIENCE, QUORUM_TIMEOUT, until};
-use crate::history::{Answer, Event, Session};
+use crate::cluster::{Admin, Browser, Cluster, Load, PATIENCE, QUORUM_TIMEOUT, until};
+use crate::history::{Answer, Call, Event, Session};
 use crate::random::Random;
 
 /// Long enough to hear a node's 503.
@@ -194,7 +194,12 @@ impl<'a> Workload<'a> {
             if self.stopped.get() {
                 return;
             }
+            let node = &self.cluster.nodes[caller.node];
+            if !matches!(work, Work::Validate) {
+                node.takes(Load::All).await;
+            }
             let answer = match work {
+                Work::Validate if *node.load.borrow() == Load::Nothing => self.validate_on_return(&mut caller).await,
                 Work::Validate => self.validate(&mut caller, &mut random).await,
                 Work::Grow => self.grow(&mut caller, &mut random).await,
                 Work::End => self.end(&mut caller, &mut random).await,
@@ -219,6 +224,20 @@ impl<'a> Workload<'a> {
         let session = self.ledger.borrow().session_to_validate(random)?;
         let generation = random.below(self.ledger.borrow().latest(session) as usize + 1);
         Some(caller.validate(session, generation as u32).await)
+    }
+
+    /// Waits until the node takes validations again, and asks it about what has changed meanwhile: a token that it knew
+    /// and that has been revoked or, failing that, a new one.
+    async fn validate_on_return(&self, caller: &mut Caller<'_>) -> Option<Answer> {
+        let (left_at, known) = (self.cluster.now(), self.ledger.borrow().freshly_signed());
+        self.cluster.nodes[caller.node].takes(Load::Validations).await;
+        let revoked =
+            self.history.borrow().iter().rev().take_while(|event| event.returned > left_at).find_map(|event| {
+                let ended = |(session, _): &&(Session, u32)| event.call == Call::Revoke(*session);
+                known.iter().find(ended).filter(|_| event.called > left_at && event.answer == Answer::Done).copied()
+            });
+        let (session, generation) = revoked.or_else(|| Some((*self.ledger.borrow().sessions().last()?, 0)))?;
+        Some(caller.validate(session, generation).await)
     }
 
     async fn grow(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
