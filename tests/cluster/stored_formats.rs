@@ -10,10 +10,10 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use prost::Message;
-use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members};
+use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members, switches};
 use quorate_proto::state::{Record, record};
 use quorate_raft::{ClusterSecret, Machine, Offline};
 use quorate_service::Replica;
@@ -36,6 +36,8 @@ pub const PEOPLE: &str = "format-1-people";
 pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
 const SECOND: &str = "format-2";
+/// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
+const PEOPLE_DAY_S: i64 = 1_798_156_800;
 
 #[tokio::test]
 async fn a_data_folder_of_the_first_format_opens_whole() {
@@ -71,13 +73,27 @@ async fn restored(name: &str) -> Cluster {
     let node = cluster.node(0);
     let place =
         format!("--name n1 --data-dir n1 --secret-file cluster.secret --peer-advertise {}", node.peer_address());
-    cluster.cli(node).text(&format!("restore --backup saved {place} --keep-sessions --keep-keys --yes")).await;
+    let cli = clock_for(name).iter().fold(cluster.cli(node), |cli, (variable, value)| cli.env(variable, value));
+    cli.text(&format!("restore --backup saved {place} --keep-sessions --keep-keys --yes")).await;
     cluster
 }
 
-/// Nothing in the fixtures rotates under these settings, and nothing expires before December 2036.
+/// The variables that set a process's clock to a time at which the fixture has not expired. The others last until 2036.
+fn clock_for(name: &str) -> Vec<(&'static str, String)> {
+    if name != PEOPLE {
+        return Vec::new();
+    }
+    let shift_s = PEOPLE_DAY_S - SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;
+    vec![
+        ("LD_PRELOAD", switches::shim().unwrap().display().to_string()),
+        (switches::SHIFT_VARIABLE, shift_s.to_string()),
+    ]
+}
+
+/// Nothing in the fixtures rotates under these settings.
 fn with_its_secret(name: &str) -> Cluster {
     let unchanging = one_node().flag("--audit-retention", "3650d");
+    let unchanging = clock_for(name).iter().fold(unchanging, |node, (variable, value)| node.env(variable, value));
     let cluster = unchanging.flag("--key-rotation-interval", 0).lay_out();
     fs::write(cluster.secret_file(), fs::read(fixture(name, "throwaway.secret")).unwrap()).unwrap();
     cluster

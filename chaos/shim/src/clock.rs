@@ -29,8 +29,9 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_i
             drift.gained_ns += (now_ns - drift.read_at_ns) * i64::from(control::get(DRIFT_PERMILLE) as i8) / 1000;
         }
         drift.read_at_ns = now_ns;
-        let jump = if clock == libc::CLOCK_REALTIME { control::get(JUMP_LOG2_S) as i8 } else { 0 };
-        *time = split(now_ns + drift.gained_ns + (i64::from(jump.signum()) << jump.unsigned_abs()) * SECOND_NS);
+        let jump = control::get(JUMP_LOG2_S) as i8;
+        let wall_s = control::shift_s() + (i64::from(jump.signum()) << jump.unsigned_abs());
+        *time = split(now_ns + drift.gained_ns + if clock == libc::CLOCK_REALTIME { wall_s * SECOND_NS } else { 0 });
         0
     }
 }

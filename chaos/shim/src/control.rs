@@ -5,9 +5,9 @@ use std::io::Write;
 use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicI64, AtomicU8, Ordering};
 
-use crate::layout::{CONTROL_VARIABLE, LENGTH, SYNCED_EXTENSION};
+use crate::layout::{CONTROL_VARIABLE, LENGTH, SHIFT_VARIABLE, SYNCED_EXTENSION};
 
 struct Control {
     switches: &'static [AtomicU8; LENGTH],
@@ -15,6 +15,7 @@ struct Control {
 }
 
 static CONTROL: OnceLock<Control> = OnceLock::new();
+static SHIFT_S: AtomicI64 = AtomicI64::new(0);
 
 #[used]
 #[unsafe(link_section = ".init_array")]
@@ -22,6 +23,10 @@ static AT_LOAD: extern "C" fn() = attach;
 
 pub fn is_attached() -> bool {
     CONTROL.get().is_some()
+}
+
+pub fn shift_s() -> i64 {
+    SHIFT_S.load(Ordering::Relaxed)
 }
 
 pub fn get(switch: usize) -> u8 {
@@ -45,6 +50,8 @@ pub fn note_synced(name: &str, length: i64) {
 }
 
 extern "C" fn attach() {
+    SHIFT_S
+        .store(std::env::var(SHIFT_VARIABLE).ok().and_then(|text| text.parse().ok()).unwrap_or(0), Ordering::Relaxed);
     let Some(path) = std::env::var_os(CONTROL_VARIABLE).map(PathBuf::from) else { return };
     let synced = File::options().create(true).append(true).open(path.with_extension(SYNCED_EXTENSION));
     let (Ok(file), Ok(synced)) = (File::options().read(true).write(true).open(&path), synced) else {

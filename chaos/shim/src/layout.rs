@@ -2,6 +2,8 @@
 
 /// Names the control file.
 pub const CONTROL_VARIABLE: &str = "CHAOS_CONTROL";
+/// Seconds to add to the wall clock, which may be negative. It needs no control file.
+pub const SHIFT_VARIABLE: &str = "CHAOS_SHIFT";
 /// Of a file beside it, which gains a line `NAME LENGTH` whenever a log file is fsynced.
 pub const SYNCED_EXTENSION: &str = "synced";
 /// Starts the name of a file that a node has not finished writing.
