@@ -10,6 +10,8 @@ use crate::{Error, wait};
 /// `USER_HZ` is 100 on every architecture that Linux still supports but Alpha.
 const TICK: Duration = Duration::from_millis(10);
 const QUIET_PERIOD: Duration = Duration::from_millis(250);
+/// Heartbeats cost several times as much in a debug build.
+const QUIET_CPU: Duration = Duration::from_millis(if cfg!(debug_assertions) { 100 } else { 25 });
 /// Allocators give memory back some time after it was freed.
 const SETTLING_PERIOD: Duration = Duration::from_secs(3);
 
@@ -34,7 +36,7 @@ pub async fn quiet(pids: &[u32]) -> Result<(), Error> {
     wait::until("the servers are idle", async || {
         let cpu = CpuTime::since_now(pids)?;
         sleep(QUIET_PERIOD).await;
-        Ok((cpu.used()? <= QUIET_PERIOD / 10).then_some(()))
+        Ok((cpu.used()? <= QUIET_CPU).then_some(()))
     })
     .await
 }
