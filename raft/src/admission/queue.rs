@@ -3,17 +3,18 @@
 //! Shares take turns, and each spends its turn on its most urgent item. So a share that asks for less than its part
 //! hardly waits, whatever the others ask for.
 //!
-//! Waits are measured in *working time*, which passes only as work is finished. A cluster that is electing a leader
-//! finishes nothing, and that is not overload.
+//! Waits are measured up to the last time that work was finished. A cluster that is electing a leader finishes nothing,
+//! and that is not overload.
 
 use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::{Claim, Priority, Share};
 
-/// The most working time that passes between one finished piece of work and the next. The rest was a stall.
-const LONGEST_STEP: Duration = Duration::from_millis(200);
-/// How often, in working time, every line is searched for those who have waited too long.
+/// Work is finished in batches, so this many turns come almost at once. Whoever has one of them is not refused, or
+/// every share would lose its waiters to one slow batch.
+const NEXT_TURNS: usize = 64;
+/// How often every line is searched for those who have waited too long.
 const SEARCH_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(super) struct Queue<T> {
@@ -23,9 +24,8 @@ pub(super) struct Queue<T> {
     turns: VecDeque<Share>,
     len: usize,
     capacity: usize,
-    worked: Duration,
     advanced_at: Instant,
-    searched: Duration,
+    searched_at: Instant,
     interrupted: bool,
 }
 
@@ -41,31 +41,30 @@ struct Line<T> {
 struct Waiter<T> {
     item: T,
     patience: Option<Duration>,
-    /// The working time at which it came, and the length of the line with it.
-    since: Duration,
+    /// When it came, and the length of the line with it.
+    since: Instant,
     position: usize,
 }
 
 impl<T> Queue<T> {
     pub fn new(capacity: usize, now: Instant) -> Self {
-        let (shares, turns, len, worked, searched) = Default::default();
-        Self { shares, turns, len, capacity, worked, advanced_at: now, searched, interrupted: false }
+        let (shares, turns, len) = Default::default();
+        Self { shares, turns, len, capacity, advanced_at: now, searched_at: now, interrupted: false }
     }
 
     pub fn push(&mut self, Claim { priority, share, patience }: Claim, item: T, now: Instant) {
-        if self.len == 0 {
-            self.advanced_at = now;
-        }
+        let spared = self.next_turns_of_each();
         let lines = self.shares.entry(share).or_insert_with(|| {
             self.turns.push_back(share);
             Lines(std::array::from_fn(|_| Line { excused: VecDeque::new(), waiting: VecDeque::new() }))
         });
         let line = &mut lines.0[priority as usize];
         // Aiming at half leaves room for the estimate to be wrong, so that few wait only to be refused.
-        if !self.interrupted && patience.is_some_and(|patience| line.is_slower_than(patience / 2, self.worked)) {
+        let too_slow = patience.is_some_and(|patience| line.is_slower_than(patience / 2, self.advanced_at));
+        if too_slow && !self.interrupted && line.len() >= spared {
             return;
         }
-        line.waiting.push_back(Waiter { item, patience, since: self.worked, position: line.len() + 1 });
+        line.waiting.push_back(Waiter { item, patience, since: now, position: line.len() + 1 });
         self.len += 1;
         if self.len > self.capacity {
             self.push_out(share);
@@ -86,15 +85,14 @@ impl<T> Queue<T> {
 
     /// A piece of work has been finished.
     pub fn advance(&mut self, now: Instant) {
-        self.worked += now.saturating_duration_since(self.advanced_at).min(LONGEST_STEP);
         self.advanced_at = now;
         if std::mem::take(&mut self.interrupted) {
             for line in self.shares.values_mut().flat_map(|lines| &mut lines.0) {
                 line.excused.extend(line.waiting.drain(..).map(|waiter| waiter.item));
             }
         }
-        if self.worked >= self.searched + SEARCH_INTERVAL {
-            self.searched = self.worked;
+        if now >= self.searched_at + SEARCH_INTERVAL {
+            self.searched_at = now;
             self.refuse_the_overdue();
         }
     }
@@ -105,13 +103,23 @@ impl<T> Queue<T> {
     }
 
     fn refuse_the_overdue(&mut self) {
-        let overdue = |waiter: &mut Waiter<T>| waiter.patience.is_some_and(|most| self.worked - waiter.since > most);
-        for line in self.shares.values_mut().flat_map(|lines| &mut lines.0) {
-            while line.waiting.pop_front_if(overdue).is_some() {
-                self.len -= 1;
+        let (now, next_turns) = (self.advanced_at, self.next_turns_of_each());
+        let overdue = |waiter: &mut Waiter<T>| waiter.patience.is_some_and(|most| waiter.waited(now) > most);
+        for lines in self.shares.values_mut() {
+            let mut spared = next_turns;
+            for line in lines.0.iter_mut().filter(|line| line.len() > 0) {
+                while line.len() > spared && line.waiting.pop_front_if(overdue).is_some() {
+                    self.len -= 1;
+                }
+                // The lines behind this one may be overtaken for ever.
+                spared = 0;
             }
         }
         self.forget_the_empty();
+    }
+
+    fn next_turns_of_each(&self) -> usize {
+        NEXT_TURNS / self.shares.len().max(1)
     }
 
     /// Refuses the last in turn of the share that has the most waiting, which in a tie is the `newcomer`.
@@ -143,9 +151,9 @@ impl<T> Line<T> {
 
     /// Whether a newcomer would wait longer than `limit`, if the line goes on moving as it has for its first waiter.
     /// That pace is not trusted until the first has itself waited so long, so a short burst is never refused.
-    fn is_slower_than(&self, limit: Duration, worked: Duration) -> bool {
+    fn is_slower_than(&self, limit: Duration, now: Instant) -> bool {
         self.waiting.front().is_some_and(|first| {
-            let (waited, limit) = ((worked - first.since).as_micros(), limit.as_micros());
+            let (waited, limit) = (first.waited(now).as_micros(), limit.as_micros());
             waited > limit && waited * (self.len() as u128 + 1) > limit * first.position as u128
         })
     }
@@ -156,5 +164,11 @@ impl<T> Line<T> {
 
     fn pop_last(&mut self) -> Option<T> {
         self.waiting.pop_back().map(|waiter| waiter.item).or_else(|| self.excused.pop_back())
+    }
+}
+
+impl<T> Waiter<T> {
+    fn waited(&self, now: Instant) -> Duration {
+        now.saturating_duration_since(self.since)
     }
 }

@@ -162,18 +162,27 @@ fn urgent_work_is_never_refused_for_waiting_and_pushes_out_the_least_urgent() {
 }
 
 #[test]
-fn a_burst_that_can_be_served_in_time_is_not_refused_even_after_a_stall() {
+fn a_burst_that_can_be_served_in_time_is_not_refused() {
     let mut desk = Desk::new(4096);
     desk.pass(60_000);
     desk.ask(480, "a", Low);
     desk.serve(480);
     assert_eq!(desk.served("a", Low).len(), 480);
+}
 
-    desk.ask(100, "b", Low);
-    desk.pass(3_000);
-    desk.ask(100, "b", Low);
-    desk.serve(200);
-    assert_eq!(desk.served("b", Low).len(), 200);
+#[test]
+fn slow_batches_shorten_the_line_of_a_flood_and_cost_a_quiet_share_nothing() {
+    let mut desk = Desk::new(4096);
+    for _ in 0..20 {
+        desk.ask(400, "flood", Low);
+        desk.ask(20, "quiet", Low);
+        desk.pass(800);
+        desk.serve(200);
+    }
+
+    assert_eq!(desk.served("quiet", Low).len(), 400);
+    let waits = [desk.served("flood", Low), desk.refused("flood", Low)].concat();
+    assert!(waits.len() == 8_000 && waits.iter().all(|ms| *ms <= 1_000), "no one waits for a second batch");
 }
 
 #[test]
