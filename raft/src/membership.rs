@@ -64,13 +64,11 @@ impl<M: Machine> Core<M> {
         changed.await.map_err(unavailable)?
     }
 
-    /// Promotes learners that have caught up, and records the formats that upgraded members have learnt.
+    /// Promotes learners that have caught up, and records each member's format when its release has changed.
     pub async fn tend_members(self: Arc<Self>) {
         loop {
             let _ = self.topology.subscribe().wait_for(|topology| topology.leader == Some(self.id)).await.map(drop);
-            // A learner is judged against where the log was one poll ago, so that it need not hit a moving target.
-            let target = self.view.local().applied_index();
-            tokio::time::sleep(POLL).await;
+            let target = self.await_catch_up_mark().await;
 
             let _changing = self.changing_members.lock().await;
             let (topology, reports) = (self.topology(), self.reports());
@@ -90,16 +88,24 @@ impl<M: Machine> Core<M> {
                 tracing::info!(member = member.name, "promoted a learner");
                 continue;
             }
-            let upgraded = up().filter_map(|(id, member, report)| {
+            let changed = up().filter_map(|(id, member, report)| {
                 let format = report.member.as_ref()?.format;
-                (format > member.format).then(|| (id, Member { format, ..member.clone() }))
+                (format != member.format).then(|| (id, Member { format, ..member.clone() }))
             });
-            let upgraded: BTreeMap<_, _> = upgraded.collect();
-            if !upgraded.is_empty() {
+            let changed: BTreeMap<_, _> = changed.collect();
+            if !changed.is_empty() {
                 // A failure is tried again at the next poll.
-                let _ = self.change(ChangeMembers::SetNodes(upgraded), false).await;
+                let _ = self.change(ChangeMembers::SetNodes(changed), false).await;
             }
         }
+    }
+
+    /// Waits a little, and gives the index that was applied before that. A member that has it is keeping up: it need not
+    /// hit a moving target, and it has had time for a round trip.
+    pub async fn await_catch_up_mark(&self) -> u64 {
+        let mark = self.view.local().applied_index();
+        tokio::time::sleep(POLL.max(Duration::from_millis(self.config.timing.tolerated_delay_ms()))).await;
+        mark
     }
 
     /// The last index that a member is known to hold. Only the leader knows.

@@ -76,7 +76,10 @@ impl<M: Machine> Node<M> {
         let started = thread.handle.clone().spawn(async move {
             Self::start_on(thread, config, TcpListener::from_std(peer_listener).map_err(failed)?).await
         });
-        started.await.map_err(failed)?
+        let node = started.await.map_err(failed)??;
+        // Not on replication's own thread, which the log blocks with an fsync each time that it begins a file.
+        tokio::spawn(node.0.stopping.child_token().run_until_cancelled_owned(node.0.clone().watch_disk()));
+        Ok(node)
     }
 
     async fn start_on(thread: Thread, config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
@@ -132,7 +135,6 @@ impl<M: Machine> Node<M> {
         core.spawn(core.clone().tend_members());
         core.spawn(core.clone().hash_checkpoints());
         core.spawn(core.clone().compact());
-        core.spawn(core.clone().watch_disk());
         core.spawn(core.clone().place_leader());
         Ok(Self(core))
     }
@@ -148,7 +150,7 @@ impl<M: Machine> Node<M> {
         format: u32,
         correlation_id: &str,
     ) -> Result<Bytes, Unavailable> {
-        if self.0.topology.borrow().common_format().is_some_and(|common| common < format) {
+        if !self.0.all_can_apply(format) {
             return Err(Unavailable::UpgradePending);
         }
         let applied = self.0.submit(permit, command, correlation_id).await?;
@@ -222,7 +224,7 @@ impl<M: Machine> Node<M> {
     pub async fn hand_over(&self) {
         self.0.raft.runtime_config().elect(false);
         self.0.step_aside().await;
-        self.0.retire_from_leases().await;
+        let _ = timeout(self.0.config.timing.call_timeout(), self.0.retire_from_leases()).await;
     }
 
     /// Stops replicating and unlocks the data folder.

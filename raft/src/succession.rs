@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::Duration;
 
 use quorate_proto::peer::HelloReply;
 use quorate_storage::types::RaftId;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use crate::clock::boot_ms;
 use crate::conditions::conditions_of;
@@ -14,8 +13,6 @@ use crate::leader::is_quorum;
 use crate::node::Core;
 use crate::placement::Placement;
 use crate::{Condition, Machine};
-
-const POLL: Duration = Duration::from_millis(250);
 
 type Reports = BTreeMap<RaftId, HelloReply>;
 
@@ -64,8 +61,7 @@ impl<M: Machine> Core<M> {
     pub async fn place_leader(self: Arc<Self>) {
         let mut placement = Placement::default();
         loop {
-            let applied = self.view.local().applied_index();
-            sleep(POLL).await;
+            let applied = self.await_catch_up_mark().await;
             let (region, reports) = (self.view.local().preferred_region().map(str::to_owned), self.reports());
             let region_of = |id: RaftId| reports.get(&id).map(|report| report.region.as_str());
             let leader_region = self.topology().leader.and_then(region_of);

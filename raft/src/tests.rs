@@ -26,8 +26,13 @@ fn a_new_kind_of_command_waits_until_every_member_knows_it() {
     eventually(|| first.add(1).ok());
     assert_eq!(first.add(2), Err(Unavailable::UpgradePending));
 
-    let _upgraded = site.start::<2, 1>(2);
+    let upgraded = site.start::<2, 1>(2);
     eventually(|| first.add(2).ok());
+
+    upgraded.stop();
+    let _rolled_back = site.start::<1, 1>(2);
+    eventually(|| (first.add(2) == Err(Unavailable::UpgradePending)).then_some(()));
+    eventually(|| (first.0.topology().common_format() == Some(1)).then_some(()));
 }
 
 #[test]

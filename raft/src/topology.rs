@@ -8,6 +8,7 @@ use quorate_storage::types::{Member, RaftId, StoredMembership, Vote};
 
 use crate::Machine;
 use crate::node::Core;
+use crate::survey::Sighting;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Topology {
@@ -45,6 +46,14 @@ impl Topology {
 impl<M: Machine> Core<M> {
     pub fn topology(&self) -> Topology {
         self.topology.borrow().clone()
+    }
+
+    /// By the members' records, and by what they last said: one may have gone back to an earlier release.
+    pub fn all_can_apply(&self, format: u32) -> bool {
+        let says_older = |seen: &Sighting| seen.reply.member.as_ref().is_some_and(|member| member.format < format);
+        format == 1
+            || self.topology().common_format().is_none_or(|common| format <= common)
+                && !self.survey.sightings().values().any(says_older)
     }
 
     /// Mirrors openraft's view until it stops.

@@ -1,6 +1,8 @@
 //! Operators say in which region the leader should be.
 
-use quorate_harness::{Cluster, Node, Traffic, eventually};
+use std::time::Duration;
+
+use quorate_harness::{Cluster, Link, Node, Traffic, eventually};
 use serde_json::{Value, json};
 
 use crate::metrics::Scrape;
@@ -33,6 +35,24 @@ async fn leadership_moves_to_the_preferred_region_and_returns_after_an_outage() 
     traffic.admit(home).await;
     leads(&cluster, home).await;
     traffic.finish().await.assert_kept(&cluster).await;
+}
+
+#[tokio::test]
+async fn leadership_moves_to_a_far_region_under_steady_writes() {
+    let cluster = three_nodes().proxied().flag("--timing", "wan").lay_out();
+    cluster.nodes().iter().for_each(|node| node.set_flag("--region", node.name()));
+    cluster.start_all().await;
+    cluster.register_app().await;
+    let (leader, far) = (cluster.leader().await, cluster.follower().await);
+    far.slow_inbound(Link { round_trip: Duration::from_millis(350), ..Link::default() });
+
+    cluster.admin(leader).await.text(&format!("cluster prefer-region {}", far.name())).await;
+
+    eventually("the far node leads", async || {
+        leader.open_session("ada").await;
+        leader.raft().await.filter(|raft| raft.leader.as_deref() == Some(far.name()))
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -10,8 +10,8 @@ use libc::{c_int, c_void, iovec, size_t, ssize_t};
 
 use crate::control;
 use crate::layout::{
-    DELAYED, FAIL_FSYNCS, FAIL_WRITES, FSYNC_MS, HANG, HANG_ALL, HANG_SNAPSHOTS, KILL_IN_SNAPSHOT_INSTALL,
-    KILL_IN_SNAPSHOT_WRITE, SLOW_FSYNC_TENTHS, SPRUNG, TRAP, UNFINISHED_PREFIX,
+    DELAYED, FAIL_FSYNCS, FAIL_WRITES, FSYNC_MS, HANG, HANG_ALL, HANG_FOLDERS, HANG_SNAPSHOTS,
+    KILL_IN_SNAPSHOT_INSTALL, KILL_IN_SNAPSHOT_WRITE, SLOW_FSYNC_TENTHS, SPRUNG, TRAP, UNFINISHED_PREFIX,
 };
 
 /// No other file that a node writes aside grows this long.
@@ -96,6 +96,7 @@ fn delay(file: Option<&DataFile>) {
     let hangs = || match control::get(HANG) {
         HANG_ALL => true,
         HANG_SNAPSHOTS => file.is_some_and(DataFile::is_snapshot),
+        HANG_FOLDERS => file.is_none(),
         _ => false,
     };
     let tenths = control::get(SLOW_FSYNC_TENTHS);

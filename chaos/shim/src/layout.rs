@@ -29,6 +29,7 @@ pub const LENGTH: usize = 8;
 
 pub const HANG_ALL: u8 = 1;
 pub const HANG_SNAPSHOTS: u8 = 2;
+pub const HANG_FOLDERS: u8 = 3;
 
 pub const FAIL_WRITES: u8 = 1;
 pub const FAIL_FSYNCS: u8 = 2;

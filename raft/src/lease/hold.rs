@@ -52,7 +52,8 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    /// Returns once this node's leases are given back, or the leader has not answered. It takes no more.
+    /// Returns once this node's leases are given back, or the leader has not answered. It takes no more. The caller
+    /// must bound the time.
     pub async fn retire_from_leases(&self) {
         self.leases.retire.cancel();
         self.leases.retired.cancelled().await;

@@ -1,16 +1,19 @@
 //! Disks that are slow, or that hang.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use quorate_harness::switches::{DELAYED, HANG, HANG_ALL, HANG_SNAPSHOTS, SLOW_FSYNC_TENTHS, Switches};
-use quorate_harness::{Blueprint, Cluster, Node, Traffic, eventually, eventually_within, refused};
-use serde_json::json;
+use quorate_harness::switches::{DELAYED, HANG, HANG_ALL, HANG_FOLDERS, HANG_SNAPSHOTS, SLOW_FSYNC_TENTHS, Switches};
+use quorate_harness::{Blueprint, Cluster, Failure, Node, Traffic, eventually, eventually_within, refused};
+use serde_json::{Value, json};
 
 use super::{recovers, shows};
 use crate::{one_node, three_nodes};
 
 const MIB: u64 = 1 << 20;
 const BULK_BYTES: u64 = 200 << 10;
+/// Unoptimised nodes take their time over so many megabytes.
+const BULK_PATIENCE: Duration = Duration::from_secs(240);
 
 struct Rig {
     cluster: Cluster,
@@ -88,6 +91,26 @@ async fn an_idle_node_with_no_heir_says_that_its_disk_hangs_goes_on_validating_a
     node.validate(&session.access_token).await.unwrap();
 }
 
+/// That fsync is made on replication's own thread, so the node stops answering its peers.
+#[tokio::test]
+async fn a_leader_whose_disk_hangs_as_its_log_begins_a_file_says_so_is_replaced_and_can_be_stopped() {
+    let rig = Rig::start(three_nodes().flag("--timing", "wan")).await;
+    let (cluster, sick) = (&rig.cluster, rig.cluster.leader().await);
+    let healthy = cluster.others(sick)[0];
+    cluster.create_client("bulky", json!({})).await;
+
+    rig.disk(sick).set(HANG, HANG_FOLDERS).unwrap();
+    eventually_within(BULK_PATIENCE, "the log begins a file", async || {
+        let _ = write_bulk(cluster, healthy).await;
+        (rig.disk(sick).get(DELAYED).unwrap() == 1).then_some(())
+    })
+    .await;
+
+    says_that_its_disk_has_stalled(sick).await;
+    assert!(sick.terminate().await.status.success());
+    eventually("the others go on", async || write_bulk(cluster, healthy).await.ok()).await;
+}
+
 #[tokio::test]
 async fn a_follower_whose_disk_hangs_stops_holding_the_log_and_later_gets_a_snapshot() {
     let rig = Rig::start(three_nodes().flag("--snapshot-every", 20)).await;
@@ -112,14 +135,8 @@ async fn a_follower_whose_disk_hangs_stops_holding_the_log_and_later_gets_a_snap
 async fn the_log_is_bounded_while_a_snapshot_is_stuck_on_a_member_that_seems_well() {
     let rig = Rig::start(three_nodes().flag("--snapshot-every", 20).flag("--timing", "wan")).await;
     let (cluster, leader, sick) = (&rig.cluster, rig.cluster.leader().await, rig.cluster.follower().await);
-    let mut writes = 0;
-    // Each replaces the last, so the log grows and the state does not.
-    let mut write_bulk = async || {
-        writes += 1;
-        let uri = |number| format!("https://app.test/{writes}/{number}/{}", "x".repeat(1000));
-        let bulk = json!({ "redirect_uris": (0..BULK_BYTES / 1024).map(uri).collect::<Vec<_>>() });
-        let client = leader.patch("/v1/tenants/default/clients/bulky").bearer(cluster.operator().await);
-        client.json(bulk).send().await.expect(200);
+    let write_bulk = async || {
+        write_bulk(cluster, leader).await.unwrap();
         leader.raft().await.unwrap()
     };
     cluster.create_client("bulky", json!({})).await;
@@ -131,7 +148,7 @@ async fn the_log_is_bounded_while_a_snapshot_is_stuck_on_a_member_that_seems_wel
     eventually("a snapshot is stuck", async || (rig.disk(sick).get(DELAYED).unwrap() == 1).then_some(())).await;
 
     let stuck_at = leader.raft().await.unwrap().applied;
-    eventually("the log is purged all the same", async || {
+    eventually_within(BULK_PATIENCE, "the log is purged all the same", async || {
         let raft = write_bulk().await;
         assert!((raft.applied - raft.purged) * BULK_BYTES < 40 * MIB, "the log goes on growing: {raft:?}");
         (raft.purged > stuck_at).then_some(())
@@ -155,6 +172,15 @@ impl Rig {
     fn disk(&self, node: &Node) -> &Switches {
         &self.disks[self.cluster.nodes().iter().position(|other| other.name() == node.name()).unwrap()]
     }
+}
+
+/// Each replaces the last, so the log grows and the state does not.
+async fn write_bulk(cluster: &Cluster, node: &Node) -> Result<Value, Failure> {
+    static WRITES: AtomicU64 = AtomicU64::new(0);
+    let write = WRITES.fetch_add(1, Ordering::Relaxed);
+    let uris = (0..BULK_BYTES / 1024).map(|number| format!("https://app.test/{write}/{number}/{}", "x".repeat(1000)));
+    let client = node.patch("/v1/tenants/default/clients/bulky").bearer(cluster.operator().await);
+    client.json(json!({ "redirect_uris": uris.collect::<Vec<_>>() })).outcome(200).await
 }
 
 async fn says_that_its_disk_has_stalled(node: &Node) {

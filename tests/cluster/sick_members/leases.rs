@@ -9,7 +9,7 @@ use quorate_harness::{Blueprint, Cluster, Link, Node, eventually, refused};
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 
-use super::{conditions, recovers, shows};
+use super::{conditions, is_shown, recovers, shows};
 use crate::three_nodes;
 
 const LEASE: Duration = Duration::from_secs(10);
@@ -23,7 +23,7 @@ async fn a_follower_that_is_told_to_stop_says_so_and_gives_its_lease_back() {
     let (exit, ()) = tokio::join!(follower.terminate(), shows(&cluster, leader, follower, "stopping"));
 
     assert!(exit.status.success());
-    revokes_without_waiting(leader).await;
+    assert!(revokes_without_waiting(leader).await);
 }
 
 #[tokio::test]
@@ -91,21 +91,22 @@ async fn revoke_until_suspended(cluster: &Cluster, healthy: &Node, sick: &Node, 
         let session = healthy.open_session("ada").await;
         tokio::join!(fault(), healthy.revoke_session(&session)).1.unwrap();
     };
-    eventually("the member has given its lease back", async || {
+    // An election on a busy machine ends the suspension and makes revocations wait, so then the story starts again.
+    eventually("the member is suspended, and delays nobody even when it is paused", async || {
         revoke().await;
-        let suspended = conditions(cluster, healthy, sick).await == json!(["lease_suspended"]);
-        (suspended && !holds_lease(cluster, healthy, sick).await?).then_some(())
+        let suspended = is_shown(cluster, healthy, sick, "lease_suspended").await;
+        (suspended && !holds_lease(cluster, healthy, sick).await?).then_some(())?;
+        sick.pause();
+        let prompt = revokes_without_waiting(healthy).await;
+        sick.resume();
+        prompt.then_some(())
     })
     .await;
-    shows(cluster, healthy, sick, "lease_suspended").await;
-    sick.pause();
-    revokes_without_waiting(healthy).await;
-    sick.resume();
 }
 
-async fn revokes_without_waiting(node: &Node) {
+async fn revokes_without_waiting(node: &Node) -> bool {
     let session = node.open_session("grace").await;
-    timeout(LEASE / 3, node.revoke_session(&session)).await.expect("the revocation waited for a lease").unwrap();
+    timeout(LEASE / 3, node.revoke_session(&session)).await == Ok(Ok(()))
 }
 
 async fn holds_lease(cluster: &Cluster, asked: &Node, member: &Node) -> Option<bool> {

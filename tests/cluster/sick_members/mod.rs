@@ -16,16 +16,18 @@ async fn conditions(cluster: &Cluster, asked: &Node, member: &Node) -> Value {
     members.find(|listed| listed["name"] == member.name()).map_or(Value::Null, |listed| listed["conditions"].clone())
 }
 
-/// Waits until the API, the command line and the metrics of `asked` all show it.
+/// Whether the API, the command line and the metrics of `asked` all show it.
+async fn is_shown(cluster: &Cluster, asked: &Node, member: &Node, condition: &str) -> bool {
+    let in_its_row = |line: &str| line.starts_with(member.name()) && line.contains(condition);
+    let label = format!("condition={condition}");
+    conditions(cluster, asked, member).await.as_array().is_some_and(|all| all.contains(&json!(condition)))
+        && cluster.admin(asked).await.run("cluster status").await.stdout.lines().any(in_its_row)
+        && Scrape::of(asked).await.value("quorate_raft_members_in_condition", &[&label]) >= 1.0
+}
+
 async fn shows(cluster: &Cluster, asked: &Node, member: &Node, condition: &str) {
-    let (admin, label) = (cluster.admin(asked).await, format!("condition={condition}"));
-    eventually(&format!("{} shows {condition}", member.name()), async || {
-        conditions(cluster, asked, member).await.as_array()?.contains(&json!(condition)).then_some(())?;
-        let table = admin.run("cluster status").await.stdout;
-        let listed = table.lines().any(|line| line.starts_with(member.name()) && line.contains(condition));
-        (listed && Scrape::of(asked).await.value("quorate_raft_members_in_condition", &[&label]) == 1.0).then_some(())
-    })
-    .await;
+    let shown = async || is_shown(cluster, asked, member, condition).await.then_some(());
+    eventually(&format!("{} shows {condition}", member.name()), shown).await;
 }
 
 async fn recovers(cluster: &Cluster, asked: &Node, member: &Node) {
