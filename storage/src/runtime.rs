@@ -1,8 +1,8 @@
 //! Tokio, as openraft sees it, but with time for a vote to reach a slow disk.
 //!
 //! openraft gives up on a vote after the shortest election timeout, and has no setting for that. A voter whose fsync
-//! takes longer could never be counted, and a longer election timeout would slow every failover. Its other uses of
-//! `timeout` are calls to peers too, which the transport bounds by itself.
+//! takes longer could never be counted, and a longer election timeout would slow every failover. The transport gives
+//! heartbeats and pre-votes their short timeouts back.
 
 use std::time::Duration;
 
