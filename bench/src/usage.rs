@@ -3,6 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
+use rustix::process::{Pid, getpriority_process, setpriority_process};
 use tokio::time::sleep;
 
 use crate::{Error, wait};
@@ -97,6 +98,21 @@ fn ticks(stat: &str) -> Option<u32> {
 /// Numbered as in proc(5). The second, the name, may itself hold spaces and brackets.
 fn field(stat: &str, number: usize) -> Option<u32> {
     stat.rsplit_once(')')?.1.split_ascii_whitespace().nth(number - 3)?.parse().ok()
+}
+
+/// Lets this process have a core whenever it wants one, ahead of these. It cannot be undone without privileges.
+pub fn lower_priority(pids: &[u32]) -> Result<(), Error> {
+    const NICE: i32 = 10;
+    for pid in pids {
+        for thread in fs::read_dir(format!("/proc/{pid}/task"))? {
+            let thread = Pid::from_raw(thread?.file_name().to_string_lossy().parse()?).ok_or("a thread has no id")?;
+            // A thread may have ended, or be lower already.
+            if getpriority_process(Some(thread)).is_ok_and(|nice| nice < NICE) {
+                let _ = setpriority_process(Some(thread), NICE);
+            }
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]

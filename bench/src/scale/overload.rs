@@ -17,6 +17,8 @@ pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error
     let (nodes, pids) = (cluster::writers(&cluster, options.writes_to).await, cluster::pids(&cluster));
     let (capacity, shed_in_closed_loop) = capacity(&nodes, &pids, options).await?;
     let term = cluster::term(&cluster).await?;
+    // Otherwise replies lie unread in the generator's sockets for seconds, and that is counted against the nodes.
+    usage::lower_priority(&pids)?;
     let tally = open_loop::offer(&nodes, 2.0 * capacity, options.overload).await?;
     let elections = cluster::term(&cluster).await?.saturating_sub(term);
 
@@ -39,7 +41,8 @@ pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error
     report.ratio("Elections in overload", elections as f64, Target::Never);
     report.note(format!(
         "Capacity is the better rate of opening sessions on {} or {MORE_CONNECTIONS} connections. Twice that is \
-         offered for {:?} over HTTP/2, and latency runs from when a request was due.",
+         offered for {:?} over HTTP/2, and latency runs from when a request was due. The generator has first call on the \
+         cores.",
         options.connections, options.overload
     ));
     match tally.first_failure {
