@@ -67,7 +67,8 @@ struct Proposal {
     deadline: Instant,
     /// Set by whichever comes first: the first attempt to send it, or its proposer giving up.
     claimed: Arc<AtomicBool>,
-    answer: oneshot::Sender<Applied>,
+    /// With the time at which it is sent.
+    answer: oneshot::Sender<(Applied, Instant)>,
 }
 
 /// A proposal that has its id.
@@ -115,9 +116,9 @@ impl<M: Machine> Core<M> {
         })?;
         track.linger.arrived();
         match timeout_at(deadline, answered).await {
-            Ok(Ok(applied)) => {
+            Ok(Ok((applied, ready_at))) => {
                 // Only now that the proposer runs again, so that a wait for a core holds back new work too.
-                place.finish();
+                place.finish(ready_at.elapsed());
                 Ok(applied)
             }
             _ if claimed.swap(true, Ordering::SeqCst) => Err(Unavailable::OutcomeUnknown),
@@ -189,10 +190,11 @@ impl<M: Machine> Core<M> {
     /// Passes on the outcomes, and returns the proposals that must be made afresh.
     fn answer(&self, batch: Vec<Sent>, reply: ForwardReply) -> Vec<Sent> {
         self.forwarder.log_clock.set(Offset::of(reply.time_ms));
+        let now = Instant::now();
         let again = batch.into_iter().zip(reply.verdicts).filter_map(|(sent, verdict)| match verdict.kind() {
             Kind::Applied => {
                 // The proposer may have gone.
-                let _ = sent.proposal.answer.send(Applied { outcome: verdict.outcome, fence: verdict.fence });
+                let _ = sent.proposal.answer.send((Applied { outcome: verdict.outcome, fence: verdict.fence }, now));
                 None
             }
             Kind::Forgotten if sent.copies > 1 => None,

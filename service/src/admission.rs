@@ -1,6 +1,8 @@
 //! What goes first on a node that has more to do than it can: revocations and operators, then refreshes and other
 //! changes, then new sessions and tokens. Each tenant is a share of its own. Validations wait in no queue.
 
+use std::time::Duration;
+
 use quorate_domain::SessionId;
 use quorate_domain::model::change_user::Change;
 use quorate_domain::model::{Caller, caller, command};
@@ -52,7 +54,7 @@ impl Service {
         if Handle::current().metrics().global_queue_depth() > 0 || self.signing.is_full() {
             let place = self.signing.enter(self.claim_to_issue(credentials)).await?;
             tokio::task::yield_now().await;
-            place.finish();
+            place.finish(Duration::ZERO);
         }
         Ok(())
     }

@@ -2,6 +2,9 @@
 //!
 //! A fixed number of places bounds the work under way, which keeps every queue behind this one short, the runtime's
 //! included. Work that finds a place free starts at once. The rest waits here, asleep, in the order that [`queue`] sets.
+//!
+//! A node that is short of cores would still be slow with every place taken, because each request queues for a core
+//! several times, and so does each refusal. So places are withheld while finished work has to wait long for a core.
 
 mod queue;
 #[cfg(test)]
@@ -15,6 +18,10 @@ use tokio::sync::oneshot;
 
 use crate::Unavailable;
 use queue::Queue;
+
+/// A longer wait for a core withholds a place, and a shorter one gives one back.
+const LONGEST_WAIT_FOR_A_CORE: Duration = Duration::from_millis(50);
+const LEAST_PLACES: usize = 64;
 
 /// What a piece of work says of itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,6 +57,8 @@ pub struct Admission(Arc<Mutex<Places>>);
 
 struct Places {
     free: usize,
+    withheld: usize,
+    most_withheld: usize,
     /// A waiter is sent its place, and is refused by being dropped.
     waiting: Queue<oneshot::Sender<Place>>,
 }
@@ -59,7 +68,8 @@ pub struct Place(Option<Admission>);
 
 impl Admission {
     pub fn new(places: usize, max_waiting: usize) -> Self {
-        Self(Arc::new(Mutex::new(Places { free: places, waiting: Queue::new(max_waiting, Instant::now()) })))
+        let (most_withheld, waiting) = (places.saturating_sub(LEAST_PLACES), Queue::new(max_waiting, Instant::now()));
+        Self(Arc::new(Mutex::new(Places { free: places, withheld: 0, most_withheld, waiting })))
     }
 
     /// Waits for a place. If no work is ever finished, it is for the caller to give up.
@@ -89,11 +99,21 @@ impl Admission {
         self.lock().waiting.interrupted();
     }
 
-    fn release(&self, finished: bool) {
+    fn finish(&self, waited_for_a_core: Duration) {
         let mut places = self.lock();
-        if finished {
-            places.waiting.advance(Instant::now());
-        }
+        places.waiting.advance(Instant::now());
+        let before = places.withheld;
+        places.withheld = match waited_for_a_core > LONGEST_WAIT_FOR_A_CORE {
+            true => places.most_withheld.min(before + 1),
+            false => before.saturating_sub(1),
+        };
+        let released = 1 + before - places.withheld;
+        drop(places);
+        (0..released).for_each(|_| self.release());
+    }
+
+    fn release(&self) {
+        let mut places = self.lock();
         while let Some(waiter) = places.waiting.pop() {
             // A waiter that gives up at this moment drops the place, which takes the lock.
             drop(places);
@@ -110,10 +130,11 @@ impl Admission {
 }
 
 impl Place {
-    /// Gives the place up because its work is done, which is how the queue learns how fast it moves.
-    pub fn finish(mut self) {
+    /// Gives the place up because its work is done, which is how the queue learns how fast it moves. Its result had
+    /// been ready for `waited_for_a_core` before the caller ran again.
+    pub fn finish(mut self, waited_for_a_core: Duration) {
         if let Some(admission) = self.0.take() {
-            admission.release(true);
+            admission.finish(waited_for_a_core);
         }
     }
 }
@@ -121,7 +142,7 @@ impl Place {
 impl Drop for Place {
     fn drop(&mut self) {
         if let Some(admission) = self.0.take() {
-            admission.release(false);
+            admission.release();
         }
     }
 }

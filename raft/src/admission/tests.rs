@@ -214,10 +214,25 @@ fn no_place_is_lost_to_a_waiter_that_gives_up() {
     // One gives up before its turn, and one after it has been sent the place.
     let [first, second, third] = waiters;
     drop(first);
-    held.finish();
+    held.finish(Duration::ZERO);
     drop(second);
     let held = third.now_or_never().unwrap().unwrap();
     assert!(admission.is_full());
     drop(held);
     assert!(!admission.is_full());
+}
+
+#[tokio::test]
+async fn places_are_withheld_while_cores_are_short_and_come_back_afterwards() {
+    let admission = Admission::new(4 * LEAST_PLACES, 1);
+    let round = async |waited_for_a_core: Duration| {
+        let mut taken = Vec::new();
+        while !admission.is_full() {
+            taken.push(admission.enter(claim("a", Low)).await.unwrap());
+        }
+        taken.into_iter().map(|place| place.finish(waited_for_a_core)).count() / LEAST_PLACES
+    };
+    let (long, short) = (2 * LONGEST_WAIT_FOR_A_CORE, LONGEST_WAIT_FOR_A_CORE);
+    assert_eq!([round(short).await, round(long).await, round(long).await], [4, 4, 1]);
+    assert_eq!([round(short).await, round(short).await, round(short).await, round(short).await], [1, 2, 4, 4]);
 }
