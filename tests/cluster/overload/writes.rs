@@ -156,7 +156,8 @@ async fn writes_are_refused_for_a_long_queue_and_never_for_a_slow_cluster() {
     let cluster = blueprint.flag("--quorum-timeout", QUORUM_TIMEOUT).flag("--max-queue-wait", "50ms").start().await;
     let node = cluster.follower().await;
     cluster.assert_valid_everywhere(&node.open_session("ada").await.access_token).await;
-    let slow = Link { round_trip: Duration::from_secs(1), ..Link::default() };
+    // After an election it must connect anew, which through the proxy takes one and a half of these, and may take 1.5 s.
+    let slow = Link { round_trip: Duration::from_millis(900), ..Link::default() };
     cluster.others(node).into_iter().for_each(|peer| cluster.link(node, peer).shape(slow));
 
     let mut usual = Flood::start(node, &[Protocol::Http2], 256, 2).await;
