@@ -50,7 +50,7 @@ impl Blueprint {
         self
     }
 
-    /// Puts a proxy in front of each peer listener, so that links can be cut. Proxies run on the caller's runtime.
+    /// Puts a proxy in front of each peer listener, so that links can be cut.
     pub fn proxied(mut self) -> Self {
         self.proxied = true;
         self

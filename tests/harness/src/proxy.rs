@@ -4,19 +4,25 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, sleep_until};
 
 const CHUNK_BYTES: usize = 16 * 1024;
 const CHUNKS_IN_FLIGHT: usize = 256;
+
+/// Not the caller's, or a test that is busy making requests would hold up heartbeats, and cause an election.
+static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+    Builder::new_multi_thread().thread_name("proxy").enable_all().build().expect("start the proxies' runtime")
+});
 
 /// How a link falls short of loopback. The default does not.
 #[derive(Debug, Clone, Copy, Default)]
@@ -52,6 +58,7 @@ impl Proxy {
     pub(crate) fn start(listen: SocketAddr, target: SocketAddr) -> Self {
         let listener = std::net::TcpListener::bind(listen).expect("bind the proxy");
         listener.set_nonblocking(true).expect("configure the proxy");
+        let _entered = RUNTIME.enter();
         let listener = TcpListener::from_std(listener).expect("register the proxy");
         let address = listener.local_addr().expect("the proxy's address");
         let (open, is_open) = watch::channel(true);
