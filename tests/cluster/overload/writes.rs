@@ -14,7 +14,7 @@ use super::caller::{Caller, OVERLOADED, PROTOCOLS, Protocol};
 use super::one_flood_at_a_time;
 use crate::metrics::Scrape;
 use crate::people::calls::Tenant;
-use crate::three_nodes;
+use crate::{one_node, three_nodes};
 
 /// A flood on a busy machine can cost an election, which is no concern of these tests.
 const QUORUM_TIMEOUT: &str = "50s";
@@ -152,13 +152,15 @@ async fn writes_are_refused_for_a_long_queue_and_never_for_a_slow_cluster() {
     // Too few to fill the queue, so that only their wait can refuse them.
     const BURST: usize = 3_000;
     let _alone = one_flood_at_a_time().await;
-    let blueprint = three_nodes().proxied_by_link().flag("--consistency", "quorum");
-    let cluster = blueprint.flag("--quorum-timeout", QUORUM_TIMEOUT).flag("--max-queue-wait", "50ms").start().await;
-    let node = cluster.follower().await;
+    // With one voter there can be no election, which would excuse everyone who was waiting.
+    let blueprint = one_node().proxied().flag("--consistency", "quorum").flag("--max-queue-wait", "50ms");
+    let mut cluster = blueprint.flag("--quorum-timeout", QUORUM_TIMEOUT).start().await;
+    let learner = cluster.add_node(0);
+    let (leader, node) = (cluster.node(0), cluster.node(learner));
+    node.set_switch("--learner");
+    node.start().await;
     cluster.assert_valid_everywhere(&node.open_session("ada").await.access_token).await;
-    // After an election it must connect anew, which through the proxy takes one and a half of these, and may take 1.5 s.
-    let slow = Link { round_trip: Duration::from_millis(900), ..Link::default() };
-    cluster.others(node).into_iter().for_each(|peer| cluster.link(node, peer).shape(slow));
+    leader.slow_inbound(Link { round_trip: Duration::from_secs(1), ..Link::default() });
 
     let mut usual = Flood::start(node, &[Protocol::Http2], 256, 2).await;
     usual.finish().await;
