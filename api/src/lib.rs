@@ -2,6 +2,7 @@
 
 mod browser;
 mod compat;
+mod cut;
 mod edge;
 mod extract;
 mod grpc;

@@ -7,8 +7,8 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body;
 use serde::de::DeserializeOwned;
 
+use crate::cut::Cut;
 use crate::problem::Problem;
-use crate::server::Cut;
 use crate::{Settings, Shared};
 
 pub(crate) struct RawBody(pub Bytes);

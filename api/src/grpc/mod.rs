@@ -22,8 +22,8 @@ use tonic_reflection::server::Builder as Reflection;
 use tower::ServiceExt;
 
 use crate::Shared;
+use crate::cut::Cut;
 use crate::problem::shorten;
-use crate::server::Cut;
 
 /// The metadata that carries an error's stable code.
 pub(crate) const CODE: &str = "quorate-code";

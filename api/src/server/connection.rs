@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::MAX_HEADER_BYTES;
 use super::budget::{Budget, Charge, SMALL_BYTES};
-use super::stall::Deadline;
+use super::deadline::Deadline;
 
 /// A connection that was in use more recently than this is not idle: its next request may be on its way.
 pub(super) const IDLE_AFTER: Duration = Duration::from_millis(250);

@@ -2,7 +2,6 @@
 //!
 //! A small body that is there when it is asked for, as nearly all are, needs no charge and no timer.
 
-use std::error::Error;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
@@ -16,25 +15,10 @@ use tokio_util::sync::{CancellationToken, WaitForCancellationFutureOwned};
 
 use super::budget::{Budget, Charge, SMALL_BYTES};
 use super::connection::Connection;
+use crate::cut::Cut;
 
 /// About what a waiting request takes beyond its own bytes.
 const OVERHEAD_BYTES: usize = 4 << 10;
-
-/// Why the node stopped reading a body.
-#[derive(Debug, Clone, Copy, thiserror::Error)]
-pub(crate) enum Cut {
-    #[error("the body did not arrive in time (header-timeout)")]
-    TimedOut,
-    #[error("this node has no room for more request bodies (body-budget-bytes)")]
-    NoRoom,
-}
-
-impl Cut {
-    /// If that is the cause of `error`.
-    pub fn behind(error: &(dyn Error + 'static)) -> Option<Self> {
-        std::iter::successors(Some(error), |&error| error.source()).find_map(|error| error.downcast_ref().copied())
-    }
-}
 
 /// What every body is held to.
 pub(super) struct Terms {

@@ -3,10 +3,11 @@
 
 mod budget;
 mod connection;
+mod deadline;
 mod intake;
 mod slots;
-mod stall;
 mod tls;
+mod watched;
 
 use std::convert::Infallible;
 use std::future::poll_fn;
@@ -34,11 +35,11 @@ use tower::ServiceExt;
 use crate::{Settings, grpc};
 pub(crate) use budget::Budget;
 use connection::{Connection, IDLE_AFTER};
-pub(crate) use intake::Cut;
+use deadline::Deadline;
 use intake::{Intake, Terms};
 use slots::{Full, Slot, Slots};
-use stall::{Deadline, Watched};
 use tls::Tls;
+use watched::Watched;
 
 /// Longer than a request waits for a quorum by default.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);

@@ -10,7 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::connection::Connection;
-use super::stall::Watched;
+use super::watched::Watched;
 
 pub(super) struct Tls {
     acceptor: TlsAcceptor,
