@@ -1,10 +1,11 @@
 //! Disks that are slow, or that hang.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use quorate_harness::switches::{DELAYED, HANG, HANG_ALL, HANG_FOLDERS, HANG_SNAPSHOTS, SLOW_FSYNC_TENTHS, Switches};
-use quorate_harness::{Blueprint, Cluster, Failure, Node, Traffic, eventually, eventually_within, refused};
+use quorate_harness::{
+    Blueprint, Cluster, Credentials, Failure, Node, Traffic, eventually, eventually_within, refused,
+};
 use serde_json::{Value, json};
 
 use super::{recovers, shows};
@@ -97,7 +98,6 @@ async fn a_leader_whose_disk_hangs_as_its_log_begins_a_file_says_so_is_replaced_
     let rig = Rig::start(three_nodes().flag("--timing", "wan")).await;
     let (cluster, sick) = (&rig.cluster, rig.cluster.leader().await);
     let healthy = cluster.others(sick)[0];
-    cluster.create_client("bulky", json!({})).await;
 
     rig.disk(sick).set(HANG, HANG_FOLDERS).unwrap();
     eventually_within(BULK_PATIENCE, "the log begins a file", async || {
@@ -139,7 +139,6 @@ async fn the_log_is_bounded_while_a_snapshot_is_stuck_on_a_member_that_seems_wel
         write_bulk(cluster, leader).await.unwrap();
         leader.raft().await.unwrap()
     };
-    cluster.create_client("bulky", json!({})).await;
     let left_at = leader.raft().await.unwrap().applied;
     sick.terminate().await;
     eventually("the log is purged", async || (write_bulk().await.purged > left_at).then_some(())).await;
@@ -174,13 +173,17 @@ impl Rig {
     }
 }
 
-/// Each replaces the last, so the log grows and the state does not.
+/// Makes the log grow and the state not: the id is taken, which is found only when the command is applied. A write that
+/// succeeded would be in each snapshot for ten seconds, as its outcome, and a larger snapshot allows a larger log.
 async fn write_bulk(cluster: &Cluster, node: &Node) -> Result<Value, Failure> {
-    static WRITES: AtomicU64 = AtomicU64::new(0);
-    let write = WRITES.fetch_add(1, Ordering::Relaxed);
-    let uris = (0..BULK_BYTES / 1024).map(|number| format!("https://app.test/{write}/{number}/{}", "x".repeat(1000)));
-    let client = node.patch("/v1/tenants/default/clients/bulky").bearer(cluster.operator().await);
-    client.json(json!({ "redirect_uris": uris.collect::<Vec<_>>() })).outcome(200).await
+    let uris = (0..BULK_BYTES / 1024).map(|number| format!("https://app.test/{number}/{}", "x".repeat(1000)));
+    let client = json!({
+        "client_id": Credentials::app().id,
+        "name": "bulky",
+        "grant_types": ["client_credentials"],
+        "redirect_uris": uris.collect::<Vec<_>>(),
+    });
+    node.post("/v1/tenants/default/clients").bearer(cluster.operator().await).json(client).outcome(409).await
 }
 
 async fn says_that_its_disk_has_stalled(node: &Node) {
