@@ -94,7 +94,8 @@ async fn revoke_until_suspended(cluster: &Cluster, healthy: &Node, sick: &Node, 
     // An election on a busy machine ends the suspension and makes revocations wait, so then the story starts again.
     eventually("the member is suspended, and delays nobody even when it is paused", async || {
         revoke().await;
-        let suspended = is_shown(cluster, healthy, sick, "lease_suspended").await;
+        let suspended = conditions(cluster, healthy, sick).await == json!(["lease_suspended"])
+            && is_shown(cluster, healthy, sick, "lease_suspended").await;
         (suspended && !holds_lease(cluster, healthy, sick).await?).then_some(())?;
         sick.pause();
         let prompt = revokes_without_waiting(healthy).await;

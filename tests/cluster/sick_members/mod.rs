@@ -18,11 +18,15 @@ async fn conditions(cluster: &Cluster, asked: &Node, member: &Node) -> Value {
 
 /// Whether the API, the command line and the metrics of `asked` all show it.
 async fn is_shown(cluster: &Cluster, asked: &Node, member: &Node, condition: &str) -> bool {
-    let in_its_row = |line: &str| line.starts_with(member.name()) && line.contains(condition);
+    if !conditions(cluster, asked, member).await.as_array().is_some_and(|all| all.contains(&json!(condition))) {
+        return false;
+    }
+    let table = cluster.admin(asked).await.run("cluster status").await.stdout;
+    // On a busy machine another member can be late too.
+    let rows: Vec<_> = table.lines().filter(|line| line.contains(condition)).collect();
     let label = format!("condition={condition}");
-    conditions(cluster, asked, member).await.as_array().is_some_and(|all| all.contains(&json!(condition)))
-        && cluster.admin(asked).await.run("cluster status").await.stdout.lines().any(in_its_row)
-        && Scrape::of(asked).await.value("quorate_raft_members_in_condition", &[&label]) >= 1.0
+    rows.iter().any(|row| row.starts_with(member.name()))
+        && Scrape::of(asked).await.value("quorate_raft_members_in_condition", &[&label]) == rows.len() as f64
 }
 
 async fn shows(cluster: &Cluster, asked: &Node, member: &Node, condition: &str) {
