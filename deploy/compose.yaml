@@ -1,4 +1,4 @@
-# Three nodes on one machine, on 127.0.0.1:7400 to 7402. docs/deployment.md says how to make the secret.
+# Three nodes on one machine, on 127.0.0.1:7400 to 7402. docs/reference/deployment.md says how to make the secret.
 name: quorate
 
 x-environment: &environment

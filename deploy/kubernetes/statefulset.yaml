@@ -1,4 +1,4 @@
-# Three nodes. Set the image and the issuer, and create the Secret `quorate` first: see docs/deployment.md.
+# Three nodes. Set the image and the issuer, and create the Secret `quorate` first: see docs/reference/deployment.md.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

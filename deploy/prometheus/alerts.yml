@@ -1,4 +1,4 @@
-# Alert rules. Each has a section of its name in docs/runbook.md.
+# Alert rules. Each has a section of its name in docs/reference/runbook.md.
 # They take one scrape job for one cluster, and the first two expect it to be called `quorate`.
 groups:
   - name: quorate

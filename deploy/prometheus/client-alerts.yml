@@ -1,4 +1,5 @@
-# Alert rules for services that use quorate-client, taking one scrape job for one service. docs/client.md explains each.
+# Alert rules for services that use quorate-client, taking one scrape job for one service.
+# docs/reference/client.md explains each.
 groups:
   - name: quorate-client
     rules:

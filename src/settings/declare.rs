@@ -70,11 +70,11 @@ mod tests {
 
     #[test]
     fn the_manual_has_every_setting_with_its_default() {
-        let manual = include_str!("../../docs/configuration.md");
+        let manual = include_str!("../../docs/reference/configuration.md");
         for setting in DECLARATIONS {
             let default = setting.default.map(|default| format!(" `{default}` |")).unwrap_or_default();
             let row = format!("| `{}` |{default}", setting.name());
-            assert!(manual.contains(&row), "docs/configuration.md has no row that starts with {row}");
+            assert!(manual.contains(&row), "docs/reference/configuration.md has no row that starts with {row}");
         }
     }
 }

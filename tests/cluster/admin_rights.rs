@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::admin_calls::{Operator, STAFF_PASSWORD, column};
 use crate::one_node;
 
-const MANUAL: &str = include_str!("../../docs/admin.md");
+const MANUAL: &str = include_str!("../../docs/reference/admin.md");
 
 #[tokio::test]
 async fn no_admin_route_takes_a_stranger_a_user_or_a_client() {

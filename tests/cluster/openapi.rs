@@ -69,8 +69,8 @@ async fn every_route_in_the_document_is_served() {
 #[tokio::test]
 async fn the_routes_of_the_token_and_monitoring_manuals_are_in_the_document() {
     let document = document().await;
-    assert_eq!(missing(include_str!("../../docs/api.md"), &document), [""; 0]);
-    assert_eq!(missing(include_str!("../../docs/monitoring.md"), &document), [""; 0]);
+    assert_eq!(missing(include_str!("../../docs/reference/api.md"), &document), [""; 0]);
+    assert_eq!(missing(include_str!("../../docs/reference/monitoring.md"), &document), [""; 0]);
 
     let invented = "| `GET`, `PUT /v1/sessions/{id}`, `.../pause` | |";
     assert_eq!(missing(invented, &document), ["PUT /v1/sessions/{id}", "GET .../pause", "PUT .../pause"]);
@@ -78,7 +78,7 @@ async fn the_routes_of_the_token_and_monitoring_manuals_are_in_the_document() {
 
 #[tokio::test]
 async fn the_routes_of_the_admin_manual_are_in_the_document() {
-    assert_eq!(missing(include_str!("../../docs/admin.md"), &document().await), [""; 0]);
+    assert_eq!(missing(include_str!("../../docs/reference/admin.md"), &document().await), [""; 0]);
 }
 
 /// The routes in the first column of a manual's tables that `document` lacks.

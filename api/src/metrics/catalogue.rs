@@ -70,9 +70,9 @@ mod tests {
 
     #[test]
     fn the_manual_has_every_metric() {
-        let manual = include_str!("../../../docs/monitoring.md");
+        let manual = include_str!("../../../docs/reference/monitoring.md");
         for (name, _) in [COUNTERS, GAUGES, HISTOGRAMS].concat() {
-            assert!(manual.contains(&format!("| `{name}` |")), "docs/monitoring.md has no row for {name}");
+            assert!(manual.contains(&format!("| `{name}` |")), "docs/reference/monitoring.md has no row for {name}");
         }
     }
 }
