@@ -17,7 +17,7 @@ use quorate_raft::{Machine, Offline};
 use quorate_service::Replica;
 use serde_json::{Value, json};
 
-use crate::stored_formats::{PEOPLE, fixture, issued, offline, secret_of, with_data_folder};
+use crate::storage::stored_formats::{PEOPLE, fixture, issued, offline, secret_of, with_data_folder};
 
 const CASES: usize = 300;
 const BACKUP_MAGIC_BYTES: usize = 15;

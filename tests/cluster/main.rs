@@ -1,64 +1,30 @@
 //! Black-box tests: real `quorate` processes on loopback, seen only through their ports, files and output.
 //!
-//! Each test has a cluster of its own, of one node where more would add nothing.
+//! Each test has a cluster of its own, of one node where more would add nothing. The folders are named for those of
+//! `service/src` and for the other crates; `node` and `cli` are the two halves of the binary.
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a panic is how a test fails")]
 
-mod admin_calls;
-mod admin_rights;
-mod api_tokens;
+mod actors;
+mod api;
 mod audit;
-mod authority;
-mod backup;
-mod bad_requests;
-mod boot;
-mod catch_up;
+mod authz;
+mod blueprints;
 mod cli;
-mod client_tokens;
-mod clients;
-mod compat;
-mod consistency;
-mod console;
-mod damage;
-mod data_folder;
-mod deposed_leader;
-mod dev;
-mod discovery;
-mod disk_failure;
-mod divergence;
-mod drift;
-mod durability;
-mod expiry;
+mod client;
+mod events;
 mod fuzz;
-mod grpc;
-mod key_import;
-mod keys;
-mod leases;
-mod library;
-mod login_throttle;
-mod membership;
-mod metrics;
-mod openapi;
-mod openid;
-mod operators;
-mod overload;
-mod people;
-mod recovery;
-mod redis;
-mod refresh;
-mod regions;
-mod revocation;
-mod secret_change;
-mod secrets;
-mod services;
-mod sessions;
-mod settings;
-mod sick_members;
-mod stored_formats;
-mod telemetry;
-mod tls;
-mod validation;
-mod watching;
+mod identity;
+mod infra;
+mod node;
+mod oauth;
+mod oidc;
+mod ops;
+mod raft;
+mod state;
+mod storage;
+mod tenancy;
+mod tokens;
 
 use quorate_harness::Blueprint;
 

@@ -1,0 +1,123 @@
+//! One-time codes and recovery codes, each of which the whole cluster accepts once.
+
+use std::collections::BTreeSet;
+
+use futures_util::future::join_all;
+use quorate_harness::{Endpoint, Tokens, eventually, refused};
+use serde_json::{Value, json};
+
+use crate::actors::authenticator::{Authenticator, STEP_SECONDS, confirm, offer, unix_time};
+use crate::actors::operator::text;
+use crate::actors::tenant::{Tenant, assert_problem, assert_refused};
+use crate::blueprints::with_mail::{one_node, three_nodes};
+
+#[tokio::test]
+async fn a_code_is_needed_only_once_one_within_a_step_of_now_has_confirmed_the_secret() {
+    let cluster = one_node().start().await;
+    let (node, acme) = (cluster.node(0), Tenant::create(&cluster, "acme").await);
+    let session = acme.add_admin("ada").await;
+    assert_refused(confirm(node, &session, "123456").await);
+
+    let offered = offer(node, &session).await.expect(201);
+
+    let uri = text(&offered["uri"]);
+    assert!(uri.starts_with("otpauth://totp/") && uri.contains(&format!("secret={}", text(&offered["secret"]))));
+    assert!(text(&offered["qr_svg"]).contains("<svg"));
+    assert_eq!(status(node, &session).await["enabled"], false);
+    acme.sign_in("ada").await;
+
+    eventually("the step has 10 s left", async || (unix_time() % STEP_SECONDS < 20).then_some(())).await;
+    let app = Authenticator::scan(&offered);
+    for steps in [-2, 2] {
+        assert_refused(confirm(node, &session, &app.code(steps)).await);
+    }
+    let codes = confirm(node, &session, &app.code(-1)).await.expect(200)["recovery_codes"].take();
+
+    assert_eq!(codes.as_array().unwrap().iter().map(text).collect::<BTreeSet<_>>().len(), 10);
+    assert_eq!(status(node, &session).await, json!({ "enabled": true, "recovery_codes_left": 10 }));
+    assert_eq!(acme.get("/users/ada").await.expect(200)["otp"], true);
+    assert_problem(acme.login("ada", json!({})).send().await, 401, "otp_required");
+    offer(node, &session).await.expect_problem(409);
+    assert_refused(confirm(node, &session, &app.code(1)).await);
+}
+
+#[tokio::test]
+async fn once_a_code_is_accepted_no_node_takes_it_or_an_earlier_one() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    let app = Authenticator::enrol(acme.node, &acme.add_admin("ada").await).await;
+    let assert_spent = async |code: &str| {
+        for node in cluster.nodes() {
+            assert_problem(acme.on(node).login("ada", json!({ "otp": code })).send().await, 401, "invalid_otp");
+        }
+    };
+    assert_spent(&app.code(0)).await;
+    assert_spent(&app.code(-1)).await;
+
+    for (node, code) in [(1, &app.code(1)), (2, &app.recovery_codes[3])] {
+        let without_the_password = json!({ "otp": code, "password": "a wrong guess" });
+        assert_eq!(acme.try_sign_in("ada", without_the_password).await, refused("invalid_credentials"));
+
+        let session = acme.on(cluster.node(node)).try_sign_in("ada", json!({ "otp": code })).await.unwrap();
+
+        acme.assert_valid(&session.access_token).await;
+        assert_spent(code).await;
+    }
+}
+
+#[tokio::test]
+async fn of_sign_ins_that_race_with_one_code_on_three_nodes_one_wins() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    let session = acme.add_admin("ada").await;
+    let app = Authenticator::enrol(acme.node, &session).await;
+
+    for code in [&app.code(1), &app.recovery_codes[0], &app.recovery_codes[9]] {
+        let sign_in = |node| acme.on(node).try_sign_in("ada", json!({ "otp": code }));
+        let mut outcomes = join_all(cluster.nodes().iter().cycle().take(6).map(sign_in)).await;
+
+        outcomes.retain(|outcome| *outcome != refused("invalid_otp"));
+        assert!(matches!(outcomes[..], [Ok(_)]), "{outcomes:?}");
+    }
+    assert_eq!(status(cluster.node(2), &session).await["recovery_codes_left"], 8);
+    assert_eq!(acme.list("/sessions?subject=ada").await.len(), 4);
+}
+
+#[tokio::test]
+async fn what_is_not_the_users_own_code_is_refused() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    let app = Authenticator::enrol(acme.node, &acme.add_admin("ada").await).await;
+    let other = Authenticator::enrol(acme.node, &acme.add_admin("bob").await).await;
+    let (cut, longer) = (&app.code(1)[..5], format!("{}0", app.code(1)));
+
+    for code in [&other.code(1), &other.recovery_codes[0], &app.secret, &longer, cut, "abcdef", "١٢٣٤٥٦"] {
+        assert_eq!(acme.try_sign_in("ada", json!({ "otp": code })).await, refused("invalid_otp"), "{code}");
+    }
+    assert_refused(acme.login("ada", json!({ "otp": "" })).send().await);
+}
+
+#[tokio::test]
+async fn turning_codes_off_takes_an_unspent_code_or_an_admin() {
+    let cluster = one_node().start().await;
+    let (node, acme) = (cluster.node(0), Tenant::create(&cluster, "acme").await);
+    let session = acme.add_admin("ada").await;
+    let disable = |code: &str| node.delete("/v1/me/otp").bearer(&session.access_token).json(json!({ "code": code }));
+    let first = Authenticator::enrol(node, &session).await;
+
+    assert_refused(disable(&first.code(0)).send().await);
+    assert_refused(node.delete("/v1/me/otp").bearer(&session.access_token).send().await);
+    disable(&first.recovery_codes[0]).send().await.expect(204);
+    acme.sign_in("ada").await;
+
+    let second = Authenticator::enrol(node, &session).await;
+    assert_ne!(second.secret, first.secret);
+    assert_eq!(acme.try_sign_in("ada", json!({ "otp": first.recovery_codes[1] })).await, refused("invalid_otp"));
+
+    acme.delete("/users/ada/otp").await.expect(204);
+    assert_eq!(status(node, &acme.sign_in("ada").await).await, json!({ "enabled": false, "recovery_codes_left": 0 }));
+}
+
+async fn status(node: &Endpoint, session: &Tokens) -> Value {
+    node.get("/v1/me/otp").bearer(&session.access_token).send().await.expect(200)
+}

@@ -1,0 +1,202 @@
+//! A tenant's users: their records, their claims, and what ends their sessions.
+
+use futures_util::future::join_all;
+use quorate_harness::{assert_members, jwt, refused};
+use serde_json::json;
+
+use crate::actors::operator::{column, text, time};
+use crate::actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, assert_refused, email, refresh};
+use crate::blueprints::with_mail::{one_node, three_nodes};
+
+#[tokio::test]
+async fn an_admin_makes_lists_changes_and_deletes_users() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    let admin = acme.add_admin("zoe").await;
+    let acme = acme.by(&admin.access_token);
+
+    let bare = acme.post("/users", json!({ "email": email("bare") })).await.expect(201);
+    let gus = acme.add_user_with("gus", json!({ "name": "Gus", "groups": ["billing"] })).await;
+
+    let expected = json!({
+        "id": bare["id"], "tenant_id": "acme", "email": email("bare"), "email_verified": false, "username": null,
+        "name": null, "roles": [], "groups": [], "locked": false, "password": null, "otp": false,
+        "created_at": bare["created_at"], "updated_at": bare["created_at"],
+    });
+    assert_eq!(bare, expected);
+    assert_eq!(text(&bare["id"]).split('-').map(str::len).collect::<Vec<_>>(), [8, 4, 4, 4, 12]);
+    assert_eq!(gus["password"], "argon2id");
+    let first = acme.get("/users?limit=2").await.expect(200);
+    assert_eq!(first["items"], json!([bare, gus]));
+    assert_eq!(column(&acme.list(&format!("/users?cursor={}", text(&first["next"]))).await, "id"), ["zoe"]);
+
+    let changed = acme.patch("/users/gus", json!({ "username": "gus", "roles": ["editor"] })).await.expect(200);
+    assert_members(&changed, json!({ "username": "gus", "roles": ["editor"], "name": "Gus", "groups": ["billing"] }));
+    assert!(time(&changed["updated_at"]) >= time(&gus["updated_at"]));
+    assert_eq!(acme.get("/users/gus").await.expect(200), changed);
+
+    acme.delete("/users/gus").await.expect(204);
+    acme.get("/users/gus").await.expect_problem(404);
+    acme.delete("/users/gus").await.expect_problem(404);
+}
+
+#[tokio::test]
+async fn addresses_and_usernames_match_whatever_their_case_and_surrounding_spaces() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.add_user_with("ada", json!({ "email": " Ada@Example.COM ", "username": "Countess" })).await;
+    acme.add_user_with("eva", json!({ "email": "ÉVA@example.com" })).await;
+
+    for identity in ["ada@example.com", "ADA@EXAMPLE.COM", "\tada@example.com \n", "countess", " COUNTESS "] {
+        let session = acme.try_sign_in("", json!({ "identity": identity })).await.expect(identity);
+        assert_eq!(jwt::claims(&session.access_token)["sub"], "ada");
+    }
+    acme.sign_in("éva").await;
+    assert_eq!(column(&acme.list("/users?email=%20ADA@example.com").await, "id"), ["ada"]);
+    assert_eq!(json!(acme.list("/users?email=nobody@example.com").await), json!([]));
+    for taken in [json!({ "email": "aDa@example.com " }), json!({ "email": email("new"), "username": " countesS" })] {
+        acme.post("/users", taken.clone()).await.expect_problem(409);
+        acme.patch("/users/eva", taken).await.expect_problem(409);
+    }
+
+    acme.patch("/users/ada", json!({ "email": email("moved"), "username": "moved" })).await.expect(200);
+    assert_eq!(acme.try_sign_in("ada", json!({})).await, refused("invalid_credentials"));
+    acme.sign_in("MOVED").await;
+    acme.add_user_with("heir", json!({ "email": email("ada"), "username": "countess" })).await;
+    Tenant::create(&cluster, "other").await.add_user("ada").await;
+}
+
+#[tokio::test]
+async fn of_users_made_at_once_with_one_address_only_one_comes_to_be() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+
+    let create = |node| acme.on(node).post("/users", json!({ "email": email("ada") }));
+    let mut statuses: Vec<_> = join_all(cluster.nodes().iter().map(create)).await.iter().map(|r| r.status).collect();
+
+    statuses.sort_unstable();
+    assert_eq!(statuses, [201, 409, 409]);
+    assert_eq!(acme.list("/users").await.len(), 1);
+}
+
+#[tokio::test]
+async fn a_change_of_roles_groups_or_levels_reaches_the_claims_at_the_next_refresh() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.add_user_with("ada", json!({ "name": "Ada", "username": "countess", "roles": ["editor"] })).await;
+    let mut session = acme.sign_in("ada").await;
+    let expected = json!({
+        "sub": "ada", "user_id": "ada", "tenant_id": "acme", "email": email("ada"), "name": "Ada",
+        "preferred_username": "countess", "roles": ["editor"], "groups": [], "permission_level": "client",
+    });
+    assert_members(&acme.validate(&session.access_token).await.unwrap(), expected);
+
+    for (groups, level) in [
+        (json!(["billing"]), "billing"),
+        (json!(["billing", "/technicians"]), "technician"),
+        (json!(["technicians", "/admins"]), "admin"),
+        (json!(["/team/admins"]), "client"),
+    ] {
+        acme.patch("/users/ada", json!({ "groups": groups, "roles": [] })).await.expect(200);
+        session = refresh(acme.node, &session).await.unwrap();
+        let expected = json!({ "groups": groups, "roles": [], "permission_level": level });
+        assert_members(&jwt::claims(&session.access_token), expected);
+        acme.by(&session.access_token).get("/users").await.expect_problem(403);
+    }
+    for (settings, level) in [
+        (json!({ "default_permission_level": "guest" }), "guest"),
+        (json!({ "permission_levels": [{ "group": "/team/admins", "level": "lead" }] }), "lead"),
+    ] {
+        acme.set(settings).await;
+        session = refresh(acme.node, &session).await.unwrap();
+        assert_eq!(jwt::claims(&session.access_token)["permission_level"], level);
+    }
+}
+
+#[tokio::test]
+async fn the_admin_role_is_read_from_the_record_on_every_request_and_every_node() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.add_user("bob").await;
+    let (ada, bob) = (acme.add_admin("ada").await, acme.sign_in("bob").await);
+
+    acme.patch("/users/bob", json!({ "roles": ["admin"] })).await.expect(200);
+    acme.patch("/users/ada", json!({ "roles": [] })).await.expect(200);
+
+    for node in cluster.nodes() {
+        acme.on(node).by(&ada.access_token).get("/users").await.expect_problem(403);
+        acme.on(node).by(&bob.access_token).get("/users").await.expect(200);
+    }
+    assert_refused(acme.by(&bob.access_token).act("/users/bob/lock").await);
+    assert_refused(acme.by(&bob.access_token).delete("/users/bob").await);
+    acme.assert_valid(&bob.access_token).await;
+}
+
+#[tokio::test]
+async fn locking_a_new_password_and_deleting_each_end_the_users_sessions_on_every_node() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await.on(cluster.follower().await);
+    let bystander = acme.add_admin("bob").await;
+    acme.add_user("ada").await;
+    let new_password = json!({ "password": NEW_PASSWORD });
+    let sign_in_everywhere = async |changes| {
+        let mut sessions = Vec::new();
+        for node in cluster.nodes() {
+            let session = acme.on(node).try_sign_in("ada", json!(changes)).await.unwrap();
+            acme.assert_valid(&session.access_token).await;
+            sessions.push(session);
+        }
+        sessions
+    };
+    let assert_ended = async |sessions: &[_]| drop(join_all(sessions.iter().map(|one| acme.assert_ended(one))).await);
+
+    let sessions = sign_in_everywhere(json!({})).await;
+    assert_eq!(acme.act("/users/ada/lock").await.expect(200)["locked"], true);
+    assert_ended(&sessions).await;
+    assert_problem(acme.login("ada", json!({})).send().await, 403, "locked");
+    acme.act("/users/ada/lock").await.expect_problem(409);
+    assert_eq!(acme.act("/users/ada/unlock").await.expect(200)["locked"], false);
+    acme.act("/users/ada/unlock").await.expect_problem(409);
+    assert_ended(&sessions).await;
+
+    let sessions = sign_in_everywhere(json!({})).await;
+    acme.patch("/users/ada", new_password.clone()).await.expect(200);
+    assert_ended(&sessions).await;
+    assert_eq!(acme.try_sign_in("ada", json!({})).await, refused("invalid_credentials"));
+
+    let sessions = sign_in_everywhere(new_password.clone()).await;
+    acme.delete("/users/ada").await.expect(204);
+    assert_ended(&sessions).await;
+    assert_eq!(acme.try_sign_in("ada", new_password).await, refused("invalid_credentials"));
+    acme.add_user("ada").await;
+    assert_ended(&sessions).await;
+    acme.assert_valid(&bystander.access_token).await;
+}
+
+#[tokio::test]
+async fn a_sign_in_that_races_a_lock_or_a_new_password_leaves_no_session() {
+    let cluster = three_nodes().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+
+    for name in ["locked", "changed"] {
+        acme.add_user(name).await;
+        let sign_ins = cluster.nodes().iter().cycle().take(6).map(|node| acme.on(node).try_sign_in(name, json!({})));
+        let shut_out = async {
+            match name {
+                "locked" => acme.act("/users/locked/lock").await,
+                _ => acme.patch("/users/changed", json!({ "password": NEW_PASSWORD })).await,
+            }
+        };
+
+        let (reply, sessions) = tokio::join!(shut_out, join_all(sign_ins));
+
+        reply.expect(200);
+        for outcome in sessions {
+            match outcome {
+                Ok(session) => acme.assert_ended(&session).await,
+                failed => assert!([refused("locked"), refused("invalid_credentials")].contains(&failed), "{failed:?}"),
+            }
+        }
+        assert_eq!(json!(acme.list(&format!("/sessions?subject={name}")).await), json!([]));
+    }
+}

@@ -1,0 +1,120 @@
+//! The bounds on a call to a backend or provider: time, size, redirects, retries and the breaker.
+
+use std::time::{Duration, Instant};
+
+use quorate_harness::{Reply, eventually};
+use serde_json::json;
+
+use crate::actors::openid::{Answer, Site, Stub, person};
+use crate::one_node;
+
+const KIB: usize = 1024;
+
+#[tokio::test]
+async fn a_call_that_hangs_is_given_up_at_the_timeout() {
+    let (site, backend) = (Site::start(one_node().flag("--outbound-timeout", "1s")).await, Stub::start().await);
+    let acme = site.tenant("acme").await;
+    acme.use_backend(&backend, json!({})).await;
+
+    for answer in [Answer::Silence, Answer::Stall] {
+        backend.answer("/login", [answer]);
+        let began = Instant::now();
+        assert_unavailable(&acme.log_in("kim").await);
+        // The upper bound is below the default timeout.
+        assert!((1..4).contains(&began.elapsed().as_secs()), "it took {:?}", began.elapsed());
+        backend.take_call("/login");
+    }
+}
+
+#[tokio::test]
+async fn a_reply_may_have_256_kib_whether_or_not_it_declares_its_length() {
+    let (site, backend) = (Site::start(one_node()).await, Stub::start().await);
+    let acme = site.tenant("acme").await;
+    acme.use_backend(&backend, json!({})).await;
+    let padded = |padding: usize| json!({ "sub": "kim", "sid": "s", "_additional": "x".repeat(padding) });
+
+    for (bytes, status) in [(256 * KIB, 200), (256 * KIB + 1, 503)] {
+        let body = padded(bytes - padded(0).to_string().len());
+        for answer in [Answer::Chunked(body.to_string()), Answer::Json(200, body)] {
+            backend.answer("/login", [answer]);
+            assert_eq!(acme.log_in("kim").await.status, status, "for {bytes} bytes");
+        }
+    }
+}
+
+#[tokio::test]
+async fn no_redirect_is_followed() {
+    let (site, backend, elsewhere) = (Site::start(one_node()).await, Stub::start().await, Stub::start().await);
+    let acme = site.tenant("acme").await;
+    acme.use_backend(&backend, json!({})).await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+
+    for status in [302, 307] {
+        backend.answer("/login", [Answer::Redirect(status, elsewhere.url("/login"))]);
+        assert_unavailable(&acme.log_in("kim").await);
+    }
+    upstream.answer("/jwks", [Answer::Redirect(302, elsewhere.url("/jwks"))]);
+    app.exchange(&upstream.token(person("ada", json!({}))), json!({})).await.expect(503);
+
+    assert_eq!(elsewhere.connections(), 0);
+}
+
+#[tokio::test]
+async fn a_get_is_tried_up_to_three_times_but_a_refusal_is_final() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let app = acme.app("web", json!({})).await;
+    let upstream = acme.provider("idp", json!({ "accept_opaque_tokens": true })).await;
+    let (down, up) = (|| Answer::Json(503, json!({})), || Answer::Json(200, person("ada", json!({}))));
+
+    for (answers, status, tries) in [
+        (vec![down(), down(), up()], 200, 3),
+        (vec![Answer::Json(401, json!({})), up()], 400, 1),
+        (vec![down(), down(), down(), up()], 503, 3),
+    ] {
+        upstream.answer("/userinfo", answers);
+        app.exchange("opaque", json!({})).await.expect(status);
+        assert_eq!(upstream.take_calls("/userinfo").len(), tries);
+    }
+}
+
+#[tokio::test]
+async fn five_failures_in_a_row_stop_a_tenants_calls_to_that_origin_for_ten_seconds() {
+    let (site, backend) = (Site::start(one_node()).await, Stub::start().await);
+    let (acme, globex) = (site.tenant("acme").await, site.tenant("globex").await);
+    acme.use_backend(&backend, json!({})).await;
+    globex.use_backend(&backend, json!({})).await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    let answered = async |status, times| {
+        backend.answer("/login", [Answer::Json(status, json!({ "sub": "kim", "sid": "s" }))]);
+        for _ in 0..times {
+            acme.log_in("kim").await;
+        }
+        backend.take_calls("/login").len()
+    };
+
+    // Neither wrong passwords nor failures with a success between them count.
+    for (status, times) in [(401, 6), (500, 4), (200, 1), (500, 4)] {
+        assert_eq!(answered(status, times).await, times);
+    }
+    let opened = Instant::now();
+    assert_eq!(answered(500, 3).await, 1);
+
+    assert_eq!(answered(200, 1).await, 0);
+    assert_unavailable(&acme.log_in("kim").await);
+    globex.log_in("kim").await.expect(200);
+    backend.take_call("/login");
+    app.exchanged(&upstream.token(person("ada", json!({})))).await;
+
+    eventually("one call is let through", async || (answered(500, 1).await == 1).then_some(())).await;
+    assert!(opened.elapsed() >= Duration::from_secs(10), "after only {:?}", opened.elapsed());
+    assert_eq!(answered(200, 2).await, 0);
+
+    eventually("the next call is let through", async || (answered(200, 1).await == 1).then_some(())).await;
+    assert_eq!(answered(200, 3).await, 3);
+}
+
+#[track_caller]
+fn assert_unavailable(reply: &Reply) {
+    assert_eq!(reply.expect_problem(503)["code"], "upstream_unavailable");
+}

@@ -1,0 +1,7 @@
+//! The data folder: durability, damage, full disks, and the formats of earlier releases.
+
+mod damage;
+mod data_folder;
+mod disk_failure;
+mod durability;
+pub mod stored_formats;

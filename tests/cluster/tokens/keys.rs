@@ -1,0 +1,329 @@
+//! The life of a signing key: published, signing, retired, and at last swept or invalidated.
+
+use std::collections::HashMap;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use futures_util::future::join_all;
+use jsonwebtoken::jwk::JwkSet;
+use jsonwebtoken::{DecodingKey, Validation};
+use quorate_harness::{Cluster, ISSUER, assert_members, eventually, jwt, refused};
+use serde_json::{Value, json};
+
+use crate::actors::operator::{Operator, column, kid, text, time};
+use crate::{one_node, three_nodes};
+
+#[tokio::test]
+async fn after_a_rotation_on_any_node_no_node_signs_with_the_old_key() {
+    let cluster = three_nodes().start().await;
+    let admin = Operator::admin(&cluster).await;
+
+    for rotating in cluster.nodes() {
+        let before = rotating.open_session("ada").await;
+        let next = admin.kids("ES256", "next").await;
+
+        let rotation = admin.on(rotating).rotate().await;
+
+        assert_members(&rotation, json!({ "kid": next[0], "previous_kid": kid(&before.access_token), "alg": "ES256" }));
+        for node in cluster.nodes() {
+            assert_eq!(kid(&node.client_token().await.unwrap()), next[0]);
+            assert_eq!(kid(&node.open_session("bob").await.access_token), next[0]);
+        }
+        cluster.assert_valid_everywhere(&before.access_token).await;
+        assert_eq!(kid(&rotating.refresh(&before).await.unwrap().access_token), next[0]);
+        let retired = admin.key(&kid(&before.access_token)).await;
+        assert_eq!(retired["state"], "retired");
+        assert!(time(&retired["rotated_out_at"]) < time(&retired["expires_at"]));
+    }
+}
+
+#[tokio::test]
+async fn a_jwks_cached_just_before_a_rotation_verifies_tokens_from_before_and_after() {
+    let cluster = one_node().start().await;
+    let node = cluster.node(0);
+    let before = node.client_token().await.unwrap();
+    let cached = node.jwks().await;
+
+    Operator::admin(&cluster).await.rotate().await;
+    let after = node.client_token().await.unwrap();
+
+    assert_ne!(kid(&before), kid(&after));
+    for jwks in [cached, node.jwks().await] {
+        assert_eq!(verify(&jwks, &before)["sub"], "app");
+        assert_eq!(verify(&jwks, &after)["sub"], "app");
+    }
+}
+
+#[tokio::test]
+async fn concurrent_rotations_form_one_chain() {
+    let cluster = three_nodes().start().await;
+    let admin = &Operator::admin(&cluster).await;
+    let mut link = kid(&cluster.node(0).client_token().await.unwrap());
+
+    let rotations = join_all((0..6).map(async |n| admin.on(cluster.node(n % 3)).rotate().await)).await;
+
+    let mut successors: HashMap<_, _> =
+        rotations.iter().map(|rotation| (text(&rotation["previous_kid"]), text(&rotation["kid"]))).collect();
+    for _ in &rotations {
+        link = successors.remove(link.as_str()).expect("an unbroken chain").to_owned();
+    }
+    for node in cluster.nodes() {
+        assert_eq!(admin.on(node).kids("ES256", "active").await, [link.as_str()]);
+        assert_eq!(admin.on(node).kids("ES256", "next").await.len(), 1);
+    }
+}
+
+#[tokio::test]
+async fn the_schedule_fires_once_for_the_cluster_across_a_failover() {
+    let interval = Duration::from_secs(4);
+    let cluster = three_nodes().flag("--key-rotation-interval", interval.as_secs()).start().await;
+    let leader = cluster.leader().await;
+    let admin = Operator::admin(&cluster).await.on(cluster.others(leader)[0]);
+    let activations = async |at_least: usize| {
+        eventually("the schedule fires", async || {
+            let reply = admin.get("keys?limit=1000").await;
+            let signers = reply.json["items"].as_array()?.iter().filter(|key| key["state"] != "next");
+            let mut times: Vec<_> =
+                signers.filter(|key| key["alg"] == "ES256").map(|key| time(&key["activated_at"])).collect();
+            times.sort();
+            (times.len() >= at_least).then_some(times)
+        })
+        .await
+    };
+
+    let before = activations(2).await;
+    leader.kill();
+    let after = activations(before.len() + 2).await;
+
+    for pair in after.windows(2) {
+        assert!(pair[0] + interval <= pair[1], "two rotations in one interval: {after:?}");
+    }
+    let events = admin.events("kind=key.rotate").await;
+    assert!(events.len() >= 3 && events.iter().all(|event| event["actor"] == "system"), "{events:?}");
+}
+
+#[tokio::test]
+async fn the_cooldown_stops_staff_on_every_node_and_is_reported_but_does_not_stop_a_super() {
+    let cluster = three_nodes().start().await;
+    let admin = Operator::admin(&cluster).await;
+    let staff = admin.hire("sam").await;
+    let rotation = admin.rotate().await;
+
+    for node in cluster.nodes() {
+        assert_eq!(staff.on(node).post("keys/rotate").await.expect_problem(409)["code"], "cooldown");
+    }
+
+    assert_eq!(admin.rotate().await["previous_kid"], rotation["kid"]);
+    let reports = admin.events("actor=operator:sam&kind=key.rotate").await;
+    assert_eq!(column(&reports, "outcome"), ["cooldown"; 3]);
+    assert!(reports.iter().all(|report| report["suspicious"] == true));
+}
+
+#[tokio::test]
+async fn staff_can_rotate_once_the_cooldown_is_over() {
+    let cluster = one_node().flag("--rotation-cooldown", "1s").flag("--suspicion-limit", 1000).start().await;
+    let admin = Operator::admin(&cluster).await;
+    let staff = admin.hire("sam").await;
+    let started = SystemTime::now();
+    admin.rotate().await;
+
+    eventually("staff may rotate", async || (staff.post("keys/rotate").await.status == 201).then_some(())).await;
+
+    assert!(started.elapsed().unwrap() >= Duration::from_secs(1));
+}
+
+#[tokio::test]
+async fn the_limit_on_retired_keys_stops_a_rotation_but_not_the_answer_to_a_leak() {
+    let cluster = one_node().flag("--max-retired-keys", 2).start().await;
+    let admin = Operator::admin(&cluster).await;
+    admin.rotate().await;
+    let last = admin.rotate().await;
+
+    assert_eq!(admin.post("keys/rotate").await.expect_problem(409)["code"], "too_many_keys");
+
+    admin.post(&format!("keys/{}/leaked", text(&last["kid"]))).await.expect(200);
+    admin.delete(&format!("keys/{}", text(&last["previous_kid"]))).await.expect(200);
+    admin.rotate().await;
+}
+
+#[tokio::test]
+async fn a_retired_key_verifies_until_its_tokens_expire_and_is_then_swept() {
+    let short_lived = one_node().flag("--access-token-ttl", "3s").flag("--service-token-ttl", "3s");
+    let cluster = short_lived.flag("--sweep-interval", "1s").start().await;
+    let (node, admin) = (cluster.node(0), Operator::admin(&cluster).await);
+    let token = node.client_token().await.unwrap();
+    let expiry = UNIX_EPOCH + Duration::from_secs(jwt::claims(&token)["exp"].as_u64().unwrap());
+    admin.rotate().await;
+
+    eventually("the key is swept", async || {
+        let verdict = node.validate(&token).await;
+        let published = is_published(&node.jwks().await, &kid(&token));
+        assert!(SystemTime::now() >= expiry || (verdict.is_ok() && published), "it went early: {verdict:?}");
+        (admin.get(&format!("keys/{}", kid(&token))).await.status == 404).then_some(())
+    })
+    .await;
+
+    assert!(!is_published(&node.jwks().await, &kid(&token)));
+    node.validate(&token).await.unwrap_err();
+}
+
+#[tokio::test]
+async fn a_retired_key_is_kept_for_the_longest_token_that_it_signed() {
+    let cluster = one_node().start().await;
+    let admin = Operator::admin(&cluster).await;
+    let client = cluster.create_client("patient", json!({ "access_token_ttl": 86_400 })).await;
+    let token = cluster.node(0).acting_as(&client).client_token().await.unwrap();
+    let shorten = cluster.node(0).patch("/v1/tenants/default/clients/patient").bearer(&admin.token);
+    shorten.json(json!({ "access_token_ttl": 60 })).send().await.expect(200);
+
+    admin.rotate().await;
+
+    let expiry = UNIX_EPOCH + Duration::from_secs(jwt::claims(&token)["exp"].as_u64().unwrap());
+    assert!(time(&admin.key(&kid(&token)).await["expires_at"]) >= expiry);
+}
+
+#[tokio::test]
+async fn only_a_retired_key_can_be_invalidated_and_then_no_node_accepts_it() {
+    let cluster = three_nodes().start().await;
+    let admin = Operator::admin(&cluster).await;
+    let token = cached_token(&cluster).await;
+    let path = format!("keys/{}", kid(&token));
+
+    admin.get("keys/unknown").await.expect_problem(404);
+    admin.delete("keys/unknown").await.expect_problem(404);
+    admin.delete(&path).await.expect_problem(409);
+    admin.delete(&format!("keys/{}", admin.kids("ES256", "next").await[0])).await.expect_problem(409);
+    admin.rotate().await;
+    cluster.assert_valid_everywhere(&token).await;
+
+    let key = admin.delete(&path).await.expect(200);
+
+    assert_disowned(&cluster, &token).await;
+    assert_eq!(key["state"], "invalidated");
+    assert!(time(&key["invalidated_at"]) >= time(&key["rotated_out_at"]));
+    admin.delete(&path).await.expect_problem(409);
+    let attempts = admin.events("kind=key.invalidate").await;
+    assert!(attempts.iter().any(|event| event["target"] == kid(&token) && event["suspicious"] == true), "{attempts:?}");
+}
+
+#[tokio::test]
+async fn cleaning_invalidates_every_retired_key_and_no_other() {
+    let cluster = three_nodes().start().await;
+    let admin = Operator::admin(&cluster).await;
+    admin.post("keys/clean").await.expect_problem(409);
+    let mut old = Vec::new();
+    for _ in 0..2 {
+        old.push(cached_token(&cluster).await);
+        admin.rotate().await;
+    }
+    let current = cached_token(&cluster).await;
+
+    let cleaned = admin.post("keys/clean").await.expect(200);
+
+    let cleaned = cleaned["invalidated"].as_array().unwrap();
+    assert_eq!(cleaned.len(), 2);
+    for token in &old {
+        assert_disowned(&cluster, token).await;
+        assert!(cleaned.contains(&json!(kid(token))));
+    }
+    cluster.assert_valid_everywhere(&current).await;
+    admin.post("keys/clean").await.expect_problem(409);
+}
+
+#[tokio::test]
+async fn a_leaked_key_is_replaced_and_refused_in_one_step_and_sessions_go_on() {
+    let cluster = three_nodes().start().await;
+    let admin = Operator::admin(&cluster).await;
+    let session = cluster.node(1).open_session("ada").await;
+    cluster.assert_valid_everywhere(&session.access_token).await;
+    let path = format!("keys/{}/leaked", kid(&session.access_token));
+
+    let answer = admin.post(&path).await.expect(200);
+
+    assert_disowned(&cluster, &session.access_token).await;
+    let renewed = cluster.node(2).refresh(&session).await.unwrap().access_token;
+    assert_eq!(answer["active_kid"], kid(&renewed));
+    cluster.assert_valid_everywhere(&renewed).await;
+    admin.post(&path).await.expect_problem(409);
+    admin.post("keys/unknown/leaked").await.expect_problem(404);
+}
+
+#[tokio::test]
+async fn a_leaked_next_key_never_signs_and_a_leaked_retired_key_moves_nothing() {
+    let cluster = one_node().start().await;
+    let admin = Operator::admin(&cluster).await;
+    let token = cached_token(&cluster).await;
+    let next = admin.kids("ES256", "next").await.remove(0);
+
+    admin.post(&format!("keys/{next}/leaked")).await.expect(200);
+
+    assert_eq!(admin.kids("ES256", "active").await, [kid(&token)]);
+    assert_eq!(admin.key(&next).await["state"], "invalidated");
+    let rotation = admin.rotate().await;
+    assert_ne!(rotation["kid"], next);
+
+    admin.post(&format!("keys/{}/leaked", kid(&token))).await.expect(200);
+    assert_disowned(&cluster, &token).await;
+    assert_eq!(admin.kids("ES256", "active").await, [text(&rotation["kid"])]);
+}
+
+#[tokio::test]
+async fn each_algorithm_signs_tokens_that_another_library_verifies_and_survives_a_restart() {
+    let cluster = one_node().start().await;
+    let (node, admin) = (cluster.node(0), Operator::admin(&cluster).await);
+    let mut tokens = Vec::new();
+
+    for alg in ["ES256", "RS256", "EdDSA"] {
+        let rotation = admin.post_json("keys/rotate", json!({ "alg": alg })).await.expect(201);
+        let client = cluster.create_client(&alg.to_lowercase(), json!({ "token_profile": { "alg": alg } })).await;
+        let client = node.acting_as(&client);
+        let session = client.refresh(&client.open_session("ada").await).await.unwrap();
+
+        assert!(text(&rotation["public_pem"]).starts_with("-----BEGIN PUBLIC KEY-----\n"));
+        for token in [session.access_token, client.client_token().await.unwrap()] {
+            assert_members(&jwt::header(&token), json!({ "alg": alg, "kid": rotation["kid"] }));
+            assert_eq!(verify(&node.jwks().await, &token)["client_id"], alg.to_lowercase());
+            tokens.push(token);
+        }
+    }
+
+    for alg in ["none", "ES384"] {
+        admin.post_json("keys/rotate", json!({ "alg": alg })).await.expect_problem(400);
+    }
+    node.restart().await;
+    for token in &tokens {
+        cluster.assert_valid_everywhere(token).await;
+    }
+}
+
+/// The claims of a token, as a service that has only the JWKS checks them.
+pub fn verify(jwks: &Value, token: &str) -> Value {
+    let keys: JwkSet = serde_json::from_value(jwks.clone()).unwrap();
+    verify_with(&DecodingKey::from_jwk(keys.find(&kid(token)).expect("a published key")).unwrap(), token)
+}
+
+pub fn verify_with(key: &DecodingKey, token: &str) -> Value {
+    let mut rules = Validation::new(jsonwebtoken::decode_header(token).unwrap().alg);
+    rules.set_issuer(&[ISSUER]);
+    rules.validate_aud = false;
+    jsonwebtoken::decode(token, key, &rules).unwrap().claims
+}
+
+pub fn is_published(jwks: &Value, kid: &str) -> bool {
+    column(jwks["keys"].as_array().unwrap(), "kid").contains(&kid)
+}
+
+/// A token whose signature every node has checked and remembers.
+async fn cached_token(cluster: &Cluster) -> String {
+    let token = cluster.node(0).client_token().await.unwrap();
+    cluster.assert_valid_everywhere(&token).await;
+    token
+}
+
+/// Asks each node once, with no waiting.
+async fn assert_disowned(cluster: &Cluster, token: &str) {
+    for node in cluster.nodes() {
+        assert_eq!(node.validate(token).await, refused("unknown_key"), "on {}", node.name());
+        assert_eq!(node.introspect(token).await, Ok(json!({ "active": false })));
+        assert!(!is_published(&node.jwks().await, &kid(token)));
+    }
+}
