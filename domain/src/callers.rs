@@ -56,13 +56,13 @@ impl State {
             Some(Some(caller::Kind::Person(id))) => {
                 let session = SessionId::from_bytes(&id).and_then(|id| self.sessions.get(id));
                 let active = session.filter(|session| self.session_status(session, now) == SessionStatus::Active);
-                active.map(|session| Caller::Person(self.holder_of(&session)))
+                active.map(|session| Caller::Person(self.person_of(&session)))
             }
         };
         current.ok_or(Refusal::Stale.into())
     }
 
-    pub(crate) fn holder_of(&self, session: &Session) -> Person {
+    pub(crate) fn person_of(&self, session: &Session) -> Person {
         let details = session.details();
         let realm = self.tenants.get(&details.tenant).filter(|_| details.of_user);
         let user = realm.and_then(|realm| realm.users.get(&details.subject)).cloned();

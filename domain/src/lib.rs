@@ -55,5 +55,5 @@ pub use state::State;
 pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
 pub use users::{ROLE_ADMIN, fold, is_admin};
-pub use view::{Clientele, View};
+pub use view::{ClientFilter, View};
 pub use webhooks::{Backlog, can_split};

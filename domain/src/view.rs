@@ -8,8 +8,9 @@ use crate::model::{AuditEvent, Client, EndReason, Key, KeyState, Operator};
 use crate::sessions::{Session, SessionStatus};
 use crate::{AuditQuery, BUILT_IN_PREFIX, Person, SignedIn, State};
 
+/// Which clients' origins count.
 #[derive(Debug, Clone, Copy)]
-pub enum Clientele<'a> {
+pub enum ClientFilter<'a> {
     Any,
     BuiltIn,
     One(&'a str),
@@ -69,12 +70,12 @@ impl<'a> View<'a> {
     }
 
     /// Whether one of `whose` lets pages of this origin call Quorate.
-    pub fn knows_origin(&self, origin: &str, whose: Clientele<'_>) -> bool {
+    pub fn knows_origin(&self, origin: &str, whose: ClientFilter<'_>) -> bool {
         let naming = |first| self.state.clients.naming_origin(origin, first);
         let known = match whose {
-            Clientele::Any => naming(""),
-            Clientele::BuiltIn => naming(BUILT_IN_PREFIX).filter(|id| id.starts_with(BUILT_IN_PREFIX)),
-            Clientele::One(own) => naming(own).filter(|id| *id == own),
+            ClientFilter::Any => naming(""),
+            ClientFilter::BuiltIn => naming(BUILT_IN_PREFIX).filter(|id| id.starts_with(BUILT_IN_PREFIX)),
+            ClientFilter::One(own) => naming(own).filter(|id| *id == own),
         };
         self.found(known).is_some()
     }
@@ -139,7 +140,7 @@ impl<'a> View<'a> {
     /// Who holds the session, if it is active.
     pub fn person(&self, id: SessionId, now: Timestamp) -> Option<Person> {
         let session = self.session(id)?;
-        let person = self.state.holder_of(&session);
+        let person = self.state.person_of(&session);
         self.reveal(self.state.clients.incarnation(session.client).map_or(0, |client| client.fence));
         self.reveal(person.user.as_ref().map_or(0, |user| user.fence));
         self.found((self.state.session_status(&session, now) == SessionStatus::Active).then_some(person))

@@ -4,51 +4,51 @@
 //! leads. [`Node::read`] runs a query on state that holds every acknowledged write, under a lease where it can. Around
 //! them, background tasks form or join the cluster, watch the disk and the other members, place the leader, promote
 //! learners and compact the log.
+//!
+//! | Module | Does |
+//! |---|---|
+//! | `node` | Starts and stops a node, and holds the parts that the other modules share |
+//! | `admission` | Decides whose work starts, and whose is refused under load |
+//! | `write` | Takes a command to the leader and into the log |
+//! | `read` | Makes sure that this node's state is current, by a lease or by a read index |
+//! | `lease` | Read leases, and the wait that a revocation pays for them |
+//! | `cluster` | Who the members are and who leads, and changes to both |
+//! | `health` | What is wrong with this node or another |
+//! | `compaction` | Snapshots, and how much of the log is kept |
+//! | `restore` | Backups, and a new cluster from a backup or a survivor |
+//! | `transport` | The calls between nodes |
 
-mod admin;
 mod admission;
 mod backoff;
-mod barrier;
-mod checkpoints;
 mod clock;
+mod cluster;
 mod compaction;
-mod conditions;
 mod config;
-mod disk;
 mod error;
-mod formation;
-mod forward;
-mod leader;
+mod health;
 mod lease;
-mod linger;
-mod membership;
 mod node;
-mod placement;
-mod questions;
+mod peer_query;
 mod read;
-mod rebirth;
-mod retention;
-mod rounds;
+mod restore;
 mod secret;
 mod status;
-mod succession;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod thread;
-mod topology;
 mod transport;
+mod write;
 
-pub use admin::{ChangeError, Cluster, MemberChange, MemberStatus};
 pub use admission::{Admission, Claim, Place, Priority, Share};
-pub use checkpoints::Comparison;
-pub use conditions::Condition;
+pub use cluster::admin::{ChangeError, Cluster, MemberChange, MemberStatus};
 pub use config::{Config, Peer, PeerIdentity, Seed, Timing, is_name};
 pub use error::{StartError, Stopped, Unavailable};
-pub use forward::{MAX_COMMAND_BYTES, Permit};
+pub use health::checkpoints::Comparison;
+pub use health::conditions::Condition;
 pub use node::Node;
-pub use quorate_storage::{Applied, Local, Machine, Position, Remains, Undecodable, in_background};
+pub use quorate_storage::{Applied, Local, Machine, Position, RestoredState, Undecodable, in_background};
 pub use read::{Consistency, Reading};
-pub use rebirth::{Backup, Offline, StorageError, check_backup};
+pub use restore::{Backup, Offline, StorageError, check_backup};
 pub use secret::{ClusterSecret, SecretError};
 pub use status::{Role, Status};
+pub use write::forward::{MAX_COMMAND_BYTES, Permit};

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use openraft::Raft;
 use openraft::async_runtime::WatchReceiver;
 use quorate_storage::types::{Member, RaftId, Types, Vote};
-use quorate_storage::{Local, Owner, StateMachine, Store, View};
+use quorate_storage::{Local, Owner, StateMachine, StateReader, Storage};
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::sync::{Mutex, watch};
@@ -16,20 +16,20 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::admission::Claim;
-use crate::barrier::Barrier;
-use crate::checkpoints::Checkpoints;
 use crate::clock::Estimate;
-use crate::disk::Disk;
-use crate::forward::{Forwarder, Permit};
-use crate::leader::Confirmations;
+use crate::cluster::topology::Topology;
+use crate::compaction::retention::Retention;
+use crate::health::checkpoints::Checkpoints;
+use crate::health::disk::Disk;
+use crate::health::peer_status::PeerStatuses;
 use crate::lease::Leases;
-use crate::questions::Answerer;
-use crate::retention::Retention;
-use crate::rounds::Rounds;
-use crate::survey::Survey;
+use crate::peer_query::QueryHandler;
+use crate::read::barrier::Barrier;
+use crate::read::read_index::Confirmations;
 use crate::thread::Thread;
-use crate::topology::Topology;
 use crate::transport::{Links, Network, Refusals, Tls};
+use crate::write::batching::BatchQueue;
+use crate::write::forward::{Forwarder, Permit};
 use crate::{ClusterSecret, Config, Machine, Seed, StartError, Stopped, Unavailable};
 
 const CLOSING_TIME: Duration = Duration::from_secs(5);
@@ -42,8 +42,8 @@ pub(crate) struct Core<M: Machine> {
     pub id: RaftId,
     pub config: Config,
     pub raft: Raft<Types, StateMachine<M>>,
-    pub store: Store,
-    pub view: View<M>,
+    pub storage: Storage,
+    pub reader: StateReader<M>,
     pub links: Arc<Links>,
     pub topology: watch::Sender<Topology>,
     /// The greatest vote under which a heartbeat has come while the disk was stalled.
@@ -51,15 +51,15 @@ pub(crate) struct Core<M: Machine> {
     pub disk: Disk,
     /// The clock that a majority of the voters agrees on.
     pub agreed_clock: Estimate,
-    pub survey: Survey,
+    pub peer_statuses: PeerStatuses,
     pub checkpoints: Checkpoints,
     pub refusals: Refusals,
-    pub answerer: Answerer,
+    pub query_handler: QueryHandler,
     pub barrier: Barrier,
     pub confirmations: Confirmations,
     pub leases: Leases,
     pub forwarder: Forwarder,
-    pub rounds: Rounds,
+    pub batch_queue: BatchQueue,
     pub retention: Arc<Retention>,
     /// Held by the leader across the steps of a change of membership.
     pub changing_members: Mutex<()>,
@@ -84,38 +84,38 @@ impl<M: Machine> Node<M> {
 
     async fn start_on(thread: Thread, config: Config, peer_listener: TcpListener) -> Result<Self, StartError> {
         let tls = Tls::new(&config).map_err(|error| StartError::Tls(error.to_string()))?;
-        let (store, machine) = open_store::<M>(&config).await?;
-        let (id, view) = (store.folder.raft_id(), machine.view());
+        let (storage, machine) = open_storage::<M>(&config).await?;
+        let (id, reader) = (storage.folder.raft_id(), machine.reader());
         let (topology, retention) = (watch::Sender::default(), Arc::<Retention>::default());
-        let links = Arc::new(Links::new(&config, &tls, store.folder.clone(), topology.subscribe()));
+        let links = Arc::new(Links::new(&config, &tls, storage.folder.clone(), topology.subscribe()));
 
-        let (disk, alarm) = (Disk::new(store.log.clone()), store.alarm.clone());
+        let (disk, alarm) = (Disk::new(storage.log.clone()), storage.alarm.clone());
         let network = Network { links: links.clone(), retention: retention.clone(), disk: disk.clone(), alarm };
-        let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, store.log.clone(), machine).await;
-        let raft = raft.map_err(|fatal| cause(&store, fatal))?;
+        let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, storage.log.clone(), machine).await;
+        let raft = raft.map_err(|fatal| cause(&storage, fatal))?;
 
         let (forwarder, proposals) = Forwarder::new(config.timing)?;
-        let (rounds, batches) = Rounds::new();
+        let (batch_queue, batches) = BatchQueue::new();
         let core = Arc::new(Core {
             id,
             config,
             raft,
-            store,
-            view,
+            storage,
+            reader,
             links,
             topology,
             heard_leader: watch::Sender::default(),
             disk,
             agreed_clock: Estimate::default(),
-            survey: Survey::default(),
+            peer_statuses: PeerStatuses::default(),
             checkpoints: Checkpoints::default(),
             refusals: Refusals::default(),
-            answerer: Answerer::default(),
+            query_handler: QueryHandler::default(),
             barrier: Barrier::default(),
             confirmations: Confirmations::default(),
             leases: Leases::default(),
             forwarder,
-            rounds,
+            batch_queue,
             retention,
             changing_members: Mutex::default(),
             stop_announced: AtomicBool::default(),
@@ -125,14 +125,14 @@ impl<M: Machine> Node<M> {
         });
         core.spawn(core.clone().follow_topology());
         core.spawn(core.clone().serve_peers(peer_listener, tls));
-        core.spawn(core.clone().find_cluster_then_survey());
+        core.spawn(core.clone().find_cluster_then_probe());
         proposals.into_iter().for_each(|proposals| core.spawn(core.clone().forward_batches(proposals)));
-        core.spawn(core.clone().run_rounds(batches));
+        core.spawn(core.clone().log_batches(batches));
         core.spawn(core.clone().run_barrier_rounds());
         core.spawn(core.clone().hold_leases());
         core.spawn(core.clone().follow_stability());
-        core.spawn(core.clone().govern_leases());
-        core.spawn(core.clone().tend_members());
+        core.spawn(core.clone().run_grantor());
+        core.spawn(core.clone().reconcile_members());
         core.spawn(core.clone().hash_checkpoints());
         core.spawn(core.clone().compact());
         core.spawn(core.clone().place_leader());
@@ -164,17 +164,17 @@ impl<M: Machine> Node<M> {
 
     /// This node's state as it is, which may be out of date.
     pub fn local(&self) -> Local<M> {
-        self.0.view.local()
+        self.0.reader.local()
     }
 
     /// Waits until this node has applied a fenced write after the index `seen`, and returns the index of its latest.
     pub async fn next_fence(&self, seen: u64) -> Option<u64> {
-        self.0.view.progress().wait_for(|progress| progress.fence > seen).await.ok().map(|progress| progress.fence)
+        self.0.reader.progress().wait_for(|progress| progress.fence > seen).await.ok().map(|progress| progress.fence)
     }
 
     /// Empty until the node has found its cluster. A restore or a recovery makes a new one.
     pub fn cluster_id(&self) -> &str {
-        self.0.store.folder.cluster_id().unwrap_or_default()
+        self.0.storage.folder.cluster_id().unwrap_or_default()
     }
 
     /// The secret that is being replaced, if one is.
@@ -206,8 +206,8 @@ impl<M: Machine> Node<M> {
         tokio::select! {
             biased;
             Some(fault) = fault => fault,
-            () = core.store.alarm.raised() => cause(&core.store, "storage failed"),
-            failure = ended => cause(&core.store, failure),
+            () = core.storage.alarm.raised() => cause(&core.storage, "storage failed"),
+            failure = ended => cause(&core.storage, failure),
         }
     }
 
@@ -223,7 +223,7 @@ impl<M: Machine> Node<M> {
     /// Gives up leadership and leases for good, ahead of a shutdown. Requests are still served.
     pub async fn hand_over(&self) {
         self.0.raft.runtime_config().elect(false);
-        self.0.step_aside().await;
+        self.0.step_down().await;
         let _ = timeout(self.0.config.timing.call_timeout(), self.0.retire_from_leases()).await;
     }
 
@@ -234,9 +234,9 @@ impl<M: Machine> Node<M> {
             if let Err(error) = self.0.raft.shutdown().await {
                 tracing::warn!(%error, "replication did not stop cleanly");
             }
-            let store = self.0.store.clone();
+            let storage = self.0.storage.clone();
             // It fails only if the runtime is going down, and the lock ends with the process.
-            let _ = self.0.runtime().spawn_blocking(move || store.close()).await;
+            let _ = self.0.runtime().spawn_blocking(move || storage.close()).await;
         };
         if timeout(CLOSING_TIME, close).await.is_err() {
             tracing::warn!("the disk did not answer; stopping without it, which loses nothing that was acknowledged");
@@ -273,7 +273,7 @@ impl<M: Machine> Core<M> {
 
     /// As [`Self::stop`], and no node will start on this data folder again.
     pub async fn stop_for_good(&self, why: Stopped) {
-        let (folder, text) = (self.store.folder.clone(), why.to_string());
+        let (folder, text) = (self.storage.folder.clone(), why.to_string());
         if let Ok(Err(error)) = tokio::task::spawn_blocking(move || folder.condemn(&text)).await {
             tracing::error!(%error, "could not mark the data folder as unusable");
         }
@@ -281,7 +281,7 @@ impl<M: Machine> Core<M> {
     }
 }
 
-async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<M>), StartError> {
+async fn open_storage<M: Machine>(config: &Config) -> Result<(Storage, StateMachine<M>), StartError> {
     let config = config.clone();
     let opened = tokio::task::spawn_blocking(move || {
         let unseeded = matches!(config.seed, Seed::None);
@@ -290,11 +290,11 @@ async fn open_store<M: Machine>(config: &Config) -> Result<(Store, StateMachine<
         }
         let previous = config.previous_secret.as_ref().map(ClusterSecret::check).unwrap_or_default();
         let owner = Owner { name: &config.name, secret_check: &config.secret.check(), previous_check: &previous };
-        let (store, machine) = Store::open(&config.data_dir, &owner)?;
-        if unseeded && store.folder.cluster_id().is_none() {
+        let (storage, machine) = Storage::open(&config.data_dir, &owner)?;
+        if unseeded && storage.folder.cluster_id().is_none() {
             return Err(StartError::NoSeed(config.data_dir));
         }
-        Ok((store, machine))
+        Ok((storage, machine))
     });
     opened.await.map_err(failed)?
 }
@@ -304,6 +304,6 @@ fn failed(error: impl ToString) -> Stopped {
 }
 
 /// A storage failure says it better than openraft's report of it.
-pub(crate) fn cause(store: &Store, failure: impl ToString) -> Stopped {
-    store.alarm.cause().map_or_else(|| Stopped::Raft(failure.to_string()), Stopped::Storage)
+pub(crate) fn cause(storage: &Storage, failure: impl ToString) -> Stopped {
+    storage.alarm.cause().map_or_else(|| Stopped::Raft(failure.to_string()), Stopped::Storage)
 }

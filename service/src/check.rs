@@ -216,8 +216,8 @@ fn describe(decision: Decision<'_>) -> Decided {
     Decided {
         allowed,
         reason,
-        source: if held.is_some_and(|held| held.policy.grant.is_none()) { "template" } else { source },
+        source: if held.is_some_and(|held| held.policy.entitlement.is_none()) { "template" } else { source },
         policy_id: held.map(|held| held.policy.id.clone()),
-        expires_at: held.filter(|_| allowed).and_then(|held| held.grant.end_ms).map(precise),
+        expires_at: held.filter(|_| allowed).and_then(|held| held.entitlement.end_ms).map(precise),
     }
 }

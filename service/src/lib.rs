@@ -103,7 +103,7 @@ pub use operators::{
 pub use outbound::OutboundSettings;
 pub use page::{Page, PageRequest};
 pub use policies::{Assigned, BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
-pub use quorate_domain::{ACTIONS, Clientele, DEFAULT_TENANT};
+pub use quorate_domain::{ACTIONS, ClientFilter, DEFAULT_TENANT};
 pub use rebirth::{Rebirth, RebirthError, Reborn, check_backup};
 pub use redis::{RedisSettings, RedisSettingsError};
 pub use refresh::RefreshRequest;

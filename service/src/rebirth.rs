@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use prost::Message;
 use quorate_domain::model::{Command, KeyState, Outcome, Reset, command, outcome};
-use quorate_raft::{ClusterSecret, Offline, Remains, StorageError};
+use quorate_raft::{ClusterSecret, Offline, RestoredState, StorageError};
 use serde::Serialize;
 
 use crate::keys::first_keys;
@@ -58,7 +58,7 @@ impl Rebirth {
         self.found(self.node().read_folder()?, "cluster.recover")
     }
 
-    fn found(&self, remains: Remains<Replica>, kind: &str) -> Result<Reborn, RebirthError> {
+    fn found(&self, remains: RestoredState<Replica>, kind: &str) -> Result<Reborn, RebirthError> {
         let ring = remains.machine().state.key_ring();
         let data_key = MasterKey::new(&self.secret, None).open_vault(ring.vault().ok_or(Error::Starting)?)?;
         let chains = ring.keys().filter(|key| key.state() == KeyState::Next && !self.keep_keys);
@@ -67,7 +67,7 @@ impl Rebirth {
         let command = Command { format: quorate_domain::format_of(&kind), kind: Some(kind), ..Command::default() };
 
         let state_as_of = rfc3339_ms(remains.time_ms());
-        let (cluster_id, applied, replica) = self.node().found(remains, &command.encode_to_vec())?;
+        let (cluster_id, applied, replica) = self.node().start_cluster(remains, &command.encode_to_vec())?;
         let Ok(Outcome { kind: Some(outcome::Kind::Count(sessions_ended)) }) = Outcome::decode(applied.outcome) else {
             return Err(Error::WRONG_OUTCOME.into());
         };

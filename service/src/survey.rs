@@ -83,7 +83,7 @@ impl Service {
         patience: Duration,
     ) -> Result<Vec<(String, Option<T>)>, Error> {
         let question = serde_json::to_vec(question).map_err(|_| Error::Internal("a question could not be encoded"))?;
-        let mut answers = self.node.ask_all(question.into(), patience).await;
+        let mut answers = self.node.query_peers(question.into(), patience).await;
         answers.sort_by(|(one, _), (other, _)| one.cmp(other));
         let read = |answer: Bytes| serde_json::from_slice(&answer).ok();
         Ok(answers.into_iter().map(|(name, answer)| (name, answer.and_then(read))).collect())
@@ -93,7 +93,7 @@ impl Service {
     pub(crate) fn answer_questions(&self) -> Arc<Self> {
         let kept = Arc::new(self.clone());
         let service = Arc::downgrade(&kept);
-        self.node.answer_with(move |question| {
+        self.node.set_query_handler(move |question| {
             let service = service.upgrade();
             async move { Some(service?.answer(&question).await?.to_string().into()) }.boxed()
         });

@@ -13,7 +13,7 @@ const KEPT_PAST_DEADLINE_MS: u64 = 5_000;
 
 /// What became of one request in a log entry.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Verdict {
+pub enum RequestResult {
     /// Applied now, or by an earlier copy.
     Applied(Applied),
     /// Past its deadline. No copy was applied and none will be, so the command can safely be proposed afresh.
@@ -22,7 +22,7 @@ pub enum Verdict {
     Forgotten,
 }
 
-impl Verdict {
+impl RequestResult {
     pub(crate) fn fence(&self) -> u64 {
         if let Self::Applied(applied) = self { applied.fence } else { 0 }
     }
@@ -39,16 +39,20 @@ impl Outcomes {
         id: RequestId,
         now_ms: u64,
         apply: impl FnOnce() -> Result<Applied, Undecodable>,
-    ) -> Result<Verdict, Undecodable> {
+    ) -> Result<RequestResult, Undecodable> {
         if let Some(applied) = self.0.get(&key(id)).filter(|_| !Sabotage::ApplyTwice.is_on()) {
-            return Ok(Verdict::Applied(applied.clone()));
+            return Ok(RequestResult::Applied(applied.clone()));
         }
         if now_ms > id.deadline_ms {
-            return Ok(if may_forget(id.deadline_ms, now_ms) { Verdict::Forgotten } else { Verdict::Expired });
+            return Ok(if may_forget(id.deadline_ms, now_ms) {
+                RequestResult::Forgotten
+            } else {
+                RequestResult::Expired
+            });
         }
         let applied = apply()?;
         self.insert(id, applied.clone());
-        Ok(Verdict::Applied(applied))
+        Ok(RequestResult::Applied(applied))
     }
 
     /// Forgets at most `limit` old outcomes.

@@ -5,7 +5,7 @@ use quorate_proto::storage::Request;
 
 use crate::outcomes::Outcomes;
 use crate::types::{Batch, Entry, LogId, SnapshotMeta, StoredMembership};
-use crate::{LeaseTerms, Machine, Position, Undecodable, Verdict, change_terms};
+use crate::{LeaseTerms, Machine, Position, RequestResult, Undecodable, change_terms};
 
 /// Each entry may forget this many more outcomes than it adds, so a backlog drains without stalling any one entry.
 const TRIM_SURPLUS: usize = 256;
@@ -23,7 +23,7 @@ pub(crate) struct Replica<M> {
 
 impl<M: Machine> Replica<M> {
     /// After an error the replica is half changed, and must be neither published nor saved.
-    pub(crate) fn apply(&mut self, entry: &Entry) -> Result<Vec<Verdict>, Undecodable> {
+    pub(crate) fn apply(&mut self, entry: &Entry) -> Result<Vec<RequestResult>, Undecodable> {
         self.enter(entry).iter().map(|request| self.apply_request(request)).collect()
     }
 
@@ -45,7 +45,7 @@ impl<M: Machine> Replica<M> {
         &[]
     }
 
-    pub(crate) fn apply_request(&mut self, request: &Request) -> Result<Verdict, Undecodable> {
+    pub(crate) fn apply_request(&mut self, request: &Request) -> Result<RequestResult, Undecodable> {
         let id = request.id.ok_or_else(|| Undecodable("a request has no id".into()))?;
         let at = Position { index: self.applied.map_or(0, |id| id.index), time_ms: self.time_ms };
         self.outcomes.once(id, at.time_ms, || self.machine.apply(&request.command, at))

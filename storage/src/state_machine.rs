@@ -16,8 +16,8 @@ use openraft::{EntryPayload, RaftSnapshotBuilder};
 use tokio::sync::watch;
 
 use crate::replica::Replica;
-use crate::types::{LogId, Reign, Snapshot, SnapshotMeta, StoredMembership, Types};
-use crate::{Alarm, Error, LeaseTerms, Machine, SnapshotFile, Snapshots, Verdict};
+use crate::types::{LeaderId, LogId, Snapshot, SnapshotMeta, StoredMembership, Types};
+use crate::{Alarm, Error, LeaseTerms, Machine, RequestResult, SnapshotFile, Snapshots};
 
 /// The thread also carries heartbeats, so it is given up this often. A long run of entries is published as often.
 const TURN: Duration = Duration::from_millis(5);
@@ -26,14 +26,14 @@ pub struct StateMachine<M> {
     replica: Replica<M>,
     commands_since_snapshot: u64,
     fence: u64,
-    view: View<M>,
+    reader: StateReader<M>,
     snapshots: Arc<Snapshots>,
     alarm: Alarm,
 }
 
 /// The reading side of a [`StateMachine`].
 #[derive(Clone)]
-pub struct View<M> {
+pub struct StateReader<M> {
     state: Arc<ArcSwap<Published<M>>>,
     progress: watch::Sender<Progress>,
     /// The state at the latest checkpoint, until it is taken.
@@ -48,8 +48,8 @@ pub struct Local<M>(Arc<Published<M>>);
 pub struct Progress {
     /// The last applied index. Entry zero is the first membership, so it is as good as none.
     pub index: u64,
-    /// The reign in which that entry was logged.
-    pub reign: Reign,
+    /// The term and the leader that logged that entry.
+    pub leader_id: LeaderId,
     pub time_ms: u64,
     /// No write after this index is fenced.
     pub fence: u64,
@@ -73,12 +73,12 @@ pub struct SnapshotBuilder<M> {
 impl<M: Machine> StateMachine<M> {
     pub(crate) fn new(replica: Replica<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
         let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), progress: Progress::default() }));
-        let view = View { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
+        let reader = StateReader { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
         let this = Self {
             fence: replica.applied.map_or(0, |id| id.index),
             replica,
             commands_since_snapshot: 0,
-            view,
+            reader,
             snapshots,
             alarm,
         };
@@ -86,27 +86,27 @@ impl<M: Machine> StateMachine<M> {
         this
     }
 
-    pub fn view(&self) -> View<M> {
-        self.view.clone()
+    pub fn reader(&self) -> StateReader<M> {
+        self.reader.clone()
     }
 
     fn publish(&self) {
         let Replica { machine, applied, time_ms, lease_terms, .. } = &self.replica;
         let progress = Progress {
             index: applied.map_or(0, |id| id.index),
-            reign: applied.map_or((0, 0), |id| (id.leader_id.term, id.leader_id.node_id)),
+            leader_id: applied.map_or((0, 0), |id| (id.leader_id.term, id.leader_id.node_id)),
             time_ms: *time_ms,
             fence: self.fence.max(lease_terms.changed_at),
             lease_terms: *lease_terms,
             commands_since_snapshot: self.commands_since_snapshot,
         };
-        self.view.state.store(Arc::new(Published { machine: machine.clone(), progress }));
-        self.view.progress.send_replace(progress);
+        self.reader.state.store(Arc::new(Published { machine: machine.clone(), progress }));
+        self.reader.progress.send_replace(progress);
     }
 
-    fn finish_run(&self, answers: &mut Vec<(ApplyResponder<Types>, Vec<Verdict>)>) {
+    fn finish_run(&self, answers: &mut Vec<(ApplyResponder<Types>, Vec<RequestResult>)>) {
         self.publish();
-        answers.drain(..).for_each(|(responder, verdicts)| responder.send(verdicts));
+        answers.drain(..).for_each(|(responder, results)| responder.send(results));
     }
 }
 
@@ -125,9 +125,9 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
         let (mut answers, mut turn_began) = (Vec::new(), Instant::now());
         while let Some((entry, responder)) = entries.try_next().await? {
             let checkpoint = matches!(&entry.payload, EntryPayload::Normal(batch) if batch.0.checkpoint);
-            let (mut verdicts, mut yielded) = (Vec::new(), false);
+            let (mut results, mut yielded) = (Vec::new(), false);
             for request in self.replica.enter(&entry) {
-                verdicts.push(self.replica.apply_request(request).map_err(|cause| {
+                results.push(self.replica.apply_request(request).map_err(|cause| {
                     let what = format!("a command in log entry {}", entry.log_id.index);
                     self.alarm.raise(Error::Undecodable { what, detail: cause.0 })
                 })?);
@@ -136,12 +136,12 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
                     (turn_began, yielded) = (Instant::now(), true);
                 }
             }
-            self.commands_since_snapshot += verdicts.len().max(1) as u64;
-            self.fence = verdicts.iter().map(Verdict::fence).fold(self.fence, u64::max);
-            answers.extend(responder.map(|responder| (responder, verdicts)));
+            self.commands_since_snapshot += results.len().max(1) as u64;
+            self.fence = results.iter().map(RequestResult::fence).fold(self.fence, u64::max);
+            answers.extend(responder.map(|responder| (responder, results)));
             if checkpoint {
                 self.publish();
-                self.view.checkpoint.send_replace(Some(self.view.local()));
+                self.reader.checkpoint.send_replace(Some(self.reader.local()));
             }
             if yielded {
                 self.finish_run(&mut answers);
@@ -190,7 +190,7 @@ impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
     }
 }
 
-impl<M> View<M> {
+impl<M> StateReader<M> {
     /// Takes no lock.
     pub fn local(&self) -> Local<M> {
         Local(self.state.load_full())

@@ -5,22 +5,22 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use openraft::EntryPayload;
-use openraft::impls::leader_id_adv::LeaderId;
+use openraft::impls::leader_id_adv;
 use openraft::type_config::alias;
 use quorate_proto::storage as pb;
 pub use quorate_proto::storage::Member;
 
-use crate::Verdict;
+use crate::RequestResult;
 use crate::frame::invalid;
 
 openraft::declare_raft_types!(
-    pub Types: D = Batch, R = Vec<Verdict>, NodeId = RaftId, Node = Member, AsyncRuntime = crate::runtime::Runtime
+    pub Types: D = Batch, R = Vec<RequestResult>, NodeId = RaftId, Node = Member, AsyncRuntime = crate::runtime::Runtime
 );
 
 /// Drawn at random with a data folder, so that a wiped node is never taken for its former self.
 pub type RaftId = u64;
 /// A term and its leader. Several members can lead in one term, one after another.
-pub type Reign = (u64, RaftId);
+pub type LeaderId = (u64, RaftId);
 pub type LogId = alias::LogIdOf<Types>;
 pub type Vote = alias::VoteOf<Types>;
 pub type Entry = alias::EntryOf<Types>;
@@ -82,7 +82,7 @@ impl Proto for LogId {
     }
 
     fn from_proto(id: pb::LogId) -> io::Result<Self> {
-        Ok(Self::new(LeaderId { term: id.term, node_id: id.leader }, id.index))
+        Ok(Self::new(leader_id_adv::LeaderId { term: id.term, node_id: id.leader }, id.index))
     }
 }
 
@@ -94,7 +94,10 @@ impl Proto for Vote {
     }
 
     fn from_proto(vote: pb::Vote) -> io::Result<Self> {
-        Ok(Self { leader_id: LeaderId { term: vote.term, node_id: vote.candidate }, committed: vote.committed })
+        Ok(Self {
+            leader_id: leader_id_adv::LeaderId { term: vote.term, node_id: vote.candidate },
+            committed: vote.committed,
+        })
     }
 }
 

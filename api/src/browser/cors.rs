@@ -11,7 +11,7 @@ use axum::http::header::{
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use quorate_service::Clientele;
+use quorate_service::ClientFilter;
 
 use crate::Api;
 use crate::problem::Problem;
@@ -43,8 +43,9 @@ pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str)
     let with_cookies = route.starts_with("/v1/") || WITH_COOKIES.iter().any(|prefix| route.starts_with(prefix));
     let open = with_cookies || of_clients;
     let Some(origin) = request.headers().get(ORIGIN).filter(|_| open).cloned() else { return next.run(request).await };
-    let knows = async |whose: Clientele<'_>| api.service.knows_origin(origin.to_str().unwrap_or_default(), whose).await;
-    let mut known = match knows(if with_cookies { Clientele::BuiltIn } else { Clientele::Any }).await {
+    let knows =
+        async |whose: ClientFilter<'_>| api.service.knows_origin(origin.to_str().unwrap_or_default(), whose).await;
+    let mut known = match knows(if with_cookies { ClientFilter::BuiltIn } else { ClientFilter::Any }).await {
         Ok(known) => known,
         Err(error) => return Problem::from(error).into_response(),
     };
@@ -59,7 +60,7 @@ pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str)
         (false, _) => next.run(request).await,
     };
     if let Some(ForClient(id)) = response.extensions_mut().remove().filter(|_| known) {
-        known = knows(Clientele::One(&id)).await.unwrap_or(false);
+        known = knows(ClientFilter::One(&id)).await.unwrap_or(false);
     }
     let headers = response.headers_mut();
     headers.append(VARY, HeaderValue::from_static("origin"));

@@ -3,7 +3,7 @@
 use super::Held;
 use crate::TenantView;
 use crate::ids::Timestamp;
-use crate::model::{Attribute, Grant};
+use crate::model::{Attribute, Entitlement};
 
 /// The resource that matches any.
 const ALL: &str = "all";
@@ -38,12 +38,13 @@ impl<'a> TenantView<'_, 'a> {
             Request::Permission { resource, action, category, context } => (*resource, *action, *category, context),
         };
         let covers = |held: &Held<'_>| {
-            held.grant.actions & action != 0 && (held.grant.resource == resource || held.grant.resource == ALL)
+            held.entitlement.actions & action != 0
+                && (held.entitlement.resource == resource || held.entitlement.resource == ALL)
         };
         let covering = || self.policies(Some(user), "").filter(covers);
         let lasting = covering()
-            .filter(|held| holds(held.grant, category, context, now))
-            .max_by_key(|held| held.grant.end_ms.unwrap_or(u64::MAX));
+            .filter(|held| holds(held.entitlement, category, context, now))
+            .max_by_key(|held| held.entitlement.end_ms.unwrap_or(u64::MAX));
         lasting
             .map(Decision::Granted)
             .or_else(|| covering().next().map(Decision::ConditionNotMet))
@@ -51,8 +52,9 @@ impl<'a> TenantView<'_, 'a> {
     }
 }
 
-fn holds(grant: &Grant, category: Option<&str>, context: &[Attribute], now: Timestamp) -> bool {
-    (grant.start_ms.unwrap_or(0)..grant.end_ms.unwrap_or(u64::MAX)).contains(&now.0)
-        && (grant.categories.is_empty() || grant.categories.iter().any(|own| Some(own.as_str()) == category))
-        && grant.attributes.iter().all(|attribute| context.contains(attribute))
+fn holds(entitlement: &Entitlement, category: Option<&str>, context: &[Attribute], now: Timestamp) -> bool {
+    (entitlement.start_ms.unwrap_or(0)..entitlement.end_ms.unwrap_or(u64::MAX)).contains(&now.0)
+        && (entitlement.categories.is_empty()
+            || entitlement.categories.iter().any(|own| Some(own.as_str()) == category))
+        && entitlement.attributes.iter().all(|attribute| context.contains(attribute))
 }

@@ -10,7 +10,7 @@ use imbl::OrdMap;
 use prost::Message;
 
 use crate::TenantView;
-use crate::model::{Grant, Policy, User};
+use crate::model::{Entitlement, Policy, User};
 
 pub use decide::{Decision, Request};
 
@@ -32,16 +32,16 @@ pub(crate) struct Policies {
 #[derive(Debug, Clone, Copy)]
 pub struct Held<'a> {
     pub policy: &'a Policy,
-    pub grant: &'a Grant,
+    pub entitlement: &'a Entitlement,
 }
 
 pub fn action_bit(name: &str) -> Option<u32> {
     ACTIONS.iter().position(|action| *action == name).map(|place| 1 << place)
 }
 
-/// Whether nothing but its categories, if it has any, limits the grant.
-pub fn is_unconditional(grant: &Grant) -> bool {
-    grant.attributes.is_empty() && grant.start_ms.is_none() && grant.end_ms.is_none()
+/// Whether nothing but its categories, if it has any, limits the entitlement.
+pub fn is_unconditional(entitlement: &Entitlement) -> bool {
+    entitlement.attributes.is_empty() && entitlement.start_ms.is_none() && entitlement.end_ms.is_none()
 }
 
 impl Policies {
@@ -87,7 +87,7 @@ impl Policies {
                 .get(&(String::new(), policy.id.clone()))
                 .filter(|template| template.template_version == policy.template_version)
         };
-        Some(Held { policy, grant: policy.grant.as_ref().or_else(|| template()?.grant.as_ref())? })
+        Some(Held { policy, entitlement: policy.entitlement.as_ref().or_else(|| template()?.entitlement.as_ref())? })
     }
 }
 

@@ -64,12 +64,12 @@ impl State {
     pub(crate) fn sign_out(&mut self, command: SignOut, step: &mut Step) -> Ruling {
         let ids: Vec<_> = command.session_ids.iter().filter_map(|id| SessionId::from_bytes(id)).collect();
         let Some(first) = ids.iter().find_map(|id| self.sessions.get(*id)) else { return Ok(outcome::Kind::Count(0)) };
-        let holder = self.holder_of(&first);
+        let person = self.person_of(&first);
         if first.kind == SessionKind::Impersonation && first.ending.is_none() {
-            step.tenant.clone_from(&holder.tenant);
+            step.tenant.clone_from(&person.tenant);
             step.audit("impersonation.end", first.id.to_string());
         }
-        step.caller = Caller::Person(holder);
+        step.caller = Caller::Person(person);
         let ids = self.with_descendants(&ids);
         Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::SignedOut, step)))
     }

@@ -56,11 +56,11 @@ impl State {
         self.add_tenant(tenant.clone(), command.incarnation);
         let realm = self.tenants.realm_mut(&tenant.id)?;
         for template in command.templates {
-            realm.store_policy("", template.id, template.grant, step);
+            realm.store_policy("", template.id, template.entitlement, step);
         }
         if let Some(admin) = command.admin {
             for policy in command.admin_policies {
-                realm.store_policy(&admin.id, policy.id, policy.grant, step);
+                realm.store_policy(&admin.id, policy.id, policy.entitlement, step);
             }
             realm.add_user(admin, step);
         }

@@ -92,7 +92,7 @@ pub(super) fn user(id: &str, roles: &[&str]) -> User {
     }
 }
 
-pub(super) fn holder(session: SessionId) -> Option<Caller> {
+pub(super) fn person(session: SessionId) -> Option<Caller> {
     Some(Caller { kind: Some(caller::Kind::Person(session.0.into())) })
 }
 
@@ -118,7 +118,7 @@ fn a_sign_in_does_not_outlive_the_reset_or_the_lock_that_it_raced() {
 #[test]
 fn a_second_factor_is_needed_and_is_spent_once() {
     let mut world = with_ada();
-    let own = holder(world.sign_in("default", "ada").unwrap());
+    let own = person(world.sign_in("default", "ada").unwrap());
     world.change(own.clone(), "default", "ada", Change::BeginOtp(vec![1])).unwrap();
     let confirm = ConfirmOtp { step: 10, recovery_macs: vec![vec![7]] };
     world.change(own, "default", "ada", Change::ConfirmOtp(confirm)).unwrap();
@@ -184,7 +184,7 @@ fn an_admin_has_rights_only_in_their_tenant_and_only_while_the_record_says_so() 
     world.add_tenant("acme").unwrap();
     world.add_user("acme", "root", &["admin"]).unwrap();
     world.add_user("acme", "ada", &[]).unwrap();
-    let root = holder(world.sign_in("acme", "root").unwrap());
+    let root = person(world.sign_in("acme", "root").unwrap());
 
     assert_eq!(world.change(root.clone(), "default", "ada", Change::Locked(true)), Err(Refusal::Forbidden));
     world.change(root.clone(), "acme", "ada", Change::Locked(true)).unwrap();

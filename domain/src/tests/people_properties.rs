@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use proptest::prelude::*;
 
-use super::people::holder;
-use super::policies::grant;
+use super::people::person;
+use super::policies::entitlement;
 use super::properties::{assert_snapshot_matches_log, config};
 use super::*;
 use crate::model::change_user::{Change, Plain};
@@ -67,12 +67,12 @@ fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> Result<Optio
             details.set_kind(SessionKind::Impersonation);
             details.impersonation = Some(Impersonation { impersonator_id: "root".into(), ..Default::default() });
             let session = SessionId::from_bytes(&opening.id);
-            return world.run(holder(root), Kind::OpenSession(opening)).map(|_| session);
+            return world.run(person(root), Kind::OpenSession(opening)).map(|_| session);
         }
         Act::Consent => {
             let mut opening = world.signing_in(tenant, id);
             opening.details.as_mut().unwrap().set_kind(SessionKind::Browser);
-            let browser = holder(world.propose(opening)?);
+            let browser = person(world.propose(opening)?);
             world.run(browser, Kind::GiveConsent(GiveConsent { client_id: "web".into(), scopes: vec![id.into()] }))
         }
         Act::Federate(verified) => return world.federate(tenant, id, verified).map(|_| None),
@@ -86,8 +86,8 @@ fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> Result<Optio
         Act::Suspend(suspended) => world.suspend(tenant, suspended),
         Act::Tenant(true) => world.add_tenant(tenant),
         Act::Tenant(false) => world.run(admin(), Kind::DeleteTenant(DeleteTenant { id: tenant.into() })),
-        Act::Assign(own) => world.assign(tenant, &[id], grant("docs", 1).filter(|_| own)),
-        Act::Template(put) => world.template(tenant, grant(id, 2).filter(|_| put)),
+        Act::Assign(own) => world.assign(tenant, &[id], entitlement("docs", 1).filter(|_| own)),
+        Act::Template(put) => world.template(tenant, entitlement(id, 2).filter(|_| put)),
         Act::Webhook => {
             let webhook = Some(Webhook { tenant: tenant.into(), id: id.into(), ..Default::default() });
             world.run(admin(), Kind::CreateWebhook(CreateWebhook { webhook }))

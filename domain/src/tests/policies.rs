@@ -3,7 +3,12 @@ use crate::model::change_user::{Change, Plain};
 use crate::{Decision, Request};
 
 impl World {
-    pub(super) fn assign(&mut self, tenant: &str, users: &[&str], grant: Option<Grant>) -> Result<Outcome, Refusal> {
+    pub(super) fn assign(
+        &mut self,
+        tenant: &str,
+        users: &[&str],
+        entitlement: Option<Entitlement>,
+    ) -> Result<Outcome, Refusal> {
         let user_ids = users.iter().map(|id| id.to_string()).collect();
         self.run(
             admin(),
@@ -11,16 +16,16 @@ impl World {
                 tenant: tenant.into(),
                 user_ids,
                 id: "p".into(),
-                grant,
+                entitlement,
                 user_version: 0,
             }),
         )
     }
 
-    pub(super) fn template(&mut self, tenant: &str, grant: Option<Grant>) -> Result<Outcome, Refusal> {
+    pub(super) fn template(&mut self, tenant: &str, entitlement: Option<Entitlement>) -> Result<Outcome, Refusal> {
         let (tenant, id) = (tenant.to_owned(), "p".to_owned());
-        let command = match grant {
-            Some(_) => Kind::PutTemplate(PutTemplate { tenant, id, grant, create: false }),
+        let command = match entitlement {
+            Some(_) => Kind::PutTemplate(PutTemplate { tenant, id, entitlement, create: false }),
             None => Kind::DeletePolicy(DeletePolicy { tenant, id, user_id: String::new() }),
         };
         self.run(admin(), command)
@@ -33,8 +38,8 @@ impl World {
     }
 }
 
-pub(super) fn grant(resource: &str, actions: u32) -> Option<Grant> {
-    Some(Grant { resource: resource.into(), actions, ..Default::default() })
+pub(super) fn entitlement(resource: &str, actions: u32) -> Option<Entitlement> {
+    Some(Entitlement { resource: resource.into(), actions, ..Default::default() })
 }
 
 fn with_ada() -> World {
@@ -44,12 +49,12 @@ fn with_ada() -> World {
 }
 
 #[test]
-fn a_grant_needs_its_resource_and_its_own_bit() {
+fn an_entitlement_needs_its_resource_and_its_own_bit() {
     for (resource, actions, allowed) in
         [("docs", 1, true), ("all", 1, true), ("docs", 4094, false), ("doc", 4095, false)]
     {
         let mut world = with_ada();
-        world.assign("default", &["ada"], grant(resource, actions)).unwrap();
+        world.assign("default", &["ada"], entitlement(resource, actions)).unwrap();
         assert_eq!(world.may_read("ada", None, &[]), allowed, "{resource} {actions}");
     }
 }
@@ -59,12 +64,12 @@ fn every_condition_must_hold() {
     let mut world = with_ada();
     let finance = [Attribute { name: "department".into(), value_json: "\"finance\"".into() }];
     let (start_ms, end_ms) = (Some(world.now.0 + SECOND), Some(world.now.0 + 2 * SECOND));
-    let limited = Grant {
+    let limited = Entitlement {
         start_ms,
         end_ms,
         attributes: finance.to_vec(),
         categories: vec!["news".into()],
-        ..grant("docs", 1).unwrap()
+        ..entitlement("docs", 1).unwrap()
     };
     world.assign("default", &["ada"], Some(limited)).unwrap();
 
@@ -79,19 +84,19 @@ fn every_condition_must_hold() {
 #[test]
 fn an_assignment_that_names_a_missing_user_gives_nobody_anything() {
     let mut world = with_ada();
-    assert_eq!(world.assign("default", &["ada", "nobody"], grant("docs", 1)), Err(Refusal::Stale));
+    assert_eq!(world.assign("default", &["ada", "nobody"], entitlement("docs", 1)), Err(Refusal::Stale));
     assert!(!world.may_read("ada", None, &[]));
 }
 
 #[test]
-fn making_a_template_or_a_user_again_revives_no_grant() {
+fn making_a_template_or_a_user_again_revives_no_entitlement() {
     let mut world = with_ada();
-    world.template("default", grant("docs", 2)).unwrap();
+    world.template("default", entitlement("docs", 2)).unwrap();
     world.assign("default", &["ada"], None).unwrap();
-    world.template("default", grant("docs", 1)).unwrap();
+    world.template("default", entitlement("docs", 1)).unwrap();
     assert!(world.may_read("ada", None, &[]));
     world.template("default", None).unwrap();
-    world.template("default", grant("docs", 1)).unwrap();
+    world.template("default", entitlement("docs", 1)).unwrap();
     assert!(!world.may_read("ada", None, &[]));
 
     world.assign("default", &["ada"], None).unwrap();
@@ -103,7 +108,7 @@ fn making_a_template_or_a_user_again_revives_no_grant() {
 #[test]
 fn a_decision_waits_for_the_removal_that_it_shows() {
     let mut world = with_ada();
-    world.assign("default", &["ada"], grant("docs", 1)).unwrap();
+    world.assign("default", &["ada"], entitlement("docs", 1)).unwrap();
     let removal = DeletePolicy { tenant: "default".into(), user_id: "ada".into(), id: "p".into() };
     world.run(admin(), Kind::DeletePolicy(removal)).unwrap();
 

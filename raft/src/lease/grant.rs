@@ -8,43 +8,44 @@ use futures_util::{Stream, StreamExt, future};
 use quorate_proto::peer::{AppliedReport, LeaseReply, LeaseRequest, ReleaseRequest, StableIndex};
 use quorate_proto::storage::batch::LeaseChange;
 use quorate_storage::sabotage::Sabotage;
-use quorate_storage::types::{Batch, RaftId, Reign};
+use quorate_storage::types::{Batch, LeaderId, RaftId};
 use tokio::time::sleep;
 use tonic::Status;
 
 use super::lateness::Lateness;
 use super::protocol::Grantor;
-use super::{Books, changes};
+use super::{LeaderState, changes};
 use crate::Machine;
 use crate::clock::boot_ms;
-use crate::leader::{is_quorum, unavailable};
 use crate::node::Core;
+use crate::read::read_index::{is_quorum, unavailable};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(25);
 
 impl<M: Machine> Core<M> {
     pub async fn grant_lease(&self, request: LeaseRequest) -> Result<LeaseReply, Status> {
-        let LeaseRequest { raft_id, applied, tenure } = request;
+        let LeaseRequest { raft_id, applied, epoch } = request;
         if self.leases.is_suspended(raft_id) {
             return Err(Status::permission_denied("this member has kept delaying revocations"));
         }
-        let (own, is_member) = (self.view.local().progress(), self.topology.borrow().member(raft_id).is_some());
-        let recorded_in = self.leases.books().as_mut().filter(|_| is_member).and_then(|Books { grantor, .. }| {
-            grantor.record(raft_id, tenure, applied, &own, boot_ms()).then(|| grantor.reign())
-        });
+        let (own, is_member) = (self.reader.local().progress(), self.topology.borrow().member(raft_id).is_some());
+        let recorded_in =
+            self.leases.leader_state().as_mut().filter(|_| is_member).and_then(|LeaderState { grantor, .. }| {
+                grantor.record(raft_id, epoch, applied, &own, boot_ms()).then(|| grantor.leader_id())
+            });
         self.leases.reported.notify_one();
         let recorded_in = recorded_in.ok_or_else(|| unavailable("no lease can be given now"))?;
-        // The record is lost with its reign, so a confirmation in a later one would not do.
-        match self.confirm_reign().await? {
-            (reign, index) if reign == recorded_in => {
+        // The record is lost with its term, so a confirmation in a later one would not do.
+        match self.confirm_leadership().await? {
+            (leader_id, index) if leader_id == recorded_in => {
                 Ok(LeaseReply { index, duration_ms: own.lease_terms.duration_ms, terms: own.lease_terms.changed_at })
             }
-            _ => Err(unavailable("the reign has ended")),
+            _ => Err(unavailable("leadership has been lost")),
         }
     }
 
-    pub fn take_back_leases(&self, ReleaseRequest { raft_id, tenure }: ReleaseRequest) {
-        self.leases.books().iter_mut().for_each(|books| books.grantor.release(raft_id, tenure));
+    pub fn take_back_leases(&self, ReleaseRequest { raft_id, epoch }: ReleaseRequest) {
+        self.leases.leader_state().iter_mut().for_each(|leader_state| leader_state.grantor.release(raft_id, epoch));
         self.leases.reported.notify_one();
     }
 
@@ -57,40 +58,43 @@ impl<M: Machine> Core<M> {
         let listen = reports.take_while(|report| future::ready(report.is_ok())).for_each(move |report| {
             let AppliedReport { raft_id, applied, stable } = report.unwrap_or_default();
             self.leases.learn_stable(stable);
-            self.leases.books().iter_mut().for_each(|books| self.note_applied(books, raft_id, applied));
+            self.leases
+                .leader_state()
+                .iter_mut()
+                .for_each(|leader_state| self.note_applied(leader_state, raft_id, applied));
             self.leases.reported.notify_one();
             future::ready(())
         });
         news.take_until(listen)
     }
 
-    pub async fn govern_leases(self: Arc<Self>) {
+    pub async fn run_grantor(self: Arc<Self>) {
         let mut topology = self.topology.subscribe();
         while let Ok(term) = topology.wait_for(|now| now.leader == Some(self.id)).await.map(|now| now.term) {
             tokio::select! {
-                () = self.govern((term, self.id)) => {}
-                _ = topology.wait_for(|now| now.reign() != (term, Some(self.id))) => {}
+                () = self.grant_for_term((term, self.id)) => {}
+                _ = topology.wait_for(|now| now.term_and_leader() != (term, Some(self.id))) => {}
             }
-            *self.leases.books() = None;
+            *self.leases.leader_state() = None;
         }
     }
 
-    async fn govern(&self, reign: Reign) {
+    async fn grant_for_term(&self, leader_id: LeaderId) {
         let elected_at_ms = if Sabotage::SkipOldLeases.is_on() { 0 } else { boot_ms() };
-        let _ = self.view.progress().wait_for(|own| own.reign == reign).await.map(drop);
-        let grantor = Grantor::new(reign, elected_at_ms, &self.view.local().progress().lease_terms);
-        *self.leases.books() =
-            Some(Books { grantor, lateness: Lateness::new(self.config.timing.tolerated_delay_ms()) });
+        let _ = self.reader.progress().wait_for(|own| own.leader_id == leader_id).await.map(drop);
+        let grantor = Grantor::new(leader_id, elected_at_ms, &self.reader.local().progress().lease_terms);
+        *self.leases.leader_state() =
+            Some(LeaderState { grantor, lateness: Lateness::new(self.config.timing.tolerated_delay_ms()) });
         tokio::join!(self.advance_stable_index(), self.set_duration());
     }
 
     async fn advance_stable_index(&self) {
-        let mut fences = pin!(changes(self.view.progress(), |own| own.fence));
+        let mut fences = pin!(changes(self.reader.progress(), |own| own.fence));
         loop {
-            let (own, now_ms) = (self.view.local().progress(), boot_ms());
-            let expiry_ms = self.leases.books().as_mut().and_then(|books| {
-                self.note_applied(books, self.id, own.index);
-                let (Books { grantor, lateness }, members) = (books, self.topology().membership);
+            let (own, now_ms) = (self.reader.local().progress(), boot_ms());
+            let expiry_ms = self.leases.leader_state().as_mut().and_then(|leader_state| {
+                self.note_applied(leader_state, self.id, own.index);
+                let (LeaderState { grantor, lateness }, members) = (leader_state, self.topology().membership);
                 let (voters, is_member) =
                     (members.membership().get_joint_config(), |id| members.get_node(&id).is_some());
                 lateness.prune(is_member);
@@ -116,9 +120,9 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    fn note_applied(&self, books: &mut Books, id: RaftId, applied: u64) {
-        books.grantor.note_applied(id, applied);
-        if books.lateness.note_applied(id, applied, boot_ms()) {
+    fn note_applied(&self, leader_state: &mut LeaderState, id: RaftId, applied: u64) {
+        leader_state.grantor.note_applied(id, applied);
+        if leader_state.lateness.note_applied(id, applied, boot_ms()) {
             let member = self.topology.borrow().member(id).map(|member| member.name.clone());
             tracing::warn!(member, "a member keeps delaying revocations, and gets no lease for a while");
         }
@@ -128,7 +132,7 @@ impl<M: Machine> Core<M> {
     async fn set_duration(&self) {
         let wanted_ms = self.config.lease.map_or(0, |duration| duration.as_millis() as u64);
         loop {
-            let terms = self.view.local().progress().lease_terms;
+            let terms = self.reader.local().progress().lease_terms;
             let change = if terms.duration_ms != wanted_ms {
                 LeaseChange::SetDurationMs(wanted_ms)
             } else if terms.longest_ms == wanted_ms {

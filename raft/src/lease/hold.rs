@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout};
 use tonic::{Code, Response};
 
 use super::changes;
-use super::protocol::{Grant, Tenure};
+use super::protocol::{Epoch, GrantedLease};
 use crate::Machine;
 use crate::clock::boot_ms;
 use crate::node::Core;
@@ -24,7 +24,7 @@ const POLL: Duration = Duration::from_millis(50);
 const REST: Duration = Duration::from_secs(1);
 
 enum Answer {
-    Granted { grant: Grant, asked_at_ms: u64 },
+    Granted { grant: GrantedLease, asked_at_ms: u64 },
     Suspended,
 }
 
@@ -33,15 +33,15 @@ impl<M: Machine> Core<M> {
         let (retire, _retired) = (&self.leases.retire, self.leases.retired.drop_guard_ref());
         let mut stalled = self.disk.stalled();
         // Without random numbers a node has not started.
-        while let Ok(tenure) = random().map(Tenure::from_be_bytes)
+        while let Ok(epoch) = random().map(Epoch::from_be_bytes)
             && self.config.lease.is_some()
         {
             tokio::select! {
-                () = self.renew_until_suspended(tenure) => {}
+                () = self.renew_until_suspended(epoch) => {}
                 _ = stalled.wait_for(|stalled| *stalled) => {}
                 () = retire.cancelled() => {}
             }
-            self.give_back(tenure).await;
+            self.give_back(epoch).await;
             let rest = async {
                 sleep(REST).await;
                 let _ = stalled.wait_for(|stalled| !stalled).await.map(drop);
@@ -66,11 +66,11 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    async fn renew_until_suspended(&self, tenure: Tenure) {
+    async fn renew_until_suspended(&self, epoch: Epoch) {
         let mut announced_terms = None;
         loop {
             let (covered, terms) = {
-                let state = self.view.local();
+                let state = self.reader.local();
                 (self.leases.cover(&state), state.progress().lease_terms)
             };
             if terms.duration_ms == 0 {
@@ -81,7 +81,7 @@ impl<M: Machine> Core<M> {
             if !covered && self.pass_barrier().await.is_err() {
                 continue;
             }
-            let (grant, asked_at_ms) = match self.with_leader(|leader| self.ask_for_lease(leader, tenure)).await {
+            let (grant, asked_at_ms) = match self.with_leader(|leader| self.ask_for_lease(leader, epoch)).await {
                 Some(Answer::Granted { grant, asked_at_ms }) => (grant, asked_at_ms),
                 Some(Answer::Suspended) => return,
                 None => continue,
@@ -89,22 +89,22 @@ impl<M: Machine> Core<M> {
             self.leases.holder.store(Arc::new(self.leases.holder.load().accept(grant, asked_at_ms)));
             if timeout(self.config.quorum_timeout, self.applied(grant.index)).await.is_ok() {
                 self.barrier.note_current(asked_at_ms);
-                if announced_terms != Some(grant.terms) && self.leases.cover(&self.view.local()) {
+                if announced_terms != Some(grant.terms) && self.leases.cover(&self.reader.local()) {
                     announced_terms = Some(grant.terms);
                     tracing::info!("holding a read lease of {:?}", Duration::from_millis(grant.duration_ms));
                 }
             }
             let renew_at_ms = asked_at_ms + grant.duration_ms / RENEWALS_PER_LEASE;
             // New terms void the lease, and every read takes the barrier until it is replaced.
-            let mut progress = self.view.progress();
+            let mut progress = self.reader.progress();
             let voided = progress.wait_for(|progress| progress.lease_terms.changed_at > grant.terms);
             let _ = timeout(Duration::from_millis(renew_at_ms.saturating_sub(boot_ms())), voided).await.map(drop);
         }
     }
 
-    async fn ask_for_lease(&self, leader: RaftId, tenure: Tenure) -> Option<Answer> {
+    async fn ask_for_lease(&self, leader: RaftId, epoch: Epoch) -> Option<Answer> {
         let asked_at_ms = boot_ms();
-        let request = LeaseRequest { raft_id: self.id, applied: self.view.local().applied_index(), tenure };
+        let request = LeaseRequest { raft_id: self.id, applied: self.reader.local().applied_index(), epoch };
         let reply = if leader == self.id {
             self.grant_lease(request).await
         } else {
@@ -113,16 +113,16 @@ impl<M: Machine> Core<M> {
         };
         match reply {
             Ok(LeaseReply { index, duration_ms, terms }) => {
-                Some(Answer::Granted { grant: Grant { index, duration_ms, terms }, asked_at_ms })
+                Some(Answer::Granted { grant: GrantedLease { index, duration_ms, terms }, asked_at_ms })
             }
             Err(refusal) => (refusal.code() == Code::PermissionDenied).then_some(Answer::Suspended),
         }
     }
 
-    /// No request of `tenure` may be awaited any more. If the leader does not hear of this, it waits the leases out.
-    async fn give_back(&self, tenure: Tenure) {
+    /// No request of `epoch` may be awaited any more. If the leader does not hear of this, it waits the leases out.
+    async fn give_back(&self, epoch: Epoch) {
         self.leases.holder.store(Arc::default());
-        let request = ReleaseRequest { raft_id: self.id, tenure };
+        let request = ReleaseRequest { raft_id: self.id, epoch };
         match self.topology().leader {
             Some(leader) if leader == self.id => self.take_back_leases(request),
             Some(leader) => {
@@ -141,7 +141,7 @@ impl<M: Machine> Core<M> {
         }
         let core = self.clone();
         // Only a fenced write waits for this, so other writes cost no message.
-        let reports = changes(self.view.progress(), |progress| progress.fence).map(move |progress| AppliedReport {
+        let reports = changes(self.reader.progress(), |progress| progress.fence).map(move |progress| AppliedReport {
             raft_id: core.id,
             applied: progress.index,
             stable: core.leases.stable(),

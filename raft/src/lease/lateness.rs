@@ -16,7 +16,7 @@ const DEBT_LIMIT: u64 = 4;
 /// While a member is prompt, this many milliseconds pay off one.
 const REPAYMENT_MS: u64 = 50;
 
-/// It lasts for one reign.
+/// It lasts for one term.
 #[derive(Debug)]
 pub(crate) struct Lateness {
     tolerated_ms: u64,

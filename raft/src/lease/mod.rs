@@ -35,7 +35,7 @@ pub(crate) struct Leases {
     /// The same, for readers, who must take no lock.
     stable_now: AtomicU64,
     /// Present while this node leads.
-    books: Mutex<Option<Books>>,
+    leader_state: Mutex<Option<LeaderState>>,
     /// Tells the leader that a holder has moved on.
     reported: Notify,
     /// Asks this node to hold no lease again, and says that it has given back its last.
@@ -43,8 +43,8 @@ pub(crate) struct Leases {
     retired: CancellationToken,
 }
 
-/// What a leader keeps for one reign.
-struct Books {
+/// What a leader keeps for one term.
+struct LeaderState {
     grantor: Grantor,
     lateness: Lateness,
 }
@@ -58,7 +58,7 @@ impl Leases {
 
     /// Only the leader knows.
     pub fn is_suspended(&self, member: RaftId) -> bool {
-        self.books().as_ref().is_some_and(|books| books.lateness.is_suspended(member, boot_ms()))
+        self.leader_state().as_ref().is_some_and(|leader_state| leader_state.lateness.is_suspended(member, boot_ms()))
     }
 
     fn stable(&self) -> u64 {
@@ -71,8 +71,8 @@ impl Leases {
         }
     }
 
-    fn books(&self) -> MutexGuard<'_, Option<Books>> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+    fn leader_state(&self) -> MutexGuard<'_, Option<LeaderState>> {
+        self.leader_state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -82,7 +82,7 @@ impl<M: Machine> Core<M> {
         if fence <= self.leases.stable() {
             return true;
         }
-        let longest = Duration::from_millis(self.view.local().progress().lease_terms.longest_ms);
+        let longest = Duration::from_millis(self.reader.local().progress().lease_terms.longest_ms);
         let mut stable = self.leases.stable.subscribe();
         let limit = self.config.quorum_timeout.max(2 * longest);
         matches!(Box::pin(timeout(limit, stable.wait_for(|stable| *stable >= fence))).await, Ok(Ok(_)))

@@ -5,19 +5,19 @@
 
 use std::collections::BTreeMap;
 
-use quorate_storage::types::{RaftId, Reign};
+use quorate_storage::types::{LeaderId, RaftId};
 use quorate_storage::{LeaseTerms, Progress};
 
 /// A member renews four times a lease, so one that has this many is asking too often.
 const MAX_LIVE_LEASES: usize = 16;
 
 /// Names the leases that a holder gives back together, so that a release which arrives late cannot end a later lease.
-/// Release 1 asks under tenure zero, and gives nothing back.
-pub(crate) type Tenure = u64;
+/// Release 1 asks under epoch zero, and gives nothing back.
+pub(crate) type Epoch = u64;
 
-/// What the leader answers, once a quorum round that began after the request has confirmed its reign.
+/// What the leader answers, once a quorum round that began after the request has confirmed its leadership.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Grant {
+pub(crate) struct GrantedLease {
     /// That round's read index.
     pub index: u64,
     pub duration_ms: u64,
@@ -29,12 +29,12 @@ pub(crate) struct Grant {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Holder {
     /// The newest, which may have to wait for its index to be applied, and the one before it.
-    leases: [Option<(Grant, u64)>; 2],
+    leases: [Option<(GrantedLease, u64)>; 2],
 }
 
 impl Holder {
     /// Takes a grant that was asked for at `asked_at_ms`, which is before the leader started to count.
-    pub fn accept(self, grant: Grant, asked_at_ms: u64) -> Self {
+    pub fn accept(self, grant: GrantedLease, asked_at_ms: u64) -> Self {
         // An eighth is given up, in case this clock runs up to 10% slower than the leader's.
         let until_ms = asked_at_ms.saturating_add(grant.duration_ms - grant.duration_ms.div_ceil(8));
         Self { leases: [Some((grant, until_ms)), self.leases[0]] }
@@ -42,15 +42,15 @@ impl Holder {
 
     /// Whether a state that has applied `applied` under `terms` has every write that was stable at `now_ms`.
     pub fn covers(&self, applied: u64, terms: &LeaseTerms, now_ms: u64) -> bool {
-        let usable = |grant: &Grant| grant.index <= applied && grant.terms == terms.changed_at;
+        let usable = |grant: &GrantedLease| grant.index <= applied && grant.terms == terms.changed_at;
         self.leases.iter().flatten().any(|(grant, until_ms)| usable(grant) && now_ms < *until_ms)
     }
 }
 
-/// The leader's account of who may hold a lease. It lasts for one reign.
+/// The leader's account of who may hold a lease. It lasts for one term.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Grantor {
-    reign: Reign,
+    leader_id: LeaderId,
     /// Until then, an earlier leader's leases may be live, and their holders are unknown.
     blind_until_ms: u64,
     holders: BTreeMap<RaftId, Account>,
@@ -61,51 +61,51 @@ struct Account {
     applied: u64,
     /// Oldest first. The last is kept after its end.
     leases: Vec<Lease>,
-    /// The tenure that it gave up last.
-    released: Option<Tenure>,
+    /// The epoch that it gave up last.
+    released: Option<Epoch>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Lease {
     index: u64,
     until_ms: u64,
-    tenure: Tenure,
+    epoch: Epoch,
 }
 
 impl Grantor {
-    /// `terms` must be read once the reign's first entry is applied, and `elected_at_ms` no earlier than the election.
-    pub fn new(reign: Reign, elected_at_ms: u64, terms: &LeaseTerms) -> Self {
-        Self { reign, blind_until_ms: elected_at_ms.saturating_add(terms.longest_ms), holders: BTreeMap::new() }
+    /// `terms` must be read once the leader's first entry is applied, and `elected_at_ms` no earlier than the election.
+    pub fn new(leader_id: LeaderId, elected_at_ms: u64, terms: &LeaseTerms) -> Self {
+        Self { leader_id, blind_until_ms: elected_at_ms.saturating_add(terms.longest_ms), holders: BTreeMap::new() }
     }
 
-    pub fn reign(&self) -> Reign {
-        self.reign
+    pub fn leader_id(&self) -> LeaderId {
+        self.leader_id
     }
 
     /// Counts a lease as live from now. This must come before the round that confirms it, so that no write slips
     /// between that round's read index and the record.
     ///
     /// A member that has not applied its last lease's index gets no other, so it delays writes once and not for ever.
-    pub fn record(&mut self, holder: RaftId, tenure: Tenure, applied: u64, leader: &Progress, now_ms: u64) -> bool {
+    pub fn record(&mut self, holder: RaftId, epoch: Epoch, applied: u64, leader: &Progress, now_ms: u64) -> bool {
         let account = self.holders.entry(holder).or_default();
         account.applied = account.applied.max(applied);
-        if account.released == Some(tenure) || account.leases.last().is_some_and(|last| applied < last.index) {
+        if account.released == Some(epoch) || account.leases.last().is_some_and(|last| applied < last.index) {
             return false;
         }
         account.leases.retain(|lease| now_ms < lease.until_ms);
         let room = account.leases.len() < MAX_LIVE_LEASES;
         if room {
             let until_ms = now_ms.saturating_add(leader.lease_terms.duration_ms);
-            account.leases.push(Lease { index: leader.index, until_ms, tenure });
+            account.leases.push(Lease { index: leader.index, until_ms, epoch });
         }
         room
     }
 
-    /// The holder must have dropped every lease of `tenure` before it says so, and accept none afterwards.
-    pub fn release(&mut self, holder: RaftId, tenure: Tenure) {
+    /// The holder must have dropped every lease of `epoch` before it says so, and accept none afterwards.
+    pub fn release(&mut self, holder: RaftId, epoch: Epoch) {
         if let Some(account) = self.holders.get_mut(&holder) {
-            account.released = Some(tenure);
-            account.leases.iter_mut().filter(|lease| lease.tenure == tenure).for_each(|lease| lease.until_ms = 0);
+            account.released = Some(epoch);
+            account.leases.iter_mut().filter(|lease| lease.epoch == epoch).for_each(|lease| lease.until_ms = 0);
         }
     }
 
@@ -121,7 +121,7 @@ impl Grantor {
     pub fn stable(&self, leader: &Progress, now_ms: u64) -> u64 {
         // A deposed leader may apply its successor's entries before it learns that it is deposed. It knows nothing of
         // the leases that those must wait for.
-        if now_ms < self.blind_until_ms || leader.reign != self.reign {
+        if now_ms < self.blind_until_ms || leader.leader_id != self.leader_id {
             return 0;
         }
         let sure_of =

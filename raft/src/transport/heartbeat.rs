@@ -1,7 +1,7 @@
 //! Appends that carry no entry, and only ask whether a member still follows the caller.
 //!
 //! Raft answers an append once all earlier ones are on disk. These are answered from the vote alone, or followers whose
-//! disks are slow would cost the leader its office, and every read through the barrier would wait for an fsync.
+//! disks are slow would cost the leader its lead, and every read through the barrier would wait for an fsync.
 
 use futures_util::{StreamExt, stream};
 use openraft::raft::{AppendEntriesRequest, StreamAppendError};
@@ -14,8 +14,8 @@ use tonic::{Request, Status};
 use super::links::Link;
 use super::{Lane, wire};
 use crate::Machine;
-use crate::leader::unavailable;
 use crate::node::Core;
+use crate::read::read_index::unavailable;
 
 const PURPOSE: &str = "quorate-purpose";
 
@@ -51,8 +51,8 @@ impl Link<'_> {
     ///
     /// It is a stream of its own with one request, so its reply cannot be an answer to anything earlier.
     pub fn ask_if_following(&self, vote: Vote) -> impl Future<Output = Result<bool, Status>> + use<> {
-        let question = AppendRequest { vote: Some(vote.to_proto()), ..AppendRequest::default() };
-        let request = Purpose::Confirm.mark(self.request(stream::iter([question])));
+        let empty = AppendRequest { vote: Some(vote.to_proto()), ..AppendRequest::default() };
+        let request = Purpose::Confirm.mark(self.request(stream::iter([empty])));
         let client = self.client(Lane::Control);
         async move {
             // Read to its end, or the stream would be reset.
@@ -73,7 +73,7 @@ impl<M: Machine> Core<M> {
         if !request.entries.is_empty() {
             return Err(wire::invalid("a heartbeat carries entries"));
         }
-        if let Some(own) = self.store.log.vote().map_err(unavailable)?.filter(|own| *own > request.vote) {
+        if let Some(own) = self.storage.log.vote().map_err(unavailable)?.filter(|own| *own > request.vote) {
             return Ok(wire::append_reply(Err(StreamAppendError::HigherVote(own))));
         }
         if self.disk.is_stalled() {

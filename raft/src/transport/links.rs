@@ -21,7 +21,7 @@ use tonic::transport::{Channel, Endpoint};
 use tonic::{Request, Status};
 
 use super::{CLUSTER, MAX_MESSAGE_BYTES, PING_INTERVAL, TARGET, Tls, WINDOW_BYTES};
-use crate::topology::Topology;
+use crate::cluster::topology::Topology;
 use crate::{ClusterSecret, Config, Peer};
 
 /// Past this many, all are forgotten; those still wanted are made again.
@@ -39,7 +39,7 @@ pub(crate) enum Lane {
 
 /// Why a node gave no answer.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Silence {
+pub(crate) enum ProbeError {
     #[error("it has a different cluster secret")]
     WrongSecret,
     #[error("it does not answer ({0})")]
@@ -86,7 +86,7 @@ impl Links {
     }
 
     /// The way to a member of a cluster that this node has yet to join.
-    pub fn to_stranger<'a>(&'a self, cluster_id: &'a str, target: RaftId, member: Member) -> Link<'a> {
+    pub fn before_joining<'a>(&'a self, cluster_id: &'a str, target: RaftId, member: Member) -> Link<'a> {
         Link { cluster_id, ..self.to_member(target, &member) }
     }
 
@@ -96,19 +96,19 @@ impl Links {
         listed.map_or(&member.address, |peer| &peer.address).clone()
     }
 
-    pub async fn hello(&self, address: &str, request: HelloRequest) -> Result<HelloReply, Silence> {
+    pub async fn hello(&self, address: &str, request: HelloRequest) -> Result<HelloReply, ProbeError> {
         let reply = timeout(self.call_timeout, self.client(address, Lane::Control).hello(request)).await;
-        let reply = reply.map_err(|_| Silence::Unreachable("timed out".into()))?;
+        let reply = reply.map_err(|_| ProbeError::Unreachable("timed out".into()))?;
         let reply = reply.map(tonic::Response::into_inner).map_err(|status| {
             let root = iter::successors(Some(&status as &dyn Error), |&error| error.source()).last();
             match root.and_then(|root| root.downcast_ref()) {
-                Some(Silence::WrongSecret) => Silence::WrongSecret,
-                _ => Silence::Unreachable(root.map(ToString::to_string).unwrap_or_default()),
+                Some(ProbeError::WrongSecret) => ProbeError::WrongSecret,
+                _ => ProbeError::Unreachable(root.map(ToString::to_string).unwrap_or_default()),
             }
         })?;
         // With an operator's own authority, the handshake says nothing about the secret.
         let shared = reply.secret_ids.iter().any(|id| self.secret_ids.contains(id));
-        shared.then_some(reply).ok_or(Silence::WrongSecret)
+        shared.then_some(reply).ok_or(ProbeError::WrongSecret)
     }
 
     fn client(&self, address: &str, lane: Lane) -> PeerClient<Channel> {
@@ -164,7 +164,7 @@ async fn connect(tls: Tls, address: String) -> Result<TokioIo<TlsStream<TcpStrea
     stream.set_nodelay(true)?;
     match tls.connector.connect(tls.name_of(&address)?, stream).await {
         Ok(stream) => Ok(TokioIo::new(stream)),
-        Err(error) if tls.derived && is_untrusted(&error) => Err(Silence::WrongSecret.into()),
+        Err(error) if tls.derived && is_untrusted(&error) => Err(ProbeError::WrongSecret.into()),
         Err(error) => Err(error.into()),
     }
 }

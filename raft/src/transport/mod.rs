@@ -11,7 +11,7 @@ mod wire;
 
 use std::time::Duration;
 
-pub(crate) use links::{Lane, Links, Silence};
+pub(crate) use links::{Lane, Links, ProbeError};
 pub(crate) use network::Network;
 pub(crate) use refusals::Refusals;
 pub(crate) use tls::Tls;

@@ -23,9 +23,9 @@ use super::heartbeat::Purpose;
 use super::links::Link;
 use super::wire::{self, blocking, invalid};
 use super::{Lane, Links};
-use crate::disk::Disk;
-use crate::leader::unavailable;
-use crate::retention::Retention;
+use crate::compaction::retention::Retention;
+use crate::health::disk::Disk;
+use crate::read::read_index::unavailable;
 
 #[derive(Clone)]
 pub(crate) struct Network {
@@ -82,7 +82,7 @@ impl NetStreamAppend<Types> for Connection {
 impl NetVote<Types> for Connection {
     // This waits for the voter's disk, so it takes the runtime's long timeout in place of the option's.
     async fn vote(&mut self, request: VoteRequest<Types>, _: RPCOption) -> Result<VoteResponse<Types>, Failure> {
-        Ok(self.canvass(request, false).await.map_err(unreachable)?)
+        Ok(self.request_vote(request, false).await.map_err(unreachable)?)
     }
 
     async fn pre_vote(
@@ -93,7 +93,7 @@ impl NetVote<Types> for Connection {
         if self.network.disk.abstains() {
             return Err(unreachable(unavailable("this node does not stand for election now")).into());
         }
-        Ok(within(option.hard_ttl(), self.canvass(request, true)).await.map_err(unreachable)?)
+        Ok(within(option.hard_ttl(), self.request_vote(request, true)).await.map_err(unreachable)?)
     }
 }
 
@@ -176,10 +176,10 @@ impl Connection {
         Ok(replies.take_until(cut.cancelled_owned()).chain(ending).boxed())
     }
 
-    async fn canvass(&self, request: VoteRequest<Types>, trial: bool) -> Result<VoteResponse<Types>, Status> {
+    async fn request_vote(&self, request: VoteRequest<Types>, pre_vote: bool) -> Result<VoteResponse<Types>, Status> {
         let link = self.link();
         let (mut client, request) = (link.client(Lane::Control)?, link.request(wire::vote_request_to_wire(&request)));
-        let reply = if trial { client.pre_vote(request).await } else { client.vote(request).await };
+        let reply = if pre_vote { client.pre_vote(request).await } else { client.vote(request).await };
         wire::vote_response(reply?.into_inner()).map_err(invalid)
     }
 

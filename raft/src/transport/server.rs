@@ -14,8 +14,8 @@ use super::heartbeat::Purpose;
 use super::wire::{self, blocking, invalid};
 use super::{CLUSTER, TARGET};
 use crate::Machine;
-use crate::leader::unavailable;
 use crate::node::Core;
+use crate::read::read_index::unavailable;
 
 pub(super) struct Service<M: Machine> {
     core: Arc<Core<M>>,
@@ -31,7 +31,7 @@ impl<M: Machine> peer_server::Peer for Service<M> {
     type StabilityStream = BoxStream<'static, Result<pb::StableIndex, Status>>;
 
     async fn hello(&self, request: Request<pb::HelloRequest>) -> Reply<pb::HelloReply> {
-        Ok(self.core.answer_greeting(request.into_inner()).await.into())
+        Ok(self.core.answer_probe(request.into_inner()).await.into())
     }
 
     async fn join(&self, request: Request<pb::JoinRequest>) -> Reply<pb::JoinReply> {
@@ -69,9 +69,9 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         Ok(self.core.clone().exchange_reports(self.addressed(request)?).map(Ok).boxed().into())
     }
 
-    async fn ask(&self, request: Request<pb::Question>) -> Reply<pb::Answer> {
-        let content = self.core.answer_question(self.addressed(request)?.content).await;
-        Ok(pb::Answer { content: content.ok_or_else(|| unavailable("this node has no answer"))? }.into())
+    async fn ask(&self, request: Request<pb::QueryRequest>) -> Reply<pb::QueryReply> {
+        let content = self.core.answer_query(self.addressed(request)?.content).await;
+        Ok(pb::QueryReply { content: content.ok_or_else(|| unavailable("this node has no answer"))? }.into())
     }
 
     async fn append(&self, request: Request<Streaming<pb::AppendRequest>>) -> Reply<Self::AppendStream> {
@@ -112,7 +112,7 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         let _receiving = self.receiving.try_lock().map_err(|_| unavailable("another snapshot is arriving"))?;
         let (vote, snapshot) = self.receive(parts).await?;
         // openraft would install it ahead of entries that are still on their way to the disk.
-        self.core.store.log.sync().await.map_err(unavailable)?;
+        self.core.storage.log.sync().await.map_err(unavailable)?;
         let reply = self.core.raft.install_full_snapshot(vote, snapshot).await.map_err(unavailable)?;
         Ok(pb::SnapshotReply { vote: Some(reply.vote.to_proto()) }.into())
     }
@@ -136,7 +136,7 @@ impl<M: Machine> Service<M> {
     /// Refuses a call for another cluster, or for the node that had this address before.
     fn addressed<T>(&self, request: Request<T>) -> Result<T, Status> {
         let named = |key| request.metadata().get(key).and_then(|value| value.to_str().ok());
-        if self.core.store.folder.cluster_id().is_none_or(|own| named(CLUSTER) != Some(own)) {
+        if self.core.storage.folder.cluster_id().is_none_or(|own| named(CLUSTER) != Some(own)) {
             return Err(Status::failed_precondition("this node is not of the caller's cluster"));
         }
         if named(TARGET).and_then(|id| id.parse().ok()) != Some(self.core.id) {
@@ -151,7 +151,7 @@ impl<M: Machine> Service<M> {
     }
 
     async fn receive(&self, mut parts: Streaming<pb::SnapshotRequest>) -> Result<(Vote, Snapshot), Status> {
-        let snapshots = self.core.store.snapshots.clone();
+        let snapshots = self.core.storage.snapshots.clone();
         let (mut writer, mut sender) = (blocking(move || snapshots.receive()).await?, None);
         while let Some(pb::SnapshotRequest { vote, part }) = parts.message().await? {
             let part = part.ok_or_else(|| invalid("a part is missing"))?;

@@ -7,7 +7,7 @@ use quorate_proto::peer::{self as pb, append_reply};
 use quorate_storage::types::{Entry, LogId, Payload, Proto, Types, Vote};
 use tonic::Status;
 
-use crate::leader::unavailable;
+use crate::read::read_index::unavailable;
 
 pub(super) fn append_request_to_wire(request: AppendEntriesRequest<Types>) -> pb::AppendRequest {
     let entry =

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use quorate_domain::model::{Caller, User, caller};
-use quorate_domain::{Clientele, Origin, Person, TenantView};
+use quorate_domain::{ClientFilter, Origin, Person, TenantView};
 use quorate_raft::Consistency;
 
 use crate::callers::Actor;
@@ -46,7 +46,7 @@ impl Service {
     }
 
     /// Whether one of `whose` lets pages of this origin call Quorate.
-    pub async fn knows_origin(&self, origin: &str, whose: Clientele<'_>) -> Result<bool, Error> {
+    pub async fn knows_origin(&self, origin: &str, whose: ClientFilter<'_>) -> Result<bool, Error> {
         self.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin, whose))).await
     }
 

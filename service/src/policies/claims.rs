@@ -12,7 +12,9 @@ pub(crate) fn claims(tenant: TenantView<'_, '_>, user: &User, client: &Client) -
     let permissions =
         |resource: &str, bits| names_of(bits).map(|action| format!("{resource}:{action}")).collect::<Vec<_>>();
     let (mut policy, mut scopes) = (BTreeMap::<&str, u32>::new(), BTreeMap::<String, BTreeSet<&String>>::new());
-    for Held { grant, .. } in tenant.policies(Some(user), "").filter(|held| is_unconditional(held.grant)) {
+    for Held { entitlement: grant, .. } in
+        tenant.policies(Some(user), "").filter(|held| is_unconditional(held.entitlement))
+    {
         if grant.categories.is_empty() {
             *policy.entry(&grant.resource).or_default() |= grant.actions;
         } else {

@@ -1,6 +1,6 @@
 //! A policy's fields as callers give and see them, and what each may hold.
 
-use quorate_domain::model::{Attribute, Grant, Policy, User};
+use quorate_domain::model::{Attribute, Entitlement, Policy, User};
 use quorate_domain::{ACTIONS, Held, TenantView, action_bit};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -84,19 +84,19 @@ struct Validity {
 }
 
 impl PolicyFields {
-    pub(super) fn grant(&self, id: &str) -> Result<Grant, Error> {
+    pub(super) fn grant(&self, id: &str) -> Result<Entitlement, Error> {
         grant(id, &self.resource, &self.actions, self.conditions.as_ref())
     }
 }
 
 impl NewTemplate {
-    pub(super) fn grant(&self) -> Result<Grant, Error> {
+    pub(super) fn grant(&self) -> Result<Entitlement, Error> {
         grant(&self.policy_id, &self.resource, &self.actions, self.conditions.as_ref())
     }
 }
 
 impl PolicyChange {
-    pub(super) fn apply(&self, old: Held<'_>) -> Result<Grant, Error> {
+    pub(super) fn apply(&self, old: Held<'_>) -> Result<Entitlement, Error> {
         let old = PolicyInfo::of(old, None);
         let actions = self.actions.clone().unwrap_or_else(|| old.actions.into_iter().map(String::from).collect());
         let conditions = self.conditions.as_ref().unwrap_or(&old.conditions);
@@ -105,7 +105,7 @@ impl PolicyChange {
 }
 
 impl BulkAssignment {
-    pub(super) fn grant(&self) -> Result<Option<Grant>, Error> {
+    pub(super) fn grant(&self) -> Result<Option<Entitlement>, Error> {
         match (&self.resource, &self.actions, &self.conditions) {
             (Some(resource), Some(actions), conditions) => {
                 grant(&self.policy_id, resource, actions, conditions.as_ref()).map(Some)
@@ -121,7 +121,7 @@ impl PolicyInfo {
         Self::of(held, Some(&held.policy.user_id).filter(|id| !id.is_empty()).and_then(|id| tenant.user(id)))
     }
 
-    pub(super) fn of(Held { policy, grant }: Held<'_>, user: Option<&User>) -> Self {
+    pub(super) fn of(Held { policy, entitlement: grant }: Held<'_>, user: Option<&User>) -> Self {
         let value = |attribute: &Attribute| serde_json::from_str(&attribute.value_json).unwrap_or_default();
         let mut conditions: Conditions =
             grant.attributes.iter().map(|attribute| (attribute.name.clone(), value(attribute))).collect();
@@ -152,7 +152,7 @@ pub(crate) fn templates(given: &[NewTemplate]) -> Result<Vec<Policy>, Error> {
     each("policies", &ids, |_| true, "")?;
     given
         .iter()
-        .map(|new| Ok(Policy { id: new.policy_id.clone(), grant: Some(new.grant()?), ..Policy::default() }))
+        .map(|new| Ok(Policy { id: new.policy_id.clone(), entitlement: Some(new.grant()?), ..Policy::default() }))
         .collect()
 }
 
@@ -176,7 +176,7 @@ fn canonical(value: &Value) -> String {
     whole.map_or_else(|| value.to_string(), |number| (number as i64).to_string())
 }
 
-fn grant(id: &str, resource: &str, actions: &[String], conditions: Option<&Conditions>) -> Result<Grant, Error> {
+fn grant(id: &str, resource: &str, actions: &[String], conditions: Option<&Conditions>) -> Result<Entitlement, Error> {
     let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._:-".contains(&byte);
     let plain = (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "bulk-assign";
     require(
@@ -187,7 +187,7 @@ fn grant(id: &str, resource: &str, actions: &[String], conditions: Option<&Condi
     require("resource", is_text(resource), TEXT)?;
     require("actions", !actions.is_empty(), "not be empty")?;
     let actions = actions.iter().try_fold(0, |bits, action| bit_of("actions", action).map(|bit| bits | bit))?;
-    let mut grant = Grant { resource: resource.to_owned(), actions, ..Grant::default() };
+    let mut grant = Entitlement { resource: resource.to_owned(), actions, ..Entitlement::default() };
 
     // A condition that is not understood is refused: to pass over it would grant more than was meant.
     let mut rest = conditions.cloned().unwrap_or_default();

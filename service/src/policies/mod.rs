@@ -5,7 +5,7 @@ mod fields;
 
 use std::collections::BTreeSet;
 
-use quorate_domain::model::{AssignPolicy, DeletePolicy, Grant, PutTemplate, User, command, outcome};
+use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutTemplate, User, command, outcome};
 use quorate_domain::{Held, TenantView};
 use quorate_raft::Consistency;
 use serde::Serialize;
@@ -187,10 +187,11 @@ impl Service {
         call: &Call,
         admin: &TenantAdmin,
         id: &str,
-        grant: Grant,
+        grant: Entitlement,
         create: bool,
     ) -> Result<outcome::Kind, Error> {
-        let command = PutTemplate { tenant: admin.tenant().to_owned(), id: id.to_owned(), grant: Some(grant), create };
+        let command =
+            PutTemplate { tenant: admin.tenant().to_owned(), id: id.to_owned(), entitlement: Some(grant), create };
         self.act(call, admin, "tenant", |_| Ok(command::Kind::PutTemplate(command.clone()))).await
     }
 
@@ -200,7 +201,7 @@ impl Service {
         admin: &TenantAdmin,
         user_ids: &[String],
         id: &str,
-        grant: Option<Grant>,
+        grant: Option<Entitlement>,
     ) -> Result<outcome::Kind, Error> {
         self.act(call, admin, "tenant", |reader| {
             let tenant = reader.tenant(admin.tenant())?;
@@ -211,7 +212,7 @@ impl Service {
                 tenant.policy(None, id).ok_or(Error::NotFound("template"))?;
             }
             let (tenant, user_ids, id, grant) = (tenant.id.clone(), user_ids.to_vec(), id.to_owned(), grant.clone());
-            Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, grant, user_version: 0 }))
+            Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, entitlement: grant, user_version: 0 }))
         })
         .await
     }
@@ -223,7 +224,7 @@ impl Service {
         admin: &TenantAdmin,
         user: &str,
         id: &str,
-        make: impl Fn(Option<Held<'_>>) -> Result<Grant, Error> + Sync,
+        make: impl Fn(Option<Held<'_>>) -> Result<Entitlement, Error> + Sync,
     ) -> Result<PolicyInfo, Error> {
         let outcome = self.act(call, admin, "tenant", |reader| {
             let tenant = reader.tenant(admin.tenant())?;
@@ -232,7 +233,7 @@ impl Service {
                 tenant: tenant.id.clone(),
                 user_ids: vec![user.id.clone()],
                 id: id.to_owned(),
-                grant: Some(make(tenant.policy(Some(user), id))?),
+                entitlement: Some(make(tenant.policy(Some(user), id))?),
                 user_version: user.fence,
             }))
         });
@@ -241,7 +242,7 @@ impl Service {
 
     fn stored(&self, outcome: outcome::Kind) -> Result<PolicyInfo, Error> {
         let outcome::Kind::Policy(policy) = outcome else { return Err(Error::WRONG_OUTCOME) };
-        let held = Held { policy: &policy, grant: policy.grant.as_ref().ok_or(Error::WRONG_OUTCOME)? };
+        let held = Held { policy: &policy, entitlement: policy.entitlement.as_ref().ok_or(Error::WRONG_OUTCOME)? };
         self.peek(|reader| {
             Ok(PolicyInfo::of(held, reader.view.tenant(&policy.tenant).and_then(|tenant| tenant.user(&policy.user_id))))
         })

@@ -6,7 +6,7 @@ use quorate_proto::storage::Request;
 
 use super::fixture::{Disk, Journal, OWNER, apply, batch, entries, log_id, request};
 use crate::replica::Replica;
-use crate::{Error, Folder, Snapshots, Verdict};
+use crate::{Error, Folder, RequestResult, Snapshots};
 
 const DEADLINE_MS: u64 = 10_000;
 /// The last moment at which the outcome is sure to be remembered.
@@ -16,7 +16,7 @@ const REMEMBERED_MS: u64 = DEADLINE_MS + 5_000;
 fn a_repeat_gets_the_first_outcome_and_changes_nothing() {
     let mut replica = Replica::default();
     let first = log(&mut replica, 0, &[ask(1), ask(1), ask(2)]);
-    assert!(matches!(first[0], Verdict::Applied(_)));
+    assert!(matches!(first[0], RequestResult::Applied(_)));
     assert_eq!(first[1], first[0]);
     assert_ne!(first[2], first[0]);
 
@@ -37,9 +37,9 @@ fn equal_sequence_numbers_from_two_processes_are_two_requests() {
 #[test]
 fn a_request_past_its_deadline_is_expired_even_if_the_next_leaders_clock_is_behind() {
     let mut replica = Replica::default();
-    assert!(matches!(log(&mut replica, DEADLINE_MS, &[ask(1)])[..], [Verdict::Applied(_)]));
-    assert_eq!(log(&mut replica, DEADLINE_MS + 1, &[ask(2)]), [Verdict::Expired]);
-    assert_eq!(log(&mut replica, 0, &[ask(2)]), [Verdict::Expired]);
+    assert!(matches!(log(&mut replica, DEADLINE_MS, &[ask(1)])[..], [RequestResult::Applied(_)]));
+    assert_eq!(log(&mut replica, DEADLINE_MS + 1, &[ask(2)]), [RequestResult::Expired]);
+    assert_eq!(log(&mut replica, 0, &[ask(2)]), [RequestResult::Expired]);
     assert_eq!(replica.machine.0.len(), 1);
 }
 
@@ -47,7 +47,7 @@ fn a_request_past_its_deadline_is_expired_even_if_the_next_leaders_clock_is_behi
 fn a_forgotten_request_is_neither_applied_again_nor_called_expired() {
     let mut replica = Replica::default();
     log(&mut replica, 0, &[ask(1)]);
-    assert_eq!(log(&mut replica, REMEMBERED_MS + 1, &[ask(1)]), [Verdict::Forgotten]);
+    assert_eq!(log(&mut replica, REMEMBERED_MS + 1, &[ask(1)]), [RequestResult::Forgotten]);
     assert_eq!(replica.machine.0.len(), 1);
 }
 
@@ -73,22 +73,22 @@ fn outcomes_and_log_time_survive_a_snapshot() {
     drop(snapshots);
 
     let (_, mut loaded) = open();
-    assert_eq!(log(&mut loaded, 0, &[ask(1), ask(2)]), [first[0].clone(), Verdict::Expired]);
-    assert_eq!(log(&mut loaded, REMEMBERED_MS + 1, &[ask(1)]), [Verdict::Forgotten]);
+    assert_eq!(log(&mut loaded, 0, &[ask(1), ask(2)]), [first[0].clone(), RequestResult::Expired]);
+    assert_eq!(log(&mut loaded, REMEMBERED_MS + 1, &[ask(1)]), [RequestResult::Forgotten]);
     assert_eq!(loaded.machine.0, replica.machine.0);
 }
 
 #[tokio::test]
 async fn a_command_that_cannot_be_decoded_stops_the_node_and_publishes_none_of_its_entry() {
     let disk = Disk::new();
-    let (store, mut machine) = disk.open();
+    let (storage, mut machine) = disk.open();
     apply(&mut machine, entries(1, 0..2)).await.unwrap();
     let unknown = batch(log_id(1, 2), 5, vec![ask(8), request(9, DEADLINE_MS, Journal::UNKNOWN)]);
     assert!(apply(&mut machine, vec![unknown]).await.is_err());
 
-    let cause = store.alarm.cause().unwrap();
+    let cause = storage.alarm.cause().unwrap();
     assert!(matches!(&*cause, Error::Undecodable { what, .. } if what.contains("entry 2")), "{cause}");
-    let local = machine.view().local();
+    let local = machine.reader().local();
     assert_eq!((local.applied_index(), Journal::clone(&local).0.len()), (1, 2));
 }
 
@@ -96,7 +96,7 @@ fn ask(sequence: u64) -> Request {
     request(sequence, DEADLINE_MS, b"a command")
 }
 
-fn log(replica: &mut Replica<Journal>, time_ms: u64, requests: &[Request]) -> Vec<Verdict> {
+fn log(replica: &mut Replica<Journal>, time_ms: u64, requests: &[Request]) -> Vec<RequestResult> {
     let index = replica.applied.map_or(0, |id| id.index) + 1;
     replica.apply(&batch(log_id(1, index), time_ms, requests.to_vec())).unwrap()
 }

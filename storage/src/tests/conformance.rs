@@ -12,8 +12,8 @@ struct OnDisk;
 impl StoreBuilder<Types, LogStore, StateMachine<Journal>, Disk> for OnDisk {
     async fn build(&self) -> Result<(Disk, LogStore, StateMachine<Journal>), StorageError<Types>> {
         let disk = Disk::new();
-        let (store, machine) = disk.open();
-        Ok((disk, store.log, machine))
+        let (storage, machine) = disk.open();
+        Ok((disk, storage.log, machine))
     }
 }
 

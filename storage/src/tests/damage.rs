@@ -147,10 +147,10 @@ async fn a_newer_format_is_refused_as_such_even_in_the_last_log_record() {
 /// A folder with a snapshot, and a purged log of several files whose last has room for one more record.
 async fn used_disk() -> Disk {
     let disk = Disk::new();
-    let (store, mut machine) = disk.open();
+    let (storage, mut machine) = disk.open();
     apply(&mut machine, entries(1, 0..3)).await.unwrap();
     build_snapshot(&mut machine).await;
-    store.close();
+    storage.close();
 
     let mut log = disk.open_log();
     log.save_vote(&vote(1)).await.unwrap();

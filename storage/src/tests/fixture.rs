@@ -14,7 +14,7 @@ use tempfile::TempDir;
 
 use crate::folder::LOG;
 use crate::types::{Batch, Entry, LogId, Member, Membership, Proto, Snapshot, Vote};
-use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, StateMachine, Store, Undecodable};
+use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, StateMachine, Storage, Undecodable};
 
 pub const OWNER: Owner = Owner { name: "n1", secret_check: b"the right secret", previous_check: b"" };
 
@@ -58,9 +58,9 @@ pub type Image = BTreeMap<PathBuf, Vec<u8>>;
 impl Disk {
     pub fn new() -> Self {
         let disk = Self(TempDir::new().unwrap());
-        let (store, _) = disk.open();
-        store.folder.bind("a-cluster".into(), BTreeMap::new()).unwrap();
-        store.close();
+        let (storage, _) = disk.open();
+        storage.folder.bind("a-cluster".into(), BTreeMap::new()).unwrap();
+        storage.close();
         disk
     }
 
@@ -68,8 +68,8 @@ impl Disk {
         self.0.path()
     }
 
-    pub fn open(&self) -> (Store, StateMachine<Journal>) {
-        Store::open(self.path(), &OWNER).unwrap()
+    pub fn open(&self) -> (Storage, StateMachine<Journal>) {
+        Storage::open(self.path(), &OWNER).unwrap()
     }
 
     /// Opens only the log, which then starts a new file every few records.
@@ -81,7 +81,7 @@ impl Disk {
     #[track_caller]
     pub fn refusal(&self, case: &str) -> Error {
         let before = self.image();
-        let Err(error) = Store::open::<Journal>(self.path(), &OWNER) else { panic!("{case}: the folder opened") };
+        let Err(error) = Storage::open::<Journal>(self.path(), &OWNER) else { panic!("{case}: the folder opened") };
         assert!(self.image() == before, "{case}: the refusal changed the folder");
         error
     }

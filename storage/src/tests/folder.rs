@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use super::fixture::{Disk, Journal, OWNER};
 use crate::types::Member;
-use crate::{Error, Folder, Owner, Store};
+use crate::{Error, Folder, Owner, Storage};
 
 const WRONG_SECRET: Owner = Owner { secret_check: b"another secret", ..OWNER };
 
@@ -25,7 +25,7 @@ fn a_folder_is_in_use_until_it_is_closed() {
 fn a_members_folder_refuses_another_secret_or_name() {
     let disk = Disk::new();
     let before = disk.image();
-    let refusal = |owner| Store::open::<Journal>(disk.path(), &owner).err().unwrap();
+    let refusal = |owner| Storage::open::<Journal>(disk.path(), &owner).err().unwrap();
 
     assert!(matches!(refusal(WRONG_SECRET), Error::WrongSecret(path) if path == disk.path()));
     let error = refusal(Owner { name: "n2", ..OWNER });

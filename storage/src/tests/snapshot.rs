@@ -6,7 +6,7 @@ use quorate_proto::storage::SnapshotPart;
 
 use super::fixture::{Disk, Journal, Seeded, apply, batch, build_snapshot, entries, log_id, membership, request};
 use crate::types::{Entry, Snapshot};
-use crate::{Error, StateMachine, Store};
+use crate::{Error, StateMachine, Storage};
 
 #[tokio::test]
 async fn replaying_installing_and_restarting_give_the_same_state() {
@@ -40,21 +40,21 @@ async fn replaying_installing_and_restarting_give_the_same_state() {
 #[tokio::test]
 async fn a_snapshot_holds_the_state_at_which_it_was_begun() {
     let disk = Disk::new();
-    let (store, mut machine) = disk.open();
+    let (storage, mut machine) = disk.open();
     apply(&mut machine, entries(1, 0..3)).await.unwrap();
     let (begun, mut builder) = (hash(&machine), machine.get_snapshot_builder().await);
     apply(&mut machine, entries(1, 3..6)).await.unwrap();
     assert_ne!(hash(&machine), begun);
 
     assert_eq!(builder.build_snapshot().await.unwrap().meta.last_log_id, Some(log_id(1, 2)));
-    store.close();
+    storage.close();
     assert_eq!(hash(&disk.open().1), begun);
 }
 
 #[tokio::test]
 async fn a_slow_build_does_not_replace_a_later_snapshot() {
     let disk = Disk::new();
-    let (store, mut machine) = disk.open();
+    let (storage, mut machine) = disk.open();
     apply(&mut machine, entries(1, 0..3)).await.unwrap();
     let mut slow = machine.get_snapshot_builder().await;
     apply(&mut machine, entries(1, 3..6)).await.unwrap();
@@ -62,14 +62,14 @@ async fn a_slow_build_does_not_replace_a_later_snapshot() {
     slow.build_snapshot().await.unwrap();
 
     assert_eq!(machine.get_current_snapshot().await.unwrap().unwrap().meta.last_log_id, Some(log_id(1, 5)));
-    store.close();
+    storage.close();
     assert_eq!(hash(&disk.open().1), hash(&machine));
 }
 
 #[tokio::test]
 async fn a_transfer_with_a_missing_or_repeated_part_is_refused_and_leaves_nothing() {
     let disk = Disk::new();
-    let (store, mut machine) = disk.open();
+    let (storage, mut machine) = disk.open();
     let large = (0..16).map(|sequence| request(sequence, 0, &[1; 64 << 10])).collect();
     apply(&mut machine, vec![batch(log_id(1, 0), 0, large)]).await.unwrap();
     let whole = parts(&build_snapshot(&mut machine).await);
@@ -80,7 +80,7 @@ async fn a_transfer_with_a_missing_or_repeated_part_is_refused_and_leaves_nothin
         let missing = [&whole[..position], &whole[position + 1..]].concat();
         let repeated = [&whole[..=position], &whole[position..]].concat();
         for parts in [missing, repeated] {
-            assert!(matches!(receive(&store, &parts), Err(Error::Damaged { .. })), "part {position}");
+            assert!(matches!(receive(&storage, &parts), Err(Error::Damaged { .. })), "part {position}");
         }
     }
     assert!(disk.image() == before);
@@ -107,12 +107,12 @@ fn parts(snapshot: &Snapshot) -> Vec<SnapshotPart> {
     std::iter::from_fn(|| reader.next_part().unwrap()).collect()
 }
 
-fn receive(store: &Store, parts: &[SnapshotPart]) -> Result<Snapshot, Error> {
-    let mut writer = store.snapshots.receive()?;
+fn receive(storage: &Storage, parts: &[SnapshotPart]) -> Result<Snapshot, Error> {
+    let mut writer = storage.snapshots.receive()?;
     parts.iter().try_for_each(|part| writer.write(part))?;
     writer.finish()
 }
 
 fn hash(machine: &StateMachine<Journal>) -> [u8; 32] {
-    machine.view().local().state_hash().unwrap()
+    machine.reader().local().state_hash().unwrap()
 }

@@ -45,13 +45,13 @@ impl Model for Scope {
         reach(self.restarts > 0, "a holder that has lost entries is given a lease", |_, world| {
             world.members.iter().any(|member| member.holder != Default::default() && member.applied < member.peak)
         });
-        reach(self.releases > 0, "a holder reads locally under a later tenure", |_, world| {
-            covered(world).any(|member| member.tenure > 0)
+        reach(self.releases > 0, "a holder reads locally under a later epoch", |_, world| {
+            covered(world).any(|member| member.epoch > 0)
         });
         reach(self.elections > 0, "the last leader calls an entry of its own stable", |scope, world| {
             world.log[world.stable as usize].leader == usize::from(scope.elections)
         });
-        reach(self.elections > 0, "a lease outlives its reign", |_, world| {
+        reach(self.elections > 0, "a lease outlives its term", |_, world| {
             world.leaders.len() > 1 && covered(world).any(|member| world.log[member.applied as usize].leader == 0)
         });
         reach(self.elections > 0, "a deposed leader applies an entry of its successor", |_, world| {

@@ -82,11 +82,11 @@ fn a_holder_must_be_recorded_before_the_round() {
 
 #[test]
 fn a_deposed_leader_must_not_count_the_entries_of_its_successor() {
-    assert_caught(ELECTION, Mistake::CountsLaterReigns);
+    assert_caught(ELECTION, Mistake::CountsLaterTerms);
 }
 
 #[test]
-fn a_release_must_end_only_the_leases_of_its_tenure() {
+fn a_release_must_end_only_the_leases_of_its_epoch() {
     assert_caught(RELEASE, Mistake::ReleaseEndsLaterLeases);
 }
 

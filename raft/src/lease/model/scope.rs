@@ -36,7 +36,7 @@ pub enum Mistake {
     SettlesBeforeStable,
     NoRound,
     RecordsAfterTheRound,
-    CountsLaterReigns,
+    CountsLaterTerms,
     HolderCountsFromTheReply,
     HolderKeepsTheEighth,
     ReleaseEndsLaterLeases,

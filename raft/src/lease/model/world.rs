@@ -1,18 +1,18 @@
 //! The real [`Holder`], [`Grantor`] and [`change_terms`], driven as `hold` and `grant` drive them, over an abstract Raft.
 //!
 //! - The log has only committed entries. Every node applies them at its own pace, a deposed leader included.
-//! - Each reign has a leader of its own, which never learns that it is deposed. Only its rounds and writes fail.
+//! - Each term has a leader of its own, which never learns that it is deposed. Only its rounds and writes fail.
 //! - No step is ever forced, so a pause or a delay is a step put off, and a lost message is one never taken.
 //! - A report may arrive at any time after its index was applied, even from a process that has since ended. So may
-//!   a release after its tenure was given up, at any leader and more than once.
+//!   a release after its epoch was given up, at any leader and more than once.
 //! - Every leader announces its stable index after every step, and all hear it at once. That is the worst case.
 
 use quorate_proto::storage::batch::LeaseChange;
-use quorate_storage::types::Reign;
+use quorate_storage::types::LeaderId;
 use quorate_storage::{LeaseTerms, Progress, change_terms};
 
 use super::scope::{LONG_MS, Mistake, Scope, TICK_MS};
-use crate::lease::protocol::{Grant, Grantor, Holder, Tenure};
+use crate::lease::protocol::{Epoch, GrantedLease, Grantor, Holder};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct World {
@@ -49,7 +49,7 @@ pub struct Member {
     /// The most that it has applied, in any of its processes.
     pub peak: u64,
     /// It has given up every earlier one.
-    pub tenure: Tenure,
+    pub epoch: Epoch,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,7 +65,7 @@ pub enum Step {
     Restart { member: usize, applied: u64 },
     Report { member: usize, leader: usize },
     GiveUp { member: usize },
-    Release { member: usize, leader: usize, tenure: Tenure },
+    Release { member: usize, leader: usize, epoch: Epoch },
     Ask { member: usize, leader: usize },
     Record { request: usize },
     Round { request: usize },
@@ -77,8 +77,8 @@ struct Request {
     member: usize,
     leader: usize,
     applied: u64,
-    tenure: Tenure,
-    /// `None` once the process that asked has ended, or given up that tenure.
+    epoch: Epoch,
+    /// `None` once the process that asked has ended, or given up that epoch.
     asked_at_ms: Option<u64>,
     recorded_under: Option<LeaseTerms>,
     read_index: Option<u64>,
@@ -100,7 +100,11 @@ impl World {
         let terms = change_terms(LeaseTerms::default(), LeaseChange::SetDurationMs(scope.duration_ms), 0);
         Self {
             log: vec![Entry { leader: 0, terms }],
-            leaders: vec![Leader { applied: 0, elected_at_ms: 0, grantor: Some(Grantor::new(reign(0), 0, &terms)) }],
+            leaders: vec![Leader {
+                applied: 0,
+                elected_at_ms: 0,
+                grantor: Some(Grantor::new(leader_id(0), 0, &terms)),
+            }],
             members: vec![Member::default(); scope.holders],
             stable: 0,
             holder_ms: 0,
@@ -141,7 +145,7 @@ impl World {
             }
             offer(spent.releases < scope.releases, Step::GiveUp { member });
             for leader in 0..self.leaders.len() {
-                (0..state.tenure).for_each(|tenure| offer(true, Step::Release { member, leader, tenure }));
+                (0..state.epoch).for_each(|epoch| offer(true, Step::Release { member, leader, epoch }));
                 offer(state.peak > 0, Step::Report { member, leader });
                 offer(spent.requests < scope.requests, Step::Ask { member, leader });
             }
@@ -163,8 +167,8 @@ impl World {
         self.take(scope, step)?;
         for (leader, state) in self.leaders.iter().enumerate() {
             let mut own = self.progress(leader);
-            if scope.makes(Mistake::CountsLaterReigns) {
-                own.reign = reign(leader);
+            if scope.makes(Mistake::CountsLaterTerms) {
+                own.leader_id = leader_id(leader);
             }
             let stable = state.grantor.as_ref().map_or(0, |grantor| grantor.stable(&own, self.leader_ms));
             self.stable = self.stable.max(stable);
@@ -207,33 +211,24 @@ impl World {
             Step::GiveUp { member } => {
                 self.spent.releases += 1;
                 self.members[member].holder = Holder::default();
-                self.members[member].tenure += 1;
+                self.members[member].epoch += 1;
                 if !scope.makes(Mistake::HolderAcceptsAfterItsRelease) {
                     self.abandon_requests(member);
                 }
             }
-            Step::Release { member, leader, tenure } => {
-                let tenure =
-                    if scope.makes(Mistake::ReleaseEndsLaterLeases) { self.members[member].tenure } else { tenure };
-                self.leaders[leader].grantor.as_mut()?.release(member as u64, tenure);
+            Step::Release { member, leader, epoch } => {
+                let epoch =
+                    if scope.makes(Mistake::ReleaseEndsLaterLeases) { self.members[member].epoch } else { epoch };
+                self.leaders[leader].grantor.as_mut()?.release(member as u64, epoch);
             }
             Step::Report { member, leader } => {
                 self.leaders[leader].grantor.as_mut()?.note_applied(member as u64, self.members[member].peak);
             }
             Step::Ask { member, leader } => {
                 self.spent.requests += 1;
-                let (Member { applied, tenure, .. }, asked_at_ms) =
-                    (self.members[member].clone(), Some(self.holder_ms));
+                let (Member { applied, epoch, .. }, asked_at_ms) = (self.members[member].clone(), Some(self.holder_ms));
                 let (recorded_under, read_index) = (None, None);
-                self.requests.push(Request {
-                    member,
-                    leader,
-                    applied,
-                    tenure,
-                    asked_at_ms,
-                    recorded_under,
-                    read_index,
-                });
+                self.requests.push(Request { member, leader, applied, epoch, asked_at_ms, recorded_under, read_index });
             }
             Step::Record { request } => self.record(request)?,
             Step::Round { request } => self.confirm(scope, request)?,
@@ -261,14 +256,14 @@ impl World {
                 terms.longest_ms = terms.duration_ms;
             }
             let elected_at_ms = if scope.makes(Mistake::NewLeaderDoesNotWait) { 0 } else { state.elected_at_ms };
-            state.grantor = Some(Grantor::new(reign(leader), elected_at_ms, &terms));
+            state.grantor = Some(Grantor::new(leader_id(leader), elected_at_ms, &terms));
         }
     }
 
     fn record(&mut self, request: usize) -> Option<()> {
-        let Request { member, leader, applied, tenure, .. } = self.requests[request];
+        let Request { member, leader, applied, epoch, .. } = self.requests[request];
         let own = self.progress(leader);
-        if self.leaders[leader].grantor.as_mut()?.record(member as u64, tenure, applied, &own, self.leader_ms) {
+        if self.leaders[leader].grantor.as_mut()?.record(member as u64, epoch, applied, &own, self.leader_ms) {
             // Nothing reads `applied` again, and clearing it lets equal futures share a state.
             self.requests[request] =
                 Request { recorded_under: Some(own.lease_terms), applied: 0, ..self.requests[request] };
@@ -297,7 +292,7 @@ impl World {
             Some(Mistake::HolderKeepsTheEighth) => asked_at_ms + terms.duration_ms.div_ceil(8),
             _ => asked_at_ms,
         };
-        let grant = Grant { index: read_index?, duration_ms: terms.duration_ms, terms: terms.changed_at };
+        let grant = GrantedLease { index: read_index?, duration_ms: terms.duration_ms, terms: terms.changed_at };
         let holder = &mut self.members[member].holder;
         *holder = holder.accept(grant, from_ms);
         Some(())
@@ -310,10 +305,10 @@ impl World {
     fn progress(&self, leader: usize) -> Progress {
         let index = self.leaders[leader].applied;
         let entry = self.log[index as usize];
-        Progress { index, reign: reign(entry.leader), lease_terms: entry.terms, ..Progress::default() }
+        Progress { index, leader_id: leader_id(entry.leader), lease_terms: entry.terms, ..Progress::default() }
     }
 }
 
-fn reign(leader: usize) -> Reign {
+fn leader_id(leader: usize) -> LeaderId {
     (leader as u64 + 1, leader as u64)
 }

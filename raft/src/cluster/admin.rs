@@ -8,7 +8,7 @@ use quorate_proto::peer::change_request::{Change, Lead, Remove, Update};
 use quorate_storage::types::RaftId;
 use tokio::time::timeout;
 
-use crate::conditions::conditions_of;
+use crate::health::conditions::conditions_of;
 use crate::transport::Lane;
 use crate::{Condition, Machine, Node, Unavailable};
 
@@ -65,7 +65,7 @@ impl<M: Machine> Node<M> {
     pub fn cluster(&self) -> Cluster {
         let (core, topology, reports) = (&self.0, self.0.topology(), self.0.reports());
         let members = topology.membership.nodes().map(|(id, member)| {
-            let last = reports.get(id).cloned().or_else(|| Some(core.survey.sightings().get(id)?.reply.clone()));
+            let last = reports.get(id).cloned().or_else(|| Some(core.peer_statuses.lock().get(id)?.reply.clone()));
             MemberStatus {
                 name: member.name.clone(),
                 address: core.links.address_of(member),
@@ -82,7 +82,7 @@ impl<M: Machine> Node<M> {
         let mut members: Vec<_> = members.collect();
         members.sort_by(|a, b| a.name.cmp(&b.name));
         Cluster {
-            id: core.store.folder.cluster_id().unwrap_or_default().to_owned(),
+            id: core.storage.folder.cluster_id().unwrap_or_default().to_owned(),
             leader: topology.leader_member().map(|(_, leader)| leader.name.clone()),
             term: topology.term,
             members,
@@ -92,7 +92,7 @@ impl<M: Machine> Node<M> {
     /// As [`Self::cluster`], after asking every member afresh.
     pub async fn poll_cluster(&self) -> Result<Cluster, Unavailable> {
         self.0.pass_barrier().await?;
-        let answered = self.0.roll_call().await;
+        let answered = self.0.fresh_reports().await;
         let names: Vec<_> = answered.into_values().filter_map(|report| Some(report.member?.name)).collect();
         let mut cluster = self.cluster();
         cluster.members.iter_mut().for_each(|member| member.up &= names.contains(&member.name));
@@ -111,7 +111,7 @@ impl<M: Machine> Node<M> {
         });
         let request = ChangeRequest { raft_id: named.ok_or(ChangeError::NoSuchMember)?, change };
         let limit = core.config.quorum_timeout + 4 * core.config.timing.call_timeout();
-        let outcome = timeout(limit, core.insist(|leader| self.ask_change(leader, request.clone()))).await;
+        let outcome = timeout(limit, core.retry_with_leader(|leader| self.ask_change(leader, request.clone()))).await;
         match outcome.map_err(|_| Unavailable::OutcomeUnknown)? {
             Outcome::Done => Ok(()),
             Outcome::NoSuchMember => Err(ChangeError::NoSuchMember),

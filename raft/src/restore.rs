@@ -1,4 +1,4 @@
-//! Backups, and the offline making of a new cluster from a backup or a survivor.
+//! Backups, and the offline making of a new cluster: a restore from a backup, or a recovery from a survivor.
 
 use std::io::{self, Read, Write};
 use std::path::Path;
@@ -7,7 +7,7 @@ pub use quorate_storage::Error as StorageError;
 pub use quorate_storage::backup::check as check_backup;
 use quorate_storage::backup::{self, Seal};
 use quorate_storage::types::Member;
-use quorate_storage::{Owner, Remains};
+use quorate_storage::{Owner, RestoredState};
 
 use crate::{Applied, ClusterSecret, Local, Machine, Node, Unavailable};
 
@@ -29,7 +29,7 @@ pub struct Offline<'a> {
 impl<M: Machine> Node<M> {
     pub async fn backup(&self) -> Result<Backup<M>, Unavailable> {
         self.0.pass_barrier().await?;
-        let cluster_id = self.0.store.folder.cluster_id().unwrap_or_default().to_owned();
+        let cluster_id = self.0.storage.folder.cluster_id().unwrap_or_default().to_owned();
         Ok(Backup { state: self.local(), cluster_id, secret: self.0.config.secret.clone() })
     }
 }
@@ -46,19 +46,23 @@ impl<M: Machine> Backup<M> {
 }
 
 impl Offline<'_> {
-    pub fn read_backup<M: Machine>(&self, input: impl Read) -> Result<Remains<M>, StorageError> {
-        with_seal(self.secret, |seal| Remains::of_backup(self.data_dir, &self.owner(seal), input, seal))
+    pub fn read_backup<M: Machine>(&self, input: impl Read) -> Result<RestoredState<M>, StorageError> {
+        with_seal(self.secret, |seal| RestoredState::from_backup(self.data_dir, &self.owner(seal), input, seal))
     }
 
-    pub fn read_folder<M: Machine>(&self) -> Result<Remains<M>, StorageError> {
-        with_seal(self.secret, |seal| Remains::of_survivor(self.data_dir, &self.owner(seal)))
+    pub fn read_folder<M: Machine>(&self) -> Result<RestoredState<M>, StorageError> {
+        with_seal(self.secret, |seal| RestoredState::from_survivor(self.data_dir, &self.owner(seal)))
     }
 
-    /// See [`Remains::found`].
-    pub fn found<M: Machine>(&self, remains: Remains<M>, command: &[u8]) -> Result<(String, Applied, M), StorageError> {
+    /// See [`RestoredState::start_cluster`].
+    pub fn start_cluster<M: Machine>(
+        &self,
+        restored: RestoredState<M>,
+        command: &[u8],
+    ) -> Result<(String, Applied, M), StorageError> {
         let (name, address) = (self.name.to_owned(), self.advertise.to_owned());
         let member = Member { name, address, wants_vote: true, moved: false, format: M::FORMAT };
-        remains.found(member, command, crate::clock::wall_ms())
+        restored.start_cluster(member, command, crate::clock::wall_ms())
     }
 
     fn owner<'a>(&'a self, seal: &Seal<'a>) -> Owner<'a> {

@@ -5,24 +5,24 @@
 
 use std::sync::Arc;
 
-use quorate_proto::peer::verdict::Kind;
+use quorate_proto::peer::request_result::Kind;
 use quorate_proto::peer::{self, ForwardReply, ForwardRequest};
-use quorate_storage::Verdict;
+use quorate_storage::RequestResult;
 use quorate_storage::types::Batch;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::timeout;
 use tonic::Status;
 
 use crate::Machine;
-use crate::leader::unavailable;
 use crate::node::Core;
+use crate::read::read_index::unavailable;
 
 const MAX_WAITING: usize = 1024;
 /// An entry is closed once it holds this many requests, or this much.
 const ENTRY_REQUESTS: usize = 512;
 const ENTRY_BYTES: usize = 256 << 10;
 
-pub(crate) struct Rounds {
+pub(crate) struct BatchQueue {
     urgent: mpsc::Sender<Waiting>,
     ordinary: mpsc::Sender<Waiting>,
 }
@@ -37,7 +37,7 @@ struct Waiting {
     answer: oneshot::Sender<ForwardReply>,
 }
 
-impl Rounds {
+impl BatchQueue {
     pub fn new() -> (Self, Batches) {
         let [(urgent, of_urgent), (ordinary, of_ordinary)] = [(); 2].map(|()| mpsc::channel(MAX_WAITING));
         (Self { urgent, ordinary }, Batches { urgent: of_urgent, ordinary: of_ordinary })
@@ -52,18 +52,18 @@ impl Rounds {
 
 impl Batches {
     /// Waits for a batch, and takes as many as make an entry.
-    async fn next_round(&mut self) -> Option<Vec<Waiting>> {
+    async fn next_entry(&mut self) -> Option<Vec<Waiting>> {
         let mut next = Some(tokio::select! {
             biased;
             first = self.urgent.recv() => first?,
             first = self.ordinary.recv() => first?,
         });
-        let (mut requests, mut bytes, mut round) = (0, 0, Vec::new());
+        let (mut requests, mut bytes, mut entry) = (0, 0, Vec::new());
         while let Some(batch) = next {
             if !batch.answer.is_closed() {
                 requests += batch.request.requests.len();
                 bytes += batch.request.requests.iter().map(|request| request.command.len()).sum::<usize>();
-                round.push(batch);
+                entry.push(batch);
             }
             // The others have first call on the second half, so that a flood of urgent work does not stop them.
             let mut queues = [&mut self.urgent, &mut self.ordinary];
@@ -73,43 +73,43 @@ impl Batches {
             let has_room = requests < ENTRY_REQUESTS && bytes < ENTRY_BYTES;
             next = queues.into_iter().filter(|_| has_room).find_map(|queue| queue.try_recv().ok());
         }
-        Some(round)
+        Some(entry)
     }
 }
 
 impl<M: Machine> Core<M> {
     /// A failure tells the caller only to try again, since it cannot know whether its request arrived in any case.
     pub async fn log_batch(&self, request: ForwardRequest) -> Result<ForwardReply, Status> {
-        let answered = self.rounds.push(request).ok_or_else(|| unavailable("too many batches are waiting"))?;
+        let answered = self.batch_queue.push(request).ok_or_else(|| unavailable("too many batches are waiting"))?;
         answered.await.map_err(|_| unavailable("the batch may not have been logged"))
     }
 
-    pub async fn run_rounds(self: Arc<Self>, mut batches: Batches) {
+    pub async fn log_batches(self: Arc<Self>, mut batches: Batches) {
         let slots = Arc::new(Semaphore::new(self.config.timing.entries_in_flight()));
-        while let (Ok(slot), Some(round)) = (slots.clone().acquire_owned().await, batches.next_round().await) {
+        while let (Ok(slot), Some(entry)) = (slots.clone().acquire_owned().await, batches.next_entry().await) {
             let core = self.clone();
             self.spawn(async move {
-                // A deposed leader's entry may never be settled, and must not hold up the next reign.
+                // A deposed leader's entry may never be settled, and must not hold up the next leader.
                 let mut topology = core.topology.subscribe();
-                let reign = topology.borrow_and_update().reign();
+                let leader_id = topology.borrow_and_update().term_and_leader();
                 tokio::select! {
                     biased;
-                    _ = timeout(core.config.quorum_timeout, core.log_round(round)) => {}
-                    _ = topology.wait_for(|now| now.reign() != reign) => {}
+                    _ = timeout(core.config.quorum_timeout, core.log_entry(entry)) => {}
+                    _ = topology.wait_for(|now| now.term_and_leader() != leader_id) => {}
                 }
                 drop(slot);
             });
         }
     }
 
-    async fn log_round(&self, round: Vec<Waiting>) {
+    async fn log_entry(&self, entry: Vec<Waiting>) {
         // Log time never goes back, so a stamp that no majority agrees with could not be undone.
-        if round.is_empty() || self.agreed_clock.get().is_none() {
+        if entry.is_empty() || self.agreed_clock.get().is_none() {
             return;
         }
         let (mut requests, mut correlation_ids, mut answers) = (Vec::new(), Vec::new(), Vec::new());
         let mut checkpoint = self.checkpoints.take_due();
-        for Waiting { request, answer } in round {
+        for Waiting { request, answer } in entry {
             answers.push((request.requests.len(), answer));
             requests.extend(request.requests);
             correlation_ids.extend(request.correlation_ids);
@@ -117,24 +117,24 @@ impl<M: Machine> Core<M> {
         }
         let batch = Batch::new(self.agreed_clock.checked_wall_ms(), requests, checkpoint);
         let Ok(written) = self.raft.client_write(batch).await else { return };
-        let (index, time_ms) = (written.log_id.index, self.view.progress().borrow().time_ms);
+        let (index, time_ms) = (written.log_id.index, self.reader.progress().borrow().time_ms);
         tracing::debug!(index, ?correlation_ids, "logged a batch");
-        let mut verdicts = written.data.into_iter().map(to_wire);
+        let mut results = written.data.into_iter().map(to_wire);
         for (count, answer) in answers {
             // The member that asked may have gone.
-            let _ = answer.send(ForwardReply { time_ms, index, verdicts: verdicts.by_ref().take(count).collect() });
+            let _ = answer.send(ForwardReply { time_ms, index, results: results.by_ref().take(count).collect() });
         }
     }
 }
 
-fn to_wire(verdict: Verdict) -> peer::Verdict {
-    let bare = |kind: Kind| peer::Verdict { kind: kind.into(), ..peer::Verdict::default() };
-    match verdict {
-        Verdict::Applied(applied) => {
-            peer::Verdict { outcome: applied.outcome, fence: applied.fence, ..bare(Kind::Applied) }
+fn to_wire(result: RequestResult) -> peer::RequestResult {
+    let bare = |kind: Kind| peer::RequestResult { kind: kind.into(), ..peer::RequestResult::default() };
+    match result {
+        RequestResult::Applied(applied) => {
+            peer::RequestResult { outcome: applied.outcome, fence: applied.fence, ..bare(Kind::Applied) }
         }
-        Verdict::Expired => bare(Kind::Expired),
-        Verdict::Forgotten => bare(Kind::Forgotten),
+        RequestResult::Expired => bare(Kind::Expired),
+        RequestResult::Forgotten => bare(Kind::Forgotten),
     }
 }
 
@@ -146,13 +146,13 @@ mod tests {
 
     #[tokio::test]
     async fn urgent_batches_go_first_and_leave_the_others_half_of_an_entry() {
-        let (rounds, mut batches) = Rounds::new();
+        let (batch_queue, mut batches) = BatchQueue::new();
         let push = |urgent, size| {
-            rounds.push(ForwardRequest { requests: vec![Request::default(); size], urgent, ..Default::default() })
+            batch_queue.push(ForwardRequest { requests: vec![Request::default(); size], urgent, ..Default::default() })
         };
         let mut next = async || {
-            let round = batches.next_round().await.unwrap();
-            round.iter().map(|batch| batch.request.urgent).collect::<Vec<_>>()
+            let entry = batches.next_entry().await.unwrap();
+            entry.iter().map(|batch| batch.request.urgent).collect::<Vec<_>>()
         };
 
         let _asking = [push(false, 256), push(false, 256), push(false, 256), push(true, 1)];

@@ -1,4 +1,6 @@
-//! Taking snapshots, and dropping the log that they cover.
+//! Taking snapshots, and dropping the log that they cover. [`retention`] says what is kept for a member that is behind.
+
+pub(crate) mod retention;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,9 +9,9 @@ use std::time::Duration;
 use openraft::async_runtime::WatchReceiver;
 use quorate_storage::types::RaftId;
 
-use crate::conditions::conditions_of;
+use self::retention::{Follower, Purge};
+use crate::health::conditions::conditions_of;
 use crate::node::Core;
-use crate::retention::{Follower, Purge};
 use crate::{Condition, Machine};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -17,12 +19,12 @@ const LEAST_BETWEEN_SNAPSHOTS: u64 = 100_000;
 
 impl<M: Machine> Core<M> {
     pub async fn compact(self: Arc<Self>) {
-        let (mut progress, metrics) = (self.view.progress(), self.raft.data_metrics());
+        let (mut progress, metrics) = (self.reader.progress(), self.raft.data_metrics());
         let (mut previous, mut latest, mut snapshot_bytes) = (0, 0, 0);
         loop {
             tokio::time::sleep(POLL).await;
             // A snapshot costs as much as the state is large, so at a fixed interval each write would too.
-            let in_proportion = || LEAST_BETWEEN_SNAPSHOTS.max(self.view.local().records() / 2);
+            let in_proportion = || LEAST_BETWEEN_SNAPSHOTS.max(self.reader.local().records() / 2);
             let every = self.config.snapshot_every.unwrap_or_else(in_proportion);
             // A trigger fails only once Raft has stopped, which is reported elsewhere.
             if progress.borrow_and_update().commands_since_snapshot >= every {
@@ -30,14 +32,14 @@ impl<M: Machine> Core<M> {
             }
             let snapshot = metrics.borrow_watched().snapshot.map_or(0, |id| id.index);
             if snapshot > latest {
-                let snapshots = self.store.snapshots.clone();
+                let snapshots = self.storage.snapshots.clone();
                 snapshot_bytes = tokio::task::spawn_blocking(move || snapshots.bytes()).await.unwrap_or(0);
                 (previous, latest) = (latest, snapshot);
             }
             // A tail is kept, so that a member that is only a little behind needs no snapshot. Entries can be large, so
             // it is at most half of those since the snapshot before.
             let tail = (every.min(LEAST_BETWEEN_SNAPSHOTS) / 20).min((latest - previous) / 2);
-            let Ok(log) = self.store.log.extent() else { return };
+            let Ok(log) = self.storage.log.extent() else { return };
             let upto = self.retention.review(&self.followers(), Purge { log, upto: latest - tail, snapshot_bytes });
             if upto > log.purged {
                 let _ = self.raft.trigger().purge_log(upto).await;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use bytes::Bytes;
-use quorate_proto::peer::verdict::Kind;
+use quorate_proto::peer::request_result::Kind;
 use quorate_proto::peer::{ForwardReply, ForwardRequest};
 use quorate_proto::storage::{Request, RequestId};
 use quorate_storage::types::RaftId;
@@ -17,9 +17,9 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
+use super::batch_delay::BatchDelay;
 use crate::admission::{Admission, Claim, Place, Priority};
 use crate::clock::{Estimate, Offset};
-use crate::linger::Linger;
 use crate::node::Core;
 use crate::transport::Lane;
 use crate::{Applied, Machine, Stopped, Timing, Unavailable};
@@ -45,7 +45,7 @@ pub(crate) struct Forwarder {
 struct Track {
     admission: Admission,
     queue: mpsc::Sender<Proposal>,
-    linger: Linger,
+    batch_delay: BatchDelay,
 }
 
 /// The far end of a track's queue.
@@ -85,7 +85,8 @@ impl Forwarder {
         let [(ordinary, of_ordinary), (urgent, of_urgent)] = [false, true].map(|urgent| {
             // A proposal stays in the queue after its proposer has given up its place.
             let (queue, proposals) = mpsc::channel(places + MAX_WAITING);
-            let track = Track { admission: Admission::new(places, MAX_WAITING), queue, linger: Linger::default() };
+            let track =
+                Track { admission: Admission::new(places, MAX_WAITING), queue, batch_delay: BatchDelay::default() };
             (track, Proposals { urgent, queue: proposals })
         });
         let origin = u64::from_be_bytes(crate::secret::random()?);
@@ -114,7 +115,7 @@ impl<M: Machine> Core<M> {
             TrySendError::Full(_) => Unavailable::Overloaded,
             TrySendError::Closed(_) => Unavailable::Stopping,
         })?;
-        track.linger.arrived();
+        track.batch_delay.arrived();
         match timeout_at(deadline, answered).await {
             Ok(Ok((applied, ready_at))) => {
                 // Only now that the proposer runs again, so that a wait for a core holds back new work too.
@@ -130,7 +131,7 @@ impl<M: Machine> Core<M> {
         let slots = Arc::new(Semaphore::new(self.config.timing.overlap()));
         while let (Ok(slot), Some(first)) = (slots.clone().acquire_owned().await, proposals.recv().await) {
             if proposals.len() < BATCH_REQUESTS {
-                self.forwarder.track(urgent).linger.wait().await;
+                self.forwarder.track(urgent).batch_delay.wait().await;
             }
             let (mut bytes, mut deadline, mut batch) = (first.command.len(), first.deadline, vec![first]);
             while batch.len() < BATCH_REQUESTS
@@ -170,7 +171,7 @@ impl<M: Machine> Core<M> {
             };
             match self.with_leader(|leader| self.send(leader, request)).await {
                 Some(reply) => {
-                    track.linger.answered(batch.len());
+                    track.batch_delay.answered(batch.len());
                     batch = self.answer(batch, reply);
                 }
                 None => track.admission.interrupted(),
@@ -191,10 +192,10 @@ impl<M: Machine> Core<M> {
     fn answer(&self, batch: Vec<Sent>, reply: ForwardReply) -> Vec<Sent> {
         self.forwarder.log_clock.set(Offset::of(reply.time_ms));
         let now = Instant::now();
-        let again = batch.into_iter().zip(reply.verdicts).filter_map(|(sent, verdict)| match verdict.kind() {
+        let again = batch.into_iter().zip(reply.results).filter_map(|(sent, result)| match result.kind() {
             Kind::Applied => {
                 // The proposer may have gone.
-                let _ = sent.proposal.answer.send((Applied { outcome: verdict.outcome, fence: verdict.fence }, now));
+                let _ = sent.proposal.answer.send((Applied { outcome: result.outcome, fence: result.fence }, now));
                 None
             }
             Kind::Forgotten if sent.copies > 1 => None,

@@ -61,7 +61,7 @@ impl<M: Machine> Core<M> {
         if self.is_leader() {
             let purged = self.raft.data_metrics().borrow_watched().purged.map_or(0, |id| id.index);
             for (&id, _) in self.topology().membership.nodes().filter(|(id, _)| **id != self.id) {
-                let has = self.matched(id).or_else(|| Some(self.survey.sightings().get(&id)?.reply.applied));
+                let has = self.matched(id).or_else(|| Some(self.peer_statuses.lock().get(&id)?.reply.applied));
                 known.push((id, Condition::NeedsSnapshot, has.is_some_and(|index| index < purged)));
                 known.push((id, Condition::LeaseSuspended, self.leases.is_suspended(id)));
             }

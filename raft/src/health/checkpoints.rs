@@ -1,5 +1,5 @@
 //! Comparing replicas. The leader marks an entry as a checkpoint, every replica hashes its state there, and the
-//! survey carries the hashes round. A replica that differs from a majority takes itself out of service.
+//! probes carry the hashes round. A replica that differs from a majority takes itself out of service.
 //!
 //! Only members of one release are compared, since a release may add to what is hashed.
 
@@ -66,12 +66,12 @@ impl<M: Machine> Node<M> {
     pub async fn compare_states(&self) -> Result<Comparison, Unavailable> {
         let core = &self.0;
         let request = ForwardRequest { checkpoint: true, ..ForwardRequest::default() };
-        let logged = core.insist(|leader| core.send(leader, request.clone()));
+        let logged = core.retry_with_leader(|leader| core.send(leader, request.clone()));
         let mut index = timeout(core.config.quorum_timeout, logged).await.map_err(|_| Unavailable::NoQuorum)?.index;
 
         let deadline = Instant::now() + HASHING_TIME;
         let reports = loop {
-            let reports = core.roll_call().await;
+            let reports = core.fresh_reports().await;
             // A later checkpoint may have overtaken this one, and serves as well.
             index = reports.values().filter_map(|report| Some(report.checkpoint.as_ref()?.index)).fold(index, u64::max);
             if reports.values().all(|report| hash_at(report, index).is_some()) || Instant::now() > deadline {
@@ -90,7 +90,7 @@ impl<M: Machine> Node<M> {
 impl<M: Machine> Core<M> {
     pub async fn hash_checkpoints(self: Arc<Self>) {
         loop {
-            let state = self.view.next_checkpoint().await;
+            let state = self.reader.next_checkpoint().await;
             let index = state.applied_index();
             self.checkpoints.latest_at_ms.store(boot_ms(), Relaxed);
             if let Ok(Ok(hash)) = quorate_storage::in_background(move || state.state_hash()).await {

@@ -18,8 +18,8 @@ use tokio::time::timeout;
 use tonic::Status;
 
 use crate::Machine;
-use crate::leader::unavailable;
 use crate::node::Core;
+use crate::read::read_index::unavailable;
 
 const POLL: Duration = Duration::from_millis(200);
 
@@ -40,7 +40,7 @@ impl<M: Machine> Core<M> {
                 return Err(Status::already_exists(format!("the quorum needs the member named {:?}", member.name)));
             }
             member.moved = old.moved || old.address != member.address;
-            self.expel(old_id).await?;
+            self.log_removal(old_id).await?;
         }
         let (name, address) = (&member.name, &member.address);
         tracing::info!(member = name, address, replaces = namesake.is_some(), "admitting a learner");
@@ -56,7 +56,7 @@ impl<M: Machine> Core<M> {
                 (Some(Change::Remove(_)), None) => Ok(Outcome::Done),
                 (Some(Change::Remove(_)), Some(_)) => self.remove(id).await,
                 (Some(Change::Update(update)), Some(member)) => self.update(id, member, update).await,
-                (Some(Change::Lead(_)), Some(_)) => self.crown(id).await,
+                (Some(Change::Lead(_)), Some(_)) => self.make_leader(id).await,
                 (Some(_), None) => Ok(Outcome::NoSuchMember),
                 (None, _) => Err(Status::unimplemented("this release does not know that change")),
             }
@@ -65,7 +65,7 @@ impl<M: Machine> Core<M> {
     }
 
     /// Promotes learners that have caught up, and records each member's format when its release has changed.
-    pub async fn tend_members(self: Arc<Self>) {
+    pub async fn reconcile_members(self: Arc<Self>) {
         loop {
             let _ = self.topology.subscribe().wait_for(|topology| topology.leader == Some(self.id)).await.map(drop);
             let target = self.await_catch_up_mark().await;
@@ -103,7 +103,7 @@ impl<M: Machine> Core<M> {
     /// Waits a little, and gives the index that was applied before that. A member that has it is keeping up: it need not
     /// hit a moving target, and it has had time for a round trip.
     pub async fn await_catch_up_mark(&self) -> u64 {
-        let mark = self.view.local().applied_index();
+        let mark = self.reader.local().applied_index();
         tokio::time::sleep(POLL.max(Duration::from_millis(self.config.timing.tolerated_delay_ms()))).await;
         mark
     }
@@ -120,13 +120,15 @@ impl<M: Machine> Core<M> {
             return Ok(Outcome::WouldLoseQuorum);
         }
         self.not_myself(id).await?;
-        self.expel(id).await.map(|()| Outcome::Done)
+        self.log_removal(id).await.map(|()| Outcome::Done)
     }
 
     async fn update(&self, id: RaftId, old: Member, Update { address, votes }: Update) -> Result<Outcome, Status> {
         let demoted = votes == Some(false) && self.topology().is_voter(id);
         let moves_blind = match &address {
-            Some(address) => self.fellow(&self.greet(address.clone()).await).is_none_or(|there| there.raft_id != id),
+            Some(address) => {
+                self.in_own_cluster(&self.probe(address.clone()).await).is_none_or(|there| there.raft_id != id)
+            }
             None => false,
         };
         if (demoted && !self.can_spare(id).await) || (moves_blind && !self.can_miss(id).await) {
@@ -144,11 +146,11 @@ impl<M: Machine> Core<M> {
         Ok(Outcome::Done)
     }
 
-    async fn crown(&self, id: RaftId) -> Result<Outcome, Status> {
+    async fn make_leader(&self, id: RaftId) -> Result<Outcome, Status> {
         if id == self.id {
             return Ok(Outcome::Done);
         }
-        if !self.able_voters(&self.roll_call().await).contains(&id) {
+        if !self.able_voters(&self.fresh_reports().await).contains(&id) {
             return Ok(Outcome::CannotLead);
         }
         self.transfer_to(id).await;
@@ -160,7 +162,7 @@ impl<M: Machine> Core<M> {
         if id != self.id {
             return Ok(());
         }
-        self.step_aside().await;
+        self.step_down().await;
         Err(unavailable("ask the new leader"))
     }
 
@@ -178,14 +180,14 @@ impl<M: Machine> Core<M> {
 
     /// Whether this learner answers, and with it a majority of the voters that there would be.
     async fn can_add(&self, id: RaftId) -> bool {
-        let up = self.roll_call().await;
+        let up = self.fresh_reports().await;
         let voters: Vec<_> = self.topology().membership.voter_ids().chain([id]).collect();
         up.contains_key(&id) && voters.iter().filter(|voter| up.contains_key(voter)).count() > voters.len() / 2
     }
 
     /// How many voters there are beside `id`, and how many of them answer.
     async fn other_voters(&self, id: RaftId) -> (usize, usize) {
-        let up = self.roll_call().await;
+        let up = self.fresh_reports().await;
         let others: Vec<_> = self.topology().membership.voter_ids().filter(|voter| *voter != id).collect();
         (others.len(), others.iter().filter(|voter| up.contains_key(voter)).count())
     }
@@ -202,7 +204,7 @@ impl<M: Machine> Core<M> {
         Ok(turn)
     }
 
-    async fn expel(&self, id: RaftId) -> Result<(), Status> {
+    async fn log_removal(&self, id: RaftId) -> Result<(), Status> {
         let (ids, voter) = (BTreeSet::from([id]), self.topology().is_voter(id));
         self.change(if voter { ChangeMembers::RemoveVoters(ids) } else { ChangeMembers::RemoveNodes(ids) }, false).await
     }

@@ -1,4 +1,10 @@
 //! Running a query on state that is current enough.
+//!
+//! Under a [`lease`](crate::lease) that takes no message. Otherwise the read waits at the [`barrier`], for a
+//! [`read_index`] from the leader.
+
+pub(crate) mod barrier;
+pub(crate) mod read_index;
 
 use crate::{Machine, Node, Unavailable};
 

@@ -1,6 +1,6 @@
-//! When to hold a batch open. Writers who were answered together tend to come back together, and a batch that left
-//! with the first of them would make the others wait out its round. So it waits for as many as were just answered, but
-//! only for a moment after that answer. A lone writer never waits.
+//! The batch delay: when to hold a batch open. Writers who were answered together tend to come back together, and a
+//! batch that left with the first of them would make the others wait out its commit. So it waits for as many as were
+//! just answered, but only for a moment after that answer. A lone writer never waits.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -11,13 +11,13 @@ use tokio::time::{Instant, timeout_at};
 const LONGEST: Duration = Duration::from_millis(2);
 
 #[derive(Default)]
-pub(crate) struct Linger {
+pub(crate) struct BatchDelay {
     /// How many writers are still expected, and until when.
     expected: Mutex<Option<(usize, Instant)>>,
     all_back: Notify,
 }
 
-impl Linger {
+impl BatchDelay {
     pub fn answered(&self, writers: usize) {
         let (now, mut expected) = (Instant::now(), self.expected());
         *expected = match *expected {
@@ -60,19 +60,19 @@ mod tests {
 
     #[tokio::test]
     async fn a_batch_waits_only_for_writers_who_were_just_answered() {
-        let linger = Linger::default();
-        assert!(linger.wait().now_or_never().is_some());
+        let batch_delay = BatchDelay::default();
+        assert!(batch_delay.wait().now_or_never().is_some());
 
-        *linger.expected() = Some((2, Instant::now() + Duration::from_secs(60)));
-        linger.answered(1);
-        let mut waiting = Box::pin(linger.wait());
+        *batch_delay.expected() = Some((2, Instant::now() + Duration::from_secs(60)));
+        batch_delay.answered(1);
+        let mut waiting = Box::pin(batch_delay.wait());
         for _ in 0..3 {
             assert!((&mut waiting).now_or_never().is_none());
-            linger.arrived();
+            batch_delay.arrived();
         }
         assert!(waiting.now_or_never().is_some());
 
-        linger.answered(5);
-        tokio::time::timeout(Duration::from_secs(30), linger.wait()).await.unwrap();
+        batch_delay.answered(5);
+        tokio::time::timeout(Duration::from_secs(30), batch_delay.wait()).await.unwrap();
     }
 }

@@ -7,14 +7,14 @@ use crate::{Alarm, Error, Folder, LogStore, Machine, Owner, Snapshots, StateMach
 
 /// Handles to everything in one data folder.
 #[derive(Clone)]
-pub struct Store {
+pub struct Storage {
     pub folder: Arc<Folder>,
     pub log: LogStore,
     pub snapshots: Arc<Snapshots>,
     pub alarm: Alarm,
 }
 
-impl Store {
+impl Storage {
     /// Locks and recovers the folder at `path`, creating it if need be. The state machine is at the snapshot's index;
     /// openraft replays the rest. Blocks.
     pub fn open<M: Machine>(path: &Path, owner: &Owner) -> Result<(Self, StateMachine<M>), Error> {
@@ -25,14 +25,14 @@ impl Store {
         }
         let (snapshots, replica) = Snapshots::open::<M>(folder.clone())?;
         let log = LogStore::open(&folder, alarm.clone())?;
-        let store = Self { folder, log, snapshots: Arc::new(snapshots), alarm };
+        let storage = Self { folder, log, snapshots: Arc::new(snapshots), alarm };
 
-        store.log.check_follows(path, replica.applied).inspect_err(|_| store.close())?;
-        let machine = StateMachine::new(replica, store.snapshots.clone(), store.alarm.clone());
-        Ok((store, machine))
+        storage.log.check_follows(path, replica.applied).inspect_err(|_| storage.close())?;
+        let machine = StateMachine::new(replica, storage.snapshots.clone(), storage.alarm.clone());
+        Ok((storage, machine))
     }
 
-    /// Flushes the log and unlocks the folder. Handles that linger can no longer change it. Blocks.
+    /// Flushes the log and unlocks the folder. Handles that remain can no longer change it. Blocks.
     pub fn close(&self) {
         self.log.close();
         self.folder.release();

@@ -7,8 +7,8 @@ use openraft::async_runtime::WatchReceiver;
 use quorate_storage::types::{Member, RaftId, StoredMembership, Vote};
 
 use crate::Machine;
+use crate::health::peer_status::PeerStatus;
 use crate::node::Core;
-use crate::survey::Sighting;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Topology {
@@ -38,7 +38,7 @@ impl Topology {
         self.membership.nodes().map(|(_, member)| member.format).min()
     }
 
-    pub fn reign(&self) -> (u64, Option<RaftId>) {
+    pub fn term_and_leader(&self) -> (u64, Option<RaftId>) {
         (self.term, self.leader)
     }
 }
@@ -50,10 +50,10 @@ impl<M: Machine> Core<M> {
 
     /// By the members' records, and by what they last said: one may have gone back to an earlier release.
     pub fn all_can_apply(&self, format: u32) -> bool {
-        let says_older = |seen: &Sighting| seen.reply.member.as_ref().is_some_and(|member| member.format < format);
+        let says_older = |seen: &PeerStatus| seen.reply.member.as_ref().is_some_and(|member| member.format < format);
         format == 1
             || self.topology().common_format().is_none_or(|common| format <= common)
-                && !self.survey.sightings().values().any(says_older)
+                && !self.peer_statuses.lock().values().any(says_older)
     }
 
     /// Mirrors openraft's view until it stops.
@@ -78,7 +78,7 @@ impl<M: Machine> Core<M> {
                     None => known,
                 }
             };
-            if self.topology.send_replace(topology.clone()).reign() != topology.reign()
+            if self.topology.send_replace(topology.clone()).term_and_leader() != topology.term_and_leader()
                 && let Some((_, leader)) = topology.leader_member()
             {
                 tracing::info!(leader = leader.name, term = topology.term, "the cluster has a leader");
@@ -100,7 +100,7 @@ impl<M: Machine> Core<M> {
     }
 
     /// Repeats `attempt` until it succeeds. The caller must bound the time.
-    pub async fn insist<T, F>(&self, attempt: impl Fn(RaftId) -> F) -> T
+    pub async fn retry_with_leader<T, F>(&self, attempt: impl Fn(RaftId) -> F) -> T
     where
         F: Future<Output = Option<T>>,
     {
@@ -119,9 +119,9 @@ impl<M: Machine> Core<M> {
     {
         const RETRY_PAUSE: std::time::Duration = std::time::Duration::from_millis(25);
         let mut topology = self.topology.subscribe();
-        let reign = topology.wait_for(|now| now.leader.is_some()).await.ok()?.reign();
+        let leader_id = topology.wait_for(|now| now.leader.is_some()).await.ok()?.term_and_leader();
         let tried = async {
-            let result = attempt(reign.1?).await;
+            let result = attempt(leader_id.1?).await;
             if result.is_none() {
                 tokio::time::sleep(RETRY_PAUSE).await;
             }
@@ -130,7 +130,7 @@ impl<M: Machine> Core<M> {
         tokio::select! {
             biased;
             result = tried => result,
-            _ = topology.wait_for(|now| now.reign() != reign) => None,
+            _ = topology.wait_for(|now| now.term_and_leader() != leader_id) => None,
         }
     }
 }

@@ -1,5 +1,5 @@
-//! Members keep asking each other how they fare. From the answers a node learns the majority's clock, and whether it
-//! is in the wrong cluster, has been removed from its own, or holds a different state from the others.
+//! Members keep probing each other for their status. From the answers a node learns the majority's clock, and whether
+//! it is in the wrong cluster, has been removed from its own, or holds a different state from the others.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -15,7 +15,7 @@ use tokio::time::{Instant, timeout};
 
 use crate::clock::{self, Offset};
 use crate::node::Core;
-use crate::transport::Silence;
+use crate::transport::ProbeError;
 use crate::{Machine, Seed, Stopped};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -30,46 +30,49 @@ const SEED_CHECK_TIME: Duration = Duration::from_secs(600);
 const PARTING_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub(crate) struct Survey(Mutex<BTreeMap<RaftId, Sighting>>);
+pub(crate) struct PeerStatuses(Mutex<BTreeMap<RaftId, PeerStatus>>);
 
 /// The last answer of another member.
 #[derive(Clone)]
-pub(crate) struct Sighting {
+pub(crate) struct PeerStatus {
     pub at: Instant,
     pub clock: Offset,
     pub reply: HelloReply,
 }
 
-pub(crate) struct Answer {
+pub(crate) struct ProbeResult {
     pub address: String,
-    pub reply: Result<HelloReply, Silence>,
+    pub reply: Result<HelloReply, ProbeError>,
 }
 
-impl Survey {
-    pub fn sightings(&self) -> MutexGuard<'_, BTreeMap<RaftId, Sighting>> {
+impl PeerStatuses {
+    pub fn lock(&self) -> MutexGuard<'_, BTreeMap<RaftId, PeerStatus>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Answer {
+impl ProbeResult {
     pub fn of_a_cluster(&self) -> Option<&HelloReply> {
         self.reply.as_ref().ok().filter(|reply| !reply.cluster_id.is_empty())
     }
 }
 
 impl<M: Machine> Core<M> {
-    pub async fn greet(&self, address: String) -> Answer {
-        Answer { reply: self.links.hello(&address, self.greeting(None)).await, address }
+    pub async fn probe(&self, address: String) -> ProbeResult {
+        ProbeResult { reply: self.links.hello(&address, self.probe_request(None)).await, address }
     }
 
     /// The others may not have seen this node's hash yet, and it is about to fall silent.
     pub async fn announce_outvoted(&self, index: u64) {
-        join_all(self.member_addresses().iter().map(|address| self.links.hello(address, self.greeting(Some(index)))))
-            .await;
+        join_all(
+            self.member_addresses().iter().map(|address| self.links.hello(address, self.probe_request(Some(index)))),
+        )
+        .await;
     }
 
-    pub async fn answer_greeting(&self, request: HelloRequest) -> HelloReply {
-        if let Some(index) = request.outvoted_at.filter(|_| self.store.folder.cluster_id() == Some(&request.cluster_id))
+    pub async fn answer_probe(&self, request: HelloRequest) -> HelloReply {
+        if let Some(index) =
+            request.outvoted_at.filter(|_| self.storage.folder.cluster_id() == Some(&request.cluster_id))
         {
             self.checkpoints.note_mismatch(index);
         }
@@ -80,24 +83,24 @@ impl<M: Machine> Core<M> {
     /// What each member that is up last said of itself, this one included.
     pub fn reports(&self) -> BTreeMap<RaftId, HelloReply> {
         let own = (self.id, self.describe());
-        let sightings = self.survey.sightings();
-        let recent = sightings.iter().filter(|(_, sighting)| sighting.at.elapsed() < SILENCE_LIMIT);
-        recent.map(|(id, sighting)| (*id, sighting.reply.clone())).chain([own]).collect()
+        let statuses = self.peer_statuses.lock();
+        let recent = statuses.iter().filter(|(_, status)| status.at.elapsed() < SILENCE_LIMIT);
+        recent.map(|(id, status)| (*id, status.reply.clone())).chain([own]).collect()
     }
 
     /// As [`Self::reports`], of the members that answer now.
-    pub async fn roll_call(&self) -> BTreeMap<RaftId, HelloReply> {
-        let answers = self.ask_around(self.member_addresses()).await;
-        let fellows = answers.iter().filter_map(|answer| self.fellow(answer)).cloned();
-        fellows.chain([self.describe()]).map(|reply| (reply.raft_id, reply)).collect()
+    pub async fn fresh_reports(&self) -> BTreeMap<RaftId, HelloReply> {
+        let answers = self.probe_all(self.member_addresses()).await;
+        let members = answers.iter().filter_map(|answer| self.in_own_cluster(answer)).cloned();
+        members.chain([self.describe()]).map(|reply| (reply.raft_id, reply)).collect()
     }
 
-    pub fn fellow<'a>(&self, answer: &'a Answer) -> Option<&'a HelloReply> {
-        answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.store.folder.cluster_id())
+    pub fn in_own_cluster<'a>(&self, answer: &'a ProbeResult) -> Option<&'a HelloReply> {
+        answer.of_a_cluster().filter(|peer| Some(&*peer.cluster_id) == self.storage.folder.cluster_id())
     }
 
-    fn greeting(&self, outvoted_at: Option<u64>) -> HelloRequest {
-        let cluster_id = self.store.folder.cluster_id().unwrap_or_default().to_owned();
+    fn probe_request(&self, outvoted_at: Option<u64>) -> HelloRequest {
+        let cluster_id = self.storage.folder.cluster_id().unwrap_or_default().to_owned();
         HelloRequest { raft_id: self.id, cluster_id, outvoted_at }
     }
 
@@ -111,23 +114,23 @@ impl<M: Machine> Core<M> {
         HelloReply {
             raft_id: self.id,
             member: Some(self.member()),
-            cluster_id: self.store.folder.cluster_id().unwrap_or_default().to_owned(),
+            cluster_id: self.storage.folder.cluster_id().unwrap_or_default().to_owned(),
             caller: Standing::Unknown.into(),
             leader_id: topology.leader.unwrap_or_default(),
             leader: topology.leader_member().map(|(_, leader)| leader.clone()),
             peer_names: self.config.peer_names(),
             wall_ms: clock::wall_ms(),
-            applied: self.view.local().applied_index(),
+            applied: self.reader.local().applied_index(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             secret_ids: self.links.secret_ids.clone(),
             checkpoint: self.checkpoints.latest(),
-            replaces_cluster_id: self.store.folder.replaces_cluster_id().to_owned(),
+            replaces_cluster_id: self.storage.folder.replaces_cluster_id().to_owned(),
             region: self.config.region.clone().unwrap_or_default(),
             conditions: self.known_conditions(),
         }
     }
 
-    pub async fn survey_forever(&self) {
+    pub async fn probe_forever(&self) {
         let (mut topology, started) = (self.topology.subscribe(), Instant::now());
         let mut seeds = self.config.seed_addresses();
         loop {
@@ -136,16 +139,17 @@ impl<M: Machine> Core<M> {
             addresses.sort();
             addresses.dedup();
 
-            let answers = self.ask_around(addresses).await;
-            self.survey.sightings().retain(|id, _| membership.get_node(id).is_some());
-            if answers.iter().any(|answer| self.fellow(answer).is_some()) || started.elapsed() > SEED_CHECK_TIME {
+            let answers = self.probe_all(addresses).await;
+            self.peer_statuses.lock().retain(|id, _| membership.get_node(id).is_some());
+            if answers.iter().any(|answer| self.in_own_cluster(answer).is_some()) || started.elapsed() > SEED_CHECK_TIME
+            {
                 seeds.clear();
             }
-            if let Err(why) = if seeds.is_empty() { Ok(()) } else { self.check_welcome(&answers) } {
+            if let Err(why) = if seeds.is_empty() { Ok(()) } else { self.check_seed(&answers) } {
                 return self.stop(why);
             }
             self.compare_checkpoints().await;
-            self.leave_office_if_clock_is_off().await;
+            self.step_down_if_clock_is_off().await;
 
             let interval = if self.agreed_clock.get().is_some() { INTERVAL } else { EAGER_INTERVAL };
             let _ = timeout(interval, topology.wait_for(|now| now.membership != membership)).await;
@@ -153,45 +157,45 @@ impl<M: Machine> Core<M> {
     }
 
     /// Fails if most of the seed has another secret or another cluster. A lone odd peer proves nothing.
-    pub fn check_welcome(&self, answers: &[Answer]) -> Result<(), Stopped> {
+    pub fn check_seed(&self, answers: &[ProbeResult]) -> Result<(), Stopped> {
         let seeds = self.config.seed_addresses();
         let needed = if matches!(self.config.seed, Seed::Join(_)) { 1 } else { self.config.peers().len() / 2 + 1 };
-        let most = |odd: &dyn Fn(&Answer) -> bool| {
+        let most = |odd: &dyn Fn(&ProbeResult) -> bool| {
             let odd = answers.iter().filter(|answer| seeds.contains(&answer.address) && odd(answer));
             let odd: Vec<_> = odd.map(|answer| answer.address.as_str()).collect();
             (odd.len() >= needed).then(|| odd.join(", "))
         };
-        if let Some(peers) = most(&|answer| matches!(answer.reply, Err(Silence::WrongSecret))) {
+        if let Some(peers) = most(&|answer| matches!(answer.reply, Err(ProbeError::WrongSecret))) {
             return Err(Stopped::WrongSecret { peers });
         }
-        let own = self.store.folder.cluster_id();
-        let foreign = |answer: &Answer| {
-            let (peer, former) = (answer.of_a_cluster(), self.store.folder.replaces_cluster_id());
+        let own = self.storage.folder.cluster_id();
+        let foreign = |answer: &ProbeResult| {
+            let (peer, former) = (answer.of_a_cluster(), self.storage.folder.replaces_cluster_id());
             peer.zip(own).is_some_and(|(peer, own)| peer.cluster_id != own && peer.cluster_id != former)
         };
         most(&foreign).map_or(Ok(()), |peers| Err(Stopped::OtherCluster { path: self.config.data_dir.clone(), peers }))
     }
 
     /// Takes in each answer as it comes, so that a silent member delays nothing.
-    async fn ask_around(&self, addresses: Vec<String>) -> Vec<Answer> {
-        let mut asked: FuturesUnordered<_> = addresses.into_iter().map(|address| self.greet(address)).collect();
+    async fn probe_all(&self, addresses: Vec<String>) -> Vec<ProbeResult> {
+        let mut asked: FuturesUnordered<_> = addresses.into_iter().map(|address| self.probe(address)).collect();
         let mut answers = Vec::new();
         self.agree_on_time();
         while let Some(answer) = asked.next().await {
             if answer
                 .of_a_cluster()
-                .is_some_and(|peer| Some(&*peer.replaces_cluster_id) == self.store.folder.cluster_id())
+                .is_some_and(|peer| Some(&*peer.replaces_cluster_id) == self.storage.folder.cluster_id())
             {
                 self.stop_for_good(Stopped::Superseded(answer.address.clone())).await;
             }
-            if let Some(fellow) = self.fellow(&answer) {
-                if fellow.caller() == Standing::Removed {
+            if let Some(member) = self.in_own_cluster(&answer) {
+                if member.caller() == Standing::Removed {
                     tokio::time::sleep(PARTING_TIME).await;
                     self.stop(Stopped::Removed);
                 }
-                let sighting =
-                    Sighting { at: Instant::now(), clock: Offset::of(fellow.wall_ms), reply: fellow.clone() };
-                self.survey.sightings().insert(fellow.raft_id, sighting);
+                let status =
+                    PeerStatus { at: Instant::now(), clock: Offset::of(member.wall_ms), reply: member.clone() };
+                self.peer_statuses.lock().insert(member.raft_id, status);
                 self.agree_on_time();
             }
             answers.push(answer);
@@ -201,19 +205,20 @@ impl<M: Machine> Core<M> {
 
     /// Without a majority the last agreement stands: it runs on with the boot-time clock.
     fn agree_on_time(&self) {
-        let (voters, sightings) = (self.topology().membership.voter_ids().collect::<Vec<_>>(), self.survey.sightings());
+        let (voters, statuses) =
+            (self.topology().membership.voter_ids().collect::<Vec<_>>(), self.peer_statuses.lock());
         let own = Offset::of(clock::wall_ms());
-        let clock = |id: &RaftId| if *id == self.id { Some(own) } else { sightings.get(id).map(|seen| seen.clock) };
+        let clock = |id: &RaftId| if *id == self.id { Some(own) } else { statuses.get(id).map(|seen| seen.clock) };
         if let Some(agreed) = clock::majority(voters.iter().filter_map(clock).collect(), voters.len()) {
             self.agreed_clock.set(agreed);
         }
     }
 
-    async fn leave_office_if_clock_is_off(&self) {
+    async fn step_down_if_clock_is_off(&self) {
         let own = Offset::of(clock::wall_ms());
         if self.is_leader() && self.agreed_clock.get().is_some_and(|agreed| !agreed.agrees_with(own)) {
             tracing::error!("this node's clock is more than 30 s from the majority's; giving up leadership");
-            self.step_aside().await;
+            self.step_down().await;
         }
     }
 
@@ -226,7 +231,7 @@ impl<M: Machine> Core<M> {
             return Standing::Member;
         }
         if self.is_leader()
-            && self.store.folder.cluster_id() == Some(&caller.cluster_id)
+            && self.storage.folder.cluster_id() == Some(&caller.cluster_id)
             && self.read_index().await.is_ok()
         {
             let listed = self.raft.with_raft_state(move |state| {

@@ -1,4 +1,4 @@
-//! Making a new cluster of one member from what is left of an old one: a backup, or a survivor's data folder.
+//! Restore and recovery: making a new cluster of one member from a backup, or from a survivor's data folder.
 //!
 //! The folder is condemned while it is being rewritten, so a crash leaves one that no node runs on, and that the same
 //! command can be run on again.
@@ -24,8 +24,8 @@ const RESTORE_UNFINISHED: &str = "a restore into it did not finish; run `quorate
 const RECOVERY_UNFINISHED: &str = "its recovery did not finish; run `quorate recover` again";
 const REPLAY_BYTES: u64 = 4 << 20;
 
-/// A state, and the locked folder that it will be written to. Every method blocks.
-pub struct Remains<M> {
+/// The state that a restore or a recovery has read, and the locked folder that it goes to. Every method blocks.
+pub struct RestoredState<M> {
     folder: Arc<Folder>,
     snapshots: Snapshots,
     replica: Replica<M>,
@@ -33,9 +33,9 @@ pub struct Remains<M> {
     unfinished: Identity,
 }
 
-impl<M: Machine> Remains<M> {
+impl<M: Machine> RestoredState<M> {
     /// The folder is not touched unless the backup is good.
-    pub fn of_backup(path: &Path, owner: &Owner, input: impl Read, seal: &Seal) -> Result<Self, Error> {
+    pub fn from_backup(path: &Path, owner: &Owner, input: impl Read, seal: &Seal) -> Result<Self, Error> {
         if holds_other_files(path) {
             return Err(Error::NotEmpty(path.to_owned()));
         }
@@ -55,7 +55,7 @@ impl<M: Machine> Remains<M> {
     }
 
     /// Takes every entry in the log, committed or not: the lost majority may have acknowledged any of them.
-    pub fn of_survivor(path: &Path, owner: &Owner) -> Result<Self, Error> {
+    pub fn from_survivor(path: &Path, owner: &Owner) -> Result<Self, Error> {
         if !path.join(IDENTITY).exists() {
             return Err(Error::Empty(path.to_owned()));
         }
@@ -90,7 +90,7 @@ impl<M: Machine> Remains<M> {
 
     /// Applies `command` and makes the folder that of a new cluster's only member. Returns the cluster's id, what the
     /// command did, and the state that it left.
-    pub fn found(self, member: Member, command: &[u8], now_ms: u64) -> Result<(String, Applied, M), Error> {
+    pub fn start_cluster(self, member: Member, command: &[u8], now_ms: u64) -> Result<(String, Applied, M), Error> {
         let Self { folder, snapshots, mut replica, unfinished } = self;
         let raft_id = RaftId::from_be_bytes(random(folder.path())?);
         let last = log_id(replica.applied.map_or(0, |id| id.leader_id.term) + 1, raft_id, replica.applied.next_index());

@@ -93,6 +93,6 @@ impl<M: Machine> Core<M> {
 
     /// Waits until the local state reflects `index`.
     pub async fn applied(&self, index: u64) -> Option<()> {
-        self.view.progress().wait_for(|progress| progress.index >= index).await.ok().map(drop)
+        self.reader.progress().wait_for(|progress| progress.index >= index).await.ok().map(drop)
     }
 }

@@ -14,8 +14,8 @@ use quorate_proto::peer::{HelloReply, JoinRequest};
 use quorate_storage::types::{Member, RaftId};
 use tokio::time::Instant;
 
+use crate::health::peer_status::ProbeResult;
 use crate::node::{Core, cause};
-use crate::survey::Answer;
 use crate::transport::Lane;
 use crate::{Machine, Seed, Stopped};
 
@@ -29,25 +29,25 @@ struct Found {
 }
 
 impl<M: Machine> Core<M> {
-    pub async fn find_cluster_then_survey(self: Arc<Self>) {
+    pub async fn find_cluster_then_probe(self: Arc<Self>) {
         match self.find_cluster().await {
-            Ok(()) => self.survey_forever().await,
+            Ok(()) => self.probe_forever().await,
             Err(why) => self.stop(why),
         }
     }
 
     async fn find_cluster(&self) -> Result<(), Stopped> {
-        let mut founders = self.store.folder.founders();
-        if self.store.folder.cluster_id().is_none() {
-            let (found, folder) = (self.search().await?, self.store.folder.clone());
+        let mut founders = self.storage.folder.founders();
+        if self.storage.folder.cluster_id().is_none() {
+            let (found, folder) = (self.search().await?, self.storage.folder.clone());
             let event = if found.founders.is_empty() { "entering the cluster" } else { "starting a new cluster" };
             tracing::info!(cluster_id = found.cluster_id, "{event}");
             founders = found.founders.clone();
             let bound = tokio::task::spawn_blocking(move || folder.bind(found.cluster_id, found.founders)).await;
-            bound.map_err(|error| cause(&self.store, error))?.map_err(|error| Stopped::Storage(Arc::new(error)))?;
+            bound.map_err(|error| cause(&self.storage, error))?.map_err(|error| Stopped::Storage(Arc::new(error)))?;
         }
-        if !founders.is_empty() && !self.raft.is_initialized().await.map_err(|error| cause(&self.store, error))? {
-            self.raft.initialize(founders).await.map_err(|error| cause(&self.store, error))?;
+        if !founders.is_empty() && !self.raft.is_initialized().await.map_err(|error| cause(&self.storage, error))? {
+            self.raft.initialize(founders).await.map_err(|error| cause(&self.storage, error))?;
         }
         Ok(())
     }
@@ -56,8 +56,8 @@ impl<M: Machine> Core<M> {
         let addresses = self.config.seed_addresses();
         let mut next_report = Instant::now() + Duration::from_secs(1);
         loop {
-            let answers = join_all(addresses.iter().map(|address| self.greet(address.clone()))).await;
-            self.check_welcome(&answers)?;
+            let answers = join_all(addresses.iter().map(|address| self.probe(address.clone()))).await;
+            self.check_seed(&answers)?;
             match self.decide(&answers).await {
                 Ok(found) => return Ok(found),
                 Err(reason) if Instant::now() >= next_report => {
@@ -71,8 +71,8 @@ impl<M: Machine> Core<M> {
     }
 
     /// The cluster that `answers` lead to, or the reason to wait.
-    async fn decide(&self, answers: &[Answer]) -> Result<Found, String> {
-        let mut members: Vec<_> = answers.iter().filter_map(Answer::of_a_cluster).collect();
+    async fn decide(&self, answers: &[ProbeResult]) -> Result<Found, String> {
+        let mut members: Vec<_> = answers.iter().filter_map(ProbeResult::of_a_cluster).collect();
         let given_up: Vec<_> = members.iter().map(|member| &member.replaces_cluster_id).collect();
         members.retain(|member| !given_up.contains(&&member.cluster_id));
         let Some(first) = members.first() else { return self.found(answers) };
@@ -85,9 +85,9 @@ impl<M: Machine> Core<M> {
         Ok(Found { cluster_id: first.cluster_id.clone(), founders: BTreeMap::new() })
     }
 
-    fn found(&self, answers: &[Answer]) -> Result<Found, String> {
+    fn found(&self, answers: &[ProbeResult]) -> Result<Found, String> {
         let (names, mut founders) = (self.config.peer_names(), BTreeMap::from([(self.id, self.member())]));
-        for Answer { address, reply } in answers {
+        for ProbeResult { address, reply } in answers {
             let reply = reply.as_ref().map_err(|failure| format!("{address}: {failure}"))?;
             let member = reply.member.clone().unwrap_or_default();
             if matches!(self.config.seed, Seed::Join(_)) {
@@ -123,7 +123,7 @@ impl<M: Machine> Core<M> {
         let leaders: BTreeMap<_, _> =
             members.iter().filter_map(|m| Some((m.leader_id, (m.leader.clone()?, m)))).collect();
         for (id, (leader, member)) in leaders {
-            let link = self.links.to_stranger(&member.cluster_id, id, leader);
+            let link = self.links.before_joining(&member.cluster_id, id, leader);
             let request = link.small(JoinRequest { raft_id: self.id, member: Some(self.member()) });
             match async { link.client(Lane::Control)?.join(request).await }.await {
                 Ok(_) => return Ok(()),

@@ -11,7 +11,7 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use openraft::{LinearizerOption, ReadPolicy};
 use quorate_storage::sabotage::Sabotage;
-use quorate_storage::types::{Member, Membership, RaftId, Reign, Vote};
+use quorate_storage::types::{LeaderId, Member, Membership, RaftId, Vote};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tonic::Status;
@@ -37,11 +37,11 @@ impl Confirmations {
 impl<M: Machine> Core<M> {
     /// An index that covers every write acknowledged before the call, confirmed by a round that began after it.
     pub async fn read_index(&self) -> Result<u64, Status> {
-        Ok(self.confirm_reign().await?.1)
+        Ok(self.confirm_leadership().await?.1)
     }
 
-    /// The reign that a fresh quorum round has confirmed, and its read index.
-    pub async fn confirm_reign(&self) -> Result<(Reign, u64), Status> {
+    /// The leader id that a fresh quorum round has confirmed, and its read index.
+    pub async fn confirm_leadership(&self) -> Result<(LeaderId, u64), Status> {
         // This sends nothing while a majority has lately been heard from. Otherwise it fails, so that a leader that can
         // be heard but cannot hear does not keep the others from replacing it.
         let mut check = LinearizerOption::new(None, true);
@@ -50,20 +50,20 @@ impl<M: Machine> Core<M> {
         }
         let linearizer = self.raft.get_read_linearizer(check).await.map_err(unavailable)?;
         let read = linearizer.read_log_id().log_id();
-        let reign = (read.leader_id.term, read.leader_id.node_id);
+        let leader_id = (read.leader_id.term, read.leader_id.node_id);
         if !Sabotage::TrustOldReplies.is_on() {
-            timeout(self.config.timing.call_timeout(), self.ask_voters(reign)).await.map_err(unavailable)??;
+            timeout(self.config.timing.call_timeout(), self.ask_voters(leader_id)).await.map_err(unavailable)??;
         }
-        Ok((reign, read.index))
+        Ok((leader_id, read.index))
     }
 
-    /// Succeeds once a quorum, this node included, has said that it has voted for nobody since `reign` began.
-    async fn ask_voters(&self, reign: Reign) -> Result<(), Status> {
+    /// Succeeds once a quorum, this node included, has said that it has voted for nobody since `leader_id` was elected.
+    async fn ask_voters(&self, leader_id: LeaderId) -> Result<(), Status> {
         // From Raft itself, because the topology can be a change behind.
         let now = self.raft.with_raft_state(|state| (*state.vote_ref(), state.membership_state.effective().clone()));
         let (vote, stored) = now.await.map_err(unavailable)?;
-        if vote != Vote::new_committed(reign.0, self.id) {
-            return Err(unavailable("the reign has ended"));
+        if vote != Vote::new_committed(leader_id.0, self.id) {
+            return Err(unavailable("leadership has been lost"));
         }
         let membership = stored.membership();
         let others = membership.voter_ids().filter(|id| *id != self.id);

@@ -7,23 +7,23 @@ use quorate_proto::peer::HelloReply;
 use quorate_storage::types::RaftId;
 use tokio::time::timeout;
 
+use super::placement::Placement;
 use crate::clock::boot_ms;
-use crate::conditions::conditions_of;
-use crate::leader::is_quorum;
+use crate::health::conditions::conditions_of;
 use crate::node::Core;
-use crate::placement::Placement;
+use crate::read::read_index::is_quorum;
 use crate::{Condition, Machine};
 
 type Reports = BTreeMap<RaftId, HelloReply>;
 
 impl<M: Machine> Core<M> {
     /// If this node leads, passes leadership to the best-placed other voter, and waits a little for it to take over.
-    pub async fn step_aside(&self) {
+    pub async fn step_down(&self) {
         if !self.is_leader() {
             return;
         }
-        let applied = self.view.local().applied_index();
-        let (up, state) = (self.roll_call().await, self.view.local());
+        let applied = self.reader.local().applied_index();
+        let (up, state) = (self.fresh_reports().await, self.reader.local());
         let mut able = self.able_voters(&up);
         // A handover that no election can follow would stop reads as well as writes.
         if !is_quorum(self.topology().membership.membership().get_joint_config(), &able) {
@@ -36,16 +36,16 @@ impl<M: Machine> Core<M> {
             let stays = !conditions.contains(&Condition::Stopping);
             (self.keeps_time(*id), stays, matched >= Some(applied), conditions.is_empty(), preferred, matched)
         };
-        if let Some(heir) = able.into_iter().max_by_key(rank) {
-            self.transfer_to(heir).await;
+        if let Some(successor) = able.into_iter().max_by_key(rank) {
+            self.transfer_to(successor).await;
         }
     }
 
     /// Returns once another member leads, or after a short time.
-    pub async fn transfer_to(&self, heir: RaftId) {
+    pub async fn transfer_to(&self, successor: RaftId) {
         let mut topology = self.topology.subscribe();
         let succeeded = async {
-            self.raft.trigger().transfer_leader(heir).await.ok()?;
+            self.raft.trigger().transfer_leader(successor).await.ok()?;
             topology.wait_for(|now| now.leader.is_some_and(|leader| leader != self.id)).await.ok().map(drop)
         };
         let _ = timeout(self.config.timing.call_timeout(), succeeded).await;
@@ -62,7 +62,7 @@ impl<M: Machine> Core<M> {
         let mut placement = Placement::default();
         loop {
             let applied = self.await_catch_up_mark().await;
-            let (region, reports) = (self.view.local().preferred_region().map(str::to_owned), self.reports());
+            let (region, reports) = (self.reader.local().preferred_region().map(str::to_owned), self.reports());
             let region_of = |id: RaftId| reports.get(&id).map(|report| report.region.as_str());
             let leader_region = self.topology().leader.and_then(region_of);
             placement.observe(region.as_deref(), leader_region, &self.well_voters(&reports), boot_ms());
@@ -70,13 +70,13 @@ impl<M: Machine> Core<M> {
                 continue;
             }
             if self.disk.is_stalled() {
-                self.step_aside().await;
+                self.step_down().await;
             } else if region.is_some() && region != self.config.region {
                 let fits = |id: &RaftId| region_of(*id) == region.as_deref() && self.matched(*id) >= Some(applied);
-                let Some(heir) = placement.steady(boot_ms()).find(fits) else { continue };
-                if self.well_voters(&self.roll_call().await).contains(&heir) {
+                let Some(successor) = placement.steady(boot_ms()).find(fits) else { continue };
+                if self.well_voters(&self.fresh_reports().await).contains(&successor) {
                     tracing::info!(region, "moving leadership to the preferred region");
-                    self.transfer_to(heir).await;
+                    self.transfer_to(successor).await;
                 }
                 placement.note_attempt(boot_ms());
             }
@@ -89,7 +89,7 @@ impl<M: Machine> Core<M> {
     }
 
     fn keeps_time(&self, id: RaftId) -> bool {
-        let seen = self.survey.sightings().get(&id).map(|sighting| sighting.clock);
+        let seen = self.peer_statuses.lock().get(&id).map(|status| status.clock);
         seen.zip(self.agreed_clock.get()).is_some_and(|(clock, agreed)| clock.agrees_with(agreed))
     }
 }
