@@ -44,12 +44,12 @@ pub fn run(options: &Options) -> io::Result<bool> {
     let enough = total.faults() >= LEAST_FAULTS * schedules
         && total.invalidations() >= schedules / SCHEDULES_PER_INVALIDATION
         && total.answered_under_faults >= LEAST_ANSWERS_UNDER_FAULTS * schedules;
-    let verdict = match (failed, enough) {
+    let conclusion = match (failed, enough) {
         (0, true) => "passed".to_owned(),
         (0, false) => "FAILED: too few faults took effect, or too few operations succeeded under them".to_owned(),
         _ => format!("FAILED: {failed} of {schedules} schedules"),
     };
-    let summary = format!("{schedules} schedules in {:.0} s\n{total}{verdict}", began.elapsed().as_secs_f64());
+    let summary = format!("{schedules} schedules in {:.0} s\n{total}{conclusion}", began.elapsed().as_secs_f64());
     println!("\n{summary}\nreport: {}", report::write(&kit.folder, &summary, &trials)?.display());
     Ok(failed == 0 && enough)
 }

@@ -79,7 +79,7 @@ const AIMS: [Aim; 6] = [
 pub fn run(options: &Options) -> io::Result<bool> {
     let plain = options.kit("prove")?;
     let sabotaged = Kit { binary: built("quorate-sabotaged")?, ..plain.clone() };
-    let (mut trials, mut verdicts, mut proved) = (Vec::new(), Vec::new(), true);
+    let (mut trials, mut findings, mut proved) = (Vec::new(), Vec::new(), true);
     let mut attempt = |name: &str, schedule: Schedule, kit: &Kit| {
         let trial = Trial::run(format!("{name}-{}", schedule.seed), schedule, kit)?;
         println!("{}", report::lines(&trial));
@@ -102,10 +102,10 @@ pub fn run(options: &Options) -> io::Result<bool> {
         let (_, clean) =
             attempt(&format!("control-{}", aim.sabotage), aim.schedule(caught_by.unwrap_or(first)), &plain)?;
         let caught = caught_by.map_or("NOT CAUGHT".to_owned(), |seed| format!("caught with seed {seed}"));
-        verdicts.push(format!("{}: {caught}; the control {}", aim.sabotage, if clean { "passed" } else { "FAILED" }));
+        findings.push(format!("{}: {caught}; the control {}", aim.sabotage, if clean { "passed" } else { "FAILED" }));
         proved &= caught_by.is_some() && clean;
     }
-    let summary = format!("{}\n{}", verdicts.join("\n"), if proved { "passed" } else { "FAILED" });
+    let summary = format!("{}\n{}", findings.join("\n"), if proved { "passed" } else { "FAILED" });
     println!("\n{summary}\nreport: {}", report::write(&plain.folder, &summary, &trials)?.display());
     Ok(proved)
 }

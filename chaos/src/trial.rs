@@ -1,4 +1,4 @@
-//! One schedule on one new cluster: boot, load and faults, healing, and the verdict.
+//! One schedule on one new cluster: boot, load and faults, healing, and the result.
 
 use std::fmt::Write;
 use std::path::Path;
@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::LocalSet;
 
 use crate::check::{Finding, check};
-use crate::cluster::{Admin, Browser, Cluster, Reign};
+use crate::cluster::{Admin, Browser, Cluster, LeaderTerm};
 use crate::faults::{Injected, inject};
 use crate::history::{Event, Micros};
 use crate::options::Kit;
@@ -39,7 +39,7 @@ pub struct Trial {
 pub struct Record {
     pub history: Vec<Event>,
     pub faults: Vec<Injected>,
-    pub reigns: Vec<Reign>,
+    pub leader_terms: Vec<LeaderTerm>,
     /// When faults could strike.
     pub storm: std::ops::Range<Micros>,
     troubles: Vec<String>,
@@ -71,7 +71,7 @@ impl Record {
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = self.faults.iter().try_for_each(|fault| writeln!(text, "{fault:?}"));
-        let _ = self.reigns.iter().try_for_each(|reign| writeln!(text, "{reign:?}"));
+        let _ = self.leader_terms.iter().try_for_each(|seen| writeln!(text, "{seen:?}"));
         let _ = self.history.iter().try_for_each(|event| writeln!(text, "{event}"));
         text
     }
@@ -92,7 +92,7 @@ async fn observe(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Re
         record.troubles.extend(node.unasked_exits.take());
     }
     record.troubles.extend(ended.err().map(|error| error.to_string()));
-    record.reigns = cluster.leaders.reigns();
+    record.leader_terms = cluster.leaders.leader_terms();
     Ok(record)
 }
 

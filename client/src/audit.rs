@@ -22,7 +22,7 @@ const MAX_BATCH: usize = 250;
 /// A node cuts each text to this anyway.
 const MAX_TEXT_BYTES: usize = 256;
 /// How long events gather after a batch that was not full.
-const LINGER: Duration = Duration::from_millis(200);
+const BATCH_DELAY: Duration = Duration::from_millis(200);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
@@ -124,7 +124,7 @@ impl Reporter {
                 let _ = done.send(());
             }
             if self.0.len() < MAX_BATCH.min(self.0.max_capacity() / 2) {
-                sleep(LINGER).await;
+                sleep(BATCH_DELAY).await;
             }
         }
     }

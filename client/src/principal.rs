@@ -38,7 +38,7 @@ struct Validated {
 }
 
 #[derive(Serialize)]
-struct Question<'a> {
+struct CheckRequest<'a> {
     #[serde(flatten)]
     check: &'a Check,
     #[serde(flatten)]
@@ -168,11 +168,11 @@ impl Principal {
         };
         // The cluster refuses a service's name beside a token of another tenant.
         let service = service.filter(|(_, own)| own.tenant() == self.claims().tenant_id);
-        let question = Question { check, terms: parts.expected.terms(caller) };
+        let body = CheckRequest { check, terms: parts.expected.terms(caller) };
         let call = Call::new(Method::POST, "/v1/check").correlated(&caller.correlation_id);
         let reply = parts.nodes.call(call, |request| {
             let headers = service.as_ref().map(|(_, own)| own.headers()).unwrap_or_default();
-            request.bearer_auth(caller.token.expose()).headers(headers).json(&question)
+            request.bearer_auth(caller.token.expose()).headers(headers).json(&body)
         });
         let reply = reply.await;
         if let (Err(Error::Refused { code, .. }), Some((tokens, own))) = (&reply, &service)

@@ -33,7 +33,7 @@ pub(crate) struct Terms<'a> {
 }
 
 #[derive(Serialize)]
-struct Question<'a> {
+struct ValidateRequest<'a> {
     token: &'a str,
     #[serde(flatten)]
     terms: Terms<'a>,
@@ -64,9 +64,9 @@ impl Parts {
     }
 
     async fn ask_whether_valid(&self, caller: &Caller) -> Result<Claims, Error> {
-        let question = Question { token: caller.token.expose(), terms: self.expected.terms(caller) };
+        let body = ValidateRequest { token: caller.token.expose(), terms: self.expected.terms(caller) };
         let call = Call::new(Method::POST, "/v1/validate").correlated(&caller.correlation_id);
-        let Valid { claims } = self.nodes.call(call, |request| request.json(&question)).await?.json()?;
+        let Valid { claims } = self.nodes.call(call, |request| request.json(&body)).await?.json()?;
         Ok(claims)
     }
 }

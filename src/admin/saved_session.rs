@@ -39,7 +39,7 @@ struct Record {
 }
 
 #[derive(Deserialize)]
-struct Grant {
+struct LoginReply {
     session_token: Secret,
     revival_digest: Secret,
     expires_at: String,
@@ -110,15 +110,15 @@ impl SavedSession {
     }
 
     fn save(&self, server: &Server, username: &str, reply: &Value) -> Result<Secret, Error> {
-        let grant = Grant::deserialize(reply).map_err(|_| server.strange())?;
-        let expiry = humantime::parse_rfc3339(&grant.expires_at).map_err(|_| server.strange())?;
+        let login = LoginReply::deserialize(reply).map_err(|_| server.strange())?;
+        let expiry = humantime::parse_rfc3339(&login.expires_at).map_err(|_| server.strange())?;
         // With a clock so far ahead that the session looks over, every command would spend a renewal.
-        let life = expiry.duration_since(SystemTime::now()).ok().filter(|_| grant.renewals_left > 0);
+        let life = expiry.duration_since(SystemTime::now()).ok().filter(|_| login.renewals_left > 0);
         let record = Record {
             url: self.url.clone(),
             username: username.to_owned(),
-            session_token: grant.session_token,
-            revival_digest: grant.revival_digest,
+            session_token: login.session_token,
+            revival_digest: login.revival_digest,
             renew_after: life.map(|life| expiry - life / 3),
         };
         let replace = || -> io::Result<()> {

@@ -131,15 +131,15 @@ impl Arguments {
 }
 
 async fn verify(admin: &Admin, report: &Report) -> Outcome {
-    let verdict = Progress::during("hashing", admin.post(&["admin", "cluster", "verify"])).await?;
-    report.either(&with_members(&verdict, &["index", "matching"], &["name", "hash"]), &verdict)?;
-    let silent = members(&verdict).iter().filter(|member| member["hash"].is_null());
+    let comparison = Progress::during("hashing", admin.post(&["admin", "cluster", "verify"])).await?;
+    report.either(&with_members(&comparison, &["index", "matching"], &["name", "hash"]), &comparison)?;
+    let silent = members(&comparison).iter().filter(|member| member["hash"].is_null());
     let silent: Vec<_> = silent.map(|member| table::cell(&member["name"])).collect();
     if !silent.is_empty() {
         console::complain("error", format_args!("no hash came from {}", silent.join(", ")));
         return Ok(ExitCode::FAILURE);
     }
-    if verdict["matching"] == true { Ok(ExitCode::SUCCESS) } else { Err("the members' states differ".into()) }
+    if comparison["matching"] == true { Ok(ExitCode::SUCCESS) } else { Err("the members' states differ".into()) }
 }
 
 fn warn_of_differing_settings(status: &Value) {

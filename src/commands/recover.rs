@@ -1,6 +1,6 @@
 //! `quorate recover`.
 
-use super::{Outcome, rebirth};
+use super::{Outcome, new_cluster};
 use crate::console;
 use crate::progress::Progress;
 
@@ -8,17 +8,17 @@ use crate::progress::Progress;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    flags: rebirth::Flags,
+    flags: new_cluster::Flags,
 }
 
 impl Arguments {
     pub fn run(self) -> Outcome {
         console::complain("warning", "writes that had not reached this node are lost, even if they were acknowledged");
-        let rebirth =
+        let offline =
             self.flags.confirm("this node", "Shut every other member out for good, and go on from this one?")?;
         let progress = Progress::start("recovering");
-        let reborn = rebirth.recover()?;
+        let cluster = offline.recover()?;
         drop(progress);
-        self.flags.conclude(reborn)
+        self.flags.conclude(cluster)
     }
 }

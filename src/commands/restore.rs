@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::PathBuf;
 
-use super::{Outcome, rebirth};
+use super::{Outcome, new_cluster};
 use crate::progress::Progress;
 
 /// Offline: make the first node of a new cluster from a backup, in an empty data folder
@@ -13,17 +13,17 @@ pub struct Arguments {
     #[arg(long, value_name = "PATH")]
     backup: PathBuf,
     #[command(flatten)]
-    flags: rebirth::Flags,
+    flags: new_cluster::Flags,
 }
 
 impl Arguments {
     pub fn run(self) -> Outcome {
         let backup =
             File::open(&self.backup).map_err(|error| format!("cannot read {}: {error}", self.backup.display()))?;
-        let rebirth = self.flags.confirm("the backup", "Start a new cluster from this backup?")?;
+        let offline = self.flags.confirm("the backup", "Start a new cluster from this backup?")?;
         let progress = Progress::start("restoring");
-        let reborn = rebirth.restore(progress.counting(backup))?;
+        let cluster = offline.restore(progress.counting(backup))?;
         drop(progress);
-        self.flags.conclude(reborn)
+        self.flags.conclude(cluster)
     }
 }

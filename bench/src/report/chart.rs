@@ -20,9 +20,9 @@ struct Bar {
 /// The chart as text and as SVG, if any ratio has a bar.
 pub fn draw(ratios: &[Ratio]) -> Option<(String, String)> {
     let bar = |ratio: &Ratio| {
-        let [name, value, target, verdict] = ratio.cells();
+        let [name, value, target, result] = ratio.cells();
         let length = ratio.margin().filter(|margin| !margin.is_nan())?.min(LONGEST);
-        Some(Bar { name, length, label: format!("{value} ({target}) {verdict}"), met: ratio.is_met() })
+        Some(Bar { name, length, label: format!("{value} ({target}) {result}"), met: ratio.is_met() })
     };
     let bars: Vec<_> = ratios.iter().filter_map(bar).collect();
     let letters = bars.iter().map(|bar| bar.name.chars().count()).max()?;

@@ -1,4 +1,4 @@
-//! A figure beside its target, and the verdict.
+//! A figure beside its target, and the result.
 
 pub struct Ratio {
     pub name: String,
@@ -38,7 +38,7 @@ impl Ratio {
         }
     }
 
-    /// The name, the value, the target and the verdict.
+    /// The name, the value, the target and the result.
     pub fn cells(&self) -> [String; 4] {
         let (decimals, target) = match self.target {
             Target::AtLeast(least) => (2, format!("≥ {least}")),
@@ -47,8 +47,8 @@ impl Ratio {
             Target::Never => (0, "0".to_owned()),
             Target::Sometimes => (0, "> 0".to_owned()),
         };
-        let verdict = if self.is_met() { "met" } else { "missed" };
-        [self.name.clone(), format!("{:.decimals$}", self.value), target, verdict.to_owned()]
+        let result = if self.is_met() { "met" } else { "missed" };
+        [self.name.clone(), format!("{:.decimals$}", self.value), target, result.to_owned()]
     }
 }
 

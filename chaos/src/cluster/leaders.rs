@@ -12,11 +12,11 @@ const POLL: Duration = Duration::from_millis(80);
 const FRESH: Micros = 400_000;
 
 #[derive(Default)]
-pub struct Leaders(RefCell<Vec<Reign>>);
+pub struct Leaders(RefCell<Vec<LeaderTerm>>);
 
 /// The time over which a node was seen to lead in one term.
 #[derive(Debug, Clone, Copy)]
-pub struct Reign {
+pub struct LeaderTerm {
     pub node: usize,
     pub term: u64,
     pub from: Micros,
@@ -24,14 +24,14 @@ pub struct Reign {
 }
 
 impl Leaders {
-    pub fn reigns(&self) -> Vec<Reign> {
+    pub fn leader_terms(&self) -> Vec<LeaderTerm> {
         self.0.borrow().clone()
     }
 }
 
 impl Cluster {
     pub fn leader(&self) -> Option<&Node> {
-        let latest = self.leaders.0.borrow().iter().copied().max_by_key(|reign| reign.term)?;
+        let latest = self.leaders.0.borrow().iter().copied().max_by_key(|seen| seen.term)?;
         Some(&self.nodes[latest.node]).filter(|node| self.now() - latest.to < FRESH && node.is_running())
     }
 
@@ -44,10 +44,10 @@ impl Cluster {
                 && let raft = &reply.json()["checks"]["raft"]
                 && let (Some("leader"), Some(term)) = (raft["role"].as_str(), raft["term"].as_u64())
             {
-                let (mut reigns, now) = (self.leaders.0.borrow_mut(), self.now());
-                match reigns.iter_mut().find(|reign| (reign.node, reign.term) == (node.index, term)) {
-                    Some(reign) => reign.to = now,
-                    None => reigns.push(Reign { node: node.index, term, from: now, to: now }),
+                let (mut leader_terms, now) = (self.leaders.0.borrow_mut(), self.now());
+                match leader_terms.iter_mut().find(|seen| (seen.node, seen.term) == (node.index, term)) {
+                    Some(seen) => seen.to = now,
+                    None => leader_terms.push(LeaderTerm { node: node.index, term, from: now, to: now }),
                 }
             }
             tokio::time::sleep(POLL).await;

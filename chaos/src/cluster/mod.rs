@@ -19,7 +19,7 @@ use tokio::time::Instant;
 
 pub use self::admin::{Admin, CLIENT_ID, CLIENT_SECRET, PATIENCE, until};
 pub use self::browser::{Browser, REDIRECT_URI};
-pub use self::leaders::{Leaders, Reign};
+pub use self::leaders::{LeaderTerm, Leaders};
 use self::network::Imposed;
 pub use self::network::{Effect, Network, links_among};
 pub use self::node::{Load, Node};

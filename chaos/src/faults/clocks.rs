@@ -23,7 +23,7 @@ impl Blow<'_> {
         let from = self.cluster().now();
         self.cluster().has_jumped.set(true);
         node.switches.set(JUMP_LOG2_S, (sign * size) as u8)?;
-        self.linger().await;
+        self.hold().await;
         node.switches.set(JUMP_LOG2_S, 0)?;
         Ok(Some((from, format!("{} by {:+} s", node.name, i64::from(sign) << size))))
     }
@@ -41,7 +41,7 @@ impl Blow<'_> {
             node.switches.set(DRIFT_PERMILLE, if node.index == odd_one.index { rate } else { -rate } as u8)?;
         }
         self.lasts *= 2;
-        self.linger().await;
+        self.hold().await;
         nodes.iter().try_for_each(|node| node.switches.set(DRIFT_PERMILLE, 0))?;
         Ok(Some((from, format!("{} by {:+}%, the rest the other way", odd_one.name, f32::from(rate) / 10.0))))
     }

@@ -26,7 +26,7 @@ impl Blow<'_> {
         let from = self.cluster().now();
         if self.spring(&node, trap).await? {
             // The node is expected to stop by itself. If it does not, the history shows what it went on to promise.
-            self.linger().await;
+            self.hold().await;
         }
         if !disarm(&node)? {
             return Ok(None);

@@ -29,7 +29,7 @@ impl Blow<'_> {
         if !self.ask("DELETE", &member(&node), Value::Null).await {
             return Ok(None);
         }
-        self.linger().await;
+        self.hold().await;
         node.kill();
         node.disk.wipe()?;
         node.start()?;
@@ -42,7 +42,7 @@ impl Blow<'_> {
         if !self.ask("PATCH", &member(node), json!({ "role": "learner" })).await {
             return Ok(None);
         }
-        self.linger().await;
+        self.hold().await;
         // Healing asks again if this fails.
         self.ask("PATCH", &member(node), json!({ "role": "voter" })).await;
         Ok(Some((from, node.name.clone())))

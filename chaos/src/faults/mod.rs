@@ -194,7 +194,7 @@ impl<'a> Blow<'a> {
         self.injector.end.saturating_duration_since(Instant::now())
     }
 
-    async fn linger(&self) {
+    async fn hold(&self) {
         sleep(self.lasts.min(self.time_left())).await;
     }
 

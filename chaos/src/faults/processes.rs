@@ -16,7 +16,7 @@ impl Blow<'_> {
         let Some(node) = self.claim(role).await else { return Ok(None) };
         let from = self.cluster().now();
         node.kill();
-        self.linger().await;
+        self.hold().await;
         node.start()?;
         Ok(Some((from, node.name.clone())))
     }
@@ -33,7 +33,7 @@ impl Blow<'_> {
         let Some(node) = self.claim(role).await else { return Ok(None) };
         let from = self.cluster().now();
         node.signal(Signal::STOP)?;
-        self.linger().await;
+        self.hold().await;
         node.signal(Signal::CONT)?;
         Ok(Some((from, node.name.clone())))
     }

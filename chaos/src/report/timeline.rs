@@ -31,8 +31,8 @@ impl Timeline {
             canvas.finish_row(injected.fault.name(), ROW);
         }
         for node in 0..nodes {
-            for reign in record.reigns.iter().filter(|reign| reign.node == node) {
-                canvas.bar("leader", reign.from, reign.to, ROW - 3.0, &format!("term {}", reign.term));
+            for seen in record.leader_terms.iter().filter(|seen| seen.node == node) {
+                canvas.bar("leader", seen.from, seen.to, ROW - 3.0, &format!("term {}", seen.term));
             }
             canvas.finish_row(&format!("n{} leads", node + 1), ROW);
         }

@@ -69,10 +69,10 @@ impl Flags {
         })
     }
 
-    pub fn conclude(&self, reborn: Reborn) -> Outcome {
-        let (reborn, name, address) = (serde_json::to_value(reborn)?, &self.name, &self.peer_advertise);
+    pub fn conclude(&self, cluster: Reborn) -> Outcome {
+        let (cluster, name, address) = (serde_json::to_value(cluster)?, &self.name, &self.peer_advertise);
         let [data_dir, secret_file] = [&self.data_dir, &self.secret_file].map(|path| console::escaped(path.display()));
-        let summary = table::record(&reborn, &["cluster_id", "state_as_of", "sessions_ended", "sessions_kept"]);
+        let summary = table::record(&cluster, &["cluster_id", "state_as_of", "sessions_ended", "sessions_kept"]);
         let text = format!(
             "{summary}\n\n\
             {name} is the only member of a new cluster. Next:\n\
@@ -80,7 +80,7 @@ impl Flags {
             quorate serve --name {name} --data-dir {data_dir} --secret-file {secret_file} --peer-advertise {address} ...\n\
             2. Start each other node with an EMPTY data folder, and --join {address} or the usual --peers."
         );
-        self.report.either(&text, &reborn)?;
+        self.report.either(&text, &cluster)?;
         Ok(ExitCode::SUCCESS)
     }
 }
