@@ -1,38 +1,15 @@
-//! The `quorate` binary: command line, configuration, wiring and shutdown. It holds no rule about tokens.
+//! The `quorate` binary. It holds no rule about tokens.
+//!
+//! [`cli`] is what a person runs at a terminal, and [`node`] is the server that `quorate serve` starts. `cli` may use
+//! `node`, and never the other way round. Both read files through [`text_file`], and [`escape`] what they print.
 
-mod admin;
-mod allocator;
-mod commands;
-mod console;
-mod listen;
-mod logging;
-mod progress;
-mod prompt;
-mod report;
-mod settings;
-mod signals;
-mod table;
-mod telemetry;
+mod cli;
+mod escape;
+mod node;
 mod text_file;
-mod tls;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
-/// The status with which clap refuses a flag. A bad setting is the same mistake, wherever it was written.
-const USAGE: u8 = 2;
-
-#[derive(Parser)]
-#[command(name = "quorate", version, about)]
-struct CommandLine {
-    #[command(subcommand)]
-    command: commands::Command,
-}
-
 fn main() -> ExitCode {
-    CommandLine::parse().command.run().unwrap_or_else(|error| {
-        console::complain("error", &error);
-        if error.is::<settings::Error>() { ExitCode::from(USAGE) } else { ExitCode::FAILURE }
-    })
+    cli::run()
 }

@@ -1,0 +1,77 @@
+//! `quorate audit`.
+
+use std::process::ExitCode;
+use std::time::{Duration, SystemTime};
+
+use super::Outcome;
+use crate::cli::admin::Connection;
+use crate::cli::console;
+use crate::cli::progress::Progress;
+use crate::cli::report::Report;
+
+const COLUMNS: &[&str] = &["at", "actor", "kind", "target", "outcome", "suspicious", "address"];
+
+/// Search the audit trail, newest first
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// An RFC 3339 time, a date (its start in UTC), or how long ago, such as 2h
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    since: Option<String>,
+    /// As --since
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    until: Option<String>,
+    /// operator:NAME, client:ID, system or anonymous
+    #[arg(long)]
+    actor: Option<String>,
+    /// Such as key.rotate
+    #[arg(long)]
+    kind: Option<String>,
+    /// The most events to show
+    #[arg(long, default_value = "100", value_parser = clap::value_parser!(u32).range(1..))]
+    limit: u32,
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Arguments {
+    pub async fn run(self) -> Outcome {
+        let (admin, limit) = (self.connection.admin()?, self.limit as usize);
+        let filters = [("since", self.since), ("until", self.until), ("actor", self.actor), ("kind", self.kind)];
+        let filters: Vec<_> = filters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+        // One more than is shown tells whether any are left out.
+        let search = admin.search(&["admin", "audit"], &filters, limit.saturating_add(1));
+        let mut events = Progress::during("searching", search).await?;
+        let left_out = events.drain(limit.min(events.len())..).count() > 0;
+        self.report.list(events, COLUMNS)?;
+        if left_out {
+            console::complain("note", "there are older events; raise --limit to see them");
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Gives RFC 3339. Whether a time that starts with a date is well formed is for the server to say.
+fn moment(text: &str) -> Result<String, &'static str> {
+    let midnight = |date: &str| Some(format!("{date}T00:00:00Z")).filter(|time| humantime::parse_rfc3339(time).is_ok());
+    let ago = |span: Duration| SystemTime::now().checked_sub(span).filter(|time| *time >= SystemTime::UNIX_EPOCH);
+    let whole = || text.get(..10).and_then(midnight).map(|_| text.to_owned());
+    let relative = || Some(humantime::format_rfc3339_seconds(ago(humantime::parse_duration(text).ok()?)?).to_string());
+    midnight(text).or_else(whole).or_else(relative).ok_or("it is not like 2030-01-31T08:00:00Z, 2030-01-31 or 2h")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_moment_is_a_time_a_date_or_an_age() {
+        assert_eq!(moment("2030-01-31").unwrap(), "2030-01-31T00:00:00Z");
+        assert_eq!(moment("2030-01-31T08:00:00+02:00").unwrap(), "2030-01-31T08:00:00+02:00");
+        assert!(moment("2h").unwrap() < moment("1h").unwrap());
+        for text in ["01/02/2030", "2030-13-01", "9999years", "2030", ""] {
+            assert!(moment(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! `quorate backup`. The file appears under its name only once it is whole, checked and on disk.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use quorate_service::{RebirthError, check_backup};
+use reqwest::Method;
+use serde_json::json;
+use tempfile::NamedTempFile;
+
+use super::Outcome;
+use crate::cli::admin::{self, Admin, Connection};
+use crate::cli::progress::{self, Progress};
+use crate::cli::prompt::Consent;
+use crate::cli::report::Report;
+use crate::node::signals::StopSignals;
+
+/// Save the whole state of a running cluster to a file
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The file to write. It is replaced only after a confirmation
+    #[arg(long, short, value_name = "PATH")]
+    output: PathBuf,
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error("it exists, and is not a plain file")]
+    NotAFile,
+    #[error("it exists; pass --yes to replace it")]
+    Exists,
+    #[error("interrupted")]
+    Interrupted,
+    #[error("what the node sent does not pass the check: {0}")]
+    Damaged(#[from] RebirthError),
+    #[error(transparent)]
+    Download(#[from] admin::Error),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl Arguments {
+    pub async fn run(self) -> Outcome {
+        let (admin, output) = (self.connection.admin()?, &self.output);
+        let failed = |error: Error| format!("no backup was saved to {}: {error}", output.display());
+        let replace = match output.symlink_metadata() {
+            Ok(existing) if existing.is_file() => {
+                let consent = self.consent.ask(format_args!("Replace {}?", output.display()));
+                consent.map(|()| true).map_err(|_| failed(Error::Exists))?
+            }
+            Ok(_) => return Err(failed(Error::NotAFile).into()),
+            Err(_) => false,
+        };
+        // Dropping the work removes its temporary file, which dying of the signal would not.
+        let mut signals = StopSignals::watch()?;
+        let saved = tokio::select! {
+            saved = save(&admin, output, replace) => saved,
+            () = signals.next() => Err(Error::Interrupted),
+        };
+        let bytes = saved.map_err(failed)?;
+        let sentence =
+            format!("Saved {} to {}. Restoring it takes the cluster secret.", progress::size(bytes), output.display());
+        self.report.sentence(sentence, &json!({ "output": output.to_string_lossy(), "bytes": bytes }))?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Gives the size.
+async fn save(admin: &Admin, output: &Path, replace: bool) -> Result<u64, Error> {
+    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // A temporary file has mode 0600 from its start.
+    let mut file = NamedTempFile::with_prefix_in(".quorate-backup-", folder)?;
+    download(admin, &mut file).await?;
+
+    let written = file.reopen()?;
+    let checked = tokio::task::spawn_blocking(move || -> Result<u64, Error> {
+        let progress = Progress::start("checking");
+        check_backup(progress.counting(&written))?;
+        written.sync_all()?;
+        Ok(written.metadata()?.len())
+    });
+    let bytes = checked.await.map_err(io::Error::other)??;
+    if replace { file.persist(output) } else { file.persist_noclobber(output) }.map_err(io::Error::from)?;
+    File::open(folder)?.sync_all()?;
+    Ok(bytes)
+}
+
+async fn download(admin: &Admin, file: &mut impl Write) -> Result<(), Error> {
+    let progress = Progress::start("downloading");
+    let mut stream = admin.download(&["admin", "backup"]).await?;
+    while let Some(chunk) = stream.chunk().await.map_err(|error| admin.server().failed(&Method::GET, &error))? {
+        file.write_all(&chunk)?;
+        progress.add(chunk.len());
+    }
+    Ok(())
+}

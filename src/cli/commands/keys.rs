@@ -1,0 +1,129 @@
+//! `quorate keys`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use reqwest::Method;
+use serde_json::json;
+
+use super::Outcome;
+use crate::cli::admin::{Connection, given};
+use crate::cli::prompt::Consent;
+use crate::cli::report::Report;
+use crate::cli::table;
+use crate::escape::escaped;
+use crate::text_file;
+
+const COLUMNS: &[&str] = &["kid", "alg", "state", "tenant_id", "created_at", "expires_at"];
+const FIELDS: &[&str] = &[
+    "kid",
+    "alg",
+    "state",
+    "tenant_id",
+    "imported",
+    "created_at",
+    "activated_at",
+    "rotated_out_at",
+    "invalidated_at",
+    "expires_at",
+];
+
+/// List, rotate, invalidate and import signing keys
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List every key
+    List,
+    /// Show a key and its public half
+    Show(Key),
+    /// Make the next key active, and publish a new next key
+    Rotate {
+        /// ES256, RS256 or EdDSA [default: ES256]
+        #[arg(long)]
+        alg: Option<String>,
+        /// The tenant whose imported key is to be replaced
+        #[arg(long)]
+        tenant: Option<String>,
+    },
+    /// Invalidate a retired key, and so every token that it signed
+    Invalidate(Key),
+    /// Invalidate every retired key
+    Clean,
+    /// Replace a leaked key and invalidate it, in one step
+    Leaked(Key),
+    /// Import a private key, to sign one tenant's tokens
+    Import {
+        /// PEM (PKCS#1, SEC1 or PKCS#8), a JWK, or with --alg HS256 the shared secret
+        file: PathBuf,
+        /// [default: the JWK's, else a thumbprint]
+        #[arg(long, allow_hyphen_values = true)]
+        kid: Option<String>,
+        /// ES256, RS256, EdDSA or HS256 [default: what the key is for]
+        #[arg(long)]
+        alg: Option<String>,
+        /// The only tenant that the key is good for [default: default]
+        #[arg(long)]
+        tenant: Option<String>,
+        /// A retired key is only published [default: active]
+        #[arg(long, value_parser = ["active", "retired"])]
+        state: Option<String>,
+    },
+}
+
+#[derive(clap::Args)]
+struct Key {
+    /// The key's id
+    // A thumbprint can start with a hyphen.
+    #[arg(allow_hyphen_values = true)]
+    kid: String,
+}
+
+impl Arguments {
+    pub async fn run(self) -> Outcome {
+        let Self { action, report, consent, connection } = self;
+        let admin = connection.admin()?;
+        match action {
+            Action::List => report.list(admin.list(&["admin", "keys"]).await?, COLUMNS),
+            Action::Show(Key { kid }) => {
+                let key = admin.get(&["admin", "keys", &kid]).await?;
+                let pem = key["public_pem"].as_str().unwrap_or_default().lines().map(escaped);
+                let lines: Vec<_> = std::iter::once(table::record(&key, FIELDS)).chain(pem).collect();
+                report.either(&lines.join("\n"), &key)
+            }
+            Action::Rotate { alg, tenant } => {
+                let request = given(json!({ "alg": alg, "tenant": tenant }));
+                let rotated = admin.send(Method::POST, &["admin", "keys", "rotate"], &request).await?;
+                report.record(&rotated, &["kid", "previous_kid", "alg"])
+            }
+            Action::Invalidate(Key { kid }) => {
+                consent.ask(format_args!("Invalidate key {kid}, and every token that it signed?"))?;
+                report.record(&admin.delete(&["admin", "keys", &kid]).await?, FIELDS)
+            }
+            Action::Clean => {
+                consent.ask("Invalidate every retired key, and every token that they signed?")?;
+                report.record(&admin.post(&["admin", "keys", "clean"]).await?, &["invalidated"])
+            }
+            Action::Leaked(Key { kid }) => {
+                consent.ask(format_args!("Replace key {kid}, and invalidate every token that it signed?"))?;
+                report.record(&admin.post(&["admin", "keys", &kid, "leaked"]).await?, &["invalidated", "active_kid"])
+            }
+            Action::Import { file, kid, alg, tenant, state } => {
+                let key = text_file::read(&file)?;
+                let request = given(json!({ "key": *key, "kid": kid, "alg": alg, "tenant": tenant, "state": state }));
+                report.record(&admin.send(Method::POST, &["admin", "keys", "import"], &request).await?, FIELDS)
+            }
+        }?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

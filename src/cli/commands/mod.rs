@@ -1,0 +1,92 @@
+//! The subcommands, one module each. A module's `Arguments` are its flags and its help, and `run` does its job.
+//!
+//! `serve` is the exception: it is the [`node`](crate::node) itself.
+
+mod api_tokens;
+mod audit;
+mod backup;
+mod clients;
+mod cluster;
+mod completions;
+mod dev;
+mod import;
+mod keys;
+mod login;
+mod logout;
+mod new_cluster;
+mod operators;
+mod recover;
+mod restore;
+mod secret;
+mod sweep;
+mod tenants;
+mod users;
+
+use std::error::Error;
+use std::process::ExitCode;
+
+use crate::node::serve;
+
+/// An error is printed as one line. A command that has already said why it failed gives only a status.
+pub type Outcome = Result<ExitCode, Box<dyn Error>>;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Dev(dev::Arguments),
+    Secret(secret::Arguments),
+    Serve(serve::Arguments),
+    Login(login::Arguments),
+    Logout(logout::Arguments),
+    Keys(keys::Arguments),
+    Operators(operators::Arguments),
+    ApiTokens(api_tokens::Arguments),
+    Audit(audit::Arguments),
+    Tenants(tenants::Arguments),
+    Users(users::Arguments),
+    Clients(clients::Arguments),
+    Import(import::Arguments),
+    Cluster(cluster::Arguments),
+    Sweep(sweep::Arguments),
+    Backup(backup::Arguments),
+    Restore(restore::Arguments),
+    Recover(recover::Arguments),
+    Completions(completions::Arguments),
+}
+
+impl Command {
+    /// `grammar` gives the whole command line, of which this is a part.
+    pub fn run(self, grammar: fn() -> clap::Command) -> Outcome {
+        let runtime = tokio::runtime::Runtime::new()?;
+        let outcome = runtime.block_on(async {
+            match self {
+                Self::Dev(arguments) => arguments.run().await,
+                Self::Secret(arguments) => arguments.run(),
+                Self::Serve(arguments) => arguments.run().await,
+                Self::Login(arguments) => arguments.run().await,
+                Self::Logout(arguments) => arguments.run().await,
+                Self::Keys(arguments) => arguments.run().await,
+                Self::Operators(arguments) => arguments.run().await,
+                Self::ApiTokens(arguments) => arguments.run().await,
+                Self::Audit(arguments) => arguments.run().await,
+                Self::Tenants(arguments) => arguments.run().await,
+                Self::Users(arguments) => arguments.run().await,
+                Self::Clients(arguments) => arguments.run().await,
+                Self::Import(arguments) => arguments.run().await,
+                Self::Cluster(arguments) => arguments.run().await,
+                Self::Sweep(arguments) => arguments.run().await,
+                Self::Backup(arguments) => arguments.run().await,
+                Self::Restore(arguments) => arguments.run(),
+                Self::Recover(arguments) => arguments.run(),
+                Self::Completions(arguments) => arguments.run(grammar()),
+            }
+        });
+        // Dropping it would wait without bound for blocking work, such as a write to a stuck disk.
+        runtime.shutdown_background();
+        outcome
+    }
+}
+
+/// The values of a repeated flag, where '' stands for none.
+fn listed(values: Vec<String>) -> Vec<String> {
+    values.iter().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty()).collect()
+}

@@ -1,0 +1,102 @@
+//! TLS for the public and admin listeners, with a certificate that can be replaced while the node runs.
+//!
+//! The files are polled and compared by content. That works however they are replaced: in place, by a rename, or by
+//! the swap of a link as Kubernetes does it.
+
+mod pair;
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use arc_swap::ArcSwap;
+use quorate_service::Service;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::server::danger::ClientCertVerifier;
+use rustls::server::{ClientHello, ResolvesServerCert, WebPkiClientVerifier};
+use rustls::sign::CertifiedKey;
+use rustls::{RootCertStore, ServerConfig};
+
+use crate::node::signals::ReloadSignal;
+use pair::Pair;
+
+pub use pair::{Error, Files, read_pem};
+
+const POLL_INTERVAL: Duration = Duration::from_secs(2);
+/// The certificate's name in the health report and the metrics.
+const NAME: &str = "public";
+
+#[derive(Debug)]
+pub struct Certificate {
+    files: Files,
+    current: ArcSwap<Pair>,
+}
+
+impl Certificate {
+    pub fn load(files: Files) -> Result<Arc<Self>, Error> {
+        Ok(Arc::new(Self { current: ArcSwap::from_pointee(files.read()?), files }))
+    }
+
+    pub fn server_config(
+        self: Arc<Self>,
+        clients: Option<Arc<dyn ClientCertVerifier>>,
+    ) -> Result<Arc<ServerConfig>, rustls::Error> {
+        let mut config = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
+            .with_safe_default_protocol_versions()?
+            .with_client_cert_verifier(clients.unwrap_or_else(WebPkiClientVerifier::no_client_auth))
+            .with_cert_resolver(self);
+        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+        Ok(Arc::new(config))
+    }
+
+    /// Tells `service` of the certificate now, and gives a job that follows the files. The job never returns.
+    pub fn follow(self: Arc<Self>, service: Service, mut signal: ReloadSignal) -> impl Future<Output = ()> {
+        service.watch_certificate(NAME, self.current.load().expiry);
+        async move {
+            let mut last_complaint = None;
+            loop {
+                let asked = tokio::time::timeout(POLL_INTERVAL, signal.next()).await.is_ok();
+                let files = self.files.clone();
+                let Ok(read) = tokio::task::spawn_blocking(move || files.read()).await else { continue };
+                let complaint =
+                    read.and_then(|pair| self.adopt(pair, &service, asked)).err().map(|why| why.to_string());
+                if let Some(error) = complaint.as_ref().filter(|_| asked || complaint != last_complaint) {
+                    tracing::warn!(%error, "the TLS certificate was not reloaded; the old one stays in use");
+                }
+                last_complaint = complaint;
+            }
+        }
+    }
+
+    fn adopt(&self, pair: Pair, service: &Service, asked: bool) -> Result<(), Error> {
+        let (current, expiry, now) = (self.current.load_full(), pair.expiry, SystemTime::now());
+        if pair.key.cert == current.key.cert {
+            if asked {
+                tracing::info!(expires_at = %expiry, "the TLS certificate is unchanged");
+            }
+            return Ok(());
+        }
+        if expiry.has_passed(now) && !current.expiry.has_passed(now) {
+            return Err(Error::Expired(self.files.chain.clone(), expiry));
+        }
+        self.current.store(Arc::new(pair));
+        service.watch_certificate(NAME, expiry);
+        tracing::info!(expires_at = %expiry, "the TLS certificate was reloaded");
+        Ok(())
+    }
+}
+
+impl ResolvesServerCert for Certificate {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.current.load().key.clone())
+    }
+}
+
+/// Asks for a certificate from one of these authorities, and lets a caller go without.
+pub fn client_verifier(authority_pem: &str) -> Option<Arc<dyn ClientCertVerifier>> {
+    let mut roots = RootCertStore::empty();
+    CertificateDer::pem_slice_iter(authority_pem.as_bytes())
+        .try_for_each(|authority| roots.add(authority.ok()?).ok())?;
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    WebPkiClientVerifier::builder_with_provider(roots.into(), provider).allow_unauthenticated().build().ok()
+}
