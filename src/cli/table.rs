@@ -1,6 +1,9 @@
 //! Lays JSON out in columns, for people. Every cell is escaped, because its text comes from a server.
 
+use std::io::Write;
+
 use serde_json::Value;
+use tabwriter::TabWriter;
 
 use crate::escape::escaped;
 
@@ -29,15 +32,13 @@ pub fn cell(value: &Value) -> String {
     if text.is_empty() { "-".to_owned() } else { text }
 }
 
+/// Escaping has left no tab or line end in a cell.
 fn align(rows: Vec<Vec<String>>) -> String {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let padded =
-            row.iter().zip(&widths).map(|(cell, width)| cell.clone() + &" ".repeat(width - cell.chars().count()));
-        padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+    let mut table = TabWriter::new(Vec::new()).minwidth(0).padding(2);
+    // Writing to memory cannot fail.
+    let _ = rows.iter().try_for_each(|row| writeln!(table, "{}", row.join("\t")));
+    let text = table.into_inner().unwrap_or_default();
+    String::from_utf8_lossy(&text).lines().map(str::trim_end).collect::<Vec<_>>().join("\n")
 }
 
 #[cfg(test)]
@@ -51,5 +52,23 @@ mod tests {
         let items = [json!({ "name": "zoë", "up": true, "tags": ["a", "b"] }), json!({ "name": "\u{1b}", "tags": [] })];
         assert_eq!(rows(&items, &["name", "up", "tags"]), "NAME    UP   TAGS\nzoë     yes  a,b\n\\u{1b}  -    -");
         assert_eq!(record(&items[0], &["name", "absent", "up"]), "name  zoë\nup    yes");
+    }
+
+    #[test]
+    fn a_cell_cannot_begin_a_column_or_a_row() {
+        let items = [json!({ "a": "x\ty\nz", "b": "end  " }), json!({ "a": "\u{202e}", "b": 1 })];
+        assert_eq!(rows(&items, &["a", "b"]), "A         B\nx\\ty\\nz   end\n\\u{202e}  1");
+    }
+
+    #[test]
+    fn narrow_columns_and_empty_tables_get_no_extra_space() {
+        assert_eq!(rows(&[json!({ "a": 1, "b": 2 })], &["a", "b"]), "A  B\n1  2");
+        assert_eq!(rows(&[], &["name", "up"]), "NAME  UP");
+        assert_eq!(record(&json!({}), &["name"]), "");
+    }
+
+    #[test]
+    fn a_wide_character_takes_two_places() {
+        assert_eq!(rows(&[json!({ "name": "山田太", "up": true })], &["name", "up"]), "NAME    UP\n山田太  yes");
     }
 }
