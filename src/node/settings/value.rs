@@ -314,6 +314,42 @@ mod tests {
         assert_eq!(sizes, [Some(512), Some(8192), Some(2_000_000), None, None]);
     }
 
+    /// Parsers disagree about these: a month, a year and a capital M most of all.
+    #[test]
+    fn every_released_spelling_of_a_duration_keeps_its_meaning() {
+        let units: [(&[&str], Duration); 10] = [
+            (&["ns", "nsec", "nanos"], Duration::from_nanos(1)),
+            (&["us", "µs", "usec"], Duration::from_micros(1)),
+            (&["ms", "msec", "millis"], Duration::from_millis(1)),
+            (&["", "s", "sec", "secs", "second", "seconds"], Duration::from_secs(1)),
+            (&["m", "min", "mins", "minute", "minutes"], Duration::from_secs(60)),
+            (&["h", "hr", "hrs", "hour", "hours"], Duration::from_secs(3600)),
+            (&["d", "day", "days", " days"], Duration::from_secs(86_400)),
+            (&["w", "wk", "wks", "week", "weeks"], Duration::from_secs(604_800)),
+            (&["M", "month", "months"], Duration::from_secs(2_630_016)),
+            (&["y", "yr", "yrs", "year", "years"], Duration::from_secs(31_557_600)),
+        ];
+        for (spellings, unit) in units {
+            for spelling in spellings {
+                assert_eq!(Duration::parse(&format!("2{spelling}")), Ok(2 * unit), "{spelling}");
+            }
+        }
+        for text in ["+5400", "1h30m", "30m 1h", "45m 45m", "1.5h"] {
+            assert_eq!(Duration::parse(text), Ok(Duration::from_secs(5400)), "{text}");
+        }
+    }
+
+    #[test]
+    fn every_released_spelling_of_a_size_keeps_its_meaning() {
+        let decimal = [("", 1), ("B", 1), ("kB", 1_000), ("MB", 1_000_000), ("GB", 1_000_000_000)];
+        for (unit, bytes) in decimal.into_iter().chain([("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30)]) {
+            for text in [format!("2{unit}"), format!("+2 {}", unit.to_lowercase()), format!("2{}", unit.to_uppercase())]
+            {
+                assert_eq!(Bytes::parse(&text).map(|size| size.0), Ok(2 * bytes), "{text}");
+            }
+        }
+    }
+
     #[test]
     fn an_address_must_be_one_that_can_be_dialled() {
         for text in ["n1.quorate.test:7500", "127.0.0.1:1", "[::1]:7500"] {
