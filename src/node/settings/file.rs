@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::Value as Json;
 use toml::Value as Toml;
 
-use super::sources::Layer;
+use super::origin::Layer;
 use super::value::Shape;
 use super::{DECLARATIONS, Error, Origin};
 use crate::text_file;

@@ -5,6 +5,7 @@
 
 mod declare;
 mod file;
+mod origin;
 mod people;
 mod plan;
 mod sources;
@@ -25,8 +26,9 @@ use crate::node::{logging, tls};
 use crate::text_file;
 use value::{BaseUrl, Bytes, Consistency, HostPort, JsonObject, Name, Positive, Ratio};
 
+pub use origin::Origin;
 pub use plan::{Plan, read_secret};
-pub use sources::{BOOTSTRAP_PASSWORD, Flags, Origin, variable};
+pub use sources::{BOOTSTRAP_PASSWORD, Flags, variable};
 
 declare::settings! {
     "Node" {

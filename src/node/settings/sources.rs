@@ -1,14 +1,13 @@
 //! Where a setting's text comes from: a flag, else the environment, else the file, else its default.
 
-use std::collections::HashMap;
 use std::ffi::OsString;
-use std::fmt;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use quorate_service::Secret;
 
 use super::declare::Declaration;
+use super::origin::{Layer, Origin};
 use super::value::Value;
 use super::{DECLARATIONS, Error, file};
 
@@ -30,17 +29,6 @@ pub struct Flags {
 pub(super) struct Sources {
     given: Layer,
     pub bootstrap_password: Option<Secret>,
-}
-
-/// One source's texts, by field.
-pub(super) type Layer = HashMap<&'static str, (String, Origin)>;
-
-/// A setting as the user wrote it, for an error to point at.
-#[derive(Debug, Clone)]
-pub enum Origin {
-    Flag(String),
-    Variable(String),
-    Key(String, PathBuf),
 }
 
 /// The environment variable of the setting `name`.
@@ -138,16 +126,6 @@ impl FromArgMatches for Flags {
             }
         }
         Ok(())
-    }
-}
-
-impl fmt::Display for Origin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Flag(name) => write!(f, "--{name}"),
-            Self::Variable(name) => f.write_str(name),
-            Self::Key(key, file) => write!(f, "`{key}` in {}", file.display()),
-        }
     }
 }
 
