@@ -29,6 +29,8 @@ pub struct Arguments {
     #[arg(long, value_name = "ORIGIN", value_delimiter = ',')]
     allowed_origin: Option<Vec<String>>,
     /// The issuer of the Keycloak realm, such as https://sso.example.com/realms/hivematrix
+    // This is the flag's help, in which angle brackets would be printed.
+    #[allow(rustdoc::bare_urls)]
     #[arg(long, value_name = "URL", requires = "keycloak_secret_file")]
     keycloak_url: Option<String>,
     /// Core's client in that realm
