@@ -1,12 +1,4 @@
-//! The parties that many stories share: operators, tenants, browsers, readers, and servers for Quorate to call.
+//! The parties to stories about TLS. Those that also play in process are in `tests/actors`.
 
-pub mod authenticator;
 pub mod authority;
-pub mod mail;
-pub mod openid;
-pub mod operator;
-pub mod policies;
-pub mod reader;
 pub mod secured;
-pub mod stand_in;
-pub mod tenant;

@@ -7,6 +7,8 @@ use aws_lc_rs::digest::{SHA256, digest};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use hyper_util::rt::TokioIo;
+use quorate_actors::operator::text;
+use quorate_actors::tenant::merged;
 use quorate_harness::{Blueprint, Cluster, Method, OPERATOR_PASSWORD, PATIENCE, Reply, eventually, pem};
 use quorate_proto::public::tokens_client::TokensClient;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DistinguishedName, DnType, IsCa, KeyPair, SanType};
@@ -18,8 +20,6 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tonic::transport::{Channel, Endpoint};
 
-use super::operator::text;
-use super::tenant::merged;
 use crate::blueprints::with_loopback::one_node;
 
 pub struct Authority(CertifiedIssuer<'static, KeyPair>);

@@ -1,6 +1,7 @@
 //! A request that is broken or past a limit gets a problem that names the cause, and changes nothing.
 
-use quorate_harness::{Credentials, Method, PATIENCE, Reply};
+use quorate_actors::tenant::assert_names;
+use quorate_harness::{Credentials, Method, PATIENCE};
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -110,10 +111,4 @@ async fn a_caller_that_never_finishes_its_headers_is_dropped() {
         assert!(closed, "still connected after {}", opening.escape_ascii());
     }
     node.open_session("ada").await;
-}
-
-#[track_caller]
-fn assert_names(reply: &Reply, status: u16, cause: &str) {
-    let problem = reply.expect_problem(status);
-    assert!(problem["detail"].as_str().unwrap().contains(cause), "no {cause} in {problem}");
 }

@@ -3,10 +3,11 @@
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use quorate_harness::{Endpoint, ISSUER, Method, Reply, Request, eventually_within};
+use quorate_actors::cookies::{Jar, cookie};
+use quorate_actors::tenant::{Tenant, assert_problem};
+use quorate_harness::{ISSUER, Method, Request, eventually_within};
 use serde_json::json;
 
-use crate::actors::tenant::{Tenant, assert_problem};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 const SIBLING: &str = "https://app.quorate.test";
@@ -167,36 +168,4 @@ async fn an_allowed_origin_uses_the_cookies_under_cors_but_only_those_of_its_ten
     {
         assert_problem(from_sibling(request).await, 403, "cross_origin");
     }
-}
-
-/// The two cookies of a browser.
-struct Jar {
-    access: String,
-    refresh: String,
-}
-
-impl Jar {
-    async fn sign_in(tenant: Tenant<'_>, name: &str) -> Self {
-        Self::of(&tenant.login(name, json!({ "cookies": true })).send().await)
-    }
-
-    fn of(reply: &Reply) -> Self {
-        Self { access: cookie(reply, "quorate_access").0.into(), refresh: cookie(reply, "quorate_refresh").0.into() }
-    }
-
-    fn send(&self, request: Request) -> Request {
-        request.header("cookie", &format!("quorate_access={}; quorate_refresh={}", self.access, self.refresh))
-    }
-
-    fn refresh(&self, node: &Endpoint) -> Request {
-        self.send(node.post("/v1/auth/refresh"))
-    }
-}
-
-/// The value and the attributes of a cookie that the reply must set.
-fn cookie<'a>(reply: &'a Reply, name: &str) -> (&'a str, Vec<&'a str>) {
-    let mut set = reply.headers.get_all("set-cookie").iter().map(|header| header.to_str().unwrap());
-    let found = set.find_map(|header| header.strip_prefix(name)?.strip_prefix('='));
-    let mut parts = found.unwrap_or_else(|| panic!("no {name} in {reply:?}")).split(';').map(str::trim);
-    (parts.next().unwrap(), parts.collect())
 }

@@ -1,9 +1,9 @@
 //! Which origins' scripts may read the replies of the OAuth routes.
 
+use quorate_actors::openid::{ADA, Site};
 use quorate_harness::{Method, Reply};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, Site};
 use crate::one_node;
 
 const OF_THE_REDIRECT: &str = "https://app.test";

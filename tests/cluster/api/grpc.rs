@@ -1,18 +1,15 @@
 //! The gRPC API, on the same port as HTTP and over the same state.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use futures_util::stream;
-use quorate_harness::{Credentials, Endpoint, assert_members, eventually, jwt};
-use quorate_proto::public::tokens_client::TokensClient;
+use quorate_actors::grpc::{SERVICE, as_app, channel, code_of, connect, parse, session_of, validate};
+use quorate_harness::{assert_members, eventually, jwt};
 use quorate_proto::public::{
     ClientCredentialsRequest, GetJwksRequest, GetSessionRequest, IntrospectRequest, IssueServiceTokenRequest,
     ListSessionsRequest, OpenSessionRequest, RefreshRequest, RevokeRequest, RevokeSessionRequest, RevokeSubjectRequest,
-    TokenResponse, ValidateRequest, ValidateResponse,
+    TokenResponse,
 };
-use serde_json::{Value, json};
-use tonic::transport::Channel;
-use tonic::{Code, Request, Status};
+use serde_json::json;
+use tonic::{Code, Request};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
@@ -23,12 +20,10 @@ use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 
 use crate::{one_node, three_nodes};
 
-const SERVICE: &str = "quorate.v1.Tokens";
-
 #[tokio::test]
 async fn a_session_is_opened_refreshed_and_replayed_across_nodes() {
     let cluster = three_nodes().start().await;
-    let (mut one, mut other) = (tokens(cluster.node(0)).await, tokens(cluster.node(1)).await);
+    let (mut one, mut other) = (connect(cluster.node(0)).await, connect(cluster.node(1)).await);
 
     let request = OpenSessionRequest {
         subject: "ada".into(),
@@ -68,7 +63,7 @@ async fn a_session_is_opened_refreshed_and_replayed_across_nodes() {
 #[tokio::test]
 async fn sessions_are_listed_and_revoked() {
     let cluster = one_node().start().await;
-    let mut grpc = tokens(cluster.node(0)).await;
+    let mut grpc = connect(cluster.node(0)).await;
     let mut opened: Vec<TokenResponse> = Vec::new();
     for _ in 0..3 {
         opened.push(grpc.open_session(as_app(session_of("ada"))).await.unwrap().into_inner());
@@ -93,7 +88,7 @@ async fn sessions_are_listed_and_revoked() {
 #[tokio::test]
 async fn tokens_without_a_session_are_issued_and_introspected() {
     let cluster = one_node().start().await;
-    let mut grpc = tokens(cluster.node(0)).await;
+    let mut grpc = connect(cluster.node(0)).await;
 
     let request = ClientCredentialsRequest { scope: Some("write".into()), audience: vec![] };
     let token = grpc.client_credentials(as_app(request)).await.unwrap().into_inner().access_token;
@@ -112,7 +107,7 @@ async fn tokens_without_a_session_are_issued_and_introspected() {
 #[tokio::test]
 async fn a_failed_call_has_a_status_a_code_and_its_correlation_id() {
     let cluster = one_node().start().await;
-    let mut grpc = tokens(cluster.node(0)).await;
+    let mut grpc = connect(cluster.node(0)).await;
 
     let mut anonymous = Request::new(session_of("ada"));
     anonymous.metadata_mut().insert("x-correlation-id", "call-17".parse().unwrap());
@@ -146,7 +141,10 @@ async fn health_and_calls_say_when_a_node_cannot_know() {
     };
 
     assert_eq!(check("").await, ServingStatus::NotServing);
-    assert_eq!(tokens(node).await.open_session(as_app(session_of("ada"))).await.unwrap_err().code(), Code::Unavailable);
+    assert_eq!(
+        connect(node).await.open_session(as_app(session_of("ada"))).await.unwrap_err().code(),
+        Code::Unavailable
+    );
 
     cluster.start_all().await;
     for service in ["", SERVICE] {
@@ -168,36 +166,4 @@ async fn reflection_lists_the_public_service_and_not_the_peer_protocol() {
     let names = list.service.iter().map(|service| service.name.as_str());
     assert_eq!(names.filter(|name| name.starts_with("quorate")).collect::<Vec<_>>(), [SERVICE]);
     assert!(matches!(next().await, MessageResponse::FileDescriptorResponse(_)));
-}
-
-async fn channel(node: &Endpoint) -> Channel {
-    Channel::from_shared(node.url("")).unwrap().connect().await.unwrap()
-}
-
-async fn tokens(node: &Endpoint) -> TokensClient<Channel> {
-    TokensClient::new(channel(node).await)
-}
-
-async fn validate(grpc: &mut TokensClient<Channel>, token: &str) -> ValidateResponse {
-    grpc.validate(ValidateRequest { token: token.into(), ..Default::default() }).await.unwrap().into_inner()
-}
-
-fn as_app<T>(message: T) -> Request<T> {
-    let Credentials { id, secret } = Credentials::app();
-    let mut request = Request::new(message);
-    let basic = format!("Basic {}", STANDARD.encode(format!("{id}:{secret}")));
-    request.metadata_mut().insert("authorization", basic.parse().unwrap());
-    request
-}
-
-fn session_of(subject: &str) -> OpenSessionRequest {
-    OpenSessionRequest { subject: subject.into(), ..Default::default() }
-}
-
-fn code_of(status: &Status) -> &str {
-    status.metadata().get("quorate-code").unwrap().to_str().unwrap()
-}
-
-fn parse(text: &str) -> Value {
-    serde_json::from_str(text).unwrap()
 }

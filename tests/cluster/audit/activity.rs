@@ -3,14 +3,14 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use jsonwebtoken::{EncodingKey, Header};
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::policies::{check, encoded, may, policy_if, reported};
+use quorate_actors::stand_in::StandIn;
+use quorate_actors::tenant::{PASSWORD, Tenant, email, merged};
 use quorate_harness::{Credentials, assert_members, eventually};
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::policies::{check, encoded, may, policy_if, reported};
-use crate::actors::stand_in::StandIn;
-use crate::actors::tenant::{PASSWORD, Tenant, email, merged};
 use crate::blueprints::with_loopback::one_node;
 
 const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";

@@ -4,13 +4,12 @@ use std::fs::{self, OpenOptions};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use quorate_actors::operator::column;
+use quorate_actors::policies::{policy, report};
+use quorate_actors::tenant::Tenant;
 use quorate_harness::{Credentials, eventually};
 use serde_json::Value;
 
-use super::search::report;
-use crate::actors::operator::column;
-use crate::actors::policies::policy;
-use crate::actors::tenant::Tenant;
 use crate::blueprints::with_loopback::one_node;
 use crate::node::metrics::Scrape;
 

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 
 use futures_util::future::join_all;
-use quorate_harness::{Credentials, Endpoint, eventually};
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::policies::{encoded, policy, report};
+use quorate_actors::tenant::{Tenant, items};
+use quorate_harness::{Credentials, eventually};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::policies::{encoded, policy, reported};
-use crate::actors::tenant::{Tenant, items};
 use crate::blueprints::with_loopback::{one_node, three_nodes};
 
 #[tokio::test]
@@ -110,13 +110,4 @@ async fn admins_see_only_their_own_tenant_and_a_successor_none_of_it() {
     let is_new = |event: &Value| event["subject"] == "new";
     let search = async || Some(successor.list("/audit?kind=decision").await).filter(|events| events.iter().any(is_new));
     assert_eq!(column(&eventually("the report is recorded", search).await, "subject"), ["new"]);
-}
-
-pub async fn report(node: &Endpoint, client: Credentials, subject: &str, count: usize) {
-    node.post("/v1/audit")
-        .basic(&client)
-        .json(json!({ "events": vec![reported(subject); count] }))
-        .send()
-        .await
-        .expect(202);
 }

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, SystemTime};
 
+use quorate_actors::operator::{Operator, STAFF_PASSWORD, column, login, text, time};
 use quorate_harness::{assert_members, eventually, refused};
 use serde_json::json;
 
-use crate::actors::operator::{Operator, STAFF_PASSWORD, column, login, text, time};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,12 +1,12 @@
 //! Bad input gets a 4xx that names its cause, and changes nothing.
 
+use quorate_actors::operator::text;
+use quorate_actors::policies::{check, may, policy, policy_if, reported};
+use quorate_actors::stand_in::StandIn;
+use quorate_actors::tenant::{Tenant, merged};
 use quorate_harness::{Credentials, Reply};
 use serde_json::{Value, json};
 
-use crate::actors::operator::text;
-use crate::actors::policies::{check, may, policy, policy_if, reported};
-use crate::actors::stand_in::StandIn;
-use crate::actors::tenant::{Tenant, merged};
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]

@@ -1,10 +1,10 @@
 //! `POST /v1/check`: whose token it takes, whose policies it follows, and how current it is.
 
+use quorate_actors::policies::{assert_decision, check, may, policy};
+use quorate_actors::tenant::{Tenant, assert_problem, merged};
 use quorate_harness::{Credentials, Failure, eventually, jwt};
 use serde_json::json;
 
-use crate::actors::policies::{assert_decision, check, may, policy};
-use crate::actors::tenant::{Tenant, assert_problem, merged};
 use crate::blueprints::with_loopback::{one_node, three_nodes};
 
 #[tokio::test]

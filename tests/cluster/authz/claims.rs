@@ -1,10 +1,10 @@
 //! What a token says of its user's policies.
 
+use quorate_actors::policies::{policy, policy_if};
+use quorate_actors::tenant::{Tenant, assert_refused, refresh};
 use quorate_harness::{Credentials, assert_members, jwt};
 use serde_json::{Value, json};
 
-use crate::actors::policies::{policy, policy_if};
-use crate::actors::tenant::{Tenant, assert_refused, refresh};
 use crate::blueprints::with_loopback::one_node;
 
 const GRANTS: [&str; 3] = ["policy", "permissions", "categoryScopes"];

@@ -2,12 +2,12 @@
 
 use std::time::{Duration, SystemTime};
 
+use quorate_actors::operator::time;
+use quorate_actors::policies::{assert_decision, may, policy, policy_if};
+use quorate_actors::tenant::{Tenant, merged};
 use quorate_harness::{eventually, jwt};
 use serde_json::{Value, json};
 
-use crate::actors::operator::time;
-use crate::actors::policies::{assert_decision, may, policy, policy_if};
-use crate::actors::tenant::{Tenant, merged};
 use crate::blueprints::with_loopback::one_node;
 
 const ACTIONS: [&str; 12] = [

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use quorate_actors::operator::text;
+use quorate_actors::policies::{policy, policy_if};
+use quorate_actors::tenant::{Tenant, assert_problem};
 use quorate_harness::{Method, Reply};
 use serde_json::json;
 
-use crate::actors::operator::text;
-use crate::actors::policies::{policy, policy_if};
-use crate::actors::tenant::{Tenant, assert_problem};
 use crate::blueprints::with_loopback::one_node;
 
 const HEADERS: [&str; 10] =

@@ -1,15 +1,16 @@
 //! Requests to `/v1/forward-auth` in the shape that each gateway documents.
 
+use quorate_actors::policies::{policy, policy_if};
+use quorate_actors::tenant::Tenant;
 use quorate_harness::{Endpoint, PATIENCE};
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-use crate::actors::policies::{policy, policy_if};
-use crate::actors::tenant::Tenant;
 use crate::blueprints::with_loopback::one_node;
 
 const SITE: &str = "shop.quorate.test";
+
 /// What the caller asked the gateway for. Its query tries to choose the options.
 const TARGET: &str = "/orders/7?permission=reports:read&tenant=other&page=2";
 

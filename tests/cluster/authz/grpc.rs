@@ -1,14 +1,12 @@
 //! Checks over gRPC, and the way to a node's gRPC service.
 
-use quorate_harness::Endpoint;
-use quorate_proto::public::tokens_client::TokensClient;
+use quorate_actors::grpc::{assert_unauthenticated, connect, permission};
+use quorate_actors::policies::{may, policy, policy_if};
+use quorate_actors::tenant::Tenant;
 use quorate_proto::public::{Check, CheckRequest};
 use serde_json::json;
-use tonic::transport::Channel;
-use tonic::{Code, Request, Status};
+use tonic::{Code, Request};
 
-use crate::actors::policies::{may, policy, policy_if};
-use crate::actors::tenant::Tenant;
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]
@@ -80,18 +78,4 @@ async fn a_bad_check_token_or_service_is_an_error_and_not_a_decision() {
     assert_unauthenticated(&grpc.check(elsewhere).await.unwrap_err(), "wrong_audience");
     default.act("/users/ada/lock").await.expect(200);
     assert_unauthenticated(&grpc.check(good).await.unwrap_err(), "revoked");
-}
-
-pub async fn connect(node: &Endpoint) -> TokensClient<Channel> {
-    TokensClient::connect(node.url("")).await.unwrap()
-}
-
-pub fn permission(resource: &str, action: &str) -> Check {
-    Check { resource: Some(resource.into()), action: Some(action.into()), ..Default::default() }
-}
-
-#[track_caller]
-pub fn assert_unauthenticated(status: &Status, code: &str) {
-    assert_eq!(status.code(), Code::Unauthenticated, "{status:?}");
-    assert_eq!(status.metadata().get("quorate-code").unwrap(), code);
 }

@@ -6,6 +6,6 @@ mod claims;
 mod decisions;
 mod forward_auth;
 mod gateways;
-pub mod grpc;
+mod grpc;
 mod policies;
 mod templates;

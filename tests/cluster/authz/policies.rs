@@ -1,11 +1,11 @@
 //! A user's own policies: writing, listing and bulk assignment, and who may do those.
 
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::policies::{policy, policy_if};
+use quorate_actors::tenant::{Tenant, assert_refused, items, merged};
 use quorate_harness::{Method, assert_members};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::policies::{policy, policy_if};
-use crate::actors::tenant::{Tenant, assert_refused, items, merged};
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]

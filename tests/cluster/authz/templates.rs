@@ -1,11 +1,11 @@
 //! Templates grant nothing until they are assigned, and their users then follow them.
 
+use quorate_actors::mail::MailedLink;
+use quorate_actors::policies::{assert_decision, may, policy, policy_if};
+use quorate_actors::tenant::{PASSWORD, Tenant, assert_refused, email, merged};
 use quorate_harness::{assert_members, jwt};
 use serde_json::json;
 
-use crate::actors::mail::MailedLink;
-use crate::actors::policies::{assert_decision, may, policy, policy_if};
-use crate::actors::tenant::{PASSWORD, Tenant, assert_refused, email, merged};
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]

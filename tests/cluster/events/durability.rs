@@ -2,15 +2,16 @@
 
 use std::fs;
 
+use quorate_actors::operator::{column, kid, text};
+use quorate_actors::policies::{assert_decision, may, policy, policy_if};
+use quorate_actors::reader::{Transport, epoch_and_number};
+use quorate_actors::stand_in::StandIn;
+use quorate_actors::tenant::Tenant;
+use quorate_actors::webhooks::{revoke, subscribe};
 use quorate_harness::{Cluster, Credentials, Node, eventually};
 use serde_json::{Value, json};
 
-use super::webhooks::{assert_signed, drained, revoke, subscribe};
-use crate::actors::operator::{column, kid, text};
-use crate::actors::policies::{assert_decision, may, policy, policy_if};
-use crate::actors::reader::{Transport, epoch_and_number};
-use crate::actors::stand_in::StandIn;
-use crate::actors::tenant::Tenant;
+use super::webhooks::{assert_signed, drained};
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]

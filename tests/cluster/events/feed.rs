@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
+use quorate_actors::operator::{column, kid, text, time};
+use quorate_actors::policies::{may, policy};
+use quorate_actors::reader::{TRANSPORTS, Transport, epoch_and_number};
+use quorate_actors::tenant::Tenant;
 use quorate_harness::{Credentials, assert_members, eventually, jwt};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{column, kid, text, time};
-use crate::actors::policies::{may, policy};
-use crate::actors::reader::{TRANSPORTS, Transport, epoch_and_number};
-use crate::actors::tenant::Tenant;
 use crate::blueprints::with_loopback::one_node;
 
 #[tokio::test]

@@ -3,15 +3,15 @@
 use std::time::{Duration, Instant, SystemTime};
 
 use futures_util::future::join_all;
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::policies::policy;
+use quorate_actors::reader::{Reader, TRANSPORTS, Transport, basic};
+use quorate_actors::tenant::{Tenant, merged};
 use quorate_harness::{Credentials, Node, PATIENCE, Tokens, eventually};
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpSocket;
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::policies::policy;
-use crate::actors::reader::{Reader, TRANSPORTS, Transport, basic};
-use crate::actors::tenant::{Tenant, merged};
 use crate::blueprints::with_loopback::{one_node, three_nodes};
 
 #[tokio::test]

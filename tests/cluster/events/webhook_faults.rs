@@ -3,14 +3,15 @@
 use std::time::{Duration, SystemTime};
 
 use jsonwebtoken::{EncodingKey, Header};
+use quorate_actors::operator::{Operator, column, time};
+use quorate_actors::reader::TRANSPORTS;
+use quorate_actors::stand_in::StandIn;
+use quorate_actors::tenant::Tenant;
+use quorate_actors::webhooks::{path_of, revoke, subscribe};
 use quorate_harness::{Credentials, PortBlock, assert_members, eventually, jwt};
 use serde_json::{Value, json};
 
-use super::webhooks::{drained, path_of, revoke, subscribe};
-use crate::actors::operator::{Operator, column, time};
-use crate::actors::reader::TRANSPORTS;
-use crate::actors::stand_in::StandIn;
-use crate::actors::tenant::Tenant;
+use super::webhooks::drained;
 use crate::blueprints::with_loopback::{one_node, three_nodes};
 use crate::storage::stored_formats::{RELEASE_1_MEMBER, with_data_folder};
 

@@ -5,14 +5,15 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use quorate_harness::{Credentials, Endpoint, assert_members, eventually};
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::policies::policy;
+use quorate_actors::reader::Transport;
+use quorate_actors::stand_in::{Call, StandIn};
+use quorate_actors::tenant::{Tenant, assert_refused, merged};
+use quorate_actors::webhooks::{path_of, revoke, subscribe};
+use quorate_harness::{Credentials, assert_members, eventually};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::policies::policy;
-use crate::actors::reader::Transport;
-use crate::actors::stand_in::{Call, StandIn};
-use crate::actors::tenant::{Tenant, assert_refused, merged};
 use crate::blueprints::with_loopback::{one_node, three_nodes};
 use crate::state::secrets::Scan;
 
@@ -193,15 +194,6 @@ async fn a_tenant_can_have_ten_and_loopback_needs_the_operators_leave() {
     Tenant::named(&closed, "default").await.post("/webhooks", body).await.expect_problem(400);
 }
 
-pub async fn subscribe(tenant: Tenant<'_>, receiver: &StandIn, options: Value) -> Value {
-    tenant.post("/webhooks", merged(json!({ "url": receiver.url("/hook") }), options)).await.expect(201)
-}
-
-/// Opens a session and ends it.
-pub async fn revoke(node: &Endpoint, subject: &str) {
-    node.revoke_session(&node.open_session(subject).await).await.unwrap();
-}
-
 /// The webhook, once nothing awaits delivery.
 pub async fn drained(tenant: Tenant<'_>, hook: &Value) -> Value {
     let shown = async || Some(tenant.get(&path_of(hook)).await.expect(200)).filter(|hook| hook["pending"] == false);
@@ -221,8 +213,4 @@ fn signature(call: &Call, hook: &Value) -> String {
 
 fn key_of(hook: &Value) -> Vec<u8> {
     STANDARD.decode(text(&hook["secret"]).strip_prefix("whsec_").unwrap()).unwrap()
-}
-
-pub fn path_of(hook: &Value) -> String {
-    format!("/webhooks/{}", text(&hook["id"]))
 }

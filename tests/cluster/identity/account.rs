@@ -1,10 +1,10 @@
 //! `/v1/me`: who one is, and one's own sessions.
 
+use quorate_actors::operator::column;
+use quorate_actors::tenant::{NEW_PASSWORD, PASSWORD, Tenant, items, tokens};
 use quorate_harness::{Endpoint, Request, assert_members, jwt};
 use serde_json::json;
 
-use crate::actors::operator::column;
-use crate::actors::tenant::{NEW_PASSWORD, PASSWORD, Tenant, items, tokens};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,9 +1,9 @@
 //! Tenants whose people are checked by the application's own backend.
 
+use quorate_actors::openid::{ADA, Answer, GRACE, PASSWORD, Site, Stub, text};
 use quorate_harness::{Method, assert_members, jwt, refused};
 use serde_json::{Value, json};
 
-use crate::actors::openid::{ADA, Answer, GRACE, PASSWORD, Site, Stub, text};
 use crate::{one_node, three_nodes};
 
 const SECRET: &str = "secret-of-the-backend-0c44";

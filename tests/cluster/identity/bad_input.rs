@@ -1,13 +1,12 @@
 //! Bad input gets a 400 that names its cause, and changes nothing.
 
+use quorate_actors::operator::text;
+use quorate_actors::tenant::{
+    BCRYPT, NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, email, merged,
+};
 use quorate_harness::{Method, Reply};
 use serde_json::{Value, json};
 
-use super::import::BCRYPT;
-use crate::actors::operator::text;
-use crate::actors::tenant::{
-    NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, email, merged,
-};
 use crate::blueprints::with_mail::one_node;
 
 #[tokio::test]

@@ -2,15 +2,14 @@
 
 use std::fs;
 
+use quorate_actors::authenticator::{Authenticator, confirm, offer};
+use quorate_actors::mail::MailedLink;
+use quorate_actors::tenant::{
+    BCRYPT, NEW_PASSWORD, OLD_PASSWORD, Tenant, assert_problem, confirm_reset, email, onboard, refresh, refresh_request,
+};
 use quorate_harness::{Cluster, Node, Tokens, eventually, jwt, refused};
 use serde_json::{Value, json};
 
-use super::import::{BCRYPT, OLD_PASSWORD};
-use crate::actors::authenticator::{Authenticator, confirm, offer};
-use crate::actors::mail::MailedLink;
-use crate::actors::tenant::{
-    NEW_PASSWORD, Tenant, assert_problem, confirm_reset, email, onboard, refresh, refresh_request,
-};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]

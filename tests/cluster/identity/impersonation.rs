@@ -1,15 +1,14 @@
 //! An admin acts as a user: for a stated reason, for a short time, and with no gain.
 
+use quorate_actors::impersonation::{REASON, request};
+use quorate_actors::mail::MailedLink;
+use quorate_actors::operator::{column, text};
+use quorate_actors::tenant::{NEW_PASSWORD, Tenant, confirm_reset, email, merged};
 use quorate_harness::{assert_members, eventually, jwt, refused};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::account::account_routes;
-use crate::actors::mail::MailedLink;
-use crate::actors::operator::{column, text};
-use crate::actors::tenant::{NEW_PASSWORD, Tenant, confirm_reset, email, merged};
 use crate::blueprints::with_mail::{one_node, three_nodes};
-
-const REASON: &str = "Reproducing a missing invoice";
 
 #[tokio::test]
 async fn an_impersonation_is_marked_listed_audited_and_revocable_on_every_node() {
@@ -136,10 +135,6 @@ async fn it_ends_with_a_lock_a_deletion_or_a_new_password_of_either_party_or_wit
 
         assert_eq!(acme.validate(&token).await, refused("revoked"), "after {act} of the {party}");
     }
-}
-
-fn request(user_id: &str) -> Value {
-    json!({ "user_id": user_id, "reason": REASON })
 }
 
 async fn impersonate(admin: Tenant<'_>, user_id: &str) -> String {

@@ -1,20 +1,11 @@
 //! Users who come from another system with their ids and their password hashes.
 
 use futures_util::future::join_all;
+use quorate_actors::tenant::{BCRYPT, OLD_PASSWORD, PASSWORD, Tenant, email, refresh};
 use quorate_harness::{assert_members, jwt, refused};
 use serde_json::{Value, json};
 
-use crate::actors::tenant::{PASSWORD, Tenant, email, refresh};
 use crate::blueprints::with_mail::{one_node, three_nodes};
-
-pub const OLD_PASSWORD: &str = "password-from-the-old-system";
-
-/// Of [`OLD_PASSWORD`], by libxcrypt.
-pub const BCRYPT: [&str; 3] = [
-    "$2a$04$aff2nDw47vEcnsb01Bh0ceCCmFvzmc0QulC0KNEIJZrbimG4DmHVq",
-    "$2b$04$/izltrCavZsGNuaP6ToH..UivvXHU3xBoMgX4LAds.1MSa/o6gPyG",
-    "$2y$04$O1GEsWGWoik/vf/hqiN16OBwtqKFszA/.CNULr9.k631AHhi5JmcK",
-];
 
 /// Of `password`, from the test vectors of the Argon2 reference implementation.
 const ARGON2I: &str = "$argon2i$v=19$m=256,t=2,p=1$c29tZXNhbHQ$iekCn0Y3spW+sCcFanM2xBT63UP2sghkUoHLIUpWRS8";

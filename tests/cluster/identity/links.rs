@@ -1,10 +1,10 @@
 //! Which local user a provider's subject becomes.
 
 use futures_util::future::join_all;
+use quorate_actors::openid::{ADA, PASSWORD, Site, person, text};
 use quorate_harness::{Method, assert_members, jwt};
 use serde_json::{Value, json};
 
-use crate::actors::openid::{ADA, PASSWORD, Site, person, text};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

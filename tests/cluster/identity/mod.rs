@@ -5,7 +5,7 @@ mod backend;
 mod bad_input;
 mod durability;
 mod impersonation;
-pub mod import;
+mod import;
 mod links;
 mod onboarding;
 mod otp;

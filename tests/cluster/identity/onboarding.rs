@@ -1,11 +1,11 @@
 //! Anyone makes a tenant and its first admin, who signs in once they have followed the link in their mail.
 
 use futures_util::future::join_all;
+use quorate_actors::mail::{MailedLink, mailed_links};
+use quorate_actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, confirm_reset, email, onboard};
 use quorate_harness::assert_members;
 use serde_json::json;
 
-use crate::actors::mail::{MailedLink, printed_links};
-use crate::actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, confirm_reset, email, onboard};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]
@@ -61,7 +61,7 @@ async fn onboarding_cannot_take_a_tenant_that_exists_or_lift_a_suspension() {
         onboard(node, taken).send().await.expect_problem(409);
     }
     assert_eq!(json!(Tenant::named(&cluster, "default").await.list("/users").await), json!([]));
-    assert_eq!(printed_links(node).len(), 1);
+    assert_eq!(mailed_links(node).len(), 1);
 
     acme.act("/suspend").await.expect(200);
     link.follow(node).send().await;

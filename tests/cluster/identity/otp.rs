@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use futures_util::future::join_all;
-use quorate_harness::{Endpoint, Tokens, eventually, refused};
-use serde_json::{Value, json};
+use quorate_actors::authenticator::{Authenticator, STEP_SECONDS, confirm, offer, status};
+use quorate_actors::clock::now;
+use quorate_actors::operator::text;
+use quorate_actors::tenant::{Tenant, assert_problem, assert_refused};
+use quorate_harness::{eventually, refused};
+use serde_json::json;
 
-use crate::actors::authenticator::{Authenticator, STEP_SECONDS, confirm, offer, unix_time};
-use crate::actors::operator::text;
-use crate::actors::tenant::{Tenant, assert_problem, assert_refused};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]
@@ -26,7 +27,7 @@ async fn a_code_is_needed_only_once_one_within_a_step_of_now_has_confirmed_the_s
     assert_eq!(status(node, &session).await["enabled"], false);
     acme.sign_in("ada").await;
 
-    eventually("the step has 10 s left", async || (unix_time() % STEP_SECONDS < 20).then_some(())).await;
+    eventually("the step has 10 s left", async || (now() % STEP_SECONDS < 20).then_some(())).await;
     let app = Authenticator::scan(&offered);
     for steps in [-2, 2] {
         assert_refused(confirm(node, &session, &app.code(steps)).await);
@@ -116,8 +117,4 @@ async fn turning_codes_off_takes_an_unspent_code_or_an_admin() {
 
     acme.delete("/users/ada/otp").await.expect(204);
     assert_eq!(status(node, &acme.sign_in("ada").await).await, json!({ "enabled": false, "recovery_codes_left": 0 }));
-}
-
-async fn status(node: &Endpoint, session: &Tokens) -> Value {
-    node.get("/v1/me/otp").bearer(&session.access_token).send().await.expect(200)
 }

@@ -1,14 +1,14 @@
 //! Changing a password that one knows, and resetting one by mail.
 
 use futures_util::future::join_all;
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::mail::{MailedLink, mailed_links};
+use quorate_actors::tenant::{
+    NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, email, refresh,
+};
 use quorate_harness::{eventually, refused};
 use serde_json::json;
 
-use crate::actors::authenticator::Authenticator;
-use crate::actors::mail::{MailedLink, printed_links};
-use crate::actors::tenant::{
-    NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, email, refresh,
-};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]
@@ -81,9 +81,9 @@ async fn asking_for_mail_does_not_show_who_has_an_account() {
         assert!(replies.iter().all(|reply| reply.0 == 202 && *reply == replies[0]), "{replies:?}");
     }
 
-    eventually("two mails are printed", async || (printed_links(acme.node).len() >= 2).then_some(())).await;
-    assert_eq!(printed_links(acme.node).len(), 2);
-    assert!(!acme.node.log().contains(&email("nobody")));
+    eventually("two mails are printed", async || (mailed_links(acme.node).len() >= 2).then_some(())).await;
+    assert_eq!(mailed_links(acme.node).len(), 2);
+    assert!(!cluster.node(0).log().contains(&email("nobody")));
 }
 
 #[tokio::test]

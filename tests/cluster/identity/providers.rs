@@ -1,9 +1,9 @@
 //! Registering, changing and removing a tenant's providers.
 
+use quorate_actors::openid::{GRACE, Site, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person, text, with};
 use quorate_harness::{ISSUER, assert_members};
 use serde_json::json;
 
-use crate::actors::openid::{GRACE, Site, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person, text, with};
 use crate::one_node;
 
 const SHARED: &str = "a-shared-secret-of-32-bytes-or-more";

@@ -1,10 +1,10 @@
 //! People make their own accounts, where the tenant lets them.
 
+use quorate_actors::mail::MailedLink;
+use quorate_actors::tenant::{NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, email, tokens};
 use quorate_harness::{assert_members, refused};
 use serde_json::json;
 
-use crate::actors::mail::MailedLink;
-use crate::actors::tenant::{NEW_PASSWORD, PASSWORD, Tenant, assert_problem, assert_refused, email, tokens};
 use crate::blueprints::with_mail::one_node;
 
 #[tokio::test]

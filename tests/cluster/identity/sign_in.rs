@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::tenant::{PASSWORD, Tenant, assert_problem, email, refresh, refresh_request, tokens};
 use quorate_harness::{Reply, assert_members, refused};
 use serde_json::{Value, json};
 
-use crate::actors::authenticator::Authenticator;
-use crate::actors::tenant::{PASSWORD, Tenant, assert_problem, email, refresh, refresh_request, tokens};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]

@@ -2,10 +2,10 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use quorate_actors::openid::{Site, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, parameter, person, with};
 use quorate_harness::assert_members;
 use serde_json::json;
 
-use crate::actors::openid::{Site, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, parameter, person, with};
 use crate::one_node;
 
 #[tokio::test]

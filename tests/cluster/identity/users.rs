@@ -1,11 +1,11 @@
 //! A tenant's users: their records, their claims, and what ends their sessions.
 
 use futures_util::future::join_all;
+use quorate_actors::operator::{column, text, time};
+use quorate_actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, assert_refused, email, refresh};
 use quorate_harness::{assert_members, jwt, refused};
 use serde_json::json;
 
-use crate::actors::operator::{column, text, time};
-use crate::actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, assert_refused, email, refresh};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use quorate_harness::{Reply, eventually};
+use quorate_actors::openid::{Answer, Site, Stub, assert_unavailable, person};
+use quorate_harness::eventually;
 use serde_json::json;
 
-use crate::actors::openid::{Answer, Site, Stub, person};
 use crate::one_node;
 
 const KIB: usize = 1024;
@@ -112,9 +112,4 @@ async fn five_failures_in_a_row_stop_a_tenants_calls_to_that_origin_for_ten_seco
 
     eventually("the next call is let through", async || (answered(200, 1).await == 1).then_some(())).await;
     assert_eq!(answered(200, 3).await, 3);
-}
-
-#[track_caller]
-fn assert_unavailable(reply: &Reply) {
-    assert_eq!(reply.expect_problem(503)["code"], "upstream_unavailable");
 }

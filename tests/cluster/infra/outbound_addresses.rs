@@ -3,14 +3,14 @@
 use std::fs;
 use std::sync::Arc;
 
-use quorate_harness::pem;
+use quorate_actors::openid::{Site, Stub, Tenant, person};
+use quorate_harness::{Cluster, pem};
 use rcgen::{CertificateParams, KeyPair};
 use rustls::ServerConfig;
 use rustls::pki_types::PrivateKeyDer;
 use serde_json::json;
 
 use crate::actors::authority::Authority;
-use crate::actors::openid::{Site, Stub, Tenant, person};
 use crate::one_node;
 
 #[tokio::test]
@@ -146,7 +146,7 @@ impl Authority {
     }
 
     /// Restarts the only node with this authority in its `--outbound-ca-file`.
-    async fn be_trusted_by(&self, site: &Site) {
+    async fn be_trusted_by(&self, site: &Site<Cluster>) {
         let file = site.dir().join("outbound.pem");
         fs::write(&file, pem("CERTIFICATE", self.0.der())).unwrap();
         site.node(0).set_flag("--outbound-ca-file", &file);

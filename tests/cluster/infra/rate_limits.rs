@@ -2,29 +2,28 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::clock::now;
+use quorate_actors::limits::{allowed, guess};
+use quorate_actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, confirm_reset, email, merged, onboard, refresh};
 use quorate_harness::{Blueprint, Request, Tokens, jwt};
 use serde_json::json;
 
-use crate::actors::authenticator::{Authenticator, unix_time};
-use crate::actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, confirm_reset, email, merged, onboard, refresh};
 use crate::{one_node, three_nodes};
-
-/// More tries than any limit here allows.
-const MANY: usize = 30;
 
 #[tokio::test]
 async fn ten_sign_ins_a_minute_are_counted_down_in_the_headers() {
     let cluster = one_node().start().await;
     let acme = Tenant::create(&cluster, "acme").await;
     acme.add_user("ada").await;
-    let started = unix_time();
+    let started = now();
 
     for left in (0..10).rev() {
         let reply = if left % 2 == 0 { guess(acme, "ada") } else { acme.login("ada", json!({})) }.send().await;
         assert_eq!(reply.status, if left % 2 == 0 { 401 } else { 200 });
         assert_eq!(reply.header("x-ratelimit-limit"), "10");
         assert_eq!(reply.header("x-ratelimit-remaining"), left.to_string());
-        assert!((started + 59..=unix_time() + 61).contains(&reply.header("x-ratelimit-reset").parse().unwrap()));
+        assert!((started + 59..=now() + 61).contains(&reply.header("x-ratelimit-reset").parse().unwrap()));
     }
 
     let limited = acme.login("ada", json!({})).send().await;
@@ -180,23 +179,6 @@ async fn without_redis_each_node_counts_for_itself_and_zero_turns_a_limit_off() 
 
 fn behind_a_proxy() -> Blueprint {
     one_node().flag("--trusted-proxy", "127.0.0.0/8").flag("--sign-in-limit", 3)
-}
-
-/// Sends requests until one is limited, and gives the number that were not.
-async fn allowed(request: impl Fn(usize) -> Request) -> usize {
-    for n in 0..MANY {
-        let reply = request(n).send().await;
-        assert!(reply.status < 500, "{reply:?}");
-        if reply.status == 429 {
-            assert_problem(reply, 429, "rate_limited");
-            return n;
-        }
-    }
-    panic!("{MANY} requests were never limited");
-}
-
-fn guess(tenant: Tenant<'_>, name: &str) -> Request {
-    tenant.login(name, json!({ "password": "a wrong guess" }))
 }
 
 fn from(request: Request, address: &str) -> Request {

@@ -2,12 +2,11 @@
 
 use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use quorate_actors::keys::JWKS;
 use quorate_harness::{ISSUER, assert_members, jwt};
 use serde_json::{Value, json};
 
 use crate::{one_node, three_nodes};
-
-const JWKS: &str = "/.well-known/jwks.json";
 
 #[tokio::test]
 async fn both_metadata_documents_point_at_the_issuers_routes() {

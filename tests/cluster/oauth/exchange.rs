@@ -1,13 +1,13 @@
 //! Trading a provider's token for a session (RFC 8693), and which tokens are believed.
 
+use quorate_actors::clock::now;
+use quorate_actors::openid::{Answer, Site, TYPE, UPSTREAM_CLIENT, Upstream, forged, person, text, unsigned};
 use quorate_harness::{assert_members, jwt};
 use serde_json::json;
 
-use crate::actors::openid::{Answer, Site, UPSTREAM_CLIENT, Upstream, forged, now, person, text, unsigned};
 use crate::{one_node, three_nodes};
 
 const SHARED: &str = "a-shared-secret-of-32-bytes-or-more";
-const TYPE: &str = "urn:ietf:params:oauth:token-type";
 
 #[tokio::test]
 async fn a_providers_token_buys_a_session_on_any_node() {

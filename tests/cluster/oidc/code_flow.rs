@@ -1,10 +1,10 @@
 //! The authorization code: getting one, proving the right to it, and spending it once.
 
 use futures_util::future::join_all;
+use quorate_actors::openid::{ADA, CALLBACK, Site, VERIFIER, digest, parameter, text};
 use quorate_harness::{Credentials, Method, assert_members, jwt, refused};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, CALLBACK, Site, VERIFIER, digest, parameter, text};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

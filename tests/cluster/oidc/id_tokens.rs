@@ -2,10 +2,11 @@
 
 use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use quorate_actors::clock::now;
+use quorate_actors::openid::{ADA, EXCHANGE, Site, digest, text};
 use quorate_harness::{ISSUER, Method, assert_members, jwt, refused};
 use serde_json::{Value, json};
 
-use crate::actors::openid::{ADA, EXCHANGE, Site, digest, now, text};
 use crate::one_node;
 
 const USERINFO: &str = "/oauth/userinfo";

@@ -1,9 +1,10 @@
 //! Signing out at the request of a client.
 
+use quorate_actors::clock::clock_passes;
+use quorate_actors::openid::{ADA, CALLBACK, GRACE, SIGNED_OUT, STATE, Site, forged, parameter, unsigned};
 use quorate_harness::{ISSUER, refused};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, CALLBACK, GRACE, SIGNED_OUT, STATE, Site, clock_passes, forged, parameter, unsigned};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,9 +1,9 @@
 //! The pages themselves: their forms, their headers, and what they do with other people's text.
 
+use quorate_actors::openid::{ADA, PASSWORD, Page, Site};
 use quorate_harness::{ISSUER, Method};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, PASSWORD, Page, Site};
 use crate::{one_node, three_nodes};
 
 const MARKUP: &str = r#""'><script>x</script><img src=x>&amp;"#;

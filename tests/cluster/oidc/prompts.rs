@@ -1,8 +1,9 @@
 //! When a person is asked to sign in again, or for consent.
 
+use quorate_actors::clock::clock_passes;
+use quorate_actors::openid::{ADA, GRACE, Site};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, GRACE, Site, clock_passes};
 use crate::one_node;
 
 #[tokio::test]

@@ -1,8 +1,8 @@
 //! Where a browser may be sent. No test here follows a redirect.
 
+use quorate_actors::openid::{ADA, CALLBACK, SIGNED_OUT, Site, parameter};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, CALLBACK, SIGNED_OUT, Site, parameter};
 use crate::one_node;
 
 /// Each is close to [`CALLBACK`].

@@ -1,9 +1,9 @@
 //! The browser session, which signs a person in to every client of one tenant.
 
+use quorate_actors::openid::{ADA, PASSWORD, Site, text};
 use quorate_harness::{eventually, jwt, refused};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, PASSWORD, Site, text};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,10 +1,10 @@
 //! Signing out of a session that began at a provider.
 
+use quorate_actors::openid::{ADA, Answer, SIGNED_OUT, STATE, Site, parameter, person, text};
 use quorate_harness::{ISSUER, eventually, jwt, refused};
 use serde_json::json;
 use url::Url;
 
-use crate::actors::openid::{ADA, Answer, SIGNED_OUT, STATE, Site, parameter, person, text};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

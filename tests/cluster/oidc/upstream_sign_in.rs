@@ -1,11 +1,10 @@
 //! Signing in at a provider, in the browser.
 
+use quorate_actors::clock::now;
+use quorate_actors::openid::{ADA, Answer, GRACE, Site, UPSTREAM_CLIENT, Upstream, digest, parameter, person, text};
 use quorate_harness::{ISSUER, assert_members};
 use serde_json::json;
 
-use crate::actors::openid::{
-    ADA, Answer, GRACE, Site, UPSTREAM_CLIENT, Upstream, digest, now, parameter, person, text,
-};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,9 +1,9 @@
 //! Who may call each admin route. The routes and their roles are read from the manual, so that none is forgotten.
 
+use quorate_actors::operator::{Operator, STAFF_PASSWORD, column};
 use quorate_harness::{Credentials, Endpoint, Method, Request};
 use serde_json::json;
 
-use crate::actors::operator::{Operator, STAFF_PASSWORD, column};
 use crate::one_node;
 
 const MANUAL: &str = include_str!("../../../docs/reference/admin.md");

@@ -1,9 +1,9 @@
 //! API tokens: an operator's credentials for automation, which outlast a session and can do less than one.
 
+use quorate_actors::operator::{Operator, column, text, time};
 use quorate_harness::{OPERATOR_PASSWORD, assert_members, eventually};
 use serde_json::json;
 
-use crate::actors::operator::{Operator, column, text, time};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,9 +1,9 @@
 //! Members whose settings differ: the cluster says so, and still keeps its word.
 
+use quorate_actors::tenant::Tenant;
 use quorate_harness::{Cluster, Node, eventually, refused};
 use serde_json::{Value, json};
 
-use crate::actors::tenant::Tenant;
 use crate::node::metrics::Scrape;
 use crate::three_nodes;
 

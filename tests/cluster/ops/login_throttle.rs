@@ -1,8 +1,8 @@
 //! Wrong passwords slow a guesser down, and never shut the real operator out.
 
+use quorate_actors::operator::{Operator, STAFF_PASSWORD, login};
 use quorate_harness::{Endpoint, OPERATOR_PASSWORD, Reply, eventually};
 
-use crate::actors::operator::{Operator, STAFF_PASSWORD, login};
 use crate::one_node;
 
 /// More guesses than any limit allows.

@@ -4,15 +4,13 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
+use quorate_actors::operator::{CLIENTS, Operator, STAFF_PASSWORD, column, login, time};
 use quorate_harness::{Credentials, Failure, OPERATOR_PASSWORD, assert_members, eventually};
 use quorate_raft::ClusterSecret;
 use quorate_service::{Recovery, Secret};
 use serde_json::json;
 
-use crate::actors::operator::{Operator, STAFF_PASSWORD, column, login, time};
 use crate::{one_node, three_nodes};
-
-const CLIENTS: &str = "/v1/tenants/default/clients";
 
 #[tokio::test]
 async fn a_generated_password_is_in_a_private_file_that_the_log_names() {

@@ -2,15 +2,14 @@
 
 use std::fs;
 
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::mail::MailedLink;
+use quorate_actors::tenant::{BCRYPT, NEW_PASSWORD, OLD_PASSWORD, PASSWORD, Tenant, confirm_reset, email, onboard};
 use quorate_harness::eventually;
 use serde_json::json;
 
 use super::secrets::Scan;
-use crate::actors::authenticator::Authenticator;
-use crate::actors::mail::MailedLink;
-use crate::actors::tenant::{NEW_PASSWORD, PASSWORD, Tenant, confirm_reset, email, onboard};
 use crate::blueprints::with_mail::three_nodes;
-use crate::identity::import::{BCRYPT, OLD_PASSWORD};
 
 const MISTAKE: &str = "a-password-typed-in-the-wrong-field";
 const BACKEND_SECRET: &str = "the-secret-of-the-backend-0a77";

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use prost::Message;
+use quorate_actors::operator::time;
 use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members, switches};
 use quorate_proto::state::{Record, record};
 use quorate_raft::{ClusterSecret, Machine, Offline};
@@ -21,7 +22,6 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::actors::operator::time;
 use crate::one_node;
 
 #[derive(Deserialize)]
@@ -36,6 +36,7 @@ pub const PEOPLE: &str = "format-1-people";
 pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
 const SECOND: &str = "format-2";
+
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
 const PEOPLE_DAY_S: i64 = 1_798_156_800;
 

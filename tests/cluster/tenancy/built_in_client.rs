@@ -1,10 +1,10 @@
 //! The client that every tenant has, and that owns the sessions of `/v1/auth/*`.
 
+use quorate_actors::operator::column;
+use quorate_actors::tenant::{Tenant, assert_refused, email, refresh};
 use quorate_harness::{Credentials, assert_members, jwt, refused};
 use serde_json::json;
 
-use crate::actors::operator::column;
-use crate::actors::tenant::{Tenant, assert_refused, email, refresh};
 use crate::blueprints::with_mail::one_node;
 
 const BUILT_IN: &str = "/clients/quorate:acme";

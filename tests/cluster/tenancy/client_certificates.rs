@@ -2,16 +2,16 @@
 
 use std::fs;
 
+use quorate_actors::grpc::assert_unauthenticated;
+use quorate_actors::operator::{column, text};
+use quorate_actors::policies::may;
+use quorate_actors::reader::basic;
 use quorate_harness::{Credentials, Method, assert_members, jwt};
 use quorate_proto::public::ClientCredentialsRequest;
 use rcgen::{DistinguishedName, DnType, ExtendedKeyUsagePurpose, SanType};
 use serde_json::json;
 
-use crate::actors::operator::{column, text};
-use crate::actors::policies::may;
-use crate::actors::reader::basic;
 use crate::actors::secured::{Authority, Secured, send};
-use crate::authz::grpc::assert_unauthenticated;
 
 const MATCHES: [(&str, &str); 3] = [
     ("tls_client_auth_subject_dn", "CN=orders,O=Acme"),

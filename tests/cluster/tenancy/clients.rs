@@ -1,11 +1,10 @@
 //! An operator creates, lists, changes and deletes clients, and each change holds on every node at once.
 
+use quorate_actors::operator::CLIENTS;
 use quorate_harness::{Credentials, jwt, refused};
 use serde_json::{Value, json};
 
 use crate::{one_node, three_nodes};
-
-const CLIENTS: &str = "/v1/tenants/default/clients";
 
 #[tokio::test]
 async fn a_client_is_created_with_a_secret_that_is_shown_once() {

@@ -3,13 +3,13 @@
 mod estate;
 mod routes;
 
+use quorate_actors::operator::Operator;
+use quorate_actors::tenant::assert_refused;
 use quorate_harness::{Cluster, Request};
 use serde_json::json;
 
 use self::estate::Estate;
 use self::routes::Route;
-use crate::actors::operator::Operator;
-use crate::actors::tenant::assert_refused;
 use crate::blueprints::with_mail::one_node;
 
 #[tokio::test]

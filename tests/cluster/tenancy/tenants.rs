@@ -1,11 +1,11 @@
 //! A tenant's life: made, changed, suspended, resumed, deleted and made again.
 
+use quorate_actors::mail::MailedLink;
+use quorate_actors::operator::{Operator, column, text, time};
+use quorate_actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, items, refresh};
 use quorate_harness::{assert_members, refused};
 use serde_json::json;
 
-use crate::actors::mail::MailedLink;
-use crate::actors::operator::{Operator, column, text, time};
-use crate::actors::tenant::{NEW_PASSWORD, Tenant, assert_problem, assert_refused, confirm_reset, items, refresh};
 use crate::blueprints::with_mail::{one_node, three_nodes};
 
 #[tokio::test]

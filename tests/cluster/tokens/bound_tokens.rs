@@ -1,14 +1,14 @@
 //! Tokens that are of no use without their client's certificate (RFC 8705 §3).
 
+use quorate_actors::grpc::{assert_unauthenticated, permission};
+use quorate_actors::operator::{column, text};
+use quorate_actors::policies::{encoded, may};
+use quorate_actors::tenant::{assert_problem, merged};
 use quorate_harness::{Method, Reply, jwt};
 use quorate_proto::public::{CheckRequest, ValidateRequest};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{column, text};
-use crate::actors::policies::{encoded, may};
 use crate::actors::secured::{Caller, Secured, send};
-use crate::actors::tenant::{assert_problem, merged};
-use crate::authz::grpc::{assert_unauthenticated, permission};
 
 const BOUND: &str = "tls_client_certificate_bound_access_tokens";
 const SECRET: &str = "secret-of-the-orders-client";

@@ -1,19 +1,15 @@
 //! Keys that were made elsewhere: the forms they come in, and what their other holders can do with them.
 
-use std::fs;
-
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header};
+use quorate_actors::keys::{SHARED_SECRET, fixture, import, is_published, jwk, verify, verify_with};
+use quorate_actors::operator::{Operator, kid, text};
 use quorate_harness::{Failure, assert_members, eventually, jwt, refused};
 use serde_json::{Value, json};
 
-use super::keys::{is_published, verify, verify_with};
-use crate::actors::operator::{Operator, kid, text};
 use crate::one_node;
 use crate::state::secrets::Scan;
-
-const SHARED_SECRET: &str = "exactly-thirty-two-bytes-of-text";
 
 #[tokio::test]
 async fn a_key_in_any_form_signs_tokens_that_its_own_public_half_verifies() {
@@ -236,16 +232,4 @@ async fn no_private_material_reaches_a_reply_a_data_folder_or_a_log() {
     assert_eq!((backup.status, scan.find(backup.text.as_bytes())), (200, None), "in a backup");
     assert_eq!(scan.find(node.log().as_bytes()), None, "in the log");
     assert_eq!(scan.files(&node.files()), [""; 0]);
-}
-
-async fn import(admin: &Operator, request: Value) -> Value {
-    admin.post_json("keys/import", request).await.expect(201)
-}
-
-fn fixture(file: &str) -> String {
-    fs::read_to_string(format!("{}/tests/fixtures/keys/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}
-
-fn jwk(name: &str) -> Value {
-    serde_json::from_str(&fixture(&format!("{name}.jwk.json"))).unwrap()
 }

@@ -4,12 +4,11 @@ use std::collections::HashMap;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use futures_util::future::join_all;
-use jsonwebtoken::jwk::JwkSet;
-use jsonwebtoken::{DecodingKey, Validation};
-use quorate_harness::{Cluster, ISSUER, assert_members, eventually, jwt, refused};
-use serde_json::{Value, json};
+use quorate_actors::keys::{assert_disowned, cached_token, is_published, verify};
+use quorate_actors::operator::{Operator, column, kid, text, time};
+use quorate_harness::{assert_members, eventually, jwt};
+use serde_json::json;
 
-use crate::actors::operator::{Operator, column, kid, text, time};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]
@@ -292,38 +291,5 @@ async fn each_algorithm_signs_tokens_that_another_library_verifies_and_survives_
     node.restart().await;
     for token in &tokens {
         cluster.assert_valid_everywhere(token).await;
-    }
-}
-
-/// The claims of a token, as a service that has only the JWKS checks them.
-pub fn verify(jwks: &Value, token: &str) -> Value {
-    let keys: JwkSet = serde_json::from_value(jwks.clone()).unwrap();
-    verify_with(&DecodingKey::from_jwk(keys.find(&kid(token)).expect("a published key")).unwrap(), token)
-}
-
-pub fn verify_with(key: &DecodingKey, token: &str) -> Value {
-    let mut rules = Validation::new(jsonwebtoken::decode_header(token).unwrap().alg);
-    rules.set_issuer(&[ISSUER]);
-    rules.validate_aud = false;
-    jsonwebtoken::decode(token, key, &rules).unwrap().claims
-}
-
-pub fn is_published(jwks: &Value, kid: &str) -> bool {
-    column(jwks["keys"].as_array().unwrap(), "kid").contains(&kid)
-}
-
-/// A token whose signature every node has checked and remembers.
-async fn cached_token(cluster: &Cluster) -> String {
-    let token = cluster.node(0).client_token().await.unwrap();
-    cluster.assert_valid_everywhere(&token).await;
-    token
-}
-
-/// Asks each node once, with no waiting.
-async fn assert_disowned(cluster: &Cluster, token: &str) {
-    for node in cluster.nodes() {
-        assert_eq!(node.validate(token).await, refused("unknown_key"), "on {}", node.name());
-        assert_eq!(node.introspect(token).await, Ok(json!({ "active": false })));
-        assert!(!is_published(&node.jwks().await, &kid(token)));
     }
 }

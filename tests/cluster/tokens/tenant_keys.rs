@@ -3,11 +3,11 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
+use quorate_actors::operator::{Operator, kid};
+use quorate_actors::tenant::{Tenant, merged};
 use quorate_harness::{Failure, jwt, refused};
 use serde_json::{Value, json};
 
-use crate::actors::operator::{Operator, kid};
-use crate::actors::tenant::{Tenant, merged};
 use crate::blueprints::with_mail::one_node;
 
 const KEY: &str = include_str!("../../fixtures/keys/ec.pkcs8.pem");

@@ -8,7 +8,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 use tempfile::TempDir;
 use tokio::sync::OnceCell;
 
@@ -190,26 +190,14 @@ impl Cluster {
         .await;
     }
 
-    /// Registers a client that may use every grant and open sessions. The members of `changes` are added or replaced.
+    /// [`Endpoint::create_client`](crate::Endpoint::create_client), as the operator.
     pub async fn create_client(&self, id: &str, changes: Value) -> Credentials {
-        let mut client = json!({
-            "name": id,
-            "client_id": id,
-            "grant_types": ["client_credentials", "refresh_token"],
-            "permissions": ["sessions"],
-        });
-        for (member, value) in changes.as_object().expect("a JSON object") {
-            client[member] = value.clone();
-        }
-        let request = self.any_node().post("/v1/tenants/default/clients").bearer(self.operator().await).json(client);
-        serde_json::from_value(request.send().await.expect(201)).expect("a client's credentials")
+        self.any_node().create_client(self.operator().await, id, changes).await
     }
 
     /// Registers [`Credentials::app`].
     pub async fn register_app(&self) {
-        let Credentials { id, secret } = Credentials::app();
-        let app = json!({ "client_secret": secret, "scopes": ["read", "write"], "audiences": ["api", "billing"] });
-        self.create_client(&id, app).await;
+        self.any_node().register_app(self.operator().await).await;
     }
 
     /// Asks each running node once, with no waiting: the guarantee holds from the acknowledgement on.

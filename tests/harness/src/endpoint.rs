@@ -178,6 +178,28 @@ impl Endpoint {
         Ok(string(&request.outcome(200).await?, "session_token"))
     }
 
+    /// Registers a client that may use every grant and open sessions. The members of `changes` are added or replaced.
+    pub async fn create_client(&self, operator: &str, id: &str, changes: Value) -> Credentials {
+        let mut client = json!({
+            "name": id,
+            "client_id": id,
+            "grant_types": ["client_credentials", "refresh_token"],
+            "permissions": ["sessions"],
+        });
+        for (member, value) in changes.as_object().expect("a JSON object") {
+            client[member] = value.clone();
+        }
+        let request = self.post("/v1/tenants/default/clients").bearer(operator).json(client);
+        serde_json::from_value(request.send().await.expect(201)).expect("a client's credentials")
+    }
+
+    /// Registers [`Credentials::app`].
+    pub async fn register_app(&self, operator: &str) {
+        let Credentials { id, secret } = Credentials::app();
+        let app = json!({ "client_secret": secret, "scopes": ["read", "write"], "audiences": ["api", "billing"] });
+        self.create_client(operator, &id, app).await;
+    }
+
     pub async fn jwks(&self) -> Value {
         self.get("/.well-known/jwks.json").send().await.expect(200)
     }

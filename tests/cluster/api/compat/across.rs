@@ -1,11 +1,12 @@
 //! The dialects are views of one state, and are absent unless they are asked for.
 
-use quorate_harness::{Endpoint, Method, PortBlock, jwt, refused};
+use quorate_actors::compat::{Hex, enveloped, hex_error, site};
+use quorate_actors::openid::Site;
+use quorate_harness::{Cluster, Endpoint, Method, PortBlock, jwt, refused};
 use serde_json::{Value, json};
 
-use super::cast::{Hex, Hive, Tenjin, enveloped, hex_error, site};
+use super::cast::{Hive, Tenjin};
 use super::hivematrix::core_error;
-use crate::actors::openid::Site;
 use crate::{one_node, three_nodes};
 
 #[tokio::test]
@@ -110,7 +111,7 @@ async fn a_node_without_a_quorum_answers_503_in_each_dialects_shape() {
 }
 
 /// What each route that judges a token answers, on every node.
-async fn assert_statuses(site: &Site, token: &str, status: u16) {
+async fn assert_statuses(site: &Site<Cluster>, token: &str, status: u16) {
     for node in site.nodes() {
         // Core's callers take a valid token for one of Core's, so it refuses all others from the start.
         let at_core = if jwt::claims(token)["iss"] == "hivematrix-core" { status } else { 401 };

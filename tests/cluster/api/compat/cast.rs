@@ -2,21 +2,15 @@
 
 use std::fs;
 
-use quorate_harness::{Blueprint, Credentials, Method, Reply, Request};
+use quorate_actors::openid::{PASSWORD, Site, Stub, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person, text, with};
+use quorate_harness::{Cluster, Credentials, Method, Reply, Request};
 use serde_json::{Value, json};
-
-use crate::actors::openid::{PASSWORD, Site, Stub, UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person, text, with};
 
 pub const NEXUS: &str = "https://nexus.test";
 pub const HOME_PAGE: &str = "/api/public/user/home-page";
 
-pub async fn site(blueprint: Blueprint) -> Site {
-    Site::start(blueprint.flag("--compat", "hivematrix,tenjin,hexiam").switch("--onboarding").switch("--print-mail"))
-        .await
-}
-
 pub struct Hive<'s> {
-    pub site: &'s Site,
+    pub site: &'s Site<Cluster>,
     pub keycloak: Upstream,
     pub codex: Stub,
     /// What the import printed.
@@ -27,7 +21,7 @@ impl<'s> Hive<'s> {
     pub const IMPORT: &'static str = "import hivematrix services.json --allowed-origin https://portal.test";
 
     /// Its services are Nexus, Codex, Ledger and Helm. Keycloak's userinfo knows Grace, a technician.
-    pub async fn import(site: &'s Site) -> Self {
+    pub async fn import(site: &'s Site<Cluster>) -> Self {
         let (keycloak, codex) = (Upstream::start().await, Stub::start().await);
         keycloak.advertise(json!({
             "revocation_endpoint": keycloak.url("/revoke"),
@@ -66,7 +60,7 @@ impl<'s> Hive<'s> {
 }
 
 pub struct Tenjin<'s> {
-    pub site: &'s Site,
+    pub site: &'s Site<Cluster>,
     pub resource_server: Stub,
     pub client: Credentials,
 }
@@ -79,7 +73,7 @@ pub struct Jar {
 
 impl<'s> Tenjin<'s> {
     /// Its resource server takes anyone for `Kiri`, whose `sid` is 71.
-    pub async fn import(site: &'s Site) -> Self {
+    pub async fn import(site: &'s Site<Cluster>) -> Self {
         let resource_server = Stub::start().await;
         resource_server.serve("/login", json!({ "message": "Welcome", "sub": "Kiri", "sid": 71 }));
         let [login, register] = ["/login", "/users"].map(|path| resource_server.url(path));
@@ -121,67 +115,6 @@ impl Jar {
         };
         Self { access: cookie("access"), refresh: cookie("refresh") }
     }
-}
-
-/// A caller of HEX IAM's routes. Paths are relative to `/api/v1`.
-pub struct Hex<'s> {
-    pub site: &'s Site,
-    pub token: String,
-}
-
-impl<'s> Hex<'s> {
-    /// Signs in the user whose address is `NAME@example.test`.
-    pub async fn sign_in(site: &'s Site, tenant: &str, name: &str) -> Self {
-        let data = enveloped(Self::login(site, tenant, name, PASSWORD).await, 200);
-        Self { site, token: text(&data["access_token"]).to_owned() }
-    }
-
-    pub async fn login(site: &Site, tenant: &str, name: &str, password: &str) -> Reply {
-        let request = site.next_node().post("/api/v1/authenticate/token").header("X-TENANT-ID", tenant);
-        request.json(json!({ "email": format!("{name}@example.test"), "password": password })).send().await
-    }
-
-    pub fn request(&self, method: Method, path: &str) -> Request {
-        self.site.next_node().request(method, &format!("/api/v1{path}")).bearer(&self.token)
-    }
-
-    pub async fn call(&self, method: Method, path: &str) -> Reply {
-        self.request(method, path).send().await
-    }
-
-    pub async fn send(&self, method: Method, path: &str, body: Value) -> Reply {
-        self.request(method, path).json(body).send().await
-    }
-
-    pub async fn ask(&self, question: Value) -> Reply {
-        self.send(Method::POST, "/authorize/authorize", question).await
-    }
-}
-
-/// Asserts HEX IAM's envelope of a success, and gives its `data`.
-#[track_caller]
-pub fn enveloped(reply: Reply, status: u16) -> Value {
-    let body = reply.expect(status);
-    assert_eq!(body["success"], true, "{body}");
-    assert!(text(&body["timestamp"]).ends_with("+00:00"), "{body}");
-    body["data"].clone()
-}
-
-/// Asserts HEX IAM's envelope of an error, and gives its `error`.
-#[track_caller]
-pub fn hex_error(reply: Reply, status: u16, code: &str) -> Value {
-    let body = reply.expect(status);
-    assert_eq!((&body["success"], &body["error"]["code"]), (&json!(false), &json!(code)), "{body}");
-    assert!(["message", "path", "method"].iter().all(|member| body["error"][member].is_string()), "{body}");
-    assert!(body["timestamp"].is_string(), "{body}");
-    body["error"].clone()
-}
-
-/// Asserts that `object` has each of these members, which are separated by spaces.
-#[track_caller]
-pub fn assert_has(object: &Value, members: &str) {
-    let missing: Vec<_> = members.split(' ').filter(|member| object.get(member).is_none()).collect();
-    assert!(missing.is_empty(), "no {missing:?} in {object}");
 }
 
 fn imported_client(imported: &Value, id: &str) -> Credentials {

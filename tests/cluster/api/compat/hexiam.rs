@@ -1,11 +1,12 @@
 //! HEX IAM's routes for people: onboarding, signing in, sessions and checks.
 
+use quorate_actors::clock::clock_passes;
+use quorate_actors::compat::{Hex, assert_has, enveloped, hex_error, site};
+use quorate_actors::mail::MailedLink;
+use quorate_actors::openid::{PASSWORD, text};
 use quorate_harness::{Method, assert_members, eventually, jwt};
 use serde_json::json;
 
-use super::cast::{Hex, assert_has, enveloped, hex_error, site};
-use crate::actors::mail::MailedLink;
-use crate::actors::openid::{PASSWORD, clock_passes, text};
 use crate::one_node;
 
 #[tokio::test]

@@ -1,17 +1,11 @@
 //! HEX IAM's routes for a tenant's admins: policies, clients and providers.
 
+use quorate_actors::compat::{Hex, assert_has, enveloped, hex_error, root, site};
+use quorate_actors::openid::{EXCHANGE, Upstream, person, text, with};
 use quorate_harness::{Method, assert_members, jwt};
 use serde_json::{Value, json};
 
-use super::cast::{Hex, assert_has, enveloped, hex_error, site};
-use crate::actors::openid::{EXCHANGE, Site, Upstream, person, text, with};
 use crate::one_node;
-
-/// The admin `root` of the tenant `acme`, which also has the user `ada`.
-pub async fn root(site: &Site) -> Hex<'_> {
-    site.tenant("acme").await.user("root", json!({ "roles": ["admin"] })).await;
-    Hex::sign_in(site, "acme", "root").await
-}
 
 #[tokio::test]
 async fn a_policy_is_created_listed_changed_and_removed() {

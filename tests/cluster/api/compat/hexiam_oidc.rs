@@ -1,11 +1,10 @@
 //! OpenID Connect at HEX IAM's addresses.
 
+use quorate_actors::compat::{assert_has, enveloped, root, site};
+use quorate_actors::openid::{ADA, CALLBACK, VERIFIER, digest, parameter, person, text};
 use quorate_harness::{ISSUER, Method, assert_members, jwt};
 use serde_json::json;
 
-use super::cast::{assert_has, enveloped, site};
-use super::hexiam_admin::root;
-use crate::actors::openid::{ADA, CALLBACK, VERIFIER, digest, parameter, person, text};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

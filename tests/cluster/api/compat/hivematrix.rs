@@ -2,11 +2,12 @@
 
 use std::fs;
 
+use quorate_actors::compat::{assert_has, site};
+use quorate_actors::openid::{Answer, forged, text};
 use quorate_harness::{Method, Reply, assert_members, jwt};
 use serde_json::{Value, json};
 
-use super::cast::{Hive, assert_has, site};
-use crate::actors::openid::{Answer, forged, text};
+use super::cast::Hive;
 use crate::actors::secured::{Secured, send};
 use crate::one_node;
 

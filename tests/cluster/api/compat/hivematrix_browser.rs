@@ -1,11 +1,12 @@
 //! HiveMatrix Core's routes for browsers.
 
+use quorate_actors::compat::site;
+use quorate_actors::openid::{Answer, Browser, PASSWORD, Page, Site, parameter};
 use quorate_harness::{ISSUER, jwt};
 use serde_json::{Value, json};
 
-use super::cast::{HOME_PAGE, Hive, NEXUS, site};
+use super::cast::{HOME_PAGE, Hive, NEXUS};
 use super::hivematrix::core_error;
-use crate::actors::openid::{Answer, Browser, PASSWORD, Page, Site, parameter};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

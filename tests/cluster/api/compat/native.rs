@@ -1,9 +1,9 @@
 //! What the dialects rest on, through Quorate's own routes.
 
+use quorate_actors::openid::{ADA, PASSWORD, Site, text};
 use quorate_harness::{Request, assert_members, jwt, refused};
 use serde_json::json;
 
-use crate::actors::openid::{ADA, PASSWORD, Site, text};
 use crate::one_node;
 
 #[tokio::test]

@@ -1,10 +1,12 @@
 //! Tenjin's `/api/v1/auth`.
 
+use quorate_actors::clock::now;
+use quorate_actors::compat::{assert_has, site};
+use quorate_actors::openid::{Answer, PASSWORD, text, with};
 use quorate_harness::{Method, assert_members, jwt};
 use serde_json::{Value, json};
 
-use super::cast::{Jar, Tenjin, assert_has, site};
-use crate::actors::openid::{Answer, PASSWORD, now, text, with};
+use super::cast::{Jar, Tenjin};
 use crate::{one_node, three_nodes};
 
 #[tokio::test]

@@ -1,11 +1,11 @@
 //! Tenjin's `/api/v1/cmd`.
 
+use quorate_actors::compat::assert_has;
+use quorate_actors::openid::text;
+use quorate_actors::operator::{STAFF_PASSWORD, kid};
 use quorate_harness::{Cluster, Method, OPERATOR_PASSWORD, Reply, assert_members};
 use serde_json::{Value, json};
 
-use super::cast::assert_has;
-use crate::actors::openid::text;
-use crate::actors::operator::{STAFF_PASSWORD, kid};
 use crate::one_node;
 
 struct Admin<'c> {

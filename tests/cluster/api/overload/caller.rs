@@ -14,16 +14,16 @@ use hyper::body::Frame;
 use hyper::client::conn::{http1, http2};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use prost::Message;
+use quorate_actors::operator::text;
 use quorate_harness::{Credentials, Endpoint, PATIENCE};
 use quorate_proto::public::{OpenSessionRequest, RevokeRequest, TokenResponse};
 use serde_json::{Value, json};
 use tokio::net::TcpStream;
 use tokio::sync::Mutex;
 
-use crate::actors::operator::text;
-
 const JSON: &str = "application/json";
 const GRPC: &str = "application/grpc";
+
 /// A flag and a length come before each gRPC message.
 const PREFIX_BYTES: usize = 5;
 

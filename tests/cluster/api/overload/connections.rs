@@ -1,11 +1,11 @@
 //! More connections than `max-connections`.
 
+use quorate_actors::reader::TRANSPORTS;
 use quorate_harness::{Credentials, eventually};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::caller::PROTOCOLS;
-use crate::actors::reader::TRANSPORTS;
 use crate::node::metrics::Scrape;
 use crate::one_node;
 

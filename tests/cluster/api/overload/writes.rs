@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use quorate_actors::tenant::Tenant;
 use quorate_harness::{Cluster, Credentials, Link, Node, Way, eventually};
 use serde_json::json;
 use tokio::task::JoinSet;
 
 use super::caller::{Caller, OVERLOADED, PROTOCOLS, Protocol};
 use super::one_flood_at_a_time;
-use crate::actors::tenant::Tenant;
 use crate::node::metrics::Scrape;
 use crate::{one_node, three_nodes};
 

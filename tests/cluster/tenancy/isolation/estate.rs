@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::operator::text;
+use quorate_actors::tenant::{Tenant, email};
 use quorate_harness::{Cluster, Credentials, refused};
 use serde_json::{Value, json};
-
-use crate::actors::authenticator::Authenticator;
-use crate::actors::operator::text;
-use crate::actors::tenant::{Tenant, email};
 
 pub struct Estate<'a> {
     pub tenant: Tenant<'a>,

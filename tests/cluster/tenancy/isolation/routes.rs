@@ -1,10 +1,10 @@
 //! The routes of a tenant, and a well-formed call to each. A new route that needs more than this knows fails the tests.
 
+use quorate_actors::tenant::{NEW_PASSWORD, email};
 use quorate_harness::{Endpoint, Method, Request};
 use serde_json::{Value, json};
 
 use super::estate::Ids;
-use crate::actors::tenant::{NEW_PASSWORD, email};
 
 pub struct Route {
     pub method: Method,

@@ -1,9 +1,10 @@
-//! The links in the mail that a node prints under `--print-mail`.
+//! The links in the mail that a node sends.
 
-use quorate_harness::{ISSUER, Node, Request, eventually};
+use quorate_harness::{Endpoint, ISSUER, Request, eventually};
 use serde_json::{Value, json};
 
-use super::tenant::{Tenant, email};
+use crate::Server;
+use crate::tenant::{Tenant, email};
 
 const RESET: &str = "/account/reset?token=";
 
@@ -20,7 +21,7 @@ impl MailedLink {
     }
 
     /// Sends a request that has `node` verify an address. Gives the reply too.
-    pub async fn to_verify(node: &Node, request: Request, status: u16) -> (Self, Value) {
+    pub async fn to_verify(node: &dyn Server, request: Request, status: u16) -> (Self, Value) {
         Self::after(node, request, status, |path| !path.starts_with(RESET)).await
     }
 
@@ -28,20 +29,20 @@ impl MailedLink {
         self.path.split_once("token=").unwrap().1
     }
 
-    pub fn follow(&self, node: &Node) -> Request {
+    pub fn follow(&self, node: &Endpoint) -> Request {
         node.get(&self.path)
     }
 
-    async fn after(node: &Node, request: Request, status: u16, wanted: impl Fn(&str) -> bool) -> (Self, Value) {
-        let earlier = printed_links(node).len();
+    async fn after(node: &dyn Server, request: Request, status: u16, wanted: impl Fn(&str) -> bool) -> (Self, Value) {
+        let earlier = mailed_links(node).len();
         let reply = request.send().await.expect(status);
-        let arrived = async || printed_links(node).into_iter().skip(earlier).find(|path| wanted(path));
-        (Self { path: eventually("the mail is printed", arrived).await }, reply)
+        let arrived = async || mailed_links(node).into_iter().skip(earlier).find(|path| wanted(path));
+        (Self { path: eventually("the mail is sent", arrived).await }, reply)
     }
 }
 
-pub fn printed_links(node: &Node) -> Vec<String> {
-    let log = node.log();
-    let words = log.split_inclusive('\n').filter(|line| line.ends_with('\n')).flat_map(str::split_whitespace);
+pub fn mailed_links(node: &dyn Server) -> Vec<String> {
+    let mail = node.mail();
+    let words = mail.split_inclusive('\n').filter(|line| line.ends_with('\n')).flat_map(str::split_whitespace);
     words.filter_map(|word| word.strip_prefix(ISSUER)).filter(|path| path.contains("token=")).map(Into::into).collect()
 }

@@ -17,6 +17,9 @@ pub const STATE: &str = "a state & more=?/+é";
 pub const VERIFIER: &str = "the-verifier-which-needs-43-characters-or-more";
 pub const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
 
+/// What the name of each type of token starts with.
+pub const TYPE: &str = "urn:ietf:params:oauth:token-type";
+
 pub struct App<'s> {
     site: &'s Site,
     id: String,
@@ -90,7 +93,7 @@ impl<'s> App<'s> {
     /// The verdict of each running node on an access token for this client. They must agree.
     pub async fn validate(&self, token: &str) -> Result<Value, Failure> {
         let mut verdicts = Vec::new();
-        for node in self.site.running() {
+        for node in self.site.servers() {
             verdicts.push(node.validate_with(json!({ "token": token, "audience": self.id })).await);
         }
         verdicts.dedup();

@@ -7,19 +7,19 @@ mod site;
 mod stub;
 mod upstream;
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use quorate_harness::eventually;
+use quorate_harness::Reply;
 use serde_json::Value;
 
-pub use app::{App, CALLBACK, EXCHANGE, Grant, SIGNED_OUT, STATE, VERIFIER};
+pub use app::{App, CALLBACK, EXCHANGE, Grant, SIGNED_OUT, STATE, TYPE, VERIFIER};
 pub use browser::Browser;
 pub use page::{Page, parameter};
 pub use site::{ADA, GRACE, PASSWORD, Site, Tenant};
 pub use stub::{Answer, Stub};
 pub use upstream::{UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person};
+
+pub use crate::operator::text;
 
 /// The object `base` with the members of `changes` added or replaced. A null removes its member.
 pub fn with(mut base: Value, changes: Value) -> Value {
@@ -27,20 +27,6 @@ pub fn with(mut base: Value, changes: Value) -> Value {
     members.extend(changes.as_object().expect("a JSON object").clone());
     members.retain(|_, value| !value.is_null());
     base
-}
-
-#[track_caller]
-pub fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
-}
-
-/// Unix time in seconds.
-pub fn now() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs()
-}
-
-pub async fn clock_passes(second: u64) {
-    eventually(&format!("the clock passes {second}"), async || (now() > second).then_some(())).await;
 }
 
 /// The first `len` bytes of the SHA-256 of `text`, in base64url.
@@ -59,4 +45,9 @@ pub fn forged(token: &str, changes: Value) -> String {
 pub fn unsigned(token: &str) -> String {
     let header = with(quorate_harness::jwt::header(token), serde_json::json!({ "alg": "none" }));
     format!("{}.{}.", URL_SAFE_NO_PAD.encode(header.to_string()), token.split('.').nth(1).unwrap())
+}
+
+#[track_caller]
+pub fn assert_unavailable(reply: &Reply) {
+    assert_eq!(reply.expect_problem(503)["code"], "upstream_unavailable");
 }

@@ -1,6 +1,6 @@
 //! A reader of the revocation feed, which sees the same events over either transport.
 
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -9,8 +9,8 @@ use quorate_proto::public::{RevocationEvent, WatchRevocationsRequest};
 use serde_json::{Value, json};
 use tonic::{Request, Streaming};
 
-use super::operator::{text, time};
-use crate::authz::grpc;
+use crate::operator::{text, time};
+use crate::{clock, grpc};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Transport {
@@ -78,7 +78,8 @@ impl Reader {
 
     /// The events up to a heartbeat that vouches for all that was acknowledged before this call.
     pub async fn catch_up(&mut self) -> Vec<Value> {
-        let (now, started, mut events) = (SystemTime::now(), Instant::now(), Vec::new());
+        clock::tick();
+        let (now, started, mut events) = (clock::wall_time(), Instant::now(), Vec::new());
         loop {
             let event = self.next().await.unwrap_or_else(|| panic!("the feed ended after {events:#?}"));
             assert!(event["type"] != "error" && started.elapsed() < PATIENCE, "{event} after {events:#?}");

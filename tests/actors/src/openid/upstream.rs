@@ -8,7 +8,8 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::{App, Browser, Page, Stub, now, parameter, with};
+use super::{App, Browser, Page, Stub, parameter, with};
+use crate::clock::now;
 
 /// Quorate's registration at the provider.
 pub const UPSTREAM_CLIENT: &str = "quorate-there";

@@ -1,12 +1,11 @@
 //! A person's authenticator app, and the recovery codes that they wrote down.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use quorate_harness::{Endpoint, Reply, Tokens};
 use serde_json::{Value, json};
 use totp_rs::{Builder, Secret};
 
-use super::operator::text;
+use crate::clock::now;
+use crate::operator::text;
 
 pub const STEP_SECONDS: u64 = 30;
 
@@ -28,7 +27,7 @@ impl Authenticator {
     }
 
     pub fn scan(offer: &Value) -> Self {
-        Self { secret: text(&offer["secret"]).to_owned(), recovery_codes: Vec::new(), scanned_at: unix_time() }
+        Self { secret: text(&offer["secret"]).to_owned(), recovery_codes: Vec::new(), scanned_at: now() }
     }
 
     /// The code of so many steps after the scan.
@@ -50,6 +49,6 @@ pub async fn confirm(node: &Endpoint, session: &Tokens, code: &str) -> Reply {
     node.post("/v1/me/otp/confirm").bearer(&session.access_token).json(json!({ "code": code })).send().await
 }
 
-pub fn unix_time() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs()
+pub async fn status(node: &Endpoint, session: &Tokens) -> Value {
+    node.get("/v1/me/otp").bearer(&session.access_token).send().await.expect(200)
 }

@@ -1,34 +1,46 @@
 //! One tenant's routes, as one caller sees them on one node.
 
-use quorate_harness::{Cluster, Credentials, Endpoint, Failure, Method, Node, Reply, Request, Tokens, refused};
+use quorate_harness::{Credentials, Endpoint, Failure, Method, Reply, Request, Tokens, refused};
 use serde_json::{Value, json};
+
+use crate::{Deployment, Server};
 
 /// The password of every user that [`Tenant::add_user`] creates.
 pub const PASSWORD: &str = "password-of-a-person-4e1d";
 pub const NEW_PASSWORD: &str = "the-password-after-that-b07c";
 
+/// The password of users who come from another system.
+pub const OLD_PASSWORD: &str = "password-from-the-old-system";
+
+/// Of [`OLD_PASSWORD`], by libxcrypt.
+pub const BCRYPT: [&str; 3] = [
+    "$2a$04$aff2nDw47vEcnsb01Bh0ceCCmFvzmc0QulC0KNEIJZrbimG4DmHVq",
+    "$2b$04$/izltrCavZsGNuaP6ToH..UivvXHU3xBoMgX4LAds.1MSa/o6gPyG",
+    "$2y$04$O1GEsWGWoik/vf/hqiN16OBwtqKFszA/.CNULr9.k631AHhi5JmcK",
+];
+
 /// Paths are relative to `/v1/tenants/{id}`. The caller is the `super` operator, on the first node, until changed.
 #[derive(Clone, Copy)]
 pub struct Tenant<'a> {
     pub id: &'a str,
-    pub node: &'a Node,
-    cluster: &'a Cluster,
+    pub node: &'a dyn Server,
+    cluster: &'a dyn Deployment,
     token: &'a str,
 }
 
 impl<'a> Tenant<'a> {
-    pub async fn create(cluster: &'a Cluster, id: &'a str) -> Self {
+    pub async fn create(cluster: &'a impl Deployment, id: &'a str) -> Self {
         let tenant = Self::named(cluster, id).await;
         tenant.node.post("/v1/tenants").bearer(tenant.token).json(json!({ "id": id })).send().await.expect(201);
         tenant
     }
 
     /// A tenant that is made some other way, or not at all.
-    pub async fn named(cluster: &'a Cluster, id: &'a str) -> Self {
-        Self { id, node: cluster.node(0), cluster, token: cluster.operator().await }
+    pub async fn named(cluster: &'a impl Deployment, id: &'a str) -> Self {
+        Self { id, node: cluster.first_server(), cluster, token: cluster.operator_token().await }
     }
 
-    pub fn on(self, node: &'a Node) -> Self {
+    pub fn on(self, node: &'a impl Server) -> Self {
         Self { node, ..self }
     }
 
@@ -91,15 +103,15 @@ impl<'a> Tenant<'a> {
 
     /// Asks each running node once, with no waiting.
     pub async fn assert_valid(self, token: &str) {
-        for node in self.cluster.running() {
-            assert_eq!(self.on(node).validate(token).await.map(drop), Ok(()), "on {}", node.name());
+        for node in self.cluster.servers() {
+            assert_eq!(Self { node, ..self }.validate(token).await.map(drop), Ok(()), "on {}", node.name());
         }
     }
 
     /// Asks each running node once, with no waiting.
     pub async fn assert_revoked(self, token: &str) {
-        for node in self.cluster.running() {
-            assert_eq!(self.on(node).validate(token).await, refused("revoked"), "on {}", node.name());
+        for node in self.cluster.servers() {
+            assert_eq!(Self { node, ..self }.validate(token).await, refused("revoked"), "on {}", node.name());
         }
     }
 
@@ -185,4 +197,10 @@ pub fn assert_problem(reply: Reply, status: u16, code: &str) {
 pub fn assert_refused(reply: Reply) {
     assert!((400..429).contains(&reply.status), "{} {}", reply.status, reply.text);
     reply.expect_problem(reply.status);
+}
+
+#[track_caller]
+pub fn assert_names(reply: &Reply, status: u16, cause: &str) {
+    let problem = reply.expect_problem(status);
+    assert!(problem["detail"].as_str().unwrap().contains(cause), "no {cause} in {problem}");
 }

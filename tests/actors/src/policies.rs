@@ -1,10 +1,10 @@
 //! The calls about policies, checks and the audit that many stories share.
 
-use quorate_harness::{Endpoint, Method, Reply, Request, eventually};
+use quorate_harness::{Credentials, Endpoint, Method, Reply, Request, eventually};
 use serde_json::{Value, json};
 
-use super::operator::text;
-use super::tenant::{Tenant, email, items, merged};
+use crate::operator::text;
+use crate::tenant::{Tenant, email, items, merged};
 
 impl Tenant<'_> {
     pub async fn put(self, path: &str, body: Value) -> Reply {
@@ -107,4 +107,13 @@ pub fn assert_decision(decision: &Value, reason: &str, source: &str) {
 /// Percent-encodes as nginx does: a space is `%20`.
 pub fn encoded(text: &str) -> String {
     url::form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>().replace('+', "%20")
+}
+
+pub async fn report(node: &Endpoint, client: Credentials, subject: &str, count: usize) {
+    node.post("/v1/audit")
+        .basic(&client)
+        .json(json!({ "events": vec![reported(subject); count] }))
+        .send()
+        .await
+        .expect(202);
 }

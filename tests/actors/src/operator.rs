@@ -2,11 +2,15 @@
 
 use std::time::SystemTime;
 
-use quorate_harness::{Cluster, Endpoint, Reply, Request, jwt};
+use quorate_harness::{Endpoint, Reply, Request, jwt};
 use serde_json::{Value, json};
+
+use crate::Deployment;
 
 /// The password of every operator that [`Operator::hire`] creates.
 pub const STAFF_PASSWORD: &str = "password-of-a-colleague-93ab";
+
+pub const CLIENTS: &str = "/v1/tenants/default/clients";
 
 /// Paths are relative to `/v1/admin/`.
 #[derive(Clone)]
@@ -19,8 +23,8 @@ pub struct Operator {
 
 impl Operator {
     /// The `super` that every cluster has, on the first node.
-    pub async fn admin(cluster: &Cluster) -> Self {
-        Self::with_token(cluster.node(0), cluster.operator().await)
+    pub async fn admin(cluster: &impl Deployment) -> Self {
+        Self::with_token(cluster.first_server(), cluster.operator_token().await)
     }
 
     pub fn with_token(node: &Endpoint, token: &str) -> Self {

@@ -3,10 +3,11 @@
 use std::cell::Cell;
 use std::ops::Deref;
 
-use quorate_harness::{Blueprint, Cluster, Method, Node, Reply};
+use quorate_harness::{Cluster, Method, Reply};
 use serde_json::{Value, json};
 
 use super::{App, Browser, CALLBACK, EXCHANGE, SIGNED_OUT, Stub, Upstream, text, with};
+use crate::{Deployment, Launch, Server, clock};
 
 pub const ADA: &str = "ada@example.test";
 pub const GRACE: &str = "grace@example.test";
@@ -14,10 +15,10 @@ pub const GRACE: &str = "grace@example.test";
 /// Every user's password.
 pub const PASSWORD: &str = "a-long-enough-password-93d1";
 
-/// Dereferences to its [`Cluster`].
-pub struct Site {
-    cluster: Cluster,
+/// Dereferences to its [`Deployment`].
+pub struct Site<D: ?Sized = dyn Deployment> {
     turn: Cell<usize>,
+    cluster: D,
 }
 
 pub struct Tenant<'s> {
@@ -25,22 +26,15 @@ pub struct Tenant<'s> {
     id: String,
 }
 
-impl Site {
+impl<D: Deployment + 'static> Site<D> {
     /// Starts a cluster that has no rate limits and may call loopback.
-    pub async fn start(blueprint: Blueprint) -> Self {
+    pub async fn start(blueprint: impl Launch<Deployment = D>) -> Self {
         Self::start_guarded(blueprint.flag("--outbound-allow", "127.0.0.1/32")).await
     }
 
     /// Starts a cluster that has no rate limits, and calls only what `blueprint` allows.
-    pub async fn start_guarded(blueprint: Blueprint) -> Self {
-        let unlimited = blueprint.flag("--sign-in-limit", 0).flag("--callback-limit", 0).flag("--request-limit", 0);
-        Self { cluster: unlimited.start().await, turn: Cell::new(0) }
-    }
-
-    /// The running node whose turn it is.
-    pub fn next_node(&self) -> &Node {
-        let running: Vec<_> = self.running().collect();
-        running[self.turn.replace(self.turn.get() + 1) % running.len()]
+    pub async fn start_guarded(blueprint: impl Launch<Deployment = D>) -> Self {
+        Self { cluster: blueprint.without_rate_limits().start().await, turn: Cell::new(0) }
     }
 
     pub fn browser(&self) -> Browser<'_> {
@@ -49,7 +43,7 @@ impl Site {
 
     /// Makes a tenant whose one user is `ada`.
     pub async fn tenant(&self, id: &str) -> Tenant<'_> {
-        let request = self.next_node().post("/v1/tenants").bearer(self.operator().await);
+        let request = self.next_node().post("/v1/tenants").bearer(self.operator_token().await);
         request.json(json!({ "id": id, "name": id })).send().await.expect(201);
         let tenant = Tenant { site: self, id: id.to_owned() };
         tenant.user("ada", json!({ "name": "Ada Lovelace", "username": "countess" })).await;
@@ -60,7 +54,17 @@ impl Site {
     pub fn default_tenant(&self) -> Tenant<'_> {
         Tenant { site: self, id: "default".to_owned() }
     }
+}
 
+impl<D: Deployment + ?Sized> Site<D> {
+    /// The running node whose turn it is.
+    pub fn next_node(&self) -> &dyn Server {
+        let running = self.servers();
+        running[self.turn.replace(self.turn.get() + 1) % running.len()]
+    }
+}
+
+impl Site<Cluster> {
     /// Kills the leader, waits for another, and brings the old one back. The cluster must have three nodes.
     pub async fn replace_leader(&self) {
         self.leader().await.kill();
@@ -70,10 +74,10 @@ impl Site {
     }
 }
 
-impl Deref for Site {
-    type Target = Cluster;
+impl<D: ?Sized> Deref for Site<D> {
+    type Target = D;
 
-    fn deref(&self) -> &Cluster {
+    fn deref(&self) -> &D {
         &self.cluster
     }
 }
@@ -137,7 +141,7 @@ impl<'s> Tenant<'s> {
         let offer = post("/v1/me/otp").send().await.expect(201);
         let secret = totp_rs::Secret::try_from_base32(text(&offer["secret"])).unwrap();
         let authenticator = totp_rs::Builder::new().with_secret(secret).build().unwrap();
-        let now = super::now();
+        let now = clock::now();
         let [code, next] = [now, now + 30].map(|time| authenticator.generate(time).to_string());
         let confirmed = post("/v1/me/otp/confirm").json(json!({ "code": code })).send().await.expect(200);
         (next, text(&confirmed["recovery_codes"][0]).to_owned())
@@ -167,7 +171,7 @@ impl<'s> Tenant<'s> {
     /// The operator's request for a path under the tenant.
     pub async fn call(&self, method: Method, path: &str, body: Option<Value>) -> Reply {
         let request = self.site.next_node().request(method, &format!("/v1/tenants/{}{path}", self.id));
-        let request = request.bearer(self.site.operator().await);
+        let request = request.bearer(self.site.operator_token().await);
         match body {
             Some(body) => request.json(body).send().await,
             None => request.send().await,
