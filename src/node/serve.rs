@@ -35,7 +35,7 @@ pub struct Arguments {
 impl Arguments {
     pub async fn run(self) -> Result<ExitCode, Box<dyn Error>> {
         // Whatever can be refused without the data folder comes first, so that a mistake leaves nothing behind.
-        let plan = Plan::new(self.flags)?;
+        let plan = Plan::new(self.flags, std::env::vars_os())?;
         let listeners = Listeners {
             public: listen::bind("listen", plan.listen)?,
             admin: plan.admin_listen.map(|address| listen::bind("admin-listen", address)).transpose()?,

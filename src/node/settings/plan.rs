@@ -1,5 +1,6 @@
 //! Checks the settings against each other, and deals them out to the layers. It changes nothing on disk.
 
+use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -34,8 +35,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(flags: Flags) -> Result<Self, Error> {
-        let sources = Sources::gather(flags, std::env::vars_os())?;
+    pub fn new(flags: Flags, variables: impl IntoIterator<Item = (OsString, OsString)>) -> Result<Self, Error> {
+        let sources = Sources::gather(flags, variables)?;
         let settings = Settings::parse(&sources)?;
         let lease = settings.lease()?;
         let (max_body_bytes, body_budget_bytes) = (settings.max_body()?, settings.body_budget()?);
