@@ -48,10 +48,10 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
     let (correlation_id, address) = (call.correlation_id.clone(), call.address);
     request.extensions_mut().insert(call);
 
-    let mut response = match browser::is_for_people(route) {
+    let mut response = match api.browsers.get(route) {
         // Boxed, so that validation does not carry the room for it.
-        true => Box::pin(browser::around(api, request, next, route)).await,
-        false => next.run(request).await,
+        Some(rule) => Box::pin(browser::around(api, request, next, *rule)).await,
+        None => next.run(request).await,
     };
     let problem = response.extensions_mut().remove::<Problem>();
     if let Some(problem) = &problem {
@@ -65,7 +65,7 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
         headers.insert(CORRELATION_ID, value);
     }
     // A caller that keeps its connection must make a new one, which its load balancer sends to another node.
-    if api.service.is_stopping() && version < Version::HTTP_2 {
+    if api.service.health.is_stopping() && version < Version::HTTP_2 {
         headers.insert(CONNECTION, HeaderValue::from_static("close"));
     }
 
@@ -93,7 +93,7 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
     if PROBES.contains(&route) {
         log!(debug)
     } else {
-        api.service.count_request(status.is_server_error());
+        api.service.requests.count(status.is_server_error());
         log!(info)
     }
     response

@@ -10,10 +10,12 @@ mod metrics;
 mod openapi;
 mod pages;
 mod problem;
+mod router;
 mod routes;
 mod server;
 mod spans;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,10 +48,10 @@ pub struct Settings {
 impl Settings {
     /// Those that decide what is accepted.
     fn compare_between_members(&self, service: &Service) {
-        service.compare_setting("max-body-bytes", &self.max_body_bytes.to_string());
-        service.compare_setting("max-json-depth", &self.max_json_depth.to_string());
-        service.compare_list("compat", &self.compat.dialects);
-        service.compare_setting("compat-tenant", &self.compat.tenant);
+        service.drift.compare_setting("max-body-bytes", &self.max_body_bytes.to_string());
+        service.drift.compare_setting("max-json-depth", &self.max_json_depth.to_string());
+        service.drift.compare_list("compat", &self.compat.dialects);
+        service.drift.compare_setting("compat-tenant", &self.compat.tenant);
     }
 }
 
@@ -72,13 +74,15 @@ struct Api {
     service: Service,
     settings: Settings,
     instruments: Instruments,
+    /// By route, for those that browsers use.
+    browsers: HashMap<String, browser::Browsers>,
 }
 
 type Shared = Arc<Api>;
 
 impl Api {
     fn issuer(&self) -> &str {
-        self.service.issuer()
+        &self.service.settings().issuer
     }
 }
 
@@ -92,8 +96,9 @@ pub async fn serve(
 ) {
     settings.compare_between_members(&service);
     let budget = Budget::new(settings.body_budget_bytes);
-    let api = Arc::new(Api { service, settings, instruments });
     let Listeners { public, admin, tls } = listeners;
+    let browsers = routes::of_public_listener(false, &settings.compat).browsers().clone();
+    let api = Arc::new(Api { service, settings, instruments, browsers });
     let serve = |name, socket, router| {
         let listener = Listener { name, socket, tls: tls.clone() };
         server::serve(listener, with_edge(router, &api), &api.settings, budget.clone(), shutdown.clone())

@@ -8,7 +8,7 @@ use utoipa::PartialSchema;
 use utoipa::openapi::OpenApi;
 
 use crate::problem::ProblemDetails;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::{Compat, Shared};
 
 /// The JSON that describes one listener.
@@ -18,8 +18,8 @@ pub(crate) struct Document(pub Bytes);
 /// A router for `routes`, whose handlers can reach the [`Document`] that describes them.
 pub(crate) fn publish(routes: Routes, compat: &Compat) -> Router<Shared> {
     let published = crate::routes::docs(compat);
-    let mut described = routes.get_openapi().clone();
-    described.merge(published.get_openapi().clone());
+    let mut described = routes.description().clone();
+    described.merge(published.description().clone());
     let document = Document(complete(&described).to_string().into());
     Router::from(routes).merge(Router::from(published).layer(Extension(document)))
 }
@@ -99,7 +99,7 @@ mod tests {
     }
 
     fn undescribed(routes: Routes) -> Vec<String> {
-        let document = complete(routes.clone().merge(routes::docs(&compat())).get_openapi());
+        let document = complete(routes.clone().merge(routes::docs(&compat())).description());
         let served = served(&publish(routes, &compat()));
         assert!(served.contains(&("get", "/openapi.json".to_owned())), "the router was misread: {served:?}");
         let missing = served.into_iter().filter(|(method, path)| document["paths"][path].get(method).is_none());

@@ -4,7 +4,8 @@ use axum::body::Body;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
-use quorate_service::{Class, Error, Rejection};
+use quorate_service::Error;
+use quorate_service::base::{Class, Rejection};
 use serde::Serialize;
 use utoipa::ToSchema;
 

@@ -9,12 +9,8 @@ use imbl::{OrdMap, OrdSet};
 use crate::State;
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::Incarnation;
-use crate::model::{Client, DeleteClient, PutClient, Refusal, outcome};
+use crate::model::{Client, DeleteClient, GrantType, PutClient, Refusal, outcome};
 
-pub const GRANT_CLIENT_CREDENTIALS: &str = "client_credentials";
-pub const GRANT_REFRESH_TOKEN: &str = "refresh_token";
-pub const GRANT_AUTHORIZATION_CODE: &str = "authorization_code";
-pub const GRANT_TOKEN_EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
 /// Starts the id of each built-in client, and no other name.
 pub const BUILT_IN_PREFIX: &str = "quorate:";
 /// Lets a client open, list and end sessions.
@@ -139,7 +135,7 @@ impl State {
         if !kept && self.key_ring.signing(client.algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.algorithm().name()));
         }
-        let signs_in = client.has_grant(GRANT_AUTHORIZATION_CODE);
+        let signs_in = client.has_grant(GrantType::AuthorizationCode);
         if signs_in && self.key_ring.signing(client.id_algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.id_algorithm().name()));
         }

@@ -38,10 +38,7 @@ pub use apply::{Applied, Undecodable};
 pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
-pub use clients::{
-    BUILT_IN_PREFIX, GRANT_AUTHORIZATION_CODE, GRANT_CLIENT_CREDENTIALS, GRANT_REFRESH_TOKEN, GRANT_TOKEN_EXCHANGE,
-    PERMISSION_SESSIONS, built_in_client_id,
-};
+pub use clients::{BUILT_IN_PREFIX, PERMISSION_SESSIONS, built_in_client_id};
 pub use format::{FORMAT, format_of};
 pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;

@@ -2,6 +2,8 @@
 //!
 //! Fields may be added to any of them. A field number is never reused, and its meaning never changes.
 
+mod grant_type;
+
 use std::sync::LazyLock;
 
 pub use generated::quorate::peer::v1 as peer;
@@ -26,6 +28,8 @@ mod generated {
         }
         pub mod state {
             pub mod v1 {
+                pub use crate::grant_type::GrantType;
+
                 tonic::include_proto!("quorate.state.v1");
             }
         }
@@ -107,11 +111,11 @@ impl state::Client {
     /// A client that signs people in needs no registration of the two scopes that only steer the protocol.
     pub fn allows_scope(&self, scope: &str) -> bool {
         let steers = matches!(scope, "openid" | "offline_access");
-        self.scopes.iter().any(|own| own == scope) || (steers && self.has_grant("authorization_code"))
+        self.scopes.iter().any(|own| own == scope) || (steers && self.has_grant(state::GrantType::AuthorizationCode))
     }
 
-    pub fn has_grant(&self, grant: &str) -> bool {
-        self.grant_types.iter().any(|own| own == grant)
+    pub fn has_grant(&self, grant: state::GrantType) -> bool {
+        self.grant_types.iter().any(|own| own == grant.name())
     }
 
     /// Tells it from every other client that has had its id. Unlike the incarnation, this outlasts a suspension.

@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use quorate_api::{Instruments, Listeners, Metrics};
 use quorate_raft::Node;
-use quorate_service::{Replica, Service};
+use quorate_service::Service;
+use quorate_service::state::Replica;
 use tokio_util::sync::CancellationToken;
 
 use crate::node::logging::Log;
@@ -70,8 +71,8 @@ impl Arguments {
             _ = asked_to_stop() => return Ok(ExitCode::SUCCESS),
         };
         let service = Service::new(node.clone(), &secret, plan.service);
-        service.compare_replication(timing, lease);
-        plan.peer_expiries.into_iter().for_each(|(name, expiry)| service.watch_certificate(name, expiry));
+        service.drift.compare_replication(timing, lease);
+        plan.peer_expiries.into_iter().for_each(|(name, expiry)| service.health.watch_certificate(name, expiry));
         let tls = plan.certificate.is_some();
         if let Some(certificate) = plan.certificate {
             tokio::spawn(certificate.follow(service.clone(), reload));
@@ -88,7 +89,7 @@ impl Arguments {
                 tracing::error!(%error, "this node cannot go on");
                 return Ok(ExitCode::FAILURE);
             }
-            _ = asked_to_stop() => service.announce_stop(),
+            _ = asked_to_stop() => service.health.announce_stop(),
         }
         tracing::info!("stopping");
         let stop = async {
@@ -99,7 +100,7 @@ impl Arguments {
             drain.cancel();
             let drained = api.await;
             jobs.abort();
-            service.flush_activity().await;
+            service.activity.flush().await;
             node.shutdown().await;
             drained
         };

@@ -14,7 +14,7 @@ use proptest::sample::Index;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 use quorate_raft::{Machine, Offline};
-use quorate_service::Replica;
+use quorate_service::state::Replica;
 use serde_json::{Value, json};
 
 use crate::storage::stored_formats::{PEOPLE, fixture, issued, offline, secret_of, with_data_folder};

@@ -4,7 +4,9 @@ use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderValue, Uri};
 use cookie::time::Duration;
 use cookie::{Cookie, CookieBuilder, SameSite};
-use quorate_service::{Browser, Error, Secret, SessionCookie, Tokens};
+use quorate_service::oidc::{Browser, SessionCookie};
+use quorate_service::tokens::Tokens;
+use quorate_service::{Error, Secret};
 
 pub(crate) const ACCESS: &str = "quorate_access";
 pub(crate) const REFRESH: &str = "quorate_refresh";

@@ -13,39 +13,27 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use quorate_service::ClientFilter;
 
+use super::Browsers;
 use crate::Api;
 use crate::problem::Problem;
 
 const EXPOSED: &str =
     "retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
 
-/// The routes that any client's pages may call.
-const OF_CLIENTS: [&str; 5] =
-    ["/oauth/token", "/oauth/revoke", "/oauth/userinfo", "/api/v1/oidc/token", "/api/v1/oidc/userinfo"];
-
-/// Besides `/v1/`. Pages are not among them, since a page holds a ticket that no other origin may read.
-const WITH_COOKIES: [&str; 7] = [
-    "/api/v1/auth/",
-    "/api/v1/authenticate/",
-    "/api/v1/authorize/",
-    "/api/v1/federation/",
-    "/api/v1/oidc/clients",
-    "/api/v1/onboarding/",
-    "/api/v1/policies/",
-];
-
 /// Marks a reply as that of one client.
 #[derive(Clone)]
 pub(crate) struct ForClient(pub String);
 
-pub(super) async fn around(api: &Api, request: Request, next: Next, route: &str) -> Response {
-    let of_clients = OF_CLIENTS.contains(&route);
-    let with_cookies = route.starts_with("/v1/") || WITH_COOKIES.iter().any(|prefix| route.starts_with(prefix));
-    let open = with_cookies || of_clients;
-    let Some(origin) = request.headers().get(ORIGIN).filter(|_| open).cloned() else { return next.run(request).await };
+pub(super) async fn around(api: &Api, request: Request, next: Next, rule: Browsers) -> Response {
+    let (clients, with_cookies) = match rule {
+        Browsers::SameOrigin => return next.run(request).await,
+        Browsers::OfAnyClient => (ClientFilter::Any, false),
+        Browsers::WithCookies => (ClientFilter::BuiltIn, true),
+    };
+    let Some(origin) = request.headers().get(ORIGIN).cloned() else { return next.run(request).await };
     let knows =
-        async |whose: ClientFilter<'_>| api.service.knows_origin(origin.to_str().unwrap_or_default(), whose).await;
-    let mut known = match knows(if with_cookies { ClientFilter::BuiltIn } else { ClientFilter::Any }).await {
+        async |whose: ClientFilter<'_>| api.service.origins.knows(origin.to_str().unwrap_or_default(), whose).await;
+    let mut known = match knows(clients).await {
         Ok(known) => known,
         Err(error) => return Problem::from(error).into_response(),
     };

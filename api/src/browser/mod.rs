@@ -9,7 +9,8 @@ use axum::http::header::USER_AGENT;
 use axum::http::{HeaderMap, HeaderName};
 use axum::middleware::Next;
 use axum::response::Response;
-use quorate_service::{Call, Meter};
+use quorate_service::Call;
+use quorate_service::base::Meter;
 
 use crate::Api;
 
@@ -19,18 +20,23 @@ pub(crate) use origin::foreign_origin;
 const MAX_USER_AGENT_CHARACTERS: usize = 300;
 const QUOTA: [&str; 3] = ["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset"];
 
-pub(crate) fn is_for_people(route: &str) -> bool {
-    let prefixes = ["/v1/auth/", "/v1/me", "/v1/onboarding", "/v1/tenants/", "/oauth/", "/account/", "/api/v1/"];
-    let others = ["/login", "/auth", "/logout", "/api/token/exchange"];
-    (route != "/oauth/introspect" && prefixes.iter().any(|prefix| route.starts_with(prefix))) || others.contains(&route)
+/// Which pages may call a route. Each router says so for its own, with `Routes::for_browsers`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Browsers {
+    /// No CORS. This is for Quorate's own pages, which hold a ticket that no other origin may read.
+    SameOrigin,
+    /// The pages of any client, without cookies.
+    OfAnyClient,
+    /// The pages that a tenant's built-in client names, with cookies.
+    WithCookies,
 }
 
-pub(crate) async fn around(api: &Api, mut request: Request, next: Next, route: &str) -> Response {
+pub(crate) async fn around(api: &Api, mut request: Request, next: Next, rule: Browsers) -> Response {
     let (meter, user_agent) = (Meter::default(), user_agent(request.headers()));
     if let Some(call) = request.extensions_mut().get_mut::<Call>() {
         (call.meter, call.user_agent) = (Some(meter.clone()), user_agent);
     }
-    let mut response = cors::around(api, request, next, route).await;
+    let mut response = cors::around(api, request, next, rule).await;
     if let Some(quota) = meter.quota() {
         let values = [quota.limit.into(), quota.remaining.into(), quota.resets_at_s.into()];
         response.headers_mut().extend(QUOTA.map(HeaderName::from_static).into_iter().zip(values));

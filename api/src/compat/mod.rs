@@ -7,12 +7,14 @@ mod hivematrix;
 mod tenjin;
 
 use axum::http::StatusCode;
-use quorate_service::{Error, Health, Page, PageRequest};
+use quorate_service::Error;
+use quorate_service::infra::{Page, PageRequest};
+use quorate_service::ops::Health;
 use serde_json::{Value, json};
 
 use crate::Api;
 use crate::problem::{Asked, Problem};
-use crate::routes::Routes;
+use crate::router::Routes;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
@@ -84,7 +86,7 @@ where
 {
     let (mut items, mut cursor) = (Vec::new(), None);
     for _ in 0..MAX_PAGES {
-        let page = fetch(PageRequest { cursor, ..api.service.largest_page() }).await?;
+        let page = fetch(PageRequest { cursor, ..api.service.settings().largest_page() }).await?;
         items.extend(page.items);
         cursor = page.next;
         if cursor.is_none() {

@@ -1,4 +1,4 @@
-//! Credentials in the `Authorization` header, and an operator's in its cookie.
+//! Clients, services and operators.
 
 use axum::extract::{FromRequestParts, MatchedPath};
 use axum::http::header::AUTHORIZATION;
@@ -7,11 +7,12 @@ use axum::http::{HeaderMap, StatusCode};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
-use quorate_service::{
-    AuthenticatedOperator, Call, CallingService, ClientCredentials, Error, Rejection, Secret, SuperOperator,
-};
+use quorate_service::authz::CallingService;
+use quorate_service::tenancy::{AuthenticatedOperator, ClientCredentials, SuperOperator};
+use quorate_service::{Call, Error, Secret};
 
-use crate::browser::{cookies, foreign_origin};
+use super::token::{PresentedToken, with_scheme};
+use crate::browser::foreign_origin;
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
@@ -48,22 +49,9 @@ impl ServiceCaller {
     pub fn credentials(self, api: &Api, tenant: &str, name: Option<&str>) -> Result<ClientCredentials, Error> {
         match (self.basic, name.filter(|_| self.may_go_by_name)) {
             (Some(basic), _) => Ok(basic.on(&self.call)),
-            (None, Some(name)) => Ok(api.service.named_client(&self.call, tenant, name)),
+            (None, Some(name)) => Ok(ClientCredentials::named(&self.call, api.service.settings(), tenant, name)),
             (None, None) => Err(Error::InvalidClient),
         }
-    }
-}
-
-/// An access token in the `Authorization` header. It has not been checked.
-pub(crate) struct BearerToken(pub Secret);
-
-impl FromRequestParts<Shared> for BearerToken {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Shared) -> Result<Self, Problem> {
-        let token =
-            bearer(&parts.headers).ok_or(Rejection::Malformed("an access token is needed, as a Bearer header"))?;
-        Ok(Self(Secret::new(token.to_owned())))
     }
 }
 
@@ -74,17 +62,20 @@ impl FromRequestParts<Shared> for Operator {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        let token = match operator_cookie(parts, api) {
-            Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token)?,
-            None => Secret::new(bearer(&parts.headers).ok_or(Error::InvalidOperator)?.to_owned()),
-        };
-        Ok(Self(api.service.authenticate_operator(&token).await?))
+        operator(&PresentedToken::of(parts, api), parts, api).await.map(Self)
     }
 }
 
-/// It counts only where there is no `Authorization` header.
-pub(super) fn operator_cookie(parts: &Parts, api: &Api) -> Option<Secret> {
-    cookies::operator_token(&parts.headers, api.issuer()).filter(|_| !parts.headers.contains_key(AUTHORIZATION))
+async fn operator(
+    presented: &PresentedToken,
+    parts: &mut Parts,
+    api: &Shared,
+) -> Result<AuthenticatedOperator, Problem> {
+    let token = match presented.of_console() {
+        Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token.clone())?,
+        None => presented.in_header().ok_or(Error::InvalidOperator)?,
+    };
+    Ok(api.service.operator_auth.authenticate(&token).await?)
 }
 
 /// Proves that no other origin's page made the request, even with a link.
@@ -109,36 +100,32 @@ impl FromRequestParts<Shared> for Super {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        let Operator(operator) = Operator::from_request_parts(parts, api).await?;
-        let attempt = format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str));
-        Ok(Self(api.service.require_super(call(parts)?, operator, &attempt).await?))
+        super_operator(&PresentedToken::of(parts, api), parts, api).await.map(Self)
     }
+}
+
+pub(super) async fn super_operator(
+    presented: &PresentedToken,
+    parts: &mut Parts,
+    api: &Shared,
+) -> Result<SuperOperator, Problem> {
+    let operator = operator(presented, parts, api).await?;
+    let attempt = format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str));
+    Ok(api.service.operator_auth.require_super(call(parts)?, operator, &attempt).await?)
 }
 
 pub(super) fn call(parts: &Parts) -> Result<&Call, Error> {
     parts.extensions.get().ok_or(Error::Internal("a request bypassed the edge"))
 }
 
-pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
-    with_scheme(headers, "Bearer")
-}
-
 /// RFC 6749 §2.3.1 has clients form-encode the id and the secret, and many do not. Both readings are tried.
 pub(crate) fn basic(headers: &HeaderMap) -> Option<ClientCredentials> {
-    let pair = Secret::new(String::from_utf8(STANDARD.decode(with_scheme(headers, "Basic")?).ok()?).ok()?);
+    let encoded = with_scheme(headers.get(AUTHORIZATION)?, "Basic")?;
+    let pair = Secret::new(String::from_utf8(STANDARD.decode(encoded).ok()?).ok()?);
     let (id, secret) = pair.expose().split_once(':')?;
     let decode = |text: &str| percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned();
-    Some(ClientCredentials {
-        id: decode(id),
-        secret: Secret::new(secret.to_owned()),
-        alternative: secret.contains(['%', '+']).then(|| Secret::new(decode(secret))),
-        ..ClientCredentials::default()
-    })
-}
-
-fn with_scheme<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<&'a str> {
-    let (given, value) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    given.eq_ignore_ascii_case(scheme).then(|| value.trim())
+    let alternative = secret.contains(['%', '+']).then(|| Secret::new(decode(secret)));
+    Some(ClientCredentials::new(decode(id), Secret::new(secret.to_owned()), alternative))
 }
 
 /// How a calling service identifies itself beside a user's token.

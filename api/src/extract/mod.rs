@@ -4,10 +4,10 @@ mod body;
 mod credentials;
 mod params;
 mod people;
+mod token;
 
 pub(crate) use body::{JsonBody, RawBody, check_depth, parse_json};
-pub(crate) use credentials::{
-    BearerToken, Client, Operator, OwnPage, ServiceCaller, Super, basic, bearer, calling_service,
-};
+pub(crate) use credentials::{Client, Operator, OwnPage, ServiceCaller, Super, basic, calling_service};
 pub(crate) use params::{Form, Params, Path, Query};
-pub(crate) use people::{Admin, ForeignOrigin, Holder, NamedTenant, OwnAdmin, SuperOnly, Visitor};
+pub(crate) use people::{Admin, Bearer, ForeignOrigin, NamedTenant, OwnAdmin, SuperOnly, Visitor};
+pub(crate) use token::{BearerToken, PresentedToken};

@@ -3,7 +3,8 @@
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
-use quorate_service::{PageRequest, Secret};
+use quorate_service::Secret;
+use quorate_service::infra::PageRequest;
 use serde::de::DeserializeOwned;
 
 use super::RawBody;

@@ -3,27 +3,28 @@
 use std::convert::Infallible;
 
 use axum::extract::{FromRequestParts, RawPathParams};
-use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
-use quorate_service::{
-    AuthenticatedUser, Browser, DEFAULT_TENANT, Error, Secret, SuperOperator, TenantAdmin, UserCredential,
-};
+use quorate_service::oidc::Browser;
+use quorate_service::tenancy::{SuperOperator, TenantAdmin};
+use quorate_service::tokens::{AuthenticatedUser, UserCredential};
+use quorate_service::{DEFAULT_TENANT, Error};
 
-use super::credentials::{call, operator_cookie};
-use super::{Super, bearer};
+use super::PresentedToken;
+use super::credentials::{call, super_operator};
 use crate::Shared;
 use crate::browser::{cookies, foreign_origin};
 use crate::pages::Failure;
 use crate::problem::Problem;
 
-/// The holder of a valid access token, in the `Authorization` header or else in its cookie.
-pub(crate) struct Holder(pub AuthenticatedUser);
+/// The bearer of a valid access token, in the `Authorization` header or else in its cookie.
+pub(crate) struct Bearer(pub AuthenticatedUser);
 
-impl FromRequestParts<Shared> for Holder {
+impl FromRequestParts<Shared> for Bearer {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        Ok(Self(api.service.authenticate_user(call(parts)?, &access_token(parts, api).unwrap_or_default()).await?))
+        let credential = PresentedToken::of(parts, api).access_token().unwrap_or_default();
+        Ok(Self(api.service.user_auth.authenticate(call(parts)?, &credential).await?))
     }
 }
 
@@ -56,10 +57,11 @@ impl FromRequestParts<Shared> for OwnAdmin {
 }
 
 async fn admin_of(parts: &mut Parts, api: &Shared, tenant: Option<String>) -> Result<TenantAdmin, Problem> {
-    if let Some(credential) = not_an_operators(parts, api) {
-        return Ok(api.service.authenticate_admin(call(parts)?, &credential, tenant).await?);
+    let presented = PresentedToken::of(parts, api);
+    if let Some(credential) = not_an_operators(&presented) {
+        return Ok(api.service.user_auth.authenticate_admin(call(parts)?, &credential, tenant).await?);
     }
-    let Super(operator) = Super::from_request_parts(parts, api).await?;
+    let operator = super_operator(&presented, parts, api).await?;
     Ok(operator.managing(tenant.ok_or_else(|| Problem::invalid("X-Tenant-ID: an operator must name the tenant"))?))
 }
 
@@ -70,27 +72,21 @@ impl FromRequestParts<Shared> for SuperOnly {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
-        match not_an_operators(parts, api) {
-            Some(credential) => Err(api.service.authenticate_user(call(parts)?, &credential).await?.not_super().into()),
-            None => Ok(Self(Super::from_request_parts(parts, api).await?.0)),
+        let presented = PresentedToken::of(parts, api);
+        match not_an_operators(&presented) {
+            Some(credential) => {
+                Err(api.service.user_auth.authenticate(call(parts)?, &credential).await?.not_super().into())
+            }
+            None => super_operator(&presented, parts, api).await.map(Self),
         }
     }
 }
 
 /// An access token is a JWT, and an operator's token has no dot. The console says when it means an operator's cookie.
-fn not_an_operators(parts: &Parts, api: &Shared) -> Option<UserCredential> {
-    access_token(parts, api)
-        .filter(|credential| credential.token.expose().contains('.') && operator_cookie(parts, api).is_none())
-}
-
-fn access_token(parts: &Parts, api: &Shared) -> Option<UserCredential> {
-    Some(match parts.headers.contains_key(AUTHORIZATION) {
-        true => UserCredential { token: Secret::new(bearer(&parts.headers)?.to_owned()), foreign_origin: None },
-        false => UserCredential {
-            token: cookies::read(&parts.headers, cookies::ACCESS)?,
-            foreign_origin: foreign_origin(parts, api.issuer()),
-        },
-    })
+fn not_an_operators(presented: &PresentedToken) -> Option<UserCredential> {
+    presented
+        .access_token()
+        .filter(|credential| credential.token.expose().contains('.') && presented.of_console().is_none())
 }
 
 /// The origin of the page that made the request, if that is not Quorate's own.

@@ -25,7 +25,7 @@ impl Health {
         if !["", SERVICE_NAME].contains(&service) {
             return ServingStatus::ServiceUnknown;
         }
-        self.api.service.ready().await.map_or(ServingStatus::NotServing, |()| ServingStatus::Serving)
+        self.api.service.health.ready().await.map_or(ServingStatus::NotServing, |()| ServingStatus::Serving)
     }
 
     /// The next status that differs from `last`, or `None` once the node is stopping.

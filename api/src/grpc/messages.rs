@@ -1,7 +1,9 @@
 //! The results of use cases, as gRPC messages.
 
 use quorate_proto::public as pb;
-use quorate_service::{Decided, Decisions, FeedEvent, SessionInfo, Tokens};
+use quorate_service::authz::{Decided, Decisions};
+use quorate_service::events::FeedEvent;
+use quorate_service::tokens::{SessionInfo, Tokens};
 
 pub(super) fn tokens(tokens: Tokens) -> pb::TokenResponse {
     pb::TokenResponse {

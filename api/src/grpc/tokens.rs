@@ -3,10 +3,14 @@
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use quorate_proto::public as pb;
-use quorate_service::{
-    Audience, Call, Check, ClientCredentials, Error, NewSession, PageRequest, RefreshRequest, Secret,
-    ServiceTokenRequest, SessionScope, ValidateRequest,
+use quorate_service::authz::Check;
+use quorate_service::infra::PageRequest;
+use quorate_service::oauth::{ClientCredentialsGrant, Grant};
+use quorate_service::tenancy::ClientCredentials;
+use quorate_service::tokens::{
+    Audience, NewSession, RefreshRequest, ServiceTokenRequest, SessionScope, ValidateRequest,
 };
+use quorate_service::{Call, Error, Secret};
 use serde::de::DeserializeOwned;
 use tonic::{Request, Response, Status};
 
@@ -32,18 +36,18 @@ impl pb::tokens_server::Tokens for Tokens {
             scope: request.scope,
             device: self.json("device_json", &request.device_json)?,
         };
-        reply(self.0.service.open_session(&call, &client, &request).await, tokens)
+        reply(self.0.service.sessions.open(&call, &client, &request).await, tokens)
     }
 
     async fn get_session(&self, request: Request<pb::GetSessionRequest>) -> Reply<pb::Session> {
         let (_, client, request) = from_client(request)?;
-        reply(self.0.service.session(SessionScope::Client(&client), &request.session_id).await, session)
+        reply(self.0.service.sessions.show(SessionScope::Client(&client), &request.session_id).await, session)
     }
 
     async fn list_sessions(&self, request: Request<pb::ListSessionsRequest>) -> Reply<pb::ListSessionsResponse> {
         let (_, client, request) = from_client(request)?;
         let page = PageRequest { limit: request.limit.map(|limit| limit as usize), cursor: request.cursor };
-        let page = self.0.service.sessions(SessionScope::Client(&client), &request.subject, &page).await;
+        let page = self.0.service.sessions.list(SessionScope::Client(&client), &request.subject, &page).await;
         reply(page, |page| pb::ListSessionsResponse {
             items: page.items.into_iter().map(session).collect(),
             next: page.next,
@@ -52,13 +56,14 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn revoke_session(&self, request: Request<pb::RevokeSessionRequest>) -> Reply<pb::RevokeSessionResponse> {
         let (call, client, request) = from_client(request)?;
-        let ended = self.0.service.end_session(&call, SessionScope::Client(&client), &request.session_id).await;
+        let ended = self.0.service.sessions.end(&call, SessionScope::Client(&client), &request.session_id).await;
         reply(ended, |()| pb::RevokeSessionResponse {})
     }
 
     async fn revoke_subject(&self, request: Request<pb::RevokeSubjectRequest>) -> Reply<pb::RevokeSubjectResponse> {
         let (call, client, request) = from_client(request)?;
-        let ended = self.0.service.end_subject(&call, SessionScope::Client(&client), &request.subject, None).await;
+        let ended =
+            self.0.service.sessions.end_subject(&call, SessionScope::Client(&client), &request.subject, None).await;
         reply(ended, |revoked_count| pb::RevokeSubjectResponse { revoked_count })
     }
 
@@ -69,18 +74,20 @@ impl pb::tokens_server::Tokens for Tokens {
             scope: request.scope,
             idempotency_key: request.idempotency_key.map(Secret::new),
         };
-        reply(self.0.service.refresh(&call, &client, &request).await, tokens)
+        reply(self.0.service.token_endpoint.grant(&call, &client, &Grant::RefreshToken(request)).await, tokens)
     }
 
     async fn client_credentials(&self, request: Request<pb::ClientCredentialsRequest>) -> Reply<pb::TokenResponse> {
-        let (_, client, request) = from_client(request)?;
-        reply(self.0.service.client_credentials(&client, request.scope.as_deref(), &request.audience).await, tokens)
+        let (call, client, request) = from_client(request)?;
+        let grant =
+            Grant::ClientCredentials(ClientCredentialsGrant { scope: request.scope, audience: request.audience });
+        reply(self.0.service.token_endpoint.grant(&call, &client, &grant).await, tokens)
     }
 
     async fn issue_service_token(&self, request: Request<pb::IssueServiceTokenRequest>) -> Reply<pb::TokenResponse> {
         let (_, client, request) = from_client(request)?;
         let request = ServiceTokenRequest { target_service: request.target_service, calling_service: None };
-        reply(self.0.service.service_token(&client, &request).await, tokens)
+        reply(self.0.service.service_tokens.issue(&client, &request).await, tokens)
     }
 
     async fn validate(&self, request: Request<pb::ValidateRequest>) -> Reply<pb::ValidateResponse> {
@@ -94,12 +101,10 @@ impl pb::tokens_server::Tokens for Tokens {
             tenant: request.tenant.as_deref(),
             consistency: request.consistency.as_deref(),
         };
-        reply(self.0.service.validate(&call, request).await, |verdict| match verdict {
-            Ok(verified) => pb::ValidateResponse {
-                valid: true,
-                claims_json: verified.claims().get().to_owned(),
-                ..Default::default()
-            },
+        reply(self.0.service.validator.validate(&call, request).await, |verdict| match verdict {
+            Ok(token) => {
+                pb::ValidateResponse { valid: true, claims_json: token.claims().get().to_owned(), ..Default::default() }
+            }
             Err(rejection) => pb::ValidateResponse {
                 code: rejection.code().to_owned(),
                 detail: rejection.to_string(),
@@ -110,15 +115,14 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn introspect(&self, request: Request<pb::IntrospectRequest>) -> Reply<pb::IntrospectResponse> {
         let (_, client, request) = from_client(request)?;
-        reply(self.0.service.introspect(&client, &request.token).await, |members| pb::IntrospectResponse {
-            active: members.is_some(),
-            claims_json: members.unwrap_or_default(),
+        reply(self.0.service.introspection.introspect(&client, &request.token).await, |members| {
+            pb::IntrospectResponse { active: members.is_some(), claims_json: members.unwrap_or_default() }
         })
     }
 
     async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeResponse> {
         let (call, client, request) = from_client(request)?;
-        reply(self.0.service.revoke(&call, &client, &request.token).await, |()| pb::RevokeResponse {})
+        reply(self.0.service.revoker.revoke(&call, &client, &request.token).await, |()| pb::RevokeResponse {})
     }
 
     async fn check(&self, request: Request<pb::CheckRequest>) -> Reply<pb::CheckResponse> {
@@ -137,7 +141,7 @@ impl pb::tokens_server::Tokens for Tokens {
             consistency: None,
             thumbprint: request.certificate_thumbprint.as_deref().or(call.thumbprint()),
         };
-        reply(self.0.service.check(&call, token, &caller, &checks).await, decisions)
+        reply(self.0.service.authorizer.check(&call, token, &caller, &checks).await, decisions)
     }
 
     async fn watch_revocations(
@@ -145,12 +149,12 @@ impl pb::tokens_server::Tokens for Tokens {
         request: Request<pb::WatchRevocationsRequest>,
     ) -> Reply<Self::WatchRevocationsStream> {
         let (_, client, request) = from_client(request)?;
-        let feed = self.0.service.follow(client, request.last_event_id.as_deref()).await;
+        let feed = self.0.service.feed.follow(client, request.last_event_id.as_deref()).await;
         reply(feed, |feed| feed.map(|next| next.map(event).map_err(status)).boxed())
     }
 
     async fn get_jwks(&self, _: Request<pb::GetJwksRequest>) -> Reply<pb::GetJwksResponse> {
-        reply(self.0.service.jwks().await, |jwks| pb::GetJwksResponse {
+        reply(self.0.service.keys.jwks().await, |jwks| pb::GetJwksResponse {
             jwks_json: jwks.json.clone(),
             etag: jwks.etag.clone(),
         })

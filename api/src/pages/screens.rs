@@ -4,7 +4,8 @@ use askama::Template;
 use axum::http::StatusCode;
 use axum::http::header::{LOCATION, PRAGMA, REFERRER_POLICY};
 use axum::response::{IntoResponse, Response};
-use quorate_service::{Browser, Choice, Screen, Turn};
+use quorate_service::oidc::Screen;
+use quorate_service::oidc::{Browser, Choice, NextStep};
 
 use super::{Forms, notice, page};
 use crate::Api;
@@ -59,14 +60,14 @@ struct SignOut<'a> {
     ticket: &'a str,
 }
 
-pub(crate) fn show(api: &Api, browser: &Browser, turn: Turn) -> Response {
-    show_from(api, browser, turn, "")
+pub(crate) fn show(api: &Api, browser: &Browser, step: NextStep) -> Response {
+    show_from(api, browser, step, "")
 }
 
 /// For a route outside `/oauth/`, where `base` is the relative way to that folder.
-pub(crate) fn show_from(api: &Api, browser: &Browser, turn: Turn, base: &'static str) -> Response {
+pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'static str) -> Response {
     let forms = Forms::OnToClient;
-    let mut response = match turn.screen {
+    let mut response = match step.screen {
         Screen::Redirect(url) => {
             (StatusCode::SEE_OTHER, [(LOCATION, url.expose()), (REFERRER_POLICY, "no-referrer"), (PRAGMA, "no-cache")])
                 .into_response()
@@ -94,6 +95,6 @@ pub(crate) fn show_from(api: &Api, browser: &Browser, turn: Turn, base: &'static
         Screen::SignedOut => notice("You are signed out", "You can close this window."),
     };
     cookies::set_binding(response.headers_mut(), api.issuer(), browser);
-    turn.cookies.iter().for_each(|cookie| cookies::set_session(response.headers_mut(), api.issuer(), cookie));
+    step.cookies.iter().for_each(|cookie| cookies::set_session(response.headers_mut(), api.issuer(), cookie));
     response
 }

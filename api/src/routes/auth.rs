@@ -5,9 +5,10 @@ use axum::http::header::PRAGMA;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use quorate_service::{
-    Call, Credentials, Delivery, Error, RefreshRequest, Registration, Rejection, Secret, Terms, Tokens, UserCredential,
-};
+use quorate_service::base::Rejection;
+use quorate_service::identity::{Credentials, Delivery, Registration, Terms};
+use quorate_service::tokens::{RefreshRequest, Tokens, UserCredential};
+use quorate_service::{Call, Error, Secret};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -15,8 +16,8 @@ use utoipa_axum::routes;
 
 use super::Routes;
 use super::oauth::idempotency_key;
-use crate::browser::cookies;
-use crate::extract::{ForeignOrigin, JsonBody, NamedTenant, RawBody, bearer, parse_json};
+use crate::browser::{Browsers, cookies};
+use crate::extract::{ForeignOrigin, JsonBody, NamedTenant, PresentedToken, RawBody, parse_json};
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
@@ -26,6 +27,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(register))
         .routes(routes!(refresh_sign_in))
         .routes(routes!(sign_out))
+        .for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -80,7 +82,7 @@ async fn sign_in(
     let credentials = Credentials { tenant: named.or_in_body(tenant)?, identity, password, otp };
     let terms =
         Terms { delivery: delivery(cookies, origin), strict_refresh, refresh_by_access_token, ..Terms::default() };
-    Ok(deliver(&api, api.service.log_in(&call, &credentials, &terms).await?, &terms.delivery))
+    Ok(deliver(&api, api.service.sign_in.log_in(&call, &credentials, &terms).await?, &terms.delivery))
 }
 
 /// Register, and sign in
@@ -96,7 +98,7 @@ async fn register(
 ) -> Result<Response, Problem> {
     let registration = Registration { tenant: named.or_in_body(tenant)?, fields };
     let terms = Terms { delivery: delivery(cookies, origin), ..Terms::default() };
-    Ok(match api.service.register(&call, registration, &terms).await? {
+    Ok(match api.service.registrar.register(&call, registration, &terms).await? {
         Some(tokens) => (StatusCode::CREATED, deliver(&api, tokens, &terms.delivery)).into_response(),
         None => StatusCode::ACCEPTED.into_response(),
     })
@@ -109,22 +111,22 @@ async fn register(
 async fn refresh_sign_in(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    origin: ForeignOrigin,
+    presented: PresentedToken,
     headers: HeaderMap,
     body: RawBody,
 ) -> Result<Response, Problem> {
-    let in_body = refresh_token(&api, &body)?;
-    let in_cookie = in_body.is_none().then(|| cookies::read(&headers, cookies::REFRESH)).flatten();
-    let in_header = bearer(&headers).filter(|_| in_body.is_none() && in_cookie.is_none());
-    let delivery = delivery(in_cookie.is_some(), origin);
+    let (token, delivery) = match (refresh_token(&api, &body)?, presented.in_cookie(cookies::REFRESH)) {
+        (None, Some(UserCredential { token, foreign_origin })) => (Some(token), Delivery::Cookies { foreign_origin }),
+        (in_body, _) => (in_body, Delivery::Body),
+    };
     let refreshed = async {
-        let token = in_body.or(in_cookie).or_else(|| in_header.map(|token| Secret::new(token.to_owned())));
-        let refresh_token =
-            token.ok_or(Error::InvalidGrant("a refresh_token is needed, in the body or in its cookie"))?;
+        let in_header = token.is_none();
+        let missing = Error::InvalidGrant("a refresh_token is needed, in the body or in its cookie");
+        let refresh_token = token.or_else(|| presented.in_header()).ok_or(missing)?;
         let request = RefreshRequest { refresh_token, scope: None, idempotency_key: idempotency_key(&headers)? };
         match in_header {
-            Some(_) => api.service.refresh_by_access_token(&call, request).await,
-            None => api.service.refresh_login(&call, &request, &delivery).await,
+            true => api.service.login_sessions.refresh_by_access_token(&call, request).await,
+            false => api.service.login_sessions.refresh(&call, &request, &delivery).await,
         }
     };
     Ok(deliver(&api, refreshed.await.map_err(Problem::of_credential)?, &delivery))
@@ -136,24 +138,20 @@ async fn refresh_sign_in(
 async fn sign_out(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    ForeignOrigin(foreign_origin): ForeignOrigin,
-    headers: HeaderMap,
+    presented: PresentedToken,
     body: RawBody,
 ) -> Result<Response, Problem> {
-    let given = refresh_token(&api, &body)?.or_else(|| bearer(&headers).map(|token| Secret::new(token.to_owned())));
+    let given = refresh_token(&api, &body)?.or_else(|| presented.in_header());
     let mut reply = HeaderMap::new();
     let credential = match given {
         Some(token) => UserCredential { token, foreign_origin: None },
         None => {
             cookies::set_tokens(&mut reply, api.issuer(), &cookies::OWN, None);
-            let token = cookies::read(&headers, cookies::REFRESH).or_else(|| cookies::read(&headers, cookies::ACCESS));
-            UserCredential {
-                token: token.ok_or(Rejection::Malformed("a token of the session is needed, or its cookies"))?,
-                foreign_origin,
-            }
+            let in_cookie = presented.in_cookie(cookies::REFRESH).or_else(|| presented.in_cookie(cookies::ACCESS));
+            in_cookie.ok_or(Rejection::Malformed("a token of the session is needed, or its cookies"))?
         }
     };
-    api.service.log_out(&call, &credential).await?;
+    api.service.login_sessions.log_out(&call, &credential).await?;
     Ok((StatusCode::NO_CONTENT, reply, [(PRAGMA, "no-cache")]).into_response())
 }
 

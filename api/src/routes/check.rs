@@ -3,7 +3,10 @@
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::{Extension, Json};
-use quorate_service::{Call, Check, Decided, Decisions, Error, Report, ValidateRequest};
+use quorate_service::audit::Report;
+use quorate_service::authz::{Check, Decided, Decisions};
+use quorate_service::tokens::ValidateRequest;
+use quorate_service::{Call, Error};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -11,7 +14,7 @@ use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
-use crate::extract::{Client, JsonBody, Query, bearer, calling_service};
+use crate::extract::{Client, JsonBody, PresentedToken, Query, calling_service};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -54,6 +57,7 @@ async fn check(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Query(query): Query,
+    presented: PresentedToken,
     headers: HeaderMap,
     JsonBody(asked): JsonBody<Checking>,
 ) -> Result<Json<Checked>, Problem> {
@@ -66,14 +70,17 @@ async fn check(
     }
     let token = ValidateRequest {
         any_tenant: false,
-        token: bearer(&headers).unwrap_or_default(),
+        token: presented.bearer().unwrap_or_default(),
         audience: audience.as_deref(),
         tenant: tenant.as_deref(),
         consistency: None,
         thumbprint: certificate_thumbprint.as_deref().or(call.thumbprint()),
     };
-    let mut decisions =
-        api.service.check(&call, token, &calling_service(&headers), &checks.unwrap_or_else(|| vec![one])).await?;
+    let mut decisions = api
+        .service
+        .authorizer
+        .check(&call, token, &calling_service(&headers), &checks.unwrap_or_else(|| vec![one]))
+        .await?;
     if several {
         return Ok(Json(Checked::Several(decisions)));
     }
@@ -89,6 +96,6 @@ async fn report(
     Client(client): Client,
     JsonBody(report): JsonBody<Report>,
 ) -> Result<StatusCode, Problem> {
-    api.service.report(&call, &client, report).await?;
+    api.service.audit.report(&call, &client, report).await?;
     Ok(StatusCode::ACCEPTED)
 }

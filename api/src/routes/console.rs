@@ -5,7 +5,8 @@ use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY,
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{Html, IntoResponse, Redirect};
 use axum::{Extension, Json};
-use quorate_service::{Call, Error, Login, Secret};
+use quorate_service::ops::Login;
+use quorate_service::{Call, Error, Secret};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -87,7 +88,7 @@ async fn console_login(
     _: OwnPage,
     JsonBody(request): JsonBody<Login>,
 ) -> Result<(HeaderMap, Json<ConsoleLogin>), Problem> {
-    let token = api.service.operator_login(&call, &request).await?.session_token;
+    let token = api.service.operators.log_in(&call, &request).await?.session_token;
     let halves = token.expose().split_at_checked(token.expose().len() / 2);
     let halves: [&str; 2] = halves.ok_or(Error::Internal("a token is not ASCII"))?.into();
     let [first, half] = halves.map(|half| Secret::new(half.to_owned()));
@@ -110,6 +111,6 @@ async fn console_logout(
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
 ) -> Result<(StatusCode, HeaderMap), Problem> {
-    api.service.logout(&call, &operator).await?;
+    api.service.operators.log_out(&call, &operator).await?;
     Ok((StatusCode::NO_CONTENT, cookies::of_operator(api.issuer(), None)))
 }

@@ -5,6 +5,7 @@ use axum::extract::State;
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
+use quorate_service::oauth::Discovery;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
@@ -24,7 +25,7 @@ pub(super) fn routes() -> Routes {
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = "discovery",
     responses((status = 200, body = Object), (status = 304, description = "The ETag still matches")))]
 pub(crate) async fn jwks(State(api): State<Shared>, headers: HeaderMap) -> Result<Response, Problem> {
-    let jwks = api.service.jwks().await?;
+    let jwks = api.service.keys.jwks().await?;
     // RFC 9110 §13.1.2
     let mut held = headers.get_all(IF_NONE_MATCH).iter().flat_map(|tags| tags.to_str().unwrap_or_default().split(','));
     let unchanged = held.any(|tag| tag.trim() == "*" || tag.trim().trim_start_matches("W/") == jwks.etag);
@@ -49,15 +50,13 @@ async fn authorization_server(State(api): State<Shared>) -> Response {
 }
 
 pub(crate) fn metadata(api: &Api) -> Value {
-    let discovery = api.service.discovery();
-    let url = |path| api.service.url(path);
-    let by_certificate = discovery.mutual_tls.then_some("tls_client_auth");
-    let methods: Vec<_> = ["client_secret_basic", "client_secret_post"].into_iter().chain(by_certificate).collect();
-    let or_public = [&methods[..], &["none"]].concat();
+    let settings = api.service.settings();
+    let discovery = Discovery::new(settings);
+    let url = |path| settings.url(path);
     let claims =
         "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
     json!({
-        "issuer": discovery.issuer,
+        "issuer": settings.issuer,
         "jwks_uri": url("/.well-known/jwks.json"),
         "authorization_endpoint": url("/oauth/authorize"),
         "userinfo_endpoint": url("/oauth/userinfo"),
@@ -65,9 +64,9 @@ pub(crate) fn metadata(api: &Api) -> Value {
         "token_endpoint": url("/oauth/token"),
         "introspection_endpoint": url("/oauth/introspect"),
         "revocation_endpoint": url("/oauth/revoke"),
-        "token_endpoint_auth_methods_supported": or_public,
-        "introspection_endpoint_auth_methods_supported": methods,
-        "revocation_endpoint_auth_methods_supported": or_public,
+        "token_endpoint_auth_methods_supported": discovery.auth_methods,
+        "introspection_endpoint_auth_methods_supported": discovery.confidential_auth_methods,
+        "revocation_endpoint_auth_methods_supported": discovery.auth_methods,
         "grant_types_supported": discovery.grant_types,
         "response_types_supported": ["code"],
         "response_modes_supported": ["query"],
@@ -76,7 +75,7 @@ pub(crate) fn metadata(api: &Api) -> Value {
         "scopes_supported": ["openid", "profile", "email", "offline_access"],
         "claims_supported": claims.split(' ').collect::<Vec<_>>(),
         "authorization_response_iss_parameter_supported": true,
-        "tls_client_certificate_bound_access_tokens": discovery.mutual_tls,
+        "tls_client_certificate_bound_access_tokens": settings.mutual_tls,
         "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,

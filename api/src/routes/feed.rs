@@ -7,7 +7,8 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use futures_util::StreamExt;
-use quorate_service::{Error, FeedEvent};
+use quorate_service::Error;
+use quorate_service::events::FeedEvent;
 use serde_json::json;
 use utoipa_axum::routes;
 
@@ -31,7 +32,7 @@ async fn follow_revocations(
     headers: HeaderMap,
 ) -> Result<impl IntoResponse, Problem> {
     query.finish()?;
-    let feed = api.service.follow(client, headers.get("last-event-id").and_then(|id| id.to_str().ok())).await?;
+    let feed = api.service.feed.follow(client, headers.get("last-event-id").and_then(|id| id.to_str().ok())).await?;
     let body = Body::from_stream(feed.map(|next| Ok::<_, Infallible>(render(next))));
     // nginx would otherwise hold events back until its buffer was full.
     Ok(([("content-type", "text/event-stream"), ("x-accel-buffering", "no")], body))

@@ -4,19 +4,20 @@
 //! Options come only from where the gateway's settings put them, and its callers cannot.
 
 use axum::extract::State;
-use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use axum::routing::any;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
-use quorate_service::{Call, Check, ClientCertificate, Gate, Rejection, ValidateRequest, Verified};
+use quorate_service::Call;
+use quorate_service::authz::{Check, Gate};
+use quorate_service::base::{ClientCertificate, Rejection};
+use quorate_service::tokens::{ActiveToken, UserCredential, ValidateRequest};
 use serde_json::Value;
 use utoipa_axum::router::UtoipaMethodRouter;
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::browser::{cookies, foreign_origin};
-use crate::extract::{Query, bearer};
+use crate::extract::{PresentedToken, Query};
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
@@ -140,28 +141,23 @@ async fn pass(
     options: Options,
     certificate: Option<ClientCertificate>,
 ) -> Result<HeaderMap, Problem> {
-    let cookie =
-        (!parts.headers.contains_key(AUTHORIZATION)).then(|| cookies::read(&parts.headers, cookies::ACCESS)).flatten();
-    let token = cookie.as_ref().map(|cookie| cookie.expose()).or(bearer(&parts.headers));
+    let missing = Rejection::Malformed("an access token is needed, as a Bearer header or in its cookie");
+    let UserCredential { token, foreign_origin } = PresentedToken::of(parts, api).access_token().ok_or(missing)?;
     let token = ValidateRequest {
         any_tenant: false,
-        token: token.ok_or(Rejection::Malformed("an access token is needed, as a Bearer header or in its cookie"))?,
+        token: token.expose(),
         audience: options.audience.as_deref(),
         tenant: options.tenant.as_deref(),
         consistency: None,
         thumbprint: certificate.as_ref().map(|certificate| certificate.thumbprint.as_str()),
     };
-    let gate = Gate {
-        token,
-        foreign_origin: cookie.as_ref().and_then(|_| foreign_origin(parts, api.issuer())),
-        checks: options.checks,
-    };
+    let gate = Gate { token, foreign_origin, checks: options.checks };
     let no_call = Call::default();
-    Ok(identity(&*api.service.pass_gate(parts.extensions.get().unwrap_or(&no_call), gate).await?))
+    Ok(identity(&api.service.authorizer.pass_gate(parts.extensions.get().unwrap_or(&no_call), gate).await?))
 }
 
-fn identity(verified: &Verified) -> HeaderMap {
-    let claims: Value = serde_json::from_str(verified.claims().get()).unwrap_or_default();
+fn identity(token: &ActiveToken) -> HeaderMap {
+    let claims: Value = serde_json::from_str(token.claims().get()).unwrap_or_default();
     let headers = IDENTITY.into_iter().filter_map(|(name, pointer)| {
         let items = match claims.pointer(pointer) {
             Some(Value::String(scope)) if pointer == "/scope" => scope.split(' ').collect(),

@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
-use quorate_service::Health;
+use quorate_service::ops::Health;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -32,7 +32,7 @@ async fn livez() -> Json<Probe> {
 /// Whether this node can issue and validate
 #[utoipa::path(get, path = "/readyz", tag = "watching", responses((status = 200, body = Probe)))]
 async fn readyz(State(api): State<Shared>) -> Result<Json<Probe>, Problem> {
-    api.service.ready().await?;
+    api.service.health.ready().await?;
     Ok(Json(Probe { status: "ready" }))
 }
 
@@ -40,7 +40,7 @@ async fn readyz(State(api): State<Shared>) -> Result<Json<Probe>, Problem> {
 #[utoipa::path(get, path = "/health", tag = "watching",
     responses((status = 200, body = Health), (status = 503, body = Health)))]
 async fn health(State(api): State<Shared>) -> Response {
-    let health = api.service.health().await;
+    let health = api.service.health.report().await;
     let report = api.settings.compat.health_report(&health);
     if health.is_healthy() {
         Json(report).into_response()

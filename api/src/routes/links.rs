@@ -5,15 +5,15 @@ use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use quorate_service::{
-    AccountName, Call, DEFAULT_TENANT, Error, LinkAndPassword, Onboarded, Onboarding, VerifiedEmail,
-};
+use quorate_service::identity::{AccountName, LinkAndPassword, Onboarded, Onboarding, VerifiedEmail};
+use quorate_service::{Call, DEFAULT_TENANT, Error};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Form, JsonBody, NamedTenant, Query};
 use crate::pages::{self, Failure};
 use crate::problem::Problem;
@@ -24,11 +24,13 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(verify_email))
         .routes(routes!(request_verification))
         .routes(routes!(confirm_email))
-        .routes(routes!(confirm_page, submit_confirm))
         .routes(routes!(request_password_reset))
         .routes(routes!(reset_password))
+        .for_browsers(Browsers::WithCookies)
+        .routes(routes!(confirm_page, submit_confirm))
         .routes(routes!(forgot_page, submit_forgot))
         .routes(routes!(reset_page, submit_reset))
+        .for_browsers(Browsers::SameOrigin)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -47,7 +49,7 @@ async fn onboard(
     Extension(call): Extension<Call>,
     JsonBody(request): JsonBody<Onboarding>,
 ) -> Result<(StatusCode, Json<Onboarded>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.onboard(&call, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.onboarder.onboard(&call, request).await?)))
 }
 
 /// Follow the link that verifies an address
@@ -64,7 +66,7 @@ async fn verify_email(
     if method == Method::HEAD {
         return Err(Problem::wrong_method());
     }
-    let verified = api.service.verify_email(&call, &query.secret("token")?).await;
+    let verified = api.service.mailed_links.verify_email(&call, &query.secret("token")?).await;
     if !headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).is_some_and(|accept| accept.contains("text/html")) {
         return Ok(Json(verified?).into_response());
     }
@@ -82,7 +84,10 @@ async fn request_verification(
     named: NamedTenant,
     JsonBody(Account { identity, tenant }): JsonBody<Account>,
 ) -> Result<StatusCode, Problem> {
-    api.service.request_verification(&call, &AccountName { tenant: named.or_in_body(tenant)?, identity }).await?;
+    api.service
+        .mailed_links
+        .request_verification(&call, &AccountName { tenant: named.or_in_body(tenant)?, identity })
+        .await?;
     Ok(StatusCode::ACCEPTED)
 }
 
@@ -94,7 +99,7 @@ async fn confirm_email(
     Extension(call): Extension<Call>,
     JsonBody(given): JsonBody<LinkAndPassword>,
 ) -> Result<Json<VerifiedEmail>, Problem> {
-    Ok(Json(api.service.confirm_email(&call, &given).await?))
+    Ok(Json(api.service.mailed_links.confirm_email(&call, &given).await?))
 }
 
 /// The form that the link of a registration opens
@@ -113,7 +118,7 @@ async fn submit_confirm(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let given = LinkAndPassword { token: form.secret("ticket")?, password: form.secret("password")? };
-    match api.service.confirm_email(&call, &given).await {
+    match api.service.mailed_links.confirm_email(&call, &given).await {
         Ok(_) => Ok(pages::notice("Address verified", "You can now sign in.")),
         Err(error @ Error::InvalidProof(_)) => Ok(pages::verify(&given.token, Some(error))),
         Err(error) => Err(error.into()),
@@ -128,7 +133,10 @@ async fn request_password_reset(
     named: NamedTenant,
     JsonBody(Account { identity, tenant }): JsonBody<Account>,
 ) -> Result<StatusCode, Problem> {
-    api.service.request_password_reset(&call, &AccountName { tenant: named.or_in_body(tenant)?, identity }).await?;
+    api.service
+        .mailed_links
+        .request_password_reset(&call, &AccountName { tenant: named.or_in_body(tenant)?, identity })
+        .await?;
     Ok(StatusCode::ACCEPTED)
 }
 
@@ -140,7 +148,7 @@ async fn reset_password(
     Extension(call): Extension<Call>,
     JsonBody(reset): JsonBody<LinkAndPassword>,
 ) -> Result<StatusCode, Problem> {
-    api.service.reset_password(&call, &reset).await?;
+    api.service.mailed_links.reset_password(&call, &reset).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -160,7 +168,7 @@ async fn submit_forgot(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let account = AccountName { tenant: form.required("tenant")?, identity: form.required("identity")? };
-    api.service.request_password_reset(&call, &account).await?;
+    api.service.mailed_links.request_password_reset(&call, &account).await?;
     Ok(pages::notice("Check your mail", "If there is such an account, a link is on its way. It works for an hour."))
 }
 
@@ -173,7 +181,7 @@ async fn reset_page(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let token = query?.0.secret("token")?;
-    api.service.check_reset_link(&call, &token).await?;
+    api.service.mailed_links.check_reset_link(&call, &token).await?;
     Ok(pages::reset(&token, None))
 }
 
@@ -186,7 +194,7 @@ async fn submit_reset(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let reset = LinkAndPassword { token: form.secret("ticket")?, password: form.secret("password")? };
-    match api.service.reset_password(&call, &reset).await {
+    match api.service.mailed_links.reset_password(&call, &reset).await {
         Ok(()) => Ok(pages::notice(
             "Password changed",
             "You have been signed out everywhere. Sign in with your new password.",

@@ -3,16 +3,19 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{
-    Call, HomePage, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, Page, PolicyInfo,
-    RecoveryCodes,
+use quorate_service::Call;
+use quorate_service::authz::PolicyInfo;
+use quorate_service::identity::{
+    HomePage, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, RecoveryCodes,
 };
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::sessions::Revoked;
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{BearerToken, Holder, JsonBody, Path, Query};
+use crate::browser::Browsers;
+use crate::extract::{Bearer, BearerToken, JsonBody, Path, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -26,12 +29,13 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(change_own_password))
         .routes(routes!(otp_status, begin_otp, remove_otp))
         .routes(routes!(confirm_otp))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Who the token is for, and its claims
 #[utoipa::path(get, path = "/v1/me", tag = "account", security(("token" = [])), responses((status = 200, body = Me)))]
-async fn me(State(api): State<Shared>, Holder(holder): Holder) -> Json<Me> {
-    Json(api.service.me(&holder))
+async fn me(State(api): State<Shared>, Bearer(bearer): Bearer) -> Json<Me> {
+    Json(api.service.account.me(&bearer))
 }
 
 /// Where the token's client has this person land
@@ -40,10 +44,10 @@ async fn me(State(api): State<Shared>, Holder(holder): Holder) -> Json<Me> {
 async fn home_page(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     BearerToken(token): BearerToken,
 ) -> Result<Json<HomePage>, Problem> {
-    Ok(Json(api.service.home_page(&call, &holder, &token).await?))
+    Ok(Json(api.service.home_pages.find(&call, &bearer, &token).await?))
 }
 
 /// End the token's own session, whichever client's it is
@@ -54,7 +58,7 @@ async fn give_up_session(
     Extension(call): Extension<Call>,
     BearerToken(token): BearerToken,
 ) -> Result<StatusCode, Problem> {
-    api.service.give_up(&call, &token).await?;
+    api.service.own_sessions.give_up(&call, &token).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -64,7 +68,7 @@ async fn give_up_session(
 async fn end_own_sessions(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     Query(mut query): Query,
 ) -> Result<Json<Revoked>, Problem> {
     let keep = query.optional("keep")?;
@@ -72,7 +76,7 @@ async fn end_own_sessions(
     if keep.as_ref().is_some_and(|keep| keep != "current") {
         return Err(Problem::invalid("keep: it must be \"current\""));
     }
-    Ok(Json(Revoked { revoked_count: api.service.end_own_sessions(&call, &holder, keep.is_some()).await? }))
+    Ok(Json(Revoked { revoked_count: api.service.own_sessions.end_all(&call, &bearer, keep.is_some()).await? }))
 }
 
 /// List one's active sessions
@@ -82,10 +86,10 @@ async fn end_own_sessions(
     responses((status = 200, body = Page<OwnSession>)))]
 async fn list_own_sessions(
     State(api): State<Shared>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     Query(query): Query,
 ) -> Result<Json<Page<OwnSession>>, Problem> {
-    Ok(Json(api.service.own_sessions(&holder, &query.page()?).await?))
+    Ok(Json(api.service.own_sessions.list(&bearer, &query.page()?).await?))
 }
 
 /// End one of one's sessions
@@ -96,10 +100,10 @@ async fn list_own_sessions(
 async fn end_own_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     Path(id): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_own_session(&call, &holder, &id).await?;
+    api.service.own_sessions.end(&call, &bearer, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -110,10 +114,10 @@ async fn end_own_session(
 async fn change_own_password(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     JsonBody(request): JsonBody<OwnPasswordChange>,
 ) -> Result<StatusCode, Problem> {
-    api.service.change_own_password(&call, &holder, &request).await?;
+    api.service.account.change_password(&call, &bearer, &request).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -121,8 +125,8 @@ async fn change_own_password(
 #[utoipa::path(get, path = "/v1/me/otp", tag = "account",
     security(("token" = [])),
     responses((status = 200, body = OtpStatus)))]
-async fn otp_status(State(api): State<Shared>, Holder(holder): Holder) -> Result<Json<OtpStatus>, Problem> {
-    Ok(Json(api.service.otp_status(&holder).await?))
+async fn otp_status(State(api): State<Shared>, Bearer(bearer): Bearer) -> Result<Json<OtpStatus>, Problem> {
+    Ok(Json(api.service.account.otp_status(&bearer).await?))
 }
 
 /// Get a new TOTP secret
@@ -132,35 +136,35 @@ async fn otp_status(State(api): State<Shared>, Holder(holder): Holder) -> Result
 async fn begin_otp(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
 ) -> Result<(StatusCode, Json<OtpEnrolment>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.begin_otp(&call, &holder).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.account.begin_otp(&call, &bearer).await?)))
 }
 
-/// Turn on one-time codes, with the first of them
+/// NextStep on one-time codes, with the first of them
 #[utoipa::path(post, path = "/v1/me/otp/confirm", tag = "account",
     security(("token" = [])),
     request_body = OtpCode, responses((status = 200, body = RecoveryCodes)))]
 async fn confirm_otp(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     JsonBody(request): JsonBody<OtpCode>,
 ) -> Result<Json<RecoveryCodes>, Problem> {
-    Ok(Json(api.service.confirm_otp(&call, &holder, &request).await?))
+    Ok(Json(api.service.account.confirm_otp(&call, &bearer, &request).await?))
 }
 
-/// Turn off one-time codes
+/// NextStep off one-time codes
 #[utoipa::path(delete, path = "/v1/me/otp", tag = "account",
     security(("token" = [])),
     request_body = OtpCode, responses((status = 204)))]
 async fn remove_otp(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     JsonBody(request): JsonBody<OtpCode>,
 ) -> Result<StatusCode, Problem> {
-    api.service.remove_otp(&call, &holder, &request).await?;
+    api.service.account.remove_otp(&call, &bearer, &request).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -171,8 +175,8 @@ async fn remove_otp(
     responses((status = 200, body = Page<PolicyInfo>)))]
 async fn list_own_policies(
     State(api): State<Shared>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.own_policies(&holder, &query.page()?).await?))
+    Ok(Json(api.service.policies.list_own(&bearer, &query.page()?).await?))
 }

@@ -16,7 +16,7 @@ pub(super) fn routes() -> Routes {
 #[utoipa::path(get, path = "/metrics", tag = "watching",
     responses((status = 200, body = String, content_type = "text/plain")))]
 async fn scrape(State(api): State<Shared>) -> impl IntoResponse {
-    api.service.health().await.record_gauges();
-    api.service.record_gauges();
+    api.service.health.report().await.record_gauges();
+    api.service.cluster.record_gauges();
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], api.instruments.metrics.render())
 }

@@ -23,11 +23,9 @@ use axum::http::HeaderValue;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::Response;
 use utoipa::IntoParams;
-use utoipa_axum::router::OpenApiRouter;
 
-use crate::{Compat, Shared};
-
-pub(crate) type Routes = OpenApiRouter<Shared>;
+use crate::Compat;
+use crate::router::Routes;
 
 pub(crate) fn of_public_listener(has_admin_listener: bool, compat: &Compat) -> Routes {
     let rest = if has_admin_listener { on_every_listener() } else { of_admin_listener(compat) };

@@ -5,18 +5,25 @@ use axum::http::header::PRAGMA;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
-use quorate_service::{Call, ClientCredentials, CodeGrant, Error, Exchange, RefreshRequest, Secret, Tokens};
+use quorate_service::oauth::{ClientCredentialsGrant, CodeGrant, Exchange, Grant};
+use quorate_service::tenancy::ClientCredentials;
+use quorate_service::tokens::{RefreshRequest, Tokens};
+use quorate_service::{Call, Error, GrantType, Secret};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{Routes, json_text};
 use crate::Shared;
-use crate::browser::ForClient;
+use crate::browser::{Browsers, ForClient};
 use crate::extract::{Form, Params, basic};
 use crate::problem::{OAuthError, Problem};
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(token)).routes(routes!(introspect)).routes(routes!(revoke))
+    Routes::new()
+        .routes(routes!(token))
+        .routes(routes!(revoke))
+        .for_browsers(Browsers::OfAnyClient)
+        .routes(routes!(introspect))
 }
 
 #[derive(ToSchema)]
@@ -63,42 +70,7 @@ pub(crate) async fn token(
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
     let client = client(&headers, &mut form)?.on(&call);
-    let scope = form.optional("scope")?;
-    let tokens = match form.required("grant_type")?.as_str() {
-        "client_credentials" => api.service.client_credentials(&client, scope.as_deref(), &audience(&mut form)).await?,
-        "refresh_token" => {
-            let refresh_token = Secret::new(form.required("refresh_token")?);
-            let request = RefreshRequest { refresh_token, scope, idempotency_key: idempotency_key(&headers)? };
-            api.service.refresh(&call, &client, &request).await?
-        }
-        "authorization_code" => {
-            let grant = CodeGrant {
-                code: Secret::new(form.required("code")?),
-                redirect_uri: form.required("redirect_uri")?,
-                code_verifier: form.optional("code_verifier")?.map(Secret::new),
-            };
-            api.service.spend_code(&call, &client, &grant).await?
-        }
-        "urn:ietf:params:oauth:grant-type:token-exchange" => {
-            if form.optional("actor_token")?.is_some() {
-                return Err(Problem::invalid("delegation with an actor_token is not supported"));
-            }
-            let request = Exchange {
-                subject_token: Secret::new(form.required("subject_token")?),
-                subject_token_type: form.optional("subject_token_type")?,
-                requested_token_type: form.optional("requested_token_type")?,
-                issuer_hint: form.optional("issuer_hint")?,
-                audience: audience(&mut form),
-                scope,
-            };
-            // Boxed, so that the other grants do not carry the room for its outbound calls.
-            Box::pin(api.service.exchange(&call, &client, &request)).await?
-        }
-        _ => {
-            let detail = "the grant type must be one of the grant_types_supported of the discovery document";
-            return Err(Problem::new(StatusCode::BAD_REQUEST, "unsupported_grant_type", detail));
-        }
-    };
+    let tokens = api.service.token_endpoint.grant(&call, &client, &grant(&headers, form)?).await?;
     // RFC 6749 §5.1
     Ok(([(PRAGMA, "no-cache")], Extension(ForClient(client.id)), Json(tokens)))
 }
@@ -113,7 +85,8 @@ async fn introspect(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
-    let members = api.service.introspect(&client(&headers, &mut form)?.on(&call), &form.required("token")?).await?;
+    let members =
+        api.service.introspection.introspect(&client(&headers, &mut form)?.on(&call), &form.required("token")?).await?;
     let body = match members.as_ref().and_then(|members| members.strip_prefix('{')) {
         Some(members) => [r#"{"active":true,"#, members].concat(),
         None => r#"{"active":false}"#.to_owned(),
@@ -131,7 +104,7 @@ async fn revoke(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<(), Problem> {
-    Ok(api.service.revoke(&call, &client(&headers, &mut form)?.on(&call), &form.required("token")?).await?)
+    Ok(api.service.revoker.revoke(&call, &client(&headers, &mut form)?.on(&call), &form.required("token")?).await?)
 }
 
 pub(crate) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Error> {
@@ -139,6 +112,42 @@ pub(crate) fn idempotency_key(headers: &HeaderMap) -> Result<Option<Secret>, Err
     Ok(key
         .map_err(|_| Error::Invalid("the Idempotency-Key must be ASCII".into()))?
         .map(|key| Secret::new(key.to_owned())))
+}
+
+fn grant(headers: &HeaderMap, mut form: Params) -> Result<Grant, Problem> {
+    let scope = form.optional("scope")?;
+    let grant_type = GrantType::named(&form.required("grant_type")?).ok_or_else(|| {
+        let detail = "the grant type must be one of the grant_types_supported of the discovery document";
+        Problem::new(StatusCode::BAD_REQUEST, "unsupported_grant_type", detail)
+    })?;
+    Ok(match grant_type {
+        GrantType::ClientCredentials => {
+            Grant::ClientCredentials(ClientCredentialsGrant { scope, audience: audience(&mut form) })
+        }
+        GrantType::RefreshToken => Grant::RefreshToken(RefreshRequest {
+            refresh_token: Secret::new(form.required("refresh_token")?),
+            scope,
+            idempotency_key: idempotency_key(headers)?,
+        }),
+        GrantType::AuthorizationCode => Grant::AuthorizationCode(CodeGrant {
+            code: Secret::new(form.required("code")?),
+            redirect_uri: form.required("redirect_uri")?,
+            code_verifier: form.optional("code_verifier")?.map(Secret::new),
+        }),
+        GrantType::TokenExchange => {
+            if form.optional("actor_token")?.is_some() {
+                return Err(Problem::invalid("delegation with an actor_token is not supported"));
+            }
+            Grant::TokenExchange(Exchange {
+                subject_token: Secret::new(form.required("subject_token")?),
+                subject_token_type: form.optional("subject_token_type")?,
+                requested_token_type: form.optional("requested_token_type")?,
+                issuer_hint: form.optional("issuer_hint")?,
+                audience: audience(&mut form),
+                scope,
+            })
+        }
+    })
 }
 
 fn audience(form: &mut Params) -> Vec<String> {
@@ -150,9 +159,7 @@ fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, P
     match (basic(headers), form.optional("client_id")?, form.optional("client_secret")?.map(Secret::new)) {
         (Some(_), _, Some(_)) => Err(Problem::invalid("the client authenticated in more than one way")),
         (Some(basic), id, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
-        (None, Some(id), secret) => {
-            Ok(ClientCredentials { id, secret: secret.unwrap_or_default(), ..Default::default() })
-        }
+        (None, Some(id), secret) => Ok(ClientCredentials::new(id, secret.unwrap_or_default(), None)),
         _ => Err(Error::InvalidClient.into()),
     }
 }

@@ -4,15 +4,15 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
-use quorate_service::{
-    AuthorizationRequest, Browser, Call, Callback, Decision, EndSessionRequest, Secret, UserCredential,
-};
+use quorate_service::oidc::{AuthorizationRequest, Browser, Callback, Consent, EndSessionRequest};
+use quorate_service::tokens::UserCredential;
+use quorate_service::{Call, Secret};
 use serde_json::{Map, Value};
 use utoipa_axum::routes;
 
 use super::Routes;
-use crate::browser::ForClient;
-use crate::extract::{Form, Params, Query, Visitor, bearer};
+use crate::browser::{Browsers, ForClient};
+use crate::extract::{Form, Params, PresentedToken, Query, Visitor};
 use crate::pages::{Failure, show};
 use crate::problem::{OAuthError, Problem};
 use crate::{Api, Shared};
@@ -28,7 +28,9 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(provider_callback))
         .routes(routes!(end_session, end_session_by_form))
         .routes(routes!(sign_out_callback))
+        .for_browsers(Browsers::SameOrigin)
         .routes(routes!(userinfo, userinfo_by_form))
+        .for_browsers(Browsers::OfAnyClient)
 }
 
 /// Start the authorization code flow
@@ -45,7 +47,7 @@ async fn authorize(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show(&api, &browser, api.service.authorize(&call, &browser, &request).await?))
+    Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
 }
 
 /// The same, with the parameters in a form
@@ -62,7 +64,7 @@ async fn authorize_by_form(
     if is_cross_site(&headers) {
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
-    Ok(show(&api, &browser, api.service.authorize(&call, &browser, &request).await?))
+    Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
 }
 
 /// Takes the sign-in form
@@ -77,7 +79,7 @@ async fn submit_password(
     let Form(mut form) = form?;
     let (ticket, identity, password) =
         (form.secret("ticket")?, form.optional("identity")?.unwrap_or_default(), form.secret("password")?);
-    Ok(show(&api, &browser, api.service.submit_password(&call, &browser, &ticket, identity, password).await?))
+    Ok(show(&api, &browser, api.service.code_flow.submit_password(&call, &browser, &ticket, identity, password).await?))
 }
 
 /// Takes the form for a one-time code
@@ -93,7 +95,7 @@ async fn submit_otp(
     Ok(show(
         &api,
         &browser,
-        api.service.submit_otp(&call, &browser, &form.secret("ticket")?, &form.secret("otp")?).await?,
+        api.service.code_flow.submit_otp(&call, &browser, &form.secret("ticket")?, &form.secret("otp")?).await?,
     ))
 }
 
@@ -107,8 +109,12 @@ async fn submit_consent(
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
-    let decision = if form.required("decision")? == "allow" { Decision::Allow } else { Decision::Deny };
-    Ok(show(&api, &browser, api.service.submit_consent(&call, &browser, &form.secret("ticket")?, decision).await?))
+    let decision = if form.required("decision")? == "allow" { Consent::Allow } else { Consent::Deny };
+    Ok(show(
+        &api,
+        &browser,
+        api.service.code_flow.submit_consent(&call, &browser, &form.secret("ticket")?, decision).await?,
+    ))
 }
 
 /// Where a provider sends the browser back to
@@ -120,7 +126,7 @@ async fn provider_callback(
     Visitor(browser): Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    Ok(show(&api, &browser, api.service.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
+    Ok(show(&api, &browser, api.service.code_flow.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
 }
 
 pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
@@ -157,7 +163,7 @@ async fn end_session_by_form(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     match form.optional("ticket")?.map(Secret::new) {
-        Some(ticket) => Ok(show(&api, &browser, api.service.confirm_sign_out(&call, &browser, &ticket).await?)),
+        Some(ticket) => Ok(show(&api, &browser, api.service.browser_sign_out.confirm(&call, &browser, &ticket).await?)),
         None if is_cross_site(&headers) => {
             let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(form.into_pairs()).finish();
             Ok(Redirect::to(&format!("logout?{query}")).into_response())
@@ -176,7 +182,7 @@ async fn sign_out_callback(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let state = query?.0.optional("state")?.map(Secret::new);
-    Ok(show(&api, &browser, api.service.return_from_sign_out(&call, state.as_ref()).await?))
+    Ok(show(&api, &browser, api.service.browser_sign_out.return_from_sign_out(&call, state.as_ref()).await?))
 }
 
 /// Who the token is for (OpenID Connect Core §5.3)
@@ -185,9 +191,9 @@ async fn sign_out_callback(
 pub(crate) async fn userinfo(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    headers: HeaderMap,
+    presented: PresentedToken,
 ) -> Result<Claims, Problem> {
-    describe(&api, &call, bearer(&headers)).await
+    describe(&api, &call, presented.bearer()).await
 }
 
 /// The same, where the token may also be the form field `access_token`
@@ -196,10 +202,10 @@ pub(crate) async fn userinfo(
 pub(crate) async fn userinfo_by_form(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    headers: HeaderMap,
+    presented: PresentedToken,
     form: Result<Form, Problem>,
 ) -> Result<Claims, Problem> {
-    match bearer(&headers) {
+    match presented.bearer() {
         Some(token) => describe(&api, &call, Some(token)).await,
         None => describe(&api, &call, form?.0.optional("access_token")?.as_deref()).await,
     }
@@ -207,8 +213,8 @@ pub(crate) async fn userinfo_by_form(
 
 async fn describe(api: &Api, call: &Call, token: Option<&str>) -> Result<Claims, Problem> {
     let token = Secret::new(token.unwrap_or_default().to_owned());
-    let holder = api.service.authenticate_user(call, &UserCredential { token, foreign_origin: None }).await?;
-    Ok((Extension(ForClient(holder.client_id())), Json(api.service.userinfo(&holder).await?)))
+    let bearer = api.service.user_auth.authenticate(call, &UserCredential { token, foreign_origin: None }).await?;
+    Ok((Extension(ForClient(bearer.token().client_id().to_owned())), Json(api.service.userinfo.claims(&bearer).await?)))
 }
 
 pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, Problem> {
@@ -222,7 +228,7 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
 }
 
 async fn sign_out(api: &Api, call: &Call, browser: &Browser, params: Params) -> Result<Response, Failure> {
-    Ok(show(api, browser, api.service.end_browser_session(call, browser, &sign_out_request(params)?).await?))
+    Ok(show(api, browser, api.service.browser_sign_out.begin(call, browser, &sign_out_request(params)?).await?))
 }
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.

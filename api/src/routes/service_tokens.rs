@@ -2,7 +2,8 @@
 
 use axum::Json;
 use axum::extract::State;
-use quorate_service::{DEFAULT_TENANT, ServiceTokenRequest, Tokens};
+use quorate_service::DEFAULT_TENANT;
+use quorate_service::tokens::{ServiceTokenRequest, Tokens};
 use utoipa_axum::routes;
 
 use super::Routes;
@@ -23,5 +24,5 @@ async fn service_token(
     JsonBody(request): JsonBody<ServiceTokenRequest>,
 ) -> Result<Json<Tokens>, Problem> {
     let client = caller.credentials(&api, DEFAULT_TENANT, request.calling_service.as_deref())?;
-    Ok(Json(api.service.service_token(&client, &request).await?))
+    Ok(Json(api.service.service_tokens.issue(&client, &request).await?))
 }

@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, NewSession, Page, SessionInfo, SessionScope, Tokens};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::tokens::{NewSession, SessionInfo, SessionScope, Tokens};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -34,7 +36,7 @@ async fn open_session(
     Client(client): Client,
     JsonBody(request): JsonBody<NewSession>,
 ) -> Result<(StatusCode, Json<Tokens>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.open_session(&call, &client, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.sessions.open(&call, &client, &request).await?)))
 }
 
 /// List the active sessions that this client opened for a subject
@@ -46,7 +48,7 @@ async fn list_sessions(
     Query(mut query): Query,
 ) -> Result<Json<Page<SessionInfo>>, Problem> {
     let subject = query.required("subject")?;
-    Ok(Json(api.service.sessions(SessionScope::Client(&client), &subject, &query.page()?).await?))
+    Ok(Json(api.service.sessions.list(SessionScope::Client(&client), &subject, &query.page()?).await?))
 }
 
 /// Show a session
@@ -57,7 +59,7 @@ async fn show_session(
     Client(client): Client,
     Path(id): Path<String>,
 ) -> Result<Json<SessionInfo>, Problem> {
-    Ok(Json(api.service.session(SessionScope::Client(&client), &id).await?))
+    Ok(Json(api.service.sessions.show(SessionScope::Client(&client), &id).await?))
 }
 
 /// Revoke a session
@@ -69,7 +71,7 @@ async fn revoke_session(
     Client(client): Client,
     Path(id): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_session(&call, SessionScope::Client(&client), &id).await?;
+    api.service.sessions.end(&call, SessionScope::Client(&client), &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -87,6 +89,7 @@ async fn revoke_subject(
 ) -> Result<Json<Revoked>, Problem> {
     let sid = query.optional("sid")?;
     query.finish()?;
-    let revoked_count = api.service.end_subject(&call, SessionScope::Client(&client), &subject, sid.as_deref()).await?;
+    let revoked_count =
+        api.service.sessions.end_subject(&call, SessionScope::Client(&client), &subject, sid.as_deref()).await?;
     Ok(Json(Revoked { revoked_count }))
 }

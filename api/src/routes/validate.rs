@@ -2,14 +2,16 @@
 
 use axum::extract::{FromRequest, Request, State};
 use axum::response::Response;
-use quorate_service::{Call, Rejection, ValidateRequest};
+use quorate_service::Call;
+use quorate_service::base::Rejection;
+use quorate_service::tokens::ValidateRequest;
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{Routes, json_text};
 use crate::Shared;
-use crate::extract::{Query, RawBody, bearer, parse_json};
+use crate::extract::{PresentedToken, Query, RawBody, parse_json};
 use crate::problem::{Problem, ProblemDetails};
 
 pub(super) fn routes() -> Routes {
@@ -48,10 +50,10 @@ struct Valid {
 async fn validate(
     State(api): State<Shared>,
     Query(mut query): Query,
+    presented: PresentedToken,
     mut request: Request,
 ) -> Result<Response, Problem> {
     let call: Call = request.extensions_mut().remove().unwrap_or_default();
-    let in_header = bearer(request.headers()).map(str::to_owned);
     let RawBody(body) = RawBody::from_request(request, &api).await?;
     let mut asked = if body.is_empty() { Validation::default() } else { parse_json(&body, &api.settings)? };
     for (name, field) in [
@@ -70,16 +72,17 @@ async fn validate(
 
     let token = asked
         .token
-        .or(in_header)
+        .as_deref()
+        .or(presented.bearer())
         .ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?;
     let request = ValidateRequest {
         any_tenant: false,
-        token: &token,
+        token,
         audience: asked.audience.as_deref(),
         tenant: asked.tenant.as_deref(),
         consistency: asked.consistency.as_deref(),
         thumbprint: asked.certificate_thumbprint.as_deref().or(call.thumbprint()),
     };
-    let verified = api.service.validate(&call, request).await??;
-    Ok(json_text([r#"{"valid":true,"claims":"#, verified.claims().get(), "}"].concat()))
+    let token = api.service.validator.validate(&call, request).await??;
+    Ok(json_text([r#"{"valid":true,"claims":"#, token.claims().get(), "}"].concat()))
 }

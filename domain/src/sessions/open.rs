@@ -8,10 +8,11 @@ use super::{Session, SessionStatus, SubjectKey, phrases};
 use crate::apply::{Ruling, Step};
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
 use crate::model::{
-    Basis, Client, EndReason, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind, User, outcome,
+    Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind, User,
+    outcome,
 };
 use crate::users::otp;
-use crate::{GRANT_AUTHORIZATION_CODE, GRANT_TOKEN_EXCHANGE, PERMISSION_SESSIONS, State, built_in_client_id, is_admin};
+use crate::{PERMISSION_SESSIONS, State, built_in_client_id, is_admin};
 
 /// Of one tenant, until they expire. Ending those of an admin looks through them all.
 const MAX_IMPERSONATIONS: usize = 1000;
@@ -111,8 +112,8 @@ impl State {
         let permitted = match details.kind() {
             SessionKind::Client => client.permissions.iter().any(|permission| permission == PERMISSION_SESSIONS),
             SessionKind::Login | SessionKind::Browser => client.id == built_in_client_id(&client.tenant),
-            SessionKind::Code => client.has_grant(GRANT_AUTHORIZATION_CODE),
-            SessionKind::Exchange => client.has_grant(GRANT_TOKEN_EXCHANGE),
+            SessionKind::Code => client.has_grant(GrantType::AuthorizationCode),
+            SessionKind::Exchange => client.has_grant(GrantType::TokenExchange),
             SessionKind::Impersonation => details.impersonation.is_some(),
         };
         let own = details.tenant == client.tenant && details.client_id == client.id;

@@ -1,10 +1,10 @@
 //! The command that spends a refresh token.
 
 use super::family::Presented;
+use crate::State;
 use crate::apply::{Ruling, Step};
 use crate::ids::SessionId;
-use crate::model::{EndReason, Refresh, Refusal, Rotation, SessionKind, outcome};
-use crate::{GRANT_REFRESH_TOKEN, State};
+use crate::model::{EndReason, GrantType, Refresh, Refusal, Rotation, SessionKind, outcome};
 
 /// Lets a browser's tabs refresh at about the same time.
 const COOKIE_GRACE_S: u64 = 10;
@@ -12,7 +12,7 @@ const COOKIE_GRACE_S: u64 = 10;
 impl State {
     pub(crate) fn refresh(&mut self, command: Refresh, step: &mut Step) -> Ruling {
         let client = step.caller.client()?;
-        if !client.has_grant(GRANT_REFRESH_TOKEN) {
+        if !client.has_grant(GrantType::RefreshToken) {
             return Err(Refusal::Forbidden.into());
         }
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));

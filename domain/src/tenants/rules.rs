@@ -4,8 +4,8 @@ use aws_lc_rs::digest;
 
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
-use crate::model::{Client, DeleteTenant, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
-use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, GRANT_REFRESH_TOKEN, State, built_in_client_id};
+use crate::model::{Client, DeleteTenant, GrantType, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
+use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, State, built_in_client_id};
 
 /// Anyone can onboard, so what they can leave behind is bounded. One more displaces the oldest.
 const MAX_PENDING: usize = 10_000;
@@ -74,7 +74,7 @@ impl State {
             tenant: tenant.id.clone(),
             name: "Quorate".into(),
             incarnation,
-            grant_types: vec![GRANT_REFRESH_TOKEN.into()],
+            grant_types: vec![GrantType::RefreshToken.name().into()],
             created_at_ms: tenant.created_at_ms,
             updated_at_ms: tenant.created_at_ms,
             fence: tenant.fence,

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use quorate_service::{RebirthError, check_backup};
+use quorate_service::ops::{RestoreError, check_backup};
 use reqwest::Method;
 use serde_json::json;
 use tempfile::NamedTempFile;
@@ -40,7 +40,7 @@ enum Error {
     #[error("interrupted")]
     Interrupted,
     #[error("what the node sent does not pass the check: {0}")]
-    Damaged(#[from] RebirthError),
+    Damaged(#[from] RestoreError),
     #[error(transparent)]
     Download(#[from] admin::Error),
     #[error(transparent)]

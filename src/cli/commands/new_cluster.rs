@@ -4,7 +4,7 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use quorate_service::{Rebirth, Reborn};
+use quorate_service::ops::{Restore, Restored};
 
 use super::Outcome;
 use crate::cli::prompt::Consent;
@@ -42,7 +42,7 @@ pub struct Flags {
 
 impl Flags {
     /// Warns of what is lost and what comes back from `source`, and then asks `question`.
-    pub fn confirm(&self, source: &str, question: &str) -> Result<Rebirth, Box<dyn Error>> {
+    pub fn confirm(&self, source: &str, question: &str) -> Result<Restore, Box<dyn Error>> {
         let secret = read_secret("secret-file", &self.secret_file)?;
         let rolled_back = format!(
             "passwords and client secrets roll back to what {source} holds, as do deletions, locks and \
@@ -60,7 +60,7 @@ impl Flags {
             console::complain("warning", warning);
         }
         self.consent.ask(question)?;
-        Ok(Rebirth {
+        Ok(Restore {
             name: self.name.clone(),
             data_dir: self.data_dir.clone(),
             secret,
@@ -70,7 +70,7 @@ impl Flags {
         })
     }
 
-    pub fn conclude(&self, cluster: Reborn) -> Outcome {
+    pub fn conclude(&self, cluster: Restored) -> Outcome {
         let (cluster, name, address) = (serde_json::to_value(cluster)?, &self.name, &self.peer_advertise);
         let [data_dir, secret_file] = [&self.data_dir, &self.secret_file].map(|path| escaped(path.display()));
         let summary = table::record(&cluster, &["cluster_id", "state_as_of", "sessions_ended", "sessions_kept"]);

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use quorate_service::Recovery;
+use quorate_service::ops::Recovery;
 use reqwest::Method;
 use serde_json::json;
 

@@ -235,11 +235,11 @@ pub enum Error {
     #[error("{0}")]
     Conflict(String),
     #[error(transparent)]
-    Service(#[from] quorate_service::SettingsError),
+    Service(#[from] quorate_service::settings::SettingsError),
     #[error(transparent)]
-    Redis(#[from] quorate_service::RedisSettingsError),
+    Redis(#[from] quorate_service::infra::RedisSettingsError),
     #[error(transparent)]
-    Mail(#[from] quorate_service::MailSettingsError),
+    Mail(#[from] quorate_service::infra::MailSettingsError),
     #[error(transparent)]
     Tls(#[from] tls::Error),
     #[error(transparent)]

@@ -1,6 +1,7 @@
 //! The settings for mail and outbound calls, with the files that they name.
 
-use quorate_service::{Expiry, MailSettings, OutboundSettings};
+use quorate_service::base::Expiry;
+use quorate_service::infra::{MailSettings, OutboundSettings};
 
 use super::watching::invalid;
 use super::{Error, Settings};

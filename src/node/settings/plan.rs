@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_raft::{ClusterSecret, MAX_COMMAND_BYTES, PeerIdentity, Seed};
-use quorate_service::{ActivitySettings, DiskSettings, Expiry, RateLimits};
+use quorate_service::base::Expiry;
+use quorate_service::infra::{ActivitySettings, RateLimits};
+use quorate_service::settings::DiskSettings;
 use rustls::server::danger::ClientCertVerifier;
 use tracing::level_filters::LevelFilter;
 

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use http::{HeaderName, HeaderValue};
-use quorate_service::{Expiry, NotCertificates, RedisSettings};
+use quorate_service::base::{Expiry, NotCertificates};
+use quorate_service::infra::RedisSettings;
 use rustls::server::danger::ClientCertVerifier;
 
 use super::{Error, Origin, Settings};

@@ -51,7 +51,7 @@ impl Certificate {
 
     /// Tells `service` of the certificate now, and gives a job that follows the files. The job never returns.
     pub fn follow(self: Arc<Self>, service: Service, mut signal: ReloadSignal) -> impl Future<Output = ()> {
-        service.watch_certificate(NAME, self.current.load().expiry);
+        service.health.watch_certificate(NAME, self.current.load().expiry);
         async move {
             let mut last_complaint = None;
             loop {
@@ -80,7 +80,7 @@ impl Certificate {
             return Err(Error::Expired(self.files.chain.clone(), expiry));
         }
         self.current.store(Arc::new(pair));
-        service.watch_certificate(NAME, expiry);
+        service.health.watch_certificate(NAME, expiry);
         tracing::info!(expires_at = %expiry, "the TLS certificate was reloaded");
         Ok(())
     }

@@ -7,7 +7,8 @@ use std::time::{Duration, SystemTime};
 use quorate_actors::operator::{CLIENTS, Operator, STAFF_PASSWORD, column, login, time};
 use quorate_harness::{Credentials, Failure, OPERATOR_PASSWORD, assert_members, eventually};
 use quorate_raft::ClusterSecret;
-use quorate_service::{Recovery, Secret};
+use quorate_service::Secret;
+use quorate_service::ops::Recovery;
 use serde_json::json;
 
 use crate::{one_node, three_nodes};

@@ -17,7 +17,7 @@ use quorate_actors::operator::time;
 use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members, switches};
 use quorate_proto::state::{Record, record};
 use quorate_raft::{ClusterSecret, Machine, Offline};
-use quorate_service::Replica;
+use quorate_service::state::Replica;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};

@@ -3,17 +3,21 @@
 use axum::Extension;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
-use quorate_service::{Call, Credentials, OwnSession, RefreshRequest, Rejection, Secret, Terms};
+use quorate_service::base::Rejection;
+use quorate_service::identity::{Credentials, OwnSession, Terms};
+use quorate_service::tokens::RefreshRequest;
+use quorate_service::{Call, Secret};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::envelope::{Reply, success, with_offsets};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::compat::whole;
-use crate::extract::{BearerToken, Holder, JsonBody, NamedTenant, Path};
+use crate::extract::{Bearer, BearerToken, JsonBody, NamedTenant, Path};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::routes::oauth::idempotency_key;
 
 pub(super) fn routes() -> Routes {
@@ -25,6 +29,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(hex_end_session))
         .routes(routes!(hex_logout_all))
         .routes(routes!(hex_logout_others))
+        .for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize)]
@@ -45,7 +50,7 @@ async fn hex_login(
 ) -> Reply {
     let credentials = Credentials { tenant: named.or_in_body(None)?, identity: email, password, otp };
     let terms = Terms { refresh_by_access_token: true, email_and_role: true, ..Terms::default() };
-    let tokens = api.service.log_in(&call, &credentials, &terms).await?;
+    let tokens = api.service.sign_in.log_in(&call, &credentials, &terms).await?;
     let data = json!({ "access_token": tokens.access_token, "token_type": tokens.token_type });
     Ok(success(data, "Authentication successful"))
 }
@@ -58,7 +63,7 @@ async fn hex_logout(
     Extension(call): Extension<Call>,
     BearerToken(token): BearerToken,
 ) -> Reply {
-    match api.service.give_up(&call, &token).await? {
+    match api.service.own_sessions.give_up(&call, &token).await? {
         true => Ok(success(Value::Null, "Logged out successfully")),
         false => Err(Rejection::Revoked.into()),
     }
@@ -74,7 +79,8 @@ async fn hex_refresh(
     headers: HeaderMap,
 ) -> Reply {
     let request = RefreshRequest { refresh_token: token, scope: None, idempotency_key: idempotency_key(&headers)? };
-    let tokens = api.service.refresh_by_access_token(&call, request).await.map_err(Problem::of_credential)?;
+    let tokens =
+        api.service.login_sessions.refresh_by_access_token(&call, request).await.map_err(Problem::of_credential)?;
     let data = json!({ "access_token": tokens.access_token, "refresh_token": tokens.refresh_token });
     Ok(success(data, "Token refreshed successfully"))
 }
@@ -82,9 +88,9 @@ async fn hex_refresh(
 /// List one's active sessions
 #[utoipa::path(get, path = "/api/v1/authenticate/sessions", tag = "hexiam", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
-async fn hex_sessions(State(api): State<Shared>, Holder(holder): Holder) -> Reply {
-    let (service, holder) = (&api.service, &holder);
-    let sessions = whole(&api, |page| async move { service.own_sessions(holder, &page).await }).await?;
+async fn hex_sessions(State(api): State<Shared>, Bearer(bearer): Bearer) -> Reply {
+    let (service, bearer) = (&api.service, &bearer);
+    let sessions = whole(&api, |page| async move { service.own_sessions.list(bearer, &page).await }).await?;
     let message = format!("Found {} active sessions", sessions.len());
     let describe = |OwnSession { session, .. }| {
         let device = session.device.unwrap_or_default();
@@ -105,18 +111,18 @@ async fn hex_sessions(State(api): State<Shared>, Holder(holder): Holder) -> Repl
 async fn hex_end_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
     Path(jti): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_own_session(&call, &holder, &jti).await?;
+    api.service.own_sessions.end(&call, &bearer, &jti).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// End all of one's sessions
 #[utoipa::path(post, path = "/api/v1/authenticate/logout-all", tag = "hexiam", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
-async fn hex_logout_all(State(api): State<Shared>, Extension(call): Extension<Call>, Holder(holder): Holder) -> Reply {
-    let count = api.service.end_own_sessions(&call, &holder, false).await?;
+async fn hex_logout_all(State(api): State<Shared>, Extension(call): Extension<Call>, Bearer(bearer): Bearer) -> Reply {
+    let count = api.service.own_sessions.end_all(&call, &bearer, false).await?;
     Ok(success(json!({ "revoked_count": count }), format!("Revoked {count} sessions")))
 }
 
@@ -126,8 +132,8 @@ async fn hex_logout_all(State(api): State<Shared>, Extension(call): Extension<Ca
 async fn hex_logout_others(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Holder(holder): Holder,
+    Bearer(bearer): Bearer,
 ) -> Reply {
-    let count = api.service.end_own_sessions(&call, &holder, true).await?;
+    let count = api.service.own_sessions.end_all(&call, &bearer, true).await?;
     Ok(success(json!({ "revoked_count": count }), format!("Revoked {count} other sessions")))
 }

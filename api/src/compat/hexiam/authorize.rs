@@ -2,18 +2,21 @@
 
 use axum::extract::State;
 use axum::{Extension, Json};
-use quorate_service::{Call, CallingService, Check, ValidateRequest};
+use quorate_service::Call;
+use quorate_service::authz::{CallingService, Check};
+use quorate_service::tokens::ValidateRequest;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use utoipa_axum::routes;
 
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{BearerToken, JsonBody, NamedTenant};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(hex_check))
+    Routes::new().routes(routes!(hex_check)).for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize)]
@@ -66,6 +69,6 @@ async fn hex_check(
         thumbprint: call.thumbprint(),
         ..ValidateRequest::default()
     };
-    let decisions = api.service.check(&call, token, &CallingService::default(), &[check]).await?;
+    let decisions = api.service.authorizer.check(&call, token, &CallingService::default(), &[check]).await?;
     Ok(Json(decisions.results.first().is_some_and(|decided| decided.allowed)))
 }

@@ -2,21 +2,24 @@
 
 use axum::Extension;
 use axum::extract::State;
-use quorate_service::{Call, ClientChange, ClientInfo};
+use quorate_service::Call;
+use quorate_service::tenancy::{ClientChange, ClientInfo};
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
 
 use super::envelope::{Created, Reply, created, native, success, with_offsets};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::compat::whole;
 use crate::extract::{JsonBody, OwnAdmin, Path};
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(hex_create_client, hex_clients))
         .routes(routes!(hex_client, hex_change_client, hex_delete_client))
         .routes(routes!(hex_new_secret))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Register a client with `name`, `redirect_uris` and `scopes`
@@ -35,7 +38,7 @@ async fn hex_create_client(
     fields.entry("grant_types").or_insert(grants.into());
     fields.entry("access_token_ttl").or_insert(3600.into());
     fields.entry("token_profile").or_insert(json!({ "sub": "email", "role": true }));
-    let client = api.service.create_client(&call, &admin, native(fields.into())?).await?;
+    let client = api.service.clients.create(&call, &admin, native(fields.into())?).await?;
     created(describe(client), "Client registered successfully")
 }
 
@@ -44,7 +47,7 @@ async fn hex_create_client(
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_clients(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin) -> Reply {
     let (service, admin) = (&api.service, &admin);
-    let clients = whole(&api, |page| async move { service.clients(admin, &page).await }).await?;
+    let clients = whole(&api, |page| async move { service.clients.list(admin, &page).await }).await?;
     let message = format!("Found {} clients", clients.len());
     Ok(success(clients.into_iter().map(describe).collect(), message))
 }
@@ -53,7 +56,7 @@ async fn hex_clients(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin) -> Re
 #[utoipa::path(get, path = "/api/v1/oidc/clients/{id}", tag = "hexiam", security(("token" = [])),
     params(("id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_client(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(id): Path<String>) -> Reply {
-    Ok(success(describe(api.service.client(&admin, &id).await?), ""))
+    Ok(success(describe(api.service.clients.show(&admin, &id).await?), ""))
 }
 
 /// Change a client
@@ -66,7 +69,7 @@ async fn hex_change_client(
     Path(id): Path<String>,
     JsonBody(change): JsonBody<ClientChange>,
 ) -> Reply {
-    Ok(success(describe(api.service.change_client(&call, &admin, &id, &change).await?), "Client updated successfully"))
+    Ok(success(describe(api.service.clients.change(&call, &admin, &id, &change).await?), "Client updated successfully"))
 }
 
 /// Delete a client and end its tokens
@@ -78,7 +81,7 @@ async fn hex_delete_client(
     OwnAdmin(admin): OwnAdmin,
     Path(id): Path<String>,
 ) -> Reply {
-    api.service.delete_client(&call, &admin, &id).await?;
+    api.service.clients.delete(&call, &admin, &id).await?;
     Ok(success(Value::Null, "Client deleted successfully"))
 }
 
@@ -91,7 +94,7 @@ async fn hex_new_secret(
     OwnAdmin(admin): OwnAdmin,
     Path(id): Path<String>,
 ) -> Reply {
-    let client = api.service.new_client_secret(&call, &admin, &id).await?;
+    let client = api.service.clients.replace_secret(&call, &admin, &id).await?;
     Ok(success(describe(client), "Client secret rotated successfully"))
 }
 

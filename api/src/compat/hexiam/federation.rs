@@ -3,22 +3,25 @@
 use axum::Extension;
 use axum::extract::State;
 use axum::http::StatusCode;
-use quorate_service::{Call, LinkInfo, ProviderFields, ProviderInfo};
+use quorate_service::Call;
+use quorate_service::identity::{LinkInfo, ProviderFields, ProviderInfo};
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
 
 use super::envelope::{Created, Reply, created, native, success, with_offsets};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::compat::whole;
 use crate::extract::{JsonBody, OwnAdmin, Path};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(hex_create_provider, hex_providers))
         .routes(routes!(hex_provider, hex_change_provider, hex_delete_provider))
         .routes(routes!(hex_links))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Trust a provider
@@ -30,7 +33,7 @@ async fn hex_create_provider(
     OwnAdmin(admin): OwnAdmin,
     JsonBody(fields): JsonBody<Map<String, Value>>,
 ) -> Created {
-    let provider = api.service.put_provider(&call, &admin, None, &translate(fields)?).await?;
+    let provider = api.service.providers.put(&call, &admin, None, &translate(fields)?).await?;
     created(describe(provider), "Identity provider created")
 }
 
@@ -39,7 +42,7 @@ async fn hex_create_provider(
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_providers(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin) -> Reply {
     let (service, admin) = (&api.service, &admin);
-    let providers = whole(&api, |page| async move { service.providers(admin, &page).await }).await?;
+    let providers = whole(&api, |page| async move { service.providers.list(admin, &page).await }).await?;
     Ok(success(providers.into_iter().map(describe).collect(), ""))
 }
 
@@ -47,7 +50,7 @@ async fn hex_providers(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin) -> 
 #[utoipa::path(get, path = "/api/v1/federation/providers/{id}", tag = "hexiam", security(("token" = [])),
     params(("id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_provider(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(id): Path<String>) -> Reply {
-    Ok(success(describe(api.service.provider(&admin, &id).await?), ""))
+    Ok(success(describe(api.service.providers.show(&admin, &id).await?), ""))
 }
 
 /// Change a provider
@@ -61,7 +64,7 @@ async fn hex_change_provider(
     Path(id): Path<String>,
     JsonBody(fields): JsonBody<Map<String, Value>>,
 ) -> Reply {
-    let provider = api.service.put_provider(&call, &admin, Some(&id), &translate(fields)?).await?;
+    let provider = api.service.providers.put(&call, &admin, Some(&id), &translate(fields)?).await?;
     Ok(success(describe(provider), "Identity provider updated"))
 }
 
@@ -74,7 +77,7 @@ async fn hex_delete_provider(
     OwnAdmin(admin): OwnAdmin,
     Path(id): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_provider(&call, &admin, &id).await?;
+    api.service.providers.delete(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -83,7 +86,7 @@ async fn hex_delete_provider(
     params(("id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_links(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(id): Path<String>) -> Reply {
     let (service, admin, id) = (&api.service, &admin, &id);
-    let links = whole(&api, |page| async move { service.links(admin, id, &page).await }).await?;
+    let links = whole(&api, |page| async move { service.providers.links(admin, id, &page).await }).await?;
     let describe = |link: LinkInfo| {
         with_offsets(json!({
             "tenant_id": admin.tenant(),

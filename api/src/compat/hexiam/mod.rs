@@ -9,7 +9,7 @@ mod oidc;
 mod onboarding;
 mod policies;
 
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) use envelope::error;
 

@@ -4,15 +4,18 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
-use quorate_service::{AuthorizationRequest, Call};
+use quorate_service::Call;
+use quorate_service::oidc::AuthorizationRequest;
 use utoipa_axum::routes;
 
 use crate::Shared;
-use crate::extract::{Form, Query, Visitor};
+use crate::browser::Browsers;
+use crate::extract::{Form, PresentedToken, Query, Visitor};
 use crate::pages::{Failure, show_from};
 use crate::problem::{OAuthError, Problem};
+use crate::router::Routes;
 use crate::routes::openid::{Claims, sign_out_request, userinfo, userinfo_by_form};
-use crate::routes::{Routes, discovery, oauth};
+use crate::routes::{discovery, oauth};
 
 const TO_PAGES: &str = "../../../oauth/";
 
@@ -21,9 +24,11 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(hex_discovery))
         .routes(routes!(hex_jwks))
         .routes(routes!(hex_authorize, hex_authorize_by_form))
+        .routes(routes!(hex_end_browser_session, hex_end_browser_session_by_form))
+        .for_browsers(Browsers::SameOrigin)
         .routes(routes!(hex_token))
         .routes(routes!(hex_userinfo, hex_userinfo_by_form))
-        .routes(routes!(hex_end_browser_session, hex_end_browser_session_by_form))
+        .for_browsers(Browsers::OfAnyClient)
 }
 
 /// The issuer's metadata, with these routes in it
@@ -38,7 +43,7 @@ async fn hex_discovery(State(api): State<Shared>) -> impl IntoResponse {
         ("userinfo_endpoint", "userinfo"),
         ("end_session_endpoint", "logout"),
     ] {
-        metadata[member] = api.service.url(&format!("/api/v1/oidc/{route}")).into();
+        metadata[member] = api.service.settings().url(&format!("/api/v1/oidc/{route}")).into();
     }
     (discovery::PUBLIC, Json(metadata))
 }
@@ -60,7 +65,7 @@ async fn hex_authorize(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show_from(&api, &browser, api.service.authorize(&call, &browser, &request).await?, TO_PAGES))
+    Ok(show_from(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?, TO_PAGES))
 }
 
 /// The same, with the parameters in a form
@@ -84,8 +89,8 @@ async fn hex_token(
 /// As /oauth/userinfo
 #[utoipa::path(get, path = "/api/v1/oidc/userinfo", tag = "hexiam", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = OAuthError)))]
-async fn hex_userinfo(api: State<Shared>, call: Extension<Call>, headers: HeaderMap) -> Result<Claims, Problem> {
-    userinfo(api, call, headers).await
+async fn hex_userinfo(api: State<Shared>, call: Extension<Call>, presented: PresentedToken) -> Result<Claims, Problem> {
+    userinfo(api, call, presented).await
 }
 
 /// The same, where the token may also be the form field `access_token`
@@ -94,10 +99,10 @@ async fn hex_userinfo(api: State<Shared>, call: Extension<Call>, headers: Header
 async fn hex_userinfo_by_form(
     api: State<Shared>,
     call: Extension<Call>,
-    headers: HeaderMap,
+    presented: PresentedToken,
     form: Result<Form, Problem>,
 ) -> Result<Claims, Problem> {
-    userinfo_by_form(api, call, headers, form).await
+    userinfo_by_form(api, call, presented, form).await
 }
 
 /// As /oauth/logout
@@ -109,8 +114,8 @@ async fn hex_end_browser_session(
     Visitor(browser): Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    let turn = api.service.end_browser_session(&call, &browser, &sign_out_request(query?.0)?).await?;
-    Ok(show_from(&api, &browser, turn, TO_PAGES))
+    let step = api.service.browser_sign_out.begin(&call, &browser, &sign_out_request(query?.0)?).await?;
+    Ok(show_from(&api, &browser, step, TO_PAGES))
 }
 
 /// The same, with the parameters in a form

@@ -10,12 +10,17 @@ use utoipa_axum::routes;
 
 use super::envelope::{Created, Reply, created, native};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{JsonBody, Query};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(hex_onboard)).routes(routes!(hex_onboard_without_slash)).routes(routes!(hex_verify))
+    Routes::new()
+        .routes(routes!(hex_onboard))
+        .routes(routes!(hex_onboard_without_slash))
+        .routes(routes!(hex_verify))
+        .for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize)]
@@ -68,7 +73,7 @@ async fn hex_onboard(
         },
         "policies": tenant_policies.into_iter().flatten().map(flatten).collect::<Vec<_>>(),
     });
-    let mut data = json!(api.service.onboard(&call, native(request)?).await?);
+    let mut data = json!(api.service.onboarder.onboard(&call, native(request)?).await?);
     data["message"] = format!("Successfully created new tenant - root: {}", user.email).into();
     (data["tenant_name"], data["admin_email"]) = (tenant.name.into(), user.email.into());
     created(data, "")
@@ -94,6 +99,6 @@ async fn hex_verify(
     if method == Method::HEAD {
         return Err(Problem::wrong_method());
     }
-    api.service.verify_email(&call, &query.secret("token")?).await?;
+    api.service.mailed_links.verify_email(&call, &query.secret("token")?).await?;
     Ok(Json(json!({ "message": "Email verified successfully. You can now log in." })))
 }

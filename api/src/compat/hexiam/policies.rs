@@ -3,19 +3,22 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, NewTemplate, PageRequest, PolicyChange, PolicyInfo};
+use quorate_service::Call;
+use quorate_service::authz::{NewTemplate, PolicyChange, PolicyInfo};
+use quorate_service::infra::PageRequest;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::envelope::{Created, Reply, created, native, success, with_offsets};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::compat::{pick, whole};
-use crate::extract::{Holder, JsonBody, OwnAdmin, Path, Query};
+use crate::extract::{Bearer, JsonBody, OwnAdmin, Path, Query};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 
 pub(super) fn own_routes() -> Routes {
-    Routes::new().routes(routes!(hex_own_policies))
+    Routes::new().routes(routes!(hex_own_policies)).for_browsers(Browsers::WithCookies)
 }
 
 pub(super) fn routes() -> Routes {
@@ -25,15 +28,16 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(hex_revoke_policy))
         .routes(routes!(hex_bulk_assign))
         .routes(routes!(hex_tenant_policies))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// List one's policies
 #[utoipa::path(get, path = "/api/v1/policies/me", tag = "hexiam", security(("token" = [])),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
-async fn hex_own_policies(State(api): State<Shared>, Holder(holder): Holder) -> Reply {
-    let (service, holder) = (&api.service, &holder);
-    let policies = whole(&api, |page| async move { service.own_policies(holder, &page).await }).await?;
-    Ok(list(policies, &service.me(holder).tenant_id))
+async fn hex_own_policies(State(api): State<Shared>, Bearer(bearer): Bearer) -> Reply {
+    let (service, bearer) = (&api.service, &bearer);
+    let policies = whole(&api, |page| async move { service.policies.list_own(bearer, &page).await }).await?;
+    Ok(list(policies, &service.account.me(bearer).tenant_id))
 }
 
 /// List a user's policies
@@ -41,7 +45,7 @@ async fn hex_own_policies(State(api): State<Shared>, Holder(holder): Holder) -> 
     params(("user_id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(user): Path<String>) -> Reply {
     let (service, admin, user) = (&api.service, &admin, Some(user.as_str()));
-    Ok(list(whole(&api, |page| async move { service.policies(admin, user, &page).await }).await?, admin.tenant()))
+    Ok(list(whole(&api, |page| async move { service.policies.list(admin, user, &page).await }).await?, admin.tenant()))
 }
 
 /// Create a user's policy
@@ -55,7 +59,7 @@ async fn hex_create_policy(
     Path(user): Path<String>,
     JsonBody(new): JsonBody<NewTemplate>,
 ) -> Created {
-    let policy = describe(api.service.create_policy(&call, &admin, &user, &new).await?, admin.tenant());
+    let policy = describe(api.service.policies.create(&call, &admin, &user, &new).await?, admin.tenant());
     let message = format!("Policy '{}' created successfully", policy["policy_id"].as_str().unwrap_or_default());
     created(policy, message)
 }
@@ -71,7 +75,7 @@ async fn hex_change_policy(
     Path((user, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<PolicyChange>,
 ) -> Reply {
-    let policy = api.service.change_policy(&call, &admin, &user, &id, &change).await?;
+    let policy = api.service.policies.change(&call, &admin, &user, &id, &change).await?;
     Ok(success(describe(policy, admin.tenant()), format!("Policy '{id}' updated successfully")))
 }
 
@@ -85,7 +89,7 @@ async fn hex_delete_policy(
     OwnAdmin(admin): OwnAdmin,
     Path((user, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_policy(&call, &admin, Some(&user), &id).await?;
+    api.service.policies.delete(&call, &admin, Some(&user), &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -99,7 +103,7 @@ async fn hex_revoke_policy(
     OwnAdmin(admin): OwnAdmin,
     Path((user, id)): Path<(String, String)>,
 ) -> Reply {
-    api.service.delete_policy(&call, &admin, Some(&user), &id).await?;
+    api.service.policies.delete(&call, &admin, Some(&user), &id).await?;
     Ok(success(json!({ "revoked": true, "user_id": user, "policy_id": id }), format!("Policy '{id}' revoked")))
 }
 
@@ -113,7 +117,7 @@ async fn hex_bulk_assign(
     JsonBody(fields): JsonBody<Value>,
 ) -> Created {
     let mut data = pick(&fields, &["policy_id", "user_ids"]);
-    let count = api.service.bulk_assign(&call, &admin, &native(fields)?).await?.assigned_count;
+    let count = api.service.policies.bulk_assign(&call, &admin, &native(fields)?).await?.assigned_count;
     data["assigned_count"] = count.into();
     created(data, format!("Policy assigned to {count} users"))
 }
@@ -129,7 +133,8 @@ async fn hex_tenant_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmi
     };
     let (page, size) = (number("page", 1)?, number("page_size", 20)?);
     let request = PageRequest { limit: Some(size), cursor: None };
-    let (policies, total) = api.service.user_policies_from(&admin, (page - 1).saturating_mul(size), &request).await?;
+    let (policies, total) =
+        api.service.policies.list_of_users_from(&admin, (page - 1).saturating_mul(size), &request).await?;
     let mut reply = list(policies, admin.tenant());
     reply["pagination"] =
         json!({ "page": page, "page_size": size, "total_items": total, "total_pages": total.div_ceil(size) });

@@ -7,16 +7,19 @@ use axum::extract::State;
 use axum::http::header::{CACHE_CONTROL, REFERER};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
-use quorate_service::{
-    AuthorizationRequest, Browser, Call, CodeGrant, Error, Screen, Secret, Turn, UserCredential, challenge_of,
-};
+use quorate_service::oauth::{CodeGrant, Grant};
+use quorate_service::oidc::Screen;
+use quorate_service::oidc::{AuthorizationRequest, Browser, NextStep, challenge_of};
+use quorate_service::tokens::UserCredential;
+use quorate_service::{Call, Error, Secret};
 use utoipa_axum::routes;
 
 use super::{CLIENT, client};
+use crate::browser::Browsers;
 use crate::extract::{ForeignOrigin, Params, Query, Visitor};
 use crate::pages::show_from;
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::routes::openid::callback;
 use crate::{Api, Shared};
 
@@ -26,7 +29,11 @@ const CALLBACK: &str = "/auth";
 const NEXT: &str = "next:";
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(core_login)).routes(routes!(core_auth)).routes(routes!(core_logout, core_logout_link))
+    Routes::new()
+        .routes(routes!(core_login))
+        .routes(routes!(core_auth))
+        .routes(routes!(core_logout, core_logout_link))
+        .for_browsers(Browsers::SameOrigin)
 }
 
 /// Send the browser to sign in
@@ -38,21 +45,22 @@ async fn core_login(
     Visitor(browser): Visitor,
     Query(mut query): Query,
 ) -> Result<Response, Problem> {
-    api.service.count_sign_in(&call).await?;
+    api.service.limits.count_sign_in(&call).await?;
     let next = query.optional("next")?.filter(|next| !next.is_empty());
     // Checked now as well, so that nobody signs in only to be turned away.
-    let checked = api.service.destination(&client(&api), "next", next.as_deref().unwrap_or("/")).await?;
+    let checked = api.service.destinations.check(&client(&api), "next", next.as_deref().unwrap_or("/")).await?;
     let parameters = [
         ("response_type", "code".to_owned()),
         ("client_id", CLIENT.to_owned()),
-        ("redirect_uri", api.service.url(CALLBACK)),
+        ("redirect_uri", api.service.settings().url(CALLBACK)),
         ("state", format!("{NEXT}{}", next.map_or("", |_| checked.as_str()))),
         ("code_challenge", challenge_of(browser.binding())),
         ("code_challenge_method", "S256".to_owned()),
     ];
     let request = AuthorizationRequest::new(parameters.map(|(name, value)| (name.to_owned(), value)).into());
-    let turn = api.service.authorize(&call, &browser, &request.returning_to(CALLBACK).asking_the_provider()).await?;
-    Ok(found(&api, &browser, go_on(&api, &call, &browser, turn).await?))
+    let step =
+        api.service.code_flow.authorize(&call, &browser, &request.returning_to(CALLBACK).asking_the_provider()).await?;
+    Ok(found(&api, &browser, go_on(&api, &call, &browser, step).await?))
 }
 
 /// Where a sign-in returns to. It sends the browser on with `?token=`
@@ -64,19 +72,19 @@ async fn core_auth(
     Query(query): Query,
 ) -> Result<Response, Problem> {
     let answer = callback(query)?;
-    let turn = match answer.state.expose().strip_prefix(NEXT) {
-        Some(next) => arrive(&api, &call, &browser, answer.code, next).await.map(Turn::from),
-        None => match api.service.return_from_provider(&call, &browser, &answer).await {
-            Ok(turn) if answer.code.is_some() => go_on(&api, &call, &browser, turn).await,
+    let step = match answer.state.expose().strip_prefix(NEXT) {
+        Some(next) => arrive(&api, &call, &browser, answer.code, next).await.map(NextStep::from),
+        None => match api.service.code_flow.return_from_provider(&call, &browser, &answer).await {
+            Ok(step) if answer.code.is_some() => go_on(&api, &call, &browser, step).await,
             Ok(_) => Ok(start_again(&api).into()),
             Err(error) => Err(error),
         },
     };
-    let turn = turn.or_else(|error| match error {
+    let step = step.or_else(|error| match error {
         Error::InvalidGrant(_) | Error::Denied { code: "invalid_ticket", .. } => Ok(start_again(&api).into()),
         error => Err(error),
     });
-    Ok(found(&api, &browser, turn?))
+    Ok(found(&api, &browser, step?))
 }
 
 /// Sign out, here and at the provider
@@ -125,20 +133,23 @@ async fn sign_out(
     mut query: Params,
 ) -> Result<Response, Problem> {
     let (client, asked) = (client(api), query.optional("redirect")?);
-    let then = api.service.destination(&client, "redirect", asked.as_deref().unwrap_or("/")).await?;
-    let mut response = found(api, browser, api.service.sign_out_for(call, browser, &client, &then, page).await?);
+    let then = api.service.destinations.check(&client, "redirect", asked.as_deref().unwrap_or("/")).await?;
+    let mut response =
+        found(api, browser, api.service.browser_sign_out.begin_for(call, browser, &client, &then, page).await?);
     response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache, no-store, must-revalidate"));
     Ok(response)
 }
 
-/// Takes the step to [`CALLBACK`] here, if that is where the turn leads.
-async fn go_on(api: &Api, call: &Call, browser: &Browser, turn: Turn) -> Result<Turn, Error> {
-    let Screen::Redirect(url) = &turn.screen else { return Ok(turn) };
-    let Some(query) = url.expose().strip_prefix(&format!("{}?", api.service.url(CALLBACK))) else { return Ok(turn) };
+/// Goes to [`CALLBACK`] here, if that is where the step leads.
+async fn go_on(api: &Api, call: &Call, browser: &Browser, step: NextStep) -> Result<NextStep, Error> {
+    let Screen::Redirect(url) = &step.screen else { return Ok(step) };
+    let Some(query) = url.expose().strip_prefix(&format!("{}?", api.service.settings().url(CALLBACK))) else {
+        return Ok(step);
+    };
     let unreadable = |_| Error::Internal("an authorization response could not be read");
     let answer = Params::parse(query.as_bytes()).and_then(callback).map_err(unreadable)?;
     let next = answer.state.expose().trim_start_matches(NEXT);
-    Ok(Turn { screen: arrive(api, call, browser, answer.code, next).await?, cookies: turn.cookies })
+    Ok(NextStep { screen: arrive(api, call, browser, answer.code, next).await?, cookies: step.cookies })
 }
 
 async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>, next: &str) -> Result<Screen, Error> {
@@ -146,14 +157,18 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
     let code = code.ok_or(Error::Forbidden("this account may not sign in here; ask an admin"))?;
     let client = client(api);
     // The state came through the browser, so it is checked again.
-    let asked = api.service.destination(&client, "next", next).await?;
+    let asked = api.service.destinations.check(&client, "next", next).await?;
     let code_verifier = Some(browser.binding().clone());
-    let grant = CodeGrant { code, redirect_uri: api.service.url(CALLBACK), code_verifier };
-    let token = api.service.spend_code(call, &client, &grant).await?.access_token;
+    let grant =
+        Grant::AuthorizationCode(CodeGrant { code, redirect_uri: api.service.settings().url(CALLBACK), code_verifier });
+    let token = api.service.token_endpoint.grant(call, &client, &grant).await?.access_token;
     let destination = if next.is_empty() {
         let credential = UserCredential { token: token.clone(), foreign_origin: None };
-        let holder = api.service.authenticate_user(call, &credential).await?;
-        api.service.destination(&client, "home", &api.service.home_page(call, &holder, &token).await?.url).await?
+        let bearer = api.service.user_auth.authenticate(call, &credential).await?;
+        api.service
+            .destinations
+            .check(&client, "home", &api.service.home_pages.find(call, &bearer, &token).await?.url)
+            .await?
     } else {
         asked
     };
@@ -161,11 +176,11 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
 }
 
 fn start_again(api: &Api) -> Screen {
-    Screen::Redirect(Secret::new(api.service.url("/login")))
+    Screen::Redirect(Secret::new(api.service.settings().url("/login")))
 }
 
-fn found(api: &Api, browser: &Browser, turn: Turn) -> Response {
-    let mut response = show_from(api, browser, turn, "oauth/");
+fn found(api: &Api, browser: &Browser, step: NextStep) -> Response {
+    let mut response = show_from(api, browser, step, "oauth/");
     if response.status() == StatusCode::SEE_OTHER {
         *response.status_mut() = StatusCode::FOUND;
     }

@@ -7,7 +7,8 @@ use axum::Extension;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
-use quorate_service::{ClientCredentials, Health};
+use quorate_service::ops::Health;
+use quorate_service::tenancy::ClientCredentials;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
@@ -15,7 +16,7 @@ use super::{ErrorReply, JSON};
 use crate::Api;
 use crate::openapi::Document;
 use crate::problem::{Asked, Problem};
-use crate::routes::Routes;
+use crate::router::Routes;
 
 const CLIENT: &str = "hivematrix";
 
@@ -59,5 +60,5 @@ pub(super) fn error(problem: &Problem, asked: &Asked<'_>) -> Option<ErrorReply> 
 }
 
 fn client(api: &Api) -> ClientCredentials {
-    api.service.hosted_client(&api.settings.compat.tenant, CLIENT)
+    ClientCredentials::hosted(&api.settings.compat.tenant, CLIENT)
 }

@@ -2,24 +2,28 @@
 
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
-use axum::{Extension, Json};
-use quorate_service::{Call, Error, Exchange, Secret, ServiceTokenRequest};
+use axum::{Extension, Json, RequestExt};
+use quorate_service::oauth::{Exchange, Grant};
+use quorate_service::tokens::ServiceTokenRequest;
+use quorate_service::{Call, Error, Secret};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::compat::pick;
-use crate::extract::{JsonBody, RawBody, ServiceCaller, bearer, parse_json};
+use crate::extract::{JsonBody, PresentedToken, RawBody, ServiceCaller, parse_json};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 
 const USER: [&str; 6] = ["sub", "name", "email", "preferred_username", "permission_level", "groups"];
 
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(core_exchange))
+        .for_browsers(Browsers::SameOrigin)
         .routes(routes!(core_validate))
         .routes(routes!(core_revoke))
         .routes(routes!(core_service_token))
@@ -45,8 +49,8 @@ struct Given(Option<Secret>);
 impl FromRequest<Shared> for Given {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, api: &Shared) -> Result<Self, Problem> {
-        let in_header = bearer(request.headers()).map(|token| Secret::new(token.to_owned()));
+    async fn from_request(mut request: Request, api: &Shared) -> Result<Self, Problem> {
+        let in_header = request.extract_parts_with_state::<PresentedToken, _>(api).await?.in_header();
         let RawBody(body) = RawBody::from_request(request, api).await?;
         let CoreToken { token } =
             if body.is_empty() { CoreToken::default() } else { parse_json(&body, &api.settings)? };
@@ -70,7 +74,8 @@ async fn core_exchange(
         audience: Vec::new(),
         scope: None,
     };
-    let tokens = api.service.exchange(&call, &super::client(&api), &request).await.map_err(Problem::of_credential)?;
+    let tokens = api.service.token_endpoint.grant(&call, &super::client(&api), &Grant::TokenExchange(request)).await;
+    let tokens = tokens.map_err(Problem::of_credential)?;
     Ok(Json(json!({ "token": tokens.access_token })))
 }
 
@@ -84,8 +89,8 @@ async fn core_validate(
 ) -> Result<Json<Value>, Problem> {
     let token = token.ok_or_else(no_token)?;
     let tenant = &api.settings.compat.tenant;
-    let verified = api.service.validate_person(&call, tenant, super::CLIENT, token.expose()).await??;
-    let claims: Value = serde_json::from_str(verified.claims().get()).unwrap_or_default();
+    let token = api.service.validator.validate_person(&call, tenant, super::CLIENT, token.expose()).await??;
+    let claims: Value = serde_json::from_str(token.claims().get()).unwrap_or_default();
     Ok(Json(json!({ "valid": true, "user": pick(&claims, &USER) })))
 }
 
@@ -97,7 +102,7 @@ async fn core_revoke(
     Extension(call): Extension<Call>,
     Given(token): Given,
 ) -> Result<Json<Value>, Problem> {
-    match api.service.give_up(&call, &token.ok_or_else(no_token)?).await? {
+    match api.service.own_sessions.give_up(&call, &token.ok_or_else(no_token)?).await? {
         true => Ok(Json(json!({ "message": "Session revoked successfully" }))),
         false => Err(Problem::new(StatusCode::NOT_FOUND, "not_found", "Session not found or already revoked")),
     }
@@ -113,7 +118,7 @@ async fn core_service_token(
 ) -> Result<Json<Value>, Problem> {
     let client = caller.credentials(&api, &api.settings.compat.tenant, Some(&calling_service))?;
     let request = ServiceTokenRequest { target_service, calling_service: Some(calling_service) };
-    let tokens = api.service.service_token(&client, &request).await.map_err(|error| match error {
+    let tokens = api.service.service_tokens.issue(&client, &request).await.map_err(|error| match error {
         Error::Invalid(rule) if rule.starts_with("calling_service must match") => invalid_name("calling_service"),
         Error::Invalid(rule) if rule.starts_with("target_service must match") => invalid_name("target_service"),
         error => error.into(),

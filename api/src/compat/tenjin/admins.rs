@@ -2,15 +2,18 @@
 
 use axum::extract::State;
 use axum::{Extension, Json};
-use quorate_service::{Call, Login, OperatorChange, OperatorTokens, Renewal, Secret, SuperOperator};
+use quorate_service::ops::{Login, OperatorChange, OperatorTokens, Renewal};
+use quorate_service::tenancy::SuperOperator;
+use quorate_service::{Call, Secret};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::message;
+use crate::browser::Browsers;
 use crate::extract::{JsonBody, Operator, Super};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::{Api, Shared};
 
 pub(super) fn routes() -> Routes {
@@ -20,6 +23,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(cmd_refresh))
         .routes(routes!(cmd_create, cmd_delete))
         .routes(routes!(cmd_lock, cmd_unlock))
+        .for_browsers(Browsers::SameOrigin)
 }
 
 #[derive(Deserialize)]
@@ -48,7 +52,7 @@ async fn cmd_login(
     Extension(call): Extension<Call>,
     JsonBody(Account { username, password }): JsonBody<Account>,
 ) -> Result<Json<OperatorTokens>, Problem> {
-    Ok(Json(api.service.operator_login(&call, &Login { username, password }).await?))
+    Ok(Json(api.service.operators.log_in(&call, &Login { username, password }).await?))
 }
 
 /// Log out
@@ -59,7 +63,7 @@ async fn cmd_logout(
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
 ) -> Result<Json<Value>, Problem> {
-    api.service.logout(&call, &operator).await?;
+    api.service.operators.log_out(&call, &operator).await?;
     Ok(message("Logout successful"))
 }
 
@@ -72,7 +76,7 @@ async fn cmd_refresh(
     Operator(operator): Operator,
     JsonBody(Digest { digest }): JsonBody<Digest>,
 ) -> Result<Json<OperatorTokens>, Problem> {
-    Ok(Json(api.service.renew_login(&call, &operator, &Renewal { revival_digest: digest }).await?))
+    Ok(Json(api.service.operators.renew(&call, &operator, &Renewal { revival_digest: digest }).await?))
 }
 
 /// Create an operator with `username` and `password`
@@ -84,7 +88,7 @@ async fn cmd_create(
     Super(operator): Super,
     JsonBody(Account { username, password }): JsonBody<Account>,
 ) -> Result<Json<Value>, Problem> {
-    let created = api.service.create_operator(&call, &operator, Login { username, password }).await?;
+    let created = api.service.operators.create(&call, &operator, Login { username, password }).await?;
     Ok(Json(json!({ "message": "admin created", "id": created.id })))
 }
 
@@ -126,7 +130,7 @@ async fn cmd_unlock(
 }
 
 async fn change(api: &Api, call: &Call, by: &SuperOperator, id: u64, change: OperatorChange) -> Result<(), Problem> {
-    let username = api.service.operator_numbered(by, id).await?.username;
-    api.service.change_operator(call, by, &username, change).await?;
+    let username = api.service.operators.show_numbered(by, id).await?.username;
+    api.service.operators.change(call, by, &username, change).await?;
     Ok(())
 }

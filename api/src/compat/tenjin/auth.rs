@@ -5,18 +5,19 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use quorate_service::{
-    Call, Credentials, Delivery, Error, RefreshRequest, Registration, Secret, SessionScope, Terms, Tokens,
-};
+use quorate_service::identity::{Credentials, Delivery, Registration, Terms};
+use quorate_service::tokens::{RefreshRequest, SessionScope, Tokens, UserCredential};
+use quorate_service::{Call, Error, Secret};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
 
 use super::message;
+use crate::browser::Browsers;
 use crate::browser::cookies::{self, Pair};
-use crate::extract::{ForeignOrigin, JsonBody, ServiceCaller};
+use crate::extract::{ForeignOrigin, JsonBody, PresentedToken, ServiceCaller};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::routes::discovery::PUBLIC;
 use crate::{Api, Shared};
 
@@ -31,6 +32,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(tenjin_register))
         .routes(routes!(tenjin_reissue))
         .routes(routes!(tenjin_purge))
+        .for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize)]
@@ -44,7 +46,7 @@ struct Login {
 #[utoipa::path(get, path = "/api/v1/auth/jwks.json", tag = "tenjin",
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn tenjin_jwks(State(api): State<Shared>) -> Result<impl IntoResponse, Problem> {
-    let mut jwks: Value = serde_json::from_str(&api.service.jwks().await?.json).unwrap_or_default();
+    let mut jwks: Value = serde_json::from_str(&api.service.keys.jwks().await?.json).unwrap_or_default();
     let usable = |key: &Value| {
         key["alg"] == "ES256" && key.get("tenant_id").is_none_or(|tenant| *tenant == api.settings.compat.tenant)
     };
@@ -62,7 +64,7 @@ async fn tenjin_login(
     JsonBody(Login { identity, password, otp }): JsonBody<Login>,
 ) -> Result<Response, Problem> {
     let credentials = Credentials { tenant: api.settings.compat.tenant.clone(), identity, password, otp };
-    let tokens = api.service.log_in(&call, &credentials, &terms(origin)).await?;
+    let tokens = api.service.sign_in.log_in(&call, &credentials, &terms(origin)).await?;
     Ok(deliver(&api, &tokens, json!({ "message": "Login complete.", "username": tokens.subject })))
 }
 
@@ -82,7 +84,7 @@ async fn tenjin_register(
     let mut reply =
         json!({ "message": "Registration complete.", "username": text("username"), "email": text("email") });
     let registration = Registration { tenant: api.settings.compat.tenant.clone(), fields };
-    let Some(tokens) = api.service.register(&call, registration, &terms(origin)).await? else {
+    let Some(tokens) = api.service.registrar.register(&call, registration, &terms(origin)).await? else {
         return Ok((StatusCode::ACCEPTED, message("Follow the link that was mailed to you.")).into_response());
     };
     reply["_additional"] = tokens.additional.clone().unwrap_or_else(|| json!({}));
@@ -95,14 +97,13 @@ async fn tenjin_register(
 async fn tenjin_reissue(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    origin: ForeignOrigin,
-    headers: HeaderMap,
+    presented: PresentedToken,
 ) -> Result<Response, Problem> {
     let refreshed = async {
-        let refresh_token = cookies::read(&headers, COOKIES.refresh);
-        let refresh_token = refresh_token.ok_or(Error::InvalidGrant("the cookie `refresh` is needed"))?;
-        let request = RefreshRequest { refresh_token, scope: None, idempotency_key: None };
-        api.service.refresh_login(&call, &request, &terms(origin).delivery).await
+        let missing = Error::InvalidGrant("the cookie `refresh` is needed");
+        let UserCredential { token, foreign_origin } = presented.in_cookie(COOKIES.refresh).ok_or(missing)?;
+        let request = RefreshRequest { refresh_token: token, scope: None, idempotency_key: None };
+        api.service.login_sessions.refresh(&call, &request, &Delivery::Cookies { foreign_origin }).await
     };
     let tokens = refreshed.await.map_err(Problem::of_credential)?;
     Ok(deliver(&api, &tokens, json!({ "message": "Reissuance successful" })))
@@ -124,7 +125,7 @@ async fn tenjin_purge(
         _ => Err(Problem::invalid(format!("{field}: it must be a string or a number"))),
     };
     let (sub, sid) = (name("sub")?, name("sid")?);
-    let count = api.service.end_subject(&call, SessionScope::Client(&client), &sub, Some(&sid)).await?;
+    let count = api.service.sessions.end_subject(&call, SessionScope::Client(&client), &sub, Some(&sid)).await?;
     let family_id = hex::encode(digest::digest(&digest::SHA256, format!("{sub}:{sid}").as_bytes()));
     Ok(Json(json!({ "message": "Token family purged", "family_id": family_id, "revoked_count": count })))
 }
@@ -136,7 +137,7 @@ fn terms(ForeignOrigin(foreign_origin): ForeignOrigin) -> Terms {
 fn deliver(api: &Api, tokens: &Tokens, mut reply: Value) -> Response {
     reply["time_of_issuance"] = (tokens.issued_at_s as f64).into();
     reply["access_exp"] = ((tokens.issued_at_s + tokens.expires_in) as f64).into();
-    reply["leeway"] = api.service.leeway_s().into();
+    reply["leeway"] = api.service.settings().leeway.as_secs().into();
     reply["issuer"] = "tenjin-auth-service".into();
     tokens.additional.iter().for_each(|additional| reply["_additional"] = additional.clone());
     let mut headers = HeaderMap::new();

@@ -5,18 +5,25 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{AuthenticatedOperator, Call, Error, KeyInfo, Rotation};
+use quorate_service::tenancy::AuthenticatedOperator;
+use quorate_service::tokens::{KeyInfo, Rotation};
+use quorate_service::{Call, Error};
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
+use crate::browser::Browsers;
 use crate::compat::whole;
 use crate::extract::{Operator, Path, Super};
 use crate::problem::Problem;
-use crate::routes::Routes;
+use crate::router::Routes;
 use crate::{Api, Shared};
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(cmd_key, cmd_invalidate)).routes(routes!(cmd_clean)).routes(routes!(cmd_rotate))
+    Routes::new()
+        .routes(routes!(cmd_key, cmd_invalidate))
+        .routes(routes!(cmd_clean))
+        .routes(routes!(cmd_rotate))
+        .for_browsers(Browsers::SameOrigin)
 }
 
 /// Show a key
@@ -27,7 +34,7 @@ async fn cmd_key(
     Operator(operator): Operator,
     Path(kid): Path<String>,
 ) -> Result<Json<Value>, Problem> {
-    let key = api.service.key(&operator, &kid).await?;
+    let key = api.service.keys.show(&operator, &kid).await?;
     Ok(Json(json!({
         "kid": key.kid,
         "alg": key.alg,
@@ -48,7 +55,7 @@ async fn cmd_invalidate(
     Super(operator): Super,
     Path(kid): Path<String>,
 ) -> Result<Json<Value>, Problem> {
-    api.service.invalidate_key(&call, &operator, &kid).await?;
+    api.service.keys.invalidate(&call, &operator, &kid).await?;
     let valid: Vec<_> = valid_keys(&api, &operator).await?.into_iter().map(|key| key.kid).collect();
     Ok(Json(json!({ "message": "Key invalidated successfully", "purged_kid": kid, "valid_keys": valid })))
 }
@@ -61,7 +68,7 @@ async fn cmd_clean(
     Extension(call): Extension<Call>,
     Super(operator): Super,
 ) -> Result<Json<Value>, Problem> {
-    let invalidated = api.service.clean_keys(&call, &operator).await?.invalidated;
+    let invalidated = api.service.keys.clean(&call, &operator).await?.invalidated;
     // The tenant's own key signs in place of the cluster's.
     let active = valid_keys(&api, &operator).await?.into_iter().filter(|key| key.state == "active");
     Ok(Json(json!({
@@ -80,7 +87,7 @@ async fn cmd_rotate(
     Operator(operator): Operator,
 ) -> Result<(StatusCode, Json<Value>), Problem> {
     let rotation = Rotation { alg: None, tenant: Some(api.settings.compat.tenant.clone()) };
-    let mut reply = json!(api.service.rotate_key(&call, &operator, rotation).await?);
+    let mut reply = json!(api.service.keys.rotate(&call, &operator, rotation).await?);
     reply["message"] = "Key rotation successful".into();
     reply["epoch"] = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64().into();
     Ok((StatusCode::CREATED, Json(reply)))
@@ -88,7 +95,7 @@ async fn cmd_rotate(
 
 /// Those that sign the tenant's tokens, or have signed some that may be live.
 async fn valid_keys(api: &Api, operator: &AuthenticatedOperator) -> Result<Vec<KeyInfo>, Error> {
-    let mut keys = whole(api, |page| async move { api.service.keys(operator, &page).await }).await?;
+    let mut keys = whole(api, |page| async move { api.service.keys.list(operator, &page).await }).await?;
     let tenant = &api.settings.compat.tenant;
     keys.retain(|key| key.alg == "ES256" && key.tenant_id.as_ref().is_none_or(|own| own == tenant));
     keys.retain(|key| key.state == "active" || key.state == "retired");

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::{ErrorReply, JSON};
 use crate::problem::{Asked, Problem};
-use crate::routes::Routes;
+use crate::router::Routes;
 
 const LOCKS: &str = "/api/v1/cmd/admins/locks";
 

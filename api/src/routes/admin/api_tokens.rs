@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{ApiTokenInfo, Call, NewApiToken, Page};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::ops::{ApiTokenInfo, NewApiToken};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -24,7 +26,7 @@ async fn create_api_token(
     Operator(operator): Operator,
     JsonBody(request): JsonBody<NewApiToken>,
 ) -> Result<(StatusCode, Json<ApiTokenInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_api_token(&call, &operator, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.api_tokens.create(&call, &operator, request).await?)))
 }
 
 /// List API tokens
@@ -35,7 +37,7 @@ async fn list_api_tokens(
     Operator(operator): Operator,
     Query(query): Query,
 ) -> Result<Json<Page<ApiTokenInfo>>, Problem> {
-    Ok(Json(api.service.api_tokens(&operator, &query.page()?).await?))
+    Ok(Json(api.service.api_tokens.list(&operator, &query.page()?).await?))
 }
 
 /// Revoke an API token
@@ -47,6 +49,6 @@ async fn revoke_api_token(
     Operator(operator): Operator,
     Path(id): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.revoke_api_token(&call, &operator, &id).await?;
+    api.service.api_tokens.revoke(&call, &operator, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -2,16 +2,18 @@
 
 use axum::Json;
 use axum::extract::State;
-use quorate_service::{AuditEvent, AuditFilter, Page, TenantAudit};
+use quorate_service::audit::{AuditFilter, TenantAudit};
+use quorate_service::infra::{AuditEvent, Page};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, Operator, Params, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(search_audit)).routes(routes!(search_tenant_audit))
+    Routes::new().routes(routes!(search_tenant_audit)).for_browsers(Browsers::WithCookies).routes(routes!(search_audit))
 }
 
 /// Search the audit trail, newest first
@@ -24,7 +26,7 @@ async fn search_audit(
     Operator(operator): Operator,
     Query(mut query): Query,
 ) -> Result<Json<Page<AuditEvent>>, Problem> {
-    Ok(Json(api.service.audit(&operator, filter(&mut query)?, &query.page()?).await?))
+    Ok(Json(api.service.audit.search_trail(&operator, filter(&mut query)?, &query.page()?).await?))
 }
 
 /// Search a tenant's part of the audit trail and every node's activity, newest first
@@ -37,7 +39,12 @@ async fn search_tenant_audit(
     Admin(admin): Admin,
     Query(mut query): Query,
 ) -> Result<Json<TenantAudit>, Problem> {
-    Ok(Json(api.service.tenant_audit(&admin, filter(&mut query)?, query.optional("subject")?, &query.page()?).await?))
+    Ok(Json(
+        api.service
+            .audit
+            .search_tenant(&admin, filter(&mut query)?, query.optional("subject")?, &query.page()?)
+            .await?,
+    ))
 }
 
 fn filter(query: &mut Params) -> Result<AuditFilter, Problem> {

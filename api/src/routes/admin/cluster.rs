@@ -9,7 +9,9 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use futures_util::StreamExt;
-use quorate_service::{Call, ClusterInfo, ClusterUpdate, MemberUpdate, MemberVitals, Page, StateComparison, Transfer};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::ops::{ClusterInfo, ClusterUpdate, MemberUpdate, MemberVitals, StateComparison, Transfer};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -45,7 +47,7 @@ struct Swept {
 #[utoipa::path(get, path = "/v1/admin/cluster", tag = "cluster", security(("operator" = [])),
     responses((status = 200, body = ClusterInfo)))]
 async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<ClusterInfo>, Problem> {
-    Ok(Json(api.service.cluster(&operator).await?))
+    Ok(Json(api.service.cluster.show(&operator).await?))
 }
 
 /// Say in which region the leader should be
@@ -57,7 +59,7 @@ async fn update_cluster(
     Super(operator): Super,
     JsonBody(request): JsonBody<ClusterUpdate>,
 ) -> Result<Json<ClusterInfo>, Problem> {
-    Ok(Json(api.service.update_cluster(&call, &operator, request).await?))
+    Ok(Json(api.service.cluster.update(&call, &operator, request).await?))
 }
 
 /// Ask every member for its health, its lease and its counts of requests
@@ -67,7 +69,7 @@ async fn show_vitals(
     State(api): State<Shared>,
     Operator(operator): Operator,
 ) -> Result<Json<Page<MemberVitals>>, Problem> {
-    Ok(Json(Page { items: api.service.vitals(&operator).await?, next: None }))
+    Ok(Json(Page { items: api.service.diagnostics.vitals(&operator).await?, next: None }))
 }
 
 /// Change a member's address or role
@@ -82,7 +84,7 @@ async fn update_member(
     Path(name): Path<String>,
     JsonBody(request): JsonBody<MemberUpdate>,
 ) -> Result<StatusCode, Problem> {
-    api.service.update_member(&call, &operator, &name, request).await?;
+    api.service.cluster.update_member(&call, &operator, &name, request).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -95,7 +97,7 @@ async fn remove_member(
     Super(operator): Super,
     Path(name): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.remove_member(&call, &operator, &name).await?;
+    api.service.cluster.remove_member(&call, &operator, &name).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -108,7 +110,7 @@ async fn transfer_leader(
     Super(operator): Super,
     JsonBody(request): JsonBody<Transfer>,
 ) -> Result<Json<Leader>, Problem> {
-    api.service.transfer_leader(&call, &operator, &request.to).await?;
+    api.service.cluster.transfer_leader(&call, &operator, &request.to).await?;
     Ok(Json(Leader { leader: request.to }))
 }
 
@@ -119,7 +121,7 @@ async fn compare_states(
     State(api): State<Shared>,
     Operator(operator): Operator,
 ) -> Result<Json<StateComparison>, Problem> {
-    Ok(Json(api.service.compare_states(&operator).await?))
+    Ok(Json(api.service.cluster.compare_states(&operator).await?))
 }
 
 /// Seal the data key with the current cluster secret
@@ -130,7 +132,7 @@ async fn reseal(
     Extension(call): Extension<Call>,
     Super(operator): Super,
 ) -> Result<StatusCode, Problem> {
-    api.service.reseal(&call, &operator).await?;
+    api.service.cluster.reseal(&call, &operator).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -142,7 +144,7 @@ async fn sweep(
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
 ) -> Result<Json<Swept>, Problem> {
-    Ok(Json(Swept { removed: api.service.sweep(&call, &operator).await? }))
+    Ok(Json(Swept { removed: api.service.sweeper.sweep(&call, &operator).await? }))
 }
 
 /// Download a backup
@@ -153,7 +155,7 @@ async fn backup(
     Extension(call): Extension<Call>,
     Super(operator): Super,
 ) -> Result<impl IntoResponse, Problem> {
-    let chunks = api.service.backup(&call, &operator).await?.map(Ok::<_, Infallible>);
+    let chunks = api.service.backups.take(&call, &operator).await?.map(Ok::<_, Infallible>);
     let headers =
         [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment; filename=quorate.backup")];
     Ok((headers, Body::from_stream(chunks)))

@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Invalidated, KeyImport, KeyInfo, Page, Rotated, Rotation};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::tokens::{Invalidated, KeyImport, KeyInfo, Rotated, Rotation};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -29,7 +31,7 @@ async fn list_keys(
     Operator(operator): Operator,
     Query(query): Query,
 ) -> Result<Json<Page<KeyInfo>>, Problem> {
-    Ok(Json(api.service.keys(&operator, &query.page()?).await?))
+    Ok(Json(api.service.keys.list(&operator, &query.page()?).await?))
 }
 
 /// Show a key
@@ -40,7 +42,7 @@ async fn show_key(
     Operator(operator): Operator,
     Path(kid): Path<String>,
 ) -> Result<Json<KeyInfo>, Problem> {
-    Ok(Json(api.service.key(&operator, &kid).await?))
+    Ok(Json(api.service.keys.show(&operator, &kid).await?))
 }
 
 /// Invalidate a retired key
@@ -52,7 +54,7 @@ async fn invalidate_key(
     Super(operator): Super,
     Path(kid): Path<String>,
 ) -> Result<Json<KeyInfo>, Problem> {
-    Ok(Json(api.service.invalidate_key(&call, &operator, &kid).await?))
+    Ok(Json(api.service.keys.invalidate(&call, &operator, &kid).await?))
 }
 
 /// Make the next key active, and publish a new next
@@ -65,7 +67,7 @@ async fn rotate_key(
     RawBody(body): RawBody,
 ) -> Result<(StatusCode, Json<Rotated>), Problem> {
     let request = if body.is_empty() { Rotation::default() } else { parse_json(&body, &api.settings)? };
-    Ok((StatusCode::CREATED, Json(api.service.rotate_key(&call, &operator, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.keys.rotate(&call, &operator, request).await?)))
 }
 
 /// Invalidate every retired key
@@ -76,7 +78,7 @@ async fn clean_keys(
     Extension(call): Extension<Call>,
     Super(operator): Super,
 ) -> Result<Json<Invalidated>, Problem> {
-    Ok(Json(api.service.clean_keys(&call, &operator).await?))
+    Ok(Json(api.service.keys.clean(&call, &operator).await?))
 }
 
 /// Replace and invalidate a leaked key in one step
@@ -88,7 +90,7 @@ async fn replace_leaked_key(
     Super(operator): Super,
     Path(kid): Path<String>,
 ) -> Result<Json<Invalidated>, Problem> {
-    Ok(Json(api.service.replace_leaked_key(&call, &operator, &kid).await?))
+    Ok(Json(api.service.keys.replace_leaked(&call, &operator, &kid).await?))
 }
 
 /// Import a key for one tenant
@@ -100,5 +102,5 @@ async fn import_key(
     Super(operator): Super,
     JsonBody(request): JsonBody<KeyImport>,
 ) -> Result<(StatusCode, Json<KeyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.import_key(&call, &operator, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.keys.import(&call, &operator, request).await?)))
 }

@@ -3,7 +3,8 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Login, OperatorTokens, Recovery, Renewal};
+use quorate_service::Call;
+use quorate_service::ops::{Login, OperatorTokens, Recovery, Renewal};
 use utoipa_axum::routes;
 
 use super::Routes;
@@ -27,7 +28,7 @@ async fn operator_login(
     Extension(call): Extension<Call>,
     JsonBody(request): JsonBody<Login>,
 ) -> Result<Json<OperatorTokens>, Problem> {
-    Ok(Json(api.service.operator_login(&call, &request).await?))
+    Ok(Json(api.service.operators.log_in(&call, &request).await?))
 }
 
 /// Renew the session with its revival digest
@@ -39,7 +40,7 @@ async fn renew_login(
     Operator(operator): Operator,
     JsonBody(request): JsonBody<Renewal>,
 ) -> Result<Json<OperatorTokens>, Problem> {
-    Ok(Json(api.service.renew_login(&call, &operator, &request).await?))
+    Ok(Json(api.service.operators.renew(&call, &operator, &request).await?))
 }
 
 /// Log out
@@ -50,7 +51,7 @@ async fn logout(
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
 ) -> Result<StatusCode, Problem> {
-    api.service.logout(&call, &operator).await?;
+    api.service.operators.log_out(&call, &operator).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -62,6 +63,6 @@ async fn recover_operator(
     Extension(call): Extension<Call>,
     JsonBody(request): JsonBody<Recovery>,
 ) -> Result<StatusCode, Problem> {
-    api.service.recover_operator(&call, request).await?;
+    api.service.operators.recover(&call, request).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Login, OperatorChange, OperatorInfo, Page, PasswordChange};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::ops::{Login, OperatorChange, OperatorInfo, PasswordChange};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -30,7 +32,7 @@ async fn create_operator(
     Super(operator): Super,
     JsonBody(request): JsonBody<Login>,
 ) -> Result<(StatusCode, Json<OperatorInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_operator(&call, &operator, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.operators.create(&call, &operator, request).await?)))
 }
 
 /// List operators
@@ -41,7 +43,7 @@ async fn list_operators(
     Super(operator): Super,
     Query(query): Query,
 ) -> Result<Json<Page<OperatorInfo>>, Problem> {
-    Ok(Json(api.service.operators(&operator, &query.page()?).await?))
+    Ok(Json(api.service.operators.list(&operator, &query.page()?).await?))
 }
 
 /// Show an operator
@@ -52,7 +54,7 @@ async fn show_operator(
     Super(operator): Super,
     Path(username): Path<String>,
 ) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.operator(&operator, &username).await?))
+    Ok(Json(api.service.operators.show(&operator, &username).await?))
 }
 
 /// Delete a `staff` operator, whose name stays taken
@@ -64,7 +66,7 @@ async fn delete_operator(
     Super(operator): Super,
     Path(username): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.change_operator(&call, &operator, &username, OperatorChange::Delete).await?;
+    api.service.operators.change(&call, &operator, &username, OperatorChange::Delete).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -77,7 +79,7 @@ async fn lock_operator(
     Super(operator): Super,
     Path(username): Path<String>,
 ) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.change_operator(&call, &operator, &username, OperatorChange::Lock).await?))
+    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Lock).await?))
 }
 
 /// Unlock an operator
@@ -89,7 +91,7 @@ async fn unlock_operator(
     Super(operator): Super,
     Path(username): Path<String>,
 ) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.change_operator(&call, &operator, &username, OperatorChange::Unlock).await?))
+    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Unlock).await?))
 }
 
 /// Make an operator a `super`
@@ -101,7 +103,7 @@ async fn promote_operator(
     Super(operator): Super,
     Path(username): Path<String>,
 ) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.change_operator(&call, &operator, &username, OperatorChange::Promote).await?))
+    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Promote).await?))
 }
 
 /// Change one's own password, or set that of a `staff` operator
@@ -116,6 +118,6 @@ async fn set_password(
     Path(username): Path<String>,
     JsonBody(request): JsonBody<PasswordChange>,
 ) -> Result<StatusCode, Problem> {
-    api.service.set_password(&call, &operator, &username, request).await?;
+    api.service.operators.set_password(&call, &operator, &username, request).await?;
     Ok(StatusCode::NO_CONTENT)
 }

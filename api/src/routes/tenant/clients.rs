@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, ClientChange, ClientInfo, NewClient, Page};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::tenancy::{ClientChange, ClientInfo, NewClient};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -16,6 +19,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(create_client, list_clients))
         .routes(routes!(show_client, change_client, delete_client))
         .routes(routes!(new_client_secret))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Register a client
@@ -27,7 +31,7 @@ async fn create_client(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewClient>,
 ) -> Result<(StatusCode, Json<ClientInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_client(&call, &admin, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.clients.create(&call, &admin, request).await?)))
 }
 
 /// List clients
@@ -38,7 +42,7 @@ async fn list_clients(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<ClientInfo>>, Problem> {
-    Ok(Json(api.service.clients(&admin, &query.page()?).await?))
+    Ok(Json(api.service.clients.list(&admin, &query.page()?).await?))
 }
 
 /// Show a client
@@ -49,7 +53,7 @@ async fn show_client(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.client(&admin, &id).await?))
+    Ok(Json(api.service.clients.show(&admin, &id).await?))
 }
 
 /// Change a client
@@ -63,7 +67,7 @@ async fn change_client(
     Path((_, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<ClientChange>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.change_client(&call, &admin, &id, &change).await?))
+    Ok(Json(api.service.clients.change(&call, &admin, &id, &change).await?))
 }
 
 /// Delete a client and end its tokens
@@ -76,7 +80,7 @@ async fn delete_client(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_client(&call, &admin, &id).await?;
+    api.service.clients.delete(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -89,5 +93,5 @@ async fn new_client_secret(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.new_client_secret(&call, &admin, &id).await?))
+    Ok(Json(api.service.clients.replace_secret(&call, &admin, &id).await?))
 }

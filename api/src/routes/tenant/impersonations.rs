@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, ImpersonationInfo, NewImpersonation, Page, StartedImpersonation};
+use quorate_service::Call;
+use quorate_service::identity::{ImpersonationInfo, NewImpersonation, StartedImpersonation};
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -15,6 +18,7 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(impersonate, list_impersonations))
         .routes(routes!(show_impersonation, end_impersonation))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Act as a user
@@ -28,7 +32,7 @@ async fn impersonate(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewImpersonation>,
 ) -> Result<(StatusCode, Json<StartedImpersonation>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.impersonate(&call, &admin, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.impersonations.start(&call, &admin, &request).await?)))
 }
 
 /// List impersonations
@@ -41,7 +45,7 @@ async fn list_impersonations(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<ImpersonationInfo>>, Problem> {
-    Ok(Json(api.service.impersonations(&admin, &query.page()?).await?))
+    Ok(Json(api.service.impersonations.list(&admin, &query.page()?).await?))
 }
 
 /// Show an impersonation
@@ -54,7 +58,7 @@ async fn show_impersonation(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ImpersonationInfo>, Problem> {
-    Ok(Json(api.service.impersonation(&admin, &id).await?))
+    Ok(Json(api.service.impersonations.show(&admin, &id).await?))
 }
 
 /// End an impersonation
@@ -68,6 +72,6 @@ async fn end_impersonation(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_impersonation(&call, &admin, &id).await?;
+    api.service.impersonations.end(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Assigned, BulkAssignment, Call, NewTemplate, Page, PolicyChange, PolicyFields, PolicyInfo};
+use quorate_service::Call;
+use quorate_service::authz::{Assigned, BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -19,6 +22,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(create_template, list_templates))
         .routes(routes!(put_template, show_template, delete_template))
         .routes(routes!(bulk_assign))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// List a user's policies
@@ -32,7 +36,7 @@ async fn list_policies(
     Path((_, id)): Path<(String, String)>,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.policies(&admin, Some(&id), &query.page()?).await?))
+    Ok(Json(api.service.policies.list(&admin, Some(&id), &query.page()?).await?))
 }
 
 /// Create or replace a user's policy
@@ -47,7 +51,7 @@ async fn put_policy(
     Path((_, id, policy_id)): Path<(String, String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.put_policy(&call, &admin, Some(&id), &policy_id, &request).await?))
+    Ok(Json(api.service.policies.put(&call, &admin, Some(&id), &policy_id, &request).await?))
 }
 
 /// Create a user's policy
@@ -61,7 +65,7 @@ async fn create_policy(
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<NewTemplate>,
 ) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_policy(&call, &admin, &id, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.policies.create(&call, &admin, &id, &request).await?)))
 }
 
 /// Change a user's policy
@@ -76,7 +80,7 @@ async fn change_policy(
     Path((_, id, policy_id)): Path<(String, String, String)>,
     JsonBody(request): JsonBody<PolicyChange>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.change_policy(&call, &admin, &id, &policy_id, &request).await?))
+    Ok(Json(api.service.policies.change(&call, &admin, &id, &policy_id, &request).await?))
 }
 
 /// Show a user's policy
@@ -89,7 +93,7 @@ async fn show_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policy(&admin, Some(&id), &policy_id).await?))
+    Ok(Json(api.service.policies.show(&admin, Some(&id), &policy_id).await?))
 }
 
 /// Remove a user's policy
@@ -103,7 +107,7 @@ async fn delete_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_policy(&call, &admin, Some(&id), &policy_id).await?;
+    api.service.policies.delete(&call, &admin, Some(&id), &policy_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -117,7 +121,7 @@ async fn list_user_policies(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.user_policies(&admin, &query.page()?).await?))
+    Ok(Json(api.service.policies.list_of_users(&admin, &query.page()?).await?))
 }
 
 /// Create a template
@@ -131,7 +135,7 @@ async fn create_template(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewTemplate>,
 ) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_template(&call, &admin, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.policies.create_template(&call, &admin, &request).await?)))
 }
 
 /// List templates
@@ -144,7 +148,7 @@ async fn list_templates(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.policies(&admin, None, &query.page()?).await?))
+    Ok(Json(api.service.policies.list(&admin, None, &query.page()?).await?))
 }
 
 /// Create or replace a template
@@ -159,7 +163,7 @@ async fn put_template(
     Path((_, policy_id)): Path<(String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.put_policy(&call, &admin, None, &policy_id, &request).await?))
+    Ok(Json(api.service.policies.put(&call, &admin, None, &policy_id, &request).await?))
 }
 
 /// Show a template
@@ -172,7 +176,7 @@ async fn show_template(
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policy(&admin, None, &policy_id).await?))
+    Ok(Json(api.service.policies.show(&admin, None, &policy_id).await?))
 }
 
 /// Delete a template, and take it from its users
@@ -186,7 +190,7 @@ async fn delete_template(
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_policy(&call, &admin, None, &policy_id).await?;
+    api.service.policies.delete(&call, &admin, None, &policy_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -201,5 +205,5 @@ async fn bulk_assign(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<BulkAssignment>,
 ) -> Result<Json<Assigned>, Problem> {
-    Ok(Json(api.service.bulk_assign(&call, &admin, &request).await?))
+    Ok(Json(api.service.policies.bulk_assign(&call, &admin, &request).await?))
 }

@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, LinkInfo, NewLink, Page, ProviderFields, ProviderInfo};
+use quorate_service::Call;
+use quorate_service::identity::{LinkInfo, NewLink, ProviderFields, ProviderInfo};
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -17,6 +20,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(show_provider, change_provider, delete_provider))
         .routes(routes!(create_link, list_links))
         .routes(routes!(delete_link))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Trust a provider
@@ -30,7 +34,7 @@ async fn create_provider(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<ProviderFields>,
 ) -> Result<(StatusCode, Json<ProviderInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.put_provider(&call, &admin, None, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.providers.put(&call, &admin, None, &request).await?)))
 }
 
 /// List providers
@@ -43,7 +47,7 @@ async fn list_providers(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<ProviderInfo>>, Problem> {
-    Ok(Json(api.service.providers(&admin, &query.page()?).await?))
+    Ok(Json(api.service.providers.list(&admin, &query.page()?).await?))
 }
 
 /// Show a provider
@@ -56,7 +60,7 @@ async fn show_provider(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<ProviderInfo>, Problem> {
-    Ok(Json(api.service.provider(&admin, &id).await?))
+    Ok(Json(api.service.providers.show(&admin, &id).await?))
 }
 
 /// Change a provider
@@ -71,7 +75,7 @@ async fn change_provider(
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<ProviderFields>,
 ) -> Result<Json<ProviderInfo>, Problem> {
-    Ok(Json(api.service.put_provider(&call, &admin, Some(&id), &request).await?))
+    Ok(Json(api.service.providers.put(&call, &admin, Some(&id), &request).await?))
 }
 
 /// Delete a provider and its links
@@ -85,7 +89,7 @@ async fn delete_provider(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_provider(&call, &admin, &id).await?;
+    api.service.providers.delete(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -101,7 +105,7 @@ async fn create_link(
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<NewLink>,
 ) -> Result<(StatusCode, Json<LinkInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_link(&call, &admin, &id, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.providers.create_link(&call, &admin, &id, &request).await?)))
 }
 
 /// List a provider's links
@@ -115,7 +119,7 @@ async fn list_links(
     Path((_, id)): Path<(String, String)>,
     Query(query): Query,
 ) -> Result<Json<Page<LinkInfo>>, Problem> {
-    Ok(Json(api.service.links(&admin, &id, &query.page()?).await?))
+    Ok(Json(api.service.providers.links(&admin, &id, &query.page()?).await?))
 }
 
 /// Remove a link
@@ -129,6 +133,6 @@ async fn delete_link(
     Admin(admin): Admin,
     Path((_, id, subject)): Path<(String, String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_link(&call, &admin, &id, &subject).await?;
+    api.service.providers.delete_link(&call, &admin, &id, &subject).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Page, SessionInfo, SessionScope};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::tokens::{SessionInfo, SessionScope};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, Path, Query};
 use crate::problem::Problem;
 use crate::routes::sessions::Revoked;
@@ -16,6 +19,7 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_tenant_sessions, revoke_tenant_subject))
         .routes(routes!(show_tenant_session, revoke_tenant_session))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// List a subject's active sessions
@@ -28,7 +32,7 @@ async fn list_tenant_sessions(
     Query(mut query): Query,
 ) -> Result<Json<Page<SessionInfo>>, Problem> {
     let subject = query.required("subject")?;
-    Ok(Json(api.service.sessions(SessionScope::Tenant(&admin), &subject, &query.page()?).await?))
+    Ok(Json(api.service.sessions.list(SessionScope::Tenant(&admin), &subject, &query.page()?).await?))
 }
 
 /// Revoke every session of a subject
@@ -42,7 +46,7 @@ async fn revoke_tenant_subject(
 ) -> Result<Json<Revoked>, Problem> {
     let subject = query.required("subject")?;
     query.finish()?;
-    let revoked_count = api.service.end_subject(&call, SessionScope::Tenant(&admin), &subject, None).await?;
+    let revoked_count = api.service.sessions.end_subject(&call, SessionScope::Tenant(&admin), &subject, None).await?;
     Ok(Json(Revoked { revoked_count }))
 }
 
@@ -54,7 +58,7 @@ async fn show_tenant_session(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<SessionInfo>, Problem> {
-    Ok(Json(api.service.session(SessionScope::Tenant(&admin), &id).await?))
+    Ok(Json(api.service.sessions.show(SessionScope::Tenant(&admin), &id).await?))
 }
 
 /// Revoke a session
@@ -67,6 +71,6 @@ async fn revoke_tenant_session(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.end_session(&call, SessionScope::Tenant(&admin), &id).await?;
+    api.service.sessions.end(&call, SessionScope::Tenant(&admin), &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

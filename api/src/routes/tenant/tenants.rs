@@ -3,20 +3,24 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, NewTenant, Page, TenantChange, TenantInfo};
+use quorate_service::Call;
+use quorate_service::infra::Page;
+use quorate_service::tenancy::{NewTenant, TenantChange, TenantInfo};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query, SuperOnly};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(create_tenant, list_tenants))
         .routes(routes!(show_tenant, change_tenant, delete_tenant))
         .routes(routes!(suspend_tenant))
         .routes(routes!(resume_tenant))
+        .for_browsers(Browsers::WithCookies)
+        .routes(routes!(create_tenant, list_tenants))
 }
 
 /// Create a tenant
@@ -29,7 +33,7 @@ async fn create_tenant(
     SuperOnly(operator): SuperOnly,
     JsonBody(request): JsonBody<NewTenant>,
 ) -> Result<(StatusCode, Json<TenantInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_tenant(&call, &operator, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.tenants.create(&call, &operator, &request).await?)))
 }
 
 /// List tenants
@@ -42,7 +46,7 @@ async fn list_tenants(
     SuperOnly(operator): SuperOnly,
     Query(query): Query,
 ) -> Result<Json<Page<TenantInfo>>, Problem> {
-    Ok(Json(api.service.tenants(&operator, &query.page()?).await?))
+    Ok(Json(api.service.tenants.list(&operator, &query.page()?).await?))
 }
 
 /// Show a tenant
@@ -51,7 +55,7 @@ async fn list_tenants(
     params(("tenant" = String, Path)),
     responses((status = 200, body = TenantInfo)))]
 async fn show_tenant(State(api): State<Shared>, Admin(admin): Admin) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.tenant(&admin).await?))
+    Ok(Json(api.service.tenants.show(&admin).await?))
 }
 
 /// Change a tenant's name or settings
@@ -65,7 +69,7 @@ async fn change_tenant(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<TenantChange>,
 ) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.change_tenant(&call, &admin, &request).await?))
+    Ok(Json(api.service.tenants.change(&call, &admin, &request).await?))
 }
 
 /// Delete a tenant and everything in it
@@ -79,7 +83,7 @@ async fn delete_tenant(
     SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_tenant(&call, &operator, &tenant).await?;
+    api.service.tenants.delete(&call, &operator, &tenant).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -94,7 +98,7 @@ async fn suspend_tenant(
     SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, true).await?))
+    Ok(Json(api.service.tenants.suspend(&call, &operator, &tenant, true).await?))
 }
 
 /// Resume a tenant
@@ -108,5 +112,5 @@ async fn resume_tenant(
     SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
 ) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.suspend_tenant(&call, &operator, &tenant, false).await?))
+    Ok(Json(api.service.tenants.suspend(&call, &operator, &tenant, false).await?))
 }

@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, Imported, NewUser, Page, UserChange, UserImport, UserInfo};
+use quorate_service::Call;
+use quorate_service::identity::{Imported, NewUser, UserChange, UserImport, UserInfo};
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -19,6 +22,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(lock_user))
         .routes(routes!(unlock_user))
         .routes(routes!(clear_user_otp))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Create a user
@@ -32,7 +36,7 @@ async fn create_user(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewUser>,
 ) -> Result<(StatusCode, Json<UserInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_user(&call, &admin, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.users.create(&call, &admin, request).await?)))
 }
 
 /// Import users, all or none
@@ -46,7 +50,7 @@ async fn import_users(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<UserImport>,
 ) -> Result<(StatusCode, Json<Imported>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.import_users(&call, &admin, request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.users.import(&call, &admin, request).await?)))
 }
 
 /// List users, or find one by address
@@ -60,7 +64,7 @@ async fn list_users(
     Query(mut query): Query,
 ) -> Result<Json<Page<UserInfo>>, Problem> {
     let email = query.optional("email")?;
-    Ok(Json(api.service.users(&admin, email.as_deref(), &query.page()?).await?))
+    Ok(Json(api.service.users.list(&admin, email.as_deref(), &query.page()?).await?))
 }
 
 /// Show a user
@@ -73,7 +77,7 @@ async fn show_user(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.user(&admin, &id).await?))
+    Ok(Json(api.service.users.show(&admin, &id).await?))
 }
 
 /// Change a user
@@ -88,7 +92,7 @@ async fn change_user(
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<UserChange>,
 ) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.change_user(&call, &admin, &id, &request).await?))
+    Ok(Json(api.service.users.change(&call, &admin, &id, &request).await?))
 }
 
 /// Delete a user, and end their sessions
@@ -102,7 +106,7 @@ async fn delete_user(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_user(&call, &admin, &id).await?;
+    api.service.users.delete(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -117,7 +121,7 @@ async fn lock_user(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.lock_user(&call, &admin, &id, true).await?))
+    Ok(Json(api.service.users.lock(&call, &admin, &id, true).await?))
 }
 
 /// Unlock a user
@@ -131,10 +135,10 @@ async fn unlock_user(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.lock_user(&call, &admin, &id, false).await?))
+    Ok(Json(api.service.users.lock(&call, &admin, &id, false).await?))
 }
 
-/// Turn off a user's one-time codes
+/// NextStep off a user's one-time codes
 #[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}/otp", tag = "users",
     security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)),
@@ -145,6 +149,6 @@ async fn clear_user_otp(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.clear_otp(&call, &admin, &id).await?;
+    api.service.users.clear_otp(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -2,18 +2,21 @@
 
 use axum::Json;
 use axum::extract::State;
-use quorate_service::{MemberVerdict, Page, Secret};
+use quorate_service::Secret;
+use quorate_service::infra::Page;
+use quorate_service::ops::MemberVerdict;
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(gather_verdicts))
+    Routes::new().routes(routes!(gather_verdicts)).for_browsers(Browsers::WithCookies)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -31,5 +34,5 @@ async fn gather_verdicts(
     Admin(admin): Admin,
     JsonBody(InQuestion { token }): JsonBody<InQuestion>,
 ) -> Result<Json<Page<MemberVerdict>>, Problem> {
-    Ok(Json(Page { items: api.service.verdicts(&admin, token).await?, next: None }))
+    Ok(Json(Page { items: api.service.diagnostics.verdicts(&admin, token).await?, next: None }))
 }

@@ -3,11 +3,14 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
-use quorate_service::{Call, NewWebhook, NewWebhookSecret, Page, WebhookChange, WebhookInfo};
+use quorate_service::Call;
+use quorate_service::events::{NewWebhook, NewWebhookSecret, WebhookChange, WebhookInfo};
+use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::browser::Browsers;
 use crate::extract::{Admin, JsonBody, Path, Query, RawBody, parse_json};
 use crate::problem::Problem;
 
@@ -16,6 +19,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(create_webhook, list_webhooks))
         .routes(routes!(show_webhook, change_webhook, delete_webhook))
         .routes(routes!(new_webhook_secret))
+        .for_browsers(Browsers::WithCookies)
 }
 
 /// Add a webhook
@@ -29,7 +33,7 @@ async fn create_webhook(
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewWebhook>,
 ) -> Result<(StatusCode, Json<WebhookInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.create_webhook(&call, &admin, &request).await?)))
+    Ok((StatusCode::CREATED, Json(api.service.webhooks.create(&call, &admin, &request).await?)))
 }
 
 /// List webhooks
@@ -42,7 +46,7 @@ async fn list_webhooks(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<WebhookInfo>>, Problem> {
-    Ok(Json(api.service.webhooks(&admin, &query.page()?).await?))
+    Ok(Json(api.service.webhooks.list(&admin, &query.page()?).await?))
 }
 
 /// Show a webhook
@@ -55,7 +59,7 @@ async fn show_webhook(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<Json<WebhookInfo>, Problem> {
-    Ok(Json(api.service.webhook(&admin, &id).await?))
+    Ok(Json(api.service.webhooks.show(&admin, &id).await?))
 }
 
 /// Enable or disable a webhook
@@ -70,7 +74,7 @@ async fn change_webhook(
     Path((_, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<WebhookChange>,
 ) -> Result<Json<WebhookInfo>, Problem> {
-    Ok(Json(api.service.change_webhook(&call, &admin, &id, &change).await?))
+    Ok(Json(api.service.webhooks.change(&call, &admin, &id, &change).await?))
 }
 
 /// Replace a webhook's secret
@@ -86,7 +90,7 @@ async fn new_webhook_secret(
     RawBody(body): RawBody,
 ) -> Result<Json<WebhookInfo>, Problem> {
     let request = if body.is_empty() { NewWebhookSecret::default() } else { parse_json(&body, &api.settings)? };
-    Ok(Json(api.service.new_webhook_secret(&call, &admin, &id, &request).await?))
+    Ok(Json(api.service.webhooks.replace_secret(&call, &admin, &id, &request).await?))
 }
 
 /// Delete a webhook
@@ -100,6 +104,6 @@ async fn delete_webhook(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.delete_webhook(&call, &admin, &id).await?;
+    api.service.webhooks.delete(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -98,7 +98,7 @@ fn read(path: &Path) -> Result<BTreeMap<String, Listed>, Box<dyn Error>> {
     let refuse = |problem: String| format!("cannot import {}: {problem}", path.display());
     let services: BTreeMap<String, Listed> = serde_json::from_str(&text_file::read_up_to(path, 1)?)
         .map_err(|error| refuse(format!(r#"it must be like {{"codex": {{"url": "..."}}}}: {error}"#)))?;
-    match services.keys().find(|name| !quorate_service::is_service_name(name) || *name == "hivematrix") {
+    match services.keys().find(|name| !quorate_service::base::is_service_name(name) || *name == "hivematrix") {
         Some(name) => Err(refuse(format!("{name:?} must match ^[a-z0-9_-]{{1,50}}$, and not be hivematrix")).into()),
         None if services.is_empty() => Err(refuse("it lists no service".into()).into()),
         None => Ok(services),

@@ -1,0 +1,93 @@
+//! Finding the token that a request presents. Nothing else reads one from a header or a cookie.
+
+use axum::extract::FromRequestParts;
+use axum::http::header::{AUTHORIZATION, COOKIE};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderValue};
+use quorate_service::Secret;
+use quorate_service::base::Rejection;
+use quorate_service::tokens::UserCredential;
+
+use crate::browser::{cookies, foreign_origin};
+use crate::problem::Problem;
+use crate::{Api, Shared};
+
+/// The places in a request's headers where a token can be. A route asks for those that it accepts. None has been checked.
+pub(crate) struct PresentedToken {
+    authorization: Option<HeaderValue>,
+    /// Absent without a `Cookie` header, as on most calls from services.
+    cookies: Option<Box<Cookies>>,
+}
+
+struct Cookies {
+    headers: HeaderMap,
+    /// A cookie is never handed out without this, which the use case must judge.
+    foreign_origin: Option<String>,
+    operator: Option<Secret>,
+}
+
+impl FromRequestParts<Shared> for PresentedToken {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        Ok(Self::of(parts, api))
+    }
+}
+
+impl PresentedToken {
+    pub fn of(parts: &Parts, api: &Api) -> Self {
+        let cookies = parts.headers.contains_key(COOKIE).then(|| {
+            Box::new(Cookies {
+                headers: parts.headers.get_all(COOKIE).iter().map(|line| (COOKIE, line.clone())).collect(),
+                foreign_origin: foreign_origin(parts, api.issuer()),
+                operator: cookies::operator_token(&parts.headers, api.issuer()),
+            })
+        });
+        Self { authorization: parts.headers.get(AUTHORIZATION).cloned(), cookies }
+    }
+
+    /// RFC 6750 §2.1
+    pub fn bearer(&self) -> Option<&str> {
+        with_scheme(self.authorization.as_ref()?, "Bearer")
+    }
+
+    /// The same, to keep.
+    pub fn in_header(&self) -> Option<Secret> {
+        self.bearer().map(|token| Secret::new(token.to_owned()))
+    }
+
+    pub fn in_cookie(&self, name: &str) -> Option<UserCredential> {
+        let Cookies { headers, foreign_origin, .. } = self.cookies.as_deref()?;
+        Some(UserCredential { token: cookies::read(headers, name)?, foreign_origin: foreign_origin.clone() })
+    }
+
+    /// An access token: in the `Authorization` header if there is one, and otherwise in its cookie.
+    pub fn access_token(&self) -> Option<UserCredential> {
+        match self.authorization {
+            Some(_) => self.in_header().map(|token| UserCredential { token, foreign_origin: None }),
+            None => self.in_cookie(cookies::ACCESS),
+        }
+    }
+
+    /// The console's token, which counts only where there is no `Authorization` header.
+    pub(super) fn of_console(&self) -> Option<&Secret> {
+        self.cookies.as_ref()?.operator.as_ref().filter(|_| self.authorization.is_none())
+    }
+}
+
+/// An access token, on a route that needs one in the `Authorization` header. It has not been checked.
+pub(crate) struct BearerToken(pub Secret);
+
+impl FromRequestParts<Shared> for BearerToken {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let token = PresentedToken::of(parts, api).in_header();
+        Ok(Self(token.ok_or(Rejection::Malformed("an access token is needed, as a Bearer header"))?))
+    }
+}
+
+pub(super) fn with_scheme<'a>(authorization: &'a HeaderValue, scheme: &str) -> Option<&'a str> {
+    let (given, value) = authorization.to_str().ok()?.split_once(' ')?;
+    given.eq_ignore_ascii_case(scheme).then(|| value.trim())
+}

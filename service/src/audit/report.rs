@@ -1,0 +1,101 @@
+//! What services report of the decisions that they made by themselves.
+
+use quorate_raft::Consistency;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::Audit;
+use crate::base::input::require;
+use crate::base::time::parse_time;
+use crate::base::{Call, Error};
+use crate::infra::AuditEvent;
+use crate::tenancy::ClientCredentials;
+
+const MAX_EVENTS: usize = 500;
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Report {
+    events: Vec<Reported>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+enum Reported {
+    Decision {
+        subject: String,
+        allowed: bool,
+        reason: String,
+        source: String,
+        resource: Option<String>,
+        action: Option<String>,
+        category: Option<String>,
+        role: Option<String>,
+        correlation_id: Option<String>,
+        at: Option<String>,
+    },
+    Breaker {
+        target: String,
+        outcome: String,
+        at: Option<String>,
+    },
+}
+
+impl Audit {
+    pub async fn report(&self, call: &Call, credentials: &ClientCredentials, report: Report) -> Result<(), Error> {
+        let tenant = self
+            .store
+            .read(Consistency::Default, |reader| Ok(self.client_auth.authenticate(reader, credentials)?.tenant.clone()))
+            .await?;
+        require("events", report.events.len() <= MAX_EVENTS, &format!("have at most {MAX_EVENTS} items"))?;
+        for (place, reported) in report.events.iter().enumerate() {
+            let (Reported::Decision { at, .. } | Reported::Breaker { at, .. }) = reported;
+            at.iter().try_for_each(|at| parse_time(&format!("events[{place}].at"), at).map(drop))?;
+            let known =
+                !matches!(reported, Reported::Breaker { outcome, .. } if outcome != "opened" && outcome != "closed");
+            require(&format!("events[{place}].outcome"), known, "be opened or closed")?;
+        }
+        for reported in report.events {
+            let (kind, event) = match reported {
+                Reported::Decision {
+                    subject,
+                    allowed,
+                    reason,
+                    source,
+                    resource,
+                    action,
+                    category,
+                    role,
+                    correlation_id,
+                    at,
+                } => {
+                    let outcome = if allowed { "ok".to_owned() } else { reason.clone() };
+                    let (subject, allowed, reason, source) = (Some(subject), Some(allowed), Some(reason), Some(source));
+                    (
+                        "decision",
+                        AuditEvent {
+                            subject,
+                            allowed,
+                            reason,
+                            source,
+                            resource,
+                            action,
+                            category,
+                            role,
+                            correlation_id,
+                            outcome,
+                            reported_at: at,
+                            ..AuditEvent::default()
+                        },
+                    )
+                }
+                Reported::Breaker { target, outcome, at } => {
+                    ("breaker", AuditEvent { target: Some(target), outcome, reported_at: at, ..AuditEvent::default() })
+                }
+            };
+            let (actor, service) = (format!("client:{}", credentials.id), Some(credentials.id.clone()));
+            self.activity.record(call, &tenant, kind, AuditEvent { actor, service, ..event });
+        }
+        Ok(())
+    }
+}

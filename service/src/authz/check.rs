@@ -1,0 +1,240 @@
+//! Deciding what the bearer of a token may do, by the policies and roles as they are now.
+
+use quorate_domain::{Decision, Request};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::policies::{attributes, bit_of};
+use crate::base::input::require;
+use crate::base::time::precise;
+use crate::base::{Call, Error, Secret};
+use crate::infra::{Activity, AuditEvent};
+use crate::state::Store;
+use crate::tenancy::origins::admit_origin;
+use crate::tokens::{ActiveToken, ValidateRequest, Validator};
+
+const MAX_CHECKS: usize = 100;
+const MAX_CONTEXT: usize = 100;
+
+/// An action on a resource, or else a role.
+#[derive(Debug, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Check {
+    pub action: Option<String>,
+    pub resource: Option<String>,
+    pub category: Option<String>,
+    /// The attributes that conditions compare.
+    #[schema(value_type = Option<Object>)]
+    pub context: Option<Map<String, Value>>,
+    pub role: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Decided {
+    pub allowed: bool,
+    /// `granted`, `condition_not_met`, `no_policy`, `no_role` or `no_user`.
+    pub reason: &'static str,
+    /// `policy`, `template`, `role` or `default`.
+    pub source: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub policy_id: Option<String>,
+    /// When the policy that allows it ends.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Decisions {
+    pub results: Vec<Decided>,
+    /// The id of the last event of the feed that these reflect.
+    pub position: String,
+}
+
+/// How the service that asks identified itself, beside any certificate. It has not been checked.
+#[derive(Debug, Default)]
+pub struct CallingService {
+    pub name: Option<String>,
+    pub token: Option<Secret>,
+}
+
+/// What a gateway asks about a request.
+pub struct Gate<'a> {
+    pub token: ValidateRequest<'a>,
+    /// If the token came in a cookie, on a request that a page of another origin made: that origin.
+    pub foreign_origin: Option<String>,
+    /// All must be allowed.
+    pub checks: Vec<Check>,
+}
+
+/// Answers permission checks, from services and from gateways.
+#[derive(Clone)]
+pub struct Authorizer {
+    store: Store,
+    validator: Validator,
+    activity: Activity,
+}
+
+impl Authorizer {
+    pub(crate) fn new(store: &Store, validator: &Validator, activity: &Activity) -> Self {
+        Self { store: store.clone(), validator: validator.clone(), activity: activity.clone() }
+    }
+
+    pub async fn check(
+        &self,
+        call: &Call,
+        token: ValidateRequest<'_>,
+        caller: &CallingService,
+        checks: &[Check],
+    ) -> Result<Decisions, Error> {
+        require("checks", (1..=MAX_CHECKS).contains(&checks.len()), &format!("have 1 to {MAX_CHECKS} items"))?;
+        let requests = checks.iter().map(Check::request).collect::<Result<Vec<_>, _>>()?;
+        let token = self.validator.validate(call, token).await??;
+        let service = self.identify_service(call, caller, token.tenant()).await?;
+        self.decide(call, &token, service, checks, &requests).await
+    }
+
+    /// The token, if the request may pass.
+    pub async fn pass_gate(&self, call: &Call, gate: Gate<'_>) -> Result<ActiveToken, Error> {
+        let requests = gate.checks.iter().map(Check::request).collect::<Result<Vec<_>, _>>()?;
+        let token = self.validator.validate(call, gate.token).await??;
+        if let Some(origin) = &gate.foreign_origin {
+            self.store
+                .read(Consistency::Default, |reader| admit_origin(reader.tenant(token.tenant())?, Some(origin)))
+                .await?;
+        }
+        if !requests.is_empty() {
+            let service = self.identify_service(call, &CallingService::default(), token.tenant()).await?;
+            let decisions = self.decide(call, &token, service, &gate.checks, &requests).await?;
+            if let Some(denial) = decisions.results.iter().find(|decided| !decided.allowed) {
+                return Err(Error::Denied { code: denial.reason, detail: "the token's holder may not do this" });
+            }
+        }
+        Ok(token)
+    }
+
+    async fn decide(
+        &self,
+        call: &Call,
+        token: &ActiveToken,
+        service: Option<String>,
+        checks: &[Check],
+        requests: &[Request<'_>],
+    ) -> Result<Decisions, Error> {
+        let decided = self.store.read(Consistency::Default, |reader| {
+            token.still_active(reader)?;
+            let tenant = reader.tenant(token.tenant())?;
+            let session = token.session().and_then(|id| reader.view.session(id));
+            let subject = session
+                .map(|session| session.details())
+                .filter(|details| details.tenant == tenant.id)
+                .map(|details| details.subject);
+            let results = requests
+                .iter()
+                .map(|request| describe(tenant.decide(subject.as_deref(), request, reader.now)))
+                .collect();
+            Ok((subject, Decisions { results, position: self.store.event_id(reader.view.journal_head()) }))
+        });
+        let (subject, decisions): (Option<String>, Decisions) = decided.await?;
+        let actor = subject
+            .as_ref()
+            .map_or_else(|| format!("client:{}", token.client_id()), |subject| format!("user:{subject}"));
+        let subject = subject.unwrap_or_else(|| token.claim("sub"));
+        for (check, decided) in checks.iter().zip(&decisions.results) {
+            metrics::counter!("quorate_decisions_total", "reason" => decided.reason).increment(1);
+            let event = AuditEvent {
+                actor: actor.clone(),
+                target: decided.policy_id.clone(),
+                outcome: if decided.allowed { "ok" } else { decided.reason }.to_owned(),
+                subject: Some(subject.clone()),
+                resource: check.resource.clone(),
+                action: check.action.clone(),
+                category: check.category.clone(),
+                role: check.role.clone(),
+                allowed: Some(decided.allowed),
+                reason: Some(decided.reason.to_owned()),
+                source: Some(decided.source.to_owned()),
+                service: service.clone(),
+                ..AuditEvent::default()
+            };
+            self.activity.record(call, token.tenant(), "decision", event);
+        }
+        Ok(decisions)
+    }
+
+    /// Its client id, or else the subject of its certificate.
+    async fn identify_service(
+        &self,
+        call: &Call,
+        caller: &CallingService,
+        tenant: &str,
+    ) -> Result<Option<String>, Error> {
+        let (name, token) = match (&caller.name, &caller.token) {
+            (None, None) => return Ok(call.certificate.as_ref().map(|certificate| certificate.subject.clone())),
+            (Some(name), Some(token)) => (name, token.expose()),
+            _ => return Err(Error::InvalidService),
+        };
+        let request = ValidateRequest {
+            token,
+            tenant: Some(tenant),
+            thumbprint: call.thumbprint(),
+            ..ValidateRequest::default()
+        };
+        let own = |token: &ActiveToken| token.session().is_none() && token.client_id() == name;
+        self.validator
+            .validate(call, request)
+            .await?
+            .ok()
+            .filter(own)
+            .map(|_| Some(name.clone()))
+            .ok_or(Error::InvalidService)
+    }
+}
+
+impl Check {
+    fn request(&self) -> Result<Request<'_>, Error> {
+        match self {
+            Self { action: Some(action), resource: Some(resource), category, context, role: None } => {
+                require("resource", !resource.is_empty(), "not be empty")?;
+                require(
+                    "context",
+                    context.iter().all(|context| context.len() <= MAX_CONTEXT),
+                    &format!("have at most {MAX_CONTEXT} members"),
+                )?;
+                let context = context.as_ref().map(attributes).unwrap_or_default();
+                Ok(Request::Permission {
+                    resource,
+                    action: bit_of("action", action)?,
+                    category: category.as_deref(),
+                    context,
+                })
+            }
+            Self { action: None, resource: None, category: None, context: None, role: Some(role) }
+                if !role.is_empty() =>
+            {
+                Ok(Request::Role(role))
+            }
+            _ => Err(Error::Invalid("a check must have an action and a resource, or else only a role".into())),
+        }
+    }
+}
+
+fn describe(decision: Decision<'_>) -> Decided {
+    let (reason, source, held) = match decision {
+        Decision::Granted(held) => ("granted", "policy", Some(held)),
+        Decision::ConditionNotMet(held) => ("condition_not_met", "policy", Some(held)),
+        Decision::HasRole => ("granted", "role", None),
+        Decision::NoPolicy => ("no_policy", "default", None),
+        Decision::NoRole => ("no_role", "default", None),
+        Decision::NoUser => ("no_user", "default", None),
+    };
+    let allowed = matches!(decision, Decision::Granted(_) | Decision::HasRole);
+    Decided {
+        allowed,
+        reason,
+        source: if held.is_some_and(|held| held.policy.entitlement.is_none()) { "template" } else { source },
+        policy_id: held.map(|held| held.policy.id.clone()),
+        expires_at: held.filter(|_| allowed).and_then(|held| held.entitlement.end_ms).map(precise),
+    }
+}

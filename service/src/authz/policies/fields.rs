@@ -1,0 +1,224 @@
+//! A policy's fields as callers give and see them, and what each may hold.
+
+use quorate_domain::model::{Attribute, Entitlement, Policy, User};
+use quorate_domain::{ACTIONS, Held, TenantView, action_bit};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use utoipa::ToSchema;
+
+use crate::base::Error;
+use crate::base::input::{TEXT, each, is_text, parse, require};
+use crate::base::time::{parse_time, precise, rfc3339_ms};
+use crate::tenancy::UserId;
+use crate::tokens::claims::names_of;
+
+const MAX_ATTRIBUTES: usize = 32;
+const MAX_FIRST_TEMPLATES: usize = 100;
+/// A bulk assignment copies the entitlement to each of its users.
+const MAX_ENTITLEMENT_BYTES: usize = 8 << 10;
+
+type Conditions = Map<String, Value>;
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PolicyFields {
+    /// `all` matches any.
+    resource: String,
+    actions: Vec<String>,
+    /// `validity_time`, `category_scopes`, and attributes that the context must have.
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewTemplate {
+    pub(super) policy_id: String,
+    resource: String,
+    actions: Vec<String>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+/// Fields that are absent stay as they are. `conditions` is replaced as a whole.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PolicyChange {
+    resource: Option<String>,
+    actions: Option<Vec<String>>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+/// With only `user_ids` and `policy_id`, the users follow the template of that id.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BulkAssignment {
+    pub(super) user_ids: Vec<UserId>,
+    pub(super) policy_id: String,
+    resource: Option<String>,
+    actions: Option<Vec<String>>,
+    #[schema(value_type = Option<Object>)]
+    conditions: Option<Conditions>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct PolicyInfo {
+    policy_id: String,
+    /// Null for a template.
+    user_id: Option<UserId>,
+    resource: String,
+    actions: Vec<&'static str>,
+    #[schema(value_type = Object)]
+    conditions: Conditions,
+    /// Whether it is a template, or follows one.
+    template: bool,
+    created_at: String,
+    updated_at: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Validity {
+    start: Option<String>,
+    end: Option<String>,
+}
+
+impl PolicyFields {
+    pub(super) fn entitlement(&self, id: &str) -> Result<Entitlement, Error> {
+        entitlement(id, &self.resource, &self.actions, self.conditions.as_ref())
+    }
+}
+
+impl NewTemplate {
+    pub(super) fn entitlement(&self) -> Result<Entitlement, Error> {
+        entitlement(&self.policy_id, &self.resource, &self.actions, self.conditions.as_ref())
+    }
+}
+
+impl PolicyChange {
+    pub(super) fn apply(&self, old: Held<'_>) -> Result<Entitlement, Error> {
+        let old = PolicyInfo::of(old, None);
+        let actions = self.actions.clone().unwrap_or_else(|| old.actions.into_iter().map(String::from).collect());
+        let conditions = self.conditions.as_ref().unwrap_or(&old.conditions);
+        entitlement(&old.policy_id, self.resource.as_ref().unwrap_or(&old.resource), &actions, Some(conditions))
+    }
+}
+
+impl BulkAssignment {
+    pub(super) fn entitlement(&self) -> Result<Option<Entitlement>, Error> {
+        match (&self.resource, &self.actions, &self.conditions) {
+            (Some(resource), Some(actions), conditions) => {
+                entitlement(&self.policy_id, resource, actions, conditions.as_ref()).map(Some)
+            }
+            (None, None, None) => Ok(None),
+            _ => Err(Error::Invalid("give both resource and actions, or only the policy_id of a template".into())),
+        }
+    }
+}
+
+impl PolicyInfo {
+    pub(super) fn new(tenant: TenantView<'_, '_>, held: Held<'_>) -> Self {
+        Self::of(held, Some(&held.policy.user_id).filter(|id| !id.is_empty()).and_then(|id| tenant.user(id)))
+    }
+
+    pub(super) fn of(Held { policy, entitlement }: Held<'_>, user: Option<&User>) -> Self {
+        let value = |attribute: &Attribute| serde_json::from_str(&attribute.value_json).unwrap_or_default();
+        let mut conditions: Conditions =
+            entitlement.attributes.iter().map(|attribute| (attribute.name.clone(), value(attribute))).collect();
+        let time = |ms: u64| if ms.is_multiple_of(1000) { rfc3339_ms(ms) } else { precise(ms) };
+        let ends = [("start", entitlement.start_ms), ("end", entitlement.end_ms)].into_iter();
+        let validity: Conditions = ends.filter_map(|(name, ms)| Some((name.to_owned(), time(ms?).into()))).collect();
+        conditions.extend((!validity.is_empty()).then(|| ("validity_time".to_owned(), validity.into())));
+        conditions.extend(
+            (!entitlement.categories.is_empty()).then(|| ("category_scopes".to_owned(), json!(entitlement.categories))),
+        );
+        Self {
+            policy_id: policy.id.clone(),
+            user_id: (!policy.user_id.is_empty())
+                .then(|| UserId::new(&policy.user_id, user.is_some_and(|user| user.numeric_id))),
+            resource: entitlement.resource.clone(),
+            actions: names_of(entitlement.actions).collect(),
+            conditions,
+            template: policy.template_version > 0,
+            created_at: rfc3339_ms(policy.created_at_ms),
+            updated_at: rfc3339_ms(policy.updated_at_ms),
+        }
+    }
+}
+
+/// The templates of a new tenant, or the policies of its first admin.
+pub(crate) fn templates(given: &[NewTemplate]) -> Result<Vec<Policy>, Error> {
+    let ids: Vec<_> = given.iter().map(|template| template.policy_id.clone()).collect();
+    require("policies", ids.len() <= MAX_FIRST_TEMPLATES, &format!("have at most {MAX_FIRST_TEMPLATES} items"))?;
+    each("policies", &ids, |_| true, "")?;
+    given
+        .iter()
+        .map(|new| Ok(Policy { id: new.policy_id.clone(), entitlement: Some(new.entitlement()?), ..Policy::default() }))
+        .collect()
+}
+
+pub(crate) fn bit_of(field: &str, action: &str) -> Result<u32, Error> {
+    action_bit(action).ok_or_else(|| Error::Invalid(format!("{field}: it must be among {}", ACTIONS.join(", "))))
+}
+
+/// The members that a condition can compare, in the form in which it does.
+pub(crate) fn attributes(members: &Conditions) -> Vec<Attribute> {
+    let scalars = members.iter().filter(|(_, value)| value.is_string() || value.is_number() || value.is_boolean());
+    scalars.map(|(name, value)| Attribute { name: name.clone(), value_json: canonical(value) }).collect()
+}
+
+/// So that `1.0` equals `1`.
+fn canonical(value: &Value) -> String {
+    let whole = value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 2f64.powi(53));
+    whole.map_or_else(|| value.to_string(), |number| (number as i64).to_string())
+}
+
+fn entitlement(
+    id: &str,
+    resource: &str,
+    actions: &[String],
+    conditions: Option<&Conditions>,
+) -> Result<Entitlement, Error> {
+    let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._:-".contains(&byte);
+    let plain = (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "bulk-assign";
+    require(
+        "policy_id",
+        plain,
+        "have 1 to 128 letters, digits or any of . _ : -, not start with a dot and not be \"bulk-assign\"",
+    )?;
+    require("resource", is_text(resource), TEXT)?;
+    require("actions", !actions.is_empty(), "not be empty")?;
+    let actions = actions.iter().try_fold(0, |bits, action| bit_of("actions", action).map(|bit| bits | bit))?;
+    let mut entitlement = Entitlement { resource: resource.to_owned(), actions, ..Entitlement::default() };
+
+    // A condition that is not understood is refused: to pass over it would grant more than was meant.
+    let mut rest = conditions.cloned().unwrap_or_default();
+    let within = |field: &'static str| move |error| Error::Invalid(format!("conditions.{field}: {error}"));
+    if let Some(validity) = rest.remove("validity_time") {
+        require("conditions.validity_time", validity.is_object(), "be an object")?;
+        let Validity { start, end } = parse(validity).map_err(within("validity_time"))?;
+        let time = |text: Option<String>| {
+            text.map(|text| parse_time("conditions.validity_time", &text).map(|time| time.0)).transpose()
+        };
+        (entitlement.start_ms, entitlement.end_ms) = (time(start)?, time(end)?);
+        let spans = entitlement.start_ms.or(entitlement.end_ms).is_some()
+            && entitlement.start_ms.unwrap_or(0) < entitlement.end_ms.unwrap_or(u64::MAX);
+        require("conditions.validity_time", spans, "have a start, an end, or a start before an end")?;
+    }
+    if let Some(categories) = rest.remove("category_scopes") {
+        entitlement.categories = parse(categories).map_err(within("category_scopes"))?;
+        require("conditions.category_scopes", !entitlement.categories.is_empty(), "not be empty")?;
+        each("conditions.category_scopes", &entitlement.categories, is_text, TEXT)?;
+    }
+    entitlement.attributes = attributes(&rest);
+    let comparable = entitlement.attributes.len() == rest.len()
+        && rest.len() <= MAX_ATTRIBUTES
+        && rest.keys().all(|name| is_text(name));
+    let rule = format!(
+        "have validity_time, category_scopes, and up to {MAX_ATTRIBUTES} attributes that are strings, numbers or booleans"
+    );
+    require("conditions", comparable, &rule)?;
+    require("conditions", prost::Message::encoded_len(&entitlement) <= MAX_ENTITLEMENT_BYTES, "not exceed 8 KiB")?;
+    Ok(entitlement)
+}

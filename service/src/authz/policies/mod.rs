@@ -1,0 +1,272 @@
+//! Managing policies and templates. Where a use case takes a `user`, none means the tenant's templates.
+
+mod fields;
+
+use std::collections::BTreeSet;
+
+use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutTemplate, User, command, outcome};
+use quorate_domain::{Held, TenantView};
+use quorate_raft::Consistency;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::base::input::require;
+use crate::base::{Call, Error};
+use crate::infra::{Page, PageRequest};
+use crate::state::Store;
+use crate::tenancy::TenantAdmin;
+use crate::tenancy::user_id::find_user;
+use crate::tokens::AuthenticatedUser;
+
+pub use self::fields::{BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
+pub(crate) use self::fields::{attributes, bit_of, templates};
+
+const MAX_ASSIGNED: usize = 1000;
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Assigned {
+    pub assigned_count: usize,
+}
+
+/// Manages policies and templates.
+#[derive(Clone)]
+pub struct Policies {
+    store: Store,
+}
+
+impl Policies {
+    pub(crate) fn new(store: &Store) -> Self {
+        Self { store: store.clone() }
+    }
+
+    /// Creates or replaces.
+    pub async fn put(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: Option<&str>,
+        id: &str,
+        fields: &PolicyFields,
+    ) -> Result<PolicyInfo, Error> {
+        let entitlement = fields.entitlement(id)?;
+        let outcome = match user {
+            Some(user) => self.assign(call, admin, &[user.to_owned()], id, Some(entitlement)).await?,
+            None => self.put_template(call, admin, id, entitlement, false).await?,
+        };
+        self.stored(outcome)
+    }
+
+    /// Refuses to replace one.
+    pub async fn create(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        new: &NewTemplate,
+    ) -> Result<PolicyInfo, Error> {
+        let make = |old: Option<Held<'_>>| {
+            old.map_or_else(|| new.entitlement(), |_| Err(Error::Exists(new.policy_id.clone())))
+        };
+        self.revise(call, admin, user, &new.policy_id, make).await
+    }
+
+    /// A user who followed a template has their own copy from then on.
+    pub async fn change(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        id: &str,
+        change: &PolicyChange,
+    ) -> Result<PolicyInfo, Error> {
+        self.revise(call, admin, user, id, |old| change.apply(old.ok_or(Error::NotFound("policy"))?)).await
+    }
+
+    pub async fn create_template(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        new: &NewTemplate,
+    ) -> Result<PolicyInfo, Error> {
+        self.stored(self.put_template(call, admin, &new.policy_id, new.entitlement()?, true).await?)
+    }
+
+    /// To all of the users or to none.
+    pub async fn bulk_assign(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        bulk: &BulkAssignment,
+    ) -> Result<Assigned, Error> {
+        require(
+            "user_ids",
+            (1..=MAX_ASSIGNED).contains(&bulk.user_ids.len()),
+            &format!("have 1 to {MAX_ASSIGNED} items"),
+        )?;
+        let ids: Vec<_> = bulk.user_ids.iter().map(ToString::to_string).collect::<BTreeSet<_>>().into_iter().collect();
+        self.assign(call, admin, &ids, &bulk.policy_id, bulk.entitlement()?)
+            .await
+            .map(|_| Assigned { assigned_count: ids.len() })
+    }
+
+    pub async fn delete(&self, call: &Call, admin: &TenantAdmin, user: Option<&str>, id: &str) -> Result<(), Error> {
+        let outcome = self.store.act(call, admin, "policy", |reader| {
+            let policy = find(reader.tenant(admin.tenant())?, user, id)?.policy.clone();
+            Ok(command::Kind::DeletePolicy(DeletePolicy {
+                tenant: policy.tenant,
+                user_id: policy.user_id,
+                id: policy.id,
+            }))
+        });
+        outcome.await.map(drop)
+    }
+
+    pub async fn show(&self, admin: &TenantAdmin, user: Option<&str>, id: &str) -> Result<PolicyInfo, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let tenant = reader.tenant(admin.tenant())?;
+                find(tenant, user, id).map(|held| PolicyInfo::new(tenant, held))
+            })
+            .await
+    }
+
+    pub async fn list(
+        &self,
+        admin: &TenantAdmin,
+        user: Option<&str>,
+        page: &PageRequest,
+    ) -> Result<Page<PolicyInfo>, Error> {
+        self.page_of(admin.tenant(), user, page).await
+    }
+
+    pub async fn list_own(&self, bearer: &AuthenticatedUser, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
+        let user =
+            bearer.person()?.user.as_ref().ok_or(Error::Forbidden("this needs a local user whom Quorate signed in"))?;
+        self.page_of(&user.tenant, Some(&user.id), page).await
+    }
+
+    /// Those of every user, in order of user and then of id.
+    pub async fn list_of_users(&self, admin: &TenantAdmin, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let (tenant, after) = (reader.tenant(admin.tenant())?, page.after::<String>()?);
+                let (user_id, id) = after.split_once('/').unwrap_or_default();
+                let position = |held: Held<'_>| format!("{}/{}", held.policy.user_id, held.policy.id);
+                page.take(reader.settings.page_sizes(), tenant.user_policies(user_id, id), position, |held| {
+                    PolicyInfo::new(tenant, held)
+                })
+            })
+            .await
+    }
+
+    /// The same by position, with how many there are in all. It passes over them all, so cursors are quicker.
+    pub async fn list_of_users_from(
+        &self,
+        admin: &TenantAdmin,
+        skip: usize,
+        page: &PageRequest,
+    ) -> Result<(Vec<PolicyInfo>, usize), Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let tenant = reader.tenant(admin.tenant())?;
+                let shown = tenant.user_policies("", "").skip(skip).take(page.size(reader.settings.page_sizes())?);
+                Ok((shown.map(|held| PolicyInfo::new(tenant, held)).collect(), tenant.user_policies("", "").count()))
+            })
+            .await
+    }
+
+    async fn page_of(&self, tenant: &str, user: Option<&str>, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let tenant = reader.tenant(tenant)?;
+                let policies = tenant.policies(owner(tenant, user)?, &page.after::<String>()?);
+                page.take(
+                    reader.settings.page_sizes(),
+                    policies,
+                    |held| held.policy.id.clone(),
+                    |held| PolicyInfo::new(tenant, held),
+                )
+            })
+            .await
+    }
+
+    async fn put_template(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        id: &str,
+        entitlement: Entitlement,
+        create: bool,
+    ) -> Result<outcome::Kind, Error> {
+        let command = PutTemplate {
+            tenant: admin.tenant().to_owned(),
+            id: id.to_owned(),
+            entitlement: Some(entitlement),
+            create,
+        };
+        self.store.act(call, admin, "tenant", |_| Ok(command::Kind::PutTemplate(command.clone()))).await
+    }
+
+    async fn assign(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user_ids: &[String],
+        id: &str,
+        entitlement: Option<Entitlement>,
+    ) -> Result<outcome::Kind, Error> {
+        self.store
+            .act(call, admin, "tenant", |reader| {
+                let tenant = reader.tenant(admin.tenant())?;
+                user_ids
+                    .iter()
+                    .try_for_each(|id| tenant.user(id).map(drop).ok_or_else(|| Error::NoSuchUser(id.clone())))?;
+                if entitlement.is_none() {
+                    tenant.policy(None, id).ok_or(Error::NotFound("template"))?;
+                }
+                let (tenant, user_ids, id, entitlement) =
+                    (tenant.id.clone(), user_ids.to_vec(), id.to_owned(), entitlement.clone());
+                Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, entitlement, user_version: 0 }))
+            })
+            .await
+    }
+
+    /// Stores what `make` makes of a user's policy, in place of the version that it was shown.
+    async fn revise(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        user: &str,
+        id: &str,
+        make: impl Fn(Option<Held<'_>>) -> Result<Entitlement, Error> + Sync,
+    ) -> Result<PolicyInfo, Error> {
+        let outcome = self.store.act(call, admin, "tenant", |reader| {
+            let tenant = reader.tenant(admin.tenant())?;
+            let user = find_user(tenant, user)?;
+            Ok(command::Kind::AssignPolicy(AssignPolicy {
+                tenant: tenant.id.clone(),
+                user_ids: vec![user.id.clone()],
+                id: id.to_owned(),
+                entitlement: Some(make(tenant.policy(Some(user), id))?),
+                user_version: user.fence,
+            }))
+        });
+        self.stored(outcome.await?)
+    }
+
+    fn stored(&self, outcome: outcome::Kind) -> Result<PolicyInfo, Error> {
+        let outcome::Kind::Policy(policy) = outcome else { return Err(Error::WRONG_OUTCOME) };
+        let held = Held { policy: &policy, entitlement: policy.entitlement.as_ref().ok_or(Error::WRONG_OUTCOME)? };
+        self.store.peek(|reader| {
+            Ok(PolicyInfo::of(held, reader.view.tenant(&policy.tenant).and_then(|tenant| tenant.user(&policy.user_id))))
+        })
+    }
+}
+
+fn owner<'a>(tenant: TenantView<'_, 'a>, user: Option<&str>) -> Result<Option<&'a User>, Error> {
+    user.map(|id| find_user(tenant, id)).transpose()
+}
+
+fn find<'a>(tenant: TenantView<'_, 'a>, user: Option<&str>, id: &str) -> Result<Held<'a>, Error> {
+    tenant.policy(owner(tenant, user)?, id).ok_or(Error::NotFound("policy"))
+}

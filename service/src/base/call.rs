@@ -1,0 +1,53 @@
+//! What every use case is told about its request, whichever edge took it.
+
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::certificate::ClientCertificate;
+
+/// Where a request came from.
+#[derive(Debug, Clone, Default)]
+pub struct Call {
+    pub correlation_id: String,
+    /// Absent for the cluster's own work.
+    pub address: Option<IpAddr>,
+    pub certificate: Option<Arc<ClientCertificate>>,
+    /// These two are set only on the routes that people use.
+    pub user_agent: Option<String>,
+    pub meter: Option<Meter>,
+}
+
+/// Where a caller stands against a limit.
+#[derive(Debug, Clone, Copy)]
+pub struct Quota {
+    pub limit: u32,
+    pub remaining: u32,
+    /// In Unix time.
+    pub resets_at_s: u64,
+}
+
+/// Carries the tightest quota that a request was counted against back to its edge.
+#[derive(Debug, Clone, Default)]
+pub struct Meter(Arc<Mutex<Option<Quota>>>);
+
+impl Call {
+    /// Of the certificate on this connection.
+    pub fn thumbprint(&self) -> Option<&str> {
+        self.certificate.as_ref().map(|certificate| certificate.thumbprint.as_str())
+    }
+
+    pub(crate) fn job(name: &str) -> Self {
+        Self { correlation_id: name.to_owned(), ..Self::default() }
+    }
+}
+
+impl Meter {
+    pub fn quota(&self) -> Option<Quota> {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn note(&self, quota: Quota) {
+        let mut tightest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        *tightest = Some(tightest.filter(|other| other.remaining < quota.remaining).unwrap_or(quota));
+    }
+}

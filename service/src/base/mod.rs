@@ -1,0 +1,22 @@
+//! The words that every other folder uses: a [`Call`], an [`Error`], a [`Secret`], and the checks of a request's fields.
+//!
+//! It keeps nothing, and knows nothing of the replicated state.
+
+mod call;
+mod certificate;
+mod error;
+mod expiry;
+pub(crate) mod input;
+pub(crate) mod random;
+mod rejection;
+mod secret;
+pub(crate) mod time;
+pub(crate) mod urls;
+
+pub use self::call::{Call, Meter, Quota};
+pub use self::certificate::ClientCertificate;
+pub use self::error::{Class, Error};
+pub use self::expiry::{Expiry, NotCertificates};
+pub use self::input::is_service_name;
+pub use self::rejection::Rejection;
+pub use self::secret::Secret;

@@ -1,0 +1,42 @@
+//! Why a token is refused.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Rejection {
+    #[error("{0}")]
+    Malformed(&'static str),
+    #[error("the token is longer than the limit (max-token-bytes) of {limit} bytes")]
+    Oversized { limit: usize },
+    #[error("{0}")]
+    BadSignature(&'static str),
+    #[error("the token names no key that this cluster trusts")]
+    UnknownKey,
+    #[error("the token has expired")]
+    Expired,
+    #[error("the token has been revoked")]
+    Revoked,
+    #[error("the token is meant for another audience")]
+    WrongAudience,
+    #[error("the token belongs to another tenant")]
+    WrongTenant,
+    #[error("{0}")]
+    WrongType(&'static str),
+    #[error("the token is bound to a certificate that did not come with it")]
+    WrongCertificate,
+}
+
+impl Rejection {
+    /// A stable name for programs to match on.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::Malformed(_) | Self::Oversized { .. } => "malformed",
+            Self::BadSignature(_) => "bad_signature",
+            Self::UnknownKey => "unknown_key",
+            Self::Expired => "expired",
+            Self::Revoked => "revoked",
+            Self::WrongAudience => "wrong_audience",
+            Self::WrongTenant => "wrong_tenant",
+            Self::WrongType(_) => "wrong_type",
+            Self::WrongCertificate => "wrong_certificate",
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! Webhooks. This file has what admins do with them, and the rest is the leader's sending.
+//!
+//! `deliver` does the I/O. It asks `schedule` what to send when, has `message` write and sign it, and `answer` say what
+//! the receiver's reply means.
+
+mod answer;
+mod deliver;
+mod message;
+mod schedule;
+
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use quorate_domain::TenantView;
+use quorate_domain::model::{
+    CreateWebhook, DeleteWebhook, EnableWebhook, EventKind, ReplaceWebhookSecret, Webhook, command, outcome,
+};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use zeroize::Zeroizing;
+
+pub(crate) use self::deliver::WebhookSender;
+use crate::base::input::{each, require};
+use crate::base::time::rfc3339_ms;
+use crate::base::{Call, Error, Secret, random};
+use crate::infra::{Outbound, Page, PageRequest};
+use crate::state::{Purpose, Store};
+use crate::tenancy::TenantAdmin;
+
+const DEFAULT_KEEP_PREVIOUS_S: u64 = 24 * 3600;
+const MAX_KEEP_PREVIOUS_S: u64 = 30 * 24 * 3600;
+
+const KINDS: [EventKind; 5] = [
+    EventKind::SessionRevoked,
+    EventKind::TokenRevoked,
+    EventKind::ClientRevoked,
+    EventKind::KeyRevoked,
+    EventKind::PolicyChanged,
+];
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewWebhook {
+    url: String,
+    /// The types of event to send. All if absent.
+    events: Option<Vec<String>>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WebhookChange {
+    enabled: bool,
+}
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewWebhookSecret {
+    /// For how many seconds the earlier secrets go on signing too. A day if absent.
+    keep_previous_for: Option<u64>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct WebhookInfo {
+    id: String,
+    url: String,
+    events: Vec<String>,
+    /// Shown only in the reply that makes it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    secret: Option<Secret>,
+    /// Whether events await delivery.
+    pending: bool,
+    enabled: bool,
+    disabled_at: Option<String>,
+    /// `gone` if its receiver answered 410, or `admin`.
+    disabled_reason: Option<&'static str>,
+    /// Its receiver has asked for nothing to be sent before this time.
+    retry_at: Option<String>,
+    /// Until when an earlier secret signs too.
+    previous_secret_expires_at: Option<String>,
+    /// How many messages its receiver refuses while it takes later ones. They are still being tried.
+    refused_messages: usize,
+    /// How many events were never taken, and are no longer being tried.
+    missed_events: u64,
+    created_at: String,
+}
+
+/// Manages a tenant's webhooks.
+#[derive(Clone)]
+pub struct Webhooks {
+    store: Store,
+    outbound: Arc<Outbound>,
+}
+
+impl Webhooks {
+    pub(crate) fn new(store: &Store, outbound: &Arc<Outbound>) -> Self {
+        Self { store: store.clone(), outbound: outbound.clone() }
+    }
+
+    pub async fn create(&self, call: &Call, admin: &TenantAdmin, new: &NewWebhook) -> Result<WebhookInfo, Error> {
+        self.outbound.check("url", &new.url)?;
+        let (names, known) = (new.events.as_deref().unwrap_or_default(), KINDS.map(EventKind::label));
+        require("events", new.events.is_none() || !names.is_empty(), "not be empty")?;
+        each("events", names, |name| known.iter().any(|own| own == name), &format!("be among {}", known.join(", ")))?;
+        let kinds: Vec<i32> = KINDS.into_iter().filter(|kind| names.contains(&kind.label())).map(Into::into).collect();
+
+        let (id, key) = (random::uuid()?, Zeroizing::new(random::bytes::<32>()?));
+        let outcome = self.store.act(call, admin, "tenant", |reader| {
+            let sealed_secret = reader.data_key()?.seal(Purpose::WEBHOOK_SECRET, &id, &*key)?;
+            let (tenant, id, url, kinds) = (admin.tenant().to_owned(), id.clone(), new.url.clone(), kinds.clone());
+            Ok(command::Kind::CreateWebhook(CreateWebhook {
+                webhook: Some(Webhook { tenant, id, url, sealed_secret, kinds, ..Webhook::default() }),
+            }))
+        });
+        let outcome::Kind::Webhook(webhook) = outcome.await? else { return Err(Error::WRONG_OUTCOME) };
+        Ok(WebhookInfo { secret: Some(secret_of(&key)), ..self.describe(&webhook, false) })
+    }
+
+    pub async fn change(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        id: &str,
+        change: &WebhookChange,
+    ) -> Result<WebhookInfo, Error> {
+        let outcome = self.store.act(call, admin, "webhook", |reader| {
+            let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
+            Ok(command::Kind::EnableWebhook(EnableWebhook { tenant, id, enabled: change.enabled }))
+        });
+        self.changed(outcome.await?)
+    }
+
+    pub async fn replace_secret(
+        &self,
+        call: &Call,
+        admin: &TenantAdmin,
+        id: &str,
+        new: &NewWebhookSecret,
+    ) -> Result<WebhookInfo, Error> {
+        let keep_previous_s = new.keep_previous_for.unwrap_or(DEFAULT_KEEP_PREVIOUS_S);
+        require("keep_previous_for", keep_previous_s <= MAX_KEEP_PREVIOUS_S, "be at most 30 days")?;
+        let (key, keep_previous_ms) = (Zeroizing::new(random::bytes::<32>()?), keep_previous_s * 1000);
+        let outcome = self.store.act(call, admin, "webhook", |reader| {
+            let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
+            let sealed_secret = reader.data_key()?.seal(Purpose::WEBHOOK_SECRET, &id, &*key)?;
+            Ok(command::Kind::ReplaceWebhookSecret(ReplaceWebhookSecret {
+                tenant,
+                id,
+                sealed_secret,
+                keep_previous_ms,
+            }))
+        });
+        Ok(WebhookInfo { secret: Some(secret_of(&key)), ..self.changed(outcome.await?)? })
+    }
+
+    pub async fn delete(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
+        let outcome = self.store.act(call, admin, "webhook", |reader| {
+            let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
+            Ok(command::Kind::DeleteWebhook(DeleteWebhook { tenant, id }))
+        });
+        outcome.await.map(drop)
+    }
+
+    pub async fn show(&self, admin: &TenantAdmin, id: &str) -> Result<WebhookInfo, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let tenant = reader.tenant(admin.tenant())?;
+                find(tenant, id).map(|webhook| self.describe(webhook, tenant.is_pending(webhook)))
+            })
+            .await
+    }
+
+    pub async fn list(&self, admin: &TenantAdmin, page: &PageRequest) -> Result<Page<WebhookInfo>, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let (tenant, after) = (reader.tenant(admin.tenant())?, page.after::<String>()?);
+                let webhooks = tenant.webhooks().filter(|webhook| webhook.id > after);
+                page.take(
+                    reader.settings.page_sizes(),
+                    webhooks,
+                    |webhook| webhook.id.clone(),
+                    |webhook| self.describe(webhook, tenant.is_pending(webhook)),
+                )
+            })
+            .await
+    }
+
+    /// It makes no consistent read, whose failure would lose a new secret. So `pending` may be a moment old.
+    fn changed(&self, outcome: outcome::Kind) -> Result<WebhookInfo, Error> {
+        let outcome::Kind::Webhook(webhook) = outcome else { return Err(Error::WRONG_OUTCOME) };
+        let pending =
+            self.store.peek(|reader| reader.tenant(&webhook.tenant).is_ok_and(|tenant| tenant.is_pending(&webhook)));
+        Ok(self.describe(&webhook, pending))
+    }
+
+    fn describe(&self, webhook: &Webhook, pending: bool) -> WebhookInfo {
+        let kinds =
+            KINDS.into_iter().filter(|kind| webhook.kinds.is_empty() || webhook.kinds().any(|own| own == *kind));
+        let to_come = |at_ms: Option<u64>| at_ms.filter(|at_ms| *at_ms > self.store.now_ms()).map(rfc3339_ms);
+        WebhookInfo {
+            id: webhook.id.clone(),
+            url: webhook.url.clone(),
+            events: kinds.map(EventKind::label).collect(),
+            secret: None,
+            pending,
+            enabled: webhook.disabled.is_none(),
+            disabled_at: webhook.disabled.map(|disabled| rfc3339_ms(disabled.at_ms)),
+            disabled_reason: webhook.disabled.map(|disabled| if disabled.gone { "gone" } else { "admin" }),
+            retry_at: to_come(webhook.retry_at_ms),
+            previous_secret_expires_at: to_come(webhook.previous_secrets.iter().map(|old| old.expires_at_ms).max()),
+            refused_messages: webhook.deliveries.iter().filter(|delivery| delivery.set_aside).count(),
+            missed_events: webhook.missed,
+            created_at: rfc3339_ms(webhook.created_at_ms),
+        }
+    }
+}
+
+fn find<'a>(tenant: TenantView<'_, 'a>, id: &str) -> Result<&'a Webhook, Error> {
+    tenant.webhooks().find(|webhook| webhook.id == id).ok_or(Error::NotFound("webhook"))
+}
+
+fn secret_of(key: &[u8; 32]) -> Secret {
+    Secret::new(format!("whsec_{}", STANDARD.encode(key)))
+}

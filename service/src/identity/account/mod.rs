@@ -1,0 +1,119 @@
+//! What people do with their own account.
+
+mod home;
+mod otp;
+mod sessions;
+
+use quorate_domain::model::change_user::Change;
+use quorate_domain::model::{SessionKind, User, outcome};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::passwords::Passwords;
+use super::users::{change_of, password_hash, sealed_password};
+use crate::base::input::check_new_password;
+use crate::base::{Call, Error, Secret};
+use crate::identity::UserInfo;
+use crate::state::{Party, Reader, Store};
+use crate::tenancy::Limits;
+use crate::tokens::AuthenticatedUser;
+
+pub use self::home::{HomePage, HomePages};
+pub(crate) use self::otp::second_factor;
+pub use self::otp::{OtpCode, OtpEnrolment, OtpStatus, RecoveryCodes};
+pub use self::sessions::{OwnSession, OwnSessions};
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Me {
+    /// The token's `sub`.
+    pub subject: String,
+    pub tenant_id: String,
+    pub session_id: Option<String>,
+    /// Null unless the subject is a local user whom Quorate signed in.
+    pub user: Option<UserInfo>,
+    #[schema(value_type = Object)]
+    pub claims: Box<RawValue>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OwnPasswordChange {
+    pub current_password: Secret,
+    pub password: Secret,
+}
+
+/// A person's own password and second factor.
+#[derive(Clone)]
+pub struct Account {
+    store: Store,
+    limits: Limits,
+    passwords: Passwords,
+}
+
+impl Account {
+    pub(crate) fn new(store: &Store, limits: &Limits, passwords: &Passwords) -> Self {
+        Self { store: store.clone(), limits: limits.clone(), passwords: passwords.clone() }
+    }
+
+    pub fn me(&self, bearer: &AuthenticatedUser) -> Me {
+        let person = bearer.person().ok();
+        // A client learns of the user only what they consented to, which is in the claims.
+        let user = person.filter(|person| person.kind != SessionKind::Code).and_then(|person| person.user.as_deref());
+        Me {
+            subject: bearer.token().claim("sub"),
+            tenant_id: bearer.token().tenant().to_owned(),
+            session_id: person.map(|person| person.session.to_string()),
+            user: user.map(UserInfo::new),
+            claims: bearer.token().claims().to_owned(),
+        }
+    }
+
+    /// Ends the user's other sessions.
+    pub async fn change_password(
+        &self,
+        call: &Call,
+        bearer: &AuthenticatedUser,
+        change: &OwnPasswordChange,
+    ) -> Result<(), Error> {
+        const WRONG: Error = Error::InvalidProof("the current password is wrong");
+        self.limit_own_credentials(call, bearer).await?;
+        check_new_password(&change.password)?;
+        let stored = self.store.read(Consistency::Default, |reader| {
+            let user = bearer.current(reader)?;
+            Ok((password_hash(reader, user)?, user.credentials_version))
+        });
+        let (hash, version) = stored.await?;
+        let party = Party::Tenant(bearer.token().tenant());
+        if !self.passwords.verify(party, change.current_password.clone(), hash).await? {
+            return Err(WRONG);
+        }
+        let hash = self.passwords.hash_new(party, &change.password).await?;
+        let outcome = self.change_own(call, bearer, |reader, user| {
+            (user.credentials_version == version).then_some(()).ok_or(WRONG)?;
+            sealed_password(reader, user, &hash).map(Change::OwnPassword)
+        });
+        outcome.await.map(drop)
+    }
+
+    /// A stolen token must not be a quicker way to guess at the password or a code.
+    async fn limit_own_credentials(&self, call: &Call, bearer: &AuthenticatedUser) -> Result<(), Error> {
+        let user = bearer.in_person()?;
+        self.limits.limit_sign_in(call, &user.tenant, &user.profile().email).await
+    }
+
+    async fn change_own(
+        &self,
+        call: &Call,
+        bearer: &AuthenticatedUser,
+        make: impl Fn(&Reader<'_>, &User) -> Result<Change, Error> + Sync,
+    ) -> Result<outcome::Kind, Error> {
+        self.store
+            .act(call, bearer, "user", |reader| {
+                let user = bearer.current(reader)?;
+                Ok(change_of(user, make(reader, user)?))
+            })
+            .await
+    }
+}

@@ -1,0 +1,197 @@
+//! A user's fields as callers give and see them, and what each may hold.
+
+use quorate_domain::fold;
+use quorate_domain::model::{Password, Profile, User};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::base::input::{TEXT, each, given, is_line, is_text, present, require};
+use crate::base::time::rfc3339_ms;
+use crate::base::{Error, Secret, random};
+use crate::identity::passwords::{is_bcrypt, is_importable};
+use crate::state::{Purpose, Reader};
+use crate::tenancy::UserId;
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewUser {
+    pub email: String,
+    pub password: Option<Secret>,
+    /// A bcrypt or Argon2 hash from another system, in place of `password`.
+    pub password_hash: Option<Secret>,
+    /// A UUID if absent.
+    pub id: Option<UserId>,
+    pub username: Option<String>,
+    pub name: Option<String>,
+    #[serde(default)]
+    pub email_verified: bool,
+    #[serde(default)]
+    pub roles: Vec<String>,
+    #[serde(default)]
+    pub groups: Vec<String>,
+}
+
+/// Fields that are absent stay as they are. A new address is not verified unless `email_verified` says so.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UserChange {
+    pub email: Option<String>,
+    /// Setting it ends the user's sessions.
+    pub password: Option<Secret>,
+    #[serde(default, deserialize_with = "present")]
+    pub username: Option<Option<String>>,
+    #[serde(default, deserialize_with = "present")]
+    pub name: Option<Option<String>>,
+    pub email_verified: Option<bool>,
+    pub roles: Option<Vec<String>>,
+    pub groups: Option<Vec<String>>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct UserInfo {
+    pub id: UserId,
+    pub tenant_id: String,
+    /// Null only for a user whose provider gave none.
+    pub email: Option<String>,
+    pub email_verified: bool,
+    pub username: Option<String>,
+    pub name: Option<String>,
+    pub roles: Vec<String>,
+    pub groups: Vec<String>,
+    pub locked: bool,
+    /// How the password is hashed: `argon2id`, `bcrypt`, or null if there is none.
+    pub password: Option<&'static str>,
+    /// Whether signing in needs a one-time code.
+    pub otp: bool,
+    pub created_at: String,
+    pub updated_at: String,
+}
+
+/// A checked user who is not yet sealed for a tenant.
+pub(crate) struct Drafted {
+    user: User,
+    pub(super) hash: Option<Secret>,
+    imported: bool,
+}
+
+impl NewUser {
+    pub(super) fn into_draft(self) -> Result<Drafted, Error> {
+        let numeric_id = matches!(self.id, Some(UserId::Number(_)));
+        let id = self.id.map_or_else(random::uuid, |id| Ok(id.to_string()))?;
+        require(
+            "id",
+            is_user_id(&id),
+            "have 1 to 128 letters, digits or any of . _ ~ | -, not start with a dot and not be \"import\"",
+        )?;
+        let importable = self.password_hash.as_ref().is_none_or(is_importable);
+        require(
+            "password_hash",
+            importable,
+            "be bcrypt of cost 14 at most, or an Argon2 PHC string of 128 MiB at most",
+        )?;
+        require("email", is_email(self.email.trim()), EMAIL)?;
+        let profile = checked(Profile {
+            email: self.email,
+            email_verified: self.email_verified,
+            username: self.username.unwrap_or_default(),
+            name: self.name.unwrap_or_default(),
+            roles: self.roles,
+            groups: self.groups,
+        })?;
+        let user = User { id, numeric_id, profile: Some(profile), ..User::default() };
+        Ok(Drafted { user, imported: self.password_hash.is_some(), hash: self.password_hash })
+    }
+}
+
+impl Drafted {
+    pub fn seal(&self, reader: &Reader<'_>, tenant: &str) -> Result<User, Error> {
+        let user = User { tenant: tenant.to_owned(), ..self.user.clone() };
+        let password = self.hash.as_ref().map(|hash| sealed_password(reader, &user, hash)).transpose()?;
+        Ok(User { password: password.map(|password| Password { imported: self.imported, ..password }), ..user })
+    }
+}
+
+impl UserChange {
+    pub(super) fn apply(&self, old: &Profile) -> Result<Profile, Error> {
+        require("email", self.email.as_ref().is_none_or(|email| is_email(email.trim())), EMAIL)?;
+        let same_address = self.email.as_ref().is_none_or(|email| fold(email) == fold(&old.email));
+        let old = old.clone();
+        checked(Profile {
+            email: self.email.clone().unwrap_or(old.email),
+            email_verified: self.email_verified.unwrap_or(old.email_verified && same_address),
+            username: self.username.clone().map_or(old.username, Option::unwrap_or_default),
+            name: self.name.clone().map_or(old.name, Option::unwrap_or_default),
+            roles: self.roles.clone().unwrap_or(old.roles),
+            groups: self.groups.clone().unwrap_or(old.groups),
+        })
+    }
+}
+
+impl UserInfo {
+    pub(crate) fn new(user: &User) -> Self {
+        let profile = user.profile();
+        Self {
+            id: UserId::new(&user.id, user.numeric_id),
+            tenant_id: user.tenant.clone(),
+            email: given(&profile.email),
+            email_verified: profile.email_verified,
+            username: given(&profile.username),
+            name: given(&profile.name),
+            roles: profile.roles.clone(),
+            groups: profile.groups.clone(),
+            locked: user.locked,
+            password: user.password.as_ref().map(|password| if password.bcrypt { "bcrypt" } else { "argon2id" }),
+            otp: user.confirmed_otp().is_some(),
+            created_at: rfc3339_ms(user.created_at_ms),
+            updated_at: rfc3339_ms(user.updated_at_ms),
+        }
+    }
+}
+
+/// What the user's sealed values are bound to.
+pub(crate) fn owner(user: &User) -> String {
+    format!("{}/{}", user.tenant, user.id)
+}
+
+pub(crate) fn sealed_password(reader: &Reader<'_>, user: &User, hash: &Secret) -> Result<Password, Error> {
+    let sealed_hash = reader.data_key()?.seal(Purpose::USER_PASSWORD_HASH, &owner(user), hash.expose().as_bytes())?;
+    Ok(Password { sealed_hash, imported: false, bcrypt: is_bcrypt(hash) })
+}
+
+const EMAIL: &str = "be an address such as ada@example.com, of at most 254 bytes";
+
+pub(crate) fn is_email(text: &str) -> bool {
+    let plain = !text.contains(|c: char| c.is_whitespace() || c.is_control() || "<>()[]\\,;:\"".contains(c));
+    let parts = text.split_once('@').filter(|(local, domain)| !local.is_empty() && !domain.contains('@'));
+    plain && text.len() <= 254 && parts.is_some_and(|(_, domain)| domain.split('.').all(|label| !label.is_empty()))
+}
+
+/// It is a subject and a path segment. Without a colon or an at sign, it cannot pass for a service or an address.
+pub(crate) fn is_user_id(id: &str) -> bool {
+    let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~|-".contains(&byte);
+    (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "import"
+}
+
+pub(crate) fn is_username(text: &str) -> bool {
+    is_line(text, 128) && !text.contains(|c: char| c == '@' || c.is_whitespace())
+}
+
+fn checked(profile: Profile) -> Result<Profile, Error> {
+    let (email, username) = (profile.email.trim().to_owned(), profile.username.trim().to_owned());
+    require("username", username.is_empty() || is_username(&username), "have at most 128 bytes, and no @ or spaces")?;
+    require("name", profile.name.is_empty() || is_text(&profile.name), TEXT)?;
+    for (field, names) in [("roles", &profile.roles), ("groups", &profile.groups)] {
+        each(
+            field,
+            names,
+            |name| is_text(name) && name == name.trim(),
+            &format!("{TEXT}, and no space at either end"),
+        )?;
+    }
+    Ok(Profile { email, username, ..profile })
+}
+
+pub(crate) fn password_hash(reader: &Reader<'_>, user: &User) -> Result<Option<Secret>, Error> {
+    let open = |sealed| reader.data_key()?.open_text(Purpose::USER_PASSWORD_HASH, &owner(user), sealed);
+    user.password.as_ref().map(|password| open(&password.sealed_hash)).transpose()
+}

@@ -1,0 +1,165 @@
+//! Sending mail: over SMTP with TLS or STARTTLS, or for development to standard output.
+
+use std::fmt;
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lettre::message::Mailbox;
+use lettre::message::header::ContentType;
+use lettre::transport::smtp::authentication::Credentials;
+use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
+use lettre::transport::smtp::extension::ClientId;
+use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use percent_encoding::percent_decode_str;
+use tokio::sync::Semaphore;
+use url::Url;
+
+use crate::base::{Call, Error, Expiry, Secret, random};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_UNDER_WAY: usize = 64;
+
+/// Where mail goes. Its `Debug` is redacted.
+#[derive(Clone)]
+pub struct MailSettings(Option<Arc<Smtp>>);
+
+struct Smtp {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    from: Mailbox,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum MailSettingsError {
+    #[error(
+        "--smtp-url must be smtps:// for TLS or smtp:// for STARTTLS, then [USER:PASSWORD@]HOST[:PORT], \
+         with any punctuation in the user and password percent-encoded"
+    )]
+    Url,
+    #[error("--smtp-url can have ?tls=none only with smtp:// and a loopback host")]
+    Plain,
+    #[error("--mail-from must be an address, such as `Example <no-reply@example.com>`")]
+    Sender,
+    #[error("--smtp-ca-file does not hold well-formed certificates in PEM")]
+    Authority,
+    #[error("the system's certificate authorities could not be loaded for --smtp-url; give --smtp-ca-file")]
+    NoAuthorities,
+}
+
+pub(crate) struct Mail {
+    pub to: String,
+    pub subject: &'static str,
+    /// It holds a link that is a credential.
+    pub body: Secret,
+}
+
+#[derive(Clone)]
+pub(crate) struct Mailer {
+    settings: Option<MailSettings>,
+    /// Bounds the mail that is being sent.
+    slots: Arc<Semaphore>,
+}
+
+impl MailSettings {
+    pub fn printed() -> Self {
+        Self(None)
+    }
+
+    /// Without `authority_pem`, TLS trusts the system's authorities.
+    pub fn smtp(url: &Secret, from: &str, authority_pem: Option<&str>) -> Result<Self, MailSettingsError> {
+        let from: Mailbox = from.parse().map_err(|_| MailSettingsError::Sender)?;
+        let url =
+            Url::parse(url.expose()).ok().filter(|url| matches!(url.path(), "" | "/") && url.fragment().is_none());
+        let url = url.ok_or(MailSettingsError::Url)?;
+        let host = url.host_str().ok_or(MailSettingsError::Url)?.trim_matches(['[', ']']);
+        let loopback = host == "localhost" || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback());
+        let (tls, port) = match (url.scheme(), url.query()) {
+            ("smtps", None) => (Tls::Wrapper(tls_parameters(host, authority_pem)?), 465),
+            ("smtp", None) => (Tls::Required(tls_parameters(host, authority_pem)?), 587),
+            ("smtp", Some("tls=none")) if loopback => (Tls::None, 25),
+            (_, Some("tls=none")) => return Err(MailSettingsError::Plain),
+            _ => return Err(MailSettingsError::Url),
+        };
+        let mut builder = AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(host)
+            .tls(tls)
+            .port(url.port().unwrap_or(port))
+            .hello_name(ClientId::Domain(from.email.domain().to_owned()));
+        if !url.username().is_empty() {
+            let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+            builder =
+                builder.credentials(Credentials::new(decode(url.username()), decode(url.password().unwrap_or(""))));
+        }
+        Ok(Self(Some(Arc::new(Smtp { transport: builder.build(), from }))))
+    }
+}
+
+fn tls_parameters(host: &str, authority_pem: Option<&str>) -> Result<TlsParameters, MailSettingsError> {
+    let builder = TlsParameters::builder(host.to_owned());
+    let Some(pem) = authority_pem else { return builder.build().map_err(|_| MailSettingsError::NoAuthorities) };
+    Expiry::of_pem(pem).map_err(|_| MailSettingsError::Authority)?;
+    Certificate::from_pem(pem.as_bytes())
+        .and_then(|authority| builder.certificate_store(CertificateStore::None).add_root_certificate(authority).build())
+        .map_err(|_| MailSettingsError::Authority)
+}
+
+impl fmt::Debug for MailSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("MailSettings(..)")
+    }
+}
+
+impl Mailer {
+    pub fn new(settings: Option<MailSettings>) -> Self {
+        Self { settings, slots: Arc::new(Semaphore::new(MAX_UNDER_WAY)) }
+    }
+
+    pub fn sends_mail(&self) -> bool {
+        self.settings.is_some()
+    }
+
+    pub fn require_mail(&self) -> Result<(), Error> {
+        let missing = || Error::conflict("mail_not_configured", "this needs mail, and the node has no --smtp-url");
+        self.sends_mail().then_some(()).ok_or_else(missing)
+    }
+
+    /// Starts sending. The task says whether the server took the mail, and need not be awaited: how long that takes
+    /// would tell a stranger that there was someone to write to.
+    pub fn send_mail(&self, call: &Call, mail: Mail) -> tokio::task::JoinHandle<bool> {
+        let (settings, slot) = (self.settings.clone(), self.slots.clone().try_acquire_owned());
+        let correlation_id = call.correlation_id.clone();
+        tokio::spawn(async move {
+            let sent = match (settings, &slot) {
+                (Some(MailSettings(Some(smtp))), Ok(_)) => smtp.send(&mail).await,
+                (Some(MailSettings(None)), Ok(_)) => print(mail).await,
+                (None, _) => Err("there is no --smtp-url".into()),
+                (_, Err(_)) => Err("too much mail is under way".into()),
+            };
+            metrics::counter!("quorate_mail_total", "result" => if sent.is_ok() { "sent" } else { "failed" })
+                .increment(1);
+            sent.inspect_err(|reason| tracing::warn!(reason, correlation_id, "a mail could not be sent")).is_ok()
+        })
+    }
+}
+
+impl Smtp {
+    async fn send(&self, mail: &Mail) -> Result<(), String> {
+        let id = format!("<{}@{}>", random::uuid().map_err(|error| error.to_string())?, self.from.email.domain());
+        let to = mail.to.parse().map_err(|_| "the address is not one that SMTP takes")?;
+        let message = Message::builder().from(self.from.clone()).to(Mailbox::new(None, to)).message_id(Some(id));
+        let message = message.subject(mail.subject).header(ContentType::TEXT_PLAIN).body(mail.body.expose().to_owned());
+        let sending = self.transport.send(message.map_err(|_| "the message could not be made")?);
+        match tokio::time::timeout(TIMEOUT, sending).await.map_err(|_| "the server did not answer in time")? {
+            Ok(_) => Ok(()),
+            // A server's own words may quote the message.
+            Err(error) => {
+                Err(error.status().map_or_else(|| error.to_string(), |code| format!("the server answered {code}")))
+            }
+        }
+    }
+}
+
+async fn print(mail: Mail) -> Result<(), String> {
+    let text = format!("\nTo: {}\nSubject: {}\n\n{}\n", mail.to, mail.subject, mail.body.expose());
+    let written = tokio::task::spawn_blocking(move || std::io::stdout().write_all(text.as_bytes())).await;
+    written.map_err(|error| error.to_string())?.map_err(|error| error.to_string())
+}

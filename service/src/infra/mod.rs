@@ -1,0 +1,28 @@
+//! The world outside the cluster, and this node's own counters: mail, outbound HTTP, Redis, the activity log, rate limits
+//! and paging.
+//!
+//! Each is bounded in time and size. None knows what a token is or reads the replicated state, and no guarantee rests on one.
+
+pub(crate) mod activity;
+mod clock;
+mod mail;
+mod outbound;
+mod page;
+pub(crate) mod rate_limits;
+mod redis;
+mod throttle;
+
+pub use self::activity::{Activity, ActivitySettings, AuditEvent};
+pub(crate) use self::activity::{Found, Search};
+pub(crate) use self::clock::{Clock, Time};
+pub(crate) use self::mail::{Mail, Mailer};
+pub use self::mail::{MailSettings, MailSettingsError};
+pub use self::outbound::OutboundSettings;
+pub(crate) use self::outbound::{Outbound, Reply};
+pub(crate) use self::page::PageSizes;
+pub use self::page::{Page, PageRequest};
+pub use self::rate_limits::RateLimits;
+pub(crate) use self::rate_limits::{Limit, RateCounter};
+pub(crate) use self::redis::{Failure, Redis};
+pub use self::redis::{RedisSettings, RedisSettingsError};
+pub(crate) use self::throttle::Throttle;

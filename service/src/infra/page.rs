@@ -1,0 +1,58 @@
+//! Paging through lists. A cursor is the position of the last item of the page before, and is opaque to callers.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::base::Error;
+
+#[derive(Debug, Default)]
+pub struct PageRequest {
+    pub limit: Option<usize>,
+    pub cursor: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// The cursor of the next page, or null on the last.
+    pub next: Option<String>,
+}
+
+/// How many items a page has.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PageSizes {
+    pub usual: usize,
+    pub largest: usize,
+}
+
+impl PageRequest {
+    /// The position after which the page starts; the default position for the first page.
+    pub(crate) fn after<P: std::str::FromStr + Default>(&self) -> Result<P, Error> {
+        let Some(cursor) = &self.cursor else { return Ok(P::default()) };
+        let text = URL_SAFE_NO_PAD.decode(cursor).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+        let position = text.and_then(|text| text.strip_prefix("after:")?.parse().ok());
+        position.ok_or_else(|| Error::Invalid("cursor: it is not one that this list gave out".into()))
+    }
+
+    pub(crate) fn size(&self, sizes: PageSizes) -> Result<usize, Error> {
+        let limit = Some(self.limit.unwrap_or(sizes.usual)).filter(|limit| (1..=sizes.largest).contains(limit));
+        limit.ok_or_else(|| Error::Invalid(format!("limit: it must be between 1 and {}", sizes.largest)))
+    }
+
+    /// Takes one page from `records`, which start after [`Self::after`].
+    pub(crate) fn take<R: Clone, P: std::fmt::Display, T>(
+        &self,
+        sizes: PageSizes,
+        mut records: impl Iterator<Item = R>,
+        position: impl Fn(R) -> P,
+        show: impl Fn(R) -> T,
+    ) -> Result<Page<T>, Error> {
+        let limit = self.size(sizes)?;
+        let page: Vec<R> = records.by_ref().take(limit).collect();
+        let last = page.last().filter(|_| page.len() == limit && records.next().is_some());
+        let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(last.clone()))));
+        Ok(Page { items: page.into_iter().map(show).collect(), next })
+    }
+}

@@ -1,0 +1,141 @@
+//! Rate limits, counted in minutes that each start with their first request.
+//!
+//! A node always counts for itself. If Redis answers quickly, the count that all nodes share there applies as well.
+
+use std::net::{IpAddr, Ipv6Addr};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use quick_cache::unsync::Cache;
+
+use super::clock::Clock;
+use super::redis::Redis;
+use crate::base::time::millis;
+use crate::base::{Call, Error, Quota};
+
+const WINDOW: Duration = Duration::from_secs(60);
+const MAX_WINDOWS: usize = 100_000;
+const REDIS_PATIENCE: Duration = Duration::from_millis(500);
+/// How long Redis is left alone after it has failed.
+const REDIS_REST_MS: u64 = 2000;
+const COUNT: &str = "local count = redis.call('INCR', KEYS[1])
+if redis.call('PTTL', KEYS[1]) < 0 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+return {count, redis.call('PTTL', KEYS[1])}";
+
+/// Requests a minute. Zero is no limit.
+#[derive(Debug, Clone, Copy)]
+pub struct RateLimits {
+    pub sign_in: u32,
+    pub callback: u32,
+    pub request: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Limit {
+    SignIn,
+    Callback,
+    Request,
+}
+
+pub(crate) struct RateCounter {
+    limits: RateLimits,
+    clock: Clock,
+    windows: Windows,
+    redis: Option<Arc<Redis>>,
+    redis_rests_until_ms: AtomicU64,
+}
+
+/// When each key's window ends, and the requests in it.
+struct Windows(Mutex<Cache<Key, (Instant, u32)>>);
+
+type Key = [u8; 16];
+
+impl RateCounter {
+    pub fn new(limits: RateLimits, clock: Clock, redis: Option<Arc<Redis>>) -> Self {
+        Self { limits, clock, windows: Windows::default(), redis, redis_rests_until_ms: AtomicU64::new(0) }
+    }
+
+    /// Counts a request, and refuses it if it is one too many. `key` is given the name of the limit's setting.
+    pub async fn count(
+        &self,
+        call: &Call,
+        limit: Limit,
+        key: impl FnOnce(&str) -> Result<Key, Error>,
+    ) -> Result<(), Error> {
+        let (setting, limit) = match limit {
+            Limit::SignIn => ("sign-in-limit", self.limits.sign_in),
+            Limit::Callback => ("callback-limit", self.limits.callback),
+            Limit::Request => ("request-limit", self.limits.request),
+        };
+        if limit == 0 {
+            return Ok(());
+        }
+        let key = key(setting)?;
+        let own = self.windows.count(key, self.clock.instant());
+        let (count, left) = self.count_in_redis(key).await.filter(|(shared, _)| *shared >= own.0).unwrap_or(own);
+
+        let resets_at_s = (self.clock.now_ms() + millis(left)).div_ceil(1000);
+        call.meter
+            .iter()
+            .for_each(|meter| meter.note(Quota { limit, remaining: limit.saturating_sub(count), resets_at_s }));
+        if count <= limit {
+            return Ok(());
+        }
+        Err(Error::RateLimited { setting, seconds: millis(left).div_ceil(1000).max(1) })
+    }
+
+    async fn count_in_redis(&self, key: Key) -> Option<(u32, Duration)> {
+        let (now_ms, rest) = (self.clock.now_ms(), &self.redis_rests_until_ms);
+        let redis = self.redis.as_ref().filter(|_| rest.load(Ordering::Relaxed) <= now_ms)?;
+        let mut command = redis::cmd("EVAL");
+        command.arg(COUNT).arg(1).arg(format!("quorate:limit:{}", hex::encode(key))).arg(millis(WINDOW));
+        match tokio::time::timeout(REDIS_PATIENCE, redis.run::<(u32, u64)>(&command)).await {
+            Ok(Ok((count, left_ms))) => Some((count, Duration::from_millis(left_ms).min(WINDOW))),
+            _ => {
+                rest.store(now_ms + REDIS_REST_MS, Ordering::Relaxed);
+                None
+            }
+        }
+    }
+}
+
+impl Default for Windows {
+    fn default() -> Self {
+        Self(Mutex::new(Cache::new(MAX_WINDOWS)))
+    }
+}
+
+impl Windows {
+    /// The requests in the key's window, this one included, and the time that it has left.
+    fn count(&self, key: Key, now: Instant) -> (u32, Duration) {
+        let mut windows = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (ends, count) = windows.get(&key).copied().filter(|(ends, _)| now < *ends).unwrap_or((now + WINDOW, 0));
+        windows.insert(key, (ends, count.saturating_add(1)));
+        (count.saturating_add(1), ends - now)
+    }
+}
+
+/// What counts as one caller: a subscriber has a whole IPv6 /64.
+pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
+    match address {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_ends_a_minute_after_its_first_request_however_many_follow() {
+        let (windows, start) = (Windows::default(), Instant::now());
+        for second in 0..60 {
+            let counted = windows.count([1; 16], start + Duration::from_secs(second));
+            assert_eq!(counted, (second as u32 + 1, Duration::from_secs(60 - second)));
+        }
+        assert_eq!(windows.count([2; 16], start), (1, WINDOW));
+        assert_eq!(windows.count([1; 16], start + WINDOW), (1, WINDOW));
+    }
+}

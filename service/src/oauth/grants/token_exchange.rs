@@ -1,0 +1,177 @@
+//! Token exchange (RFC 8693): a provider's token for a session.
+
+use quorate_domain::model::{GrantType, Provider, SessionDetails, SessionKind, command};
+use quorate_domain::{SessionId, TenantView};
+use quorate_raft::Consistency;
+use serde_json::Value;
+
+use crate::base::input::require;
+use crate::base::{Call, Error, Secret, random};
+use crate::identity::{Endpoint, Federation, SignInLog, Upstream, UpstreamIdentity};
+use crate::infra::Limit;
+use crate::state::store::count;
+use crate::state::{Proposal, Store};
+use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
+use crate::tokens::issue::{choose_audience, choose_scope};
+use crate::tokens::sessions::device_of;
+use crate::tokens::{Signer, Tokens};
+
+const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
+const ID_TOKEN: &str = "urn:ietf:params:oauth:token-type:id_token";
+const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
+const MAX_TOKEN_BYTES: usize = 32 << 10;
+
+#[derive(Debug)]
+pub struct Exchange {
+    pub subject_token: Secret,
+    pub subject_token_type: Option<String>,
+    pub requested_token_type: Option<String>,
+    pub issuer_hint: Option<String>,
+    pub audience: Vec<String>,
+    pub scope: Option<String>,
+}
+
+/// Opens a session for a provider's token.
+#[derive(Clone)]
+pub(crate) struct TokenExchangeHandler {
+    store: Store,
+    client_auth: ClientAuth,
+    limits: Limits,
+    signer: Signer,
+    sign_in_log: SignInLog,
+    federation: Federation,
+}
+
+impl TokenExchangeHandler {
+    pub fn new(
+        store: &Store,
+        client_auth: &ClientAuth,
+        limits: &Limits,
+        signer: &Signer,
+        sign_in_log: &SignInLog,
+        federation: &Federation,
+    ) -> Self {
+        Self {
+            store: store.clone(),
+            client_auth: client_auth.clone(),
+            limits: limits.clone(),
+            signer: signer.clone(),
+            sign_in_log: sign_in_log.clone(),
+            federation: federation.clone(),
+        }
+    }
+
+    pub async fn grant(
+        &self,
+        call: &Call,
+        credentials: &ClientCredentials,
+        request: &Exchange,
+    ) -> Result<Tokens, Error> {
+        self.limits.limit_address(call, Limit::Callback).await?;
+        let (token, kind) = (&request.subject_token, request.subject_token_type.as_deref());
+        require("subject_token", token.expose().len() <= MAX_TOKEN_BYTES, "have at most 32 KiB")?;
+        require(
+            "subject_token_type",
+            matches!(kind, None | Some(ACCESS_TOKEN | ID_TOKEN | JWT)),
+            "name an access token, an ID token or a JWT",
+        )?;
+        require(
+            "requested_token_type",
+            matches!(request.requested_token_type.as_deref(), None | Some(ACCESS_TOKEN)),
+            "name an access token",
+        )?;
+
+        // Only to choose whose keys to check it with.
+        let unverified: Option<Value> = jsonwebtoken::dangerous::insecure_decode_claims(token.expose()).ok();
+        let issuer = request.issuer_hint.as_deref().or(unverified.as_ref().and_then(|claims| claims["iss"].as_str()));
+        let upstream = self.store.read(Consistency::Default, |reader| {
+            let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
+            choose_audience(&client, &request.audience)?;
+            choose_scope(&client.scopes, request.scope.as_deref())?;
+            Upstream::open(reader, choose_provider(reader.tenant(&client.tenant)?, issuer)?)
+        });
+        let upstream = upstream.await?;
+        let opened = async {
+            let identity = self.identify(call, &upstream, token, kind, unverified.is_some()).await?;
+            self.open_exchanged(call, credentials, request, &upstream, &identity).await
+        };
+        let refused =
+            |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "exchange", None, Some(error));
+        opened.await.inspect_err(refused).map_err(|error| match error {
+            Error::Locked => Error::InvalidGrant("the user is locked"),
+            Error::Denied { code: "not_linked", detail } => Error::InvalidGrant(detail),
+            other => other,
+        })
+    }
+
+    async fn identify(
+        &self,
+        call: &Call,
+        upstream: &Upstream,
+        token: &Secret,
+        kind: Option<&str>,
+        is_jwt: bool,
+    ) -> Result<UpstreamIdentity, Error> {
+        if is_jwt {
+            let audiences: Vec<_> =
+                upstream.provider.audiences.iter().chain([&upstream.provider.client_id]).map(String::as_str).collect();
+            let claims = self.federation.verify_upstream(call, upstream, token, &audiences).await?;
+            // Userinfo takes only access tokens, and these claims are those of ID tokens alone.
+            let id_token = kind == Some(ID_TOKEN)
+                || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
+            self.federation.identity_of(call, upstream, claims, Some(token).filter(|_| !id_token)).await
+        } else if upstream.provider.accept_opaque_tokens && matches!(kind, None | Some(ACCESS_TOKEN)) {
+            let url = self.federation.required_endpoint(call, upstream, Endpoint::Userinfo).await?;
+            UpstreamIdentity::new(&self.federation.userinfo_at(call, upstream, &url, token).await?)
+        } else {
+            Err(Error::InvalidGrant("the token is not a JWT, and the provider does not have accept_opaque_tokens"))
+        }
+    }
+
+    async fn open_exchanged(
+        &self,
+        call: &Call,
+        credentials: &ClientCredentials,
+        request: &Exchange,
+        upstream: &Upstream,
+        identity: &UpstreamIdentity,
+    ) -> Result<Tokens, Error> {
+        let (user, id) = (self.federation.federate(call, upstream, identity).await?, SessionId(random::bytes()?));
+        let written = self.store.write_signed(call, self.signer.claim_to_issue(credentials), |reader| {
+            let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
+            let current = reader.tenant(&client.tenant)?.user(&user.id);
+            current
+                .filter(|current| current.tenant == user.tenant && current.created_at_ms == user.created_at_ms)
+                .ok_or(Error::NOT_LINKED)?;
+            let details = SessionDetails {
+                tenant: client.tenant.clone(),
+                client_id: client.id.clone(),
+                subject: user.id.clone(),
+                of_user: true,
+                kind: SessionKind::Exchange.into(),
+                audience: choose_audience(&client, &request.audience)?,
+                scope: choose_scope(&client.scopes, request.scope.as_deref())?,
+                device_json: device_of(call),
+                ..SessionDetails::default()
+            };
+            let (command, tokens) = self.signer.opening(reader, client, id, details, reader.settings.session_ttl)?;
+            Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: tokens })
+        });
+        let (ruling, tokens) = written.await?;
+        count(ruling, "client")?;
+        self.sign_in_log.record(call, &user.tenant, "exchange", Some(&user.id), None);
+        let (client_id, provider, correlation_id) = (&credentials.id, &upstream.provider.id, &call.correlation_id);
+        tracing::info!(session_id = %id, subject = user.id, client_id, provider, correlation_id, "session opened");
+        Ok(Tokens { issued_token_type: Some(ACCESS_TOKEN), ..tokens })
+    }
+}
+
+/// A token is never tried at several providers: that would hand one provider's token to another.
+fn choose_provider<'a>(tenant: TenantView<'_, 'a>, issuer: Option<&str>) -> Result<&'a Provider, Error> {
+    let fits = |provider: &&Provider| issuer.map_or(provider.accept_opaque_tokens, |issuer| provider.issuer == issuer);
+    match tenant.providers().filter(|provider| provider.enabled).filter(fits).collect::<Vec<_>>()[..] {
+        [provider] => Ok(provider),
+        [] => Err(Error::InvalidGrant("the tenant trusts no provider for this token")),
+        _ => Err(Error::Invalid("issuer_hint: it is needed, since several providers accept opaque tokens".into())),
+    }
+}

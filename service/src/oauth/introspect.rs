@@ -1,0 +1,83 @@
+//! Token introspection (RFC 7662). A client may ask about any access token of its tenant, since that is how a
+//! service checks its callers, but only about its own refresh tokens.
+
+use std::collections::BTreeMap;
+
+use quorate_raft::Consistency;
+use serde_json::json;
+use serde_json::value::RawValue;
+
+use crate::base::Error;
+use crate::state::{Reader, Store};
+use crate::tenancy::{AuthenticatedClient, ClientAuth, ClientCredentials};
+use crate::tokens::{RefreshToken, Validator};
+
+/// Says whether a token is active.
+#[derive(Clone)]
+pub struct Introspection {
+    store: Store,
+    client_auth: ClientAuth,
+    validator: Validator,
+}
+
+impl Introspection {
+    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator) -> Self {
+        Self { store: store.clone(), client_auth: client_auth.clone(), validator: validator.clone() }
+    }
+
+    /// The members of the reply other than `active`, as a JSON object, or `None` if the token is not active.
+    pub async fn introspect(&self, credentials: &ClientCredentials, token: &str) -> Result<Option<String>, Error> {
+        if let Some(token) = RefreshToken::parse(token) {
+            let query = |reader: &Reader<'_>| {
+                describe_refresh(reader, self.client_auth.authenticate(reader, credentials)?, &token)
+            };
+            return self.store.read(Consistency::Default, query).await;
+        }
+        // RFC 8705 §3.2: the reply has `cnf`, and the service that asked checks the binding.
+        let verified = self.validator.verify(token, Consistency::Default).await?.ok();
+        let active = self.store.read(Consistency::Default, |reader| {
+            let client = self.client_auth.authenticate(reader, credentials)?;
+            Ok(verified
+                .as_ref()
+                .filter(|verified| verified.tenant == client.tenant && verified.standing(reader).is_ok()))
+        });
+        let members = active.await?.map(|verified| describe_access(verified.claims()));
+        members.transpose().map_err(|_| Error::Internal("claims could not be read"))
+    }
+}
+
+fn describe_access(claims: &RawValue) -> serde_json::Result<String> {
+    let mut members: BTreeMap<String, &RawValue> = serde_json::from_str(claims.get())?;
+    members.remove("active");
+    // RFC 7662 §2.2 gives `token_type` the meaning that it has in a token reply.
+    members.insert("token_type".into(), serde_json::from_str(r#""Bearer""#)?);
+    members.insert("token_use".into(), serde_json::from_str(r#""access_token""#)?);
+    let mut text = Vec::with_capacity(claims.get().len() + 64);
+    serde_json::to_writer(&mut text, &members)?;
+    String::from_utf8(text).map_err(serde::ser::Error::custom)
+}
+
+/// Asking about a spent token is no replay: it changes nothing.
+fn describe_refresh(
+    reader: &Reader<'_>,
+    client: AuthenticatedClient<'_>,
+    token: &RefreshToken,
+) -> Result<Option<String>, Error> {
+    reader.view.needs_latest();
+    let session = token.own_session(reader, client)?;
+    Ok(session.filter(|session| session.can_spend(token.generation, reader.now)).map(|session| {
+        let details = session.details();
+        let members = json!({
+            "token_use": "refresh_token",
+            "iss": reader.settings.issuer,
+            "sub": details.subject,
+            "sid": session.id.to_string(),
+            "client_id": details.client_id,
+            "tenant_id": details.tenant,
+            "scope": details.scope,
+            "iat": session.refreshed_at.seconds(),
+            "exp": session.refresh_expires_at.seconds(),
+        });
+        members.to_string()
+    }))
+}

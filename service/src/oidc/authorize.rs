@@ -1,0 +1,183 @@
+//! The authorization endpoint: deciding what a browser must do next, until it has a code.
+
+use quorate_domain::model::SignInMethod;
+use quorate_domain::{Person, SessionId, fold};
+use quorate_raft::Consistency;
+
+use super::browser::Browser;
+use super::request::{Authorization, AuthorizationRequest};
+use super::ticket::{STALE_PAGE, Stage};
+use super::{Choice, CodeFlow, NextStep, Screen};
+use crate::base::{Call, Error, Secret};
+use crate::identity::{Checked, Upstream};
+use crate::infra::Limit;
+use crate::state::Reader;
+
+/// What the person has done for this request so far.
+#[derive(Clone, Copy)]
+pub(super) enum Progress {
+    Arrived,
+    SignedIn(SessionId),
+    Consented(SessionId),
+}
+
+enum Route {
+    Show(Screen),
+    Visit(Box<Upstream>),
+}
+
+impl CodeFlow {
+    pub async fn authorize(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+    ) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Request).await?;
+        self.advance(call, browser, request, Progress::Arrived).await.map(NextStep::from)
+    }
+
+    /// Opens the browser's session, and goes on with the request.
+    pub(super) async fn enter(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        checked: &Checked,
+        otp: Option<&Secret>,
+    ) -> Result<NextStep, Error> {
+        let (id, salt) = self.session_opener.open_browser_session(call, checked, otp).await?;
+        let mut browser = browser.clone();
+        let cookies = vec![self.store.peek(|reader| browser.adopt(reader, &checked.tenant, id, salt))?];
+        Ok(NextStep { screen: self.advance(call, &browser, request, Progress::SignedIn(id)).await?, cookies })
+    }
+
+    pub(super) async fn advance(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        progress: Progress,
+    ) -> Result<Screen, Error> {
+        let next = self.store.read(Consistency::Default, |reader| match request.check(reader)? {
+            Ok(authorization) => next(reader, browser, &authorization, progress),
+            Err(objection) => Ok(Route::Show(objection)),
+        });
+        match next.await? {
+            Route::Show(screen) => Ok(screen),
+            Route::Visit(upstream) => self.visit(call, browser, request, &upstream).await,
+        }
+    }
+}
+
+fn next(
+    reader: &Reader<'_>,
+    browser: &Browser,
+    authorization: &Authorization<'_>,
+    progress: Progress,
+) -> Result<Route, Error> {
+    let Authorization { request, client, scopes, .. } = authorization;
+    let object = |objection| Ok(Route::Show(request.object(reader.settings, objection)));
+    let person = browser.person(reader, &client.tenant);
+    let person = match progress {
+        Progress::Arrived => person.filter(|person| will_do(reader, authorization, person)),
+        Progress::SignedIn(id) | Progress::Consented(id) => {
+            Some(person.filter(|person| person.session == id).ok_or(STALE_PAGE)?)
+        }
+    };
+    let Some(person) = person else {
+        return match request.prompts("none") {
+            true => object(("login_required", "the person must sign in")),
+            false => ask_who(reader, browser, authorization),
+        };
+    };
+    let remembered = || {
+        client.skip_consent
+            || reader
+                .view
+                .tenant(&client.tenant)
+                .is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
+    };
+    if matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()) {
+        let code = super::code::issue(reader, authorization, person.session)?;
+        return Ok(Route::Show(request.answer(reader.settings, &[("code", Some(code.expose()))])));
+    }
+    if request.prompts("none") {
+        return object(("consent_required", "the person must consent"));
+    }
+    let destination = url::Url::parse(request.get("redirect_uri").unwrap_or_default()).ok();
+    let email = person.user.as_ref().map(|user| &user.profile().email).filter(|email| !email.is_empty());
+    Ok(Route::Show(Screen::Consent {
+        client: client.name.clone(),
+        ticket: browser.ticket(reader, request, Stage::Consent { session: person.session.to_string() })?,
+        person: email.unwrap_or(&person.subject).clone(),
+        scopes: scopes.iter().map(|scope| (*scope).to_owned()).collect(),
+        destination: destination.map(|url| url.host_str().unwrap_or(url.scheme()).to_owned()).unwrap_or_default(),
+    }))
+}
+
+/// Whether an earlier sign-in is good enough for this request.
+fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Person) -> bool {
+    let request = authorization.request;
+    let session = reader.view.session(person.session);
+    let federated = session.as_ref().is_some_and(|session| !session.details().provider.is_empty());
+    if federated && request.get(super::request::ASK_PROVIDER).is_some() {
+        return false;
+    }
+    let age_s = session.map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(&session)));
+    let recent = authorization.max_age_s.is_none_or(|most| age_s.is_some_and(|age_s| age_s < most));
+    let meant = request.get("login_hint").is_none_or(|hint| {
+        let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);
+        names.chain([&person.subject]).any(|name| fold(name) == fold(hint))
+    });
+    recent && meant && !request.prompts("login") && !request.prompts("select_account")
+}
+
+fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_>) -> Result<Route, Error> {
+    let Authorization { request, client, .. } = authorization;
+    let tenant = reader.tenant(&client.tenant)?;
+    let local = matches!(request.get("local_login"), Some("1" | "true"));
+    let offered = tenant.providers().filter(|provider| provider.enabled && !provider.client_id.is_empty() && !local);
+    let offered: Vec<_> =
+        offered.filter(|provider| request.get("provider").is_none_or(|id| id == provider.id)).collect();
+    Ok(match offered[..] {
+        [] if !local && request.get("provider").is_some() => {
+            Route::Show(request.object(reader.settings, ("invalid_request", "there is no such provider")))
+        }
+        [] => Route::Show(sign_in_form(
+            reader,
+            browser,
+            authorization,
+            request.get("login_hint").unwrap_or_default(),
+            None,
+        )?),
+        [provider] => Route::Visit(Box::new(Upstream::open(reader, provider)?)),
+        _ => Route::Show(Screen::Choose {
+            client: client.name.clone(),
+            query: request.query(),
+            providers: offered
+                .iter()
+                .map(|provider| Choice { id: provider.id.clone(), name: provider.name.clone() })
+                .collect(),
+            passwords: tenant.settings().sign_in() != SignInMethod::Upstream,
+        }),
+    })
+}
+
+pub(super) fn sign_in_form(
+    reader: &Reader<'_>,
+    browser: &Browser,
+    authorization: &Authorization<'_>,
+    identity: &str,
+    refusal: Option<Error>,
+) -> Result<Screen, Error> {
+    let tenant = reader.tenant(&authorization.client.tenant)?;
+    let resets = reader.settings.mail.is_some() && tenant.settings().sign_in() == SignInMethod::Password;
+    Ok(Screen::SignIn {
+        client: authorization.client.name.clone(),
+        ticket: browser.ticket(reader, authorization.request, Stage::Password)?,
+        identity: identity.to_owned(),
+        reset_in: resets.then(|| tenant.id.clone()),
+        refusal,
+    })
+}

@@ -1,0 +1,272 @@
+//! Signing out in the browser (OpenID Connect RP-Initiated Logout 1.0).
+
+use std::time::Duration;
+
+use quorate_domain::model::{Client, SessionKind};
+use quorate_domain::{Session, SessionId};
+use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
+
+use super::browser::{Browser, SessionCookie};
+use super::destination::Destination;
+use super::redirect::is_registered;
+use super::ticket::STALE_PAGE;
+use super::{NextStep, Screen};
+use crate::base::urls::with_query;
+use crate::base::{Call, Error, Rejection, Secret};
+use crate::identity::{Federation, Upstream, UpstreamTokens};
+use crate::infra::Limit;
+use crate::state::{Purpose, Reader, Store};
+use crate::tenancy::clients::listed;
+use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
+use crate::tokens::{Jwt, Sessions};
+
+/// How long a browser may stay at the provider's own sign-out.
+const RETURN_WITHIN_MS: u64 = 30 * 60_000;
+const MAX_TENANTS: usize = 16;
+
+#[derive(Debug)]
+pub struct EndSessionRequest {
+    pub id_token_hint: Option<Secret>,
+    pub client_id: Option<String>,
+    pub post_logout_redirect_uri: Option<String>,
+    pub state: Option<String>,
+}
+
+/// A sign-out that has been checked.
+#[derive(Serialize, Deserialize)]
+struct Plan {
+    /// Without a client to name one, every tenant that the browser is signed in to.
+    tenants: Vec<String>,
+    /// The session that the hint came with.
+    hinted: Option<String>,
+    then: Option<Secret>,
+    /// Whether to visit the tenant's only provider even though the browser did not sign in there through this cluster.
+    at_provider: bool,
+}
+
+enum Next {
+    Ask { ticket: Secret },
+    CarryOut(Plan),
+}
+
+#[derive(Deserialize)]
+struct Hint {
+    azp: String,
+    sid: String,
+}
+
+/// Signs a browser out, here and at its provider.
+#[derive(Clone)]
+pub struct BrowserSignOut {
+    store: Store,
+    client_auth: ClientAuth,
+    limits: Limits,
+    sessions: Sessions,
+    federation: Federation,
+}
+
+impl BrowserSignOut {
+    pub(crate) fn new(
+        store: &Store,
+        client_auth: &ClientAuth,
+        limits: &Limits,
+        sessions: &Sessions,
+        federation: &Federation,
+    ) -> Self {
+        Self {
+            store: store.clone(),
+            client_auth: client_auth.clone(),
+            limits: limits.clone(),
+            sessions: sessions.clone(),
+            federation: federation.clone(),
+        }
+    }
+
+    pub async fn begin(&self, call: &Call, browser: &Browser, request: &EndSessionRequest) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Request).await?;
+        let planned = self.store.read(Consistency::Default, |reader| {
+            let mut plan = plan(reader, browser, request)?;
+            let hinted = hinted(reader, &plan).map(|session| session.details().subject);
+            // §2: otherwise any site could sign a person out.
+            let ask = plan
+                .tenants
+                .iter()
+                .filter_map(|tenant| browser.person(reader, tenant))
+                .any(|person| Some(&person.subject) != hinted.as_ref());
+            plan.hinted.take_if(|_| ask);
+            plan.next(reader, browser, ask || request.id_token_hint.is_none())
+        });
+        self.ask_or_carry_out(call, browser, planned.await?).await
+    }
+
+    /// Signs out for a client whose own pages speak for the person, here and at the provider. `page` is the address of
+    /// the page that asked, if that is not Quorate's. Unless the client lists it, the person is asked first.
+    pub async fn begin_for(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        client: &ClientCredentials,
+        then: &Destination,
+        page: Option<&str>,
+    ) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Request).await?;
+        let planned = self.store.read(Consistency::Default, |reader| {
+            let client = *self.client_auth.authenticate(reader, client)?;
+            let then = Some(Secret::new(then.as_str().to_owned()));
+            let plan = Plan { tenants: vec![client.tenant.clone()], hinted: None, then, at_provider: true };
+            let ask = page.is_some_and(|page| !page.contains("://") || listed(client, page).is_none());
+            plan.next(reader, browser, ask)
+        });
+        self.ask_or_carry_out(call, browser, planned.await?).await
+    }
+
+    pub async fn confirm(&self, call: &Call, browser: &Browser, ticket: &Secret) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Request).await?;
+        let plan = self
+            .store
+            .read(Consistency::Default, |reader| browser.open(reader, Purpose::SIGN_OUT_TICKET, ticket))
+            .await?;
+        self.carry_out(call, browser, plan).await
+    }
+
+    /// The browser is back from the provider's own sign-out.
+    pub async fn return_from_sign_out(&self, call: &Call, state: Option<&Secret>) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Callback).await?;
+        let Some(state) = state else { return Ok(Screen::SignedOut.into()) };
+        let then = self.store.read(Consistency::Default, |reader| {
+            let opened: Option<(u64, Option<Secret>)> =
+                reader.data_key()?.unwrap(Purpose::SIGN_OUT_RETURN, "", state.expose());
+            opened.filter(|(until_ms, _)| reader.now.0 < *until_ms).map(|(_, then)| then).ok_or(STALE_PAGE)
+        });
+        Ok(then.await?.map_or(Screen::SignedOut, Screen::Redirect).into())
+    }
+
+    async fn ask_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
+        match next {
+            Next::Ask { ticket } => Ok(Screen::ConfirmSignOut { ticket }.into()),
+            Next::CarryOut(plan) => self.carry_out(call, browser, plan).await,
+        }
+    }
+
+    async fn carry_out(&self, call: &Call, browser: &Browser, plan: Plan) -> Result<NextStep, Error> {
+        let found = self.store.read(Consistency::Default, |reader| {
+            let hinted = hinted(reader, &plan);
+            let parent = hinted.as_ref().and_then(|session| SessionId::from_bytes(&session.details().parent));
+            let mut sessions: Vec<_> =
+                plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
+            let live = |session: &&Session| session.ending.is_none();
+            // The way there shows the provider's ID token, which a client that merely holds a hint must not see.
+            let visit = sessions.iter().filter(live).find_map(|session| upstream_of(reader, session));
+            let visit = visit
+                .map(|(upstream, tokens)| (upstream, Some(tokens.id_token)))
+                .or_else(|| Some((only_provider(reader, plan.tenants.first().filter(|_| plan.at_provider)?)?, None)));
+            sessions.extend(
+                parent.filter(|id| sessions.iter().all(|own| own.id != *id)).and_then(|id| reader.view.session(id)),
+            );
+            let upstreams: Vec<_> =
+                sessions.iter().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
+            // A parent that has expired is named too, for the sake of its other descendants.
+            let ids: Vec<_> = sessions.into_iter().chain(hinted).map(|session| session.id).chain(parent).collect();
+            Ok((ids, upstreams, visit))
+        });
+        let (ids, upstreams, visit) = found.await?;
+        if !ids.is_empty() {
+            self.sessions.sign_out(call, &ids).await?;
+        }
+        futures_util::future::join_all(
+            upstreams.iter().map(|(upstream, tokens)| self.federation.revoke_upstream(call, upstream, tokens)),
+        )
+        .await;
+
+        let mut then = plan.then;
+        if let Some((upstream, hint)) = &visit {
+            let state = self.store.peek(|reader| {
+                reader.data_key()?.wrap(Purpose::SIGN_OUT_RETURN, "", &(reader.now.plus_ms(RETURN_WITHIN_MS).0, &then))
+            })?;
+            then = self.federation.end_session_url(call, upstream, hint.as_ref(), &state).await.or(then);
+        }
+        let clear = |tenant| SessionCookie { tenant, value: Secret::new(String::new()), lifetime: Duration::ZERO };
+        Ok(NextStep {
+            screen: then.map_or(Screen::SignedOut, Screen::Redirect),
+            cookies: plan.tenants.into_iter().map(clear).collect(),
+        })
+    }
+}
+
+impl Plan {
+    fn next(self, reader: &Reader<'_>, browser: &Browser, ask: bool) -> Result<Next, Error> {
+        match ask {
+            true => Ok(Next::Ask { ticket: browser.seal(reader, Purpose::SIGN_OUT_TICKET, &self)? }),
+            false => Ok(Next::CarryOut(self)),
+        }
+    }
+}
+
+fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> Result<Plan, Error> {
+    let invalid = |problem: &str| Error::Invalid(problem.to_owned());
+    let hint = request.id_token_hint.as_ref().map(|hint| read_hint(reader, hint)).transpose()?.flatten();
+    let named = request
+        .client_id
+        .as_ref()
+        .map(|id| reader.view.client(id).ok_or_else(|| invalid("the application is not registered here (client_id)")));
+    let client = match (hint.as_ref().map(|(client, _)| *client), named.transpose()?) {
+        (Some(hinted), Some(named)) if hinted.id != named.id => {
+            return Err(invalid("the id_token_hint was issued to another client than client_id"));
+        }
+        (hinted, named) => hinted.or(named),
+    };
+    let registered = |uri: &str| {
+        client.is_some_and(|client| {
+            is_registered(&client.post_logout_redirect_uris, uri) || is_registered(&client.redirect_uris, uri)
+        })
+    };
+    if request.post_logout_redirect_uri.as_ref().is_some_and(|uri| !registered(uri)) {
+        return Err(invalid("the application has not registered the address to return to (post_logout_redirect_uri)"));
+    }
+    if request.state.as_ref().is_some_and(|state| state.len() > 2048) {
+        return Err(invalid("state is longer than 2048 bytes"));
+    }
+    let known = browser.tenants().filter(|tenant| reader.view.tenant(tenant).is_some()).take(MAX_TENANTS);
+    Ok(Plan {
+        tenants: client.map_or_else(|| known.map(str::to_owned).collect(), |client| vec![client.tenant.clone()]),
+        hinted: hint.map(|(_, sid)| sid),
+        then: request
+            .post_logout_redirect_uri
+            .as_ref()
+            .map(|uri| with_query(uri, &[("state", request.state.as_deref())])),
+        at_provider: false,
+    })
+}
+
+/// The hint's client and session. A hint that has outlived its key proves nothing, but is no fault of the client's.
+fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Client, String)>, Error> {
+    let invalid = || Error::Invalid("the id_token_hint is not an ID token of this issuer".into());
+    // Its size is not judged, since another node may have a higher limit and have issued it.
+    let jwt = Jwt::parse(hint.expose()).map_err(|_| invalid())?;
+    let key = match jwt.signer(reader)? {
+        Err(Rejection::UnknownKey) => return Ok(None),
+        signer => signer.map_err(|_| invalid())?,
+    };
+    let Hint { azp, sid } = jwt.claims().ok_or_else(invalid)?;
+    let client = reader.view.client(&azp).filter(|client| key.tenant.is_empty() || key.tenant == client.tenant);
+    Ok(Some((client.ok_or_else(invalid)?, sid)))
+}
+
+fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<Session<'a>> {
+    let session = reader.view.session(SessionId::parse(plan.hinted.as_ref()?)?)?;
+    (session.kind == SessionKind::Code && plan.tenants.contains(&session.details().tenant)).then_some(session)
+}
+
+fn only_provider(reader: &Reader<'_>, tenant: &str) -> Option<Upstream> {
+    let mut providers = reader.view.tenant(tenant)?.providers().filter(|provider| provider.enabled);
+    let only = providers.next().filter(|_| providers.next().is_none())?;
+    Upstream::open(reader, only).ok()
+}
+
+fn upstream_of(reader: &Reader<'_>, session: &Session) -> Option<(Upstream, UpstreamTokens)> {
+    let details = session.details();
+    let upstream = Upstream::open(reader, reader.view.tenant(&details.tenant)?.provider(&details.provider)?).ok()?;
+    let tokens = UpstreamTokens::open(reader, &upstream, &details.sealed_upstream_tokens)?;
+    Some((upstream, tokens))
+}

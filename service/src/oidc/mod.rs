@@ -1,0 +1,123 @@
+//! The OpenID provider: the code flow in the browser, ID tokens, userinfo and signing out.
+//!
+//! No flow is stored. A request that is under way travels with the browser as a sealed ticket, and an authorization code
+//! is sealed too, so any node can take any step and a visitor who does not sign in costs no log write. It says which
+//! [`Screen`] comes next and renders none, and it does not spend codes (`oauth`).
+
+mod authorize;
+mod browser;
+pub(crate) mod code;
+mod destination;
+mod forms;
+pub(crate) mod id_token;
+mod logout;
+mod redirect;
+mod request;
+mod ticket;
+mod upstream;
+mod userinfo;
+
+use crate::base::{Error, Secret};
+use crate::identity::{Federation, PasswordCheck, SessionOpener, SignInLog};
+use crate::state::Store;
+use crate::tenancy::Limits;
+
+pub use self::browser::{Browser, SessionCookie};
+pub(crate) use self::code::Code;
+pub use self::code::challenge_of;
+pub use self::destination::{Destination, Destinations};
+pub use self::forms::Consent;
+pub use self::logout::{BrowserSignOut, EndSessionRequest};
+pub use self::request::AuthorizationRequest;
+pub use self::upstream::Callback;
+pub use self::userinfo::UserinfoEndpoint;
+
+/// The answer to one step of a browser's.
+#[derive(Debug)]
+pub struct NextStep {
+    pub screen: Screen,
+    pub cookies: Vec<SessionCookie>,
+}
+
+/// What the person sees next. A form sends its `ticket` back.
+#[derive(Debug)]
+pub enum Screen {
+    /// To a place that a client or a provider has registered.
+    Redirect(Secret),
+    Choose {
+        client: String,
+        /// The request, for each choice to repeat.
+        query: String,
+        providers: Vec<Choice>,
+        /// Whether people other than admins can use a password.
+        passwords: bool,
+    },
+    SignIn {
+        client: String,
+        ticket: Secret,
+        identity: String,
+        /// The tenant, if its people can reset their passwords here.
+        reset_in: Option<String>,
+        refusal: Option<Error>,
+    },
+    Otp {
+        client: String,
+        ticket: Secret,
+        refusal: Option<Error>,
+    },
+    Consent {
+        client: String,
+        ticket: Secret,
+        person: String,
+        scopes: Vec<String>,
+        /// Where the browser goes next, which the client cannot choose as freely as its name.
+        destination: String,
+    },
+    ConfirmSignOut {
+        ticket: Secret,
+    },
+    SignedOut,
+}
+
+#[derive(Debug)]
+pub struct Choice {
+    pub id: String,
+    pub name: String,
+}
+
+impl From<Screen> for NextStep {
+    fn from(screen: Screen) -> Self {
+        Self { screen, cookies: Vec::new() }
+    }
+}
+
+/// Takes a browser from an authorization request to a code.
+#[derive(Clone)]
+pub struct CodeFlow {
+    store: Store,
+    limits: Limits,
+    sign_in_log: SignInLog,
+    password_check: PasswordCheck,
+    session_opener: SessionOpener,
+    federation: Federation,
+}
+
+impl CodeFlow {
+    pub(crate) fn new(
+        store: &Store,
+        limits: &Limits,
+        sign_in_log: &SignInLog,
+        password_check: &PasswordCheck,
+        session_opener: &SessionOpener,
+        federation: &Federation,
+    ) -> Self {
+        Self {
+            store: store.clone(),
+            limits: limits.clone(),
+            sign_in_log: sign_in_log.clone(),
+            password_check: password_check.clone(),
+            session_opener: session_opener.clone(),
+            federation: federation.clone(),
+        }
+    }
+}

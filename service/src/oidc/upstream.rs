@@ -1,0 +1,131 @@
+//! The way to a provider and back, in the browser.
+
+use super::browser::Browser;
+use super::code::challenge_of;
+use super::request::AuthorizationRequest;
+use super::ticket::{STALE_PAGE, Stage, Ticket};
+use super::{CodeFlow, NextStep, Screen};
+use crate::base::urls::with_query;
+use crate::base::{Call, Error, Secret, random};
+use crate::identity::federation::LEEWAY_S;
+use crate::identity::{Checked, Endpoint, Proof, Upstream};
+use crate::infra::Limit;
+
+/// What a provider sends the browser back with (RFC 6749 §4.1.2).
+#[derive(Debug)]
+pub struct Callback {
+    pub state: Secret,
+    /// Absent if the provider refused.
+    pub code: Option<Secret>,
+    pub iss: Option<String>,
+}
+
+impl CodeFlow {
+    pub(super) async fn visit(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        upstream: &Upstream,
+    ) -> Result<Screen, Error> {
+        let endpoint = self.federation.required_endpoint(call, upstream, Endpoint::Authorization).await?;
+        let (provider, nonce, verifier) =
+            (&upstream.provider, hex::encode(random::bytes::<16>()?), random::secret("")?);
+        let challenge = challenge_of(&verifier);
+        let stage = Stage::Upstream {
+            provider: provider.id.clone(),
+            nonce: nonce.clone(),
+            verifier,
+            began_s: self.store.now_ms() / 1000,
+        };
+        let state = self.store.peek(|reader| browser.ticket(reader, request, stage))?;
+        let callback = request.callback(self.store.settings());
+        let parameters = [
+            ("response_type", Some("code")),
+            ("client_id", Some(&provider.client_id)),
+            ("redirect_uri", Some(&callback)),
+            ("scope", Some(&provider.authorization_scopes)),
+            ("state", Some(state.expose())),
+            ("nonce", Some(&nonce)),
+            ("code_challenge", Some(&challenge)),
+            ("code_challenge_method", Some("S256")),
+            ("login_hint", request.get("login_hint")),
+            ("max_age", request.get("max_age")),
+            ("prompt", (request.prompts("login") || request.prompts("select_account")).then_some("login")),
+        ];
+        Ok(Screen::Redirect(with_query(&endpoint, &parameters)))
+    }
+
+    pub async fn return_from_provider(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        callback: &Callback,
+    ) -> Result<NextStep, Error> {
+        self.limits.limit_address(call, Limit::Callback).await?;
+        let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier, began_s } } =
+            self.open_ticket(call, browser, &callback.state).await?
+        else {
+            return Err(STALE_PAGE);
+        };
+        let upstream = self.with_request(&request, |reader, authorization| {
+            let provider =
+                reader.tenant(&authorization.client.tenant)?.provider(&provider).filter(|provider| provider.enabled);
+            Upstream::open(reader, provider.ok_or(STALE_PAGE)?)
+        });
+        let upstream = upstream.await?;
+        // RFC 9207: one provider's code must never be sent to another.
+        self.federation.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
+        let refused =
+            |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "upstream", None, Some(error));
+        let Some(code) = &callback.code else {
+            refused(&Error::InvalidLogin);
+            return Ok(request
+                .object(self.store.settings(), ("access_denied", "the provider did not sign the person in"))
+                .into());
+        };
+        let returned_to = request.callback(self.store.settings());
+        let (identity, tokens) = self
+            .federation
+            .redeem(call, &upstream, code, &returned_to, &verifier, &nonce)
+            .await
+            .inspect_err(refused)?;
+        if !is_recent(&request, identity.authenticated_at_s, began_s) {
+            return Ok(request
+                .object(self.store.settings(), ("login_required", "the provider did not check the person again"))
+                .into());
+        }
+        let user = self
+            .federation
+            .federate(call, &upstream, &identity)
+            .await
+            .and_then(|user| if user.locked { Err(Error::Locked) } else { Ok(user) });
+        let user = match user.inspect_err(refused) {
+            Ok(user) => user,
+            Err(Error::Locked) => {
+                return Ok(request.object(self.store.settings(), ("access_denied", "the account is locked")).into());
+            }
+            Err(Error::Denied { code: "not_linked", detail }) => {
+                return Ok(request.object(self.store.settings(), ("access_denied", detail)).into());
+            }
+            Err(error) => return Err(error),
+        };
+        let proof = Proof::Upstream {
+            provider,
+            user_created_at_ms: user.created_at_ms,
+            authenticated_at_s: identity.authenticated_at_s,
+            sealed_tokens: self.store.peek(|reader| tokens.seal(reader, &upstream))?,
+        };
+        self.enter(call, browser, &request, &Checked { tenant: user.tenant, subject: user.id, proof }, None).await
+    }
+}
+
+/// The browser could have dropped `max_age` or `prompt` on its way. Only the first obliges a provider to send `auth_time`.
+fn is_recent(request: &AuthorizationRequest, authenticated_at_s: Option<u64>, began_s: u64) -> bool {
+    let max_age_s: Option<u64> = request.get("max_age").and_then(|most| most.parse().ok());
+    match (authenticated_at_s, request.prompts("login").then_some(0).or(max_age_s)) {
+        (Some(at), Some(most)) => at.saturating_add(most).saturating_add(LEEWAY_S) >= began_s,
+        (None, _) => max_age_s.is_none(),
+        (Some(_), None) => true,
+    }
+}

@@ -1,0 +1,29 @@
+//! Running the cluster: operators, members, the first start, backup and restore, health and sweeps.
+//!
+//! Most of it speaks to Raft itself, and not only to the state. It manages nothing that a tenant owns.
+
+mod backup;
+mod bootstrap;
+mod cluster;
+mod diagnostics;
+mod drift;
+mod gauges;
+mod health;
+mod operators;
+mod requests;
+mod restore;
+mod sweep;
+
+pub use self::backup::Backups;
+pub(crate) use self::bootstrap::Bootstrapper;
+pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
+pub use self::diagnostics::{Diagnostics, MemberVerdict, MemberVitals};
+pub use self::drift::{DifferingSetting, Drift};
+pub use self::health::{Health, HealthChecks};
+pub use self::operators::{
+    ApiTokenInfo, ApiTokens, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, Operators,
+    PasswordChange, Recovery, Renewal,
+};
+pub use self::requests::RequestCounts;
+pub use self::restore::{Restore, RestoreError, Restored, check_backup};
+pub use self::sweep::Sweeper;

@@ -1,0 +1,239 @@
+//! Building the capabilities, and running those that work in the background.
+
+use std::sync::Arc;
+
+use quorate_raft::{ClusterSecret, Node};
+
+use crate::settings::Settings;
+use crate::state::{Consensus, MasterKey, Replica, Store};
+use crate::{audit, authz, events, identity, infra, oauth, oidc, ops, state, tenancy, tokens};
+
+/// One node's capabilities. It builds them and hands them out, and does nothing itself. Clones share them.
+#[derive(Clone)]
+pub struct Service {
+    pub activity: infra::Activity,
+    store: Store,
+
+    pub operator_auth: tenancy::OperatorAuth,
+    pub limits: tenancy::Limits,
+    pub origins: tenancy::Origins,
+    pub tenants: tenancy::Tenants,
+    pub clients: tenancy::Clients,
+
+    pub validator: tokens::Validator,
+    pub user_auth: tokens::UserAuth,
+    pub sessions: tokens::Sessions,
+    pub revoker: tokens::Revoker,
+    pub service_tokens: tokens::ServiceTokens,
+    pub keys: tokens::Keys,
+
+    pub audit: audit::Audit,
+
+    pub policies: authz::Policies,
+    pub authorizer: authz::Authorizer,
+
+    journal: events::Journal,
+    pub feed: events::Feed,
+    pub webhooks: events::Webhooks,
+    webhook_sender: events::WebhookSender,
+    blocklist: events::Blocklist,
+
+    pub users: identity::Users,
+    pub account: identity::Account,
+    pub own_sessions: identity::OwnSessions,
+    pub home_pages: identity::HomePages,
+    pub impersonations: identity::Impersonations,
+    pub sign_in: identity::SignIn,
+    pub login_sessions: identity::LoginSessions,
+    pub mailed_links: identity::MailedLinks,
+    pub registrar: identity::Registrar,
+    pub onboarder: identity::Onboarder,
+    pub providers: identity::Providers,
+
+    pub operators: ops::Operators,
+    pub api_tokens: ops::ApiTokens,
+    pub drift: ops::Drift,
+    pub cluster: ops::Cluster,
+    pub backups: ops::Backups,
+    pub sweeper: ops::Sweeper,
+    bootstrapper: ops::Bootstrapper,
+    pub health: ops::HealthChecks,
+    pub diagnostics: ops::Diagnostics,
+    pub requests: ops::RequestCounts,
+
+    pub code_flow: oidc::CodeFlow,
+    pub browser_sign_out: oidc::BrowserSignOut,
+    pub destinations: oidc::Destinations,
+    pub userinfo: oidc::UserinfoEndpoint,
+
+    pub token_endpoint: oauth::TokenEndpoint,
+    pub introspection: oauth::Introspection,
+}
+
+impl Service {
+    pub fn new(node: Node<Replica>, secret: &ClusterSecret, settings: Settings) -> Self {
+        let master_key = MasterKey::new(secret, node.previous_secret());
+        Self::on(Store::new(Consensus::Raft(node), settings, master_key))
+    }
+
+    /// For tests: the same use cases on the real state machine, with no Raft, no disk and a clock that the test sets.
+    #[cfg(feature = "testing")]
+    pub fn in_memory(clock: &state::TestClock, secret: &ClusterSecret, settings: Settings) -> Self {
+        let consensus = Consensus::Memory(state::Memory::new(clock.clone()));
+        Self::on(Store::new(consensus, settings, MasterKey::new(secret, None)))
+    }
+
+    pub fn settings(&self) -> &Settings {
+        self.store.settings()
+    }
+
+    /// Does the cluster's background work. It never returns.
+    pub async fn run_jobs(self) {
+        let _answering = self.diagnostics.answer_peers();
+        self.bootstrapper.run().await;
+        self.health.announce_start();
+        tokio::join!(
+            self.sweeper.sweep_forever(),
+            self.keys.rotate_on_schedule(),
+            self.cluster.audit_refused_peers(),
+            self.drift.compare_settings_forever(),
+            self.journal.announce_events(),
+            self.webhook_sender.deliver_forever(),
+            self.blocklist.mirror()
+        );
+    }
+
+    /// From the lowest folder to the highest. Each capability is given all that it may touch.
+    fn on(store: Store) -> Self {
+        let settings = store.settings();
+        let redis = settings.redis.as_ref().map(|settings| Arc::new(infra::Redis::new(settings)));
+        let activity =
+            infra::Activity::start(store.node().status().name, store.clock(), &settings.activity, redis.clone());
+        let outbound = Arc::new(infra::Outbound::new(settings.outbound.clone(), activity.clone()));
+        let mailer = infra::Mailer::new(settings.mail.clone());
+        let rate_counter = Arc::new(infra::RateCounter::new(settings.rate_limits, store.clock(), redis.clone()));
+
+        let trail = state::AuditTrail::new(&store);
+
+        let client_auth = tenancy::ClientAuth::new(&activity);
+        let operator_auth = tenancy::OperatorAuth::new(&store, &trail);
+        let limits = tenancy::Limits::new(&store, &rate_counter);
+        let origins = tenancy::Origins::new(&store);
+        let tenants = tenancy::Tenants::new(&store, &outbound);
+        let clients = tenancy::Clients::new(&store, &outbound);
+
+        let validator = tokens::Validator::new(&store, &activity);
+        let signer = tokens::Signer::new(&store, &client_auth);
+        let user_auth = tokens::UserAuth::new(&limits, &validator);
+        let sessions = tokens::Sessions::new(&store, &client_auth, &signer);
+        let refresher = tokens::Refresher::new(&store, &signer);
+        let revoker = tokens::Revoker::new(&store, &client_auth, &validator);
+        let service_tokens = tokens::ServiceTokens::new(&store, &client_auth, &signer);
+        let keys = tokens::Keys::new(&store);
+
+        let audit = audit::Audit::new(&store, &client_auth, &activity);
+
+        let policies = authz::Policies::new(&store);
+        let authorizer = authz::Authorizer::new(&store, &validator, &activity);
+
+        let journal = events::Journal::new(&store);
+        let feed = events::Feed::new(&store, &client_auth, &journal);
+        let webhooks = events::Webhooks::new(&store, &outbound);
+        let webhook_sender = events::WebhookSender::new(&store, &journal, &outbound);
+        let blocklist = events::Blocklist::new(&store, &journal, &redis);
+
+        let passwords = identity::Passwords::new();
+        let users = identity::Users::new(&store, &passwords);
+        let account = identity::Account::new(&store, &limits, &passwords);
+        let own_sessions = identity::OwnSessions::new(&store, &validator, &sessions);
+        let home_pages = identity::HomePages::new(&store, &outbound);
+        let impersonations = identity::Impersonations::new(&store, &signer, &sessions);
+        let sign_in_log = identity::SignInLog::new(&store, &activity);
+        let password_check = identity::PasswordCheck::new(&store, &sign_in_log, &outbound, &passwords);
+        let session_opener = identity::SessionOpener::new(&store, &signer, &sign_in_log);
+        let sign_in = identity::SignIn::new(&limits, &password_check, &session_opener);
+        let login_sessions = identity::LoginSessions::new(&store, &validator, &sessions, &refresher);
+        let mailed_links = identity::MailedLinks::new(&store, &limits, &mailer, &passwords);
+        let registrar = identity::Registrar::new(&store, &limits, &session_opener, &outbound, &mailer, &passwords);
+        let onboarder = identity::Onboarder::new(&store, &limits, &mailer, &passwords);
+        let providers = identity::Providers::new(&store, &outbound);
+        let federation = identity::Federation::new(&store, &outbound);
+
+        let operators = ops::Operators::new(&store, &trail, &operator_auth, &passwords);
+        let api_tokens = ops::ApiTokens::new(&store);
+        let drift = ops::Drift::new(&store);
+        let cluster = ops::Cluster::new(&store, &trail, &drift);
+        let backups = ops::Backups::new(&store, &trail);
+        let sweeper = ops::Sweeper::new(&store, &trail);
+        let bootstrapper = ops::Bootstrapper::new(&store, &passwords);
+        let health = ops::HealthChecks::new(&store, &blocklist, &redis);
+        let requests = ops::RequestCounts::default();
+        let diagnostics = ops::Diagnostics::new(&store, &validator, &drift, &health, &activity, &requests);
+
+        let code_flow =
+            oidc::CodeFlow::new(&store, &limits, &sign_in_log, &password_check, &session_opener, &federation);
+        let browser_sign_out = oidc::BrowserSignOut::new(&store, &client_auth, &limits, &sessions, &federation);
+        let destinations = oidc::Destinations::new(&store, &client_auth);
+        let userinfo = oidc::UserinfoEndpoint::new(&store);
+
+        let authorization_code = oauth::AuthorizationCodeHandler::new(&store, &client_auth, &signer);
+        let client_credentials = oauth::ClientCredentialsHandler::new(&store, &client_auth, &signer);
+        let refresh_token = oauth::RefreshTokenHandler::new(&client_auth, &refresher);
+        let token_exchange =
+            oauth::TokenExchangeHandler::new(&store, &client_auth, &limits, &signer, &sign_in_log, &federation);
+        let token_endpoint =
+            oauth::TokenEndpoint::new(&authorization_code, &client_credentials, &refresh_token, &token_exchange);
+        let introspection = oauth::Introspection::new(&store, &client_auth, &validator);
+
+        Self {
+            activity,
+            store,
+            operator_auth,
+            limits,
+            origins,
+            tenants,
+            clients,
+            validator,
+            user_auth,
+            sessions,
+            revoker,
+            service_tokens,
+            keys,
+            audit,
+            policies,
+            authorizer,
+            journal,
+            feed,
+            webhooks,
+            webhook_sender,
+            blocklist,
+            users,
+            account,
+            own_sessions,
+            home_pages,
+            impersonations,
+            sign_in,
+            login_sessions,
+            mailed_links,
+            registrar,
+            onboarder,
+            providers,
+            operators,
+            api_tokens,
+            drift,
+            cluster,
+            backups,
+            sweeper,
+            bootstrapper,
+            health,
+            diagnostics,
+            requests,
+            code_flow,
+            browser_sign_out,
+            destinations,
+            userinfo,
+            token_endpoint,
+            introspection,
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The domain's state as the thing that Raft replicates.
+
+use std::io;
+use std::sync::{Arc, OnceLock};
+
+use prost::Message;
+use quorate_domain::{State, Timestamp};
+use quorate_raft::{Applied, Machine, Position, Undecodable};
+use serde_json::{Map, Value};
+
+use super::keys::OpenRing;
+use super::vault::MasterKey;
+use crate::base::Error;
+
+/// One version of the state. The opened keys travel with it, so they can never be those of another version, whether
+/// it came from the log or from a snapshot.
+#[derive(Clone, Default)]
+pub struct Replica {
+    pub(crate) state: State,
+    ring: Arc<OnceLock<Result<OpenRing, Error>>>,
+}
+
+impl Replica {
+    pub(super) fn ring(&self, master_key: &MasterKey, headers: &Map<String, Value>) -> Result<&OpenRing, Error> {
+        let open = || OpenRing::open(self.state.key_ring(), master_key, headers);
+        self.ring.get_or_init(open).as_ref().map_err(Clone::clone)
+    }
+}
+
+impl Machine for Replica {
+    const FORMAT: u32 = quorate_domain::FORMAT;
+
+    fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable> {
+        let ring = self.state.key_ring().clone();
+        let applied = self.state.apply(command, at.index, Timestamp(at.time_ms)).map_err(undecodable)?;
+        if !Arc::ptr_eq(&ring, self.state.key_ring()) {
+            self.ring = Arc::default();
+        }
+        Ok(Applied { outcome: applied.outcome.encode_to_vec().into(), fence: applied.fence })
+    }
+
+    fn records(&self) -> u64 {
+        self.state.expiring_records() as u64
+    }
+
+    fn preferred_region(&self) -> Option<&str> {
+        self.state.preferred_region()
+    }
+
+    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+        self.state.export().try_for_each(|record| sink(&record))
+    }
+
+    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+        self.state.import(record).map_err(undecodable)
+    }
+}
+
+fn undecodable(error: quorate_domain::Undecodable) -> Undecodable {
+    Undecodable(error.to_string())
+}

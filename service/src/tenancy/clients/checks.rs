@@ -1,0 +1,97 @@
+//! What a client's fields may hold.
+
+use std::collections::BTreeSet;
+
+use quorate_domain::model::client::CertificateName;
+use quorate_domain::model::{Algorithm, Client, GrantType};
+use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_SESSIONS};
+use url::Url;
+
+use crate::base::Error;
+use crate::base::input::{TEXT, each, is_line, is_text, require};
+use crate::base::urls::origin_of;
+use crate::settings::MAX_LIFETIME;
+
+const MAX_GRACE_S: u64 = 3600;
+
+/// The client, with the fields that follow from the others.
+pub(super) fn checked(client: Client) -> Result<Client, Error> {
+    require("name", is_text(&client.name), TEXT)?;
+    check_rights(&client)?;
+    // RFC 6749 §3.3
+    let word = |text: &str| {
+        (1..=255).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
+    };
+    let word_rule = "have 1 to 255 ASCII characters, without spaces, quotes or backslashes";
+    each("scopes", &client.scopes, word, word_rule)?;
+    each("audiences", &client.audiences, word, word_rule)?;
+    each("audiences", &client.audiences, |name| !name.starts_with(BUILT_IN_PREFIX), "not start with quorate:")?;
+
+    let uri_rule = "be an absolute URI in ASCII that a browser can be sent to, without a fragment";
+    each("redirect_uris", &client.redirect_uris, is_redirect, uri_rule)?;
+    each("post_logout_redirect_uris", &client.post_logout_redirect_uris, is_redirect, uri_rule)?;
+    let origin = |text: &str| origin_of(text).is_some_and(|origin| origin == text);
+    each("allowed_origins", &client.allowed_origins, origin, "be an origin, such as https://app.example.com")?;
+    require("id_token_alg", client.id_algorithm() != Algorithm::Hs256, "be RS256, ES256 or EdDSA")?;
+
+    for (field, ttl) in
+        [("access_token_ttl", client.access_token_ttl_s), ("refresh_token_ttl", client.refresh_token_ttl_s)]
+    {
+        let sane = ttl.is_none_or(|ttl| (1..=MAX_LIFETIME.as_secs()).contains(&ttl));
+        require(field, sane, "be between one second and ten years")?;
+    }
+    require("refresh_grace", client.refresh_grace_s <= MAX_GRACE_S, "be at most an hour")?;
+    let origins: BTreeSet<_> = client.redirect_uris.iter().filter_map(|uri| origin_of(uri)).collect();
+    Ok(Client { redirect_origins: origins.into_iter().collect(), ..client })
+}
+
+/// From the subject, the DNS name and the URI, of which a request may have one.
+pub(super) fn certificate_name(fields: [&Option<String>; 3]) -> Result<Option<CertificateName>, Error> {
+    let kinds = [CertificateName::SubjectDn, CertificateName::SanDns, CertificateName::SanUri];
+    let given: Vec<_> = fields.into_iter().zip(kinds).filter_map(|(name, kind)| Some((name.as_ref()?, kind))).collect();
+    let sound = given.len() <= 1 && given.iter().all(|(name, _)| is_line(name, 1000));
+    require("tls_client_auth", sound, "have one of subject_dn, san_dns and san_uri, of up to 1000 bytes")?;
+    Ok(given.first().map(|(name, kind)| kind((*name).clone())))
+}
+
+fn check_rights(client: &Client) -> Result<(), Error> {
+    let known = |grant: &str| GrantType::named(grant).is_some();
+    each("grant_types", &client.grant_types, known, &format!("be one of {:?}", GrantType::ALL.map(GrantType::name)))?;
+    each("permissions", &client.permissions, |permission| permission == PERMISSION_SESSIONS, "be \"sessions\"")?;
+    let built_in = client.id.starts_with(BUILT_IN_PREFIX);
+    if built_in {
+        require(
+            "grant_types",
+            client.grant_types == [GrantType::RefreshToken.name()],
+            "stay as it is for the built-in client",
+        )?;
+    } else if client.public {
+        let safe = |grant: &str| GrantType::named(grant).is_some_and(suits_public_client);
+        each("grant_types", &client.grant_types, safe, "be authorization_code or refresh_token for a public client")?;
+    }
+    require("permissions", client.permissions.is_empty() || !(built_in || client.public), "be empty without a secret")?;
+    let certified = client.certificate_name.is_some() || client.binds_tokens;
+    require(
+        "tls_client_auth",
+        !certified || !(built_in || client.public),
+        "be absent for a public or built-in client",
+    )?;
+    let reachable = !client.has_grant(GrantType::AuthorizationCode) || !client.redirect_uris.is_empty();
+    require("redirect_uris", reachable, "not be empty with the grant authorization_code")
+}
+
+/// Whether it is safe for a client that anyone can pass for.
+fn suits_public_client(grant: GrantType) -> bool {
+    match grant {
+        GrantType::AuthorizationCode | GrantType::RefreshToken => true,
+        GrantType::ClientCredentials | GrantType::TokenExchange => false,
+    }
+}
+
+/// RFC 6749 §3.1.2
+fn is_redirect(uri: &str) -> bool {
+    let followable = |url: Url| {
+        url.fragment().is_none() && !["javascript", "data", "vbscript", "blob", "file"].contains(&url.scheme())
+    };
+    uri.len() <= 2000 && uri.bytes().all(|byte| byte.is_ascii_graphic()) && Url::parse(uri).is_ok_and(followable)
+}

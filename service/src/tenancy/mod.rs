@@ -1,0 +1,23 @@
+//! Tenants, their clients, and who is calling.
+//!
+//! A credential that has been checked becomes a type, such as [`SuperOperator`] or [`TenantAdmin`], and a use case asks for
+//! the one that it needs. It does not check access tokens: `tokens` does, and makes a [`TenantAdmin`] of an admin's.
+
+mod admin;
+mod client_auth;
+pub(crate) mod clients;
+mod limits;
+mod operator;
+pub(crate) mod origins;
+pub(crate) mod tenants;
+pub(crate) mod user_id;
+
+pub use self::admin::TenantAdmin;
+pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth};
+pub use self::client_auth::{ClientAuthMethod, ClientCredentials};
+pub use self::clients::{ClientChange, ClientInfo, Clients, Home, NewClient};
+pub use self::limits::Limits;
+pub use self::operator::{AuthenticatedOperator, OperatorAuth, SuperOperator};
+pub use self::origins::Origins;
+pub use self::tenants::{NewTenant, TenantChange, TenantInfo, Tenants};
+pub(crate) use self::user_id::UserId;

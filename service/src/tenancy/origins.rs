@@ -1,0 +1,34 @@
+//! Which other origins' pages may call Quorate from a browser.
+
+use quorate_domain::{ClientFilter, TenantView};
+use quorate_raft::Consistency;
+
+use crate::base::Error;
+use crate::state::Store;
+
+/// The origins that clients name.
+#[derive(Clone)]
+pub struct Origins {
+    store: Store,
+}
+
+impl Origins {
+    pub(crate) fn new(store: &Store) -> Self {
+        Self { store: store.clone() }
+    }
+
+    /// Whether one of `whose` lets pages of this origin call Quorate.
+    pub async fn knows(&self, origin: &str, whose: ClientFilter<'_>) -> Result<bool, Error> {
+        self.store.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin, whose))).await
+    }
+}
+
+/// A browser sends cookies whichever page asks it to, so only pages that the tenant has named may use them.
+pub(crate) fn admit_origin(tenant: TenantView<'_, '_>, foreign: Option<&str>) -> Result<(), Error> {
+    let named =
+        |origin| tenant.built_in_client().is_some_and(|client| client.allowed_origins.iter().any(|own| own == origin));
+    foreign.is_none_or(named).then_some(()).ok_or(Error::Denied {
+        code: "cross_origin",
+        detail: "a page of another origin may use cookies only if the built-in client's allowed_origins names it",
+    })
+}

@@ -1,0 +1,206 @@
+//! A tenant's fields and settings as callers give and see them.
+
+use quorate_domain::model::permission_levels::Row;
+use quorate_domain::model::{self, SignInMethod, Tenant};
+use quorate_domain::{built_in_client_id, permission_levels};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::base::input::{TEXT, given, is_text, present, require};
+use crate::base::time::rfc3339_ms;
+use crate::base::{Error, Secret};
+use crate::infra::Outbound;
+use crate::state::{Purpose, Reader};
+
+const MAX_LEVELS: usize = 100;
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewTenant {
+    /// Generated if absent.
+    pub id: Option<String>,
+    /// The id if absent.
+    pub name: Option<String>,
+    #[serde(default)]
+    pub settings: SettingsChange,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TenantChange {
+    pub name: Option<String>,
+    #[serde(default)]
+    pub settings: SettingsChange,
+}
+
+/// Settings that are absent stay as they are.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SettingsChange {
+    sign_in: Option<Method>,
+    #[serde(default, deserialize_with = "present")]
+    backend: Option<Option<Backend>>,
+    registration: Option<bool>,
+    require_verified_email: Option<bool>,
+    replay_ends_all_sessions: Option<bool>,
+    permission_levels: Option<Vec<Level>>,
+    default_permission_level: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct TenantInfo {
+    pub id: String,
+    pub name: String,
+    /// `active`, `suspended` or `pending`.
+    pub state: &'static str,
+    pub settings: TenantSettings,
+    /// The built-in client.
+    pub client_id: String,
+    pub created_at: String,
+    pub updated_at: String,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct TenantSettings {
+    sign_in: Method,
+    backend: Option<Backend>,
+    registration: bool,
+    require_verified_email: bool,
+    replay_ends_all_sessions: bool,
+    permission_levels: Vec<Level>,
+    default_permission_level: String,
+}
+
+/// How the tenant's people are checked.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = SignInMethod)]
+enum Method {
+    Password,
+    Backend,
+    Upstream,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Backend {
+    login_url: String,
+    register_url: Option<String>,
+    /// Sent as a Bearer token. It is never shown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    secret: Option<Secret>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = PermissionLevel)]
+struct Level {
+    group: String,
+    level: String,
+}
+
+impl SettingsChange {
+    pub(super) fn apply(
+        &self,
+        tenant: &Tenant,
+        reader: &Reader<'_>,
+        outbound: &Outbound,
+    ) -> Result<model::TenantSettings, Error> {
+        let old = tenant.settings();
+        let sign_in = self.sign_in.map_or(old.sign_in(), |method| match method {
+            Method::Password => SignInMethod::Password,
+            Method::Backend => SignInMethod::Backend,
+            Method::Upstream => SignInMethod::Upstream,
+        });
+        let backend = match &self.backend {
+            Some(new) => new.as_ref().map(|new| new.to_record(&tenant.id, reader, outbound)).transpose()?,
+            None => old.backend.clone(),
+        };
+        require(
+            "settings.backend",
+            backend.is_some() || sign_in != SignInMethod::Backend,
+            "be set while sign_in is backend",
+        )?;
+
+        let mut levels = permission_levels(tenant);
+        if let Some(rows) = &self.permission_levels {
+            let sound = rows.len() <= MAX_LEVELS && rows.iter().all(|row| is_text(&row.group) && is_text(&row.level));
+            require(
+                "settings.permission_levels",
+                sound,
+                &format!("have at most {MAX_LEVELS} rows, whose names {TEXT}"),
+            )?;
+            levels.rows = rows.iter().map(|row| Row { group: row.group.clone(), level: row.level.clone() }).collect();
+        }
+        levels.otherwise = self.default_permission_level.clone().unwrap_or(levels.otherwise);
+        require("settings.default_permission_level", is_text(&levels.otherwise), TEXT)?;
+        Ok(model::TenantSettings {
+            sign_in: sign_in.into(),
+            backend,
+            registration: self.registration.unwrap_or(old.registration),
+            require_verified_email: self.require_verified_email.unwrap_or(old.require_verified_email),
+            replay_ends_all_sessions: self.replay_ends_all_sessions.unwrap_or(old.replay_ends_all_sessions),
+            permission_levels: Some(levels),
+        })
+    }
+}
+
+impl Backend {
+    fn to_record(&self, tenant: &str, reader: &Reader<'_>, outbound: &Outbound) -> Result<model::Backend, Error> {
+        outbound.check("settings.backend.login_url", &self.login_url)?;
+        self.register_url.iter().try_for_each(|url| outbound.check("settings.backend.register_url", url))?;
+        let secret = self.secret.as_ref().map(|secret| secret.expose().as_bytes());
+        let sendable = |secret: &[u8]| (1..=1024).contains(&secret.len()) && secret.iter().all(u8::is_ascii_graphic);
+        require(
+            "settings.backend.secret",
+            secret.is_none_or(sendable),
+            "have 1 to 1024 ASCII characters and no spaces",
+        )?;
+        let sealed =
+            secret.map(|secret| reader.data_key()?.seal(Purpose::BACKEND_SECRET, tenant, secret)).transpose()?;
+        Ok(model::Backend {
+            login_url: self.login_url.clone(),
+            register_url: self.register_url.clone().unwrap_or_default(),
+            sealed_secret: sealed.unwrap_or_default(),
+        })
+    }
+}
+
+impl TenantInfo {
+    pub(super) fn new(tenant: &Tenant) -> Self {
+        let (settings, levels) = (tenant.settings(), permission_levels(tenant));
+        Self {
+            id: tenant.id.clone(),
+            name: name_of(tenant).to_owned(),
+            state: match (tenant.suspended, tenant.pending_until_ms) {
+                (true, _) => "suspended",
+                (false, Some(_)) => "pending",
+                (false, None) => "active",
+            },
+            settings: TenantSettings {
+                sign_in: match settings.sign_in() {
+                    SignInMethod::Password => Method::Password,
+                    SignInMethod::Backend => Method::Backend,
+                    SignInMethod::Upstream => Method::Upstream,
+                },
+                backend: settings.backend.as_ref().map(|backend| Backend {
+                    login_url: backend.login_url.clone(),
+                    register_url: given(&backend.register_url),
+                    secret: None,
+                }),
+                registration: settings.registration,
+                require_verified_email: settings.require_verified_email,
+                replay_ends_all_sessions: settings.replay_ends_all_sessions,
+                permission_levels: levels.rows.into_iter().map(|Row { group, level }| Level { group, level }).collect(),
+                default_permission_level: levels.otherwise,
+            },
+            client_id: built_in_client_id(&tenant.id),
+            created_at: rfc3339_ms(tenant.created_at_ms),
+            updated_at: rfc3339_ms(tenant.updated_at_ms.max(tenant.created_at_ms)),
+        }
+    }
+}
+
+fn name_of(tenant: &Tenant) -> &str {
+    if tenant.name.is_empty() { &tenant.id } else { &tenant.name }
+}

@@ -1,0 +1,78 @@
+//! What tokens and userinfo say of a user.
+
+use quorate_domain::model::{Client, SessionDetails, SessionKind, User};
+use quorate_domain::{SessionId, TenantView};
+use serde_json::{Map, Value, json};
+
+use crate::tenancy::UserId;
+
+/// The `sub` that this client knows the user by. An address that someone merely claimed is no name to go by.
+pub(crate) fn subject_of<'a>(user: &'a User, client: &Client, details: &SessionDetails) -> &'a str {
+    let email = &user.profile().email;
+    if wants_email(client, details) && !email.is_empty() && !user.email_unproven { email } else { &user.id }
+}
+
+pub(crate) fn access_claims<'a>(
+    tenant: TenantView<'_, 'a>,
+    user: &'a User,
+    client: &Client,
+    details: &SessionDetails,
+    session: SessionId,
+) -> Map<String, Value> {
+    // Consent limits only a client that the person was sent to.
+    let mut claims = names(user, if details.kind() == SessionKind::Code { &details.scope } else { "email profile" });
+    let groups = tenant.groups_of(user);
+    let mut add = |name: &str, value: Value| drop(claims.insert(name.to_owned(), value));
+    add("user_id", json!(UserId::new(&user.id, user.numeric_id)));
+    add("roles", json!(user.profile().roles));
+    add("permission_level", tenant.permission_level(&groups).into());
+    add("groups", json!(groups));
+    if client.profile().names_role || details.names_role {
+        add("role", user.profile().roles.first().map_or("user", String::as_str).into());
+        // The user's policies replace it, if there are any.
+        add("policy", json!({}));
+    }
+    if let Some(by) = &details.impersonation {
+        add("impersonation", true.into());
+        add("impersonation_session_id", session.to_string().into());
+        add("impersonator_id", json!(UserId::new(&by.impersonator_id, by.numeric_id)));
+        add("impersonator_email", by.impersonator_email.as_str().into());
+        // RFC 8693 §4.1
+        add(
+            "act",
+            json!({ "sub": if wants_email(client, details) { &by.impersonator_email } else { &by.impersonator_id } }),
+        );
+    }
+    claims
+}
+
+/// For ID tokens and userinfo (OpenID Connect Core §5.4).
+pub(crate) fn identity_claims<'a>(tenant: TenantView<'_, 'a>, user: &'a User, scope: &str) -> Map<String, Value> {
+    let mut claims = names(user, scope);
+    if claims.contains_key("email") {
+        claims.insert("email_verified".into(), user.profile().email_verified.into());
+    }
+    if has(scope, "profile") {
+        claims.insert("groups".into(), json!(tenant.groups_of(user)));
+    }
+    claims
+}
+
+fn names(user: &User, scope: &str) -> Map<String, Value> {
+    let profile = user.profile();
+    let all = [
+        ("email", "email", &profile.email),
+        ("profile", "name", &profile.name),
+        ("profile", "preferred_username", &profile.username),
+    ];
+    let shown = all.into_iter().filter(|(needed, _, value)| has(scope, needed) && !value.is_empty());
+    shown.map(|(_, claim, value)| (claim.to_owned(), value.as_str().into())).collect()
+}
+
+fn has(scope: &str, name: &str) -> bool {
+    scope.split(' ').any(|own| own == name)
+}
+
+fn wants_email(client: &Client, details: &SessionDetails) -> bool {
+    client.profile().email_as_subject || details.email_as_subject
+}

@@ -1,0 +1,220 @@
+//! Making an access token (RFC 9068): choosing its audience and scope, and signing its claims.
+
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_domain::model::{Client, SignedToken};
+use quorate_domain::{Timestamp, TokenId};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::signer::Signer;
+use crate::base::{Error, Secret, random};
+use crate::state::Reader;
+use crate::tenancy::AuthenticatedClient;
+
+/// The claim `token_type`, which no ID token has.
+pub(crate) const ACCESS_TOKEN: &str = "access_token";
+
+/// The reply to any request for a token (RFC 6749 §5.1).
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Tokens {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub session_id: Option<String>,
+    pub access_token: Secret,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_token: Option<Secret>,
+    /// Always `Bearer`.
+    pub token_type: &'static str,
+    /// Seconds until the access token expires.
+    pub expires_in: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scope: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id_token: Option<Secret>,
+    /// For a token exchange.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub issued_token_type: Option<&'static str>,
+    /// What the tenant's backend had to add.
+    #[serde(rename = "_additional", skip_serializing_if = "Option::is_none")]
+    pub additional: Option<Value>,
+    /// Seconds for which the refresh token can lie unused.
+    #[serde(skip)]
+    pub refresh_expires_in: u64,
+    /// The access token's `sub` and `iat`.
+    #[serde(skip)]
+    pub subject: String,
+    #[serde(skip)]
+    pub issued_at_s: u64,
+}
+
+/// One audience or several (RFC 7519 §4.1.3).
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a string or a list of strings")]
+pub enum Audience {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Audience {
+    pub(crate) fn names(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Several(names) => names,
+        }
+    }
+}
+
+pub(crate) fn may_address(client: &Client, audience: &String) -> bool {
+    *audience == client.id || client.audiences.contains(audience)
+}
+
+/// The audiences that were asked for, or by default the client's first, else its id.
+pub(crate) fn choose_audience(client: &Client, requested: &[String]) -> Result<Vec<String>, Error> {
+    let mut chosen = Vec::new();
+    for audience in requested {
+        if !may_address(client, audience) {
+            return Err(Error::InvalidAudience(audience.clone()));
+        }
+        if !chosen.contains(audience) {
+            chosen.push(audience.clone());
+        }
+    }
+    if chosen.is_empty() {
+        chosen.push(client.audiences.first().unwrap_or(&client.id).clone());
+    }
+    Ok(chosen)
+}
+
+/// The scopes that were asked for, or by default all that are `granted` (RFC 6749 §3.3).
+pub(crate) fn choose_scope(granted: &[String], requested: Option<&str>) -> Result<String, Error> {
+    let Some(requested) = requested else { return Ok(granted.join(" ")) };
+    let mut chosen = Vec::new();
+    for scope in requested.split_ascii_whitespace() {
+        if !granted.iter().any(|own| own == scope) {
+            return Err(Error::InvalidScope(scope.to_owned()));
+        }
+        if !chosen.contains(&scope) {
+            chosen.push(scope);
+        }
+    }
+    Ok(chosen.join(" "))
+}
+
+/// An access token that has yet to be signed.
+pub(crate) struct Draft<'a> {
+    pub client: AuthenticatedClient<'a>,
+    pub subject: &'a str,
+    pub audience: &'a [String],
+    pub scope: &'a str,
+    pub jti: String,
+    pub sid: Option<String>,
+    pub lifetime: Duration,
+    /// Whether the command that goes with it has the key kept for that long, whatever the settings say.
+    pub extends_key: bool,
+    /// Claims beyond those that every token has.
+    pub claims: Map<String, Value>,
+}
+
+pub(crate) struct Issued {
+    /// What a command tells the state machine about the token.
+    pub signed: SignedToken,
+    pub tokens: Tokens,
+}
+
+#[derive(Serialize)]
+struct Claims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aud: Option<Audience>,
+    iat: u64,
+    exp: u64,
+    jti: &'a str,
+    client_id: &'a str,
+    tenant_id: &'a str,
+    token_type: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sid: Option<&'a str>,
+    #[serde(skip_serializing_if = "str::is_empty")]
+    scope: &'a str,
+    #[serde(flatten)]
+    others: Map<String, Value>,
+}
+
+impl Signer {
+    pub fn issue(&self, reader: &Reader<'_>, draft: Draft<'_>) -> Result<Issued, Error> {
+        let (records, algorithm) = (reader.records()?, draft.client.algorithm());
+        let record = records.signing(algorithm, &draft.client.tenant);
+        let record = record.ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
+        let key = reader.ring()?.signing_key(&record.kid)?;
+        let (iat, expires_in) = (reader.now.seconds(), draft.lifetime.as_secs());
+        // This node has yet to tell the cluster of its settings.
+        if !draft.extends_key && !records.covers(record, expires_in) {
+            reader.view.needs_latest();
+            return Err(Error::Starting);
+        }
+        let exp = iat.saturating_add(expires_in);
+
+        let mut others = reader.settings.token_claims.clone();
+        others.extend(draft.claims);
+        others.extend(draft.client.confirmation()?.map(|cnf| ("cnf".to_owned(), cnf)));
+        let profile = draft.client.profile();
+        let claims = Claims {
+            iss: if profile.issuer.is_empty() { &reader.settings.issuer } else { &profile.issuer },
+            sub: draft.subject,
+            aud: match draft.audience {
+                _ if profile.omits_audience => None,
+                [one] => Some(Audience::One(one.clone())),
+                several => Some(Audience::Several(several.to_vec())),
+            },
+            iat,
+            exp,
+            jti: &draft.jti,
+            client_id: &draft.client.id,
+            tenant_id: &draft.client.tenant,
+            token_type: ACCESS_TOKEN,
+            sid: draft.sid.as_deref(),
+            scope: draft.scope,
+            others,
+        };
+        let claims = serde_json::to_vec(&claims).map_err(|_| Error::Internal("claims could not be encoded"))?;
+
+        let header = if profile.plain_type { &key.plain_header } else { &key.header };
+        let mut token = String::with_capacity(header.len() + 2 * claims.len());
+        token.push_str(header);
+        token.push('.');
+        URL_SAFE_NO_PAD.encode_string(claims, &mut token);
+        key.private.sign(&mut token)?;
+        reader.settings.check_token_size(token.len())?;
+
+        Ok(Issued {
+            signed: SignedToken { kid: record.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0 },
+            tokens: Tokens {
+                session_id: draft.sid,
+                access_token: Secret::new(token),
+                refresh_token: None,
+                token_type: "Bearer",
+                expires_in,
+                scope: Some(draft.scope.to_owned()).filter(|scope| !scope.is_empty()),
+                id_token: None,
+                issued_token_type: None,
+                additional: None,
+                refresh_expires_in: 0,
+                subject: draft.subject.to_owned(),
+                issued_at_s: iat,
+            },
+        })
+    }
+}
+
+/// For a token without a session.
+pub(crate) fn new_jti(client: AuthenticatedClient<'_>) -> Result<String, Error> {
+    Ok(TokenId::new(client.incarnation(), random::bytes()?).to_string())
+}
+
+pub(crate) fn text_claims<const N: usize>(claims: [(&str, &str); N]) -> Map<String, Value> {
+    claims.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect()
+}

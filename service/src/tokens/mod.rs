@@ -1,0 +1,32 @@
+//! Issuing, validating, refreshing and revoking tokens; sessions; and signing keys.
+//!
+//! Start at `validate.rs` and `revoke.rs`, which are the two halves of the promise. It does not decide who a person is
+//! (`identity`) or what they may do (`authz`), and it knows no grant (`oauth`).
+
+mod cache;
+pub(crate) mod claims;
+pub(crate) mod issue;
+mod keys;
+pub(crate) mod refresh;
+mod refresh_token;
+mod revoke;
+mod service_tokens;
+pub(crate) mod sessions;
+mod signer;
+mod user_auth;
+mod validate;
+mod verify;
+
+pub(crate) use self::issue::Draft;
+pub use self::issue::{Audience, Tokens};
+pub use self::keys::{Invalidated, KeyImport, KeyInfo, Keys, Rotated, Rotation};
+pub use self::refresh::RefreshRequest;
+pub(crate) use self::refresh::Refresher;
+pub(crate) use self::refresh_token::RefreshToken;
+pub use self::revoke::Revoker;
+pub use self::service_tokens::{ServiceTokenRequest, ServiceTokens};
+pub use self::sessions::{NewSession, SessionInfo, SessionScope, Sessions};
+pub(crate) use self::signer::Signer;
+pub use self::user_auth::{AuthenticatedUser, UserAuth, UserCredential};
+pub use self::validate::{ActiveToken, ValidateRequest, Validator, Verdict};
+pub(crate) use self::verify::Jwt;

@@ -1,0 +1,75 @@
+//! Token revocation (RFC 7009). Either token of a session ends the session, even an expired or a spent one.
+
+use quorate_domain::Origin;
+use quorate_domain::model::{EndSession, Refusal, RevokeToken, command};
+
+use super::refresh_token::RefreshToken;
+use super::validate::Validator;
+use crate::base::{Call, Error};
+use crate::state::{Proposal, Reader, Store};
+use crate::tenancy::{ClientAuth, ClientCredentials};
+
+const NO_SUCH_TOKEN: Error = Error::NotFound("token");
+
+/// Revokes a token for the client that it was issued to.
+#[derive(Clone)]
+pub struct Revoker {
+    store: Store,
+    client_auth: ClientAuth,
+    validator: Validator,
+}
+
+impl Revoker {
+    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator) -> Self {
+        Self { store: store.clone(), client_auth: client_auth.clone(), validator: validator.clone() }
+    }
+
+    /// When this returns, no node accepts the token. That includes a token that never was valid (RFC 7009 §2.2).
+    pub async fn revoke(&self, call: &Call, credentials: &ClientCredentials, token: &str) -> Result<(), Error> {
+        // Only a failure on state that has passed the barrier is returned, so a node that lags cannot miss the token.
+        let written = self.store.write(call, |reader| self.prepare(reader, credentials, token));
+        let origin = match written.await {
+            Err(error) if error == NO_SUCH_TOKEN => return Ok(()),
+            Err(error) => return Err(error),
+            Ok((Err(refused), _)) if refused.reason() == Refusal::NotFound => return Ok(()),
+            Ok((Err(refused), _)) => return Err(Error::refused(refused, "token")),
+            Ok((Ok(_), origin)) => origin,
+        };
+        let (by, correlation_id) = (format!("client:{}", credentials.id), &call.correlation_id);
+        match origin {
+            Origin::Session(id) => tracing::info!(session_id = %id, by, correlation_id, "session revoked"),
+            Origin::Client(id) => tracing::info!(jti = %id, by, correlation_id, "token revoked"),
+        }
+        Ok(())
+    }
+
+    fn prepare(
+        &self,
+        reader: &Reader<'_>,
+        credentials: &ClientCredentials,
+        token: &str,
+    ) -> Result<Proposal<Origin>, Error> {
+        let client = self.client_auth.identify(reader, credentials)?;
+        let (origin, expires_at_ms) = match RefreshToken::parse(token) {
+            Some(refresh) => (Origin::Session(refresh.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
+            None => {
+                let access = self.validator.recognise(reader, token)?.map_err(|_| NO_SUCH_TOKEN)?.token;
+                (access.origin, access.expires_at.0)
+            }
+        };
+        let (owner, command) = match origin {
+            Origin::Session(id) => (
+                reader.view.session(id).ok_or(NO_SUCH_TOKEN)?.client,
+                command::Kind::EndSession(EndSession { tenant: client.tenant.clone(), session_id: id.0.to_vec() }),
+            ),
+            Origin::Client(id) => {
+                (id.incarnation(), command::Kind::RevokeToken(RevokeToken { id: id.0.to_vec(), expires_at_ms }))
+            }
+        };
+        // RFC 7009 §2.1. Answering "done" would tell the caller that a token is dead while it lives.
+        if owner != client.incarnation() {
+            return Err(Error::Forbidden("the token was issued to another client"));
+        }
+        Ok(Proposal { caller: client.caller(), command, keep: origin })
+    }
+}

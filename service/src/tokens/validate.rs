@@ -1,0 +1,256 @@
+//! Validation: is this access token good now, and meant for the service that asks?
+//!
+//! Only this module can make an [`ActiveToken`], and whatever acts on a token's behalf takes one.
+
+use std::sync::Arc;
+
+use metrics::{Counter, counter};
+use quorate_domain::{DEFAULT_TENANT, Origin, SessionId};
+use quorate_raft::Consistency;
+use serde_json::value::RawValue;
+
+use super::cache::{SignatureCache, fingerprint};
+use super::verify::{Jwt, Verified};
+use crate::base::{Call, Error, Rejection};
+use crate::infra::Activity;
+use crate::state::{Reader, Store};
+
+const VERDICTS: &str = "quorate_verdicts_total";
+
+#[derive(Clone, Copy, Default)]
+pub struct ValidateRequest<'a> {
+    pub token: &'a str,
+    pub audience: Option<&'a str>,
+    pub tenant: Option<&'a str>,
+    /// With no `tenant`, the token's own will do. For a caller that learns the tenant from the answer.
+    pub any_tenant: bool,
+    /// `quorum`, `lease` or `stale`. By default the node's own mode.
+    pub consistency: Option<&'a str>,
+    /// Of the certificate that came with the token, which a bound token needs.
+    pub thumbprint: Option<&'a str>,
+}
+
+/// An access token that has passed a full validation: its signature, key, expiry, revocation and certificate binding,
+/// and the tenant and audience that its validator asked for.
+#[derive(Debug, Clone)]
+pub struct ActiveToken(Arc<Verified>);
+
+/// The answer to a validation. When a node cannot know, there is no verdict but an [`Error`].
+pub type Verdict = Result<ActiveToken, Rejection>;
+
+/// Judges access tokens, from this node's own state.
+#[derive(Clone)]
+pub struct Validator {
+    store: Store,
+    cache: Arc<SignatureCache>,
+    /// Where a bound token that came without its certificate is recorded.
+    activity: Activity,
+    // These are on the path of every validation, so they are looked up once.
+    cache_hits: Counter,
+    cache_misses: Counter,
+    valid: Counter,
+}
+
+impl Validator {
+    pub(crate) fn new(store: &Store, activity: &Activity) -> Self {
+        Self {
+            store: store.clone(),
+            cache: Arc::new(SignatureCache::new(store.settings().verified_cache_bytes)),
+            activity: activity.clone(),
+            cache_hits: counter!("quorate_verified_cache_total", "result" => "hit"),
+            cache_misses: counter!("quorate_verified_cache_total", "result" => "miss"),
+            valid: counter!(VERDICTS, "verdict" => "valid"),
+        }
+    }
+
+    /// For a service that has been shown the token.
+    pub async fn validate(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
+        Ok(self.counted(self.judge(call, request).await?))
+    }
+
+    /// For a service that takes a valid token for that of a person who signed in to `client`.
+    pub async fn validate_person(
+        &self,
+        call: &Call,
+        tenant: &str,
+        client: &str,
+        token: &str,
+    ) -> Result<Verdict, Error> {
+        let request =
+            ValidateRequest { token, tenant: Some(tenant), thumbprint: call.thumbprint(), ..Default::default() };
+        let admit = |token: ActiveToken| match token.session() {
+            Some(_) if token.client_id() == client => Ok(token),
+            Some(_) => Err(Rejection::WrongAudience),
+            None => Err(Rejection::WrongType("the token has no session")),
+        };
+        Ok(self.counted(self.judge(call, request).await?.and_then(admit)))
+    }
+
+    /// For Quorate's own routes, where the token's bearer is the caller, and any tenant and audience will do. `then` runs
+    /// on the same state that found the token valid.
+    pub(crate) async fn validate_own<T: Send>(
+        &self,
+        call: &Call,
+        token: &str,
+        then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
+    ) -> Result<T, Error> {
+        self.activate(call, self.verify(token, Consistency::Default).await??, then).await
+    }
+
+    /// As [`Self::validate_own`], for a request that would end the token. See [`Self::recognise`].
+    pub(crate) async fn validate_to_end<T: Send>(
+        &self,
+        call: &Call,
+        token: &str,
+        then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
+    ) -> Result<T, Error> {
+        let verified = self.store.read(Consistency::Default, |reader| self.recognise(reader, token)).await??;
+        self.activate(call, verified, then).await
+    }
+
+    /// Checks the form and the signature alone. It is for describing a token, never for acting on it.
+    pub(crate) async fn verify(
+        &self,
+        token: &str,
+        consistency: Consistency,
+    ) -> Result<Result<Arc<Verified>, Rejection>, Error> {
+        let limit = self.store.settings().max_token_bytes;
+        if token.len() > limit {
+            return Ok(Err(Rejection::Oversized { limit }));
+        }
+        let fingerprint = fingerprint(token);
+        if let Some(verified) = self.cache.get(&fingerprint) {
+            self.cache_hits.increment(1);
+            return Ok(Ok(verified));
+        }
+        self.cache_misses.increment(1);
+        let jwt = match Jwt::parse(token) {
+            Ok(jwt) => jwt,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
+        let verified = match self.store.peek(|reader| jwt.verify(reader)) {
+            // The key may be newer than this node's state.
+            Err(_) | Ok(Err(Rejection::UnknownKey)) => {
+                self.store.read(consistency, |reader| jwt.verify(reader)).await?
+            }
+            Ok(verified) => verified,
+        };
+        Ok(verified.map(Arc::new).inspect(|verified| self.cache.insert(fingerprint, verified.clone())))
+    }
+
+    /// A token that this state trusts, even an expired one, for a request that would end it. Such a request must not be
+    /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier key.
+    pub(crate) fn recognise(
+        &self,
+        reader: &Reader<'_>,
+        token: &str,
+    ) -> Result<Result<Arc<Verified>, Rejection>, Error> {
+        if let Some(cached) = self.cache.get(&fingerprint(token)).filter(|cached| cached.is_trusted(reader)) {
+            return Ok(Ok(cached));
+        }
+        let verified = match Jwt::parse(token) {
+            Ok(jwt) => jwt.verify(reader)?,
+            Err(rejection) => Err(rejection),
+        };
+        Ok(verified
+            .and_then(|verified| verified.is_trusted(reader).then(|| Arc::new(verified)).ok_or(Rejection::UnknownKey)))
+    }
+
+    async fn judge(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
+        let consistency = self.consistency(request.consistency)?;
+        let verified = match self.verify(request.token, consistency).await? {
+            Ok(verified) => verified,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
+        let standing = self.store.read(consistency, |reader| Ok(verified.standing(reader))).await?;
+        let meant = standing.and_then(|()| request.admits(&verified));
+        Ok(meant.and_then(|()| self.check_binding(call, &verified, request.thumbprint)).map(|()| ActiveToken(verified)))
+    }
+
+    async fn activate<T: Send>(
+        &self,
+        call: &Call,
+        verified: Arc<Verified>,
+        then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
+    ) -> Result<T, Error> {
+        self.check_binding(call, &verified, call.thumbprint())?;
+        let query = |reader: &Reader<'_>| {
+            verified.standing(reader)?;
+            then(reader, ActiveToken(verified.clone()))
+        };
+        self.store.read(Consistency::Default, query).await
+    }
+
+    /// RFC 8705 §3
+    fn check_binding(&self, call: &Call, verified: &Verified, thumbprint: Option<&str>) -> Result<(), Rejection> {
+        if verified.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint) {
+            return Ok(());
+        }
+        let actor = format!("client:{}", verified.client_id);
+        self.activity.record_certificate(call, &verified.tenant, actor, Rejection::WrongCertificate.code());
+        Err(Rejection::WrongCertificate)
+    }
+
+    fn consistency(&self, asked: Option<&str>) -> Result<Consistency, Error> {
+        match asked {
+            // A node without a lease takes the barrier, so asking for `lease` can always be granted.
+            None | Some("lease") => Ok(Consistency::Default),
+            Some("quorum") => Ok(Consistency::Quorum),
+            Some("stale") if self.store.settings().allow_stale => Ok(Consistency::Stale),
+            Some("stale") => Err(Error::StaleNotAllowed),
+            Some(_) => Err(Error::Invalid("consistency: it must be \"lease\", \"quorum\" or \"stale\"".into())),
+        }
+    }
+
+    fn counted(&self, verdict: Verdict) -> Verdict {
+        match &verdict {
+            Ok(_) => self.valid.increment(1),
+            Err(rejection) => counter!(VERDICTS, "verdict" => rejection.code()).increment(1),
+        }
+        verdict
+    }
+}
+
+impl ActiveToken {
+    /// The claims, exactly as they were signed.
+    pub fn claims(&self) -> &RawValue {
+        self.0.claims()
+    }
+
+    pub fn client_id(&self) -> &str {
+        &self.0.client_id
+    }
+
+    pub fn tenant(&self) -> &str {
+        &self.0.tenant
+    }
+
+    /// A claim that is a string, or else nothing.
+    pub(crate) fn claim(&self, name: &str) -> String {
+        self.0.claim(name)
+    }
+
+    pub(crate) fn session(&self) -> Option<SessionId> {
+        if let Origin::Session(id) = self.0.token.origin { Some(id) } else { None }
+    }
+
+    /// For a later read, whose state may have a revocation that the validation's had not.
+    pub(crate) fn still_active(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
+        self.0.standing(reader)
+    }
+}
+
+impl ValidateRequest<'_> {
+    fn admits(&self, verified: &Verified) -> Result<(), Rejection> {
+        // An audience belongs to one tenant. With neither named, a forgotten parameter must not admit another
+        // tenant's users.
+        let tenant = self.tenant.or((self.audience.is_none() && !self.any_tenant).then_some(DEFAULT_TENANT));
+        if tenant.is_some_and(|tenant| tenant != verified.tenant) {
+            return Err(Rejection::WrongTenant);
+        }
+        if self.audience.is_some_and(|audience| !verified.audience.names().iter().any(|own| own == audience)) {
+            return Err(Rejection::WrongAudience);
+        }
+        Ok(())
+    }
+}

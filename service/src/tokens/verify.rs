@@ -1,0 +1,180 @@
+//! An access token's form and signature. Whether it is good for anything is for `validate` to say.
+
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_domain::model::Key;
+use quorate_domain::{AccessToken, Dead, Origin, SessionId, Timestamp, TokenId};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::issue::{ACCESS_TOKEN, Audience};
+use super::refresh_token::RefreshToken;
+use crate::base::{Error, Rejection};
+use crate::state::Reader;
+use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE};
+
+/// An access token whose signature is good, and no more: it may be expired, revoked, or bound to someone else.
+#[derive(Debug)]
+pub(crate) struct Verified {
+    claims: Box<RawValue>,
+    pub token: AccessToken,
+    pub tenant: String,
+    pub client_id: String,
+    pub audience: Audience,
+    /// The thumbprint of the certificate that it is bound to.
+    pub binding: Option<String>,
+    kid: String,
+    /// Tells the key that was used from a later one with the same `kid`.
+    key_created_at_ms: u64,
+}
+
+impl Verified {
+    /// The claims, exactly as they were signed.
+    pub fn claims(&self) -> &RawValue {
+        &self.claims
+    }
+
+    /// A claim that is a string, or else nothing.
+    pub fn claim(&self, name: &str) -> String {
+        let claims: BTreeMap<String, &RawValue> = serde_json::from_str(self.claims.get()).unwrap_or_default();
+        claims.get(name).and_then(|value| serde_json::from_str(value.get()).ok()).unwrap_or_default()
+    }
+
+    /// Whether it is unexpired and unrevoked in this state, and its key still trusted.
+    pub fn standing(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
+        match reader.view.check(self.token, reader.now, reader.settings.leeway) {
+            Err(Dead::Expired) => Err(Rejection::Expired),
+            _ if !self.is_trusted(reader) => Err(Rejection::UnknownKey),
+            Err(Dead::Revoked) => Err(Rejection::Revoked),
+            Ok(()) => Ok(()),
+        }
+    }
+
+    /// Whether the key that signed it is still one of the cluster's, and may speak for such a token.
+    pub(super) fn is_trusted(&self, reader: &Reader<'_>) -> bool {
+        let key = reader.view.verifying_key(&self.kid).filter(|key| key.created_at_ms == self.key_created_at_ms);
+        // Others may hold an imported key, so nothing that it signs may reach beyond its tenant.
+        let confined = |tenant: &str| {
+            self.tenant == tenant && !self.audience.names().iter().any(|name| reader.view.is_foreign(name, tenant))
+        };
+        key.is_some_and(|key| key.tenant.is_empty() || confined(&key.tenant))
+    }
+}
+
+/// A token in JWS compact form (RFC 7515 §7.1). Nothing in it can be trusted yet.
+pub(crate) struct Jwt<'a> {
+    header: Header,
+    signed_part: &'a str,
+    claims: Vec<u8>,
+    signature: &'a str,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    alg: String,
+    kid: Option<String>,
+    typ: Option<String>,
+    crit: Option<serde::de::IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Claims {
+    exp: u64,
+    jti: String,
+    sid: Option<String>,
+    tenant_id: String,
+    /// Whoever holds an imported key may have left it out, or made it something other than text.
+    #[serde(default)]
+    client_id: Value,
+    aud: Option<Audience>,
+    cnf: Option<Confirmation>,
+}
+
+#[derive(Deserialize)]
+struct Confirmation {
+    #[serde(rename = "x5t#S256")]
+    thumbprint: String,
+}
+
+impl<'a> Jwt<'a> {
+    pub fn parse(token: &'a str) -> Result<Self, Rejection> {
+        if RefreshToken::parse(token).is_some() {
+            return Err(Rejection::WrongType("this is a refresh token, not an access token"));
+        }
+        let not_three_parts = Rejection::Malformed("the token is not a JWT of three base64url parts");
+        let (signed_part, signature) = token.rsplit_once('.').ok_or(not_three_parts)?;
+        let (header, claims) = signed_part.split_once('.').ok_or(not_three_parts)?;
+        let decode = |part| URL_SAFE_NO_PAD.decode(part).map_err(|_| not_three_parts);
+        let (header, claims) = (decode(header)?, decode(claims)?);
+
+        let header: Header = serde_json::from_slice(&header)
+            .map_err(|_| Rejection::Malformed("the token's header is not a JSON object with an `alg`"))?;
+        if header.alg.eq_ignore_ascii_case("none") || signature.is_empty() {
+            return Err(Rejection::BadSignature("the token is unsigned"));
+        }
+        // RFC 7515 §4.1.11
+        if header.crit.is_some() {
+            return Err(Rejection::Malformed("the token's header has a critical extension"));
+        }
+        Ok(Self { header, signed_part, claims, signature })
+    }
+
+    /// The key whose signature it bears.
+    pub fn signer<'r>(&self, reader: &Reader<'r>) -> Result<Result<&'r Key, Rejection>, Error> {
+        let ring = reader.any_ring()?;
+        let kid = self.header.kid.as_deref().unwrap_or_default();
+        let Some((key, verifier)) = reader.view.verifying_key(kid).zip(ring.verifier(kid)) else {
+            return Ok(Err(Rejection::UnknownKey));
+        };
+        // RFC 8725 §3.1
+        if self.header.alg != key.algorithm().name() {
+            return Ok(Err(Rejection::BadSignature("the token's algorithm is not that of the key it names")));
+        }
+        if !verifier.verifies(self.signed_part, self.signature) {
+            return Ok(Err(Rejection::BadSignature("the token's signature is wrong")));
+        }
+        Ok(Ok(key))
+    }
+
+    pub fn claims<T: DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_slice(&self.claims).ok()
+    }
+
+    pub(super) fn verify(&self, reader: &Reader<'_>) -> Result<Result<Verified, Rejection>, Error> {
+        let key = match self.signer(reader)? {
+            Ok(key) => key,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
+        // RFC 9068 §4
+        let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
+        // An ID token has the plain type too, so there the claims must say which this is.
+        let says_so = || self.claims::<Value>().is_some_and(|claims| claims["token_type"] == ACCESS_TOKEN);
+        if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE) || (typ == PLAIN_TYPE && says_so())) {
+            return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
+        }
+        let verified = self.read_claims(&key.kid, key.created_at_ms);
+        Ok(verified.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
+    }
+
+    fn read_claims(&self, kid: &str, key_created_at_ms: u64) -> Option<Verified> {
+        let claims: Claims = self.claims()?;
+        let origin = match &claims.sid {
+            Some(sid) => Origin::Session(SessionId::parse(sid)?),
+            None => Origin::Client(TokenId::parse(&claims.jti)?),
+        };
+        Some(Verified {
+            claims: self.claims()?,
+            token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
+            tenant: claims.tenant_id,
+            client_id: if let Value::String(id) = claims.client_id { id } else { String::new() },
+            audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),
+            binding: claims.cnf.map(|cnf| cnf.thumbprint),
+            kid: kid.to_owned(),
+            key_created_at_ms,
+        })
+    }
+}
