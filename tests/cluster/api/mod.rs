@@ -1,9 +1,7 @@
-//! The edges: gRPC, OpenAPI, cookies and CORS, bad requests, overload, and the dialects of other products.
+//! The edges: gRPC, cookies, bad requests, overload, and the dialects of other products.
 
 mod bad_requests;
 mod compat;
 mod cookies;
-mod cors;
 mod grpc;
-mod openapi;
 mod overload;

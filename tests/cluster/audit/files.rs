@@ -87,6 +87,13 @@ async fn a_folder_that_cannot_be_written_costs_counted_events_and_no_request() {
     default.recorded("subject=afterwards", 1).await;
 }
 
+#[tokio::test]
+async fn a_node_does_not_start_with_settings_that_keep_no_audit() {
+    for flag in ["--audit-files", "--audit-file-bytes"] {
+        one_node().flag(flag, 0).lay_out().node(0).run_to_exit().await.assert_refused(&[&flag[2..]]);
+    }
+}
+
 /// In order of name.
 fn files_in(folder: &Path) -> Vec<PathBuf> {
     let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();

@@ -1,4 +1,4 @@
-//! The feed when nodes die or are cut off, and when readers are too many or too slow.
+//! The feed when nodes die or are cut off, and when readers are too slow.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -112,23 +112,6 @@ async fn a_stream_ends_with_an_error_when_its_client_changes_or_its_node_stops()
     let stopping = Instant::now();
     let (exit, _) = tokio::join!(node.terminate(), join_all(staying.iter_mut().map(before_the_error)));
     assert!(exit.status.success() && stopping.elapsed() < Duration::from_secs(9), "readers held up the stop");
-}
-
-#[tokio::test]
-async fn readers_of_both_kinds_share_one_limit_and_one_that_leaves_makes_room() {
-    let cluster = one_node().flag("--max-feed-readers", 2).start().await;
-    let (node, app) = (cluster.node(0), Credentials::app());
-    let mut readers = join_all(TRANSPORTS.map(async |transport| transport.open(node, &app, None).await.unwrap())).await;
-
-    let refusal = node.get("/v1/revocations").basic(&app).send().await;
-
-    let problem = refusal.expect_problem(503);
-    assert!(refusal.header("retry-after").parse::<u32>().is_ok());
-    assert_eq!(Transport::Grpc.open(node, &app, None).await.err().unwrap(), text(&problem["code"]));
-    for transport in TRANSPORTS {
-        readers.remove(0);
-        readers.push(eventually("there is room", async || transport.open(node, &app, None).await.ok()).await);
-    }
 }
 
 #[tokio::test]

@@ -2,13 +2,11 @@
 
 use std::time::{Duration, SystemTime};
 
-use jsonwebtoken::{EncodingKey, Header};
-use quorate_actors::operator::{Operator, column, time};
-use quorate_actors::reader::TRANSPORTS;
+use quorate_actors::operator::{column, time};
 use quorate_actors::stand_in::StandIn;
 use quorate_actors::tenant::Tenant;
 use quorate_actors::webhooks::{path_of, revoke, subscribe};
-use quorate_harness::{Credentials, PortBlock, assert_members, eventually, jwt};
+use quorate_harness::{PortBlock, assert_members, eventually};
 use serde_json::{Value, json};
 
 use super::webhooks::drained;
@@ -149,32 +147,6 @@ async fn an_event_that_the_receiver_chokes_on_holds_up_no_other_and_is_not_lost(
     for (hook, receiver) in &hooks {
         assert_eq!(column(&receiver.accepted_up_to("indigestible").await, "subject"), ["later", "indigestible"]);
         assert_eq!(drained(default, hook).await["refused_messages"], 0);
-    }
-}
-
-#[tokio::test]
-async fn a_revoked_token_with_an_absurd_expiry_stops_neither_webhooks_nor_the_feed() {
-    const SECRET: &str = "exactly-thirty-two-bytes-of-text";
-    let cluster = one_node().start().await;
-    let (node, default, receiver) = (cluster.node(0), Tenant::named(&cluster, "default").await, StandIn::start().await);
-    let key = json!({ "key": SECRET, "alg": "HS256", "kid": "shared" });
-    Operator::admin(&cluster).await.post_json("keys/import", key).await.expect(201);
-    subscribe(default, &receiver, json!({})).await;
-    let mut claims = jwt::claims(&node.client_token().await.unwrap());
-    claims["exp"] = u64::MAX.into();
-    let header = Header { kid: Some("shared".into()), typ: Some("at+jwt".into()), ..Header::default() };
-    let key = EncodingKey::from_secret(SECRET.as_bytes()).unwrap();
-
-    node.revoke(&jsonwebtoken::encode(&header, &claims, &key).unwrap()).await.unwrap();
-    revoke(node, "later").await;
-
-    let mut readings = vec![receiver.accepted_up_to("later").await];
-    for transport in TRANSPORTS {
-        readings.push(transport.join(node, &Credentials::app()).await.1);
-    }
-    for events in readings {
-        assert_members(&events[0], json!({ "jti": claims["jti"], "expires_at": "9999-12-31T23:59:59.000Z" }));
-        assert_eq!(events[1]["subject"], "later");
     }
 }
 

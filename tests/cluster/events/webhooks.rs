@@ -9,7 +9,7 @@ use quorate_actors::operator::{column, text, time};
 use quorate_actors::policies::policy;
 use quorate_actors::reader::Transport;
 use quorate_actors::stand_in::{Call, StandIn};
-use quorate_actors::tenant::{Tenant, assert_refused, merged};
+use quorate_actors::tenant::{Tenant, merged};
 use quorate_actors::webhooks::{path_of, revoke, subscribe};
 use quorate_harness::{Credentials, assert_members, eventually};
 use serde_json::{Value, json};
@@ -83,39 +83,6 @@ async fn a_replaced_secret_signs_beside_the_new_one_for_a_time() {
 }
 
 #[tokio::test]
-async fn a_webhook_gets_its_tenants_events_of_its_types_until_it_is_deleted() {
-    let cluster = one_node().start().await;
-    let (node, default) = (cluster.node(0), Tenant::named(&cluster, "default").await);
-    let acme = Tenant::create(&cluster, "acme").await;
-    let theirs = node.acting_as(&acme.add_client("theirs", json!({})).await);
-    let (everything, policies, foreign) = tokio::join!(StandIn::start(), StandIn::start(), StandIn::start());
-    default.import(&["ada", "bob"]).await;
-    revoke(node, "earlier").await;
-    subscribe(default, &everything, json!({})).await;
-    let filtered = subscribe(default, &policies, json!({ "events": ["policy_changed"] })).await;
-    subscribe(acme, &foreign, json!({})).await;
-
-    revoke(node, "ours").await;
-    revoke(&theirs, "theirs").await;
-    default.grant("ada", "reader", policy("reports:read")).await;
-
-    assert_eq!(column(&everything.accepted_up_to("ada").await, "subject"), ["ours", "ada"]);
-    assert_eq!(column(&policies.accepted_up_to("ada").await, "subject"), ["ada"]);
-    assert_eq!(column(&foreign.accepted_up_to("theirs").await, "subject"), ["theirs"]);
-
-    let path = path_of(&filtered);
-    acme.get(&path).await.expect_problem(404);
-    acme.delete(&path).await.expect_problem(404);
-    default.delete(&path).await.expect(204);
-    default.get(&path).await.expect_problem(404);
-    acme.delete("").await.expect(204);
-    assert_eq!(json!(Tenant::create(&cluster, "acme").await.list("/webhooks").await), json!([]));
-    default.grant("bob", "reader", policy("reports:read")).await;
-    everything.accepted_up_to("bob").await;
-    assert_eq!(policies.calls().len(), 1);
-}
-
-#[tokio::test]
 async fn a_failed_delivery_is_tried_again_after_a_pause_and_holds_up_no_other_webhook() {
     let cluster = one_node().start().await;
     let default = Tenant::named(&cluster, "default").await;
@@ -178,20 +145,6 @@ async fn a_new_leader_delivers_what_the_old_one_had_not() {
     events.retain(|event| seen.insert(text(&event["id"]).to_owned()));
     assert_eq!(column(&events, "subject"), ["delivered", "refused", "waiting", "afterwards"]);
     receiver.calls().iter().for_each(|call| assert_signed(call, &hook));
-}
-
-#[tokio::test]
-async fn a_tenant_can_have_ten_and_loopback_needs_the_operators_leave() {
-    let (open, closed) = tokio::join!(one_node().start(), crate::one_node().start());
-    let (default, receiver) = (Tenant::named(&open, "default").await, StandIn::start().await);
-    let body = json!({ "url": receiver.url("/hook") });
-    for _ in 0..10 {
-        subscribe(default, &receiver, json!({})).await;
-    }
-
-    assert_refused(default.post("/webhooks", body.clone()).await);
-    assert_eq!(default.pages("/webhooks", 3).await.len(), 10);
-    Tenant::named(&closed, "default").await.post("/webhooks", body).await.expect_problem(400);
 }
 
 /// The webhook, once nothing awaits delivery.

@@ -2,7 +2,6 @@
 
 mod account;
 mod backend;
-mod bad_input;
 mod durability;
 mod impersonation;
 mod import;
@@ -11,7 +10,5 @@ mod onboarding;
 mod otp;
 mod passwords;
 mod providers;
-mod registration;
 mod sign_in;
-mod upstream_options;
 mod users;

@@ -1,4 +1,4 @@
-//! OAuth: metadata, introspection and token exchange. The grants that `tokens` rests on are tested there.
+//! OAuth across nodes: the JWKS and token exchange. The grants that `tokens` rests on are tested there.
 
 mod discovery;
 mod exchange;

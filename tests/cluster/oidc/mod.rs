@@ -1,11 +1,8 @@
-//! OpenID Connect: the code flow, its pages, ID tokens and logout.
+//! OpenID Connect across nodes: the code flow, its pages and logout.
 
 mod code_flow;
-mod id_tokens;
 mod logout;
 mod pages;
-mod prompts;
-mod redirects;
 mod single_sign_on;
 mod upstream_logout;
 mod upstream_sign_in;

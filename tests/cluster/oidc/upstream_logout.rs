@@ -1,11 +1,11 @@
-//! Signing out of a session that began at a provider.
+//! Signing out of a session that began at a provider, across nodes.
 
-use quorate_actors::openid::{ADA, Answer, SIGNED_OUT, STATE, Site, parameter, person, text};
+use quorate_actors::openid::{SIGNED_OUT, STATE, Site, parameter, person, text};
 use quorate_harness::{ISSUER, eventually, jwt, refused};
 use serde_json::json;
 use url::Url;
 
-use crate::{one_node, three_nodes};
+use crate::three_nodes;
 
 #[tokio::test]
 async fn signing_out_revokes_the_providers_tokens_and_passes_through_its_end_session_endpoint() {
@@ -46,41 +46,4 @@ async fn signing_out_revokes_the_providers_tokens_and_passes_through_its_end_ses
         let stored = String::from_utf8_lossy(&std::fs::read(&file).unwrap_or_default()).into_owned();
         assert!(!stored.contains("upstream-refresh"), "the provider's token is in {file:?}");
     }
-}
-
-#[tokio::test]
-async fn a_provider_that_is_down_or_gone_does_not_stop_the_sign_out() {
-    let site = Site::start(one_node().flag("--outbound-timeout", "1s")).await;
-    let acme = site.tenant("acme").await;
-    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
-    acme.patch("/providers/idp", json!({ "revocation_endpoint": upstream.url("/revoke") })).await.expect(200);
-
-    for outage in [Some(Answer::Json(500, json!({}))), Some(Answer::Silence), None] {
-        let browser = site.browser();
-        let grant = app.redeem(&upstream.vouch(&browser, &app, person("ada", json!({}))).await).await;
-        match outage {
-            Some(answer) => upstream.answer("/revoke", [answer]),
-            None => assert_eq!(acme.delete("/providers/idp").await.status, 204),
-        }
-
-        browser.open(&app.logout(json!({ "id_token_hint": grant.id_token }))).await.leads_to(SIGNED_OUT);
-
-        assert_eq!(app.validate(&grant.access_token).await, refused("revoked"));
-    }
-    assert!(!upstream.take_calls("/revoke").is_empty());
-}
-
-#[tokio::test]
-async fn a_local_sign_in_ends_without_the_provider() {
-    let site = Site::start(one_node()).await;
-    let acme = site.tenant("acme").await;
-    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
-    upstream.advertise(json!({ "end_session_endpoint": upstream.url("/end") }));
-    let browser = site.browser();
-    let form = browser.open(&app.authorize(json!({ "local_login": "1" }))).await;
-    let grant = app.redeem(&browser.enter(&form, ADA).await).await;
-
-    browser.open(&app.logout(json!({ "id_token_hint": grant.id_token }))).await.leads_to(SIGNED_OUT);
-
-    assert_eq!(upstream.connections(), 0);
 }

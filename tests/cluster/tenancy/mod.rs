@@ -1,7 +1,5 @@
-//! Tenants, their clients, how a client proves who it is, and what keeps tenants apart.
+//! Tenants and their clients across nodes, and clients that prove who they are by certificate.
 
-mod built_in_client;
 mod client_certificates;
 mod clients;
-mod isolation;
 mod tenants;

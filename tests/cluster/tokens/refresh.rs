@@ -1,10 +1,10 @@
 //! Guarantee 3: a refresh token has one successor, a replay ends its family, and an honest retry is not a replay.
 
 use futures_util::future::join_all;
-use quorate_harness::{Failure, Tokens, eventually, jwt, refused};
+use quorate_harness::{Failure, Tokens, jwt, refused};
 use serde_json::json;
 
-use crate::{one_node, three_nodes};
+use crate::three_nodes;
 
 #[tokio::test]
 async fn three_sessions_of_one_subject_are_independent_families() {
@@ -81,19 +81,6 @@ async fn tabs_that_refresh_at_once_within_the_grace_get_the_same_successor() {
 }
 
 #[tokio::test]
-async fn the_grace_runs_out_however_often_it_is_used() {
-    let cluster = one_node().start().await;
-    let node = cluster.node(0).acting_as(&cluster.create_client("browser", json!({ "refresh_grace": 1 })).await);
-    let first = node.open_session("ada").await;
-    let second = node.refresh(&first).await.unwrap();
-
-    let failure = eventually("the grace is over", async || node.refresh(&first).await.err()).await;
-
-    assert_eq!(failure, Failure::Refused("invalid_grant".into()));
-    cluster.assert_revoked_everywhere(&second.access_token).await;
-}
-
-#[tokio::test]
 async fn a_retry_with_the_same_key_after_the_leader_changed_gets_the_same_successor() {
     let cluster = three_nodes().start().await;
     let old_leader = cluster.leader().await;
@@ -133,72 +120,8 @@ async fn once_a_racing_revocation_returns_no_token_of_the_session_works() {
     }
 }
 
-#[tokio::test]
-async fn another_clients_attempt_leaves_the_session_untouched() {
-    let cluster = one_node().start().await;
-    let node = cluster.node(0);
-    let rival = node.acting_as(&cluster.create_client("rival", json!({ "refresh_grace": 10 })).await);
-    let spent = node.open_session("ada").await;
-    let current = node.refresh_with_key(&spent, "key").await.unwrap();
-
-    assert_eq!(rival.refresh(&current).await, refused("invalid_grant"));
-    assert_eq!(rival.refresh(&spent).await, refused("invalid_grant"));
-    assert_eq!(rival.refresh_with_key(&spent, "key").await, refused("invalid_grant"));
-
-    node.validate(&current.access_token).await.unwrap();
-    node.refresh(&current).await.unwrap();
-}
-
-#[tokio::test]
-async fn an_altered_refresh_token_changes_nothing() {
-    let cluster = one_node().start().await;
-    let node = cluster.node(0);
-    let session = node.open_session("ada").await;
-
-    let altered = session.refresh_token.char_indices().map(|(at, letter)| {
-        let mut token = session.refresh_token.clone();
-        token.replace_range(at..=at, if letter == 'A' { "B" } else { "A" });
-        token
-    });
-    for refresh_token in altered.chain([session.access_token.clone()]) {
-        assert_eq!(node.refresh(&Tokens { refresh_token, ..session.clone() }).await, refused("invalid_grant"));
-    }
-
-    node.refresh(&session).await.unwrap();
-}
-
-#[tokio::test]
-async fn a_refresh_may_narrow_the_scope_but_not_widen_it() {
-    let cluster = one_node().start().await;
-    let node = cluster.node(0);
-    let refresh = |tokens: &Tokens, scope| {
-        let fields = [("grant_type", "refresh_token"), ("refresh_token", &tokens.refresh_token), ("scope", scope)];
-        node.oauth("token", &fields).send()
-    };
-
-    let narrowed = refresh(&node.open_session("ada").await, "read").await.expect(200);
-    assert_eq!(jwt::claims(narrowed["access_token"].as_str().unwrap())["scope"], "read");
-
-    let reader = node.try_open_session(json!({ "subject": "ada", "scope": "read" })).await.unwrap();
-    refresh(&reader, "read write").await.expect_oauth_error(400, "invalid_scope");
-    node.refresh(&reader).await.expect("a refused refresh does not spend the token");
-}
-
 #[track_caller]
 fn assert_same_generation(one: &Tokens, other: &Tokens) {
     assert_eq!(one.refresh_token, other.refresh_token);
     assert_eq!(jwt::claims(&one.access_token)["jti"], jwt::claims(&other.access_token)["jti"]);
-}
-
-#[tokio::test]
-async fn a_replay_ends_the_family_even_if_it_asks_for_a_scope_that_it_cannot_have() {
-    let cluster = one_node().start().await;
-    let node = cluster.node(0);
-    let spent = node.open_session("ada").await;
-    let current = node.refresh(&spent).await.unwrap();
-
-    let form = [("grant_type", "refresh_token"), ("refresh_token", &spent.refresh_token), ("scope", "everything")];
-    node.oauth("token", &form).send().await.expect_oauth_error(400, "invalid_grant");
-
-    cluster.assert_revoked_everywhere(&current.access_token).await;
 }

@@ -1,9 +1,9 @@
-//! The dialects are views of one state, and are absent unless they are asked for.
+//! The dialects are views of one state, on every node and on either listener.
 
 use quorate_actors::compat::{Hex, enveloped, hex_error, site};
 use quorate_actors::openid::Site;
 use quorate_harness::{Cluster, Endpoint, Method, PortBlock, jwt, refused};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::cast::{Hive, Tenjin};
 use super::hivematrix::core_error;
@@ -41,46 +41,6 @@ async fn a_token_issued_through_one_dialect_and_revoked_through_another_is_refus
     tenjin.purge(71).basic(&tenjin.client).send().await.expect(200);
     assert_statuses(&site, &jar.access, 401).await;
     assert_eq!(site.node(1).validate(&jar.access).await, refused("revoked"));
-}
-
-#[tokio::test]
-async fn each_dialects_routes_are_404_unless_it_is_named() {
-    let (all, plain) = (site(one_node()).await, one_node().start().await);
-    let only_tenjin = one_node().flag("--compat", "tenjin").start().await;
-    let document = all.node(0).get("/openapi.json").send().await.expect(200);
-
-    let mut seen = 0;
-    for (path, item) in document["paths"].as_object().unwrap() {
-        for (method, operation) in item.as_object().unwrap() {
-            let Some(dialect @ ("hivematrix" | "tenjin" | "hexiam")) = operation["tags"][0].as_str() else { continue };
-            let (method, path) = (method.to_uppercase().parse::<Method>().unwrap(), path.replace(['{', '}'], ""));
-            plain.node(0).request(method.clone(), &path).send().await.expect_problem(404);
-            let status = only_tenjin.node(0).request(method.clone(), &path).send().await.status;
-            assert_eq!(status == 404, dialect != "tenjin", "{method} {path}");
-            assert_ne!(all.node(0).request(method.clone(), &path).send().await.status, 404, "{method} {path}");
-            seen += 1;
-        }
-    }
-    assert!(seen >= 60, "only {seen} routes were tried");
-    assert_eq!(plain.node(0).get("/health").send().await.expect(200)["service"], Value::Null);
-}
-
-#[tokio::test]
-async fn no_other_origin_can_read_the_pages_or_the_operators_routes() {
-    let site = site(one_node()).await;
-    let origin = "https://app.test";
-    site.default_tenant().patch("/clients/quorate:default", json!({ "allowed_origins": [origin] })).await.expect(200);
-
-    for (path, open) in
-        [("authenticate/sessions", true), ("oidc/logout", false), ("oidc/authorize", false), ("cmd/keys/a", false)]
-    {
-        let reply = site.node(0).get(&format!("/api/v1/{path}")).header("origin", origin).send().await;
-        assert_eq!(reply.headers.contains_key("access-control-allow-origin"), open, "{path}");
-    }
-    for path in ["authorize", "logout"] {
-        let posted = site.node(0).post(&format!("/api/v1/oidc/{path}")).form(&[("client_id", "app")]).send().await;
-        assert!(posted.status == 307 && posted.header("location").ends_with(&format!("oauth/{path}")), "{posted:?}");
-    }
 }
 
 #[tokio::test]

@@ -1,12 +1,8 @@
-//! The routes of HiveMatrix Core, Tenjin and HEX IAM, and what Quorate's own routes gained for them.
+//! The routes of HiveMatrix Core, Tenjin and HEX IAM, where they need an import, a restart or several nodes.
 
 mod across;
 mod cast;
-mod hexiam;
-mod hexiam_admin;
 mod hexiam_oidc;
 mod hivematrix;
 mod hivematrix_browser;
-mod native;
 mod tenjin;
-mod tenjin_cmd;

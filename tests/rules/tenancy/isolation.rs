@@ -5,11 +5,12 @@ mod routes;
 
 use quorate_actors::operator::Operator;
 use quorate_actors::tenant::assert_refused;
-use quorate_harness::{Cluster, Request};
+use quorate_harness::Request;
 use serde_json::json;
 
 use self::estate::Estate;
 use self::routes::Route;
+use crate::Cluster;
 use crate::blueprints::with_mail::one_node;
 
 #[tokio::test]

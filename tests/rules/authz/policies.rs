@@ -1,5 +1,6 @@
 //! A user's own policies: writing, listing and bulk assignment, and who may do those.
 
+use quorate_actors::clock::tick;
 use quorate_actors::operator::{column, text, time};
 use quorate_actors::policies::{policy, policy_if};
 use quorate_actors::tenant::{Tenant, assert_refused, items, merged};
@@ -21,6 +22,7 @@ async fn a_policy_is_created_replaced_as_a_whole_and_deleted() {
     assert_members(&made, merged(written, json!({ "policy_id": "finance", "user_id": "ada", "template": false })));
     assert_eq!(acme.get(path).await.expect(200), made);
 
+    tick();
     let replaced = acme.put(path, policy("ledgers:write")).await.expect(200);
 
     assert_eq!(replaced["created_at"], made["created_at"]);

@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use quorate_actors::authenticator::Authenticator;
 use quorate_actors::operator::text;
 use quorate_actors::tenant::{Tenant, email};
-use quorate_harness::{Cluster, Credentials, refused};
+use quorate_harness::{Credentials, refused};
 use serde_json::{Value, json};
+
+use crate::Cluster;
 
 pub struct Estate<'a> {
     pub tenant: Tenant<'a>,

@@ -1,13 +1,15 @@
 //! What a policy allows: its actions, its resource and each kind of condition.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
+use quorate_actors::clock::wall_time;
 use quorate_actors::operator::time;
 use quorate_actors::policies::{assert_decision, may, policy, policy_if};
 use quorate_actors::tenant::{Tenant, merged};
-use quorate_harness::{eventually, jwt};
+use quorate_harness::jwt;
 use serde_json::{Value, json};
 
+use crate::as_time_passes;
 use crate::blueprints::with_loopback::one_node;
 
 const ACTIONS: [&str; 12] = [
@@ -122,12 +124,12 @@ async fn a_policy_holds_from_its_start_until_its_end() {
     assert_eq!(time(&bounded["expires_at"]), time(&json!("2099-01-01T00:00:00Z")));
 
     // It lapses by the clock, with no write to move the log's time on.
-    let end = json!(humantime::format_rfc3339_seconds(SystemTime::now() + Duration::from_secs(2)).to_string());
+    let end = json!(humantime::format_rfc3339_seconds(wall_time() + Duration::from_secs(2)).to_string());
     during(json!({ "end": end })).await;
-    eventually("the policy lapses", async || {
-        let asked_at = SystemTime::now();
+    as_time_passes("the policy lapses", async || {
+        let asked_at = wall_time();
         let allowed = acme.allows(&ada, "wards:read").await;
-        assert!(if allowed { asked_at < time(&end) } else { SystemTime::now() >= time(&end) });
+        assert!(if allowed { asked_at < time(&end) } else { wall_time() >= time(&end) });
         (!allowed).then_some(())
     })
     .await;

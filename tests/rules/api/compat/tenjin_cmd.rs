@@ -3,10 +3,10 @@
 use quorate_actors::compat::assert_has;
 use quorate_actors::openid::text;
 use quorate_actors::operator::{STAFF_PASSWORD, kid};
-use quorate_harness::{Cluster, Method, OPERATOR_PASSWORD, Reply, assert_members};
+use quorate_harness::{Method, OPERATOR_PASSWORD, Reply, assert_members};
 use serde_json::{Value, json};
 
-use crate::one_node;
+use crate::{Cluster, one_node};
 
 struct Admin<'c> {
     cluster: &'c Cluster,

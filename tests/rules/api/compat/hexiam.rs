@@ -4,10 +4,10 @@ use quorate_actors::clock::clock_passes;
 use quorate_actors::compat::{Hex, assert_has, enveloped, hex_error, site};
 use quorate_actors::mail::MailedLink;
 use quorate_actors::openid::{PASSWORD, text};
-use quorate_harness::{Method, assert_members, eventually, jwt};
+use quorate_harness::{Method, assert_members, jwt};
 use serde_json::json;
 
-use crate::one_node;
+use crate::{as_time_passes, one_node};
 
 #[tokio::test]
 async fn a_tenant_is_onboarded_verified_and_signed_in_to() {
@@ -119,7 +119,7 @@ async fn refreshing_by_access_token_neither_outlasts_the_session_nor_follows_exp
     let mut ada = Hex::sign_in(&site, "acme", "ada").await;
     let last_second = jwt::claims(&ada.token)["exp"].as_u64().unwrap() + 1;
 
-    eventually("refreshing is refused", async || {
+    as_time_passes("refreshing is refused", async || {
         let reply = ada.call(Method::GET, "/authenticate/refresh").await;
         let Some(token) = reply.json["data"]["access_token"].as_str() else {
             return Some(hex_error(reply, 401, "UNAUTHORIZED"));

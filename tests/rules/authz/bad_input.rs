@@ -154,13 +154,6 @@ async fn a_bad_report_is_refused_with_the_cause() {
     Tenant::named(&cluster, "default").await.recorded("actor=client:app", 0).await;
 }
 
-#[tokio::test]
-async fn a_node_does_not_start_with_settings_that_keep_no_audit() {
-    for flag in ["--audit-files", "--audit-file-bytes"] {
-        one_node().flag(flag, 0).lay_out().node(0).run_to_exit().await.assert_refused(&[&flag[2..]]);
-    }
-}
-
 #[track_caller]
 fn assert_names(reply: Reply, cause: &str, sent: &Value) {
     assert_eq!(reply.status, 400, "{:.300} got {:.300}", sent.to_string(), reply.text);

@@ -1,5 +1,6 @@
 //! Templates grant nothing until they are assigned, and their users then follow them.
 
+use quorate_actors::Launch;
 use quorate_actors::mail::MailedLink;
 use quorate_actors::policies::{assert_decision, may, policy, policy_if};
 use quorate_actors::tenant::{PASSWORD, Tenant, assert_refused, email, merged};
@@ -68,7 +69,7 @@ async fn a_policy_that_only_shares_a_templates_id_does_not_follow_it() {
 
 #[tokio::test]
 async fn onboarding_sets_templates_and_a_bad_one_makes_no_tenant() {
-    let cluster = one_node().switch("--onboarding").switch("--print-mail").start().await;
+    let cluster = one_node().with_onboarding().start().await;
     let (node, acme) = (cluster.node(0), Tenant::named(&cluster, "acme").await);
     let onboard = |policies| {
         let (tenant, user) =

@@ -1,0 +1,8 @@
+//! The edges: gRPC, OpenAPI, cookies and CORS, bad requests, and the dialects of other products.
+
+mod bad_requests;
+mod compat;
+mod cookies;
+mod cors;
+mod grpc;
+mod openapi;

@@ -1,0 +1,4 @@
+//! Telling others of changes: the revocation feed and webhooks.
+
+mod feed;
+mod webhooks;

@@ -1,0 +1,5 @@
+//! What the service leans on: rate limits, and its calls to other servers.
+
+mod outbound;
+mod outbound_addresses;
+mod rate_limits;

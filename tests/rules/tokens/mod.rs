@@ -1,0 +1,11 @@
+//! Issuing, validating, refreshing and revoking tokens, and the keys that sign them.
+
+mod client_tokens;
+mod expiry;
+mod key_import;
+mod keys;
+mod refresh;
+mod revocation;
+mod sessions;
+mod tenant_keys;
+mod validation;
