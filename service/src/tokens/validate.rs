@@ -86,8 +86,8 @@ impl Validator {
         Ok(self.counted(self.judge(call, request).await?.and_then(admit)))
     }
 
-    /// For Quorate's own routes, where the token's bearer is the caller, and any tenant and audience will do. `then` runs
-    /// on the same state that found the token valid.
+    /// For Quorate's own routes, where the token's bearer is the caller, and any tenant and audience will do. `then`
+    /// runs on the same state that found the token valid.
     pub(crate) async fn validate_own<T: Send>(
         &self,
         call: &Call,
@@ -139,7 +139,8 @@ impl Validator {
     }
 
     /// A token that this state trusts, even an expired one, for a request that would end it. Such a request must not be
-    /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier key.
+    /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier
+    /// key.
     pub(crate) fn recognise(
         &self,
         reader: &Reader<'_>,
@@ -182,7 +183,12 @@ impl Validator {
     }
 
     /// RFC 8705 §3
-    fn check_binding(&self, call: &Call, verified: &Verified, thumbprint: Option<&str>) -> Result<(), Rejection> {
+    pub(crate) fn check_binding(
+        &self,
+        call: &Call,
+        verified: &Verified,
+        thumbprint: Option<&str>,
+    ) -> Result<(), Rejection> {
         if verified.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint) {
             return Ok(());
         }

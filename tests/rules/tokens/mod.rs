@@ -1,5 +1,6 @@
 //! Issuing, validating, refreshing and revoking tokens, and the keys that sign them.
 
+mod bound_tokens;
 mod client_tokens;
 mod expiry;
 mod key_import;

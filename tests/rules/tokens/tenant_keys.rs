@@ -64,12 +64,12 @@ async fn deleting_a_tenant_invalidates_its_imported_key() {
     assert_eq!(acme.validate(&mint(&genuine, json!({}))).await, refused("unknown_key"));
 }
 
-async fn import_for_acme(operator: &Operator) {
+pub async fn import_for_acme(operator: &Operator) {
     operator.post_json("keys/import", json!({ "key": KEY, "kid": "of-acme", "tenant": "acme" })).await.expect(201);
 }
 
 /// The claims of `model` with `changes`, signed by another holder of the key.
-fn mint(model: &str, changes: Value) -> String {
+pub fn mint(model: &str, changes: Value) -> String {
     let mut header = Header::new(Algorithm::ES256);
     (header.kid, header.typ) = (Some("of-acme".into()), Some("at+jwt".into()));
     let encoded: String = KEY.lines().filter(|line| !line.starts_with("-----")).collect();

@@ -35,20 +35,7 @@ impl LoginSessions {
     }
 
     pub async fn refresh(&self, call: &Call, request: &RefreshRequest, delivery: &Delivery) -> Result<Tokens, Error> {
-        self.refresher
-            .refresh(call, request, |reader| {
-                let session = RefreshToken::parse(request.refresh_token.expose())
-                    .map(|token| token.session(reader))
-                    .transpose()?;
-                let session = session
-                    .flatten()
-                    .filter(|session| session.kind == SessionKind::Login)
-                    .ok_or(UNKNOWN_REFRESH_TOKEN)?;
-                let tenant = reader.view.tenant(&session.details().tenant).ok_or(Error::SESSION_ENDED)?;
-                admit_origin(tenant, delivery.foreign_origin())?;
-                AuthenticatedClient::built_in(tenant)
-            })
-            .await
+        self.refresher.refresh(call, request, |reader| built_in_client_of(reader, request, delivery)).await
     }
 
     /// Refreshes as if with the refresh token of the same generation, so that this neither revives a session nor
@@ -72,22 +59,36 @@ impl LoginSessions {
     /// Takes either token of the session, even one that is spent or has expired.
     pub async fn log_out(&self, call: &Call, credential: &UserCredential) -> Result<(), Error> {
         let token = credential.token.expose();
-        let session = self.store.read(Consistency::Default, |reader| {
-            let session = match RefreshToken::parse(token) {
-                Some(refresh) => refresh.session(reader)?,
+        let found = self.store.read(Consistency::Default, |reader| {
+            let (session, access) = match RefreshToken::parse(token) {
+                Some(refresh) => (refresh.session(reader)?, None),
                 None => {
-                    let verified = self.validator.recognise(reader, token)??;
-                    let Origin::Session(id) = verified.token.origin else { return Err(NOT_BUILT_IN) };
-                    reader.view.session(id).filter(|session| session.details().tenant == verified.tenant)
+                    let access = self.validator.recognise(reader, token)??;
+                    let Origin::Session(id) = access.token.origin else { return Err(NOT_BUILT_IN) };
+                    (reader.view.session(id).filter(|session| session.details().tenant == access.tenant), Some(access))
                 }
             };
-            session.map(|session| may_log_out(reader, &session, credential).map(|()| session.id)).transpose()
+            session.map(|session| may_log_out(reader, &session, credential).map(|()| (session.id, access))).transpose()
         });
-        match session.await? {
-            Some(id) => self.sessions.sign_out(call, &[id]).await.map(drop),
-            None => Ok(()),
+        let Some((id, access)) = found.await? else { return Ok(()) };
+        if let Some(access) = access {
+            self.validator.check_binding(call, &access, call.thumbprint())?;
         }
+        self.sessions.sign_out(call, &[id]).await.map(drop)
     }
+}
+
+fn built_in_client_of<'a>(
+    reader: &Reader<'a>,
+    request: &RefreshRequest,
+    delivery: &Delivery,
+) -> Result<AuthenticatedClient<'a>, Error> {
+    let token = RefreshToken::parse(request.refresh_token.expose()).ok_or(UNKNOWN_REFRESH_TOKEN)?;
+    let session = token.session(reader)?.filter(|session| session.kind == SessionKind::Login);
+    let tenant = session.ok_or(UNKNOWN_REFRESH_TOKEN)?.details().tenant;
+    let tenant = reader.view.tenant(&tenant).ok_or(Error::SESSION_ENDED)?;
+    admit_origin(tenant, delivery.foreign_origin())?;
+    AuthenticatedClient::built_in(tenant)
 }
 
 fn may_log_out(reader: &Reader<'_>, session: &Session, credential: &UserCredential) -> Result<(), Error> {
