@@ -36,6 +36,7 @@ async fn a_bad_policy_is_refused_wherever_it_is_written() {
         (on(json!({ "category_scopes": [] })), "category_scopes"),
         (on(json!({ "validity_time": "always" })), "validity_time"),
         (on(json!({ "validity_time": { "end": "tomorrow" } })), "validity_time"),
+        (on(json!({ "validity_time": { "end": "2060-01-31T12:00:00+99:99" } })), "validity_time"),
         (on(json!({ "validity_time": { "until": late } })), "until"),
         (on(json!({ "validity_time": { "start": late, "end": early } })), "validity_time"),
     ] {

@@ -42,6 +42,7 @@ pub struct Blueprint {
 /// Its tasks end with the test's runtime.
 pub struct Cluster {
     node: Node,
+    service: Service,
     operator: OnceCell<String>,
     /// For the secret's file and the files of activity.
     _dir: TempDir,
@@ -86,9 +87,9 @@ impl Blueprint {
         let public = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
         let node = Node { endpoint: Endpoint::new(public.local_addr().unwrap()), inbox };
         let listeners = Listeners { public, admin: None, tls: None };
-        tokio::spawn(quorate_api::serve(listeners, service, plan.api, instruments, CancellationToken::new()));
+        tokio::spawn(quorate_api::serve(listeners, service.clone(), plan.api, instruments, CancellationToken::new()));
         eventually("the node is ready", async || node.is_ready().await.then_some(())).await;
-        Cluster { node, operator: OnceCell::new(), _dir: dir }
+        Cluster { node, service, operator: OnceCell::new(), _dir: dir }
     }
 
     fn plan(mut self, dir: &TempDir, inbox: &Inbox) -> Plan {
@@ -109,6 +110,11 @@ impl Cluster {
     pub fn node(&self, index: usize) -> &Node {
         assert_eq!(index, 0, "a story about several nodes belongs in tests/cluster");
         &self.node
+    }
+
+    /// For a test that calls a use case itself.
+    pub fn service(&self) -> &Service {
+        &self.service
     }
 
     /// The session token of `admin`. It logs in only once, because a second login ends the first.

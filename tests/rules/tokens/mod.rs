@@ -9,4 +9,5 @@ mod refresh;
 mod revocation;
 mod sessions;
 mod tenant_keys;
+mod use_cases;
 mod validation;

@@ -1,0 +1,64 @@
+//! Use cases called as an edge calls them, with no HTTP in between.
+
+use std::time::Duration;
+
+use quorate_actors::clock;
+use quorate_harness::Credentials;
+use quorate_service::base::Rejection;
+use quorate_service::oauth::{ClientCredentialsGrant, Grant};
+use quorate_service::tenancy::ClientCredentials;
+use quorate_service::tokens::ValidateRequest;
+use quorate_service::{Call, Error, Secret, Service};
+
+use crate::one_node;
+
+#[tokio::test]
+async fn a_token_is_active_until_the_very_second_that_it_expires() {
+    let cluster = one_node().flag("--access-token-ttl", "10m").flag("--leeway", 0).start().await;
+    let service = cluster.service();
+    let token = client_token(service, &app()).await.unwrap();
+
+    clock::advance(Duration::from_millis(599_999));
+    assert_eq!(client_of(service, &token).await, Ok("app".to_owned()));
+    clock::advance(Duration::from_millis(1));
+    assert_eq!(client_of(service, &token).await, Err(Rejection::Expired));
+}
+
+#[tokio::test]
+async fn a_revocation_ends_one_token_and_no_other() {
+    let cluster = one_node().start().await;
+    let service = cluster.service();
+    let (ended, spared) = (client_token(service, &app()).await.unwrap(), client_token(service, &app()).await.unwrap());
+
+    service.revoker.revoke(&Call::default(), &app(), ended.expose()).await.unwrap();
+
+    assert_eq!(client_of(service, &ended).await, Err(Rejection::Revoked));
+    assert_eq!(client_of(service, &spared).await, Ok("app".to_owned()));
+}
+
+#[tokio::test]
+async fn the_nodes_own_word_for_a_client_holds_only_in_the_tenant_that_it_names() {
+    let cluster = one_node().start().await;
+    let service = cluster.service();
+
+    client_token(service, &ClientCredentials::hosted("default", "app")).await.unwrap();
+    let elsewhere = client_token(service, &ClientCredentials::hosted("acme", "app")).await;
+    assert!(matches!(elsewhere, Err(Error::Invalid(_))), "{elsewhere:?}");
+    let by_name_alone = client_token(service, &ClientCredentials::new("app".into(), Secret::default(), None)).await;
+    assert_eq!(by_name_alone.err(), Some(Error::InvalidClient));
+}
+
+fn app() -> ClientCredentials {
+    let Credentials { id, secret } = Credentials::app();
+    ClientCredentials::new(id, Secret::new(secret), None)
+}
+
+async fn client_token(service: &Service, client: &ClientCredentials) -> Result<Secret, Error> {
+    let grant = Grant::ClientCredentials(ClientCredentialsGrant { scope: None, audience: Vec::new() });
+    Ok(service.token_endpoint.grant(&Call::default(), client, &grant).await?.access_token)
+}
+
+async fn client_of(service: &Service, token: &Secret) -> Result<String, Rejection> {
+    let request = ValidateRequest { token: token.expose(), ..ValidateRequest::default() };
+    service.validator.validate(&Call::default(), request).await.unwrap().map(|token| token.client_id().to_owned())
+}
