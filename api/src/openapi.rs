@@ -2,18 +2,14 @@
 
 use axum::http::StatusCode;
 use axum::{Extension, Router};
-use bytes::Bytes;
 use serde_json::{Value, json};
 use utoipa::PartialSchema;
 use utoipa::openapi::OpenApi;
 
 use crate::problem::ProblemDetails;
 use crate::router::Routes;
+use crate::routes::Document;
 use crate::{Compat, Shared};
-
-/// The JSON that describes one listener.
-#[derive(Clone)]
-pub(crate) struct Document(pub Bytes);
 
 /// A router for `routes`, whose handlers can reach the [`Document`] that describes them.
 pub(crate) fn publish(routes: Routes, compat: &Compat) -> Router<Shared> {

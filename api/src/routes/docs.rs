@@ -5,12 +5,12 @@ use std::sync::Arc;
 use axum::Extension;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 use axum::response::{Html, IntoResponse, Redirect};
+use bytes::Bytes;
 use utoipa_axum::routes;
 use utoipa_swagger_ui::Config;
 
 use super::Routes;
 use crate::extract::Path;
-use crate::openapi::Document;
 use crate::problem::Problem;
 
 /// Its links are relative, so that it works under a proxy's prefix.
@@ -31,6 +31,10 @@ const FILES: [&str; 4] =
 /// Operators paste their credentials into this page.
 const POLICY: &str =
     "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
+
+/// The JSON that describes one listener.
+#[derive(Clone)]
+pub(crate) struct Document(pub Bytes);
 
 pub(super) fn routes() -> Routes {
     Routes::new()

@@ -27,6 +27,8 @@ use utoipa::IntoParams;
 use crate::Compat;
 use crate::router::Routes;
 
+pub(crate) use self::docs::Document;
+
 pub(crate) fn of_public_listener(has_admin_listener: bool, compat: &Compat) -> Routes {
     let rest = if has_admin_listener { on_every_listener() } else { of_admin_listener(compat) };
     public().merge(compat.public_routes()).merge(rest)

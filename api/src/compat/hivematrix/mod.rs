@@ -14,9 +14,9 @@ use utoipa_axum::routes;
 
 use super::{ErrorReply, JSON};
 use crate::Api;
-use crate::openapi::Document;
 use crate::problem::{Asked, Problem};
 use crate::router::Routes;
+use crate::routes::Document;
 
 const CLIENT: &str = "hivematrix";
 
