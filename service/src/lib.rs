@@ -16,9 +16,10 @@
 //! | [`infra`] | Mail, outbound calls, Redis, the activity log, rate limits, paging |
 //! | [`base`] | Errors, secrets, and checks of input |
 //!
-//! A use case is a method of a capability: a small struct whose fields say what it may touch. It does the costly work on
-//! the node that took the request (checking a secret, signing a token), and then either reads consistent state or proposes
-//! one small command. The rules themselves are in `quorate-domain`. [`Service`] builds the capabilities and hands them out.
+//! A use case is a method of a capability: a small struct whose fields say what it may touch. It does the costly work
+//! on the node that took the request (checking a secret, signing a token), and then either reads consistent state or
+//! proposes one small command. The rules themselves are in `quorate-domain`. [`Service`] builds the capabilities and
+//! hands them out.
 
 pub mod audit;
 pub mod authz;

@@ -12,7 +12,7 @@ use crate::browser::{cookies, foreign_origin};
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
-/// The places in a request's headers where a token can be. A route asks for those that it accepts. None has been checked.
+/// The places in a request's headers where a token can be. A route asks for those that it accepts. None is checked yet.
 pub(crate) struct PresentedToken {
     authorization: Option<HeaderValue>,
     /// Absent without a `Cookie` header, as on most calls from services.

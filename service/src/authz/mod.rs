@@ -1,7 +1,7 @@
 //! Policies, and the checks that ask what the bearer of a token may do.
 //!
-//! A check validates its token first, and reads the policies as they are now. The rule that decides is `quorate-domain`'s,
-//! and what a token's claims say of policies is `tokens::claims`'.
+//! A check validates its token first, and reads the policies as they are now. The rule that decides is
+//! `quorate-domain`'s, and what a token's claims say of policies is `tokens::claims`'.
 
 mod check;
 pub(crate) mod policies;

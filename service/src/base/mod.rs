@@ -1,4 +1,5 @@
-//! The words that every other folder uses: a [`Call`], an [`Error`], a [`Secret`], and the checks of a request's fields.
+//! The words that every other folder uses: a [`Call`], an [`Error`], a [`Secret`], and the checks of a request's
+//! fields.
 //!
 //! It keeps nothing, and knows nothing of the replicated state.
 

@@ -22,8 +22,8 @@ const POLL: Duration = Duration::from_millis(500);
 const EVENTS_PER_READ: usize = 500;
 const TOKENS_PER_CALL: usize = 1000;
 
-/// The marker is the first key, and its value now and afterwards are the first arguments. Each further key has a lifetime
-/// and a message. A user who may not publish still gets the keys.
+/// The marker is the first key, and its value now and afterwards are the first arguments. Each further key has a
+/// lifetime and a message. A user who may not publish still gets the keys.
 const WRITE: &str = "if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 for i = 2, #KEYS do
   redis.call('SET', KEYS[i], '1', 'PX', ARGV[2 * i - 1])

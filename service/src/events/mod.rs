@@ -1,7 +1,7 @@
 //! Telling others of revocations and policy changes: the feed, webhooks and the Redis blocklist.
 //!
-//! Each reads the journal, and keeps a number that says how far it has got. None makes an event, and no revocation waits for one of
-//! them.
+//! Each reads the journal, and keeps a number that says how far it has got. None makes an event, and no revocation
+//! waits for one of them.
 
 mod blocklist;
 mod feed;

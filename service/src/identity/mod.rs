@@ -1,7 +1,7 @@
 //! People: users, passwords, second factors, signing in, upstream providers, impersonation and a person's own account.
 //!
-//! It ends in a session, which `tokens` signs. It knows nothing of browsers' redirects and forms, which are `oidc`'s, and
-//! operators are not people in this sense (`ops`).
+//! It ends in a session, which `tokens` signs. It knows nothing of browsers' redirects and forms, which are `oidc`'s,
+//! and operators are not people in this sense (`ops`).
 
 mod account;
 pub(crate) mod federation;

@@ -1,7 +1,8 @@
-//! The world outside the cluster, and this node's own counters: mail, outbound HTTP, Redis, the activity log, rate limits
-//! and paging.
+//! The world outside the cluster, and this node's own counters: mail, outbound HTTP, Redis, the activity log, rate
+//! limits and paging.
 //!
-//! Each is bounded in time and size. None knows what a token is or reads the replicated state, and no guarantee rests on one.
+//! Each is bounded in time and size. None knows what a token is or reads the replicated state, and no guarantee rests
+//! on one.
 
 pub(crate) mod activity;
 mod clock;

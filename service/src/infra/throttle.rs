@@ -43,7 +43,8 @@ impl Default for Throttle {
 }
 
 impl Throttle {
-    /// At a `familiar` address the account's own limit is waived, so that guesses from elsewhere cannot keep its owner out.
+    /// At a `familiar` address the account's own limit is waived, so that guesses from elsewhere cannot keep its owner
+    /// out.
     pub fn begin(
         &self,
         now: Instant,

@@ -1,8 +1,8 @@
 //! The OpenID provider: the code flow in the browser, ID tokens, userinfo and signing out.
 //!
-//! No flow is stored. A request that is under way travels with the browser as a sealed ticket, and an authorization code
-//! is sealed too, so any node can take any step and a visitor who does not sign in costs no log write. It says which
-//! [`Screen`] comes next and renders none, and it does not spend codes (`oauth`).
+//! No flow is stored. A request that is under way travels with the browser as a sealed ticket, and an authorization
+//! code is sealed too, so any node can take any step and a visitor who does not sign in costs no log write. It says
+//! which [`Screen`] comes next and renders none, and it does not spend codes (`oauth`).
 
 mod authorize;
 mod browser;

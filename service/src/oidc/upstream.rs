@@ -120,7 +120,8 @@ impl CodeFlow {
     }
 }
 
-/// The browser could have dropped `max_age` or `prompt` on its way. Only the first obliges a provider to send `auth_time`.
+/// The browser could have dropped `max_age` or `prompt` on its way. Only the first obliges a provider to send
+/// `auth_time`.
 fn is_recent(request: &AuthorizationRequest, authenticated_at_s: Option<u64>, began_s: u64) -> bool {
     let max_age_s: Option<u64> = request.get("max_age").and_then(|most| most.parse().ok());
     match (authenticated_at_s, request.prompts("login").then_some(0).or(max_age_s)) {

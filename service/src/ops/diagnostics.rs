@@ -100,7 +100,7 @@ impl Diagnostics {
         Ok(answers.into_iter().map(|(name, verdict)| MemberVerdict { name, verdict }).collect())
     }
 
-    /// The node answers for as long as the result is kept. It must not own what owns it.
+    /// The node answers for as long as the result is kept. It holds this only weakly, since this holds the node.
     pub(crate) fn answer_peers(&self) -> Arc<Self> {
         let kept = Arc::new(self.clone());
         let own = Arc::downgrade(&kept);

@@ -1,9 +1,9 @@
-//! The way to the replicated state. `Store` has the consistent read and the proposed write, and every use case goes through
-//! it.
+//! The way to the replicated state. `Store` has the consistent read and the proposed write, and every use case goes
+//! through it.
 //!
-//! A read hands a `Reader` to a closure, and returns the closure's answer only if no node could contradict it. A write makes
-//! a command in the same way, proposes it, and returns once every node obeys it. Sealing and the opened keys are here too,
-//! since they belong to one version of the state. It holds no rule: those are `quorate-domain`'s.
+//! A read hands a `Reader` to a closure, and returns the closure's answer only if no node could contradict it. A write
+//! makes a command in the same way, proposes it, and returns once every node obeys it. Sealing and the opened keys are
+//! here too, since they belong to one version of the state. It holds no rule: those are `quorate-domain`'s.
 
 mod admission;
 mod consensus;

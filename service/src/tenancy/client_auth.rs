@@ -88,8 +88,8 @@ impl ClientCredentials {
         Self { id: id.to_owned(), proof: ClientProof::Trusted { tenant: tenant.to_owned() }, certified: None }
     }
 
-    /// Those of a caller who gave only a client's id. They hold if the call has that client's certificate, or comes from
-    /// a trusted network and the client is of `tenant`.
+    /// Those of a caller who gave only a client's id. They hold if the call has that client's certificate, or comes
+    /// from a trusted network and the client is of `tenant`.
     pub fn named(call: &Call, settings: &Settings, tenant: &str, id: &str) -> Self {
         let trusted = |address| settings.trusted_networks.iter().any(|network| network.contains(&address));
         match call.address.is_some_and(trusted) {

@@ -1,7 +1,8 @@
 //! Tenants, their clients, and who is calling.
 //!
-//! A credential that has been checked becomes a type, such as [`SuperOperator`] or [`TenantAdmin`], and a use case asks for
-//! the one that it needs. It does not check access tokens: `tokens` does, and makes a [`TenantAdmin`] of an admin's.
+//! A credential that has been checked becomes a type, such as [`SuperOperator`] or [`TenantAdmin`], and a use case asks
+//! for the one that it needs. It does not check access tokens: `tokens` does, and makes a [`TenantAdmin`] of an
+//! admin's.
 
 mod admin;
 mod client_auth;

@@ -1,4 +1,4 @@
-//! Who bears an access token, on Quorate's own routes. Their rights come from the records behind it, never from its claims.
+//! Who bears an access token, on Quorate's own routes. Their rights come from its records, never from its claims.
 
 use quorate_domain::Person;
 use quorate_domain::model::{Caller, SessionKind, User};

@@ -1,4 +1,4 @@
-//! Learning from a provider's token who its holder is.
+//! Learning from a provider's token who its bearer is.
 
 use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Validation};

@@ -45,7 +45,7 @@ pub struct Terms {
     pub email_and_role: bool,
 }
 
-/// How the tokens of a sign-in reach their holder.
+/// How the tokens of a sign-in reach the person.
 #[derive(Debug, Clone, Default)]
 pub enum Delivery {
     #[default]

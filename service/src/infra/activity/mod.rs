@@ -1,7 +1,7 @@
 //! A node's own record of sign-ins, decisions, certificates and breakers.
 //!
-//! There is too much of it to replicate. A request only queues its event; one task writes batches to files, and another to
-//! a Redis stream. A search asks every node.
+//! There is too much of it to replicate. A request only queues its event; one task writes batches to files, and another
+//! to a Redis stream. A search asks every node.
 
 mod event;
 mod files;

@@ -1,8 +1,8 @@
 //! The connection to Redis, which is an outlet and never a source of truth.
 //!
 //! It is opened on first use, and again after it fails or turns out to lead to a replica. Every command has a time
-//! limit. Neither the URL nor the text of a reply reaches an error: Redis quotes the arguments of a command that it does
-//! not know, `AUTH` included.
+//! limit. Neither the URL nor the text of a reply reaches an error: Redis quotes the arguments of a command that it
+//! does not know, `AUTH` included.
 
 mod sentinel;
 mod settings;

@@ -1,8 +1,8 @@
 //! The token endpoint (RFC 6749 §3.2), with a file for each grant.
 //!
-//! To add a grant, add its name to [`GrantType`](quorate_domain::model::GrantType). The compiler then asks for the rest:
-//! whether a public client may have it, and how the edge reads its form into a [`Grant`], whose new variant leads here
-//! to a new file.
+//! To add a grant, add its name to [`GrantType`](quorate_domain::model::GrantType). The compiler then asks for the
+//! rest: whether a public client may have it, and how the edge reads its form into a [`Grant`], whose new variant leads
+//! here to a new file.
 
 mod authorization_code;
 mod client_credentials;

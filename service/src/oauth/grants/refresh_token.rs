@@ -1,4 +1,4 @@
-//! The refresh token grant (RFC 6749 §6). Rotation and reuse detection are `tokens::refresh`'s, which sign-ins use too.
+//! The refresh token grant (RFC 6749 §6). Rotation and reuse detection are in `tokens`, for sign-ins to use too.
 
 use crate::base::{Call, Error};
 use crate::tenancy::{ClientAuth, ClientCredentials};
