@@ -73,14 +73,16 @@ pub struct Service {
 impl Service {
     pub fn new(node: Node<Replica>, secret: &ClusterSecret, settings: Settings) -> Self {
         let master_key = MasterKey::new(secret, node.previous_secret());
-        Self::on(Store::new(Consensus::Raft(node), settings, master_key))
+        Self::on(Store::new(Consensus::Raft(node), settings, master_key), identity::Passwords::new(), ops::NEW_KEYS)
     }
 
     /// For tests: the same use cases on the real state machine, with no Raft, no disk and a clock that the test sets.
+    /// Its password hashes and RSA keys are cheap, and guard nothing.
     #[cfg(feature = "testing")]
     pub fn in_memory(clock: &state::TestClock, secret: &ClusterSecret, settings: Settings) -> Self {
         let consensus = Consensus::Memory(state::Memory::new(clock.clone()));
-        Self::on(Store::new(consensus, settings, MasterKey::new(secret, None)))
+        let store = Store::new(consensus, settings, MasterKey::new(secret, None));
+        Self::on(store, identity::Passwords::throwaway(), state::throwaway_keys)
     }
 
     pub fn settings(&self) -> &Settings {
@@ -104,7 +106,7 @@ impl Service {
     }
 
     /// From the lowest folder to the highest. Each capability is given all that it may touch.
-    fn on(store: Store) -> Self {
+    fn on(store: Store, passwords: identity::Passwords, make_keys: ops::MakeKeys) -> Self {
         let settings = store.settings();
         let redis = settings.redis.as_ref().map(|settings| Arc::new(infra::Redis::new(settings)));
         let activity =
@@ -142,7 +144,6 @@ impl Service {
         let webhook_sender = events::WebhookSender::new(&store, &journal, &outbound);
         let blocklist = events::Blocklist::new(&store, &journal, &redis);
 
-        let passwords = identity::Passwords::new();
         let users = identity::Users::new(&store, &passwords);
         let account = identity::Account::new(&store, &limits, &passwords);
         let own_sessions = identity::OwnSessions::new(&store, &validator, &sessions);
@@ -165,7 +166,7 @@ impl Service {
         let cluster = ops::Cluster::new(&store, &trail, &drift);
         let backups = ops::Backups::new(&store, &trail);
         let sweeper = ops::Sweeper::new(&store, &trail);
-        let bootstrapper = ops::Bootstrapper::new(&store, &passwords);
+        let bootstrapper = ops::Bootstrapper::new(&store, &passwords, make_keys);
         let health = ops::HealthChecks::new(&store, &blocklist, &redis);
         let requests = ops::RequestCounts::default();
         let diagnostics = ops::Diagnostics::new(&store, &validator, &drift, &health, &activity, &requests);

@@ -1,6 +1,6 @@
 //! Password hashing with Argon2id, on a bounded pool away from the request threads.
 
-use argon2::{Argon2, PasswordHash, PasswordHasher, PasswordVerifier};
+use argon2::{Argon2, Params, PasswordHash, PasswordHasher, PasswordVerifier};
 use quorate_raft::{Admission, Claim, Priority, Share};
 
 use crate::base::input::check_new_password;
@@ -28,18 +28,29 @@ pub(crate) fn is_importable(hash: &Secret) -> bool {
 }
 
 #[derive(Clone)]
-pub(crate) struct Passwords(Admission);
+pub(crate) struct Passwords {
+    pool: Admission,
+    cost: Params,
+}
 
 impl Passwords {
     /// Uses at most half of the cores, so that a flood of sign-ins leaves the rest for validation.
     pub fn new() -> Self {
         let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, 8));
-        Self(Admission::new(workers, workers * QUEUE_PER_WORKER))
+        Self { pool: Admission::new(workers, workers * QUEUE_PER_WORKER), cost: Params::default() }
+    }
+
+    /// The same at the lowest cost that Argon2 has, for passwords that guard nothing.
+    #[cfg(feature = "testing")]
+    pub fn throwaway() -> Self {
+        let lowest = Params::new(Params::MIN_M_COST, Params::MIN_T_COST, Params::MIN_P_COST, None);
+        Self { cost: lowest.unwrap_or_default(), ..Self::new() }
     }
 
     /// Returns a PHC string, which names its own parameters.
     pub async fn hash(&self, party: Party<'_>, password: Secret) -> Result<Secret, Error> {
-        self.run(party, move || hash(&password)).await?
+        let cost = self.cost.clone();
+        self.run(party, move || hash(&password, cost)).await?
     }
 
     /// As [`Self::hash`], for a password that must meet the rules for new ones.
@@ -50,6 +61,7 @@ impl Passwords {
 
     /// With no `stored` hash this does the same work and fails, so that an unknown name looks like a wrong password.
     pub async fn verify(&self, party: Party<'_>, password: Secret, stored: Option<Secret>) -> Result<bool, Error> {
+        let cost = self.cost.clone();
         self.run(party, move || match stored {
             Some(stored) if is_bcrypt(&stored) => {
                 Ok(bcrypt::verify(password.expose(), stored.expose()).unwrap_or(false))
@@ -57,7 +69,7 @@ impl Passwords {
             Some(stored) => {
                 Ok(Argon2::default().verify_password(password.expose().as_bytes(), stored.expose()).is_ok())
             }
-            None => hash(&password).map(|_| false),
+            None => hash(&password, cost).map(|_| false),
         })
         .await?
     }
@@ -67,14 +79,14 @@ impl Passwords {
         party: Party<'_>,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let place = self.0.enter(Claim { priority: Priority::Low, share: Share::of(party), patience: None }).await?;
+        let place = self.pool.enter(Claim { priority: Priority::Low, share: Share::of(party), patience: None }).await?;
         // The place goes with the work, which carries on even if its caller hangs up.
         let work = quorate_raft::in_background(move || (work(), place).0);
         work.await.map_err(|_| Error::Internal("password hashing was interrupted"))
     }
 }
 
-fn hash(password: &Secret) -> Result<Secret, Error> {
-    let hash = Argon2::default().hash_password_with_salt(password.expose().as_bytes(), &random::bytes::<16>()?);
+fn hash(password: &Secret, cost: Params) -> Result<Secret, Error> {
+    let hash = Argon2::from(cost).hash_password_with_salt(password.expose().as_bytes(), &random::bytes::<16>()?);
     hash.map(|hash| Secret::new(hash.to_string())).map_err(|_| Error::Internal("password hashing failed"))
 }

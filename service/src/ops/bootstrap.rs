@@ -9,27 +9,33 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
-use quorate_domain::model::{Algorithm, Bootstrap, DeclareLifetime, Operator, OperatorRole, command};
+use quorate_domain::model::{Algorithm, Bootstrap, DeclareLifetime, Key, Operator, OperatorRole, command};
 use quorate_raft::Consistency;
 
 use crate::base::{Call, Error, random};
 use crate::identity::Passwords;
 use crate::state::keys::first_keys;
-use crate::state::{Party, Purpose, Store};
+use crate::state::{DataKey, Party, Purpose, Store};
 
 const FIRST_OPERATOR: &str = "admin";
 const POLL: Duration = Duration::from_millis(25);
+
+/// Makes a new cluster's signing keys. It blocks.
+pub(crate) type MakeKeys = fn(&DataKey) -> Result<Vec<Key>, Error>;
+
+pub(crate) const NEW_KEYS: MakeKeys = |data_key| first_keys([Algorithm::Es256, Algorithm::Rs256], data_key);
 
 /// Does what a node must before it is ready.
 #[derive(Clone)]
 pub(crate) struct Bootstrapper {
     store: Store,
     passwords: Passwords,
+    make_keys: MakeKeys,
 }
 
 impl Bootstrapper {
-    pub fn new(store: &Store, passwords: &Passwords) -> Self {
-        Self { store: store.clone(), passwords: passwords.clone() }
+    pub fn new(store: &Store, passwords: &Passwords, make_keys: MakeKeys) -> Self {
+        Self { store: store.clone(), passwords: passwords.clone(), make_keys }
     }
 
     /// Returns once this node may take requests.
@@ -73,7 +79,8 @@ impl Bootstrapper {
             sealed_first_password,
             ..Operator::default()
         };
-        let keys = tokio::task::spawn_blocking(move || first_keys([Algorithm::Es256, Algorithm::Rs256], &data_key));
+        let make_keys = self.make_keys;
+        let keys = tokio::task::spawn_blocking(move || make_keys(&data_key));
         let keys = keys.await.map_err(|_| Error::Internal("key generation was interrupted"))??;
 
         let (vault, operator, default_lifetime_s) =

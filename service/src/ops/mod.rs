@@ -15,7 +15,7 @@ mod restore;
 mod sweep;
 
 pub use self::backup::Backups;
-pub(crate) use self::bootstrap::Bootstrapper;
+pub(crate) use self::bootstrap::{Bootstrapper, MakeKeys, NEW_KEYS};
 pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
 pub use self::diagnostics::{Diagnostics, MemberVerdict, MemberVitals};
 pub use self::drift::{DifferingSetting, Drift};

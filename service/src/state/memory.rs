@@ -3,15 +3,19 @@
 //! It is a cluster of one that always leads. So it shows what a rule does, and nothing of leases, lag or failover.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
+use quorate_domain::model::{Algorithm, Key, KeyState};
 use quorate_raft::{Machine, Position, Role, Status, Unavailable};
 use tokio::sync::watch;
 
+use super::keys::{Material, first_keys};
 use super::replica::Replica;
+use super::vault::DataKey;
+use crate::base::Error;
 use crate::base::time::millis;
 
 const NAME: &str = "n1";
@@ -111,4 +115,15 @@ impl Memory {
         };
         vec![(NAME.to_owned(), answer)]
     }
+}
+
+/// A test's first keys. RSA keys take so long to make that all the tests of a process share one pair. Blocks.
+pub(crate) fn throwaway_keys(data_key: &DataKey) -> Result<Vec<Key>, Error> {
+    static RSA: LazyLock<[Result<Material, Error>; 2]> =
+        LazyLock::new(|| [(); 2].map(|()| Material::generate(Algorithm::Rs256)));
+    let mut keys = first_keys([Algorithm::Es256], data_key)?;
+    for (material, state) in RSA.iter().zip([KeyState::Active, KeyState::Next]) {
+        keys.push(material.as_ref().map_err(Error::clone)?.seal(None, state, data_key)?);
+    }
+    Ok(keys)
 }

@@ -22,9 +22,9 @@ pub(crate) use self::consensus::Consensus;
 pub(crate) use self::keys::Material;
 pub use self::keys::{Alg, Jwks};
 #[cfg(feature = "testing")]
-pub(crate) use self::memory::Memory;
-#[cfg(feature = "testing")]
 pub use self::memory::TestClock;
+#[cfg(feature = "testing")]
+pub(crate) use self::memory::{Memory, throwaway_keys};
 pub(crate) use self::peers::PeerQuery;
 pub(crate) use self::reader::Reader;
 pub use self::replica::Replica;

@@ -89,8 +89,8 @@ async fn each_kind_of_revocation_reaches_a_reader_whether_it_came_before_or_afte
         assert_eq!(verdict(&late, token).await, rejected(Rejection::Revoked));
         becomes(rejected(Rejection::Revoked), async || verdict(&early, token).await).await;
     }
-    let reborn = node.acting_as(&scene.cluster.create_client("doomed", json!({})).await);
-    assert_eq!(verdict(&late, &reborn.client_token().await.unwrap()).await, Ok(false));
+    let made_again = node.acting_as(&scene.cluster.create_client("doomed", json!({})).await);
+    assert_eq!(verdict(&late, &made_again.client_token().await.unwrap()).await, Ok(false));
     assert_eq!(verdict(&early, &kept).await, Ok(true));
 
     let leak = format!("admin/keys/{}/leaked", jwt::header(&kept)["kid"].as_str().unwrap());

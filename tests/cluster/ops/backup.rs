@@ -62,8 +62,8 @@ async fn sessions_and_keys_are_each_kept_only_on_request() {
         let (sessions, keys) = (flags.contains("sessions"), flags.contains("keys"));
         let new = inheriting(&old, one_node().lay_out());
         let node = new.node(0);
-        let reborn = new.cli(node).json(&restore(&new, &format!("--yes {flags}"))).await;
-        let counts = (reborn["sessions_kept"].as_u64().unwrap(), reborn["sessions_ended"].as_u64().unwrap());
+        let summary = new.cli(node).json(&restore(&new, &format!("--yes {flags}"))).await;
+        let counts = (summary["sessions_kept"].as_u64().unwrap(), summary["sessions_ended"].as_u64().unwrap());
         assert_eq!(counts, if sessions { (1, 0) } else { (0, 1) }, "{flags}");
         node.start().await;
 

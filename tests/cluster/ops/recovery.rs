@@ -58,8 +58,8 @@ async fn a_recovery_that_keeps_sessions_and_keys_loses_nothing_that_the_survivor
     ledger.revoked.push(last);
     cluster.kill_all();
 
-    let reborn = cluster.cli(survivor).json(&recover(survivor, "--yes --keep-sessions --keep-keys")).await;
-    assert_eq!((&reborn["sessions_kept"], &reborn["sessions_ended"]), (&json!(ledger.live.len()), &json!(0)));
+    let summary = cluster.cli(survivor).json(&recover(survivor, "--yes --keep-sessions --keep-keys")).await;
+    assert_eq!((&summary["sessions_kept"], &summary["sessions_ended"]), (&json!(ledger.live.len()), &json!(0)));
     survivor.start().await;
     ledger.assert_kept(&cluster).await;
     survivor.refresh(&ledger.live[0]).await.unwrap();
