@@ -141,7 +141,7 @@ async fn begin_otp(
     Ok((StatusCode::CREATED, Json(api.service.account.begin_otp(&call, &bearer).await?)))
 }
 
-/// NextStep on one-time codes, with the first of them
+/// Turn on one-time codes, with the first of them
 #[utoipa::path(post, path = "/v1/me/otp/confirm", tag = "account",
     security(("token" = [])),
     request_body = OtpCode, responses((status = 200, body = RecoveryCodes)))]
@@ -154,7 +154,7 @@ async fn confirm_otp(
     Ok(Json(api.service.account.confirm_otp(&call, &bearer, &request).await?))
 }
 
-/// NextStep off one-time codes
+/// Turn off one-time codes
 #[utoipa::path(delete, path = "/v1/me/otp", tag = "account",
     security(("token" = [])),
     request_body = OtpCode, responses((status = 204)))]

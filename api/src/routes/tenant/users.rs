@@ -138,7 +138,7 @@ async fn unlock_user(
     Ok(Json(api.service.users.lock(&call, &admin, &id, false).await?))
 }
 
-/// NextStep off a user's one-time codes
+/// Turn off a user's one-time codes
 #[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}/otp", tag = "users",
     security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)),
