@@ -1,4 +1,4 @@
-//! Finding the token that a request presents. Nothing else reads one from a header or a cookie.
+//! Finding the token that a request presents. Every route that takes one in a header or a cookie asks here.
 
 use axum::extract::FromRequestParts;
 use axum::http::header::{AUTHORIZATION, COOKIE};

@@ -2,8 +2,9 @@
 //! through it.
 //!
 //! A read hands a `Reader` to a closure, and returns the closure's answer only if no node could contradict it. A write
-//! makes a command in the same way, proposes it, and returns once every node obeys it. Sealing and the opened keys are
-//! here too, since they belong to one version of the state. It holds no rule: those are `quorate-domain`'s.
+//! makes a command in the same way, proposes it, and returns once it is durable and, if it is fenced, no node can miss
+//! it. Sealing and the opened keys are here too, since they belong to one version of the state. It holds no rule: those
+//! are `quorate-domain`'s.
 
 mod admission;
 mod consensus;

@@ -27,7 +27,8 @@ impl SuperOperator {
 }
 
 impl TenantAdmin {
-    /// For the person behind a token that has passed a full validation.
+    /// For the person behind a token that has passed a full validation. That is done a folder above, so no type here
+    /// can demand it: `clippy.toml` refuses every call but the one in `tokens::UserAuth`.
     pub(crate) fn of(person: Person, tenant: String) -> Result<Self, Error> {
         if !person.is_admin_of(&tenant) {
             return Err(Error::Forbidden(

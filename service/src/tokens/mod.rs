@@ -1,7 +1,7 @@
 //! Issuing, validating, refreshing and revoking tokens; sessions; and signing keys.
 //!
 //! Start at `validate.rs` and `revoke.rs`, which are the two halves of the promise. It does not decide who a person is
-//! (`identity`) or what they may do (`authz`), and it knows no grant (`oauth`).
+//! (`identity`) or what they may do (`authz`), and the token endpoint is not here (`oauth`).
 
 mod cache;
 pub(crate) mod claims;
@@ -28,5 +28,6 @@ pub use self::service_tokens::{ServiceTokenRequest, ServiceTokens};
 pub use self::sessions::{NewSession, SessionInfo, SessionScope, Sessions};
 pub(crate) use self::signer::Signer;
 pub use self::user_auth::{AuthenticatedUser, UserAuth, UserCredential};
+pub(crate) use self::validate::PossessedToken;
 pub use self::validate::{ActiveToken, ValidateRequest, Validator, Verdict};
 pub(crate) use self::verify::Jwt;

@@ -13,7 +13,7 @@ use crate::tenancy::{ClientAuth, ClientCredentials};
 const SIGNING_PLACES: usize = 64;
 const SIGNING_WAITERS: usize = 4096;
 
-/// Signs access tokens. A capability without one issues none.
+/// Signs access tokens.
 #[derive(Clone)]
 pub(crate) struct Signer {
     store: Store,

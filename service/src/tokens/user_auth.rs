@@ -53,6 +53,7 @@ impl UserAuth {
     }
 
     /// With no `tenant`, it is the user's own.
+    #[expect(clippy::disallowed_methods, reason = "the person comes from a full validation")]
     pub async fn authenticate_admin(
         &self,
         call: &Call,

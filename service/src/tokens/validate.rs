@@ -1,11 +1,12 @@
 //! Validation: is this access token good now, and meant for the service that asks?
 //!
-//! Only this module can make an [`ActiveToken`], and whatever acts on a token's behalf takes one.
+//! Only this module can make an [`ActiveToken`], and whatever acts on a token's behalf takes one. Signing out, which
+//! an expired token may still do, takes a [`PossessedToken`].
 
 use std::sync::Arc;
 
 use metrics::{Counter, counter};
-use quorate_domain::{DEFAULT_TENANT, Origin, SessionId};
+use quorate_domain::{DEFAULT_TENANT, SessionId};
 use quorate_raft::Consistency;
 use serde_json::value::RawValue;
 
@@ -34,6 +35,10 @@ pub struct ValidateRequest<'a> {
 /// and the tenant and audience that its validator asked for.
 #[derive(Debug, Clone)]
 pub struct ActiveToken(Arc<Verified>);
+
+/// An access token that its caller may present: it is signed, and came with its certificate if it is bound to one. It
+/// may have expired or been revoked, so it is good for nothing but ending its own session.
+pub(crate) struct PossessedToken(Arc<Verified>);
 
 /// The answer to a validation. When a node cannot know, there is no verdict but an [`Error`].
 pub type Verdict = Result<ActiveToken, Rejection>;
@@ -94,18 +99,14 @@ impl Validator {
         token: &str,
         then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
     ) -> Result<T, Error> {
-        self.activate(call, self.verify(token, Consistency::Default).await??, then).await
+        let token = self.possess(call, self.verify(token, Consistency::Default).await??)?;
+        self.store.read(Consistency::Default, |reader| then(reader, token.active(reader)?)).await
     }
 
-    /// As [`Self::validate_own`], for a request that would end the token. See [`Self::recognise`].
-    pub(crate) async fn validate_to_end<T: Send>(
-        &self,
-        call: &Call,
-        token: &str,
-        then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
-    ) -> Result<T, Error> {
+    /// For a bearer who would end the token's own session. See [`Self::recognise`].
+    pub(crate) async fn prove_possession(&self, call: &Call, token: &str) -> Result<PossessedToken, Error> {
         let verified = self.store.read(Consistency::Default, |reader| self.recognise(reader, token)).await??;
-        self.activate(call, verified, then).await
+        Ok(self.possess(call, verified)?)
     }
 
     /// Checks the form and the signature alone. It is for describing a token, never for acting on it.
@@ -141,7 +142,7 @@ impl Validator {
     /// A token that this state trusts, even an expired one, for a request that would end it. Such a request must not be
     /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier
     /// key.
-    pub(crate) fn recognise(
+    pub(super) fn recognise(
         &self,
         reader: &Reader<'_>,
         token: &str,
@@ -168,27 +169,12 @@ impl Validator {
         Ok(meant.and_then(|()| self.check_binding(call, &verified, request.thumbprint)).map(|()| ActiveToken(verified)))
     }
 
-    async fn activate<T: Send>(
-        &self,
-        call: &Call,
-        verified: Arc<Verified>,
-        then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
-    ) -> Result<T, Error> {
-        self.check_binding(call, &verified, call.thumbprint())?;
-        let query = |reader: &Reader<'_>| {
-            verified.standing(reader)?;
-            then(reader, ActiveToken(verified.clone()))
-        };
-        self.store.read(Consistency::Default, query).await
+    fn possess(&self, call: &Call, verified: Arc<Verified>) -> Result<PossessedToken, Rejection> {
+        self.check_binding(call, &verified, call.thumbprint()).map(|()| PossessedToken(verified))
     }
 
     /// RFC 8705 §3
-    pub(crate) fn check_binding(
-        &self,
-        call: &Call,
-        verified: &Verified,
-        thumbprint: Option<&str>,
-    ) -> Result<(), Rejection> {
+    fn check_binding(&self, call: &Call, verified: &Verified, thumbprint: Option<&str>) -> Result<(), Rejection> {
         if verified.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint) {
             return Ok(());
         }
@@ -237,12 +223,27 @@ impl ActiveToken {
     }
 
     pub(crate) fn session(&self) -> Option<SessionId> {
-        if let Origin::Session(id) = self.0.token.origin { Some(id) } else { None }
+        self.0.session()
     }
 
     /// For a later read, whose state may have a revocation that the validation's had not.
     pub(crate) fn still_active(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
         self.0.standing(reader)
+    }
+}
+
+impl PossessedToken {
+    /// The rest of a full validation.
+    pub fn active(&self, reader: &Reader<'_>) -> Result<ActiveToken, Rejection> {
+        self.0.standing(reader).map(|()| ActiveToken(self.0.clone()))
+    }
+
+    pub fn tenant(&self) -> &str {
+        &self.0.tenant
+    }
+
+    pub fn session(&self) -> Option<SessionId> {
+        self.0.session()
     }
 }
 

@@ -21,12 +21,12 @@ use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE};
 #[derive(Debug)]
 pub(crate) struct Verified {
     claims: Box<RawValue>,
-    pub token: AccessToken,
+    pub(super) token: AccessToken,
     pub tenant: String,
-    pub client_id: String,
-    pub audience: Audience,
+    pub(super) client_id: String,
+    pub(super) audience: Audience,
     /// The thumbprint of the certificate that it is bound to.
-    pub binding: Option<String>,
+    pub(super) binding: Option<String>,
     kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
     key_created_at_ms: u64,
@@ -42,6 +42,10 @@ impl Verified {
     pub fn claim(&self, name: &str) -> String {
         let claims: BTreeMap<String, &RawValue> = serde_json::from_str(self.claims.get()).unwrap_or_default();
         claims.get(name).and_then(|value| serde_json::from_str(value.get()).ok()).unwrap_or_default()
+    }
+
+    pub(super) fn session(&self) -> Option<SessionId> {
+        if let Origin::Session(id) = self.token.origin { Some(id) } else { None }
     }
 
     /// Whether it is unexpired and unrevoked in this state, and its key still trusted.

@@ -57,7 +57,9 @@ impl OwnSessions {
 
     /// Ends the session of an access token, whichever client's it is. Returns whether it was active.
     pub async fn give_up(&self, call: &Call, token: &Secret) -> Result<bool, Error> {
-        let session = self.validator.validate_to_end(call, token.expose(), |reader, token| {
+        let token = self.validator.prove_possession(call, token.expose()).await?;
+        let session = self.store.read(Consistency::Default, |reader| {
+            let token = token.active(reader)?;
             let none = || Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into());
             let own =
                 |session: &Session| session.kind != SessionKind::Browser && session.details().tenant == token.tenant();

@@ -1,7 +1,7 @@
 //! Refreshing and ending the session that a sign-in gave.
 
 use quorate_domain::model::SessionKind;
-use quorate_domain::{Origin, Session, SessionId};
+use quorate_domain::{Session, SessionId};
 use quorate_raft::Consistency;
 
 use super::Delivery;
@@ -10,10 +10,17 @@ use crate::state::{Reader, Store};
 use crate::tenancy::AuthenticatedClient;
 use crate::tenancy::origins::admit_origin;
 use crate::tokens::refresh::UNKNOWN_REFRESH_TOKEN;
-use crate::tokens::{RefreshRequest, RefreshToken, Refresher, Sessions, Tokens, UserCredential, Validator};
+use crate::tokens::{
+    PossessedToken, RefreshRequest, RefreshToken, Refresher, Sessions, Tokens, UserCredential, Validator,
+};
 
 const NOT_BY_ACCESS_TOKEN: Error = Error::InvalidGrant("this token's sign-in did not ask to refresh by access token");
 const NOT_BUILT_IN: Error = Error::Forbidden("the token is another client's, which revokes it at /oauth/revoke");
+
+enum EitherToken {
+    Refresh(RefreshToken),
+    Access(PossessedToken),
+}
 
 /// Refreshes and ends the sessions of a tenant's built-in client.
 #[derive(Clone)]
@@ -58,23 +65,24 @@ impl LoginSessions {
 
     /// Takes either token of the session, even one that is spent or has expired.
     pub async fn log_out(&self, call: &Call, credential: &UserCredential) -> Result<(), Error> {
-        let token = credential.token.expose();
-        let found = self.store.read(Consistency::Default, |reader| {
-            let (session, access) = match RefreshToken::parse(token) {
-                Some(refresh) => (refresh.session(reader)?, None),
-                None => {
-                    let access = self.validator.recognise(reader, token)??;
-                    let Origin::Session(id) = access.token.origin else { return Err(NOT_BUILT_IN) };
-                    (reader.view.session(id).filter(|session| session.details().tenant == access.tenant), Some(access))
+        let token = match RefreshToken::parse(credential.token.expose()) {
+            Some(refresh) => EitherToken::Refresh(refresh),
+            None => EitherToken::Access(self.validator.prove_possession(call, credential.token.expose()).await?),
+        };
+        let session = self.store.read(Consistency::Default, |reader| {
+            let session = match &token {
+                EitherToken::Refresh(refresh) => refresh.session(reader)?,
+                EitherToken::Access(access) => {
+                    let session = reader.view.session(access.session().ok_or(NOT_BUILT_IN)?);
+                    session.filter(|session| session.details().tenant == access.tenant())
                 }
             };
-            session.map(|session| may_log_out(reader, &session, credential).map(|()| (session.id, access))).transpose()
+            session.map(|session| may_log_out(reader, &session, credential).map(|()| session.id)).transpose()
         });
-        let Some((id, access)) = found.await? else { return Ok(()) };
-        if let Some(access) = access {
-            self.validator.check_binding(call, &access, call.thumbprint())?;
+        match session.await? {
+            Some(id) => self.sessions.sign_out(call, &[id]).await.map(drop),
+            None => Ok(()),
         }
-        self.sessions.sign_out(call, &[id]).await.map(drop)
     }
 }
 
