@@ -93,7 +93,8 @@ struct Fields {
     /// For people; a new client's is its id unless given
     #[arg(long)]
     name: Option<String>,
-    /// client_credentials, authorization_code or refresh_token; a new client has the first, or if public the second
+    /// client_credentials, authorization_code, refresh_token or urn:ietf:params:oauth:grant-type:token-exchange; a new
+    /// client has the first, or if public the second
     #[arg(long, value_delimiter = ',')]
     grant_type: Option<Vec<String>>,
     /// What its tokens may be for

@@ -1,8 +1,15 @@
 //! The token endpoint (RFC 6749 §3.2), with a file for each grant.
 //!
-//! To add a grant, add its name to [`GrantType`](quorate_domain::model::GrantType). The compiler then asks for the
-//! rest: whether a public client may have it, and how the edge reads its form into a [`Grant`], whose new variant leads
-//! here to a new file.
+//! To add one:
+//!
+//! 1. Name it in `proto/src/grant_type.rs`. Clients can then be registered for it, and discovery lists it.
+//! 2. The compiler asks whether a public client may have it (`tenancy/clients/checks.rs`), and how its form is read into a
+//!    [`Grant`] (`api/src/routes/oauth.rs`).
+//! 3. Write its handler in a file here, as `client_credentials.rs` does, add it to [`TokenEndpoint`], and wire it in
+//!    `service.rs`. The handler must authenticate the client and call `with_grant` itself, on the state that it acts on.
+//! 4. Nothing asks for these: its own error codes in `as_oauth` (`api/src/problem.rs`), any new endpoint in
+//!    `api/src/routes/discovery.rs`, and its name in the console (`api/console/clients.js`), in the help of `--grant-type`
+//!    and in the manual.
 
 mod authorization_code;
 mod client_credentials;
