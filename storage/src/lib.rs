@@ -12,6 +12,7 @@
 //! that quietly forgot an entry or a vote could undo an acknowledged write.
 
 mod alarm;
+mod applied_state;
 mod background;
 pub mod backup;
 mod error;
@@ -21,7 +22,6 @@ mod lease_terms;
 mod log;
 mod machine;
 mod outcomes;
-mod replica;
 mod restore;
 mod runtime;
 pub mod sabotage;

@@ -12,11 +12,11 @@ use openraft::LogIdOptionExt;
 use openraft::impls::leader_id_adv::LeaderId;
 use quorate_proto::storage::Identity;
 
+use crate::applied_state::AppliedState;
 use crate::backup::{self, Seal};
 use crate::error::At;
 use crate::folder::{IDENTITY, holds_other_files, random};
 use crate::outcomes::Outcomes;
-use crate::replica::Replica;
 use crate::types::{LogId, Member, Membership, RaftId, StoredMembership};
 use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, Snapshots, Undecodable};
 
@@ -28,7 +28,7 @@ const REPLAY_BYTES: u64 = 4 << 20;
 pub struct RestoredState<M> {
     folder: Arc<Folder>,
     snapshots: Snapshots,
-    replica: Replica<M>,
+    replica: AppliedState<M>,
     /// What the folder says of itself until the work is done.
     unfinished: Identity,
 }
@@ -39,7 +39,7 @@ impl<M: Machine> RestoredState<M> {
         if holds_other_files(path) {
             return Err(Error::NotEmpty(path.to_owned()));
         }
-        let mut replica = Replica::<M>::default();
+        let mut replica = AppliedState::<M>::default();
         let import = |record: &[u8]| replica.machine.import(record).map_err(undecodable("a record in the backup"));
         let header = backup::read(input, Some(seal), import)?;
         // Records name the indexes that changed them, so the new log goes on from the old one's.
@@ -113,7 +113,7 @@ impl<M: Machine> RestoredState<M> {
     }
 }
 
-fn replay<M: Machine>(log: &LogStore, replica: &mut Replica<M>, path: &Path) -> Result<(), Error> {
+fn replay<M: Machine>(log: &LogStore, replica: &mut AppliedState<M>, path: &Path) -> Result<(), Error> {
     loop {
         let entries = log.entries(replica.applied.next_index(), u64::MAX, REPLAY_BYTES).at(path)?;
         // An older term after the snapshot is what an interrupted install leaves, and was never committed.

@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use self::content::PART_BYTES;
 pub use self::parts::{PartReader, PartWriter, SnapshotFile};
+use crate::applied_state::AppliedState;
 use crate::folder::SNAPSHOT;
-use crate::replica::Replica;
 use crate::types::{Snapshot, SnapshotMeta};
 use crate::{Error, Folder, Machine};
 
@@ -23,14 +23,14 @@ pub struct Snapshots {
 }
 
 impl Snapshots {
-    pub(crate) fn open<M: Machine>(folder: Arc<Folder>) -> Result<(Self, Replica<M>), Error> {
+    pub(crate) fn open<M: Machine>(folder: Arc<Folder>) -> Result<(Self, AppliedState<M>), Error> {
         let path = folder.path().join(SNAPSHOT);
         let replica = match File::open(&path) {
             Ok(file) => Some(content::load(SnapshotFile::stored(file, path).parts()?)?),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) => return Err(Error::reading(&path, error)),
         };
-        let current = Mutex::new(replica.as_ref().map(Replica::meta));
+        let current = Mutex::new(replica.as_ref().map(AppliedState::meta));
         Ok((Self { folder, current }, replica.unwrap_or_default()))
     }
 
@@ -57,7 +57,7 @@ impl Snapshots {
         Ok(Some(Snapshot { meta, snapshot: SnapshotFile::stored(file, path) }))
     }
 
-    pub(crate) fn build<M: Machine>(&self, replica: &Replica<M>) -> Result<Snapshot, Error> {
+    pub(crate) fn build<M: Machine>(&self, replica: &AppliedState<M>) -> Result<Snapshot, Error> {
         let mut writer = self.receive()?;
         content::save(replica, &mut writer)?;
         let mut built = writer.finish()?;
@@ -66,7 +66,7 @@ impl Snapshots {
     }
 
     /// Loads `file` before keeping it, so that a snapshot this release cannot read never replaces one that it can.
-    pub(crate) fn install<M: Machine>(&self, file: SnapshotFile) -> Result<Replica<M>, Error> {
+    pub(crate) fn install<M: Machine>(&self, file: SnapshotFile) -> Result<AppliedState<M>, Error> {
         let file = if file.is_temporary() { file } else { self.copy(&file)? };
         let replica = content::load(file.parts()?)?;
         self.keep(&mut Snapshot { meta: replica.meta(), snapshot: file })?;

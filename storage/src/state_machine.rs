@@ -15,7 +15,7 @@ use openraft::storage::{ApplyResponder, EntryResponder, RaftStateMachine};
 use openraft::{EntryPayload, RaftSnapshotBuilder};
 use tokio::sync::watch;
 
-use crate::replica::Replica;
+use crate::applied_state::AppliedState;
 use crate::types::{LeaderId, LogId, Snapshot, SnapshotMeta, StoredMembership, Types};
 use crate::{Alarm, Error, LeaseTerms, Machine, RequestResult, SnapshotFile, Snapshots};
 
@@ -23,7 +23,7 @@ use crate::{Alarm, Error, LeaseTerms, Machine, RequestResult, SnapshotFile, Snap
 const TURN: Duration = Duration::from_millis(5);
 
 pub struct StateMachine<M> {
-    replica: Replica<M>,
+    replica: AppliedState<M>,
     commands_since_snapshot: u64,
     fence: u64,
     reader: StateReader<M>,
@@ -65,13 +65,13 @@ struct Published<M> {
 
 /// A copy of the replica, to be written out while the original moves on.
 pub struct SnapshotBuilder<M> {
-    replica: Replica<M>,
+    replica: AppliedState<M>,
     snapshots: Arc<Snapshots>,
     alarm: Alarm,
 }
 
 impl<M: Machine> StateMachine<M> {
-    pub(crate) fn new(replica: Replica<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
+    pub(crate) fn new(replica: AppliedState<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
         let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), progress: Progress::default() }));
         let reader = StateReader { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
         let this = Self {
@@ -91,7 +91,7 @@ impl<M: Machine> StateMachine<M> {
     }
 
     fn publish(&self) {
-        let Replica { machine, applied, time_ms, lease_terms, .. } = &self.replica;
+        let AppliedState { machine, applied, time_ms, lease_terms, .. } = &self.replica;
         let progress = Progress {
             index: applied.map_or(0, |id| id.index),
             leader_id: applied.map_or((0, 0), |id| (id.leader_id.term, id.leader_id.node_id)),

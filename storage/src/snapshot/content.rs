@@ -7,20 +7,20 @@ use prost::Message;
 use quorate_proto::storage::snapshot_part::{End, Header, Kind, Outcome, Outcomes, Records};
 
 use super::parts::{self, PartReader, PartWriter};
+use crate::applied_state::AppliedState;
 use crate::error::At;
-use crate::replica::Replica;
 use crate::types::Proto;
 use crate::{Applied, Error, Machine};
 
 /// A part is closed once it holds this much.
 pub(crate) const PART_BYTES: usize = 256 << 10;
 
-pub(super) fn save<M: Machine>(replica: &Replica<M>, writer: &mut PartWriter) -> Result<(), Error> {
+pub(super) fn save<M: Machine>(replica: &AppliedState<M>, writer: &mut PartWriter) -> Result<(), Error> {
     write_parts(replica, writer).at(writer.path())
 }
 
-pub(super) fn load<M: Machine>(mut reader: PartReader) -> Result<Replica<M>, Error> {
-    let mut replica = Replica::<M>::default();
+pub(super) fn load<M: Machine>(mut reader: PartReader) -> Result<AppliedState<M>, Error> {
+    let mut replica = AppliedState::<M>::default();
     while let Some(part) = reader.next_part()? {
         match part.kind {
             Some(Kind::Header(header)) => {
@@ -45,7 +45,7 @@ pub(super) fn load<M: Machine>(mut reader: PartReader) -> Result<Replica<M>, Err
     Ok(replica)
 }
 
-fn write_parts<M: Machine>(replica: &Replica<M>, writer: &mut PartWriter) -> io::Result<()> {
+fn write_parts<M: Machine>(replica: &AppliedState<M>, writer: &mut PartWriter) -> io::Result<()> {
     writer.push(Kind::Header(Header {
         applied: replica.applied.as_ref().map(Proto::to_proto),
         membership_log_id: replica.membership.log_id().as_ref().map(Proto::to_proto),

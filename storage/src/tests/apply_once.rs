@@ -5,7 +5,7 @@ use std::sync::Arc;
 use quorate_proto::storage::Request;
 
 use super::fixture::{Disk, Journal, OWNER, apply, batch, entries, log_id, request};
-use crate::replica::Replica;
+use crate::applied_state::AppliedState;
 use crate::{Error, Folder, RequestResult, Snapshots};
 
 const DEADLINE_MS: u64 = 10_000;
@@ -14,7 +14,7 @@ const REMEMBERED_MS: u64 = DEADLINE_MS + 5_000;
 
 #[test]
 fn a_repeat_gets_the_first_outcome_and_changes_nothing() {
-    let mut replica = Replica::default();
+    let mut replica = AppliedState::default();
     let first = log(&mut replica, 0, &[ask(1), ask(1), ask(2)]);
     assert!(matches!(first[0], RequestResult::Applied(_)));
     assert_eq!(first[1], first[0]);
@@ -28,7 +28,7 @@ fn a_repeat_gets_the_first_outcome_and_changes_nothing() {
 
 #[test]
 fn equal_sequence_numbers_from_two_processes_are_two_requests() {
-    let (mut replica, mut other) = (Replica::default(), ask(1));
+    let (mut replica, mut other) = (AppliedState::default(), ask(1));
     other.id.as_mut().unwrap().origin += 1;
     log(&mut replica, 0, &[ask(1), other]);
     assert_eq!(replica.machine.0.len(), 2);
@@ -36,7 +36,7 @@ fn equal_sequence_numbers_from_two_processes_are_two_requests() {
 
 #[test]
 fn a_request_past_its_deadline_is_expired_even_if_the_next_leaders_clock_is_behind() {
-    let mut replica = Replica::default();
+    let mut replica = AppliedState::default();
     assert!(matches!(log(&mut replica, DEADLINE_MS, &[ask(1)])[..], [RequestResult::Applied(_)]));
     assert_eq!(log(&mut replica, DEADLINE_MS + 1, &[ask(2)]), [RequestResult::Expired]);
     assert_eq!(log(&mut replica, 0, &[ask(2)]), [RequestResult::Expired]);
@@ -45,7 +45,7 @@ fn a_request_past_its_deadline_is_expired_even_if_the_next_leaders_clock_is_behi
 
 #[test]
 fn a_forgotten_request_is_neither_applied_again_nor_called_expired() {
-    let mut replica = Replica::default();
+    let mut replica = AppliedState::default();
     log(&mut replica, 0, &[ask(1)]);
     assert_eq!(log(&mut replica, REMEMBERED_MS + 1, &[ask(1)]), [RequestResult::Forgotten]);
     assert_eq!(replica.machine.0.len(), 1);
@@ -53,7 +53,7 @@ fn a_forgotten_request_is_neither_applied_again_nor_called_expired() {
 
 #[test]
 fn old_outcomes_drain_a_bounded_number_at_a_time() {
-    let mut replica = Replica::default();
+    let mut replica = AppliedState::default();
     log(&mut replica, 0, &(0..1000).map(ask).collect::<Vec<_>>());
     let left = [(); 4].map(|()| {
         log(&mut replica, REMEMBERED_MS + 1, &[]);
@@ -96,7 +96,7 @@ fn ask(sequence: u64) -> Request {
     request(sequence, DEADLINE_MS, b"a command")
 }
 
-fn log(replica: &mut Replica<Journal>, time_ms: u64, requests: &[Request]) -> Vec<RequestResult> {
+fn log(replica: &mut AppliedState<Journal>, time_ms: u64, requests: &[Request]) -> Vec<RequestResult> {
     let index = replica.applied.map_or(0, |id| id.index) + 1;
     replica.apply(&batch(log_id(1, index), time_ms, requests.to_vec())).unwrap()
 }

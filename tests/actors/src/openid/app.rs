@@ -28,7 +28,7 @@ pub struct App<'s> {
 
 /// What a code is traded for.
 #[derive(Debug, Deserialize)]
-pub struct Grant {
+pub struct TokenReply {
     pub access_token: String,
     pub refresh_token: String,
     pub id_token: String,
@@ -59,7 +59,7 @@ impl<'s> App<'s> {
     }
 
     /// Trades the code that the browser came back with, where that is expected to work.
-    pub async fn redeem(&self, back: &Page) -> Grant {
+    pub async fn redeem(&self, back: &Page) -> TokenReply {
         serde_json::from_value(self.redemption(&back.code(), json!({})).send().await.expect(200)).unwrap()
     }
 
@@ -111,7 +111,7 @@ impl<'s> App<'s> {
     }
 }
 
-impl Grant {
+impl TokenReply {
     /// The claims of the ID token.
     pub fn identity(&self) -> Value {
         jwt::claims(&self.id_token)

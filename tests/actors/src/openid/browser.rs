@@ -9,7 +9,7 @@ use quorate_harness::{ISSUER, Reply};
 use serde_json::json;
 use url::{Position, Url};
 
-use super::{App, Grant, PASSWORD, Page, Site};
+use super::{App, PASSWORD, Page, Site, TokenReply};
 
 const MAX_REDIRECTS: usize = 5;
 
@@ -59,7 +59,7 @@ impl<'s> Browser<'s> {
     }
 
     /// The whole flow, for a browser that must meet the sign-in form and nothing else.
-    pub async fn sign_in(&self, app: &App<'_>, identity: &str) -> Grant {
+    pub async fn sign_in(&self, app: &App<'_>, identity: &str) -> TokenReply {
         let form = self.open(&app.authorize(json!({}))).await;
         app.redeem(&self.enter(&form, identity).await).await
     }

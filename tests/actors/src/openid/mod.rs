@@ -12,7 +12,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_harness::Reply;
 use serde_json::Value;
 
-pub use app::{App, CALLBACK, EXCHANGE, Grant, SIGNED_OUT, STATE, TYPE, VERIFIER};
+pub use app::{App, CALLBACK, EXCHANGE, SIGNED_OUT, STATE, TYPE, TokenReply, VERIFIER};
 pub use browser::Browser;
 pub use page::{Page, parameter};
 pub use site::{ADA, GRACE, PASSWORD, Site, Tenant};

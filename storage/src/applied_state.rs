@@ -11,7 +11,7 @@ use crate::{LeaseTerms, Machine, Position, RequestResult, Undecodable, change_te
 const TRIM_SURPLUS: usize = 256;
 
 #[derive(Clone, Default)]
-pub(crate) struct Replica<M> {
+pub(crate) struct AppliedState<M> {
     pub machine: M,
     pub outcomes: Outcomes,
     pub applied: Option<LogId>,
@@ -21,7 +21,7 @@ pub(crate) struct Replica<M> {
     pub lease_terms: LeaseTerms,
 }
 
-impl<M: Machine> Replica<M> {
+impl<M: Machine> AppliedState<M> {
     /// After an error the replica is half changed, and must be neither published nor saved.
     pub(crate) fn apply(&mut self, entry: &Entry) -> Result<Vec<RequestResult>, Undecodable> {
         self.enter(entry).iter().map(|request| self.apply_request(request)).collect()
