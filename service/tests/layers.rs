@@ -27,6 +27,25 @@ fn word(text: &str) -> &str {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default()
 }
 
+/// The types of a file's inherent `impl` blocks.
+fn extended_types(text: &str) -> impl Iterator<Item = &str> {
+    let at_line_start = |at: &usize| text[..*at].rsplit('\n').next().unwrap().trim().is_empty();
+    let starts =
+        text.match_indices("impl").map(|(at, _)| at).filter(at_line_start).filter(|at| word(&text[*at..]) == "impl");
+    let headers = starts.map(|at| text[at..].split('{').next().unwrap().split("where").next().unwrap().trim());
+    headers.filter(|header| !header.split_whitespace().any(|it| it == "for")).map(|header| {
+        let (_, name) = header.rsplit_once("> ").or(header.split_once(' ')).unwrap();
+        word(name)
+    })
+}
+
+fn imports_from_elsewhere(text: &str, folder: &str, name: &str) -> bool {
+    let imports = text.split("use crate::").skip(1).map(|rest| rest.split(';').next().unwrap());
+    imports
+        .filter(|import| word(import) != folder)
+        .any(|import| import.split([':', '{', ' ']).any(|it| word(it) == name))
+}
+
 /// What is wrong with the files of one folder, which may use itself and those `below` it.
 fn faults(folder: &str, below: &[&str], files: &[(String, String)]) -> Vec<String> {
     let lines = || {
@@ -46,11 +65,11 @@ fn faults(folder: &str, below: &[&str], files: &[(String, String)]) -> Vec<Strin
         if line.contains(&"super::".repeat(depth)) {
             faults.push(format!("{file} leaves its folder through super"));
         }
-        // A method needs no import, so one on a lower folder's type could be called from down there unseen.
-        let header = line.strip_prefix("impl").filter(|header| !header.contains(" for ") && header.ends_with('{'));
-        let extended =
-            header.and_then(|header| header.trim_end_matches(" {").rsplit_once("> ").or(header.split_once(' ')));
-        if let Some(name) = extended.map(|(_, name)| word(name)).filter(|name| !own_types.contains(*name)) {
+    }
+    // A method needs no import, so one on a lower folder's type could be called from down there unseen.
+    for (file, text) in files {
+        let foreign = |name: &&str| !own_types.contains(*name) || imports_from_elsewhere(text, folder, name);
+        for name in extended_types(text).filter(foreign) {
             faults.push(format!("{file} adds methods to {name}, which is another folder's"));
         }
     }
@@ -87,6 +106,9 @@ fn every_way_up_is_noticed() {
         "use super::super::ops::Cluster;",
         "impl Store {",
         "impl<'a> Reader<'a> {",
+        "    impl Store {",
+        "impl<T> Page<T>\nwhere\n    T: Clone,\n{",
+        "use crate::state::{Party, Store};\nenum Store {}\nimpl Store {",
     ] {
         assert_eq!(count("tokens/issue.rs", text), 1, "{text}");
     }
