@@ -5,11 +5,15 @@
 //! 1. Name it in `proto/src/grant_type.rs`. Clients can then be registered for it, and discovery lists it.
 //! 2. The compiler asks whether a public client may have it (`tenancy/clients/checks.rs`), and how its form is read into a
 //!    [`Grant`] (`api/src/routes/oauth.rs`).
-//! 3. Write its handler in a file here, as `client_credentials.rs` does, add it to [`TokenEndpoint`], and wire it in
-//!    `service.rs`. The handler must authenticate the client and call `with_grant` itself, on the state that it acts on.
-//! 4. Nothing asks for these: its own error codes in `as_oauth` (`api/src/problem.rs`), any new endpoint in
-//!    `api/src/routes/discovery.rs`, and its name in the console (`api/console/clients.js`), in the help of `--grant-type`
-//!    and in the manual.
+//! 3. Write its handler in a file here, as `client_credentials.rs` does, add it to [`TokenEndpoint`], export its request
+//!    from `oauth/mod.rs`, and wire it in `service.rs`. The handler must authenticate the client and call `with_grant`
+//!    itself, on the state that it acts on.
+//! 4. If it opens a session, the state machine checks the grant again, by the session's kind
+//!    (`domain/src/sessions/open.rs`). A new `SessionKind` is a new stored value: see "Add a stored field" in
+//!    CONTRIBUTING.md.
+//! 5. Nothing asks for these: its own error codes in `as_oauth` (`api/src/problem.rs`); any new endpoint in
+//!    `api/src/routes/discovery.rs`; its fields in `TokenForm`; its name in the lists for people, which a search for
+//!    `token-exchange` finds; and its tests, in `tests/rules/oauth/`.
 
 mod authorization_code;
 mod client_credentials;
