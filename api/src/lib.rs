@@ -97,18 +97,20 @@ pub async fn serve(
     settings.compare_between_members(&service);
     let budget = Budget::new(settings.body_budget_bytes);
     let Listeners { public, admin, tls } = listeners;
-    let browsers = routes::of_public_listener(false, &settings.compat).browsers().clone();
+    let public_routes = routes::of_public_listener(admin.is_some(), &settings.compat);
+    let admin = admin.map(|socket| (socket, routes::of_admin_listener(&settings.compat)));
+    let mut browsers = public_routes.browsers().clone();
+    browsers.extend(admin.iter().flat_map(|(_, routes)| routes.browsers().clone()));
     let api = Arc::new(Api { service, settings, instruments, browsers });
     let serve = |name, socket, router| {
         let listener = Listener { name, socket, tls: tls.clone() };
         server::serve(listener, with_edge(router, &api), &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;
-    let public_routes = openapi::publish(routes::of_public_listener(admin.is_some(), compat), compat);
-    let public = serve("public", public, public_routes.merge(grpc::routes(&api, &shutdown)));
+    let public = serve("public", public, openapi::publish(public_routes, compat).merge(grpc::routes(&api, &shutdown)));
     match admin {
-        Some(admin) => {
-            tokio::join!(public, serve("admin", admin, openapi::publish(routes::of_admin_listener(compat), compat)));
+        Some((socket, routes)) => {
+            tokio::join!(public, serve("admin", socket, openapi::publish(routes, compat)));
         }
         None => public.await,
     }
