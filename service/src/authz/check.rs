@@ -125,11 +125,7 @@ impl Authorizer {
         let decided = self.store.read(Consistency::Default, |reader| {
             token.still_active(reader)?;
             let tenant = reader.tenant(token.tenant())?;
-            let session = token.session().and_then(|id| reader.view.session(id));
-            let subject = session
-                .map(|session| session.details())
-                .filter(|details| details.tenant == tenant.id)
-                .map(|details| details.subject);
+            let subject = token.own_session(reader).map(|session| session.details().subject);
             let results = requests
                 .iter()
                 .map(|request| describe(tenant.decide(subject.as_deref(), request, reader.now)))

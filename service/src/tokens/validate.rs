@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use metrics::{Counter, counter};
-use quorate_domain::{DEFAULT_TENANT, SessionId};
+use quorate_domain::{DEFAULT_TENANT, Session, SessionId};
 use quorate_raft::Consistency;
 use serde_json::value::RawValue;
 
@@ -226,6 +226,10 @@ impl ActiveToken {
         self.0.session()
     }
 
+    pub(crate) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
+        self.0.own_session(reader)
+    }
+
     /// For a later read, whose state may have a revocation that the validation's had not.
     pub(crate) fn still_active(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
         self.0.standing(reader)
@@ -238,12 +242,12 @@ impl PossessedToken {
         self.0.standing(reader).map(|()| ActiveToken(self.0.clone()))
     }
 
-    pub fn tenant(&self) -> &str {
-        &self.0.tenant
-    }
-
     pub fn session(&self) -> Option<SessionId> {
         self.0.session()
+    }
+
+    pub fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
+        self.0.own_session(reader)
     }
 }
 

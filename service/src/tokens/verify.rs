@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::Key;
-use quorate_domain::{AccessToken, Dead, Origin, SessionId, Timestamp, TokenId};
+use quorate_domain::{AccessToken, Dead, Origin, Session, SessionId, Timestamp, TokenId};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -46,6 +46,11 @@ impl Verified {
 
     pub(super) fn session(&self) -> Option<SessionId> {
         if let Origin::Session(id) = self.token.origin { Some(id) } else { None }
+    }
+
+    /// Its session's record, unless that is another tenant's, which whoever shares an imported key could name.
+    pub(super) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
+        reader.view.session(self.session()?).filter(|session| session.details().tenant == self.tenant)
     }
 
     /// Whether it is unexpired and unrevoked in this state, and its key still trusted.

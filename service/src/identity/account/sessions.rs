@@ -1,7 +1,7 @@
 //! A person's own sessions, with whichever client.
 
+use quorate_domain::SessionId;
 use quorate_domain::model::{EndSession, EndSubject, SessionKind, command};
-use quorate_domain::{Session, SessionId};
 use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -61,9 +61,9 @@ impl OwnSessions {
         let session = self.store.read(Consistency::Default, |reader| {
             let token = token.active(reader)?;
             let none = || Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into());
-            let own =
-                |session: &Session| session.kind != SessionKind::Browser && session.details().tenant == token.tenant();
-            Ok(reader.view.session(token.session().ok_or_else(none)?).filter(own).map(|session| session.id))
+            token.session().ok_or_else(none)?;
+            let session = token.own_session(reader).filter(|session| session.kind != SessionKind::Browser);
+            Ok(session.map(|session| session.id))
         });
         match session.await {
             Ok(Some(id)) => Ok(self.sessions.sign_out(call, &[id]).await? > 0),

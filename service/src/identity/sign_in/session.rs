@@ -51,11 +51,9 @@ impl LoginSessions {
         if RefreshToken::parse(request.refresh_token.expose()).is_none() {
             let refresh_token = self.validator.validate_own(call, request.refresh_token.expose(), |reader, token| {
                 let (id, generation) = SessionId::of_jti(&token.claim("jti")).ok_or(NOT_BY_ACCESS_TOKEN)?;
-                let session = reader.view.session(id).filter(|session| {
-                    let details = session.details();
-                    details.refreshes_by_access_token && details.tenant == token.tenant()
-                });
-                let salt = session.filter(|_| token.session() == Some(id)).map(|session| session.salt);
+                let session = token.own_session(reader).filter(|session| session.id == id);
+                let salt =
+                    session.filter(|session| session.details().refreshes_by_access_token).map(|session| session.salt);
                 Ok(RefreshToken::encode(reader.data_key()?, id, salt.ok_or(NOT_BY_ACCESS_TOKEN)?, generation))
             });
             request.refresh_token = refresh_token.await?;
@@ -73,8 +71,8 @@ impl LoginSessions {
             let session = match &token {
                 EitherToken::Refresh(refresh) => refresh.session(reader)?,
                 EitherToken::Access(access) => {
-                    let session = reader.view.session(access.session().ok_or(NOT_BUILT_IN)?);
-                    session.filter(|session| session.details().tenant == access.tenant())
+                    access.session().ok_or(NOT_BUILT_IN)?;
+                    access.own_session(reader)
                 }
             };
             session.map(|session| may_log_out(reader, &session, credential).map(|()| session.id)).transpose()

@@ -3,8 +3,8 @@
 //! To add one:
 //!
 //! 1. Name it in `proto/src/grant_type.rs`. Clients can then be registered for it, and discovery lists it.
-//! 2. The compiler asks whether a public client may have it (`tenancy/clients/checks.rs`), and how its form is read into a
-//!    [`Grant`] (`api/src/routes/oauth.rs`).
+//! 2. The compiler asks whether a public client may have it (`tenancy/clients/checks.rs`), and how its form is read
+//!    into a [`Grant`] (`api/src/routes/oauth.rs`).
 //! 3. Write its handler in a file here, as `client_credentials.rs` does, add it to [`TokenEndpoint`], export its request
 //!    from `oauth/mod.rs`, and wire it in `service.rs`. The handler must authenticate the client and call `with_grant`
 //!    itself, on the state that it acts on.
