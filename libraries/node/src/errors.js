@@ -1,0 +1,62 @@
+// Every way of saying no. No message repeats a token, or a node's own words.
+
+const REJECTIONS = new Map([
+  ["missing_token", "the request has no Bearer token"],
+  ["malformed", "the token is too long, or is not a JWT with the claims of an access token"],
+  ["bad_signature", "the token's signature or algorithm is wrong"],
+  ["unknown_key", "the token names no key that the cluster trusts"],
+  ["expired", "the token has expired"],
+  ["revoked", "the token has been revoked"],
+  ["wrong_issuer", "the token is from another issuer"],
+  ["wrong_audience", "the token is meant for another audience"],
+  ["wrong_tenant", "the token belongs to another tenant"],
+  ["wrong_type", "the token is not an access token"],
+  ["wrong_certificate", "the token is bound to a certificate that the caller did not present"],
+]);
+
+export class QuorateError extends Error {
+  /**
+   * @protected
+   * @param {string} code
+   * @param {string} message
+   * @param {number} status
+   * @param {Record<string, string>} headers
+   */
+  constructor(code, message, status, headers) {
+    super(message);
+    this.code = code;
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+export class Rejected extends QuorateError {
+  name = "Rejected";
+
+  /** @param {string} code */
+  constructor(code) {
+    const message = REJECTIONS.get(code) ?? "the cluster refused the token, for a reason that this library does not know";
+    // RFC 6750 §3.1
+    const challenge = code === "missing_token" ? "Bearer" : 'Bearer error="invalid_token"';
+    super(code, message, 401, { "www-authenticate": challenge });
+  }
+}
+
+export class Denied extends QuorateError {
+  name = "Denied";
+
+  /** @param {string} code */
+  constructor(code) {
+    super(code, `permission is denied: ${code}`, 403, {});
+  }
+}
+
+export class Unavailable extends QuorateError {
+  name = "Unavailable";
+
+  /** @param {string} cause */
+  constructor(cause) {
+    super("unavailable", "access cannot be checked now", 503, { "retry-after": "1" });
+    this.cause = cause;
+  }
+}

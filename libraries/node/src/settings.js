@@ -1,0 +1,109 @@
+// The constructor's options, checked and completed. No message repeats a value, which might be a secret.
+import { Buffer } from "node:buffer";
+import { X509Certificate } from "node:crypto";
+import { hostname } from "node:os";
+import process from "node:process";
+import { createSecureContext } from "node:tls";
+
+/** @import { Options, TlsOptions } from "../types/index.js" */
+/** @typedef {ReturnType<typeof settingsFrom>} Settings */
+
+const TEXTS = /** @type {const} */ (["clientId", "clientSecret", "audience", "tenant", "issuer", "name"]);
+const NUMBERS = /** @type {const} */ (["timeout", "deadline", "maxAnswers"]);
+// The most that a timer takes.
+const MAX_NUMBER = 2 ** 31 - 1;
+
+/** @param {Options} options */
+export function settingsFrom(options) {
+  expectOnly(options, "the options", ["nodes", ...TEXTS, ...NUMBERS, "tls", "logger", "metrics"]);
+  for (const name of TEXTS) {
+    const value = options[name];
+    expect(value === undefined || (typeof value === "string" && value !== ""), `${name} must be a non-empty string`);
+  }
+  for (const name of NUMBERS) {
+    const value = options[name];
+    const fits = value === undefined || (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER);
+    expect(fits, `${name} must be a whole number from 1 to ${MAX_NUMBER}`);
+  }
+  const { nodes, audience, tenant, issuer, tls, metrics, logger = console, name = defaultName() } = options;
+  const { timeout = 2000, deadline = 5000, maxAnswers = 10_000 } = options;
+  expect(Array.isArray(nodes) && nodes.length > 0, "nodes must be an array of at least one URL");
+  expect(/^[ -~]{1,128}$/.test(name), "name must be at most 128 printable ASCII characters");
+  expect(typeof logger?.warn === "function", "logger must have a method warn");
+  expect(metrics === undefined || typeof metrics === "function", "metrics must be a function");
+
+  const secureContext = tls === undefined ? undefined : contextFrom(tls);
+  return {
+    nodes: nodes.map((node, index) => nodeUrl(node, `nodes[${index}]`, secureContext !== undefined)),
+    authorization: authorizationFrom(options),
+    tls: { secureContext, rejectUnauthorized: true },
+    hasCertificate: tls?.cert !== undefined,
+    ...{ audience, tenant, issuer, timeout, deadline, maxAnswers, name, logger, metrics },
+  };
+}
+
+/**
+ * @param {boolean} condition
+ * @param {string} message
+ * @returns {asserts condition}
+ */
+export function expect(condition, message) {
+  if (!condition) throw new TypeError(`quorate: ${message}`);
+}
+
+/**
+ * A misspelt option must not pass, since one such as `audience` narrows who is admitted.
+ * @param {object} options
+ * @param {string} what
+ * @param {readonly string[]} known
+ */
+export function expectOnly(options, what, known) {
+  expect(typeof options === "object" && options !== null, `${what} must be an object`);
+  const stranger = Object.keys(options).find((name) => !known.includes(name));
+  if (stranger !== undefined) expect(false, `${what} can have ${known.join(", ")}, but not ${stranger}`);
+}
+
+function defaultName() {
+  return `${hostname().replace(/[^!-~]/g, "?").slice(0, 100)}/${process.pid}`;
+}
+
+/**
+ * Without a slash at its end.
+ * @param {string} text
+ * @param {string} what
+ * @param {boolean} needsTls
+ */
+function nodeUrl(text, what, needsTls) {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  expect(url !== undefined && /^https?:$/.test(url.protocol), `${what} must be http:// or https://, then a host`);
+  const extras = url.username + url.password + url.search + url.hash;
+  expect(extras === "", `${what} cannot have a user, a password, a query or a fragment`);
+  expect(!needsTls || url.protocol === "https:", `${what} must be https://, because tls is set`);
+  return url.origin + url.pathname.replace(/\/+$/, "");
+}
+
+/** @param {Options} options */
+function authorizationFrom({ clientId, clientSecret, tls }) {
+  if (clientId === undefined) {
+    expect(clientSecret === undefined, "clientSecret needs a clientId");
+    return undefined;
+  }
+  expect(clientSecret !== undefined || tls?.cert !== undefined, "clientId needs a clientSecret, or tls.cert");
+  // A node decodes the id, which may have a colon (RFC 6749 §2.3.1), and takes the secret as it is.
+  return `Basic ${Buffer.from(`${encodeURIComponent(clientId)}:${clientSecret ?? ""}`).toString("base64")}`;
+}
+
+/** @param {TlsOptions} tls */
+function contextFrom(tls) {
+  expectOnly(tls, "tls", ["ca", "cert", "key"]);
+  expect((tls.cert === undefined) === (tls.key === undefined), "tls.cert and tls.key must be given together");
+  try {
+    const [ca, cert, key] = [tls.ca, tls.cert, tls.key].map((pem) => (pem === undefined ? pem : Buffer.from(pem)));
+    // A context takes anything at all as its authority, and then trusts nobody.
+    for (const pem of [ca, cert]) if (pem) new X509Certificate(pem);
+    return createSecureContext({ ca, cert, key });
+  } catch (error) {
+    const { code } = /** @type {NodeJS.ErrnoException} */ (error);
+    expect(false, `tls must have the contents of PEM files, and a key that matches its certificate (${code})`);
+  }
+}

@@ -1,0 +1,85 @@
+// What a node's reply means. A verdict is plain data, so that requests can share one and each throw its own error.
+import { Denied, Rejected, Unavailable } from "./errors.js";
+
+/** @import { Claims } from "../types/index.js" */
+/** @import { Question } from "./question.js" */
+
+/**
+ * @typedef {"memory" | "socket" | "http" | "none"} Source
+ * @typedef {{ outcome: "ok", source: Source, claims?: Claims }} Admission Only a validation's has claims.
+ * @typedef {{ outcome: "rejected" | "denied" | "unavailable", source: Source, reason: string }} Refusal
+ * @typedef {Admission | Refusal} Verdict
+ */
+
+/** @type {(reason: string, source?: Source) => Refusal} */
+export const rejected = (reason, source = "none") => ({ outcome: "rejected", source, reason });
+
+/** @type {(reason: string, source?: Source) => Refusal} */
+export const unavailable = (reason, source = "none") => ({ outcome: "unavailable", source, reason });
+
+/**
+ * Whether the reply says only that this node cannot answer now, so that another may.
+ * @param {number} status
+ */
+export const isFailure = (status) => status >= 500 || status === 429;
+
+/**
+ * @param {Question} question
+ * @param {{ status: number, body: any, source: Source }} reply Its body may be anything at all.
+ * @param {string | undefined} issuer
+ * @returns {Verdict}
+ */
+export function verdictOf(question, { status, body, source }, issuer) {
+  if (body?.valid === false) return rejected(codeFrom(body.code, "invalid_token"), source);
+  if (status !== 200) return unavailable(`a node answered ${status} ${codeFrom(body?.code, "with no code")}`, source);
+  if (question.check !== undefined) {
+    if (body?.allowed === true) return { outcome: "ok", source };
+    if (body?.allowed === false) return { outcome: "denied", source, reason: codeFrom(body.reason, "forbidden") };
+  } else if (body?.valid === true && typeof body.claims?.sub === "string") {
+    // A node judges everything else, but is not told which issuer is expected.
+    if (issuer !== undefined && body.claims.iss !== issuer) return rejected("wrong_issuer", source);
+    return { outcome: "ok", source, claims: deeplyFrozen(body.claims) };
+  }
+  return unavailable("a node's reply was not understood", source);
+}
+
+/**
+ * @param {Verdict} verdict
+ * @returns {Admission}
+ */
+export function admitted(verdict) {
+  if (verdict.outcome === "ok") return verdict;
+  throw new { rejected: Rejected, denied: Denied, unavailable: Unavailable }[verdict.outcome](verdict.reason);
+}
+
+/**
+ * A node's word, if it is safe to log and to show.
+ * @param {unknown} code
+ * @param {string} otherwise
+ */
+export const codeFrom = (code, otherwise) => (typeof code === "string" && /^[a-z_]{1,40}$/.test(code) ? code : otherwise);
+
+/**
+ * @param {string} text
+ * @returns {any} `undefined` if it is not JSON. The parser's error would quote the text.
+ */
+export function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** @param {Claims} claims */
+function deeplyFrozen(claims) {
+  // Without recursion, so that no depth of nesting overflows the stack.
+  /** @type {object[]} */
+  const objects = [claims];
+  for (const object of objects) {
+    for (const value of Object.values(Object.freeze(object))) {
+      if (typeof value === "object" && value !== null) objects.push(value);
+    }
+  }
+  return claims;
+}

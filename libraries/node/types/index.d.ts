@@ -1,0 +1,147 @@
+/** One service's way to a Quorate cluster. Make one for the process, and share it. */
+export declare class Quorate {
+  /**
+   * Waits for no node: the first question connects.
+   * @throws {TypeError} For a setting that cannot work.
+   */
+  constructor(options: Options);
+  /** The caller, if their token is valid now. Otherwise it rejects with {@link Rejected} or {@link Unavailable}. */
+  authenticate(token: string | null | undefined, caller?: Caller): Promise<User>;
+  /** Releases the lease, so that no revocation waits for it. Questions under way, and later ones, are unavailable. */
+  close(): Promise<void>;
+}
+
+export interface Options {
+  /** The nodes' URLs, nearest first. */
+  nodes: readonly string[];
+  /** A client with the permission `lease`. Without one, every request asks a node. */
+  clientId?: string | undefined;
+  /** Leave it out for a client that authenticates by `tls.cert`. */
+  clientSecret?: string | undefined;
+  /** Tokens must be meant for this audience. */
+  audience?: string | undefined;
+  /** Tokens must be of this tenant; of `default`, if neither this nor `audience` is given. */
+  tenant?: string | undefined;
+  /** Tokens must have this `iss`. */
+  issuer?: string | undefined;
+  /** Milliseconds for one try at one node. 2000 by default. */
+  timeout?: number | undefined;
+  /** Milliseconds for one question, with all of its tries. 5000 by default. */
+  deadline?: number | undefined;
+  /** How many answers to keep. 10000 by default. */
+  maxAnswers?: number | undefined;
+  tls?: TlsOptions | undefined;
+  /** What operators see this process as. `HOST/PID` by default. */
+  name?: string | undefined;
+  /** Where warnings go. `console` by default. */
+  logger?: { warn(message: string): unknown } | undefined;
+  /** Called on the request's path, so keep it quick. What it throws is ignored. */
+  metrics?: ((event: MetricsEvent) => unknown) | undefined;
+}
+
+/** Each is the content of a PEM file, and not its path. */
+export interface TlsOptions {
+  /** The authorities to trust, in place of the usual ones. */
+  ca?: string | Uint8Array | undefined;
+  /** This service's certificate, and its chain. */
+  cert?: string | Uint8Array | undefined;
+  key?: string | Uint8Array | undefined;
+}
+
+/** What came with a token. */
+export interface Caller {
+  /** The base64url SHA-256 of the certificate on the caller's connection. A bound token is refused without it. */
+  certificateThumbprint?: string | undefined;
+  /** Finds this caller's questions in the nodes' logs. One that a node would not take is left out. */
+  correlationId?: string | undefined;
+}
+
+/** A caller whose token was valid when it was presented. It may be kept: each check judges the token again. */
+export interface User {
+  /** Deeply frozen, since other requests with the same token see them too. */
+  readonly claims: Claims;
+  readonly subject: string;
+  readonly tenant: string;
+  /** Whether the validation came from memory. */
+  readonly kept: boolean;
+  /** Rejects with {@link Denied}, {@link Rejected} or {@link Unavailable}, unless a policy allows this now. */
+  require(resource: string, action: Action, conditions?: Conditions): Promise<void>;
+  /** The same, unless the user has this role now. */
+  requireRole(role: string): Promise<void>;
+}
+
+/** What a token says. Claims are as old as the token. */
+export interface Claims {
+  readonly iss: string;
+  readonly sub: string;
+  readonly aud?: string | readonly string[];
+  readonly iat: number;
+  readonly exp: number;
+  readonly jti: string;
+  readonly client_id: string;
+  readonly tenant_id: string;
+  readonly sid?: string;
+  readonly scope?: string;
+  readonly [name: string]: unknown;
+}
+
+/** What a policy can allow. No action implies another. */
+export type Action =
+  | "read"
+  | "write"
+  | "delete"
+  | "approve"
+  | "reject"
+  | "execute"
+  | "assign"
+  | "manage"
+  | "export"
+  | "import"
+  | "activate"
+  | "archive";
+
+/** What the conditions of a policy are compared with. */
+export interface Conditions {
+  category?: string | undefined;
+  context?: Readonly<Record<string, string | number | boolean | undefined>> | undefined;
+}
+
+/** No member holds a token, or anything else that a caller chose. */
+export type MetricsEvent =
+  | {
+      type: "validate" | "check";
+      /** `none` if the token was refused unasked, or no node answered. */
+      source: "memory" | "socket" | "http" | "none";
+      outcome: "ok" | "rejected" | "denied" | "unavailable";
+      /** How long it waited. */
+      ms: number;
+    }
+  | { type: "connection"; node: string; state: "opened" | "failed" | "refused" | "closed" }
+  | { type: "lease"; node: string; ms: number }
+  | { type: "forget"; node: string; answers: number };
+
+/** Why a request must not go ahead. The default error handlers of Express and Fastify use `status` and `headers`. */
+export declare class QuorateError extends Error {
+  protected constructor(code: string, message: string, status: number, headers: Record<string, string>);
+  /** A stable name for programs to match on. */
+  readonly code: string;
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** 401: the token is missing or not valid. `code` says why, such as `missing_token`, `expired` or `revoked`. */
+export declare class Rejected extends QuorateError {
+  constructor(code: string);
+}
+
+/** 403: the token is valid, and its user may not do this. `code` says why, such as `no_policy` or `no_role`. */
+export declare class Denied extends QuorateError {
+  constructor(code: string);
+}
+
+/** 503: there is no way to know now. It is never a verdict on the token. `code` is `unavailable`. */
+export declare class Unavailable extends QuorateError {
+  constructor(cause: string);
+  /** What went wrong, for your log. It may name a node, so it is not in the message, which a caller may be shown. */
+  readonly cause: string;
+}
