@@ -1,0 +1,6 @@
+timeouts 500 2500 10000
+
+n1 handshake hang
+all validates valid
+ask ada -> ok
+reach n2

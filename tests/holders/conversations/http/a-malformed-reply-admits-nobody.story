@@ -1,0 +1,17 @@
+timeouts 300 2500 6000
+
+set client_id=null client_secret=null
+all validates valid body='<html>Sign in to this network</html>'
+ask ada -> unavailable
+all validates valid body='{"valid": true}'
+ask ada -> unavailable
+all validates valid status=202
+ask ada -> unavailable
+# A proxy's 401 says nothing about the token.
+all validates valid status=401 body='{"code": "invalid_client"}'
+ask ada -> unavailable
+
+all validates valid
+all checks allowed body='{"allowed": "false", "reason": "no_role", "source": "default", "position": "1-42"}'
+ask ada role=auditor -> unavailable
+ask ada -> ok
