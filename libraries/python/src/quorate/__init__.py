@@ -1,0 +1,14 @@
+"""Validates Quorate's tokens from memory, with revocation that counts at once.
+
+A request looks in `_memory`, with no lock. If it finds nothing, `_holder` hands its question to a thread of the
+library's own. There `_flights` merges equal questions, and asks over the lease socket (`_link`, `_connection`) or, when
+that fails, by `_http`. The library parses no token and holds no key.
+
+The middleware is in `quorate.asgi`, `quorate.wsgi`, `quorate.fastapi`, `quorate.flask` and `quorate.django`.
+"""
+
+from ._client import AsyncQuorate, AsyncUser, Quorate, User
+from ._errors import Denied, QuorateError, Rejected, Unavailable
+from ._metrics import Event
+
+__all__ = ["AsyncQuorate", "AsyncUser", "Denied", "Event", "Quorate", "QuorateError", "Rejected", "Unavailable", "User"]
