@@ -244,9 +244,9 @@ export class Connection {
   #receiveForget({ id, all, tags }) {
     if (!isId(id)) return false;
     const before = this.#answers.size.answers;
-    if (all === true) this.#answers.clear();
-    else if (isTags(tags)) this.#answers.forget(tags);
-    else return false;
+    // A later release may have other ways to say what to forget, and forgetting everything is right for any of them.
+    if (!all && isTags(tags)) this.#answers.forget(tags);
+    else this.#answers.clear();
     const answers = before - this.#answers.size.answers;
     this.#send(JSON.stringify({ type: "forgot", id }));
     this.#observer.measure({ type: "forget", node: this.#node, answers });

@@ -45,7 +45,7 @@ export class Dialer {
     if (this.#round === undefined) {
       if (steady() < this.#restUntil) return false;
       if (this.#settings.authorization === undefined) {
-        this.#doWithout("no clientId is set", Infinity);
+        this.#doWithout("a lease needs a clientId, and none is set", Infinity);
         return false;
       }
       const done = this.#goRound().finally(() => (this.#round = undefined));
@@ -70,7 +70,8 @@ export class Dialer {
     while (failures.length < nodes.length) {
       const node = nodes[this.turn];
       const failure = await this.#dial(this.turn);
-      if (failure === undefined || this.#closing.signal.aborted) return;
+      // A move back may have connected meanwhile.
+      if (failure === undefined || this.connection !== undefined || this.#closing.signal.aborted) return;
       if (REFUSALS.includes(failure.status ?? 0)) {
         const advice = 'check the credentials, and that the client has the permission "lease"';
         return this.#doWithout(`${node} refused a lease with ${failure.status} (${advice})`, REST_WHEN_REFUSED_MS);
@@ -101,8 +102,9 @@ export class Dialer {
    */
   async #dial(index) {
     const node = this.#settings.nodes[index];
-    const failure = await openSocket(node, this.#settings, this.#closing.signal, (socket) => this.#adopt(socket, index));
-    if (failure !== undefined && !this.#closing.signal.aborted) {
+    const { signal } = this.#closing;
+    const failure = await openSocket(node, this.#settings, signal, (socket) => this.#adopt(socket, index));
+    if (failure !== undefined && !signal.aborted) {
       const state = REFUSALS.includes(failure.status ?? 0) ? "refused" : "failed";
       this.#observer.measure({ type: "connection", node, state });
     }

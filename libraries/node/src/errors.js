@@ -13,6 +13,7 @@ const REJECTIONS = new Map([
   ["wrong_type", "the token is not an access token"],
   ["wrong_certificate", "the token is bound to a certificate that the caller did not present"],
 ]);
+const UNKNOWN_REJECTION = "the cluster refused the token, for a reason that this library does not know";
 
 export class QuorateError extends Error {
   /**
@@ -35,7 +36,7 @@ export class Rejected extends QuorateError {
 
   /** @param {string} code */
   constructor(code) {
-    const message = REJECTIONS.get(code) ?? "the cluster refused the token, for a reason that this library does not know";
+    const message = REJECTIONS.get(code) ?? UNKNOWN_REJECTION;
     // RFC 6750 §3.1
     const challenge = code === "missing_token" ? "Bearer" : 'Bearer error="invalid_token"';
     super(code, message, 401, { "www-authenticate": challenge });

@@ -16,7 +16,7 @@ import { isFailure, parsed, unavailable, verdictOf } from "./verdict.js";
 
 const ROUNDS = 3;
 const BACKOFF_MS = 100;
-// A node drops a connection that has been idle for 10 s, and a request must not cross with that.
+// Idle connections are closed from this end, ahead of any proxy that would do it unannounced.
 const POOL = { keepAlive: true, maxSockets: 64, timeout: 5000 };
 
 export class HttpNodes {
@@ -75,7 +75,8 @@ export class HttpNodes {
   async #post(node, question, timeout) {
     const { token, check, correlationId } = question;
     const [client, agent] = node.startsWith("https:") ? [https, this.#secure] : [http, this.#plain];
-    const request = client.request(`${node}/v1/${check === undefined ? "validate" : "check"}`, { method: "POST", agent });
+    const route = check === undefined ? "/v1/validate" : "/v1/check";
+    const request = client.request(node + route, { method: "POST", agent });
     request.setHeader("content-type", "application/json");
     if (check !== undefined) request.setHeader("authorization", `Bearer ${token}`);
     if (correlationId !== undefined) request.setHeader("x-correlation-id", correlationId);

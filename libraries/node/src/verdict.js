@@ -57,7 +57,9 @@ export function admitted(verdict) {
  * @param {unknown} code
  * @param {string} otherwise
  */
-export const codeFrom = (code, otherwise) => (typeof code === "string" && /^[a-z_]{1,40}$/.test(code) ? code : otherwise);
+export function codeFrom(code, otherwise) {
+  return typeof code === "string" && /^[a-z_]{1,40}$/.test(code) ? code : otherwise;
+}
 
 /**
  * @param {string} text

@@ -40,7 +40,7 @@ app.use(forExpress.errorHandler);
 const server = Fastify({ logger: true });
 new Quorate({ nodes: ["http://127.0.0.1:7400"], logger: server.log });
 server.addHook("onRequest", forFastify.authenticate(quorate, { certificateThumbprint: (request) => request.id }));
-server.get("/audit", { onRequest: [forFastify.requireRole(quorate, "auditor")] }, async (request) => request.user?.tenant);
+server.get("/audit", { onRequest: [forFastify.requireRole(quorate, "auditor")] }, (request) => request.user?.tenant);
 server.get<{ Params: { id: string } }>(
   "/documents/:id",
   { onRequest: forFastify.requirePermission(quorate, "documents", "read", { category: "news" }) },
