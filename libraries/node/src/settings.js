@@ -2,7 +2,6 @@
 import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { hostname } from "node:os";
-import process from "node:process";
 import { createSecureContext } from "node:tls";
 
 /** @import { Options, TlsOptions } from "../types/index.js" */
@@ -64,6 +63,7 @@ export function expectOnly(options, what, known) {
 }
 
 function defaultName() {
+  // The global, since importing node:process opens the application's standard input and makes it non-blocking.
   return `${hostname().replace(/[^!-~]/g, "?").slice(0, 100)}/${process.pid}`;
 }
 
