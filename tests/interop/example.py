@@ -13,9 +13,12 @@ import requests
 
 from authority import AUDIENCE, Authority, bearer, definite
 from cluster import PATIENCE_S, Json, reserved_address, wait_until
-from programs import listening
+from manual import ROOT
+from programs import installed, listening
 
-MAX_STALENESS_S = 3
+LANGUAGES = ["python", "rust", "nodejs"]
+PYTHON_LIBRARY = ROOT / "libraries/python"
+SERVICE_LEASE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,34 +33,45 @@ class Example:
         """The status, once the service can know."""
         return definite(lambda: self.send(route, tokens)).status_code
 
-    def comes_to_deny(self, status: int, route: str, tokens: Json, since: float | None = None) -> None:
-        """Waits for `status`. No request is allowed that is sent later than the bound after `since`, or now."""
-        bound = (since or time.monotonic()) + MAX_STALENESS_S
+    def allows_again_and_again(self, route: str, tokens: Json) -> bool:
+        """Leaves the answer in the service's memory and its lease in force, so that a revocation has to reach it."""
+        return all(self.verdict(route, tokens) in (200, 201) for _ in range(3))
 
-        def denied() -> bool:
+    def comes_not_to_know(self, route: str, tokens: Json, since: float) -> None:
+        """Waits for a 503. No request is allowed that is sent more than a lease after `since`."""
+
+        def unavailable() -> bool:
             sent_at, reply = time.monotonic(), self.send(route, tokens)
-            assert sent_at < bound or not reply.ok, f"{self.url} still allows {route}"
-            return reply.status_code == status
+            assert sent_at < since + SERVICE_LEASE_S or not reply.ok, f"{self.url} still allows {route}"
+            return reply.status_code == 503
 
-        wait_until(denied, f"{route} to be answered {status}")
+        wait_until(unavailable, f"{route} to be answered 503")
+
+
+def service_environment(authority: Authority) -> dict[str, str]:
+    """The settings of a service with a new client, which may hold a lease."""
+    client_id, secret = authority.add_client(permissions=["lease"])
+    return {name: value for name, value in os.environ.items() if not name.startswith(("QUORATE_", "REDIS_"))} | {
+        "QUORATE_NODES": ",".join(node.url for node in authority.nodes),
+        "QUORATE_ISSUER": authority.issuer,
+        "QUORATE_CLIENT_ID": client_id,
+        "QUORATE_CLIENT_SECRET": secret,
+        "QUORATE_AUDIENCE": AUDIENCE,
+        "PYTHONPATH": str(PYTHON_LIBRARY / "src"),
+    }
 
 
 @contextmanager
 def example(language: str, binary: Path, authority: Authority, folder: Path, **more: str) -> Iterator[Example]:
-    rust, python = binary.with_name("quorate-example"), Path(__file__).parents[2] / "examples/python/service.py"
+    rust = binary.with_name("quorate-example")
     if language == "rust" and not rust.exists():
         pytest.fail(f"{rust} is missing; cargo build --workspace makes it")
+    command = {
+        "rust": [str(rust)],
+        "python": [sys.executable, str(ROOT / "examples/python/service.py")],
+        "nodejs": [installed("node"), str(ROOT / "examples/node/service.js")],
+    }[language]
     with reserved_address() as address:
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(("QUORATE_", "REDIS_"))}
-        environment |= {
-            "QUORATE_NODES": ",".join(node.url for node in authority.nodes),
-            "QUORATE_ISSUER": authority.issuer,
-            "QUORATE_CLIENT_ID": authority.client[0],
-            "QUORATE_CLIENT_SECRET": authority.client[1],
-            "QUORATE_AUDIENCE": AUDIENCE,
-            "LISTEN": address,
-            **more,
-        }
-        command = {"rust": [str(rust)], "python": [sys.executable, str(python)]}[language]
+        environment = service_environment(authority) | {"LISTEN": address, **more}
         with listening(command, address, folder / f"{language}-{address}.log", environment):
             yield Example(f"http://{address}")

@@ -1,4 +1,4 @@
-"""The Rust and the Python example, each put through the same stories on a cluster that stays up."""
+"""The examples in Python, Rust and Node.js, each put through the same stories on a cluster that stays up."""
 
 import json
 from collections.abc import Iterator
@@ -11,10 +11,10 @@ from jwt.algorithms import ECAlgorithm
 from jwt.utils import base64url_encode
 
 from authority import Authority, claims_of
-from example import Example, example
+from example import LANGUAGES, Example, example
 
 
-@pytest.fixture(params=["python", "rust"])
+@pytest.fixture(params=LANGUAGES)
 def language(request: pytest.FixtureRequest) -> str:
     return str(request.param)
 
@@ -46,7 +46,7 @@ def test_only_an_access_token_for_this_api_is_accepted(authority: Authority, ser
     assert service.verdict("GET /healthz") == 200
 
 
-def test_each_kind_of_revocation_counts_within_the_bound(authority: Authority, service: Example) -> None:
+def test_each_kind_of_revocation_counts_on_the_next_request(authority: Authority, service: Example) -> None:
     doomed = authority.add_client()
     own = [authority.open_session(), authority.client_token()]
     orphans = [authority.open_session(client=doomed), authority.client_token(doomed)]
@@ -54,23 +54,24 @@ def test_each_kind_of_revocation_counts_within_the_bound(authority: Authority, s
     assert {service.verdict("GET /me", tokens) for tokens in own + orphans} == {200}
 
     for tokens in own:
-        service.comes_to_deny(401, "GET /me", authority.revoke(tokens, on=authority.nodes[2]))
+        assert service.allows_again_and_again("GET /me", tokens)
+        assert service.verdict("GET /me", authority.revoke(tokens, on=authority.nodes[2])) == 401
+    assert all(service.allows_again_and_again("GET /me", tokens) for tokens in orphans)
     authority.delete_client(doomed)
-    for tokens in orphans:
-        service.comes_to_deny(401, "GET /me", tokens)
+    assert [service.verdict("GET /me", tokens) for tokens in orphans] == [401, 401]
 
     assert service.verdict("GET /me", spared) == 200
     assert service.verdict("GET /me", authority.open_session(client=authority.add_client(client_id=doomed[0]))) == 200
 
 
 def test_a_leaked_key_is_dropped_and_its_successors_are_trusted(authority: Authority, service: Example) -> None:
-    # The second successor is in no JWKS that the service had at the start.
+    # The second successor did not exist when the service started.
     for _ in range(2):
         session = authority.open_session()
-        assert service.verdict("GET /me", session) == 200
+        assert service.allows_again_and_again("GET /me", session)
         kid = jwt.get_unverified_header(session["access_token"])["kid"]
         authority.administer("POST", f"/v1/admin/keys/{kid}/leaked")
-        service.comes_to_deny(401, "GET /me", session)
+        assert service.verdict("GET /me", session) == 401
     assert service.verdict("GET /me", authority.open_session()) == 200
 
 
@@ -81,11 +82,11 @@ def test_a_removed_policy_stops_being_allowed_under_an_older_token(authority: Au
     assert (service.verdict("GET /documents", session), service.verdict("POST /documents", session)) == (200, 403)
 
     authority.allow(user, "read", "write")
-    assert service.verdict("POST /documents", session) in (200, 201)
+    assert service.allows_again_and_again("POST /documents", session)
+    assert service.allows_again_and_again("GET /documents", session)
 
     authority.remove_policy(user)
-    service.comes_to_deny(403, "GET /documents", session)
-    service.comes_to_deny(403, "POST /documents", session)
+    assert (service.verdict("GET /documents", session), service.verdict("POST /documents", session)) == (403, 403)
 
 
 def test_a_key_in_the_jwks_is_not_enough(language: str, binary: Path, authority: Authority, tmp_path: Path) -> None:
