@@ -39,8 +39,8 @@ def json_object(data: bytes) -> dict[str, Any] | None:
 
 
 def is_failure(status: int) -> bool:
-    """Whether another node may do better."""
-    return status >= 500 or status == 429
+    """Whether another node may do better. A proxy sends 408 on a connection that it finds idle."""
+    return status >= 500 or status in (408, 429)
 
 
 def interpret(question: Question, status: int, body: object, issuer: str | None) -> Outcome:

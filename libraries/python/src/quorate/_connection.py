@@ -139,10 +139,11 @@ class Connection(WebSocket):
         self._settle(message_id, outcome)
 
     def _forget(self, members: dict[str, Any]) -> None:
-        message_id, everything = members.get("id"), members.get("all") is True
-        sound_id = type(message_id) is int or (isinstance(message_id, str) and message_id.isprintable())
-        if not (sound_id and (everything or _is_tags(members.get("tags")))):
+        message_id = members.get("id")
+        if not (type(message_id) is int or (isinstance(message_id, str) and message_id.isprintable())):
             raise NodeError("it sent a malformed forget")
+        # A later release may have other ways to say what to forget.
+        everything = bool(members.get("all")) or not _is_tags(members.get("tags"))
         if everything:
             self.memory.forget_all()
         else:

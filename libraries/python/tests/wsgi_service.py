@@ -1,0 +1,23 @@
+"""The same routes with no framework."""
+
+import json
+import os
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from quorate import Quorate
+from quorate.wsgi import QuorateMiddleware
+from service_settings import SETTINGS
+
+
+def routes(environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
+    body: dict[str, object] = {"status": "ok"}
+    if environ["PATH_INFO"] == "/me":
+        user = environ["quorate.user"]
+        body = {"subject": user.subject, "kept": user.kept, "claims": user.claims, "pid": os.getpid()}
+    elif environ["PATH_INFO"] == "/documents":
+        environ["quorate.user"].require("documents", "read" if environ["REQUEST_METHOD"] == "GET" else "write")
+    start_response("200 OK", [("Content-Type", "application/json")])
+    return [json.dumps(body).encode()]
+
+
+app = QuorateMiddleware(routes, Quorate(**SETTINGS), open_paths=["/healthz"])
