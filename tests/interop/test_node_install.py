@@ -30,7 +30,7 @@ def project(request: pytest.FixtureRequest, tmp_path: Path) -> Path:
     source = f"git+{ROOT.as_uri()}"
     if request.param == "tarball":
         source = "./" + run("npm", "pack", "--silent", str(ROOT / "libraries/node"), folder=tmp_path)
-    (tmp_path / "package.json").write_text('{"type": "module"}')
+    (tmp_path / "package.json").write_text("{}")
     others = [f"{name}@{PINNED[name]}" for name in ("express", "ws")]
     run("npm", "install", "--prefer-offline", "--no-audit", "--no-fund", source, *others, folder=tmp_path)
     return tmp_path
@@ -38,13 +38,15 @@ def project(request: pytest.FixtureRequest, tmp_path: Path) -> Path:
 
 def test_once_installed_it_protects_an_api_in_ten_lines(project: Path, authority: Authority) -> None:
     assert run("node", "--print", "typeof require('quorate/fastify').requireRole", folder=project) == "function"
-    (project / "typed.ts").write_text('import { Quorate } from "quorate";\nnew Quorate({ nodes: [] }).close();\n')
+    (project / "typed.mts").write_text('import { Quorate } from "quorate";\nnew Quorate({ nodes: [] }).close();\n')
     compiler = str(ROOT / "tests/interop/node/node_modules/typescript/bin/tsc")
-    run("node", compiler, "--strict", "--noEmit", "--module", "nodenext", "--lib", "es2022", "typed.ts", folder=project)
+    run(
+        "node", compiler, "--strict", "--noEmit", "--module", "nodenext", "--lib", "es2022", "typed.mts", folder=project
+    )
 
     program = re.findall(r"```js\n(.*?)```", (ROOT / "docs/guides/nodejs.md").read_text(), re.DOTALL)[0]
     assert len(program.splitlines()) <= 10
-    (project / "app.js").write_text(program)
+    (project / "app.mjs").write_text(program)
     client_id, secret = authority.add_client(permissions=["lease"])
     user = authority.add_user()
     session = authority.open_session(user)
@@ -56,7 +58,7 @@ def test_once_installed_it_protects_an_api_in_ten_lines(project: Path, authority
         def get(path: str, tokens: Json) -> requests.Response:
             return definite(lambda: requests.get(f"http://{address}{path}", headers=bearer(tokens), timeout=PATIENCE_S))
 
-        with listening([installed("node"), "app.js"], address, project / "app.log", environment):
+        with listening([installed("node"), "app.mjs"], address, project / "app.log", environment):
             assert get("/me", session).json() == {"subject": user}
             assert get("/documents", session).status_code == 403
             authority.allow(user, "read")
