@@ -21,12 +21,18 @@ PROBE_INTERVAL_S = 0.02
 MIN_SECRET_LENGTH = 16
 
 
+class WronglyAdmitted(AssertionError):
+    """No slowness excuses it."""
+
+
 async def play(story: Story, program: Program) -> None:
     """A short timeout can pass merely because the machine is slow, so then the story is played with the next one."""
     *earlier, last = story.timeouts or [NO_TIMEOUT_MS]
     for timeout_ms in earlier:
         try:
             return await Conversation(program, timeout_ms).play(story)
+        except WronglyAdmitted:
+            raise
         except AssertionError as failure:
             print(f"With a timeout of {timeout_ms} ms: {failure}")
     await Conversation(program, last).play(story)
@@ -64,7 +70,7 @@ class Conversation:
             await self._end()
             self._check_the_whole(await self._launched())
         except AssertionError as failure:
-            raise AssertionError(f"{place}\n{failure}\n\n{self._transcript}") from None
+            raise type(failure)(f"{place}\n{failure}\n\n{self._transcript}") from None
         finally:
             if self._holder:
                 await self._holder.kill()
@@ -142,6 +148,8 @@ class Conversation:
         admitted = 0
         for number in numbers:
             reply = await holder.reply(number)
+            if reply["outcome"] == "ok" and "ok" not in result.words:
+                raise WronglyAdmitted(f"the reply was {reply}")
             assert reply["outcome"] in result.words, f"the reply was {reply}"
             assert _has(reply, members), f"the reply was {reply}"
             if reply["outcome"] == "ok":

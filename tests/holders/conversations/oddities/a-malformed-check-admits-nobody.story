@@ -1,5 +1,3 @@
-timeouts 300 2500 6000
-
 all validates valid keep_ms=600000 tags=ada
 all checks valid keep_ms=600000 tags=ada
 ask ada role=auditor -> unavailable

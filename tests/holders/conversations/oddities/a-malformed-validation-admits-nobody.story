@@ -1,6 +1,4 @@
 # The holder may give up or try HTTP, where it fares no better. Each `reach` gets it a socket if it dropped the last.
-timeouts 300 2500 6000
-
 all validates valid keep_ms=600000 tags=ada body='{"valid": true}'
 ask ada -> unavailable
 reach any
