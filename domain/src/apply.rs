@@ -10,6 +10,7 @@ pub(crate) use crate::callers::Caller;
 use crate::ids::Timestamp;
 use crate::model::command::Kind;
 use crate::model::{self, Command, Context, Outcome, Refused, outcome};
+use crate::premises::{Outdated, names_what_it_outdates};
 use crate::{FORMAT, State};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +18,7 @@ pub struct Applied {
     pub outcome: Outcome,
     /// The latest fenced write that the outcome reveals.
     pub fence: u64,
+    pub outdated: Outdated,
 }
 
 /// A command or record that this release cannot read. The replica must stop: skipping it would fork the state.
@@ -43,9 +45,11 @@ impl State {
             context,
             act: None,
             tenant: String::new(),
+            outdated: Outdated::NONE,
             fenced: false,
             reveals_only: None,
         };
+        let named = names_what_it_outdates(&kind);
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
             self.dispatch(kind, &mut step)
@@ -56,7 +60,8 @@ impl State {
             self.last_fence = index;
         }
         let fence = step.reveals_only.filter(|_| !step.fenced).unwrap_or(self.last_fence);
-        Ok(Applied { outcome: Outcome { kind: Some(result.unwrap_or_else(outcome::Kind::Refused)) }, fence })
+        let outdated = if step.fenced && !named { Outdated::All } else { step.outdated };
+        Ok(Applied { outcome: Outcome { kind: Some(result.unwrap_or_else(outcome::Kind::Refused)) }, fence, outdated })
     }
 
     fn dispatch(&mut self, kind: Kind, step: &mut Step) -> Ruling {
@@ -129,6 +134,8 @@ pub(crate) struct Step {
     pub act: Option<Act>,
     /// The tenant in whose part of the trail that belongs.
     pub tenant: String,
+    /// The answers that its rule has made wrong so far.
+    pub outdated: Outdated,
     fenced: bool,
     reveals_only: Option<u64>,
 }

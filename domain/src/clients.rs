@@ -6,15 +6,17 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
-use crate::State;
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::Incarnation;
 use crate::model::{Client, DeleteClient, GrantType, PutClient, Refusal, outcome};
+use crate::{Premise, State};
 
 /// Starts the id of each built-in client, and no other name.
 pub const BUILT_IN_PREFIX: &str = "quorate:";
 /// Lets a client open, list and end sessions.
 pub const PERMISSION_SESSIONS: &str = "sessions";
+/// Lets a client hold service leases. A slow holder delays every tenant's revocations, so only a `super` may give it.
+pub const PERMISSION_LEASE: &str = "lease";
 
 /// Suspending or deleting a tenant visits each of its clients in one step.
 const MAX_PER_TENANT: usize = 10_000;
@@ -142,6 +144,8 @@ impl State {
         self.cover_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
         client.updated_at_ms = step.now.0;
         client.fence = step.fence();
+        step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
+        step.outdated.add(Premise::Names);
         self.clients.put(client.clone());
         Ok(outcome::Kind::Client(client))
     }
@@ -155,9 +159,14 @@ impl State {
         if command.id.starts_with(BUILT_IN_PREFIX) {
             return Err(Refusal::WrongState.about("built in"));
         }
-        self.clients.remove(&command.id);
+        self.remove_client(&client, step);
         self.publish_end_of(&client, step);
         self.orphan_sessions(step);
         DONE
+    }
+
+    pub(crate) fn remove_client(&mut self, client: &Client, step: &mut Step) {
+        step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
+        self.clients.remove(&client.id);
     }
 }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use crate::State;
 use crate::apply::{Ruling, Step};
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::{Sweep, outcome};
+use crate::{Premise, State};
 
 enum Expired {
     Session(SessionId),
@@ -25,13 +25,16 @@ impl State {
 
     /// The outcome counts the records removed, but not the journal's events about them.
     pub(crate) fn sweep(&mut self, command: Sweep, step: &mut Step) -> Ruling {
-        self.sweep_mark = self.next_mark(&command, step.now);
+        let mark = self.next_mark(&command, step.now);
+        step.outdated.add_swept(self.sweep_mark, mark);
+        self.sweep_mark = mark;
         let mut removed = 0;
         while removed < command.limit {
             match self.first_expired(&command, step.now) {
                 Some(Expired::Session(id)) => {
                     // Revoking it now finds nothing to do, while a lease holder whose clock is behind may still accept it.
                     self.last_erasure = step.fence();
+                    step.outdated.add(Premise::Session(id));
                     self.sessions.remove(id);
                 }
                 Some(Expired::RevokedToken(at, id)) => drop(self.revoked_tokens.remove(&(at, id))),

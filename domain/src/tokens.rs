@@ -7,7 +7,7 @@ use imbl::OrdMap;
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId, Timestamp, TokenId};
 use crate::model::{Event, EventKind, Refusal, RevokeToken, RevokedToken};
-use crate::{State, View};
+use crate::{Premise, State, View};
 
 /// What validation needs of an access token's claims.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,6 +71,7 @@ impl State {
             let (client_id, expires_at_ms) = (client.id.clone(), command.expires_at_ms);
             let event =
                 Event { tenant: tenant.clone(), client_id, id: command.id.clone(), expires_at_ms, ..Event::default() };
+            step.outdated.add(Premise::Token(id));
             self.publish(EventKind::TokenRevoked, event, step);
             let record = RevokedToken { id: command.id, expires_at_ms, tenant, fence };
             self.revoked_tokens.insert(key, record);

@@ -15,6 +15,10 @@ impl Backoff {
         now_ms < self.until_ms
     }
 
+    pub fn left_ms(&self, now_ms: u64) -> u64 {
+        self.until_ms.saturating_sub(now_ms)
+    }
+
     /// Trouble during a period only starts that period again.
     pub fn note_trouble(&mut self, now_ms: u64) {
         if !self.is_running(now_ms) {

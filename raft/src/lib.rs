@@ -11,7 +11,7 @@
 //! | `admission` | Decides whose work starts, and whose is refused under load |
 //! | `write` | Takes a command to the leader and into the log |
 //! | `read` | Makes sure that this node's state is current, by a lease or by a read index |
-//! | `lease` | Read leases, and the wait that a revocation pays for them |
+//! | `lease` | Read leases, those that a node passes on to services, and the wait that a revocation pays for them |
 //! | `cluster` | Who the members are and who leads, and changes to both |
 //! | `health` | What is wrong with this node or another |
 //! | `compaction` | Snapshots, and how much of the log is kept |
@@ -45,8 +45,13 @@ pub use config::{Config, Peer, PeerIdentity, Seed, Timing, is_name};
 pub use error::{StartError, Stopped, Unavailable};
 pub use health::checkpoints::Comparison;
 pub use health::conditions::Condition;
+pub use lease::services::{
+    Behind, Forget, HolderIdentity, HolderLimits, HolderRefusal, HolderStatus, LONGEST_KEEP_MS, ServiceHolder,
+};
 pub use node::Node;
-pub use quorate_storage::{Applied, Local, Machine, Position, RestoredState, Undecodable, in_background};
+pub use quorate_storage::{
+    Applied, Local, Machine, Outdated, Position, RestoredState, Tag, Undecodable, in_background,
+};
 pub use read::{Consistency, Reading};
 pub use restore::{Backup, Offline, StorageError, check_backup};
 pub use secret::{ClusterSecret, SecretError};

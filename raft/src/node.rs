@@ -96,6 +96,7 @@ impl<M: Machine> Node<M> {
 
         let (forwarder, proposals) = Forwarder::new(config.timing)?;
         let (batch_queue, batches) = BatchQueue::new();
+        let leases = Leases::new(storage.folder.cluster_id().is_some());
         let core = Arc::new(Core {
             id,
             config,
@@ -113,7 +114,7 @@ impl<M: Machine> Node<M> {
             query_handler: QueryHandler::default(),
             barrier: Barrier::default(),
             confirmations: Confirmations::default(),
-            leases: Leases::default(),
+            leases,
             forwarder,
             batch_queue,
             retention,
@@ -129,6 +130,7 @@ impl<M: Machine> Node<M> {
         proposals.into_iter().for_each(|proposals| core.spawn(core.clone().forward_batches(proposals)));
         core.spawn(core.clone().log_batches(batches));
         core.spawn(core.clone().run_barrier_rounds());
+        core.spawn(core.clone().clear_writes());
         core.spawn(core.clone().hold_leases());
         core.spawn(core.clone().follow_stability());
         core.spawn(core.clone().run_grantor());

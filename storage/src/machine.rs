@@ -23,6 +23,11 @@ pub trait Machine: Clone + Default + Send + Sync + 'static {
         None
     }
 
+    /// Which earlier answers the commands after the index `after` may have made wrong.
+    fn outdated_since(&self, _after: u64) -> Outdated {
+        Outdated::All
+    }
+
     /// Hands the whole state to `sink` as records, in an order that depends on the state alone.
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
 
@@ -44,6 +49,18 @@ pub struct Applied {
     pub outcome: Bytes,
     /// The index of the latest fenced write that the outcome reveals, which may be this one; zero for none.
     pub fence: u64,
+}
+
+/// Stands for something that an answer rests on. Its bits are evenly spread, and two things may share one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Tag(pub u64);
+
+/// Answers that must no longer be given.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Outdated {
+    /// Those that have any of these tags.
+    Tagged(Vec<Tag>),
+    All,
 }
 
 /// A command or record that this release cannot read.

@@ -7,6 +7,8 @@ pub enum Sabotage {
     AckBeforeFsync,
     ApplyTwice,
     TrustOldReplies,
+    SkipHolderWait,
+    SkipOldHolders,
 }
 
 impl Sabotage {
@@ -27,6 +29,8 @@ impl Sabotage {
                 Self::AckBeforeFsync => "ack-before-fsync",
                 Self::ApplyTwice => "apply-twice",
                 Self::TrustOldReplies => "trust-old-replies",
+                Self::SkipHolderWait => "skip-holder-wait",
+                Self::SkipOldHolders => "skip-old-holders",
             }
     }
 }

@@ -8,10 +8,10 @@ mod rules;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::State;
 use crate::apply::Step;
 use crate::ids::Timestamp;
 use crate::model::{Algorithm, Event, EventKind, Key, KeyState, Refusal, Refused, SignedToken, Vault};
+use crate::{Outdated, State};
 
 /// How far apart the clocks of two nodes in service can be.
 const MAX_SKEW_S: u64 = 60;
@@ -119,7 +119,7 @@ impl State {
         let before = self.key_ring.clone();
         let ring = Arc::make_mut(&mut self.key_ring);
         change(ring, At { now: step.now, client_lifetime_s });
-        ring.fence = step.fence();
+        (ring.fence, step.outdated) = (step.fence(), Outdated::All);
 
         let invalid = |key: &Key| key.state() == KeyState::Invalidated;
         for key in self.key_ring.clone().keys().filter(|key| invalid(key) && !before.get(&key.kid).is_some_and(invalid))

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::{Session, SessionStatus, SubjectKey};
-use crate::State;
 use crate::apply::{Caller, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
 use crate::model::{
     EndReason, EndSession, EndSubject, Ending, Event, EventKind, Refusal, Refused, SessionDetails, SessionKind,
     SignOut, outcome,
 };
+use crate::{Premise, State};
 
 /// Whose sessions a caller may end in a tenant.
 #[derive(Clone, Copy, PartialEq)]
@@ -81,6 +81,7 @@ impl State {
             let Some(session) = self.sessions.get(id).filter(|session| session.ending.is_none()) else { continue };
             active += u64::from(self.session_status(&session, step.now) == SessionStatus::Active);
             let (event, fence) = (self.revocation_of(&session, reason), step.fence());
+            step.outdated.add(Premise::Session(id));
             self.publish(EventKind::SessionRevoked, event, step);
             self.sessions.end(id, Ending { at_ms: step.now.0, by: step.caller.label(), reason: reason.into(), fence });
         }

@@ -9,7 +9,6 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
-use crate::State;
 use crate::apply::Step;
 use crate::consents::Consents;
 use crate::federation::Upstream;
@@ -18,6 +17,7 @@ use crate::model::permission_levels::Row;
 use crate::model::{PermissionLevels, Refusal, Refused, Tenant, Webhook};
 use crate::policies::Policies;
 use crate::users::Users;
+use crate::{Premise, State};
 
 pub use view::TenantView;
 
@@ -116,6 +116,7 @@ impl State {
         let mut tenant = Tenant::clone(&self.tenants.realm(id)?.tenant);
         change(&mut tenant);
         (tenant.updated_at_ms, tenant.fence) = (step.now.0, step.fence());
+        step.outdated.add(Premise::Tenant(id.to_owned()));
         self.tenants.put(tenant.clone());
         Ok(tenant)
     }

@@ -5,7 +5,7 @@ use aws_lc_rs::digest;
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
 use crate::model::{Client, DeleteTenant, GrantType, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
-use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, State, built_in_client_id};
+use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, Premise, State, built_in_client_id};
 
 /// Anyone can onboard, so what they can leave behind is bounded. One more displaces the oldest.
 const MAX_PENDING: usize = 10_000;
@@ -53,6 +53,7 @@ impl State {
             journal_start: self.journal.head,
             longest_lifetime_s: 0,
         };
+        step.outdated.add(Premise::Names);
         self.add_tenant(tenant.clone(), command.incarnation);
         let realm = self.tenants.realm_mut(&tenant.id)?;
         for template in command.templates {
@@ -124,7 +125,7 @@ impl State {
     pub(crate) fn remove_tenant(&mut self, id: &str, step: &mut Step) {
         let had_tokens = self.tenants.get(id).is_some_and(|realm| realm.tenant.pending_until_ms.is_none());
         for client in self.clients.of_tenant(id, "").cloned().collect::<Vec<_>>() {
-            self.clients.remove(&client.id);
+            self.remove_client(&client, step);
             if had_tokens || !client.id.starts_with(BUILT_IN_PREFIX) {
                 self.publish_end_of(&client, step);
             }
@@ -134,6 +135,7 @@ impl State {
         if !keys.is_empty() {
             self.change_ring(step, |ring, at| keys.iter().for_each(|kid| ring.invalidate(kid, at)));
         }
+        step.outdated.add(Premise::Tenant(id.to_owned()));
         self.tenants.remove(id);
         self.orphan_sessions(step);
     }

@@ -7,6 +7,7 @@ mod keys;
 mod people;
 mod people_properties;
 mod policies;
+mod premises;
 mod properties;
 mod region;
 mod sessions;
@@ -19,7 +20,7 @@ use prost::Message;
 use crate::model::command::Kind;
 use crate::model::outcome::Kind as Outcome;
 use crate::model::*;
-use crate::{AccessToken, Dead, FORMAT, Origin, SessionId, State, Timestamp, Undecodable, View, format_of};
+use crate::{AccessToken, Dead, FORMAT, Origin, Outdated, SessionId, State, Timestamp, Undecodable, View, format_of};
 
 const SECOND: u64 = 1000;
 const ACCESS_TTL: u64 = 900 * SECOND;
@@ -35,6 +36,8 @@ struct World {
     now: Timestamp,
     /// The fence of the last outcome.
     fence: u64,
+    /// What each command of the log outdated.
+    outdated: Vec<Outdated>,
     drawn: u64,
 }
 
@@ -74,6 +77,7 @@ impl World {
         let command = Command { format: format_of(&kind), caller, context: Some(context), kind: Some(kind) };
         let command = command.encode_to_vec();
         let applied = self.state.apply(&command, self.index() + 1, self.now).unwrap();
+        self.outdated.push(applied.outdated);
         self.log.push((command, self.now));
         self.fence = applied.fence;
         match applied.outcome.kind.unwrap() {

@@ -14,7 +14,7 @@ const TENANTS: [&str; 2] = ["default", "acme"];
 const USERS: [&str; 3] = ["root", "ada", "bob"];
 
 #[derive(Debug, Clone, Copy)]
-enum Act {
+pub(super) enum Act {
     AddUser,
     SignIn,
     Impersonate,
@@ -33,7 +33,7 @@ enum Act {
 }
 
 /// Each with the tenant and the user that it is about.
-fn acts() -> impl Strategy<Value = Vec<(Act, &'static str, &'static str)>> {
+pub(super) fn acts() -> impl Strategy<Value = Vec<(Act, &'static str, &'static str)>> {
     let mostly = |make: fn(bool) -> Act, share| proptest::bool::weighted(share).prop_map(make);
     let act = prop_oneof![
         6 => Just(Act::AddUser),
@@ -56,7 +56,7 @@ fn acts() -> impl Strategy<Value = Vec<(Act, &'static str, &'static str)>> {
 }
 
 /// Returns the session that the act opened, if it did.
-fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> Result<Option<SessionId>, Refusal> {
+pub(super) fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> Result<Option<SessionId>, Refusal> {
     world.wait(SECOND);
     let outcome = match act {
         Act::AddUser => world.add_user(tenant, id, if id == "root" { &["admin"] } else { &[] }),

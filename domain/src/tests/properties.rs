@@ -12,7 +12,7 @@ const CLIENTS: [&str; 2] = ["web", "app"];
 const SUBJECTS: [&str; 3] = ["ada", "bob", "eve"];
 
 #[derive(Debug, Clone)]
-enum Act {
+pub(super) enum Act {
     Open { client: usize, subject: usize },
     Refresh { session: usize, behind: u64, key: Option<u8> },
     End { session: usize },
@@ -25,7 +25,7 @@ enum Act {
     Sweep { limit: u32 },
 }
 
-fn acts() -> impl Strategy<Value = Vec<Act>> {
+pub(super) fn acts() -> impl Strategy<Value = Vec<Act>> {
     let behind = prop_oneof![6 => Just(0), 2 => Just(1), 1 => 2..4u64];
     let act = prop_oneof![
         8 => (0..2usize, 0..3usize).prop_map(|(client, subject)| Act::Open { client, subject }),
@@ -44,15 +44,15 @@ fn acts() -> impl Strategy<Value = Vec<Act>> {
 }
 
 /// A world, and what its callers were told.
-struct History {
-    world: World,
+pub(super) struct History {
+    pub world: World,
     sessions: Vec<(SessionId, &'static str)>,
     /// The generations that were answered with a new successor.
     spent: BTreeMap<SessionId, Vec<u64>>,
 }
 
 impl History {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self { world: World::new(), sessions: Vec::new(), spent: BTreeMap::new() }
     }
 
@@ -60,7 +60,7 @@ impl History {
         self.sessions.iter().rev().nth(back).copied()
     }
 
-    fn play(&mut self, act: &Act) {
+    pub fn play(&mut self, act: &Act) {
         match *act {
             Act::Open { client, subject } => {
                 let id = self.world.open(CLIENTS[client], SUBJECTS[subject]).unwrap();

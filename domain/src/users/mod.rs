@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
+use crate::Premise;
 use crate::apply::Step;
 use crate::model::{Profile, User};
 use crate::tenants::Realm;
@@ -66,9 +67,14 @@ impl Realm {
     /// Stores a fenced change to a user.
     pub fn store_user(&mut self, user: User, step: &mut Step) -> User {
         let user = User { updated_at_ms: step.now.0, fence: step.fence(), ..user };
+        step.outdated.add(premise_of(&user));
         self.users.put(user.clone());
         user
     }
+}
+
+fn premise_of(user: &User) -> Premise {
+    Premise::User { tenant: user.tenant.clone(), id: user.id.clone() }
 }
 
 pub fn is_admin(user: &User) -> bool {

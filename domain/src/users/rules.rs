@@ -1,6 +1,6 @@
 //! The commands that make and change users.
 
-use super::{fold, is_admin, otp};
+use super::{fold, is_admin, otp, premise_of};
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::model::change_user::{Change, Edit};
 use crate::model::{ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SignInMethod, User, outcome};
@@ -133,6 +133,7 @@ impl State {
     fn delete_user(&mut self, user: &User, step: &mut Step) -> Ruling {
         self.end_sessions_of(user, None, EndReason::UserDeleted, step);
         let realm = self.tenants.realm_mut(&user.tenant)?;
+        step.outdated.add(premise_of(user));
         realm.users.remove(&user.id);
         realm.unlink_user(&user.id);
         realm.consents.forget(&user.id);

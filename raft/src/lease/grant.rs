@@ -14,6 +14,7 @@ use tonic::Status;
 
 use super::lateness::Lateness;
 use super::protocol::Grantor;
+use super::services::Clearance;
 use super::{LeaderState, changes};
 use crate::Machine;
 use crate::clock::boot_ms;
@@ -24,14 +25,16 @@ const RETRY_PAUSE: Duration = Duration::from_millis(25);
 
 impl<M: Machine> Core<M> {
     pub async fn grant_lease(&self, request: LeaseRequest) -> Result<LeaseReply, Status> {
-        let LeaseRequest { raft_id, applied, epoch } = request;
+        let LeaseRequest { raft_id, cleared, epoch, applied } = request;
         if self.leases.is_suspended(raft_id) {
             return Err(Status::permission_denied("this member has kept delaying revocations"));
         }
         let (own, is_member) = (self.reader.local().progress(), self.topology.borrow().member(raft_id).is_some());
         let recorded_in =
             self.leases.leader_state().as_mut().filter(|_| is_member).and_then(|LeaderState { grantor, .. }| {
-                grantor.record(raft_id, epoch, applied, &own, boot_ms()).then(|| grantor.leader_id())
+                let recorded = grantor.record(raft_id, epoch, applied.max(cleared), &own, boot_ms());
+                grantor.note_cleared(raft_id, cleared);
+                recorded.then(|| grantor.leader_id())
             });
         self.leases.reported.notify_one();
         let recorded_in = recorded_in.ok_or_else(|| unavailable("no lease can be given now"))?;
@@ -56,12 +59,12 @@ impl<M: Machine> Core<M> {
     ) -> impl Stream<Item = StableIndex> + Send + 'static {
         let news = changes(self.leases.stable.subscribe(), |index| *index).map(|index| StableIndex { index });
         let listen = reports.take_while(|report| future::ready(report.is_ok())).for_each(move |report| {
-            let AppliedReport { raft_id, applied, stable } = report.unwrap_or_default();
+            let AppliedReport { raft_id, cleared, stable, applied } = report.unwrap_or_default();
             self.leases.learn_stable(stable);
             self.leases
                 .leader_state()
                 .iter_mut()
-                .for_each(|leader_state| self.note_applied(leader_state, raft_id, applied));
+                .for_each(|leader_state| self.note_report(leader_state, raft_id, applied.max(cleared), cleared));
             self.leases.reported.notify_one();
             future::ready(())
         });
@@ -89,11 +92,13 @@ impl<M: Machine> Core<M> {
     }
 
     async fn advance_stable_index(&self) {
-        let mut fences = pin!(changes(self.reader.progress(), |own| own.fence));
+        let clearance = &self.leases.services.clearance;
+        let mut fences = pin!(changes(clearance.subscribe(), Clearance::news));
         loop {
+            let cleared = clearance.borrow().cleared;
             let (own, now_ms) = (self.reader.local().progress(), boot_ms());
             let expiry_ms = self.leases.leader_state().as_mut().and_then(|leader_state| {
-                self.note_applied(leader_state, self.id, own.index);
+                self.note_report(leader_state, self.id, own.index, cleared);
                 let (LeaderState { grantor, lateness }, members) = (leader_state, self.topology().membership);
                 let (voters, is_member) =
                     (members.membership().get_joint_config(), |id| members.get_node(&id).is_some());
@@ -120,8 +125,9 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    fn note_applied(&self, leader_state: &mut LeaderState, id: RaftId, applied: u64) {
-        leader_state.grantor.note_applied(id, applied);
+    /// A member is late only by what it has applied. It deals with a slow service itself.
+    fn note_report(&self, leader_state: &mut LeaderState, id: RaftId, applied: u64, cleared: u64) {
+        leader_state.grantor.note_cleared(id, cleared);
         if leader_state.lateness.note_applied(id, applied, boot_ms()) {
             let member = self.topology.borrow().member(id).map(|member| member.name.clone());
             tracing::warn!(member, "a member keeps delaying revocations, and gets no lease for a while");

@@ -1,4 +1,4 @@
-//! A member's end: keeping a lease and giving it back, telling the leader what it has applied, and hearing what is stable.
+//! A member's end: keeping a lease and giving it back, telling the leader what it has cleared, and hearing what is stable.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +11,7 @@ use tonic::{Code, Response};
 
 use super::changes;
 use super::protocol::{Epoch, GrantedLease};
+use super::services::Clearance;
 use crate::Machine;
 use crate::clock::boot_ms;
 use crate::node::Core;
@@ -32,6 +33,7 @@ impl<M: Machine> Core<M> {
     pub async fn hold_leases(self: Arc<Self>) {
         let (retire, _retired) = (&self.leases.retire, self.leases.retired.drop_guard_ref());
         let mut stalled = self.disk.stalled();
+        self.outwait_former_holders().await;
         // Without random numbers a node has not started.
         while let Ok(epoch) = random().map(Epoch::from_be_bytes)
             && self.config.lease.is_some()
@@ -55,6 +57,7 @@ impl<M: Machine> Core<M> {
     /// Returns once this node's leases are given back, or the leader has not answered. It takes no more. The caller
     /// must bound the time.
     pub async fn retire_from_leases(&self) {
+        self.recall_holders();
         self.leases.retire.cancel();
         self.leases.retired.cancelled().await;
     }
@@ -104,7 +107,8 @@ impl<M: Machine> Core<M> {
 
     async fn ask_for_lease(&self, leader: RaftId, epoch: Epoch) -> Option<Answer> {
         let asked_at_ms = boot_ms();
-        let request = LeaseRequest { raft_id: self.id, applied: self.reader.local().applied_index(), epoch };
+        let Clearance { applied, cleared, .. } = self.clearance();
+        let request = LeaseRequest { raft_id: self.id, cleared, epoch, applied };
         let reply = if leader == self.id {
             self.grant_lease(request).await
         } else {
@@ -122,6 +126,7 @@ impl<M: Machine> Core<M> {
     /// No request of `epoch` may be awaited any more. If the leader does not hear of this, it waits the leases out.
     async fn give_back(&self, epoch: Epoch) {
         self.leases.holder.store(Arc::default());
+        self.outwait_holders().await;
         let request = ReleaseRequest { raft_id: self.id, epoch };
         match self.topology().leader {
             Some(leader) if leader == self.id => self.take_back_leases(request),
@@ -140,12 +145,14 @@ impl<M: Machine> Core<M> {
             return std::future::pending().await;
         }
         let core = self.clone();
-        // Only a fenced write waits for this, so other writes cost no message.
-        let reports = changes(self.reader.progress(), |progress| progress.fence).map(move |progress| AppliedReport {
-            raft_id: core.id,
-            applied: progress.index,
-            stable: core.leases.stable(),
-        });
+        let reports = changes(self.leases.services.clearance.subscribe(), Clearance::news).map(
+            move |Clearance { applied, cleared, .. }| AppliedReport {
+                raft_id: core.id,
+                cleared,
+                stable: core.leases.stable(),
+                applied,
+            },
+        );
         let link = self.links.to(leader);
         let mut news = link.client(Lane::Control).ok()?.stability(link.request(reports)).await.ok()?.into_inner();
         loop {

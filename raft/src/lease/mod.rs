@@ -1,7 +1,8 @@
 //! Read leases: reads with no network hop, for which revocations pay instead.
 //!
 //! The rules are in [`protocol`]. [`hold`] and [`grant`] are the two ends that carry its messages. [`lateness`] keeps
-//! leases from a member that would make every revocation wait.
+//! leases from a member that would make every revocation wait. [`services`] passes a member's lease on to users'
+//! own processes, and a write is stable only once they too have heard of it.
 
 mod grant;
 mod hold;
@@ -9,6 +10,7 @@ mod lateness;
 #[cfg(test)]
 mod model;
 mod protocol;
+pub(crate) mod services;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -23,11 +25,11 @@ use tokio_util::sync::CancellationToken;
 
 use self::lateness::Lateness;
 use self::protocol::{Grantor, Holder};
+use self::services::Services;
 use crate::clock::boot_ms;
 use crate::node::Core;
 use crate::{Local, Machine};
 
-#[derive(Default)]
 pub(crate) struct Leases {
     holder: ArcSwap<Holder>,
     /// The greatest index known to be stable. That is a fact about the cluster, whoever tells it.
@@ -41,6 +43,7 @@ pub(crate) struct Leases {
     /// Asks this node to hold no lease again, and says that it has given back its last.
     retire: CancellationToken,
     retired: CancellationToken,
+    services: Services,
 }
 
 /// What a leader keeps for one term.
@@ -50,10 +53,21 @@ struct LeaderState {
 }
 
 impl Leases {
+    /// `restarted` says that an earlier process has been a member from this data folder, which must be locked by now.
+    pub fn new(restarted: bool) -> Self {
+        let (holder, stable, stable_now, leader_state, reported, retire, retired) = Default::default();
+        Self { holder, stable, stable_now, leader_state, reported, retire, retired, services: Services::new(restarted) }
+    }
+
     /// Whether `state` holds every acknowledged write that is fenced.
     pub fn cover<M: Machine>(&self, state: &Local<M>) -> bool {
+        let until_ms = self.cover_until(state);
+        boot_ms() < until_ms
+    }
+
+    fn cover_until<M: Machine>(&self, state: &Local<M>) -> u64 {
         let progress = state.progress();
-        self.holder.load().covers(progress.index, &progress.lease_terms, boot_ms())
+        self.holder.load().covers_until(progress.index, &progress.lease_terms)
     }
 
     /// Only the leader knows.

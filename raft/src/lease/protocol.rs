@@ -2,6 +2,8 @@
 //!
 //! One thing must hold: while a node's lease covers its state, that state has every stable write. A write that
 //! readers must not miss is acknowledged, and revealed, only once it is stable.
+//!
+//! The leader goes by what each member has **cleared**: applied, and made sure that its services have heard of.
 
 use std::collections::BTreeMap;
 
@@ -40,10 +42,16 @@ impl Holder {
         Self { leases: [Some((grant, until_ms)), self.leases[0]] }
     }
 
-    /// Whether a state that has applied `applied` under `terms` has every write that was stable at `now_ms`.
-    pub fn covers(&self, applied: u64, terms: &LeaseTerms, now_ms: u64) -> bool {
+    /// Before this time, a state that has applied `applied` under `terms` has every write that is stable.
+    pub fn covers_until(&self, applied: u64, terms: &LeaseTerms) -> u64 {
         let usable = |grant: &GrantedLease| grant.index <= applied && grant.terms == terms.changed_at;
-        self.leases.iter().flatten().any(|(grant, until_ms)| usable(grant) && now_ms < *until_ms)
+        self.leases
+            .iter()
+            .flatten()
+            .filter(|(grant, _)| usable(grant))
+            .map(|(_, until_ms)| *until_ms)
+            .max()
+            .unwrap_or(0)
     }
 }
 
@@ -58,7 +66,7 @@ pub(crate) struct Grantor {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 struct Account {
-    applied: u64,
+    cleared: u64,
     /// Oldest first. The last is kept after its end.
     leases: Vec<Lease>,
     /// The epoch that it gave up last.
@@ -86,9 +94,9 @@ impl Grantor {
     /// between that round's read index and the record.
     ///
     /// A member that has not applied its last lease's index gets no other, so it delays writes once and not for ever.
+    /// It need not have cleared that index, or one slow service would cost the node its lease.
     pub fn record(&mut self, holder: RaftId, epoch: Epoch, applied: u64, leader: &Progress, now_ms: u64) -> bool {
         let account = self.holders.entry(holder).or_default();
-        account.applied = account.applied.max(applied);
         if account.released == Some(epoch) || account.leases.last().is_some_and(|last| applied < last.index) {
             return false;
         }
@@ -113,8 +121,8 @@ impl Grantor {
         self.holders.get(&holder).is_some_and(|account| account.live(now_ms).next().is_some())
     }
 
-    pub fn note_applied(&mut self, holder: RaftId, applied: u64) {
-        self.holders.entry(holder).and_modify(|account| account.applied = account.applied.max(applied));
+    pub fn note_cleared(&mut self, holder: RaftId, cleared: u64) {
+        self.holders.entry(holder).and_modify(|account| account.cleared = account.cleared.max(cleared));
     }
 
     /// An index up to which every write is stable, given what the leader itself has applied.
@@ -125,7 +133,7 @@ impl Grantor {
             return 0;
         }
         let sure_of =
-            |account: &Account| Some(account.live(now_ms).map(|lease| lease.index).min()?.max(account.applied));
+            |account: &Account| Some(account.live(now_ms).map(|lease| lease.index).min()?.max(account.cleared));
         self.holders.values().filter_map(sure_of).fold(leader.index, u64::min)
     }
 

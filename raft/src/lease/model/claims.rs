@@ -2,10 +2,13 @@
 
 use stateright::{Model, Property};
 
-use super::scope::Scope;
+use super::scope::{LONG_MS, Scope, ServiceScope};
+use super::service::Service;
 use super::world::{Member, Step, World};
 
-pub const INVARIANT: &str = "a covered state has every stable write";
+pub const INVARIANT: &str = "whoever answers under a lease has every stable write";
+
+type Reached = fn(&Scope, &World) -> bool;
 
 impl Model for Scope {
     type State = World;
@@ -26,10 +29,22 @@ impl Model for Scope {
     fn properties(&self) -> Vec<Property<Self>> {
         let mut claims = vec![Property::<Self>::always(INVARIANT, |_, world| {
             covered(world).all(|member| member.applied >= world.stable)
+                && !service_lacks(world, world.stable)
+                && !world.service.as_ref().is_some_and(|service| service.misled)
         })];
-        let mut reach = |applies: bool, name, reached: fn(&Self, &World) -> bool| {
+        let mut reach = |applies: bool, name, reached: Reached| {
             claims.extend(applies.then(|| Property::sometimes(name, reached)));
         };
+        match &self.service {
+            Some(service) => self.reach_with_service(service, &mut reach),
+            None => self.reach_with_nodes(&mut reach),
+        }
+        claims
+    }
+}
+
+impl Scope {
+    fn reach_with_nodes(&self, reach: &mut impl FnMut(bool, &'static str, Reached)) {
         reach(true, "a holder reads locally with a write stable", |_, world| {
             world.stable > 0 && covered(world).next().is_some()
         });
@@ -61,11 +76,59 @@ impl Model for Scope {
             let mut terms = covered(world).map(|member| world.log[member.applied as usize].terms);
             terms.any(|terms| scope.changes_ms.last() == Some(&terms.longest_ms))
         });
-        claims
     }
+
+    fn reach_with_service(&self, own: &ServiceScope, reach: &mut impl FnMut(bool, &'static str, Reached)) {
+        reach(true, "a service answers with a write stable", |_, world| world.stable > 0 && answers(world));
+        reach(true, "a service answers without a committed write", |_, world| service_lacks(world, world.committed()));
+        reach(true, "a write is stable on a service's reply, with no time gone", |_, world| {
+            world.stable > 0 && world.holder_ms == 0 && has(world, |service| service.spent.replies > 0)
+        });
+        reach(own.hangs_up || self.restarts > 0, "a service answers from a closed connection", |_, world| {
+            answers(world) && has(world, |service| !service.connected)
+        });
+        reach(own.releases > 0, "a service answers after a release", |_, world| {
+            answers(world) && has(world, |service| service.spent.releases > 0)
+        });
+        reach(own.requests > 0, "a request ends with an answer", |_, world| has(world, |it| it.spent.requests > 0));
+        reach(own.answers > 2, "a service is told to forget old answers", |_, world| {
+            world.writes.is_empty() && has(world, |service| service.spent.replies > 0)
+        });
+        reach(own.recalls, "a node gives back at once, after a recall", |_, world| {
+            let replied = has(world, |service| service.is_recalled() && service.spent.replies > 0);
+            replied && world.holder_ms == 0 && world.members[0].given_back > 0
+        });
+        reach(self.requests > 0 && self.restarts == 0, "a service answers under the node's next lease", |_, world| {
+            answers(world) && world.holder_ms >= LONG_MS
+        });
+        reach(self.elections > 0, "a service's lease outlives its term", |_, world| {
+            answers(world) && world.leaders.len() > 1
+        });
+        reach(!self.changes_ms.is_empty(), "a new leader's write is stable under the new duration", |scope, world| {
+            let entry = world.log[world.stable as usize];
+            entry.leader > 0 && scope.changes_ms.last() == Some(&entry.terms.longest_ms)
+        });
+    }
+}
+
+fn has(world: &World, property: fn(&Service) -> bool) -> bool {
+    world.service.as_ref().is_some_and(property)
+}
+
+fn answers(world: &World) -> bool {
+    has(world, |service| service.answers_as_of().is_some())
+}
+
+/// Whether a service would now answer as if some write up to `index` had not happened.
+fn service_lacks(world: &World, index: u64) -> bool {
+    let read_at = world.service.as_ref().and_then(Service::answers_as_of);
+    read_at.is_some_and(|read_at| world.writes.iter().any(|write| (read_at + 1..=index).contains(write)))
 }
 
 fn covered(world: &World) -> impl Iterator<Item = &Member> {
     let terms = |member: &Member| &world.log[member.applied as usize].terms;
-    world.members.iter().filter(move |member| member.holder.covers(member.applied, terms(member), world.holder_ms))
+    world
+        .members
+        .iter()
+        .filter(move |member| world.holder_ms < member.holder.covers_until(member.applied, terms(member)))
 }

@@ -1,11 +1,14 @@
-//! An exhaustive check of [`protocol`](super::protocol), in scopes small enough to search to the end.
+//! An exhaustive check of [`protocol`](super::protocol) and of the [ledger](super::services::ledger) of service leases,
+//! in scopes small enough to search to the end.
 //!
-//! [`world`] runs the real rules over an abstract Raft, [`claims`] says what must hold and what must be reachable,
-//! and [`scope`] bounds a search. Each mistake below must be caught in a scope that passes without it.
-//! `--nocapture` prints the number of states, and each counterexample.
+//! [`world`] runs the real rules over an abstract Raft, and [`service`] adds a user's process to it. [`claims`] says
+//! what must hold and what must be reachable, and [`scope`] bounds a search. Each mistake must be caught in a scope that
+//! passes without it. `--nocapture` prints the number of states, and each counterexample.
 
 mod claims;
 mod scope;
+mod service;
+mod service_scopes;
 mod world;
 
 use stateright::{Checker, HasDiscoveries, Model};
@@ -25,6 +28,7 @@ const BASE: Scope = Scope {
     restarts: 0,
     releases: 0,
     removals: false,
+    service: None,
     mistake: None,
 };
 

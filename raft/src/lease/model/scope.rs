@@ -25,7 +25,25 @@ pub struct Scope {
     pub releases: u8,
     /// Whether a leader may treat the holders as former members.
     pub removals: bool,
+    /// Of the first member, which then begins with a lease.
+    pub service: Option<ServiceScope>,
     pub mistake: Option<Mistake>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct ServiceScope {
+    pub longest_ms: u64,
+    pub generation_ms: u64,
+    /// How far its clock may move in a tick.
+    pub ticks_ms: &'static [u64],
+    /// With none, it begins with a lease.
+    pub renewals: u8,
+    pub answers: u8,
+    pub releases: u8,
+    /// Of those whose readings other steps may come between.
+    pub requests: u8,
+    pub recalls: bool,
+    pub hangs_up: bool,
 }
 
 /// Each is made by calling the real rules wrongly, so none of them needs a switch in the shipped code.
@@ -41,6 +59,18 @@ pub enum Mistake {
     HolderKeepsTheEighth,
     ReleaseEndsLaterLeases,
     HolderAcceptsAfterItsRelease,
+    NodeDoesNotWait,
+    RestartedNodeDoesNotWait,
+    LeaseOutlastsTheNodes,
+    LeaseOvertakesAForget,
+    NodeIgnoresWritesDuringARead,
+    CloseIsARelease,
+    NodeGivesBackAtOnce,
+    NewDurationOnlyForgets,
+    ServiceCountsFromTheReply,
+    ServiceKeepsTheEighth,
+    ServiceAcceptsAfterItsRelease,
+    ServiceReadsItsLeaseAfterTheAnswer,
 }
 
 impl Scope {

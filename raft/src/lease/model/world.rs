@@ -3,7 +3,7 @@
 //! - The log has only committed entries. Every node applies them at its own pace, a deposed leader included.
 //! - Each term has a leader of its own, which never learns that it is deposed. Only its rounds and writes fail.
 //! - No step is ever forced, so a pause or a delay is a step put off, and a lost message is one never taken.
-//! - A report may arrive at any time after its index was applied, even from a process that has since ended. So may
+//! - A report may arrive at any time after its index was cleared, even from a process that has since ended. So may
 //!   a release after its epoch was given up, at any leader and more than once.
 //! - Every leader announces its stable index after every step, and all hear it at once. That is the worst case.
 
@@ -12,6 +12,7 @@ use quorate_storage::types::LeaderId;
 use quorate_storage::{LeaseTerms, Progress, change_terms};
 
 use super::scope::{LONG_MS, Mistake, Scope, TICK_MS};
+use super::service::{Node, Service, ServiceStep};
 use crate::lease::protocol::{Epoch, GrantedLease, Grantor, Holder};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -20,6 +21,10 @@ pub struct World {
     /// In order of election.
     pub leaders: Vec<Leader>,
     pub members: Vec<Member>,
+    /// It holds a lease from the first member.
+    pub service: Option<Service>,
+    /// The indexes of the writes that it must not miss.
+    pub writes: Vec<u64>,
     /// The greatest index that any leader has called stable.
     pub stable: u64,
     pub holder_ms: u64,
@@ -46,15 +51,17 @@ pub struct Leader {
 pub struct Member {
     pub holder: Holder,
     pub applied: u64,
-    /// The most that it has applied, in any of its processes.
+    /// The most that it has cleared, in any of its processes.
     pub peak: u64,
     /// It has given up every earlier one.
     pub epoch: Epoch,
+    /// It may tell a leader that it has given up every earlier one.
+    pub given_back: Epoch,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Step {
-    Tick { holder_ms: u64 },
+    Tick { holder_ms: u64, service_ms: u64 },
     Write,
     SetDuration,
     Settle,
@@ -70,6 +77,7 @@ pub enum Step {
     Record { request: usize },
     Round { request: usize },
     Accept { request: usize },
+    Service(ServiceStep),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -98,7 +106,7 @@ impl World {
     /// The first leader has already waited out whatever came before it.
     pub fn new(scope: &Scope) -> Self {
         let terms = change_terms(LeaseTerms::default(), LeaseChange::SetDurationMs(scope.duration_ms), 0);
-        Self {
+        let mut world = Self {
             log: vec![Entry { leader: 0, terms }],
             leaders: vec![Leader {
                 applied: 0,
@@ -106,12 +114,24 @@ impl World {
                 grantor: Some(Grantor::new(leader_id(0), 0, &terms)),
             }],
             members: vec![Member::default(); scope.holders],
+            service: None,
+            writes: Vec::new(),
             stable: 0,
             holder_ms: 0,
-            leader_ms: LONG_MS,
+            leader_ms: LONG_MS.max(scope.duration_ms),
             requests: Vec::new(),
             spent: Spent::default(),
+        };
+        if let Some(service) = &scope.service {
+            let (ask, request) = (Step::Ask { member: 0, leader: 0 }, 0);
+            for step in [ask, Step::Record { request }, Step::Round { request }, Step::Accept { request }] {
+                world.take(scope, step).unwrap();
+            }
+            (world.service, world.spent) = (Some(Service::new(service, &world.progress_at(0))), Spent::default());
+            let renewal = [ServiceStep::Renews, ServiceStep::NodeReceives, ServiceStep::Receives].map(Step::Service);
+            renewal.into_iter().filter(|_| service.renewals == 0).for_each(|step| world.take(scope, step).unwrap());
         }
+        world
     }
 
     pub fn committed(&self) -> u64 {
@@ -127,7 +147,12 @@ impl World {
         };
         let (spent, terms) = (self.spent, self.terms());
         for &holder_ms in scope.holder_ticks_ms {
-            offer(spent.ticks < scope.ticks, Step::Tick { holder_ms });
+            for &service_ms in scope.service.map_or(&[0][..], |service| service.ticks_ms) {
+                offer(spent.ticks < scope.ticks, Step::Tick { holder_ms, service_ms });
+            }
+        }
+        if let Some((service, scope)) = self.service.as_ref().zip(scope.service) {
+            service.steps(&scope).for_each(|step| offer(true, Step::Service(step)));
         }
         offer(spent.writes < scope.writes, Step::Write);
         offer(spent.changes < scope.changes_ms.len(), Step::SetDuration);
@@ -145,9 +170,9 @@ impl World {
             }
             offer(spent.releases < scope.releases, Step::GiveUp { member });
             for leader in 0..self.leaders.len() {
-                (0..state.epoch).for_each(|epoch| offer(true, Step::Release { member, leader, epoch }));
+                (0..state.given_back).for_each(|epoch| offer(true, Step::Release { member, leader, epoch }));
                 offer(state.peak > 0, Step::Report { member, leader });
-                offer(spent.requests < scope.requests, Step::Ask { member, leader });
+                offer(spent.requests < scope.requests && state.given_back == state.epoch, Step::Ask { member, leader });
             }
         }
         for (request, state) in self.requests.iter().enumerate() {
@@ -165,6 +190,7 @@ impl World {
     /// `None` if the step fails and changes nothing, which is as if its message were still on the way.
     pub fn after(mut self, scope: &Scope, step: Step) -> Option<Self> {
         self.take(scope, step)?;
+        (0..self.members.len()).for_each(|member| self.clear(scope, member));
         for (leader, state) in self.leaders.iter().enumerate() {
             let mut own = self.progress(leader);
             if scope.makes(Mistake::CountsLaterTerms) {
@@ -178,14 +204,16 @@ impl World {
 
     fn take(&mut self, scope: &Scope, step: Step) -> Option<()> {
         match step {
-            Step::Tick { holder_ms } => {
+            Step::Tick { holder_ms, service_ms } => {
                 self.spent.ticks += 1;
                 self.leader_ms += TICK_MS;
                 self.holder_ms += holder_ms;
+                self.service.iter_mut().for_each(|service| service.tick(service_ms));
             }
             Step::Write => {
                 self.spent.writes += 1;
                 self.commit(None);
+                self.writes.extend(scope.service.map(|_| self.committed()));
             }
             Step::SetDuration => {
                 self.commit(Some(LeaseChange::SetDurationMs(scope.changes_ms[self.spent.changes])));
@@ -198,14 +226,13 @@ impl World {
             }
             Step::LeaderApplies { leader } => self.apply_on_leader(scope, leader),
             Step::Prune { leader } => self.leaders[leader].grantor.as_mut()?.prune(|_| false, self.leader_ms),
-            Step::HolderApplies { member } => {
-                let member = &mut self.members[member];
-                member.applied += 1;
-                member.peak = member.peak.max(member.applied);
-            }
+            Step::HolderApplies { member } => self.members[member].applied += 1,
             Step::Restart { member, applied } => {
                 self.spent.restarts += 1;
                 self.members[member] = Member { holder: Holder::default(), applied, ..self.members[member] };
+                if let Some((service, own)) = self.service.as_mut().zip(scope.service).filter(|_| member == 0) {
+                    service.restart_node(scope, &own, self.holder_ms);
+                }
                 self.abandon_requests(member);
             }
             Step::GiveUp { member } => {
@@ -222,7 +249,7 @@ impl World {
                 self.leaders[leader].grantor.as_mut()?.release(member as u64, epoch);
             }
             Step::Report { member, leader } => {
-                self.leaders[leader].grantor.as_mut()?.note_applied(member as u64, self.members[member].peak);
+                self.leaders[leader].grantor.as_mut()?.note_cleared(member as u64, self.members[member].peak);
             }
             Step::Ask { member, leader } => {
                 self.spent.requests += 1;
@@ -233,8 +260,30 @@ impl World {
             Step::Record { request } => self.record(request)?,
             Step::Round { request } => self.confirm(scope, request)?,
             Step::Accept { request } => self.accept(scope, request)?,
+            Step::Service(step) => self.with_service(|service, node| service.take(scope, step, node))??,
         }
         Some(())
+    }
+
+    /// A member clears and gives back as early as its rules allow, which is the worst case.
+    fn clear(&mut self, scope: &Scope, member: usize) {
+        let waits = |service: &mut Service, node: &Node<'_>| {
+            (service.clear(scope, node), service.lets_node_give_back(scope, node.now_ms))
+        };
+        let with_service = if member == 0 { self.with_service(waits) } else { None };
+        let member = &mut self.members[member];
+        let (cleared, gives_back) = with_service.unwrap_or((member.applied, true));
+        member.peak = member.peak.max(cleared);
+        if gives_back {
+            member.given_back = member.epoch;
+        }
+    }
+
+    fn with_service<T>(&mut self, act: impl FnOnce(&mut Service, &Node<'_>) -> T) -> Option<T> {
+        let applied = self.progress_at(self.members[0].applied);
+        let lease_until_ms = self.members[0].holder.covers_until(applied.index, &applied.lease_terms);
+        let node = Node { applied, lease_until_ms, now_ms: self.holder_ms, writes: &self.writes, stable: self.stable };
+        Some(act(self.service.as_mut()?, &node))
     }
 
     fn abandon_requests(&mut self, member: usize) {
@@ -303,7 +352,10 @@ impl World {
     }
 
     fn progress(&self, leader: usize) -> Progress {
-        let index = self.leaders[leader].applied;
+        self.progress_at(self.leaders[leader].applied)
+    }
+
+    fn progress_at(&self, index: u64) -> Progress {
         let entry = self.log[index as usize];
         Progress { index, leader_id: leader_id(entry.leader), lease_terms: entry.terms, ..Progress::default() }
     }
