@@ -24,7 +24,7 @@ const MAX_CORRELATION_ID_BYTES: usize = 128;
 const PROBES: [&str; 4] = ["/livez", "/readyz", "/health", "/metrics"];
 
 pub(crate) async fn around(State(api): State<Shared>, request: Request, next: Next) -> Response {
-    let correlation_id = correlation_id(request.headers());
+    let correlation_id = correlation_id(request.headers().get(CORRELATION_ID).and_then(|id| id.to_str().ok()));
     let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
     let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
     let call = Call { correlation_id, address, certificate: request.extensions().get().cloned(), ..Call::default() };
@@ -100,9 +100,9 @@ async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: 
 }
 
 /// The caller's id if it is plain enough to log and to send back, else a new one.
-fn correlation_id(headers: &HeaderMap) -> String {
+pub(crate) fn correlation_id(given: Option<&str>) -> String {
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.:/+=@".contains(&byte);
-    match headers.get(CORRELATION_ID).and_then(|value| value.to_str().ok()) {
+    match given {
         Some(id) if (1..=MAX_CORRELATION_ID_BYTES).contains(&id.len()) && id.bytes().all(plain) => id.to_owned(),
         _ => {
             // It must be unique, not secret.

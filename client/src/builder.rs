@@ -9,6 +9,8 @@ use crate::audit::Audit;
 use crate::cache::Allows;
 use crate::client::Parts;
 use crate::feed::{Feed, Reader};
+use crate::handle::Striped;
+use crate::lease::{Dialer, Lease, warn_of_no_lease};
 use crate::nodes::{Nodes, Patience};
 use crate::secret::Secret;
 use crate::service_tokens::{Credentials, ServiceTokens};
@@ -24,6 +26,9 @@ pub struct Builder {
     nodes: Vec<String>,
     credentials: Option<Credentials>,
     expected: Expected,
+    leases: bool,
+    max_answers: usize,
+    holder_name: Option<String>,
     max_staleness: Option<Duration>,
     validates_locally: bool,
     clock_skew: Duration,
@@ -39,6 +44,9 @@ impl Builder {
             nodes,
             credentials: None,
             expected: Expected::default(),
+            leases: false,
+            max_answers: 10_000,
+            holder_name: None,
             max_staleness: None,
             validates_locally: false,
             clock_skew: Duration::from_secs(30),
@@ -49,7 +57,7 @@ impl Builder {
         }
     }
 
-    /// The service's own client. The feed, service tokens and reports to the audit all need one.
+    /// The service's own client. A lease, the feed, service tokens and reports to the audit all need one.
     pub fn credentials(mut self, client_id: impl Into<String>, secret: impl Into<String>) -> Self {
         self.credentials = Some(Credentials { id: client_id.into(), secret: Secret::new(secret) });
         self
@@ -77,6 +85,25 @@ impl Builder {
     pub fn tenant(mut self, tenant: impl Into<String>) -> Self {
         self.expected.tenant = Some(tenant.into());
         self
+    }
+
+    /// Keeps the cluster's answers in memory, under a lease. A token or a check that has been seen before then costs a
+    /// look-up, and still none is accepted once its revocation has returned.
+    ///
+    /// It needs credentials, of a client with the permission `lease`. Without them, it asks a node every time, and says
+    /// so once in the log. It takes the place of the feed, the cache and the token's claims, which can be out of date.
+    pub fn lease(self) -> Self {
+        Self { leases: true, ..self }
+    }
+
+    /// How many answers to keep under the [lease](Self::lease). 10,000 by default.
+    pub fn max_answers(self, max_answers: usize) -> Self {
+        Self { max_answers, ..self }
+    }
+
+    /// How operators see this holder of a [lease](Self::lease). By default, its host's name and its process id.
+    pub fn holder_name(self, name: impl Into<String>) -> Self {
+        Self { holder_name: Some(name.into()), ..self }
     }
 
     /// Follows the feed, and validates from it and the published keys. It needs an issuer and credentials.
@@ -147,7 +174,10 @@ impl Builder {
 
     /// Starts the background tasks on the current Tokio runtime. It waits for no node, so a service can start while
     /// the cluster is down. Install the recorder for metrics first.
-    pub fn build(self) -> Result<Quorate, BuildError> {
+    pub fn build(mut self) -> Result<Quorate, BuildError> {
+        if self.leases {
+            (self.max_staleness, self.validates_locally, self.cache) = (None, false, None);
+        }
         self.check()?;
         let cache = self.cache.map(Allows::new).transpose()?;
         metrics::describe();
@@ -155,6 +185,15 @@ impl Builder {
         let nodes = Arc::new(Nodes::new(&self.nodes, &self.tls, self.patience, audit.clone())?);
         let tokens = self.credentials.clone().map(|own| Arc::new(ServiceTokens::new(nodes.clone(), own)));
         let feed = self.max_staleness.map(|bound| Arc::new(Feed::new(bound)));
+        let lease = match self.credentials.clone().filter(|_| self.leases) {
+            Some(own) => {
+                Some(Lease::start(Dialer::new(nodes.clone(), &self.tls, own, self.holder_name)?, self.max_answers))
+            }
+            None => None,
+        };
+        if self.leases && lease.is_none() {
+            warn_of_no_lease("it has no credentials");
+        }
 
         let mut tasks = JoinSet::new();
         tasks.spawn(nodes.clone().probe());
@@ -165,9 +204,21 @@ impl Builder {
             tasks.spawn(Reader::new(feed.clone(), nodes.clone(), tokens.clone()).run());
             tasks.spawn(feed.clone().show_freshness());
         }
-        let Self { expected, validates_locally, clock_skew, .. } = self;
-        let parts = Parts { nodes, expected, validates_locally, clock_skew, feed, cache, tokens, audit, _tasks: tasks };
-        Ok(Quorate(Arc::new(parts)))
+        let Self { expected, validates_locally, clock_skew, leases, .. } = self;
+        Ok(Quorate(Arc::new(Striped::new(Parts {
+            nodes,
+            expected,
+            lease,
+            trusts_claims: !leases,
+            validates_locally,
+            clock_skew,
+            feed,
+            cache,
+            tokens,
+            audit,
+            valid_from_memory: metrics::valid_from_memory(),
+            _tasks: tasks,
+        }))))
     }
 
     fn check(&self) -> Result<(), BuildError> {
@@ -180,6 +231,7 @@ impl Builder {
             (self.validates_locally && self.expected.issuer.is_none(), "local validation needs an issuer"),
             (secretless && self.tls.identity.is_none(), "a client without a secret needs an identity"),
             (self.max_staleness == Some(Duration::ZERO), "the bound on staleness cannot be zero"),
+            (self.max_answers == 0, "the number of answers to keep cannot be zero"),
             (timeout.is_zero() || deadline.is_zero(), "the timeout and the deadline cannot be zero"),
             (failures_to_open == 0 || probe_interval.is_zero(), "the breaker's settings cannot be zero"),
         ];

@@ -73,7 +73,10 @@ impl CorrelationId {
     /// A new one. It is unique, not secret.
     pub fn random() -> Self {
         let random = RandomState::new();
-        Self(format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1)).into())
+        let bits = (u128::from(random.hash_one(0)) << 64) | u128::from(random.hash_one(1));
+        // Every request makes one, and `format!` would take as long as its validation.
+        let digits: [u8; 32] = std::array::from_fn(|place| b"0123456789abcdef"[(bits >> (4 * place)) as usize % 16]);
+        Self(str::from_utf8(&digits).unwrap_or_default().into())
     }
 
     /// `None` unless the cluster would keep it: 1 to 128 letters, digits or any of `-_.:/+=@`.

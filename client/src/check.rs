@@ -32,7 +32,7 @@ pub enum Action {
 /// let publish = Check::permission("articles", Action::Approve).category("news").context("desk", "night");
 /// let audit = Check::role("auditor");
 /// ```
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
 #[must_use]
 pub struct Check {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -65,7 +65,7 @@ pub struct Grant {
 pub enum Source {
     /// The token's `policy` claim.
     Claims,
-    /// An earlier answer of the cluster.
+    /// An earlier answer of the cluster, kept under a lease or in the cache.
     Cache,
     /// The cluster, just now.
     Cluster,
@@ -105,7 +105,7 @@ impl Check {
     /// Lets the token's `policy` claim allow this permission. What the claim does not grant is still asked.
     ///
     /// With the feed on, the claim is passed over once the user's policies have changed. Without it, a policy that was
-    /// removed goes on allowing until the token expires.
+    /// removed goes on allowing until the token expires. Under a [lease](crate::Builder::lease) the claim is not used.
     pub fn trust_claims(self) -> Self {
         Self { trusts_claims: true, ..self }
     }

@@ -4,11 +4,14 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ::metrics::Counter;
 use tokio::task::JoinSet;
 
 use crate::audit::{Audit, Event};
 use crate::cache::Allows;
 use crate::feed::Feed;
+use crate::handle::Striped;
+use crate::lease::Lease;
 use crate::nodes::Nodes;
 use crate::service_tokens::ServiceTokens;
 use crate::validate::Expected;
@@ -16,17 +19,21 @@ use crate::{Builder, Caller, Check, Error, Principal, ProtectLayer, ServiceToken
 
 /// A service's link to a cluster. Build one and clone it; its background tasks end when the last clone is dropped.
 #[derive(Clone)]
-pub struct Quorate(pub(crate) Arc<Parts>);
+pub struct Quorate(pub(crate) Arc<Striped<Parts>>);
 
 pub(crate) struct Parts {
     pub nodes: Arc<Nodes>,
     pub expected: Expected,
+    pub lease: Option<Lease>,
+    /// False once a lease has been asked for, even if none can be had.
+    pub trusts_claims: bool,
     pub validates_locally: bool,
     pub clock_skew: Duration,
     pub feed: Option<Arc<Feed>>,
     pub cache: Option<Allows>,
     pub tokens: Option<Arc<ServiceTokens>>,
     pub audit: Audit,
+    pub valid_from_memory: Counter,
     /// Dropping it stops them. None of them holds these parts.
     pub _tasks: JoinSet<()>,
 }
@@ -80,6 +87,14 @@ impl Quorate {
         self.0.nodes.within_deadline(self.0.audit.flush()).await
     }
 
+    /// Gives the [lease](Builder::lease) back, so that no revocation waits for it to run out. Call it before exiting.
+    /// Dropping the last clone does the same in the background. A later question takes a new lease.
+    pub async fn release_lease(&self) {
+        if let Some(lease) = &self.0.lease {
+            lease.release().await;
+        }
+    }
+
     /// Whether the feed is on and within its bound. While it is not, every question goes to the cluster.
     pub fn feed_is_fresh(&self) -> bool {
         self.0.feed.as_ref().is_some_and(|feed| feed.is_fresh())
@@ -88,7 +103,7 @@ impl Quorate {
     /// `check` is what the caller was after, for the audit of a denial that comes before it can be asked.
     pub(crate) async fn authenticate_for(&self, caller: Caller, check: Option<&Check>) -> Result<Principal, Error> {
         match self.0.validate(&caller).await {
-            Ok((claims, local)) => Ok(Principal::new(self.clone(), caller, claims, local)),
+            Ok((claims, local)) => Ok(Principal::new(self.0.handle(), caller, claims, local)),
             Err(error) => {
                 if !error.is_verdict() {
                     metrics::decision("unavailable", false);

@@ -1,18 +1,14 @@
 //! Protects a service with Quorate: who is calling, and may they do this?
 //!
 //! ```no_run
-//! use std::time::Duration;
-//!
 //! use axum::{Router, routing::get};
-//! use quorate_client::{Action, Cache, Check, Principal, Quorate};
+//! use quorate_client::{Action, Check, Principal, Quorate};
 //!
 //! # fn routes(secret: String) -> Result<Router, quorate_client::BuildError> {
 //! let quorate = Quorate::builder(["https://n1.internal:7400", "https://n2.internal:7400"])
 //!     .credentials("documents", secret)
-//!     .issuer("https://id.example.com")
 //!     .audience("documents")
-//!     .validate_locally(Duration::from_secs(3))
-//!     .cache(Cache::memory(10_000, Duration::from_secs(300)))
+//!     .lease()
 //!     .build()?;
 //!
 //! let readers = quorate.layer().require(Check::permission("documents", Action::Read));
@@ -28,12 +24,16 @@
 //! role. Only `Ok` means yes: a bad token, a denial and a cluster that cannot answer are each an [`Error`], so `?`
 //! denies.
 //!
-//! Every shortcut falls back to asking the cluster: local validation, the token's claims and the cache. With the feed
-//! on, none is taken while the feed is further behind than its bound.
+//! Under a [lease](Builder::lease), a token that has been seen before is a look-up in memory, and yet none is accepted
+//! once its revocation has returned.
+//!
+//! The other shortcuts can be out of date: local validation, the token's claims and the cache. Each falls back to asking
+//! the cluster. With the feed on, none is taken while the feed is further behind than its bound.
 
 #![warn(missing_docs)]
 
 mod audit;
+mod bodies;
 mod builder;
 mod cache;
 mod caller;
@@ -42,7 +42,9 @@ mod claims;
 mod client;
 mod error;
 mod feed;
+mod handle;
 mod jwt;
+mod lease;
 mod metrics;
 mod nodes;
 mod principal;

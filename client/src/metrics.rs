@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
+use metrics::{Counter, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
 const CALL_DURATION: &str = "quorate_client_call_duration_seconds";
 const ATTEMPTS: &str = "quorate_client_attempts_total";
 const VALIDATIONS: &str = "quorate_client_validations_total";
 const DECISIONS: &str = "quorate_client_decisions_total";
 const CACHE: &str = "quorate_client_cache_lookups_total";
+const LEASE_EVENTS: &str = "quorate_client_lease_events_total";
+const LEASE_ANSWERS: &str = "quorate_client_lease_answers";
 const BREAKER_OPEN: &str = "quorate_client_breaker_open";
 const FEED_FRESH: &str = "quorate_client_feed_fresh";
 const AUDIT_DROPPED: &str = "quorate_client_audit_dropped_total";
@@ -20,6 +22,8 @@ pub(crate) fn describe() {
     describe_counter!(VALIDATIONS, "Tokens judged, by where and with what outcome");
     describe_counter!(DECISIONS, "Requests allowed or denied, by what decided");
     describe_counter!(CACHE, "Lookups in the cache of allows, by result");
+    describe_counter!(LEASE_EVENTS, "What has happened on the connection that carries the lease, by event");
+    describe_gauge!(LEASE_ANSWERS, "Answers that are kept under the lease");
     describe_gauge!(BREAKER_OPEN, "Whether a node's circuit breaker is open");
     describe_gauge!(FEED_FRESH, "Whether the feed is within its bound on staleness");
     describe_counter!(AUDIT_DROPPED, "Events that never reached the audit");
@@ -40,6 +44,19 @@ pub(crate) fn attempt(node: &str, answered: bool) {
 
 pub(crate) fn validation(local: bool, outcome: &'static str) {
     counter!(VALIDATIONS, "source" => if local { "local" } else { "cluster" }, "outcome" => outcome).increment(1);
+}
+
+/// For a path that is too quick to look its counter up each time.
+pub(crate) fn valid_from_memory() -> Counter {
+    counter!(VALIDATIONS, "source" => "local", "outcome" => "valid")
+}
+
+pub(crate) fn lease_event(event: &'static str) {
+    counter!(LEASE_EVENTS, "event" => event).increment(1);
+}
+
+pub(crate) fn lease_answers(count: usize) {
+    gauge!(LEASE_ANSWERS).set(count as f64);
 }
 
 pub(crate) fn decision(source: &'static str, allowed: bool) {

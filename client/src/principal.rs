@@ -1,20 +1,23 @@
-//! A caller whose token is valid, and deciding what they may do: from the claims, the cache or the cluster, in that
-//! order. Only the cluster ever denies for want of a policy.
+//! A caller whose token is valid, and deciding what they may do: under a lease, or else from the claims, the cache
+//! or the cluster, in that order. Only the cluster ever denies for want of a policy.
 
+use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use boot_time::Instant;
 use reqwest::Method;
-use serde::{Deserialize, Serialize};
 
 use crate::audit::Event;
+use crate::bodies::{Allowed, CheckRequest, read_allowed};
 use crate::cache::{Allow, Slot};
+use crate::client::Parts;
 use crate::feed::{Known, Standing};
+use crate::handle::Handle;
 use crate::jwt::Jwt;
+use crate::lease::{Lease, Question, Yes};
 use crate::nodes::Call;
 use crate::time::{now_ms, parse_ms};
-use crate::validate::Terms;
 use crate::{Caller, Check, Claims, CorrelationId, Error, Grant, Quorate, Source, metrics};
 
 /// Without the feed, how long a validation vouches for its token. After that every check goes to the cluster.
@@ -27,37 +30,25 @@ const ONE_REQUEST: Duration = Duration::from_secs(1);
 #[derive(Debug, Clone)]
 pub struct Principal(Arc<Validated>);
 
-#[derive(Debug)]
 struct Validated {
-    quorate: Quorate,
+    parts: Handle<Parts>,
     caller: Caller,
-    claims: Claims,
-    kid: String,
+    claims: Arc<Claims>,
     local: bool,
-    at: Instant,
+    /// Absent under a lease, where nothing goes by it.
+    at: Option<Instant>,
 }
 
-#[derive(Serialize)]
-struct CheckRequest<'a> {
-    #[serde(flatten)]
-    check: &'a Check,
-    #[serde(flatten)]
-    terms: Terms<'a>,
-}
-
-#[derive(Deserialize)]
-struct Answer {
-    allowed: bool,
-    reason: String,
-    policy_id: Option<String>,
-    expires_at: Option<String>,
-    position: String,
+impl fmt::Debug for Validated {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Validated").field("caller", &self.caller).field("claims", &self.claims).finish_non_exhaustive()
+    }
 }
 
 impl Principal {
-    pub(crate) fn new(quorate: Quorate, caller: Caller, claims: Claims, local: bool) -> Self {
-        let kid = Jwt::parse(caller.token.expose()).map(|jwt| jwt.kid().to_owned()).unwrap_or_default();
-        Self(Arc::new(Validated { quorate, caller, claims, kid, local, at: Instant::now() }))
+    pub(crate) fn new(parts: Handle<Parts>, caller: Caller, claims: Arc<Claims>, local: bool) -> Self {
+        let at = parts.lease.is_none().then(Instant::now);
+        Self(Arc::new(Validated { parts, caller, claims, local, at }))
     }
 
     /// What the token says.
@@ -90,18 +81,41 @@ impl Principal {
         if source != Some(Source::Cluster) {
             let user_id = self.claims().user_id();
             let subject = user_id.as_deref().or(Some(&self.claims().subject));
-            self.0.quorate.parts().audit.report(Event::decision(subject, Some(&check), source, self.correlation_id()));
+            self.0.parts.audit.report(Event::decision(subject, Some(&check), source, self.correlation_id()));
         }
         outcome
     }
 
     pub(crate) fn is_of(&self, quorate: &Quorate) -> bool {
-        std::ptr::eq(self.0.quorate.parts(), quorate.parts())
+        std::ptr::eq(&*self.0.parts, quorate.parts())
     }
 
     async fn decide(&self, check: &Check) -> Result<Grant, Error> {
-        let (parts, claims) = (self.0.quorate.parts(), self.claims());
+        let (parts, claims) = (&*self.0.parts, self.claims());
+        if let Some(lease) = &parts.lease {
+            return match lease.recall(Question::new(&self.0.caller, Some(check))) {
+                Some(Yes::Allowed { policy_id }) => Ok(Grant { source: Source::Cache, policy_id }),
+                _ => Box::pin(parts.nodes.within_deadline(self.ask_under(lease, check))).await,
+            };
+        }
+        // Boxed, so that an answer from memory does not carry the room for it.
+        Box::pin(self.decide_without_lease(parts, claims, check)).await
+    }
+
+    async fn ask_under(&self, lease: &Lease, check: &Check) -> Result<Grant, Error> {
+        let Validated { parts, caller, .. } = &*self.0;
+        let body = CheckRequest { check, terms: parts.expected.terms(caller) };
+        match lease.ask(Question::new(caller, Some(check)), &body, &caller.correlation_id).await.transpose()? {
+            Some((Yes::Allowed { policy_id }, kept)) => {
+                Ok(Grant { source: if kept { Source::Cache } else { Source::Cluster }, policy_id })
+            }
+            _ => self.ask(check, None).await,
+        }
+    }
+
+    async fn decide_without_lease(&self, parts: &Parts, claims: &Claims, check: &Check) -> Result<Grant, Error> {
         if check.trusts_claims
+            && parts.trusts_claims
             && let (Some(resource), Some(action)) = (&check.resource, check.action)
             && claims.grants(resource, action)
             && self.may_rely(claims.expires_at_ms(), |known| known.unchanged_since_issue(claims, parts.clock_skew))
@@ -130,15 +144,16 @@ impl Principal {
 
     /// Whether something known earlier may answer now: the token still stands, and the policies are `unchanged`.
     fn may_rely(&self, until_ms: u64, unchanged: impl FnOnce(&Known) -> bool) -> bool {
-        let Validated { quorate, claims, kid, at, .. } = &*self.0;
-        match &quorate.parts().feed {
-            None => at.elapsed() < ONE_REQUEST && now_ms() < until_ms,
-            Some(feed) => feed
-                .read(|known| {
-                    known.standing(claims, kid) == Standing::Good && known.now_ms() < until_ms && unchanged(known)
-                })
-                .unwrap_or(false),
-        }
+        let Validated { parts, caller, claims, at, .. } = &*self.0;
+        let Some(feed) = &parts.feed else {
+            return at.is_some_and(|at| at.elapsed() < ONE_REQUEST) && now_ms() < until_ms;
+        };
+        let jwt = Jwt::parse(caller.token.expose());
+        let kid = jwt.as_ref().map(Jwt::kid).unwrap_or_default();
+        feed.read(|known| {
+            known.standing(claims, kid) == Standing::Good && known.now_ms() < until_ms && unchanged(known)
+        })
+        .unwrap_or(false)
     }
 
     async fn ask(&self, check: &Check, slot: Option<Slot<'_>>) -> Result<Grant, Error> {
@@ -148,10 +163,7 @@ impl Principal {
             Err(Error::Refused { code, .. }) if code == "invalid_service" => self.send(check).await,
             answer => answer,
         };
-        let Answer { allowed, reason, policy_id, expires_at, position } = answer?;
-        if !allowed {
-            return Err(Error::Denied { reason });
-        }
+        let Allowed { policy_id, expires_at, position, .. } = answer?;
         if let Some(slot) = slot {
             let policy_ends_ms = expires_at.map_or(u64::MAX, |end| parse_ms(&end).unwrap_or(0));
             let until_ms = policy_ends_ms.min(self.claims().expires_at_ms());
@@ -160,8 +172,8 @@ impl Principal {
         Ok(Grant { source: Source::Cluster, policy_id })
     }
 
-    async fn send(&self, check: &Check) -> Result<Answer, Error> {
-        let (parts, caller) = (self.0.quorate.parts(), &self.0.caller);
+    async fn send(&self, check: &Check) -> Result<Allowed, Error> {
+        let (parts, caller) = (&*self.0.parts, &self.0.caller);
         let service = match &parts.tokens {
             Some(tokens) => Some((tokens, tokens.own().await?)),
             None => None,
@@ -180,6 +192,6 @@ impl Principal {
         {
             tokens.forget(own);
         }
-        reply?.json()
+        read_allowed(&reply?)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reqwest::{Certificate, Identity};
+use reqwest::{Certificate, ClientBuilder, Identity};
 
 use crate::secret::Secret;
 use crate::{BuildError, metrics};
@@ -23,7 +23,11 @@ impl Tls {
         self.authority.is_some() || self.identity.is_some()
     }
 
-    pub fn http_client(&self, any_https: bool) -> Result<reqwest::Client, BuildError> {
+    pub fn http_client(
+        &self,
+        any_https: bool,
+        adjust: fn(ClientBuilder) -> ClientBuilder,
+    ) -> Result<reqwest::Client, BuildError> {
         // Tokens and secrets go to the nodes that were named, and nowhere else.
         let mut builder = reqwest::Client::builder()
             .no_proxy()
@@ -44,7 +48,7 @@ impl Tls {
             metrics::certificate_expiry(expires_at_s);
             builder = builder.identity(identity);
         }
-        builder.build().map_err(|error| BuildError::new(format!("TLS could not be set up: {}", cause(&error))))
+        adjust(builder).build().map_err(|error| BuildError::new(format!("TLS could not be set up: {}", cause(&error))))
     }
 }
 

@@ -1,11 +1,14 @@
 //! Validation: is this token good now, and meant for this service? Locally if that can be known, else by asking.
 
-use reqwest::Method;
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
+use reqwest::Method;
+
+use crate::bodies::{Terms, ValidateRequest, read_valid};
 use crate::client::Parts;
 use crate::feed::{Feed, Standing};
 use crate::jwt::Jwt;
+use crate::lease::{Question, Yes};
 use crate::nodes::Call;
 use crate::{Caller, Claims, Error, Rejection, Thumbprint, metrics};
 
@@ -21,53 +24,54 @@ pub(crate) struct Expected {
     pub tenant: Option<String>,
 }
 
-/// The members that `/v1/validate` and `/v1/check` share.
-#[derive(Serialize)]
-pub(crate) struct Terms<'a> {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    audience: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    tenant: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    certificate_thumbprint: Option<&'a str>,
-}
-
-#[derive(Serialize)]
-struct ValidateRequest<'a> {
-    token: &'a str,
-    #[serde(flatten)]
-    terms: Terms<'a>,
-}
-
-#[derive(Deserialize)]
-struct Valid {
-    claims: Claims,
-}
-
 impl Parts {
     /// The claims, and whether they were validated locally.
-    pub async fn validate(&self, caller: &Caller) -> Result<(Claims, bool), Error> {
+    pub async fn validate(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
+        if let Some(Yes::Valid(claims)) =
+            self.lease.as_ref().and_then(|lease| lease.recall(Question::new(caller, None)))
+            && self.expected.admit(&claims, caller).is_ok()
+        {
+            self.valid_from_memory.increment(1);
+            return Ok((claims, true));
+        }
+        // Boxed, so that an answer from memory does not carry the room for it.
+        Box::pin(self.validate_afresh(caller)).await
+    }
+
+    async fn validate_afresh(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
         let known = match &self.feed {
             _ if caller.token.expose().len() > MAX_TOKEN_BYTES => Err(Rejection::Malformed),
             Some(feed) if self.validates_locally => judge(feed, caller.token.expose()),
             _ => Ok(None),
         };
         let (claims, local) = match known.transpose() {
-            Some(verdict) => (verdict.map_err(Error::from), true),
-            None => (self.ask_whether_valid(caller).await, false),
+            Some(verdict) => (verdict.map(Arc::new).map_err(Error::from), true),
+            None => {
+                self.ask_whether_valid(caller).await.map_or_else(|no| (Err(no), false), |(yes, kept)| (Ok(yes), kept))
+            }
         };
         // After a node's yes as well: it does not know which issuer is expected, and if it is given no thumbprint it
         // takes this service's own certificate for the caller's.
-        let claims = claims.and_then(|claims| Ok(self.expected.admit(claims, caller)?));
+        let claims = claims.and_then(|claims| Ok(self.expected.admit(&claims, caller).map(|()| claims)?));
         metrics::validation(local, claims.as_ref().map_or_else(Error::code, |_| "valid"));
         Ok((claims?, local))
     }
 
-    async fn ask_whether_valid(&self, caller: &Caller) -> Result<Claims, Error> {
+    /// Also says whether the answer came from memory after all, as it does when another request has just asked.
+    async fn ask_whether_valid(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
         let body = ValidateRequest { token: caller.token.expose(), terms: self.expected.terms(caller) };
-        let call = Call::new(Method::POST, "/v1/validate").correlated(&caller.correlation_id);
-        let Valid { claims } = self.nodes.call(call, |request| request.json(&body)).await?.json()?;
-        Ok(claims)
+        let by_http = async {
+            let call = Call::new(Method::POST, "/v1/validate").correlated(&caller.correlation_id);
+            Ok((Arc::new(read_valid(&self.nodes.call(call, |request| request.json(&body)).await?)?), false))
+        };
+        let Some(lease) = &self.lease else { return by_http.await };
+        let asked = async {
+            match lease.ask(Question::new(caller, None), &body, &caller.correlation_id).await.transpose()? {
+                Some((Yes::Valid(claims), kept)) => Ok((claims, kept)),
+                _ => by_http.await,
+            }
+        };
+        self.nodes.within_deadline(asked).await
     }
 }
 
@@ -92,7 +96,7 @@ impl Expected {
         }
     }
 
-    fn admit(&self, claims: Claims, caller: &Caller) -> Result<Claims, Rejection> {
+    fn admit(&self, claims: &Claims, caller: &Caller) -> Result<(), Rejection> {
         if self.issuer.as_ref().is_some_and(|issuer| *issuer != claims.issuer) {
             return Err(Rejection::WrongIssuer);
         }
@@ -110,6 +114,6 @@ impl Expected {
         {
             return Err(Rejection::WrongCertificate);
         }
-        Ok(claims)
+        Ok(())
     }
 }

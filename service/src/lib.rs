@@ -6,7 +6,7 @@
 //! | [`oidc`] | The code flow in the browser, ID tokens, signing out |
 //! | [`ops`] | Operators, members, backup and restore, health, sweeps |
 //! | [`identity`] | Users, passwords, second factors, signing in, federation |
-//! | [`events`] | The revocation feed, webhooks, the Redis blocklist |
+//! | [`events`] | Service leases, the revocation feed, webhooks, the Redis blocklist |
 //! | [`authz`] | Policies and checks |
 //! | [`audit`] | Searching the audit |
 //! | [`tokens`] | Issue, validate, refresh, revoke; sessions; keys |

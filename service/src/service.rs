@@ -32,6 +32,7 @@ pub struct Service {
     pub policies: authz::Policies,
     pub authorizer: authz::Authorizer,
 
+    pub leases: events::Leases,
     journal: events::Journal,
     pub feed: events::Feed,
     pub webhooks: events::Webhooks,
@@ -138,6 +139,7 @@ impl Service {
         let policies = authz::Policies::new(&store);
         let authorizer = authz::Authorizer::new(&store, &validator, &activity);
 
+        let leases = events::Leases::new(&store, &client_auth, &validator, &authorizer);
         let journal = events::Journal::new(&store);
         let feed = events::Feed::new(&store, &client_auth, &journal);
         let webhooks = events::Webhooks::new(&store, &outbound);
@@ -203,6 +205,7 @@ impl Service {
             audit,
             policies,
             authorizer,
+            leases,
             journal,
             feed,
             webhooks,

@@ -61,7 +61,7 @@ impl Arguments {
         let metrics = Metrics::install()?;
         tokio::spawn(metrics.clone().keep_up());
         tokio::spawn(allocator::give_back());
-        listen::make_room(plan.api.max_connections);
+        listen::make_room(plan.api.max_connections.saturating_add(plan.service.max_lease_holders));
 
         let (name, secret) = (plan.raft.name.clone(), plan.raft.secret.clone());
         let (timing, lease) = (plan.raft.timing, plan.raft.lease);

@@ -36,12 +36,8 @@ pub(super) fn session(info: SessionInfo) -> pb::Session {
 }
 
 pub(super) fn decisions(Decisions { results, position }: Decisions) -> pb::CheckResponse {
-    let results = results.into_iter().map(|Decided { allowed, reason, source, policy_id, expires_at }| pb::Decision {
-        allowed,
-        reason: reason.to_owned(),
-        source: source.to_owned(),
-        policy_id,
-        expires_at,
+    let results = results.into_iter().map(|Decided { allowed, reason, source, policy_id, expires_at, .. }| {
+        pb::Decision { allowed, reason: reason.to_owned(), source: source.to_owned(), policy_id, expires_at }
     });
     pb::CheckResponse { results: results.collect(), position }
 }

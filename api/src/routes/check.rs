@@ -24,7 +24,7 @@ pub(super) fn routes() -> Routes {
 /// The fields of one check, or else `checks`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct Checking {
+pub(super) struct Checking {
     action: Option<String>,
     resource: Option<String>,
     category: Option<String>,
@@ -40,7 +40,7 @@ struct Checking {
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
-enum Checked {
+pub(super) enum Checked {
     One {
         #[serde(flatten)]
         decided: Decided,
@@ -59,33 +59,53 @@ async fn check(
     Query(query): Query,
     presented: PresentedToken,
     headers: HeaderMap,
-    JsonBody(asked): JsonBody<Checking>,
+    JsonBody(mut asked): JsonBody<Checking>,
 ) -> Result<Json<Checked>, Problem> {
     query.finish()?;
-    let Checking { action, resource, category, context, role, checks, audience, tenant, certificate_thumbprint } =
-        asked;
-    let (one, several) = (Check { action, resource, category, context, role }, checks.is_some());
-    if several && one != Check::default() {
-        return Err(Problem::invalid("give either checks, or the fields of one check"));
+    let (checks, several) = asked.take_checks()?;
+    let token = asked.about(&call, presented.bearer().unwrap_or_default());
+    let decisions = api.service.authorizer.check(&call, token, &calling_service(&headers), &checks).await?;
+    Ok(Json(Checked::of(decisions, several)?))
+}
+
+impl Checking {
+    /// Also says whether they came as a list.
+    pub fn take_checks(&mut self) -> Result<(Vec<Check>, bool), Problem> {
+        let Self { action, resource, category, context, role, checks, .. } = self;
+        let one = Check {
+            action: action.take(),
+            resource: resource.take(),
+            category: category.take(),
+            context: context.take(),
+            role: role.take(),
+        };
+        match checks.take() {
+            None => Ok((vec![one], false)),
+            Some(several) if one == Check::default() => Ok((several, true)),
+            Some(_) => Err(Problem::invalid("give either checks, or the fields of one check")),
+        }
     }
-    let token = ValidateRequest {
-        any_tenant: false,
-        token: presented.bearer().unwrap_or_default(),
-        audience: audience.as_deref(),
-        tenant: tenant.as_deref(),
-        consistency: None,
-        thumbprint: certificate_thumbprint.as_deref().or(call.thumbprint()),
-    };
-    let mut decisions = api
-        .service
-        .authorizer
-        .check(&call, token, &calling_service(&headers), &checks.unwrap_or_else(|| vec![one]))
-        .await?;
-    if several {
-        return Ok(Json(Checked::Several(decisions)));
+
+    pub fn about<'a>(&'a self, call: &'a Call, token: &'a str) -> ValidateRequest<'a> {
+        ValidateRequest {
+            any_tenant: false,
+            token,
+            audience: self.audience.as_deref(),
+            tenant: self.tenant.as_deref(),
+            consistency: None,
+            thumbprint: self.certificate_thumbprint.as_deref().or(call.thumbprint()),
+        }
     }
-    let decided = decisions.results.pop().ok_or(Error::Internal("a check had no result"))?;
-    Ok(Json(Checked::One { decided, position: decisions.position }))
+}
+
+impl Checked {
+    pub fn of(mut decisions: Decisions, several: bool) -> Result<Self, Error> {
+        if several {
+            return Ok(Self::Several(decisions));
+        }
+        let decided = decisions.results.pop().ok_or(Error::Internal("a check had no result"))?;
+        Ok(Self::One { decided, position: decisions.position })
+    }
 }
 
 /// Report decisions that a service made by itself, for the audit

@@ -9,6 +9,7 @@ mod docs;
 mod feed;
 mod forward_auth;
 mod health;
+mod lease;
 mod links;
 mod me;
 mod metrics;
@@ -59,6 +60,7 @@ fn public() -> Routes {
         .merge(sessions::routes())
         .merge(validate::routes())
         .merge(check::routes())
+        .merge(lease::routes())
         .merge(forward_auth::routes())
         .merge(feed::routes())
         .merge(oauth::routes())

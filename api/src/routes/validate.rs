@@ -4,7 +4,7 @@ use axum::extract::{FromRequest, Request, State};
 use axum::response::Response;
 use quorate_service::Call;
 use quorate_service::base::Rejection;
-use quorate_service::tokens::ValidateRequest;
+use quorate_service::tokens::{ActiveToken, ValidateRequest};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -21,7 +21,7 @@ pub(super) fn routes() -> Routes {
 /// All but `token` may be given in the query instead.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct Validation {
+pub(super) struct Validation {
     /// The access token, unless it is sent as `Authorization: Bearer`.
     token: Option<String>,
     /// The token must be meant for this audience.
@@ -70,19 +70,24 @@ async fn validate(
     }
     query.finish()?;
 
-    let token = asked
-        .token
-        .as_deref()
-        .or(presented.bearer())
-        .ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?;
-    let request = ValidateRequest {
-        any_tenant: false,
-        token,
-        audience: asked.audience.as_deref(),
-        tenant: asked.tenant.as_deref(),
-        consistency: asked.consistency.as_deref(),
-        thumbprint: asked.certificate_thumbprint.as_deref().or(call.thumbprint()),
-    };
-    let token = api.service.validator.validate(&call, request).await??;
-    Ok(json_text([r#"{"valid":true,"claims":"#, token.claims().get(), "}"].concat()))
+    let token = api.service.validator.validate(&call, asked.request(&call, presented.bearer())?).await??;
+    Ok(json_text(valid_body(&token)))
+}
+
+impl Validation {
+    pub fn request<'a>(&'a self, call: &'a Call, bearer: Option<&'a str>) -> Result<ValidateRequest<'a>, Rejection> {
+        let token = self.token.as_deref().or(bearer);
+        Ok(ValidateRequest {
+            any_tenant: false,
+            token: token.ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?,
+            audience: self.audience.as_deref(),
+            tenant: self.tenant.as_deref(),
+            consistency: self.consistency.as_deref(),
+            thumbprint: self.certificate_thumbprint.as_deref().or(call.thumbprint()),
+        })
+    }
+}
+
+pub(super) fn valid_body(token: &ActiveToken) -> String {
+    [r#"{"valid":true,"claims":"#, token.claims().get(), "}"].concat()
 }

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -29,6 +29,7 @@ pub(super) struct Connection {
     used_after_open_ms: AtomicU64,
     unsent_bytes: AtomicU64,
     buffered_bytes: AtomicUsize,
+    speaks_http: AtomicBool,
     budget: Budget,
     buffers: Mutex<Option<Charge>>,
 }
@@ -48,6 +49,7 @@ impl Connection {
             used_after_open_ms: 0.into(),
             unsent_bytes: 0.into(),
             buffered_bytes: 0.into(),
+            speaks_http: true.into(),
             budget,
             buffers: Mutex::default(),
         }
@@ -93,7 +95,7 @@ impl Connection {
     pub fn bytes_read(&self, bytes: usize) {
         self.deadline.bytes_read();
         let buffered = self.buffered_bytes.fetch_add(bytes, Relaxed).saturating_add(bytes);
-        if buffered > SMALL_BYTES {
+        if buffered > SMALL_BYTES && self.speaks_http.load(Relaxed) {
             let mut buffers = self.buffers();
             let charge = buffers.get_or_insert_with(|| self.budget.open(self.dismissed.clone()));
             charge.raise_to(buffered.min(MAX_BUFFER_BYTES));
@@ -110,6 +112,12 @@ impl Connection {
     /// For HTTP/1, whose buffer stays as large as it has ever been, and so stays charged.
     pub fn buffer_reused(&self) {
         self.buffered_bytes.store(0, Relaxed);
+    }
+
+    /// It becomes a WebSocket, which gives up its slot here and has bounds of its own.
+    pub fn leaves_http(&self) {
+        self.speaks_http.store(false, Relaxed);
+        self.buffers().take();
     }
 
     fn used_at(&self, now: Instant) {

@@ -22,7 +22,7 @@ use axum::extract::ConnectInfo;
 use axum::response::Response;
 use http_body_util::BodyExt;
 use hyper::body::{Body as _, Incoming};
-use hyper::{Request, Version};
+use hyper::{Request, StatusCode, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use quorate_service::base::ClientCertificate;
@@ -208,7 +208,7 @@ impl Server {
             }
             self.answer(request, connection.clone())
         });
-        let mut http = pin!(self.http.serve_connection(TokioIo::new(stream), answer));
+        let mut http = pin!(self.http.serve_connection_with_upgrades(TokioIo::new(stream), answer));
         tokio::select! {
             biased;
             _ = &mut http => return,
@@ -266,6 +266,9 @@ impl Server {
             if !multiplexed {
                 connection.deadline.request_answered();
                 connection.buffer_reused();
+            }
+            if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+                connection.leaves_http();
             }
             Ok(match response.body().size_hint().exact() {
                 None if !is_brief => response.map(|stream| {

@@ -1,19 +1,26 @@
 //! One node's circuit breaker. Failures in a row open it, and any success closes it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(super) struct Breaker {
     failures: Mutex<u32>,
     failures_to_open: u32,
+    suspected: AtomicBool,
 }
 
 impl Breaker {
     pub fn new(failures_to_open: u32) -> Self {
-        Self { failures: Mutex::new(0), failures_to_open }
+        Self { failures: Mutex::new(0), failures_to_open, suspected: AtomicBool::new(false) }
     }
 
     pub fn is_failing(&self) -> bool {
-        *self.failures() > 0
+        *self.failures() > 0 || self.suspected.load(Ordering::Relaxed)
+    }
+
+    /// Makes it failing until its next call, but brings it no nearer to opening.
+    pub fn suspect(&self) {
+        self.suspected.store(true, Ordering::Relaxed);
     }
 
     pub fn is_open(&self) -> bool {
@@ -22,6 +29,7 @@ impl Breaker {
 
     /// `changed` is told whether it is now open. It runs under the lock, so that changes are told in their order.
     pub fn record(&self, succeeded: bool, changed: impl FnOnce(bool)) {
+        self.suspected.store(false, Ordering::Relaxed);
         let mut failures = self.failures();
         let was_open = *failures >= self.failures_to_open;
         *failures = if succeeded { 0 } else { failures.saturating_add(1) };

@@ -92,7 +92,7 @@ impl Nodes {
             let url = url.as_str().trim_end_matches('/').to_owned();
             nodes.push(Node { url, breaker: Breaker::new(patience.failures_to_open) });
         }
-        let http = tls.http_client(nodes.iter().any(|node| node.url.starts_with("https:")))?;
+        let http = tls.http_client(any_https(&nodes), std::convert::identity)?;
         nodes.iter().for_each(|node| metrics::breaker(&node.url, false));
         Ok(Self { http, nodes, patience, audit })
     }
@@ -114,7 +114,29 @@ impl Nodes {
     /// A request to the node whose turn it is, past its breaker and with no time limit. A node that has no room for
     /// one more stream can still answer calls.
     pub fn stream(&self, turn: usize, route: &str) -> RequestBuilder {
-        self.http.get(format!("{}{route}", self.nodes[turn % self.nodes.len()].url))
+        self.http.get(self.url(turn, route))
+    }
+
+    pub fn url(&self, turn: usize, route: &str) -> String {
+        format!("{}{route}", self.nodes[turn % self.nodes.len()].url)
+    }
+
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn any_https(&self) -> bool {
+        any_https(&self.nodes)
+    }
+
+    /// How long one node has to answer.
+    pub fn timeout(&self) -> Duration {
+        self.patience.timeout
+    }
+
+    /// For a node that failed on a connection of another kind. It is tried last, until it answers a call or a probe.
+    pub fn note_failure(&self, turn: usize) {
+        self.nodes[turn % self.nodes.len()].breaker.suspect();
     }
 
     /// A job that keeps trying the nodes that have failed. It never returns.
@@ -181,4 +203,8 @@ impl Nodes {
             reply => Ok(reply),
         }
     }
+}
+
+fn any_https(nodes: &[Node]) -> bool {
+    nodes.iter().any(|node| node.url.starts_with("https:"))
 }

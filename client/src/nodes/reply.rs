@@ -26,6 +26,10 @@ struct Problem {
 }
 
 impl Reply {
+    pub fn new(status: StatusCode, body: Vec<u8>) -> Self {
+        Self { status, body }
+    }
+
     pub async fn read(mut response: Response) -> Result<Self, String> {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(|error| cause(&error))? {
@@ -50,6 +54,10 @@ impl Reply {
 
     pub fn json<T: DeserializeOwned>(&self) -> Result<T, Error> {
         // The parser's message may quote the reply, which may hold a token.
-        serde_json::from_slice(&self.body).map_err(|_| Error::Unavailable("a node's reply was not understood".into()))
+        serde_json::from_slice(&self.body).map_err(|_| Self::not_understood())
+    }
+
+    pub fn not_understood() -> Error {
+        Error::Unavailable("a node's reply was not understood".into())
     }
 }

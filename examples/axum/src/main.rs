@@ -1,12 +1,11 @@
-//! A small service behind Quorate. It validates tokens locally, and caches the cluster's allows.
+//! A small service behind Quorate. It answers from memory under a lease, and a revocation counts at once.
 //!
 //! | Variable | Meaning |
 //! |---|---|
 //! | `QUORATE_NODES` | The nodes' URLs, with commas between |
 //! | `QUORATE_ISSUER` | The cluster's `--issuer` |
-//! | `QUORATE_CLIENT_ID`, `QUORATE_CLIENT_SECRET` | This service's own client |
+//! | `QUORATE_CLIENT_ID`, `QUORATE_CLIENT_SECRET` | This service's own client, which needs the permission `lease` |
 //! | `QUORATE_AUDIENCE` | Optional: an audience that tokens must have |
-//! | `REDIS_URL` | Optional: where to cache, in place of memory |
 //! | `LISTEN` | `127.0.0.1:8080` by default |
 
 use std::error::Error;
@@ -16,13 +15,10 @@ use std::time::Duration;
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
-use quorate_client::{Action, Cache, Check, Principal, Quorate};
+use quorate_client::{Action, Check, Principal, Quorate};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
-
-const MAX_STALENESS: Duration = Duration::from_secs(3);
-const CACHE_LIFETIME: Duration = Duration::from_secs(300);
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -50,6 +46,7 @@ async fn serve() -> Result<(), Box<dyn Error>> {
         }
     };
     axum::serve(listener, routes(quorate.clone(), metrics)).with_graceful_shutdown(stop).await?;
+    quorate.release_lease().await;
     if let Err(error) = quorate.flush_audit().await {
         tracing::warn!(%error, "some decisions did not reach the audit");
     }
@@ -60,11 +57,7 @@ fn connect() -> Result<Quorate, Box<dyn Error>> {
     let mut builder = Quorate::builder(required("QUORATE_NODES")?.split(','))
         .credentials(required("QUORATE_CLIENT_ID")?, required("QUORATE_CLIENT_SECRET")?)
         .issuer(required("QUORATE_ISSUER")?)
-        .validate_locally(MAX_STALENESS)
-        .cache(match optional("REDIS_URL") {
-            Some(url) => Cache::redis(url, CACHE_LIFETIME),
-            None => Cache::memory(10_000, CACHE_LIFETIME),
-        });
+        .lease();
     if let Some(audience) = optional("QUORATE_AUDIENCE") {
         builder = builder.audience(audience);
     }

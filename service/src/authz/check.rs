@@ -43,6 +43,8 @@ pub struct Decided {
     /// When the policy that allows it ends.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<String>,
+    #[serde(skip)]
+    ends_at_ms: Option<u64>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -88,11 +90,27 @@ impl Authorizer {
         caller: &CallingService,
         checks: &[Check],
     ) -> Result<Decisions, Error> {
-        require("checks", (1..=MAX_CHECKS).contains(&checks.len()), &format!("have 1 to {MAX_CHECKS} items"))?;
-        let requests = checks.iter().map(Check::request).collect::<Result<Vec<_>, _>>()?;
+        let requests = requests_of(checks)?;
         let token = self.validator.validate(call, token).await??;
         let service = self.identify_service(call, caller, token.tenant()).await?;
         self.decide(call, &token, service, checks, &requests).await
+    }
+
+    /// As [`Self::check`], for a client of `tenant` that has been authenticated already.
+    pub(crate) async fn check_for_client(
+        &self,
+        call: &Call,
+        token: ValidateRequest<'_>,
+        tenant: &str,
+        client_id: &str,
+        checks: &[Check],
+    ) -> Result<(ActiveToken, Decisions), Error> {
+        let requests = requests_of(checks)?;
+        let token = self.validator.validate(call, token).await??;
+        // One tenant's audit does not name another's clients.
+        let service = (token.tenant() == tenant).then(|| client_id.to_owned());
+        let decisions = self.decide(call, &token, service, checks, &requests).await?;
+        Ok((token, decisions))
     }
 
     /// The token, if the request may pass.
@@ -188,6 +206,19 @@ impl Authorizer {
     }
 }
 
+impl Decisions {
+    /// If all are allowed, when the first of the policies that allow them ends.
+    pub(crate) fn allowed_until_ms(&self) -> Option<u64> {
+        let until_ms = |decided: &Decided| decided.allowed.then_some(decided.ends_at_ms.unwrap_or(u64::MAX));
+        self.results.iter().map(until_ms).min().flatten()
+    }
+}
+
+fn requests_of(checks: &[Check]) -> Result<Vec<Request<'_>>, Error> {
+    require("checks", (1..=MAX_CHECKS).contains(&checks.len()), &format!("have 1 to {MAX_CHECKS} items"))?;
+    checks.iter().map(Check::request).collect()
+}
+
 impl Check {
     fn request(&self) -> Result<Request<'_>, Error> {
         match self {
@@ -226,11 +257,13 @@ fn describe(decision: Decision<'_>) -> Decided {
         Decision::NoUser => ("no_user", "default", None),
     };
     let allowed = matches!(decision, Decision::Granted(_) | Decision::HasRole);
+    let ends_at_ms = held.filter(|_| allowed).and_then(|held| held.entitlement.end_ms);
     Decided {
         allowed,
         reason,
         source: if held.is_some_and(|held| held.policy.entitlement.is_none()) { "template" } else { source },
         policy_id: held.map(|held| held.policy.id.clone()),
-        expires_at: held.filter(|_| allowed).and_then(|held| held.entitlement.end_ms).map(precise),
+        expires_at: ends_at_ms.map(precise),
+        ends_at_ms,
     }
 }

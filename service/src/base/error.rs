@@ -78,6 +78,8 @@ pub enum Error {
     Starting,
     #[error("too many requests of this kind are under way")]
     Busy,
+    #[error("this node has reached its limit ({0})")]
+    Full(&'static str),
     #[error("this node's clock is too far behind the cluster's to issue a token")]
     ClockBehind,
     #[error("this node cannot open the cluster's keys with its cluster secret")]
@@ -145,7 +147,9 @@ impl Error {
             Self::NotFound(_) | Self::NoSuchUser(_) => (Class::NotFound, "not_found"),
             Self::Exists(_) => (Class::Conflict, "already_exists"),
             Self::NameTaken(_) => (Class::Conflict, "name_taken"),
-            Self::Unavailable(Unavailable::Overloaded) | Self::Busy => (Class::Unavailable, "overloaded"),
+            Self::Unavailable(Unavailable::Overloaded) | Self::Busy | Self::Full(_) => {
+                (Class::Unavailable, "overloaded")
+            }
             Self::Unavailable(Unavailable::OutcomeUnknown) => (Class::Unavailable, "outcome_unknown"),
             Self::Unavailable(Unavailable::NoQuorum) => (Class::Unavailable, "no_quorum"),
             Self::Unavailable(_) | Self::Starting | Self::ClockBehind | Self::Sealed => {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::drift::{DifferingSetting, Drift};
+use super::holders::{HolderInfo, OwnHolders};
 use crate::base::input::{present, require};
 use crate::base::{Call, Error};
 use crate::state::{AuditTrail, Store};
@@ -22,6 +23,8 @@ pub struct ClusterInfo {
     pub members: Vec<MemberInfo>,
     /// Those that should be the same on every member, and are not.
     pub differing_settings: Vec<DifferingSetting>,
+    /// The services that have delayed revocations in the last 15 minutes: up to 20 of each member's.
+    pub slow_holders: Vec<HolderInfo>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -40,6 +43,8 @@ pub struct MemberInfo {
     pub region: Option<String>,
     /// What is wrong with it: any of `disk_stalled`, `lease_suspended`, `needs_snapshot` and `stopping`.
     pub conditions: Vec<&'static str>,
+    /// How many processes of services are connected to it for leases, if it said.
+    pub holders: Option<usize>,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -102,8 +107,12 @@ impl Cluster {
     }
 
     pub async fn show(&self, _: &AuthenticatedOperator) -> Result<ClusterInfo, Error> {
-        let cluster = self.store.node().raft()?.poll_cluster().await?;
+        let (cluster, holders) =
+            tokio::join!(self.store.node().raft()?.poll_cluster(), OwnHolders::of_each_member(&self.store, true));
+        let (cluster, holders) = (cluster?, holders?);
+        let holders_of = |member: &str| holders.iter().find(|(name, _)| name == member)?.1.as_ref();
         let members = cluster.members.into_iter().map(|member| MemberInfo {
+            holders: holders_of(&member.name).map(|own| own.connected),
             name: member.name,
             role: if member.voter { MemberRole::Voter } else { MemberRole::Learner },
             address: member.address,
@@ -122,6 +131,7 @@ impl Cluster {
             preferred_region: self.store.node().local(|state| state.preferred_region().map(str::to_owned)),
             members: members.collect(),
             differing_settings: self.drift.differing_settings(),
+            slow_holders: holders.into_iter().filter_map(|(_, own)| own).flat_map(|own| own.listed).collect(),
         })
     }
 

@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 
 use super::drift::Drift;
 use super::health::{Health, HealthChecks};
+use super::holders::{HolderInfo, OwnHolders};
 use super::requests::RequestCounts;
 use crate::base::{Error, Rejection, Secret};
 use crate::infra::Activity;
@@ -89,6 +90,12 @@ impl Diagnostics {
         Ok(answers.into_iter().map(|(name, vitals)| MemberVitals { name, vitals }).collect())
     }
 
+    /// Of the members that answer.
+    pub async fn holders(&self, _: &AuthenticatedOperator) -> Result<Vec<HolderInfo>, Error> {
+        let answers = OwnHolders::of_each_member(&self.store, false).await?;
+        Ok(answers.into_iter().filter_map(|(_, own)| own).flat_map(|own| own.listed).collect())
+    }
+
     /// A token's audience, and its binding to a certificate, are not judged.
     pub async fn verdicts(&self, admin: &TenantAdmin, token: Secret) -> Result<Vec<MemberVerdict>, Error> {
         let limit = self.store.settings().max_token_bytes;
@@ -116,6 +123,7 @@ impl Diagnostics {
             PeerQuery::Activity(search) => json!(self.activity.search(search).await?),
             PeerQuery::Settings => json!(self.drift.own_settings()),
             PeerQuery::Vitals => json!(self.own_vitals().await),
+            PeerQuery::Holders { only_slow } => json!(OwnHolders::of(&self.store, only_slow)),
             PeerQuery::Verdict { tenant, token } => json!(self.opinion(&tenant, &token).await.ok()?),
         })
     }

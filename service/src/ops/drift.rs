@@ -184,6 +184,8 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         activity: _,
         max_queue_wait: _,
         max_feed_readers: _,
+        max_lease_holders: _,
+        max_lease_holders_per_client: _,
         bootstrap_password: _,
         bootstrap_password_file: _,
     } = settings;

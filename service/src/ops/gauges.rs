@@ -5,6 +5,7 @@ use quorate_domain::model::KeyState;
 use quorate_raft::{Condition, Role};
 
 use super::cluster::Cluster;
+use super::holders;
 
 impl Cluster {
     pub fn record_gauges(&self) {
@@ -16,6 +17,8 @@ impl Cluster {
             let age_ms = self.store.now_ms().saturating_sub(key.activated_at_ms.unwrap_or(key.created_at_ms));
             gauge!("quorate_key_age_seconds", "alg" => key.algorithm().name()).set(age_ms as f64 / 1000.0);
         }
+
+        holders::record_gauges(&self.store);
 
         let members = || cluster.members.iter();
         let furthest = members().filter(|member| member.up).filter_map(|member| member.applied).max().unwrap_or(0);

@@ -9,6 +9,7 @@ mod diagnostics;
 mod drift;
 mod gauges;
 mod health;
+mod holders;
 mod operators;
 mod requests;
 mod restore;
@@ -20,6 +21,7 @@ pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, State
 pub use self::diagnostics::{Diagnostics, MemberVerdict, MemberVitals};
 pub use self::drift::{DifferingSetting, Drift};
 pub use self::health::{Health, HealthChecks};
+pub use self::holders::{HolderInfo, HolderState};
 pub use self::operators::{
     ApiTokenInfo, ApiTokens, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, Operators,
     PasswordChange, Recovery, Renewal,

@@ -60,6 +60,8 @@ pub struct Settings {
     /// How long work may wait behind other work. Revocations and operators are exempt.
     pub max_queue_wait: Duration,
     pub max_feed_readers: usize,
+    pub max_lease_holders: usize,
+    pub max_lease_holders_per_client: usize,
     /// Whether callers are asked for certificates.
     pub mutual_tls: bool,
     /// Where a caller may get a service token by only naming its client.

@@ -11,6 +11,7 @@ mod consensus;
 pub(crate) mod keys;
 #[cfg(feature = "testing")]
 mod memory;
+mod outdated;
 mod peers;
 mod reader;
 mod replica;
@@ -26,6 +27,7 @@ pub use self::keys::{Alg, Jwks};
 pub use self::memory::TestClock;
 #[cfg(feature = "testing")]
 pub(crate) use self::memory::{Memory, throwaway_keys};
+pub(crate) use self::outdated::tag_of;
 pub(crate) use self::peers::PeerQuery;
 pub(crate) use self::reader::Reader;
 pub use self::replica::Replica;

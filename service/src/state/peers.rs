@@ -17,6 +17,7 @@ pub(crate) enum PeerQuery {
     Activity(Search),
     Settings,
     Vitals,
+    Holders { only_slow: bool },
     Verdict { tenant: String, token: Secret },
 }
 

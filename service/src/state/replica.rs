@@ -5,10 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use prost::Message;
 use quorate_domain::{State, Timestamp};
-use quorate_raft::{Applied, Machine, Position, Undecodable};
+use quorate_raft::{Applied, Machine, Outdated, Position, Undecodable};
 use serde_json::{Map, Value};
 
 use super::keys::OpenRing;
+use super::outdated::RecentlyOutdated;
 use super::vault::MasterKey;
 use crate::base::Error;
 
@@ -18,6 +19,7 @@ use crate::base::Error;
 pub struct Replica {
     pub(crate) state: State,
     ring: Arc<OnceLock<Result<OpenRing, Error>>>,
+    outdated: RecentlyOutdated,
 }
 
 impl Replica {
@@ -36,6 +38,7 @@ impl Machine for Replica {
         if !Arc::ptr_eq(&ring, self.state.key_ring()) {
             self.ring = Arc::default();
         }
+        self.outdated.note(at.index, &applied.outdated);
         Ok(Applied { outcome: applied.outcome.encode_to_vec().into(), fence: applied.fence })
     }
 
@@ -45,6 +48,10 @@ impl Machine for Replica {
 
     fn preferred_region(&self) -> Option<&str> {
         self.state.preferred_region()
+    }
+
+    fn outdated_since(&self, after: u64) -> Outdated {
+        self.outdated.since(after)
     }
 
     fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 use quorate_domain::model::{Caller, Client, ClientCaller, GrantType, caller};
-use quorate_domain::{Incarnation, PERMISSION_SESSIONS, TenantView};
+use quorate_domain::{Incarnation, PERMISSION_LEASE, PERMISSION_SESSIONS, TenantView};
 
 use crate::base::{Call, ClientCertificate, Error, Secret};
 use crate::infra::Activity;
@@ -209,8 +209,15 @@ impl<'a> AuthenticatedClient<'a> {
     }
 
     pub fn with_sessions(self) -> Result<Self, Error> {
-        let permitted = self.permissions.iter().any(|own| own == PERMISSION_SESSIONS);
-        permitted.then_some(self).ok_or(Error::Forbidden("the client lacks the permission \"sessions\""))
+        self.with_permission(PERMISSION_SESSIONS, "the client lacks the permission \"sessions\"")
+    }
+
+    pub fn with_lease(self) -> Result<Self, Error> {
+        self.with_permission(PERMISSION_LEASE, "the client lacks the permission \"lease\"")
+    }
+
+    fn with_permission(self, permission: &str, refusal: &'static str) -> Result<Self, Error> {
+        self.permissions.iter().any(|own| own == permission).then_some(self).ok_or(Error::Forbidden(refusal))
     }
 }
 

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use metrics::{Counter, counter};
-use quorate_domain::{DEFAULT_TENANT, Session, SessionId};
+use quorate_domain::{DEFAULT_TENANT, Premise, Session, SessionId};
 use quorate_raft::Consistency;
 use serde_json::value::RawValue;
 
@@ -228,6 +228,15 @@ impl ActiveToken {
 
     pub(crate) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
         self.0.own_session(reader)
+    }
+
+    pub(crate) fn expires_at_ms(&self) -> u64 {
+        self.0.token.expires_at.0
+    }
+
+    /// What its validity rests on, beside the time. `None` if some of that has already gone.
+    pub(crate) fn premises(&self, reader: &Reader<'_>) -> Option<Vec<Premise>> {
+        self.0.premises(reader)
     }
 
     /// For a later read, whose state may have a revocation that the validation's had not.

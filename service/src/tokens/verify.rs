@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::Key;
-use quorate_domain::{AccessToken, Dead, Origin, Session, SessionId, Timestamp, TokenId};
+use quorate_domain::{AccessToken, Dead, Origin, Premise, Session, SessionId, Timestamp, TokenId};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -61,6 +61,10 @@ impl Verified {
             Err(Dead::Revoked) => Err(Rejection::Revoked),
             Ok(()) => Ok(()),
         }
+    }
+
+    pub(super) fn premises(&self, reader: &Reader<'_>) -> Option<Vec<Premise>> {
+        reader.view.premises_of_validity(self.token, &self.kid)
     }
 
     /// Whether the key that signed it is still one of the cluster's, and may speak for such a token.

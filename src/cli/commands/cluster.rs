@@ -13,8 +13,20 @@ use crate::cli::report::Report;
 use crate::cli::{console, table};
 use crate::node::settings::value::{HostPort, Name, Value as _};
 
-const MEMBER: &[&str] =
-    &["name", "role", "address", "applied", "healthy", "version", "permanent_learner", "region", "conditions"];
+const MEMBER: &[&str] = &[
+    "name",
+    "role",
+    "address",
+    "applied",
+    "healthy",
+    "version",
+    "permanent_learner",
+    "region",
+    "holders",
+    "conditions",
+];
+const HOLDER: &[&str] =
+    &["member", "client_id", "name", "address", "state", "suspended_for", "delays", "last_delay_ms", "last_delay_at"];
 
 /// Show and change the members of the cluster
 #[derive(clap::Args)]
@@ -31,8 +43,10 @@ pub struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Show the leader and every member
+    /// Show the leader and every member, and name any service that delays revocations
     Status,
+    /// List the processes that hold service leases
+    Holders,
     /// Remove a member, which then stops itself
     Remove { name: String },
     /// Change the address at which other members dial one
@@ -76,10 +90,15 @@ impl Arguments {
             Action::Status => {
                 let status = admin.get(&["admin", "cluster"]).await?;
                 warn_of_differing_settings(&status);
+                warn_of_slow_holders(&status);
                 report.either(
                     &with_members(&status, &["cluster_id", "leader", "term", "preferred_region"], MEMBER),
                     &status,
                 )
+            }
+            Action::Holders => {
+                let holders = admin.get(&["admin", "cluster", "holders"]).await?;
+                report.either(&table::rows(holders["items"].as_array().map_or(&[], Vec::as_slice), HOLDER), &holders)
             }
             Action::Remove { name } => {
                 consent.ask(format_args!("Remove {name}? It stops, and can return only with an empty data folder."))?;
@@ -147,6 +166,16 @@ fn warn_of_differing_settings(status: &Value) {
         let groups: Vec<_> = differing["groups"].as_array().into_iter().flatten().map(table::cell).collect();
         let setting = table::cell(&differing["setting"]);
         console::complain("warning", format_args!("{setting} differs between members: {}", groups.join(" / ")));
+    }
+}
+
+fn warn_of_slow_holders(status: &Value) {
+    for holder in status["slow_holders"].as_array().into_iter().flatten() {
+        let [member, client, name, address, state, delay_ms, at] =
+            ["member", "client_id", "name", "address", "state", "last_delay_ms", "last_delay_at"]
+                .map(|field| table::cell(&holder[field]));
+        let who = format!("the holder {name} (client {client}, from {address}, on {member})");
+        console::complain("warning", format_args!("{who} delayed revocations by {delay_ms} ms at {at}; it is {state}"));
     }
 }
 

@@ -186,6 +186,10 @@ declare::settings! {
         max_connections: Positive<usize> = "10000",
         /// Readers of the revocation feed
         max_feed_readers: Positive<usize> = "1000",
+        /// Processes that hold service leases from this node
+        max_lease_holders: Positive<usize> = "2000",
+        /// How many of those may be of one client
+        max_lease_holders_per_client: Positive<usize> = "500",
         /// How long a caller may take to send a request's headers, and then its body
         header_timeout: Positive<Duration> = "10s",
         /// How long a request may wait behind others on an overloaded node before it is answered with 503

@@ -103,6 +103,8 @@ impl Plan {
             },
             max_queue_wait: settings.max_queue_wait.0,
             max_feed_readers: settings.max_feed_readers.0,
+            max_lease_holders: settings.max_lease_holders.0,
+            max_lease_holders_per_client: settings.max_lease_holders_per_client.0,
             mutual_tls: client_verifier.is_some(),
             trusted_networks: settings.trusted_network,
             onboarding: settings.onboarding,

@@ -11,7 +11,9 @@ use axum::{Extension, Json};
 use futures_util::StreamExt;
 use quorate_service::Call;
 use quorate_service::infra::Page;
-use quorate_service::ops::{ClusterInfo, ClusterUpdate, MemberUpdate, MemberVitals, StateComparison, Transfer};
+use quorate_service::ops::{
+    ClusterInfo, ClusterUpdate, HolderInfo, MemberUpdate, MemberVitals, StateComparison, Transfer,
+};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -25,6 +27,7 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(show_cluster, update_cluster))
         .routes(routes!(show_vitals))
+        .routes(routes!(list_holders))
         .routes(routes!(update_member, remove_member))
         .routes(routes!(transfer_leader))
         .routes(routes!(compare_states))
@@ -70,6 +73,16 @@ async fn show_vitals(
     Operator(operator): Operator,
 ) -> Result<Json<Page<MemberVitals>>, Problem> {
     Ok(Json(Page { items: api.service.diagnostics.vitals(&operator).await?, next: None }))
+}
+
+/// List the processes that hold service leases, and those that have lately delayed revocations
+#[utoipa::path(get, path = "/v1/admin/cluster/holders", tag = "cluster", security(("operator" = [])),
+    responses((status = 200, body = Page<HolderInfo>)))]
+async fn list_holders(
+    State(api): State<Shared>,
+    Operator(operator): Operator,
+) -> Result<Json<Page<HolderInfo>>, Problem> {
+    Ok(Json(Page { items: api.service.diagnostics.holders(&operator).await?, next: None }))
 }
 
 /// Change a member's address or role

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use quorate_domain::model::client::CertificateName;
 use quorate_domain::model::{Algorithm, Client, GrantType};
-use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_SESSIONS};
+use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE, PERMISSION_SESSIONS};
 use url::Url;
 
 use crate::base::Error;
@@ -57,7 +57,8 @@ pub(super) fn certificate_name(fields: [&Option<String>; 3]) -> Result<Option<Ce
 fn check_rights(client: &Client) -> Result<(), Error> {
     let known = |grant: &str| GrantType::named(grant).is_some();
     each("grant_types", &client.grant_types, known, &format!("be one of {:?}", GrantType::ALL.map(GrantType::name)))?;
-    each("permissions", &client.permissions, |permission| permission == PERMISSION_SESSIONS, "be \"sessions\"")?;
+    let known = |permission: &str| [PERMISSION_SESSIONS, PERMISSION_LEASE].contains(&permission);
+    each("permissions", &client.permissions, known, "be \"sessions\" or \"lease\"")?;
     let built_in = client.id.starts_with(BUILT_IN_PREFIX);
     if built_in {
         require(

@@ -7,8 +7,8 @@ mod profile;
 
 use std::sync::Arc;
 
-use quorate_domain::BUILT_IN_PREFIX;
 use quorate_domain::model::{Client, DeleteClient, PutClient, command, outcome};
+use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE};
 use quorate_raft::Consistency;
 
 use self::home::check_home;
@@ -124,6 +124,10 @@ impl Clients {
                 modest || admin.user().is_none(),
                 "be at most a day, unless an operator sets it",
             )?;
+            let leases = |client: &Client| client.permissions.iter().any(|own| own == PERMISSION_LEASE);
+            if leases(&client) && !old.is_some_and(leases) && admin.user().is_some() {
+                return Err(Error::Forbidden("only a super operator can give a client the permission \"lease\""));
+            }
             Ok(command::Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) }))
         });
         match outcome.await? {

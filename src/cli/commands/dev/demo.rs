@@ -11,6 +11,7 @@ use super::layout::Layout;
 pub const CLIENT_ID: &str = "demo";
 pub const OPERATOR: &str = "admin";
 
+const PERMISSIONS: [&str; 2] = ["sessions", "lease"];
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
 
@@ -44,20 +45,30 @@ impl Demo {
         let grant = [("grant_type", "client_credentials")];
         let try_client =
             || call("its token request", || post("/oauth/token").basic_auth(CLIENT_ID, Some(secret)).form(&grant));
+        // This is no WebSocket, so it is refused either way, but with 403 for want of the permission.
+        let try_lease = || self.http.get(format!("{url}/v1/lease")).basic_auth(CLIENT_ID, Some(secret));
+        let lacks_lease =
+            async || call("its lease", try_lease).await.is_err_and(|it| it.status == StatusCode::FORBIDDEN);
+        let exists = try_client().await.is_ok();
         // A login would end the session that the operator may have from the last run.
-        if try_client().await.is_ok() {
+        if exists && !lacks_lease().await {
             return Ok(());
         }
 
         let login = json!({ "username": OPERATOR, "password": folder.admin_password.expose() });
         let session = call("the operator's login", || post("/v1/admin/login").json(&login)).await?;
         let token = session["session_token"].as_str().unwrap_or_default();
+        if exists {
+            let (client, change) =
+                (format!("{url}/v1/tenants/default/clients/{CLIENT_ID}"), json!({ "permissions": PERMISSIONS }));
+            return call("its change", || self.http.patch(&client).bearer_auth(token).json(&change)).await.map(drop);
+        }
         let client = json!({
             "name": "Demo",
             "client_id": CLIENT_ID,
             "client_secret": secret,
             "grant_types": ["client_credentials", "refresh_token"],
-            "permissions": ["sessions"],
+            "permissions": PERMISSIONS,
         });
         match call("its registration", || post("/v1/tenants/default/clients").bearer_auth(token).json(&client)).await {
             // An attempt whose reply was lost may have made it.

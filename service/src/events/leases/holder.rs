@@ -1,0 +1,143 @@
+//! One connected service: its questions, what their answers rest on, and recalling it when its client changes.
+
+use std::time::Duration;
+
+use quorate_domain::{Premise, premises_of_permission};
+use quorate_raft::{Behind, Forget, LONGEST_KEEP_MS, ServiceHolder, Tag};
+
+use crate::authz::{Authorizer, Check, Decisions};
+use crate::base::{Call, Error};
+use crate::state::{Reader, Replica, Store, tag_of};
+use crate::tokens::{ActiveToken, ValidateRequest, Validator};
+
+/// A service that may hold a lease. Whatever its methods return must be sent to it in the order of their return.
+/// Dropping it says that the connection has closed.
+pub struct Holder {
+    store: Store,
+    validator: Validator,
+    authorizer: Authorizer,
+    client: HolderClient,
+    seat: ServiceHolder<Replica>,
+}
+
+/// As it was when the holder connected.
+pub(super) struct HolderClient {
+    pub id: String,
+    pub tenant: String,
+    pub version: u64,
+}
+
+/// What a yes rests on. Only [`Holder::keep`] can say whether it may be kept, at the moment of sending.
+pub struct Grounds {
+    tags: Vec<Tag>,
+    /// The answer was read from states that had applied this index.
+    read_after: u64,
+    until_ms: u64,
+}
+
+/// For how long an answer may be kept, and under which tags.
+#[derive(Default)]
+pub struct Keep {
+    pub ms: u64,
+    pub tags: Vec<Tag>,
+}
+
+/// Why a holder has been told to keep nothing more.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recall {
+    ClientChanged,
+    Stopping,
+}
+
+impl Holder {
+    pub(super) fn new(
+        store: &Store,
+        validator: &Validator,
+        authorizer: &Authorizer,
+        client: HolderClient,
+        seat: ServiceHolder<Replica>,
+    ) -> Self {
+        Self { store: store.clone(), validator: validator.clone(), authorizer: authorizer.clone(), client, seat }
+    }
+
+    pub async fn validate(
+        &self,
+        call: &Call,
+        request: ValidateRequest<'_>,
+    ) -> Result<(ActiveToken, Option<Grounds>), Error> {
+        let read_after = self.seat.applied();
+        let token = self.validator.validate(call, request).await??;
+        // Whoever asks for another consistency wants each answer from a node.
+        let keepable = matches!(request.consistency, None | Some("lease"));
+        let premises = self.store.peek(|reader| token.premises(reader)).filter(|_| keepable);
+        let grounds = premises.map(|premises| Grounds::new(&premises, read_after, token.expires_at_ms()));
+        Ok((token, grounds))
+    }
+
+    pub async fn check(
+        &self,
+        call: &Call,
+        token: ValidateRequest<'_>,
+        checks: &[Check],
+    ) -> Result<(Decisions, Option<Grounds>), Error> {
+        let (read_after, HolderClient { id, tenant, .. }) = (self.seat.applied(), &self.client);
+        let (token, decisions) = self.authorizer.check_for_client(call, token, tenant, id, checks).await?;
+        let premises = |reader: &Reader<'_>| {
+            let (mut premises, subject) = (token.premises(reader)?, token.own_session(reader)?.details().subject);
+            premises.extend(premises_of_permission(token.tenant(), &subject));
+            Some(premises)
+        };
+        let grounds = decisions.allowed_until_ms().and_then(|until_ms| {
+            Some(Grounds::new(&self.store.peek(premises)?, read_after, until_ms.min(token.expires_at_ms())))
+        });
+        Ok((decisions, grounds))
+    }
+
+    pub fn keep(&self, Grounds { tags, read_after, until_ms }: Grounds) -> Behind<Keep> {
+        // An eighth is given up, as for a lease, in case the holder's clock runs slow.
+        let ms = (until_ms.saturating_sub(self.store.now_ms()) / 8 * 7).min(LONGEST_KEEP_MS);
+        let Behind { forgets, reply } = self.seat.keep(tags, read_after);
+        Behind { forgets, reply: reply.filter(|_| ms > 0).map(|tags| Keep { ms, tags }).unwrap_or_default() }
+    }
+
+    /// How many milliseconds the holder is granted.
+    pub fn renew(&self) -> Behind<u64> {
+        self.seat.renew()
+    }
+
+    /// Waits until there may be a `forget` to send, or a [recall](Self::recall). It may be cancelled.
+    pub async fn next_forgets(&self) -> Vec<Forget> {
+        self.seat.told().await;
+        if self.client_has_changed() {
+            self.seat.recall();
+        }
+        self.seat.take_forgets()
+    }
+
+    /// Returns false if no `forget` of this id has been sent.
+    #[must_use]
+    pub fn forgot(&self, id: u64) -> bool {
+        self.seat.forgot(id)
+    }
+
+    pub fn release(&self) {
+        self.seat.release();
+    }
+
+    /// If the holder has been recalled: why, and for how much longer its reply is worth waiting for.
+    pub fn recall(&self) -> Option<(Recall, Duration)> {
+        let patience = self.seat.recall_pending()?;
+        Some((if self.client_has_changed() { Recall::ClientChanged } else { Recall::Stopping }, patience))
+    }
+
+    fn client_has_changed(&self) -> bool {
+        let HolderClient { id, version, .. } = &self.client;
+        self.store.peek(|reader| reader.view.client(id).is_none_or(|client| client.fence != *version))
+    }
+}
+
+impl Grounds {
+    fn new(premises: &[Premise], read_after: u64, until_ms: u64) -> Self {
+        Self { tags: premises.iter().map(tag_of).collect(), read_after, until_ms }
+    }
+}
