@@ -51,7 +51,7 @@ class Example:
 def service_environment(authority: Authority) -> dict[str, str]:
     """The settings of a service with a new client, which may hold a lease."""
     client_id, secret = authority.add_client(permissions=["lease"])
-    return {name: value for name, value in os.environ.items() if not name.startswith(("QUORATE_", "REDIS_"))} | {
+    return {name: value for name, value in os.environ.items() if not name.startswith("QUORATE_")} | {
         "QUORATE_NODES": ",".join(node.url for node in authority.nodes),
         "QUORATE_ISSUER": authority.issuer,
         "QUORATE_CLIENT_ID": client_id,
@@ -62,7 +62,7 @@ def service_environment(authority: Authority) -> dict[str, str]:
 
 
 @contextmanager
-def example(language: str, binary: Path, authority: Authority, folder: Path, **more: str) -> Iterator[Example]:
+def example(language: str, binary: Path, authority: Authority, folder: Path) -> Iterator[Example]:
     rust = binary.with_name("quorate-example")
     if language == "rust" and not rust.exists():
         pytest.fail(f"{rust} is missing; cargo build --workspace makes it")
@@ -72,6 +72,6 @@ def example(language: str, binary: Path, authority: Authority, folder: Path, **m
         "nodejs": [installed("node"), str(ROOT / "examples/node/service.js")],
     }[language]
     with reserved_address() as address:
-        environment = service_environment(authority) | {"LISTEN": address, **more}
+        environment = service_environment(authority) | {"LISTEN": address}
         with listening(command, address, folder / f"{language}-{address}.log", environment):
             yield Example(f"http://{address}")

@@ -1,14 +1,11 @@
-"""The example services while the cluster, their cache or they themselves are down."""
+"""The example services while one node, and then the whole cluster, is down."""
 
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
-from redis import Redis
-
 from authority import Authority
-from cluster import reserved_address, wait_until
-from example import example
-from programs import redis
+from example import LANGUAGES, example
 
 
 def test_each_denies_while_the_cluster_is_down_and_recovers_by_itself(
@@ -17,15 +14,8 @@ def test_each_denies_while_the_cluster_is_down_and_recovers_by_itself(
     user = authority.add_user()
     authority.allow(user, "read")
     session, other = authority.open_session(user), authority.open_session()
-    with (
-        reserved_address() as cache,
-        redis(tmp_path, cache),
-        example("python", binary, authority, tmp_path) as python,
-        example("nodejs", binary, authority, tmp_path) as nodejs,
-        example("rust", binary, authority, tmp_path) as rust,
-        example("rust", binary, authority, tmp_path, REDIS_URL=f"redis://{cache}") as caching,
-    ):
-        services = [python, nodejs, rust, caching]
+    with ExitStack() as stack:
+        services = [stack.enter_context(example(language, binary, authority, tmp_path)) for language in LANGUAGES]
         assert {service.verdict("GET /documents", session) for service in services} == {200}
         assert all(service.allows_again_and_again("GET /me", other) for service in services)
 
@@ -49,33 +39,3 @@ def test_each_denies_while_the_cluster_is_down_and_recovers_by_itself(
         assert all(service.allows_again_and_again("GET /documents", session) for service in services)
         authority.remove_policy(user)
         assert {service.verdict("GET /documents", session) for service in services} == {403}
-
-
-def test_an_allow_in_redis_does_not_outlast_its_policy(binary: Path, authority: Authority, tmp_path: Path) -> None:
-    user = authority.add_user()
-    session = authority.open_session(user)
-    with reserved_address() as cache, Redis.from_url(url := f"redis://{cache}") as store:
-        with redis(tmp_path, cache):
-            with example("rust", binary, authority, tmp_path, REDIS_URL=url) as service:
-                assert service.verdict("GET /documents", session) == 403
-                authority.allow(user, "read")
-                wait_until(
-                    lambda: service.verdict("GET /documents", session) == 200 and store.dbsize(), "a cached allow"
-                )
-                authority.remove_policy(user)
-                assert service.verdict("GET /documents", session) == 403
-
-                authority.allow(user, "read")
-                assert [service.verdict("GET /documents", session) for _ in range(3)] == [200, 200, 200]
-
-            # The policy goes while no service is there to hear of it, and Redis keeps what it has.
-            authority.remove_policy(user)
-            assert store.dbsize()
-            with example("rust", binary, authority, tmp_path, REDIS_URL=url) as service:
-                assert service.verdict("GET /documents", session) == 403
-
-        # Without its cache, it asks the cluster.
-        with example("rust", binary, authority, tmp_path, REDIS_URL=url) as service:
-            assert service.verdict("GET /documents", session) == 403
-            authority.allow(user, "read")
-            assert service.verdict("GET /documents", session) == 200
