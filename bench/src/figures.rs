@@ -60,6 +60,25 @@ pub fn median_round(mut rounds: Vec<Figures>) -> Result<Figures, Error> {
     Ok(*rounds.get(rounds.len().saturating_sub(1) / 2).ok_or("there was no round")?)
 }
 
+/// One side's rate divided by another's in the same round, where the machine has had the least time to drift.
+#[derive(Debug, PartialEq)]
+pub struct Paired {
+    pub least: f64,
+    /// The lower of the middle two, if there are two.
+    pub median: f64,
+    pub most: f64,
+}
+
+impl Paired {
+    pub fn of(ours: &[Figures], theirs: &[Figures]) -> Self {
+        let ratios = ours.iter().zip(theirs).map(|(ours, theirs)| ours.per_second / theirs.per_second);
+        let mut ratios: Vec<_> = ratios.collect();
+        ratios.sort_unstable_by(f64::total_cmp);
+        let (at, last) = (|index| ratios.get(index).copied().unwrap_or(f64::NAN), ratios.len().saturating_sub(1));
+        Self { least: at(0), median: at(last / 2), most: at(last) }
+    }
+}
+
 pub fn median(times: &[Duration]) -> Duration {
     let mut times = times.to_vec();
     times.sort_unstable();
@@ -96,6 +115,13 @@ mod tests {
     #[test]
     fn a_silent_node_is_not_a_result() {
         assert!(Figures::of(&[share(900, [1]), share(0, [0])], Duration::ZERO).is_err());
+    }
+
+    #[test]
+    fn rates_are_compared_within_a_round() {
+        let round = |replies| Figures::of(&[share(replies, [1])], Duration::ZERO).unwrap();
+        let paired = Paired::of(&[10, 40, 90].map(round), &[20, 10, 90].map(round));
+        assert_eq!(paired, Paired { least: 0.5, median: 1.0, most: 4.0 });
     }
 
     #[test]

@@ -1,5 +1,5 @@
 //! Measures real three-node clusters with default settings: beside their peers in [`rows`], as they grow in
-//! [`scale`], or across [`regions`].
+//! [`scale`], across [`regions`], or from services that hold [`leases`].
 //!
 //! Every reply is checked. A wrong one leaves its row without figures and fails the run. A missed target does not.
 
@@ -8,11 +8,14 @@ mod connection;
 mod failover;
 mod figures;
 mod generators;
+mod interpreters;
+mod leases;
 mod machine;
 mod metrics;
 mod options;
 mod orphans;
 mod peers;
+mod program;
 mod regions;
 mod report;
 mod requests;
@@ -48,8 +51,10 @@ fn main() -> ExitCode {
 }
 
 fn start(options: &Options) -> Result<(), Error> {
-    if let Some(Hidden::EmptyHandler { address }) = options.hidden {
-        return peers::empty_handler::serve(address);
+    match options.hidden {
+        Some(Hidden::EmptyHandler { address }) => return peers::empty_handler::serve(address),
+        Some(Hidden::Service { role }) => return leases::services::play(role),
+        None => {}
     }
     orphans::prevent();
     // One thread, because the servers need the rest of the machine.
@@ -73,6 +78,7 @@ async fn run(options: &Options) -> Result<(), Error> {
     match options.rtt {
         Some(round_trip) => regions::run(&options.binary()?, round_trip).await,
         None if options.scale => scale::run(options).await,
+        None if options.leases => leases::run(options).await,
         None => rows::run(options).await,
     }
 }

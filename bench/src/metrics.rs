@@ -8,7 +8,10 @@ use crate::figures::Figures;
 pub const CACHE_HITS: &str = r#"quorate_verified_cache_total{result="hit"}"#;
 pub const CACHE_MISSES: &str = r#"quorate_verified_cache_total{result="miss"}"#;
 pub const LIVE_SESSIONS: &str = "quorate_live_sessions";
+pub const LEASED_HOLDERS: &str = r#"quorate_lease_holders{state="leased"}"#;
 pub const SNAPSHOTS_BUILT: &str = r#"quorate_snapshots_total{event="built"}"#;
+pub const VALIDATIONS_BY_HTTP: &str = r#"quorate_http_requests_total{route="/v1/validate",method="POST",status="200"}"#;
+pub const VALIDATIONS_BY_SOCKET: &str = r#"quorate_lease_messages_total{type="validate"}"#;
 
 /// A counter that has never risen may be absent, and is then zero.
 pub async fn read(node: &Endpoint, series: &str) -> Result<usize, Error> {
@@ -16,6 +19,15 @@ pub async fn read(node: &Endpoint, series: &str) -> Result<usize, Error> {
         Ok(reply) if reply.status == 200 => Ok(value(&reply.text, series).unwrap_or(0)),
         other => Err(format!("cannot read the metrics: {other:?}").into()),
     }
+}
+
+/// The sum over every node.
+pub async fn total(cluster: &Cluster, series: &str) -> Result<usize, Error> {
+    let mut total = 0;
+    for node in cluster.nodes() {
+        total += read(node, series).await?;
+    }
+    Ok(total)
 }
 
 /// A reply to a revocation has no body to check, so each must be seen to have ended a live session.

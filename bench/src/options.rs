@@ -8,8 +8,9 @@ use clap::builder::RangedU64ValueParser;
 use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::Error;
+use crate::leases::services::Role;
 
-/// Measures three-node clusters on loopback, beside their peers or as they grow.
+/// Measures three-node clusters on loopback, beside their peers, as they grow, or from services that hold leases.
 #[derive(Parser)]
 #[command(disable_help_subcommand = true)]
 pub struct Options {
@@ -19,10 +20,17 @@ pub struct Options {
     /// failover, steady, memory, idle.
     ///
     /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, neighbour, flood.
+    ///
+    /// With --leases: rust, python, node, axum, fastapi-middleware, fastapi-dependency, express, busy-holders,
+    /// paused-holder.
     names: Vec<String>,
     /// Measure growth, churn and overload instead
     #[arg(long)]
     pub scale: bool,
+    /// Measure service leases instead: the three libraries beside a local verify, and what holders cost a revocation.
+    /// The defaults are then 7 rounds of 1s, after 1s
+    #[arg(long, conflicts_with_all = ["scale", "rtt", "no_peers"])]
+    pub leases: bool,
     /// Measure latency across regions instead: three voters and a learner, with this round trip between them
     #[arg(long, value_parser = round_trip)]
     #[arg(conflicts_with_all = ["names", "scale", "duration", "warm_up", "connections"])]
@@ -31,13 +39,13 @@ pub struct Options {
     #[arg(long)]
     pub no_peers: bool,
     /// Turns that each side takes. The median is reported
-    #[arg(long, default_value = "3", value_parser = count(1, 99))]
+    #[arg(long, default_value = "3", default_value_if("leases", "true", "7"), value_parser = count(1, 99))]
     pub rounds: usize,
     /// The length of a turn
-    #[arg(long, default_value = "5s", value_parser = period)]
+    #[arg(long, default_value = "5s", default_value_if("leases", "true", "1s"), value_parser = period)]
     pub duration: Duration,
     /// How long each side runs before its first turn
-    #[arg(long, default_value = "2s", value_parser = period)]
+    #[arg(long, default_value = "2s", default_value_if("leases", "true", "1s"), value_parser = period)]
     pub warm_up: Duration,
     /// Connections, each with one request in flight
     #[arg(long, default_value = "64", value_parser = count(3, 512))]
@@ -69,7 +77,7 @@ pub struct Options {
     /// The etcd to measure
     #[arg(long, default_value = "etcd")]
     pub etcd: PathBuf,
-    /// Has npm's packages under `node`, and gets the chart
+    /// Has npm's packages under `node` and Python's under `python`, and gets the chart
     #[arg(long, default_value = "target/bench")]
     pub folder: PathBuf,
     #[command(subcommand)]
@@ -87,6 +95,8 @@ pub enum WritesTo {
 pub enum Hidden {
     #[command(hide = true)]
     EmptyHandler { address: SocketAddr },
+    #[command(hide = true)]
+    Service { role: Role },
 }
 
 impl Options {

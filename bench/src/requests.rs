@@ -66,6 +66,12 @@ pub fn validate_with_quorum(sessions: &[Tokens]) -> Requests {
     validate_with(sessions, r#","consistency":"quorum""#)
 }
 
+/// For a service's own endpoint.
+pub fn bearing(tokens: &[String]) -> Requests {
+    let request = |token| format!("GET / HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {token}\r\n\r\n");
+    Requests::new(tokens.iter().map(request).map(String::into_bytes), 200, r#"{"ok":true}"#)
+}
+
 pub fn introspect<'a>(tokens: impl Iterator<Item = &'a String>) -> Requests {
     let route = oauth("introspect");
     Requests::new(tokens.map(|token| route.request(&format!("token={token}"))), 200, r#""active":true"#)

@@ -14,7 +14,7 @@ use crate::requests::Requests;
 use crate::{Error, usage};
 
 pub struct Side<'a> {
-    name: String,
+    pub name: String,
     pids: Vec<u32>,
     turn: Box<dyn Turn + 'a>,
 }
@@ -48,12 +48,20 @@ impl<'a> Side<'a> {
     }
 }
 
-/// Warms each side up, runs the rounds, and reports each side's median round. They come back in the same order.
+/// Runs the rounds, and reports each side's median round. They come back in the same order.
 pub async fn alternate(
     mut sides: Vec<Side<'_>>,
     options: &Options,
     report: &mut Report,
 ) -> Result<Vec<Figures>, Error> {
+    let rounds = take_turns(&mut sides, options).await?;
+    let medians = rounds.into_iter().map(median_round).collect::<Result<Vec<_>, _>>()?;
+    sides.iter().zip(&medians).for_each(|(side, figures)| report.load(&side.name, figures));
+    Ok(medians)
+}
+
+/// Warms each side up, runs the rounds, and gives every round of each side.
+pub async fn take_turns(sides: &mut [Side<'_>], options: &Options) -> Result<Vec<Vec<Figures>>, Error> {
     let pids: Vec<_> = sides.iter().flat_map(|side| side.pids.clone()).collect();
     let mut rounds = vec![Vec::new(); sides.len()];
     for round in 0..=options.rounds {
@@ -71,9 +79,7 @@ pub async fn alternate(
             }
         }
     }
-    let medians = rounds.into_iter().map(median_round).collect::<Result<Vec<_>, _>>()?;
-    sides.iter().zip(&medians).for_each(|(side, figures)| report.load(&side.name, figures));
-    Ok(medians)
+    Ok(rounds)
 }
 
 impl<F: AsyncFnMut(Duration) -> Result<Figures, Error>> Turn for F {

@@ -4,18 +4,17 @@
 
 use std::fs;
 use std::net::SocketAddr;
-use std::process::Stdio;
+use std::process::Command;
 use std::time::Duration;
 
 use futures_util::future::{select_all, try_join_all};
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 use tempfile::TempDir;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
-use tokio::process::{Child, ChildStdout, Command};
 use tokio::time::{sleep, timeout};
 
 use super::closed_loop::REPLY_LIMIT;
 use crate::figures::{Figures, Share};
+use crate::program::Program;
 use crate::requests::{Order, Requests};
 use crate::usage::CpuTime;
 use crate::{Error, sessions, wait};
@@ -26,14 +25,9 @@ const SIGNAL_EVERY: Duration = Duration::from_millis(20);
 
 /// Generators that have read their requests, and start the moment that they are told to.
 pub struct Wrk<'a> {
-    generators: Vec<Generator>,
+    generators: Vec<Program>,
     requests: &'a mut Requests,
     _folder: TempDir,
-}
-
-struct Generator {
-    child: Child,
-    output: Lines<BufReader<ChildStdout>>,
 }
 
 /// `pids` are the processes whose CPU time is counted.
@@ -76,7 +70,7 @@ impl<'a> Wrk<'a> {
             wrk.arg(format!("http://{server}")).arg("--").arg(file);
             wrk.args([order, &requests.status.to_string(), requests.piece, &requests.may_be_shed.to_string()]);
             wrk.args([first_number, connections].map(|number| number.to_string()));
-            generators.push(Generator::spawn(&mut wrk)?);
+            generators.push(Program::spawn("wrk", wrk)?);
         }
         let ready = try_join_all(generators.iter_mut().map(|generator| generator.line("ready")));
         timeout(wait::LIMIT, ready).await.map_err(|_| "wrk did not start")??;
@@ -91,14 +85,14 @@ impl<'a> Wrk<'a> {
     ) -> Result<Figures, Error> {
         let cpu = CpuTime::since_now(pids)?;
         for generator in &mut self.generators {
-            generator.child.stdin.as_mut().ok_or("wrk has no input")?.write_all(b"\n").await?;
+            generator.say("").await?;
         }
         let spent = select_all(self.generators.iter_mut().map(|generator| Box::pin(generator.line("spent"))));
         tokio::select! {
             over = over => over?,
             (spent, ..) = spent => drop(spent?),
         }
-        let results = timeout(REPLY_LIMIT, try_join_all(self.generators.iter_mut().map(Generator::stop))).await;
+        let results = timeout(REPLY_LIMIT, try_join_all(self.generators.iter_mut().map(stop))).await;
         let (results, cpu) = (results.map_err(|_| "wrk did not stop")??, cpu.used()?);
         let (shares, sent): (Vec<_>, Vec<_>) = results.iter().map(|line| parse(line)).collect::<Result<_, _>>()?;
         if self.requests.order == Order::Once {
@@ -109,33 +103,13 @@ impl<'a> Wrk<'a> {
     }
 }
 
-impl Generator {
-    fn spawn(wrk: &mut Command) -> Result<Self, Error> {
-        let child = wrk.stdin(Stdio::piped()).stdout(Stdio::piped()).kill_on_drop(true).spawn();
-        let mut child = child.map_err(|error| format!("cannot start wrk: {error}"))?;
-        let output = BufReader::new(child.stdout.take().ok_or("wrk has no output")?).lines();
-        Ok(Self { child, output })
-    }
-
-    /// The rest of the next line that starts with `word`.
-    async fn line(&mut self, word: &str) -> Result<String, Error> {
-        while let Some(line) = self.output.next_line().await? {
-            if let Some(rest) = line.strip_prefix(word) {
-                return Ok(rest.to_owned());
-            }
-        }
-        Err("wrk ended early".into())
-    }
-
-    /// The signal is repeated, because wrk misses one that comes just as it starts.
-    async fn stop(&mut self) -> Result<String, Error> {
-        let pid = self.child.id().and_then(|pid| Pid::from_raw(pid.cast_signed())).ok_or("wrk has ended")?;
-        loop {
-            kill_process(pid, Signal::INT)?;
-            if let Ok(result) = timeout(SIGNAL_EVERY, self.line("result")).await {
-                self.child.wait().await?;
-                return result;
-            }
+/// The signal is repeated, because wrk misses one that comes just as it starts.
+async fn stop(generator: &mut Program) -> Result<String, Error> {
+    loop {
+        generator.signal(Signal::INT)?;
+        if let Ok(result) = timeout(SIGNAL_EVERY, generator.line("result")).await {
+            generator.end().await?;
+            return result;
         }
     }
 }

@@ -5,4 +5,4 @@ pub mod etcd;
 pub mod oidc_provider;
 pub mod raw_verify;
 pub mod redis;
-mod server;
+pub mod server;

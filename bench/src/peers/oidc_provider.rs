@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
-use std::fs;
 use std::path::Path;
-use std::process::Command;
 
 use quorate_harness::Credentials;
 use serde_json::{Value, json};
@@ -12,7 +10,7 @@ use serde_json::{Value, json};
 use super::server::Server;
 use crate::connection::Reply;
 use crate::generators::closed_loop::{Load, Script};
-use crate::{Error, requests};
+use crate::{Error, interpreters, requests};
 
 const CONNECTIONS: usize = 16;
 
@@ -22,19 +20,11 @@ struct Issuing(RefCell<Vec<String>>);
 pub async fn start(folder: &Path) -> Result<Server, Error> {
     Server::start("oidc-provider", |address, _| {
         let Credentials { id, secret } = Credentials::app();
-        let mut node = Command::new("node");
-        node.args(["--input-type=module", "--eval", include_str!("oidc_provider.js")]);
+        let mut node = interpreters::node(include_str!("oidc_provider.js"), folder);
         node.env("SETTINGS", json!({ "port": address.port(), "id": id, "secret": secret }).to_string());
-        node.env("NODE_ENV", "production").env_remove("DEBUG").current_dir(folder.join("node"));
         node
     })
     .await
-}
-
-pub fn version(folder: &Path) -> Result<String, Error> {
-    let path = folder.join("node/node_modules/oidc-provider/package.json");
-    let package = fs::read(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    Ok(serde_json::from_slice::<Value>(&package)?["version"].as_str().ok_or("oidc-provider has no version")?.into())
 }
 
 pub async fn opaque_tokens(server: &Server, count: usize) -> Result<Vec<String>, Error> {

@@ -1,4 +1,4 @@
-//! The memory that Redis takes to hold sessions as JSON, with no persistence and no replica.
+//! Redis with no persistence and no replica: as a store of sessions in JSON, and as a blocklist.
 
 use std::process::Command;
 use std::time::UNIX_EPOCH;
@@ -15,14 +15,24 @@ const LIFETIME_S: u64 = 7 * 24 * 3600;
 /// Few enough that neither side's socket buffer fills.
 const PIPELINED: usize = 200;
 
-/// Resident bytes with `count` sessions, whose ids are as long as `like_id`.
-pub async fn bytes_holding(count: usize, like_id: &str) -> Result<u64, Error> {
-    let server = Server::start("redis", |address, folder| {
+pub async fn start() -> Result<Server, Error> {
+    Server::start("redis", |address, folder| {
         let mut redis = Command::new("redis-server");
         redis.args(["--bind", "127.0.0.1", "--port", &address.port().to_string(), "--save", "", "--dir"]).arg(folder);
         redis
-    });
-    let server = server.await?;
+    })
+    .await
+}
+
+/// Puts a token's `jti` on the blocklist.
+pub async fn block(server: &Server, token_id: &str) -> Result<(), Error> {
+    let set = command(&["SET", &format!("revoked:{token_id}"), "1"]);
+    exchange(&mut TcpStream::connect(server.address()).await?, &set, "+OK\r\n").await
+}
+
+/// Resident bytes with `count` sessions, whose ids are as long as `like_id`.
+pub async fn bytes_holding(count: usize, like_id: &str) -> Result<u64, Error> {
+    let server = start().await?;
     let (mut stream, now) = (TcpStream::connect(server.address()).await?, UNIX_EPOCH.elapsed()?.as_secs());
     let set = |number: usize| {
         let key = format!("session:{number:0width$x}", width = like_id.len());

@@ -9,6 +9,7 @@ pub struct Ratio {
 #[derive(Clone, Copy)]
 pub enum Target {
     AtLeast(f64),
+    Above(f64),
     AtMost(f64),
     Below(f64),
     /// For a count of things that must not happen.
@@ -22,6 +23,7 @@ impl Ratio {
         self.value.is_finite()
             && match self.target {
                 Target::AtLeast(least) => self.value >= least,
+                Target::Above(limit) => self.value > limit,
                 Target::AtMost(most) => self.value <= most,
                 Target::Below(limit) => self.value < limit,
                 Target::Never => self.value == 0.0,
@@ -32,7 +34,7 @@ impl Ratio {
     /// How many times better than its target the figure is. A count has no such measure.
     pub fn margin(&self) -> Option<f64> {
         match self.target {
-            Target::AtLeast(least) => Some(self.value / least),
+            Target::AtLeast(least) | Target::Above(least) => Some(self.value / least),
             Target::AtMost(limit) | Target::Below(limit) => Some(limit / self.value),
             Target::Never | Target::Sometimes => None,
         }
@@ -42,6 +44,7 @@ impl Ratio {
     pub fn cells(&self) -> [String; 4] {
         let (decimals, target) = match self.target {
             Target::AtLeast(least) => (2, format!("≥ {least}")),
+            Target::Above(limit) => (2, format!("> {limit}")),
             Target::AtMost(most) => (2, format!("≤ {most}")),
             Target::Below(limit) => (2, format!("< {limit}")),
             Target::Never => (0, "0".to_owned()),
@@ -63,12 +66,12 @@ mod tests {
 
     #[test]
     fn a_bound_is_met_at_its_edge_unless_it_is_strict() {
-        let targets = [AtLeast(1.0), AtMost(1.0), Below(1.0), Never, Sometimes];
+        let targets = [AtLeast(1.0), AtMost(1.0), Below(1.0), Never, Sometimes, Above(1.0)];
         let met = |value| targets.map(|target| ratio(value, target).is_met());
-        assert_eq!(met(0.0), [false, true, true, true, false]);
-        assert_eq!(met(1.0), [true, true, false, false, true]);
-        assert_eq!(met(1.001), [true, false, false, false, true]);
-        assert_eq!([met(f64::NAN), met(f64::INFINITY)], [[false; 5]; 2]);
+        assert_eq!(met(0.0), [false, true, true, true, false, false]);
+        assert_eq!(met(1.0), [true, true, false, false, true, false]);
+        assert_eq!(met(1.001), [true, false, false, false, true, true]);
+        assert_eq!([met(f64::NAN), met(f64::INFINITY)], [[false; 6]; 2]);
     }
 
     #[test]

@@ -1,11 +1,14 @@
 //! The programs in a run, as each names itself.
 
 use std::ffi::OsStr;
+use std::fs;
+use std::path::Path;
 use std::process::Command;
 
-use crate::Error;
+use serde_json::Value;
+
 use crate::options::Options;
-use crate::peers::oidc_provider;
+use crate::{Error, interpreters};
 
 pub fn print(options: &Options, with_peers: bool) -> Result<(), Error> {
     let binary = options.binary()?;
@@ -15,14 +18,38 @@ pub fn print(options: &Options, with_peers: bool) -> Result<(), Error> {
         binary.display()
     );
     println!("Tools:   wrk {}, h2load {}", version("wrk")?, version("h2load")?);
-    if with_peers {
+    if options.leases {
+        print_services(&options.folder)?;
+    } else if with_peers {
         let etcd = version(&options.etcd)?;
         println!("Peers:   etcd {etcd}: three nodes, with fsync and TLS between them. It does storage only");
-        let (provider, node) = (oidc_provider::version(&options.folder)?, version("node")?);
+        let (provider, node) = (npm_version(&options.folder, "oidc-provider")?, version("node")?);
         println!("         oidc-provider {provider} on Node.js {node}: one process, in memory. It does no replication");
         println!("         Redis {}: one process, in memory", version("redis-server")?);
     }
     Ok(())
+}
+
+fn print_services(folder: &Path) -> Result<(), Error> {
+    let python = interpreters::python_path(folder);
+    let script = "import sys, importlib.metadata as m; print(*(f'{n} {m.version(n)}' for n in sys.argv[1:]), sep=', ')";
+    let names = ["PyJWT", "cryptography", "FastAPI", "uvicorn", "uvloop", "httptools", "redis", "hiredis"];
+    let packages = interpreters::python(script, folder).args(names).output();
+    let packages = packages.ok().filter(|output| output.status.success());
+    let packages = packages.ok_or_else(|| format!("{} lacks bench/requirements.txt", python.display()))?;
+    println!("Peers:   Python {}: {}", version(&python)?, String::from_utf8_lossy(&packages.stdout).trim_end());
+    let packages = ["jose", "express", "ioredis"].map(|name| Ok(format!("{name} {}", npm_version(folder, name)?)));
+    let packages = packages.into_iter().collect::<Result<Vec<_>, Error>>()?;
+    println!("         Node.js {}: {}", version("node")?, packages.join(", "));
+    println!("         Redis {}: one process, in memory", version("redis-server")?);
+    Ok(())
+}
+
+fn npm_version(folder: &Path, name: &str) -> Result<String, Error> {
+    let path = folder.join(format!("node/node_modules/{name}/package.json"));
+    let package = fs::read(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    let package: Value = serde_json::from_slice(&package)?;
+    Ok(package["version"].as_str().ok_or_else(|| format!("{name} has no version"))?.into())
 }
 
 /// The status is ignored, because wrk's is a failure.

@@ -92,7 +92,7 @@ pub async fn validate_unseen(filled: &Filled, options: &Options, report: &mut Re
         Ok(figures)
     };
     let (signed, _) = sessions[0].access_token.rsplit_once('.').ok_or("a token is not a JWT")?;
-    let raw = async |period: Duration| raw_verify::run(signed.as_bytes(), period.min(LONGEST_RAW_TURN));
+    let raw = async |period: Duration| raw_verify::run(signed.as_bytes(), 1, period.min(LONGEST_RAW_TURN));
     let sides = vec![
         Side::new("Validate a token not seen before", pids(cluster), unseen),
         Side::wrk("↳ empty handler", empty.pids(), vec![empty.address()], requests::validate(sessions), options),
