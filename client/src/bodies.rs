@@ -47,11 +47,11 @@ pub(crate) struct Allowed {
 }
 
 pub(crate) fn read_valid(reply: &Reply) -> Result<Claims, Error> {
-    let Valid { valid, claims } = reply.json()?;
+    let Valid { valid, claims } = reply.verdict()?;
     valid.then_some(claims).ok_or_else(Reply::not_understood)
 }
 
 pub(crate) fn read_allowed(reply: &Reply) -> Result<Allowed, Error> {
-    let answer: Allowed = reply.json()?;
+    let answer: Allowed = reply.verdict()?;
     if answer.allowed { Ok(answer) } else { Err(Error::Denied { reason: answer.reason }) }
 }

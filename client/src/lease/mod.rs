@@ -22,7 +22,7 @@ use self::memory::Memory;
 use self::question::{Asking, Request};
 pub(crate) use self::question::{Question, Yes};
 use crate::time::jittered;
-use crate::{CorrelationId, Error};
+use crate::{CorrelationId, Error, metrics};
 
 /// Requests that the task has yet to look at.
 const QUEUE: usize = 1024;
@@ -66,8 +66,9 @@ impl Lease {
     ) -> Option<Result<(Yes, bool), Error>> {
         let (reply, answered) = oneshot::channel();
         let asking = Asking { members: messages::question(question, request, correlation_id)?, reply };
+        let began = Instant::now();
         self.requests.send(Request::Ask(question.owned(), asking)).await.ok()?;
-        answered.await.ok()
+        answered.await.ok().inspect(|_| metrics::call("/v1/lease", began.elapsed()))
     }
 
     pub async fn release(&self) {

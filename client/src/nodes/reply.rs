@@ -57,6 +57,11 @@ impl Reply {
         serde_json::from_slice(&self.body).map_err(|_| Self::not_understood())
     }
 
+    /// As [`Self::json`], where a caller is let in on it. No success but 200 will do.
+    pub fn verdict<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        if self.status == StatusCode::OK { self.json() } else { Err(Self::not_understood()) }
+    }
+
     pub fn not_understood() -> Error {
         Error::Unavailable("a node's reply was not understood".into())
     }

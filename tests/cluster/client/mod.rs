@@ -1,6 +1,7 @@
 //! The Rust library, against real nodes. This file sets the scene: a service, its users and their policies.
 
 mod decisions;
+mod lease;
 mod local;
 mod outages;
 mod remote;

@@ -7,7 +7,7 @@ use quorate_harness::{ISSUER, PATIENCE, pem};
 use rcgen::{CertificateParams, KeyPair};
 use serde_json::json;
 
-use super::{LONG, Scene, following, read, rejected, source, verdict};
+use super::{LONG, Scene, becomes, following, read, rejected, source, verdict};
 use crate::actors::authority::Authority;
 use crate::one_node;
 
@@ -40,6 +40,7 @@ async fn a_service_is_known_by_its_certificate_and_a_bound_token_needs_its_calle
         "tls_client_auth_san_dns": "reports.test", "tls_client_certificate_bound_access_tokens": true,
     });
     scene.create("tenants/default/clients", client).await;
+    scene.allow_lease("reports").await;
     node.kill();
     for (name, pem) in [("tls-cert", &server.chain), ("tls-key", &server.key), ("tls-client-ca", &authority.pem())] {
         fs::write(scene.cluster.dir().join(name), pem).unwrap();
@@ -59,10 +60,12 @@ async fn a_service_is_known_by_its_certificate_and_a_bound_token_needs_its_calle
     let local = following(builder(&authority, &own).validate_locally(LONG)).await;
     let remote = builder(&authority, &own).build().unwrap();
     assert_eq!(source(&remote, &ada, &read()).await, Ok(Source::Cluster));
+    let leased = builder(&authority, &own).lease().build().unwrap();
+    becomes(Ok(true), async || verdict(&leased, &ada).await).await;
 
     // It is bound to the very certificate that `remote` presents to the node, which must not stand in for a caller's.
     let bound = remote.service_token("app").await.unwrap();
-    for quorate in [&local, &remote] {
+    for quorate in [&local, &remote, &leased] {
         let presenting = async |pair: &Pair| {
             quorate.authenticate(Caller::new(bound.expose()).certificate(pair.thumbprint.clone())).await.map(drop)
         };

@@ -1,6 +1,7 @@
 //! An operator creates and lists clients.
 
 use quorate_actors::operator::CLIENTS;
+use quorate_actors::tenant::{Tenant, assert_names};
 use quorate_harness::Credentials;
 use serde_json::{Value, json};
 
@@ -56,4 +57,23 @@ async fn a_client_that_breaks_a_rule_is_not_created() {
 
     let clients = node.get(CLIENTS).bearer(operator).send().await.expect(200);
     assert_eq!(clients["items"].as_array().unwrap().len(), 1);
+}
+
+#[tokio::test]
+async fn only_a_super_operator_can_give_the_permission_to_hold_leases() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    let session = acme.add_admin("root").await;
+    let (as_admin, lease) = (acme.by(&session.access_token), json!({ "permissions": ["lease"] }));
+    as_admin.add_client("reports", json!({})).await;
+
+    let new = json!({ "name": "New", "grant_types": ["client_credentials"], "permissions": ["lease"] });
+    assert_names(&as_admin.post("/clients", new).await, 403, "super operator");
+    assert_names(&as_admin.patch("/clients/reports", lease.clone()).await, 403, "super operator");
+
+    acme.patch("/clients/reports", lease.clone()).await.expect(200);
+    let renamed = as_admin.patch("/clients/reports", json!({ "name": "Renamed" })).await.expect(200);
+    assert_eq!(renamed["permissions"], json!(["lease"]));
+    as_admin.patch("/clients/reports", json!({ "permissions": [] })).await.expect(200);
+    as_admin.patch("/clients/reports", lease).await.expect(403);
 }

@@ -126,12 +126,10 @@ impl Roster {
     pub fn review(&mut self, ledger: &mut Ledger, now_ms: u64) -> (Vec<Delay>, Option<u64>) {
         // If this node has itself been paused, the replies may be waiting to be read.
         let just_over = |wait: &Wait| (wait.until_ms..wait.until_ms + TOLERATED_MS).contains(&now_ms);
-        let ended = self.seats.iter().filter_map(|(holder, seat)| {
-            let ending = if seat.wake.is_some() { Ending::Silent } else { Ending::HungUp };
-            Some((*holder, ledger.wait(*holder).filter(just_over)?, ending))
+        let delays = ledger.waits().filter(|(_, wait)| just_over(wait)).filter_map(|(holder, wait)| {
+            let ending = if self.seats.get(&holder)?.wake.is_some() { Ending::Silent } else { Ending::HungUp };
+            self.judge(holder, wait, ending, now_ms)
         });
-        let ended: Vec<_> = ended.collect();
-        let delays = ended.into_iter().filter_map(|(holder, wait, ending)| self.judge(holder, wait, ending, now_ms));
         let delays = delays.collect();
 
         self.seats.retain(|holder, seat| seat.wake.is_some() || !ledger.close(*holder, now_ms));

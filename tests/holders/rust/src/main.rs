@@ -3,7 +3,7 @@
 use std::error::Error as StdError;
 use std::time::Duration;
 
-use quorate_client::{Action, Check, Error, Principal, Quorate};
+use quorate_client::{Action, Cache, Check, Error, Principal, Quorate};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tracing_subscriber::filter::LevelFilter;
@@ -18,6 +18,8 @@ struct Settings {
     timeout_ms: Option<u64>,
     deadline_ms: Option<u64>,
     max_answers: Option<usize>,
+    issuer: Option<String>,
+    redis_url: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -58,7 +60,14 @@ fn main() -> Result<(), Box<dyn StdError>> {
 }
 
 fn build(settings: Settings) -> Result<Quorate, Box<dyn StdError>> {
-    let mut builder = Quorate::builder(settings.nodes).lease();
+    let mut builder = Quorate::builder(settings.nodes);
+    builder = match settings.issuer.zip(settings.redis_url) {
+        Some((issuer, url)) => builder
+            .issuer(issuer)
+            .validate_locally(Duration::from_secs(3))
+            .cache(Cache::redis(url, Duration::from_secs(300))),
+        None => builder.lease(),
+    };
     if let Some((id, secret)) = settings.client_id.zip(settings.client_secret) {
         builder = builder.credentials(id, secret);
     }

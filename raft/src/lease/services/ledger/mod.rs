@@ -126,6 +126,9 @@ impl Ledger {
             return Vec::new();
         }
         let outdated = outdated_since(before);
+        if outdated == Outdated::Tagged(Vec::new()) {
+            return Vec::new();
+        }
         let told = self.accounts.iter_mut().filter_map(|(holder, account)| {
             account.tell(account.affected_by(&outdated)?, before, now_ms);
             Some(*holder)
@@ -219,9 +222,9 @@ impl Ledger {
         self.holds(now_ms).map(|hold| hold.until_ms).min()
     }
 
-    /// For the replies that the holder still owes.
-    pub fn wait(&self, holder: HolderId) -> Option<Wait> {
-        self.accounts.get(&holder).and_then(|account| wait_for(&account.unanswered, account.unanswered.len()))
+    /// For each holder that still owes replies.
+    pub fn waits(&self) -> impl Iterator<Item = (HolderId, Wait)> {
+        self.accounts.iter().filter_map(|(holder, it)| Some((*holder, wait_for(&it.unanswered, it.unanswered.len())?)))
     }
 
     /// Until when the holder may answer from memory.
