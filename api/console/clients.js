@@ -22,7 +22,14 @@ const fields = (client) => [
     options: GRANTS,
     value: client?.grant_types ?? ["client_credentials"],
   },
-  { name: "permissions", label: "Permissions", type: "checks", options: ["sessions"], value: client?.permissions },
+  {
+    name: "permissions",
+    label: "Permissions",
+    type: "checks",
+    options: ["sessions", "lease"],
+    value: client?.permissions,
+    hint: "Only a super operator can give lease, which lets a service answer from its own memory.",
+  },
   !client && { name: "public", label: "It is a browser or native app, with no secret", type: "check" },
   {
     name: "redirect_uris",

@@ -3,6 +3,7 @@
 import { call, every, path } from "./api.js";
 import { asking, confirming, reveal } from "./dialog.js";
 import { badge, failure, h, heading, none, patch, section, soft, titled, whole } from "./dom.js";
+import { slowHolders } from "./holders.js";
 import { table } from "./table.js";
 
 const URL = "v1/admin/cluster";
@@ -25,7 +26,8 @@ export function cluster(view) {
       history.clear();
       members.forEach((member) => history.set(member.name, member));
       latest = { ...info, members };
-      patch(live.firstChild, h("div", {}, figures(latest), section("Members"), roster(view, latest)));
+      const parts = [figures(latest), section("Members"), roster(view, latest), slowHolders(latest)];
+      patch(live.firstChild, h("div", {}, parts));
       patch(trouble.firstChild, h("div"));
       live.className = "";
     } catch (problem) {
@@ -74,6 +76,7 @@ function roster(view, { leader, members }) {
     Health: (member) => h("div", { title: member.version && `Version ${member.version}` }, health(member)),
     Lag: (member) => (applied(member) === null ? none() : whole(entries(front - applied(member)))),
     Lease: ({ vitals }) => (vitals ? badge(vitals.lease ? "held" : "none", vitals.lease ? "good" : "") : none()),
+    Holders: ({ holders }) => (typeof holders === "number" ? number(holders) : none()),
     Requests: ({ rate, rates }) =>
       rate === null ? none() : whole(rates.length > 1 && sparkline(rates), `${number(rate)}/s`),
   };

@@ -96,6 +96,19 @@ tests:
           - exp_labels: { severity: warning, job: quorate }
             exp_annotations: { summary: "The leader keeps changing." }
 
+  - name: a service may pause now and then
+    interval: 1m
+    input_series:
+      - series: quorate_lease_delays_total{job="quorate",instance="n1",client="api"}
+        values: 0 1x19 2+1x10
+    alert_rule_test:
+      - { alertname: QuorateHolderDelaysRevocations, eval_time: 10m }
+      - alertname: QuorateHolderDelaysRevocations
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate, client: api }
+            exp_annotations: { summary: "A service of the client api keeps delaying revocations." }
+
   - name: a member may be sick, and the leader away, for a short time
     interval: 1m
     input_series:

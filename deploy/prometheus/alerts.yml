@@ -67,6 +67,12 @@ groups:
         annotations:
           summary: "A member keeps delaying revocations, and has lost its lease."
 
+      - alert: QuorateHolderDelaysRevocations
+        expr: sum by (job, client) (increase(quorate_lease_delays_total[15m])) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: "A service of the client {{ $labels.client }} keeps delaying revocations."
+
       - alert: QuorateMemberNeedsSnapshot
         expr: max by (job) (quorate_raft_members_in_condition{condition="needs_snapshot"}) > 0
         for: 15m

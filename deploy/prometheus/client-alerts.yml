@@ -27,7 +27,7 @@ groups:
       - alert: QuorateClientSlow
         expr: |
           histogram_quantile(0.99, sum by (job, le) (
-            rate(quorate_client_call_duration_seconds_bucket{route=~"/v1/(validate|check)"}[5m])
+            rate(quorate_client_call_duration_seconds_bucket{route=~"/v1/(validate|check|lease)"}[5m])
           )) > 2
         for: 5m
         labels: { severity: warning }

@@ -1,5 +1,6 @@
 """The console's pages for operators, in Chromium, on three nodes of their own."""
 
+import json
 import shlex
 import subprocess
 from collections.abc import Iterator
@@ -8,9 +9,11 @@ from pathlib import Path
 import pytest
 import requests
 from playwright.sync_api import expect
+from websockets.headers import build_authorization_basic
+from websockets.sync.client import connect
 
 from authority import Authority, authority_in, health
-from cluster import PATIENCE_S, Node, reserved_address, running, wait_until
+from cluster import PATIENCE_S, Json, Node, reserved_address, running, wait_until
 from console import Console
 from deployment import ADA, PASSWORD
 from visitor import Visitor
@@ -168,3 +171,31 @@ def test_with_an_admin_listener_the_public_one_has_only_the_account_page(
 
         visitor.open(f"{node.url}/console")
         expect(visitor.page.get_by_role("navigation").get_by_role("link")).to_have_text(["Account"])
+
+
+def test_the_cluster_page_counts_holders_and_names_one_that_delays_revocations(
+    console: Console, cluster: Authority
+) -> None:
+    node, name = cluster.nodes[0], "<b>web-3</b>/4711"
+    client_id, secret = cluster.add_client(permissions=["lease"])
+    headers = {"Authorization": build_authorization_basic(client_id, secret), "X-Holder-Name": name}
+    with connect(f"ws{node.url.removeprefix('http')}/v1/lease", additional_headers=headers, proxy=None) as silent:
+
+        def ask(**message: object) -> Json:
+            silent.send(json.dumps({"id": 0, **message}))
+            while (reply := json.loads(silent.recv(PATIENCE_S)))["type"] == "forget":
+                silent.send(json.dumps({"type": "forgot", "id": reply["id"]}))
+            return dict(reply)
+
+        def is_named() -> bool:
+            session = cluster.open_session()
+            ask(type="validate", request={"token": session["access_token"]})
+            ask(type="renew")
+            cluster.revoke(session)
+            return bool(cluster.administer("GET", "/v1/admin/cluster")["slow_holders"])
+
+        wait_until(is_named, "a holder that does not reply to be named")
+        console.as_operator(node.url, OPERATOR, PASSWORD)
+        expect(console.row(name_of(node), "Members").locator("[data-label=Holders]")).to_have_text("1")
+        expect(console.row(name, "Slow holders")).to_contain_text(client_id)
+        console.sees("slow-holder", "Services that delay revocations")

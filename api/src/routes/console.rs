@@ -29,7 +29,7 @@ macro_rules! scripts {
 }
 
 const SCRIPTS: &[(&str, &str)] = scripts! {
-    "account" "api" "app" "audit" "backup" "clients" "cluster" "dialog" "dom" "form" "identity"
+    "account" "api" "app" "audit" "backup" "clients" "cluster" "dialog" "dom" "form" "holders" "identity"
     "impersonations" "keys" "operators" "policies" "providers" "sessions" "table" "tenants" "token" "users"
 };
 

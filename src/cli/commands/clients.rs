@@ -103,7 +103,7 @@ struct Fields {
     /// Whom its tokens may be for; the first is the default
     #[arg(long, value_delimiter = ',')]
     audience: Option<Vec<String>>,
-    /// `sessions` lets it open, list and end sessions
+    /// `sessions` lets it open, list and end sessions; `lease` lets it hold service leases
     #[arg(long, value_delimiter = ',')]
     permission: Option<Vec<String>>,
     /// Repeat the flag for each
