@@ -90,6 +90,7 @@ def _environment(binary: Path, folder: Path, distance: int) -> dict[str, str]:
     """A newcomer's: no saved login, no proxy and no settings."""
     (folder / "bin").mkdir()
     (folder / "bin/quorate").symlink_to(binary)
+    (folder / "bin/quorate-ten-lines").symlink_to(binary.with_name("quorate-ten-lines"))
     return {
         "PATH": f"{folder / 'bin'}:{os.environ['PATH']}",
         "HOME": str(folder),
