@@ -56,8 +56,17 @@ struct UnderWay {
 enum End {
     /// It closed, fell silent, could not know, or made no sense.
     Failed,
+    /// The node is sound, and wants to see the client's credentials again.
+    ClientChanged,
     Released(Option<oneshot::Sender<()>>),
     Returned(Box<Socket>),
+}
+
+/// What comes after a conversation.
+pub(super) enum Next {
+    /// When there is a question, dial the nodes from this place in the list.
+    Dial(usize),
+    Use(Box<Socket>),
 }
 
 impl<'a> Conversation<'a> {
@@ -67,8 +76,7 @@ impl<'a> Conversation<'a> {
         Self { socket, dialer, memory, keeper, last_id: 0, renewing, under_way, ids, returning, tried_returning_at }
     }
 
-    /// Returns the connection to go on with, if it has found a better one.
-    pub async fn run(mut self, first: Option<Request>, requests: &mut mpsc::Receiver<Request>) -> Option<Socket> {
+    pub async fn run(mut self, first: Option<Request>, requests: &mut mpsc::Receiver<Request>) -> Next {
         metrics::lease_event("connected");
         let mut turn = if first.is_some() { self.take(first).await } else { Ok(()) };
         let end = loop {
@@ -82,7 +90,7 @@ impl<'a> Conversation<'a> {
             self.dialer.note_failure(self.socket.node);
         }
         // In this order: nothing is used once `release` is sent, and no request waits for a node that may be silent.
-        let Self { socket: Socket { mut frames, .. }, keeper, under_way, .. } = self;
+        let Self { socket: Socket { node, mut frames }, keeper, under_way, .. } = self;
         drop((keeper, under_way));
         let part = async move {
             frames.send(messages::RELEASE.into()).await?;
@@ -90,13 +98,14 @@ impl<'a> Conversation<'a> {
             while frames.next().await.transpose()?.is_some() {}
             Ok::<_, tokio_tungstenite::tungstenite::Error>(())
         };
-        let (done, better) = match end {
-            End::Failed => (None, None),
-            End::Released(done) => (done, None),
-            End::Returned(socket) => (None, Some(*socket)),
+        let (done, next) = match end {
+            End::Failed => (None, Next::Dial(node + 1)),
+            End::ClientChanged => (None, Next::Dial(node)),
+            End::Released(done) => (done, Next::Dial(node)),
+            End::Returned(socket) => (None, Next::Use(socket)),
         };
         tokio::spawn(timeout(PARTING_TIME, part).map(|_| drop(done)));
-        better
+        next
     }
 
     async fn turn(&mut self, requests: &mut mpsc::Receiver<Request>) -> Result<(), End> {
@@ -108,6 +117,7 @@ impl<'a> Conversation<'a> {
             frame = self.socket.frames.next() => match frame {
                 Some(Ok(Message::Text(text))) => self.receive(FromNode::parse(&text).map_err(|_| End::Failed)?).await,
                 Some(Ok(Message::Ping(_) | Message::Pong(_))) => Ok(()),
+                Some(Ok(Message::Close(Some(why)))) if why.reason.starts_with("client_changed") => Err(End::ClientChanged),
                 _ => Err(End::Failed),
             },
             Some(()) = OptionFuture::from(patience) => Err(End::Failed),

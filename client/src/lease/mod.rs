@@ -15,7 +15,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep};
 
-use self::conversation::Conversation;
+use self::conversation::{Conversation, Next};
 pub(crate) use self::dial::Dialer;
 use self::dial::{Failure, Socket};
 use self::memory::Memory;
@@ -88,9 +88,11 @@ impl Holder {
             }
             let mut connected = self.connect(&mut first).await?;
             while let Some(socket) = connected {
-                self.next_node = socket.node + 1;
-                connected =
-                    Conversation::new(socket, &self.dialer, &self.memory).run(first.take(), &mut self.requests).await;
+                let conversation = Conversation::new(socket, &self.dialer, &self.memory);
+                match conversation.run(first.take(), &mut self.requests).await {
+                    Next::Use(socket) => connected = Some(*socket),
+                    Next::Dial(node) => (connected, self.next_node) = (None, node),
+                }
             }
         }
     }

@@ -1,6 +1,8 @@
 //! Rolls three loaded nodes from an earlier release to this build. Each release leads the other on the way, and sends it
 //! a snapshot. No request may fail, and nothing that was acknowledged may be lost. `tests/upgrade/run` builds both.
 
+mod holder;
+
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -26,13 +28,13 @@ async fn main() -> ExitCode {
     for consistency in ["lease", "quorum"] {
         println!("with --consistency {consistency}");
         let blueprint = Blueprint::new(&old, 3).flag("--consistency", consistency).flag("--snapshot-every", 200);
-        roll(&blueprint.start().await, &old, &new).await;
+        roll(&blueprint.start().await, &old, &new, consistency == "lease").await;
     }
     println!("passed");
     ExitCode::SUCCESS
 }
 
-async fn roll(cluster: &Cluster, old: &Path, new: &Path) {
+async fn roll(cluster: &Cluster, old: &Path, new: &Path, leases: bool) {
     let roll = Roll { cluster, clients: join_all((0..CLIENTS).map(|_| Traffic::start(cluster))).await };
     let [first, second, last] = [0, 1, 2].map(|index| cluster.node(index));
     roll.transfer(last, "the earlier release leads").await;
@@ -41,6 +43,11 @@ async fn roll(cluster: &Cluster, old: &Path, new: &Path) {
     roll.step("a node is upgraded, and catches up from the earlier release's snapshot").await;
     let refusal = roll.prefer_region(first).await.expect_problem(409);
     assert_eq!(refusal["code"], "upgrade_pending", "{refusal}");
+    let service = first.create_client(cluster.operator().await, "service", json!({ "permissions": ["lease"] })).await;
+    if leases {
+        holder::assert_waited_for(first, last, &service, "under the earlier release").await;
+        println!("  the earlier release, as leader, waits for a service that holds a lease from that node");
+    }
 
     roll.transfer(first, "this build leads the earlier release").await;
     roll.restart(second, old, true).await;

@@ -21,6 +21,8 @@ use crate::problem::Problem;
 const MAX_MESSAGE_BYTES: usize = 128 << 10;
 /// Most messages are far shorter, and a node has thousands of these buffers.
 const BUFFER_BYTES: usize = 8 << 10;
+/// The socket answers pings by itself, past the outbox. Beyond this it leaves them unanswered.
+const MAX_UNWRITTEN_BYTES: usize = 1 << 20;
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(hold_lease))
@@ -48,6 +50,7 @@ async fn hold_lease(
         .max_message_size(MAX_MESSAGE_BYTES)
         .max_frame_size(MAX_MESSAGE_BYTES)
         .read_buffer_size(BUFFER_BYTES)
-        .write_buffer_size(BUFFER_BYTES);
+        .write_buffer_size(BUFFER_BYTES)
+        .max_write_buffer_size(MAX_UNWRITTEN_BYTES);
     Ok(upgrade.on_upgrade(move |socket| conversation::run(api, call, holder, socket)))
 }

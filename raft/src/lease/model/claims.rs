@@ -98,16 +98,21 @@ impl Scope {
             let replied = has(world, |service| service.is_recalled() && service.spent.replies > 0);
             replied && world.holder_ms == 0 && world.members[0].given_back > 0
         });
-        reach(self.requests > 0 && self.restarts == 0, "a service answers under the node's next lease", |_, world| {
+        let renews = self.requests > 0 && self.restarts == 0 && self.changes_ms.is_empty();
+        reach(renews, "a service answers under the node's next lease", |_, world| {
             answers(world) && world.holder_ms >= LONG_MS
         });
         reach(self.elections > 0, "a service's lease outlives its term", |_, world| {
             answers(world) && world.leaders.len() > 1
         });
-        reach(!self.changes_ms.is_empty(), "a new leader's write is stable under the new duration", |scope, world| {
-            let entry = world.log[world.stable as usize];
-            entry.leader > 0 && scope.changes_ms.last() == Some(&entry.terms.longest_ms)
-        });
+        reach(
+            !self.changes_ms.is_empty(),
+            "the last leader's entry is stable under the new duration",
+            |scope, world| {
+                let entry = world.log[world.stable as usize];
+                entry.leader == usize::from(scope.elections) && scope.changes_ms.last() == Some(&entry.terms.longest_ms)
+            },
+        );
     }
 }
 

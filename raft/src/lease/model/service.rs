@@ -234,7 +234,7 @@ impl Service {
                 self.spent.replies = 1;
                 self.ledger.forgot(HOLDER, id);
             }
-            Up::Release => self.ledger.release(HOLDER),
+            Up::Release => _ = self.ledger.release(HOLDER),
         }
         Some(())
     }

@@ -61,6 +61,16 @@ const SHORTER: Scope = Scope {
     service: Some(ServiceScope { renewals: 0, ..GREEDY }),
     ..ELECTION
 };
+const OFF: Scope = Scope { name: "off with a service", changes_ms: &[0], ..SHORTER };
+const LONGER: Scope = Scope {
+    name: "longer with a service",
+    duration_ms: SHORT_MS,
+    changes_ms: &[LONG_MS],
+    requests: 1,
+    ticks: 1,
+    service: Some(GREEDY),
+    ..BASE
+};
 
 #[test]
 fn a_service_misses_no_stable_write_however_it_behaves() {
@@ -74,7 +84,7 @@ fn a_service_misses_no_stable_write_when_its_node_renews_restarts_or_stops() {
 
 #[test]
 fn a_service_misses_no_stable_write_across_changes_of_leader_and_of_duration() {
-    [ELECTION, SHORTER].into_iter().for_each(assert_sound);
+    [ELECTION, SHORTER, OFF, LONGER].into_iter().for_each(assert_sound);
 }
 
 #[test]

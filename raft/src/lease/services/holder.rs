@@ -88,7 +88,9 @@ impl<M: Machine> ServiceHolder<M> {
     }
 
     pub fn release(&self) {
-        self.change(|books, _| books.ledger.release(self.id));
+        let delay =
+            self.change(|Books { ledger, roster }, now| roster.note_reply(self.id, ledger.release(self.id)?, now));
+        delay.into_iter().for_each(report);
     }
 
     /// Has the holder forget everything, and keep nothing again.

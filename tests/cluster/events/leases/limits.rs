@@ -1,10 +1,13 @@
 //! Who may be a holder, and what gets its connection closed.
 
-use futures_util::SinkExt;
+use std::future::ready;
+
+use futures_util::{SinkExt, StreamExt};
 use quorate_actors::tenant::{Tenant, assert_names};
-use quorate_harness::{Credentials, assert_members, eventually};
+use quorate_harness::{Credentials, PATIENCE, assert_members, eventually};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
+use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::Message;
 
 use super::{Holder, start};
@@ -106,6 +109,21 @@ async fn a_holder_that_never_reads_is_dropped() {
 
     node.logged(&["a holder's connection ended", "slow_reader"]).await;
     assert_eq!(Scrape::of(node).await.value("quorate_lease_closes_total", &["reason=slow_reader"]), 1.0);
+}
+
+#[tokio::test]
+async fn the_replies_to_pings_do_not_pile_up_for_a_holder_that_never_reads() {
+    const PINGS: usize = 200_000;
+    let (cluster, client) = start(one_node()).await;
+    let mut holder = Holder::connect(cluster.node(0), &client, "web-1").await;
+
+    let ping = [&b"\x89\xfd\0\0\0\0"[..], &[0; 125]].concat();
+    holder.socket.get_mut().write_all(&ping.repeat(PINGS)).await.unwrap();
+    holder.send(json!({ "type": "renew", "id": 1 })).await;
+
+    let is_control = |frame: &Result<Message, _>| ready(matches!(frame, Ok(Message::Pong(_) | Message::Ping(_))));
+    let pongs = timeout(PATIENCE, holder.socket.take_while(is_control).count()).await.unwrap();
+    assert!((1..PINGS).contains(&pongs), "{pongs}");
 }
 
 #[tokio::test]

@@ -193,11 +193,12 @@ impl Ledger {
     }
 
     /// The holder will use no lease that it has asked for so far.
-    pub fn release(&mut self, holder: HolderId) {
-        if let Some(account) = self.accounts.get_mut(&holder) {
-            account.lease_until_ms = 0;
-            account.unanswered.iter_mut().for_each(|forget| forget.hold.until_ms = 0);
-        }
+    pub fn release(&mut self, holder: HolderId) -> Option<Wait> {
+        let account = self.accounts.get_mut(&holder)?;
+        let wait = wait_for(&account.unanswered, account.unanswered.len());
+        account.lease_until_ms = 0;
+        account.unanswered.iter_mut().for_each(|forget| forget.hold.until_ms = 0);
+        wait
     }
 
     /// Has the holder forget everything, and keep nothing again. Once it replies, its lease is worth nothing.

@@ -74,7 +74,7 @@ fn a_release_or_an_answered_recall_ends_the_wait_and_a_closed_connection_does_no
     let mut ledger = two_holders();
     assert!(!ledger.close(SLOW, 10));
     ledger.recall(OTHER, 10);
-    ledger.release(SLOW);
+    assert_eq!(ledger.release(SLOW), None);
     assert!(ledger.close(SLOW, 10));
     assert_eq!(ledger.all_in_use_until(), 500);
 
