@@ -17,13 +17,13 @@ def installed(program: str) -> str:
     return shutil.which(program) or pytest.fail(f"{program} is not on the PATH; see .ci/run")
 
 
-def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[None]:
+def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[object]:
     host, port = address.split(":")
     command = [installed("redis-server"), "--bind", host, "--port", port, "--save", "", *options]
     return listening(command, address, folder / f"redis-{port}.log")
 
 
-def sentinel(folder: Path, address: str, *lines: str) -> AbstractContextManager[None]:
+def sentinel(folder: Path, address: str, *lines: str) -> AbstractContextManager[object]:
     """A Sentinel needs its configuration in a file, which it rewrites."""
     host, port = address.split(":")
     configuration = folder / f"sentinel-{port}.conf"
@@ -32,13 +32,13 @@ def sentinel(folder: Path, address: str, *lines: str) -> AbstractContextManager[
     return listening(command, address, folder / f"sentinel-{port}.log")
 
 
-def nginx(folder: Path, address: str) -> AbstractContextManager[None]:
+def nginx(folder: Path, address: str) -> AbstractContextManager[object]:
     """Runs the `nginx.conf` in `folder`, as one process so that a kill leaves no worker behind."""
     command = [installed("nginx"), "-p", str(folder), "-c", "nginx.conf", "-g", "master_process off;"]
     return listening(command, address, folder / "nginx.log")
 
 
-def node_script(name: str, folder: Path, address: str, settings: Json) -> AbstractContextManager[None]:
+def node_script(name: str, folder: Path, address: str, settings: Json) -> AbstractContextManager[object]:
     script = Path(__file__).parent / "node" / f"{name}.js"
     argument = json.dumps({"port": int(address.split(":")[1]), **settings})
     return listening([installed("node"), str(script), argument], address, folder / f"{name}.log")
@@ -47,7 +47,7 @@ def node_script(name: str, folder: Path, address: str, settings: Json) -> Abstra
 @contextmanager
 def listening(
     command: list[str], address: str, log: Path, environment: Mapping[str, str] | None = None
-) -> Iterator[None]:
+) -> Iterator[subprocess.Popen[bytes]]:
     with log.open("wb") as out:
         server = subprocess.Popen(
             command, cwd=log.parent, env=environment, stdin=subprocess.DEVNULL, stdout=out, stderr=out
@@ -55,7 +55,7 @@ def listening(
     try:
         wait_until(lambda: server.poll() is not None or _listens(address), f"{command[0]} to listen")
         assert server.poll() is None, log.read_text()
-        yield
+        yield server
     finally:
         server.kill()
         server.wait(PATIENCE_S)

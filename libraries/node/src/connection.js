@@ -22,7 +22,7 @@ import { codeFrom, isFailure, parsed, verdictOf } from "./verdict.js";
  * @typedef {Queued & { sent: Instant, timer: NodeJS.Timeout }} Asked
  * @typedef {object} Owner
  * @property {() => void} renewing It is in use.
- * @property {(reason: string) => void} lost It has failed.
+ * @property {(reason: string) => void} lost It has failed, or the node has closed it.
  */
 
 // The node's limits.
@@ -35,6 +35,9 @@ const MAX_KEPT_LENGTH = 32 * 1024;
 const LONE_SURROGATE = /\\ud[89a-f]/;
 
 export class Connection {
+  /** It ended through no fault of its node, which is then still the one to try first. */
+  endedBlamelessly = false;
+
   #socket;
   #node;
   #settings;
@@ -75,6 +78,7 @@ export class Connection {
     });
     socket.on("error", (/** @type {NodeJS.ErrnoException} */ error) => this.#fail(error.code ?? "the socket failed"));
     socket.on("close", (code, reason) => {
+      this.endedBlamelessly = reason.toString().startsWith("client_changed");
       this.#fail(`it closed with ${code} ${codeFrom(/^\w*/.exec(reason.toString())?.[0], "and no reason")}`);
     });
   }
@@ -149,8 +153,9 @@ export class Connection {
 
   /** @param {string} text */
   #send(text) {
-    if (this.#socket.readyState !== this.#socket.OPEN) this.#fail("it is closing");
-    else if (this.#socket.bufferedAmount > MAX_REPLY_BYTES) this.#fail("it is not reading");
+    // Only the "close" event, which is on its way, says whether the node is at fault. It hands back the questions too.
+    if (this.#socket.readyState !== this.#socket.OPEN) return;
+    if (this.#socket.bufferedAmount > MAX_REPLY_BYTES) this.#fail("it is not reading");
     else this.#socket.send(text);
   }
 

@@ -125,6 +125,7 @@ export class Dialer {
       lost: (reason) => {
         if (this.connection !== connection) return;
         this.connection = undefined;
+        if (connection.endedBlamelessly) return;
         this.turn = (index + 1) % nodes.length;
         this.#observer.warnSparingly("connection", `left ${nodes[index]}: ${reason}`);
       },

@@ -115,6 +115,7 @@ export class Holder {
     const verdict = await connection?.ask(flight);
     if (verdict !== undefined) return verdict;
     if (this.#closed) return CLOSED;
+    if (connection?.endedBlamelessly) return this.#http.ask(flight, turn);
     const failed = connection ? turn : gaveUp ? dialled : undefined;
     return this.#http.ask(flight, failed === undefined ? undefined : failed + 1);
   }

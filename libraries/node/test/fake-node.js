@@ -10,13 +10,17 @@ export const LEASE_MS = 600_000;
 export const SECRET = "the-client's-secret";
 const BODY = { valid: true, allowed: true, claims: { sub: "ada", tenant_id: "default", roles: [{ name: "reader" }] } };
 
-/** A status in `refusal` refuses handshakes. An array in `held` collects answers, for the test to send. */
+/**
+ * A status in `refusal` refuses handshakes. An array in `held` collects answers, for the test to send.
+ * `stream` is the newest handshake's.
+ */
 export async function fakeNode(t) {
   const node = { refusal: undefined, held: undefined, handshakes: 0, received: [] };
   const sockets = new WebSocketServer({ noServer: true });
   const server = createServer((request, response) => response.end(JSON.stringify(BODY)));
   server.on("upgrade", (request, stream, head) => {
     node.handshakes++;
+    node.stream = stream;
     if (node.refusal) stream.end(`HTTP/1.1 ${node.refusal} No\r\nContent-Length: 0\r\n\r\n`);
     else sockets.handleUpgrade(request, stream, head, (socket) => socket.on("message", (data) => reply(socket, data)));
   });

@@ -3,8 +3,9 @@
 import asyncio
 import time
 import weakref
-from collections.abc import Hashable, Iterable
+from collections.abc import AsyncIterator, Hashable, Iterable
 from concurrent.futures import Future
+from contextlib import asynccontextmanager
 from ssl import SSLContext
 from typing import Any, Generic, Literal, Self, TypeVar
 
@@ -143,7 +144,7 @@ class Quorate(_Client):
         return User(self, token, certificate_thumbprint, correlation_id, yes, kept)
 
     def close(self) -> None:
-        """Releases the lease. Later calls raise `Unavailable`. The interpreter's exit does this too."""
+        """Releases the lease. Later calls raise `Unavailable`. The interpreter's normal exit does this too."""
         self._holder.close()
 
     def __enter__(self) -> Self:
@@ -176,11 +177,25 @@ class AsyncQuorate(_Client):
         """As `Quorate.close`."""
         await asyncio.to_thread(self._holder.close)
 
+    @asynccontextmanager
+    async def lifespan(self, app: object = None) -> AsyncIterator[None]:
+        """Releases the lease on leaving, as in `FastAPI(lifespan=quorate.lifespan)`. A later call takes a new one.
+
+        uvicorn ends by raising SIGTERM again, so the interpreter's exit cannot be relied on for that.
+        """
+        try:
+            yield
+        finally:
+            await self._release()
+
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
+
+    async def _release(self) -> None:
+        await asyncio.to_thread(self._holder.release)
 
     async def _wait(
         self, key: Hashable, token: str, thumbprint: str | None, check: Check | None, correlation_id: str | None

@@ -63,6 +63,18 @@ class Connection(WebSocket):
         self._asked: dict[int, _Asked] = {}
         self._asked_bytes = 0
         self._renewal: _Renewal | None = None
+        self._is_released = False
+
+    @property
+    def ended_blamelessly(self) -> bool:
+        """Whether it ended through no fault of its node, which is then still the one to try first."""
+        return self._is_released or self.close_reason.startswith("client_changed")
+
+    async def release(self) -> None:
+        """Ends it, and waits until the node has had time to read the release."""
+        self._is_released = True
+        self.end("its lease was released")
+        await self.gone.wait()
 
     async def ask(self, question: Question) -> Outcome | None:
         """`None` if it must be asked by HTTP."""

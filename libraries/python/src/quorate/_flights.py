@@ -66,6 +66,10 @@ class Flights:
             flight.task = self._loop.create_task(self._fly(flight, question))
         return await self._wait(flight, deadline), False
 
+    async def release(self) -> None:
+        """Releases the lease. The questions under way go on by HTTP."""
+        await self._link.release()
+
     async def close(self) -> None:
         """Releases the lease, fails the requests that wait, and stops the loop."""
         self._is_closed = True
@@ -103,9 +107,10 @@ class Flights:
         flight.is_sent = True
         first = None
         if connection:
-            first = self._link.index + 1
+            index = self._link.index
             if outcome := await connection.ask(question):
                 return outcome
+            first = index if connection.ended_blamelessly else index + 1
         return await self._http.ask(question, first, lambda why: setattr(flight, "last_failure", why))
 
     def _late(self, flight: _Flight) -> Unavailable:

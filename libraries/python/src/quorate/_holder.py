@@ -4,7 +4,7 @@ import atexit
 import os
 import threading
 import weakref
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 from ._answers import Outcome
 from ._background import Background
@@ -48,6 +48,16 @@ class Holder:
                 self._running = background, Flights(self.settings, self._metrics, background, self._publish)
             background, flights = self._running
             return background.submit(flights.answer(question))
+
+    def release(self) -> None:
+        """Unlike `close`, it leaves the thread running for later questions."""
+        self._notice_fork()
+        with self._lock:
+            if self._is_closed or self._running is None:
+                return
+            background, flights = self._running
+            released = background.submit(flights.release())
+        wait([released], CLOSING_PATIENCE_S)
 
     def start_closing(self) -> None:
         self._notice_fork()

@@ -58,12 +58,15 @@ class Link:
 
     async def close(self) -> None:
         self._is_closed = True
+        await self.release()
+
+    async def release(self) -> None:
+        """Gives up the socket and its lease. The next question opens another, to the same node."""
         if self._dialling:
             self._dialling.cancel()
         if connection := self.current:
             self._set_current(None)
-            connection.end("the library was closed")
-            await connection.gone.wait()
+            await connection.release()
 
     def _start(self, dialling: asyncio.Task[None]) -> None:
         self._dialling = dialling
@@ -139,7 +142,8 @@ class Link:
     def _ended(self, connection: Connection, why: str) -> None:
         if connection is self.current:
             self._set_current(None)
-            self.index = (self.index + 1) % len(self._settings.nodes)
+            if not connection.ended_blamelessly:
+                self.index = (self.index + 1) % len(self._settings.nodes)
             self._http.prefer(self.index)
             log.info("lost the lease socket to %s: %s", connection.node.url, why)
             self._metrics.report(Event("connection", "lost", connection.node.url))

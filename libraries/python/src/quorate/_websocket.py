@@ -38,6 +38,11 @@ class WebSocket(asyncio.Protocol):
         self._fragments = bytearray()
         self._transport: asyncio.Transport | None = None
 
+    @property
+    def close_reason(self) -> str:
+        """The reason in the node's close frame, if one has come."""
+        return self._core.close_rcvd.reason if self._core.close_rcvd else ""
+
     def received(self, message: bytes) -> None:
         """Handles one message. Raising `NodeError` ends the connection."""
         raise NotImplementedError

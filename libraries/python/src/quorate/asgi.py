@@ -5,6 +5,7 @@ from typing import Any
 
 from ._client import AsyncQuorate, AsyncUser
 from ._errors import QuorateError, Unavailable
+from ._metrics import log
 from ._web import USER, bearer_token, check_client, path_set, problem
 
 __all__ = ["QuorateMiddleware"]
@@ -18,13 +19,14 @@ Thumbprint = Callable[[Scope], str | None]
 
 # RFC 6455 §7.4.1, and IANA's registry
 _POLICY_VIOLATION, _TRY_AGAIN_LATER = 1008, 1013
+_LAST_OF_A_LIFESPAN = ("lifespan.startup.failed", "lifespan.shutdown.complete", "lifespan.shutdown.failed")
 
 
 class QuorateMiddleware:
     """Answers 401 or 503 in place of `app` unless a request, or a WebSocket's handshake, has a valid Bearer token.
 
     The `AsyncUser` is in the scope as `quorate.user`, and as `user` for Starlette's `request.user`. An error that `app`
-    lets through from `user.require` becomes its response too.
+    lets through from `user.require` becomes its response too. The lease is released when the server shuts down.
 
     Args:
         open_paths: Paths that need no token. Each is matched whole.
@@ -46,7 +48,9 @@ class QuorateMiddleware:
         self._thumbprint = certificate_thumbprint
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or (self._open_paths and _route(scope) in self._open_paths):
+        if scope["type"] == "lifespan":
+            return await self._lifespan(scope, receive, send)
+        if self._open_paths and _route(scope) in self._open_paths:
             return await self._app(scope, receive, send)
         last_sent = None
 
@@ -65,6 +69,36 @@ class QuorateMiddleware:
                 await send(closing(error))
             else:
                 raise
+
+    async def _lifespan(self, scope: Scope, receive: Receive, send: Send) -> None:
+        takes_part = False
+
+        def receiving() -> Awaitable[Message]:
+            nonlocal takes_part
+            takes_part = True
+            return receive()
+
+        async def sending(message: Message) -> None:
+            nonlocal takes_part
+            takes_part = True
+            # After the application's own shutdown, which may use the client, and before the server is free to exit.
+            if message["type"] in _LAST_OF_A_LIFESPAN:
+                await self._quorate._release()
+            await send(message)
+
+        try:
+            await self._app(scope, receiving, sending)
+        except Exception as error:
+            if takes_part:
+                await self._quorate._release()
+                raise
+            # Raising is how an application, such as Django, says that it has no lifespan.
+            log.info("the application takes no lifespan events, so the middleware answers them: %r", error)
+        if not takes_part:
+            await receive()
+            await send({"type": "lifespan.startup.complete"})
+            await receive()
+            await sending({"type": "lifespan.shutdown.complete"})
 
 
 def authenticate(quorate: AsyncQuorate, scope: Scope, thumbprint: Thumbprint | None) -> Awaitable[AsyncUser]:

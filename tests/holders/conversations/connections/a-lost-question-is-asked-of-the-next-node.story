@@ -1,4 +1,4 @@
-case closed close 1008 client_changed
+case closed close 1001 stopping
 case cut cut
 
 n1 validates valid keep_ms=600000 tags=bob
