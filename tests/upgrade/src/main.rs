@@ -45,7 +45,7 @@ async fn roll(cluster: &Cluster, old: &Path, new: &Path, leases: bool) {
     assert_eq!(refusal["code"], "upgrade_pending", "{refusal}");
     let service = first.create_client(cluster.operator().await, "service", json!({ "permissions": ["lease"] })).await;
     if leases {
-        holder::assert_waited_for(first, last, &service, "under the earlier release").await;
+        holder::assert_waited_for(first, last, &service).await;
         println!("  the earlier release, as leader, waits for a service that holds a lease from that node");
     }
 
