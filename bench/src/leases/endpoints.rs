@@ -5,7 +5,7 @@ use quorate_harness::{Endpoint, jwt};
 use super::from_memory::FromMemory;
 use super::services::{EndpointTask, Guard, Language, Style};
 use super::setup::{self, Setup};
-use crate::figures::{Paired, median_round};
+use crate::figures::{Figures, Paired, median_round};
 use crate::generators::wrk;
 use crate::peers::redis;
 use crate::peers::server::Server;
@@ -64,12 +64,13 @@ pub async fn measure(
     let spread = |Paired { least, median, most }| format!("{median:.2}, in rounds from {least:.2} to {most:.2}");
     report.fact(format!("{name} ÷ unprotected"), spread(Paired::of(lease, absent)));
     report.fact("↳ a guard that does nothing ÷ unprotected", spread(Paired::of(empty, absent)));
+    // Where the load generator is the limit, rates understate what a guard costs.
+    let cpu_us = |rounds: &[Figures]| median_round(rounds.to_vec()).map(|figures| figures.cpu_us);
+    report.fact("↳ CPU of a request, unprotected ÷ under a lease", format!("{:.2}", cpu_us(absent)? / cpu_us(lease)?));
     report.fact("↳ validations from memory", from_memory.describe());
     report
         .note("An endpoint serves on one thread. Its CPU counts Redis, and not the cluster, which runs in every turn.");
-    report.note(
-        "A service is idle between its turns, so each turn starts with no lease, and asks a node until it has one.",
-    );
+    report.note("A service is idle between its turns, so it starts each with no lease, and asks a node meanwhile.");
     Ok(())
 }
 

@@ -1,7 +1,7 @@
 //! A loop of calls, as `calls.py` and `calls.js` are too.
 //!
-//! It reads a line of tokens, shows that it refuses a forged one and takes the others, and prints `ready`. For each later
-//! line it calls for that many milliseconds, and prints `result CALLS SECONDS`. A call that fails ends it.
+//! It reads a line of tokens, shows that it refuses a forged one and takes the others, and prints `ready`. For each
+//! later line it calls for that many milliseconds, and prints `result CALLS SECONDS`. A call that fails ends it.
 
 use std::hint::black_box;
 use std::thread;

@@ -1,7 +1,7 @@
 //! Many holders in one process, each with its own client, connection and name, and each in constant use.
 //!
-//! It prints `ready` once all hold leases. It answers `keep TOKEN…` and `refuse TOKEN…` with `done`, or ends with an error.
-//! On `stop` it releases the leases, and prints `result VALIDATIONS ASKED` of the validations that kept it in use.
+//! It prints `ready` once all hold leases. It answers `keep TOKEN…` and `refuse TOKEN…` with `done`, or ends with an
+//! error. On `stop` it releases the leases, and prints `result VALIDATIONS ASKED` of the validations that kept it busy.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
