@@ -1,13 +1,19 @@
-//! Clocks that drift, and a wall clock that jumps.
+//! Clocks that drift, a wall clock that jumps, and a boot-time clock in slow motion.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use libc::{c_int, c_long, clockid_t, timespec};
+use libc::{c_int, c_long, c_void, clockid_t, timespec, timeval};
 
 use crate::control;
-use crate::layout::{DRIFT_PERMILLE, JUMP_LOG2_S};
+use crate::layout::{BENT_BOOT_TIME, BENT_MONOTONIC, BENT_WALL, DRIFT_PERMILLE, JUMP_LOG2_S, LEASE_STRETCH};
 
 const SECOND_NS: i64 = 1_000_000_000;
+/// Each with the switch that says that it has been read.
+const CLOCKS: [(clockid_t, usize); 3] = [
+    (libc::CLOCK_REALTIME, BENT_WALL),
+    (libc::CLOCK_MONOTONIC, BENT_MONOTONIC),
+    (libc::CLOCK_BOOTTIME, BENT_BOOT_TIME),
+];
 
 /// What a clock has gained so far. It keeps that when its rate changes, and so never goes back.
 struct Drift {
@@ -24,15 +30,37 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_i
         let status = real(clock, time);
         let (Some(mut drift), 0) = (drift, status) else { return status };
 
-        let now_ns = nanoseconds(*time);
+        let (now_ns, rate) = (nanoseconds(*time), control::get(DRIFT_PERMILLE) as i8);
         if drift.read_at_ns != 0 {
-            drift.gained_ns += (now_ns - drift.read_at_ns) * i64::from(control::get(DRIFT_PERMILLE) as i8) / 1000;
+            drift.gained_ns += (now_ns - drift.read_at_ns) * i64::from(rate) / 1000;
         }
         drift.read_at_ns = now_ns;
         let jump = control::get(JUMP_LOG2_S) as i8;
         let wall_s = control::shift_s() + (i64::from(jump.signum()) << jump.unsigned_abs());
-        *time = split(now_ns + drift.gained_ns + if clock == libc::CLOCK_REALTIME { wall_s * SECOND_NS } else { 0 });
+        let bent_ns = now_ns + drift.gained_ns;
+        *time = split(match clock {
+            libc::CLOCK_REALTIME => bent_ns + wall_s * SECOND_NS,
+            libc::CLOCK_BOOTTIME => bent_ns / (1 + i64::from(control::get(LEASE_STRETCH))),
+            _ => bent_ns,
+        });
+        if rate != 0 || (jump != 0 && clock == libc::CLOCK_REALTIME) {
+            CLOCKS.iter().filter(|(id, _)| *id == clock).for_each(|(_, read)| control::set(*read));
+        }
         0
+    }
+}
+
+/// Node.js reads the wall clock this way. The time zone is obsolete, and is left as it is.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn gettimeofday(time: *mut timeval, _zone: *mut c_void) -> c_int {
+    let mut now = split(0);
+    // SAFETY: `now` outlives the call, and the caller vouches for `time` unless it is null.
+    unsafe {
+        let status = clock_gettime(libc::CLOCK_REALTIME, &raw mut now);
+        if status == 0 && !time.is_null() {
+            *time = timeval { tv_sec: now.tv_sec, tv_usec: now.tv_nsec / 1000 };
+        }
+        status
     }
 }
 
@@ -64,8 +92,7 @@ unsafe extern "C" fn syscall(
 
 fn drift_of(clock: clockid_t) -> Option<MutexGuard<'static, Drift>> {
     static DRIFTS: [Mutex<Drift>; 3] = [const { Mutex::new(Drift { read_at_ns: 0, gained_ns: 0 }) }; 3];
-    let bent = [libc::CLOCK_REALTIME, libc::CLOCK_MONOTONIC, libc::CLOCK_BOOTTIME];
-    Some(DRIFTS[bent.iter().position(|id| *id == clock)?].lock().unwrap_or_else(PoisonError::into_inner))
+    Some(DRIFTS[CLOCKS.iter().position(|(id, _)| *id == clock)?].lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 fn nanoseconds(time: timespec) -> i64 {

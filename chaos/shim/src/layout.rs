@@ -25,7 +25,14 @@ pub const SLOW_FSYNC_TENTHS: usize = 5;
 pub const HANG: usize = 6;
 /// Set by the shim when an fsync has been slowed or has hung.
 pub const DELAYED: usize = 7;
-pub const LENGTH: usize = 8;
+/// Each is set by the shim when that clock is read while it drifts or has jumped.
+pub const BENT_WALL: usize = 8;
+pub const BENT_MONOTONIC: usize = 9;
+pub const BENT_BOOT_TIME: usize = 10;
+/// The boot-time clock, which leases are counted by, runs at `1 / (1 + n)` of its rate. It must not change once the
+/// process has started.
+pub const LEASE_STRETCH: usize = 11;
+pub const LENGTH: usize = 12;
 
 pub const HANG_ALL: u8 = 1;
 pub const HANG_SNAPSHOTS: u8 = 2;

@@ -1,4 +1,4 @@
-//! A library that `LD_PRELOAD` puts between a node and libc, so that the binary under test is the one that ships.
+//! A library that `LD_PRELOAD` puts between a process and libc, so that the binary under test is the one that ships.
 //!
 //! It needs `unsafe` because it stands in for C functions, and maps the file through which it is steered. Each stand-in
 //! has the contract of the function that it replaces. Without its variables it changes nothing.
