@@ -18,11 +18,33 @@ pub struct Session {
 
 #[derive(Debug, Clone)]
 pub struct Event {
-    pub node: usize,
+    pub by: Answerer,
     pub called: Micros,
     pub returned: Micros,
     pub call: Call,
     pub answer: Answer,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Answerer {
+    Node(usize),
+    Holder(Library, Memory),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Library {
+    Rust,
+    Python,
+    NodeJs,
+}
+
+/// What a holder's memory had to do with its answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Memory {
+    Unused,
+    Kept,
+    /// Its first refusal of a token that it had accepted from memory.
+    Dropped,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -86,11 +108,52 @@ pub enum Answer {
     /// A code was refused as too old, when some clock may have had it so. Nothing is concluded from that.
     Expired,
     Keys(Vec<Key>),
-    /// A 503.
+    /// A 503, or a holder that cannot know.
     Unavailable,
     Silent(Silence),
     /// A reply that this call should never get, such as a 500.
     Unexpected(String),
+}
+
+impl Event {
+    /// Whether the caller now knows that a token of `session`, signed with `key`, is no longer valid.
+    pub fn shows_end_of(&self, session: Session, key: Key) -> bool {
+        match (self.call, &self.answer) {
+            (Call::Revoke(ended), Answer::Done)
+            | (Call::Refresh { session: ended, .. } | Call::Spend(ended), Answer::Replay)
+            | (Call::Validate { session: ended, .. }, Answer::Revoked) => ended == session,
+            (Call::RevokeAll { subject }, Answer::Count(_)) | (Call::Lock { subject }, Answer::Done) => {
+                subject == session.subject
+            }
+            (Call::Invalidate(ended), Answer::Done) | (Call::Validate { key: ended, .. }, Answer::UnknownKey) => {
+                ended == key
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Library {
+    pub const ALL: [Self; 3] = [Self::Rust, Self::Python, Self::NodeJs];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rust => "Rust",
+            Self::Python => "Python",
+            Self::NodeJs => "Node.js",
+        }
+    }
+}
+
+impl Memory {
+    /// To follow the name of an answer.
+    pub fn remark(self) -> &'static str {
+        match self {
+            Self::Unused => "",
+            Self::Kept => ", from memory",
+            Self::Dropped => ", having kept it",
+        }
+    }
 }
 
 impl Call {
@@ -150,7 +213,11 @@ impl fmt::Display for Session {
 impl fmt::Display for Event {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [called, returned] = [self.called, self.returned].map(|time| time as f64 / 1e6);
-        write!(out, "{called:.4} to {returned:.4} s, n{}: {}", self.node + 1, self.call.name())?;
+        let (by, remark) = match self.by {
+            Answerer::Node(node) => (format!("n{}", node + 1), ""),
+            Answerer::Holder(library, memory) => (library.name().to_owned(), memory.remark()),
+        };
+        write!(out, "{called:.4} to {returned:.4} s, {by}: {}", self.call.name())?;
         match self.call {
             Call::Open(session) | Call::Revoke(session) | Call::Spend(session) | Call::SignIn(session) => {
                 write!(out, " {session}")?
@@ -173,7 +240,7 @@ impl fmt::Display for Event {
             Answer::Rotated { active, retired } => write!(out, " -> key {active} replaces key {retired}"),
             Answer::Keys(keys) => write!(out, " -> keys {keys:?}"),
             Answer::Unexpected(reply) => write!(out, " -> {reply}"),
-            answer => write!(out, " -> {}", answer.name()),
+            answer => write!(out, " -> {}{remark}", answer.name()),
         }
     }
 }

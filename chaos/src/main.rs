@@ -2,7 +2,8 @@
 //!
 //! A [`schedule`] is drawn from a seed. A [`trial`] boots a [`cluster`] for it, runs the [`workload`] while the
 //! [`faults`] strike, heals the cluster, and hands the [`history`] to the [`check`]. Nothing here shares code with the
-//! server: it is known only by its command line, its routes and its files.
+//! server: it is known only by its command line, its routes and its files. Nor with the libraries, whose programs it
+//! runs as holders of service leases.
 
 mod campaign;
 mod check;

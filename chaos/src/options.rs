@@ -30,9 +30,9 @@ pub struct Options {
     /// How long faults strike in each schedule, and twice that under `wan`
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u64).range(2..=60))]
     pub seconds: u64,
-    /// Inject only this fault, named as in the totals of a run
-    #[arg(long, value_parser = Fault::named)]
-    pub fault: Option<Fault>,
+    /// Inject only these faults, in turn. They are named as in the totals of a run, with commas between
+    #[arg(long, value_parser = Fault::named, value_delimiter = ',')]
+    pub fault: Vec<Fault>,
     /// How many schedules run at once
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u8).range(1..=16))]
     pub jobs: u8,
@@ -45,7 +45,7 @@ pub struct Options {
 pub enum Mode {
     /// Run random schedules, and fail on any violation
     Explore,
-    /// Sabotage the server in six ways, and fail unless the history check catches each
+    /// Sabotage the server or a holder in nine ways, and fail unless the history check catches each
     Prove,
 }
 
@@ -76,7 +76,12 @@ pub enum Timings {
 #[derive(Debug, Clone)]
 pub struct Kit {
     pub binary: PathBuf,
+    /// Whether it is not this checkout's, and so may have no service leases.
+    pub may_be_old: bool,
     pub shim: PathBuf,
+    pub rust_holder: PathBuf,
+    /// With the packages that the Python library needs.
+    pub python: PathBuf,
     pub folder: PathBuf,
 }
 
@@ -86,10 +91,11 @@ impl Options {
         let binary = self.binary.as_deref().map_or_else(|| built("quorate"), existing)?;
         let (shim, program) = (switches::shim()?, std::env::current_exe()?);
         let target = program.ancestors().nth(2).ok_or_else(|| io::Error::other("there is no target folder"))?;
+        let (rust_holder, python) = (built("quorate-holder")?, target.join("interop/venv/bin/python"));
         let now_s = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
         let folder = target.join("chaos").join(format!("{purpose}-{now_s}-{}", std::process::id()));
         fs::create_dir_all(&folder)?;
-        Ok(Kit { binary, shim, folder })
+        Ok(Kit { binary, may_be_old: self.binary.is_some(), shim, rust_holder, python, folder })
     }
 }
 

@@ -21,11 +21,14 @@ pub struct Schedule {
     pub timing: Timing,
     pub length: Duration,
     pub lease: Duration,
+    /// Every lease really lasts so many times as long as it says, because the clock that counts it is slow in every
+    /// process alike.
+    pub slow_motion: u8,
     pub snapshot_every: u32,
     pub strikes: Vec<Strike>,
     /// Whether validations ask for `stale`.
     pub stale_reads: bool,
-    /// The value of `SABOTAGE`, which only a binary built with that feature reads.
+    /// The value of `SABOTAGE`, which only the Python holder and a binary built with that feature read.
     pub sabotage: Option<&'static str>,
 }
 
@@ -58,11 +61,17 @@ impl Schedule {
             timing: Timing::Lan,
             length,
             lease: Duration::from_secs(1),
+            slow_motion: 1,
             snapshot_every: 1000,
             strikes: Vec::new(),
             stale_reads: false,
             sabotage: None,
         }
+    }
+
+    /// The longest that a node grants, by the injector's clock.
+    pub fn service_lease(&self) -> Duration {
+        Duration::from_millis(500) * self.slow_motion.into()
     }
 
     pub fn draw(seed: u64, options: &Options) -> Self {
@@ -82,10 +91,13 @@ impl Schedule {
         };
         let mut random = Random::new(seed);
         let mut strikes = draw_strikes(&mut random, options.seconds);
-        if let Some(fault) = options.fault {
-            // Far enough apart for the cluster to recover from each.
-            let most = if fault.changes_members() { 1 } else { usize::MAX };
-            strikes = strikes.into_iter().step_by(6).take(most).map(|strike| Strike { fault, ..strike }).collect();
+        if !options.fault.is_empty() {
+            // Far enough apart for the cluster to recover from each. The holders take turns, and need less time.
+            let step = if options.fault.iter().all(|fault| fault.strikes_holder()) { 2 } else { 6 };
+            let chosen = strikes.into_iter().step_by(step).zip(options.fault.iter().cycle());
+            strikes = chosen.map(|(strike, &fault)| Strike { fault, ..strike }).collect();
+            let mut changed = false;
+            strikes.retain(|strike| !strike.fault.changes_members() || !std::mem::replace(&mut changed, true));
         }
         for strike in &mut strikes {
             (strike.at, strike.lasts) = (strike.at * stretch, strike.lasts * stretch);

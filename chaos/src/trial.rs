@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::LocalSet;
 
 use crate::check::{Finding, check};
-use crate::cluster::{Admin, Browser, Cluster, LeaderTerm};
+use crate::cluster::{Admin, Browser, Cluster, Holder, LeaderTerm};
 use crate::faults::{Injected, inject};
 use crate::history::{Event, Micros};
 use crate::options::Kit;
@@ -46,7 +46,7 @@ pub struct Record {
 }
 
 impl Trial {
-    /// The folder `name` is kept, with each node's log and data and the history, unless the trial passes.
+    /// The folder `name` is kept, with each process's log, the nodes' data and the history, unless the trial passes.
     pub fn run(name: String, schedule: Schedule, kit: &Kit) -> io::Result<Self> {
         let (began, folder) = (Instant::now(), kit.folder.join(&name));
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -78,12 +78,14 @@ impl Record {
 }
 
 async fn observe(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Record> {
-    // Caught so that the nodes are killed on the way out, paused ones included.
+    // Caught so that the processes are killed on the way out, paused ones included.
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let (cluster, mut record) = (Cluster::start(schedule, kit, folder)?, Record::default());
     let ended = tokio::select! {
-        ended = drive(schedule, &cluster, &mut record) => ended,
+        ended = drive(schedule, kit, &cluster, &mut record) => ended,
         _ = join_all(cluster.nodes.iter().map(|node| cluster.watch(node))) => Ok(()),
+        _ = join_all(cluster.holders.iter().map(Holder::listen)) => Ok(()),
+        _ = join_all(cluster.holders.iter().map(|holder| cluster.keep_leased(holder))) => Ok(()),
         _ = interrupt.recv() => return Err(io::ErrorKind::Interrupted.into()),
         _ = terminate.recv() => return Err(io::ErrorKind::Interrupted.into()),
     };
@@ -91,13 +93,14 @@ async fn observe(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Re
         node.kill();
         record.troubles.extend(node.unasked_exits.take());
     }
+    record.troubles.extend(cluster.holders.iter().filter_map(|holder| holder.trouble.take()));
     record.troubles.extend(ended.err().map(|error| error.to_string()));
     record.leader_terms = cluster.leaders.leader_terms();
     Ok(record)
 }
 
-async fn drive(schedule: &Schedule, cluster: &Cluster, record: &mut Record) -> io::Result<()> {
-    let admin = Admin::set_up(cluster).await?;
+async fn drive(schedule: &Schedule, kit: &Kit, cluster: &Cluster, record: &mut Record) -> io::Result<()> {
+    let admin = Admin::set_up(cluster, kit.may_be_old).await?;
     let browser = Browser::sign_in(cluster, &admin).await?;
     let workload = Workload::new(cluster, &admin, browser, &admin.active_kid(cluster).await?, schedule.stale_reads);
     let mut random = Random::new(!schedule.seed);
@@ -121,6 +124,7 @@ async fn drive(schedule: &Schedule, cluster: &Cluster, record: &mut Record) -> i
     }
     record.history = workload.into_history();
     ended?;
+    join_all(cluster.holders.iter().map(Holder::close)).await;
     admin.await_whole(cluster).await?;
     admin.compare_hashes(cluster).await
 }

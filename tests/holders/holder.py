@@ -3,11 +3,13 @@
 import asyncio
 import json
 import logging
+import math
+import os
 import sys
 import threading
 from typing import Any
 
-from quorate import AsyncQuorate, AsyncUser, Denied, Quorate, QuorateError, Rejected, User
+from quorate import AsyncQuorate, AsyncUser, Denied, Quorate, QuorateError, Rejected, User, _memory
 
 Json = dict[str, Any]
 
@@ -66,6 +68,9 @@ async def serve_with_asyncio(options: Json) -> None:
 
 def main() -> None:
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    if os.environ.get("SABOTAGE") == "skip-lease-check":
+        # For `chaos/run prove`: it goes on answering from memory when its lease has run out.
+        _memory.USABLE_SHARE = math.inf
     options = json.loads(sys.argv[1])
     for name in ("timeout", "deadline"):
         if f"{name}_ms" in options:

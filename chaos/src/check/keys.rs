@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use porcupine_rs::Model;
 
 use super::{Steps, thin};
-use crate::history::{Answer, Call, Event, Key};
+use crate::history::{Answer, Answerer, Call, Event, Key};
 
 #[derive(Clone)]
 pub struct Life;
@@ -37,7 +37,8 @@ pub enum Step {
 }
 
 /// Makes key 0 active.
-static BEGINNING: Event = Event { node: 0, called: -1, returned: -1, call: Call::Rotate, answer: Answer::Done };
+static BEGINNING: Event =
+    Event { by: Answerer::Node(0), called: -1, returned: -1, call: Call::Rotate, answer: Answer::Done };
 
 impl Model for Life {
     type State = Stage;
@@ -72,6 +73,9 @@ pub fn split(history: &[Event]) -> Vec<(String, Steps<'_, Step>)> {
         let mut note = |key: Key, step| lives.entry(key).or_default().push((step, event));
         match (event.call, &event.answer) {
             (_, Answer::Issued(key)) => note(*key, Step::Signed),
+            // A holder may share a refusal that it asked for earlier, perhaps before the key was invalidated. For the
+            // session that changes nothing, since one that has ended stays so.
+            (Call::Validate { .. }, Answer::Revoked) if matches!(event.by, Answerer::Holder(..)) => {}
             (Call::Validate { key, .. }, Answer::Valid | Answer::Revoked) => note(key, Step::Trusted),
             (Call::Validate { key, .. }, Answer::UnknownKey) => note(key, Step::Distrusted),
             (_, Answer::Rotated { active, retired }) => {

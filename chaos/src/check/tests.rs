@@ -1,6 +1,7 @@
 //! Small histories that the model must accept, and ones that it must not.
 
 mod codes;
+mod holders;
 mod locks;
 
 use super::{Finding, check};
@@ -9,7 +10,7 @@ use crate::history::Answer::{
     UnknownKey, Valid,
 };
 use crate::history::Call::{Invalidate, Open, ReadJwks, Revoke, Rotate};
-use crate::history::{Answer, Call, Event, Session};
+use crate::history::{Answer, Answerer, Call, Event, Session};
 use crate::schedule::Consistency::{self, Lease, Quorum};
 
 const A: Session = Session { subject: 0, slot: 0 };
@@ -27,7 +28,7 @@ fn refresh(generation: u32, retry: Option<u32>) -> Call {
 /// Every story begins with session `A` open.
 fn findings(story: &Story, consistency: Consistency) -> Vec<Finding> {
     let events = [(0, 1, Open(A), Issued(0))].into_iter().chain(story.iter().cloned());
-    let event = |(called, returned, call, answer)| Event { node: 0, called, returned, call, answer };
+    let event = |(called, returned, call, answer)| Event { by: Answerer::Node(0), called, returned, call, answer };
     check(&events.map(event).collect::<Vec<_>>(), consistency)
 }
 

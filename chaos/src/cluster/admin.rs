@@ -23,7 +23,7 @@ pub struct Admin {
 
 impl Admin {
     /// Waits for the cluster to form, makes an API token and sets the clients up.
-    pub async fn set_up(cluster: &Cluster) -> io::Result<Self> {
+    pub async fn set_up(cluster: &Cluster, may_be_old: bool) -> io::Result<Self> {
         let (node, mut admin) = (&cluster.nodes[0], Self { header: String::new() });
         admin.await_ready(cluster).await?;
         let login = json!({ "username": "admin", "password": OPERATOR_PASSWORD });
@@ -33,6 +33,11 @@ impl Admin {
             let token = async || Some(admin.call(node, "POST", path, &body).await?.json()[field].as_str()?.to_owned());
             admin.header = format!("authorization: Bearer {}\r\n", until(PATIENCE, token).await.ok_or(late(path))?);
         }
+        if may_be_old {
+            let probe = until(PATIENCE, async || admin.call(node, "GET", "/v1/lease", &Value::Null).await).await;
+            cluster.has_lease_route.set(probe.ok_or(late("asking for the lease route"))?.status != 404);
+        }
+        let permissions: &[&str] = if cluster.has_lease_route.get() { &["sessions", "lease"] } else { &["sessions"] };
         let client = json!({
             "name": CLIENT_ID,
             "client_id": CLIENT_ID,
@@ -40,7 +45,7 @@ impl Admin {
             "grant_types": ["authorization_code", "refresh_token"],
             "redirect_uris": [REDIRECT_URI],
             "require_consent": false,
-            "permissions": ["sessions"],
+            "permissions": permissions,
         });
         let register = async || {
             let reply = admin.call(node, "POST", "/v1/tenants/default/clients", &client).await?;

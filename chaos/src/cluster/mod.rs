@@ -1,11 +1,13 @@
-//! The cluster of one trial: its processes, the links between them, and who is known to lead.
+//! The cluster of one trial: its nodes and holders, the links between them, and who is known to lead.
 
 mod admin;
 mod browser;
 mod disk;
+mod holder;
 mod leaders;
 mod network;
 mod node;
+mod renewals;
 
 use std::cell::Cell;
 use std::fs::{self, OpenOptions};
@@ -14,19 +16,21 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
+use quorate_harness::switches::LEASE_STRETCH;
 use quorate_harness::{ISSUER, PortBlock, command};
 use tokio::time::Instant;
 
 pub use self::admin::{Admin, CLIENT_ID, CLIENT_SECRET, PATIENCE, until};
 pub use self::browser::{Browser, REDIRECT_URI};
+pub use self::holder::Holder;
 pub use self::leaders::{LeaderTerm, Leaders};
-use self::network::Imposed;
-pub use self::network::{Effect, Network, links_among};
+pub use self::network::{Effect, Imposed, Network, links_among};
 pub use self::node::{Load, Node};
-use crate::history::Micros;
+pub use self::renewals::Renewal;
+use crate::history::{Library, Micros};
 use crate::options::Kit;
 use crate::random::Random;
-use crate::schedule::{Schedule, Timing};
+use crate::schedule::{Consistency, Schedule, Timing};
 
 /// How long a node keeps a request waiting before it answers 503.
 pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(2);
@@ -35,10 +39,15 @@ const LIFETIME: &str = "400d";
 
 pub struct Cluster {
     pub nodes: Vec<Node>,
+    /// One of each library.
+    pub holders: Vec<Holder>,
     pub network: Network,
     pub leaders: Leaders,
     /// Whether any wall clock has jumped. It stays set, since the log's time never goes back.
     pub has_jumped: Cell<bool>,
+    /// Whether the nodes serve `/v1/lease`. It is known once the cluster has been set up.
+    pub has_lease_route: Cell<bool>,
+    consistency: Consistency,
     began: Instant,
     _distances: Vec<Imposed>,
     // Last, so that the processes are gone before their ports are given up.
@@ -61,7 +70,7 @@ impl Cluster {
         for index in 0..size {
             // Nothing listens at a node's own entry, so a call that went round the proxies would fail.
             for to in (0..size).filter(|to| *to != index) {
-                network.relay((index, to), proxy(index, to), peer(to))?;
+                network.relay((index, to), proxy(index, to), peer(to), |_| ())?;
             }
             let peers: Vec<_> = (0..size).map(|to| format!("n{}={}", to + 1, proxy(index, to))).collect();
             let mut serve = command(&kit.binary);
@@ -73,16 +82,37 @@ impl Cluster {
             serve.env_remove("SABOTAGE").envs(schedule.sabotage.map(|sabotage| ("SABOTAGE", sabotage)));
             nodes.push(Node::new(index, public(index), folder, serve)?);
         }
+        nodes.iter().try_for_each(|node| node.switches.set(LEASE_STRETCH, schedule.slow_motion - 1))?;
         nodes.iter().try_for_each(Node::start)?;
+        let mut holders = Vec::new();
+        for (library, caller) in Library::ALL.into_iter().zip(size..) {
+            let proxies: Vec<_> = (0..size).map(|to| proxy(caller, to)).collect();
+            let holder = Holder::start(library, caller, &proxies, schedule, kit, folder)?;
+            for (to, &listen) in proxies.iter().enumerate() {
+                let latest = holder.renewal.clone();
+                network.relay(holder.link_to(to), listen, public(to), move |replies| {
+                    Renewal::overheard(to, replies).into_iter().for_each(|heard| _ = latest.send_replace(Some(heard)));
+                })?;
+            }
+            holders.push(holder);
+        }
         Ok(Self {
             _distances: spread_out(schedule, &network),
             nodes,
+            holders,
             network,
             leaders: Leaders::default(),
             has_jumped: Cell::default(),
+            has_lease_route: Cell::new(true),
+            consistency: schedule.consistency,
             began: Instant::now(),
             _ports: ports,
         })
+    }
+
+    /// Otherwise the holders ask a node every time.
+    pub fn grants_leases(&self) -> bool {
+        self.has_lease_route.get() && self.consistency == Consistency::Lease
     }
 
     pub fn now(&self) -> Micros {

@@ -1,4 +1,5 @@
-//! A loopback proxy for each ordered pair of nodes, and the rules that they follow. Rules may overlap.
+//! A loopback proxy for each ordered pair of nodes and from each holder to each node, and the rules that they follow.
+//! Rules may overlap.
 //!
 //! The proxy from `a` to `b` carries the calls that `a` makes, and `b`'s replies to them.
 
@@ -17,8 +18,10 @@ use tokio::time::sleep;
 
 use crate::random::Random;
 
-/// The caller, and the node that it calls.
+/// The caller, and the node that it calls. Holders are numbered after the nodes.
 pub type Link = (usize, usize);
+/// Is shown the replies on a link once they have been passed on.
+type Tap = Rc<dyn Fn(&[u8])>;
 
 #[derive(Clone, Default)]
 pub struct Network(watch::Sender<Vec<Rc<Rule>>>);
@@ -26,6 +29,8 @@ pub struct Network(watch::Sender<Vec<Rc<Rule>>>);
 pub enum Effect {
     /// Connections are closed, and new ones too.
     Refuse,
+    /// Connections are closed at the node's end. The caller hears of it only when the rule is lifted.
+    Strand,
     /// Nothing arrives until the rule is lifted, and then it arrives late, as when packets are dropped under TCP.
     Hold { calls: bool, replies: bool },
     /// Each chunk waits for up to twice `least_ms`.
@@ -52,14 +57,20 @@ impl Network {
     }
 
     /// Runs until the trial's tasks are dropped.
-    pub fn relay(&self, link: Link, listen: SocketAddr, target: SocketAddr) -> io::Result<()> {
+    pub fn relay(
+        &self,
+        link: Link,
+        listen: SocketAddr,
+        target: SocketAddr,
+        tap: impl Fn(&[u8]) + 'static,
+    ) -> io::Result<()> {
         let listener = std::net::TcpListener::bind(listen)?;
         listener.set_nonblocking(true)?;
-        let (listener, network) = (TcpListener::from_std(listener)?, self.clone());
+        let (listener, network, tap) = (TcpListener::from_std(listener)?, self.clone(), Rc::new(tap));
         spawn_local(async move {
             loop {
                 match listener.accept().await {
-                    Ok((caller, _)) => drop(spawn_local(network.clone().connect(link, caller, target))),
+                    Ok((caller, _)) => drop(spawn_local(network.clone().connect(link, caller, target, tap.clone()))),
                     Err(_) => sleep(Duration::from_millis(10)).await,
                 }
             }
@@ -67,26 +78,36 @@ impl Network {
         Ok(())
     }
 
-    async fn connect(self, link: Link, mut caller: TcpStream, target: SocketAddr) -> io::Result<()> {
+    async fn connect(self, link: Link, mut caller: TcpStream, target: SocketAddr, tap: Tap) -> io::Result<()> {
         let carry = async {
             let mut callee = TcpStream::connect(target).await?;
             caller.set_nodelay(true)?;
             callee.set_nodelay(true)?;
             let ((calls, to_caller), (replies, to_callee)) = (caller.split(), callee.split());
             tokio::select! {
-                ended = self.pump(link, false, calls, to_callee) => ended,
-                ended = self.pump(link, true, replies, to_caller) => ended,
+                ended = self.pump(link, false, calls, to_callee, &|_| ()) => ended,
+                ended = self.pump(link, true, replies, to_caller, &*tap) => ended,
             }
         };
         let mut rules = self.0.subscribe();
+        let closes = |effect: &Effect| matches!(effect, Effect::Refuse | Effect::Strand);
         tokio::select! {
             biased;
-            _ = rules.wait_for(|rules| meets(rules, link, |effect| matches!(effect, Effect::Refuse))) => Ok(()),
-            ended = carry => ended,
+            _ = rules.wait_for(|rules| meets(rules, link, closes)) => {}
+            ended = carry => return ended,
         }
+        let _ = rules.wait_for(|rules| !meets(rules, link, |effect| matches!(effect, Effect::Strand))).await.map(drop);
+        Ok(())
     }
 
-    async fn pump(&self, link: Link, back: bool, mut from: ReadHalf<'_>, mut to: WriteHalf<'_>) -> io::Result<()> {
+    async fn pump(
+        &self,
+        link: Link,
+        back: bool,
+        mut from: ReadHalf<'_>,
+        mut to: WriteHalf<'_>,
+        tap: &dyn Fn(&[u8]),
+    ) -> io::Result<()> {
         let (mut chunk, mut rules) = (vec![0; 64 << 10], self.0.subscribe());
         let holds =
             |effect: &Effect| matches!(*effect, Effect::Hold { calls, replies } if if back { replies } else { calls });
@@ -101,6 +122,7 @@ impl Network {
                 return Ok(());
             }
             to.write_all(&chunk[..length]).await?;
+            tap(&chunk[..length]);
         }
     }
 

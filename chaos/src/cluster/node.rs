@@ -90,7 +90,7 @@ impl Node {
             let obeyed =
                 self.asked_to_stop.take() && (status.success() || status.signal() == Some(Signal::TERM.as_raw()));
             if !self.is_trapped() && !obeyed {
-                let last_words = self.last_words();
+                let last_words = last_words(&self.log);
                 if !(self.may_be_removed.get() && last_words.contains("removed")) {
                     let exit = format!("{} exited unasked ({status}): {last_words}", self.name);
                     self.unasked_exits.borrow_mut().push(exit);
@@ -125,18 +125,18 @@ impl Node {
             let _ = child.wait();
         }
     }
-
-    fn last_words(&self) -> String {
-        let log = fs::read(&self.log).unwrap_or_default();
-        let log = String::from_utf8_lossy(&log);
-        let mut lines: Vec<_> = log.lines().rev().filter(|line| !line.contains("INFO")).take(4).collect();
-        lines.reverse();
-        lines.join("\n")
-    }
 }
 
 impl Drop for Node {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+pub(super) fn last_words(log: &Path) -> String {
+    let log = fs::read(log).unwrap_or_default();
+    let log = String::from_utf8_lossy(&log);
+    let mut lines: Vec<_> = log.lines().rev().filter(|line| !line.contains("INFO")).take(4).collect();
+    lines.reverse();
+    lines.join("\n")
 }

@@ -6,7 +6,7 @@ use quorate_harness::switches::{DRIFT_PERMILLE, JUMP_LOG2_S};
 use crate::cluster::until;
 
 /// 1.047 / 0.953 is just under 1.1.
-const MAX_DRIFT_PERMILLE: i8 = 47;
+pub(super) const MAX_DRIFT_PERMILLE: i8 = 47;
 /// From 2 s, which a node takes for true, to 97 days.
 const JUMPS_LOG2_S: [i8; 7] = [1, 3, 4, 6, 12, 17, 23];
 
@@ -19,19 +19,19 @@ impl Blow<'_> {
         if until(self.time_left(), steady).await.is_none() {
             return Ok(None);
         }
-        let (size, sign) = (JUMPS_LOG2_S[self.random.below(JUMPS_LOG2_S.len())], self.sign());
+        let (jump, seconds) = self.draw_jump();
         let from = self.cluster().now();
         self.cluster().has_jumped.set(true);
-        node.switches.set(JUMP_LOG2_S, (sign * size) as u8)?;
+        node.switches.set(JUMP_LOG2_S, jump as u8)?;
         self.hold().await;
         node.switches.set(JUMP_LOG2_S, 0)?;
-        Ok(Some((from, format!("{} by {:+} s", node.name, i64::from(sign) << size))))
+        Ok(Some((from, format!("{} by {seconds:+} s", node.name))))
     }
 
     /// Every node runs as fast or as slow as is allowed, and not all the same way.
     pub(super) async fn drift(&mut self) -> Struck {
         let nodes = &self.cluster().nodes;
-        let steady = async || (nodes[0].switches.get(DRIFT_PERMILLE).ok()? == 0).then_some(());
+        let steady = async || self.nodes_are_steady().then_some(());
         if until(self.time_left(), steady).await.is_none() {
             return Ok(None);
         }
@@ -44,6 +44,17 @@ impl Blow<'_> {
         self.hold().await;
         nodes.iter().try_for_each(|node| node.switches.set(DRIFT_PERMILLE, 0))?;
         Ok(Some((from, format!("{} by {:+}%, the rest the other way", odd_one.name, f32::from(rate) / 10.0))))
+    }
+
+    /// Whoever has the nodes drift has all of them drift.
+    pub(super) fn nodes_are_steady(&self) -> bool {
+        self.cluster().nodes[0].switches.get(DRIFT_PERMILLE).is_ok_and(|rate| rate == 0)
+    }
+
+    /// The value for the switch, and the seconds that it stands for.
+    pub(super) fn draw_jump(&mut self) -> (i8, i64) {
+        let (size, sign) = (JUMPS_LOG2_S[self.random.below(JUMPS_LOG2_S.len())], self.sign());
+        (sign * size, i64::from(sign) << size)
     }
 
     fn sign(&mut self) -> i8 {

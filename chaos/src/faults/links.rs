@@ -125,7 +125,7 @@ impl Blow<'_> {
         }
     }
 
-    async fn impose(&self, links: Vec<(usize, usize)>, effect: Effect, detail: String) -> Struck {
+    pub(super) async fn impose(&self, links: Vec<(usize, usize)>, effect: Effect, detail: String) -> Struck {
         let (from, rule) = (self.cluster().now(), self.cluster().network.impose(links, effect));
         self.hold().await;
         Ok(rule.was_felt().then_some((from, detail)))

@@ -5,11 +5,12 @@
 
 mod clocks;
 mod disks;
+mod holders;
 mod links;
 mod members;
 mod processes;
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::io;
 use std::ops::Deref;
 use std::time::Duration;
@@ -67,6 +68,12 @@ faults! {
     SlowMember "slow member",
     Stutter "stuttering member",
     Terminate "orderly stop",
+    PauseHolder "pause holder",
+    CutHolder "cut holder",
+    DisconnectHolder "disconnect holder",
+    HolderDrift "holder clock drift",
+    HolderJump "holder clock jump",
+    RestartUnderHolder "restart under holder",
 }
 
 /// A fault that really happened.
@@ -89,6 +96,8 @@ struct Injector<'a> {
     schedule: &'a Schedule,
     /// Only ever one node, so that the wrong wall clocks are a minority however jumps overlap.
     jumper: OnceCell<usize>,
+    /// Counts round the holders.
+    holders_turn: Cell<usize>,
 }
 
 /// One strike under way.
@@ -123,6 +132,11 @@ impl Fault {
         matches!(self, KillLeader | KillAll | PauseLeader | IsolateLeader | PowerCutAll | LateReplies)
     }
 
+    pub fn strikes_holder(self) -> bool {
+        use Fault::*;
+        matches!(self, PauseHolder | CutHolder | DisconnectHolder | HolderDrift | HolderJump | RestartUnderHolder)
+    }
+
     pub fn changes_members(self) -> bool {
         matches!(self, Self::Wipe | Self::Remove | Self::Demote)
     }
@@ -136,7 +150,8 @@ pub async fn inject(
     mut random: Random,
 ) -> io::Result<Vec<Injected>> {
     let began = Instant::now();
-    let injector = &Injector { cluster, admin, end: began + schedule.length, schedule, jumper: OnceCell::new() };
+    let (end, holders_turn) = (began + schedule.length, Cell::new(random.below(cluster.holders.len())));
+    let injector = &Injector { cluster, admin, end, schedule, jumper: OnceCell::new(), holders_turn };
     let strikes = schedule.strikes.iter().map(|&Strike { fault, at, lasts }| {
         let blow = Blow { injector, lasts, random: random.fork() };
         async move {
@@ -183,6 +198,12 @@ impl<'a> Blow<'a> {
             Fault::SlowMember => self.slow_member().await,
             Fault::Stutter => self.stutter().await,
             Fault::Terminate => self.terminate().await,
+            Fault::PauseHolder => self.pause_holder().await,
+            Fault::CutHolder => self.cut_holder().await,
+            Fault::DisconnectHolder => self.disconnect_holder().await,
+            Fault::HolderDrift => self.drift_holder().await,
+            Fault::HolderJump => self.jump_holder().await,
+            Fault::RestartUnderHolder => self.restart_holders_node().await,
         }
     }
 

@@ -1,15 +1,21 @@
-//! Counts of faults by kind and operations by outcome.
+//! Counts of faults by kind and operations by outcome, and of what the holders' memories did.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::check::Finding;
+use crate::history::{Answerer, Call, Event, Memory};
 use crate::trial::{Record, Trial};
 
 #[derive(Default)]
 pub struct Tally {
     by_fault: BTreeMap<&'static str, u64>,
+    /// Of calls to nodes.
     by_outcome: BTreeMap<(&'static str, &'static str), u64>,
+    /// By library, answer and remark.
+    by_holder: BTreeMap<[&'static str; 3], u64>,
+    /// Tokens that a holder had kept and then refused, by the call that had ended them.
+    by_ending: BTreeMap<&'static str, u64>,
     pub indefinite: u64,
     /// Definite answers to calls that began and ended while faults could strike.
     pub answered_under_faults: u64,
@@ -23,8 +29,19 @@ impl Tally {
         for injected in &record.faults {
             *tally.by_fault.entry(injected.fault.name()).or_default() += 1;
         }
+        let writes: Vec<&Event> = record.history.iter().filter(|e| !matches!(e.call, Call::Validate { .. })).collect();
         for event in &record.history {
-            *tally.by_outcome.entry((event.call.name(), event.answer.name())).or_default() += 1;
+            let answer = event.answer.name();
+            *match event.by {
+                Answerer::Node(_) => tally.by_outcome.entry((event.call.name(), answer)).or_default(),
+                Answerer::Holder(library, memory) => {
+                    tally.by_holder.entry([library.name(), answer, memory.remark()]).or_default()
+                }
+            } += 1;
+            if let (Answerer::Holder(_, Memory::Dropped), Call::Validate { session, key }) = (event.by, event.call) {
+                let ending = writes.iter().find(|write| write.shows_end_of(session, key));
+                *tally.by_ending.entry(ending.map_or("a call with no answer", |it| it.call.name())).or_default() += 1;
+            }
             let under_faults = record.storm.contains(&event.called) && record.storm.contains(&event.returned);
             tally.indefinite += u64::from(!event.answer.is_definite());
             tally.answered_under_faults += u64::from(event.answer.is_definite() && under_faults);
@@ -35,8 +52,10 @@ impl Tally {
     pub fn sum(trials: &[Trial]) -> Self {
         let mut sum = Self::default();
         for Trial { tally, .. } in trials {
-            tally.by_fault.iter().for_each(|(fault, count)| *sum.by_fault.entry(fault).or_default() += count);
-            tally.by_outcome.iter().for_each(|(outcome, count)| *sum.by_outcome.entry(*outcome).or_default() += count);
+            add(&mut sum.by_fault, &tally.by_fault);
+            add(&mut sum.by_outcome, &tally.by_outcome);
+            add(&mut sum.by_holder, &tally.by_holder);
+            add(&mut sum.by_ending, &tally.by_ending);
             sum.indefinite += tally.indefinite;
             sum.answered_under_faults += tally.answered_under_faults;
             sum.violations += tally.violations;
@@ -53,7 +72,7 @@ impl Tally {
     }
 
     pub fn operations(&self) -> u64 {
-        self.by_outcome.values().sum()
+        self.by_outcome.values().chain(self.by_holder.values()).sum()
     }
 }
 
@@ -68,6 +87,15 @@ impl fmt::Display for Tally {
             "{operations} operations: {indefinite} indefinite, {answered_under_faults} answered under faults"
         )?;
         self.by_outcome.iter().try_for_each(|((call, answer), count)| writeln!(out, "{count:>9}  {call}: {answer}"))?;
+        for ([library, answer, remark], count) in &self.by_holder {
+            writeln!(out, "{count:>9}  validate in {library}: {answer}{remark}")?;
+        }
+        writeln!(out, "{} tokens were kept and then refused", self.by_ending.values().sum::<u64>())?;
+        self.by_ending.iter().try_for_each(|(call, count)| writeln!(out, "{count:>9}  ended by {call}"))?;
         writeln!(out, "{violations} violations")
     }
+}
+
+fn add<Kind: Ord + Copy>(sum: &mut BTreeMap<Kind, u64>, counts: &BTreeMap<Kind, u64>) {
+    counts.iter().for_each(|(kind, count)| *sum.entry(*kind).or_default() += count);
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::Workload;
 use super::ledger::{Ledger, Origin, Tokens};
 use crate::cluster::{CLIENT_ID, CLIENT_SECRET};
-use crate::history::{Answer, Call, Event, Key, Session};
+use crate::history::{Answer, Answerer, Call, Event, Key, Session};
 use crate::http::{Client, Reply, Request, Silence};
 
 /// One client of one node.
@@ -152,7 +152,13 @@ impl<'a> Caller<'a> {
             Ok(reply) => read(&reply, &mut ledger.borrow_mut())
                 .unwrap_or_else(|| Answer::Unexpected(format!("{} {}", reply.status, reply.body))),
         };
-        history.borrow_mut().push(Event { node: self.node, called, returned, call, answer: answer.clone() });
+        history.borrow_mut().push(Event {
+            by: Answerer::Node(self.node),
+            called,
+            returned,
+            call,
+            answer: answer.clone(),
+        });
         answer
     }
 }

@@ -81,6 +81,10 @@ impl Ledger {
         self.subjects[session.subject as usize].origin
     }
 
+    pub fn newest(&self, origin: Origin) -> Option<Session> {
+        self.sessions.iter().copied().rfind(|session| self.origin(*session) == origin)
+    }
+
     /// Those that were acknowledged.
     pub fn sessions_of(&self, subject: u32) -> Vec<Session> {
         let slots = Session { subject, slot: 0 }..=Session { subject, slot: u8::MAX };
@@ -167,10 +171,15 @@ impl Ledger {
         spend(&mut self.subjects[session.subject as usize].refreshes, MAX_REFRESHES).then_some(session)
     }
 
-    /// Half are old enough to be known to a node that has been cut off for a while.
-    pub fn session_to_end(&mut self, random: &mut Random) -> Option<Session> {
+    pub fn may_end(&self, session: Session) -> bool {
+        self.subjects[session.subject as usize].endings < MAX_ENDINGS
+    }
+
+    /// Unless one is `wanted`, half are old enough to be known to a node that has been cut off for a while.
+    pub fn session_to_end(&mut self, wanted: Option<Session>, random: &mut Random) -> Option<Session> {
+        let session = wanted.or_else(|| self.any_session(random, 50));
         // However slowly sessions are opened, plenty must stay live.
-        let session = self.any_session(random, 50).filter(|_| 3 * self.endings < 2 * self.sessions.len())?;
+        let session = session.filter(|_| 3 * self.endings < 2 * self.sessions.len())?;
         spend(&mut self.subjects[session.subject as usize].endings, MAX_ENDINGS).then(|| {
             self.endings += 1;
             self.spotlight(session);

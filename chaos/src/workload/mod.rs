@@ -2,11 +2,13 @@
 //!
 //! So a node that is cut off or has just resumed is asked about the very tokens that are being revoked elsewhere. Each
 //! client has one kind of work, because a revocation that waits out a lease must not hold up everything else.
-//! Only to stage a race does a client call a second node.
+//! Only to stage a race does a client call a second node. The [`holders`] validate too.
 
 mod calls;
 mod codes;
+mod holders;
 mod ledger;
+mod pace;
 mod users;
 
 use std::cell::{Cell, RefCell};
@@ -16,18 +18,22 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use self::calls::Caller;
 use self::codes::Code;
+use self::holders::WorkingSet;
 use self::ledger::{Ledger, Origin};
+use self::pace::Pace;
 use self::users::User;
 use crate::cluster::{Admin, Browser, Cluster, Load, PATIENCE, QUORUM_TIMEOUT, until};
-use crate::history::{Answer, Call, Event, Session};
+use crate::history::{Answer, Answerer, Call, Event, Session};
 use crate::random::Random;
 
 /// Long enough to hear a node's 503.
 const PATIENT: Duration = QUORUM_TIMEOUT.saturating_add(Duration::from_millis(500));
+/// A node hashes passwords at a low priority, which takes long on a busy machine.
+const HASHING: Duration = Duration::from_secs(8);
 /// A reader that is kept waiting would miss the short time in which a node might give a stale answer.
 const HASTY: Duration = Duration::from_millis(120 * PACE as u64);
 /// Unoptimised nodes get less to do, so that they have time left for their heartbeats.
@@ -82,7 +88,7 @@ const CLIENTS: [(Work, Duration, u64); 13] = [
     (Work::TurnKeys, PATIENT, 1200),
     (Work::SpendCodes, PATIENT, 40),
     // These two pauses are for the cluster as a whole: a sign-in costs a password hash.
-    (Work::SignIn, PATIENT, 150),
+    (Work::SignIn, HASHING, 150),
     (Work::TurnLocks, PATIENT, 120),
 ];
 
@@ -94,15 +100,19 @@ pub struct Workload<'a> {
     ledger: RefCell<Ledger>,
     codes: RefCell<Vec<Code>>,
     users: RefCell<Vec<User>>,
+    /// One for each holder.
+    working_sets: Vec<RefCell<WorkingSet>>,
     history: RefCell<Vec<Event>>,
+    pace: Pace,
     stopped: Cell<bool>,
 }
 
 impl<'a> Workload<'a> {
     pub fn new(cluster: &'a Cluster, admin: &'a Admin, browser: Browser, active_kid: &str, stale_reads: bool) -> Self {
         let ledger = RefCell::new(Ledger::new(active_kid));
-        let (codes, users, history, stopped) = Default::default();
-        Self { cluster, admin, browser, stale_reads, ledger, codes, users, history, stopped }
+        let (codes, users, history, pace, stopped) = Default::default();
+        let working_sets = cluster.holders.iter().map(|_| RefCell::default()).collect();
+        Self { cluster, admin, browser, stale_reads, ledger, codes, users, working_sets, history, pace, stopped }
     }
 
     /// Returns once [`Self::stop`] has been called and the calls under way have ended.
@@ -111,7 +121,9 @@ impl<'a> Workload<'a> {
         let clients = clients.map(|(node, (work, patience, pause_ms))| {
             self.keep_calling(Caller::new(self, node, patience), work, pause_ms, random.fork())
         });
-        clients.collect::<FuturesUnordered<_>>().count().await;
+        let clients: FuturesUnordered<_> = clients.collect();
+        let holders = (0..self.cluster.holders.len()).map(|holder| self.keep_asking(holder, random.fork()));
+        tokio::join!(clients.count(), join_all(holders), self.pace.measure_until(&self.stopped));
     }
 
     pub fn stop(&self) {
@@ -120,13 +132,23 @@ impl<'a> Workload<'a> {
 
     /// Waits until the history has enough of each kind of success for a check of it to mean something.
     pub async fn await_successes(&self, each: usize) -> io::Result<()> {
-        let enough = async || {
+        let holders = &self.cluster.holders;
+        let lacking = || {
             let history = self.history.borrow();
-            let count = |kind| history.iter().filter(|e| (e.call.name(), e.answer.name()) == kind).count();
-            (USUAL.into_iter().all(|kind| count(kind) >= each) && RARE.into_iter().all(|kind| count(kind) > 0))
-                .then_some(())
+            let at_nodes = || history.iter().filter(|event| matches!(event.by, Answerer::Node(_)));
+            let count = |kind| at_nodes().filter(|event| (event.call.name(), event.answer.name()) == kind).count();
+            let mut wanted = USUAL.map(|kind| (kind, each)).into_iter().chain(RARE.map(|kind| (kind, 1)));
+            let few = wanted.find(|(kind, least)| count(*kind) < *least);
+            few.map(|((call, answer), _)| format!("{call}: {answer}"))
+                .or_else(|| holders.iter().find_map(|holder| self.lacking_from(holder, each)))
         };
-        until(PATIENCE, enough).await.ok_or_else(|| io::Error::other("too few operations succeeded"))
+        let in_vain = || holders.iter().any(|holder| holder.trouble.borrow().is_some());
+        // Seldom, since counting takes time from the proxies.
+        let deadline = Instant::now() + PATIENCE;
+        while lacking().is_some() && !in_vain() && Instant::now() < deadline {
+            sleep(Duration::from_millis(200)).await;
+        }
+        lacking().map_or(Ok(()), |kind| Err(io::Error::other(format!("too few operations succeeded ({kind})"))))
     }
 
     /// Has every node issue and validate, then asks after every session, so that nothing lost goes unnoticed.
@@ -185,6 +207,10 @@ impl<'a> Workload<'a> {
         };
         loop {
             let mut pause = random.millis(0..2 * pause_ms) * pace;
+            // Those two are the scarcest on a slow machine.
+            if !matches!(work, Work::End | Work::SignIn) {
+                pause *= self.pace.slowdown();
+            }
             // In slices, so that a long pause does not hold up the end.
             while !pause.is_zero() && !self.stopped.get() {
                 let slice = pause.min(Duration::from_millis(100));
@@ -256,7 +282,8 @@ impl<'a> Workload<'a> {
     }
 
     async fn end(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
-        let session = self.ledger.borrow_mut().session_to_end(random)?;
+        let kept = self.kept_session(random);
+        let session = self.ledger.borrow_mut().session_to_end(kept, random)?;
         let latest = self.ledger.borrow().latest(session);
         let is_named = self.ledger.borrow().origin(session) == Origin::Client;
         let answer = match random.below(10) {

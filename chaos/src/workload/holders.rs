@@ -1,0 +1,181 @@
+//! The requests that reach each holder, and what its replies mean.
+//!
+//! A holder is asked about a few tokens again and again, so that it keeps them and renews its lease. As soon as anyone
+//! has been told that one of them has ended, it is asked about that one. Requests do not wait for each other: one that
+//! needs a node must not hold up those that memory would answer.
+
+use std::collections::VecDeque;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use serde_json::Value;
+use tokio::time::{Instant, sleep};
+
+use super::ledger::Origin;
+use super::{PACE, Workload};
+use crate::cluster::{Holder, Load};
+use crate::history::{Answer, Answerer, Call, Event, Key, Memory, Session};
+use crate::random::Random;
+
+const MEAN_PAUSE_MS: u64 = 2;
+/// Of live tokens, and of ended ones.
+const WORKING_SET: usize = 24;
+/// Requests under way. The first is low so that little is ahead of the telling ones when a paused holder resumes.
+const MAX_ROUTINE: usize = 8;
+const MAX_REQUESTS: usize = 128;
+
+/// The tokens that one holder has lately accepted, the newest last.
+#[derive(Default)]
+pub struct WorkingSet {
+    live: VecDeque<Seen>,
+    ended: VecDeque<Seen>,
+    /// How much of the history has been searched for their ends.
+    searched: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Token {
+    session: Session,
+    generation: u32,
+    key: Key,
+}
+
+struct Seen {
+    token: Token,
+    /// Whether it has been accepted from memory, and not refused since.
+    kept: bool,
+}
+
+impl Workload<'_> {
+    pub(super) async fn keep_asking(&self, index: usize, mut random: Random) {
+        let (holder, mut requests) = (&self.cluster.holders[index], FuturesUnordered::new());
+        let mut routine_due = Instant::now();
+        while !self.stopped.get() {
+            let mut pause = pin!(sleep(random.millis(0..2 * MEAN_PAUSE_MS * u64::from(PACE))));
+            loop {
+                tokio::select! {
+                    () = &mut pause => break,
+                    Some(()) = requests.next() => {}
+                }
+            }
+            if *self.cluster.nodes[holder.node()].load.borrow() != Load::All {
+                continue;
+            }
+            let mut tokens = self.working_sets[index].borrow_mut().newly_ended(&self.history.borrow());
+            if requests.len() < MAX_ROUTINE && routine_due <= Instant::now() {
+                routine_due = Instant::now() + Duration::from_millis(MEAN_PAUSE_MS) * PACE * (self.pace.slowdown() - 1);
+                tokens.extend(self.routine_token(index, &mut random));
+            }
+            tokens.truncate(MAX_REQUESTS - requests.len());
+            requests.extend(tokens.into_iter().map(|token| self.ask(index, token)));
+        }
+        requests.count().await;
+    }
+
+    /// One whose token a holder keeps. It is mostly of a holder that a fault has struck, if there is one.
+    pub(super) fn kept_session(&self, random: &mut Random) -> Option<Session> {
+        let holders = &self.cluster.holders;
+        let struck: Vec<_> = (0..holders.len()).filter(|index| holders[*index].claimed.get()).collect();
+        let (index, chance) = random.pick(&struck).map_or((random.below(holders.len()), 20), |index| (*index, 90));
+        let (working_set, ledger) = (self.working_sets[index].borrow(), self.ledger.borrow());
+        let kept = working_set.live.iter().filter(|seen| seen.kept).map(|seen| seen.token.session);
+        let kept: Vec<_> = kept.filter(|session| ledger.may_end(*session)).collect();
+        random.pick(&kept).copied().filter(|_| random.percent(chance))
+    }
+
+    fn routine_token(&self, index: usize, random: &mut Random) -> Option<Token> {
+        let (working_set, ledger) = (self.working_sets[index].borrow(), self.ledger.borrow());
+        let any_of =
+            |seen: &VecDeque<Seen>, random: &mut Random| Some(seen.get(random.below(seen.len().max(1)))?.token);
+        let session = match random.below(20) {
+            0..12 if !working_set.live.is_empty() => return any_of(&working_set.live, random),
+            12..14 => return any_of(&working_set.ended, random),
+            14 => ledger.newest(Origin::Code),
+            15 => ledger.newest(Origin::SignIn),
+            16..18 => ledger.session_to_validate(random),
+            _ => ledger.newest(Origin::Client),
+        }?;
+        let generation = ledger.latest(session);
+        Some(Token { session, generation, key: ledger.family(session).generations[generation as usize].key })
+    }
+
+    async fn ask(&self, index: usize, token: Token) {
+        let (holder, Token { session, generation, key }) = (&self.cluster.holders[index], token);
+        let text = self.ledger.borrow().family(session).generations[generation as usize].access.clone();
+        let called = self.cluster.now();
+        let Some(reply) = holder.authenticate(&text).await else { return };
+        let returned = self.cluster.now();
+        let answer = self.meaning(session, &reply).unwrap_or_else(|| Answer::Unexpected(reply.to_string()));
+        let memory = self.working_sets[index].borrow_mut().note(token, &answer, reply["kept"] == true);
+        let (by, call) = (Answerer::Holder(holder.library, memory), Call::Validate { session, key });
+        self.history.borrow_mut().push(Event { by, called, returned, call, answer });
+    }
+
+    /// `None` for a reply that a holder should never give.
+    fn meaning(&self, session: Session, reply: &Value) -> Option<Answer> {
+        match (reply["outcome"].as_str()?, reply["code"].as_str()) {
+            ("ok", None) => {
+                // The subject of a code's session is the browser's user.
+                let is_own = self.ledger.borrow().origin(session) == Origin::Code
+                    || reply["subject"] == format!("s{}", session.subject);
+                (is_own && (!reply["kept"].as_bool()? || self.cluster.grants_leases())).then_some(Answer::Valid)
+            }
+            ("rejected", Some("revoked")) => Some(Answer::Revoked),
+            ("rejected", Some("unknown_key")) => Some(Answer::UnknownKey),
+            ("unavailable", None) => Some(Answer::Unavailable),
+            _ => None,
+        }
+    }
+
+    /// What the history has fewer than `least` of, from this holder.
+    pub(super) fn lacking_from(&self, holder: &Holder, least: usize) -> Option<String> {
+        let history = self.history.borrow();
+        let count = |answer: &Answer, wanted| {
+            let fits = |event: &&Event| event.by == Answerer::Holder(holder.library, wanted) && event.answer == *answer;
+            history.iter().filter(fits).count()
+        };
+        let (accepted, refused) = if self.cluster.grants_leases() {
+            (Memory::Kept, Memory::Dropped)
+        } else {
+            (Memory::Unused, Memory::Unused)
+        };
+        let mut wanted = [(Answer::Valid, accepted), (Answer::Revoked, refused)].into_iter();
+        let (answer, memory) = wanted.find(|(answer, memory)| count(answer, *memory) < least)?;
+        Some(format!("{}: {}{}", holder.library.name(), answer.name(), memory.remark()))
+    }
+}
+
+impl WorkingSet {
+    fn note(&mut self, token: Token, answer: &Answer, kept: bool) -> Memory {
+        let known = self.live.iter_mut().chain(&mut self.ended).find(|seen| seen.token == token);
+        match (answer, known) {
+            (Answer::Valid, Some(seen)) => seen.kept |= kept,
+            (Answer::Valid, None) => push(&mut self.live, Seen { token, kept }),
+            (Answer::Revoked | Answer::UnknownKey, Some(seen)) if seen.kept => {
+                seen.kept = false;
+                return Memory::Dropped;
+            }
+            _ => {}
+        }
+        if kept { Memory::Kept } else { Memory::Unused }
+    }
+
+    fn newly_ended(&mut self, history: &[Event]) -> Vec<Token> {
+        let news = &history[std::mem::replace(&mut self.searched, history.len())..];
+        let has_ended = |seen: &Seen| news.iter().any(|event| event.shows_end_of(seen.token.session, seen.token.key));
+        let (ended, live): (VecDeque<_>, _) = self.live.drain(..).partition(has_ended);
+        self.live = live;
+        let tokens = ended.iter().map(|seen| seen.token).collect();
+        ended.into_iter().for_each(|seen| push(&mut self.ended, seen));
+        tokens
+    }
+}
+
+fn push(tokens: &mut VecDeque<Seen>, seen: Seen) {
+    if tokens.len() == WORKING_SET {
+        tokens.pop_front();
+    }
+    tokens.push_back(seen);
+}
