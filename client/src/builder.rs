@@ -8,6 +8,7 @@ use tokio::task::JoinSet;
 use crate::audit::Audit;
 use crate::cache::Allows;
 use crate::client::Parts;
+use crate::expected::Expected;
 use crate::feed::{Feed, Reader};
 use crate::handle::Striped;
 use crate::lease::{Dialer, Lease, warn_of_no_lease};
@@ -15,7 +16,6 @@ use crate::nodes::{Nodes, Patience};
 use crate::secret::Secret;
 use crate::service_tokens::{Credentials, ServiceTokens};
 use crate::tls::Tls;
-use crate::validate::Expected;
 use crate::{BuildError, Cache, Quorate, metrics};
 
 /// Made by [`Quorate::builder`]. With no setting, the cluster is asked about every token and every check, and only
@@ -186,9 +186,11 @@ impl Builder {
         let tokens = self.credentials.clone().map(|own| Arc::new(ServiceTokens::new(nodes.clone(), own)));
         let feed = self.max_staleness.map(|bound| Arc::new(Feed::new(bound)));
         let lease = match self.credentials.clone().filter(|_| self.leases) {
-            Some(own) => {
-                Some(Lease::start(Dialer::new(nodes.clone(), &self.tls, own, self.holder_name)?, self.max_answers))
-            }
+            Some(own) => Some(Lease::start(
+                Dialer::new(nodes.clone(), &self.tls, own, self.holder_name)?,
+                self.expected.clone(),
+                self.max_answers,
+            )),
             None => None,
         };
         if self.leases && lease.is_none() {

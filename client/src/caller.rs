@@ -46,6 +46,10 @@ impl Caller {
     pub fn correlation_id(self, correlation_id: CorrelationId) -> Self {
         Self { correlation_id, ..self }
     }
+
+    pub(crate) fn thumbprint(&self) -> Option<&str> {
+        self.certificate.as_ref().map(Thumbprint::as_str)
+    }
 }
 
 impl<T: AsRef<str> + ?Sized> From<&T> for Caller {

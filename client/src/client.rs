@@ -9,12 +9,12 @@ use tokio::task::JoinSet;
 
 use crate::audit::{Audit, Event};
 use crate::cache::Allows;
+use crate::expected::Expected;
 use crate::feed::Feed;
 use crate::handle::Striped;
 use crate::lease::Lease;
 use crate::nodes::Nodes;
 use crate::service_tokens::ServiceTokens;
-use crate::validate::Expected;
 use crate::{Builder, Caller, Check, Error, Principal, ProtectLayer, ServiceToken, metrics};
 
 /// A service's link to a cluster. Build one and clone it; its background tasks end when the last clone is dropped.
@@ -112,6 +112,11 @@ impl Quorate {
                 Err(error)
             }
         }
+    }
+
+    /// [`authenticate`](Self::authenticate), if that needs no wait.
+    pub(crate) fn recall(&self, caller: Caller) -> Option<Principal> {
+        self.0.recall(&caller).map(|claims| Principal::new(self.0.handle(), caller, claims, true))
     }
 
     pub(crate) fn parts(&self) -> &Parts {

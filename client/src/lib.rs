@@ -41,6 +41,7 @@ mod check;
 mod claims;
 mod client;
 mod error;
+mod expected;
 mod feed;
 mod handle;
 mod jwt;

@@ -4,38 +4,32 @@ use std::sync::Arc;
 
 use reqwest::Method;
 
-use crate::bodies::{Terms, ValidateRequest, read_valid};
+use crate::bodies::{ValidateRequest, read_valid};
 use crate::client::Parts;
 use crate::feed::{Feed, Standing};
 use crate::jwt::Jwt;
 use crate::lease::{Question, Yes};
 use crate::nodes::Call;
-use crate::{Caller, Claims, Error, Rejection, Thumbprint, metrics};
+use crate::{Caller, Claims, Error, Rejection, metrics};
 
-const DEFAULT_TENANT: &str = "default";
 /// Far above the cluster's default limit. It keeps a huge token from being parsed or passed on.
 const MAX_TOKEN_BYTES: usize = 64 * 1024;
-
-/// Whose tokens this service takes.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Expected {
-    pub issuer: Option<String>,
-    pub audience: Option<String>,
-    pub tenant: Option<String>,
-}
 
 impl Parts {
     /// The claims, and whether they were validated locally.
     pub async fn validate(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
-        if let Some(Yes::Valid(claims)) =
-            self.lease.as_ref().and_then(|lease| lease.recall(Question::new(caller, None)))
-            && self.expected.admit(&claims, caller).is_ok()
-        {
-            self.valid_from_memory.increment(1);
-            return Ok((claims, true));
+        match self.recall(caller) {
+            Some(claims) => Ok((claims, true)),
+            // Boxed, so that an answer from memory does not carry the room for it.
+            None => Box::pin(self.validate_afresh(caller)).await,
         }
-        // Boxed, so that an answer from memory does not carry the room for it.
-        Box::pin(self.validate_afresh(caller)).await
+    }
+
+    /// The claims, if they are kept under a lease. Only those that were as expected have been.
+    pub fn recall(&self, caller: &Caller) -> Option<Arc<Claims>> {
+        let Yes::Valid(claims) = self.lease.as_ref()?.recall(Question::new(caller, None))? else { return None };
+        self.valid_from_memory.increment(1);
+        Some(claims)
     }
 
     async fn validate_afresh(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
@@ -52,7 +46,8 @@ impl Parts {
         };
         // After a node's yes as well: it does not know which issuer is expected, and if it is given no thumbprint it
         // takes this service's own certificate for the caller's.
-        let claims = claims.and_then(|claims| Ok(self.expected.admit(&claims, caller).map(|()| claims)?));
+        let claims =
+            claims.and_then(|claims| Ok(self.expected.admit(&claims, caller.thumbprint()).map(|()| claims)?));
         metrics::validation(local, claims.as_ref().map_or_else(Error::code, |_| "valid"));
         Ok((claims?, local))
     }
@@ -84,36 +79,5 @@ fn judge(feed: &Feed, token: &str) -> Result<Option<Claims>, Rejection> {
         Standing::Good => Ok(Some(claims)),
         Standing::Dead(rejection) => Err(rejection),
         Standing::Unknown => Ok(None),
-    }
-}
-
-impl Expected {
-    pub fn terms<'a>(&'a self, caller: &'a Caller) -> Terms<'a> {
-        Terms {
-            audience: self.audience.as_deref(),
-            tenant: self.tenant.as_deref(),
-            certificate_thumbprint: caller.certificate.as_ref().map(Thumbprint::as_str),
-        }
-    }
-
-    fn admit(&self, claims: &Claims, caller: &Caller) -> Result<(), Rejection> {
-        if self.issuer.as_ref().is_some_and(|issuer| *issuer != claims.issuer) {
-            return Err(Rejection::WrongIssuer);
-        }
-        // An audience belongs to one tenant. With neither named, a forgotten setting must not admit another's users.
-        let tenant = self.tenant.as_deref().or(self.audience.is_none().then_some(DEFAULT_TENANT));
-        if tenant.is_some_and(|tenant| tenant != claims.tenant_id) {
-            return Err(Rejection::WrongTenant);
-        }
-        if self.audience.as_ref().is_some_and(|audience| !claims.audience.contains(audience)) {
-            return Err(Rejection::WrongAudience);
-        }
-        // RFC 8705 §3
-        if let Some(binding) = claims.get("cnf")
-            && !caller.certificate.as_ref().is_some_and(|presented| binding["x5t#S256"] == presented.as_str())
-        {
-            return Err(Rejection::WrongCertificate);
-        }
-        Ok(())
     }
 }

@@ -1,7 +1,6 @@
 //! One connection to one node: its messages, handled in order, and the questions that are under way on it.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
 use std::time::Duration;
 
 use boot_time::Instant;
@@ -16,6 +15,7 @@ use super::dial::{Dialer, Socket};
 use super::memory::{Keeper, Memory, Term};
 use super::messages::{self, Answer, FromNode};
 use super::question::{Asking, OwnedQuestion, Request, Yes};
+use crate::expected::Expected;
 use crate::nodes::Reply;
 use crate::{Error, metrics};
 
@@ -33,6 +33,7 @@ const PARTING_TIME: Duration = Duration::from_millis(250);
 pub(super) struct Conversation<'a> {
     socket: Socket,
     dialer: &'a Dialer,
+    expected: &'a Expected,
     memory: &'a Memory,
     keeper: Keeper<'a>,
     last_id: u64,
@@ -40,13 +41,13 @@ pub(super) struct Conversation<'a> {
     renewing: Option<(u64, Instant)>,
     /// By id, and so oldest first.
     under_way: BTreeMap<u64, UnderWay>,
-    ids: HashMap<Arc<OwnedQuestion>, u64>,
+    ids: HashMap<OwnedQuestion, u64>,
     returning: Option<BoxFuture<'a, Option<Socket>>>,
     tried_returning_at: Instant,
 }
 
 struct UnderWay {
-    question: Arc<OwnedQuestion>,
+    question: OwnedQuestion,
     asked_at: Instant,
     askers: Vec<Asking>,
     /// They came after it was sent, so its answer may be from before a revocation that they must not miss.
@@ -70,10 +71,22 @@ pub(super) enum Next {
 }
 
 impl<'a> Conversation<'a> {
-    pub fn new(socket: Socket, dialer: &'a Dialer, memory: &'a Memory) -> Self {
+    pub fn new(socket: Socket, dialer: &'a Dialer, expected: &'a Expected, memory: &'a Memory) -> Self {
         let (renewing, under_way, ids, returning) = Default::default();
         let (keeper, tried_returning_at) = (Keeper::new(memory), Instant::now());
-        Self { socket, dialer, memory, keeper, last_id: 0, renewing, under_way, ids, returning, tried_returning_at }
+        Self {
+            socket,
+            dialer,
+            expected,
+            memory,
+            keeper,
+            last_id: 0,
+            renewing,
+            under_way,
+            ids,
+            returning,
+            tried_returning_at,
+        }
     }
 
     pub async fn run(mut self, first: Option<Request>, requests: &mut mpsc::Receiver<Request>) -> Next {
@@ -138,7 +151,7 @@ impl<'a> Conversation<'a> {
         }
     }
 
-    async fn ask(&mut self, question: Arc<OwnedQuestion>, mut askers: Vec<Asking>) -> Result<(), End> {
+    async fn ask(&mut self, question: OwnedQuestion, mut askers: Vec<Asking>) -> Result<(), End> {
         askers.retain(|asking| !asking.reply.is_closed());
         let Some(first) = askers.first() else { return Ok(()) };
         if let Some(yes) = self.memory.recall(question.borrowed()) {
@@ -204,7 +217,7 @@ impl<'a> Conversation<'a> {
     async fn answer(&mut self, Answer { id, status, body, keep_ms, tags }: Answer) -> Result<(), End> {
         let status = StatusCode::from_u16(status).map_err(|_| End::Failed)?;
         let Some(under_way) = self.under_way.get(&id) else { return Ok(()) };
-        let answer = under_way.question.read_answer(Reply::new(status, body.get().into()));
+        let answer = under_way.question.read_answer(Reply::new(status, body.get().into()), self.expected);
         let overloaded = matches!(&answer, Err(Error::Refused { code, .. }) if code == "overloaded");
         if status.is_server_error() && !overloaded || matches!(answer, Err(Error::Unavailable(_))) {
             return Err(End::Failed);

@@ -41,7 +41,7 @@ pub(super) struct Term {
 }
 
 struct Kept {
-    question: Arc<OwnedQuestion>,
+    question: OwnedQuestion,
     yes: Yes,
     until: Instant,
     /// Its place in the order of keeping, and the hashes of its tags.
@@ -106,7 +106,7 @@ impl<'a> Keeper<'a> {
     }
 
     /// When memory is full, the answer that has been kept for longest makes room.
-    pub fn keep(&mut self, question: Arc<OwnedQuestion>, yes: Yes, until: Instant, tags: &[String]) {
+    pub fn keep(&mut self, question: OwnedQuestion, yes: Yes, until: Instant, tags: &[String]) {
         let key = self.memory.hasher.hash_one(question.borrowed());
         self.remove(key);
         if let Some((_, &oldest)) =

@@ -21,6 +21,7 @@ use self::dial::{Failure, Socket};
 use self::memory::Memory;
 use self::question::{Asking, Request};
 pub(crate) use self::question::{Question, Yes};
+use crate::expected::Expected;
 use crate::time::jittered;
 use crate::{CorrelationId, Error, metrics};
 
@@ -39,6 +40,7 @@ pub(crate) struct Lease {
 /// Finds a node whenever there is a question and no connection.
 struct Holder {
     dialer: Dialer,
+    expected: Expected,
     memory: Arc<Memory>,
     requests: mpsc::Receiver<Request>,
     next_node: usize,
@@ -46,9 +48,11 @@ struct Holder {
 }
 
 impl Lease {
-    pub fn start(dialer: Dialer, max_answers: usize) -> Self {
+    pub fn start(dialer: Dialer, expected: Expected, max_answers: usize) -> Self {
         let (memory, (sender, requests)) = (Arc::new(Memory::new(max_answers)), mpsc::channel(QUEUE));
-        tokio::spawn(Holder { dialer, memory: memory.clone(), requests, next_node: 0, has_warned: false }.run());
+        tokio::spawn(
+            Holder { dialer, expected, memory: memory.clone(), requests, next_node: 0, has_warned: false }.run(),
+        );
         Self { memory, requests: sender }
     }
 
@@ -88,7 +92,7 @@ impl Holder {
             }
             let mut connected = self.connect(&mut first).await?;
             while let Some(socket) = connected {
-                let conversation = Conversation::new(socket, &self.dialer, &self.memory);
+                let conversation = Conversation::new(socket, &self.dialer, &self.expected, &self.memory);
                 match conversation.run(first.take(), &mut self.requests).await {
                     Next::Use(socket) => connected = Some(*socket),
                     Next::Dial(node) => (connected, self.next_node) = (None, node),

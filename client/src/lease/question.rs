@@ -5,8 +5,9 @@ use std::sync::Arc;
 use tokio::sync::oneshot;
 
 use crate::bodies::{read_allowed, read_valid};
+use crate::expected::Expected;
 use crate::nodes::Reply;
-use crate::{Caller, Check, Claims, Error, Thumbprint};
+use crate::{Caller, Check, Claims, Error};
 
 /// Whether a token is valid, or with a `check`, whether its holder may do that.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -16,11 +17,11 @@ pub(crate) struct Question<'a> {
     pub(super) check: Option<&'a Check>,
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct OwnedQuestion {
-    token: String,
-    certificate: Option<String>,
-    check: Option<Check>,
+    token: Arc<str>,
+    certificate: Option<Arc<str>>,
+    check: Option<Arc<Check>>,
 }
 
 #[derive(Clone)]
@@ -30,7 +31,7 @@ pub(crate) enum Yes {
 }
 
 pub(super) enum Request {
-    Ask(Arc<OwnedQuestion>, Asking),
+    Ask(OwnedQuestion, Asking),
     Release(oneshot::Sender<()>),
 }
 
@@ -44,24 +45,32 @@ pub(super) struct Asking {
 
 impl<'a> Question<'a> {
     pub fn new(caller: &'a Caller, check: Option<&'a Check>) -> Self {
-        Self { token: caller.token.expose(), certificate: caller.certificate.as_ref().map(Thumbprint::as_str), check }
+        Self { token: caller.token.expose(), certificate: caller.thumbprint(), check }
     }
 
-    pub(super) fn owned(self) -> Arc<OwnedQuestion> {
+    pub(super) fn owned(self) -> OwnedQuestion {
         let Self { token, certificate, check } = self;
-        Arc::new(OwnedQuestion { token: token.into(), certificate: certificate.map(Into::into), check: check.cloned() })
+        OwnedQuestion {
+            token: token.into(),
+            certificate: certificate.map(Into::into),
+            check: check.cloned().map(Arc::new),
+        }
     }
 }
 
 impl OwnedQuestion {
     pub fn borrowed(&self) -> Question<'_> {
-        Question { token: &self.token, certificate: self.certificate.as_deref(), check: self.check.as_ref() }
+        Question { token: &self.token, certificate: self.certificate.as_deref(), check: self.check.as_deref() }
     }
 
-    pub fn read_answer(&self, reply: Reply) -> Result<Yes, Error> {
+    pub fn read_answer(&self, reply: Reply, expected: &Expected) -> Result<Yes, Error> {
         let reply = reply.accepted()?;
         Ok(match self.check {
-            None => Yes::Valid(Arc::new(read_valid(&reply)?)),
+            None => {
+                let claims = read_valid(&reply)?;
+                expected.admit(&claims, self.certificate.as_deref())?;
+                Yes::Valid(Arc::new(claims))
+            }
             Some(_) => Yes::Allowed { policy_id: read_allowed(&reply)?.policy_id },
         })
     }

@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
-use super::{admit, correlated, correlation_id};
+use super::{admit, admit_at_once, correlated, correlation_id};
 use crate::{Check, Quorate};
 
 /// Answers 401, 403 or 503 in place of the service that it wraps, unless the caller passes. Made by
@@ -63,12 +63,16 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
+        let (mut head, body) = request.into_parts();
+        let id = correlation_id(&mut head);
+        if self.layer.checks.is_empty() && admit_at_once(&self.layer.quorate, &mut head, &id).is_some() {
+            let response = self.inner.call(Request::from_parts(head, body));
+            return Box::pin(async move { Ok(correlated(response.await?.into_response(), &id)) });
+        }
         // It is this one that was polled ready, and not its clone.
         let spare = self.clone();
         let Self { mut inner, layer } = std::mem::replace(self, spare);
         Box::pin(async move {
-            let (mut head, body) = request.into_parts();
-            let id = correlation_id(&mut head);
             let response = match admit(&layer.quorate, &mut head, &layer.checks).await {
                 Ok(_) => inner.call(Request::from_parts(head, body)).await?.into_response(),
                 Err(error) => error.into_response(),

@@ -10,6 +10,7 @@ use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
 pub use self::layer::{Protect, ProtectLayer};
+use crate::secret::Secret;
 use crate::{Caller, Check, CorrelationId, Error, Principal, Quorate, Rejection, Thumbprint};
 
 impl<S: Send + Sync> FromRequestParts<S> for Principal
@@ -55,9 +56,10 @@ impl IntoResponse for Error {
 
 /// Validates the request's token, unless this client already has, and requires each of `checks`.
 async fn admit(quorate: &Quorate, request: &mut Parts, checks: &[Check]) -> Result<Principal, Error> {
-    let principal = match request.extensions.get::<Principal>().filter(|known| known.is_of(quorate)).cloned() {
+    let id = correlation_id(request);
+    let principal = match admitted(quorate, request).cloned() {
         Some(principal) => principal,
-        None => quorate.authenticate_for(caller(request)?, checks.first()).await?,
+        None => quorate.authenticate_for(caller(request, id)?, checks.first()).await?,
     };
     for check in checks {
         principal.require(check).await?;
@@ -66,18 +68,33 @@ async fn admit(quorate: &Quorate, request: &mut Parts, checks: &[Check]) -> Resu
     Ok(principal)
 }
 
-fn caller(request: &mut Parts) -> Result<Caller, Rejection> {
-    let id = correlation_id(request);
+/// [`admit`] with no checks, if that needs no wait.
+fn admit_at_once(quorate: &Quorate, request: &mut Parts, id: &CorrelationId) -> Option<()> {
+    if admitted(quorate, request).is_none() {
+        quorate.parts().lease.as_ref()?;
+        let principal = quorate.recall(caller(request, id.clone()).ok()?)?;
+        request.extensions.insert(principal);
+    }
+    Some(())
+}
+
+fn admitted<'a>(quorate: &Quorate, request: &'a Parts) -> Option<&'a Principal> {
+    request.extensions.get::<Principal>().filter(|known| known.is_of(quorate))
+}
+
+fn caller(request: &Parts, correlation_id: CorrelationId) -> Result<Caller, Rejection> {
     let mut headers = request.headers.get_all(AUTHORIZATION).iter();
     let header = headers.next().ok_or(Rejection::Missing)?;
     // Whatever reads the request next might go by the other one.
     if headers.next().is_some() {
         return Err(Rejection::Malformed);
     }
-    let bearer = header.to_str().ok().and_then(|header| header.split_once(' '));
+    // `to_str` would look at each byte in turn, which takes longer than a validation under a lease.
+    let text = str::from_utf8(header.as_bytes()).ok().filter(|text| text.is_ascii());
+    let bearer = text.and_then(|header| header.split_once(' '));
     let (_, token) = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("Bearer")).ok_or(Rejection::Missing)?;
-    let caller = Caller::new(token.trim()).correlation_id(id);
-    Ok(Caller { certificate: request.extensions.get::<Thumbprint>().cloned(), ..caller })
+    let certificate = request.extensions.get::<Thumbprint>().cloned();
+    Ok(Caller { token: Secret::new(token.trim()), certificate, correlation_id })
 }
 
 /// The one among the request's extensions, else its header's, else a new one. It is left among the extensions.

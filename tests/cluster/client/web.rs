@@ -9,7 +9,7 @@ use quorate_harness::Reply;
 use serde_json::json;
 use tower::ServiceExt;
 
-use super::{Scene, read};
+use super::{Scene, becomes, read};
 use crate::one_node;
 
 fn routes(quorate: Quorate) -> Router {
@@ -62,4 +62,31 @@ async fn a_request_passes_or_gets_401_403_or_503() {
         assert_eq!(unavailable.expect(503)["detail"], "access cannot be checked now");
         assert_eq!(unavailable.header("retry-after"), "1");
     }
+}
+
+#[tokio::test]
+async fn under_a_lease_the_layer_passes_from_memory_only_what_it_would_have_passed() {
+    let scene = Scene::start(one_node()).await;
+    scene.allow_lease("documents").await;
+    let (quorate, token) = (scene.builder().lease().build().unwrap(), scene.reader("ada").await);
+    let (nested, bearer) = (routes(quorate.clone()), format!("Bearer {token}"));
+    let is_local = async |Extension(user): Extension<Principal>| user.validated_locally().to_string();
+    let plain = Router::new().route("/", get(is_local)).layer(quorate.layer());
+    let ada = ("authorization", bearer.as_str());
+
+    becomes("true".to_owned(), async || call(&plain, "/", &[ada]).await.text).await;
+    assert_eq!(
+        call(&plain, "/", &[ada, ("x-correlation-id", "order-17")]).await.header("x-correlation-id"),
+        "order-17"
+    );
+    call(&plain, "/", &[ada, ada]).await.expect(401);
+    assert_eq!(call(&nested, "/documents", &[ada]).await.text, "ada");
+    call(&nested, "/secrets", &[ada]).await.expect(403);
+    let misled = scene.builder().issuer("https://elsewhere.example").lease().build().unwrap();
+    for _ in 0..3 {
+        assert_eq!(call(&routes(misled.clone()), "/documents", &[ada]).await.expect(401)["code"], "wrong_issuer");
+    }
+
+    scene.node().post("/v1/auth/logout").bearer(&token).send().await.expect(204);
+    assert_eq!(call(&plain, "/", &[ada]).await.expect(401)["code"], "revoked");
 }
