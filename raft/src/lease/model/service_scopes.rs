@@ -57,7 +57,6 @@ const ELECTION: Scope = Scope { name: "election with a service", elections: 1, s
 const SHORTER: Scope = Scope {
     name: "shorter with a service",
     changes_ms: &[SHORT_MS],
-    ticks: 1,
     service: Some(ServiceScope { renewals: 0, ..GREEDY }),
     ..ELECTION
 };
