@@ -100,8 +100,9 @@ def application() -> Iterator[str]:
         yield origin.replace("127.0.0.1", "localhost")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser() -> Iterator[Browser]:
+    """Not for the whole run: Playwright keeps an event loop running on this thread, beside which no other can."""
     with chromium() as started:
         yield started
 

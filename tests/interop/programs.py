@@ -1,6 +1,7 @@
 """Other people's servers, run as child processes on loopback."""
 
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -11,6 +12,9 @@ from pathlib import Path
 import pytest
 
 from cluster import PATIENCE_S, Json, wait_until
+
+# From before any fixture made the tests' own certificate the only one to trust. An installer must reach its registry.
+FIRST_ENVIRONMENT = dict(os.environ)
 
 
 def installed(program: str) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 import grpc
 import pytest
 
+import quorate
 from authority import AUDIENCE, Authority
 from cluster import PATIENCE_S
 
@@ -35,6 +36,8 @@ def messages(tmp_path_factory: pytest.TempPathFactory) -> Iterator[ModuleType]:
     subprocess.run([*protoc, "quorate/v1/tokens.proto"], check=True, timeout=PATIENCE_S)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(out)
+        # As if the code had been on the path from the start. It shares the name `quorate` with the Python library.
+        importlib.reload(quorate)
         yield importlib.import_module("quorate.v1.tokens_pb2")
 
 

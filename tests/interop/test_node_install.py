@@ -11,7 +11,7 @@ import requests
 
 from authority import Authority, bearer, definite
 from cluster import PATIENCE_S, Json, reserved_address
-from programs import installed, listening
+from programs import FIRST_ENVIRONMENT, installed, listening
 
 ROOT = Path(__file__).resolve().parents[2]
 PINNED = json.loads((ROOT / "tests/interop/node/package.json").read_text())["dependencies"]
@@ -19,7 +19,9 @@ PINNED = json.loads((ROOT / "tests/interop/node/package.json").read_text())["dep
 
 def run(program: str, *arguments: str, folder: Path) -> str:
     command = [installed(program), *arguments]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=5 * PATIENCE_S)
+    done = subprocess.run(
+        command, cwd=folder, env=FIRST_ENVIRONMENT, capture_output=True, text=True, timeout=5 * PATIENCE_S
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout.strip()
 

@@ -12,7 +12,7 @@ import pytest
 
 from example import PYTHON_LIBRARY
 from manual import ROOT, Page, Step
-from programs import installed
+from programs import FIRST_ENVIRONMENT, installed
 from reader import PAGE_PATIENCE_S, follow
 
 GUIDE = Page(ROOT / "docs/guides/python.md")
@@ -23,7 +23,7 @@ ROW = re.compile(r"\| `(?P<command>(?:uvicorn|curl) [^`]+)` \|(?: `(?P<output>[^
 
 def run(*command: str | Path, **environment: str) -> None:
     ended = subprocess.run(
-        command, env=os.environ | environment, capture_output=True, text=True, timeout=PAGE_PATIENCE_S
+        command, env=FIRST_ENVIRONMENT | environment, capture_output=True, text=True, timeout=PAGE_PATIENCE_S
     )
     assert ended.returncode == 0, ended.stdout + ended.stderr
 

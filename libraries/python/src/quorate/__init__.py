@@ -7,8 +7,13 @@ that fails, by `_http`. The library parses no token and holds no key.
 The middleware is in `quorate.asgi`, `quorate.wsgi`, `quorate.fastapi`, `quorate.flask` and `quorate.django`.
 """
 
+from pkgutil import extend_path
+
 from ._client import AsyncQuorate, AsyncUser, Quorate, User
 from ._errors import Denied, QuorateError, Rejected, Unavailable
 from ._metrics import Event
 
 __all__ = ["AsyncQuorate", "AsyncUser", "Denied", "Event", "Quorate", "QuorateError", "Rejected", "Unavailable", "User"]
+
+# Code that is generated from Quorate's .proto files is `quorate.v1`, and must still be found beside this package.
+__path__ = extend_path(__path__, __name__)
