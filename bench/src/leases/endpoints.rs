@@ -1,5 +1,7 @@
 //! A trivial endpoint behind each kind of guard, each in a process of its own, and all sent the very same requests.
 
+use std::time::Duration;
+
 use quorate_harness::{Endpoint, jwt};
 
 use super::from_memory::FromMemory;
@@ -12,6 +14,10 @@ use crate::peers::server::Server;
 use crate::report::{Report, Target};
 use crate::rounds::{Side, take_turns};
 use crate::{Error, requests};
+
+/// Load that is not counted, before each turn of every side. A service is idle between its turns, and a lease that has
+/// lapsed meanwhile is no part of serving steadily.
+const LEAD_IN: Duration = Duration::from_millis(200);
 
 /// In the order of their turns, with the closest comparisons side by side.
 const GUARDS: [(Guard, &str); 5] = [
@@ -48,7 +54,9 @@ pub async fn measure(
         let mut requests = requests.clone();
         sides.push(Side::new(label, pids.clone(), async move |period| {
             let servers = [server.address()];
-            let turn = wrk::run(&mut requests, &servers, setup.options.connections, &pids, period);
+            let connections = setup.options.connections;
+            wrk::run(&mut requests, &servers, connections, &pids, LEAD_IN).await?;
+            let turn = wrk::run(&mut requests, &servers, connections, &pids, period);
             if leased { from_memory.count(turn).await } else { turn.await }
         }));
     }
@@ -70,7 +78,7 @@ pub async fn measure(
     report.fact("↳ validations from memory", from_memory.describe());
     report
         .note("An endpoint serves on one thread. Its CPU counts Redis, and not the cluster, which runs in every turn.");
-    report.note("A service is idle between its turns, so it starts each with no lease, and asks a node meanwhile.");
+    report.note(format!("Each turn of each side follows {LEAD_IN:?} of the same load, which is not counted."));
     Ok(())
 }
 
