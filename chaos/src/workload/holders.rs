@@ -50,8 +50,7 @@ struct Seen {
 
 impl Workload<'_> {
     pub(super) async fn keep_asking(&self, index: usize, mut random: Random) {
-        let (holder, mut requests) = (&self.cluster.holders[index], FuturesUnordered::new());
-        let mut routine_due = Instant::now();
+        let (mut requests, mut routine_due) = (FuturesUnordered::new(), Instant::now());
         while !self.stopped.get() {
             let mut pause = pin!(sleep(random.millis(0..2 * MEAN_PAUSE_MS * u64::from(PACE))));
             loop {
@@ -60,7 +59,8 @@ impl Workload<'_> {
                     Some(()) = requests.next() => {}
                 }
             }
-            if *self.cluster.nodes[holder.node()].load.borrow() != Load::All {
+            // A holder chooses its own node, and so might ask one that a fault has to keep free of readers.
+            if self.cluster.nodes.iter().any(|node| *node.load.borrow() != Load::All) {
                 continue;
             }
             let mut tokens = self.working_sets[index].borrow_mut().newly_ended(&self.history.borrow());
