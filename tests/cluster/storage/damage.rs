@@ -61,7 +61,8 @@ async fn a_damaged_snapshot_stops_the_node_and_the_remedy_works() {
         node.raft().await.filter(|raft| raft.purged > 0)
     })
     .await;
-    node.kill();
+    // A purge shows before it is written, and a node that is killed in between has its whole log and needs no snapshot.
+    assert!(node.terminate().await.status.success());
     let snapshot = node.data_dir().join("snapshot");
 
     assert_each_damage_is_refused(node, &snapshot).await;
