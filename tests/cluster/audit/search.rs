@@ -14,7 +14,8 @@ use crate::blueprints::with_loopback::three_nodes;
 #[tokio::test]
 async fn a_search_merges_every_node_in_pages_and_names_one_that_is_silent() {
     let cluster = three_nodes().start().await;
-    let default = Tenant::named(&cluster, "default").await.on(cluster.leader().await);
+    let asked = cluster.leader().await;
+    let default = Tenant::named(&cluster, "default").await.on(asked);
     // Reports that are sent together share a time, so pages must end among equals.
     for round in 0..3 {
         let each = cluster.nodes().iter().map(|node| report(node, Credentials::app(), node.name(), 7));
@@ -35,7 +36,7 @@ async fn a_search_merges_every_node_in_pages_and_names_one_that_is_silent() {
     // A cursor holds on another node, and newer events do not shift it.
     let first = default.get("/audit?limit=10").await;
     assert_eq!(first.json["unanswered"], json!([]));
-    let silent = cluster.follower().await;
+    let silent = cluster.others(asked)[0];
     report(silent, Credentials::app(), "newer", 4).await;
     default.recorded("subject=newer", 4).await;
     let rest = format!("/audit?limit=1000&cursor={}", encoded(text(&first.json["next"])));

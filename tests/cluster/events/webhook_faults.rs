@@ -99,7 +99,7 @@ async fn a_wait_is_kept_whether_it_is_in_seconds_or_a_date() {
 async fn a_long_wait_is_cut_to_an_hour_outlasts_the_leader_and_can_be_ended_by_an_admin() {
     let cluster = three_nodes().start().await;
     let (leader, (busy, witness)) = (cluster.leader().await, tokio::join!(StandIn::start(), StandIn::start()));
-    let default = Tenant::named(&cluster, "default").await.on(cluster.follower().await);
+    let default = Tenant::named(&cluster, "default").await.on(cluster.others(leader)[0]);
     let hook = subscribe(default, &busy, json!({})).await;
     subscribe(default, &witness, json!({})).await;
     busy.answer(429, json!({}));
