@@ -76,7 +76,10 @@ mod tests {
     use crate::{Dialect, routes};
 
     fn compat() -> Compat {
-        Compat { dialects: vec![Dialect::HiveMatrix, Dialect::Tenjin, Dialect::HexIam], tenant: String::new() }
+        Compat {
+            dialects: vec![Dialect::HiveMatrix, Dialect::Tenjin, Dialect::HexIam, Dialect::Matih],
+            tenant: String::new(),
+        }
     }
 
     #[test]

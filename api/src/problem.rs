@@ -100,10 +100,13 @@ impl Problem {
         headers.insert(CONTENT_LENGTH, body.len().into());
         match self.status {
             // RFC 6750 §3.1
-            _ if self.code == "insufficient_scope" => drop(headers.insert(
-                WWW_AUTHENTICATE,
-                HeaderValue::from_static(r#"Bearer error="insufficient_scope", scope="openid""#),
-            )),
+            _ if self.code == "insufficient_scope" => {
+                let challenge = match asked.path.ends_with("/userinfo") && !asked.path.starts_with("/v1/") {
+                    true => r#"Bearer error="insufficient_scope", scope="openid""#,
+                    false => r#"Bearer error="insufficient_scope""#,
+                };
+                headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
+            }
             StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
                 drop(headers.insert(RETRY_AFTER, self.retry_after_s.into()))
             }
@@ -131,7 +134,7 @@ impl Problem {
     fn as_oauth(&self) -> OAuthError {
         let error = match (self.code, self.status) {
             ("invalid_client" | "invalid_grant" | "invalid_scope" | "unsupported_grant_type", _) => self.code,
-            ("insufficient_scope" | "tenant_suspended" | "rate_limited", _) => self.code,
+            ("insufficient_scope" | "tenant_suspended" | "rate_limited" | "quota_exceeded", _) => self.code,
             _ if self.verdict => "invalid_token",
             // RFC 8707 §2
             ("invalid_audience", _) => "invalid_target",

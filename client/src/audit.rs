@@ -15,7 +15,7 @@ use tokio::time::sleep;
 use crate::nodes::{Call, Nodes};
 use crate::service_tokens::Credentials;
 use crate::time::jittered;
-use crate::{Action, Check, CorrelationId, Error, Source, metrics};
+use crate::{Check, CorrelationId, Error, Source, metrics};
 
 /// Half of what a node takes, which keeps a batch of the longest events within its limit on a body.
 const MAX_BATCH: usize = 250;
@@ -51,11 +51,15 @@ pub(crate) struct Decision {
     #[serde(skip_serializing_if = "Option::is_none")]
     resource: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    action: Option<Action>,
+    action: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     category: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     role: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant: Option<String>,
     correlation_id: String,
     at: String,
 }
@@ -70,12 +74,22 @@ impl Event {
             reason: if source.is_some() { "granted" } else { "unavailable" },
             source: source.map_or("unavailable", Source::label),
             resource: check.and_then(|check| check.resource.as_deref()).map(cut),
-            action: check.and_then(|check| check.action),
+            action: check.and_then(|check| check.action.as_deref()).map(cut),
             category: check.and_then(|check| check.category.as_deref()).map(cut),
             role: check.and_then(|check| check.role.as_deref()).map(cut),
+            group: check.and_then(|check| check.group.as_deref()).map(cut),
+            tenant: None,
             correlation_id: id.to_string(),
             at: humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
         }))
+    }
+
+    /// The same, for the audit of this tenant and not of the service's own.
+    pub fn of_tenant(mut self, tenant: Option<&String>) -> Self {
+        if let Self::Decision(decision) = &mut self {
+            decision.tenant = tenant.cloned();
+        }
+        self
     }
 
     pub fn breaker(node: &str, open: bool) -> Self {

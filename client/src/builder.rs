@@ -82,6 +82,9 @@ impl Builder {
     }
 
     /// The tenant that tokens must be of. With neither this nor an audience, it is `default`.
+    ///
+    /// Beside a shared audience, `"*"` takes any tenant that it is shared with, and
+    /// [`Claims::tenant_id`](crate::Claims::tenant_id) says which. Without it, only the audience's owner's tokens pass.
     pub fn tenant(mut self, tenant: impl Into<String>) -> Self {
         self.expected.tenant = Some(tenant.into());
         self
@@ -231,6 +234,10 @@ impl Builder {
             (self.nodes.is_empty(), "the URL of at least one node is needed"),
             (self.max_staleness.is_some() && self.credentials.is_none(), "the feed needs credentials"),
             (self.validates_locally && self.expected.issuer.is_none(), "local validation needs an issuer"),
+            (
+                self.expected.takes_any_tenant() && self.expected.audience.is_none(),
+                "the tenant \"*\" needs an audience",
+            ),
             (secretless && self.tls.identity.is_none(), "a client without a secret needs an identity"),
             (self.max_staleness == Some(Duration::ZERO), "the bound on staleness cannot be zero"),
             (self.max_answers == 0, "the number of answers to keep cannot be zero"),

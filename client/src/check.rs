@@ -1,11 +1,12 @@
 //! The question that is asked about a caller, and the answer when it is yes.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 use serde_json::Value;
 
-/// What a policy can allow. No action implies another.
+/// The actions that have a bit in the `policy` claim. No action implies another. [`Check::custom`] takes any other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[expect(missing_docs, reason = "each means what the service makes of it")]
@@ -24,12 +25,24 @@ pub enum Action {
     Archive = 2048,
 }
 
-/// A permission or a role to require.
+impl Action {
+    const NAMES: [&str; 12] = [
+        "read", "write", "delete", "approve", "reject", "execute", "assign", "manage", "export", "import", "activate",
+        "archive",
+    ];
+
+    fn name(self) -> &'static str {
+        Self::NAMES[(self as u32).trailing_zeros() as usize]
+    }
+}
+
+/// A permission, a role or a group to require.
 ///
 /// ```
 /// use quorate_client::{Action, Check};
 ///
-/// let publish = Check::permission("articles", Action::Approve).category("news").context("desk", "night");
+/// let approve = Check::permission("articles", Action::Approve).category("news").context("desk", "night");
+/// let publish = Check::custom("articles", "publish");
 /// let audit = Check::role("auditor");
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
@@ -38,7 +51,10 @@ pub struct Check {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) resource: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) action: Option<Action>,
+    pub(crate) action: Option<Cow<'static, str>>,
+    /// Absent for a custom action.
+    #[serde(skip)]
+    pub(crate) bit: Option<Action>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) category: Option<String>,
     /// Ordered, so that equal checks have one key in the cache.
@@ -46,6 +62,8 @@ pub struct Check {
     context: BTreeMap<String, Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) role: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) group: Option<String>,
     #[serde(skip)]
     pub(crate) trusts_claims: bool,
 }
@@ -56,7 +74,7 @@ pub struct Check {
 pub struct Grant {
     /// Who decided.
     pub source: Source,
-    /// The policy that allows it. A role has none, and the token's claims name none.
+    /// The policy that allows it. A role or a group has none, and the token's claims name none.
     pub policy_id: Option<String>,
 }
 
@@ -75,15 +93,27 @@ impl Check {
     const BLANK: Self = Self {
         resource: None,
         action: None,
+        bit: None,
         category: None,
         context: BTreeMap::new(),
         role: None,
+        group: None,
         trusts_claims: false,
     };
 
     /// May the caller take this action on this resource?
     pub fn permission(resource: impl Into<String>, action: Action) -> Self {
-        Self { resource: Some(resource.into()), action: Some(action), ..Self::BLANK }
+        Self { resource: Some(resource.into()), action: Some(action.name().into()), bit: Some(action), ..Self::BLANK }
+    }
+
+    /// The same for an action of your own, such as `publish`.
+    pub fn custom(resource: impl Into<String>, action: impl Into<Cow<'static, str>>) -> Self {
+        Self { resource: Some(resource.into()), action: Some(action.into()), ..Self::BLANK }
+    }
+
+    /// Is the caller in this group? The answer is kept only under a [lease](crate::Builder::lease).
+    pub fn group(group: impl Into<String>) -> Self {
+        Self { group: Some(group.into()), ..Self::BLANK }
     }
 
     /// Does the caller have this role?
@@ -123,6 +153,19 @@ impl Source {
             Self::Claims => "claims",
             Self::Cache => "cache",
             Self::Cluster => "cluster",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Action::*;
+
+    #[test]
+    fn an_action_is_sent_by_the_name_that_it_is_serialized_as() {
+        for action in [Read, Write, Delete, Approve, Reject, Execute, Assign, Manage, Export, Import, Activate, Archive]
+        {
+            assert_eq!(serde_json::json!(action), action.name());
         }
     }
 }

@@ -32,11 +32,12 @@ pub struct Claims {
     #[serde(rename = "jti")]
     pub token_id: String,
     /// `sid`. A client's own token has none.
-    #[serde(rename = "sid")]
+    #[serde(rename = "sid", default, deserialize_with = "optional_id")]
     pub session_id: Option<String>,
     /// The client that the token was issued to.
     pub client_id: String,
-    /// That client's tenant.
+    /// The tenant that the token is of, as text even where it is a number.
+    #[serde(deserialize_with = "id")]
     pub tenant_id: String,
     #[serde(flatten)]
     others: Map<String, Value>,
@@ -103,6 +104,16 @@ impl Claims {
         T::deserialize(&self.others)
     }
 
+    /// The shares between tenants that it rests on.
+    pub(crate) fn shares(&self) -> impl Iterator<Item = &str> {
+        self.texts("quorate_shares")
+    }
+
+    /// What the cluster may call its session. A token profile can give `sid` to the tenant's backend.
+    pub(crate) fn session_names(&self) -> impl Iterator<Item = &str> {
+        self.session_id.as_deref().into_iter().chain(self.token_id.split_once('-').map(|(session, _)| session))
+    }
+
     pub(crate) fn expires_at_ms(&self) -> u64 {
         self.expires_at.saturating_mul(1000)
     }
@@ -114,6 +125,30 @@ impl Claims {
     fn texts(&self, name: &str) -> impl Iterator<Item = &str> {
         self.get(name).and_then(Value::as_array).into_iter().flatten().filter_map(Value::as_str)
     }
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Id {
+    Text(String),
+    Number(u64),
+}
+
+impl From<Id> for String {
+    fn from(id: Id) -> Self {
+        match id {
+            Id::Text(text) => text,
+            Id::Number(number) => number.to_string(),
+        }
+    }
+}
+
+fn id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    Id::deserialize(deserializer).map(Into::into)
+}
+
+fn optional_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    Option::<Id>::deserialize(deserializer).map(|id| id.map(Into::into))
 }
 
 /// RFC 7519 §4.1.3

@@ -4,6 +4,7 @@ use crate::bodies::Terms;
 use crate::{Caller, Claims, Rejection};
 
 const DEFAULT_TENANT: &str = "default";
+const ANY_TENANT: &str = "*";
 
 /// Whose tokens this service takes.
 #[derive(Debug, Clone, Default)]
@@ -14,6 +15,15 @@ pub(crate) struct Expected {
 }
 
 impl Expected {
+    pub fn takes_any_tenant(&self) -> bool {
+        self.tenant.as_deref() == Some(ANY_TENANT)
+    }
+
+    /// Whether only the cluster can say if this token is of the audience's owner, as it must be with no tenant named.
+    pub fn needs_owner_of(&self, claims: &Claims) -> bool {
+        self.tenant.is_none() && claims.shares().next().is_some()
+    }
+
     pub fn terms<'a>(&'a self, caller: &'a Caller) -> Terms<'a> {
         Terms {
             audience: self.audience.as_deref(),
@@ -27,8 +37,12 @@ impl Expected {
         if self.issuer.as_ref().is_some_and(|issuer| *issuer != claims.issuer) {
             return Err(Rejection::WrongIssuer);
         }
-        // An audience belongs to one tenant. With neither named, a forgotten setting must not admit another's users.
-        let tenant = self.tenant.as_deref().or(self.audience.is_none().then_some(DEFAULT_TENANT));
+        // An audience says which tenants will do. With neither named, a forgotten setting must not admit another's users.
+        let tenant = self
+            .tenant
+            .as_deref()
+            .filter(|_| !self.takes_any_tenant())
+            .or(self.audience.is_none().then_some(DEFAULT_TENANT));
         if tenant.is_some_and(|tenant| tenant != claims.tenant_id) {
             return Err(Rejection::WrongTenant);
         }

@@ -37,6 +37,8 @@ pub(crate) struct Jwks {
 pub(crate) struct Key {
     key: DecodingKey,
     algorithm: Algorithm,
+    /// Whose it is, if it was imported.
+    pub tenant: Option<String>,
 }
 
 impl<'a> Jwt<'a> {
@@ -58,7 +60,7 @@ impl<'a> Jwt<'a> {
         self.header.kid.as_deref().unwrap_or_default()
     }
 
-    pub fn verify(&self, Key { key, algorithm }: &Key) -> Result<Claims, Rejection> {
+    pub fn verify(&self, Key { key, algorithm, .. }: &Key) -> Result<Claims, Rejection> {
         // RFC 8725 §3.1
         let signed = self.header.alg.parse().ok() == Some(*algorithm)
             && jsonwebtoken::crypto::verify(self.signature, self.signed_part.as_bytes(), key, *algorithm)
@@ -95,8 +97,9 @@ impl Key {
         if !matches!(algorithm, Algorithm::ES256 | Algorithm::RS256 | Algorithm::EdDSA) {
             return None;
         }
+        let tenant = jwk["tenant_id"].as_str().map(str::to_owned);
         let key = DecodingKey::from_jwk(&serde_json::from_value(jwk).ok()?).ok()?;
-        Some((kid, Arc::new(Self { key, algorithm })))
+        Some((kid, Arc::new(Self { key, algorithm, tenant })))
     }
 }
 

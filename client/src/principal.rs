@@ -66,7 +66,7 @@ impl Principal {
         self.0.local
     }
 
-    /// Succeeds only if the caller has this permission or role.
+    /// Succeeds only if the caller has this permission, role or group.
     ///
     /// A principal may be kept, as for a long connection. Once its token has expired or been revoked, this fails.
     pub async fn require(&self, check: impl Into<Check>) -> Result<Grant, Error> {
@@ -81,7 +81,10 @@ impl Principal {
         if source != Some(Source::Cluster) {
             let user_id = self.claims().user_id();
             let subject = user_id.as_deref().or(Some(&self.claims().subject));
-            self.0.parts.audit.report(Event::decision(subject, Some(&check), source, self.correlation_id()));
+            // Another tenant's people must not be named in the audit of this service's own.
+            let elsewhere = self.0.parts.expected.takes_any_tenant() || self.claims().shares().next().is_some();
+            let event = Event::decision(subject, Some(&check), source, self.correlation_id());
+            self.0.parts.audit.report(event.of_tenant(elsewhere.then_some(&self.claims().tenant_id)));
         }
         outcome
     }
@@ -116,14 +119,15 @@ impl Principal {
     async fn decide_without_lease(&self, parts: &Parts, claims: &Claims, check: &Check) -> Result<Grant, Error> {
         if check.trusts_claims
             && parts.trusts_claims
-            && let (Some(resource), Some(action)) = (&check.resource, check.action)
+            && let (Some(resource), Some(action)) = (&check.resource, check.bit)
             && claims.grants(resource, action)
             && self.may_rely(claims.expires_at_ms(), |known| known.unchanged_since_issue(claims, parts.clock_skew))
         {
             return Ok(Grant { source: Source::Claims, policy_id: None });
         }
 
-        let mut slot = match &parts.cache {
+        // The feed tells of a change of groups only where a policy goes by them.
+        let mut slot = match parts.cache.as_ref().filter(|_| check.group.is_none()) {
             Some(cache) => cache.look_up(&self.0.caller.token, check).await,
             None => None,
         };

@@ -6,6 +6,7 @@ use reqwest::Method;
 
 use crate::bodies::{ValidateRequest, read_valid};
 use crate::client::Parts;
+use crate::expected::Expected;
 use crate::feed::{Feed, Standing};
 use crate::jwt::Jwt;
 use crate::lease::{Question, Yes};
@@ -35,7 +36,7 @@ impl Parts {
     async fn validate_afresh(&self, caller: &Caller) -> Result<(Arc<Claims>, bool), Error> {
         let known = match &self.feed {
             _ if caller.token.expose().len() > MAX_TOKEN_BYTES => Err(Rejection::Malformed),
-            Some(feed) if self.validates_locally => judge(feed, caller.token.expose()),
+            Some(feed) if self.validates_locally => judge(feed, &self.expected, caller.token.expose()),
             _ => Ok(None),
         };
         let (claims, local) = match known.transpose() {
@@ -71,10 +72,13 @@ impl Parts {
 }
 
 /// `None` if only the cluster can say.
-fn judge(feed: &Feed, token: &str) -> Result<Option<Claims>, Rejection> {
+fn judge(feed: &Feed, expected: &Expected, token: &str) -> Result<Option<Claims>, Rejection> {
     let jwt = Jwt::parse(token)?;
     let Some(key) = feed.key(jwt.kid()) else { return Ok(None) };
     let claims = jwt.verify(&key)?;
+    if expected.needs_owner_of(&claims) || key.tenant.as_ref().is_some_and(|tenant| *tenant != claims.tenant_id) {
+        return Ok(None);
+    }
     match feed.read(|known| known.standing(&claims, jwt.kid())).unwrap_or(Standing::Unknown) {
         Standing::Good => Ok(Some(claims)),
         Standing::Dead(rejection) => Err(rejection),

@@ -7,6 +7,7 @@ use prost::Message;
 
 use crate::audit::Act;
 pub(crate) use crate::callers::Caller;
+use crate::format::lasting_format_of;
 use crate::ids::Timestamp;
 use crate::model::command::Kind;
 use crate::model::{self, Command, Context, Outcome, Refused, outcome};
@@ -49,12 +50,15 @@ impl State {
             fenced: false,
             reveals_only: None,
         };
-        let named = names_what_it_outdates(&kind);
+        let (named, leaves) = (names_what_it_outdates(&kind), lasting_format_of(&kind));
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
             self.dispatch(kind, &mut step)
         });
         self.record_act(&result, &mut step);
+        if result.is_ok() {
+            self.lasting_format = self.lasting_format.max(leaves);
+        }
 
         if step.fenced {
             self.last_fence = index;
@@ -80,6 +84,7 @@ impl State {
             Kind::RevokeToken(command) => self.revoke_token(command, step),
             Kind::PutClient(command) => self.put_client(command, step),
             Kind::DeleteClient(command) => self.delete_client(command, step),
+            Kind::PutShare(command) => self.put_share(command, step),
             Kind::OperatorLogin(command) => self.operator_login(command, step),
             Kind::RenewLogin(command) => self.renew_login(command, step),
             Kind::Logout(_) => self.logout(step),
@@ -106,7 +111,7 @@ impl State {
             Kind::Federate(command) => self.federate(command, step),
             Kind::PutLink(command) => self.put_link(command, step),
             Kind::DeleteLink(command) => self.delete_link(command, step),
-            Kind::PutTemplate(command) => self.put_template(command, step),
+            Kind::PutPolicy(command) => self.put_policy(command, step),
             Kind::AssignPolicy(command) => self.assign_policy(command, step),
             Kind::DeletePolicy(command) => self.delete_policy(command, step),
             Kind::CreateWebhook(command) => self.create_webhook(command, step),

@@ -21,11 +21,20 @@ pub(crate) struct Audit {
     by_kind: OrdSet<(String, u64)>,
     by_tenant: OrdSet<(String, u64)>,
     /// The events that tenants' own people and strangers cause.
-    unofficial: OrdSet<u64>,
+    unofficial: Class,
     /// The events that anyone can cause at will without changing anything.
-    idle: OrdSet<u64>,
+    idle: Class,
     /// How many events were ever recorded.
     pub recorded: u64,
+}
+
+/// The numbers of some of the events.
+#[derive(Debug, Clone, Default, PartialEq)]
+struct Class {
+    all: OrdSet<u64>,
+    by_tenant: OrdMap<String, OrdSet<u64>>,
+    /// Each tenant, after how many it has.
+    by_size: OrdSet<(usize, String)>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -125,9 +134,9 @@ impl Audit {
         self.by_kind.insert((event.kind.clone(), event.number));
         let refused = event.outcome != "ok" && !event.suspicious && event.kind != "session.replay";
         if refused || event.kind == "cluster.sweep" {
-            self.idle.insert(event.number);
+            self.idle.insert(&event);
         } else if !event.tenant.is_empty() && !event.actor.starts_with("operator:") {
-            self.unofficial.insert(event.number);
+            self.unofficial.insert(&event);
         }
         if !event.tenant.is_empty() {
             self.by_tenant.insert((event.tenant.clone(), event.number));
@@ -136,10 +145,10 @@ impl Audit {
     }
 
     /// The event to drop from a full trail. Idle events can take only half of it from the others, and what
-    /// tenants do only a third.
-    pub fn most_dispensable(&self) -> Option<u64> {
-        let idle = self.idle.get_min().filter(|_| 2 * self.idle.len() > self.len());
-        let unofficial = self.unofficial.get_min().filter(|_| 3 * self.unofficial.len() > self.len());
+    /// tenants do only a third. With `fairly`, those are taken from the tenant that has most.
+    pub fn most_dispensable(&self, fairly: bool) -> Option<u64> {
+        let idle = self.idle.oldest(fairly).filter(|_| 2 * self.idle.all.len() > self.len());
+        let unofficial = self.unofficial.oldest(fairly).filter(|_| 3 * self.unofficial.all.len() > self.len());
         idle.or(unofficial).or(self.by_number.keys().next()).copied()
     }
 
@@ -149,8 +158,8 @@ impl Audit {
         self.by_actor.remove(&(event.actor.clone(), number));
         self.by_kind.remove(&(event.kind.clone(), number));
         self.by_tenant.remove(&(event.tenant.clone(), number));
-        self.unofficial.remove(&number);
-        self.idle.remove(&number);
+        self.unofficial.remove(&event);
+        self.idle.remove(&event);
     }
 
     /// Newest first.
@@ -174,5 +183,33 @@ impl Audit {
             query.kind.as_ref().is_none_or(|kind| event.kind == *kind)
                 && query.actor.as_ref().is_none_or(|actor| event.actor == *actor)
         })
+    }
+}
+
+impl Class {
+    fn insert(&mut self, event: &AuditEvent) {
+        self.all.insert(event.number);
+        self.resize(&event.tenant, |numbers| numbers.insert(event.number));
+    }
+
+    fn remove(&mut self, event: &AuditEvent) {
+        if self.all.remove(&event.number).is_some() {
+            self.resize(&event.tenant, |numbers| numbers.remove(&event.number));
+        }
+    }
+
+    /// Of all, or with `fairly` of the tenant that has most.
+    fn oldest(&self, fairly: bool) -> Option<&u64> {
+        if fairly { self.by_tenant.get(&self.by_size.get_max()?.1)?.get_min() } else { self.all.get_min() }
+    }
+
+    fn resize(&mut self, tenant: &str, change: impl FnOnce(&mut OrdSet<u64>) -> Option<u64>) {
+        let mut numbers = self.by_tenant.remove(tenant).unwrap_or_default();
+        self.by_size.remove(&(numbers.len(), tenant.to_owned()));
+        change(&mut numbers);
+        if !numbers.is_empty() {
+            self.by_size.insert((numbers.len(), tenant.to_owned()));
+            self.by_tenant.insert(tenant.to_owned(), numbers);
+        }
     }
 }

@@ -6,7 +6,7 @@ use crate::apply::Step;
 use crate::ids::{SessionId, Timestamp};
 use crate::model::{self, Client, Refusal, Refused, SessionKind, User, caller};
 use crate::sessions::{Session, SessionStatus};
-use crate::{SignedIn, State, is_admin};
+use crate::{SignedIn, State};
 
 pub(crate) enum Caller {
     System,
@@ -26,6 +26,7 @@ pub struct Person {
     pub user: Option<Arc<User>>,
     /// Whether they may see and end their sessions. A client that needs their consent may not do that for them.
     pub genuine: bool,
+    is_admin: bool,
 }
 
 impl Person {
@@ -35,7 +36,7 @@ impl Person {
     }
 
     pub fn is_admin_of(&self, tenant: &str) -> bool {
-        self.tenant == tenant && self.in_person().is_some_and(is_admin)
+        self.tenant == tenant && self.in_person().is_some() && self.is_admin
     }
 }
 
@@ -73,6 +74,7 @@ impl State {
         };
         Person {
             genuine,
+            is_admin: user.as_ref().is_some_and(|user| self.is_admin(user)),
             kind: details.kind(),
             tenant: details.tenant,
             subject: details.subject,

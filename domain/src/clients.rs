@@ -8,8 +8,8 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::Incarnation;
-use crate::model::{Client, DeleteClient, GrantType, PutClient, Refusal, outcome};
-use crate::{Premise, State};
+use crate::model::{Client, DeleteClient, GrantType, PutClient, Refusal, Refused, ShareKind, outcome};
+use crate::{Grantee, Premise, State};
 
 /// Starts the id of each built-in client, and no other name.
 pub const BUILT_IN_PREFIX: &str = "quorate:";
@@ -32,7 +32,7 @@ pub(crate) struct Clients {
     by_incarnation: OrdMap<Incarnation, Arc<Client>>,
     by_tenant: OrdSet<(String, String)>,
     /// Each client id, audience and issuer in use, with its tenant and the number of uses. A name belongs to one tenant,
-    /// so that no tenant can mint a token for another's API.
+    /// so that no tenant can mint a token for another's API. A client's borrowed names are not counted.
     names: OrdMap<String, (String, usize)>,
     /// Each browser origin that a client names, with that client's id.
     origins: OrdSet<(String, String)>,
@@ -72,7 +72,7 @@ impl Clients {
 
     pub fn put(&mut self, client: Client) {
         self.remove(&client.id);
-        for name in names_of(&client) {
+        for name in own_names_of(&client) {
             self.names.entry(name.clone()).or_insert_with(|| (client.tenant.clone(), 0)).1 += 1;
         }
         self.origins.extend(origins_of(&client));
@@ -87,7 +87,7 @@ impl Clients {
         self.by_incarnation.remove(&Incarnation(client.incarnation));
         self.by_tenant.remove(&(client.tenant.clone(), client.id.clone()));
         origins_of(&client).for_each(|key| drop(self.origins.remove(&key)));
-        for name in names_of(&client) {
+        for name in own_names_of(&client) {
             match self.names.get_mut(name) {
                 Some((_, uses)) if *uses > 1 => *uses -= 1,
                 _ => drop(self.names.remove(name)),
@@ -101,6 +101,10 @@ fn names_of(client: &Client) -> impl Iterator<Item = &String> {
     iter::once(&client.id).chain(&client.audiences).chain(issuer)
 }
 
+fn own_names_of(client: &Client) -> impl Iterator<Item = &String> {
+    names_of(client).filter(|name| !client.borrowed_names.contains(name))
+}
+
 fn origins_of(client: &Client) -> impl Iterator<Item = (String, String)> {
     client.allowed_origins.iter().chain(&client.redirect_origins).map(|origin| (origin.clone(), client.id.clone()))
 }
@@ -110,16 +114,18 @@ impl State {
         let mut client = command.client.ok_or(Refusal::Malformed)?;
         step.require_admin(&client.tenant)?;
         step.audit(if command.replaces == 0 { "client.create" } else { "client.change" }, &client.id);
-        client.suspended = self.tenants.realm(&client.tenant)?.tenant.suspended;
-        let foreign = |name: &&String| self.clients.owner_of(name).is_some_and(|owner| owner != client.tenant);
-        if let Some(name) = names_of(&client).find(foreign) {
-            return Err(Refusal::NameTaken.about(name));
-        }
+        let tenant = self.tenants.realm(&client.tenant)?.tenant.clone();
+        (client.suspended, client.borrowed_names) = (tenant.suspended, self.names_to_borrow(&client)?);
         match (self.clients.get(&client.id), command.replaces) {
             (Some(_), 0) => return Err(Refusal::Exists.about(client.id)),
             (None, 0) if self.clients.incarnation(Incarnation(client.incarnation)).is_none() => {
-                if self.clients.of_tenant(&client.tenant, "").count() > MAX_PER_TENANT {
+                // The built-in client is one of them, and does not count.
+                let with_this = self.clients.of_tenant(&client.tenant, "").count();
+                if with_this > MAX_PER_TENANT {
                     return Err(Refusal::TenantFull.about("clients"));
+                }
+                if tenant.allotment().clients.or(command.client_quota).is_some_and(|most| with_this > most as usize) {
+                    return Err(Refusal::OverQuota.about("clients"));
                 }
                 client.created_at_ms = step.now.0;
             }
@@ -128,17 +134,22 @@ impl State {
             }
             _ => return Err(Refusal::Stale.into()),
         }
+        if let Some(sharing) = &command.sharing {
+            step.caller.require_super()?;
+            self.check_sharing(ShareKind::Client, &client.id, sharing)?;
+        }
+        self.guard_shared(&client.id, step)?;
         // A verifier that knows only this issuer would believe whoever got to name it first.
         let issuer = &client.profile().issuer;
         if !issuer.is_empty() && self.clients.get(&client.id).is_none_or(|old| old.profile().issuer != *issuer) {
             step.caller.require_super()?;
         }
         let kept = self.clients.get(&client.id).is_some_and(|old| old.algorithm() == client.algorithm());
-        if !kept && self.key_ring.signing(client.algorithm(), &client.tenant).is_none() {
+        if !kept && self.signing_key(client.algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.algorithm().name()));
         }
         let signs_in = client.has_grant(GrantType::AuthorizationCode);
-        if signs_in && self.key_ring.signing(client.id_algorithm(), &client.tenant).is_none() {
+        if signs_in && self.signing_key(client.id_algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.id_algorithm().name()));
         }
         self.cover_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
@@ -147,7 +158,26 @@ impl State {
         step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
         step.outdated.add(Premise::Names);
         self.clients.put(client.clone());
+        if command.sharing.is_some() {
+            self.share(ShareKind::Client, &client.id, &client.tenant, command.sharing.as_ref(), step);
+        }
         Ok(outcome::Kind::Client(client))
+    }
+
+    /// The client's names that are another tenant's. Each must be shared with its own, unless the client had it already.
+    fn names_to_borrow(&self, client: &Client) -> Result<Vec<String>, Refused> {
+        let had = |name: &String| self.clients.get(&client.id).is_some_and(|old| old.borrowed_names.contains(name));
+        let foreign = names_of(client).filter(|name| self.owner_of(name).is_some_and(|owner| owner != client.tenant));
+        let borrowed = foreign.map(|name| {
+            let may = *name != client.id && (had(name) || self.is_shared_with(ShareKind::Name, name, &client.tenant));
+            if may { Ok(name.clone()) } else { Err(Refusal::NameTaken.about(name)) }
+        });
+        borrowed.collect()
+    }
+
+    /// Whoever could change a shared client could mint tokens for its guests, so its own tenant's admins cannot.
+    fn guard_shared(&self, id: &str, step: &Step) -> Result<(), Refused> {
+        self.shares.get(ShareKind::Client, id).map_or(Ok(()), |_| step.caller.require_super())
     }
 
     /// The client's tokens die with it, because validation looks for its incarnation.
@@ -159,14 +189,17 @@ impl State {
         if command.id.starts_with(BUILT_IN_PREFIX) {
             return Err(Refusal::WrongState.about("built in"));
         }
-        self.remove_client(&client, step);
+        self.guard_shared(&client.id, step)?;
         self.publish_end_of(&client, step);
+        self.remove_client(&client, step);
         self.orphan_sessions(step);
         DONE
     }
 
     pub(crate) fn remove_client(&mut self, client: &Client, step: &mut Step) {
         step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
+        self.forget_shared_client(&client.id);
+        self.drop_policies_of(&client.tenant, Grantee::Client(&client.id));
         self.clients.remove(&client.id);
     }
 }

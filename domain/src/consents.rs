@@ -34,7 +34,7 @@ impl State {
     /// It only adds, so it is not fenced: a node that lacks it takes the barrier before it asks again.
     pub(crate) fn give_consent(&mut self, command: GiveConsent, step: &mut Step) -> Ruling {
         let person = step.caller.person()?;
-        let client = self.clients.get(&command.client_id).filter(|client| client.tenant == person.tenant);
+        let client = self.clients.get(&command.client_id).filter(|client| self.serves(client, &person.tenant));
         let client = client.filter(|_| person.kind == SessionKind::Browser).ok_or(Refusal::Forbidden)?;
         let consents = &mut self.tenants.realm_mut(&person.tenant)?.consents;
 

@@ -36,7 +36,20 @@ impl Upstream {
         self.by_subject.range((Bound::Excluded(subject.to_owned()), Bound::Unbounded)).map(|(_, link)| link.as_ref())
     }
 
+    /// Whether a new subject with the user's address may be taken for a sign that their own subject is gone.
+    fn may_have_recreated(&self, user: &User) -> bool {
+        let same_address = |link: &Link| fold(&link.email) == fold(&user.profile().email);
+        self.provider.admits_recreated_users && self.link_of(&user.id).is_some_and(same_address)
+    }
+
+    /// Whether such a subject becomes a new user, to whom this one gives up their address. It inherits nothing, so the
+    /// address need not be verified.
+    fn gives_way(&self, user: &User) -> bool {
+        self.may_have_recreated(user) && user.password.is_none()
+    }
+
     pub fn put(&mut self, link: Link) {
+        self.remove(&link.user_id);
         let link = Arc::new(link);
         self.by_user.insert(link.user_id.clone(), link.clone());
         self.by_subject.insert(link.subject.clone(), link);
@@ -70,16 +83,20 @@ impl Realm {
         Ok(self.store_user(user, step))
     }
 
-    /// The user whom an unknown subject may be linked to, or `None` if there is nobody with its address.
+    /// The user whom an unknown subject may be linked to, or `None` if it is to be a new one.
     fn linkable(&self, upstream: &Upstream, claimed: &Profile) -> Result<Option<&User>, Refused> {
         let provider = &upstream.provider;
         if !provider.auto_link {
             return Err(Refusal::NotLinked.into());
         }
         let Some(user) = self.users.named(&claimed.email) else { return Ok(None) };
+        if upstream.gives_way(user) {
+            return Ok(None);
+        }
         let vouched = claimed.email_verified || provider.link_unverified_email;
         // A link would be a way around the user's second factor, or into an account that a stranger had set up.
-        let safe = user.confirmed_otp().is_none() && !user.email_unproven && upstream.link_of(&user.id).is_none();
+        let unclaimed = upstream.link_of(&user.id).is_none() || upstream.may_have_recreated(user);
+        let safe = user.confirmed_otp().is_none() && !user.email_unproven && unclaimed;
         if vouched && safe { Ok(Some(user)) } else { Err(Refusal::NotLinked.into()) }
     }
 }
@@ -105,9 +122,13 @@ impl State {
             }
             provider.created_at_ms = step.now.0;
         }
+        let switched = realm.providers.get(&provider.id).is_some_and(|old| old.provider.enabled != provider.enabled);
         provider.updated_at_ms = step.now.0;
         self.tenants.realm_mut(&provider.tenant)?.put_provider(provider.clone());
         self.update_tenant(&provider.tenant, step, |_| ())?;
+        if switched {
+            self.publish_regrouping(&provider.tenant, "", step);
+        }
         Ok(outcome::Kind::Provider(provider))
     }
 
@@ -116,6 +137,7 @@ impl State {
         step.audit("provider.delete", &command.id);
         self.tenants.realm_mut(&command.tenant)?.providers.remove(&command.id).ok_or(Refusal::NotFound)?;
         self.update_tenant(&command.tenant, step, |_| ())?;
+        self.publish_regrouping(&command.tenant, "", step);
         DONE
     }
 
@@ -136,6 +158,7 @@ impl State {
         if found.is_some_and(|user| user.locked) {
             return Err(Refusal::Locked.into());
         }
+        let regrouped = existing.is_some_and(|link| link.groups != claimed.groups);
         let (email, groups) = (claimed.email.clone(), claimed.groups.clone());
         let user = match found {
             Some(user) => {
@@ -148,13 +171,23 @@ impl State {
             None if realm.users.get(&command.new_user_id).is_some() => return Err(Refusal::Stale.into()),
             None if realm.users.len() >= command.max_users as usize => return Err(Refusal::TenantFull.about("users")),
             None => {
-                let user = provisioned(realm, &upstream.provider, command.new_user_id, claimed);
+                let provider = upstream.provider.clone();
+                if let Some(former) = realm.users.named(&claimed.email).map(|user| User::clone(user)) {
+                    step.tenant.clone_from(&tenant);
+                    step.audit("user.superseded", &former.id);
+                    realm.store_user(superseded(former, &claimed, step), step);
+                }
+                let user = provisioned(realm, &provider, command.new_user_id, claimed);
                 realm.add_user(user, step)
             }
         };
         let (provider, subject, user_id) = (command.provider, command.subject, user.id.clone());
-        let link = Link { tenant, provider, subject, user_id, email, groups, created_at_ms };
+        let link =
+            Link { tenant, provider, subject, user_id, email, groups, created_at_ms, username: command.username };
         let user = realm.store_link(link, user, step)?;
+        if regrouped {
+            self.publish_regrouping(&user.tenant, &user.id, step);
+        }
         // The user may have given up an address.
         self.last_erasure = user.fence;
         Ok(outcome::Kind::User(user))
@@ -184,6 +217,7 @@ impl State {
         if let Some(user) = realm.users.get(&user_id).map(|user| User::clone(user)) {
             realm.store_user(user, step);
         }
+        self.publish_regrouping(&command.tenant, &user_id, step);
         self.last_erasure = step.fence();
         DONE
     }
@@ -195,6 +229,15 @@ fn provisioned(realm: &Realm, provider: &Provider, id: String, claimed: Profile)
     let email_unproven = !claimed.email_verified;
     let profile = Profile { username, roles, groups: Vec::new(), ..claimed };
     User { id, profile: Some(profile), email_unproven, ..User::default() }
+}
+
+fn superseded(mut user: User, heir: &Profile, step: &Step) -> User {
+    let profile = user.profile.get_or_insert_default();
+    (profile.email, profile.email_verified) = (String::new(), false);
+    if fold(&profile.username) == fold(&heir.username) {
+        profile.username.clear();
+    }
+    User { credentials_version: step.index, ..user }
 }
 
 /// A user who has only the provider's word for their address follows it, since the old one may go to someone else.

@@ -3,15 +3,16 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Keys on secp256k1, and the options of token profiles and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
 //! format's release does.
 
-use crate::State;
+use crate::model::change_user::Change;
 use crate::model::command::Kind;
-use crate::model::{CreateWebhook, Webhook};
+use crate::model::{Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, Profile, Webhook};
+use crate::{Grantee, State};
 
 /// The newest format of commands and records that this release reads.
 pub const FORMAT: u32 = 2;
@@ -22,17 +23,12 @@ pub const FORMAT: u32 = 2;
 pub fn format_of(command: &Kind) -> u32 {
     match command {
         Kind::Bootstrap(_)
-        | Kind::Sweep(_)
         | Kind::Note(_)
-        | Kind::Reset(_)
         | Kind::Reseal(_)
         | Kind::DeclareLifetime(_)
-        | Kind::OpenSession(_)
         | Kind::Refresh(_)
         | Kind::EndSession(_)
         | Kind::EndSubject(_)
-        | Kind::RevokeToken(_)
-        | Kind::PutClient(_)
         | Kind::DeleteClient(_)
         | Kind::OperatorLogin(_)
         | Kind::RenewLogin(_)
@@ -43,35 +39,98 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::RecoverOperator(_)
         | Kind::CreateApiToken(_)
         | Kind::RevokeApiToken(_)
-        | Kind::RotateKey(_)
         | Kind::InvalidateKey(_)
         | Kind::CleanKeys(_)
-        | Kind::ReplaceLeakedKey(_)
-        | Kind::ImportKey(_)
         | Kind::SignOut(_)
-        | Kind::PutTenant(_)
         | Kind::SuspendTenant(_)
         | Kind::DeleteTenant(_)
-        | Kind::CreateUsers(_)
-        | Kind::ChangeUser(_)
         | Kind::GiveConsent(_)
-        | Kind::PutProvider(_)
         | Kind::DeleteProvider(_)
-        | Kind::Federate(_)
         | Kind::PutLink(_)
         | Kind::DeleteLink(_)
-        | Kind::PutTemplate(_)
-        | Kind::AssignPolicy(_)
-        | Kind::DeletePolicy(_)
         | Kind::DeleteWebhook(_)
         | Kind::AdvanceWebhook(_) => 1,
+        Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
+        Kind::OpenSession(open) => {
+            second_if(open.session_quota.is_some() || open.details.iter().any(|details| !details.shares.is_empty()))
+        }
+        Kind::RevokeToken(revoke) => second_if(!revoke.tenant.is_empty()),
+        Kind::PutClient(put) => {
+            second_if(put.sharing.is_some() || put.client_quota.is_some() || put.client.iter().any(is_newer_client))
+        }
+        Kind::Reset(reset) => second_if(reset.keys.iter().any(is_newer_key)),
+        Kind::RotateKey(rotate) => second_if(rotate.next.iter().any(is_newer_key)),
+        Kind::ReplaceLeakedKey(replace) => second_if(replace.next.iter().any(is_newer_key)),
+        Kind::ImportKey(import) => second_if(import.sharing.is_some() || import.key.iter().any(is_newer_key)),
+        Kind::PutProvider(put) => {
+            second_if(put.provider.iter().any(|it| it.keeps_usernames || it.admits_recreated_users))
+        }
+        Kind::Federate(federate) => second_if(!federate.username.is_empty()),
+        Kind::PutTenant(put) => second_if(
+            put.allotment.is_some()
+                || put.settings.iter().any(|settings| !settings.admin_role.is_empty())
+                || put.admin.iter().any(|admin| is_newer_profile(admin.profile()))
+                || put.templates.iter().chain(&put.admin_policies).any(|it| is_newer_entitlement(&it.entitlement)),
+        ),
+        Kind::CreateUsers(create) => second_if(create.users.iter().any(|user| is_newer_profile(user.profile()))),
+        Kind::ChangeUser(change) => second_if(match &change.change {
+            Some(Change::Edit(edit)) => edit.profile.iter().any(is_newer_profile),
+            change => matches!(change, Some(Change::SpendOtp(_))),
+        }),
+        Kind::PutPolicy(put) => second_if(!put.grantee.is_empty() || is_newer_entitlement(&put.entitlement)),
+        Kind::AssignPolicy(assign) => second_if(is_newer_entitlement(&assign.entitlement)),
+        Kind::DeletePolicy(delete) => {
+            second_if(!matches!(Grantee::parse(&delete.grantee), Grantee::Template | Grantee::User(_)))
+        }
         Kind::CreateWebhook(CreateWebhook { webhook }) => webhook.as_ref().map_or(1, format_of_webhook),
-        Kind::PreferRegion(_)
+        Kind::PutShare(_)
+        | Kind::PreferRegion(_)
         | Kind::EnableWebhook(_)
         | Kind::ReplaceWebhookSecret(_)
         | Kind::OpenDelivery(_)
         | Kind::ReportDelivery(_) => 2,
     }
+}
+
+/// The format that the state needs for good once this command has been applied, or zero for no newer one than before.
+pub(crate) fn lasting_format_of(command: &Kind) -> u32 {
+    match command {
+        // What these leave is looked for instead.
+        Kind::Sweep(_)
+        | Kind::PreferRegion(_)
+        | Kind::CreateWebhook(_)
+        | Kind::EnableWebhook(_)
+        | Kind::ReplaceWebhookSecret(_)
+        | Kind::OpenDelivery(_)
+        | Kind::ReportDelivery(_) => 0,
+        _ => Some(format_of(command)).filter(|format| *format > 1).unwrap_or(0),
+    }
+}
+
+fn second_if(needed: bool) -> u32 {
+    if needed { 2 } else { 1 }
+}
+
+fn is_newer_client(client: &Client) -> bool {
+    let profile = client.profile();
+    !client.borrowed_names.is_empty()
+        || !client.claim_mappings.is_empty()
+        || profile.numeric_tenant
+        || profile.qualified_subject
+        || profile.sid_of_backend
+        || client.algorithm() == Algorithm::Es256Secp256k1
+}
+
+fn is_newer_key(key: &Key) -> bool {
+    key.algorithm() == Algorithm::Es256Secp256k1
+}
+
+fn is_newer_profile(profile: &Profile) -> bool {
+    !profile.attributes_json.is_empty()
+}
+
+fn is_newer_entitlement(entitlement: &Option<Entitlement>) -> bool {
+    entitlement.iter().any(|entitlement| !entitlement.custom_actions.is_empty())
 }
 
 pub(crate) fn format_of_webhook(webhook: &Webhook) -> u32 {
@@ -81,7 +140,7 @@ pub(crate) fn format_of_webhook(webhook: &Webhook) -> u32 {
         id: _,
         url: _,
         sealed_secret: _,
-        kinds: _,
+        kinds,
         delivered: _,
         created_at_ms: _,
         deliveries,
@@ -91,14 +150,16 @@ pub(crate) fn format_of_webhook(webhook: &Webhook) -> u32 {
         missed,
     } = webhook;
     let unset = deliveries.is_empty() && disabled.is_none() && retry_at_ms.is_none() && previous_secrets.is_empty();
-    if unset && *missed == 0 { 1 } else { 2 }
+    second_if(!unset || *missed != 0 || kinds.contains(&EventKind::ShareRevoked.into()))
 }
 
 impl State {
     /// The oldest format that holds all of this state. Snapshots and backups say this one, so that an older member can
     /// install them, and would have written the same bytes.
+    ///
+    /// Users, sessions and policies are too many to look through, so a newer format that has once been among them stays.
     pub(crate) fn format(&self) -> u32 {
-        let own = if self.preferred_region.is_some() { 2 } else { 1 };
+        let own = second_if(self.preferred_region.is_some()).max(self.lasting_format);
         let webhooks = self.tenants.with_webhooks().flat_map(|realm| realm.webhooks.values());
         webhooks.map(format_of_webhook).fold(own, u32::max)
     }

@@ -79,6 +79,26 @@ hex_id!(
     24
 );
 
+hex_id!(
+    /// Names one tenant's part in a share, for as long as that lasts. The tokens that rest on it list it.
+    ShareId,
+    12
+);
+
+impl ShareId {
+    pub(crate) fn new(number: u32, grant: u64) -> Self {
+        let mut bytes = [0; 12];
+        bytes[..4].copy_from_slice(&number.to_be_bytes());
+        bytes[4..].copy_from_slice(&grant.to_be_bytes());
+        Self(bytes)
+    }
+
+    pub(crate) fn parts(self) -> (u32, u64) {
+        let [a, b, c, d, grant @ ..] = self.0;
+        (u32::from_be_bytes([a, b, c, d]), u64::from_be_bytes(grant))
+    }
+}
+
 impl SessionId {
     pub(crate) const MIN: Self = Self([0; 16]);
 

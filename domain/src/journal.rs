@@ -11,7 +11,7 @@ use imbl::{OrdMap, OrdSet};
 use crate::apply::Step;
 use crate::ids::Timestamp;
 use crate::keys::last_expiry;
-use crate::model::{Client, Event, EventKind, Tenant};
+use crate::model::{Client, Event, EventKind, ShareKind, Tenant};
 use crate::{State, View};
 
 /// Lets a reader that was away for a while resume.
@@ -47,11 +47,8 @@ impl Journal {
         let merged = iter::from_fn(move || {
             shared.next_if(|next| own.peek().is_none_or(|own| next < own)).or_else(|| own.next())
         });
-        // An earlier tenant's tokens name the same id, so a verifier must hear that they are dead, though no more than that.
         let start = tenant.journal_start;
-        let own = move |event: &&Event| {
-            event.number > start || matches!(event.kind(), EventKind::ClientRevoked | EventKind::KeyRevoked)
-        };
+        let own = move |event: &&Event| is_news(event, start);
         merged.filter_map(|number| self.by_number.get(&number)).map(AsRef::as_ref).filter(own)
     }
 
@@ -74,6 +71,13 @@ impl Journal {
         self.by_tenant.remove(&(event.tenant.clone(), number));
         Some(event)
     }
+}
+
+/// Whether a tenant that was made after the event numbered `start` is told of this one. An earlier tenant's tokens name
+/// the same id, so a verifier must hear that they are dead, though no more than that.
+fn is_news(event: &Event, start: u64) -> bool {
+    event.number > start
+        || matches!(event.kind(), EventKind::ClientRevoked | EventKind::KeyRevoked | EventKind::ShareRevoked)
 }
 
 impl State {
@@ -108,21 +112,22 @@ impl State {
         self.publish(EventKind::PolicyChanged, Event { tenant, subject, expires_at_ms, ..Event::default() }, step);
     }
 
-    /// When every token that the tenant has had so far will have expired.
-    fn horizon(&self, tenant: &str, now: Timestamp) -> Timestamp {
-        let longest_s = self.tenants.get(tenant).map_or(0, |realm| realm.tenant.longest_lifetime_s);
-        last_expiry(longest_s.max(self.key_ring.default_lifetime_s), now)
+    /// When every token that the tenant has had so far will have expired, those from shared clients included.
+    pub(crate) fn horizon(&self, tenant: &str, now: Timestamp) -> Timestamp {
+        let owners = self.shares.after(ShareKind::Client, "").map(|share| share.owner.as_str());
+        let longest_s = owners.chain([tenant]).filter_map(|id| Some(self.tenants.get(id)?.tenant.longest_lifetime_s));
+        last_expiry(longest_s.fold(self.key_ring.default_lifetime_s, u64::max), now)
     }
 
+    /// Tells each tenant that the client serves.
     pub(crate) fn publish_end_of(&mut self, client: &Client, step: &mut Step) {
-        let event = Event {
-            tenant: client.tenant.clone(),
-            client_id: client.id.clone(),
-            id: client.incarnation.to_be_bytes().into(),
-            expires_at_ms: self.horizon(&client.tenant, step.now).0,
-            ..Event::default()
-        };
-        self.publish(EventKind::ClientRevoked, event, step);
+        let guests = self.shares.get(ShareKind::Client, &client.id).map(|share| self.guests_of(share));
+        let expires_at_ms = self.horizon(&client.tenant, step.now).0;
+        for tenant in iter::once(client.tenant.clone()).chain(guests.unwrap_or_default()) {
+            let (client_id, id) = (client.id.clone(), client.incarnation.to_be_bytes().into());
+            let event = Event { tenant, client_id, id, expires_at_ms, ..Event::default() };
+            self.publish(EventKind::ClientRevoked, event, step);
+        }
     }
 }
 
@@ -140,5 +145,19 @@ impl<'a> View<'a> {
     /// The events of every tenant. Each that is taken is revealed.
     pub fn events(&self, after: u64) -> impl Iterator<Item = &'a Event> {
         self.state.journal.after(after).inspect(|event| self.reveal(event.fence))
+    }
+
+    /// The events of the tenants that a client serves. Each that is taken is revealed.
+    pub fn events_served_by<'v>(&'v self, client: &'a Client, after: u64) -> impl Iterator<Item = &'a Event> + 'v {
+        let share = self.share(ShareKind::Client, &client.id);
+        let served = move |event: &&Event| {
+            let listed = event.tenant == client.tenant || share.is_some_and(|share| share.serves(&event.tenant));
+            let told =
+                || self.state.tenants.get(&event.tenant).is_some_and(|it| is_news(event, it.tenant.journal_start));
+            event.tenant.is_empty()
+                || share.is_some_and(|it| it.everyone.is_some())
+                || (listed && !event.orphaned && told())
+        };
+        self.state.journal.after(after).filter(served).inspect(|event| self.reveal(event.fence))
     }
 }

@@ -23,6 +23,7 @@ mod premises;
 mod region;
 mod reset;
 mod sessions;
+mod shares;
 mod snapshot;
 mod state;
 mod sweep;
@@ -41,15 +42,18 @@ pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
 pub use clients::{BUILT_IN_PREFIX, PERMISSION_LEASE, PERMISSION_SESSIONS, built_in_client_id};
 pub use format::{FORMAT, format_of};
-pub use ids::{Incarnation, Salt, SessionId, Timestamp, TokenId};
+pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;
 pub use keys::KeyRing;
 pub use operators::SignedIn;
-pub use policies::{ACTIONS, Decision, Held, Request, action_bit, is_unconditional};
+pub use policies::{
+    ACTIONS, Asker, Decision, Grantee, Held, Request, action_bit, actions_of, is_unconditional, plain_group,
+};
 pub use premises::{Outdated, Premise, premises_of_permission};
 /// The commands, outcomes and records, in the form in which they are logged.
 pub use quorate_proto::state as model;
 pub use sessions::{Session, SessionStatus};
+pub use shares::Title;
 pub use state::State;
 pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};

@@ -21,9 +21,9 @@ pub enum Premise {
     Client(Incarnation),
     /// No tenant has claimed another audience, which would put it out of an imported key's reach.
     Names,
-    /// Their roles and policies are as they were.
+    /// Their roles, groups and policies are as they were.
     User { tenant: String, id: String },
-    /// Its templates are as they were.
+    /// Its providers, its templates, and the policies of its roles, groups and clients are as they were.
     Tenant(String),
     /// The sweep mark has not reached this second.
     Unswept(u64),
@@ -75,7 +75,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::Federate(_)
         | Kind::PutLink(_)
         | Kind::DeleteLink(_)
-        | Kind::PutTemplate(_)
+        | Kind::PutPolicy(_)
         | Kind::AssignPolicy(_)
         | Kind::DeletePolicy(_) => true,
         // No answer about a token rests on an operator or a webhook.
@@ -100,6 +100,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::CleanKeys(_)
         | Kind::ReplaceLeakedKey(_)
         | Kind::ImportKey(_)
+        | Kind::PutShare(_)
         | Kind::SuspendTenant(_)
         | Kind::DeleteTenant(_)
         | Kind::GiveConsent(_)
@@ -115,7 +116,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
 impl View<'_> {
     /// What "valid" rests on, for a token that the key `kid` signed. `None` if its session or key is gone.
     ///
-    /// Keys are not among them, because any change to one outdates all answers.
+    /// Keys and shares are not among them, because any change to one outdates all answers.
     pub fn premises_of_validity(&self, token: AccessToken, kid: &str) -> Option<Vec<Premise>> {
         let (own, client) = match token.origin {
             Origin::Session(id) => (Premise::Session(id), self.session(id)?.client),

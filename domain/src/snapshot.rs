@@ -8,7 +8,7 @@ use prost::Message;
 use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::record::Kind;
-use crate::model::{Client, Header, Operator, Provider, Record, Tenant, User};
+use crate::model::{Client, Header, Operator, Provider, Record, Share, Tenant, User};
 use crate::tenants::Realm;
 use crate::{FORMAT, State};
 
@@ -30,12 +30,14 @@ impl State {
             journal_head: self.journal.head,
             journal_swept: self.journal.swept,
             preferred_region: self.preferred_region().unwrap_or_default().to_owned(),
+            lasting_format: self.lasting_format,
         };
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
             .chain(self.key_ring.keys().cloned().map(Kind::Key))
             .chain(self.tenants.after("").flat_map(records_of))
             .chain(self.clients.iter().map(|client| Kind::Client(Client::clone(client))))
+            .chain(self.shares.iter().map(|share| Kind::Share(Share::clone(share))))
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
             .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
             .chain(self.revoked_tokens.values().cloned().map(Kind::RevokedToken))
@@ -73,6 +75,7 @@ impl State {
                 self.tenants.note_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
                 self.clients.put(client);
             }
+            Kind::Share(share) => self.shares.put(share),
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => self.sessions.import(&session)?,
             Kind::AuditEvent(event) => self.audit.insert(event),
@@ -103,6 +106,7 @@ impl State {
         self.operators.last_recovery = Timestamp(header.last_recovery_ms);
         (self.journal.head, self.journal.swept) = (header.journal_head, header.journal_swept);
         self.set_preferred_region(&header.preferred_region);
+        self.lasting_format = header.lasting_format;
         self.sessions.opened = header.sessions_opened;
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())

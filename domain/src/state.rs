@@ -9,6 +9,7 @@ use crate::journal::Journal;
 use crate::keys::KeyRing;
 use crate::operators::Operators;
 use crate::sessions::Sessions;
+use crate::shares::Shares;
 use crate::tenants::Tenants;
 use crate::tokens::RevokedTokens;
 
@@ -17,6 +18,7 @@ pub struct State {
     pub(crate) key_ring: Arc<KeyRing>,
     pub(crate) tenants: Tenants,
     pub(crate) clients: Clients,
+    pub(crate) shares: Shares,
     pub(crate) operators: Operators,
     pub(crate) sessions: Sessions,
     pub(crate) revoked_tokens: RevokedTokens,
@@ -30,6 +32,8 @@ pub struct State {
     /// The last fenced write that removed a record. Finding nothing reveals it.
     pub(crate) last_erasure: u64,
     pub(crate) preferred_region: Option<Arc<str>>,
+    /// See [`State::format`].
+    pub(crate) lasting_format: u32,
 }
 
 impl State {
@@ -41,6 +45,11 @@ impl State {
     /// Sessions that have been neither ended nor swept.
     pub fn live_sessions(&self) -> usize {
         self.sessions.live()
+    }
+
+    /// How many events the audit trail holds.
+    pub fn audit_events(&self) -> usize {
+        self.audit.len()
     }
 
     /// Sessions and revoked tokens held in memory, ended ones included.

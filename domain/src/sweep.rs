@@ -68,18 +68,19 @@ impl State {
             .or_else(|| pending().map(Expired::PendingTenant))
             .or_else(|| token().map(|(at, id)| Expired::RevokedToken(at, id)))
             .or_else(|| key().map(|key| Expired::Key(key.kid.clone())))
-            .or_else(|| event().or(self.audit.most_dispensable().filter(|_| too_many)).map(Expired::Event))
+            .or_else(|| {
+                event()
+                    .or(self.audit.most_dispensable(sweep.spares_quiet_tenants).filter(|_| too_many))
+                    .map(Expired::Event)
+            })
     }
 
-    /// Marks the sessions of deleted or suspended clients as ended, so that they stop counting towards their subjects' limits.
+    /// Marks the sessions of deleted or suspended clients, and of shares that are gone, as ended, so that they stop counting towards their subjects' limits.
     fn end_orphans(&mut self, limit: usize, step: &mut Step) {
         let Some(cursor) = self.orphan_cursor else { return };
         let mut sessions = self.sessions.from(cursor);
         let examined = sessions.by_ref().take(limit);
-        let orphans: Vec<_> = examined
-            .filter(|s| self.clients.incarnation(s.client).is_none())
-            .map(|s| (s.id, self.orphan_reason(&s)))
-            .collect();
+        let orphans: Vec<_> = examined.filter(|s| self.is_orphan(s)).map(|s| (s.id, self.orphan_reason(&s))).collect();
         self.orphan_cursor = sessions.next().map(|session| session.id);
         drop(sessions);
         for (id, reason) in orphans {

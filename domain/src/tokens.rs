@@ -64,10 +64,14 @@ impl State {
         if id.incarnation() != Incarnation(client.incarnation) {
             return Err(Refusal::Forbidden.into());
         }
+        if !command.tenant.is_empty() && !self.serves(&client, &command.tenant) {
+            return Err(Refusal::Stale.into());
+        }
         let key = (Timestamp(command.expires_at_ms), id);
         if !self.revoked_tokens.contains_key(&key) {
             // Recorded even below the sweep mark: sweeps are not fenced, so a reader may not have seen the mark move.
-            let (tenant, fence) = (client.tenant.clone(), step.fence());
+            let tenant = if command.tenant.is_empty() { client.tenant.clone() } else { command.tenant };
+            let fence = step.fence();
             let (client_id, expires_at_ms) = (client.id.clone(), command.expires_at_ms);
             let event =
                 Event { tenant: tenant.clone(), client_id, id: command.id.clone(), expires_at_ms, ..Event::default() };

@@ -60,15 +60,6 @@ impl<'a> View<'a> {
         self.found(key)
     }
 
-    /// Whether a client id or an audience belongs to another tenant than `tenant`.
-    pub fn is_foreign(&self, name: &str, tenant: &str) -> bool {
-        let foreign = self.state.clients.owner_of(name).is_some_and(|owner| owner != tenant);
-        if foreign {
-            self.needs_latest();
-        }
-        foreign
-    }
-
     /// Whether one of `whose` lets pages of this origin call Quorate.
     pub fn knows_origin(&self, origin: &str, whose: ClientFilter<'_>) -> bool {
         let naming = |first| self.state.clients.naming_origin(origin, first);
@@ -84,6 +75,11 @@ impl<'a> View<'a> {
         let client = self.found(self.state.clients.get(id))?;
         self.reveal(client.fence);
         Some(client)
+    }
+
+    /// The client whose tokens have this incarnation.
+    pub fn client_of(&self, incarnation: Incarnation) -> Option<&'a Client> {
+        self.found(self.state.clients.incarnation(incarnation)).map(AsRef::as_ref)
     }
 
     /// The tenant's registered clients whose ids come after `after`.
@@ -143,6 +139,8 @@ impl<'a> View<'a> {
         let person = self.state.person_of(&session);
         self.reveal(self.state.clients.incarnation(session.client).map_or(0, |client| client.fence));
         self.reveal(person.user.as_ref().map_or(0, |user| user.fence));
+        // Its settings say who is an admin.
+        self.reveal(self.state.tenants.get(&person.tenant).map_or(0, |realm| realm.tenant.fence));
         self.found((self.state.session_status(&session, now) == SessionStatus::Active).then_some(person))
     }
 

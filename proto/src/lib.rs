@@ -76,7 +76,7 @@ labels! {
 }
 
 impl state::Algorithm {
-    /// The `alg` of RFC 7518 and RFC 8037.
+    /// As callers name it. But for one, that is the `alg` of RFC 7518 and RFC 8037.
     pub fn name(self) -> &'static str {
         match self {
             Self::Unspecified => "",
@@ -84,7 +84,13 @@ impl state::Algorithm {
             Self::Rs256 => "RS256",
             Self::Eddsa => "EdDSA",
             Self::Hs256 => "HS256",
+            Self::Es256Secp256k1 => "ES256-secp256k1",
         }
+    }
+
+    /// The `alg` in the header of what it signs.
+    pub fn header_name(self) -> &'static str {
+        if self == Self::Es256Secp256k1 { Self::Es256.name() } else { self.name() }
     }
 
     fn or(self, default: Self) -> Self {
@@ -128,6 +134,24 @@ impl state::Tenant {
     pub fn settings(&self) -> &state::TenantSettings {
         static DEFAULT: LazyLock<state::TenantSettings> = LazyLock::new(Default::default);
         self.settings.as_ref().unwrap_or(&DEFAULT)
+    }
+
+    pub fn allotment(&self) -> &state::Allotment {
+        static DEFAULT: LazyLock<state::Allotment> = LazyLock::new(Default::default);
+        self.allotment.as_ref().unwrap_or(&DEFAULT)
+    }
+}
+
+impl state::Share {
+    /// The tenant's grant, if this is shared with it.
+    pub fn grant_of(&self, tenant: &str) -> Option<u64> {
+        let place = self.guests.binary_search_by(|guest| guest.tenant.as_str().cmp(tenant));
+        place.ok().and_then(|place| self.guests.get(place)).map(|guest| guest.grant).or(self.everyone)
+    }
+
+    /// Whether the tenant owns it, or it is shared with the tenant.
+    pub fn serves(&self, tenant: &str) -> bool {
+        self.owner == tenant || self.grant_of(tenant).is_some()
     }
 }
 

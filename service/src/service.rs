@@ -19,6 +19,7 @@ pub struct Service {
     pub origins: tenancy::Origins,
     pub tenants: tenancy::Tenants,
     pub clients: tenancy::Clients,
+    pub apis: tenancy::Apis,
 
     pub validator: tokens::Validator,
     pub user_auth: tokens::UserAuth,
@@ -110,8 +111,15 @@ impl Service {
     fn on(store: Store, passwords: identity::Passwords, make_keys: ops::MakeKeys) -> Self {
         let settings = store.settings();
         let redis = settings.redis.as_ref().map(|settings| Arc::new(infra::Redis::new(settings)));
-        let activity =
-            infra::Activity::start(store.node().status().name, store.clock(), &settings.activity, redis.clone());
+        let counting = store.clone();
+        let has_room = Arc::new(move |tenant: &str| counting.has_room_in_audit(tenant));
+        let activity = infra::Activity::start(
+            store.node().status().name,
+            store.clock(),
+            &settings.activity,
+            redis.clone(),
+            has_room,
+        );
         let outbound = Arc::new(infra::Outbound::new(settings.outbound.clone(), activity.clone()));
         let mailer = infra::Mailer::new(settings.mail.clone());
         let rate_counter = Arc::new(infra::RateCounter::new(settings.rate_limits, store.clock(), redis.clone()));
@@ -124,6 +132,7 @@ impl Service {
         let origins = tenancy::Origins::new(&store);
         let tenants = tenancy::Tenants::new(&store, &outbound);
         let clients = tenancy::Clients::new(&store, &outbound);
+        let apis = tenancy::Apis::new(&store);
 
         let validator = tokens::Validator::new(&store, &activity);
         let signer = tokens::Signer::new(&store, &client_auth);
@@ -137,7 +146,7 @@ impl Service {
         let audit = audit::Audit::new(&store, &client_auth, &activity);
 
         let policies = authz::Policies::new(&store);
-        let authorizer = authz::Authorizer::new(&store, &validator, &activity);
+        let authorizer = authz::Authorizer::new(&store, &client_auth, &validator, &activity);
 
         let leases = events::Leases::new(&store, &client_auth, &validator, &authorizer);
         let journal = events::Journal::new(&store);
@@ -196,6 +205,7 @@ impl Service {
             origins,
             tenants,
             clients,
+            apis,
             validator,
             user_auth,
             sessions,

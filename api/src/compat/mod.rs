@@ -4,6 +4,7 @@
 
 mod hexiam;
 mod hivematrix;
+mod matih;
 mod tenjin;
 
 use axum::http::StatusCode;
@@ -21,12 +22,13 @@ pub enum Dialect {
     HiveMatrix,
     Tenjin,
     HexIam,
+    Matih,
 }
 
 #[derive(Debug, Clone)]
 pub struct Compat {
     pub dialects: Vec<Dialect>,
-    /// For HiveMatrix and Tenjin, which know of no tenants.
+    /// For HiveMatrix and Tenjin, which know of no tenants, and for a sign-in to MATIH that leads to none.
     pub tenant: String,
 }
 
@@ -43,6 +45,7 @@ impl Compat {
             .merge(self.only(Dialect::HiveMatrix, hivematrix::routes))
             .merge(self.only(Dialect::Tenjin, tenjin::public_routes))
             .merge(self.only(Dialect::HexIam, hexiam::public_routes))
+            .merge(self.only(Dialect::Matih, matih::routes))
     }
 
     pub(crate) fn admin_routes(&self) -> Routes {
@@ -63,6 +66,7 @@ impl Compat {
             Dialect::HiveMatrix => hivematrix::error(problem, asked),
             Dialect::Tenjin => tenjin::error(problem, asked),
             Dialect::HexIam => hexiam::error(problem, asked),
+            Dialect::Matih => None,
         })
     }
 

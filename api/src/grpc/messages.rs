@@ -3,6 +3,7 @@
 use quorate_proto::public as pb;
 use quorate_service::authz::{Decided, Decisions};
 use quorate_service::events::FeedEvent;
+use quorate_service::tenancy::{ANY_TENANT, SharedWith};
 use quorate_service::tokens::{SessionInfo, Tokens};
 
 pub(super) fn tokens(tokens: Tokens) -> pb::TokenResponse {
@@ -36,9 +37,17 @@ pub(super) fn session(info: SessionInfo) -> pb::Session {
 }
 
 pub(super) fn decisions(Decisions { results, position }: Decisions) -> pb::CheckResponse {
-    let results = results.into_iter().map(|Decided { allowed, reason, source, policy_id, expires_at, .. }| {
-        pb::Decision { allowed, reason: reason.to_owned(), source: source.to_owned(), policy_id, expires_at }
-    });
+    let results =
+        results.into_iter().map(|Decided { allowed, reason, source, policy_id, policy_of, expires_at, .. }| {
+            pb::Decision {
+                allowed,
+                reason: reason.to_owned(),
+                source: source.to_owned(),
+                policy_id,
+                policy_of,
+                expires_at,
+            }
+        });
     pb::CheckResponse { results: results.collect(), position }
 }
 
@@ -56,6 +65,12 @@ pub(super) fn event(event: FeedEvent) -> pb::RevocationEvent {
         jti: event.jti,
         jti_prefix: event.jti_prefix,
         kid: event.kid,
+        share_id: event.share_id,
+        tenants: match event.tenants {
+            Some(SharedWith::Everyone(_)) => vec![ANY_TENANT.to_owned()],
+            Some(SharedWith::Listed(tenants)) => tenants,
+            None => Vec::new(),
+        },
         as_of: event.as_of,
         elapsed_ms: event.elapsed_ms,
     }

@@ -35,6 +35,7 @@ impl pb::tokens_server::Tokens for Tokens {
             audience: Some(Audience::Several(request.audience)),
             scope: request.scope,
             device: self.json("device_json", &request.device_json)?,
+            tenant: request.tenant,
         };
         reply(self.0.service.sessions.open(&call, &client, &request).await, tokens)
     }
@@ -46,6 +47,7 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn list_sessions(&self, request: Request<pb::ListSessionsRequest>) -> Reply<pb::ListSessionsResponse> {
         let (_, client, request) = from_client(request)?;
+        let client = client.for_tenant(request.tenant);
         let page = PageRequest { limit: request.limit.map(|limit| limit as usize), cursor: request.cursor };
         let page = self.0.service.sessions.list(SessionScope::Client(&client), &request.subject, &page).await;
         reply(page, |page| pb::ListSessionsResponse {
@@ -62,6 +64,7 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn revoke_subject(&self, request: Request<pb::RevokeSubjectRequest>) -> Reply<pb::RevokeSubjectResponse> {
         let (call, client, request) = from_client(request)?;
+        let client = client.for_tenant(request.tenant);
         let ended =
             self.0.service.sessions.end_subject(&call, SessionScope::Client(&client), &request.subject, None).await;
         reply(ended, |revoked_count| pb::RevokeSubjectResponse { revoked_count })
@@ -79,6 +82,7 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn client_credentials(&self, request: Request<pb::ClientCredentialsRequest>) -> Reply<pb::TokenResponse> {
         let (call, client, request) = from_client(request)?;
+        let client = client.for_tenant(request.tenant);
         let grant =
             Grant::ClientCredentials(ClientCredentialsGrant { scope: request.scope, audience: request.audience });
         reply(self.0.service.token_endpoint.grant(&call, &client, &grant).await, tokens)
@@ -86,7 +90,11 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn issue_service_token(&self, request: Request<pb::IssueServiceTokenRequest>) -> Reply<pb::TokenResponse> {
         let (_, client, request) = from_client(request)?;
-        let request = ServiceTokenRequest { target_service: request.target_service, calling_service: None };
+        let request = ServiceTokenRequest {
+            target_service: request.target_service,
+            calling_service: None,
+            tenant: request.tenant,
+        };
         reply(self.0.service.service_tokens.issue(&client, &request).await, tokens)
     }
 
@@ -115,7 +123,8 @@ impl pb::tokens_server::Tokens for Tokens {
 
     async fn introspect(&self, request: Request<pb::IntrospectRequest>) -> Reply<pb::IntrospectResponse> {
         let (_, client, request) = from_client(request)?;
-        reply(self.0.service.introspection.introspect(&client, &request.token).await, |members| {
+        let (tenant, audience) = (request.tenant.as_deref(), request.audience.as_deref());
+        reply(self.0.service.introspection.introspect(&client, &request.token, tenant, audience).await, |members| {
             pb::IntrospectResponse { active: members.is_some(), claims_json: members.unwrap_or_default() }
         })
     }
@@ -129,9 +138,17 @@ impl pb::tokens_server::Tokens for Tokens {
         let (metadata, mut extensions, request) = request.into_parts();
         let (call, caller): (Call, _) =
             (extensions.remove().unwrap_or_default(), calling_service(&metadata.into_headers()));
-        let checks = request.checks.into_iter().map(|pb::Check { action, resource, category, context_json, role }| {
-            Ok(Check { action, resource, category, context: self.json("context_json", &context_json)?, role })
-        });
+        let checks =
+            request.checks.into_iter().map(|pb::Check { action, resource, category, context_json, role, group }| {
+                Ok(Check {
+                    action,
+                    resource,
+                    category,
+                    context: self.json("context_json", &context_json)?,
+                    role,
+                    group,
+                })
+            });
         let checks = checks.collect::<Result<Vec<_>, Status>>()?;
         let token = ValidateRequest {
             any_tenant: false,
@@ -149,7 +166,7 @@ impl pb::tokens_server::Tokens for Tokens {
         request: Request<pb::WatchRevocationsRequest>,
     ) -> Reply<Self::WatchRevocationsStream> {
         let (_, client, request) = from_client(request)?;
-        let feed = self.0.service.feed.follow(client, request.last_event_id.as_deref()).await;
+        let feed = self.0.service.feed.follow(client, request.tenant, request.last_event_id.as_deref()).await;
         reply(feed, |feed| feed.map(|next| next.map(event).map_err(status)).boxed())
     }
 

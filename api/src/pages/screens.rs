@@ -5,12 +5,23 @@ use axum::http::StatusCode;
 use axum::http::header::{LOCATION, PRAGMA, REFERRER_POLICY};
 use axum::response::{IntoResponse, Response};
 use quorate_service::oidc::Screen;
-use quorate_service::oidc::{Browser, Choice, NextStep};
+use quorate_service::oidc::{Browser, Choice, NextStep, SignedIn};
 
 use super::{Forms, notice, page};
 use crate::Api;
 use crate::browser::cookies;
 use crate::problem::Problem;
+
+#[derive(Template)]
+#[template(path = "address.html")]
+struct Address<'a> {
+    base: &'static str,
+    client: String,
+    ticket: &'a str,
+    address: String,
+    signed_in: Vec<SignedIn>,
+    alert: Option<String>,
+}
 
 #[derive(Template)]
 #[template(path = "choose.html")]
@@ -71,6 +82,16 @@ pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'st
         Screen::Redirect(url) => {
             (StatusCode::SEE_OTHER, [(LOCATION, url.expose()), (REFERRER_POLICY, "no-referrer"), (PRAGMA, "no-cache")])
                 .into_response()
+        }
+        Screen::Address { client, ticket, address, signed_in, refusal } => {
+            page(forms, refusal.map(Problem::from), |alert| Address {
+                base,
+                client,
+                ticket: ticket.expose(),
+                address,
+                signed_in,
+                alert,
+            })
         }
         Screen::Choose { client, query, providers, passwords } => {
             page(Forms::Here, None, |_| Choose { base, client, query, providers, passwords })

@@ -31,6 +31,7 @@ pub(super) struct Checking {
     #[schema(value_type = Option<Object>)]
     context: Option<Map<String, Value>>,
     role: Option<String>,
+    group: Option<String>,
     checks: Option<Vec<Check>>,
     /// These three are as for validation.
     audience: Option<String>,
@@ -71,13 +72,14 @@ async fn check(
 impl Checking {
     /// Also says whether they came as a list.
     pub fn take_checks(&mut self) -> Result<(Vec<Check>, bool), Problem> {
-        let Self { action, resource, category, context, role, checks, .. } = self;
+        let Self { action, resource, category, context, role, group, checks, .. } = self;
         let one = Check {
             action: action.take(),
             resource: resource.take(),
             category: category.take(),
             context: context.take(),
             role: role.take(),
+            group: group.take(),
         };
         match checks.take() {
             None => Ok((vec![one], false)),

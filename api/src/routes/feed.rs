@@ -21,18 +21,20 @@ pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(follow_revocations))
 }
 
-/// Follow the tenant's revocations and policy changes
+/// Follow the revocations and policy changes of the client's tenants
 #[utoipa::path(get, path = "/v1/revocations", tag = "revocations", security(("client" = [])),
-    params(("Last-Event-ID" = Option<String>, Header)),
+    params(("tenant" = Option<String>, Query, description = "One of those that a shared client serves"), ("Last-Event-ID" = Option<String>, Header)),
     responses((status = 200, description = "A stream that does not end", body = FeedEvent, content_type = "text/event-stream")))]
 async fn follow_revocations(
     State(api): State<Shared>,
     Client(client): Client,
-    Query(query): Query,
+    Query(mut query): Query,
     headers: HeaderMap,
 ) -> Result<impl IntoResponse, Problem> {
+    let tenant = query.optional("tenant")?;
     query.finish()?;
-    let feed = api.service.feed.follow(client, headers.get("last-event-id").and_then(|id| id.to_str().ok())).await?;
+    let feed =
+        api.service.feed.follow(client, tenant, headers.get("last-event-id").and_then(|id| id.to_str().ok())).await?;
     let body = Body::from_stream(feed.map(|next| Ok::<_, Infallible>(render(next))));
     // nginx would otherwise hold events back until its buffer was full.
     Ok(([("content-type", "text/event-stream"), ("x-accel-buffering", "no")], body))

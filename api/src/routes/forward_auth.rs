@@ -12,7 +12,7 @@ use quorate_service::Call;
 use quorate_service::authz::{Check, Gate};
 use quorate_service::base::{ClientCertificate, Rejection};
 use quorate_service::tokens::{ActiveToken, UserCredential, ValidateRequest};
-use serde_json::Value;
+use serde_json::{Map, Value};
 use utoipa_axum::router::UtoipaMethodRouter;
 use utoipa_axum::routes;
 
@@ -51,7 +51,8 @@ pub(super) fn routes() -> Routes {
     security(("token" = [])),
     params(("audience" = Option<String>, Query), ("tenant" = Option<String>, Query),
         ("permission" = Option<String>, Query, description = "RESOURCE:ACTION"), ("category" = Option<String>, Query),
-        ("role" = Option<String>, Query), ("certificate_header" = Option<String>, Query)),
+        ("role" = Option<String>, Query), ("group" = Option<String>, Query),
+        ("scope" = Option<String>, Query, description = "Space-separated, and all are needed"), ("certificate_header" = Option<String>, Query)),
     responses((status = 200, description = "It may, and the X-Auth- headers say who it is from")))]
 async fn forward_auth(State(api): State<Shared>, Query(mut query): Query, parts: Parts) -> Result<HeaderMap, Problem> {
     let asked = parts.headers.get_all("x-forwarded-uri").iter().map(|uri| String::from_utf8_lossy(uri.as_bytes()));
@@ -96,7 +97,7 @@ async fn ext_authz(State(api): State<Shared>, parts: Parts) -> Result<HeaderMap,
 async fn ext_authz_of_root(api: State<Shared>, parts: Parts) -> Result<HeaderMap, Problem> {
     // Ignoring these would turn a stray slash in a gateway's settings into a pass for everyone.
     let mut names = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).map(|(name, _)| name);
-    if names.any(|name| ["audience", "tenant", "permission", "role"].contains(&&*name)) {
+    if names.any(|name| ["audience", "tenant", "permission", "role", "group", "scope"].contains(&&*name)) {
         return Err(Problem::invalid(
             "options in the query need the path /v1/forward-auth, without a slash at its end",
         ));
@@ -107,6 +108,7 @@ async fn ext_authz_of_root(api: State<Shared>, parts: Parts) -> Result<HeaderMap
 struct Options {
     audience: Option<String>,
     tenant: Option<String>,
+    scope: Option<String>,
     checks: Vec<Check>,
 }
 
@@ -127,10 +129,12 @@ impl Options {
             }
         };
         let role = option("role")?.map(|role| Check { role: Some(role), ..Check::default() });
+        let group = option("group")?.map(|group| Check { group: Some(group), ..Check::default() });
         Ok(Self {
+            scope: option("scope")?,
             audience: option("audience")?,
             tenant: option("tenant")?,
-            checks: permission.into_iter().chain(role).collect(),
+            checks: permission.into_iter().chain(role).chain(group).collect(),
         })
     }
 }
@@ -151,13 +155,16 @@ async fn pass(
         consistency: None,
         thumbprint: certificate.as_ref().map(|certificate| certificate.thumbprint.as_str()),
     };
-    let gate = Gate { token, foreign_origin, checks: options.checks };
+    let gate = Gate { token, foreign_origin, scope: options.scope, checks: options.checks };
     let no_call = Call::default();
     Ok(identity(&api.service.authorizer.pass_gate(parts.extensions.get().unwrap_or(&no_call), gate).await?))
 }
 
 fn identity(token: &ActiveToken) -> HeaderMap {
-    let claims: Value = serde_json::from_str(token.claims().get()).unwrap_or_default();
+    let mut claims: Map<String, Value> = serde_json::from_str(token.claims().get()).unwrap_or_default();
+    // A token profile can give these two another form.
+    claims.extend([("tenant_id".to_owned(), token.tenant().into()), ("sid".to_owned(), token.session_id().into())]);
+    let claims = Value::Object(claims);
     let headers = IDENTITY.into_iter().filter_map(|(name, pointer)| {
         let items = match claims.pointer(pointer) {
             Some(Value::String(scope)) if pointer == "/scope" => scope.split(' ').collect(),

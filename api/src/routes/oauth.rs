@@ -42,6 +42,18 @@ struct TokenForm {
     scope: Option<String>,
     /// For client credentials and token exchange. It may be repeated, and `resource` (RFC 8707) means the same.
     audience: Option<String>,
+    /// For a shared client, the tenant that it acts for. A code or a refresh token says that itself.
+    tenant: Option<String>,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its description is used")]
+struct IntrospectionForm {
+    /// An access or a refresh token.
+    token: String,
+    /// For another tenant's token: its id, or with an `audience`, `*`.
+    tenant: Option<String>,
+    audience: Option<String>,
 }
 
 #[derive(ToSchema)]
@@ -69,7 +81,7 @@ pub(crate) async fn token(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
-    let client = client(&headers, &mut form)?.on(&call);
+    let client = client(&headers, &mut form)?.on(&call).for_tenant(form.optional("tenant")?);
     let tokens = api.service.token_endpoint.grant(&call, &client, &grant(&headers, form)?).await?;
     // RFC 6749 §5.1
     Ok(([(PRAGMA, "no-cache")], Extension(ForClient(client.id)), Json(tokens)))
@@ -77,7 +89,7 @@ pub(crate) async fn token(
 
 /// Ask whether a token is active (RFC 7662)
 #[utoipa::path(post, path = "/oauth/introspect", tag = "oauth", security(("client" = [])),
-    request_body(content = OneTokenForm, content_type = "application/x-www-form-urlencoded"),
+    request_body(content = IntrospectionForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, body = Introspection), (status = "default", body = OAuthError)))]
 async fn introspect(
     State(api): State<Shared>,
@@ -85,8 +97,10 @@ async fn introspect(
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
-    let members =
-        api.service.introspection.introspect(&client(&headers, &mut form)?.on(&call), &form.required("token")?).await?;
+    let (client, token) = (client(&headers, &mut form)?.on(&call), form.required("token")?);
+    let tenant = form.optional("tenant")?;
+    let audience = if tenant.is_some() { form.optional("audience")? } else { None };
+    let members = api.service.introspection.introspect(&client, &token, tenant.as_deref(), audience.as_deref()).await?;
     let body = match members.as_ref().and_then(|members| members.strip_prefix('{')) {
         Some(members) => [r#"{"active":true,"#, members].concat(),
         None => r#"{"active":false}"#.to_owned(),

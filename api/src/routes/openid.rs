@@ -22,6 +22,7 @@ pub(crate) type Claims = (Extension<ForClient>, Json<Map<String, Value>>);
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(authorize, authorize_by_form))
+        .routes(routes!(submit_address))
         .routes(routes!(submit_password))
         .routes(routes!(submit_otp))
         .routes(routes!(submit_consent))
@@ -38,7 +39,8 @@ pub(super) fn routes() -> Routes {
     params(("response_type" = String, Query), ("client_id" = String, Query), ("redirect_uri" = String, Query),
         ("scope" = Option<String>, Query), ("state" = Option<String>, Query), ("nonce" = Option<String>, Query),
         ("code_challenge" = Option<String>, Query), ("code_challenge_method" = Option<String>, Query),
-        ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query)),
+        ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query),
+        ("tenant" = Option<String>, Query)),
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn authorize(
     State(api): State<Shared>,
@@ -65,6 +67,20 @@ async fn authorize_by_form(
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
     Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
+}
+
+/// Takes the address by which a shared client's tenant is found
+#[utoipa::path(post, path = "/oauth/address", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn submit_address(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let Form(mut form) = form?;
+    let (ticket, address) = (form.secret("ticket")?, form.optional("identity")?.unwrap_or_default());
+    Ok(show(&api, &browser, api.service.code_flow.submit_address(&call, &browser, &ticket, &address).await?))
 }
 
 /// Takes the sign-in form
@@ -140,7 +156,8 @@ pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
 /// Sign out in the browser
 #[utoipa::path(get, path = "/oauth/logout", tag = "pages",
     params(("id_token_hint" = Option<String>, Query), ("client_id" = Option<String>, Query),
-        ("post_logout_redirect_uri" = Option<String>, Query), ("state" = Option<String>, Query)),
+        ("post_logout_redirect_uri" = Option<String>, Query), ("state" = Option<String>, Query),
+        ("tenant" = Option<String>, Query)),
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn end_session(
     State(api): State<Shared>,
@@ -224,6 +241,7 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
         client_id: given("client_id")?,
         post_logout_redirect_uri: given("post_logout_redirect_uri")?,
         state: given("state")?,
+        tenant: given("tenant")?,
     })
 }
 

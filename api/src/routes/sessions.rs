@@ -41,13 +41,13 @@ async fn open_session(
 
 /// List the active sessions that this client opened for a subject
 #[utoipa::path(get, path = "/v1/sessions", tag = "sessions", security(("client" = [])),
-    params(("subject" = String, Query), Paging), responses((status = 200, body = Page<SessionInfo>)))]
+    params(("subject" = String, Query), ("tenant" = Option<String>, Query), Paging), responses((status = 200, body = Page<SessionInfo>)))]
 async fn list_sessions(
     State(api): State<Shared>,
     Client(client): Client,
     Query(mut query): Query,
 ) -> Result<Json<Page<SessionInfo>>, Problem> {
-    let subject = query.required("subject")?;
+    let (subject, client) = (query.required("subject")?, client.for_tenant(query.optional("tenant")?));
     Ok(Json(api.service.sessions.list(SessionScope::Client(&client), &subject, &query.page()?).await?))
 }
 
@@ -79,7 +79,8 @@ async fn revoke_session(
 ///
 /// With `sid`, revoke instead those that the tenant's backend knows by that pair.
 #[utoipa::path(delete, path = "/v1/subjects/{subject}/sessions", tag = "sessions", security(("client" = [])),
-    params(("subject" = String, Path), ("sid" = Option<String>, Query)), responses((status = 200, body = Revoked)))]
+    params(("subject" = String, Path), ("sid" = Option<String>, Query), ("tenant" = Option<String>, Query)),
+    responses((status = 200, body = Revoked)))]
 async fn revoke_subject(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
@@ -87,7 +88,7 @@ async fn revoke_subject(
     Path(subject): Path<String>,
     Query(mut query): Query,
 ) -> Result<Json<Revoked>, Problem> {
-    let sid = query.optional("sid")?;
+    let (sid, client) = (query.optional("sid")?, client.for_tenant(query.optional("tenant")?));
     query.finish()?;
     let revoked_count =
         api.service.sessions.end_subject(&call, SessionScope::Client(&client), &subject, sid.as_deref()).await?;

@@ -26,7 +26,8 @@ pub(super) struct Validation {
     token: Option<String>,
     /// The token must be meant for this audience.
     audience: Option<String>,
-    /// The token must be of this tenant; of `default`, if neither this nor `audience` is given.
+    /// The token must be of this tenant, or with `*` of any that the audience is shared with. If it is absent, of the
+    /// audience's owner, or with no audience of `default`.
     tenant: Option<String>,
     /// `lease`, `quorum` or `stale`.
     consistency: Option<String>,

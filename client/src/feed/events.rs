@@ -1,23 +1,45 @@
 //! The feed's events, and reading them from a stream of server-sent events.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Deserializer};
 
 use crate::time::parse_ms;
 
-const MAX_EVENT_BYTES: usize = 64 * 1024;
+/// A heartbeat can list ten thousand tenants.
+const MAX_EVENT_BYTES: usize = 1 << 20;
 
 /// A type that is not here ends the stream. It may be a kind of revocation, so the cluster must be asked instead.
 #[derive(Debug, PartialEq, Eq, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(super) enum Event {
     Reset,
-    Heartbeat { id: Position, as_of: Time, elapsed_ms: u64 },
+    Heartbeat { id: Position, as_of: Time, elapsed_ms: u64, tenants: Option<Guests> },
     Error { code: String },
     SessionRevoked { session_id: String, expires_at: Time },
     TokenRevoked { jti: String, expires_at: Time },
     ClientRevoked { client_id: String, expires_at: Time },
+    ShareRevoked { share_id: String, expires_at: Time },
     KeyRevoked { kid: String },
     PolicyChanged { id: Position, subject: Option<String>, at: Time, expires_at: Time },
+}
+
+/// The other tenants whose events a stream has.
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+#[serde(untagged)]
+pub(super) enum Guests {
+    Listed(HashSet<String>),
+    /// Which is `*`.
+    All(String),
+}
+
+impl Guests {
+    pub fn include(&self, tenant: &str) -> bool {
+        match self {
+            Self::Listed(tenants) => tenants.contains(tenant),
+            Self::All(sign) => sign == "*",
+        }
+    }
 }
 
 /// An event's id. Numbers can be compared only within one epoch.

@@ -1,4 +1,4 @@
-//! What the feed has told of one tenant, and what follows from it for a token. It does no I/O.
+//! What the feed has told of a client's tenants, and what follows from it for a token. It does no I/O.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use boot_time::Instant;
 
-use super::events::{Event, Position, Time};
+use super::events::{Event, Guests, Position, Time};
 use crate::jwt::Key;
 use crate::time::{millis, now_ms};
 use crate::{Claims, Rejection};
@@ -18,12 +18,14 @@ const SWEEP_INTERVAL_MS: u64 = 60_000;
 #[derive(Default)]
 pub(crate) struct Known {
     pub(super) tenant: String,
+    pub(super) guests: Option<Guests>,
     pub(super) keys: HashMap<String, Arc<Key>>,
     /// The last one. After a reset there is none, and nothing may be trusted.
     pub(super) heartbeat: Option<Heartbeat>,
     sessions: Expiring,
     tokens: Expiring,
     clients: Expiring,
+    shares: Expiring,
     /// These never expire: whoever holds a leaked key can sign tokens that outlive the event.
     revoked_keys: HashSet<String>,
     /// The latest for each user, and under `None` for everyone.
@@ -60,12 +62,14 @@ pub(crate) enum Standing {
 
 impl Known {
     pub fn standing(&self, claims: &Claims, kid: &str) -> Standing {
-        let session_revoked = claims.session_id.as_ref().is_some_and(|id| self.sessions.contains_key(id));
-        if claims.tenant_id != self.tenant || self.revoked_keys.contains(kid) {
+        let session_revoked = claims.session_names().any(|id| self.sessions.contains_key(id));
+        let unshared = claims.shares().any(|id| self.shares.contains_key(id));
+        let followed = claims.tenant_id == self.tenant || self.guests.iter().any(|it| it.include(&claims.tenant_id));
+        if !followed || self.revoked_keys.contains(kid) {
             Standing::Unknown
         } else if claims.expires_at_ms() <= self.now_ms() {
             Standing::Dead(Rejection::Expired)
-        } else if session_revoked || self.tokens.contains_key(&claims.token_id) {
+        } else if session_revoked || unshared || self.tokens.contains_key(&claims.token_id) {
             Standing::Dead(Rejection::Revoked)
         } else if self.clients.contains_key(&claims.client_id) {
             // Its sessions' events come later, and a new client may have taken its id.
@@ -102,6 +106,7 @@ impl Known {
             Event::SessionRevoked { session_id, expires_at } => (&mut self.sessions, session_id, expires_at),
             Event::TokenRevoked { jti, expires_at } => (&mut self.tokens, jti, expires_at),
             Event::ClientRevoked { client_id, expires_at } => (&mut self.clients, client_id, expires_at),
+            Event::ShareRevoked { share_id, expires_at } => (&mut self.shares, share_id, expires_at),
             Event::KeyRevoked { kid } => {
                 self.keys.remove(&kid);
                 self.revoked_keys.insert(kid);
@@ -126,7 +131,7 @@ impl Known {
         if now_ms.abs_diff(self.swept_at_ms) >= SWEEP_INTERVAL_MS {
             self.swept_at_ms = now_ms;
             let matters = |expires_at_ms: u64| now_ms < expires_at_ms.saturating_add(GRACE_MS);
-            for names in [&mut self.sessions, &mut self.tokens, &mut self.clients] {
+            for names in [&mut self.sessions, &mut self.tokens, &mut self.clients, &mut self.shares] {
                 names.retain(|_, expires_at_ms| matters(*expires_at_ms));
             }
             self.changes.retain(|_, change| matters(change.expires_at_ms));

@@ -39,11 +39,13 @@ pub(crate) struct Reader {
     /// Since the last heartbeat that came in time.
     failures: u32,
     keys_fetched_at: Option<Instant>,
+    /// Whether this stream has had a heartbeat.
+    has_beaten: bool,
 }
 
 impl Reader {
     pub fn new(feed: Arc<Feed>, nodes: Arc<Nodes>, tokens: Arc<ServiceTokens>) -> Self {
-        Self { feed, nodes, tokens, turn: 0, failures: 0, keys_fetched_at: None }
+        Self { feed, nodes, tokens, turn: 0, failures: 0, keys_fetched_at: None, has_beaten: false }
     }
 
     /// It never returns.
@@ -67,6 +69,7 @@ impl Reader {
     async fn follow(&mut self) -> Result<(), String> {
         // Before the request leaves, so that adding the node's count to it can only err towards stale.
         let asked_at = Instant::now();
+        self.has_beaten = false;
         let mut stream = timeout(MAX_SILENCE, self.open()).await.map_err(|_| "the node did not answer")??;
         let (mut decoder, max_age) = (Decoder::default(), jittered(MAX_STREAM_AGE));
         while asked_at.elapsed() < max_age {
@@ -96,7 +99,11 @@ impl Reader {
         match event {
             Event::Error { code } => return Err(format!("the node ended the stream with {code}")),
             Event::Reset => self.reset(),
-            Event::Heartbeat { id, as_of: cluster_time, elapsed_ms } => {
+            Event::Heartbeat { id, as_of: cluster_time, elapsed_ms, tenants } => {
+                // Only the first of a stream says which, and what the last stream had is no guide.
+                if !std::mem::replace(&mut self.has_beaten, true) {
+                    self.feed.write().guests = tenants;
+                }
                 let as_of = asked_at + Duration::from_millis(elapsed_ms).min(asked_at.elapsed());
                 self.renew_keys(asked_at).await?;
                 self.feed.write().beat(Heartbeat { position: id, as_of_ms: cluster_time.0, as_of });

@@ -1,7 +1,7 @@
 //! The cluster's key ring: its data key and its signing keys, all sealed.
 //!
 //! Each algorithm has one chain of generated keys, in which `next` becomes `active` and then `retired`. An imported key
-//! stands outside the chain, and signs in its place for one tenant.
+//! stands outside the chain, and signs in its place for its own tenant and for those that it is shared with.
 
 mod rules;
 
@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use crate::apply::Step;
 use crate::ids::Timestamp;
-use crate::model::{Algorithm, Event, EventKind, Key, KeyState, Refusal, Refused, SignedToken, Vault};
+use crate::model::{Algorithm, Event, EventKind, Key, KeyState, Refusal, Refused, ShareKind, SignedToken, Vault};
 use crate::{Outdated, State};
 
 /// How far apart the clocks of two nodes in service can be.
@@ -52,8 +52,8 @@ impl KeyRing {
         self.find(algorithm, state, "")
     }
 
-    /// The key that signs the tenant's tokens of `algorithm`.
-    pub fn signing(&self, algorithm: Algorithm, tenant: &str) -> Option<&Key> {
+    /// The tenant's own active key of `algorithm`, or else the cluster's.
+    pub(crate) fn signing(&self, algorithm: Algorithm, tenant: &str) -> Option<&Key> {
         self.find(algorithm, KeyState::Active, tenant).or_else(|| self.generated(algorithm, KeyState::Active))
     }
 
@@ -124,8 +124,13 @@ impl State {
         let invalid = |key: &Key| key.state() == KeyState::Invalidated;
         for key in self.key_ring.clone().keys().filter(|key| invalid(key) && !before.get(&key.kid).is_some_and(invalid))
         {
-            let (tenant, kid, expires_at_ms) = (key.tenant.clone(), key.kid.clone(), key.expires_at_ms.unwrap_or(0));
+            let shared = self.shares.get(ShareKind::Key, &key.kid).is_some();
+            let tenant = if shared { String::new() } else { key.tenant.clone() };
+            let (kid, expires_at_ms) = (key.kid.clone(), key.expires_at_ms.unwrap_or(0));
             self.publish(EventKind::KeyRevoked, Event { tenant, kid, expires_at_ms, ..Event::default() }, step);
+        }
+        for key in before.keys().filter(|key| self.key_ring.get(&key.kid).is_none_or(invalid)) {
+            self.shares.remove(ShareKind::Key, &key.kid);
         }
     }
 
@@ -147,7 +152,7 @@ impl State {
         tenant: &str,
     ) -> Result<Timestamp, Refused> {
         let token = token.ok_or(Refusal::Malformed)?;
-        if self.key_ring.signing(algorithm, tenant).is_none_or(|key| key.kid != token.kid) {
+        if self.signing_key(algorithm, tenant).is_none_or(|key| key.kid != token.kid) {
             return Err(Refusal::Stale.into());
         }
         let expires_at = Timestamp(token.expires_at_ms);

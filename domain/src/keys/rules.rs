@@ -7,7 +7,7 @@ use crate::State;
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::model::{
     DeclareLifetime, ImportKey, InvalidateKey, Key, KeyChange, KeyState, Refusal, Refused, ReplaceLeakedKey, Reseal,
-    RotateKey, outcome,
+    RotateKey, ShareKind, outcome,
 };
 
 impl State {
@@ -100,7 +100,7 @@ impl State {
             ring.invalidate(&leaked.kid, at);
         });
         let change = KeyChange { invalidated: vec![command.kid], ..KeyChange::default() };
-        changed(self.key_ring.signing(leaked.algorithm(), &leaked.tenant), change)
+        changed(self.signing_key(leaked.algorithm(), &leaked.tenant), change)
     }
 
     pub(crate) fn import_key(&mut self, command: ImportKey, step: &mut Step) -> Ruling {
@@ -120,11 +120,16 @@ impl State {
         let replaced = ring.find(key.algorithm(), KeyState::Active, &key.tenant).filter(|_| signs);
         ring.has_room(usize::from(!signs || replaced.is_some()), command.max_retired, step)?;
 
-        let kid = key.kid.clone();
+        command.sharing.iter().try_for_each(|sharing| self.check_sharing(ShareKind::Key, &key.kid, sharing))?;
+
+        let (kid, owner) = (key.kid.clone(), key.tenant.clone());
         self.change_ring(step, |ring, at| {
             replaced.iter().for_each(|old| ring.retire(&old.kid, at));
             ring.add(key, at);
         });
+        if command.sharing.is_some() {
+            self.share(ShareKind::Key, &kid, &owner, command.sharing.as_ref(), step);
+        }
         changed(self.key_ring.get(&kid), KeyChange::default())
     }
 

@@ -1,8 +1,10 @@
-//! Policies: what each user may do, and the templates that users can follow.
+//! Policies: what each user, role, group and client may do, and the templates that users can follow.
 
 mod decide;
+mod grantee;
 mod rules;
 
+use std::iter;
 use std::ops::Bound;
 use std::sync::Arc;
 
@@ -12,7 +14,8 @@ use prost::Message;
 use crate::TenantView;
 use crate::model::{Entitlement, Policy, User};
 
-pub use decide::{Decision, Request};
+pub use decide::{Asker, Decision, Request};
+pub use grantee::{Grantee, plain_group};
 
 /// Each is the bit of its place here.
 pub const ACTIONS: [&str; 12] = [
@@ -20,7 +23,7 @@ pub const ACTIONS: [&str; 12] = [
     "archive",
 ];
 
-/// By user and then by id. Templates are those of no user.
+/// By their grantee's key and then by id.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Policies {
     all: OrdMap<(String, String), Arc<Policy>>,
@@ -39,45 +42,56 @@ pub fn action_bit(name: &str) -> Option<u32> {
     ACTIONS.iter().position(|action| *action == name).map(|place| 1 << place)
 }
 
+/// Those that have bits, and then the others.
+pub fn actions_of(entitlement: &Entitlement) -> impl Iterator<Item = &str> {
+    let usual = ACTIONS.into_iter().enumerate().filter(|(place, _)| entitlement.actions >> place & 1 == 1);
+    usual.map(|(_, name)| name).chain(entitlement.custom_actions.iter().map(String::as_str))
+}
+
 /// Whether nothing but its categories, if it has any, limits the entitlement.
 pub fn is_unconditional(entitlement: &Entitlement) -> bool {
     entitlement.attributes.is_empty() && entitlement.start_ms.is_none() && entitlement.end_ms.is_none()
 }
 
 impl Policies {
-    pub fn get(&self, user_id: &str, id: &str) -> Option<Held<'_>> {
-        self.resolve(self.all.get(&(user_id.to_owned(), id.to_owned()))?)
+    pub fn get(&self, grantee: &str, id: &str) -> Option<Held<'_>> {
+        self.resolve(self.all.get(&(grantee.to_owned(), id.to_owned()))?)
     }
 
     /// Every record after this one, including those whose template has gone.
-    pub fn after(&self, user_id: &str, id: &str) -> impl Iterator<Item = &Policy> + use<'_> {
+    pub fn after(&self, grantee: &str, id: &str) -> impl Iterator<Item = &Policy> + use<'_> {
         self.all
-            .range((Bound::Excluded((user_id.to_owned(), id.to_owned())), Bound::Unbounded))
+            .range((Bound::Excluded((grantee.to_owned(), id.to_owned())), Bound::Unbounded))
             .map(|(_, policy)| policy.as_ref())
     }
 
-    pub fn of(&self, user_id: &str, after: &str) -> impl Iterator<Item = Held<'_>> + use<'_> {
-        let owner = user_id.to_owned();
-        self.after(user_id, after)
-            .take_while(move |policy| policy.user_id == owner)
+    pub fn of(&self, grantee: &str, after: &str) -> impl Iterator<Item = Held<'_>> + use<'_> {
+        let owner = grantee.to_owned();
+        self.after(grantee, after)
+            .take_while(move |policy| policy.grantee == owner)
             .filter_map(|policy| self.resolve(policy))
     }
 
+    /// Whether any role, or any group, has a policy. `first` has an empty name.
+    pub fn has_any_like(&self, first: Grantee<'_>) -> bool {
+        self.after(&first.key(), "").next().is_some_and(|policy| first.is_like(Grantee::parse(&policy.grantee)))
+    }
+
     pub fn put(&mut self, policy: Policy) {
-        self.remove(policy.user_id.clone(), policy.id.clone());
+        self.remove(policy.grantee.clone(), policy.id.clone());
         self.bytes += policy.encoded_len();
-        self.all.insert((policy.user_id.clone(), policy.id.clone()), Arc::new(policy));
+        self.all.insert((policy.grantee.clone(), policy.id.clone()), Arc::new(policy));
     }
 
-    /// Removes the user's records that are not `kept`.
-    pub fn retain(&mut self, user_id: &str, kept: impl Fn(&Self, &Policy) -> bool) {
-        let own = self.after(user_id, "").take_while(|policy| policy.user_id == user_id);
+    /// Removes the grantee's records that are not `kept`.
+    pub fn retain(&mut self, grantee: &str, kept: impl Fn(&Self, &Policy) -> bool) {
+        let own = self.after(grantee, "").take_while(|policy| policy.grantee == grantee);
         let ids: Vec<_> = own.filter(|policy| !kept(self, policy)).map(|policy| policy.id.clone()).collect();
-        ids.into_iter().for_each(|id| self.remove(user_id.to_owned(), id));
+        ids.into_iter().for_each(|id| self.remove(grantee.to_owned(), id));
     }
 
-    fn remove(&mut self, user_id: String, id: String) {
-        self.bytes -= self.all.remove(&(user_id, id)).map_or(0, |policy| policy.encoded_len());
+    fn remove(&mut self, grantee: String, id: String) {
+        self.bytes -= self.all.remove(&(grantee, id)).map_or(0, |policy| policy.encoded_len());
     }
 
     /// A template can have too many followers to visit when it is deleted, so their records stay and resolve to nothing.
@@ -92,23 +106,32 @@ impl Policies {
 }
 
 impl<'a> TenantView<'_, 'a> {
-    /// A user's policy, or with no user a template.
-    pub fn policy(self, user: Option<&User>, id: &str) -> Option<Held<'a>> {
-        self.realm.policies.get(user.map_or("", |user| &user.id), id)
+    pub fn policy(self, grantee: Grantee<'_>, id: &str) -> Option<Held<'a>> {
+        self.realm.policies.get(&grantee.key(), id)
     }
 
-    /// A user's policies, or with no user the templates, whose ids come after `after`.
-    pub fn policies(self, user: Option<&User>, after: &str) -> impl Iterator<Item = Held<'a>> + use<'a> {
-        self.realm.policies.of(user.map_or("", |user| &user.id), after)
+    /// The grantee's own policies whose ids come after `after`.
+    pub fn policies(self, grantee: Grantee<'_>, after: &str) -> impl Iterator<Item = Held<'a>> + use<'a> {
+        self.realm.policies.of(&grantee.key(), after)
     }
 
-    /// The policies of every user, after the one with this user and id.
-    pub fn user_policies(self, user_id: &str, id: &str) -> impl Iterator<Item = Held<'a>> + use<'a> {
-        self.view.needs_latest();
+    /// The user's own policies, and then those of their roles and of their groups.
+    pub fn policies_in_force(self, user: &'a User) -> impl Iterator<Item = Held<'a>> + use<'a> {
         let policies = &self.realm.policies;
-        policies
-            .after(user_id, id)
-            .filter(|policy| !policy.user_id.is_empty())
-            .filter_map(|policy| policies.resolve(policy))
+        let roles = user.profile().roles.iter().map(|role| Grantee::Role(role));
+        let groups = if policies.has_any_like(Grantee::Group("")) { self.groups_of(user) } else { Vec::new() };
+        let grantees = iter::once(Grantee::User(&user.id)).chain(roles).chain(groups.into_iter().map(Grantee::Group));
+        grantees.flat_map(|grantee| policies.of(&grantee.key(), ""))
+    }
+
+    /// The policies of every grantee of this one's kind, after its policy `id`.
+    pub fn policies_after<'g>(self, first: Grantee<'g>, id: &str) -> impl Iterator<Item = Held<'a>> + use<'a, 'g> {
+        self.view.needs_latest();
+        let (policies, alike) =
+            (&self.realm.policies, move |policy: &&Policy| first.is_like(Grantee::parse(&policy.grantee)));
+        // Only users' keys lie on both sides of others.
+        let records =
+            policies.after(&first.key(), id).take_while(move |it| matches!(first, Grantee::User(_)) || alike(it));
+        records.filter(alike).filter_map(|policy| policies.resolve(policy))
     }
 }

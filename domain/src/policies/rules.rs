@@ -1,32 +1,42 @@
-//! The commands that change policies. A user's version covers their policies, and the tenant's covers its templates.
+//! The commands that change policies. A user's version covers their policies, and the tenant's covers the rest.
 
+use super::Grantee;
 use crate::State;
 use crate::apply::{DONE, Ruling, Step};
-use crate::model::{AssignPolicy, DeletePolicy, Entitlement, Policy, PutTemplate, Refusal, Refused, User, outcome};
+use crate::model::{AssignPolicy, DeletePolicy, Entitlement, Policy, PutPolicy, Refusal, Refused, User, outcome};
 use crate::tenants::Realm;
 
-/// Of one user, or templates of one tenant.
+/// Of one grantee, or templates of one tenant.
 const MAX_POLICIES: usize = 1000;
 /// Of one tenant. A small command can give a large entitlement to many users.
 const MAX_BYTES: usize = 256 << 20;
 
 impl State {
-    pub(crate) fn put_template(&mut self, command: PutTemplate, step: &mut Step) -> Ruling {
-        step.require_admin(&command.tenant)?;
-        step.audit("policy.put_template", &command.id);
-        let entitlement = command.entitlement.ok_or(Refusal::Malformed)?;
-        let realm = self.tenants.realm_mut(&command.tenant)?;
-        let replaces = realm.policies.get("", &command.id).is_some();
-        if replaces && command.create {
-            return Err(Refusal::Exists.about(command.id));
+    pub(crate) fn put_policy(&mut self, command: PutPolicy, step: &mut Step) -> Ruling {
+        let PutPolicy { tenant, id, entitlement, create, grantee } = command;
+        step.require_admin(&tenant)?;
+        match Grantee::parse(&grantee) {
+            Grantee::Template => step.audit("policy.put_template", &id),
+            Grantee::User(_) => return Err(Refusal::Malformed.into()),
+            Grantee::Client(client) if !self.clients.get(client).is_some_and(|it| self.serves(it, &tenant)) => {
+                return Err(Refusal::Stale.into());
+            }
+            _ => step.audit("policy.assign", format!("{id} to {grantee}")),
         }
-        realm.has_room("", &command.id)?;
-        let template = realm.store_policy("", command.id, Some(entitlement), step);
-        self.update_tenant(&command.tenant, step, |_| ())?;
-        if replaces {
-            self.publish_policy_change(&command.tenant, "", step);
+        let entitlement = entitlement.ok_or(Refusal::Malformed)?;
+        let realm = self.tenants.realm_mut(&tenant)?;
+        let replaces = realm.policies.get(&grantee, &id).is_some();
+        if replaces && create {
+            return Err(Refusal::Exists.about(id));
         }
-        Ok(outcome::Kind::Policy(template))
+        realm.has_room(&grantee, &id)?;
+        let policy = realm.store_policy(&grantee, id, Some(entitlement), step);
+        self.update_tenant(&tenant, step, |_| ())?;
+        // A new template has no followers yet.
+        if replaces || !grantee.is_empty() {
+            self.publish_policy_change(&tenant, "", step);
+        }
+        Ok(outcome::Kind::Policy(policy))
     }
 
     /// The outcome is the last user's policy.
@@ -53,43 +63,58 @@ impl State {
     }
 
     pub(crate) fn delete_policy(&mut self, command: DeletePolicy, step: &mut Step) -> Ruling {
-        let DeletePolicy { tenant, user_id, id } = command;
+        let DeletePolicy { tenant, grantee, id } = command;
         step.require_admin(&tenant)?;
-        match user_id.as_str() {
+        match grantee.as_str() {
             "" => step.audit("policy.delete_template", &id),
-            user_id => step.audit("policy.delete", format!("{id} of {user_id}")),
+            grantee => step.audit("policy.delete", format!("{id} of {grantee}")),
         }
         let policies = &mut self.tenants.realm_mut(&tenant)?.policies;
-        policies.get(&user_id, &id).ok_or(Refusal::NotFound)?;
-        policies.retain(&user_id, |_, policy| policy.id != id);
-        self.note_policy_change(&tenant, &user_id, step)?;
+        policies.get(&grantee, &id).ok_or(Refusal::NotFound)?;
+        policies.retain(&grantee, |_, policy| policy.id != id);
+        self.note_policy_change(&tenant, &grantee, step)?;
         DONE
     }
 
-    fn note_policy_change(&mut self, tenant: &str, user_id: &str, step: &mut Step) -> Result<(), Refused> {
+    fn note_policy_change(&mut self, tenant: &str, grantee: &str, step: &mut Step) -> Result<(), Refused> {
         let realm = self.tenants.realm_mut(tenant)?;
-        match realm.users.get(user_id).map(|user| User::clone(user)) {
-            Some(user) => drop(realm.store_user(user, step)),
-            None => drop(self.update_tenant(tenant, step, |_| ())?),
-        }
-        self.publish_policy_change(tenant, user_id, step);
+        let subject = match realm.users.get(grantee).map(|user| User::clone(user)) {
+            Some(user) => realm.store_user(user, step).id,
+            None => self.update_tenant(tenant, step, |_| ()).map(|_| String::new())?,
+        };
+        self.publish_policy_change(tenant, &subject, step);
         Ok(())
+    }
+
+    /// Says that a user's groups have changed, or with no `subject` that anyone's may have, if any policy goes by them.
+    pub(crate) fn publish_regrouping(&mut self, tenant: &str, subject: &str, step: &mut Step) {
+        if self.tenants.get(tenant).is_some_and(|realm| realm.policies.has_any_like(Grantee::Group(""))) {
+            self.publish_policy_change(tenant, subject, step);
+        }
+    }
+
+    /// For a grantee whose tokens end in the same write.
+    pub(crate) fn drop_policies_of(&mut self, tenant: &str, grantee: Grantee<'_>) {
+        let key = grantee.key();
+        if self.tenants.get(tenant).is_some_and(|realm| realm.policies.of(&key, "").next().is_some()) {
+            self.tenants.realm_mut(tenant).into_iter().for_each(|realm| realm.policies.retain(&key, |_, _| false));
+        }
     }
 }
 
 impl Realm {
     /// Without an entitlement, the user follows the template of this id.
-    pub fn store_policy(&mut self, user_id: &str, id: String, entitlement: Option<Entitlement>, step: &Step) -> Policy {
+    pub fn store_policy(&mut self, grantee: &str, id: String, entitlement: Option<Entitlement>, step: &Step) -> Policy {
         let template = self.policies.get("", &id).map(|template| template.policy.template_version);
         let policy = Policy {
             tenant: self.tenant.id.clone(),
-            user_id: user_id.to_owned(),
-            template_version: if user_id.is_empty() || entitlement.is_none() {
+            grantee: grantee.to_owned(),
+            template_version: if grantee.is_empty() || entitlement.is_none() {
                 template.unwrap_or(step.index)
             } else {
                 0
             },
-            created_at_ms: self.policies.get(user_id, &id).map_or(step.now.0, |old| old.policy.created_at_ms),
+            created_at_ms: self.policies.get(grantee, &id).map_or(step.now.0, |old| old.policy.created_at_ms),
             updated_at_ms: step.now.0,
             id,
             entitlement,
@@ -98,8 +123,8 @@ impl Realm {
         policy
     }
 
-    fn has_room(&self, user_id: &str, id: &str) -> Result<(), Refused> {
-        let others = self.policies.of(user_id, "").filter(|held| held.policy.id != id).count();
+    fn has_room(&self, grantee: &str, id: &str) -> Result<(), Refused> {
+        let others = self.policies.of(grantee, "").filter(|held| held.policy.id != id).count();
         if others < MAX_POLICIES && self.policies.bytes < MAX_BYTES {
             Ok(())
         } else {

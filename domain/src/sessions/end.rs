@@ -23,7 +23,7 @@ enum Reach {
 impl State {
     pub(crate) fn end_session(&mut self, command: EndSession, step: &mut Step) -> Ruling {
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
-        let reach = reach(&command.tenant, || session.as_ref().map(Session::subject), step)?;
+        let reach = self.reach(&command.tenant, || session.as_ref().map(Session::subject), step)?;
         if reach == Reach::Tenant {
             let impersonation = session.as_ref().is_some_and(|session| session.kind == SessionKind::Impersonation);
             step.audit(
@@ -45,7 +45,7 @@ impl State {
     }
 
     pub(crate) fn end_subject(&mut self, command: EndSubject, step: &mut Step) -> Ruling {
-        let reach = reach(&command.tenant, || Some(SubjectKey::new(&command.tenant, &command.subject)), step)?;
+        let reach = self.reach(&command.tenant, || Some(SubjectKey::new(&command.tenant, &command.subject)), step)?;
         if reach == Reach::Tenant {
             step.audit("session.revoke_subject", &command.subject);
         }
@@ -128,16 +128,16 @@ impl State {
             subjects.into_iter().flat_map(|subject| self.sessions.of_subject(subject, 0)).filter(descends);
         ids.iter().copied().chain(descendants.map(|session| session.id)).collect()
     }
-}
 
-fn reach(tenant: &str, subject: impl Fn() -> Option<SubjectKey>, step: &mut Step) -> Result<Reach, Refused> {
-    match &step.caller {
-        Caller::Client(client) if client.tenant == tenant => Ok(Reach::Client(Incarnation(client.incarnation))),
-        Caller::Person(person)
-            if person.genuine && subject() == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
-        {
-            Ok(Reach::Subject)
+    fn reach(&self, tenant: &str, subject: impl Fn() -> Option<SubjectKey>, step: &mut Step) -> Result<Reach, Refused> {
+        match &step.caller {
+            Caller::Client(client) if self.serves(client, tenant) => Ok(Reach::Client(Incarnation(client.incarnation))),
+            Caller::Person(person)
+                if person.genuine && subject() == Some(SubjectKey::new(&person.tenant, &person.subject)) =>
+            {
+                Ok(Reach::Subject)
+            }
+            _ => step.require_admin(tenant).map(|()| Reach::Tenant),
         }
-        _ => step.require_admin(tenant).map(|()| Reach::Tenant),
     }
 }

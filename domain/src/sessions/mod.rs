@@ -6,6 +6,7 @@ mod open;
 mod packed;
 mod pages;
 mod phrases;
+mod quota;
 mod refresh;
 mod table;
 
@@ -41,6 +42,8 @@ pub struct Session<'a> {
     earlier: Option<Box<Generations>>,
     retry_mac: Option<[u8; 16]>,
     pub kind: SessionKind,
+    /// Whether its details list any share.
+    rests_on_shares: bool,
     /// Kept encoded and [shortened](phrases): it is several times smaller so, and validation never reads it.
     details: &'a [u8],
 }
@@ -54,7 +57,7 @@ pub enum SessionStatus {
 
 impl State {
     pub(crate) fn session_status(&self, session: &Session, now: Timestamp) -> SessionStatus {
-        if session.ending.is_some() || self.clients.incarnation(session.client).is_none() {
+        if session.ending.is_some() || self.is_orphan(session) {
             SessionStatus::Revoked
         } else if session.expires_at <= now.max(self.sweep_mark) {
             SessionStatus::Expired
@@ -63,9 +66,23 @@ impl State {
         }
     }
 
-    /// Why a session whose client's incarnation is gone has ended.
+    /// Whether its client's incarnation is gone, or a share that it rests on.
+    pub(crate) fn is_orphan(&self, session: &Session) -> bool {
+        let unshared = || {
+            let details = session.details();
+            !self.all_stand(&details.shares, &details.tenant)
+        };
+        self.clients.incarnation(session.client).is_none() || (session.rests_on_shares && unshared())
+    }
+
+    /// Why an orphan has ended.
     pub(crate) fn orphan_reason(&self, session: &Session) -> EndReason {
-        let client = self.clients.get(&session.details().client_id).filter(|client| client.first_incarnation.is_some());
+        let details = session.details();
+        if self.clients.incarnation(session.client).is_some() {
+            let suspended = self.tenants.get(&details.tenant).is_some_and(|realm| realm.tenant.suspended);
+            return if suspended { EndReason::TenantSuspended } else { EndReason::ShareRemoved };
+        }
+        let client = self.clients.get(&details.client_id).filter(|client| client.first_incarnation.is_some());
         let same_client = client.is_some_and(|client| client.created_at_ms <= session.created_at.0);
         if same_client { EndReason::TenantSuspended } else { EndReason::ClientDeleted }
     }
@@ -122,9 +139,10 @@ impl Sessions {
             ending: record.ending.clone().map(Box::new),
             retry_mac: record.retry_mac.as_slice().try_into().ok(),
             kind: details.kind(),
+            rests_on_shares: !details.shares.is_empty(),
             details: &phrases::shorten(&record.details),
         };
-        self.insert(session, SubjectKey::new(&details.tenant, &details.subject));
+        self.insert(session, &details);
         Ok(())
     }
 }

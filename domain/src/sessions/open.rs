@@ -8,11 +8,11 @@ use super::{Session, SessionStatus, SubjectKey, phrases};
 use crate::apply::{Ruling, Step};
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
 use crate::model::{
-    Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind, User,
-    outcome,
+    Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind,
+    ShareKind, User, outcome,
 };
 use crate::users::otp;
-use crate::{PERMISSION_SESSIONS, State, built_in_client_id, is_admin};
+use crate::{PERMISSION_SESSIONS, State, built_in_client_id};
 
 /// Of one tenant, until they expire. Ending those of an admin looks through them all.
 const MAX_IMPERSONATIONS: usize = 1000;
@@ -35,10 +35,20 @@ impl State {
         let (rests_on, user) = self.admit_subject(&mut command, &details, step.now)?;
         let token_expires_at = match details.kind() {
             SessionKind::Browser => step.now,
-            _ => self.admit(command.token.as_ref(), client.algorithm(), &client.tenant)?,
+            _ => self.admit(command.token.as_ref(), client.algorithm(), &details.tenant)?,
         };
         if command.id_token.is_some() {
-            self.admit(command.id_token.as_ref(), client.id_algorithm(), &client.tenant)?;
+            self.admit(command.id_token.as_ref(), client.id_algorithm(), &details.tenant)?;
+        }
+        let subject = SubjectKey::new(&details.tenant, &details.subject);
+        let excess = (self.sessions.count(subject) + 1).saturating_sub(command.max_sessions) as usize;
+        let quota = self.tenants.realm(&details.tenant)?.tenant.allotment().sessions.or(command.session_quota);
+        if let Some(quota) = quota {
+            // A session that takes the place of another adds nothing.
+            if excess == 0 {
+                self.check_session_quota(&details.tenant, quota)?;
+            }
+            self.drop_surplus_endings(&details.tenant, quota, step);
         }
 
         if details.kind() == SessionKind::Impersonation {
@@ -48,8 +58,6 @@ impl State {
             // Only this state machine asks whether a code is spent, so the change is not fenced.
             self.tenants.realm_mut(&details.tenant)?.users.put(user);
         }
-        let subject = SubjectKey::new(&details.tenant, &details.subject);
-        let excess = (self.sessions.count(subject) + 1).saturating_sub(command.max_sessions) as usize;
         let displaced =
             self.end_sessions(&self.most_dispensable(subject, excess, step.now), EndReason::SessionLimit, step);
 
@@ -73,17 +81,18 @@ impl State {
             earlier: None,
             retry_mac: None,
             kind: details.kind(),
+            rests_on_shares: !details.shares.is_empty(),
             details: &phrases::shorten(&details.encode_to_vec()),
         };
-        self.sessions.insert(session, subject);
+        self.sessions.insert(session, &details);
         step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
         Ok(outcome::Kind::Count(displaced))
     }
 
     /// RFC 6749 §4.1.2: a code used twice also ends the session that its first use opened.
     fn replay_code(&mut self, id: SessionId, step: &mut Step) -> Ruling {
-        let client = step.caller.client()?;
-        step.tenant.clone_from(&client.tenant);
+        step.caller.client()?;
+        step.tenant = self.sessions.get(id).map(|session| session.details().tenant).unwrap_or_default();
         if self.end_sessions(&[id], EndReason::Replay, step) > 0 {
             step.audit_as("session.replay", id.to_string(), "session_ended");
         }
@@ -98,7 +107,7 @@ impl State {
                 step.audit("impersonation.start", format!("{}: {}", details.subject, impersonation.reason));
                 let target = self.tenants.realm(&details.tenant)?.users.get(&details.subject);
                 if step.caller.person()?.subject != impersonation.impersonator_id
-                    || target.is_some_and(|user| is_admin(user))
+                    || target.is_some_and(|user| self.is_admin(user))
                 {
                     return Err(Refusal::Forbidden.into());
                 }
@@ -116,8 +125,14 @@ impl State {
             SessionKind::Exchange => client.has_grant(GrantType::TokenExchange),
             SessionKind::Impersonation => details.impersonation.is_some(),
         };
-        let own = details.tenant == client.tenant && details.client_id == client.id;
-        if permitted && own { Ok(client) } else { Err(Refusal::Forbidden.into()) }
+        if !self.all_stand(&details.shares, &details.tenant) {
+            return Err(Refusal::Stale.into());
+        }
+        let share = self.shares.get(ShareKind::Client, &client.id);
+        let as_guest = share.and_then(|share| self.share_id(share, &details.tenant));
+        let served =
+            details.tenant == client.tenant || as_guest.is_some_and(|id| details.shares.contains(&id.0.into()));
+        if permitted && served && details.client_id == client.id { Ok(client) } else { Err(Refusal::Forbidden.into()) }
     }
 
     /// Checks that the subject may have a session. Returns the last fenced write that this rests on, and the user if

@@ -35,6 +35,8 @@ struct Fields {
     ending: Option<Box<Ending>>,
     #[prost(message, optional, boxed, tag = "12")]
     earlier: Option<Box<Generations>>,
+    #[prost(bool, tag = "13")]
+    rests_on_shares: bool,
 }
 
 impl<'a> Session<'a> {
@@ -52,6 +54,7 @@ impl<'a> Session<'a> {
             retry_mac: self.retry_mac.map(Vec::from).unwrap_or_default(),
             ending: self.ending,
             earlier: self.earlier,
+            rests_on_shares: self.rests_on_shares,
         };
         let fields = fields.encode_length_delimited_to_vec();
         [&self.id.0[..], &self.expires_at.0.to_be_bytes(), &self.salt.0, &fields, self.details].concat()
@@ -79,6 +82,7 @@ impl<'a> Session<'a> {
             retry_mac: fields.retry_mac.try_into().ok(),
             ending: fields.ending,
             earlier: fields.earlier,
+            rests_on_shares: fields.rests_on_shares,
             details: rest,
         })
     }

@@ -17,7 +17,11 @@ impl State {
         }
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
         let session = session.filter(|session| session.client.0 == client.incarnation).ok_or(Refusal::NotFound)?;
-        let details = (session.kind != SessionKind::Client).then(|| session.details());
+        if session.rests_on_shares && self.is_orphan(&session) {
+            return Err(Refusal::SessionEnded.into());
+        }
+        let details = (session.kind != SessionKind::Client || session.rests_on_shares).then(|| session.details());
+        let tenant = details.as_ref().map_or(&client.tenant, |details| &details.tenant);
         let grace_s = match &details {
             Some(details) if details.strict_refresh => 0,
             Some(details) if details.in_cookies => client.refresh_grace_s.max(COOKIE_GRACE_S),
@@ -28,17 +32,17 @@ impl State {
         let id = session.id;
 
         if rotation == Rotation::Replayed {
-            let ended = match self.tenants.realm(&client.tenant)?.tenant.settings().replay_ends_all_sessions {
+            let ended = match self.tenants.realm(tenant)?.tenant.settings().replay_ends_all_sessions {
                 true => self.sessions.of_subject(session.subject(), 0).map(|session| session.id).collect(),
                 false => vec![id],
             };
-            step.tenant.clone_from(&client.tenant);
+            step.tenant.clone_from(tenant);
             step.audit_as("session.replay", id.to_string(), "session_ended");
             self.end_sessions(&ended, EndReason::Replay, step);
         } else {
-            let of_user = details.filter(|details| details.of_user);
-            let rests_on = of_user.map_or(Ok(0), |details| self.check_basis(command.basis, &details))?;
-            let token_expires_at = self.admit(command.token.as_ref(), client.algorithm(), &client.tenant)?;
+            let of_user = details.as_ref().filter(|details| details.of_user);
+            let rests_on = of_user.map_or(Ok(0), |details| self.check_basis(command.basis, details))?;
+            let token_expires_at = self.admit(command.token.as_ref(), client.algorithm(), tenant)?;
             self.sessions.update(id, |session| {
                 if rotation == Rotation::Advanced {
                     session.advance(&presented, command.refresh_ttl_ms, command.leeway_ms, step.now);

@@ -8,8 +8,9 @@ use imbl::{OrdMap, OrdSet};
 use super::Session;
 use super::packed::expiry_of;
 use super::pages::{Page, Pages, Rewritten};
+use super::quota::Census;
 use crate::ids::{SessionId, Timestamp};
-use crate::model::{Ending, SessionKind};
+use crate::model::{Ending, SessionDetails, SessionKind};
 
 /// A subject with fewer sessions than this has them counted when asked.
 const CROWD: u32 = 32;
@@ -48,6 +49,7 @@ pub(crate) struct Sessions {
     crowds: OrdMap<SubjectKey, u32>,
     /// By tenant and then by number, ended ones included.
     impersonations: OrdMap<(String, u64), SessionId>,
+    pub(super) census: Census,
     /// How many sessions were ever opened.
     pub opened: u64,
 }
@@ -88,9 +90,16 @@ impl Sessions {
         self.by_expiry.get_min().copied()
     }
 
-    /// `subject` must be that of the session's details.
-    pub fn insert(&mut self, session: Session<'_>, subject: SubjectKey) {
+    /// The tenant's sessions that have been neither ended nor swept.
+    pub fn live_in(&self, tenant: &str) -> u64 {
+        self.census.live(tenant)
+    }
+
+    /// `details` must be the session's own.
+    pub fn insert(&mut self, session: Session<'_>, details: &SessionDetails) {
+        self.census.add(&details.tenant, session.id, ended_at(&session));
         if session.ending.is_none() {
+            let subject = SubjectKey::new(&details.tenant, &details.subject);
             let count = self.count(subject) + 1;
             self.crowds.extend((count >= CROWD).then_some((subject, count)));
             self.by_subject.put(&[&subject.with(session.number)[..], &session.id.0].concat());
@@ -109,20 +118,23 @@ impl Sessions {
     /// Ends a session, unless it has been ended already.
     pub fn end(&mut self, id: SessionId, ending: Ending) {
         let Some(session) = self.get(id).filter(|session| session.ending.is_none()) else { return };
-        let (subject, number) = (session.subject(), session.number);
+        let (details, number, at) = (session.details(), session.number, Timestamp(ending.at_ms));
         self.put(&Session { ending: Some(Box::new(ending)), ..session }.pack());
-        self.unlist(subject, number);
+        self.unlist(&details, number);
+        self.census.add(&details.tenant, id, Some(at));
+        self.census.remove(&details.tenant, id, None);
     }
 
     pub fn remove(&mut self, id: SessionId) {
         let Some(session) = self.get(id) else { return };
-        let listed = session.ending.is_none().then(|| (session.subject(), session.number));
+        let (details, number, ended_at) = (session.details(), session.number, ended_at(&session));
         if let Some(key) = impersonation_key(&session) {
             self.impersonations.remove(&key);
         }
-        if let Some((subject, number)) = listed {
-            self.unlist(subject, number);
+        if ended_at.is_none() {
+            self.unlist(&details, number);
         }
+        self.census.remove(&details.tenant, id, ended_at);
         let rewritten = self.by_id.remove(&id.0);
         self.follow(rewritten);
     }
@@ -133,7 +145,8 @@ impl Sessions {
         own.filter_map(|entry| entry.last_chunk().copied().map(SessionId))
     }
 
-    fn unlist(&mut self, subject: SubjectKey, number: u64) {
+    fn unlist(&mut self, details: &SessionDetails, number: u64) {
+        let subject = SubjectKey::new(&details.tenant, &details.subject);
         self.by_subject.remove(&subject.with(number));
         match self.crowds.get(&subject).copied() {
             Some(CROWD) => drop(self.crowds.remove(&subject)),
@@ -162,9 +175,13 @@ impl Sessions {
 impl PartialEq for Sessions {
     fn eq(&self, other: &Self) -> bool {
         (&self.by_id, &self.by_subject, &self.crowds) == (&other.by_id, &other.by_subject, &other.crowds)
-            && (&self.impersonations, self.opened) == (&other.impersonations, other.opened)
+            && (&self.impersonations, &self.census, self.opened) == (&other.impersonations, &other.census, other.opened)
             && self.first_to_expire() == other.first_to_expire()
     }
+}
+
+fn ended_at(session: &Session<'_>) -> Option<Timestamp> {
+    session.ending.as_ref().map(|ending| Timestamp(ending.at_ms))
 }
 
 fn impersonation_key(session: &Session<'_>) -> Option<(String, u64)> {
@@ -178,7 +195,7 @@ mod tests {
     use prost::Message;
 
     use super::*;
-    use crate::model::{self, SessionDetails};
+    use crate::model;
 
     #[test]
     fn sessions_expire_in_order_and_are_counted_however_they_are_paged() {

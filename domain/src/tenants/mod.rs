@@ -27,6 +27,8 @@ pub(crate) struct Tenants {
     /// Onboarded tenants whose admin has yet to follow their link, by when they are removed.
     pending: OrdSet<(Timestamp, String)>,
     with_webhooks: OrdSet<String>,
+    /// The id of the tenant that has each domain.
+    by_domain: OrdMap<String, String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -55,6 +57,10 @@ impl Tenants {
 
     pub fn after(&self, id: &str) -> impl Iterator<Item = &Realm> + use<'_> {
         self.by_id.range((Bound::Excluded(id.to_owned()), Bound::Unbounded)).map(|(_, realm)| realm)
+    }
+
+    pub fn of_domain(&self, domain: &str) -> Option<&str> {
+        self.by_domain.get(domain).map(String::as_str)
     }
 
     pub fn first_pending(&self) -> Option<&(Timestamp, String)> {
@@ -93,6 +99,7 @@ impl Tenants {
     pub fn put(&mut self, tenant: Tenant) {
         let realm = self.remove(&tenant.id).unwrap_or_default();
         self.pending.extend(pending_key(&tenant));
+        self.by_domain.extend(tenant.allotment().domains.iter().map(|domain| (domain.clone(), tenant.id.clone())));
         self.with_webhooks.extend((!realm.webhooks.is_empty()).then(|| tenant.id.clone()));
         self.by_id.insert(tenant.id.clone(), Realm { tenant: Arc::new(tenant), ..realm });
     }
@@ -100,6 +107,7 @@ impl Tenants {
     fn remove(&mut self, id: &str) -> Option<Realm> {
         let realm = self.by_id.remove(id)?;
         self.with_webhooks.remove(id);
+        realm.tenant.allotment().domains.iter().for_each(|domain| drop(self.by_domain.remove(domain)));
         pending_key(&realm.tenant).iter().for_each(|key| drop(self.pending.remove(key)));
         Some(realm)
     }

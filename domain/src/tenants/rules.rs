@@ -4,7 +4,7 @@ use aws_lc_rs::digest;
 
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
-use crate::model::{Client, DeleteTenant, GrantType, PutTenant, Refusal, SuspendTenant, Tenant, outcome};
+use crate::model::{Client, DeleteTenant, GrantType, PutTenant, Refusal, Refused, SuspendTenant, Tenant, outcome};
 use crate::{BUILT_IN_PREFIX, DEFAULT_TENANT, Premise, State, built_in_client_id};
 
 /// Anyone can onboard, so what they can leave behind is bounded. One more displaces the oldest.
@@ -20,8 +20,23 @@ impl State {
         if self.tenants.realm(&command.id)?.tenant.fence != command.replaces {
             return Err(Refusal::Stale.into());
         }
-        let change = |tenant: &mut Tenant| (tenant.name, tenant.settings) = (command.name, command.settings);
-        self.update_tenant(&command.id, step, change).map(outcome::Kind::Tenant)
+        self.check_allotment(&command, step)?;
+        let admin_role = self.tenants.realm(&command.id)?.tenant.settings().admin_role.clone();
+        let tenant = self.update_tenant(&command.id, step, |tenant| {
+            (tenant.name, tenant.settings) = (command.name, command.settings);
+            tenant.allotment = command.allotment.or(tenant.allotment.take());
+        })?;
+        if tenant.settings().admin_role != admin_role {
+            self.end_impersonations_by_former_admins(&tenant, step)?;
+        }
+        Ok(outcome::Kind::Tenant(tenant))
+    }
+
+    fn check_allotment(&self, command: &PutTenant, step: &Step) -> Result<(), Refused> {
+        let Some(allotment) = &command.allotment else { return Ok(()) };
+        step.caller.require_super()?;
+        let taken = |domain: &&String| self.tenants.of_domain(domain).is_some_and(|owner| owner != command.id);
+        allotment.domains.iter().find(taken).map_or(Ok(()), |domain| Err(Refusal::NameTaken.about(domain)))
     }
 
     fn create_tenant(&mut self, command: PutTenant, step: &mut Step) -> Ruling {
@@ -35,6 +50,7 @@ impl State {
         if self.clients.incarnation(Incarnation(command.incarnation)).is_some() {
             return Err(Refusal::Stale.into());
         }
+        self.check_allotment(&command, step)?;
         let oldest = self.tenants.first_pending().filter(|_| onboarding && self.tenants.pending.len() >= MAX_PENDING);
         if let Some((_, oldest)) = oldest.cloned() {
             self.remove_tenant(&oldest, step);
@@ -52,6 +68,7 @@ impl State {
             fence: step.fence(),
             journal_start: self.journal.head,
             longest_lifetime_s: 0,
+            allotment: command.allotment,
         };
         step.outdated.add(Premise::Names);
         self.add_tenant(tenant.clone(), command.incarnation);
@@ -85,7 +102,7 @@ impl State {
     }
 
     /// Suspending gives each client a new incarnation. That ends all of the tenant's tokens in one step, for good, and
-    /// validation never has to look at the tenant.
+    /// validation never has to look at the tenant. Those from shared clients go with the built-in client's.
     pub(crate) fn suspend_tenant(&mut self, command: SuspendTenant, step: &mut Step) -> Ruling {
         step.caller.require_super()?;
         step.require_admin(&command.id)?;
@@ -93,6 +110,9 @@ impl State {
         step.audit(if suspended { "tenant.suspend" } else { "tenant.resume" }, &command.id);
         if self.tenants.realm(&command.id)?.tenant.suspended == suspended {
             return Err(Refusal::WrongState.about(if suspended { "already suspended" } else { "not suspended" }));
+        }
+        if suspended {
+            self.publish_end_of_guest(&command.id, step);
         }
         let clients: Vec<_> = self.clients.of_tenant(&command.id, "").map(|client| Client::clone(client)).collect();
         for mut client in clients {
@@ -124,11 +144,12 @@ impl State {
 
     pub(crate) fn remove_tenant(&mut self, id: &str, step: &mut Step) {
         let had_tokens = self.tenants.get(id).is_some_and(|realm| realm.tenant.pending_until_ms.is_none());
+        self.publish_end_of_guest(id, step);
         for client in self.clients.of_tenant(id, "").cloned().collect::<Vec<_>>() {
-            self.remove_client(&client, step);
             if had_tokens || !client.id.starts_with(BUILT_IN_PREFIX) {
                 self.publish_end_of(&client, step);
             }
+            self.remove_client(&client, step);
         }
         // Otherwise they would sign for the next tenant of this id.
         let keys: Vec<_> = self.key_ring.keys().filter(|key| key.tenant == id).map(|key| key.kid.clone()).collect();
@@ -136,11 +157,12 @@ impl State {
             self.change_ring(step, |ring, at| keys.iter().for_each(|kid| ring.invalidate(kid, at)));
         }
         step.outdated.add(Premise::Tenant(id.to_owned()));
+        self.strike_from_shares(id, step);
         self.tenants.remove(id);
         self.orphan_sessions(step);
     }
 
-    /// Says that an incarnation is gone. Its sessions could be too many for one step, so sweeps mark them as ended.
+    /// Says that an incarnation or a share is gone. Its sessions could be too many for one step, so sweeps mark them as ended.
     pub(crate) fn orphan_sessions(&mut self, step: &mut Step) {
         self.last_erasure = step.fence();
         self.orphan_cursor = Some(SessionId::MIN);

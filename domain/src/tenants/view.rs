@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use super::{Realm, permission_levels};
 use crate::model::{Basis, Client, Event, Link, Provider, Tenant, User, Webhook};
+use crate::policies::plain_group;
 use crate::{Session, View, built_in_client_id};
 
 #[derive(Clone, Copy)]
@@ -17,6 +18,11 @@ impl<'a> View<'a> {
         let realm = self.found(self.state.tenants.get(id))?;
         self.reveal(realm.tenant.fence);
         Some(TenantView { view: self, realm })
+    }
+
+    /// The tenant to which an operator has assigned this domain.
+    pub fn tenant_of_domain(&self, domain: &str) -> Option<TenantView<'_, 'a>> {
+        self.tenant(self.found(self.state.tenants.of_domain(domain))?)
     }
 
     /// The tenants whose ids come after `after`.
@@ -35,6 +41,10 @@ impl Deref for TenantView<'_, '_> {
 }
 
 impl<'v, 'a> TenantView<'v, 'a> {
+    pub fn record(self) -> &'a Tenant {
+        &self.realm.tenant
+    }
+
     pub fn built_in_client(self) -> Option<&'a Client> {
         self.view.client(&built_in_client_id(&self.id))
     }
@@ -71,13 +81,20 @@ impl<'v, 'a> TenantView<'v, 'a> {
         groups
     }
 
+    /// The user's own, unless an enabled provider that keeps usernames has given another.
+    pub fn username_of(self, user: &'a User) -> &'a str {
+        let keeping = self.realm.providers.values().filter(|it| it.provider.enabled && it.provider.keeps_usernames);
+        let mut given = keeping.filter_map(|upstream| Some(upstream.link_of(&user.id)?.username.as_str()));
+        given.find(|name| !name.is_empty()).unwrap_or(&user.profile().username)
+    }
+
     pub fn is_linked(self, user: &User) -> bool {
         self.realm.providers.values().any(|upstream| upstream.link_of(&user.id).is_some())
     }
 
     pub fn permission_level(self, groups: &[&str]) -> String {
         let table = permission_levels(&self);
-        let same = |a: &str, b: &str| a.strip_prefix('/').unwrap_or(a) == b.strip_prefix('/').unwrap_or(b);
+        let same = |a: &str, b: &str| plain_group(a) == plain_group(b);
         let row = table.rows.into_iter().find(|row| groups.iter().any(|group| same(group, &row.group)));
         row.map_or(table.otherwise, |row| row.level)
     }
@@ -115,6 +132,12 @@ impl<'v, 'a> TenantView<'v, 'a> {
     /// Whether the session is this tenant's, and not one of an earlier tenant of the same id.
     pub fn owns(self, session: &Session) -> bool {
         self.realm.owns(session)
+    }
+
+    /// How many sessions count against its quota.
+    pub fn live_sessions(self) -> u64 {
+        self.view.needs_latest();
+        self.view.state.sessions.live_in(&self.id)
     }
 
     /// The impersonations that are numbered above `after`, oldest first.

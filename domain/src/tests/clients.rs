@@ -31,7 +31,7 @@ fn a_request_does_not_outlive_the_change_of_secret_that_it_raced() {
     let mut world = World::new();
     let (checked, opening) = (world.client("web"), world.opening("web", "ada"));
     let client = Client { secret_mac: vec![1], ..Client::clone(world.state.clients.get("web").unwrap()) };
-    let change = Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) });
+    let change = Kind::PutClient(PutClient { replaces: client.fence, client: Some(client), ..Default::default() });
     world.run(admin(), change.clone()).unwrap();
 
     assert_eq!(world.run(checked, Kind::OpenSession(opening)), Err(Refusal::Stale));

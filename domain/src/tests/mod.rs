@@ -101,7 +101,7 @@ impl World {
             ..Default::default()
         };
         change(&mut client);
-        self.run(admin(), Kind::PutClient(PutClient { client: Some(client), replaces: 0 }))
+        self.run(admin(), Kind::PutClient(PutClient { client: Some(client), ..Default::default() }))
     }
 
     fn delete_client(&mut self, id: &str) -> Result<Outcome, Refusal> {

@@ -69,6 +69,7 @@ impl World {
     /// The id of the user whom the provider's subject turns out to be.
     pub(super) fn federate(&mut self, tenant: &str, subject: &str, email_verified: bool) -> Result<String, Refusal> {
         let command = Federate {
+            username: String::new(),
             provider: "idp".into(),
             tenant_version: self.basis(tenant, "").tenant,
             subject: subject.into(),

@@ -1,6 +1,6 @@
 use super::*;
 use crate::model::change_user::{Change, Plain};
-use crate::{Decision, Request};
+use crate::{Asker, Decision, Request};
 
 impl World {
     pub(super) fn assign(
@@ -25,16 +25,16 @@ impl World {
     pub(super) fn template(&mut self, tenant: &str, entitlement: Option<Entitlement>) -> Result<Outcome, Refusal> {
         let (tenant, id) = (tenant.to_owned(), "p".to_owned());
         let command = match entitlement {
-            Some(_) => Kind::PutTemplate(PutTemplate { tenant, id, entitlement, create: false }),
-            None => Kind::DeletePolicy(DeletePolicy { tenant, id, user_id: String::new() }),
+            Some(_) => Kind::PutPolicy(PutPolicy { tenant, id, entitlement, ..Default::default() }),
+            None => Kind::DeletePolicy(DeletePolicy { tenant, id, grantee: String::new() }),
         };
         self.run(admin(), command)
     }
 
     fn may_read(&self, user: &str, category: Option<&str>, context: &[Attribute]) -> bool {
-        let request = Request::Permission { resource: "docs", action: 1, category, context: context.to_vec() };
+        let request = Request::Permission { resource: "docs", action: "read", category, context: context.to_vec() };
         let view = View::new(&self.state);
-        matches!(view.tenant("default").unwrap().decide(Some(user), &request, self.now), Decision::Granted(_))
+        matches!(view.tenant("default").unwrap().decide(Asker::Subject(user), &request, self.now), Decision::Granted(_))
     }
 }
 
@@ -109,11 +109,14 @@ fn making_a_template_or_a_user_again_revives_no_entitlement() {
 fn a_decision_waits_for_the_removal_that_it_shows() {
     let mut world = with_ada();
     world.assign("default", &["ada"], entitlement("docs", 1)).unwrap();
-    let removal = DeletePolicy { tenant: "default".into(), user_id: "ada".into(), id: "p".into() };
+    let removal = DeletePolicy { tenant: "default".into(), grantee: "ada".into(), id: "p".into() };
     world.run(admin(), Kind::DeletePolicy(removal)).unwrap();
 
     let view = View::new(&world.state);
-    let request = Request::Permission { resource: "docs", action: 1, category: None, context: Vec::new() };
-    assert!(matches!(view.tenant("default").unwrap().decide(Some("ada"), &request, world.now), Decision::NoPolicy));
+    let request = Request::Permission { resource: "docs", action: "read", category: None, context: Vec::new() };
+    assert!(matches!(
+        view.tenant("default").unwrap().decide(Asker::Subject("ada"), &request, world.now),
+        Decision::NoPolicy
+    ));
     assert_eq!((view.fence(), view.missing()), (world.index(), false));
 }

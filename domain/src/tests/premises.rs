@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::properties::{History, config};
 use super::*;
-use crate::{Decision, Premise, Request, TokenId, premises_of_permission};
+use crate::{Asker, Decision, Premise, Request, TokenId, premises_of_permission};
 
 #[derive(Debug, Clone, PartialEq)]
 enum Question {
@@ -36,8 +36,8 @@ fn answer(state: &State, question: &Question) -> Option<Vec<Premise>> {
     if let Question::Allowed(_, _, resource) = question {
         let Origin::Session(id) = token.origin else { return None };
         let SessionDetails { tenant, subject, .. } = view.session(id)?.details();
-        let request = Request::Permission { resource, action: 3, category: None, context: Vec::new() };
-        let decision = view.tenant(&tenant)?.decide(Some(&subject), &request, Timestamp(0));
+        let request = Request::Permission { resource, action: "read", category: None, context: Vec::new() };
+        let decision = view.tenant(&tenant)?.decide(Asker::Subject(&subject), &request, Timestamp(0));
         matches!(decision, Decision::Granted(_)).then_some(())?;
         premises.extend(premises_of_permission(&tenant, &subject));
     }

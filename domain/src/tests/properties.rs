@@ -83,7 +83,7 @@ impl History {
             Act::RevokeToken { client, token } => {
                 let incarnation = Incarnation(self.world.state.clients.get(CLIENTS[client]).unwrap().incarnation);
                 let id = TokenId::new(incarnation, [token; 16]).0.into();
-                let command = RevokeToken { id, expires_at_ms: self.world.now.0 + ACCESS_TTL };
+                let command = RevokeToken { id, expires_at_ms: self.world.now.0 + ACCESS_TTL, ..Default::default() };
                 self.world.run(self.world.client(CLIENTS[client]), Kind::RevokeToken(command)).unwrap();
             }
             Act::RecreateClient { client } => {

@@ -111,7 +111,8 @@ fn a_sweep_is_bounded_and_revives_nothing_under_a_slow_clock() {
     let issued_at = world.now;
     let id = crate::TokenId::new(crate::Incarnation(world.state.clients.get("web").unwrap().incarnation), [1; 16]);
     let token = AccessToken { origin: Origin::Client(id), expires_at: issued_at.plus_ms(ACCESS_TTL) };
-    let revoke = Kind::RevokeToken(RevokeToken { id: id.0.into(), expires_at_ms: token.expires_at.0 });
+    let revoke =
+        Kind::RevokeToken(RevokeToken { id: id.0.into(), expires_at_ms: token.expires_at.0, ..Default::default() });
     assert_eq!(world.run(world.client("app"), revoke.clone()), Err(Refusal::Forbidden));
     world.run(world.client("web"), revoke).unwrap();
     assert_eq!(View::new(&world.state).check(token, issued_at, Duration::ZERO), Err(Dead::Revoked));

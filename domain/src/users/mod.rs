@@ -10,7 +10,7 @@ use imbl::OrdMap;
 
 use crate::Premise;
 use crate::apply::Step;
-use crate::model::{Profile, User};
+use crate::model::{Profile, Tenant, User};
 use crate::tenants::Realm;
 
 /// The role that lets a user manage their tenant.
@@ -77,8 +77,8 @@ fn premise_of(user: &User) -> Premise {
     Premise::User { tenant: user.tenant.clone(), id: user.id.clone() }
 }
 
-pub fn is_admin(user: &User) -> bool {
-    user.profile().roles.iter().any(|role| role == ROLE_ADMIN)
+pub fn is_admin(tenant: &Tenant, user: &User) -> bool {
+    user.profile().roles.iter().any(|role| role == ROLE_ADMIN || *role == tenant.settings().admin_role)
 }
 
 /// The form in which addresses and usernames are compared.

@@ -3,9 +3,11 @@
 use super::{fold, is_admin, otp, premise_of};
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::model::change_user::{Change, Edit};
-use crate::model::{ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SignInMethod, User, outcome};
+use crate::model::{
+    ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SignInMethod, Tenant, User, outcome,
+};
 use crate::sessions::SubjectKey;
-use crate::{SessionId, State, built_in_client_id};
+use crate::{Session, SessionId, State, built_in_client_id};
 
 impl State {
     /// All or none. The outcome is the last of the users.
@@ -52,7 +54,11 @@ impl State {
                 step.require_admin(&tenant)?
             }
             Change::ResetPassword(_) | Change::VerifyEmail(_) if matches!(step.caller, Caller::System) => {}
-            Change::OwnPassword(_) | Change::BeginOtp(_) | Change::ConfirmOtp(_) | Change::RemoveOtp(_)
+            Change::OwnPassword(_)
+            | Change::BeginOtp(_)
+            | Change::ConfirmOtp(_)
+            | Change::RemoveOtp(_)
+            | Change::SpendOtp(_)
                 if own_session.is_some() => {}
             _ => return Err(Refusal::Forbidden.into()),
         }
@@ -99,6 +105,7 @@ impl State {
                     ..begun
                 });
             }
+            Change::SpendOtp(factor) => otp::spend(&mut user, Some(factor))?,
             Change::RemoveOtp(factor) => {
                 otp::spend(&mut user, Some(factor))?;
                 user.otp = None;
@@ -118,12 +125,14 @@ impl State {
         user.email_unproven &= !profile.email_verified;
         if profile.roles != user.profile().roles {
             self.publish_policy_change(&user.tenant, &user.id, step);
+        } else if profile.groups != user.profile().groups {
+            self.publish_regrouping(&user.tenant, &user.id, step);
         }
-        let was_admin = is_admin(user);
+        let was_admin = self.is_admin(user);
         user.profile = Some(profile);
         // A name that the user gave up has no record left to carry the fence.
         self.last_erasure = step.fence();
-        if was_admin && !is_admin(user) {
+        if was_admin && !self.is_admin(user) {
             self.end_impersonations_by(user, EndReason::Revoked, step);
         }
         edit.password.into_iter().for_each(|password| self.set_user_password(user, password, None, step));
@@ -152,7 +161,7 @@ impl State {
     fn prove_address(&mut self, user: &mut User, step: &mut Step) -> Result<(), Refused> {
         user.profile.get_or_insert_default().email_verified = true;
         (user.email_unproven, user.credentials_version) = (false, step.index);
-        if is_admin(user) && self.tenants.realm(&user.tenant)?.tenant.pending_until_ms.is_some() {
+        if self.is_admin(user) && self.tenants.realm(&user.tenant)?.tenant.pending_until_ms.is_some() {
             self.update_tenant(&user.tenant, step, |tenant| tenant.pending_until_ms = None)?;
         }
         Ok(())
@@ -162,17 +171,34 @@ impl State {
         let sessions = self.sessions.of_subject(SubjectKey::new(&user.tenant, &user.id), 0);
         let ids: Vec<_> = sessions.map(|session| session.id).filter(|id| Some(*id) != keep).collect();
         self.end_sessions(&ids, reason, step);
-        if is_admin(user) {
+        if self.is_admin(user) {
             self.end_impersonations_by(user, reason, step);
         }
     }
 
     fn end_impersonations_by(&mut self, user: &User, reason: EndReason, step: &mut Step) {
-        let sessions = self.sessions.impersonations(&user.tenant, 0);
-        let own =
-            sessions.filter(|session| session.details().impersonation.is_some_and(|by| by.impersonator_id == user.id));
-        let ids: Vec<_> = own.map(|session| session.id).collect();
-        self.end_sessions(&ids, reason, step);
+        self.end_sessions(&self.impersonations_by(&user.tenant, |id| id == user.id), reason, step);
+    }
+
+    pub(crate) fn end_impersonations_by_former_admins(
+        &mut self,
+        tenant: &Tenant,
+        step: &mut Step,
+    ) -> Result<(), Refused> {
+        let users = &self.tenants.realm(&tenant.id)?.users;
+        let ids = self.impersonations_by(&tenant.id, |id| users.get(id).is_none_or(|user| !is_admin(tenant, user)));
+        self.end_sessions(&ids, EndReason::Revoked, step);
+        Ok(())
+    }
+
+    fn impersonations_by(&self, tenant: &str, is_chosen: impl Fn(&str) -> bool) -> Vec<SessionId> {
+        let chosen =
+            |session: &Session| session.details().impersonation.is_some_and(|by| is_chosen(&by.impersonator_id));
+        self.sessions.impersonations(tenant, 0).filter(chosen).map(|session| session.id).collect()
+    }
+
+    pub(crate) fn is_admin(&self, user: &User) -> bool {
+        self.tenants.get(&user.tenant).is_some_and(|realm| is_admin(&realm.tenant, user))
     }
 }
 
@@ -187,6 +213,6 @@ fn event_of(change: &Change) -> Option<&'static str> {
         Change::VerifyEmail(_) => "user.verify_email",
         Change::ConfirmOtp(_) => "user.otp_enable",
         Change::ClearOtp(_) | Change::RemoveOtp(_) => "user.otp_disable",
-        Change::BeginOtp(_) => return None,
+        Change::BeginOtp(_) | Change::SpendOtp(_) => return None,
     })
 }

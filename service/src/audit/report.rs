@@ -1,5 +1,6 @@
 //! What services report of the decisions that they made by themselves.
 
+use quorate_domain::model::Client;
 use quorate_raft::Consistency;
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -9,6 +10,7 @@ use crate::base::input::require;
 use crate::base::time::parse_time;
 use crate::base::{Call, Error};
 use crate::infra::AuditEvent;
+use crate::infra::activity::dropped;
 use crate::tenancy::ClientCredentials;
 
 const MAX_EVENTS: usize = 500;
@@ -31,6 +33,9 @@ enum Reported {
         action: Option<String>,
         category: Option<String>,
         role: Option<String>,
+        group: Option<String>,
+        /// The subject's, if that is not the client's own. It is recorded only if the client serves it.
+        tenant: Option<String>,
         correlation_id: Option<String>,
         at: Option<String>,
     },
@@ -43,10 +48,10 @@ enum Reported {
 
 impl Audit {
     pub async fn report(&self, call: &Call, credentials: &ClientCredentials, report: Report) -> Result<(), Error> {
-        let tenant = self
-            .store
-            .read(Consistency::Default, |reader| Ok(self.client_auth.authenticate(reader, credentials)?.tenant.clone()))
-            .await?;
+        let client = self.store.read(Consistency::Default, |reader| {
+            self.client_auth.authenticate(reader, credentials).map(|client| Client::clone(*client))
+        });
+        let client = client.await?;
         require("events", report.events.len() <= MAX_EVENTS, &format!("have at most {MAX_EVENTS} items"))?;
         for (place, reported) in report.events.iter().enumerate() {
             let (Reported::Decision { at, .. } | Reported::Breaker { at, .. }) = reported;
@@ -56,6 +61,14 @@ impl Audit {
             require(&format!("events[{place}].outcome"), known, "be opened or closed")?;
         }
         for reported in report.events {
+            let named = if let Reported::Decision { tenant, .. } = &reported { tenant.clone() } else { None };
+            let tenant = named.unwrap_or_else(|| client.tenant.clone());
+            // One tenant's audit names neither another's people nor its clients.
+            if !self.store.peek(|reader| reader.view.tenant(&tenant).is_some() && reader.view.serves(&client, &tenant))
+            {
+                dropped("tenant", 1);
+                continue;
+            }
             let (kind, event) = match reported {
                 Reported::Decision {
                     subject,
@@ -66,6 +79,8 @@ impl Audit {
                     action,
                     category,
                     role,
+                    group,
+                    tenant: _,
                     correlation_id,
                     at,
                 } => {
@@ -82,6 +97,7 @@ impl Audit {
                             action,
                             category,
                             role,
+                            group,
                             correlation_id,
                             outcome,
                             reported_at: at,

@@ -1,24 +1,25 @@
 //! Deciding what the bearer of a token may do, by the policies and roles as they are now.
 
-use quorate_domain::{Decision, Request};
+use quorate_domain::{Asker, Decision, Grantee, Request};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::policies::{attributes, bit_of};
+use super::policies::{attributes, check_action};
 use crate::base::input::require;
 use crate::base::time::precise;
 use crate::base::{Call, Error, Secret};
 use crate::infra::{Activity, AuditEvent};
-use crate::state::Store;
+use crate::state::{Reader, Store};
 use crate::tenancy::origins::admit_origin;
+use crate::tenancy::{ClientAuth, ClientCredentials};
 use crate::tokens::{ActiveToken, ValidateRequest, Validator};
 
 const MAX_CHECKS: usize = 100;
 const MAX_CONTEXT: usize = 100;
 
-/// An action on a resource, or else a role.
+/// An action on a resource, or else a role, or else a group.
 #[derive(Debug, Default, PartialEq, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Check {
@@ -29,17 +30,21 @@ pub struct Check {
     #[schema(value_type = Option<Object>)]
     pub context: Option<Map<String, Value>>,
     pub role: Option<String>,
+    pub group: Option<String>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Decided {
     pub allowed: bool,
-    /// `granted`, `condition_not_met`, `no_policy`, `no_role` or `no_user`.
+    /// `granted`, `condition_not_met`, `no_policy`, `no_role`, `no_group` or `no_user`.
     pub reason: &'static str,
-    /// `policy`, `template`, `role` or `default`.
+    /// `policy`, `template`, `role`, `group` or `default`.
     pub source: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub policy_id: Option<String>,
+    /// `role:NAME`, `group:NAME` or `client:ID`, unless the policy is the user's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub policy_of: Option<String>,
     /// When the policy that allows it ends.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<String>,
@@ -66,6 +71,8 @@ pub struct Gate<'a> {
     pub token: ValidateRequest<'a>,
     /// If the token came in a cookie, on a request that a page of another origin made: that origin.
     pub foreign_origin: Option<String>,
+    /// Space-separated. The token must have all of them.
+    pub scope: Option<String>,
     /// All must be allowed.
     pub checks: Vec<Check>,
 }
@@ -74,13 +81,19 @@ pub struct Gate<'a> {
 #[derive(Clone)]
 pub struct Authorizer {
     store: Store,
+    client_auth: ClientAuth,
     validator: Validator,
     activity: Activity,
 }
 
 impl Authorizer {
-    pub(crate) fn new(store: &Store, validator: &Validator, activity: &Activity) -> Self {
-        Self { store: store.clone(), validator: validator.clone(), activity: activity.clone() }
+    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator, activity: &Activity) -> Self {
+        Self {
+            store: store.clone(),
+            client_auth: client_auth.clone(),
+            validator: validator.clone(),
+            activity: activity.clone(),
+        }
     }
 
     pub async fn check(
@@ -90,25 +103,27 @@ impl Authorizer {
         caller: &CallingService,
         checks: &[Check],
     ) -> Result<Decisions, Error> {
-        let requests = requests_of(checks)?;
+        let (requests, audience) = (requests_of(checks)?, token.audience);
         let token = self.validator.validate(call, token).await??;
-        let service = self.identify_service(call, caller, token.tenant()).await?;
+        let service = self.identify_service(call, caller, token.tenant(), audience).await?;
         self.decide(call, &token, service, checks, &requests).await
     }
 
-    /// As [`Self::check`], for a client of `tenant` that has been authenticated already.
+    /// As [`Self::check`], for a client that has been authenticated already.
     pub(crate) async fn check_for_client(
         &self,
         call: &Call,
         token: ValidateRequest<'_>,
-        tenant: &str,
         client_id: &str,
         checks: &[Check],
     ) -> Result<(ActiveToken, Decisions), Error> {
         let requests = requests_of(checks)?;
         let token = self.validator.validate(call, token).await??;
         // One tenant's audit does not name another's clients.
-        let service = (token.tenant() == tenant).then(|| client_id.to_owned());
+        let serves = |reader: &Reader<'_>| {
+            reader.view.client(client_id).is_some_and(|it| reader.view.serves(it, token.tenant()))
+        };
+        let service = self.store.peek(serves).then(|| client_id.to_owned());
         let decisions = self.decide(call, &token, service, checks, &requests).await?;
         Ok((token, decisions))
     }
@@ -116,14 +131,24 @@ impl Authorizer {
     /// The token, if the request may pass.
     pub async fn pass_gate(&self, call: &Call, gate: Gate<'_>) -> Result<ActiveToken, Error> {
         let requests = gate.checks.iter().map(Check::request).collect::<Result<Vec<_>, _>>()?;
+        require("scope", gate.scope.iter().all(|scope| !scope.trim().is_empty()), "not be empty")?;
         let token = self.validator.validate(call, gate.token).await??;
+        if let Some(needed) = &gate.scope {
+            let granted = token.claim("scope");
+            if !needed.split_ascii_whitespace().all(|scope| granted.split(' ').any(|own| own == scope)) {
+                return Err(Error::Denied {
+                    code: "insufficient_scope",
+                    detail: "the token lacks a scope that is needed",
+                });
+            }
+        }
         if let Some(origin) = &gate.foreign_origin {
             self.store
                 .read(Consistency::Default, |reader| admit_origin(reader.tenant(token.tenant())?, Some(origin)))
                 .await?;
         }
         if !requests.is_empty() {
-            let service = self.identify_service(call, &CallingService::default(), token.tenant()).await?;
+            let service = self.identify_service(call, &CallingService::default(), token.tenant(), None).await?;
             let decisions = self.decide(call, &token, service, &gate.checks, &requests).await?;
             if let Some(denial) = decisions.results.iter().find(|decided| !decided.allowed) {
                 return Err(Error::Denied { code: denial.reason, detail: "the token's holder may not do this" });
@@ -144,10 +169,9 @@ impl Authorizer {
             token.still_active(reader)?;
             let tenant = reader.tenant(token.tenant())?;
             let subject = token.own_session(reader).map(|session| session.details().subject);
-            let results = requests
-                .iter()
-                .map(|request| describe(tenant.decide(subject.as_deref(), request, reader.now)))
-                .collect();
+            let client = token.own_client(reader).map(|client| Asker::Client(&client.id));
+            let asker = subject.as_deref().map(Asker::Subject).or(client).unwrap_or(Asker::Nobody);
+            let results = requests.iter().map(|request| describe(tenant.decide(asker, request, reader.now))).collect();
             Ok((subject, Decisions { results, position: self.store.event_id(reader.view.journal_head()) }))
         });
         let (subject, decisions): (Option<String>, Decisions) = decided.await?;
@@ -166,6 +190,7 @@ impl Authorizer {
                 action: check.action.clone(),
                 category: check.category.clone(),
                 role: check.role.clone(),
+                group: check.group.clone(),
                 allowed: Some(decided.allowed),
                 reason: Some(decided.reason.to_owned()),
                 source: Some(decided.source.to_owned()),
@@ -177,32 +202,42 @@ impl Authorizer {
         Ok(decisions)
     }
 
-    /// Its client id, or else the subject of its certificate.
+    /// Its client id, or else the subject of its certificate. A service of the tenant that owns `audience` may ask about
+    /// that API's guests too, but is not named in their audit.
     async fn identify_service(
         &self,
         call: &Call,
         caller: &CallingService,
         tenant: &str,
+        audience: Option<&str>,
     ) -> Result<Option<String>, Error> {
-        let (name, token) = match (&caller.name, &caller.token) {
+        let (name, proof) = match (&caller.name, &caller.token) {
             (None, None) => return Ok(call.certificate.as_ref().map(|certificate| certificate.subject.clone())),
-            (Some(name), Some(token)) => (name, token.expose()),
+            (Some(name), Some(proof)) => (name, proof),
             _ => return Err(Error::InvalidService),
         };
-        let request = ValidateRequest {
-            token,
-            tenant: Some(tenant),
-            thumbprint: call.thumbprint(),
-            ..ValidateRequest::default()
+        let credentials = ClientCredentials::new(name.clone(), proof.clone(), None);
+        let has_secret = |reader: &Reader<'_>| self.client_auth.authenticate(reader, &credentials).is_ok();
+        let token = match proof.expose().contains('.') && !self.store.peek(has_secret) {
+            true => {
+                let (token, thumbprint) = (proof.expose(), call.thumbprint());
+                let request = ValidateRequest { token, any_tenant: true, thumbprint, ..ValidateRequest::default() };
+                Some(self.validator.validate(call, request).await?.map_err(|_| Error::InvalidService)?)
+            }
+            false => None,
         };
-        let own = |token: &ActiveToken| token.session().is_none() && token.client_id() == name;
-        self.validator
-            .validate(call, request)
-            .await?
-            .ok()
-            .filter(own)
-            .map(|_| Some(name.clone()))
-            .ok_or(Error::InvalidService)
+        let identified = self.store.read(Consistency::Default, |reader| {
+            let client = match &token {
+                Some(token) => token.own_client(reader).filter(|client| client.id == *name),
+                None => self.client_auth.authenticate(reader, &credentials).ok().map(|client| *client),
+            };
+            let client = client.ok_or(Error::InvalidService)?;
+            if audience.and_then(|name| reader.view.owner_of(name)) == Some(&client.tenant) {
+                return Ok(reader.view.serves(client, tenant).then(|| name.clone()));
+            }
+            reader.view.serves(client, tenant).then(|| Some(name.clone())).ok_or(Error::InvalidService)
+        });
+        identified.await
     }
 }
 
@@ -221,8 +256,10 @@ fn requests_of(checks: &[Check]) -> Result<Vec<Request<'_>>, Error> {
 
 impl Check {
     fn request(&self) -> Result<Request<'_>, Error> {
+        let shapeless =
+            || Error::Invalid("a check must have an action and a resource, or else only a role or a group".into());
         match self {
-            Self { action: Some(action), resource: Some(resource), category, context, role: None } => {
+            Self { action: Some(action), resource: Some(resource), category, context, role: None, group: None } => {
                 require("resource", !resource.is_empty(), "not be empty")?;
                 require(
                     "context",
@@ -232,17 +269,17 @@ impl Check {
                 let context = context.as_ref().map(attributes).unwrap_or_default();
                 Ok(Request::Permission {
                     resource,
-                    action: bit_of("action", action)?,
+                    action: check_action("action", action).map(|()| action)?,
                     category: category.as_deref(),
                     context,
                 })
             }
-            Self { action: None, resource: None, category: None, context: None, role: Some(role) }
-                if !role.is_empty() =>
-            {
-                Ok(Request::Role(role))
-            }
-            _ => Err(Error::Invalid("a check must have an action and a resource, or else only a role".into())),
+            Self { action: None, resource: None, category: None, context: None, role, group } => match (role, group) {
+                (Some(role), None) if !role.is_empty() => Ok(Request::Role(role)),
+                (None, Some(group)) if !group.is_empty() => Ok(Request::Group(group)),
+                _ => Err(shapeless()),
+            },
+            _ => Err(shapeless()),
         }
     }
 }
@@ -254,15 +291,20 @@ fn describe(decision: Decision<'_>) -> Decided {
         Decision::HasRole => ("granted", "role", None),
         Decision::NoPolicy => ("no_policy", "default", None),
         Decision::NoRole => ("no_role", "default", None),
+        Decision::InGroup => ("granted", "group", None),
+        Decision::NoGroup => ("no_group", "default", None),
         Decision::NoUser => ("no_user", "default", None),
     };
-    let allowed = matches!(decision, Decision::Granted(_) | Decision::HasRole);
+    let allowed = matches!(decision, Decision::Granted(_) | Decision::HasRole | Decision::InGroup);
     let ends_at_ms = held.filter(|_| allowed).and_then(|held| held.entitlement.end_ms);
     Decided {
         allowed,
         reason,
         source: if held.is_some_and(|held| held.policy.entitlement.is_none()) { "template" } else { source },
         policy_id: held.map(|held| held.policy.id.clone()),
+        policy_of: held
+            .map(|held| held.policy.grantee.clone())
+            .filter(|key| !matches!(Grantee::parse(key), Grantee::User(_))),
         expires_at: ends_at_ms.map(precise),
         ends_at_ms,
     }

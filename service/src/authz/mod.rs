@@ -8,3 +8,4 @@ pub(crate) mod policies;
 
 pub use self::check::{Authorizer, CallingService, Check, Decided, Decisions, Gate};
 pub use self::policies::{Assigned, BulkAssignment, NewTemplate, Policies, PolicyChange, PolicyFields, PolicyInfo};
+pub use quorate_domain::Grantee;

@@ -15,6 +15,8 @@ pub enum Error {
     InvalidScope(String),
     #[error("the audience {0:?} is not among the client's")]
     InvalidAudience(String),
+    #[error("{0:?} is another tenant's audience or issuer, and is not shared with this one")]
+    NotShared(String),
     #[error("the token would be {size} bytes, and the limit (max-token-bytes) is {limit}")]
     TokenTooLarge { size: usize, limit: usize },
     #[error("this node does not serve stale reads; an operator can allow them with --allow-stale")]
@@ -57,6 +59,8 @@ pub enum Error {
     NotFound(&'static str),
     #[error("no such user: {0:?}")]
     NoSuchUser(String),
+    #[error("no such tenant: {0:?}")]
+    NoSuchTenant(String),
     #[error("{0:?} already exists")]
     Exists(String),
     #[error("the name {0:?} belongs to another tenant")]
@@ -68,6 +72,8 @@ pub enum Error {
     Throttled { seconds: u64 },
     #[error("there have been too many requests ({setting}); try again in {seconds} s")]
     RateLimited { setting: &'static str, seconds: u64 },
+    #[error("the tenant has reached its quota ({0}); try again in a second")]
+    OverRate(&'static str),
 
     #[error("the feed was not read quickly enough")]
     SlowReader,
@@ -120,7 +126,7 @@ impl Error {
             Self::Invalid(_) => (Class::Invalid, "invalid_request"),
             Self::ReservedClaim(_) => (Class::Invalid, "reserved_claim"),
             Self::InvalidScope(_) => (Class::Invalid, "invalid_scope"),
-            Self::InvalidAudience(_) => (Class::Invalid, "invalid_audience"),
+            Self::InvalidAudience(_) | Self::NotShared(_) => (Class::Invalid, "invalid_audience"),
             Self::TokenTooLarge { .. } => (Class::Invalid, "token_too_large"),
             Self::StaleNotAllowed => (Class::Invalid, "stale_not_allowed"),
             Self::InvalidGrant(_) => (Class::Invalid, "invalid_grant"),
@@ -137,6 +143,7 @@ impl Error {
             Self::InvalidOtp => (Class::Unauthenticated, "invalid_otp"),
             Self::Denied { code, .. } => (Class::Forbidden, code),
             Self::RateLimited { .. } => (Class::Throttled, "rate_limited"),
+            Self::OverRate(_) => (Class::Throttled, "quota_exceeded"),
             Self::Upstream(_) => (Class::Unavailable, "upstream_unavailable"),
             Self::Locked => (Class::Forbidden, "locked"),
             Self::Conflict { code, .. } => (Class::Conflict, code),
@@ -144,7 +151,7 @@ impl Error {
             Self::Unavailable(Unavailable::UpgradePending) => (Class::Conflict, "upgrade_pending"),
             Self::GrantNotAllowed(_) => (Class::Forbidden, "unauthorized_client"),
             Self::Forbidden(_) => (Class::Forbidden, "forbidden"),
-            Self::NotFound(_) | Self::NoSuchUser(_) => (Class::NotFound, "not_found"),
+            Self::NotFound(_) | Self::NoSuchUser(_) | Self::NoSuchTenant(_) => (Class::NotFound, "not_found"),
             Self::Exists(_) => (Class::Conflict, "already_exists"),
             Self::NameTaken(_) => (Class::Conflict, "name_taken"),
             Self::Unavailable(Unavailable::Overloaded) | Self::Busy | Self::Full(_) => {
@@ -194,6 +201,9 @@ impl Error {
             Refusal::TenantFull => {
                 Self::conflict("too_many", format!("the limit on {} has been reached", refused.name))
             }
+            Refusal::OverQuota => {
+                Self::conflict("quota_exceeded", format!("the tenant has reached its quota ({})", refused.name))
+            }
             Refusal::NotLinked => Self::NOT_LINKED,
             Refusal::Oneself => Self::conflict("protected", "admins cannot lock or delete themselves"),
             Refusal::Malformed | Refusal::Unspecified => Self::Internal("the cluster refused a malformed command"),
@@ -212,6 +222,8 @@ impl Error {
     }
 
     pub(crate) const SUSPENDED: Self = Self::Denied { code: "tenant_suspended", detail: "the tenant is suspended" };
+    /// The same whether or not there is such a tenant.
+    pub(crate) const NOT_SERVED: Self = Self::Forbidden("the client does not serve that tenant");
     pub(crate) const NOT_LINKED: Self = Self::Denied {
         code: "not_linked",
         detail: "this identity is not linked to a user here, and cannot be linked automatically; ask an admin",

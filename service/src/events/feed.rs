@@ -1,4 +1,4 @@
-//! The revocation feed: a tenant's part of the journal, sent as it grows.
+//! The revocation feed: the part of the journal that concerns a client's tenants, sent as it grows.
 //!
 //! Each reader has a task that reads consistent state, so an event is sent only once it is stable, and a heartbeat only
 //! by a node that is known to be current.
@@ -9,14 +9,15 @@ use std::time::{Duration, Instant};
 
 use futures_util::{Stream, StreamExt, stream};
 use quorate_domain::DEFAULT_TENANT;
+use quorate_domain::model::{Event, Share, ShareKind};
 use quorate_raft::{Consistency, Unavailable};
 use tokio::sync::mpsc;
 
 use super::journal::{FeedEvent, Journal};
 use crate::base::Error;
 use crate::base::time::{millis, precise};
-use crate::state::Store;
-use crate::tenancy::{ClientAuth, ClientCredentials};
+use crate::state::{Reader, Store};
+use crate::tenancy::{ANY_TENANT, ClientAuth, ClientCredentials, SharedWith};
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const READER_PATIENCE: Duration = Duration::from_secs(5);
@@ -38,6 +39,10 @@ struct Follower {
     tenant: String,
     /// A client that is made again, or whose tenant was suspended, is another.
     incarnation: u64,
+    /// Absent unless the stream is of several tenants.
+    share: Option<Share>,
+    /// Whether it asked for every tenant that its client serves.
+    whole: bool,
     began: Instant,
     sender: mpsc::Sender<FeedEvent>,
 }
@@ -88,13 +93,15 @@ impl Feed {
         }
     }
 
-    /// The stream never ends but with an error, which says why.
+    /// The stream never ends but with an error, which says why. With no `tenant`, it is of all that the client serves.
     pub async fn follow(
         &self,
         credentials: ClientCredentials,
+        tenant: Option<String>,
         last_event_id: Option<&str>,
     ) -> Result<impl Stream<Item = Result<FeedEvent, Error>> + Send + use<>, Error> {
-        let began = Instant::now();
+        let (began, tenant) = (Instant::now(), tenant.filter(|tenant| tenant != ANY_TENANT));
+        let (whole, credentials) = (tenant.is_none(), credentials.for_tenant(tenant));
         let last = last_event_id
             .and_then(|id| id.strip_prefix(self.store.node().cluster_id())?.strip_prefix('-')?.parse().ok());
         let admitted = self.store.read(Consistency::Default, |reader| {
@@ -103,12 +110,16 @@ impl Feed {
             if last.is_some_and(|last| last > reader.view.journal_head()) {
                 reader.view.needs_latest();
             }
-            Ok((client.tenant.clone(), client.incarnation().0, last.filter(|last| reader.view.can_resume(*last))))
+            let share = reader.view.share(ShareKind::Client, &client.id).filter(|_| whole).cloned();
+            // It has not had the earlier events of a tenant that has been added since.
+            let complete = |last: &u64| share.as_ref().is_none_or(|share| *last > share.journal_start);
+            let resumed = last.filter(|last| reader.view.can_resume(*last)).filter(complete);
+            Ok((client.tenant.to_owned(), client.incarnation().0, share, resumed))
         });
-        let (tenant, incarnation, resumed) = admitted.await?;
+        let (tenant, incarnation, share, resumed) = admitted.await?;
         let seat = self.seats.take(&tenant).ok_or(Error::Busy)?;
         let (sender, mut receiver) = mpsc::channel(EVENTS_PER_READ);
-        let follower = Follower { feed: self.clone(), credentials, tenant, incarnation, began, sender };
+        let follower = Follower { feed: self.clone(), credentials, tenant, incarnation, whole, share, began, sender };
         let task = tokio::spawn(async move {
             let Err(why) = follower.run(resumed).await;
             drop(seat);
@@ -130,6 +141,7 @@ impl Follower {
         if resumed.is_none() {
             self.send(steering("reset")).await?;
         }
+        let mut tenants = self.share.as_ref().map(SharedWith::of);
         loop {
             // Before the read: whatever was acknowledged by now, the read will find.
             let (as_of_ms, elapsed) = (store.now_ms(), self.began.elapsed());
@@ -142,11 +154,10 @@ impl Follower {
             if caught_up {
                 let (id, as_of, elapsed_ms) =
                     (Some(store.event_id(sent)), Some(precise(as_of_ms)), Some(millis(elapsed)));
-                self.send(FeedEvent { id, as_of, elapsed_ms, ..steering("heartbeat") }).await?;
+                self.send(FeedEvent { id, as_of, elapsed_ms, tenants: tenants.take(), ..steering("heartbeat") })
+                    .await?;
                 let has_news = |_: &u64| {
-                    store.peek(|reader| {
-                        reader.view.tenant(&self.tenant).is_none_or(|tenant| tenant.events(sent).next().is_some())
-                    })
+                    store.peek(|reader| self.events(reader, sent).is_none_or(|mut events| events.next().is_some()))
                 };
                 tokio::select! {
                     _ = async { growth.wait_for(has_news).await.is_ok() } => {}
@@ -163,15 +174,26 @@ impl Follower {
     /// The next events, and the number up to which there are no others.
     async fn read_after(&self, sent: u64) -> Result<(Vec<FeedEvent>, u64), Error> {
         let read = self.feed.store.read(Consistency::Default, |reader| {
-            (self.feed.client_auth.authenticate(reader, &self.credentials)?.incarnation().0 == self.incarnation)
-                .then_some(())
-                .ok_or(Error::InvalidClient)?;
-            let events: Vec<_> = reader.tenant(&self.tenant)?.events(sent).take(EVENTS_PER_READ).collect();
+            let client = self.feed.client_auth.authenticate(reader, &self.credentials)?;
+            (client.incarnation().0 == self.incarnation).then_some(()).ok_or(Error::InvalidClient)?;
+            let version = reader.view.share(ShareKind::Client, &client.id).filter(|_| self.whole).map(|it| it.fence);
+            if version != self.share.as_ref().map(|share| share.fence) {
+                return Err(Error::conflict("tenants_changed", "the client's tenants have changed; connect again"));
+            }
+            let events: Vec<_> =
+                self.events(reader, sent).ok_or(Error::NotFound("tenant"))?.take(EVENTS_PER_READ).collect();
             let read_to = events.get(EVENTS_PER_READ - 1).map_or(reader.view.journal_head(), |last| last.number);
             let describe = |event| self.feed.journal.describe_event(event, millis(reader.settings.leeway));
             Ok((events.into_iter().map(describe).collect(), read_to))
         });
         read.await
+    }
+
+    fn events<'r, 'a>(&self, reader: &'r Reader<'a>, after: u64) -> Option<Box<dyn Iterator<Item = &'a Event> + 'r>> {
+        Some(match self.share {
+            Some(_) => Box::new(reader.view.events_served_by(reader.view.client(&self.credentials.id)?, after)),
+            None => Box::new(reader.view.tenant(&self.tenant)?.events(after)),
+        })
     }
 
     async fn send(&self, event: FeedEvent) -> Result<(), Error> {

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use crate::base::input::given;
 use crate::base::time::precise;
 use crate::state::Store;
+use crate::tenancy::SharedWith;
 
 /// The least time between announcements, so that a storm of revocations wakes each reader for many at once.
 const COALESCE: Duration = Duration::from_millis(5);
@@ -39,6 +40,11 @@ pub struct FeedEvent {
     pub jti_prefix: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kid: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_id: Option<String>,
+    /// On a stream's first heartbeat, the other tenants whose events it has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenants: Option<SharedWith>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub as_of: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -89,6 +95,7 @@ impl Journal {
             jti: id_of(EventKind::TokenRevoked),
             jti_prefix: id_of(EventKind::ClientRevoked),
             kid: given(&event.kid),
+            share_id: id_of(EventKind::ShareRevoked),
             ..FeedEvent::default()
         }
     }

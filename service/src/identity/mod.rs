@@ -25,4 +25,5 @@ pub use self::sign_in::{
     Terms, VerifiedEmail,
 };
 pub(crate) use self::sign_in::{Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
+pub(crate) use self::users::is_email;
 pub use self::users::{Imported, NewUser, UserChange, UserImport, UserInfo, Users};

@@ -12,6 +12,7 @@ mod page;
 pub(crate) mod rate_limits;
 mod redis;
 mod throttle;
+mod windows;
 
 pub use self::activity::{Activity, ActivitySettings, AuditEvent};
 pub(crate) use self::activity::{Found, Search};
@@ -27,3 +28,4 @@ pub(crate) use self::rate_limits::{Limit, RateCounter};
 pub(crate) use self::redis::{Failure, Redis};
 pub use self::redis::{RedisSettings, RedisSettingsError};
 pub(crate) use self::throttle::Throttle;
+pub(crate) use self::windows::Windows;

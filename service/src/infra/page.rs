@@ -55,4 +55,18 @@ impl PageRequest {
         let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(last.clone()))));
         Ok(Page { items: page.into_iter().map(show).collect(), next })
     }
+
+    /// Takes the page that starts after the first `skip` of `records`, and counts them all.
+    pub(crate) fn take_from<R, T>(
+        &self,
+        sizes: PageSizes,
+        mut records: impl Iterator<Item = R>,
+        skip: usize,
+        show: impl Fn(R) -> T,
+    ) -> Result<(Vec<T>, usize), Error> {
+        let (limit, skipped) = (self.size(sizes)?, records.by_ref().take(skip).count());
+        let items: Vec<T> = records.by_ref().take(limit).map(show).collect();
+        let total = skipped + items.len() + records.count();
+        Ok((items, total))
+    }
 }

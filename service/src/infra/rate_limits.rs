@@ -3,19 +3,17 @@
 //! A node always counts for itself. If Redis answers quickly, the count that all nodes share there applies as well.
 
 use std::net::{IpAddr, Ipv6Addr};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
-
-use quick_cache::unsync::Cache;
+use std::time::Duration;
 
 use super::clock::Clock;
 use super::redis::Redis;
+use super::windows::Windows;
 use crate::base::time::millis;
 use crate::base::{Call, Error, Quota};
 
 const WINDOW: Duration = Duration::from_secs(60);
-const MAX_WINDOWS: usize = 100_000;
 const REDIS_PATIENCE: Duration = Duration::from_millis(500);
 /// How long Redis is left alone after it has failed.
 const REDIS_REST_MS: u64 = 2000;
@@ -41,19 +39,16 @@ pub(crate) enum Limit {
 pub(crate) struct RateCounter {
     limits: RateLimits,
     clock: Clock,
-    windows: Windows,
+    windows: Windows<Key>,
     redis: Option<Arc<Redis>>,
     redis_rests_until_ms: AtomicU64,
 }
-
-/// When each key's window ends, and the requests in it.
-struct Windows(Mutex<Cache<Key, (Instant, u32)>>);
 
 type Key = [u8; 16];
 
 impl RateCounter {
     pub fn new(limits: RateLimits, clock: Clock, redis: Option<Arc<Redis>>) -> Self {
-        Self { limits, clock, windows: Windows::default(), redis, redis_rests_until_ms: AtomicU64::new(0) }
+        Self { limits, clock, windows: Windows::new(WINDOW), redis, redis_rests_until_ms: AtomicU64::new(0) }
     }
 
     /// Counts a request, and refuses it if it is one too many. `key` is given the name of the limit's setting.
@@ -100,42 +95,10 @@ impl RateCounter {
     }
 }
 
-impl Default for Windows {
-    fn default() -> Self {
-        Self(Mutex::new(Cache::new(MAX_WINDOWS)))
-    }
-}
-
-impl Windows {
-    /// The requests in the key's window, this one included, and the time that it has left.
-    fn count(&self, key: Key, now: Instant) -> (u32, Duration) {
-        let mut windows = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let (ends, count) = windows.get(&key).copied().filter(|(ends, _)| now < *ends).unwrap_or((now + WINDOW, 0));
-        windows.insert(key, (ends, count.saturating_add(1)));
-        (count.saturating_add(1), ends - now)
-    }
-}
-
 /// What counts as one caller: a subscriber has a whole IPv6 /64.
 pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
         address => address,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_window_ends_a_minute_after_its_first_request_however_many_follow() {
-        let (windows, start) = (Windows::default(), Instant::now());
-        for second in 0..60 {
-            let counted = windows.count([1; 16], start + Duration::from_secs(second));
-            assert_eq!(counted, (second as u32 + 1, Duration::from_secs(60 - second)));
-        }
-        assert_eq!(windows.count([2; 16], start), (1, WINDOW));
-        assert_eq!(windows.count([1; 16], start + WINDOW), (1, WINDOW));
     }
 }

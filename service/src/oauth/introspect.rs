@@ -1,16 +1,18 @@
 //! Token introspection (RFC 7662). A client may ask about any access token of its tenant, since that is how a
-//! service checks its callers, but only about its own refresh tokens.
+//! service checks its callers, but only about its own refresh tokens. Other tenants' tokens are active only to one that
+//! asks for them, or that they were issued to.
 
 use std::collections::BTreeMap;
 
+use quorate_domain::{Session, SessionStatus};
 use quorate_raft::Consistency;
 use serde_json::json;
 use serde_json::value::RawValue;
 
 use crate::base::Error;
 use crate::state::{Reader, Store};
-use crate::tenancy::{AuthenticatedClient, ClientAuth, ClientCredentials};
-use crate::tokens::{RefreshToken, Validator};
+use crate::tenancy::{ANY_TENANT, AuthenticatedClient, ClientAuth, ClientCredentials};
+use crate::tokens::{RefreshToken, ValidateRequest, Validator};
 
 /// Says whether a token is active.
 #[derive(Clone)]
@@ -26,10 +28,20 @@ impl Introspection {
     }
 
     /// The members of the reply other than `active`, as a JSON object, or `None` if the token is not active.
-    pub async fn introspect(&self, credentials: &ClientCredentials, token: &str) -> Result<Option<String>, Error> {
+    ///
+    /// `tenant` and `audience` are as for validation, but `audience` counts only beside `tenant`.
+    pub async fn introspect(
+        &self,
+        credentials: &ClientCredentials,
+        token: &str,
+        tenant: Option<&str>,
+        audience: Option<&str>,
+    ) -> Result<Option<String>, Error> {
+        let wanted = ValidateRequest { tenant, audience, ..ValidateRequest::default() };
+        wanted.check()?;
         if let Some(token) = RefreshToken::parse(token) {
             let query = |reader: &Reader<'_>| {
-                describe_refresh(reader, self.client_auth.authenticate(reader, credentials)?, &token)
+                describe_refresh(reader, self.client_auth.authenticate(reader, credentials)?, &token, tenant)
             };
             return self.store.read(Consistency::Default, query).await;
         }
@@ -37,9 +49,15 @@ impl Introspection {
         let verified = self.validator.verify(token, Consistency::Default).await?.ok();
         let active = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?;
-            Ok(verified
-                .as_ref()
-                .filter(|verified| verified.tenant == client.tenant && verified.standing(reader).is_ok()))
+            Ok(verified.as_ref().filter(|verified| {
+                let serves = || reader.view.serves(&client, &verified.tenant);
+                let owns_api = || audience.and_then(|name| reader.view.owner_of(name)) == Some(client.tenant);
+                let visible = match tenant {
+                    None => verified.tenant == client.tenant || (verified.client_id == client.id && serves()),
+                    Some(_) => wanted.admits(reader, verified).is_ok() && (owns_api() || serves()),
+                };
+                visible && verified.standing(reader).is_ok()
+            }))
         });
         let members = active.await?.map(|verified| describe_access(verified.claims()));
         members.transpose().map_err(|_| Error::Internal("claims could not be read"))
@@ -62,9 +80,14 @@ fn describe_refresh(
     reader: &Reader<'_>,
     client: AuthenticatedClient<'_>,
     token: &RefreshToken,
+    tenant: Option<&str>,
 ) -> Result<Option<String>, Error> {
+    let wanted = |session: &Session| {
+        reader.view.session_status(session, reader.now) == SessionStatus::Active
+            && tenant.is_none_or(|tenant| tenant == ANY_TENANT || tenant == session.details().tenant)
+    };
     reader.view.needs_latest();
-    let session = token.own_session(reader, client)?;
+    let session = token.own_session(reader, client)?.filter(wanted);
     Ok(session.filter(|session| session.can_spend(token.generation, reader.now)).map(|session| {
         let details = session.details();
         let members = json!({

@@ -34,7 +34,7 @@ impl CodeFlow {
         request: &AuthorizationRequest,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
-        self.advance(call, browser, request, Progress::Arrived).await.map(NextStep::from)
+        self.find_tenant(call, browser, request).await.map(NextStep::from)
     }
 
     /// Opens the browser's session, and goes on with the request.
@@ -76,9 +76,9 @@ fn next(
     authorization: &Authorization<'_>,
     progress: Progress,
 ) -> Result<Route, Error> {
-    let Authorization { request, client, scopes, .. } = authorization;
+    let Authorization { request, client, scopes, tenant: tenant_id, .. } = authorization;
     let object = |objection| Ok(Route::Show(request.object(reader.settings, objection)));
-    let person = browser.person(reader, &client.tenant);
+    let person = browser.person(reader, tenant_id);
     let person = match progress {
         Progress::Arrived => person.filter(|person| will_do(reader, authorization, person)),
         Progress::SignedIn(id) | Progress::Consented(id) => {
@@ -93,10 +93,7 @@ fn next(
     };
     let remembered = || {
         client.skip_consent
-            || reader
-                .view
-                .tenant(&client.tenant)
-                .is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
+            || reader.view.tenant(tenant_id).is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
     };
     if matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()) {
         let code = super::code::issue(reader, authorization, person.session)?;
@@ -117,7 +114,7 @@ fn next(
 }
 
 /// Whether an earlier sign-in is good enough for this request.
-fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Person) -> bool {
+pub(super) fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Person) -> bool {
     let request = authorization.request;
     let session = reader.view.session(person.session);
     let federated = session.as_ref().is_some_and(|session| !session.details().provider.is_empty());
@@ -134,8 +131,8 @@ fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, person: &Pers
 }
 
 fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_>) -> Result<Route, Error> {
-    let Authorization { request, client, .. } = authorization;
-    let tenant = reader.tenant(&client.tenant)?;
+    let Authorization { request, client, tenant: tenant_id, .. } = authorization;
+    let tenant = reader.tenant(tenant_id)?;
     let local = matches!(request.get("local_login"), Some("1" | "true"));
     let offered = tenant.providers().filter(|provider| provider.enabled && !provider.client_id.is_empty() && !local);
     let offered: Vec<_> =
@@ -171,7 +168,7 @@ pub(super) fn sign_in_form(
     identity: &str,
     refusal: Option<Error>,
 ) -> Result<Screen, Error> {
-    let tenant = reader.tenant(&authorization.client.tenant)?;
+    let tenant = reader.tenant(authorization.tenant)?;
     let resets = reader.settings.mail.is_some() && tenant.settings().sign_in() == SignInMethod::Password;
     Ok(Screen::SignIn {
         client: authorization.client.name.clone(),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use quorate_domain::model::SessionKind;
+use quorate_domain::model::{Client, SessionKind};
 use quorate_domain::{Person, Salt, Session, SessionId};
 
 use crate::base::{Error, Secret, random};
@@ -13,6 +13,8 @@ use crate::state::{Mac, Purpose, Reader};
 
 /// Signing in again makes a new session. The cookie keeps the earlier ones, so that signing out can end them too.
 const MAX_SESSIONS: usize = 8;
+/// Of a browser's cookies, how many are looked at.
+pub(super) const MAX_TENANTS: usize = 16;
 
 #[derive(Debug, Clone)]
 pub struct Browser {
@@ -67,6 +69,12 @@ impl Browser {
     pub(super) fn person(&self, reader: &Reader<'_>, tenant: &str) -> Option<Person> {
         let session = genuine(reader, tenant, self.parts(tenant).next()?)?;
         reader.view.person(session.id, reader.now)
+    }
+
+    /// Who is signed in to the tenants that the client serves.
+    pub(super) fn people_of(&self, reader: &Reader<'_>, client: &Client) -> Vec<Person> {
+        let served = self.tenants().take(MAX_TENANTS).filter(|tenant| reader.view.serves(client, tenant));
+        served.filter_map(|tenant| self.person(reader, tenant)).collect()
     }
 
     /// Every session of the tenant that this browser has held, latest first.

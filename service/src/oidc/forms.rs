@@ -32,7 +32,7 @@ impl CodeFlow {
         let Ticket { request, stage: Stage::Password } = self.open_ticket(call, browser, ticket).await? else {
             return Err(STALE_PAGE);
         };
-        let tenant = self.with_request(&request, |_, authorization| Ok(authorization.client.tenant.clone())).await?;
+        let tenant = self.with_request(&request, |_, authorization| Ok(authorization.tenant.to_owned())).await?;
         let credentials = Credentials { tenant, identity, password, otp: None };
         let checked = async {
             self.limits.limit_sign_in(call, &credentials.tenant, &credentials.identity).await?;
@@ -74,9 +74,8 @@ impl CodeFlow {
             return Err(STALE_PAGE);
         };
         let session = SessionId::parse(&session).ok_or(STALE_PAGE)?;
-        let asked = self.with_request(&request, |reader, Authorization { client, scopes, .. }| {
-            let person =
-                browser.person(reader, &client.tenant).filter(|person| person.session == session).ok_or(STALE_PAGE)?;
+        let asked = self.with_request(&request, |reader, Authorization { client, tenant, scopes, .. }| {
+            let person = browser.person(reader, tenant).filter(|person| person.session == session).ok_or(STALE_PAGE)?;
             Ok((
                 person,
                 GiveConsent {

@@ -9,8 +9,9 @@ use serde_json::{Value, json};
 
 use crate::base::{Error, Secret};
 use crate::state::Reader;
+use crate::tenancy::clients::ClaimPlace;
 use crate::tokens::Tokens;
-use crate::tokens::claims::{identity_claims, subject_of};
+use crate::tokens::claims::{identity_claims, qualified, subject_of};
 
 /// The ID token to go with `tokens`. It lasts as long as their access token.
 pub(crate) fn id_token(
@@ -22,20 +23,23 @@ pub(crate) fn id_token(
     nonce: Option<String>,
 ) -> Result<(Secret, SignedToken), Error> {
     let algorithm = client.id_algorithm();
-    let key =
-        reader.records()?.signing(algorithm, &client.tenant).ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
-    let tenant = reader.tenant(&client.tenant)?;
+    let (key, _) =
+        reader.view.signing_key(algorithm, &details.tenant).ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
+    let tenant = reader.tenant(&details.tenant)?;
     let user = tenant.user(&details.subject).filter(|_| details.of_user);
+    let subject = user.map_or(details.subject.as_str(), |user| subject_of(user, client, details));
     // §3.1.3.6
     let hash = if algorithm == Algorithm::Eddsa { &digest::SHA512 } else { &digest::SHA256 };
     let at_hash = digest::digest(hash, tokens.access_token.expose().as_bytes());
     let (iat, exp) = (reader.now.seconds(), reader.now.seconds() + tokens.expires_in);
 
     let mut claims = reader.settings.token_claims.clone();
-    claims.extend(user.map(|user| identity_claims(tenant, user, &details.scope)).unwrap_or_default());
+    claims.extend(
+        user.map(|user| identity_claims(tenant, user, client, ClaimPlace::IdToken, &details.scope)).unwrap_or_default(),
+    );
     let own = [
         ("iss", json!(reader.settings.issuer)),
-        ("sub", json!(user.map_or(details.subject.as_str(), |user| subject_of(user, client, details)))),
+        ("sub", json!(qualified(subject, client, details))),
         ("aud", json!(client.id)),
         ("azp", json!(client.id)),
         ("iat", json!(iat)),
@@ -43,7 +47,7 @@ pub(crate) fn id_token(
         ("auth_time", json!(auth_time.min(iat))),
         ("sid", json!(tokens.session_id)),
         ("at_hash", json!(URL_SAFE_NO_PAD.encode(&at_hash.as_ref()[..hash.output_len / 2]))),
-        ("tenant_id", json!(client.tenant)),
+        ("tenant_id", json!(details.tenant)),
     ];
     claims.extend(
         own.into_iter().chain(nonce.map(|nonce| ("nonce", nonce.into()))).map(|(name, value)| (name.to_owned(), value)),

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{Client, SessionKind};
+use quorate_domain::model::{Client, SessionKind, ShareKind};
 use quorate_domain::{Session, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 
-use super::browser::{Browser, SessionCookie};
+use super::browser::{Browser, MAX_TENANTS, SessionCookie};
 use super::destination::Destination;
 use super::redirect::is_registered;
 use super::ticket::STALE_PAGE;
@@ -23,7 +23,6 @@ use crate::tokens::{Jwt, Sessions};
 
 /// How long a browser may stay at the provider's own sign-out.
 const RETURN_WITHIN_MS: u64 = 30 * 60_000;
-const MAX_TENANTS: usize = 16;
 
 #[derive(Debug)]
 pub struct EndSessionRequest {
@@ -31,12 +30,14 @@ pub struct EndSessionRequest {
     pub client_id: Option<String>,
     pub post_logout_redirect_uri: Option<String>,
     pub state: Option<String>,
+    /// For a shared client, where there is no hint to say which.
+    pub tenant: Option<String>,
 }
 
 /// A sign-out that has been checked.
 #[derive(Serialize, Deserialize)]
 struct Plan {
-    /// Without a client to name one, every tenant that the browser is signed in to.
+    /// Without a hint to name one, every tenant of the client that the browser is signed in to.
     tenants: Vec<String>,
     /// The session that the hint came with.
     hinted: Option<String>,
@@ -54,6 +55,7 @@ enum Next {
 struct Hint {
     azp: String,
     sid: String,
+    tenant_id: Option<String>,
 }
 
 /// Signs a browser out, here and at its provider.
@@ -227,10 +229,20 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
     if request.state.as_ref().is_some_and(|state| state.len() > 2048) {
         return Err(invalid("state is longer than 2048 bytes"));
     }
-    let known = browser.tenants().filter(|tenant| reader.view.tenant(tenant).is_some()).take(MAX_TENANTS);
+    let shared = client.is_some_and(|client| reader.view.share(ShareKind::Client, &client.id).is_some());
+    let meant = |tenant: &&str| {
+        let served = client.is_none_or(|client| reader.view.serves(client, tenant));
+        let named = !shared || request.tenant.as_ref().is_none_or(|named| named == tenant);
+        reader.view.tenant(tenant).is_some() && served && named
+    };
+    let tenants = match (&hint, client) {
+        (Some((client, hint)), _) => vec![hint.tenant_id.as_ref().unwrap_or(&client.tenant).clone()],
+        (None, Some(client)) if !shared => vec![client.tenant.clone()],
+        (None, _) => browser.tenants().filter(meant).take(MAX_TENANTS).map(str::to_owned).collect(),
+    };
     Ok(Plan {
-        tenants: client.map_or_else(|| known.map(str::to_owned).collect(), |client| vec![client.tenant.clone()]),
-        hinted: hint.map(|(_, sid)| sid),
+        tenants,
+        hinted: hint.map(|(_, hint)| hint.sid),
         then: request
             .post_logout_redirect_uri
             .as_ref()
@@ -239,8 +251,8 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
     })
 }
 
-/// The hint's client and session. A hint that has outlived its key proves nothing, but is no fault of the client's.
-fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Client, String)>, Error> {
+/// The hint's client, and what else it says. A hint that has outlived its key proves nothing, but is no fault of the client's.
+fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Client, Hint)>, Error> {
     let invalid = || Error::Invalid("the id_token_hint is not an ID token of this issuer".into());
     // Its size is not judged, since another node may have a higher limit and have issued it.
     let jwt = Jwt::parse(hint.expose()).map_err(|_| invalid())?;
@@ -248,9 +260,12 @@ fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Clien
         Err(Rejection::UnknownKey) => return Ok(None),
         signer => signer.map_err(|_| invalid())?,
     };
-    let Hint { azp, sid } = jwt.claims().ok_or_else(invalid)?;
-    let client = reader.view.client(&azp).filter(|client| key.tenant.is_empty() || key.tenant == client.tenant);
-    Ok(Some((client.ok_or_else(invalid)?, sid)))
+    let hint: Hint = jwt.claims().ok_or_else(invalid)?;
+    let client = reader.view.client(&hint.azp).filter(|client| {
+        let tenant = hint.tenant_id.as_ref().unwrap_or(&client.tenant);
+        key.tenant.is_empty() || (reader.view.speaks_for(key, tenant) && reader.view.serves(client, tenant))
+    });
+    Ok(Some((client.ok_or_else(invalid)?, hint)))
 }
 
 fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<Session<'a>> {

@@ -13,6 +13,7 @@ pub(crate) mod id_token;
 mod logout;
 mod redirect;
 mod request;
+mod tenant;
 mod ticket;
 mod upstream;
 mod userinfo;
@@ -44,6 +45,14 @@ pub struct NextStep {
 pub enum Screen {
     /// To a place that a client or a provider has registered.
     Redirect(Secret),
+    /// Asks for the address by which a shared client's tenant is found.
+    Address {
+        client: String,
+        ticket: Secret,
+        address: String,
+        signed_in: Vec<SignedIn>,
+        refusal: Option<Error>,
+    },
     Choose {
         client: String,
         /// The request, for each choice to repeat.
@@ -83,6 +92,16 @@ pub enum Screen {
 pub struct Choice {
     pub id: String,
     pub name: String,
+}
+
+/// Someone whom the browser can go on as.
+#[derive(Debug)]
+pub struct SignedIn {
+    pub person: String,
+    /// Its name.
+    pub tenant: String,
+    /// The request that does so.
+    pub query: String,
 }
 
 impl From<Screen> for NextStep {

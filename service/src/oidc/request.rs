@@ -1,6 +1,6 @@
 //! An authorization request, and what it must meet (RFC 6749 §4.1.1, OpenID Connect Core §3.1.2.1).
 
-use quorate_domain::model::{Client, GrantType};
+use quorate_domain::model::{Client, GrantType, ShareKind};
 use serde::{Deserialize, Serialize};
 
 use super::Screen;
@@ -10,14 +10,16 @@ use crate::base::urls::{encode, with_query};
 use crate::identity::federation::CALLBACK_PATH;
 use crate::settings::Settings;
 use crate::state::Reader;
+use crate::tenancy::served_tenant;
 use crate::tokens::issue::choose_audience;
+use crate::tokens::shares::shares_for;
 
 /// The parameters as they came, in order. One that is unknown is ignored (RFC 6749 §3.1).
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct AuthorizationRequest(Vec<(String, String)>);
 
 /// Each that is read, with the most bytes that it may have.
-const PARAMETERS: [(&str, usize); 18] = [
+const PARAMETERS: [(&str, usize); 19] = [
     ("client_id", 128),
     ("redirect_uri", 2010),
     ("response_type", 64),
@@ -34,6 +36,7 @@ const PARAMETERS: [(&str, usize); 18] = [
     ("resource", 255),
     ("local_login", 5),
     ("provider", 63),
+    ("tenant", 63),
     ("request", usize::MAX),
     ("request_uri", usize::MAX),
 ];
@@ -46,6 +49,10 @@ pub(super) const ASK_PROVIDER: &str = "ask_provider";
 pub(super) struct Authorization<'a> {
     pub request: &'a AuthorizationRequest,
     pub client: &'a Client,
+    /// The one that the request names, or else the client's own.
+    pub tenant: &'a str,
+    /// Whether the client is shared, and the request names no tenant.
+    pub tenant_is_open: bool,
     pub scopes: Vec<&'a str>,
     pub audience: Vec<String>,
     pub max_age_s: Option<u64>,
@@ -70,6 +77,12 @@ impl AuthorizationRequest {
     pub fn asking_the_provider(mut self) -> Self {
         self.0.push((ASK_PROVIDER.to_owned(), true.to_string()));
         self
+    }
+
+    /// The same, with this value in place of any that the parameter had. An empty one removes it.
+    pub(super) fn with(&self, name: &str, value: &str) -> Self {
+        let others = self.0.iter().filter(|(given, _)| given != name).cloned();
+        Self(others.chain((!value.is_empty()).then(|| (name.to_owned(), value.to_owned()))).collect())
     }
 
     pub(super) fn callback(&self, settings: &Settings) -> String {
@@ -105,7 +118,13 @@ impl AuthorizationRequest {
         if client.suspended {
             return Err(Error::SUSPENDED);
         }
-        Ok(self.check_for(client).map_err(|objection| self.object(reader.settings, objection)))
+        let tenant = match self.get("tenant").map_or(Ok(client.tenant.as_str()), |id| served_tenant(reader, client, id))
+        {
+            Err(error) if error == Error::SUSPENDED => return Err(error),
+            served => served.map_err(|_| ("invalid_request", "the client does not serve that tenant")),
+        };
+        let checked = tenant.and_then(|tenant| self.check_for(reader, client, tenant));
+        Ok(checked.map_err(|objection| self.object(reader.settings, objection)))
     }
 
     pub(super) fn object(&self, settings: &Settings, (error, description): Objection) -> Screen {
@@ -120,7 +139,12 @@ impl AuthorizationRequest {
         Screen::Redirect(with_query(self.get("redirect_uri").unwrap_or_default(), &[parameters, &always].concat()))
     }
 
-    fn check_for<'a>(&'a self, client: &'a Client) -> Result<Authorization<'a>, Objection> {
+    fn check_for<'a>(
+        &'a self,
+        reader: &Reader<'a>,
+        client: &'a Client,
+        tenant: &'a str,
+    ) -> Result<Authorization<'a>, Objection> {
         let demand = |holds: bool, error, description| holds.then_some(()).ok_or((error, description));
         for (name, most) in PARAMETERS {
             let times = if matches!(name, "audience" | "resource") { 10 } else { 1 };
@@ -168,7 +192,10 @@ impl AuthorizationRequest {
         let audience: Vec<_> = self.all("audience").chain(self.all("resource")).map(str::to_owned).collect();
         let audience = choose_audience(client, &audience)
             .map_err(|_| ("invalid_target", "an audience is not among those of the client"))?;
-        Ok(Authorization { request: self, client, scopes, audience, max_age_s })
+        let tenant_is_open = self.get("tenant").is_none() && reader.view.share(ShareKind::Client, &client.id).is_some();
+        let usable = tenant_is_open || shares_for(reader, client, tenant, &audience).is_ok();
+        demand(usable, "invalid_target", "an audience, or the client's issuer, is not shared with the tenant")?;
+        Ok(Authorization { request: self, client, tenant, tenant_is_open, scopes, audience, max_age_s })
     }
 
     fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {

@@ -24,6 +24,7 @@ pub(super) struct Ticket {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Stage {
+    Address,
     Password,
     Otp {
         checked: Checked,

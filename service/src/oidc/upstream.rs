@@ -69,8 +69,7 @@ impl CodeFlow {
             return Err(STALE_PAGE);
         };
         let upstream = self.with_request(&request, |reader, authorization| {
-            let provider =
-                reader.tenant(&authorization.client.tenant)?.provider(&provider).filter(|provider| provider.enabled);
+            let provider = reader.tenant(authorization.tenant)?.provider(&provider).filter(|provider| provider.enabled);
             Upstream::open(reader, provider.ok_or(STALE_PAGE)?)
         });
         let upstream = upstream.await?;

@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 
 use crate::base::{Error, Rejection};
 use crate::state::Store;
+use crate::tenancy::clients::ClaimPlace;
 use crate::tokens::AuthenticatedUser;
 use crate::tokens::claims::identity_claims;
 
@@ -29,7 +30,9 @@ impl UserinfoEndpoint {
         let claims = self.store.read(Consistency::Default, |reader| {
             let tenant = reader.view.tenant(&person.tenant).ok_or(Rejection::Revoked)?;
             let user = tenant.user(&person.subject).filter(|_| person.user.is_some());
-            Ok(user.map(|user| identity_claims(tenant, user, &scope)).unwrap_or_default())
+            let client = reader.view.session(person.session).and_then(|session| reader.view.client_of(session.client));
+            let client = client.ok_or(Rejection::Revoked)?;
+            Ok(user.map(|user| identity_claims(tenant, user, client, ClaimPlace::Userinfo, &scope)).unwrap_or_default())
         });
         let mut claims = claims.await?;
         claims.insert("sub".into(), bearer.token().claim("sub").into());

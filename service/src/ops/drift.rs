@@ -167,6 +167,7 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         max_token_bytes,
         max_sessions_per_subject,
         max_users_per_tenant,
+        quotas,
         max_page_size,
         allow_stale,
         redis,
@@ -190,6 +191,7 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         bootstrap_password_file: _,
     } = settings;
     let time = |duration: &Duration| duration.as_millis().to_string();
+    let quota = |most: Option<u32>| most.map(|most| most.to_string()).unwrap_or_default();
     vec![
         ("issuer", issuer.clone()),
         ("leeway", time(leeway)),
@@ -212,6 +214,10 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         ("max-token-bytes", max_token_bytes.to_string()),
         ("max-sessions-per-subject", max_sessions_per_subject.to_string()),
         ("max-users-per-tenant", max_users_per_tenant.to_string()),
+        ("max-sessions-per-tenant", quota(quotas.sessions)),
+        ("max-clients-per-tenant", quota(quotas.clients)),
+        ("max-write-rate-per-tenant", quota(quotas.writes_per_second)),
+        ("max-audit-rate-per-tenant", quota(quotas.audit_events_per_second)),
         ("max-page-size", max_page_size.to_string()),
         ("allow-stale", allow_stale.to_string()),
         ("trusted-network", list(trusted_networks)),

@@ -2,6 +2,7 @@
 
 use quorate_domain::Timestamp;
 use quorate_domain::model::{Sweep, command};
+use quorate_raft::Unavailable;
 
 use crate::base::time::millis;
 use crate::base::{Call, Error};
@@ -60,7 +61,16 @@ impl Sweeper {
     }
 
     async fn sweep_step(&self, call: &Call) -> Result<u64, Error> {
-        count(self.store.propose(call, None, command::Kind::Sweep(self.sweep_command())).await?, "record")
+        let full =
+            self.store.node().local(|state| state.audit_events()) > self.store.settings().max_audit_events as usize;
+        let sweep = |spares_quiet_tenants| {
+            self.store.propose(call, None, command::Kind::Sweep(Sweep { spares_quiet_tenants, ..self.sweep_command() }))
+        };
+        let ruling = match sweep(full).await {
+            Err(Error::Unavailable(Unavailable::UpgradePending)) => sweep(false).await,
+            ruling => ruling,
+        };
+        count(ruling?, "record")
     }
 
     fn sweep_command(&self) -> Sweep {
@@ -69,6 +79,7 @@ impl Sweeper {
             limit: RECORDS_PER_STEP,
             audit_retention_ms: Some(millis(self.store.settings().audit_retention)),
             max_audit_events: Some(self.store.settings().max_audit_events),
+            spares_quiet_tenants: false,
         }
     }
 }

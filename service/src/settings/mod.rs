@@ -3,6 +3,7 @@
 //! It does not read flags or files: the binary does that, and hands over a [`Settings`].
 
 mod check;
+mod quotas;
 mod reserved;
 
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ use crate::infra::{
 };
 
 pub use self::check::SettingsError;
+pub use self::quotas::Quotas;
 pub(crate) use self::reserved::is_written_by_quorate;
 
 /// The longest that anything may be set to live.
@@ -49,6 +51,8 @@ pub struct Settings {
     pub max_token_bytes: usize,
     pub max_sessions_per_subject: u32,
     pub max_users_per_tenant: u32,
+    /// For each tenant that has none of its own.
+    pub quotas: Quotas,
     pub page_size: usize,
     pub max_page_size: usize,
     pub verified_cache_bytes: u64,

@@ -1,6 +1,6 @@
 //! The claims and headers of a token that neither a setting nor a caller may give.
 
-const RESERVED_CLAIMS: [&str; 19] = [
+const RESERVED_CLAIMS: [&str; 20] = [
     "iss",
     "sub",
     "aud",
@@ -20,6 +20,7 @@ const RESERVED_CLAIMS: [&str; 19] = [
     "policy",
     "policy_omitted",
     "backend_sid",
+    "quorate_shares",
 ];
 
 /// Header parameters that decide how a token is verified (RFC 7515 §4.1, RFC 7797).

@@ -1,9 +1,11 @@
 //! What goes first on a node that has more to do than it can: revocations and operators, then refreshes and other
 //! changes, then new sessions and tokens. Each tenant is a share of its own. Validations wait in no queue.
 
-use quorate_domain::SessionId;
+use std::borrow::Cow;
+
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{Caller, caller, command};
+use quorate_domain::model::{Caller, ChangeUser, OpenSession, PutClient, caller, command};
+use quorate_domain::{Session, SessionId};
 use quorate_raft::{Claim, Priority, Share};
 
 use super::reader::Reader;
@@ -27,28 +29,77 @@ impl Party<'_> {
     }
 }
 
-/// For a command whose `caller`, if it has one, has been checked.
-pub(super) fn claim_for(reader: &Reader<'_>, caller: Option<&Caller>, command: &command::Kind) -> Claim {
-    let priority = priority_of(command);
-    let of_session = |id: &[u8]| {
-        let tenant = SessionId::from_bytes(id).and_then(|id| Some(reader.view.session(id)?.details().tenant));
-        tenant.as_deref().map_or(Party::Strangers, Party::Tenant).claim(priority, reader.settings)
-    };
-    let party = match (caller.and_then(|caller| caller.kind.as_ref()), command) {
-        (Some(caller::Kind::Operator(_)), _)
-        | (_, command::Kind::OperatorLogin(_) | command::Kind::RecoverOperator(_)) => {
-            return Party::Operators.claim(Priority::Urgent, reader.settings);
+/// Whose a command is. It is a [`Party`] that owns its tenant's id.
+pub(super) enum Payer<'a> {
+    Tenant(Cow<'a, str>),
+    Other(Party<'static>),
+}
+
+impl<'a> Payer<'a> {
+    /// For a command whose `caller`, if it has one, has been checked. A shared client's work is that of the tenant
+    /// that it is for.
+    pub fn of(reader: &Reader<'a>, caller: Option<&Caller>, command: &'a command::Kind) -> Self {
+        let named = |tenant: &'a str| Self::Tenant(tenant.into());
+        let of_session = |id: &[u8]| {
+            let tenant = SessionId::from_bytes(id).and_then(|id| Some(reader.view.session(id)?.details().tenant));
+            tenant.map_or(Self::Other(Party::Strangers), |tenant| Self::Tenant(tenant.into()))
+        };
+        match (caller.and_then(|caller| caller.kind.as_ref()), command) {
+            (Some(caller::Kind::Operator(_)), _)
+            | (_, command::Kind::OperatorLogin(_) | command::Kind::RecoverOperator(_)) => Self::Other(Party::Operators),
+            (Some(caller::Kind::Person(session)), _) => of_session(session),
+            (Some(caller::Kind::Client(client)), _) => match command {
+                command::Kind::OpenSession(OpenSession { details: Some(details), .. }) => named(&details.tenant),
+                command::Kind::OpenSession(open) => of_session(&open.id),
+                command::Kind::Refresh(refresh) => of_session(&refresh.session_id),
+                command::Kind::EndSubject(end) => named(&end.tenant),
+                _ => {
+                    reader.view.client(&client.id).map_or(Self::Other(Party::Strangers), |client| named(&client.tenant))
+                }
+            },
+            (None, command::Kind::SignOut(out)) => of_session(out.session_ids.first().map_or(&[], |id| id)),
+            (None, command::Kind::ChangeUser(change)) => named(&change.tenant),
+            (None, command::Kind::Note(_) | command::Kind::PutTenant(_)) => Self::Other(Party::Strangers),
+            (None, _) => Self::Other(Party::Cluster),
         }
-        (Some(caller::Kind::Person(session)), _) => return of_session(session),
-        (Some(caller::Kind::Client(client)), _) => {
-            reader.view.client(&client.id).map_or(Party::Strangers, |client| Party::Tenant(&client.tenant))
+    }
+}
+
+pub(super) fn claim_for(payer: &Payer<'_>, command: &command::Kind, settings: &Settings) -> Claim {
+    match payer {
+        Payer::Tenant(id) => Party::Tenant(id).claim(priority_of(command), settings),
+        Payer::Other(Party::Operators) => Party::Operators.claim(Priority::Urgent, settings),
+        Payer::Other(party) => party.claim(priority_of(command), settings),
+    }
+}
+
+/// Whether it counts against its tenant's quota of writes. Nothing that ends a credential or takes a right away does.
+pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
+    let lacks_any = |new: &[String], old: &[String]| old.iter().any(|name| !new.contains(name));
+    match command {
+        command::Kind::PutClient(PutClient { client: Some(new), .. }) => {
+            reader.view.client(&new.id).is_none_or(|old| old.secret_mac == new.secret_mac)
         }
-        (None, command::Kind::SignOut(out)) => return of_session(out.session_ids.first().map_or(&[], |id| id)),
-        (None, command::Kind::ChangeUser(change)) => Party::Tenant(&change.tenant),
-        (None, command::Kind::Note(_) | command::Kind::PutTenant(_)) => Party::Strangers,
-        (None, _) => Party::Cluster,
-    };
-    party.claim(priority, reader.settings)
+        command::Kind::ChangeUser(ChangeUser { tenant, id, change: Some(Change::Edit(edit)), .. }) => {
+            let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
+            let demotes = old
+                .zip(edit.profile.as_ref())
+                .is_some_and(|(old, new)| lacks_any(&new.roles, &old.roles) || lacks_any(&new.groups, &old.groups));
+            edit.password.is_none() && !demotes
+        }
+        // Both may be replays, which end their sessions.
+        command::Kind::OpenSession(open) => open.details.is_some(),
+        command::Kind::Refresh(refresh) => {
+            let session = SessionId::from_bytes(&refresh.session_id).and_then(|id| reader.view.session(id));
+            let may_be_retry = |session: &Session| {
+                let graced = reader.view.client_of(session.client).is_some_and(|client| client.refresh_grace_s > 0);
+                refresh.generation + 1 == session.generation
+                    && (graced || !refresh.retry_mac.is_empty() || session.details().in_cookies)
+            };
+            session.is_none_or(|session| refresh.generation >= session.generation || may_be_retry(&session))
+        }
+        _ => priority_of(command) != Priority::Urgent,
+    }
 }
 
 /// Whatever ends a credential or takes a right away is urgent.
@@ -71,10 +122,12 @@ fn priority_of(command: &command::Kind) -> Priority {
         Bootstrap(_) | Reset(_) | Reseal(_) | DeclareLifetime(_) | PreferRegion(_) => Priority::Urgent,
         OperatorLogin(_) | RenewLogin(_) | Logout(_) | CreateOperator(_) | ChangeOperator(_) | SetPassword(_)
         | RecoverOperator(_) | CreateApiToken(_) | RevokeApiToken(_) => Priority::Urgent,
-        RotateKey(_) | InvalidateKey(_) | CleanKeys(_) | ReplaceLeakedKey(_) | ImportKey(_) => Priority::Urgent,
+        RotateKey(_) | InvalidateKey(_) | CleanKeys(_) | ReplaceLeakedKey(_) | ImportKey(_) | PutShare(_) => {
+            Priority::Urgent
+        }
 
         Refresh(_) | Sweep(_) | Note(_) | PutClient(_) | PutTenant(_) | PutProvider(_) | PutLink(_) => Priority::Normal,
-        PutTemplate(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
+        PutPolicy(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
         EnableWebhook(_) | ReplaceWebhookSecret(_) | OpenDelivery(_) | ReportDelivery(_) => Priority::Normal,
 
         OpenSession(_) | CreateUsers(_) | Federate(_) | GiveConsent(_) => Priority::Low,

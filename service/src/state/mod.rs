@@ -13,6 +13,7 @@ pub(crate) mod keys;
 mod memory;
 mod outdated;
 mod peers;
+mod rates;
 mod reader;
 mod replica;
 pub(crate) mod store;

@@ -8,8 +8,9 @@ use quorate_domain::Timestamp;
 use quorate_domain::model::{self, Command, Refusal, Refused, command, outcome};
 use quorate_raft::{Claim, Consistency, MAX_COMMAND_BYTES, Reading};
 
-use super::admission::claim_for;
+use super::admission::{Payer, claim_for, is_metered};
 use super::consensus::{Admitted, Consensus};
+use super::rates::{Rate, Rates};
 use super::reader::Reader;
 use super::replica::Replica;
 use super::vault::MasterKey;
@@ -29,6 +30,7 @@ struct Shared {
     consensus: Consensus,
     settings: Settings,
     master_key: MasterKey,
+    rates: Rates,
 }
 
 /// Someone in whose name a command can be proposed.
@@ -48,7 +50,7 @@ pub(crate) type Ruling = Result<outcome::Kind, Refused>;
 
 impl Store {
     pub fn new(consensus: Consensus, settings: Settings, master_key: MasterKey) -> Self {
-        Self(Arc::new(Shared { consensus, settings, master_key }))
+        Self(Arc::new(Shared { consensus, settings, master_key, rates: Rates::new() }))
     }
 
     /// Runs `query` on state that is current under `consistency`. It may run more than once.
@@ -142,9 +144,18 @@ impl Store {
         caller: Option<model::Caller>,
         kind: command::Kind,
     ) -> Result<Ruling, Error> {
+        let claim = self.peek(|reader| {
+            let payer = Payer::of(reader, caller.as_ref(), &kind);
+            match &payer {
+                Payer::Tenant(id) if is_metered(reader, &kind) && !self.is_within(reader, Rate::Writes, id) => {
+                    Err(Error::OverRate(Rate::Writes.quota()))
+                }
+                _ => Ok(claim_for(&payer, &kind, reader.settings)),
+            }
+        })?;
         let permit = match permit {
             Some(permit) => permit,
-            None => self.node().admit(self.peek(|reader| claim_for(reader, caller.as_ref(), &kind))).await?,
+            None => self.node().admit(claim).await?,
         };
         // A client's opening of a session is never audited, and is most of the log.
         let routine =
@@ -168,6 +179,15 @@ impl Store {
             Some(outcome) => Ok(Ok(outcome)),
             None => Err(Error::WRONG_OUTCOME),
         }
+    }
+
+    /// Counts an event of the tenant's activity, and says whether its quota leaves room to record it.
+    pub fn has_room_in_audit(&self, tenant: &str) -> bool {
+        self.peek(|reader| self.is_within(reader, Rate::AuditEvents, tenant))
+    }
+
+    fn is_within(&self, reader: &Reader<'_>, rate: Rate, tenant: &str) -> bool {
+        self.0.rates.admit(reader, rate, tenant, || self.instant())
     }
 
     /// This node's place in the cluster, for what is neither a read nor a write.

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 use quorate_domain::model::{Caller, Client, ClientCaller, GrantType, caller};
-use quorate_domain::{Incarnation, PERMISSION_LEASE, PERMISSION_SESSIONS, TenantView};
+use quorate_domain::{Incarnation, PERMISSION_LEASE, PERMISSION_SESSIONS, Session, TenantView};
 
 use crate::base::{Call, ClientCertificate, Error, Secret};
 use crate::infra::Activity;
@@ -26,6 +26,8 @@ pub enum ClientAuthMethod {
 pub struct ClientCredentials {
     pub id: String,
     proof: ClientProof,
+    /// Set by [`Self::for_tenant`].
+    tenant: Option<String>,
     /// Set by [`Self::on`].
     certified: Option<Arc<Certified>>,
 }
@@ -49,7 +51,14 @@ struct Certified {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct AuthenticatedClient<'a>(&'a Client, Option<Thumbprint>);
+pub(crate) struct AuthenticatedClient<'a> {
+    record: &'a Client,
+    /// The tenant that it is acting for. This hides the record's own, which a shared client's may not be.
+    pub tenant: &'a str,
+    /// Whether the request named that tenant.
+    named: bool,
+    thumbprint: Option<Thumbprint>,
+}
 
 /// Of the certificate that came with it, in base64url.
 type Thumbprint = [u8; 43];
@@ -80,12 +89,17 @@ impl ClientCredentials {
     pub fn new(id: String, secret: Secret, alternative: Option<Secret>) -> Self {
         let proof =
             if secret.expose().is_empty() { ClientProof::Absent } else { ClientProof::Secret(secret, alternative) };
-        Self { id, proof, certified: None }
+        Self { id, proof, tenant: None, certified: None }
     }
 
     /// Those of a client whose part this node plays itself, for routes that serve one application.
     pub fn hosted(tenant: &str, id: &str) -> Self {
-        Self { id: id.to_owned(), proof: ClientProof::Trusted { tenant: tenant.to_owned() }, certified: None }
+        Self {
+            id: id.to_owned(),
+            proof: ClientProof::Trusted { tenant: tenant.to_owned() },
+            tenant: None,
+            certified: None,
+        }
     }
 
     /// Those of a caller who gave only a client's id. They hold if the call has that client's certificate, or comes
@@ -103,6 +117,11 @@ impl ClientCredentials {
         let certified =
             call.certificate.as_ref().map(|_| Arc::new(Certified { call: call.clone(), audited: Default::default() }));
         Self { certified, ..self }
+    }
+
+    /// The same, for one of the tenants that the client serves. With none, it acts for its own.
+    pub fn for_tenant(self, tenant: Option<String>) -> Self {
+        Self { tenant, ..self }
     }
 
     fn certificate(&self) -> Option<&ClientCertificate> {
@@ -130,7 +149,9 @@ impl ClientAuth {
         let (data_key, client) = (reader.data_key()?, reader.view.client(&credentials.id));
         if let ClientProof::Trusted { tenant } = &credentials.proof {
             let unknown = || Error::Invalid(format!("no client {:?} is registered in {tenant}", credentials.id));
-            return in_service(client.filter(|client| client.tenant == *tenant).ok_or_else(unknown)?);
+            let client = in_service(client.filter(|client| client.tenant == *tenant).ok_or_else(unknown)?)?;
+            // A place on the network is no credential for other tenants.
+            return credentials.tenant.iter().all(|asked| asked == tenant).then_some(client).ok_or(Error::NOT_SERVED);
         }
         let client = client.ok_or(Error::InvalidClient)?;
         let accepted = match ClientAuthMethod::of(client) {
@@ -141,7 +162,7 @@ impl ClientAuth {
         accepted.then_some(()).ok_or(Error::InvalidClient)?;
         let thumbprint =
             credentials.certificate().and_then(|certificate| certificate.thumbprint.as_bytes().try_into().ok());
-        in_service(client).map(|_| AuthenticatedClient(client, thumbprint))
+        AuthenticatedClient { thumbprint, ..in_service(client)? }.as_asked(reader, credentials)
     }
 
     /// As [`Self::authenticate`], where a public client may act too.
@@ -152,7 +173,7 @@ impl ClientAuth {
     ) -> Result<AuthenticatedClient<'a>, Error> {
         match (reader.view.client(&credentials.id), &credentials.proof) {
             (Some(client), ClientProof::Absent) if ClientAuthMethod::of(client) == ClientAuthMethod::None => {
-                in_service(client)
+                in_service(client)?.as_asked(reader, credentials)
             }
             _ => self.authenticate(reader, credentials),
         }
@@ -183,17 +204,38 @@ impl<'a> AuthenticatedClient<'a> {
         in_service(tenant.built_in_client().ok_or(Error::NotFound("tenant"))?)
     }
 
+    /// The same client, acting for the tenant that a session or a code is of.
+    pub fn serving(self, reader: &Reader<'a>, tenant: &str) -> Result<Self, Error> {
+        if tenant == self.tenant {
+            return Ok(self);
+        }
+        if self.named {
+            return Err(Error::InvalidGrant("this is of another tenant than the one that was named"));
+        }
+        Ok(Self { tenant: served_tenant(reader, self.record, tenant)?, ..self })
+    }
+
+    /// The same client, acting for the session's tenant.
+    pub fn serving_session(self, reader: &Reader<'a>, session: &Session<'_>) -> Result<Self, Error> {
+        let unshared = |error| if error == Error::NOT_SERVED { Error::SESSION_ENDED } else { error };
+        self.serving(reader, &session.details().tenant).map_err(unshared)
+    }
+
+    fn as_asked(self, reader: &Reader<'a>, credentials: &ClientCredentials) -> Result<Self, Error> {
+        credentials.tenant.as_ref().map_or(Ok(self), |tenant| Ok(Self { named: true, ..self.serving(reader, tenant)? }))
+    }
+
     pub fn caller(self) -> Option<Caller> {
         Some(Caller { kind: Some(caller::Kind::Client(ClientCaller { id: self.id.clone(), version: self.fence })) })
     }
 
     pub fn incarnation(self) -> Incarnation {
-        Incarnation(self.0.incarnation)
+        Incarnation(self.record.incarnation)
     }
 
     /// The `cnf` of its tokens, if they are bound (RFC 8705 §3.1).
     pub fn confirmation(self) -> Result<Option<serde_json::Value>, Error> {
-        match (self.binds_tokens, self.1) {
+        match (self.binds_tokens, self.thumbprint) {
             (false, _) => Ok(None),
             (true, Some(thumbprint)) => {
                 Ok(Some(serde_json::json!({ "x5t#S256": String::from_utf8_lossy(&thumbprint) })))
@@ -225,7 +267,7 @@ impl<'a> Deref for AuthenticatedClient<'a> {
     type Target = &'a Client;
 
     fn deref(&self) -> &&'a Client {
-        &self.0
+        &self.record
     }
 }
 
@@ -235,8 +277,15 @@ pub(crate) fn client_secret_mac(data_key: &DataKey, client: &Client, secret: &Se
     data_key.mac(Purpose::CLIENT_SECRET, &[&client.identity().to_be_bytes(), secret.expose().as_bytes()])
 }
 
+/// The id of the tenant, if the client serves it and it is not suspended.
+pub(crate) fn served_tenant<'a>(reader: &Reader<'a>, client: &Client, id: &str) -> Result<&'a str, Error> {
+    let tenant = reader.view.tenant(id).filter(|_| reader.view.serves(client, id)).ok_or(Error::NOT_SERVED)?;
+    if tenant.suspended { Err(Error::SUSPENDED) } else { Ok(&tenant.record().id) }
+}
+
 fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
-    if client.suspended { Err(Error::SUSPENDED) } else { Ok(AuthenticatedClient(client, None)) }
+    let own = AuthenticatedClient { record: client, tenant: &client.tenant, named: false, thumbprint: None };
+    if client.suspended { Err(Error::SUSPENDED) } else { Ok(own) }
 }
 
 fn has_secret(data_key: &DataKey, client: &Client, credentials: &ClientCredentials) -> bool {

@@ -5,20 +5,24 @@
 //! admin's.
 
 mod admin;
+mod apis;
 mod client_auth;
 pub(crate) mod clients;
 mod limits;
 mod operator;
 pub(crate) mod origins;
+mod sharing;
 pub(crate) mod tenants;
 pub(crate) mod user_id;
 
 pub use self::admin::TenantAdmin;
-pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth};
+pub use self::apis::{ApiInfo, ApiSharing, Apis};
+pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth, served_tenant};
 pub use self::client_auth::{ClientAuthMethod, ClientCredentials};
 pub use self::clients::{ClientChange, ClientInfo, Clients, Home, NewClient};
 pub use self::limits::Limits;
 pub use self::operator::{AuthenticatedOperator, OperatorAuth, SuperOperator};
 pub use self::origins::Origins;
-pub use self::tenants::{NewTenant, TenantChange, TenantInfo, Tenants};
+pub use self::sharing::{ANY_TENANT, SharedWith};
+pub use self::tenants::{NewTenant, TenantChange, TenantInfo, TenantUsage, Tenants};
 pub(crate) use self::user_id::UserId;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::{Client, SignedToken};
-use quorate_domain::{Timestamp, TokenId};
+use quorate_domain::{ShareId, Timestamp, TokenId};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -111,6 +111,10 @@ pub(crate) struct Draft<'a> {
     pub scope: &'a str,
     pub jti: String,
     pub sid: Option<String>,
+    /// What the tenant's backend calls the sign-in, or empty.
+    pub backend_sid: &'a str,
+    /// All that it rests on, but for its key's.
+    pub shares: Vec<ShareId>,
     pub lifetime: Duration,
     /// Whether the command that goes with it has the key kept for that long, whatever the settings say.
     pub extends_key: bool,
@@ -134,21 +138,38 @@ struct Claims<'a> {
     exp: u64,
     jti: &'a str,
     client_id: &'a str,
-    tenant_id: &'a str,
+    tenant_id: Id<'a>,
     token_type: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    sid: Option<&'a str>,
+    sid: Option<Id<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    quorate_shares: Vec<String>,
     #[serde(skip_serializing_if = "str::is_empty")]
     scope: &'a str,
     #[serde(flatten)]
     others: Map<String, Value>,
 }
 
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Id<'a> {
+    Text(&'a str),
+    Number(u64),
+}
+
+impl<'a> Id<'a> {
+    /// Only a number that reads back as the same text is written as one.
+    fn new(text: &'a str, numeric: bool) -> Self {
+        let number = numeric.then(|| text.parse::<u64>().ok()).flatten().filter(|number| number.to_string() == text);
+        number.map_or(Self::Text(text), Self::Number)
+    }
+}
+
 impl Signer {
     pub fn issue(&self, reader: &Reader<'_>, draft: Draft<'_>) -> Result<Issued, Error> {
         let (records, algorithm) = (reader.records()?, draft.client.algorithm());
-        let record = records.signing(algorithm, &draft.client.tenant);
-        let record = record.ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
+        let record = reader.view.signing_key(algorithm, draft.client.tenant);
+        let (record, title) = record.ok_or_else(|| Error::no_signing_key(algorithm.name()))?;
         let key = reader.ring()?.signing_key(&record.kid)?;
         let (iat, expires_in) = (reader.now.seconds(), draft.lifetime.as_secs());
         // This node has yet to tell the cluster of its settings.
@@ -174,9 +195,15 @@ impl Signer {
             exp,
             jti: &draft.jti,
             client_id: &draft.client.id,
-            tenant_id: &draft.client.tenant,
+            tenant_id: Id::new(draft.client.tenant, profile.numeric_tenant),
             token_type: ACCESS_TOKEN,
-            sid: draft.sid.as_deref(),
+            sid: match draft.backend_sid {
+                sid if profile.sid_of_backend && !sid.is_empty() && draft.sid.as_ref() != Some(&draft.jti) => {
+                    Some(Id::new(sid, true))
+                }
+                _ => draft.sid.as_deref().map(Id::Text),
+            },
+            quorate_shares: draft.shares.into_iter().chain(title.share()).map(|id| id.to_string()).collect(),
             scope: draft.scope,
             others,
         };

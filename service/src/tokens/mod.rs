@@ -12,6 +12,7 @@ mod refresh_token;
 mod revoke;
 mod service_tokens;
 pub(crate) mod sessions;
+pub(crate) mod shares;
 mod signer;
 mod user_auth;
 mod validate;
@@ -19,7 +20,7 @@ mod verify;
 
 pub(crate) use self::issue::Draft;
 pub use self::issue::{Audience, Tokens};
-pub use self::keys::{Invalidated, KeyImport, KeyInfo, Keys, Rotated, Rotation};
+pub use self::keys::{Invalidated, KeyImport, KeyInfo, KeySharing, Keys, Rotated, Rotation};
 pub use self::refresh::RefreshRequest;
 pub(crate) use self::refresh::Refresher;
 pub(crate) use self::refresh_token::RefreshToken;

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use metrics::{Counter, counter};
-use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, command, outcome};
-use quorate_domain::{Session, SessionId};
+use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, ShareKind, command, outcome};
+use quorate_domain::{Session, SessionId, ShareId};
 use quorate_raft::Priority;
 
 use super::issue::{Issued, Tokens, choose_scope, may_address};
@@ -53,7 +53,8 @@ impl Refresher {
         client: impl for<'a> Fn(&Reader<'a>) -> Result<AuthenticatedClient<'a>, Error> + Sync,
     ) -> Result<Tokens, Error> {
         let claim = self.store.peek(|reader| {
-            let party = client(reader).map_or(Party::Strangers, |client| Party::Tenant(&client.tenant));
+            let party =
+                client(reader).map_or(Party::Strangers, |client| Party::Tenant(tenant_of(reader, client, request)));
             party.claim(Priority::Normal, reader.settings)
         });
         let written = self.store.write_signed(call, claim, |reader| self.prepare(reader, client(reader)?, request));
@@ -101,6 +102,7 @@ impl Refresher {
         if session.ending.is_some() {
             return Err(Error::SESSION_ENDED);
         }
+        let client = client.serving_session(reader, &session)?;
 
         let (token, basis, tokens) =
             match self.successor(reader, client, &session, presented.generation.saturating_add(1), request) {
@@ -138,6 +140,8 @@ impl Refresher {
     ) -> Result<(Issued, Option<Basis>), Error> {
         // What the client has lost since the session was opened, the session loses too.
         let mut details = session.details();
+        let shares: Option<Vec<_>> = details.shares.iter().map(|id| ShareId::from_bytes(id)).collect();
+        shares.filter(|shares| reader.view.shares_stand(shares, client.tenant)).ok_or(Error::SESSION_ENDED)?;
         details.audience.retain(|audience| may_address(&client, audience));
         if details.audience.is_empty() {
             return Err(Error::InvalidGrant("the client no longer has the session's audience"));
@@ -162,4 +166,14 @@ impl Refresher {
             },
         )
     }
+}
+
+/// Whose turn a refresh takes. A shared client's is that of its session's tenant.
+fn tenant_of<'a>(reader: &Reader<'a>, client: AuthenticatedClient<'a>, request: &RefreshRequest) -> &'a str {
+    let serving = || {
+        reader.view.share(ShareKind::Client, &client.id)?;
+        let session = RefreshToken::parse(request.refresh_token.expose())?.own_session(reader, client).ok()??;
+        client.serving_session(reader, &session).ok()
+    };
+    serving().unwrap_or(client).tenant
 }

@@ -50,20 +50,22 @@ impl Revoker {
         token: &str,
     ) -> Result<Proposal<Origin>, Error> {
         let client = self.client_auth.identify(reader, credentials)?;
-        let (origin, expires_at_ms) = match RefreshToken::parse(token) {
-            Some(refresh) => (Origin::Session(refresh.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0),
+        let (origin, expires_at_ms, tenant) = match RefreshToken::parse(token) {
+            Some(refresh) => (Origin::Session(refresh.session(reader)?.ok_or(NO_SUCH_TOKEN)?.id), 0, None),
             None => {
-                let access = self.validator.recognise(reader, token)?.map_err(|_| NO_SUCH_TOKEN)?.token;
-                (access.origin, access.expires_at.0)
+                let access = self.validator.recognise(reader, token)?.map_err(|_| NO_SUCH_TOKEN)?;
+                let guest = access.tenant != client.tenant && reader.view.serves(&client, &access.tenant);
+                (access.token.origin, access.token.expires_at.0, guest.then(|| access.tenant.clone()))
             }
         };
         let (owner, command) = match origin {
             Origin::Session(id) => (
                 reader.view.session(id).ok_or(NO_SUCH_TOKEN)?.client,
-                command::Kind::EndSession(EndSession { tenant: client.tenant.clone(), session_id: id.0.to_vec() }),
+                command::Kind::EndSession(EndSession { tenant: client.tenant.to_owned(), session_id: id.0.to_vec() }),
             ),
             Origin::Client(id) => {
-                (id.incarnation(), command::Kind::RevokeToken(RevokeToken { id: id.0.to_vec(), expires_at_ms }))
+                let command = RevokeToken { id: id.0.to_vec(), expires_at_ms, tenant: tenant.unwrap_or_default() };
+                (id.incarnation(), command::Kind::RevokeToken(command))
             }
         };
         // RFC 7009 §2.1. Answering "done" would tell the caller that a token is dead while it lives.

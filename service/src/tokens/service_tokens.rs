@@ -5,6 +5,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::issue::{Draft, Tokens, new_jti, text_claims};
+use super::shares::shares_for;
 use super::signer::Signer;
 use crate::base::{Error, is_service_name};
 use crate::state::Store;
@@ -16,10 +17,12 @@ pub(crate) const SERVICE_PREFIX: &str = "service:";
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ServiceTokenRequest {
-    /// The id of a client of the same tenant.
+    /// The id of a client that serves the same tenant.
     pub target_service: String,
     /// If given, it must be the id of the client that is calling.
     pub calling_service: Option<String>,
+    /// For a shared client, the tenant that the token is of. Its own if absent.
+    pub tenant: Option<String>,
 }
 
 /// Issues service tokens.
@@ -37,6 +40,7 @@ impl ServiceTokens {
 
     /// A short-lived token with which the calling client proves itself to one other.
     pub async fn issue(&self, credentials: &ClientCredentials, request: &ServiceTokenRequest) -> Result<Tokens, Error> {
+        let credentials = &credentials.clone().for_tenant(request.tenant.clone());
         self.signer.await_turn_to_sign(credentials).await?;
         self.store
             .read(Consistency::Default, |reader| {
@@ -47,9 +51,12 @@ impl ServiceTokens {
                 }
                 check_service_name("the calling client's id", &client.id)?;
                 check_service_name("target_service", target)?;
-                if reader.view.client(target).is_none_or(|target| target.tenant != client.tenant) {
-                    return Err(Error::Invalid(format!("target_service: no client {target:?} is registered")));
-                }
+                let served = reader.view.client(target).filter(|target| reader.view.serves(target, client.tenant));
+                let title = served.and_then(|served| reader.view.title_to_name(served, target, client.tenant));
+                let title = title
+                    .ok_or_else(|| Error::Invalid(format!("target_service: no client {target:?} is registered")))?;
+                let mut shares = shares_for(reader, &client, client.tenant, &[])?;
+                shares.extend(title.share().filter(|id| !shares.contains(id)));
                 let issued = self.signer.issue(
                     reader,
                     Draft {
@@ -59,6 +66,8 @@ impl ServiceTokens {
                         scope: "",
                         jti: new_jti(client)?,
                         sid: None,
+                        backend_sid: "",
+                        shares,
                         lifetime: reader.settings.service_token_ttl,
                         extends_key: false,
                         claims: text_claims([

@@ -36,7 +36,7 @@ impl Signer {
             let party = self
                 .client_auth
                 .identify(reader, credentials)
-                .map_or(Party::Strangers, |client| Party::Tenant(&client.tenant));
+                .map_or(Party::Strangers, |client| Party::Tenant(client.tenant));
             party.claim(Priority::Low, reader.settings)
         })
     }

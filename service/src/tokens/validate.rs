@@ -6,15 +6,18 @@
 use std::sync::Arc;
 
 use metrics::{Counter, counter};
-use quorate_domain::{DEFAULT_TENANT, Premise, Session, SessionId};
+use quorate_domain::model::Client;
+use quorate_domain::{DEFAULT_TENANT, Origin, Premise, Session, SessionId};
 use quorate_raft::Consistency;
 use serde_json::value::RawValue;
 
 use super::cache::{SignatureCache, fingerprint};
 use super::verify::{Jwt, Verified};
+use crate::base::input::require;
 use crate::base::{Call, Error, Rejection};
 use crate::infra::Activity;
 use crate::state::{Reader, Store};
+use crate::tenancy::ANY_TENANT;
 
 const VERDICTS: &str = "quorate_verdicts_total";
 
@@ -22,6 +25,7 @@ const VERDICTS: &str = "quorate_verdicts_total";
 pub struct ValidateRequest<'a> {
     pub token: &'a str,
     pub audience: Option<&'a str>,
+    /// `*` for any that the audience is shared with.
     pub tenant: Option<&'a str>,
     /// With no `tenant`, the token's own will do. For a caller that learns the tenant from the answer.
     pub any_tenant: bool,
@@ -160,12 +164,14 @@ impl Validator {
 
     async fn judge(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
         let consistency = self.consistency(request.consistency)?;
+        request.check()?;
         let verified = match self.verify(request.token, consistency).await? {
             Ok(verified) => verified,
             Err(rejection) => return Ok(Err(rejection)),
         };
-        let standing = self.store.read(consistency, |reader| Ok(verified.standing(reader))).await?;
-        let meant = standing.and_then(|()| request.admits(&verified));
+        let judged =
+            |reader: &Reader<'_>| Ok(verified.standing(reader).and_then(|()| request.admits(reader, &verified)));
+        let meant = self.store.read(consistency, judged).await?;
         Ok(meant.and_then(|()| self.check_binding(call, &verified, request.thumbprint)).map(|()| ActiveToken(verified)))
     }
 
@@ -226,6 +232,18 @@ impl ActiveToken {
         self.0.session()
     }
 
+    /// Which its `sid` need not be.
+    pub fn session_id(&self) -> Option<String> {
+        self.session().map(|id| id.to_string())
+    }
+
+    /// The client whose own token this is, if it has no session.
+    pub(crate) fn own_client<'a>(&self, reader: &Reader<'a>) -> Option<&'a Client> {
+        let Origin::Client(id) = self.0.token.origin else { return None };
+        // Whoever holds an imported key could name another tenant's.
+        reader.view.client_of(id.incarnation()).filter(|client| reader.view.serves(client, self.tenant()))
+    }
+
     pub(crate) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
         self.0.own_session(reader)
     }
@@ -261,16 +279,24 @@ impl PossessedToken {
 }
 
 impl ValidateRequest<'_> {
-    fn admits(&self, verified: &Verified) -> Result<(), Rejection> {
-        // An audience belongs to one tenant. With neither named, a forgotten parameter must not admit another
-        // tenant's users.
-        let tenant = self.tenant.or((self.audience.is_none() && !self.any_tenant).then_some(DEFAULT_TENANT));
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let bounded = self.tenant != Some(ANY_TENANT) || self.audience.is_some();
+        require("tenant", bounded, "come with an audience if it is \"*\"")
+    }
+
+    /// A forgotten parameter must not admit another tenant's users. So with no tenant named, the token must be of the
+    /// audience's owner, and with no audience either, of the default tenant.
+    pub(crate) fn admits(&self, reader: &Reader<'_>, verified: &Verified) -> Result<(), Rejection> {
+        let named = self.tenant.filter(|tenant| *tenant != ANY_TENANT);
+        let tenant = named.or((self.audience.is_none() && !self.any_tenant).then_some(DEFAULT_TENANT));
         if tenant.is_some_and(|tenant| tenant != verified.tenant) {
             return Err(Rejection::WrongTenant);
         }
-        if self.audience.is_some_and(|audience| !verified.audience.names().iter().any(|own| own == audience)) {
+        let Some(audience) = self.audience else { return Ok(()) };
+        if !verified.audience.names().iter().any(|own| own == audience) {
             return Err(Rejection::WrongAudience);
         }
-        Ok(())
+        let admitted = reader.view.admits_to_audience(audience, &verified.tenant, self.tenant.is_some());
+        admitted.then_some(()).ok_or(Rejection::WrongTenant)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::Key;
-use quorate_domain::{AccessToken, Dead, Origin, Premise, Session, SessionId, Timestamp, TokenId};
+use quorate_domain::{AccessToken, Dead, Origin, Premise, Session, SessionId, ShareId, Timestamp, TokenId};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -23,10 +23,11 @@ pub(crate) struct Verified {
     claims: Box<RawValue>,
     pub(super) token: AccessToken,
     pub tenant: String,
-    pub(super) client_id: String,
+    pub client_id: String,
     pub(super) audience: Audience,
     /// The thumbprint of the certificate that it is bound to.
     pub(super) binding: Option<String>,
+    shares: Vec<ShareId>,
     kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
     key_created_at_ms: u64,
@@ -57,6 +58,7 @@ impl Verified {
     pub fn standing(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
         match reader.view.check(self.token, reader.now, reader.settings.leeway) {
             Err(Dead::Expired) => Err(Rejection::Expired),
+            _ if !reader.view.shares_stand(&self.shares, &self.tenant) => Err(Rejection::Revoked),
             _ if !self.is_trusted(reader) => Err(Rejection::UnknownKey),
             Err(Dead::Revoked) => Err(Rejection::Revoked),
             Ok(()) => Ok(()),
@@ -70,11 +72,12 @@ impl Verified {
     /// Whether the key that signed it is still one of the cluster's, and may speak for such a token.
     pub(super) fn is_trusted(&self, reader: &Reader<'_>) -> bool {
         let key = reader.view.verifying_key(&self.kid).filter(|key| key.created_at_ms == self.key_created_at_ms);
-        // Others may hold an imported key, so nothing that it signs may reach beyond its tenant.
-        let confined = |tenant: &str| {
-            self.tenant == tenant && !self.audience.names().iter().any(|name| reader.view.is_foreign(name, tenant))
+        // Others may hold an imported key, so nothing that it signs may reach beyond its tenants.
+        let confined = |key: &Key| {
+            reader.view.speaks_for(key, &self.tenant)
+                && !self.audience.names().iter().any(|name| reader.view.is_foreign(name, &self.tenant))
         };
-        key.is_some_and(|key| key.tenant.is_empty() || confined(&key.tenant))
+        key.is_some_and(|key| key.tenant.is_empty() || confined(key))
     }
 }
 
@@ -98,13 +101,31 @@ struct Header {
 struct Claims {
     exp: u64,
     jti: String,
-    sid: Option<String>,
-    tenant_id: String,
+    sid: Option<Id>,
+    tenant_id: Id,
+    #[serde(default)]
+    quorate_shares: Vec<String>,
     /// Whoever holds an imported key may have left it out, or made it something other than text.
     #[serde(default)]
     client_id: Value,
     aud: Option<Audience>,
     cnf: Option<Confirmation>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Id {
+    Text(String),
+    Number(u64),
+}
+
+impl Id {
+    fn into_text(self) -> String {
+        match self {
+            Self::Text(text) => text,
+            Self::Number(number) => number.to_string(),
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -144,7 +165,7 @@ impl<'a> Jwt<'a> {
             return Ok(Err(Rejection::UnknownKey));
         };
         // RFC 8725 §3.1
-        if self.header.alg != key.algorithm().name() {
+        if self.header.alg != key.algorithm().header_name() {
             return Ok(Err(Rejection::BadSignature("the token's algorithm is not that of the key it names")));
         }
         if !verifier.verifies(self.signed_part, self.signature) {
@@ -175,14 +196,18 @@ impl<'a> Jwt<'a> {
 
     fn read_claims(&self, kid: &str, key_created_at_ms: u64) -> Option<Verified> {
         let claims: Claims = self.claims()?;
-        let origin = match &claims.sid {
-            Some(sid) => Origin::Session(SessionId::parse(sid)?),
+        let origin = match claims.sid {
+            // A token profile can give `sid` to the tenant's backend.
+            Some(sid) => Origin::Session(
+                SessionId::of_jti(&claims.jti).map(|(id, _)| id).or_else(|| SessionId::parse(&sid.into_text()))?,
+            ),
             None => Origin::Client(TokenId::parse(&claims.jti)?),
         };
         Some(Verified {
             claims: self.claims()?,
             token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
-            tenant: claims.tenant_id,
+            tenant: claims.tenant_id.into_text(),
+            shares: claims.quorate_shares.iter().map(|id| ShareId::parse(id)).collect::<Option<_>>()?,
             client_id: if let Value::String(id) = claims.client_id { id } else { String::new() },
             audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),
             binding: claims.cnf.map(|cnf| cnf.thumbprint),

@@ -39,6 +39,14 @@ impl Admin {
         self.call(Call::new(Method::GET, path)).await
     }
 
+    /// Null if there is nothing at that path.
+    pub async fn find(&self, path: &[&str]) -> Result<Value, Error> {
+        match self.get(path).await {
+            Err(error) if error.is(StatusCode::NOT_FOUND) => Ok(Value::Null),
+            found => found,
+        }
+    }
+
     pub async fn post(&self, path: &[&str]) -> Result<Value, Error> {
         self.call(Call::new(Method::POST, path)).await
     }

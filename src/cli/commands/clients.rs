@@ -8,6 +8,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::Outcome;
+use super::apis::confirm_narrowing;
 use crate::cli::admin::{Connection, given};
 use crate::cli::console;
 use crate::cli::prompt::{self, Consent};
@@ -34,7 +35,9 @@ const FIELDS: &[&str] = &[
     "refresh_token_ttl",
     "refresh_grace",
     "token_profile",
+    "claim_mappings",
     "home",
+    "tenants",
     "created_at",
     "updated_at",
 ];
@@ -134,8 +137,14 @@ struct Fields {
     #[arg(long)]
     alg: Option<String>,
     /// What a user's tokens have as `sub`
-    #[arg(long, value_parser = ["id", "email"])]
+    #[arg(long, value_parser = ["id", "email", "qualified"])]
     sub: Option<String>,
+    /// A claim made from `roles`, `groups` or `attributes.NAME`. Repeat the flag for each
+    #[arg(long, value_name = "CLAIM=FROM", value_parser = claim_mapping)]
+    claim: Option<Vec<Value>>,
+    /// The other tenants that it serves, or '*' for all. One that is left out loses its tokens
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    tenants: Option<Vec<String>>,
 }
 
 impl Arguments {
@@ -163,6 +172,9 @@ impl Arguments {
                 let (path, mut request) = (["tenants", &tenant, "clients", &id], fields.into_json());
                 if request == json!({}) {
                     return Err("nothing to change; `quorate clients change --help` lists the fields".into());
+                }
+                if let Some(tenants) = request.get("tenants") {
+                    confirm_narrowing(&consent, &format!("client {id}"), &admin.get(&path).await?["tenants"], tenants)?;
                 }
                 // The API replaces a profile as a whole, and one flag must not undo the other.
                 if let Some(profile) = request.get_mut("token_profile").and_then(Value::as_object_mut) {
@@ -205,6 +217,8 @@ impl Fields {
             "require_consent": self.require_consent,
             "id_token_alg": self.id_token_alg,
             "refresh_grace": self.refresh_grace.map(|grace| grace.as_secs()),
+            "claim_mappings": self.claim.map(|rows| rows.into_iter().filter(Value::is_object).collect::<Value>()),
+            "tenants": self.tenants.map(super::shared_with),
             "token_profile": (profile != json!({})).then_some(profile),
         }));
         // For these, null is a value.
@@ -216,6 +230,14 @@ impl Fields {
         }
         fields
     }
+}
+
+/// Null for the empty text, which stands for no mapping.
+fn claim_mapping(text: &str) -> Result<Value, String> {
+    if text.trim().is_empty() {
+        return Ok(Value::Null);
+    }
+    super::pair(text, "department=attributes.department").map(|(claim, from)| json!({ "claim": claim, "from": from }))
 }
 
 fn lifetime(text: &str) -> Result<Value, String> {

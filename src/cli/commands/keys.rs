@@ -6,7 +6,8 @@ use std::process::ExitCode;
 use reqwest::Method;
 use serde_json::json;
 
-use super::Outcome;
+use super::apis::confirm_narrowing;
+use super::{Outcome, shared_with};
 use crate::cli::admin::{Connection, given};
 use crate::cli::prompt::Consent;
 use crate::cli::report::Report;
@@ -20,6 +21,7 @@ const FIELDS: &[&str] = &[
     "alg",
     "state",
     "tenant_id",
+    "tenants",
     "imported",
     "created_at",
     "activated_at",
@@ -28,7 +30,7 @@ const FIELDS: &[&str] = &[
     "expires_at",
 ];
 
-/// List, rotate, invalidate and import signing keys
+/// List, rotate, invalidate, import and share signing keys
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(subcommand)]
@@ -62,22 +64,33 @@ enum Action {
     Clean,
     /// Replace a leaked key and invalidate it, in one step
     Leaked(Key),
-    /// Import a private key, to sign one tenant's tokens
+    /// Import a private key, to sign a tenant's tokens
     Import {
         /// PEM (PKCS#1, SEC1 or PKCS#8), a JWK, or with --alg HS256 the shared secret
         file: PathBuf,
         /// [default: the JWK's, else a thumbprint]
         #[arg(long, allow_hyphen_values = true)]
         kid: Option<String>,
-        /// ES256, RS256, EdDSA or HS256 [default: what the key is for]
+        /// ES256, RS256, EdDSA, HS256 or ES256-secp256k1 [default: what the key is for]
         #[arg(long)]
         alg: Option<String>,
-        /// The only tenant that the key is good for [default: default]
+        /// The tenant that the key belongs to [default: default]
         #[arg(long)]
         tenant: Option<String>,
+        /// The other tenants that it is good for, or '*' for all [default: none]
+        #[arg(long, value_name = "ID", value_delimiter = ',')]
+        tenants: Option<Vec<String>>,
         /// A retired key is only published [default: active]
         #[arg(long, value_parser = ["active", "retired"])]
         state: Option<String>,
+    },
+    /// Say which other tenants an imported key is good for. One that is left out loses the tokens that it signed
+    Share {
+        #[command(flatten)]
+        key: Key,
+        /// Their ids, or '*' for all, or '' for none
+        #[arg(long, value_name = "ID", value_delimiter = ',', required = true)]
+        tenants: Vec<String>,
     },
 }
 
@@ -118,9 +131,16 @@ impl Arguments {
                 consent.ask(format_args!("Replace key {kid}, and invalidate every token that it signed?"))?;
                 report.record(&admin.post(&["admin", "keys", &kid, "leaked"]).await?, &["invalidated", "active_kid"])
             }
-            Action::Import { file, kid, alg, tenant, state } => {
-                let key = text_file::read(&file)?;
-                let request = given(json!({ "key": *key, "kid": kid, "alg": alg, "tenant": tenant, "state": state }));
+            Action::Share { key: Key { kid }, tenants } => {
+                let (path, tenants) = (["admin", "keys", &kid], shared_with(tenants));
+                confirm_narrowing(&consent, &format!("key {kid}"), &admin.get(&path).await?["tenants"], &tenants)?;
+                report.record(&admin.send(Method::PATCH, &path, &json!({ "tenants": tenants })).await?, FIELDS)
+            }
+            Action::Import { file, kid, alg, tenant, tenants, state } => {
+                let (key, tenants) = (text_file::read(&file)?, tenants.map(shared_with));
+                let request = given(json!({
+                    "key": *key, "kid": kid, "alg": alg, "tenant": tenant, "tenants": tenants, "state": state,
+                }));
                 report.record(&admin.send(Method::POST, &["admin", "keys", "import"], &request).await?, FIELDS)
             }
         }?;

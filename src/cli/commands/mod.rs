@@ -3,6 +3,7 @@
 //! `serve` is the exception: it is the [`node`](crate::node) itself.
 
 mod api_tokens;
+mod apis;
 mod audit;
 mod backup;
 mod clients;
@@ -25,6 +26,8 @@ mod users;
 use std::error::Error;
 use std::process::ExitCode;
 
+use serde_json::Value;
+
 use crate::node::serve;
 
 /// An error is printed as one line. A command that has already said why it failed gives only a status.
@@ -44,6 +47,7 @@ pub enum Command {
     Tenants(tenants::Arguments),
     Users(users::Arguments),
     Clients(clients::Arguments),
+    Apis(apis::Arguments),
     Import(import::Arguments),
     Cluster(cluster::Arguments),
     Sweep(sweep::Arguments),
@@ -71,6 +75,7 @@ impl Command {
                 Self::Tenants(arguments) => arguments.run().await,
                 Self::Users(arguments) => arguments.run().await,
                 Self::Clients(arguments) => arguments.run().await,
+                Self::Apis(arguments) => arguments.run().await,
                 Self::Import(arguments) => arguments.run().await,
                 Self::Cluster(arguments) => arguments.run().await,
                 Self::Sweep(arguments) => arguments.run().await,
@@ -89,4 +94,16 @@ impl Command {
 /// The values of a repeated flag, where '' stands for none.
 fn listed(values: Vec<String>) -> Vec<String> {
     values.iter().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty()).collect()
+}
+
+/// Whom something is shared with, from a flag that takes '*' or ids.
+fn shared_with(tenants: Vec<String>) -> Value {
+    let tenants = listed(tenants);
+    if tenants == ["*"] { "*".into() } else { tenants.into() }
+}
+
+/// The two sides of a flag's value such as `name=value`.
+fn pair<'a>(text: &'a str, like: &str) -> Result<(&'a str, &'a str), String> {
+    let sides = text.split_once('=').map(|(name, value)| (name.trim(), value.trim()));
+    sides.ok_or_else(|| format!("it must be like {like}"))
 }

@@ -26,6 +26,9 @@ const FIELDS: &[&str] = &[
     "replay_ends_all_sessions",
     "permission_levels",
     "default_permission_level",
+    "admin_role",
+    "domains",
+    "quotas",
     "created_at",
     "updated_at",
 ];
@@ -49,6 +52,8 @@ enum Action {
     List,
     /// Show a tenant and its settings
     Show { id: String },
+    /// Show how much a tenant uses, beside its quotas
+    Usage { id: String },
     /// Create a tenant
     Create {
         /// [default: generated]
@@ -106,6 +111,15 @@ struct Fields {
     /// The level of a user whose groups match no row
     #[arg(long, value_name = "LEVEL")]
     default_permission_level: Option<String>,
+    /// A role that makes an admin as `admin` does, or '' for none
+    #[arg(long, value_name = "ROLE")]
+    admin_role: Option<String>,
+    /// Those of its people's addresses, by which a shared client finds it. They replace the old list, and '' empties it
+    #[arg(long, value_delimiter = ',')]
+    domain: Option<Vec<String>>,
+    /// sessions, clients, writes_per_second or audit_events_per_second, with a number or `default`
+    #[arg(long, value_name = "NAME=NUMBER", value_delimiter = ',', value_parser = quota)]
+    quota: Option<Vec<(String, Value)>>,
 }
 
 impl Arguments {
@@ -115,6 +129,9 @@ impl Arguments {
         match action {
             Action::List => report.list(admin.list(&["tenants"]).await?, COLUMNS),
             Action::Show { id } => show(&report, &admin.get(&["tenants", &id]).await?),
+            Action::Usage { id } => {
+                report.record(&admin.get(&["tenants", &id, "usage"]).await?, &["sessions", "clients", "quotas"])
+            }
             Action::Create { id, fields } => {
                 let mut request = fields.into_json()?;
                 request["id"] = json!(id);
@@ -162,8 +179,21 @@ impl Fields {
         if self.no_backend {
             settings["backend"] = Value::Null;
         }
-        Ok(given(json!({ "name": self.name, "settings": (settings != json!({})).then_some(settings) })))
+        if let Some(role) = self.admin_role {
+            settings["admin_role"] = json!(Some(role).filter(|role| !role.is_empty()));
+        }
+        Ok(given(json!({
+            "name": self.name,
+            "settings": (settings != json!({})).then_some(settings),
+            "domains": self.domain.map(super::listed),
+            "quotas": self.quota.map(Value::from_iter),
+        })))
     }
+}
+
+fn quota(text: &str) -> Result<(String, Value), String> {
+    let (name, most) = super::pair(text, "sessions=1000")?;
+    Ok((name.replace('-', "_"), if most == "default" { Value::Null } else { u32::parse(most)?.into() }))
 }
 
 /// Null for the empty text, which stands for no row.

@@ -26,6 +26,7 @@ const FIELDS: &[&str] = &[
     "name",
     "roles",
     "groups",
+    "attributes",
     "locked",
     "password",
     "otp",
@@ -102,6 +103,9 @@ struct NewUser {
     /// Repeat the flag for each
     #[arg(long)]
     group: Vec<String>,
+    /// Repeat the flag for each. Its value is text
+    #[arg(long, value_name = "NAME=VALUE", value_parser = attribute)]
+    attribute: Option<Vec<(String, String)>>,
     #[command(flatten)]
     password: Password,
     /// For someone who signs in with a provider, or will set a password by mail
@@ -155,9 +159,14 @@ impl NewUser {
             "email_verified": self.email_verified,
             "roles": super::listed(self.role),
             "groups": super::listed(self.group),
+            "attributes": self.attribute.map(Value::from_iter),
             "password": password,
         })))
     }
+}
+
+fn attribute(text: &str) -> Result<(String, String), String> {
+    super::pair(text, "department=finance").map(|(name, value)| (name.to_owned(), value.to_owned()))
 }
 
 /// `007` stays a string, since as a number it would be another id.

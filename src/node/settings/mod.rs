@@ -130,7 +130,7 @@ declare::settings! {
     "Other services' routes" {
         /// Also serve the routes of these services
         compat: Vec<Dialect>,
-        /// The tenant of the HiveMatrix and Tenjin routes
+        /// The tenant of the HiveMatrix and Tenjin routes, and of a MATIH sign-in that leads to no other
         compat_tenant: String = "default",
         /// Networks in which a service needs no credential to get a service token, or to end a Tenjin family
         trusted_network: Vec<IpNet>,
@@ -178,6 +178,14 @@ declare::settings! {
         max_sessions_per_subject: u32 = "1000",
         /// Users of one tenant
         max_users_per_tenant: Positive<u32> = "1000000",
+        /// Live sessions of a tenant that has no quota of its own [default: no limit]
+        max_sessions_per_tenant: Option<u32>,
+        /// Clients of such a tenant [default: 10000]
+        max_clients_per_tenant: Option<u32>,
+        /// Its writes in a second on this node, revocations apart [default: no limit]
+        max_write_rate_per_tenant: Option<Positive<u32>>,
+        /// Its sign-ins and decisions that this node records in a second [default: no limit]
+        max_audit_rate_per_tenant: Option<Positive<u32>>,
         /// Items in a page of a list, unless the caller asks otherwise
         page_size: usize = "20",
         /// The most items that a caller may ask for in a page

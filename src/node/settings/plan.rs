@@ -85,6 +85,12 @@ impl Plan {
             max_token_bytes: settings.max_token_bytes.0.0,
             max_sessions_per_subject: settings.max_sessions_per_subject,
             max_users_per_tenant: settings.max_users_per_tenant.0,
+            quotas: quorate_service::settings::Quotas {
+                sessions: settings.max_sessions_per_tenant,
+                clients: settings.max_clients_per_tenant,
+                writes_per_second: settings.max_write_rate_per_tenant.as_ref().map(|most| most.0),
+                audit_events_per_second: settings.max_audit_rate_per_tenant.as_ref().map(|most| most.0),
+            },
             page_size: settings.page_size,
             max_page_size: settings.max_page_size.0,
             verified_cache_bytes: settings.verified_cache_bytes.0 as u64,

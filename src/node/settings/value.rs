@@ -289,7 +289,7 @@ macro_rules! choices {
 choices! {
     Timing { "lan" => Self::Lan, "wan" => Self::Wan }
     Consistency { "lease" => Self::Lease, "quorum" => Self::Quorum }
-    Dialect { "hivematrix" => Self::HiveMatrix, "tenjin" => Self::Tenjin, "hexiam" => Self::HexIam }
+    Dialect { "hivematrix" => Self::HiveMatrix, "tenjin" => Self::Tenjin, "hexiam" => Self::HexIam, "matih" => Self::Matih }
     logging::Format { "human" => Self::Human, "json" => Self::Json }
     LevelFilter { "error" => Self::ERROR, "warn" => Self::WARN, "info" => Self::INFO, "debug" => Self::DEBUG }
 }

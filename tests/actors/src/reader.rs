@@ -48,7 +48,8 @@ impl Transport {
                 Source::Sse { response, unread: Vec::new() }
             }
             Self::Grpc => {
-                let mut request = Request::new(WatchRevocationsRequest { last_event_id: last_id.map(Into::into) });
+                let mut request =
+                    Request::new(WatchRevocationsRequest { last_event_id: last_id.map(Into::into), tenant: None });
                 request.metadata_mut().insert("authorization", basic.parse().unwrap());
                 let stream = grpc::connect(node).await.watch_revocations(request).await;
                 Source::Grpc(Box::new(stream.map_err(|status| code_of(&status).expect("a stable code"))?.into_inner()))

@@ -17,6 +17,7 @@ async fn a_session_is_opened_refreshed_and_replayed_across_nodes() {
     let (mut one, mut other) = (connect(cluster.node(0)).await, connect(cluster.node(1)).await);
 
     let request = OpenSessionRequest {
+        tenant: None,
         subject: "ada".into(),
         claims_json: json!({ "name": "Ada" }).to_string(),
         audience: vec!["billing".into()],

@@ -25,7 +25,7 @@ async fn sessions_are_listed_and_revoked() {
         opened.push(grpc.open_session(as_app(session_of("ada"))).await.unwrap().into_inner());
     }
 
-    let list = |cursor| as_app(ListSessionsRequest { subject: "ada".into(), limit: Some(2), cursor });
+    let list = |cursor| as_app(ListSessionsRequest { subject: "ada".into(), limit: Some(2), cursor, tenant: None });
     let first = grpc.list_sessions(list(None)).await.unwrap().into_inner();
     let last = grpc.list_sessions(list(first.next)).await.unwrap().into_inner();
     let listed: Vec<_> = first.items.iter().chain(&last.items).map(|session| &session.session_id).collect();
@@ -34,7 +34,7 @@ async fn sessions_are_listed_and_revoked() {
 
     grpc.revoke_session(as_app(RevokeSessionRequest { session_id: opened[0].session_id.clone() })).await.unwrap();
     grpc.revoke(as_app(RevokeRequest { token: opened[1].refresh_token.clone() })).await.unwrap();
-    let rest = grpc.revoke_subject(as_app(RevokeSubjectRequest { subject: "ada".into() })).await.unwrap();
+    let rest = grpc.revoke_subject(as_app(RevokeSubjectRequest { subject: "ada".into(), tenant: None })).await.unwrap();
     assert_eq!(rest.into_inner().revoked_count, 1);
     for tokens in opened {
         cluster.assert_revoked_everywhere(&tokens.access_token).await;
@@ -46,14 +46,23 @@ async fn tokens_without_a_session_are_issued_and_introspected() {
     let cluster = one_node().start().await;
     let mut grpc = connect(cluster.node(0)).await;
 
-    let request = ClientCredentialsRequest { scope: Some("write".into()), audience: vec![] };
+    let request = ClientCredentialsRequest { scope: Some("write".into()), ..Default::default() };
     let token = grpc.client_credentials(as_app(request)).await.unwrap().into_inner().access_token;
-    let described = grpc.introspect(as_app(IntrospectRequest { token })).await.unwrap().into_inner();
+    let described =
+        grpc.introspect(as_app(IntrospectRequest { token, ..Default::default() })).await.unwrap().into_inner();
     assert!(described.active);
     assert_members(&parse(&described.claims_json), json!({ "sub": "app", "scope": "write" }));
-    assert!(!grpc.introspect(as_app(IntrospectRequest { token: "garbage".into() })).await.unwrap().into_inner().active);
+    assert!(
+        !grpc
+            .introspect(as_app(IntrospectRequest { token: "garbage".into(), ..Default::default() }))
+            .await
+            .unwrap()
+            .into_inner()
+            .active
+    );
 
-    let issued = grpc.issue_service_token(as_app(IssueServiceTokenRequest { target_service: "app".into() })).await;
+    let issued =
+        grpc.issue_service_token(as_app(IssueServiceTokenRequest { target_service: "app".into(), tenant: None })).await;
     assert_eq!(jwt::claims(&issued.unwrap().into_inner().access_token)["sub"], "service:app");
 
     let keys = grpc.get_jwks(GetJwksRequest {}).await.unwrap().into_inner();

@@ -19,7 +19,9 @@ async fn a_bad_policy_is_refused_wherever_it_is_written() {
     let (early, late) = ("2001-01-01T00:00:00Z", "2002-01-01T00:00:00Z");
 
     for (body, cause) in [
-        (policy("wiki:fly"), "action"),
+        (policy("wiki:fly away"), "action"),
+        (policy("wiki:READ"), "action"),
+        (policy(&format!("wiki:{}", "a".repeat(65))), "action"),
         (policy(":read"), "resource"),
         (policy(&format!("{}:read", "r".repeat(10_000))), "resource"),
         (json!({ "actions": ["read"] }), "resource"),
@@ -76,7 +78,7 @@ async fn a_bad_check_is_refused_and_not_decided() {
         (json!({}), "action"),
         (json!({ "action": "read" }), "resource"),
         (json!({ "resource": "wiki" }), "action"),
-        (may("wiki:fly"), "action"),
+        (may("wiki:fly away"), "action"),
         (may(":read"), "resource"),
         (json!({ "role": "" }), "role"),
         (with(json!({ "role": "admin" })), "role"),
@@ -86,7 +88,7 @@ async fn a_bad_check_is_refused_and_not_decided() {
         (with(json!({ "checks": [may("wiki:read")] })), "checks"),
         (json!({ "checks": [] }), "checks"),
         (json!({ "checks": vec![may("wiki:read"); 101] }), "checks"),
-        (json!({ "checks": [may("wiki:read"), may("wiki:fly")] }), "action"),
+        (json!({ "checks": [may("wiki:read"), may("wiki:Read")] }), "action"),
         (json!({ "checks": [with(json!({ "tenant": "acme" }))] }), "tenant"),
     ] {
         assert_names(check(node, &ada, body.clone()).send().await, cause, &body);

@@ -96,7 +96,9 @@ async fn a_service_that_names_itself_must_prove_it() {
     for (name, token) in [
         ("app", own.clone()),
         ("orders", revoked),
-        ("orders", orders.secret.clone()),
+        ("app", orders.secret.clone()),
+        ("orders", format!("{}x", orders.secret)),
+        ("foreign", foreign.secret.clone()),
         ("orders", node.acting_as(&orders).open_session("orders").await.access_token),
         ("orders", node.service_token("orders").await.unwrap()),
         ("foreign", token_of(&foreign).await),
@@ -109,7 +111,11 @@ async fn a_service_that_names_itself_must_prove_it() {
     ask_as("orders", &own).await.expect(200);
     ask_as("app", &node.service_token("orders").await.unwrap()).await.expect(200);
     asking().send().await.expect(200);
+    ask_as("orders", &orders.secret).await.expect(200);
 
-    let decisions = default.recorded("kind=decision", 3).await;
-    assert_eq!(json!(decisions.iter().map(|one| &one["service"]).collect::<Vec<_>>()), json!(["orders", "app", null]));
+    let decisions = default.recorded("kind=decision", 4).await;
+    assert_eq!(
+        json!(decisions.iter().map(|one| &one["service"]).collect::<Vec<_>>()),
+        json!(["orders", "app", null, "orders"])
+    );
 }

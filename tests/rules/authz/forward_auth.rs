@@ -106,7 +106,7 @@ async fn each_option_narrows_who_passes() {
         // A mistake in a gateway's settings must not let everyone in.
         ("tenant=acme&permision=reports:write", 400),
         ("tenant=acme&permission=reports", 400),
-        ("tenant=acme&permission=reports:fly", 400),
+        ("tenant=acme&permission=reports:READ", 400),
         ("tenant=acme&permission=", 400),
         ("tenant=acme&permission=reports:write&permission=reports:read", 400),
     ] {

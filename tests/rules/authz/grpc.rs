@@ -56,7 +56,7 @@ async fn a_bad_check_token_or_service_is_an_error_and_not_a_decision() {
         vec![],
         vec![read.clone(); 101],
         vec![Check::default()],
-        vec![permission("reports", "fly")],
+        vec![permission("reports", "fly away")],
         vec![Check { role: Some("admin".into()), ..read.clone() }],
         vec![Check { context_json: "[1".into(), ..read.clone() }],
     ] {

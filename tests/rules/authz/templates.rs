@@ -77,7 +77,7 @@ async fn onboarding_sets_templates_and_a_bad_one_makes_no_tenant() {
         node.post("/v1/onboarding").json(json!({ "tenant": tenant, "user": user, "policies": policies }))
     };
     let template = |permissions| merged(policy(permissions), json!({ "policy_id": "staff" }));
-    for bad in [vec![template("wiki:fly")], vec![template("wiki:read"), template("wiki:write")]] {
+    for bad in [vec![template("wiki:fly away")], vec![template("wiki:read"), template("wiki:write")]] {
         assert_refused(onboard(bad).send().await);
         acme.get("").await.expect_problem(404);
     }

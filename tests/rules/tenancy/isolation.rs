@@ -56,7 +56,8 @@ async fn no_route_of_a_tenant_serves_a_stranger_or_reaches_into_another_tenant()
             crossings += 1;
             let reply = crossing.to(node).bearer(&ours.admin).send().await;
             let found_nothing = reply.json["items"] == json!([]) || reply.json["revoked_count"] == 0;
-            if reply.status != 404 && !(crossing.path.contains('?') && found_nothing) {
+            let searches = ["?", "/roles/", "/groups/"].iter().any(|part| crossing.path.contains(part));
+            if reply.status != 404 && !(searches && found_nothing) {
                 wrong.push(format!("{crossing:?} by the admin: {} {}", reply.status, reply.text));
             }
         }

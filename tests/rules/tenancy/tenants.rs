@@ -23,7 +23,7 @@ async fn a_super_makes_tenants_with_the_default_settings_and_pages_through_them(
     let levels = [("admins", "admin"), ("technicians", "technician"), ("billing", "billing")];
     let defaults = json!({
         "sign_in": "password", "backend": null, "registration": false, "require_verified_email": false,
-        "replay_ends_all_sessions": false, "default_permission_level": "client",
+        "replay_ends_all_sessions": false, "default_permission_level": "client", "admin_role": null,
         "permission_levels": levels.map(|(group, level)| json!({ "group": group, "level": level })),
     });
     assert_eq!(acme["settings"], defaults);

@@ -11,7 +11,18 @@ use super::OAUTH_ROUTES;
 use crate::compat::{ErrorReply, JSON};
 use crate::problem::{Asked, Problem};
 
-const FOLDERS: [&str; 7] = [".well-known", "oidc", "authenticate", "authorize", "onboarding", "policies", "federation"];
+const FOLDERS: [&str; 10] = [
+    ".well-known",
+    "oidc",
+    "authenticate",
+    "authorize",
+    "onboarding",
+    "policies",
+    "federation",
+    "otp",
+    "users",
+    "tenants",
+];
 
 pub(super) type Reply = Result<Json<Value>, Problem>;
 pub(super) type Created = Result<(StatusCode, Json<Value>), Problem>;

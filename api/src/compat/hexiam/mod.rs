@@ -5,9 +5,14 @@ mod authorize;
 mod clients;
 mod envelope;
 mod federation;
+mod numbered;
 mod oidc;
 mod onboarding;
+mod otp;
 mod policies;
+mod settings;
+mod tenants;
+mod users;
 
 use crate::router::Routes;
 
@@ -21,9 +26,15 @@ pub(super) fn public_routes() -> Routes {
         .merge(authenticate::routes())
         .merge(authorize::routes())
         .merge(onboarding::routes())
+        .merge(otp::routes())
         .merge(policies::own_routes())
 }
 
 pub(super) fn admin_routes() -> Routes {
-    clients::routes().merge(policies::routes()).merge(federation::routes())
+    clients::routes()
+        .merge(policies::routes())
+        .merge(federation::routes())
+        .merge(users::routes())
+        .merge(tenants::routes())
+        .merge(settings::routes())
 }

@@ -4,12 +4,12 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
-use quorate_service::authz::{NewTemplate, PolicyChange, PolicyInfo};
-use quorate_service::infra::PageRequest;
+use quorate_service::authz::{Grantee, NewTemplate, PolicyChange, PolicyInfo};
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::envelope::{Created, Reply, created, native, success, with_offsets};
+use super::numbered::Numbered;
 use crate::Shared;
 use crate::browser::Browsers;
 use crate::compat::{pick, whole};
@@ -44,7 +44,7 @@ async fn hex_own_policies(State(api): State<Shared>, Bearer(bearer): Bearer) -> 
 #[utoipa::path(get, path = "/api/v1/policies/user/{user_id}", tag = "hexiam", security(("token" = [])),
     params(("user_id" = String, Path)), responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Path(user): Path<String>) -> Reply {
-    let (service, admin, user) = (&api.service, &admin, Some(user.as_str()));
+    let (service, admin, user) = (&api.service, &admin, Grantee::User(&user));
     Ok(list(whole(&api, |page| async move { service.policies.list(admin, user, &page).await }).await?, admin.tenant()))
 }
 
@@ -89,7 +89,7 @@ async fn hex_delete_policy(
     OwnAdmin(admin): OwnAdmin,
     Path((user, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.policies.delete(&call, &admin, Some(&user), &id).await?;
+    api.service.policies.delete(&call, &admin, Grantee::User(&user), &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -103,7 +103,7 @@ async fn hex_revoke_policy(
     OwnAdmin(admin): OwnAdmin,
     Path((user, id)): Path<(String, String)>,
 ) -> Reply {
-    api.service.policies.delete(&call, &admin, Some(&user), &id).await?;
+    api.service.policies.delete(&call, &admin, Grantee::User(&user), &id).await?;
     Ok(success(json!({ "revoked": true, "user_id": user, "policy_id": id }), format!("Policy '{id}' revoked")))
 }
 
@@ -127,17 +127,10 @@ async fn hex_bulk_assign(
     params(("page" = Option<u32>, Query), ("page_size" = Option<u32>, Query)),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_tenant_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Query(mut query): Query) -> Reply {
-    let mut number = |name: &str, default: usize| {
-        let given = query.optional(name)?.map_or(Some(default), |text| text.parse().ok()).filter(|number| *number > 0);
-        given.ok_or_else(|| Problem::invalid(format!("{name}: it must be a whole number above zero")))
-    };
-    let (page, size) = (number("page", 1)?, number("page_size", 20)?);
-    let request = PageRequest { limit: Some(size), cursor: None };
-    let (policies, total) =
-        api.service.policies.list_of_users_from(&admin, (page - 1).saturating_mul(size), &request).await?;
+    let page = Numbered::read(&mut query, 20)?;
+    let (policies, total) = api.service.policies.list_of_users_from(&admin, page.skip(), &page.request()).await?;
     let mut reply = list(policies, admin.tenant());
-    reply["pagination"] =
-        json!({ "page": page, "page_size": size, "total_items": total, "total_pages": total.div_ceil(size) });
+    reply["pagination"] = page.describe(total);
     Ok(reply)
 }
 

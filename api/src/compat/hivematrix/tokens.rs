@@ -117,7 +117,7 @@ async fn core_service_token(
     JsonBody(CoreServices { calling_service, target_service }): JsonBody<CoreServices>,
 ) -> Result<Json<Value>, Problem> {
     let client = caller.credentials(&api, &api.settings.compat.tenant, Some(&calling_service))?;
-    let request = ServiceTokenRequest { target_service, calling_service: Some(calling_service) };
+    let request = ServiceTokenRequest { target_service, calling_service: Some(calling_service), tenant: None };
     let tokens = api.service.service_tokens.issue(&client, &request).await.map_err(|error| match error {
         Error::Invalid(rule) if rule.starts_with("calling_service must match") => invalid_name("calling_service"),
         Error::Invalid(rule) if rule.starts_with("target_service must match") => invalid_name("target_service"),

@@ -2,7 +2,7 @@
 
 use aws_lc_rs::digest;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use quorate_service::identity::{Credentials, Delivery, Registration, Terms};
@@ -30,7 +30,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(tenjin_jwks))
         .routes(routes!(tenjin_login))
         .routes(routes!(tenjin_register))
-        .routes(routes!(tenjin_reissue))
+        .routes(routes!(tenjin_reissue, tenjin_reissue_by_get))
         .routes(routes!(tenjin_purge))
         .for_browsers(Browsers::WithCookies)
 }
@@ -46,12 +46,8 @@ struct Login {
 #[utoipa::path(get, path = "/api/v1/auth/jwks.json", tag = "tenjin",
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn tenjin_jwks(State(api): State<Shared>) -> Result<impl IntoResponse, Problem> {
-    let mut jwks: Value = serde_json::from_str(&api.service.keys.jwks().await?.json).unwrap_or_default();
-    let usable = |key: &Value| {
-        key["alg"] == "ES256" && key.get("tenant_id").is_none_or(|tenant| *tenant == api.settings.compat.tenant)
-    };
-    jwks["keys"].as_array_mut().into_iter().for_each(|keys| keys.retain(usable));
-    Ok((PUBLIC, Json(jwks)))
+    let (_, keys) = api.service.keys.es256_keys_of(&api.settings.compat.tenant).await?;
+    Ok((PUBLIC, Json(json!({ "keys": keys }))))
 }
 
 /// Sign in with `identity` and `password`
@@ -107,6 +103,31 @@ async fn tenjin_reissue(
     };
     let tokens = refreshed.await.map_err(Problem::of_credential)?;
     Ok(deliver(&api, &tokens, json!({ "message": "Reissuance successful" })))
+}
+
+/// The same, as Tenjin's own server takes it
+#[utoipa::path(get, path = "/api/v1/auth/reissue", tag = "tenjin",
+    responses((status = 200, body = Object), (status = "default", body = Object)))]
+async fn tenjin_reissue_by_get(
+    api: State<Shared>,
+    call: Extension<Call>,
+    method: Method,
+    headers: HeaderMap,
+    presented: PresentedToken,
+) -> Result<Response, Problem> {
+    if method == Method::HEAD {
+        return Err(Problem::wrong_method());
+    }
+    // A browser sends the cookie with a link or an image, and two of those at once would end the session as a replay.
+    let header = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
+    if matches!(header("sec-fetch-site"), Some("cross-site" | "same-site")) && header("origin").is_none() {
+        return Err(Problem::new(
+            StatusCode::FORBIDDEN,
+            "cross_origin",
+            "another origin's link cannot spend the cookie",
+        ));
+    }
+    tenjin_reissue(api, call, presented).await
 }
 
 /// End the sessions that the resource server knows by `sub` and `sid`

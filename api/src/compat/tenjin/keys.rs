@@ -1,4 +1,4 @@
-//! `/api/v1/cmd/keys`: the key ring, of which Tenjin's callers know only the ES256 keys.
+//! `/api/v1/cmd/keys`: the key ring, of which Tenjin's callers know only the ES256 keys of one curve.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -37,8 +37,11 @@ async fn cmd_key(
     let key = api.service.keys.show(&operator, &kid).await?;
     Ok(Json(json!({
         "kid": key.kid,
-        "alg": key.alg,
-        "curve": (key.alg == "ES256").then_some("secp256r1"),
+        "alg": key.alg.trim_end_matches("-secp256k1"),
+        "curve": match key.alg {
+            "ES256" => Some("secp256r1"),
+            alg => alg.strip_prefix("ES256-"),
+        },
         "created_at": key.created_at,
         "rotated_out_at": key.rotated_out_at,
         "expired_at": key.invalidated_at,
@@ -86,8 +89,10 @@ async fn cmd_rotate(
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
 ) -> Result<(StatusCode, Json<Value>), Problem> {
-    let rotation = Rotation { alg: None, tenant: Some(api.settings.compat.tenant.clone()) };
+    let (alg, _) = api.service.keys.es256_keys_of(&api.settings.compat.tenant).await?;
+    let rotation = Rotation { alg: Some(alg), tenant: Some(api.settings.compat.tenant.clone()) };
     let mut reply = json!(api.service.keys.rotate(&call, &operator, rotation).await?);
+    reply["alg"] = "ES256".into();
     reply["message"] = "Key rotation successful".into();
     reply["epoch"] = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64().into();
     Ok((StatusCode::CREATED, Json(reply)))
@@ -96,8 +101,8 @@ async fn cmd_rotate(
 /// Those that sign the tenant's tokens, or have signed some that may be live.
 async fn valid_keys(api: &Api, operator: &AuthenticatedOperator) -> Result<Vec<KeyInfo>, Error> {
     let mut keys = whole(api, |page| async move { api.service.keys.list(operator, &page).await }).await?;
-    let tenant = &api.settings.compat.tenant;
-    keys.retain(|key| key.alg == "ES256" && key.tenant_id.as_ref().is_none_or(|own| own == tenant));
+    let (_, published) = api.service.keys.es256_keys_of(&api.settings.compat.tenant).await?;
+    keys.retain(|key| published.iter().any(|jwk| jwk["kid"] == key.kid));
     keys.retain(|key| key.state == "active" || key.state == "retired");
     Ok(keys)
 }

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
 use quorate_service::infra::Page;
-use quorate_service::tokens::{Invalidated, KeyImport, KeyInfo, Rotated, Rotation};
+use quorate_service::tokens::{Invalidated, KeyImport, KeyInfo, KeySharing, Rotated, Rotation};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -16,7 +16,7 @@ use crate::problem::Problem;
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_keys))
-        .routes(routes!(show_key, invalidate_key))
+        .routes(routes!(show_key, share_key, invalidate_key))
         .routes(routes!(rotate_key))
         .routes(routes!(clean_keys))
         .routes(routes!(replace_leaked_key))
@@ -43,6 +43,19 @@ async fn show_key(
     Path(kid): Path<String>,
 ) -> Result<Json<KeyInfo>, Problem> {
     Ok(Json(api.service.keys.show(&operator, &kid).await?))
+}
+
+/// Say which other tenants an imported key is good for
+#[utoipa::path(patch, path = "/v1/admin/keys/{kid}", tag = "keys", security(("operator" = [])),
+    params(("kid" = String, Path)), request_body = KeySharing, responses((status = 200, body = KeyInfo)))]
+async fn share_key(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Super(operator): Super,
+    Path(kid): Path<String>,
+    JsonBody(request): JsonBody<KeySharing>,
+) -> Result<Json<KeyInfo>, Problem> {
+    Ok(Json(api.service.keys.share(&call, &operator, &kid, &request).await?))
 }
 
 /// Invalidate a retired key
@@ -93,7 +106,7 @@ async fn replace_leaked_key(
     Ok(Json(api.service.keys.replace_leaked(&call, &operator, &kid).await?))
 }
 
-/// Import a key for one tenant
+/// Import a tenant's key
 #[utoipa::path(post, path = "/v1/admin/keys/import", tag = "keys", security(("operator" = [])),
     request_body = KeyImport, responses((status = 201, body = KeyInfo)))]
 async fn import_key(

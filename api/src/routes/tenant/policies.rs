@@ -1,10 +1,10 @@
-//! A tenant's policies and templates.
+//! The policies of a tenant's users, and its templates.
 
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
-use quorate_service::authz::{Assigned, BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
+use quorate_service::authz::{Assigned, BulkAssignment, Grantee, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
 use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
@@ -36,7 +36,7 @@ async fn list_policies(
     Path((_, id)): Path<(String, String)>,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.policies.list(&admin, Some(&id), &query.page()?).await?))
+    Ok(Json(api.service.policies.list(&admin, Grantee::User(&id), &query.page()?).await?))
 }
 
 /// Create or replace a user's policy
@@ -51,7 +51,7 @@ async fn put_policy(
     Path((_, id, policy_id)): Path<(String, String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.put(&call, &admin, Some(&id), &policy_id, &request).await?))
+    Ok(Json(api.service.policies.put(&call, &admin, Grantee::User(&id), &policy_id, &request).await?))
 }
 
 /// Create a user's policy
@@ -93,7 +93,7 @@ async fn show_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.show(&admin, Some(&id), &policy_id).await?))
+    Ok(Json(api.service.policies.show(&admin, Grantee::User(&id), &policy_id).await?))
 }
 
 /// Remove a user's policy
@@ -107,7 +107,7 @@ async fn delete_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.policies.delete(&call, &admin, Some(&id), &policy_id).await?;
+    api.service.policies.delete(&call, &admin, Grantee::User(&id), &policy_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -121,7 +121,7 @@ async fn list_user_policies(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.policies.list_of_users(&admin, &query.page()?).await?))
+    Ok(Json(api.service.policies.list_of_all(&admin, |id| Grantee::User(id), &query.page()?).await?))
 }
 
 /// Create a template
@@ -148,7 +148,7 @@ async fn list_templates(
     Admin(admin): Admin,
     Query(query): Query,
 ) -> Result<Json<Page<PolicyInfo>>, Problem> {
-    Ok(Json(api.service.policies.list(&admin, None, &query.page()?).await?))
+    Ok(Json(api.service.policies.list(&admin, Grantee::Template, &query.page()?).await?))
 }
 
 /// Create or replace a template
@@ -163,7 +163,7 @@ async fn put_template(
     Path((_, policy_id)): Path<(String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.put(&call, &admin, None, &policy_id, &request).await?))
+    Ok(Json(api.service.policies.put(&call, &admin, Grantee::Template, &policy_id, &request).await?))
 }
 
 /// Show a template
@@ -176,7 +176,7 @@ async fn show_template(
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
 ) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.show(&admin, None, &policy_id).await?))
+    Ok(Json(api.service.policies.show(&admin, Grantee::Template, &policy_id).await?))
 }
 
 /// Delete a template, and take it from its users
@@ -190,7 +190,7 @@ async fn delete_template(
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
-    api.service.policies.delete(&call, &admin, None, &policy_id).await?;
+    api.service.policies.delete(&call, &admin, Grantee::Template, &policy_id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

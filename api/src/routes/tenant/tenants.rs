@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
 use quorate_service::infra::Page;
-use quorate_service::tenancy::{NewTenant, TenantChange, TenantInfo};
+use quorate_service::tenancy::{NewTenant, TenantChange, TenantInfo, TenantUsage};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
@@ -17,6 +17,7 @@ use crate::problem::Problem;
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(show_tenant, change_tenant, delete_tenant))
+        .routes(routes!(show_usage))
         .routes(routes!(suspend_tenant))
         .routes(routes!(resume_tenant))
         .for_browsers(Browsers::WithCookies)
@@ -58,7 +59,16 @@ async fn show_tenant(State(api): State<Shared>, Admin(admin): Admin) -> Result<J
     Ok(Json(api.service.tenants.show(&admin).await?))
 }
 
-/// Change a tenant's name or settings
+/// Show how much a tenant uses, beside its quotas
+#[utoipa::path(get, path = "/v1/tenants/{tenant}/usage", tag = "tenants",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    responses((status = 200, body = TenantUsage)))]
+async fn show_usage(State(api): State<Shared>, Admin(admin): Admin) -> Result<Json<TenantUsage>, Problem> {
+    Ok(Json(api.service.tenants.usage(&admin).await?))
+}
+
+/// Change a tenant's name, settings, domains or quotas
 #[utoipa::path(patch, path = "/v1/tenants/{tenant}", tag = "tenants",
     security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path)),

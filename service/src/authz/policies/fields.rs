@@ -1,7 +1,9 @@
 //! A policy's fields as callers give and see them, and what each may hold.
 
+use std::collections::BTreeSet;
+
 use quorate_domain::model::{Attribute, Entitlement, Policy, User};
-use quorate_domain::{ACTIONS, Held, TenantView, action_bit};
+use quorate_domain::{ACTIONS, Grantee, Held, TenantView, action_bit, actions_of};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -10,8 +12,8 @@ use crate::base::Error;
 use crate::base::input::{TEXT, each, is_text, parse, require};
 use crate::base::time::{parse_time, precise, rfc3339_ms};
 use crate::tenancy::UserId;
-use crate::tokens::claims::names_of;
 
+const MAX_CUSTOM_ACTIONS: usize = 64;
 const MAX_ATTRIBUTES: usize = 32;
 const MAX_FIRST_TEMPLATES: usize = 100;
 /// A bulk assignment copies the entitlement to each of its users.
@@ -65,10 +67,17 @@ pub struct BulkAssignment {
 #[derive(Debug, Serialize, ToSchema)]
 pub struct PolicyInfo {
     policy_id: String,
-    /// Null for a template.
+    /// Null unless it is a user's.
     user_id: Option<UserId>,
+    /// One of these three is there if it is the policy of a role, a group or a client.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    role: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client_id: Option<String>,
     resource: String,
-    actions: Vec<&'static str>,
+    actions: Vec<String>,
     #[schema(value_type = Object)]
     conditions: Conditions,
     /// Whether it is a template, or follows one.
@@ -99,7 +108,7 @@ impl NewTemplate {
 impl PolicyChange {
     pub(super) fn apply(&self, old: Held<'_>) -> Result<Entitlement, Error> {
         let old = PolicyInfo::of(old, None);
-        let actions = self.actions.clone().unwrap_or_else(|| old.actions.into_iter().map(String::from).collect());
+        let actions = self.actions.clone().unwrap_or(old.actions);
         let conditions = self.conditions.as_ref().unwrap_or(&old.conditions);
         entitlement(&old.policy_id, self.resource.as_ref().unwrap_or(&old.resource), &actions, Some(conditions))
     }
@@ -119,7 +128,10 @@ impl BulkAssignment {
 
 impl PolicyInfo {
     pub(super) fn new(tenant: TenantView<'_, '_>, held: Held<'_>) -> Self {
-        Self::of(held, Some(&held.policy.user_id).filter(|id| !id.is_empty()).and_then(|id| tenant.user(id)))
+        Self::of(
+            held,
+            if let Grantee::User(id) = Grantee::parse(&held.policy.grantee) { tenant.user(id) } else { None },
+        )
     }
 
     pub(super) fn of(Held { policy, entitlement }: Held<'_>, user: Option<&User>) -> Self {
@@ -133,12 +145,22 @@ impl PolicyInfo {
         conditions.extend(
             (!entitlement.categories.is_empty()).then(|| ("category_scopes".to_owned(), json!(entitlement.categories))),
         );
+        let (mut user_id, mut role, mut group, mut client_id) = (None, None, None, None);
+        match Grantee::parse(&policy.grantee) {
+            Grantee::Template => {}
+            Grantee::User(id) => user_id = Some(UserId::new(id, user.is_some_and(|user| user.numeric_id))),
+            Grantee::Role(name) => role = Some(name.to_owned()),
+            Grantee::Group(name) => group = Some(name.to_owned()),
+            Grantee::Client(id) => client_id = Some(id.to_owned()),
+        }
         Self {
             policy_id: policy.id.clone(),
-            user_id: (!policy.user_id.is_empty())
-                .then(|| UserId::new(&policy.user_id, user.is_some_and(|user| user.numeric_id))),
+            user_id,
+            role,
+            group,
+            client_id,
             resource: entitlement.resource.clone(),
-            actions: names_of(entitlement.actions).collect(),
+            actions: actions_of(entitlement).map(String::from).collect(),
             conditions,
             template: policy.template_version > 0,
             created_at: rfc3339_ms(policy.created_at_ms),
@@ -158,8 +180,15 @@ pub(crate) fn templates(given: &[NewTemplate]) -> Result<Vec<Policy>, Error> {
         .collect()
 }
 
-pub(crate) fn bit_of(field: &str, action: &str) -> Result<u32, Error> {
-    action_bit(action).ok_or_else(|| Error::Invalid(format!("{field}: it must be among {}", ACTIONS.join(", "))))
+/// Any such name is an action, and needs no registration. It has no colon, which ends the resource in `RESOURCE:ACTION`.
+pub(crate) fn check_action(field: &str, action: &str) -> Result<(), Error> {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+    let named =
+        action.len() <= 64 && action.starts_with(|it: char| it.is_ascii_alphabetic()) && action.bytes().all(plain);
+    require(field, named, "start with a letter, and have at most 64 letters, digits or any of . _ -")?;
+    // It would be another action, which no bit and no policy for the usual one allows.
+    let usual = ACTIONS.into_iter().find(|usual| usual.eq_ignore_ascii_case(action) && *usual != action);
+    usual.map_or(Ok(()), |usual| Err(Error::Invalid(format!("{field}: it must be written {usual}, in lower case"))))
 }
 
 /// The members that a condition can compare, in the form in which it does.
@@ -189,8 +218,15 @@ fn entitlement(
     )?;
     require("resource", is_text(resource), TEXT)?;
     require("actions", !actions.is_empty(), "not be empty")?;
-    let actions = actions.iter().try_fold(0, |bits, action| bit_of("actions", action).map(|bit| bits | bit))?;
-    let mut entitlement = Entitlement { resource: resource.to_owned(), actions, ..Entitlement::default() };
+    actions.iter().try_for_each(|action| check_action("actions", action))?;
+    let custom: BTreeSet<_> = actions.iter().filter(|action| action_bit(action).is_none()).cloned().collect();
+    require("actions", custom.len() <= MAX_CUSTOM_ACTIONS, &format!("have at most {MAX_CUSTOM_ACTIONS} of your own"))?;
+    let mut entitlement = Entitlement {
+        resource: resource.to_owned(),
+        actions: actions.iter().filter_map(|action| action_bit(action)).fold(0, |bits, bit| bits | bit),
+        custom_actions: custom.into_iter().collect(),
+        ..Entitlement::default()
+    };
 
     // A condition that is not understood is refused: to pass over it would grant more than was meant.
     let mut rest = conditions.cloned().unwrap_or_default();

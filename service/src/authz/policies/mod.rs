@@ -1,25 +1,25 @@
-//! Managing policies and templates. Where a use case takes a `user`, none means the tenant's templates.
+//! Managing policies and templates.
 
 mod fields;
 
 use std::collections::BTreeSet;
 
-use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutTemplate, User, command, outcome};
-use quorate_domain::{Held, TenantView};
+use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutPolicy, command, outcome};
+use quorate_domain::{Grantee, Held, TenantView, plain_group};
 use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::base::input::require;
+use crate::base::input::{TEXT, is_text, require};
 use crate::base::{Call, Error};
 use crate::infra::{Page, PageRequest};
-use crate::state::Store;
+use crate::state::{Reader, Store};
 use crate::tenancy::TenantAdmin;
 use crate::tenancy::user_id::find_user;
 use crate::tokens::AuthenticatedUser;
 
 pub use self::fields::{BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
-pub(crate) use self::fields::{attributes, bit_of, templates};
+pub(crate) use self::fields::{attributes, check_action, templates};
 
 const MAX_ASSIGNED: usize = 1000;
 
@@ -44,14 +44,14 @@ impl Policies {
         &self,
         call: &Call,
         admin: &TenantAdmin,
-        user: Option<&str>,
+        grantee: Grantee<'_>,
         id: &str,
         fields: &PolicyFields,
     ) -> Result<PolicyInfo, Error> {
         let entitlement = fields.entitlement(id)?;
-        let outcome = match user {
-            Some(user) => self.assign(call, admin, &[user.to_owned()], id, Some(entitlement)).await?,
-            None => self.put_template(call, admin, id, entitlement, false).await?,
+        let outcome = match grantee {
+            Grantee::User(user) => self.assign(call, admin, &[user.to_owned()], id, Some(entitlement)).await?,
+            _ => self.put_for(call, admin, grantee, id, entitlement, false).await?,
         };
         self.stored(outcome)
     }
@@ -88,7 +88,7 @@ impl Policies {
         admin: &TenantAdmin,
         new: &NewTemplate,
     ) -> Result<PolicyInfo, Error> {
-        self.stored(self.put_template(call, admin, &new.policy_id, new.entitlement()?, true).await?)
+        self.stored(self.put_for(call, admin, Grantee::Template, &new.policy_id, new.entitlement()?, true).await?)
     }
 
     /// To all of the users or to none.
@@ -109,23 +109,23 @@ impl Policies {
             .map(|_| Assigned { assigned_count: ids.len() })
     }
 
-    pub async fn delete(&self, call: &Call, admin: &TenantAdmin, user: Option<&str>, id: &str) -> Result<(), Error> {
+    pub async fn delete(&self, call: &Call, admin: &TenantAdmin, grantee: Grantee<'_>, id: &str) -> Result<(), Error> {
         let outcome = self.store.act(call, admin, "policy", |reader| {
-            let policy = find(reader.tenant(admin.tenant())?, user, id)?.policy.clone();
+            let policy = find(reader, reader.tenant(admin.tenant())?, grantee, id)?.policy.clone();
             Ok(command::Kind::DeletePolicy(DeletePolicy {
                 tenant: policy.tenant,
-                user_id: policy.user_id,
+                grantee: policy.grantee,
                 id: policy.id,
             }))
         });
         outcome.await.map(drop)
     }
 
-    pub async fn show(&self, admin: &TenantAdmin, user: Option<&str>, id: &str) -> Result<PolicyInfo, Error> {
+    pub async fn show(&self, admin: &TenantAdmin, grantee: Grantee<'_>, id: &str) -> Result<PolicyInfo, Error> {
         self.store
             .read(Consistency::Default, |reader| {
                 let tenant = reader.tenant(admin.tenant())?;
-                find(tenant, user, id).map(|held| PolicyInfo::new(tenant, held))
+                find(reader, tenant, grantee, id).map(|held| PolicyInfo::new(tenant, held))
             })
             .await
     }
@@ -133,33 +133,39 @@ impl Policies {
     pub async fn list(
         &self,
         admin: &TenantAdmin,
-        user: Option<&str>,
+        grantee: Grantee<'_>,
         page: &PageRequest,
     ) -> Result<Page<PolicyInfo>, Error> {
-        self.page_of(admin.tenant(), user, page).await
+        self.page_of(admin.tenant(), grantee, page).await
     }
 
     pub async fn list_own(&self, bearer: &AuthenticatedUser, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
         let user =
             bearer.person()?.user.as_ref().ok_or(Error::Forbidden("this needs a local user whom Quorate signed in"))?;
-        self.page_of(&user.tenant, Some(&user.id), page).await
+        self.page_of(&user.tenant, Grantee::User(&user.id), page).await
     }
 
-    /// Those of every user, in order of user and then of id.
-    pub async fn list_of_users(&self, admin: &TenantAdmin, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
+    /// Those of every user, role, group or client, as `kind` makes one, in order of name and then of id.
+    pub async fn list_of_all(
+        &self,
+        admin: &TenantAdmin,
+        kind: fn(&str) -> Grantee<'_>,
+        page: &PageRequest,
+    ) -> Result<Page<PolicyInfo>, Error> {
         self.store
             .read(Consistency::Default, |reader| {
                 let (tenant, after) = (reader.tenant(admin.tenant())?, page.after::<String>()?);
-                let (user_id, id) = after.split_once('/').unwrap_or_default();
-                let position = |held: Held<'_>| format!("{}/{}", held.policy.user_id, held.policy.id);
-                page.take(reader.settings.page_sizes(), tenant.user_policies(user_id, id), position, |held| {
+                let (key, id) = after.rsplit_once('/').unwrap_or_default();
+                let first = Some(Grantee::parse(key)).filter(|last| last.is_like(kind(""))).unwrap_or(kind(""));
+                let position = |held: Held<'_>| format!("{}/{}", held.policy.grantee, held.policy.id);
+                page.take(reader.settings.page_sizes(), tenant.policies_after(first, id), position, |held| {
                     PolicyInfo::new(tenant, held)
                 })
             })
             .await
     }
 
-    /// The same by position, with how many there are in all. It passes over them all, so cursors are quicker.
+    /// Those of every user by position, with how many there are in all. It passes over them all, so cursors are quicker.
     pub async fn list_of_users_from(
         &self,
         admin: &TenantAdmin,
@@ -169,17 +175,17 @@ impl Policies {
         self.store
             .read(Consistency::Default, |reader| {
                 let tenant = reader.tenant(admin.tenant())?;
-                let shown = tenant.user_policies("", "").skip(skip).take(page.size(reader.settings.page_sizes())?);
-                Ok((shown.map(|held| PolicyInfo::new(tenant, held)).collect(), tenant.user_policies("", "").count()))
+                let policies = tenant.policies_after(Grantee::User(""), "");
+                page.take_from(reader.settings.page_sizes(), policies, skip, |held| PolicyInfo::new(tenant, held))
             })
             .await
     }
 
-    async fn page_of(&self, tenant: &str, user: Option<&str>, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
+    async fn page_of(&self, tenant: &str, grantee: Grantee<'_>, page: &PageRequest) -> Result<Page<PolicyInfo>, Error> {
         self.store
             .read(Consistency::Default, |reader| {
                 let tenant = reader.tenant(tenant)?;
-                let policies = tenant.policies(owner(tenant, user)?, &page.after::<String>()?);
+                let policies = tenant.policies(known(reader, tenant, grantee)?, &page.after::<String>()?);
                 page.take(
                     reader.settings.page_sizes(),
                     policies,
@@ -190,21 +196,29 @@ impl Policies {
             .await
     }
 
-    async fn put_template(
+    /// For any grantee but a user.
+    async fn put_for(
         &self,
         call: &Call,
         admin: &TenantAdmin,
+        grantee: Grantee<'_>,
         id: &str,
         entitlement: Entitlement,
         create: bool,
     ) -> Result<outcome::Kind, Error> {
-        let command = PutTemplate {
+        let command = PutPolicy {
             tenant: admin.tenant().to_owned(),
             id: id.to_owned(),
             entitlement: Some(entitlement),
             create,
+            grantee: grantee.key(),
         };
-        self.store.act(call, admin, "tenant", |_| Ok(command::Kind::PutTemplate(command.clone()))).await
+        self.store
+            .act(call, admin, "tenant", |reader| {
+                known(reader, reader.tenant(admin.tenant())?, grantee)
+                    .map(|_| command::Kind::PutPolicy(command.clone()))
+            })
+            .await
     }
 
     async fn assign(
@@ -222,7 +236,7 @@ impl Policies {
                     .iter()
                     .try_for_each(|id| tenant.user(id).map(drop).ok_or_else(|| Error::NoSuchUser(id.clone())))?;
                 if entitlement.is_none() {
-                    tenant.policy(None, id).ok_or(Error::NotFound("template"))?;
+                    tenant.policy(Grantee::Template, id).ok_or(Error::NotFound("template"))?;
                 }
                 let (tenant, user_ids, id, entitlement) =
                     (tenant.id.clone(), user_ids.to_vec(), id.to_owned(), entitlement.clone());
@@ -247,7 +261,7 @@ impl Policies {
                 tenant: tenant.id.clone(),
                 user_ids: vec![user.id.clone()],
                 id: id.to_owned(),
-                entitlement: Some(make(tenant.policy(Some(user), id))?),
+                entitlement: Some(make(tenant.policy(Grantee::User(&user.id), id))?),
                 user_version: user.fence,
             }))
         });
@@ -258,15 +272,32 @@ impl Policies {
         let outcome::Kind::Policy(policy) = outcome else { return Err(Error::WRONG_OUTCOME) };
         let held = Held { policy: &policy, entitlement: policy.entitlement.as_ref().ok_or(Error::WRONG_OUTCOME)? };
         self.store.peek(|reader| {
-            Ok(PolicyInfo::of(held, reader.view.tenant(&policy.tenant).and_then(|tenant| tenant.user(&policy.user_id))))
+            Ok(PolicyInfo::of(held, reader.view.tenant(&policy.tenant).and_then(|tenant| tenant.user(&policy.grantee))))
         })
     }
 }
 
-fn owner<'a>(tenant: TenantView<'_, 'a>, user: Option<&str>) -> Result<Option<&'a User>, Error> {
-    user.map(|id| find_user(tenant, id)).transpose()
+/// Roles and groups need no registration: whatever a user could have is one.
+fn known<'g>(reader: &Reader<'_>, tenant: TenantView<'_, '_>, grantee: Grantee<'g>) -> Result<Grantee<'g>, Error> {
+    let is_name = |name: &str| is_text(name) && name == name.trim();
+    let rule = format!("{TEXT}, and no space at either end");
+    match grantee {
+        Grantee::Template => {}
+        Grantee::User(id) => drop(find_user(tenant, id)?),
+        Grantee::Role(name) => require("role", is_name(name), &rule)?,
+        Grantee::Group(name) => require("group", is_name(plain_group(name)) && !name.starts_with("//"), &rule)?,
+        Grantee::Client(id) => {
+            reader.view.client(id).filter(|it| reader.view.serves(it, &tenant.id)).ok_or(Error::NotFound("client"))?;
+        }
+    }
+    Ok(grantee)
 }
 
-fn find<'a>(tenant: TenantView<'_, 'a>, user: Option<&str>, id: &str) -> Result<Held<'a>, Error> {
-    tenant.policy(owner(tenant, user)?, id).ok_or(Error::NotFound("policy"))
+fn find<'a>(
+    reader: &Reader<'_>,
+    tenant: TenantView<'_, 'a>,
+    grantee: Grantee<'_>,
+    id: &str,
+) -> Result<Held<'a>, Error> {
+    tenant.policy(known(reader, tenant, grantee)?, id).ok_or(Error::NotFound("policy"))
 }

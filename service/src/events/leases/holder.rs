@@ -23,7 +23,6 @@ pub struct Holder {
 /// As it was when the holder connected.
 pub(super) struct HolderClient {
     pub id: String,
-    pub tenant: String,
     pub version: u64,
 }
 
@@ -80,10 +79,12 @@ impl Holder {
         token: ValidateRequest<'_>,
         checks: &[Check],
     ) -> Result<(Decisions, Option<Grounds>), Error> {
-        let (read_after, HolderClient { id, tenant, .. }) = (self.seat.applied(), &self.client);
-        let (token, decisions) = self.authorizer.check_for_client(call, token, tenant, id, checks).await?;
+        let read_after = self.seat.applied();
+        let (token, decisions) = self.authorizer.check_for_client(call, token, &self.client.id, checks).await?;
         let premises = |reader: &Reader<'_>| {
-            let (mut premises, subject) = (token.premises(reader)?, token.own_session(reader)?.details().subject);
+            let mut premises = token.premises(reader)?;
+            // A client's own token has no subject, and its policies are among the tenant's.
+            let subject = token.own_session(reader).map(|session| session.details().subject).unwrap_or_default();
             premises.extend(premises_of_permission(token.tenant(), &subject));
             Some(premises)
         };

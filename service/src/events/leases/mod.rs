@@ -50,7 +50,7 @@ impl Leases {
         let admitted = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_lease()?;
             let own = tag_of(&Premise::Client(client.incarnation()));
-            Ok((HolderClient { id: client.id.clone(), tenant: client.tenant.clone(), version: client.fence }, own))
+            Ok((HolderClient { id: client.id.clone(), version: client.fence }, own))
         });
         let (client, own) = admitted.await?;
 

@@ -32,12 +32,13 @@ use crate::tenancy::TenantAdmin;
 const DEFAULT_KEEP_PREVIOUS_S: u64 = 24 * 3600;
 const MAX_KEEP_PREVIOUS_S: u64 = 30 * 24 * 3600;
 
-const KINDS: [EventKind; 5] = [
+const KINDS: [EventKind; 6] = [
     EventKind::SessionRevoked,
     EventKind::TokenRevoked,
     EventKind::ClientRevoked,
     EventKind::KeyRevoked,
     EventKind::PolicyChanged,
+    EventKind::ShareRevoked,
 ];
 
 #[derive(Debug, Deserialize, ToSchema)]

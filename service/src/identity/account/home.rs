@@ -42,14 +42,15 @@ impl HomePages {
     pub async fn find(&self, call: &Call, bearer: &AuthenticatedUser, token: &Secret) -> Result<HomePage, Error> {
         let (client_id, tenant) = (bearer.token().client_id(), bearer.token().tenant());
         let home = self.store.read(Consistency::Default, |reader| {
-            let client = reader.view.client(client_id).filter(|client| client.tenant == tenant);
+            let client = reader.view.client(client_id).filter(|client| reader.view.serves(client, tenant));
             client.and_then(|client| client.home.clone()).ok_or(Error::NotFound("home page"))
         });
         let home = home.await?;
         let chosen = self.look_up_home(call, bearer, &home.lookup_url, token).await;
         let service = self.store.read(Consistency::Default, |reader| {
             let is_served = |name: &&String| {
-                is_service_name(name) && reader.view.client(name).is_some_and(|client| client.tenant == tenant)
+                is_service_name(name)
+                    && reader.view.client(name).is_some_and(|client| reader.view.serves(client, tenant))
             };
             Ok(chosen.iter().chain(&home.fallbacks).find(is_served).cloned())
         });

@@ -113,15 +113,28 @@ impl Account {
         confirmed.await.map(|_| RecoveryCodes { recovery_codes })
     }
 
+    /// Spends a code or a recovery code, for a program that wants the person checked again.
+    pub async fn spend_otp(&self, call: &Call, bearer: &AuthenticatedUser, code: &OtpCode) -> Result<(), Error> {
+        self.present_otp(call, bearer, code, Change::SpendOtp).await
+    }
+
     pub async fn remove_otp(&self, call: &Call, bearer: &AuthenticatedUser, code: &OtpCode) -> Result<(), Error> {
+        self.present_otp(call, bearer, code, Change::RemoveOtp).await
+    }
+
+    async fn present_otp(
+        &self,
+        call: &Call,
+        bearer: &AuthenticatedUser,
+        code: &OtpCode,
+        change: fn(SecondFactor) -> Change,
+    ) -> Result<(), Error> {
         self.limit_own_credentials(call, bearer).await?;
-        let removed = self.change_own(call, bearer, |reader, user| {
+        let changed = self.change_own(call, bearer, |reader, user| {
             let factor = second_factor(reader, user, Some(&code.code))?;
-            factor
-                .map(Change::RemoveOtp)
-                .ok_or_else(|| Error::conflict("wrong_state", "one-time codes are not enabled"))
+            factor.map(change).ok_or_else(|| Error::conflict("wrong_state", "one-time codes are not enabled"))
         });
-        removed.await.map(drop)
+        changed.await.map(drop)
     }
 }
 

@@ -53,6 +53,13 @@ pub struct ProviderFields {
     default_role: Option<Option<String>>,
     /// A user whom it makes has its subject as their id.
     subject_as_id: Option<bool>,
+    /// Its `preferred_username` goes into tokens as it is, even if it could not be a username here.
+    keep_usernames: Option<bool>,
+    /// A new subject with the address of an earlier one is someone who was made again there, and may sign in.
+    allow_recreated_users: Option<bool>,
+    /// Lets `issuer_url` change: it is the same provider at another URL, so its links still hold.
+    #[serde(default)]
+    same_subjects: bool,
     enabled: Option<bool>,
 }
 
@@ -81,6 +88,8 @@ pub struct ProviderInfo {
     link_by_email_verified_only: bool,
     default_role: Option<String>,
     subject_as_id: bool,
+    keep_usernames: bool,
+    allow_recreated_users: bool,
     enabled: bool,
     /// To register with the provider, as is the next.
     redirect_uri: String,
@@ -131,8 +140,12 @@ impl ProviderFields {
         reader: &Reader<'_>,
         outbound: &Outbound,
     ) -> Result<Provider, Error> {
-        // Its links name subjects of that issuer.
-        require("issuer_url", self.issuer_url.as_ref().is_none_or(|url| *url == provider.issuer), "stay as it is")?;
+        let moves_to = self.issuer_url.as_ref().filter(|url| **url != provider.issuer);
+        if let Some(issuer) = moves_to {
+            // Its links name subjects of that issuer.
+            require("issuer_url", self.same_subjects, "stay as it is, unless same_subjects is true")?;
+            provider = moved(provider, issuer, reader)?;
+        }
         require("id", self.id.as_ref().is_none_or(|id| *id == provider.id), "stay as it is")?;
         self.apply_urls(&mut provider, outbound)?;
         let owner = owner(&provider);
@@ -186,6 +199,8 @@ impl ProviderFields {
                 .link_by_email_verified_only
                 .map_or(provider.link_unverified_email, |only| !only),
             subject_as_id: self.subject_as_id.unwrap_or(provider.subject_as_id),
+            keeps_usernames: self.keep_usernames.unwrap_or(provider.keeps_usernames),
+            admits_recreated_users: self.allow_recreated_users.unwrap_or(provider.admits_recreated_users),
             enabled: self.enabled.unwrap_or(provider.enabled),
             ..provider
         };
@@ -196,7 +211,7 @@ impl ProviderFields {
         require("authorization_scopes", openid, "have up to 1000 bytes, and openid among them")?;
         let discovers_keys = provider.discovery_url.is_empty() && provider.sealed_validation_secret.is_empty();
         if discovers_keys
-            && provider.created_at_ms == 0
+            && (provider.created_at_ms == 0 || moves_to.is_some())
             && provider.endpoints.as_ref().is_none_or(|set| set.jwks.is_empty())
         {
             outbound.check("issuer_url", &provider.issuer)?;
@@ -224,6 +239,24 @@ impl ProviderFields {
         }
         Ok(())
     }
+}
+
+/// The provider under another issuer, to which its secrets are bound anew.
+fn moved(old: Provider, issuer: &str, reader: &Reader<'_>) -> Result<Provider, Error> {
+    require("issuer_url", is_web_url(issuer), WEB_URL)?;
+    if reader.tenant(&old.tenant)?.providers().any(|other| other.issuer == issuer) {
+        return Err(Error::Exists(issuer.to_owned()));
+    }
+    let (was, mut new) = (owner(&old), Provider { issuer: issuer.to_owned(), ..old });
+    let (is, data_key) = (owner(&new), reader.data_key()?);
+    let secrets = [
+        (Purpose::PROVIDER_SECRET, &mut new.sealed_client_secret),
+        (Purpose::VALIDATION_SECRET, &mut new.sealed_validation_secret),
+    ];
+    for (purpose, sealed) in secrets.into_iter().filter(|(_, sealed)| !sealed.is_empty()) {
+        *sealed = data_key.seal(purpose, &is, &data_key.open(purpose, &was, sealed)?)?;
+    }
+    Ok(new)
 }
 
 impl ProviderInfo {
@@ -261,6 +294,8 @@ impl ProviderInfo {
             link_by_email_verified_only: !provider.link_unverified_email,
             default_role: given(&provider.default_role),
             subject_as_id: provider.subject_as_id,
+            keep_usernames: provider.keeps_usernames,
+            allow_recreated_users: provider.admits_recreated_users,
             enabled: provider.enabled,
             redirect_uri: settings.url(CALLBACK_PATH),
             post_logout_redirect_uri: settings.url(SIGN_OUT_CALLBACK_PATH),

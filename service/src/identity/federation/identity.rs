@@ -22,6 +22,8 @@ const MAX_KEYS_TRIED: usize = 8;
 pub(crate) struct UpstreamIdentity {
     pub(super) subject: String,
     pub(super) profile: Profile,
+    /// As the provider wrote it, which the profile's may not be.
+    pub(super) username: String,
     pub authenticated_at_s: Option<u64>,
 }
 
@@ -155,8 +157,10 @@ impl UpstreamIdentity {
                 .take(MAX_GROUPS)
                 .map(str::to_owned)
                 .collect(),
+            attributes_json: String::new(),
         };
-        Ok(Self { subject, profile, authenticated_at_s: claims["auth_time"].as_u64() })
+        let username = text("preferred_username", |name| is_line(name, 255));
+        Ok(Self { subject, profile, username, authenticated_at_s: claims["auth_time"].as_u64() })
     }
 }
 

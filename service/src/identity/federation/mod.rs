@@ -65,6 +65,7 @@ impl Federation {
     pub async fn federate(&self, call: &Call, upstream: &Upstream, identity: &UpstreamIdentity) -> Result<User, Error> {
         let Upstream { provider, .. } = upstream;
         let UpstreamIdentity { subject, profile, .. } = identity;
+        let username = if provider.keeps_usernames { identity.username.as_str() } else { "" };
         let unchanged = |reader: &Reader<'_>| {
             let same = reader.tenant(&provider.tenant)?.provider(&provider.id) == Some(provider);
             same.then_some(()).ok_or(Error::InvalidGrant("the provider was changed during the sign-in; try again"))
@@ -72,9 +73,9 @@ impl Federation {
         let linked = self.store.read(Consistency::Default, |reader| {
             unchanged(reader)?;
             let tenant = reader.tenant(&provider.tenant)?;
-            let link = tenant
-                .link(&provider.id, subject)
-                .filter(|link| link.email == profile.email && link.groups == profile.groups);
+            let link = tenant.link(&provider.id, subject).filter(|link| {
+                link.email == profile.email && link.groups == profile.groups && link.username == username
+            });
             let user = link.and_then(|link| tenant.user(&link.user_id));
             Ok(user.filter(|user| !(user.email_unproven && profile.email_verified && user.password.is_none())).cloned())
         });
@@ -91,6 +92,7 @@ impl Federation {
                 subject: subject.clone(),
                 profile: Some(profile.clone()),
                 new_user_id: if keeps_subject { subject.clone() } else { random::uuid()? },
+                username: username.to_owned(),
                 max_users: reader.settings.max_users_per_tenant,
             };
             Ok(Proposal {

@@ -153,5 +153,5 @@ impl PasswordCheck {
 
 /// Admins always may, so that no setting can lock them out.
 pub(super) fn may_use_password(tenant: &Tenant, user: &User) -> bool {
-    tenant.settings().sign_in() == SignInMethod::Password || is_admin(user)
+    tenant.settings().sign_in() == SignInMethod::Password || is_admin(tenant, user)
 }

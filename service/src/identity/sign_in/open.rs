@@ -91,6 +91,7 @@ impl SessionOpener {
                 refresh_ttl_ms: ttl_ms,
                 session_ttl_ms: ttl_ms,
                 max_sessions: reader.settings.max_sessions_per_subject,
+                session_quota: reader.settings.quotas.sessions,
                 ..proofs
             };
             Ok((command, (id, salt)))
@@ -158,7 +159,7 @@ fn admit<'a>(reader: &Reader<'a>, call: &Call, checked: &Checked, otp: Option<&S
             let same =
                 tenant.created_at_ms == *tenant_created_at_ms && tenant.settings().sign_in() == SignInMethod::Backend;
             same.then_some(()).ok_or(RECHECK)?;
-            if tenant.user(&checked.subject).is_some_and(is_admin) {
+            if tenant.user(&checked.subject).is_some_and(|user| is_admin(&tenant, user)) {
                 return Err(Error::Forbidden(
                     "the backend named the id of an admin, who must sign in with their own password",
                 ));
@@ -185,7 +186,8 @@ fn may_sign_in(tenant: TenantView<'_, '_>, user: &User) -> Result<(), Error> {
     if user.locked {
         return Err(Error::Locked);
     }
-    let required = tenant.pending_until_ms.is_some() || (tenant.settings().require_verified_email && !is_admin(user));
+    let required =
+        tenant.pending_until_ms.is_some() || (tenant.settings().require_verified_email && !is_admin(&tenant, user));
     if required && !user.profile().email_verified {
         return Err(Error::Denied {
             code: "email_not_verified",

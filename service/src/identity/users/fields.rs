@@ -3,6 +3,7 @@
 use quorate_domain::fold;
 use quorate_domain::model::{Password, Profile, User};
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use crate::base::input::{TEXT, each, given, is_line, is_text, present, require};
@@ -11,6 +12,9 @@ use crate::base::{Error, Secret, random};
 use crate::identity::passwords::{is_bcrypt, is_importable};
 use crate::state::{Purpose, Reader};
 use crate::tenancy::UserId;
+
+/// They are in memory on every node.
+const MAX_ATTRIBUTES_BYTES: usize = 8 << 10;
 
 #[derive(Debug, Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +33,9 @@ pub struct NewUser {
     pub roles: Vec<String>,
     #[serde(default)]
     pub groups: Vec<String>,
+    /// Whatever else is known of the user. A client's `claim_mappings` can put these in tokens.
+    #[schema(value_type = Option<Object>)]
+    pub attributes: Option<Map<String, Value>>,
 }
 
 /// Fields that are absent stay as they are. A new address is not verified unless `email_verified` says so.
@@ -45,6 +52,9 @@ pub struct UserChange {
     pub email_verified: Option<bool>,
     pub roles: Option<Vec<String>>,
     pub groups: Option<Vec<String>>,
+    /// Replaced as a whole.
+    #[schema(value_type = Option<Object>)]
+    pub attributes: Option<Map<String, Value>>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -58,6 +68,8 @@ pub struct UserInfo {
     pub name: Option<String>,
     pub roles: Vec<String>,
     pub groups: Vec<String>,
+    #[schema(value_type = Object)]
+    pub attributes: Map<String, Value>,
     pub locked: bool,
     /// How the password is hashed: `argon2id`, `bcrypt`, or null if there is none.
     pub password: Option<&'static str>,
@@ -97,6 +109,7 @@ impl NewUser {
             name: self.name.unwrap_or_default(),
             roles: self.roles,
             groups: self.groups,
+            attributes_json: attributes_json(&self.attributes.unwrap_or_default())?,
         })?;
         let user = User { id, numeric_id, profile: Some(profile), ..User::default() };
         Ok(Drafted { user, imported: self.password_hash.is_some(), hash: self.password_hash })
@@ -123,6 +136,7 @@ impl UserChange {
             name: self.name.clone().map_or(old.name, Option::unwrap_or_default),
             roles: self.roles.clone().unwrap_or(old.roles),
             groups: self.groups.clone().unwrap_or(old.groups),
+            attributes_json: self.attributes.as_ref().map_or(Ok(old.attributes_json), attributes_json)?,
         })
     }
 }
@@ -139,6 +153,7 @@ impl UserInfo {
             name: given(&profile.name),
             roles: profile.roles.clone(),
             groups: profile.groups.clone(),
+            attributes: serde_json::from_str(&profile.attributes_json).unwrap_or_default(),
             locked: user.locked,
             password: user.password.as_ref().map(|password| if password.bcrypt { "bcrypt" } else { "argon2id" }),
             otp: user.confirmed_otp().is_some(),
@@ -174,6 +189,12 @@ pub(crate) fn is_user_id(id: &str) -> bool {
 
 pub(crate) fn is_username(text: &str) -> bool {
     is_line(text, 128) && !text.contains(|c: char| c == '@' || c.is_whitespace())
+}
+
+fn attributes_json(attributes: &Map<String, Value>) -> Result<String, Error> {
+    require("attributes", attributes.keys().all(|name| is_text(name)), &format!("have members whose names {TEXT}"))?;
+    let json = if attributes.is_empty() { String::new() } else { Value::from(attributes.clone()).to_string() };
+    require("attributes", json.len() <= MAX_ATTRIBUTES_BYTES, "not exceed 8 KiB of JSON").map(|()| json)
 }
 
 fn checked(profile: Profile) -> Result<Profile, Error> {

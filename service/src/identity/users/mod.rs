@@ -125,6 +125,26 @@ impl Users {
             .await
     }
 
+    /// By position, those whose address or name holds `text` in any case, with how many there are in all. It passes over
+    /// every user, so [`Self::list`] is quicker.
+    pub async fn search(
+        &self,
+        admin: &TenantAdmin,
+        text: &str,
+        skip: usize,
+        page: &PageRequest,
+    ) -> Result<(Vec<UserInfo>, usize), Error> {
+        let text = text.to_lowercase();
+        let holds = |field: &String| field.to_lowercase().contains(&text);
+        let matches = |user: &&User| text.is_empty() || holds(&user.profile().email) || holds(&user.profile().name);
+        self.store
+            .read(Consistency::Default, |reader| {
+                let users = reader.tenant(admin.tenant())?.users("").filter(matches);
+                page.take_from(reader.settings.page_sizes(), users, skip, UserInfo::new)
+            })
+            .await
+    }
+
     async fn create_users(&self, call: &Call, admin: &TenantAdmin, drafts: &[Drafted]) -> Result<User, Error> {
         let outcome = self.store.act(call, admin, "tenant", |reader| {
             let tenant = reader.tenant(admin.tenant())?.id.clone();

@@ -43,7 +43,11 @@ pub struct Activity {
     dir: PathBuf,
     /// A search reads whole files, so one runs at a time.
     searching: Arc<Semaphore>,
+    has_room: HasRoom,
 }
+
+/// Counts an event of this tenant's, and says whether its quota lets it be recorded.
+pub(crate) type HasRoom = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
 enum Message {
     /// With its time in milliseconds.
@@ -52,10 +56,16 @@ enum Message {
 }
 
 impl Activity {
-    pub(crate) fn start(node: String, clock: Clock, settings: &ActivitySettings, redis: Option<Arc<Redis>>) -> Self {
+    pub(crate) fn start(
+        node: String,
+        clock: Clock,
+        settings: &ActivitySettings,
+        redis: Option<Arc<Redis>>,
+        has_room: HasRoom,
+    ) -> Self {
         let (queue, queued) = mpsc::channel(MAX_QUEUED);
         tokio::spawn(write(queued, Files::new(settings.clone(), node), redis.map(stream::start)));
-        Self { clock, queue, dir: settings.dir.clone(), searching: Arc::new(Semaphore::new(1)) }
+        Self { clock, queue, dir: settings.dir.clone(), searching: Arc::new(Semaphore::new(1)), has_room }
     }
 
     /// Waits, though not for long, until what has been queued is in the files.
@@ -69,6 +79,9 @@ impl Activity {
 
     /// Queues an event. It never waits: an event for which there is no room is dropped, and counted.
     pub(crate) fn record(&self, call: &Call, tenant: &str, kind: &str, event: AuditEvent) {
+        if !(self.has_room)(tenant) {
+            return dropped("quota", 1);
+        }
         let mut event = AuditEvent {
             kind: kind.to_owned(),
             tenant_id: Some(tenant.to_owned()),
@@ -84,6 +97,7 @@ impl Activity {
             action,
             category,
             role,
+            group,
             reason,
             source,
             service,
@@ -91,8 +105,20 @@ impl Activity {
             outcome,
             ..
         } = &mut event;
-        let texts =
-            [target, correlation_id, subject, resource, action, category, role, reason, source, service, reported_at];
+        let texts = [
+            target,
+            correlation_id,
+            subject,
+            resource,
+            action,
+            category,
+            role,
+            group,
+            reason,
+            source,
+            service,
+            reported_at,
+        ];
         for text in texts.into_iter().flatten().chain([outcome]).filter(|text| text.len() > MAX_TEXT_BYTES) {
             *text = text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned();
         }
@@ -134,6 +160,6 @@ async fn write(mut queued: mpsc::Receiver<Message>, mut files: Files, stream: Op
     }
 }
 
-fn dropped(place: &'static str, events: usize) {
+pub(crate) fn dropped(place: &'static str, events: usize) {
     metrics::counter!("quorate_audit_dropped_total", "at" => place).increment(events as u64);
 }

@@ -1,12 +1,16 @@
 //! The client credentials grant (RFC 6749 §4.4). Its token has no session, so it costs a consistent read and no write.
 
+use quorate_domain::Grantee;
 use quorate_domain::model::GrantType;
 use quorate_raft::Consistency;
+use serde_json::Map;
 
 use crate::base::Error;
 use crate::state::Store;
 use crate::tenancy::{ClientAuth, ClientCredentials};
+use crate::tokens::claims::{policy_claims, sign_with_rights};
 use crate::tokens::issue::{choose_audience, choose_scope, new_jti, text_claims};
+use crate::tokens::shares::shares_for;
 use crate::tokens::{Draft, Signer, Tokens};
 
 #[derive(Debug)]
@@ -38,21 +42,28 @@ impl ClientCredentialsHandler {
             .read(Consistency::Default, |reader| {
                 let client =
                     self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::ClientCredentials)?;
-                let issued = self.signer.issue(
-                    reader,
-                    Draft {
+                let audience = choose_audience(&client, &grant.audience)?;
+                let scope = choose_scope(&client.scopes, grant.scope.as_deref())?;
+                let shares = shares_for(reader, &client, client.tenant, &audience)?;
+                let mut policies = reader.tenant(client.tenant)?.policies(Grantee::Client(&client.id), "").peekable();
+                let rights = if policies.peek().is_some() { policy_claims(policies, &client) } else { Map::new() };
+                let claims = text_claims([("grant_type", GrantType::ClientCredentials.name())]);
+                sign_with_rights(claims, rights, |claims| {
+                    let draft = Draft {
                         client,
                         subject: &client.id,
-                        audience: &choose_audience(&client, &grant.audience)?,
-                        scope: &choose_scope(&client.scopes, grant.scope.as_deref())?,
+                        audience: &audience,
+                        scope: &scope,
                         jti: new_jti(client)?,
                         sid: None,
+                        backend_sid: "",
+                        shares: shares.clone(),
                         lifetime: reader.settings.access_ttl(&client),
                         extends_key: false,
-                        claims: text_claims([("grant_type", GrantType::ClientCredentials.name())]),
-                    },
-                )?;
-                Ok(issued.tokens)
+                        claims,
+                    };
+                    Ok(self.signer.issue(reader, draft)?.tokens)
+                })
             })
             .await
     }

@@ -14,6 +14,7 @@ use crate::state::{Proposal, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
 use crate::tokens::issue::{choose_audience, choose_scope};
 use crate::tokens::sessions::device_of;
+use crate::tokens::shares::shares_for;
 use crate::tokens::{Signer, Tokens};
 
 const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
@@ -67,7 +68,36 @@ impl TokenExchangeHandler {
         credentials: &ClientCredentials,
         request: &Exchange,
     ) -> Result<Tokens, Error> {
-        self.limits.limit_address(call, Limit::Callback).await?;
+        let subject = self.check_subject(call, credentials, request).await;
+        // Many people can come through one backend, so an address pays only for what proves nothing.
+        match &subject {
+            Ok((upstream, Some(Ok(claims)))) => {
+                let Provider { tenant, id, .. } = &upstream.provider;
+                self.limits.limit_account(call, Limit::Callback, tenant, &format!("{id} {}", claims["sub"])).await?;
+            }
+            _ => self.limits.limit_address(call, Limit::Callback).await?,
+        }
+        let (upstream, claims) = subject?;
+        let opened = async {
+            let identity = self.identify(call, &upstream, request, claims.transpose()?).await?;
+            self.open_exchanged(call, credentials, request, &upstream, &identity).await
+        };
+        let refused =
+            |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "exchange", None, Some(error));
+        opened.await.inspect_err(refused).map_err(|error| match error {
+            Error::Locked => Error::InvalidGrant("the user is locked"),
+            Error::Denied { code: "not_linked", detail } => Error::InvalidGrant(detail),
+            other => other,
+        })
+    }
+
+    /// The token's provider, and unless the token is opaque, its claims or why they do not hold.
+    async fn check_subject(
+        &self,
+        call: &Call,
+        credentials: &ClientCredentials,
+        request: &Exchange,
+    ) -> Result<(Upstream, Option<Result<Value, Error>>), Error> {
         let (token, kind) = (&request.subject_token, request.subject_token_type.as_deref());
         require("subject_token", token.expose().len() <= MAX_TOKEN_BYTES, "have at most 32 KiB")?;
         require(
@@ -86,36 +116,29 @@ impl TokenExchangeHandler {
         let issuer = request.issuer_hint.as_deref().or(unverified.as_ref().and_then(|claims| claims["iss"].as_str()));
         let upstream = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
-            choose_audience(&client, &request.audience)?;
+            shares_for(reader, &client, client.tenant, &choose_audience(&client, &request.audience)?)?;
             choose_scope(&client.scopes, request.scope.as_deref())?;
-            Upstream::open(reader, choose_provider(reader.tenant(&client.tenant)?, issuer)?)
+            Upstream::open(reader, choose_provider(reader.tenant(client.tenant)?, issuer)?)
         });
         let upstream = upstream.await?;
-        let opened = async {
-            let identity = self.identify(call, &upstream, token, kind, unverified.is_some()).await?;
-            self.open_exchanged(call, credentials, request, &upstream, &identity).await
-        };
-        let refused =
-            |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "exchange", None, Some(error));
-        opened.await.inspect_err(refused).map_err(|error| match error {
-            Error::Locked => Error::InvalidGrant("the user is locked"),
-            Error::Denied { code: "not_linked", detail } => Error::InvalidGrant(detail),
-            other => other,
-        })
+        if unverified.is_none() {
+            return Ok((upstream, None));
+        }
+        let audiences: Vec<_> =
+            upstream.provider.audiences.iter().chain([&upstream.provider.client_id]).map(String::as_str).collect();
+        let claims = self.federation.verify_upstream(call, &upstream, token, &audiences).await;
+        Ok((upstream, Some(claims)))
     }
 
     async fn identify(
         &self,
         call: &Call,
         upstream: &Upstream,
-        token: &Secret,
-        kind: Option<&str>,
-        is_jwt: bool,
+        request: &Exchange,
+        claims: Option<Value>,
     ) -> Result<UpstreamIdentity, Error> {
-        if is_jwt {
-            let audiences: Vec<_> =
-                upstream.provider.audiences.iter().chain([&upstream.provider.client_id]).map(String::as_str).collect();
-            let claims = self.federation.verify_upstream(call, upstream, token, &audiences).await?;
+        let (token, kind) = (&request.subject_token, request.subject_token_type.as_deref());
+        if let Some(claims) = claims {
             // Userinfo takes only access tokens, and these claims are those of ID tokens alone.
             let id_token = kind == Some(ID_TOKEN)
                 || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
@@ -139,12 +162,12 @@ impl TokenExchangeHandler {
         let (user, id) = (self.federation.federate(call, upstream, identity).await?, SessionId(random::bytes()?));
         let written = self.store.write_signed(call, self.signer.claim_to_issue(credentials), |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
-            let current = reader.tenant(&client.tenant)?.user(&user.id);
+            let current = reader.tenant(client.tenant)?.user(&user.id);
             current
                 .filter(|current| current.tenant == user.tenant && current.created_at_ms == user.created_at_ms)
                 .ok_or(Error::NOT_LINKED)?;
             let details = SessionDetails {
-                tenant: client.tenant.clone(),
+                tenant: client.tenant.to_owned(),
                 client_id: client.id.clone(),
                 subject: user.id.clone(),
                 of_user: true,

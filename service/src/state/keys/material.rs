@@ -3,7 +3,8 @@
 use aws_lc_rs::encoding::AsDer;
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{
-    self, ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, Ed25519KeyPair, KeyPair, ParsedPublicKey, RSA_PKCS1_SHA256,
+    self, ECDSA_P256_SHA256_FIXED_SIGNING, ECDSA_P256K1_SHA256_FIXED_SIGNING as SECP256K1, EcdsaKeyPair,
+    Ed25519KeyPair, KeyPair, ParsedPublicKey, RSA_PKCS1_SHA256,
 };
 use aws_lc_rs::{digest, hmac, rsa};
 use base64::Engine;
@@ -27,11 +28,16 @@ pub enum Alg {
     RS256,
     EdDSA,
     HS256,
+    /// For Tenjin alone. Its keys are not in the JWKS.
+    #[serde(rename = "ES256-secp256k1")]
+    Es256Secp256k1,
 }
 
 impl Alg {
     pub(crate) fn of(algorithm: Algorithm) -> Option<Self> {
-        [Self::ES256, Self::RS256, Self::EdDSA, Self::HS256].into_iter().find(|alg| Algorithm::from(*alg) == algorithm)
+        [Self::ES256, Self::RS256, Self::EdDSA, Self::HS256, Self::Es256Secp256k1]
+            .into_iter()
+            .find(|alg| Algorithm::from(*alg) == algorithm)
     }
 }
 
@@ -42,6 +48,7 @@ impl From<Alg> for Algorithm {
             Alg::RS256 => Self::Rs256,
             Alg::EdDSA => Self::Eddsa,
             Alg::HS256 => Self::Hs256,
+            Alg::Es256Secp256k1 => Self::Es256Secp256k1,
         }
     }
 }
@@ -59,6 +66,7 @@ impl Material {
     pub fn generate(algorithm: Algorithm) -> Result<Self, Error> {
         let made = match algorithm {
             Algorithm::Es256 => EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).ok().and_then(Self::ecdsa),
+            Algorithm::Es256Secp256k1 => EcdsaKeyPair::generate(&SECP256K1).ok().and_then(Self::secp256k1),
             Algorithm::Rs256 => rsa::KeyPair::generate(rsa::KeySize::Rsa2048).ok().and_then(Self::rsa),
             Algorithm::Eddsa => Ed25519KeyPair::generate().ok().and_then(Self::ed25519),
             Algorithm::Hs256 | Algorithm::Unspecified => None,
@@ -68,6 +76,10 @@ impl Material {
 
     pub fn ecdsa(pair: EcdsaKeyPair) -> Option<Self> {
         Some(Self::new(Algorithm::Es256, pair.public_key().as_ref(), pair.to_pkcs8v1().ok()?.as_ref()))
+    }
+
+    pub fn secp256k1(pair: EcdsaKeyPair) -> Option<Self> {
+        Self::ecdsa(pair).map(|material| Self { algorithm: Algorithm::Es256Secp256k1, ..material })
     }
 
     pub fn rsa(pair: rsa::KeyPair) -> Option<Self> {
@@ -124,6 +136,7 @@ impl PrivateKey {
         let private = data_key.open(Purpose::PRIVATE_KEY, &key.kid, &key.sealed_private_key)?;
         let signer = match key.algorithm() {
             Algorithm::Es256 => EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_FIXED_SIGNING, &private).map(Self::Es256),
+            Algorithm::Es256Secp256k1 => EcdsaKeyPair::from_pkcs8(&SECP256K1, &private).map(Self::Es256),
             Algorithm::Rs256 => rsa::KeyPair::from_pkcs8(&private).map(Self::Rs256),
             Algorithm::Eddsa => Ed25519KeyPair::from_pkcs8(&private).map(Self::Eddsa),
             Algorithm::Hs256 => Ok(Self::Hs256(Box::new(hmac::Key::new(hmac::HMAC_SHA256, &private)))),
@@ -150,9 +163,9 @@ impl PrivateKey {
     }
 }
 
-pub(crate) struct Verifier {
-    key: DecodingKey,
-    algorithm: jsonwebtoken::Algorithm,
+pub(crate) enum Verifier {
+    Standard(DecodingKey, jsonwebtoken::Algorithm),
+    Secp256k1(ParsedPublicKey),
 }
 
 impl Verifier {
@@ -165,14 +178,25 @@ impl Verifier {
                 let secret = data_key.open(Purpose::PRIVATE_KEY, &key.kid, &key.sealed_private_key)?;
                 (DecodingKey::from_secret(&secret).map_err(|_| BAD_KEY)?, jsonwebtoken::Algorithm::HS256)
             }
+            Algorithm::Es256Secp256k1 => {
+                let parsed = ParsedPublicKey::new(&signature::ECDSA_P256K1_SHA256_FIXED, &key.public_key);
+                return parsed.map(Self::Secp256k1).map_err(|_| BAD_KEY);
+            }
             Algorithm::Unspecified => return Err(BAD_KEY),
         };
-        Ok(Self { key, algorithm })
+        Ok(Self::Standard(key, algorithm))
     }
 
     /// Checks a signature with the key's own algorithm, whatever the token's header says.
     pub fn verifies(&self, message: &str, signature: &str) -> bool {
-        jsonwebtoken::crypto::verify(signature, message.as_bytes(), &self.key, self.algorithm).unwrap_or(false)
+        match self {
+            Self::Standard(key, algorithm) => {
+                jsonwebtoken::crypto::verify(signature, message.as_bytes(), key, *algorithm).unwrap_or(false)
+            }
+            Self::Secp256k1(key) => {
+                URL_SAFE_NO_PAD.decode(signature).is_ok_and(|bytes| key.verify_sig(message.as_bytes(), &bytes).is_ok())
+            }
+        }
     }
 }
 
@@ -183,7 +207,7 @@ pub(crate) fn jwk(key: &Key) -> Result<Value, Error> {
         jwk["tenant_id"] = key.tenant.as_str().into();
     }
     jwk["kid"] = key.kid.as_str().into();
-    jwk["alg"] = key.algorithm().name().into();
+    jwk["alg"] = key.algorithm().header_name().into();
     jwk["use"] = "sig".into();
     Ok(jwk)
 }
@@ -192,6 +216,7 @@ pub(crate) fn jwk(key: &Key) -> Result<Value, Error> {
 pub(crate) fn public_pem(key: &Key) -> Option<String> {
     let algorithm: &'static dyn signature::VerificationAlgorithm = match key.algorithm() {
         Algorithm::Es256 => &signature::ECDSA_P256_SHA256_FIXED,
+        Algorithm::Es256Secp256k1 => &signature::ECDSA_P256K1_SHA256_FIXED,
         Algorithm::Rs256 => &signature::RSA_PKCS1_2048_8192_SHA256,
         Algorithm::Eddsa => &signature::ED25519,
         Algorithm::Hs256 | Algorithm::Unspecified => return None,
@@ -205,8 +230,9 @@ pub(crate) fn public_pem(key: &Key) -> Option<String> {
 fn public_members(key: &Key) -> Result<Value, Error> {
     let encode = |bytes: &[u8]| URL_SAFE_NO_PAD.encode(bytes);
     match (key.algorithm(), key.public_key.as_slice()) {
-        (Algorithm::Es256, [4, point @ ..]) if point.len() == 64 => {
-            Ok(json!({ "crv": "P-256", "kty": "EC", "x": encode(&point[..32]), "y": encode(&point[32..]) }))
+        (algorithm @ (Algorithm::Es256 | Algorithm::Es256Secp256k1), [4, point @ ..]) if point.len() == 64 => {
+            let curve = if algorithm == Algorithm::Es256 { "P-256" } else { "secp256k1" };
+            Ok(json!({ "crv": curve, "kty": "EC", "x": encode(&point[..32]), "y": encode(&point[32..]) }))
         }
         (Algorithm::Rs256, der) => {
             let public = rsa::PublicKey::from_der(der).map_err(|_| BAD_KEY)?;
@@ -246,7 +272,7 @@ mod tests {
             let own = Verifier::new(&key, &data_key).unwrap();
             let published = DecodingKey::from_jwk(&serde_json::from_value(jwk(&key).unwrap()).unwrap()).unwrap();
             assert!(own.verifies(message, signature));
-            assert!(Verifier { key: published, ..own }.verifies(message, signature));
+            assert!(Verifier::Standard(published, algorithm.name().parse().unwrap()).verifies(message, signature));
             assert!(!Verifier::new(&other, &data_key).unwrap().verifies(message, signature));
         }
     }

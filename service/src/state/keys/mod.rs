@@ -28,6 +28,8 @@ pub(crate) struct OpenRing {
     signers: HashMap<String, SigningKey>,
     verifiers: HashMap<String, Verifier>,
     pub jwks: Arc<Jwks>,
+    /// No verifier that follows RFC 7518 could use these, and some would fail on them.
+    pub on_secp256k1: Vec<Value>,
 }
 
 /// An active key.
@@ -51,14 +53,17 @@ impl OpenRing {
     pub fn open(ring: &KeyRing, master_key: &MasterKey, headers: &Map<String, Value>) -> Result<Self, Error> {
         let data_key = master_key.open_vault(ring.vault().ok_or(Error::Starting)?)?;
         let (mut signers, mut verifiers, mut published) = (HashMap::new(), HashMap::new(), Vec::new());
+        let mut on_secp256k1 = Vec::new();
         for key in ring.keys().filter(|key| key.state() != KeyState::Invalidated) {
             verifiers.insert(key.kid.clone(), Verifier::new(key, &data_key)?);
-            if key.algorithm() != Algorithm::Hs256 {
-                published.push(material::jwk(key)?);
+            match key.algorithm() {
+                Algorithm::Hs256 => {}
+                Algorithm::Es256Secp256k1 => on_secp256k1.push(material::jwk(key)?),
+                _ => published.push(material::jwk(key)?),
             }
             if key.state() == KeyState::Active {
                 let mut header = headers.clone();
-                header.insert("alg".into(), key.algorithm().name().into());
+                header.insert("alg".into(), key.algorithm().header_name().into());
                 header.insert("kid".into(), key.kid.as_str().into());
                 let [header, plain_header] = [ACCESS_TOKEN_TYPE, PLAIN_TYPE].map(|typ| {
                     header.insert("typ".into(), typ.into());
@@ -70,7 +75,7 @@ impl OpenRing {
         }
         let json = json!({ "keys": published }).to_string();
         let etag = format!("\"{}\"", hex::encode(&digest::digest(&digest::SHA256, json.as_bytes()).as_ref()[..16]));
-        Ok(Self { data_key, signers, verifiers, jwks: Arc::new(Jwks { json, etag }) })
+        Ok(Self { data_key, signers, verifiers, jwks: Arc::new(Jwks { json, etag }), on_secp256k1 })
     }
 
     pub fn signing_key(&self, kid: &str) -> Result<&SigningKey, Error> {

@@ -32,7 +32,11 @@ pub(super) fn checked(client: Client) -> Result<Client, Error> {
     each("post_logout_redirect_uris", &client.post_logout_redirect_uris, is_redirect, uri_rule)?;
     let origin = |text: &str| origin_of(text).is_some_and(|origin| origin == text);
     each("allowed_origins", &client.allowed_origins, origin, "be an origin, such as https://app.example.com")?;
-    require("id_token_alg", client.id_algorithm() != Algorithm::Hs256, "be RS256, ES256 or EdDSA")?;
+    require(
+        "id_token_alg",
+        !matches!(client.id_algorithm(), Algorithm::Hs256 | Algorithm::Es256Secp256k1),
+        "be RS256, ES256 or EdDSA",
+    )?;
 
     for (field, ttl) in
         [("access_token_ttl", client.access_token_ttl_s), ("refresh_token_ttl", client.refresh_token_ttl_s)]

@@ -1,5 +1,7 @@
 //! A client's fields as callers give and see them.
 
+use std::ops::Not;
+
 use quorate_domain::Timestamp;
 use quorate_domain::model::client::CertificateName;
 use quorate_domain::model::{Client, GrantType};
@@ -7,12 +9,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::checks::{certificate_name, checked};
+use super::claim_mappings::{ClaimMapping, to_records};
 use super::home::Home;
 use super::profile::{TokenProfile, stored};
 use crate::base::input::{present, require};
 use crate::base::time::rfc3339;
 use crate::base::{Error, Secret, random};
 use crate::state::Alg;
+use crate::tenancy::SharedWith;
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -61,7 +65,11 @@ pub struct NewClient {
     pub refresh_grace: u64,
     #[serde(default)]
     pub token_profile: TokenProfile,
+    #[serde(default)]
+    pub claim_mappings: Vec<ClaimMapping>,
     pub home: Option<Home>,
+    /// The other tenants that it serves. Only an operator can set it.
+    pub tenants: Option<SharedWith>,
 }
 
 /// Fields that are absent stay as they are. A null lifetime goes back to the node's setting.
@@ -90,6 +98,9 @@ pub struct ClientChange {
     pub token_profile: Option<TokenProfile>,
     #[serde(default, deserialize_with = "present")]
     pub home: Option<Option<Home>>,
+    pub claim_mappings: Option<Vec<ClaimMapping>>,
+    /// The tokens of a tenant that is left out end. An empty list ends the sharing.
+    pub tenants: Option<SharedWith>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -118,7 +129,15 @@ pub struct ClientInfo {
     pub refresh_token_ttl: Option<u64>,
     pub refresh_grace: u64,
     pub token_profile: TokenProfile,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub claim_mappings: Vec<ClaimMapping>,
     pub home: Option<Home>,
+    /// Present if it serves other tenants.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub shared: bool,
+    /// Which ones, for an operator.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenants: Option<SharedWith>,
     pub created_at: String,
     pub updated_at: String,
 }
@@ -167,6 +186,7 @@ impl NewClient {
             refresh_grace_s: self.refresh_grace,
             token_profile: Some(self.token_profile.into_record()?),
             home: self.home.map(Into::into),
+            claim_mappings: to_records(&self.claim_mappings)?,
             ..Client::default()
         };
         Ok((checked(client)?, self.client_secret))
@@ -200,13 +220,14 @@ impl ClientChange {
             refresh_grace_s: self.refresh_grace.unwrap_or(old.refresh_grace_s),
             token_profile: self.token_profile.clone().map(TokenProfile::into_record).transpose()?.or(old.token_profile),
             home: self.home.clone().map_or(old.home, |home| home.map(Into::into)),
+            claim_mappings: self.claim_mappings.as_deref().map_or(Ok(old.claim_mappings), to_records)?,
             ..old
         })
     }
 }
 
 impl ClientInfo {
-    pub(super) fn new(client: &Client, client_secret: Option<Secret>) -> Self {
+    pub(super) fn new(client: &Client) -> Self {
         let client = client.clone();
         let (subject_dn, san_dns, san_uri) = match client.certificate_name.clone() {
             Some(CertificateName::SubjectDn(name)) => (Some(name), None, None),
@@ -223,7 +244,10 @@ impl ClientInfo {
             id_token_alg: Alg::of(client.id_algorithm()),
             home: client.home.map(Into::into),
             client_id: client.id,
-            client_secret,
+            client_secret: None,
+            claim_mappings: client.claim_mappings.iter().map(ClaimMapping::of).collect(),
+            shared: false,
+            tenants: None,
             tenant_id: client.tenant,
             name: client.name,
             grant_types: client.grant_types,

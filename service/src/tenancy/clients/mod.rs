@@ -1,24 +1,27 @@
 //! Managing a tenant's clients.
 
 mod checks;
+mod claim_mappings;
 mod fields;
 mod home;
 mod profile;
 
 use std::sync::Arc;
 
-use quorate_domain::model::{Client, DeleteClient, PutClient, command, outcome};
+use quorate_domain::model::{Algorithm, Client, DeleteClient, PutClient, ShareKind, command, outcome};
 use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE};
 use quorate_raft::Consistency;
 
 use self::home::check_home;
 use super::admin::TenantAdmin;
 use super::client_auth::{ClientAuthMethod, client_secret_mac};
+use super::sharing::SharedWith;
 use crate::base::input::require;
 use crate::base::{Call, Error, Secret, random};
 use crate::infra::{Outbound, Page, PageRequest};
 use crate::state::{Reader, Store};
 
+pub(crate) use self::claim_mappings::ClaimPlace;
 pub use self::fields::{ClientChange, ClientInfo, NewClient};
 pub use self::home::Home;
 pub(crate) use self::home::listed;
@@ -40,16 +43,18 @@ impl Clients {
     }
 
     pub async fn create(&self, call: &Call, admin: &TenantAdmin, request: NewClient) -> Result<ClientInfo, Error> {
+        let tenants = request.tenants.clone();
         let (mut client, secret) = request.into_record(admin.tenant())?;
         let secret = (ClientAuthMethod::of(&client) == ClientAuthMethod::Secret)
             .then(|| secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok))
             .transpose()?;
         client.incarnation = random::number()?;
-        let client = self.put(call, admin, "client created", |reader| {
+        let client = self.put(call, admin, "client created", tenants.as_ref(), |reader| {
             reader.tenant(admin.tenant())?;
             secret.as_ref().map_or_else(|| Ok(client.clone()), |secret| with_secret(reader, client.clone(), secret))
         });
-        Ok(ClientInfo::new(&client.await?, secret))
+        let client = client.await?;
+        Ok(ClientInfo { client_secret: secret, ..client })
     }
 
     pub async fn change(
@@ -59,17 +64,18 @@ impl Clients {
         id: &str,
         change: &ClientChange,
     ) -> Result<ClientInfo, Error> {
-        let client = self.put(call, admin, "client changed", |reader| change.apply(find(reader, admin, id)?));
-        Ok(ClientInfo::new(&client.await?, None))
+        let make = |reader: &Reader<'_>| change.apply(find_to_change(reader, admin, id)?);
+        self.put(call, admin, "client changed", change.tenants.as_ref(), make).await
     }
 
     /// Replaces the client's secret. The old one stops working at once; tokens already issued stand.
     pub async fn replace_secret(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<ClientInfo, Error> {
         let secret = random::secret(SECRET_PREFIX)?;
-        let client = self.put(call, admin, "client secret replaced", |reader| {
-            with_secret(reader, find(reader, admin, id)?.clone(), &secret)
+        let client = self.put(call, admin, "client secret replaced", None, |reader| {
+            with_secret(reader, find_to_change(reader, admin, id)?.clone(), &secret)
         });
-        Ok(ClientInfo::new(&client.await?, Some(secret)))
+        let client = client.await?;
+        Ok(ClientInfo { client_secret: Some(secret), ..client })
     }
 
     /// Deletes the client, which ends all of its tokens.
@@ -77,7 +83,7 @@ impl Clients {
         let command = DeleteClient { tenant: admin.tenant().to_owned(), id: id.to_owned() };
         self.store
             .act(call, admin, "client", |reader| {
-                find(reader, admin, id).map(|_| command::Kind::DeleteClient(command.clone()))
+                find_to_change(reader, admin, id).map(|_| command::Kind::DeleteClient(command.clone()))
             })
             .await?;
         log("client deleted", call, admin, id);
@@ -85,7 +91,7 @@ impl Clients {
     }
 
     pub async fn show(&self, admin: &TenantAdmin, id: &str) -> Result<ClientInfo, Error> {
-        self.store.read(Consistency::Default, |reader| Ok(ClientInfo::new(find(reader, admin, id)?, None))).await
+        self.store.read(Consistency::Default, |reader| Ok(describe(reader, admin, find(reader, admin, id)?))).await
     }
 
     pub async fn list(&self, admin: &TenantAdmin, page: &PageRequest) -> Result<Page<ClientInfo>, Error> {
@@ -97,7 +103,7 @@ impl Clients {
                     reader.settings.page_sizes(),
                     clients,
                     |client| client.id.clone(),
-                    |client| ClientInfo::new(client, None),
+                    |client| describe(reader, admin, client),
                 )
             })
             .await
@@ -109,8 +115,12 @@ impl Clients {
         call: &Call,
         admin: &TenantAdmin,
         event: &'static str,
+        tenants: Option<&SharedWith>,
         make: impl Fn(&Reader<'_>) -> Result<Client, Error> + Sync,
-    ) -> Result<Client, Error> {
+    ) -> Result<ClientInfo, Error> {
+        if tenants.is_some() && admin.user().is_some() {
+            return Err(Error::Forbidden("only a super operator can share a client"));
+        }
         let outcome = self.store.act(call, admin, "tenant", |reader| {
             let client = make(reader)?;
             let old = reader.view.client(&client.id).filter(|_| client.fence > 0);
@@ -128,12 +138,23 @@ impl Clients {
             if leases(&client) && !old.is_some_and(leases) && admin.user().is_some() {
                 return Err(Error::Forbidden("only a super operator can give a client the permission \"lease\""));
             }
-            Ok(command::Kind::PutClient(PutClient { replaces: client.fence, client: Some(client) }))
+            let for_tenjin = |client: &Client| client.algorithm() == Algorithm::Es256Secp256k1;
+            if for_tenjin(&client) && !old.is_some_and(for_tenjin) && admin.user().is_some() {
+                return Err(Error::Forbidden("only a super operator can give a client the alg ES256-secp256k1"));
+            }
+            let built_in = client.id.starts_with(BUILT_IN_PREFIX);
+            require("tenants", tenants.is_none() || !built_in, "be absent for a built-in client")?;
+            Ok(command::Kind::PutClient(PutClient {
+                replaces: client.fence,
+                sharing: tenants.map(|tenants| tenants.to_record(reader)).transpose()?,
+                client_quota: reader.settings.quotas.clients.filter(|_| old.is_none()),
+                client: Some(client),
+            }))
         });
         match outcome.await? {
             outcome::Kind::Client(client) => {
                 log(event, call, admin, &client.id);
-                Ok(client)
+                Ok(self.store.peek(|reader| describe(reader, admin, &client)))
             }
             _ => Err(Error::WRONG_OUTCOME),
         }
@@ -142,6 +163,23 @@ impl Clients {
 
 fn find<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
     reader.view.client(id).filter(|client| client.tenant == admin.tenant()).ok_or(Error::NotFound("client"))
+}
+
+fn find_to_change<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
+    let client = find(reader, admin, id)?;
+    if admin.user().is_some() && reader.view.share(ShareKind::Client, id).is_some() {
+        return Err(Error::Forbidden(
+            "the client is shared with other tenants, so only a super operator can change it",
+        ));
+    }
+    Ok(client)
+}
+
+/// Only an operator is told whom it is shared with.
+fn describe(reader: &Reader<'_>, admin: &TenantAdmin, client: &Client) -> ClientInfo {
+    let share = reader.view.share(ShareKind::Client, &client.id);
+    let tenants = share.filter(|_| admin.user().is_none()).map(SharedWith::of);
+    ClientInfo { shared: share.is_some(), tenants, ..ClientInfo::new(client) }
 }
 
 fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<Client, Error> {

@@ -17,7 +17,7 @@ use crate::state::Alg;
 pub struct TokenProfile {
     /// ES256 if absent. A key of this algorithm must be active.
     alg: Option<Alg>,
-    /// In place of the node's issuer. Only an operator can set it, and it belongs to one tenant.
+    /// In place of the node's issuer. Only an operator can set it, and it belongs to one tenant unless it is shared.
     #[serde(skip_serializing_if = "Option::is_none")]
     iss: Option<String>,
     /// False leaves the claim out, which needs an `iss`.
@@ -31,6 +31,12 @@ pub struct TokenProfile {
     /// With `session`, every token of a session has the session's id as its `jti`.
     #[serde(skip_serializing_if = "Option::is_none")]
     jti: Option<IdClaim>,
+    /// With `backend`, it is what the tenant's backend calls the sign-in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sid: Option<SessionClaim>,
+    /// With `number`, it is a number wherever the tenant's id is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant_id: Option<TenantClaim>,
     /// Adds the claim `role`, which is the user's first, and keeps `policy` even when it is empty.
     #[serde(default, skip_serializing_if = "Not::not")]
     role: bool,
@@ -44,6 +50,22 @@ pub struct TokenProfile {
 enum SubjectClaim {
     Id,
     Email,
+    /// `TENANT/ID`, which no person of another tenant can have.
+    Qualified,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum SessionClaim {
+    Session,
+    Backend,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum TenantClaim {
+    String,
+    Number,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -69,7 +91,10 @@ impl TokenProfile {
             iss: given(&profile.issuer),
             aud: profile.omits_audience.then_some(false),
             typ: profile.plain_type.then_some(TypeHeader::Plain),
-            sub: profile.email_as_subject.then_some(SubjectClaim::Email),
+            sub: (profile.email_as_subject.then_some(SubjectClaim::Email))
+                .or(profile.qualified_subject.then_some(SubjectClaim::Qualified)),
+            sid: profile.sid_of_backend.then_some(SessionClaim::Backend),
+            tenant_id: profile.numeric_tenant.then_some(TenantClaim::Number),
             jti: profile.jti_is_sid.then_some(IdClaim::Session),
             role: profile.names_role,
             permissions: profile.lists_permissions,
@@ -82,7 +107,16 @@ impl TokenProfile {
         let omits_audience = self.aud == Some(false);
         // Under the shared issuer, only the audience tells one tenant's tokens from another's.
         require("token_profile.aud", !omits_audience || self.iss.is_some(), "be true, unless there is an iss")?;
+        let sid_of_backend = self.sid == Some(SessionClaim::Backend);
+        // Whoever verifies by the JWKS finds revocations by `sid`, and a node finds the session by `jti` instead.
+        let unpublished =
+            matches!(self.alg, Some(Alg::HS256 | Alg::Es256Secp256k1)) && self.jti != Some(IdClaim::Session);
+        let rule = "be session, unless alg is ES256-secp256k1 or HS256, and jti is token";
+        require("token_profile.sid", !sid_of_backend || unpublished, rule)?;
         Ok(model::TokenProfile {
+            sid_of_backend,
+            numeric_tenant: self.tenant_id == Some(TenantClaim::Number),
+            qualified_subject: self.sub == Some(SubjectClaim::Qualified),
             algorithm: stored(self.alg),
             issuer: self.iss.unwrap_or_default(),
             omits_audience,

@@ -6,10 +6,12 @@ use quorate_domain::{built_in_client_id, permission_levels};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::allotment::QuotasChange;
 use crate::base::input::{TEXT, given, is_text, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Error, Secret};
 use crate::infra::Outbound;
+use crate::settings::Quotas;
 use crate::state::{Purpose, Reader};
 
 const MAX_LEVELS: usize = 100;
@@ -23,6 +25,9 @@ pub struct NewTenant {
     pub name: Option<String>,
     #[serde(default)]
     pub settings: SettingsChange,
+    /// Those of its people's addresses, by which a shared application finds it.
+    pub domains: Option<Vec<String>>,
+    pub quotas: Option<QuotasChange>,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -31,6 +36,9 @@ pub struct TenantChange {
     pub name: Option<String>,
     #[serde(default)]
     pub settings: SettingsChange,
+    /// Only an operator can set these two.
+    pub domains: Option<Vec<String>>,
+    pub quotas: Option<QuotasChange>,
 }
 
 /// Settings that are absent stay as they are.
@@ -45,6 +53,9 @@ pub struct SettingsChange {
     replay_ends_all_sessions: Option<bool>,
     permission_levels: Option<Vec<Level>>,
     default_permission_level: Option<String>,
+    /// A role that makes an admin, as `admin` does.
+    #[serde(default, deserialize_with = "present")]
+    admin_role: Option<Option<String>>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -54,6 +65,9 @@ pub struct TenantInfo {
     /// `active`, `suspended` or `pending`.
     pub state: &'static str,
     pub settings: TenantSettings,
+    pub domains: Vec<String>,
+    /// Its own. The node's setting applies where one is null.
+    pub quotas: Quotas,
     /// The built-in client.
     pub client_id: String,
     pub created_at: String,
@@ -69,6 +83,7 @@ pub struct TenantSettings {
     replay_ends_all_sessions: bool,
     permission_levels: Vec<Level>,
     default_permission_level: String,
+    admin_role: Option<String>,
 }
 
 /// How the tenant's people are checked.
@@ -134,7 +149,9 @@ impl SettingsChange {
         }
         levels.otherwise = self.default_permission_level.clone().unwrap_or(levels.otherwise);
         require("settings.default_permission_level", is_text(&levels.otherwise), TEXT)?;
+        require("settings.admin_role", self.admin_role.iter().flatten().all(|role| is_text(role)), TEXT)?;
         Ok(model::TenantSettings {
+            admin_role: self.admin_role.clone().map_or_else(|| old.admin_role.clone(), Option::unwrap_or_default),
             sign_in: sign_in.into(),
             backend,
             registration: self.registration.unwrap_or(old.registration),
@@ -193,7 +210,10 @@ impl TenantInfo {
                 replay_ends_all_sessions: settings.replay_ends_all_sessions,
                 permission_levels: levels.rows.into_iter().map(|Row { group, level }| Level { group, level }).collect(),
                 default_permission_level: levels.otherwise,
+                admin_role: given(&settings.admin_role),
             },
+            domains: tenant.allotment().domains.clone(),
+            quotas: Quotas::default().overridden_by(tenant.allotment()),
             client_id: built_in_client_id(&tenant.id),
             created_at: rfc3339_ms(tenant.created_at_ms),
             updated_at: rfc3339_ms(tenant.updated_at_ms.max(tenant.created_at_ms)),

@@ -1,10 +1,11 @@
 //! Managing tenants.
 
+mod allotment;
 mod fields;
 
 use std::sync::Arc;
 
-use quorate_domain::model::{DeleteTenant, PutTenant, SuspendTenant, Tenant, command, outcome};
+use quorate_domain::model::{Allotment, DeleteTenant, PutTenant, SuspendTenant, Tenant, command, outcome};
 use quorate_raft::Consistency;
 
 use super::admin::TenantAdmin;
@@ -12,8 +13,11 @@ use super::operator::SuperOperator;
 use crate::base::input::{SLUG, TEXT, is_slug, is_text, require};
 use crate::base::{Call, Error, random};
 use crate::infra::{Outbound, Page, PageRequest};
-use crate::state::Store;
+use crate::state::{Reader, Store};
 
+pub use self::allotment::TenantUsage;
+use self::allotment::allotment;
+pub(crate) use self::allotment::domain_of;
 pub use self::fields::{NewTenant, TenantChange, TenantInfo};
 
 /// Manages tenants.
@@ -34,7 +38,8 @@ impl Tenants {
         operator: &SuperOperator,
         request: &NewTenant,
     ) -> Result<TenantInfo, Error> {
-        let new = creation(request.id.as_deref(), request.name.as_deref())?;
+        let allotment = allotment(&Allotment::default(), request.domains.as_deref(), request.quotas.as_ref())?;
+        let new = PutTenant { allotment, ..creation(request.id.as_deref(), request.name.as_deref())? };
         let outcome = self.store.act(call, operator, "tenant", |reader| {
             let blank = Tenant { id: new.id.clone(), ..Tenant::default() };
             let settings = Some(request.settings.apply(&blank, reader, &self.outbound)?);
@@ -45,12 +50,16 @@ impl Tenants {
 
     pub async fn change(&self, call: &Call, admin: &TenantAdmin, change: &TenantChange) -> Result<TenantInfo, Error> {
         require("name", change.name.as_deref().is_none_or(is_text), TEXT)?;
+        if (change.domains.is_some() || change.quotas.is_some()) && admin.user().is_some() {
+            return Err(Error::Forbidden("only a super operator can set a tenant's domains or quotas"));
+        }
         let outcome = self.store.act(call, admin, "tenant", |reader| {
             let old = reader.tenant(admin.tenant())?;
             Ok(command::Kind::PutTenant(PutTenant {
                 id: old.id.clone(),
                 name: change.name.clone().unwrap_or_else(|| old.name.clone()),
                 settings: Some(change.settings.apply(&old, reader, &self.outbound)?),
+                allotment: allotment(old.allotment(), change.domains.as_deref(), change.quotas.as_ref())?,
                 replaces: old.fence,
                 ..PutTenant::default()
             }))
@@ -82,6 +91,26 @@ impl Tenants {
 
     pub async fn show(&self, admin: &TenantAdmin) -> Result<TenantInfo, Error> {
         self.store.read(Consistency::Default, |reader| Ok(TenantInfo::new(&*reader.tenant(admin.tenant())?))).await
+    }
+
+    pub async fn usage(&self, admin: &TenantAdmin) -> Result<TenantUsage, Error> {
+        self.store
+            .read(Consistency::Default, |reader| {
+                let tenant = reader.tenant(admin.tenant())?;
+                Ok(TenantUsage {
+                    sessions: tenant.live_sessions(),
+                    clients: reader.view.clients(&tenant.id, "").count(),
+                    quotas: reader.settings.quotas.overridden_by(tenant.allotment()),
+                })
+            })
+            .await
+    }
+
+    /// The tenant that has the domain of this address, for a sign-in that names none.
+    pub async fn of_address(&self, address: &str) -> Result<Option<String>, Error> {
+        let Some(domain) = domain_of(address) else { return Ok(None) };
+        let find = |reader: &Reader<'_>| Ok(reader.view.tenant_of_domain(&domain).map(|tenant| tenant.id.clone()));
+        self.store.read(Consistency::Default, find).await
     }
 
     pub async fn list(&self, _: &SuperOperator, page: &PageRequest) -> Result<Page<TenantInfo>, Error> {

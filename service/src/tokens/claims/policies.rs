@@ -1,39 +1,53 @@
-//! What an access token says of its user's policies. No claim grants anything without the conditions that it came with.
+//! What an access token says of its holder's policies. No claim grants anything without the conditions that it came with.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use quorate_domain::model::{Client, User};
-use quorate_domain::{ACTIONS, Held, TenantView, is_unconditional};
+use quorate_domain::model::{Client, Entitlement};
+use quorate_domain::{Held, actions_of, is_unconditional};
 use serde_json::{Map, Value, json};
 
-pub(crate) fn policy_claims(tenant: TenantView<'_, '_>, user: &User, client: &Client) -> Map<String, Value> {
-    let permissions =
-        |resource: &str, bits| names_of(bits).map(|action| format!("{resource}:{action}")).collect::<Vec<_>>();
-    let (mut policy, mut scopes) = (BTreeMap::<&str, u32>::new(), BTreeMap::<String, BTreeSet<&String>>::new());
-    for Held { entitlement, .. } in tenant.policies(Some(user), "").filter(|held| is_unconditional(held.entitlement)) {
+use crate::base::Error;
+
+pub(crate) fn policy_claims<'a>(policies: impl Iterator<Item = Held<'a>>, client: &Client) -> Map<String, Value> {
+    let mut whole = BTreeMap::<&str, Entitlement>::new();
+    let mut scopes = BTreeMap::<String, BTreeSet<&String>>::new();
+    for Held { entitlement, .. } in policies.filter(|held| is_unconditional(held.entitlement)) {
         if entitlement.categories.is_empty() {
-            *policy.entry(&entitlement.resource).or_default() |= entitlement.actions;
+            let sum = whole.entry(&entitlement.resource).or_default();
+            sum.actions |= entitlement.actions;
+            sum.custom_actions.extend(entitlement.custom_actions.iter().cloned());
+            sum.custom_actions.sort();
+            sum.custom_actions.dedup();
         } else {
-            for permission in permissions(&entitlement.resource, entitlement.actions) {
+            for permission in permissions(&entitlement.resource, entitlement) {
                 scopes.entry(permission).or_default().extend(&entitlement.categories);
             }
         }
     }
+    let bits: BTreeMap<_, _> =
+        whole.iter().map(|(resource, sum)| (resource, sum.actions)).filter(|it| it.1 != 0).collect();
     let mut claims = Map::new();
-    claims.extend((!policy.is_empty()).then(|| ("policy".to_owned(), json!(policy))));
+    claims.extend((!bits.is_empty()).then(|| ("policy".to_owned(), json!(bits))));
     if client.profile().lists_permissions {
-        let listed: Vec<_> = policy.iter().flat_map(|(resource, bits)| permissions(resource, *bits)).collect();
+        let listed: Vec<_> = whole.iter().flat_map(|(resource, sum)| permissions(resource, sum)).collect();
         claims.extend([("permissions".to_owned(), json!(listed)), ("categoryScopes".to_owned(), json!(scopes))]);
     }
     claims
 }
 
-/// In place of claims that would make the token too long.
-pub(crate) fn policies_omitted() -> Map<String, Value> {
-    Map::from_iter([("policy_omitted".to_owned(), true.into())])
+fn permissions(resource: &str, entitlement: &Entitlement) -> impl Iterator<Item = String> {
+    actions_of(entitlement).map(move |action| format!("{resource}:{action}"))
 }
 
-/// The actions whose bits are set.
-pub(crate) fn names_of(bits: u32) -> impl Iterator<Item = &'static str> {
-    ACTIONS.into_iter().enumerate().filter(move |(place, _)| bits >> place & 1 == 1).map(|(_, name)| name)
+/// Signs a token with `claims` and `rights`, or without the rights if they would make it too long.
+pub(crate) fn sign_with_rights<T>(
+    claims: Map<String, Value>,
+    rights: Map<String, Value>,
+    sign: impl Fn(Map<String, Value>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    if rights.is_empty() {
+        return sign(claims);
+    }
+    let with = |more: Map<String, Value>| claims.clone().into_iter().chain(more).collect();
+    sign(with(rights)).or_else(|_| sign(with(Map::from_iter([("policy_omitted".to_owned(), true.into())]))))
 }

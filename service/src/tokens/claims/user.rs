@@ -1,15 +1,24 @@
 //! What tokens and userinfo say of a user.
 
+use std::borrow::Cow;
+
 use quorate_domain::model::{Client, SessionDetails, SessionKind, User};
 use quorate_domain::{SessionId, TenantView};
 use serde_json::{Map, Value, json};
 
+use super::mapped::add_mapped;
 use crate::tenancy::UserId;
+use crate::tenancy::clients::ClaimPlace;
 
 /// The `sub` that this client knows the user by. An address that someone merely claimed is no name to go by.
 pub(crate) fn subject_of<'a>(user: &'a User, client: &Client, details: &SessionDetails) -> &'a str {
     let email = &user.profile().email;
     if wants_email(client, details) && !email.is_empty() && !user.email_unproven { email } else { &user.id }
+}
+
+/// Tenants choose their people's ids, so a client that serves several can ask for a `sub` that names the tenant too.
+pub(crate) fn qualified<'a>(subject: &'a str, client: &Client, details: &SessionDetails) -> Cow<'a, str> {
+    if client.profile().qualified_subject { format!("{}/{subject}", details.tenant).into() } else { subject.into() }
 }
 
 pub(crate) fn access_claims<'a>(
@@ -20,7 +29,8 @@ pub(crate) fn access_claims<'a>(
     session: SessionId,
 ) -> Map<String, Value> {
     // Consent limits only a client that the person was sent to.
-    let mut claims = names(user, if details.kind() == SessionKind::Code { &details.scope } else { "email profile" });
+    let mut claims =
+        names(tenant, user, if details.kind() == SessionKind::Code { &details.scope } else { "email profile" });
     let groups = tenant.groups_of(user);
     let mut add = |name: &str, value: Value| drop(claims.insert(name.to_owned(), value));
     add("user_id", json!(UserId::new(&user.id, user.numeric_id)));
@@ -43,30 +53,38 @@ pub(crate) fn access_claims<'a>(
             json!({ "sub": if wants_email(client, details) { &by.impersonator_email } else { &by.impersonator_id } }),
         );
     }
+    add_mapped(&mut claims, tenant, user, client, ClaimPlace::AccessToken, &details.scope);
     claims
 }
 
 /// For ID tokens and userinfo (OpenID Connect Core §5.4).
-pub(crate) fn identity_claims<'a>(tenant: TenantView<'_, 'a>, user: &'a User, scope: &str) -> Map<String, Value> {
-    let mut claims = names(user, scope);
+pub(crate) fn identity_claims<'a>(
+    tenant: TenantView<'_, 'a>,
+    user: &'a User,
+    client: &Client,
+    place: ClaimPlace,
+    scope: &str,
+) -> Map<String, Value> {
+    let mut claims = names(tenant, user, scope);
     if claims.contains_key("email") {
         claims.insert("email_verified".into(), user.profile().email_verified.into());
     }
     if has(scope, "profile") {
         claims.insert("groups".into(), json!(tenant.groups_of(user)));
     }
+    add_mapped(&mut claims, tenant, user, client, place, scope);
     claims
 }
 
-fn names(user: &User, scope: &str) -> Map<String, Value> {
+fn names<'a>(tenant: TenantView<'_, 'a>, user: &'a User, scope: &str) -> Map<String, Value> {
     let profile = user.profile();
     let all = [
-        ("email", "email", &profile.email),
+        ("email", "email", profile.email.as_str()),
         ("profile", "name", &profile.name),
-        ("profile", "preferred_username", &profile.username),
+        ("profile", "preferred_username", tenant.username_of(user)),
     ];
     let shown = all.into_iter().filter(|(needed, _, value)| has(scope, needed) && !value.is_empty());
-    shown.map(|(_, claim, value)| (claim.to_owned(), value.as_str().into())).collect()
+    shown.map(|(_, claim, value)| (claim.to_owned(), value.into())).collect()
 }
 
 fn has(scope: &str, name: &str) -> bool {

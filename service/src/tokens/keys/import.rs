@@ -1,7 +1,10 @@
 //! Importing an existing key. No error quotes any of it.
 
 use aws_lc_rs::rsa::{self, KeyPairComponents, PublicKeyComponents};
-use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as P256, EcdsaKeyPair, Ed25519KeyPair};
+use aws_lc_rs::signature::{
+    ECDSA_P256_SHA256_FIXED_SIGNING as P256, ECDSA_P256K1_SHA256_FIXED_SIGNING as SECP256K1, EcdsaKeyPair,
+    Ed25519KeyPair,
+};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::DEFAULT_TENANT;
@@ -19,7 +22,7 @@ use super::show::KeyInfo;
 use crate::base::{Call, Error};
 use crate::state::keys::prove;
 use crate::state::{Alg, Material};
-use crate::tenancy::SuperOperator;
+use crate::tenancy::{SharedWith, SuperOperator};
 
 const SECRET_BYTES: std::ops::RangeInclusive<usize> = 32..=1024;
 const UNSUPPORTED: &str = "it is damaged, or is not P-256, Ed25519, or RSA of 2048 to 8192 bits";
@@ -31,10 +34,12 @@ pub struct KeyImport {
     key: Value,
     /// By default the JWK's, else a thumbprint.
     kid: Option<String>,
-    /// Needed only for a bare HS256 secret.
+    /// Needed only for a bare HS256 secret, and for a key on secp256k1.
     alg: Option<Alg>,
-    /// The only tenant that the key is good for; `default` if absent.
+    /// The tenant that the key belongs to; `default` if absent.
     tenant: Option<String>,
+    /// The other tenants that it is good for; none if absent.
+    tenants: Option<SharedWith>,
     #[serde(default)]
     state: ImportedState,
 }
@@ -49,7 +54,7 @@ enum ImportedState {
 
 impl Keys {
     pub async fn import(&self, call: &Call, operator: &SuperOperator, import: KeyImport) -> Result<KeyInfo, Error> {
-        let KeyImport { key, kid, alg, tenant, state } = import;
+        let KeyImport { key, kid, alg, tenant, tenants, state } = import;
         let parsed = tokio::task::spawn_blocking(move || parse(&key, alg)).await;
         let parsed = parsed.map_err(|_| Error::Internal("reading a key was interrupted"))?;
         let (material, own_kid) = parsed.map_err(|problem| Error::Invalid(format!("key: {problem}")))?;
@@ -70,9 +75,10 @@ impl Keys {
             let key = material.seal(kid.as_deref(), state, reader.data_key()?)?;
             prove(&key, reader.data_key()?).map_err(|_| Error::Invalid(format!("key: {UNSUPPORTED}")))?;
             let key = Some(Key { tenant: tenant.clone().unwrap_or_else(|| DEFAULT_TENANT.to_owned()), ..key });
-            Ok(command::Kind::ImportKey(ImportKey { key, max_retired: reader.settings.max_retired_keys }))
+            let sharing = tenants.as_ref().map(|tenants| tenants.to_record(reader)).transpose()?;
+            Ok(command::Kind::ImportKey(ImportKey { key, sharing, max_retired: reader.settings.max_retired_keys }))
         });
-        KeyInfo::of_change(&key_changed(call, operator, "key imported", outcome.await?)?)
+        self.describe_change(&key_changed(call, operator, "key imported", outcome.await?)?)
     }
 }
 
@@ -86,14 +92,14 @@ fn parse(key: &Value, alg: Option<Alg>) -> Result<(Material, Option<String>), &'
     let trimmed = text.trim_start_matches('\u{feff}').trim();
     match serde_json::from_str::<Map<String, Value>>(trimmed) {
         Ok(jwk) => from_jwk(&jwk),
-        Err(_) if trimmed.contains("-----BEGIN ") => Ok((from_pem(trimmed)?, None)),
+        Err(_) if trimmed.contains("-----BEGIN ") => Ok((from_pem(trimmed, alg)?, None)),
         // Every byte of a secret counts, so it is not trimmed.
         Err(_) if alg == Some(Alg::HS256) => Ok((from_secret(text.as_bytes())?, None)),
         Err(_) => Err("it is neither PEM nor a JWK; for a shared secret, give the alg HS256"),
     }
 }
 
-fn from_pem(text: &str) -> Result<Material, &'static str> {
+fn from_pem(text: &str, alg: Option<Alg>) -> Result<Material, &'static str> {
     if text.contains("ENCRYPTED") {
         return Err("it is encrypted; decrypt it first, as with `openssl pkey`");
     }
@@ -109,6 +115,11 @@ fn from_pem(text: &str) -> Result<Material, &'static str> {
     let ecdsa = || EcdsaKeyPair::from_private_key_der(&P256, der).ok().and_then(Material::ecdsa);
     let rsa = || rsa::KeyPair::from_pkcs8(der).or_else(|_| rsa::KeyPair::from_der(der)).ok().and_then(Material::rsa);
     let ed25519 = || Ed25519KeyPair::from_pkcs8(der).ok().and_then(Material::ed25519);
+    let secp256k1 = || EcdsaKeyPair::from_private_key_der(&SECP256K1, der).ok().and_then(Material::secp256k1);
+    // Only by name, since the usual verifiers could not use it.
+    if alg == Some(Alg::Es256Secp256k1) {
+        return secp256k1().ok_or("it is damaged, or is not on secp256k1");
+    }
     ecdsa().or_else(rsa).or_else(ed25519).ok_or(UNSUPPORTED)
 }
 

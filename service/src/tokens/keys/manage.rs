@@ -2,7 +2,8 @@
 
 use quorate_domain::DEFAULT_TENANT;
 use quorate_domain::model::{
-    Algorithm, CleanKeys, InvalidateKey, KeyChange, KeyState, ReplaceLeakedKey, RotateKey, command, outcome,
+    Algorithm, CleanKeys, InvalidateKey, KeyChange, KeyState, PutShare, ReplaceLeakedKey, RotateKey, ShareKind,
+    command, outcome,
 };
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ use super::show::KeyInfo;
 use crate::base::time::millis;
 use crate::base::{Call, Error};
 use crate::state::{Alg, Material};
-use crate::tenancy::{AuthenticatedOperator, SuperOperator};
+use crate::tenancy::{AuthenticatedOperator, SharedWith, SuperOperator};
 
 #[derive(Debug, Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -22,6 +23,13 @@ pub struct Rotation {
     pub alg: Option<Alg>,
     /// The tenant whose imported key of that algorithm, if it has one, is retired too; `default` if absent.
     pub tenant: Option<String>,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct KeySharing {
+    /// The tokens that it has signed for a tenant that is left out end. An empty list ends the sharing.
+    pub tenants: SharedWith,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -73,7 +81,7 @@ impl Keys {
             }))
         });
         let change = key_changed(call, operator, "key rotated", outcome.await?)?;
-        let KeyInfo { kid, alg, public_pem, .. } = KeyInfo::of_change(&change)?;
+        let KeyInfo { kid, alg, public_pem, .. } = self.describe_change(&change)?;
         Ok(Rotated { kid, previous_kid: Some(change.previous_kid).filter(|kid| !kid.is_empty()), alg, public_pem })
     }
 
@@ -82,7 +90,24 @@ impl Keys {
             reader.records()?.get(kid).ok_or(Error::NotFound("key"))?;
             Ok(command::Kind::InvalidateKey(InvalidateKey { kid: kid.into() }))
         });
-        KeyInfo::of_change(&key_changed(call, operator, "key invalidated", outcome.await?)?)
+        self.describe_change(&key_changed(call, operator, "key invalidated", outcome.await?)?)
+    }
+
+    /// Replaces whom an imported key is shared with.
+    pub async fn share(
+        &self,
+        call: &Call,
+        by: &SuperOperator,
+        kid: &str,
+        asked: &KeySharing,
+    ) -> Result<KeyInfo, Error> {
+        let outcome = self.store.act(call, by, "key", |reader| {
+            reader.records()?.get(kid).ok_or(Error::NotFound("key"))?;
+            let (kind, sharing) = (ShareKind::Key.into(), Some(asked.tenants.to_record(reader)?));
+            Ok(command::Kind::PutShare(PutShare { kind, name: kid.to_owned(), sharing, owner: String::new() }))
+        });
+        outcome.await?;
+        self.show(by, kid).await
     }
 
     /// Invalidates every retired key.

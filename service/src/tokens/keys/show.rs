@@ -1,6 +1,6 @@
 //! Listing and showing keys, never with private material.
 
-use quorate_domain::model::{Key, KeyChange};
+use quorate_domain::model::{Key, KeyChange, ShareKind};
 use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -9,8 +9,9 @@ use super::Keys;
 use crate::base::Error;
 use crate::base::time::rfc3339_ms;
 use crate::infra::{Page, PageRequest};
+use crate::state::Reader;
 use crate::state::keys::public_pem;
-use crate::tenancy::AuthenticatedOperator;
+use crate::tenancy::{AuthenticatedOperator, SharedWith};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct KeyInfo {
@@ -18,8 +19,11 @@ pub struct KeyInfo {
     pub alg: &'static str,
     /// `next`, `active`, `retired` or `invalidated`.
     pub state: String,
-    /// The tenant that an imported key is bound to.
+    /// The tenant that an imported key belongs to.
     pub tenant_id: Option<String>,
+    /// The other tenants that it is good for, if it is shared.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenants: Option<SharedWith>,
     pub imported: bool,
     pub created_at: String,
     pub activated_at: Option<String>,
@@ -40,7 +44,7 @@ impl Keys {
             .read(Consistency::Default, |reader| {
                 let mut keys: Vec<_> = reader.records()?.keys().filter(|key| position(key) > after).collect();
                 keys.sort_by_key(|key| position(key));
-                page.take(reader.settings.page_sizes(), keys.into_iter(), position, KeyInfo::new)
+                page.take(reader.settings.page_sizes(), keys.into_iter(), position, |key| KeyInfo::new(reader, key))
             })
             .await
     }
@@ -48,19 +52,21 @@ impl Keys {
     pub async fn show(&self, _: &AuthenticatedOperator, kid: &str) -> Result<KeyInfo, Error> {
         self.store
             .read(Consistency::Default, |reader| {
-                reader.records()?.get(kid).map(KeyInfo::new).ok_or(Error::NotFound("key"))
+                reader.records()?.get(kid).map(|key| KeyInfo::new(reader, key)).ok_or(Error::NotFound("key"))
             })
             .await
+    }
+
+    pub(super) fn describe_change(&self, change: &KeyChange) -> Result<KeyInfo, Error> {
+        let key = change.key.as_ref().ok_or(Error::WRONG_OUTCOME)?;
+        Ok(self.store.peek(|reader| KeyInfo::new(reader, key)))
     }
 }
 
 impl KeyInfo {
-    pub(super) fn of_change(change: &KeyChange) -> Result<Self, Error> {
-        change.key.as_ref().map(Self::new).ok_or(Error::WRONG_OUTCOME)
-    }
-
-    fn new(key: &Key) -> Self {
+    fn new(reader: &Reader<'_>, key: &Key) -> Self {
         Self {
+            tenants: reader.view.share(ShareKind::Key, &key.kid).map(SharedWith::of),
             kid: key.kid.clone(),
             alg: key.algorithm().name(),
             state: key.state().label(),

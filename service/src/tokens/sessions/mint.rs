@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use quorate_domain::model::{Basis, GrantType, OpenSession, SessionDetails, SessionKind};
-use quorate_domain::{Salt, SessionId};
+use quorate_domain::{Salt, SessionId, ShareId};
 use serde_json::{Map, Value, json};
 
 use crate::base::input::given;
@@ -12,9 +12,10 @@ use crate::base::{Call, Error, random};
 use crate::state::Reader;
 use crate::tenancy::AuthenticatedClient;
 use crate::tokens::Tokens;
-use crate::tokens::claims::{access_claims, policies_omitted, policy_claims, subject_of};
+use crate::tokens::claims::{access_claims, policy_claims, qualified, sign_with_rights, subject_of};
 use crate::tokens::issue::{Draft, Issued};
 use crate::tokens::refresh_token::RefreshToken;
+use crate::tokens::shares::shares_for;
 use crate::tokens::signer::Signer;
 
 /// Room for the generation in `jti` to grow, so that a session that can be opened can also be refreshed.
@@ -45,7 +46,7 @@ impl Signer {
             if let Some(user) = user {
                 (subject, claims) =
                     (subject_of(user, &client, details), access_claims(tenant, user, &client, details, id));
-                rights = policy_claims(tenant, user, &client);
+                rights = policy_claims(tenant.policies_in_force(user), &client);
             }
             claims.extend(given(&details.backend_sid).map(|sid| ("backend_sid".to_owned(), sid.into())));
             basis = Some(tenant.basis(user));
@@ -53,17 +54,23 @@ impl Signer {
             claims = serde_json::from_str(&details.claims_json)
                 .map_err(|_| Error::Internal("a session's claims could not be read"))?;
         }
+        let subject = qualified(subject, &client, details);
+        let mut shares = shares_for(reader, &client, client.tenant, &details.audience)?;
+        let earlier = details.shares.iter().filter_map(|id| ShareId::from_bytes(id));
+        shares.extend(earlier.filter(|id| !shares.contains(id)).collect::<Vec<_>>());
         let impersonation = details.kind() == SessionKind::Impersonation;
         let sign = |claims: Map<String, Value>, headroom: usize| {
             let issued = self.issue(
                 reader,
                 Draft {
                     client,
-                    subject,
+                    subject: &subject,
                     audience: &details.audience,
                     scope: &details.scope,
                     jti: jti_of(id, details, number),
                     sid: Some(id.to_string()),
+                    backend_sid: &details.backend_sid,
+                    shares: shares.clone(),
                     lifetime: if impersonation {
                         remaining
                     } else {
@@ -82,12 +89,7 @@ impl Signer {
             reader.settings.check_token_size(size + headroom).map(|()| issued)
         };
         let headroom = if number == 0 { GENERATION_HEADROOM_BYTES } else { 0 };
-        let mut issued = if rights.is_empty() {
-            sign(claims, headroom)?
-        } else {
-            let with = |more: Map<String, Value>| claims.clone().into_iter().chain(more).collect();
-            sign(with(rights), headroom).or_else(|_| sign(with(policies_omitted()), headroom))?
-        };
+        let mut issued = sign_with_rights(claims, rights, |claims| sign(claims, headroom))?;
         if details.kind() == SessionKind::Client || (client.has_grant(GrantType::RefreshToken) && !impersonation) {
             issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, id, salt, number));
             issued.tokens.refresh_expires_in = reader.settings.refresh_ttl(&client).min(remaining).as_secs();
@@ -104,7 +106,9 @@ impl Signer {
         details: SessionDetails,
         lifetime: Duration,
     ) -> Result<(OpenSession, Tokens), Error> {
-        let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, ..details };
+        let shares =
+            shares_for(reader, &client, client.tenant, &details.audience)?.iter().map(|id| id.0.into()).collect();
+        let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, shares, ..details };
         let salt = Salt(random::bytes()?);
         let (issued, basis) =
             self.mint(reader, &Generation { client, details: &details, id, salt, number: 0, remaining: lifetime })?;
@@ -117,6 +121,7 @@ impl Signer {
             refresh_ttl_ms: if refreshable { millis(reader.settings.refresh_ttl(&client)) } else { 0 },
             session_ttl_ms: millis(lifetime),
             max_sessions: reader.settings.max_sessions_per_subject,
+            session_quota: reader.settings.quotas.sessions,
             basis,
             ..OpenSession::default()
         };

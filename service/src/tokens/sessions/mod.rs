@@ -52,7 +52,11 @@ impl Sessions {
         match scope {
             SessionScope::Client(credentials) => {
                 let client = self.client_auth.authenticate(reader, credentials)?.with_sessions()?;
-                Ok(Reach { caller: client.caller(), tenant: client.tenant.clone(), only: Some(client.incarnation()) })
+                Ok(Reach {
+                    caller: client.caller(),
+                    tenant: client.tenant.to_owned(),
+                    only: Some(client.incarnation()),
+                })
             }
             SessionScope::Tenant(admin) => Ok(Reach {
                 caller: admin.caller(reader)?,

@@ -30,6 +30,8 @@ pub struct NewSession {
     pub scope: Option<String>,
     /// An object or a string that describes the device. It is shown with the session and is not in its tokens.
     pub device: Option<Value>,
+    /// For a shared client, the tenant that the session is of. Its own if absent.
+    pub tenant: Option<String>,
 }
 
 impl Sessions {
@@ -39,6 +41,7 @@ impl Sessions {
         credentials: &ClientCredentials,
         request: &NewSession,
     ) -> Result<Tokens, Error> {
+        let credentials = &credentials.clone().for_tenant(request.tenant.clone());
         let claim = self.signer.claim_to_issue(credentials);
         let (ruling, tokens) =
             self.store.write_signed(call, claim, |reader| self.prepare(reader, credentials, request)).await?;
@@ -64,7 +67,7 @@ impl Sessions {
         let settings = reader.settings;
         check_new_subject(&request.subject)?;
         let details = SessionDetails {
-            tenant: client.tenant.clone(),
+            tenant: client.tenant.to_owned(),
             client_id: client.id.clone(),
             subject: request.subject.clone(),
             audience: choose_audience(&client, request.audience.as_ref().map_or(&[], Audience::names))?,

@@ -36,7 +36,7 @@ pub struct SessionInfo {
     /// `client:ID`, `operator:NAME`, `user:SUBJECT` or `system`.
     pub revoked_by: Option<String>,
     /// `revoked`, `subject_revoked`, `replay`, `session_limit`, `client_deleted`, `rollback`, `signed_out`,
-    /// `user_locked`, `user_deleted`, `password_changed` or `tenant_suspended`.
+    /// `user_locked`, `user_deleted`, `password_changed`, `tenant_suspended` or `share_removed`.
     pub revoked_reason: Option<String>,
 }
 
@@ -49,8 +49,13 @@ impl Sessions {
                 let session = SessionId::parse(id).and_then(|id| reader.view.session(id));
                 let session = session.filter(|session| reach.only.is_none_or(|client| session.client == client));
                 let tenant = reader.tenant(&reach.tenant)?;
+                // A client's own session may be of any tenant that it serves.
+                let serves = |session: &Session| {
+                    let client = reach.only.and_then(|client| reader.view.client_of(client));
+                    client.is_some_and(|client| reader.view.serves(client, &session.details().tenant))
+                };
                 session
-                    .filter(|session| tenant.owns(session))
+                    .filter(|session| tenant.owns(session) || serves(session))
                     .map(|session| describe_session(reader, &session))
                     .ok_or(Error::NotFound("session"))
             })

@@ -45,7 +45,7 @@ pub struct Arguments {
     #[arg(long)]
     onboarding: bool,
     /// Also serve the routes of these services
-    #[arg(long, value_delimiter = ',', value_parser = ["hivematrix", "tenjin", "hexiam"], ignore_case = true)]
+    #[arg(long, value_delimiter = ',', value_parser = ["hivematrix", "tenjin", "hexiam", "matih"], ignore_case = true)]
     compat: Vec<String>,
 }
 

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
-use reqwest::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -31,12 +30,16 @@ pub struct Arguments {
     /// The issuer of the Keycloak realm, such as https://sso.example.com/realms/hivematrix
     // This is the flag's help, in which angle brackets would be printed.
     #[allow(rustdoc::bare_urls)]
-    #[arg(long, value_name = "URL", requires = "keycloak_secret_file")]
+    #[arg(long, value_name = "URL")]
     keycloak_url: Option<String>,
+    /// The same realm where the nodes reach it, such as http://localhost:8080/realms/hivematrix [default: as before]
+    #[allow(rustdoc::bare_urls)]
+    #[arg(long, value_name = "URL", requires = "keycloak_url")]
+    keycloak_backend_url: Option<String>,
     /// Core's client in that realm
     #[arg(long, value_name = "ID", default_value = "core-client")]
     keycloak_client: String,
-    /// The file with that client's secret
+    /// The file with that client's secret [default: as before]
     #[arg(long, value_name = "PATH", requires = "keycloak_url")]
     keycloak_secret_file: Option<PathBuf>,
 }
@@ -50,11 +53,12 @@ impl Arguments {
     pub(super) async fn import(self, tenant: &mut Tenant<'_>) -> Result<(), Box<dyn Error>> {
         let services = read(&self.services)?;
         let secret = self.keycloak_secret_file.as_deref().map(prompt::secret_in).transpose()?;
+        let keycloak = tenant.admin.find(&["tenants", tenant.id, "providers", "keycloak"]).await?;
+        if self.keycloak_url.is_some() && secret.is_none() && keycloak["has_client_secret"] != true {
+            return Err("Keycloak has not been imported yet, so --keycloak-secret-file is needed".into());
+        }
         let url_of = |name| Some(services.get(name)?.url.as_ref()?.trim().to_owned());
-        let stored = match tenant.admin.get(&["tenants", tenant.id, "clients", "hivematrix"]).await {
-            Err(error) if error.is(StatusCode::NOT_FOUND) => Value::Null,
-            client => client?["home"].take(),
-        };
+        let stored = &tenant.admin.find(&["tenants", tenant.id, "clients", "hivematrix"]).await?["home"];
         let kept = |name: &str| stored[name].as_str().filter(|url| !url.is_empty()).map(str::to_owned);
         let nexus = self.nexus_url.or_else(|| kept("base_url")).or_else(|| url_of("nexus"));
         let nexus = nexus.ok_or("the file has no url for nexus, so --nexus-url is needed")?;
@@ -86,10 +90,38 @@ impl Arguments {
                 "claims_source": "userinfo",
                 "subject_as_id": true,
             });
-            let always = json!({ "issuer_url": issuer, "client_id": self.keycloak_client, "client_secret": secret });
+            let issuer = issuer.trim_end_matches('/');
+            let mut always = given(json!({
+                "issuer_url": issuer,
+                "same_subjects": true,
+                "client_id": self.keycloak_client,
+                "client_secret": secret,
+                "keep_usernames": true,
+                "allow_recreated_users": true,
+            }));
+            // Endpoints that were set for another issuer would lead to the old place.
+            if self.keycloak_backend_url.is_some() || keycloak["issuer_url"] != issuer {
+                set_endpoints(&mut always, issuer, self.keycloak_backend_url.as_deref());
+            }
             tenant.put("providers", "keycloak", first, always).await?;
         }
         Ok(())
+    }
+}
+
+/// Keycloak's discovery document names only the URLs that browsers use. With no `backend`, that document will do.
+fn set_endpoints(provider: &mut Value, issuer: &str, backend: Option<&str>) {
+    let backend = backend.map(|url| url.trim_end_matches('/'));
+    let front = backend.map(|_| issuer);
+    for (field, base, route) in [
+        ("authorization_endpoint", front, "auth"),
+        ("end_session_endpoint", front, "logout"),
+        ("token_endpoint", backend, "token"),
+        ("userinfo_endpoint", backend, "userinfo"),
+        ("jwks_uri", backend, "certs"),
+        ("revocation_endpoint", backend, "revoke"),
+    ] {
+        provider[field] = json!(base.map(|base| format!("{base}/protocol/openid-connect/{route}")));
     }
 }
 

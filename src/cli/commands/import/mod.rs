@@ -1,6 +1,8 @@
 //! `quorate import`: registers what another service's routes need. It can be run again, and deletes nothing.
 
 mod hivematrix;
+mod matih;
+mod tenjin;
 
 use std::process::ExitCode;
 
@@ -8,7 +10,7 @@ use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::Outcome;
-use crate::cli::admin::{self, Admin, Connection, given};
+use crate::cli::admin::{self, Admin, Connection};
 use crate::cli::console;
 use crate::cli::report::Report;
 
@@ -31,14 +33,9 @@ enum Service {
     /// Register each service of a services.json as a client, the client `hivematrix`, and Keycloak
     Hivematrix(hivematrix::Arguments),
     /// Have the resource server check people, and register it as the client `tenjin`
-    Tenjin {
-        /// Where the resource server checks a sign-in
-        #[arg(long, value_name = "URL")]
-        login_url: String,
-        /// Where it creates an account [default: as before, at first nowhere]
-        #[arg(long, value_name = "URL")]
-        register_url: Option<String>,
-    },
+    Tenjin(tenjin::Arguments),
+    /// Share MATIH's secret, issuer and audience between its tenants, and give their tokens its claims
+    Matih(matih::Arguments),
 }
 
 /// One tenant's routes, and what has been done to its clients.
@@ -54,11 +51,14 @@ impl Arguments {
         let mut tenant = Tenant { admin: &admin, id: &self.tenant, done: Vec::new() };
         let outcome = match self.service {
             Service::Hivematrix(arguments) => arguments.import(&mut tenant).await,
-            Service::Tenjin { login_url, register_url } => Ok(tenjin(&mut tenant, login_url, register_url).await?),
+            Service::Tenjin(arguments) => Ok(arguments.import(&mut tenant).await?),
+            Service::Matih(arguments) => arguments.import(&mut tenant).await,
         };
         // Even after a failure, since a secret cannot be shown again.
-        if !tenant.done.is_empty() {
+        if tenant.done.iter().any(|done| done["client_secret"].is_string()) {
             console::complain("note", "a secret is shown only this once, and is not needed in a --trusted-network");
+        }
+        if !tenant.done.is_empty() {
             self.report.list(tenant.done, &["id", "result", "client_secret"])?;
         }
         outcome.map(|()| ExitCode::SUCCESS)
@@ -84,21 +84,4 @@ impl Tenant<'_> {
     async fn put_client(&mut self, id: &str, always: Value) -> Result<(), admin::Error> {
         self.put("clients", id, json!({ "client_id": id, "name": id, "grant_types": [] }), always).await
     }
-}
-
-async fn tenjin(tenant: &mut Tenant<'_>, login_url: String, register_url: Option<String>) -> Result<(), admin::Error> {
-    let stored = tenant.admin.get(&["tenants", tenant.id]).await?["settings"]["backend"].take();
-    let mut settings = json!({ "sign_in": "backend" });
-    if register_url.is_some() {
-        settings["registration"] = true.into();
-    }
-    let register_url = register_url.map_or_else(|| stored["register_url"].clone(), Value::from);
-    // Setting the backend replaces its secret too, which cannot be read back.
-    if stored["login_url"] != login_url || stored["register_url"] != register_url {
-        settings["backend"] = given(json!({ "login_url": login_url, "register_url": register_url }));
-    }
-    tenant.admin.send(Method::PATCH, &["tenants", tenant.id], &json!({ "settings": settings })).await?;
-    let profile = json!({ "token_profile": { "iss": "tenjin-auth-service", "aud": false, "typ": "JWT" } });
-    tenant.put_client(&format!("quorate:{}", tenant.id), profile).await?;
-    tenant.put_client("tenjin", json!({ "permissions": ["sessions"] })).await
 }

@@ -173,7 +173,9 @@ async fn a_check_is_a_bare_boolean_and_conditions_apply_whether_or_not_they_are_
             allowed
         );
     }
-    for (member, value) in [("action", json!("fly")), ("grant_type", json!("abac")), ("check_condition", json!(true))] {
+    for (member, value) in
+        [("action", json!("fly away")), ("grant_type", json!("abac")), ("check_condition", json!(true))]
+    {
         let mut question = json!({ "action": "read", "resource": "notes" });
         question[member] = value;
         hex_error(ada.ask(question).await, 422, "VALIDATION_ERROR");

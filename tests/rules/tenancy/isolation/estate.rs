@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use quorate_actors::authenticator::Authenticator;
 use quorate_actors::operator::text;
+use quorate_actors::policies::policy;
 use quorate_actors::tenant::{Tenant, email};
 use quorate_harness::{Credentials, refused};
 use serde_json::{Value, json};
@@ -28,7 +29,7 @@ pub struct Ids(BTreeMap<&'static str, String>);
 impl<'a> Estate<'a> {
     pub async fn found(cluster: &'a Cluster, id: &'a str) -> Self {
         let tenant = Tenant::create(cluster, id).await;
-        let kinds = ["user", "locked", "client", "provider", "link", "policy"];
+        let kinds = ["user", "locked", "client", "provider", "link", "policy", "role", "group"];
         let mut ids = Ids(kinds.map(|kind| (kind, format!("{id}-{kind}"))).into());
         let (user, locked, provider) = (ids.of("user"), ids.of("locked"), ids.of("provider"));
 
@@ -48,6 +49,10 @@ impl<'a> Estate<'a> {
         tenant.post("/policies", template).await.expect(201);
         let assignment = json!({ "user_ids": [user], "policy_id": ids.of("policy") });
         tenant.post("/policies/bulk-assign", assignment).await.expect(200);
+        for kind in ["role", "group", "client"] {
+            let path = format!("/{kind}s/{}/policies/{}", ids.of(kind), ids.of("policy"));
+            tenant.put(&path, policy("invoices:read")).await.expect(200);
+        }
         let webhook = json!({ "url": issuer_url, "events": ["key_revoked"] });
         let webhook = tenant.post("/webhooks", webhook).await.expect(201);
         let impersonation = json!({ "user_id": user, "reason": "Looking into a complaint" });
@@ -72,7 +77,8 @@ impl<'a> Estate<'a> {
         let links = format!("/providers/{}/links", self.ids.of("provider"));
         let sessions = format!("/sessions?subject={}", self.ids.of("user"));
         let lists = ["/users", "/clients", "/providers", "/impersonations", "/policies", "/user-policies", "/webhooks"];
-        for path in lists.into_iter().chain(["", &built_in, &links, &sessions]) {
+        let policies = ["/role-policies", "/group-policies", "/client-policies"];
+        for path in lists.into_iter().chain(policies).chain(["", &built_in, &links, &sessions]) {
             inventory.push(self.tenant.get(path).await.expect(200));
         }
         inventory

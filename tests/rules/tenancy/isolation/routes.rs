@@ -29,7 +29,7 @@ impl Route {
             let methods = item.as_object().unwrap().keys().map(|method| method.to_uppercase().parse().unwrap());
             routes.extend(methods.map(|method| Self { method, path: path.to_owned() }));
         }
-        assert!(routes.len() >= 52, "the document has only {} routes of a tenant", routes.len());
+        assert!(routes.len() >= 68, "the document has only {} routes of a tenant", routes.len());
         routes
     }
 
@@ -44,7 +44,7 @@ impl Route {
             if !segment.starts_with('{') {
                 collection = segment;
                 path.push_str(segment);
-            } else if self.method == "PUT" && segment == "{policy_id}" {
+            } else if self.method == "PUT" && ["{policy_id}", "{role}", "{group}"].contains(&segment) {
                 // It makes what it names, so no id is another tenant's.
                 path.push_str("new");
             } else if collection == "policies" {

@@ -37,7 +37,7 @@ impl Leader {
 
         let admin = || Some(caller::Kind::Operator(OperatorCaller { token_mac: vec![1] }));
         let client = Client { id: "app".into(), tenant: "default".into(), incarnation: 7, ..Default::default() };
-        leader.apply(admin(), Kind::PutClient(PutClient { client: Some(client), replaces: 0 }));
+        leader.apply(admin(), Kind::PutClient(PutClient { client: Some(client), ..Default::default() }));
         let webhook = Some(Webhook { tenant: "default".into(), id: "hook".into(), ..Default::default() });
         leader.apply(admin(), Kind::CreateWebhook(CreateWebhook { webhook }));
         leader
@@ -61,7 +61,10 @@ impl Leader {
         for _ in 0..count {
             let id = [7, self.index, 0].map(u64::to_be_bytes).concat();
             let caller = caller::Kind::Client(ClientCaller { id: "app".into(), version });
-            self.apply(Some(caller), Kind::RevokeToken(RevokeToken { id, expires_at_ms: u64::MAX }));
+            self.apply(
+                Some(caller),
+                Kind::RevokeToken(RevokeToken { id, expires_at_ms: u64::MAX, ..Default::default() }),
+            );
         }
     }
 
