@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import jwt
+import pyotp
 import pytest
 import requests
 from authlib.integrations.requests_client import OAuth2Session
@@ -70,6 +71,24 @@ def test_authlib_signs_in_through_hex_iams_routes(
     oauth.fetch_token(f"{routes}/token", authorization_response=visitor.page.url)
 
     assert oauth.get(f"{routes}/userinfo").json()["email"] == ADA
+
+
+def test_pyotp_enrols_through_hex_iams_routes_and_a_sign_in_then_needs_a_code(moved: Deployment) -> None:
+    tenant = moved.add_tenant("Engines")
+    tenant.add_user()
+
+    def sign_in(**fields: str) -> requests.Response:
+        url, login = f"{moved.issuer}/api/v1/authenticate/token", {"email": ADA, "password": PASSWORD, **fields}
+        return requests.post(url, json=login, headers={"X-TENANT-ID": tenant.id}, timeout=PATIENCE_S)
+
+    token = body_of(sign_in())["data"]["access_token"]
+    totp = pyotp.parse_uri(body_of(moved.call("POST", "/api/v1/otp", bearer=token))["data"]["uri"])
+    assert isinstance(totp, pyotp.TOTP)
+    verified = body_of(moved.call("POST", f"/api/v1/otp/verify?otp_code={totp.now()}", bearer=token))["data"]
+
+    assert verified["verified"]
+    assert sign_in().json()["error"]["reason"] == "otp_required"
+    assert sign_in(otp=verified["backup_codes"][0]).ok
 
 
 def test_a_hivematrix_service_verifies_with_pyjwt_and_finds_a_revoked_jti_in_redis(
