@@ -19,7 +19,7 @@ pub const PERMISSION_SESSIONS: &str = "sessions";
 pub const PERMISSION_LEASE: &str = "lease";
 
 /// Suspending or deleting a tenant visits each of its clients in one step.
-const MAX_PER_TENANT: usize = 10_000;
+pub const MAX_CLIENTS_PER_TENANT: usize = 10_000;
 
 /// The client that owns the sessions of a tenant's own sign-ins.
 pub fn built_in_client_id(tenant: &str) -> String {
@@ -121,7 +121,7 @@ impl State {
             (None, 0) if self.clients.incarnation(Incarnation(client.incarnation)).is_none() => {
                 // The built-in client is one of them, and does not count.
                 let with_this = self.clients.of_tenant(&client.tenant, "").count();
-                if with_this > MAX_PER_TENANT {
+                if with_this > MAX_CLIENTS_PER_TENANT {
                     return Err(Refusal::TenantFull.about("clients"));
                 }
                 if tenant.allotment().clients.or(command.client_quota).is_some_and(|most| with_this > most as usize) {

@@ -40,7 +40,7 @@ pub use apply::{Applied, Undecodable};
 pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
-pub use clients::{BUILT_IN_PREFIX, PERMISSION_LEASE, PERMISSION_SESSIONS, built_in_client_id};
+pub use clients::{BUILT_IN_PREFIX, MAX_CLIENTS_PER_TENANT, PERMISSION_LEASE, PERMISSION_SESSIONS, built_in_client_id};
 pub use format::{FORMAT, format_of};
 pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;

@@ -9,8 +9,10 @@ mod people_properties;
 mod policies;
 mod premises;
 mod properties;
+mod quotas;
 mod region;
 mod sessions;
+mod shares;
 mod webhooks;
 
 use std::time::Duration;

@@ -8,7 +8,7 @@ use super::people::person;
 use super::policies::entitlement;
 use super::properties::{assert_snapshot_matches_log, config};
 use super::*;
-use crate::model::change_user::{Change, Plain};
+use crate::model::change_user::{Change, Edit, Plain};
 
 const TENANTS: [&str; 2] = ["default", "acme"];
 const USERS: [&str; 3] = ["root", "ada", "bob"];
@@ -28,6 +28,10 @@ pub(super) enum Act {
     Tenant(bool),
     Assign(bool),
     Template(bool),
+    /// Into the group and the role `staff`, or out of both.
+    Join(bool),
+    /// A policy of that group or that role, given or taken.
+    Collective(&'static str, bool),
     Webhook,
     Sweep,
 }
@@ -49,6 +53,9 @@ pub(super) fn acts() -> impl Strategy<Value = Vec<(Act, &'static str, &'static s
         2 => mostly(Act::Tenant, 0.8),
         2 => mostly(Act::Assign, 0.5),
         2 => mostly(Act::Template, 0.7),
+        4 => mostly(Act::Join, 0.6),
+        2 => mostly(|put| Act::Collective("group:staff", put), 0.7),
+        2 => mostly(|put| Act::Collective("role:staff", put), 0.5),
         1 => Just(Act::Webhook),
         1 => Just(Act::Sweep),
     ];
@@ -88,6 +95,13 @@ pub(super) fn play(world: &mut World, (act, tenant, id): (Act, &str, &str)) -> R
         Act::Tenant(false) => world.run(admin(), Kind::DeleteTenant(DeleteTenant { id: tenant.into() })),
         Act::Assign(own) => world.assign(tenant, &[id], entitlement("docs", 1).filter(|_| own)),
         Act::Template(put) => world.template(tenant, entitlement(id, 2).filter(|_| put)),
+        Act::Join(member) => {
+            let staff = Vec::from_iter(member.then(|| "staff".to_owned()));
+            let roles = staff.iter().cloned().chain((id == "root").then(|| "admin".to_owned())).collect();
+            let profile = Some(Profile { roles, groups: staff, ..people::user(id, &[]).profile().clone() });
+            world.change(admin(), tenant, id, Change::Edit(Edit { profile, ..Default::default() }))
+        }
+        Act::Collective(grantee, put) => world.policy_of(tenant, grantee, entitlement(id, 1).filter(|_| put)),
         Act::Webhook => {
             let webhook = Some(Webhook { tenant: tenant.into(), id: id.into(), ..Default::default() });
             world.run(admin(), Kind::CreateWebhook(CreateWebhook { webhook }))

@@ -23,10 +23,20 @@ impl World {
     }
 
     pub(super) fn template(&mut self, tenant: &str, entitlement: Option<Entitlement>) -> Result<Outcome, Refusal> {
-        let (tenant, id) = (tenant.to_owned(), "p".to_owned());
+        self.policy_of(tenant, "", entitlement)
+    }
+
+    /// Puts the policy, or with no entitlement deletes it.
+    pub(super) fn policy_of(
+        &mut self,
+        tenant: &str,
+        grantee: &str,
+        entitlement: Option<Entitlement>,
+    ) -> Result<Outcome, Refusal> {
+        let (tenant, id, grantee) = (tenant.to_owned(), "p".to_owned(), grantee.to_owned());
         let command = match entitlement {
-            Some(_) => Kind::PutPolicy(PutPolicy { tenant, id, entitlement, ..Default::default() }),
-            None => Kind::DeletePolicy(DeletePolicy { tenant, id, grantee: String::new() }),
+            Some(_) => Kind::PutPolicy(PutPolicy { tenant, id, entitlement, grantee, create: false }),
+            None => Kind::DeletePolicy(DeletePolicy { tenant, id, grantee }),
         };
         self.run(admin(), command)
     }

@@ -33,6 +33,10 @@ fn answer(state: &State, question: &Question) -> Option<Vec<Premise>> {
     let (view, Question::Valid(token, kid) | Question::Allowed(token, kid, _)) = (View::new(state), question);
     view.check(*token, Timestamp(0), Duration::ZERO).ok()?;
     let mut premises = view.premises_of_validity(*token, kid)?;
+    if let Origin::Session(id) = token.origin {
+        let SessionDetails { tenant, shares, .. } = view.session(id)?.details();
+        state.all_stand(&shares, &tenant).then_some(())?;
+    }
     if let Question::Allowed(_, _, resource) = question {
         let Origin::Session(id) = token.origin else { return None };
         let SessionDetails { tenant, subject, .. } = view.session(id)?.details();
@@ -69,6 +73,13 @@ proptest! {
     #[test]
     fn whatever_ends_a_token_outdates_its_answers(acts in properties::acts()) {
         let mut history = History::new();
+        acts.iter().for_each(|act| history.play(act));
+        assert_kept_answers_stay_right(&history.world);
+    }
+
+    #[test]
+    fn whatever_ends_a_share_outdates_its_answers(acts in shares::acts()) {
+        let mut history = shares::History::new();
         acts.iter().for_each(|act| history.play(act));
         assert_kept_answers_stay_right(&history.world);
     }

@@ -41,7 +41,10 @@ impl Serialize for Secret {
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        // The usual message would quote the value, such as a password given as a number.
-        String::deserialize(deserializer).map(Self).map_err(|_| serde::de::Error::custom("expected a string"))
+        String::deserialize(deserializer).map(Self).map_err(|error| {
+            // Any other message would quote the value, such as a password given as a number.
+            let is_missing = error.to_string().starts_with("missing field");
+            if is_missing { error } else { serde::de::Error::custom("expected a string") }
+        })
     }
 }

@@ -73,7 +73,8 @@ pub(super) fn claim_for(payer: &Payer<'_>, command: &command::Kind, settings: &S
     }
 }
 
-/// Whether it counts against its tenant's quota of writes. Nothing that ends a credential or takes a right away does.
+/// Whether it counts against its tenant's quota of writes. Ending a credential, demoting a user and deleting a policy
+/// never do.
 pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
     let lacks_any = |new: &[String], old: &[String]| old.iter().any(|name| !new.contains(name));
     match command {

@@ -217,8 +217,14 @@ impl<'a> AuthenticatedClient<'a> {
 
     /// The same client, acting for the session's tenant.
     pub fn serving_session(self, reader: &Reader<'a>, session: &Session<'_>) -> Result<Self, Error> {
-        let unshared = |error| if error == Error::NOT_SERVED { Error::SESSION_ENDED } else { error };
-        self.serving(reader, &session.details().tenant).map_err(unshared)
+        self.serving_grant(reader, &session.details().tenant)
+    }
+
+    /// As [`Self::serving`], for a grant. It died when its tenant was suspended or left out, so the client is not at
+    /// fault, and is told what makes it sign the person in again.
+    pub fn serving_grant(self, reader: &Reader<'a>, tenant: &str) -> Result<Self, Error> {
+        let is_gone = |error: &Error| [Error::NOT_SERVED, Error::SUSPENDED].contains(error);
+        self.serving(reader, tenant).map_err(|error| if is_gone(&error) { Error::SESSION_ENDED } else { error })
     }
 
     fn as_asked(self, reader: &Reader<'a>, credentials: &ClientCredentials) -> Result<Self, Error> {

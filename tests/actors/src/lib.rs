@@ -19,6 +19,7 @@ pub mod openid;
 pub mod operator;
 pub mod policies;
 pub mod reader;
+pub mod sharing;
 pub mod stand_in;
 pub mod tenant;
 pub mod webhooks;

@@ -34,11 +34,23 @@ enum Source {
 impl Transport {
     /// A reader that has not read anything, or the code with which it was refused.
     pub async fn open(self, node: &Endpoint, client: &Credentials, last_id: Option<&str>) -> Result<Reader, String> {
+        self.open_for(node, client, None, last_id).await
+    }
+
+    /// The same, for one of the tenants that a shared client serves.
+    pub async fn open_for(
+        self,
+        node: &Endpoint,
+        client: &Credentials,
+        tenant: Option<&str>,
+        last_id: Option<&str>,
+    ) -> Result<Reader, String> {
         let basic = basic(client);
         let source = match self {
             Self::Sse => {
                 let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
-                let request = http.get(node.url("/v1/revocations")).header("authorization", basic);
+                let query = tenant.map(|id| format!("?tenant={id}")).unwrap_or_default();
+                let request = http.get(node.url(&format!("/v1/revocations{query}"))).header("authorization", basic);
                 let request = last_id.iter().fold(request, |request, id| request.header("last-event-id", *id));
                 let response = request.send().await.unwrap();
                 if response.status() != 200 {
@@ -48,8 +60,10 @@ impl Transport {
                 Source::Sse { response, unread: Vec::new() }
             }
             Self::Grpc => {
-                let mut request =
-                    Request::new(WatchRevocationsRequest { last_event_id: last_id.map(Into::into), tenant: None });
+                let mut request = Request::new(WatchRevocationsRequest {
+                    last_event_id: last_id.map(Into::into),
+                    tenant: tenant.map(Into::into),
+                });
                 request.metadata_mut().insert("authorization", basic.parse().unwrap());
                 let stream = grpc::connect(node).await.watch_revocations(request).await;
                 Source::Grpc(Box::new(stream.map_err(|status| code_of(&status).expect("a stable code"))?.into_inner()))
@@ -146,7 +160,8 @@ fn from_grpc(event: RevocationEvent) -> Value {
         "id": event.id, "type": event.r#type, "tenant_id": event.tenant_id, "at": event.at,
         "expires_at": event.expires_at, "session_id": event.session_id, "subject": event.subject,
         "client_id": event.client_id, "reason": event.reason, "jti": event.jti, "jti_prefix": event.jti_prefix,
-        "kid": event.kid, "as_of": event.as_of, "elapsed_ms": event.elapsed_ms,
+        "kid": event.kid, "as_of": event.as_of, "elapsed_ms": event.elapsed_ms, "share_id": event.share_id,
+        "tenants": Some(event.tenants).filter(|tenants| !tenants.is_empty()),
     });
     event.as_object_mut().unwrap().retain(|_, value| !value.is_null());
     event

@@ -4,6 +4,7 @@ mod dev;
 mod files;
 mod replies;
 mod session;
+mod sharing;
 mod tenants;
 mod users;
 

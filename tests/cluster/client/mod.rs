@@ -5,6 +5,7 @@ mod lease;
 mod local;
 mod outages;
 mod remote;
+mod sharing;
 mod tls;
 mod web;
 

@@ -2,4 +2,5 @@
 
 mod client_certificates;
 mod clients;
+mod sharing;
 mod tenants;

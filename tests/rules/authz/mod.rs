@@ -3,9 +3,12 @@
 mod bad_input;
 mod checks;
 mod claims;
+mod custom_actions;
 mod decisions;
 mod forward_auth;
 mod gateways;
+mod grantees;
 mod grpc;
+mod mappings;
 mod policies;
 mod templates;

@@ -6,6 +6,7 @@ mod logout;
 mod pages;
 mod prompts;
 mod redirects;
+mod shared_sign_in;
 mod single_sign_on;
 mod upstream_logout;
 mod upstream_sign_in;

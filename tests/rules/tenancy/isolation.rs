@@ -3,8 +3,10 @@
 mod estate;
 mod routes;
 
+use quorate_actors::keys::{fixture, import};
 use quorate_actors::operator::Operator;
-use quorate_actors::tenant::assert_refused;
+use quorate_actors::sharing::{API, Shop, share_api};
+use quorate_actors::tenant::{Tenant, assert_refused};
 use quorate_harness::Request;
 use serde_json::json;
 
@@ -17,7 +19,53 @@ use crate::blueprints::with_mail::one_node;
 async fn no_route_of_a_tenant_serves_a_stranger_or_reaches_into_another_tenant() {
     let cluster = start().await;
     let (ours, theirs) = (Estate::found(&cluster, "ours").await, Estate::found(&cluster, "theirs").await);
-    let (node, staff) = (cluster.node(0), Operator::admin(&cluster).await.hire("sam").await);
+
+    try_every_route(&cluster, &ours, &theirs, &[]).await;
+}
+
+#[tokio::test]
+async fn nor_does_one_when_the_tenants_share_an_api_an_application_and_a_key() {
+    // As the guest of the other, and as its host.
+    for (host, guest) in [("theirs", "ours"), ("ours", "theirs")] {
+        let cluster = start().await;
+        let (ours, theirs) = (Estate::found(&cluster, "ours").await, Estate::found(&cluster, "theirs").await);
+        let (node, owner) = (cluster.node(0), Tenant::named(&cluster, host).await);
+        let client = owner.add_client("shop", json!({ "audiences": [API], "tenants": [guest] })).await;
+        share_api(&cluster, API, json!([guest])).await.expect(200);
+        let key = json!({ "key": fixture("ec.pkcs8.pem"), "kid": "common", "tenant": host, "tenants": [guest] });
+        import(&Operator::admin(&cluster).await, key).await;
+        for estate in [&ours, &theirs] {
+            let built_in = format!("/clients/quorate:{}", estate.tenant.id);
+            estate.tenant.patch(&built_in, json!({ "audiences": [API] })).await.expect(200);
+        }
+        let shop = Shop { node: node.acting_as(&client), client };
+        let their_admin = theirs.tenant.sign_in("admin").await.access_token;
+        let (token, session) = (shop.client_token("ours").await.unwrap(), shop.session("ours", "admin").await);
+        let their_session = shop.session("theirs", ours.ids.of("user")).await;
+
+        let strangers: [Stranger; _] = [
+            ("their admin, with a token for the shared API", &[403], &|to| to.bearer(&their_admin)),
+            ("the shared client", &[401], &|to| to.basic(&shop.client)),
+            ("its token for the tenant", &[401], &|to| to.bearer(&token)),
+            ("a session that it opened in the admin's name", &[401, 403], &|to| to.bearer(&session.access_token)),
+        ];
+        try_every_route(&cluster, &ours, &theirs, &strangers).await;
+
+        ours.tenant.by(&ours.admin).delete(&format!("/sessions/{}", their_session.session_id)).await.expect(404);
+        let verdict =
+            ours.tenant.by(&ours.admin).post("/verdicts", json!({ "token": their_session.access_token })).await;
+        assert!(
+            !verdict.text.contains("theirs") && !verdict.text.contains(&their_session.session_id),
+            "{}",
+            verdict.text
+        );
+        theirs.tenant.assert_valid(&their_session.access_token).await;
+    }
+}
+
+/// No stranger is served by a route of `ours`, and its admin neither reaches nor hears of `theirs`.
+async fn try_every_route(cluster: &Cluster, ours: &Estate<'_>, theirs: &Estate<'_>, more: &[Stranger<'_>]) {
+    let (node, staff) = (cluster.node(0), Operator::admin(cluster).await.hire("sam").await);
     let signed_out = ours.tenant.sign_in("admin").await.access_token;
     node.post("/v1/auth/logout").bearer(&signed_out).send().await.expect(204);
     let lookalike = json!({ "subject": "admin", "claims": { "user_id": "admin", "roles": ["admin"] } });
@@ -46,7 +94,7 @@ async fn no_route_of_a_tenant_serves_a_stranger_or_reaches_into_another_tenant()
 
     for route in Route::all(node).await {
         let own = route.call(&ours.ids);
-        for (who, statuses, credential) in strangers {
+        for (who, statuses, credential) in strangers.iter().chain(more) {
             let reply = credential(own.to(node)).send().await;
             if !statuses.contains(&reply.status) {
                 wrong.push(format!("{own:?} by {who}: {}", reply.status));

@@ -3,4 +3,6 @@
 mod built_in_client;
 mod clients;
 mod isolation;
+mod quotas;
+mod sharing;
 mod tenants;

@@ -8,6 +8,6 @@ mod keys;
 mod refresh;
 mod revocation;
 mod sessions;
-mod tenant_keys;
+pub mod tenant_keys;
 mod use_cases;
 mod validation;

@@ -3,6 +3,7 @@
 use quorate_service::infra::PageRequest;
 use serde_json::{Value, json};
 
+use crate::Api;
 use crate::extract::Params;
 use crate::problem::Problem;
 
@@ -13,12 +14,17 @@ pub(super) struct Numbered {
 }
 
 impl Numbered {
-    pub fn read(query: &mut Params, usual_size: usize) -> Result<Self, Problem> {
+    pub fn read(api: &Api, query: &mut Params, usual_size: usize) -> Result<Self, Problem> {
         let mut number = |name: &str, default: usize| {
             let given = query.optional(name)?.map_or(Some(default), |text| text.parse().ok()).filter(|it| *it > 0);
             given.ok_or_else(|| Problem::invalid(format!("{name}: it must be a whole number above zero")))
         };
-        Ok(Self { page: number("page", 1)?, size: number("page_size", usual_size)? })
+        let largest = api.service.settings().max_page_size;
+        let (page, size) = (number("page", 1)?, number("page_size", usual_size.min(largest))?);
+        if size > largest {
+            return Err(Problem::invalid(format!("page_size: it must be between 1 and {largest}")));
+        }
+        Ok(Self { page, size })
     }
 
     /// How many items come before it.

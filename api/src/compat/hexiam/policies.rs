@@ -127,7 +127,7 @@ async fn hex_bulk_assign(
     params(("page" = Option<u32>, Query), ("page_size" = Option<u32>, Query)),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_tenant_policies(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Query(mut query): Query) -> Reply {
-    let page = Numbered::read(&mut query, 20)?;
+    let page = Numbered::read(&api, &mut query, 20)?;
     let (policies, total) = api.service.policies.list_of_users_from(&admin, page.skip(), &page.request()).await?;
     let mut reply = list(policies, admin.tenant());
     reply["pagination"] = page.describe(total);

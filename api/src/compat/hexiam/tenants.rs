@@ -41,7 +41,8 @@ async fn hex_own_tenant(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin) ->
     params(("page" = Option<u32>, Query), ("page_size" = Option<u32>, Query), ("search" = Option<String>, Query)),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_tenants(State(api): State<Shared>, SuperOnly(operator): SuperOnly, Query(mut query): Query) -> Reply {
-    let (page, text) = (Numbered::read(&mut query, 20)?, query.optional("search")?.unwrap_or_default().to_lowercase());
+    let (page, text) =
+        (Numbered::read(&api, &mut query, 20)?, query.optional("search")?.unwrap_or_default().to_lowercase());
     let (service, operator) = (&api.service, &operator);
     let mut tenants = whole(&api, |page| async move { service.tenants.list(operator, &page).await }).await?;
     tenants

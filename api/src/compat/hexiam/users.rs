@@ -25,7 +25,7 @@ pub(super) fn routes() -> Routes {
     params(("page" = Option<u32>, Query), ("page_size" = Option<u32>, Query), ("search" = Option<String>, Query)),
     responses((status = 200, body = Object), (status = "default", body = Object)))]
 async fn hex_users(State(api): State<Shared>, OwnAdmin(admin): OwnAdmin, Query(mut query): Query) -> Reply {
-    let (page, text) = (Numbered::read(&mut query, 50)?, query.optional("search")?.unwrap_or_default());
+    let (page, text) = (Numbered::read(&api, &mut query, 50)?, query.optional("search")?.unwrap_or_default());
     let (users, total) = api.service.users.search(&admin, text.trim(), page.skip(), &page.request()).await?;
     let data =
         json!({ "users": users.into_iter().map(describe).collect::<Value>(), "pagination": page.describe(total) });

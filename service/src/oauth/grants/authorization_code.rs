@@ -106,14 +106,7 @@ impl AuthorizationCodeHandler {
         }
         let parent = reader.view.session(parent).filter(|parent| parent.ending.is_none()).ok_or(SIGNED_OUT)?;
         let SessionDetails { tenant, subject, of_user, backend_sid, device_json, .. } = parent.details();
-        let unshared = |error| {
-            if error == Error::NOT_SERVED {
-                Error::InvalidGrant("the client no longer serves the code's tenant")
-            } else {
-                error
-            }
-        };
-        let client = client.serving(reader, &tenant).map_err(unshared)?;
+        let client = client.serving_grant(reader, &tenant)?;
         let (kind, client_id) = (SessionKind::Code.into(), client.id.clone());
         let details = SessionDetails {
             tenant,

@@ -1,5 +1,6 @@
 //! What only an operator can give a tenant: its domains and its quotas.
 
+use quorate_domain::MAX_CLIENTS_PER_TENANT;
 use quorate_domain::model::Allotment;
 use serde::{Deserialize, Serialize};
 use url::Host;
@@ -49,6 +50,8 @@ pub(super) fn allotment(
         new.clients = quotas.clients.unwrap_or(old.clients);
         new.writes_per_second = quotas.writes_per_second.unwrap_or(old.writes_per_second);
         new.audit_events_per_second = quotas.audit_events_per_second.unwrap_or(old.audit_events_per_second);
+        let possible = new.clients.is_none_or(|most| most as usize <= MAX_CLIENTS_PER_TENANT);
+        require("quotas.clients", possible, &format!("be at most {MAX_CLIENTS_PER_TENANT}, or null"))?;
         require("quotas.writes_per_second", new.writes_per_second != Some(0), "be at least 1, or null")?;
         require("quotas.audit_events_per_second", new.audit_events_per_second != Some(0), "be at least 1, or null")?;
     }

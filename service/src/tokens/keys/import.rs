@@ -120,7 +120,8 @@ fn from_pem(text: &str, alg: Option<Alg>) -> Result<Material, &'static str> {
     if alg == Some(Alg::Es256Secp256k1) {
         return secp256k1().ok_or("it is damaged, or is not on secp256k1");
     }
-    ecdsa().or_else(rsa).or_else(ed25519).ok_or(UNSUPPORTED)
+    let unsupported = || secp256k1().map_or(UNSUPPORTED, |_| "it is on secp256k1, which needs the alg ES256-secp256k1");
+    ecdsa().or_else(rsa).or_else(ed25519).ok_or_else(unsupported)
 }
 
 /// RFC 7518 §6, RFC 8037 §2

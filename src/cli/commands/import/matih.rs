@@ -44,6 +44,9 @@ impl Arguments {
             };
             match admin.send(Method::POST, &["admin", "keys", "import"], &request).await {
                 Err(error) if error.is(StatusCode::CONFLICT) && is_active(&error) => {}
+                Err(error) if error.is(StatusCode::CONFLICT) => {
+                    return Err(format!("this secret was imported before, and is not the one in use: {error}").into());
+                }
                 imported => key = Some(imported?),
             }
         }

@@ -55,11 +55,13 @@ impl Arguments {
             Service::Matih(arguments) => arguments.import(&mut tenant).await,
         };
         // Even after a failure, since a secret cannot be shown again.
-        if tenant.done.iter().any(|done| done["client_secret"].is_string()) {
+        let has_secret = tenant.done.iter().any(|done| done["client_secret"].is_string());
+        if has_secret {
             console::complain("note", "a secret is shown only this once, and is not needed in a --trusted-network");
         }
         if !tenant.done.is_empty() {
-            self.report.list(tenant.done, &["id", "result", "client_secret"])?;
+            let columns: &[&str] = if has_secret { &["id", "result", "client_secret"] } else { &["id", "result"] };
+            self.report.list(tenant.done, columns)?;
         }
         outcome.map(|()| ExitCode::SUCCESS)
     }
