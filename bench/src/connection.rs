@@ -76,6 +76,10 @@ impl Route {
         Self(format!("{}authorization: {}\r\n", self.0, basic(client)))
     }
 
+    pub fn bearer(self, token: &str) -> Self {
+        Self(format!("{}authorization: Bearer {token}\r\n", self.0))
+    }
+
     pub fn request(&self, body: &str) -> Vec<u8> {
         format!("{}content-length: {}\r\n\r\n{body}", self.0, body.len()).into_bytes()
     }

@@ -19,7 +19,7 @@ pub struct Options {
     /// Beside peers: validate, introspect, client-credentials, validate-unseen, open-session, refresh, revoke,
     /// failover, steady, memory, idle.
     ///
-    /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, neighbour, flood.
+    /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, neighbour, flood, tenants.
     ///
     /// With --leases: rust, python, node, axum, fastapi-middleware, fastapi-dependency, express, busy-holders,
     /// paused-holder.
@@ -59,6 +59,9 @@ pub struct Options {
     /// Sessions for `memory` and `expiry`, and the larger size of --scale
     #[arg(long, default_value = "1000000", value_parser = count(2_000, 10_000_000))]
     pub many_sessions: usize,
+    /// Tenants on one shared API, for `tenants`
+    #[arg(long, default_value = "10000", value_parser = count(2_000, 100_000))]
+    pub tenants: usize,
     /// How many times `failover` kills the leader
     #[arg(long, default_value = "10", value_parser = count(1, 1_000))]
     pub kills: usize,

@@ -107,7 +107,8 @@ pub fn oauth(route: &str) -> Route {
     Route::post(&format!("/oauth/{route}"), FORM).basic(&Credentials::app())
 }
 
-fn validate_with(sessions: &[Tokens], members: &str) -> Requests {
+/// `members` follow the token in the body, each after a comma.
+pub fn validate_with(sessions: &[Tokens], members: &str) -> Requests {
     let route = Route::post("/v1/validate", JSON);
     let request = |session: &Tokens| route.request(&format!(r#"{{"token":"{}"{members}}}"#, session.access_token));
     Requests::new(sessions.iter().map(request), 200, r#""valid":true"#)

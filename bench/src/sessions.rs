@@ -16,8 +16,10 @@ pub const ANY_NUMBER: &str = "########";
 /// More than a measurement has, because larger batches fill a cluster sooner.
 const CONNECTIONS: usize = 256;
 
-struct Opening {
+struct Opening<'a> {
     route: Route,
+    /// Named in turn, if there are any.
+    tenants: &'a [String],
     first: usize,
     keep_every: usize,
     kept: RefCell<Vec<Tokens>>,
@@ -34,9 +36,17 @@ pub async fn open_as(
     count: usize,
     keep_every: usize,
 ) -> Result<Vec<Tokens>, Error> {
-    let opening = Opening { route: route(client), first: reserve(count), keep_every, kept: RefCell::default() };
-    Load::connect(&opening, &[node], CONNECTIONS.min(count)).await?.run_while(|number| number < count).await?;
-    Ok(opening.kept.into_inner())
+    Opening::new(client, &[], count, keep_every).run(node, count).await
+}
+
+/// Opens `count` sessions through a shared client, spread evenly over `tenants`, and gives the tokens of all.
+pub async fn open_in(
+    tenants: &[String],
+    client: &Credentials,
+    node: SocketAddr,
+    count: usize,
+) -> Result<Vec<Tokens>, Error> {
+    Opening::new(client, tenants, count, 1).run(node, count).await
 }
 
 /// The first of `count` numbers that no other person in this run has, until a hundred million have been used.
@@ -76,9 +86,24 @@ fn claims(person: &str) -> String {
     format!(r#""name":"Person {person}","email":"p{person}@example.com","preferred_username":"p{person}",{rank}"#)
 }
 
-impl Script for Opening {
+impl<'a> Opening<'a> {
+    fn new(client: &Credentials, tenants: &'a [String], count: usize, keep_every: usize) -> Self {
+        Self { route: route(client), tenants, first: reserve(count), keep_every, kept: RefCell::default() }
+    }
+
+    async fn run(self, node: SocketAddr, count: usize) -> Result<Vec<Tokens>, Error> {
+        Load::connect(&self, &[node], CONNECTIONS.min(count)).await?.run_while(|number| number < count).await?;
+        Ok(self.kept.into_inner())
+    }
+}
+
+impl Script for Opening<'_> {
     fn request(&self, number: usize) -> Cow<'_, [u8]> {
-        self.route.request(&opening(&person(self.first + number))).into()
+        let mut body = opening(&person(self.first + number));
+        if let Some(tenant) = self.tenants.get(number % self.tenants.len().max(1)) {
+            body.insert_str(1, &format!(r#""tenant":"{tenant}","#));
+        }
+        self.route.request(&body).into()
     }
 
     fn accepts(&self, number: usize, reply: &Reply) -> bool {

@@ -13,6 +13,7 @@ use tokio::time::{sleep_until, timeout};
 
 use crate::Error;
 use crate::connection::{Connection, Reply};
+use crate::figures::Share;
 
 /// Longer than a node takes to answer 503, so that running out of it means a hang.
 pub const REPLY_LIMIT: Duration = Duration::from_secs(15);
@@ -97,6 +98,10 @@ impl Sample {
 
     pub fn per_second(&self) -> f64 {
         self.requests() as f64 / self.elapsed.as_secs_f64()
+    }
+
+    pub fn into_share(self) -> Share {
+        Share { replies: self.requests(), shed: 0, elapsed: self.elapsed, latencies: self.sorted_latencies }
     }
 
     /// By nearest rank; `percent` is from 1 to 100.

@@ -1,4 +1,4 @@
-//! `--scale`: what changes when a cluster holds ten times the sessions, and how it bears churn and overload.
+//! `--scale`: what changes when a cluster holds ten times the sessions or many tenants, and how it bears overload.
 //!
 //! The parts that compare sizes share one cluster of each size. The others need settings or a state of their own.
 
@@ -11,6 +11,7 @@ mod rates;
 mod recovery;
 mod refreshing;
 mod snapshot;
+mod tenants;
 
 use quorate_harness::Blueprint;
 
@@ -21,7 +22,7 @@ use crate::{Error, usage};
 
 /// The last uses up the sessions.
 const COMPARED: [&str; 4] = ["snapshot", "restart", "failover", "rates"];
-const OTHERS: [&str; 5] = ["expiry", "churn", "overload", "neighbour", "flood"];
+const OTHERS: [&str; 6] = ["expiry", "churn", "overload", "neighbour", "flood", "tenants"];
 const DEFAULT_SNAPSHOT_EVERY: usize = 100_000;
 
 struct Size {
@@ -47,6 +48,7 @@ pub async fn run(options: &Options) -> Result<(), Error> {
             "churn" => churn::measure(options, &mut report).await,
             "overload" => overload::measure(options, &mut report).await,
             "neighbour" => neighbour::measure(options, &mut report).await,
+            "tenants" => tenants::measure(options, &mut report).await,
             _ => flood::measure(options, &mut report).await,
         };
         report.outcome(name, outcome);

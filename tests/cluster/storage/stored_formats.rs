@@ -3,7 +3,8 @@
 //! `tests/fixtures/format-1` holds one node's data folder (a snapshot, and a log that goes on from it), a backup of the
 //! same state, its throwaway secret, and what that node had handed out. `format-1-people` holds the same for a tenant
 //! with users, policies and the rest, and `format-2` for the preferred region and two webhooks with every field set.
-//! Never regenerate them: add a folder for a new format.
+//! `format-2-sharing` has two guests of shared things, with all else that format 2 gives a tenant: `acme` is in the
+//! snapshot, and `globex` in the log. Never regenerate them: add a folder for a new format.
 //!
 //! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
 //! cluster stays in the middle of an upgrade until that member is removed. Give it an address with `--peers`.
@@ -13,8 +14,10 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use prost::Message;
-use quorate_actors::operator::time;
-use quorate_harness::{Cluster, Credentials, OPERATOR_PASSWORD, Tokens, assert_members, switches};
+use quorate_actors::operator::{text, time};
+use quorate_actors::policies::{check, may};
+use quorate_actors::tenant::merged;
+use quorate_harness::{Cluster, Credentials, Node, OPERATOR_PASSWORD, Tokens, assert_members, refused, switches};
 use quorate_proto::state::{Record, record};
 use quorate_raft::{ClusterSecret, Machine, Offline};
 use quorate_service::state::Replica;
@@ -36,6 +39,7 @@ pub const PEOPLE: &str = "format-1-people";
 pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
 const SECOND: &str = "format-2";
+const SHARING: &str = "format-2-sharing";
 
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
 const PEOPLE_DAY_S: i64 = 1_798_156_800;
@@ -55,11 +59,13 @@ async fn a_backup_of_the_first_format_restores_whole() {
 #[tokio::test]
 async fn a_data_folder_of_the_second_format_opens_whole() {
     assert_second_format(&with_data_folder(SECOND)).await;
+    assert_sharing(&with_data_folder(SHARING)).await;
 }
 
 #[tokio::test]
 async fn a_backup_of_the_second_format_restores_whole() {
     assert_second_format(&restored(SECOND).await).await;
+    assert_sharing(&restored(SHARING).await).await;
 }
 
 pub fn with_data_folder(name: &str) -> Cluster {
@@ -104,17 +110,56 @@ pub fn issued<T: DeserializeOwned>(name: &str) -> T {
     serde_json::from_slice(&fs::read(fixture(name, "issued.json")).unwrap()).unwrap()
 }
 
+/// Each list has what it had when the fixture was made.
+async fn assert_lists(node: &Node, issued: &Value) {
+    for (path, stored) in issued["lists"].as_object().unwrap() {
+        let listed = node.get(path).bearer(text(&issued["api_token"])).send().await.expect(200);
+        let (listed, stored) = (listed["items"].as_array().unwrap(), stored.as_array().unwrap());
+        assert_eq!(listed.len(), stored.len(), "{path}");
+        listed.iter().zip(stored).for_each(|(listed, stored)| assert_keeps(listed, stored, path));
+    }
+}
+
+/// A later release may add members to any object, and change none.
+fn assert_keeps(listed: &Value, stored: &Value, path: &str) {
+    match stored.as_object().filter(|members| !members.is_empty()) {
+        Some(members) => {
+            members.iter().for_each(|(name, it)| assert_keeps(&listed[name], it, &format!("{path} {name}")))
+        }
+        None => assert_eq!(listed, stored, "{path}"),
+    }
+}
+
+async fn assert_sharing(cluster: &Cluster) {
+    let (issued, node): (Value, _) = (issued(SHARING), cluster.node(0));
+    node.start().await;
+
+    assert_lists(node, &issued).await;
+    for tenant in ["acme", "globex"] {
+        let given = &issued["tenants"][tenant];
+        let live: Tokens = serde_json::from_value(given["live"].clone()).unwrap();
+        let at_api = json!({ "audience": format!("{tenant}-api"), "tenant": "*" });
+        let validate = |token: &str| node.validate_with(merged(json!({ "token": token }), at_api.clone()));
+        assert_eq!(validate(&live.access_token).await.unwrap()["sub"], format!("{tenant}/ada"));
+        assert_eq!(validate(text(&given["revoked"])).await, refused("revoked"));
+        let decision = check(node, &live.access_token, merged(may("orders:refund"), at_api.clone())).send().await;
+        assert_eq!(decision.expect(200)["policy_of"], "group:staff");
+
+        let shop = Credentials { id: format!("{tenant}-shop"), secret: text(&given["client_secret"]).into() };
+        let shop = node.acting_as(&shop);
+        validate(&shop.refresh(&live).await.unwrap().access_token).await.unwrap();
+        let open = |subject| shop.try_open_session(json!({ "tenant": tenant, "subject": subject }));
+        open("bob").await.unwrap();
+        assert_eq!(open("cy").await, refused("quota_exceeded"));
+    }
+}
+
 async fn assert_people(cluster: &Cluster) {
     let (issued, node): (Value, _) = (issued(PEOPLE), cluster.node(0));
     let given = |name: &str| issued[name].as_str().unwrap();
     node.start().await;
 
-    for (path, stored) in issued["lists"].as_object().unwrap() {
-        let listed = node.get(path).bearer(given("api_token")).send().await.expect(200);
-        let (listed, stored) = (listed["items"].as_array().unwrap(), stored.as_array().unwrap());
-        assert_eq!(listed.len(), stored.len(), "{path}");
-        listed.iter().zip(stored).for_each(|(listed, stored)| assert_members(listed, stored.clone()));
-    }
+    assert_lists(node, &issued).await;
     let validate = |name| node.post("/v1/validate?tenant=acme").bearer(given(name)).send();
     validate("live").await.expect(200);
     assert_eq!(validate("revoked").await.expect(401)["code"], "revoked");
