@@ -1,6 +1,8 @@
 // Calls to the node that served the page. No script can read a whole credential: a user's is in a cookie, and an
 // operator's is half in a cookie and half in this origin's storage.
 
+import { fromJson, toJson } from "./json.js";
+
 const PATIENCE_MS = 30_000;
 const HALF = "quorate-console";
 
@@ -31,7 +33,7 @@ async function fetched(method, url, body, signal) {
   // A user's tab stays theirs when an operator signs in from another.
   const half = document.body.dataset.role !== "user" && localStorage.getItem(HALF);
   if (half) headers["x-quorate-console"] = half;
-  const reply = await fetch(url, { method, headers, body: JSON.stringify(body), signal }).catch(() => {
+  const reply = await fetch(url, { method, headers, body: toJson(body), signal }).catch(() => {
     throw new Problem(0, { detail: "this node does not answer. Open the console on another" });
   });
   if (reply.ok) return reply;
@@ -50,11 +52,8 @@ export async function download(url, name) {
 }
 
 function parse(text) {
-  // A user's id can be a number that is too long for a double.
-  const exact = (_, value, raw) =>
-    Number.isInteger(value) && !Number.isSafeInteger(value) ? (raw?.source ?? value) : value;
   try {
-    return JSON.parse(text, exact);
+    return fromJson(text);
   } catch {
     return {};
   }
@@ -84,6 +83,10 @@ export async function call(method, url, body, again = false) {
     throw problem;
   }
 }
+
+/** The record, or null if there is none. */
+export const find = (url) =>
+  call("GET", url).catch((problem) => (problem.status === 404 ? null : Promise.reject(problem)));
 
 /** Runs `step` now, and again after each pause while the tab is in view, until `signal` is aborted. */
 export async function every(pauseMs, signal, step) {

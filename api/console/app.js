@@ -2,6 +2,7 @@
 
 import { account } from "./account.js";
 import { every, path, send, withQuery } from "./api.js";
+import { apis } from "./apis.js";
 import { audit } from "./audit.js";
 import { backup } from "./backup.js";
 import { clients } from "./clients.js";
@@ -16,11 +17,12 @@ import { providers } from "./providers.js";
 import { sessions } from "./sessions.js";
 import { tenants } from "./tenants.js";
 import { token } from "./token.js";
+import { usage } from "./usage.js";
 import { users } from "./users.js";
 
 const OF_STAFF = { cluster, keys, audit };
-const OF_SUPER = { cluster, keys, operators, tenants, backup, audit };
-const OF_TENANT = { clients, users, policies, providers, sessions, token, impersonations, audit };
+const OF_SUPER = { cluster, keys, operators, tenants, apis, backup, audit };
+const OF_TENANT = { clients, users, policies, providers, sessions, token, impersonations, usage, audit };
 
 const [frame, condition] = [h("div", { class: "frame" }), h("div", { role: "status" }, h("div"))];
 const announcements = h("div", { id: "announcements", role: "status" });
@@ -28,7 +30,7 @@ let who = null;
 let leaving = new AbortController();
 let lastTenant = "default";
 
-const capital = (name) => name[0].toUpperCase() + name.slice(1);
+const titleOf = (page) => (page === "apis" ? "Shared APIs" : page[0].toUpperCase() + page.slice(1));
 
 function place() {
   const [, route = "", search = ""] = location.hash.match(/^#\/([^?]*)\??(.*)/) ?? [];
@@ -42,15 +44,14 @@ function menu(tenant) {
   if (who.operator?.role === "super")
     return [{ title: "Operations", pages: OF_SUPER }, of((lastTenant = tenant ?? lastTenant))];
   if (who.operator) return [{ title: "Operations", pages: OF_STAFF }];
-  const isAdmin = who.administers && who.me.user?.roles.includes("admin");
-  return [...(isAdmin ? [of(who.me.tenant_id)] : []), { title: "You", pages: { account } }];
+  return [...(who.isAdmin ? [of(who.me.tenant_id)] : []), { title: "You", pages: { account } }];
 }
 
 const href = (tenant, page) => (tenant ? `#/tenants/${tenant}/${page}` : `#/${page}`);
 
 function sidebar(groups, here) {
   const link = (tenant, page) =>
-    h("a", { href: href(tenant, page), "aria-current": href(tenant, page) === `#/${here}` && "page" }, capital(page));
+    h("a", { href: href(tenant, page), "aria-current": href(tenant, page) === `#/${here}` && "page" }, titleOf(page));
   const group = ({ title, tenant, pages }) =>
     h(
       "div",

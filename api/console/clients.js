@@ -2,7 +2,8 @@
 
 import { call, path } from "./api.js";
 import { asking, confirming, reveal } from "./dialog.js";
-import { badge, code, heading, titled, words } from "./dom.js";
+import { badge, code, heading, soft, titled, words } from "./dom.js";
+import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
 import { list } from "./table.js";
 
 const GRANTS = [
@@ -59,6 +60,7 @@ export function clients(view) {
   }
   function actions(client) {
     const [own, about] = [url + path`/${client.client_id}`, client.client_id];
+    if (client.shared && !view.isSuper) return soft("Only a super operator can change it.");
     return [
       asking("Edit", {
         about,
@@ -69,6 +71,18 @@ export function clients(view) {
         submit: (body) => call("PATCH", own, body),
         then,
       }),
+      view.isSuper &&
+        asking("Share", {
+          about,
+          title: `Share ${client.name}`,
+          text: "It gets tokens for these tenants too, for the audiences that are shared with them.",
+          action: "Save",
+          fields: [tenantsField(client.tenants)],
+          editing: true,
+          warn: async ({ tenants }) => lossOf(client.name, view.tenant, (await call("GET", own)).tenants, tenants),
+          submit: ({ tenants }) => call("PATCH", own, { tenants: tenantsOf(tenants) }),
+          then,
+        }),
       !client.public &&
         confirming("New secret", {
           about,
@@ -80,7 +94,7 @@ export function clients(view) {
       confirming("Delete", {
         about,
         title: `Delete ${client.name}?`,
-        text: "Every token that was issued to it is revoked.",
+        text: `Every token that was issued to it is revoked${client.shared ? ", in every tenant that it serves" : ""}.`,
         submit: () => call("DELETE", own),
         done: "The client was deleted.",
         then,
@@ -98,6 +112,7 @@ export function clients(view) {
         client.public && badge("public", "accent"),
       ],
       Audiences: (client) => words(client.audiences),
+      "Shared with": ({ shared, tenants }) => (shared && !tenants ? "other tenants" : sharedWith(tenants)),
     },
     actions,
   });

@@ -9,10 +9,20 @@ function open(title, held, content) {
   const dialog = h("dialog", { "aria-label": title, oncancel, onclose: () => dialog.remove() });
   document.body.append(fill(dialog, h("h2", {}, title), content(dialog)));
   dialog.showModal();
+  return dialog;
 }
 
-/** Once `submit` has succeeded, `done` is announced and `then` gets the result. With no field, Cancel has the focus. */
-export function ask({ title, text, submit, done, then, ...rest }) {
+/** Asks on top of the open dialog, which keeps what was typed in it. */
+const isAgreed = (warning) =>
+  new Promise((resolve) => {
+    ask({ ...warning, danger: true, submit: () => resolve(true) }).addEventListener("close", () => resolve(false));
+  });
+
+/**
+ * Once `submit` has succeeded, `done` is announced and `then` gets the result. With no field, Cancel has the focus.
+ * `warn` sees the values first, and may return a `{title, text, action}` to be confirmed.
+ */
+export function ask({ title, text, warn, submit, done, then, ...rest }) {
   // What has been sent can no longer be cancelled.
   let sent = false;
   const content = (dialog) => {
@@ -20,6 +30,8 @@ export function ask({ title, text, submit, done, then, ...rest }) {
       if (rest.editing && !Object.keys(values).length) return dialog.close();
       sent = true;
       try {
+        const warning = await warn?.(values);
+        if (warning && !(dialog.open && (await isAgreed(warning)))) return;
         const result = await submit(values);
         dialog.close();
         if (done) announce(done);
@@ -34,7 +46,7 @@ export function ask({ title, text, submit, done, then, ...rest }) {
     const beside = button("Cancel", () => sent || dialog.close());
     return [text && h("p", {}, text), form({ ...rest, submit: finish, beside })];
   };
-  open(title, () => sent, content);
+  return open(title, () => sent, content);
 }
 
 /** A button whose dialog ends in a button of the same name. */

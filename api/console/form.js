@@ -1,6 +1,7 @@
-// Forms. A field is {name, label, type?, value?, hint?, required?, options?, autocomplete?}.
+// Forms. A field is {name, label, type?, value?, hint?, required?, options?, min?, autocomplete?}.
 
 import { failure, fill, h } from "./dom.js";
+import { fromJson, toJson } from "./json.js";
 
 let lastId = 0;
 
@@ -12,7 +13,7 @@ const lines = (text) =>
 
 function json(field, text) {
   try {
-    return text.trim() ? JSON.parse(text) : {};
+    return text.trim() ? fromJson(text) : {};
   } catch (error) {
     throw new Error(`${field.label} must be JSON: ${error.message}`, { cause: error });
   }
@@ -23,7 +24,7 @@ const tick = (name, label, checked) =>
 
 /** The field's element, and a function that reads its value. */
 function control(field) {
-  const { name, label, type = "text", value, hint, required, options, autocomplete = "off" } = field;
+  const { name, label, type = "text", value, hint, required, options, min = 1, autocomplete = "off" } = field;
   if (type === "check") {
     const element = tick(name, label, Boolean(value));
     return [element, () => element.control.checked];
@@ -39,7 +40,7 @@ function control(field) {
   const [input, read = (text) => text] = {
     lines: () => [area(value?.join("\n")), lines],
     long: () => [area(value), (text) => text.trim()],
-    json: () => [area(Object.keys(value ?? {}).length ? JSON.stringify(value) : ""), (text) => json(field, text)],
+    json: () => [area(Object.keys(value ?? {}).length ? toJson(value) : ""), (text) => json(field, text)],
     select: () => [
       h(
         "select",
@@ -47,7 +48,7 @@ function control(field) {
         options.map((option) => h("option", { selected: option === value }, option)),
       ),
     ],
-    number: () => [h("input", { ...common, type, value, min: 1 }), (text) => (text ? Number(text) : null)],
+    number: () => [h("input", { ...common, type, value, min }), (text) => (text ? Number(text) : null)],
   }[type]?.() ?? [h("input", { ...common, type, value, autocapitalize: "none" })];
   const help = hint && h("small", { id: `${id}-hint` }, hint);
   return [h("div", { class: "field" }, h("label", { for: id }, label), input, help), () => read(input.value)];
@@ -59,9 +60,9 @@ function control(field) {
  */
 export function form({ fields = [], action, danger, editing, submit, beside, inline }) {
   const controls = fields.filter(Boolean).map((field) => [field.name, ...control(field)]);
-  const first = controls.map(([, , read]) => JSON.stringify(read()));
+  const first = controls.map(([, , read]) => toJson(read()));
   const wanted = ([, value], index) =>
-    editing ? JSON.stringify(value) !== first[index] : value !== "" && value !== null;
+    editing ? toJson(value) !== first[index] : value !== "" && value !== null;
   const errors = h("div", { class: "errors" });
   const go = h("button", { class: danger ? "danger solid" : "solid" }, action);
   async function onsubmit(event) {

@@ -1,15 +1,23 @@
 // Who is at the console, and signing in and out.
 
-import { Problem, keepHalf, refresh, send } from "./api.js";
+import { Problem, keepHalf, path, refresh, send } from "./api.js";
 import { h, notice } from "./dom.js";
 import { form } from "./form.js";
 
+const unless = (statuses) => (problem) => (statuses.includes(problem.status) ? problem : Promise.reject(problem));
+
+/** A tenant can name another role that makes an admin, in a setting that only its admins can read. */
+async function isAdmin({ user, tenant_id: tenant }) {
+  if (!user?.roles.length) return false;
+  if (user.roles.includes("admin")) return true;
+  return !((await send("GET", path`v1/tenants/${tenant}`).catch(unless([401, 403]))) instanceof Problem);
+}
+
 /**
- * `{operator}` or `{me}` for whoever is signed in. `administers` says whether this listener has the admin routes.
+ * `{operator}` or `{me, isAdmin}` for whoever is signed in. `administers` says if this listener has the admin routes.
  * A node that cannot tell throws, since that is not the same as nobody.
  */
 export async function identify() {
-  const unless = (statuses) => (problem) => (statuses.includes(problem.status) ? problem : Promise.reject(problem));
   delete document.body.dataset.role;
   const operator = await send("GET", "console/session").catch(unless([401, 404]));
   if (!(operator instanceof Problem)) return { operator, administers: true };
@@ -17,7 +25,9 @@ export async function identify() {
   const ask = () => send("GET", "v1/me").catch(unless([401, 403]));
   let me = await ask();
   if (me instanceof Problem && (await refresh())) me = await ask();
-  return { me: me instanceof Problem ? null : me, administers: operator.status !== 404 };
+  const administers = operator.status !== 404;
+  if (me instanceof Problem) return { me: null, administers };
+  return { me, administers, isAdmin: administers && (await isAdmin(me)) };
 }
 
 export const signOut = (who) => (who.operator ? send("DELETE", "console/session") : send("POST", "v1/auth/logout"));

@@ -2,18 +2,50 @@
 
 import { call, path } from "./api.js";
 import { asking, confirming } from "./dialog.js";
-import { badge, h, heading, time, titled } from "./dom.js";
+import { badge, h, heading, time, titled, words } from "./dom.js";
 import { list } from "./table.js";
 
 const URL = "v1/tenants";
 
+export const QUOTAS = [
+  { name: "sessions", label: "Sessions", min: 0, hint: "A quota, as are those below. Empty for the node's setting." },
+  { name: "clients", label: "Clients", min: 0 },
+  { name: "writes_per_second", label: "Writes a second" },
+  { name: "audit_events_per_second", label: "Audit events a second" },
+];
+
+const DOMAINS = {
+  name: "domains",
+  label: "Domains",
+  type: "lines",
+  hint: "One on each line. A shared application sends people with such an address to this tenant.",
+};
+
+export const editingTenant = (tenant, then) =>
+  asking("Edit", {
+    about: tenant.id,
+    title: `Edit ${tenant.name}`,
+    action: "Save",
+    fields: [
+      { name: "name", label: "Name", required: true, value: tenant.name },
+      { ...DOMAINS, value: tenant.domains },
+      ...QUOTAS.map((quota) => ({ ...quota, type: "number", value: tenant.quotas[quota.name] })),
+    ],
+    editing: true,
+    submit: ({ name, domains, ...quotas }) =>
+      call("PATCH", URL + path`/${tenant.id}`, { name, domains, ...(Object.keys(quotas).length > 0 && { quotas }) }),
+    then,
+  });
+
 export function tenants() {
   const then = () => all.reload();
-  function actions({ id, state }) {
+  function actions(tenant) {
+    const { id, state } = tenant;
     const url = URL + path`/${id}`;
     const act = (make, verb, text, submit = () => call("POST", `${url}/${verb.toLowerCase()}`)) =>
       make(verb, { about: id, title: `${verb} the tenant ${id}?`, text, submit, then });
     return [
+      editingTenant(tenant, then),
       state === "suspended"
         ? act(asking, "Resume", "Its clients and users can sign in again. No token is revived.")
         : act(confirming, "Suspend", "Every one of its tokens is revoked, and nobody can sign in to it."),
@@ -29,6 +61,7 @@ export function tenants() {
       Tenant: ({ id, name }) => titled(h("a", { href: `#/tenants/${id}/clients` }, name || id), id),
       State: ({ state }) => badge(state, state === "active" ? "good" : "warn"),
       "Sign-in": (tenant) => tenant.settings.sign_in,
+      Domains: (tenant) => words(tenant.domains),
       Created: (tenant) => time(tenant.created_at),
     },
     actions,
@@ -39,8 +72,9 @@ export function tenants() {
     fields: [
       { name: "name", label: "Name", required: true },
       { name: "id", label: "Id", hint: "Lower-case letters, digits, - and _. It is generated if you leave it empty." },
+      DOMAINS,
     ],
-    submit: (body) => call("POST", URL, body),
+    submit: ({ domains, ...rest }) => call("POST", URL, domains.length ? { domains, ...rest } : rest),
     then,
   });
   return [heading("Tenants", "Choose one to manage its clients and users.", add), all];

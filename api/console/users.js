@@ -31,6 +31,13 @@ const fields = (user) => [
     value: user?.roles,
   },
   { name: "groups", label: "Groups", type: "lines", value: user?.groups },
+  {
+    name: "attributes",
+    label: "Attributes",
+    type: "json",
+    hint: 'JSON, such as {"department": "finance"}. A client can map them to claims.',
+    value: user?.attributes,
+  },
   { name: "email_verified", label: "The address is verified", type: "check", value: user?.email_verified },
 ];
 
@@ -67,6 +74,7 @@ export function users(view) {
     columns: {
       User: (user) => titled(user.name || user.username || user.email, user.email),
       Roles: (user) => words(user.roles),
+      Groups: (user) => words(user.groups),
       State: (user) => [
         user.locked ? badge("locked", "bad") : badge("active", "good"),
         !user.email_verified && badge("unverified"),

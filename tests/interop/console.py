@@ -55,6 +55,12 @@ class Console:
         self.submit(fields or {}, then or action)
         expect(dialog).to_have_count(0)
 
+    def confirm(self, warning: str, action: str) -> None:
+        """Agrees to what is asked on top of a form, and sees both through."""
+        expect(self.dialog).to_contain_text(warning)
+        self.press(action)
+        expect(self.page.locator("dialog")).to_have_count(0)
+
     def take(self) -> list[str]:
         """What a dialog shows once."""
         expect(self.dialog.locator("pre").first).to_be_visible()
@@ -76,7 +82,8 @@ class Console:
 
     @property
     def dialog(self) -> Locator:
-        return self.page.get_by_role("dialog")
+        """The one in front."""
+        return self.page.get_by_role("dialog").last
 
     def _front(self) -> Locator:
         return self.dialog if self.dialog.count() else self.page.locator("body")

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from websockets.headers import build_authorization_basic
 from websockets.sync.client import connect
 
-from authority import Authority, authority_in, health
+from authority import AUDIENCE, Authority, authority_in, health
 from cluster import PATIENCE_S, Json, Node, reserved_address, running, wait_until
 from console import Console
 from deployment import ADA, PASSWORD
@@ -154,6 +154,55 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     assert console.visitor.fetch("v1/admin/operators", headers=half)["status"] == 403
     cluster.administer("POST", "/v1/admin/operators/sam/lock")
     expect(page.get_by_text("Your session has ended")).to_be_visible()
+
+
+def test_an_api_and_a_client_are_shared_with_a_tenant_that_has_quotas(console: Console, cluster: Authority) -> None:
+    def verdict(tokens: Json) -> int:
+        asked = {"token": tokens["access_token"], "audience": AUDIENCE, "tenant": "*"}
+        return requests.post(f"{cluster.issuer}/v1/validate", json=asked, timeout=PATIENCE_S).status_code
+
+    page, client = console.page, cluster.client[0]
+    cluster.administer("POST", "/v1/tenants", {"id": "globex"})
+    console.as_operator(cluster.issuer, OPERATOR, PASSWORD)
+    console.go("Tenants")
+    console.do("Add a tenant", fields={"Name": "Acme", "Id": "acme", "Domains": "acme.example"})
+    console.do("Edit", "acme", {"Sessions": "1", "Writes a second": "500"}, then="Save")
+
+    console.go("Clients")
+    console.do("Share", client, {"Tenants": "*"}, then="Save")
+    console.sees("shared-client", "every tenant")
+    console.go("Shared APIs")
+    console.do("Share an API", fields={"Audience": AUDIENCE, "Tenants": "acme"})
+    # Only the node's list, and not the row in view, shows that Globex stands to lose.
+    expect(console.row(AUDIENCE)).to_contain_text("acme")
+    cluster.administer("PUT", f"/v1/apis/{AUDIENCE}", {"tenants": ["acme", "globex"]})
+    acme, globex = cluster.open_session(tenant="acme"), cluster.open_session(tenant="globex")
+    console.press(f"Edit {AUDIENCE}")
+    console.submit({"Tenants": "acme\ndefault"}, "Save")
+    console.sees("unshare", "It is taken from globex.")
+    console.press("Cancel")
+    expect(console.dialog.get_by_label("Tenants")).to_have_value("acme\ndefault")
+    assert verdict(globex) == 200
+    console.press("Save")
+    console.confirm("It is taken from globex.", "Take it away")
+    assert (verdict(acme), verdict(globex)) == (200, 401)
+    console.sees("apis", "Shared with")
+
+    page.goto(f"{cluster.issuer}/console#/tenants/acme/usage")
+    console.sees("usage", "full")
+    console.do("Edit", "acme", {"Sessions": "", "Clients": "0"}, then="Save")
+    stored = cluster.administer("GET", "/v1/tenants/acme")
+    quotas = {"sessions": None, "clients": 0, "writes_per_second": 500, "audit_events_per_second": None}
+    assert (stored["domains"], stored["quotas"]) == (["acme.example"], quotas)
+
+    console.go("Shared APIs")
+    console.do("Stop sharing", AUDIENCE)
+    assert verdict(acme) == 401
+    page.goto(f"{cluster.issuer}/console#/tenants/default/clients")
+    console.press(f"Share {client}")
+    console.submit({"Tenants": ""}, "Save")
+    console.confirm("every tenant but default", "Take it away")
+    expect(console.row(client)).to_contain_text("nobody")
 
 
 def test_with_an_admin_listener_the_public_one_has_only_the_account_page(

@@ -98,6 +98,53 @@ def test_a_user_is_given_policies_impersonated_and_signed_out(console: Console, 
     expect(console.row(GRACE)).to_have_count(0)
 
 
+def test_roles_groups_and_clients_get_policies_and_an_edit_drops_nothing(console: Console, tenant: Tenant) -> None:
+    attributes = {"badge": 2**63 + 1, "desk": "night"}
+    grace = tenant.add_user(email=GRACE, attributes=attributes)["id"]
+    tenant.administer("PUT", f"/users/{grace}/policies/own", {"resource": "orders", "actions": ["read", "refund"]})
+    mappings = [{"claim": "desk", "from": "attributes.desk"}]
+    client = tenant.add_client("https://app.example", claim_mappings=mappings)
+    shared = tenant.add_client("https://app.example", name="Portal", tenants=["default"])["client_id"]
+    tenant.administer("PATCH", "", {"settings": {"admin_role": "OWNER"}})
+    tenant.add_user(roles=["OWNER"])
+    console.as_user(tenant.deployment.issuer, tenant.id)
+
+    console.do("Edit", client["client_id"], {"Name": "Diary"}, then="Save")
+    assert tenant.administer("GET", f"/clients/{client['client_id']}")["claim_mappings"] == client["claim_mappings"]
+    expect(console.row(shared)).to_contain_text("other tenants")
+    expect(console.row(shared).get_by_role("button")).to_have_count(0)
+
+    console.go("Users")
+    console.do("Edit", GRACE, {"Groups": "news/editors"}, then="Save")
+    expect(console.row(GRACE)).to_contain_text("news/editors")
+    console.press(f"Edit {GRACE}")
+    shown = console.dialog.get_by_label("Attributes").input_value()
+    console.submit({"Attributes": shown.replace("night", "day")}, "Save")
+    expect(console.dialog).to_have_count(0)
+    assert tenant.administer("GET", f"/users/{grace}")["attributes"] == attributes | {"desk": "day"}
+
+    console.go("Policies")
+    policy: dict[str, str | bool] = {"Policy id": "news", "Resource": "articles", "Actions of your own": "publish"}
+    for kind, name in [("role", "chief"), ("group", "news/editors"), ("client", client["client_id"])]:
+        console.do(f"Add for a {kind}", fields={kind.title(): name, **policy})
+        expect(console.row(name, f"{kind.title()}s' policies")).to_contain_text("publish")
+    console.do("Edit", "news of the group news/editors", {"read": True}, then="Save")
+    expect(console.row("news/editors")).to_contain_text("read, publish")
+    console.do("Edit", f"own of {grace}", {"Actions of your own": "refund\nvoid"}, then="Save")
+    expect(console.row("orders")).to_contain_text("read, refund, void")
+    console.sees("group-policies", "Of groups")
+    console.press("Add for a role")
+    console.submit({"Role": "chief", **policy, "Resource": "obituaries"}, "Add for a role")
+    console.confirm("has a policy of that id already", "Replace")
+    expect(console.row("chief")).to_contain_text("obituaries")
+    console.do("Delete", "news of the role chief")
+    expect(console.page.get_by_text("No role has a policy")).to_be_visible()
+
+    console.go("Usage")
+    expect(console.row("Clients", "Quotas").locator("[data-label='In use']")).to_have_text("2")
+    expect(console.page.get_by_role("button", name="Edit")).to_have_count(0)
+
+
 def test_a_provider_is_added_changed_and_deleted(console: Console, tenant: Tenant) -> None:
     as_admin(console, tenant)
     console.go("Providers")
@@ -136,7 +183,7 @@ def test_lists_are_paged_and_the_keyboard_is_enough(console: Console, tenant: Te
 
 
 def test_a_user_manages_their_own_account_and_nothing_else(console: Console, tenant: Tenant) -> None:
-    tenant.add_user(name=MARKUP)
+    tenant.add_user(name=MARKUP, roles=["reader"])
     elsewhere = body_of(tenant.sign_in())["access_token"]
     page = console.page
     console.visitor.open(f"{tenant.deployment.issuer}/console#/account")

@@ -21,6 +21,7 @@ from authority import AUDIENCE, TENANT, Authority, bearer, definite
 from certificate import write_certificate
 from cluster import OPERATOR_PASSWORD, PATIENCE_S, Json, body_of, reserved_address, running, wait_until
 from programs import installed, listening
+from shared_api import SharedApi
 
 LIBRARY = Path(__file__).parents[2] / "libraries/node"
 
@@ -146,6 +147,26 @@ def test_two_authorization_headers_are_refused(authority: Authority, api: App) -
 def test_a_token_of_another_issuer_is_refused(authority: Authority, tmp_path: Path) -> None:
     with serving("fastify", tmp_path, options_for(authority) | {"issuer": "https://elsewhere.example"}) as api:
         assert api.verdict("/me", authority.open_session()) == (401, "wrong_issuer")
+
+
+@pytest.mark.parametrize("framework", ["express", "fastify"])
+def test_tenants_share_an_api_and_lose_it_one_by_one(framework: str, authority: Authority, tmp_path: Path) -> None:
+    shared = SharedApi(authority)
+    with serving(framework, tmp_path, options_for(authority) | {"audience": shared.audience, "tenant": "*"}) as api:
+        shared.is_guarded_by(lambda tokens: api.get("/newsroom", tokens))
+
+
+def test_a_guest_passes_only_where_any_tenant_is_asked_for(authority: Authority, tmp_path: Path) -> None:
+    shared = SharedApi(authority)
+    owner, guest = shared.add_editor(), shared.add_numbered_guest(64)
+    with serving("express", tmp_path, options_for(authority) | {"audience": shared.audience}) as api:
+        api.comes_to_keep("/newsroom", owner.tokens)
+        assert api.verdict("/newsroom", guest.tokens) == (401, "wrong_tenant")
+    options = {"nodes": [authority.issuer], "audience": shared.audience, "tenant": "*"}
+    with serving("fastify", tmp_path, options) as by_http:
+        assert definite(lambda: by_http.get("/desk", guest.tokens)).json()["tenant"] == guest.tenant
+        shared.take_out_of_group(guest)
+        assert definite(lambda: by_http.get("/desk", guest.tokens)).json()["detail"] == "permission is denied: no_group"
 
 
 def test_without_the_permission_it_asks_each_time_and_warns_once(authority: Authority, tmp_path: Path) -> None:

@@ -24,6 +24,7 @@ from authority import AUDIENCE, TENANT, Authority
 from certificate import write_certificate
 from cluster import PATIENCE_S, Json, Node, body_of, reserved_address, running, wait_until
 from quorate import AsyncQuorate, Denied, Event, Quorate, QuorateError, Rejected, Unavailable, User
+from shared_api import SharedApi
 
 
 @pytest.fixture
@@ -82,6 +83,42 @@ def test_one_request_cannot_change_the_claims_of_another(authority: Authority, q
     second = kept(quorate, session)
     assert (second.subject, second.tenant) == ("ada", "default")
     assert (second.claims["sub"], second.claims["teams"]) == ("ada", ["engines"])
+
+
+def test_a_guest_passes_only_where_any_tenant_is_asked_for(authority: Authority, settings: Json) -> None:
+    shared = SharedApi(authority)
+    owner, guest = shared.add_editor(), shared.add_numbered_guest(64)
+    settings |= {"audience": shared.audience}
+    with Quorate(**settings) as quorate:
+        assert kept(quorate, owner.tokens).tenant == "default"
+        assert failure(quorate.authenticate, guest.tokens["access_token"]) == (Rejected, "wrong_tenant")
+    with Quorate(settings["nodes"], audience=shared.audience, tenant="*", deadline=PATIENCE_S) as by_http:
+        user = by_http.authenticate(guest.tokens["access_token"])
+        assert (user.tenant, user.claims["tenant_id"]) == (guest.tenant, int(guest.tenant))
+        user.require("articles", "publish")
+        assert failure(user.require, "articles", "retract") == (Denied, "no_policy")
+
+
+def test_a_group_is_kept_apart_from_a_role_of_its_name_and_lost_at_once(
+    authority: Authority, settings: Json, events: list[Event]
+) -> None:
+    shared = SharedApi(authority)
+    guest = shared.add_guest()
+    settings |= {"audience": shared.audience, "tenant": "*"}
+
+    async def story() -> None:
+        async with AsyncQuorate(**settings) as quorate:
+            user = await quorate.authenticate(guest.tokens["access_token"])
+            async with asyncio.timeout(PATIENCE_S):
+                while Event("check", "ok", "memory") not in events:
+                    await user.require_group("editors")
+            with pytest.raises(Denied, match="no_role"):
+                await user.require_role("editors")
+            shared.take_out_of_group(guest)
+            with pytest.raises(Denied, match="no_group"):
+                await user.require_group("editors")
+
+    asyncio.run(story())
 
 
 def test_a_user_that_is_kept_loses_its_permissions_with_its_token(

@@ -20,6 +20,7 @@ from authority import Authority, bearer
 from cluster import PATIENCE_S, Json, reserved_address, wait_until
 from example import PYTHON_LIBRARY, Example, service_environment
 from programs import listening
+from shared_api import SharedApi
 
 PROGRAMS = PYTHON_LIBRARY / "tests"
 WORKERS = 2
@@ -117,6 +118,17 @@ def test_a_permission_counts_from_the_next_request(authority: Authority, service
     authority.allow(user, "write")
     assert service.verdict("POST /documents", session) == 200
     assert service.verdict("GET /documents", session) == 403
+
+
+@pytest.mark.parametrize("name", [*ASGI, *WSGI])
+def test_tenants_share_an_api_and_lose_it_one_by_one(name: str, authority: Authority, tmp_path: Path) -> None:
+    shared = SharedApi(authority)
+    early = shared.add_editor().tokens["access_token"]
+    settings = {"QUORATE_AUDIENCE": shared.audience, "QUORATE_TENANT": "*", "EARLY_TOKEN": early}
+    # With one worker, the process that kept an answer is the one that must refuse.
+    command = (ASGI | WSGI)[name].replace(f"--workers {WORKERS}", "--workers 1")
+    with serving(command, service_environment(authority) | settings, tmp_path) as service:
+        shared.is_guarded_by(lambda tokens: service.send("GET /newsroom", tokens))
 
 
 @pytest.mark.parametrize("name", ["middleware", *WSGI])

@@ -29,8 +29,9 @@ macro_rules! scripts {
 }
 
 const SCRIPTS: &[(&str, &str)] = scripts! {
-    "account" "api" "app" "audit" "backup" "clients" "cluster" "dialog" "dom" "form" "holders" "identity"
-    "impersonations" "keys" "operators" "policies" "providers" "sessions" "table" "tenants" "token" "users"
+    "account" "api" "apis" "app" "audit" "backup" "clients" "cluster" "dialog" "dom" "form" "holders" "identity"
+    "impersonations" "json" "keys" "operators" "policies" "providers" "sessions" "sharing" "table" "tenants" "token"
+    "usage" "users"
 };
 
 pub(super) fn page_routes() -> Routes {

@@ -4,7 +4,7 @@ import { guardsFor, problemOf } from "./guard.js";
 
 /** @import { NextFunction, Request, Response } from "express" */
 
-export const { authenticate, requirePermission, requireRole } = guardsFor(
+export const { authenticate, requirePermission, requireRole, requireGroup } = guardsFor(
   (/** @type {Request} */ request) => request.rawHeaders,
   send,
 );

@@ -5,7 +5,7 @@ import { guardsFor, problemOf } from "./guard.js";
 
 /** @import { FastifyReply, FastifyRequest } from "fastify" */
 
-export const { authenticate, requirePermission, requireRole } = guardsFor(
+export const { authenticate, requirePermission, requireRole, requireGroup } = guardsFor(
   (/** @type {FastifyRequest} */ request) => request.raw.rawHeaders,
   send,
 );

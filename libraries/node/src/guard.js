@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { STATUS_CODES } from "node:http";
 import { Denied, QuorateError, Rejected } from "./errors.js";
-import { correlationIdFrom, permissionCheck, roleCheck } from "./question.js";
+import { correlationIdFrom, groupCheck, permissionCheck, roleCheck } from "./question.js";
 import { holderOf } from "./quorate.js";
 import { expect, expectOnly } from "./settings.js";
 import { User } from "./user.js";
@@ -91,6 +91,9 @@ export function guardsFor(rawHeadersOf, send) {
 
     /** @type {(quorate: Quorate, role: string, options?: Options) => Guard} */
     requireRole: (quorate, role, options = {}) => guard(quorate, roleCheck(role), options),
+
+    /** @type {(quorate: Quorate, group: string, options?: Options) => Guard} */
+    requireGroup: (quorate, group, options = {}) => guard(quorate, groupCheck(group), options),
   };
 }
 

@@ -9,7 +9,7 @@ import { expect, expectOnly } from "./settings.js";
  * @property {string} token
  * @property {string | undefined} thumbprint
  * @property {string | undefined} correlationId
- * @property {string | undefined} check The permission or role, as JSON. Without one, it is a validation.
+ * @property {string | undefined} check The permission, role or group, as JSON. Without one, it is a validation.
  */
 
 // Far above a node's default limit.
@@ -33,6 +33,12 @@ export function permissionCheck(resource, action, conditions = {}) {
 export function roleCheck(role) {
   expect(typeof role === "string", "a role must be a string");
   return JSON.stringify({ role });
+}
+
+/** @param {string} group */
+export function groupCheck(group) {
+  expect(typeof group === "string", "a group must be a string");
+  return JSON.stringify({ group });
 }
 
 /**

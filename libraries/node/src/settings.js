@@ -27,6 +27,7 @@ export function settingsFrom(options) {
   const { nodes, audience, tenant, issuer, tls, metrics, logger = console, name = defaultName() } = options;
   const { timeout = 2000, deadline = 5000, maxAnswers = 10_000 } = options;
   expect(Array.isArray(nodes) && nodes.length > 0, "nodes must be an array of at least one URL");
+  expect(tenant !== "*" || audience !== undefined, 'tenant "*" needs an audience');
   expect(/^[ -~]{1,128}$/.test(name), "name must be at most 128 printable ASCII characters");
   expect(typeof logger?.warn === "function", "logger must have a method warn");
   expect(metrics === undefined || typeof metrics === "function", "metrics must be a function");

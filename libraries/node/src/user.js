@@ -1,5 +1,5 @@
 // A caller whose token is valid. Only a validation makes one.
-import { correlationIdFrom, permissionCheck, roleCheck } from "./question.js";
+import { correlationIdFrom, groupCheck, permissionCheck, roleCheck } from "./question.js";
 import { expect } from "./settings.js";
 import { admitted } from "./verdict.js";
 
@@ -40,6 +40,11 @@ export class User {
   /** @param {string} role */
   async requireRole(role) {
     await User.pass(this, roleCheck(role));
+  }
+
+  /** @param {string} group */
+  async requireGroup(group) {
+    await User.pass(this, groupCheck(group));
   }
 
   /**

@@ -11,6 +11,10 @@ import { Denied, Rejected, Unavailable } from "./errors.js";
  * @typedef {Admission | Refusal} Verdict
  */
 
+// A token profile can make these claims numbers of 64 bits. Rounded to a double, one tenant's id could be another's.
+const IDS = ["tenant_id", "sid"];
+const LONG_ID = /([{,]\s*"(?:tenant_id|sid)"\s*:\s*)(\d{16,})(?=\s*[,}])/g;
+
 /** @type {(reason: string, source?: Source) => Refusal} */
 export const rejected = (reason, source = "none") => ({ outcome: "rejected", source, reason });
 
@@ -38,7 +42,9 @@ export function verdictOf(question, { status, body, source }, issuer) {
   } else if (body?.valid === true && typeof body.claims?.sub === "string") {
     // A node judges everything else, but is not told which issuer is expected.
     if (issuer !== undefined && body.claims.iss !== issuer) return rejected("wrong_issuer", source);
-    return { outcome: "ok", source, claims: deeplyFrozen(body.claims) };
+    for (const name of IDS) if (Number.isSafeInteger(body.claims[name])) body.claims[name] = String(body.claims[name]);
+    const isExact = IDS.every((name) => typeof body.claims[name] !== "number");
+    if (isExact) return { outcome: "ok", source, claims: deeplyFrozen(body.claims) };
   }
   return unavailable("a node's reply was not understood", source);
 }
@@ -66,8 +72,10 @@ export function codeFrom(code, otherwise) {
  * @returns {any} `undefined` if it is not JSON. The parser's error would quote the text.
  */
 export function parsed(text) {
+  /** @type {(member: string, name: string, digits: string) => string} */
+  const exact = (member, name, digits) => (Number.isSafeInteger(Number(digits)) ? member : `${name}"${digits}"`);
   try {
-    return JSON.parse(text);
+    return JSON.parse(text.replace(LONG_ID, exact));
   } catch {
     return undefined;
   }

@@ -9,7 +9,7 @@ import * as forFastify from "quorate/fastify";
 const { framework, port, options } = JSON.parse(process.argv[2]);
 const quorate = new Quorate(options);
 const middleware = framework === "express" ? forExpress : forFastify;
-const { authenticate, requirePermission, requireRole, errorHandler } = middleware;
+const { authenticate, requirePermission, requireRole, requireGroup, errorHandler } = middleware;
 const valid = authenticate(quorate, { certificateThumbprint: (request) => request.headers["x-thumbprint"] });
 const describe = ({ user }) => ({ subject: user.subject, tenant: user.tenant, kept: user.kept });
 let remembered;
@@ -18,6 +18,8 @@ const routes = {
   "/me": [[valid], describe],
   "/documents": [[requirePermission(quorate, "documents", "read")], describe],
   "/audit": [[valid, requireRole(quorate, "auditor")], describe],
+  "/newsroom": [[requireGroup(quorate, "editors"), requirePermission(quorate, "articles", "publish")], describe],
+  "/desk": [[valid], (request) => request.user.requireGroup("editors").then(() => describe(request))],
   "/reports": [
     [valid],
     async (request) => {

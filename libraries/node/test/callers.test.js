@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { inspect } from "node:util";
 import { authenticate, requireRole } from "quorate/express";
 import { keyOf } from "../src/question.js";
+import { parsed, verdictOf } from "../src/verdict.js";
 import { clientOf, fakeNode, SECRET } from "./fake-node.js";
 
 const requestWith = (token) => ({ headers: { authorization: `Bearer ${token}` }, rawHeaders: [] });
@@ -38,6 +39,19 @@ test("a check that the socket might not take goes by HTTP, and one of the wrong 
   }
   await assert.rejects(user.requireRole(undefined), TypeError);
   assert.deepEqual(node.received, ["renew", "validate"]);
+});
+
+test("an id that is a number becomes text with all of its digits, or admits nobody", () => {
+  const verdict = (claims) => {
+    const body = parsed(`{"valid":true,"claims":{"sub":"ada",${claims}}}`);
+    return verdictOf({ token: "ada" }, { status: 200, body, source: "http" }, undefined);
+  };
+  for (const id of ["0", "42", "9007199254740991", "9007199254740993", "18446744073709551615"]) {
+    assert.deepEqual(verdict(`"tenant_id":${id}, "sid" : ${id} `).claims, { sub: "ada", tenant_id: id, sid: id });
+  }
+  const others = { note: ',"sid":9007199254740993,', own: { sid: 9007199254740991 } };
+  assert.deepEqual(verdict(JSON.stringify(others).slice(1, -1)).claims, { sub: "ada", ...others });
+  assert.equal(verdict('"tenant\\u005fid":9007199254740993').outcome, "unavailable");
 });
 
 test("one request cannot change what another sees", async (t) => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Quorate } from "quorate";
-import { authenticate, requirePermission, requireRole } from "quorate/fastify";
+import { authenticate, requireGroup, requirePermission, requireRole } from "quorate/fastify";
 
 const nodes = ["https://127.0.0.1:7400"];
 
@@ -13,6 +13,7 @@ test("a setting that cannot work is named, and its value is not", () => {
     [{ nodes: ["http://api:hunter2@127.0.0.1"] }, /cannot have a user/],
     [{ audiance: "api" }, /but not audiance/],
     [{ audience: "" }, /audience must be a non-empty string/],
+    [{ tenant: "*" }, /tenant "\*" needs an audience/],
     [{ clientId: "api" }, /needs a clientSecret/],
     [{ clientSecret: "hunter2" }, /needs a clientId/],
     [{ timeout: "2000" }, /timeout must be a whole number/],
@@ -36,5 +37,6 @@ test("middleware that would check less than was meant cannot be made", () => {
   assert.throws(() => authenticate({}), /must be a Quorate/);
   assert.throws(() => authenticate(quorate, { role: "auditor" }), /but not role/);
   assert.throws(() => requireRole(quorate, undefined), /role must be a string/);
+  assert.throws(() => requireGroup(quorate, ["editors"]), /group must be a string/);
   assert.throws(() => requirePermission(quorate, "documents"), /action must be strings/);
 });

@@ -15,8 +15,10 @@ const quorate = new Quorate({
 try {
   const user: User = await quorate.authenticate("token", { certificateThumbprint: undefined });
   await user.require("reports", "export", { category: "news", context: { department: "finance", level: 2 } });
-  // @ts-expect-error There is no such action.
   await user.require("reports", "shred");
+  await user.requireGroup("editors");
+  // @ts-expect-error An action is a name, and not its bit.
+  await user.require("reports", 256);
   // @ts-expect-error Claims are shared.
   user.claims.sub = "eve";
 } catch (error) {
@@ -35,6 +37,7 @@ app.get("/documents/:id", forExpress.requirePermission(quorate, "documents", "re
   await request.user!.require("documents", "export", { context: { id } });
   response.end();
 });
+app.post("/news", forExpress.requireGroup(quorate, "editors"), forExpress.requirePermission(quorate, "a", "publish"));
 app.use(forExpress.errorHandler);
 
 const server = Fastify({ logger: true });
@@ -46,5 +49,6 @@ server.get<{ Params: { id: string } }>(
   { onRequest: forFastify.requirePermission(quorate, "documents", "read", { category: "news" }) },
   async (request) => ({ id: request.params.id, subject: request.user?.subject }),
 );
+server.post("/news", { onRequest: forFastify.requireGroup(quorate, "editors") }, (request) => request.user?.tenant);
 server.setErrorHandler(forFastify.errorHandler);
 server.addHook("onClose", () => quorate.close());

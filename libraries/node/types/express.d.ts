@@ -38,5 +38,8 @@ export declare function requirePermission(
 /** The same, for a role. */
 export declare function requireRole(quorate: Quorate, role: string, options?: GuardOptions): Middleware;
 
+/** The same, for membership of a group. */
+export declare function requireGroup(quorate: Quorate, group: string, options?: GuardOptions): Middleware;
+
 /** Error middleware that answers what `user.require` threw in a handler, and passes on any other error. */
 export declare function errorHandler(error: unknown, request: Request, response: Response, next: NextFunction): void;

@@ -30,5 +30,8 @@ export declare function requirePermission(
 /** The same, for a role. */
 export declare function requireRole(quorate: Quorate, role: string, options?: GuardOptions): Hook;
 
+/** The same, for membership of a group. */
+export declare function requireGroup(quorate: Quorate, group: string, options?: GuardOptions): Hook;
+
 /** For `setErrorHandler`. It answers what `user.require` threw in a handler, and throws any other error on. */
 export declare function errorHandler(error: unknown, request: FastifyRequest, reply: FastifyReply): void;

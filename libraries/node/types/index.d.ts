@@ -20,7 +20,10 @@ export interface Options {
   clientSecret?: string | undefined;
   /** Tokens must be meant for this audience. */
   audience?: string | undefined;
-  /** Tokens must be of this tenant; of `default`, if neither this nor `audience` is given. */
+  /**
+   * Tokens must be of this tenant; of `default`, if neither this nor `audience` is given. Beside a shared audience,
+   * `"*"` takes any tenant that it is shared with, and {@link User.tenant} says which.
+   */
   tenant?: string | undefined;
   /** Tokens must have this `iss`. */
   issuer?: string | undefined;
@@ -61,6 +64,7 @@ export interface User {
   /** Deeply frozen, since other requests with the same token see them too. */
   readonly claims: Claims;
   readonly subject: string;
+  /** The id of the token's tenant. */
   readonly tenant: string;
   /** Whether the validation came from memory. */
   readonly kept: boolean;
@@ -68,6 +72,8 @@ export interface User {
   require(resource: string, action: Action, conditions?: Conditions): Promise<void>;
   /** The same, unless the user has this role now. */
   requireRole(role: string): Promise<void>;
+  /** The same, unless the user is in this group now. */
+  requireGroup(group: string): Promise<void>;
 }
 
 /** What a token says. Claims are as old as the token. */
@@ -79,13 +85,14 @@ export interface Claims {
   readonly exp: number;
   readonly jti: string;
   readonly client_id: string;
+  /** Text, as is `sid`, even where the token has a number. */
   readonly tenant_id: string;
   readonly sid?: string;
   readonly scope?: string;
   readonly [name: string]: unknown;
 }
 
-/** What a policy can allow. No action implies another. */
+/** What a policy can allow: one of these, or a name of your own, such as `publish`. No action implies another. */
 export type Action =
   | "read"
   | "write"
@@ -98,7 +105,9 @@ export type Action =
   | "export"
   | "import"
   | "activate"
-  | "archive";
+  | "archive"
+  // Unlike a plain `string`, this leaves the names above for an editor to suggest.
+  | (string & {});
 
 /** What the conditions of a policy are compared with. */
 export interface Conditions {
@@ -134,7 +143,7 @@ export declare class Rejected extends QuorateError {
   constructor(code: string);
 }
 
-/** 403: the token is valid, and its user may not do this. `code` says why, such as `no_policy` or `no_role`. */
+/** 403: the token is valid, and its user may not do this. `code` says why, such as `no_policy` or `no_group`. */
 export declare class Denied extends QuorateError {
   constructor(code: string);
 }

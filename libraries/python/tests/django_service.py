@@ -30,5 +30,17 @@ def documents(request: HttpRequest) -> JsonResponse:
     return JsonResponse({})
 
 
-urlpatterns = [path("healthz", lambda _: JsonResponse({"status": "ok"})), path("me", me), path("documents", documents)]
+def newsroom(request: HttpRequest) -> JsonResponse:
+    user = current_user(request)
+    user.require_group("editors")
+    user.require("articles", "publish")
+    return JsonResponse({"tenant": user.tenant, "kept": user.kept})
+
+
+urlpatterns = [
+    path("healthz", lambda _: JsonResponse({"status": "ok"})),
+    path("me", me),
+    path("documents", documents),
+    path("newsroom", newsroom),
+]
 app = get_wsgi_application()

@@ -46,6 +46,10 @@ def service() -> FastAPI:
     async def audit() -> object:
         return {}
 
+    @app.get("/newsroom", dependencies=[Depends(bearer.require_group("editors").require("articles", "publish"))])
+    async def newsroom(user: Caller) -> object:
+        return {"tenant": user.tenant, "kept": user.kept}
+
     @app.websocket("/chat")
     async def chat(socket: WebSocket, user: Caller) -> None:
         await socket.accept()

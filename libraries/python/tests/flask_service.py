@@ -36,3 +36,11 @@ def list_documents() -> ResponseReturnValue:
 def create_document() -> ResponseReturnValue:
     current_user().require("documents", "write")
     return {}
+
+
+@app.get("/newsroom")
+def newsroom() -> ResponseReturnValue:
+    user = current_user()
+    user.require_group("editors")
+    user.require("articles", "publish")
+    return {"tenant": user.tenant, "kept": user.kept}

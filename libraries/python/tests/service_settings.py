@@ -8,4 +8,5 @@ SETTINGS: dict[str, Any] = {
     "client_id": os.environ["QUORATE_CLIENT_ID"],
     "client_secret": os.environ["QUORATE_CLIENT_SECRET"],
     "audience": os.environ["QUORATE_AUDIENCE"],
+    "tenant": os.environ.get("QUORATE_TENANT"),
 }

@@ -16,6 +16,11 @@ def routes(environ: WSGIEnvironment, start_response: StartResponse) -> list[byte
         body = {"subject": user.subject, "kept": user.kept, "claims": user.claims, "pid": os.getpid()}
     elif environ["PATH_INFO"] == "/documents":
         environ["quorate.user"].require("documents", "read" if environ["REQUEST_METHOD"] == "GET" else "write")
+    elif environ["PATH_INFO"] == "/newsroom":
+        user = environ["quorate.user"]
+        user.require_group("editors")
+        user.require("articles", "publish")
+        body = {"tenant": user.tenant, "kept": user.kept}
     start_response("200 OK", [("Content-Type", "application/json")])
     return [json.dumps(body).encode()]
 

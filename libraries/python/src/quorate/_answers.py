@@ -59,8 +59,9 @@ def interpret(question: Question, status: int, body: object, issuer: str | None)
         subject, tenant = claims.get("sub"), claims.get("tenant_id", "")
         if issuer is not None and claims.get("iss") != issuer:
             return Rejected("wrong_issuer")
-        if isinstance(subject, str) and isinstance(tenant, str):
-            return Yes(subject, tenant, marshal.dumps(claims))
+        # A token profile can make the tenant's id a number.
+        if isinstance(subject, str) and type(tenant) in (str, int):
+            return Yes(subject, str(tenant), marshal.dumps(claims))
     return Unavailable("a node's reply was not understood")
 
 

@@ -79,7 +79,8 @@ class _Client:
             client_id: This service's client, which needs the permission `lease`. Without it, every request asks a node.
             client_secret: Its secret, unless it authenticates by the certificate in `ssl`.
             audience: An audience that tokens must have.
-            tenant: The tenant that they must be of. With neither this nor `audience`, it is `default`.
+            tenant: The tenant that they must be of. With neither this nor `audience`, it is `default`. Beside a
+                shared audience, `"*"` takes any tenant that it is shared with, and `user.tenant` says which.
             issuer: The `iss` that they must have.
             timeout: Seconds to wait for one node.
             deadline: Seconds to wait for an answer, over all the nodes.
@@ -230,7 +231,7 @@ class _User(Generic[_C]):
 
     @property
     def tenant(self) -> str:
-        """The claim `tenant_id`."""
+        """The claim `tenant_id`, as text even where the token has a number."""
         return self._yes.tenant
 
     @property
@@ -267,6 +268,10 @@ class User(_User[Quorate]):
         """As `require`, for a role."""
         self._require(_questions.role(role))
 
+    def require_group(self, group: str) -> None:
+        """As `require`, for membership of a group."""
+        self._require(_questions.group(group))
+
     def _require(self, check: Check) -> None:
         key, yes = self._client._recall(self._token, self._thumbprint, check)
         if yes is None:
@@ -287,6 +292,10 @@ class AsyncUser(_User[AsyncQuorate]):
     async def require_role(self, role: str) -> None:
         """As `User.require_role`."""
         await self._require(_questions.role(role))
+
+    async def require_group(self, group: str) -> None:
+        """As `User.require_group`."""
+        await self._require(_questions.group(group))
 
     async def _require(self, check: Check) -> None:
         key, yes = self._client._recall(self._token, self._thumbprint, check)

@@ -23,13 +23,14 @@ Context = Mapping[str, str | int | float | bool]
 
 
 class Check(NamedTuple):
-    """A permission or a role. The context is held as JSON, because in Python `1 == True`."""
+    """A permission, a role or a group. The context is held as JSON, because in Python `1 == True`."""
 
     resource: str | None = None
     action: str | None = None
     category: str | None = None
     context: str | None = None
     role: str | None = None
+    group: str | None = None
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -65,6 +66,12 @@ def role(name: str) -> Check:
     if not isinstance(name, str):
         raise _invalid("a role must be a string")
     return Check(role=name)
+
+
+def group(name: str) -> Check:
+    if not isinstance(name, str):
+        raise _invalid("a group must be a string")
+    return Check(group=name)
 
 
 def compose(

@@ -43,6 +43,10 @@ class Bearer(SecurityBase):
         """A dependency that also requires this role."""
         return self._with(_questions.role(role))
 
+    def require_group(self, group: str) -> Self:
+        """A dependency that also requires membership of this group."""
+        return self._with(_questions.group(group))
+
     # It has no dependencies of its own, since FastAPI takes longer to resolve one than this takes to run.
     async def __call__(self, connection: HTTPConnection) -> AsyncUser:
         scope = connection.scope
