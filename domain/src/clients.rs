@@ -165,9 +165,10 @@ impl State {
     }
 
     /// The client's names that are another tenant's. Each must be shared with its own, unless the client had it already.
+    /// One that it had stays borrowed when it becomes nobody's, so that no change to the client claims it unasked.
     fn names_to_borrow(&self, client: &Client) -> Result<Vec<String>, Refused> {
         let had = |name: &String| self.clients.get(&client.id).is_some_and(|old| old.borrowed_names.contains(name));
-        let foreign = names_of(client).filter(|name| self.owner_of(name).is_some_and(|owner| owner != client.tenant));
+        let foreign = names_of(client).filter(|name| self.owner_of(name).map_or(had(name), |it| it != client.tenant));
         let borrowed = foreign.map(|name| {
             let may = *name != client.id && (had(name) || self.is_shared_with(ShareKind::Name, name, &client.tenant));
             if may { Ok(name.clone()) } else { Err(Refusal::NameTaken.about(name)) }

@@ -97,7 +97,13 @@ async fn ext_authz(State(api): State<Shared>, parts: Parts) -> Result<HeaderMap,
 async fn ext_authz_of_root(api: State<Shared>, parts: Parts) -> Result<HeaderMap, Problem> {
     // Ignoring these would turn a stray slash in a gateway's settings into a pass for everyone.
     let mut names = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).map(|(name, _)| name);
-    if names.any(|name| ["audience", "tenant", "permission", "role", "group", "scope"].contains(&&*name)) {
+    // Envoy's callers have the last two in queries of their own, and Envoy sends neither of these headers.
+    let not_envoy = ["x-forwarded-uri", "x-original-uri"].iter().any(|name| parts.headers.contains_key(*name));
+    let is_option = |name: &str| {
+        ["audience", "tenant", "permission", "role"].contains(&name)
+            || (not_envoy && ["group", "scope"].contains(&name))
+    };
+    if names.any(|name| is_option(&name)) {
         return Err(Problem::invalid(
             "options in the query need the path /v1/forward-auth, without a slash at its end",
         ));

@@ -65,7 +65,9 @@ impl Known {
         let session_revoked = claims.session_names().any(|id| self.sessions.contains_key(id));
         let unshared = claims.shares().any(|id| self.shares.contains_key(id));
         let followed = claims.tenant_id == self.tenant || self.guests.iter().any(|it| it.include(&claims.tenant_id));
-        if !followed || self.revoked_keys.contains(kid) {
+        // A guest that holds an imported key can sign any audience, and leave its shares out.
+        let is_guests_key = self.keys.get(kid).and_then(|key| key.tenant.as_ref()).is_some_and(|it| *it != self.tenant);
+        if !followed || is_guests_key || self.revoked_keys.contains(kid) {
             Standing::Unknown
         } else if claims.expires_at_ms() <= self.now_ms() {
             Standing::Dead(Rejection::Expired)

@@ -35,9 +35,14 @@ impl State {
         };
         match &command.sharing {
             Some(sharing) => self.check_sharing(kind, name, sharing)?,
-            None => drop(self.shares.get(kind, name).ok_or(Refusal::NotFound)?),
+            None => drop(self.shares.get(kind, name).filter(|share| !share.retired).ok_or(Refusal::NotFound)?),
         }
+        let old = self.shares.get(kind, name).cloned();
         self.share(kind, name, &owner, command.sharing.as_ref(), step);
+        let is_unheld = kind == ShareKind::Name && self.owner_of(name).is_none();
+        if let Some(old) = old.filter(|_| is_unheld) {
+            self.store_share(Share { guests: Vec::new(), everyone: None, retired: true, ..Share::clone(&old) }, step);
+        }
         if kind == ShareKind::Key {
             // Another key may now sign for some tenants, and whoever signs waits on the ring's version.
             self.change_ring(step, |_, _| ());
@@ -50,7 +55,8 @@ impl State {
         if sharing.tenants.iter().any(|tenant| self.tenants.get(tenant).is_none()) {
             return Err(Refusal::Stale.into());
         }
-        if self.shares.get(kind, name).is_none() && self.shares.by_name[kind as usize].len() >= MAX_SHARES {
+        let others = self.shares.after(kind, "").filter(|share| !share.retired && share.name != name);
+        if others.count() >= MAX_SHARES {
             return Err(Refusal::TenantFull.about("shares"));
         }
         Ok(())
@@ -76,7 +82,7 @@ impl State {
                 true => (old.guests.clone(), old.everyone.or(Some(sharing.seed))),
                 false => (sharing.tenants.iter().collect::<BTreeSet<_>>().into_iter().map(guest).collect(), None),
             };
-            Share { owner: owner.to_owned(), guests, everyone, ..old }
+            Share { owner: owner.to_owned(), guests, everyone, retired: false, ..old }
         });
         if let Some(old) = old.filter(|_| new.as_ref().is_none_or(|new| new.everyone.is_none())) {
             let mut leaving = self.guests_of(&old);
@@ -133,9 +139,11 @@ impl State {
         self.shares.put(Share { updated_at_ms, fence, journal_start, ..share });
     }
 
-    /// A name stays with the tenant that has it.
+    /// A name stays with the tenant that has it, unless it is only kept for that tenant and another is asked for.
     fn owner_for(&self, name: &str, asked: &str) -> Result<String, Refused> {
-        let owner = match (self.owner_of(name), asked) {
+        let is_retired = self.shares.get(ShareKind::Name, name).is_some_and(|share| share.retired);
+        let holder = if is_retired && !asked.is_empty() { self.clients.owner_of(name) } else { self.owner_of(name) };
+        let owner = match (holder, asked) {
             (Some(owner), "") => owner,
             (None, "") => DEFAULT_TENANT,
             (Some(owner), asked) if !owner.is_empty() && owner != asked => return Err(Refusal::NameTaken.about(name)),

@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{Caller, ChangeUser, OpenSession, PutClient, caller, command};
+use quorate_domain::model::{Caller, ChangeUser, OpenSession, Profile, PutClient, caller, command};
 use quorate_domain::{Session, SessionId};
 use quorate_raft::{Claim, Priority, Share};
 
@@ -76,17 +76,13 @@ pub(super) fn claim_for(payer: &Payer<'_>, command: &command::Kind, settings: &S
 /// Whether it counts against its tenant's quota of writes. Ending a credential, demoting a user and deleting a policy
 /// never do.
 pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
-    let lacks_any = |new: &[String], old: &[String]| old.iter().any(|name| !new.contains(name));
     match command {
         command::Kind::PutClient(PutClient { client: Some(new), .. }) => {
             reader.view.client(&new.id).is_none_or(|old| old.secret_mac == new.secret_mac)
         }
         command::Kind::ChangeUser(ChangeUser { tenant, id, change: Some(Change::Edit(edit)), .. }) => {
             let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
-            let demotes = old
-                .zip(edit.profile.as_ref())
-                .is_some_and(|(old, new)| lacks_any(&new.roles, &old.roles) || lacks_any(&new.groups, &old.groups));
-            edit.password.is_none() && !demotes
+            edit.password.is_none() && !old.zip(edit.profile.as_ref()).is_some_and(|(old, new)| only_demotes(old, new))
         }
         // Both may be replays, which end their sessions.
         command::Kind::OpenSession(open) => open.details.is_some(),
@@ -101,6 +97,16 @@ pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
         }
         _ => priority_of(command) != Priority::Urgent,
     }
+}
+
+/// Whether roles or groups are taken away, and nothing else is changed.
+fn only_demotes(old: &Profile, new: &Profile) -> bool {
+    let within = |new: &[String], old: &[String]| new.iter().all(|name| old.contains(name));
+    let is_fewer = new.roles.len() + new.groups.len() < old.roles.len() + old.groups.len();
+    is_fewer
+        && within(&new.roles, &old.roles)
+        && within(&new.groups, &old.groups)
+        && *old == Profile { roles: old.roles.clone(), groups: old.groups.clone(), ..new.clone() }
 }
 
 /// Whatever ends a credential or takes a right away is urgent.

@@ -72,7 +72,7 @@ impl Apis {
     pub async fn list(&self, _: &SuperOperator, page: &PageRequest) -> Result<Page<ApiInfo>, Error> {
         self.store
             .read(Consistency::Default, |reader| {
-                let shares = reader.view.shares(ShareKind::Name, &page.after::<String>()?);
+                let shares = reader.view.shares(ShareKind::Name, &page.after::<String>()?).filter(|it| !it.retired);
                 page.take(reader.settings.page_sizes(), shares, |share| share.name.clone(), describe)
             })
             .await
@@ -84,7 +84,7 @@ fn about(name: &str) -> PutShare {
 }
 
 fn find<'a>(reader: &Reader<'a>, name: &str) -> Result<&'a Share, Error> {
-    reader.view.share(ShareKind::Name, name).ok_or(Error::NotFound("shared API"))
+    reader.view.share(ShareKind::Name, name).filter(|share| !share.retired).ok_or(Error::NotFound("shared API"))
 }
 
 fn describe(share: &Share) -> ApiInfo {

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::signer::Signer;
+use crate::base::input::is_slug;
 use crate::base::{Error, Secret, random};
 use crate::state::Reader;
 use crate::tenancy::AuthenticatedClient;
@@ -165,6 +166,15 @@ impl<'a> Id<'a> {
     }
 }
 
+impl Draft<'_> {
+    /// A shared client can make `sub` `TENANT/ID`. A guest's own client must not get the like for a shared name.
+    fn could_pass_for_another_tenants(&self) -> bool {
+        let (tenant, start) = (self.client.tenant, self.subject.split_once('/').map(|(start, _)| start));
+        let is_guests_own = !self.shares.is_empty() && (*self.client).tenant == tenant;
+        is_guests_own && start.is_some_and(|start| start != tenant && is_slug(start))
+    }
+}
+
 impl Signer {
     pub fn issue(&self, reader: &Reader<'_>, draft: Draft<'_>) -> Result<Issued, Error> {
         let (records, algorithm) = (reader.records()?, draft.client.algorithm());
@@ -178,6 +188,10 @@ impl Signer {
             return Err(Error::Starting);
         }
         let exp = iat.saturating_add(expires_in);
+        if draft.could_pass_for_another_tenants() {
+            let rule = "for a shared API it must not look like OTHER-TENANT/ID";
+            return Err(Error::Invalid(format!("subject: {rule}")));
+        }
 
         let mut others = reader.settings.token_claims.clone();
         others.extend(draft.claims);

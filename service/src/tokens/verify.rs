@@ -31,6 +31,8 @@ pub(crate) struct Verified {
     kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
     key_created_at_ms: u64,
+    /// Whether that key is an imported one.
+    is_imported: bool,
 }
 
 impl Verified {
@@ -61,8 +63,14 @@ impl Verified {
             _ if !reader.view.shares_stand(&self.shares, &self.tenant) => Err(Rejection::Revoked),
             _ if !self.is_trusted(reader) => Err(Rejection::UnknownKey),
             Err(Dead::Revoked) => Err(Rejection::Revoked),
+            Ok(()) if self.evades_suspension(reader) => Err(Rejection::Revoked),
             Ok(()) => Ok(()),
         }
+    }
+
+    /// Whoever holds an imported key can sign a token that rests on nothing of its tenant's, such as a shared client.
+    fn evades_suspension(&self, reader: &Reader<'_>) -> bool {
+        self.is_imported && reader.view.tenant(&self.tenant).is_none_or(|tenant| tenant.suspended)
     }
 
     pub(super) fn premises(&self, reader: &Reader<'_>) -> Option<Vec<Premise>> {
@@ -190,11 +198,11 @@ impl<'a> Jwt<'a> {
         if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE) || (typ == PLAIN_TYPE && says_so())) {
             return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
         }
-        let verified = self.read_claims(&key.kid, key.created_at_ms);
+        let verified = self.read_claims(key);
         Ok(verified.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
     }
 
-    fn read_claims(&self, kid: &str, key_created_at_ms: u64) -> Option<Verified> {
+    fn read_claims(&self, key: &Key) -> Option<Verified> {
         let claims: Claims = self.claims()?;
         let origin = match claims.sid {
             // A token profile can give `sid` to the tenant's backend.
@@ -211,8 +219,9 @@ impl<'a> Jwt<'a> {
             client_id: if let Value::String(id) = claims.client_id { id } else { String::new() },
             audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),
             binding: claims.cnf.map(|cnf| cnf.thumbprint),
-            kid: kid.to_owned(),
-            key_created_at_ms,
+            kid: key.kid.clone(),
+            key_created_at_ms: key.created_at_ms,
+            is_imported: !key.tenant.is_empty(),
         })
     }
 }

@@ -10,10 +10,10 @@ use serde_json::{Value, json};
 use super::{LONG, Scene, becomes, following, rejected, verdict};
 use crate::one_node;
 
-const KEY: &str = include_str!("../../fixtures/keys/ed25519.pkcs8.pem");
+pub(super) const KEY: &str = include_str!("../../fixtures/keys/ed25519.pkcs8.pem");
 
 /// `token` with these changes, signed with [`KEY`] under the `kid` `imported`.
-fn resigned(token: &str, header_changes: Value, claim_changes: Value) -> String {
+pub(super) fn resigned(token: &str, header_changes: Value, claim_changes: Value) -> String {
     let part = |mut part: Value, changes: Value| {
         part.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
         URL_SAFE_NO_PAD.encode(part.to_string())

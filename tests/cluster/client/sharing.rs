@@ -6,6 +6,7 @@ use quorate_actors::tenant::Tenant;
 use quorate_client::{Builder, Check, Quorate, Rejection, Source};
 use serde_json::json;
 
+use super::local::{KEY, resigned};
 use super::{LONG, Scene, becomes, denied, following, rejected, source, verdict};
 use crate::{one_node, three_nodes};
 
@@ -65,6 +66,17 @@ async fn by_the_feed_it_hears_of_each_tenant_that_it_serves_and_asks_about_any_o
         becomes(rejected(Rejection::Revoked), async || verdict(&quorate, token).await).await;
     }
     assert_eq!(verdict(&quorate, &kept).await, Ok(true));
+}
+
+#[tokio::test]
+async fn what_a_guest_signs_with_a_key_of_its_own_is_not_judged_locally() {
+    let (scene, shop) = shared(one_node()).await;
+    scene.create("admin/keys/import", json!({ "key": KEY, "kid": "imported", "tenant": "acme" })).await;
+    let quorate = following(scene.builder().audience(API).validate_locally(LONG)).await;
+
+    let token = resigned(&shop.client_token("acme").await.unwrap(), json!({}), json!({ "quorate_shares": [] }));
+
+    assert_eq!(verdict(&quorate, &token).await, rejected(Rejection::WrongTenant));
 }
 
 #[tokio::test]

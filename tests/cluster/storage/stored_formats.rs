@@ -151,6 +151,9 @@ async fn assert_sharing(cluster: &Cluster) {
         let open = |subject| shop.try_open_session(json!({ "tenant": tenant, "subject": subject }));
         open("bob").await.unwrap();
         assert_eq!(open("cy").await, refused("quota_exceeded"));
+        let claim = json!({ "name": "x", "grant_types": [], "audiences": [format!("{tenant}-retired")] });
+        let request = node.post(&format!("/v1/tenants/{tenant}/clients")).bearer(text(&issued["api_token"]));
+        assert_eq!(request.json(claim).outcome(201).await, refused("name_taken"));
     }
 }
 

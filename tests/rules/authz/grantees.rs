@@ -94,6 +94,11 @@ async fn forward_auth_requires_each_scope_that_it_names() {
     for query in ["scope=", "group="] {
         assert_ne!(gate(query).await.status, 200, "{query}");
     }
+
+    let after_slash = || node.get("/v1/forward-auth/?scope=write").bearer(&token);
+    after_slash().send().await.expect(200);
+    after_slash().header("x-forwarded-uri", "/orders").send().await.expect_problem(400);
+    assert_problem(after_slash().header("x-quorate-scope", "write").send().await, 403, "insufficient_scope");
 }
 
 #[tokio::test]

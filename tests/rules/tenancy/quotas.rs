@@ -82,7 +82,9 @@ async fn a_tenant_past_its_rate_of_writes_waits_a_second_but_can_always_revoke()
 
     assert_over(&refusal, 429, "writes_per_second");
     assert_eq!(refusal.header("retry-after"), "1");
-    assert_over(&acme.by(&admin).patch("/users/bob", json!({ "name": "Bob" })).await, 429, "writes_per_second");
+    for change in [json!({ "name": "Bob" }), json!({ "groups": ["other"] }), json!({ "groups": [], "name": "Bob" })] {
+        assert_over(&acme.by(&admin).patch("/users/bob", change).await, 429, "writes_per_second");
+    }
     shop.session("globex", "ed").await;
     shop.node.revoke_session(&ended).await.unwrap();
     assert_eq!(shop.node.refresh(&replayed).await, refused("invalid_grant"));

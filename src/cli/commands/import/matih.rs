@@ -66,10 +66,12 @@ impl Arguments {
             };
             owner.done.push(json!({ "id": id, "result": result? }));
         }
+        // A restore drops the key, and keeps the audience with the tenants of earlier runs.
+        let audience = admin.find(&["apis", &self.audience]).await?;
         let path = ["admin", "keys", key["kid"].as_str().unwrap_or_default()];
-        admin.send(Method::PATCH, &path, &json!({ "tenants": widened(&key, &tenants) })).await?;
+        admin.send(Method::PATCH, &path, &json!({ "tenants": widened(&[&key, &audience], &tenants) })).await?;
         for name in [&self.issuer, &self.audience] {
-            let shared = widened(&admin.find(&["apis", name]).await?, &tenants);
+            let shared = widened(&[&admin.find(&["apis", name]).await?], &tenants);
             admin.send(Method::PUT, &["apis", name], &json!({ "tenants": shared, "owner": owner.id })).await?;
         }
         let profile =
@@ -82,11 +84,11 @@ impl Arguments {
     }
 }
 
-/// Whom the record is shared with, and these tenants too.
-fn widened(record: &Value, tenants: &[String]) -> Value {
-    if record["tenants"] == "*" {
+/// These tenants, and those that the records list. It is all tenants only if the first record is shared with all.
+fn widened(records: &[&Value], tenants: &[String]) -> Value {
+    if records.first().is_some_and(|record| record["tenants"] == "*") {
         return "*".into();
     }
-    let earlier = record["tenants"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let earlier = records.iter().filter_map(|record| record["tenants"].as_array()).flatten().filter_map(Value::as_str);
     json!(earlier.chain(tenants.iter().map(String::as_str)).collect::<BTreeSet<_>>())
 }

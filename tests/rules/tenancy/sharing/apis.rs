@@ -154,3 +154,36 @@ async fn bad_sharing_is_refused_with_its_cause_and_changes_nothing() {
 
     acme.assert_valid(&token).await;
 }
+
+#[tokio::test]
+async fn a_former_guest_cannot_come_to_own_a_name() {
+    let cluster = one_node().start().await;
+    let (acme, globex) = (Tenant::create(&cluster, "acme").await, Tenant::create(&cluster, "globex").await);
+    let (default, ada) = (Tenant::named(&cluster, "default").await, acme.add_admin("ada").await.access_token);
+    let (admin, operator) = (acme.by(&ada), cluster.operator().await);
+    let api = |method, name: &str| acme.node.request(method, &format!("/v1/apis/{name}")).bearer(operator);
+    default.add_client("maker", json!({ "audiences": ["held"] })).await;
+
+    for name in ["held", "unheld"] {
+        share_api(&cluster, name, json!(["acme"])).await.expect(200);
+        let till =
+            acme.node.acting_as(&admin.add_client(&format!("{name}-till"), json!({ "audiences": [name] })).await);
+        api(Method::DELETE, name).send().await.expect(204);
+        default.patch("/clients/maker", json!({ "audiences": [] })).await.expect(200);
+
+        admin.patch(&format!("/clients/{name}-till"), json!({ "name": "Renamed" })).await.expect(200);
+
+        assert_eq!(till.client_token().await, refused("invalid_target"), "{name}");
+        api(Method::GET, name).send().await.expect_problem(404);
+    }
+    admin
+        .post("/clients", json!({ "name": "x", "grant_types": [], "audiences": ["unheld"] }))
+        .await
+        .expect_problem(409);
+    assert!(items(acme.node.get("/v1/apis").bearer(operator).send().await).is_empty());
+    api(Method::DELETE, "unheld").send().await.expect_problem(404);
+
+    api(Method::PUT, "unheld").json(json!({ "tenants": [], "owner": "globex" })).send().await.expect(200);
+    let heir = globex.node.acting_as(&globex.add_client("heir", json!({ "audiences": ["unheld"] })).await);
+    heir.validate_with(json!({ "token": heir.client_token().await.unwrap(), "audience": "unheld" })).await.unwrap();
+}

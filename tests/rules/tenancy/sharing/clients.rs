@@ -207,6 +207,17 @@ async fn a_qualified_subject_tells_the_tenants_people_apart_by_sub_alone() {
 
     assert_eq!(acme.validate(&session.access_token).await.unwrap()["sub"], "acme/ada");
     assert_eq!(jwt::claims(&shop.node.open_session("acme/ada").await.access_token)["sub"], "default/acme/ada");
+    let till = acme.node.acting_as(&acme.add_client("till", json!({ "audiences": [API, "stock"] })).await);
+    for (subject, audience, allowed) in [
+        ("globex/ada", API, false),
+        ("nobody/ada", API, false),
+        ("acme/ada", API, true),
+        ("https://id.test/ada", API, true),
+        ("globex/ada", "stock", true),
+    ] {
+        let opened = till.try_open_session(json!({ "subject": subject, "audience": audience })).await;
+        assert_eq!(opened.is_ok(), allowed, "{subject} for {audience}");
+    }
 }
 
 #[tokio::test]

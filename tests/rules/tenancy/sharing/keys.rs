@@ -43,6 +43,19 @@ async fn a_shared_key_signs_for_its_guests_until_it_is_taken_back_and_never_for_
 }
 
 #[tokio::test]
+async fn a_suspended_tenant_that_holds_a_key_cannot_sign_its_way_back_through_a_shared_client() {
+    let cluster = one_node().start().await;
+    let (shop, [acme, ..]) = customers(&cluster).await;
+    import_for_acme(&Operator::admin(&cluster).await).await;
+    let resting_on_nothing = mint(&shop.client_token("acme").await.unwrap(), json!({ "quorate_shares": [] }));
+    acme.assert_valid(&resting_on_nothing).await;
+
+    acme.act("/suspend").await.expect(200);
+
+    acme.assert_revoked(&resting_on_nothing).await;
+}
+
+#[tokio::test]
 async fn the_clusters_own_key_cannot_be_shared_and_staff_share_none() {
     let cluster = one_node().start().await;
     let (shop, _) = customers(&cluster).await;
