@@ -1,9 +1,9 @@
-//! HEX IAM's routes for users and tenants.
+//! HEX IAM's routes for users, tenants and their settings.
 
 use quorate_actors::Deployment;
 use quorate_actors::compat::{Hex, enveloped, hex_error, root, site};
 use quorate_actors::operator::column;
-use quorate_harness::{Method, assert_members};
+use quorate_harness::{Method, assert_members, jwt};
 use serde_json::json;
 
 use crate::one_node;
@@ -50,4 +50,26 @@ async fn an_admin_sees_their_own_tenant_and_only_an_operator_the_others() {
         assert_eq!(enveloped(operator.call(Method::GET, "/tenants/acme").await, 200)["is_active"], is_active);
     }
     assert_eq!(root.call(Method::GET, "/tenants/me").await.status, 401);
+}
+
+#[tokio::test]
+async fn a_setting_is_changed_only_if_that_has_an_effect() {
+    let site = site(one_node()).await;
+    let root = root(&site).await;
+    let put =
+        async |section: &str, body| root.send(Method::PUT, &format!("/tenants/me/settings/{section}"), body).await;
+
+    assert_eq!(enveloped(put("tokens", json!({ "access_token_ttl": 120 })).await, 200)["access_token_ttl"], 120);
+    let branding = json!({ "branding": { "company_name": "Acme Ltd" } });
+    enveloped(root.send(Method::PATCH, "/tenants/me/settings", branding).await, 200);
+    let refused = put("password-policy", json!({ "min_length": 20 })).await;
+
+    assert!(refused.status == 422 && refused.text.contains("min_length"), "{}", refused.text);
+    let claims = jwt::claims(&Hex::sign_in(&site, "acme", "ada").await.token);
+    assert_eq!(claims["exp"].as_u64().unwrap() - claims["iat"].as_u64().unwrap(), 120);
+    let tenant = enveloped(root.call(Method::GET, "/tenants/me").await, 200);
+    assert_eq!(
+        (&tenant["name"], &tenant["settings"]["password_policy"]["min_length"]),
+        (&json!("Acme Ltd"), &json!(8))
+    );
 }
