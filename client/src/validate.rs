@@ -76,10 +76,11 @@ fn judge(feed: &Feed, expected: &Expected, token: &str) -> Result<Option<Claims>
     let jwt = Jwt::parse(token)?;
     let Some(key) = feed.key(jwt.kid()) else { return Ok(None) };
     let claims = jwt.verify(&key)?;
-    if expected.needs_owner_of(&claims) || key.tenant.as_ref().is_some_and(|tenant| *tenant != claims.tenant_id) {
+    if expected.needs_owner_of(&claims) {
         return Ok(None);
     }
-    match feed.read(|known| known.standing(&claims, jwt.kid())).unwrap_or(Standing::Unknown) {
+    let standing = feed.read(|known| known.believes(&key, &claims).then(|| known.standing(&claims, jwt.kid())));
+    match standing.flatten().unwrap_or(Standing::Unknown) {
         Standing::Good => Ok(Some(claims)),
         Standing::Dead(rejection) => Err(rejection),
         Standing::Unknown => Ok(None),

@@ -61,13 +61,17 @@ pub(crate) enum Standing {
 }
 
 impl Known {
+    /// Whoever holds an imported key can sign any tenant and audience, and leave the shares out. So such a key is
+    /// believed only if it and the token are both of this client's own tenant.
+    pub fn believes(&self, key: &Key, claims: &Claims) -> bool {
+        key.tenant.as_ref().is_none_or(|tenant| *tenant == self.tenant && *tenant == claims.tenant_id)
+    }
+
     pub fn standing(&self, claims: &Claims, kid: &str) -> Standing {
         let session_revoked = claims.session_names().any(|id| self.sessions.contains_key(id));
         let unshared = claims.shares().any(|id| self.shares.contains_key(id));
         let followed = claims.tenant_id == self.tenant || self.guests.iter().any(|it| it.include(&claims.tenant_id));
-        // A guest that holds an imported key can sign any audience, and leave its shares out.
-        let is_guests_key = self.keys.get(kid).and_then(|key| key.tenant.as_ref()).is_some_and(|it| *it != self.tenant);
-        if !followed || is_guests_key || self.revoked_keys.contains(kid) {
+        if !followed || self.revoked_keys.contains(kid) {
             Standing::Unknown
         } else if claims.expires_at_ms() <= self.now_ms() {
             Standing::Dead(Rejection::Expired)

@@ -67,7 +67,7 @@ impl State {
     pub(crate) fn share(&mut self, kind: ShareKind, name: &str, owner: &str, to: Option<&Sharing>, step: &mut Step) {
         let old = self.shares.get(kind, name).cloned();
         let to = to.filter(|sharing| kind == ShareKind::Name || sharing.everyone || !sharing.tenants.is_empty());
-        let mut new = to.map(|sharing| {
+        let new = to.map(|sharing| {
             let blank = || Share {
                 kind: kind.into(),
                 name: name.to_owned(),
@@ -95,7 +95,7 @@ impl State {
                 self.orphan_sessions(step);
             }
         }
-        match new.take() {
+        match new {
             Some(share) => self.store_share(share, step),
             None => self.shares.remove(kind, name),
         }

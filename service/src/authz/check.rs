@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::policies::{attributes, check_action};
-use crate::base::input::require;
+use crate::base::input::{has_word, require};
 use crate::base::time::precise;
 use crate::base::{Call, Error, Secret};
 use crate::infra::{Activity, AuditEvent};
@@ -135,7 +135,7 @@ impl Authorizer {
         let token = self.validator.validate(call, gate.token).await??;
         if let Some(needed) = &gate.scope {
             let granted = token.claim("scope");
-            if !needed.split_ascii_whitespace().all(|scope| granted.split(' ').any(|own| own == scope)) {
+            if !needed.split_ascii_whitespace().all(|scope| has_word(&granted, scope)) {
                 return Err(Error::Denied {
                     code: "insufficient_scope",
                     detail: "the token lacks a scope that is needed",

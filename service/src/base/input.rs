@@ -76,3 +76,8 @@ pub(crate) fn given(text: &str) -> Option<String> {
 pub(crate) fn parse<T: DeserializeOwned>(fields: Value) -> Result<T, Error> {
     serde_path_to_error::deserialize(fields).map_err(|error| Error::Invalid(error.to_string()))
 }
+
+/// Whether a list with spaces between its items, such as a scope, has this one.
+pub(crate) fn has_word(list: &str, word: &str) -> bool {
+    list.split(' ').any(|own| own == word)
+}

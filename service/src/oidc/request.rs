@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Screen;
 use super::redirect::is_registered;
 use crate::base::Error;
+use crate::base::input::has_word;
 use crate::base::urls::{encode, with_query};
 use crate::identity::federation::CALLBACK_PATH;
 use crate::settings::Settings;
@@ -98,7 +99,7 @@ impl AuthorizationRequest {
     }
 
     pub(super) fn prompts(&self, prompt: &str) -> bool {
-        self.get("prompt").is_some_and(|prompts| prompts.split(' ').any(|own| own == prompt))
+        self.get("prompt").is_some_and(|prompts| has_word(prompts, prompt))
     }
 
     /// Fails, for the person to see, if there is nowhere safe to send an answer (RFC 6749 §4.1.2.1).

@@ -3,6 +3,7 @@
 use quorate_raft::Consistency;
 use serde_json::{Map, Value};
 
+use crate::base::input::has_word;
 use crate::base::{Error, Rejection};
 use crate::state::Store;
 use crate::tenancy::clients::ClaimPlace;
@@ -22,7 +23,7 @@ impl UserinfoEndpoint {
 
     pub async fn claims(&self, bearer: &AuthenticatedUser) -> Result<Map<String, Value>, Error> {
         let scope = bearer.token().claim("scope");
-        let person = bearer.person().ok().filter(|_| scope.split(' ').any(|own| own == "openid"));
+        let person = bearer.person().ok().filter(|_| has_word(&scope, "openid"));
         let person = person.ok_or(Error::Denied {
             code: "insufficient_scope",
             detail: "this needs a person's token with the scope openid",

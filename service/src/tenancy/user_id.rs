@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use crate::base::{Error, Rejection};
 use crate::state::Reader;
 
-/// A user's id. One that was imported as a number stays a number.
+/// A user's id. One that was imported as a number stays a number. A token's `tenant_id` and `sid` have these forms too.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "expected a string or a whole number")]
 pub enum UserId {

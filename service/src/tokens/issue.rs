@@ -14,7 +14,7 @@ use super::signer::Signer;
 use crate::base::input::is_slug;
 use crate::base::{Error, Secret, random};
 use crate::state::Reader;
-use crate::tenancy::AuthenticatedClient;
+use crate::tenancy::{AuthenticatedClient, UserId};
 
 /// The claim `token_type`, which no ID token has.
 pub(crate) const ACCESS_TOKEN: &str = "access_token";
@@ -139,10 +139,10 @@ struct Claims<'a> {
     exp: u64,
     jti: &'a str,
     client_id: &'a str,
-    tenant_id: Id<'a>,
+    tenant_id: UserId,
     token_type: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    sid: Option<Id<'a>>,
+    sid: Option<UserId>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     quorate_shares: Vec<String>,
     #[serde(skip_serializing_if = "str::is_empty")]
@@ -151,19 +151,9 @@ struct Claims<'a> {
     others: Map<String, Value>,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-enum Id<'a> {
-    Text(&'a str),
-    Number(u64),
-}
-
-impl<'a> Id<'a> {
-    /// Only a number that reads back as the same text is written as one.
-    fn new(text: &'a str, numeric: bool) -> Self {
-        let number = numeric.then(|| text.parse::<u64>().ok()).flatten().filter(|number| number.to_string() == text);
-        number.map_or(Self::Text(text), Self::Number)
-    }
+/// Only a number that reads back as the same text is written as one.
+fn id_claim(text: &str, numeric: bool) -> UserId {
+    UserId::new(text, numeric && text.parse::<u64>().is_ok_and(|number| number.to_string() == text))
 }
 
 impl Draft<'_> {
@@ -209,13 +199,13 @@ impl Signer {
             exp,
             jti: &draft.jti,
             client_id: &draft.client.id,
-            tenant_id: Id::new(draft.client.tenant, profile.numeric_tenant),
+            tenant_id: id_claim(draft.client.tenant, profile.numeric_tenant),
             token_type: ACCESS_TOKEN,
             sid: match draft.backend_sid {
                 sid if profile.sid_of_backend && !sid.is_empty() && draft.sid.as_ref() != Some(&draft.jti) => {
-                    Some(Id::new(sid, true))
+                    Some(id_claim(sid, true))
                 }
-                _ => draft.sid.as_deref().map(Id::Text),
+                _ => draft.sid.clone().map(UserId::Text),
             },
             quorate_shares: draft.shares.into_iter().chain(title.share()).map(|id| id.to_string()).collect(),
             scope: draft.scope,

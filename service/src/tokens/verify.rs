@@ -16,6 +16,7 @@ use super::refresh_token::RefreshToken;
 use crate::base::{Error, Rejection};
 use crate::state::Reader;
 use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE};
+use crate::tenancy::UserId;
 
 /// An access token whose signature is good, and no more: it may be expired, revoked, or bound to someone else.
 #[derive(Debug)]
@@ -109,8 +110,8 @@ struct Header {
 struct Claims {
     exp: u64,
     jti: String,
-    sid: Option<Id>,
-    tenant_id: Id,
+    sid: Option<UserId>,
+    tenant_id: UserId,
     #[serde(default)]
     quorate_shares: Vec<String>,
     /// Whoever holds an imported key may have left it out, or made it something other than text.
@@ -118,22 +119,6 @@ struct Claims {
     client_id: Value,
     aud: Option<Audience>,
     cnf: Option<Confirmation>,
-}
-
-#[derive(Deserialize)]
-#[serde(untagged)]
-enum Id {
-    Text(String),
-    Number(u64),
-}
-
-impl Id {
-    fn into_text(self) -> String {
-        match self {
-            Self::Text(text) => text,
-            Self::Number(number) => number.to_string(),
-        }
-    }
 }
 
 #[derive(Deserialize)]
@@ -207,14 +192,14 @@ impl<'a> Jwt<'a> {
         let origin = match claims.sid {
             // A token profile can give `sid` to the tenant's backend.
             Some(sid) => Origin::Session(
-                SessionId::of_jti(&claims.jti).map(|(id, _)| id).or_else(|| SessionId::parse(&sid.into_text()))?,
+                SessionId::of_jti(&claims.jti).map(|(id, _)| id).or_else(|| SessionId::parse(&sid.to_string()))?,
             ),
             None => Origin::Client(TokenId::parse(&claims.jti)?),
         };
         Some(Verified {
             claims: self.claims()?,
             token: AccessToken { origin, expires_at: Timestamp::from_seconds(claims.exp) },
-            tenant: claims.tenant_id.into_text(),
+            tenant: claims.tenant_id.to_string(),
             shares: claims.quorate_shares.iter().map(|id| ShareId::parse(id)).collect::<Option<_>>()?,
             client_id: if let Value::String(id) = claims.client_id { id } else { String::new() },
             audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),

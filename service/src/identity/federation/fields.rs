@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{CALLBACK_PATH, SIGN_OUT_CALLBACK_PATH, owner};
-use crate::base::input::{SLUG, TEXT, each, given, is_line, is_slug, is_text, present, require};
+use crate::base::input::{SLUG, TEXT, each, given, has_word, is_line, is_slug, is_text, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::urls::{WEB_URL, is_web_url};
 use crate::base::{Error, Secret, random};
@@ -207,7 +207,7 @@ impl ProviderFields {
         require("name", is_text(&provider.name), TEXT)?;
         each("audiences", &provider.audiences, is_text, TEXT)?;
         let scopes = &provider.authorization_scopes;
-        let openid = is_line(scopes, 1000) && scopes.split(' ').any(|scope| scope == "openid");
+        let openid = is_line(scopes, 1000) && has_word(scopes, "openid");
         require("authorization_scopes", openid, "have up to 1000 bytes, and openid among them")?;
         let discovers_keys = provider.discovery_url.is_empty() && provider.sealed_validation_secret.is_empty();
         if discovers_keys

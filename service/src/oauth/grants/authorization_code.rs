@@ -4,6 +4,7 @@ use metrics::{Counter, counter};
 use quorate_domain::SessionId;
 use quorate_domain::model::{GrantType, OpenSession, Refusal, SessionDetails, SessionKind, command, outcome};
 
+use crate::base::input::has_word;
 use crate::base::{Call, Error, Secret};
 use crate::oidc::code::auth_time;
 use crate::oidc::id_token::id_token;
@@ -124,7 +125,7 @@ impl AuthorizationCodeHandler {
 
         let (mut command, mut tokens) =
             self.signer.opening(reader, client, id, details.clone(), reader.settings.session_ttl)?;
-        if details.scope.split(' ').any(|scope| scope == "openid") {
+        if has_word(&details.scope, "openid") {
             let (token, signed) = id_token(reader, &client, &details, &tokens, auth_time(&parent), nonce)?;
             (tokens.id_token, command.id_token) = (Some(token), Some(signed));
         }

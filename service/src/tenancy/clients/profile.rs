@@ -50,7 +50,7 @@ pub struct TokenProfile {
 enum SubjectClaim {
     Id,
     Email,
-    /// `TENANT/ID`, which no person of another tenant can have.
+    /// `TENANT/ID`, which tells the people of a shared client's tenants apart.
     Qualified,
 }
 

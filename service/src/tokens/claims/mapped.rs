@@ -5,6 +5,7 @@ use quorate_domain::model::{ClaimMapping, Client, User};
 use quorate_domain::{TenantView, plain_group};
 use serde_json::{Map, Value, json};
 
+use crate::base::input::has_word;
 use crate::tenancy::clients::ClaimPlace;
 
 /// A mapping decides its claim alone: where it has nothing to give, the usual claim of that name is left out too.
@@ -22,7 +23,7 @@ pub(super) fn add_mapped<'a>(
     }
     mappings().filter_map(|mapping| mapping.path.first()).for_each(|name| drop(claims.remove(name)));
     let attributes: Value = serde_json::from_str(&user.profile().attributes_json).unwrap_or_default();
-    for mapping in mappings().filter(|it| it.scope.is_empty() || scope.split(' ').any(|own| own == it.scope)) {
+    for mapping in mappings().filter(|it| it.scope.is_empty() || has_word(scope, &it.scope)) {
         let value = match &mapping.source {
             Some(Source::Attribute(name)) => attributes[name].clone(),
             Some(Source::Roles(_)) => json!(user.profile().roles),

@@ -7,6 +7,7 @@ use quorate_domain::{SessionId, TenantView};
 use serde_json::{Map, Value, json};
 
 use super::mapped::add_mapped;
+use crate::base::input::has_word;
 use crate::tenancy::UserId;
 use crate::tenancy::clients::ClaimPlace;
 
@@ -69,7 +70,7 @@ pub(crate) fn identity_claims<'a>(
     if claims.contains_key("email") {
         claims.insert("email_verified".into(), user.profile().email_verified.into());
     }
-    if has(scope, "profile") {
+    if has_word(scope, "profile") {
         claims.insert("groups".into(), json!(tenant.groups_of(user)));
     }
     add_mapped(&mut claims, tenant, user, client, place, scope);
@@ -83,12 +84,8 @@ fn names<'a>(tenant: TenantView<'_, 'a>, user: &'a User, scope: &str) -> Map<Str
         ("profile", "name", &profile.name),
         ("profile", "preferred_username", tenant.username_of(user)),
     ];
-    let shown = all.into_iter().filter(|(needed, _, value)| has(scope, needed) && !value.is_empty());
+    let shown = all.into_iter().filter(|(needed, _, value)| has_word(scope, needed) && !value.is_empty());
     shown.map(|(_, claim, value)| (claim.to_owned(), value.into())).collect()
-}
-
-fn has(scope: &str, name: &str) -> bool {
-    scope.split(' ').any(|own| own == name)
 }
 
 fn wants_email(client: &Client, details: &SessionDetails) -> bool {

@@ -8,7 +8,7 @@ use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::Tenant;
-use crate::cli::admin::{self};
+use crate::cli::admin;
 use crate::cli::commands::listed;
 use crate::text_file;
 

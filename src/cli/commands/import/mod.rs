@@ -6,7 +6,7 @@ mod tenjin;
 
 use std::process::ExitCode;
 
-use reqwest::{Method, StatusCode};
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::Outcome;
@@ -71,13 +71,12 @@ impl Tenant<'_> {
     /// Creates a client or a provider with `first` and `always`, or else sets `always` in the one that there is.
     async fn put(&mut self, kind: &str, id: &str, mut first: Value, always: Value) -> Result<(), admin::Error> {
         let path = ["tenants", self.id, kind, id];
-        let (result, record) = match self.admin.get(&path).await {
-            Ok(_) => ("updated", self.admin.send(Method::PATCH, &path, &always).await?),
-            Err(error) if error.is(StatusCode::NOT_FOUND) => {
+        let (result, record) = match self.admin.find(&path).await? {
+            Value::Null => {
                 always.as_object().into_iter().flatten().for_each(|(name, value)| first[name] = value.clone());
                 ("created", self.admin.send(Method::POST, &path[..3], &first).await?)
             }
-            Err(error) => return Err(error),
+            _ => ("updated", self.admin.send(Method::PATCH, &path, &always).await?),
         };
         self.done.push(json!({ "id": id, "result": result, "client_secret": record["client_secret"] }));
         Ok(())
