@@ -2,6 +2,7 @@
 
 mod admin;
 mod auth;
+pub(crate) mod callbacks;
 mod check;
 mod console;
 pub(crate) mod discovery;
@@ -65,6 +66,7 @@ fn public() -> Routes {
         .merge(feed::routes())
         .merge(oauth::routes())
         .merge(openid::routes())
+        .merge(callbacks::routes())
         .merge(links::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())

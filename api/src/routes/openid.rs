@@ -4,7 +4,7 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
-use quorate_service::oidc::{AuthorizationRequest, Browser, Callback, Consent, EndSessionRequest};
+use quorate_service::oidc::{AuthorizationRequest, Browser, Consent, EndSessionRequest};
 use quorate_service::tokens::UserCredential;
 use quorate_service::{Call, Secret};
 use serde_json::{Map, Value};
@@ -26,9 +26,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(submit_password))
         .routes(routes!(submit_otp))
         .routes(routes!(submit_consent))
-        .routes(routes!(provider_callback))
         .routes(routes!(end_session, end_session_by_form))
-        .routes(routes!(sign_out_callback))
         .for_browsers(Browsers::SameOrigin)
         .routes(routes!(userinfo, userinfo_by_form))
         .for_browsers(Browsers::OfAnyClient)
@@ -133,26 +131,6 @@ async fn submit_consent(
     ))
 }
 
-/// Where a provider sends the browser back to
-#[utoipa::path(get, path = "/oauth/callback", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn provider_callback(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    query: Result<Query, Problem>,
-) -> Result<Response, Failure> {
-    Ok(show(&api, &browser, api.service.code_flow.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
-}
-
-pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
-    Ok(Callback {
-        state: query.secret("state")?,
-        code: query.optional("code")?.map(Secret::new),
-        iss: query.optional("iss")?,
-    })
-}
-
 /// Sign out in the browser
 #[utoipa::path(get, path = "/oauth/logout", tag = "pages",
     params(("id_token_hint" = Option<String>, Query), ("client_id" = Option<String>, Query),
@@ -187,19 +165,6 @@ async fn end_session_by_form(
         }
         None => sign_out(&api, &call, &browser, form).await,
     }
-}
-
-/// Where a provider sends the browser back to after its own sign-out
-#[utoipa::path(get, path = "/oauth/logout/callback", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn sign_out_callback(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    query: Result<Query, Problem>,
-) -> Result<Response, Failure> {
-    let state = query?.0.optional("state")?.map(Secret::new);
-    Ok(show(&api, &browser, api.service.browser_sign_out.return_from_sign_out(&call, state.as_ref()).await?))
 }
 
 /// Who the token is for (OpenID Connect Core §5.3)

@@ -20,7 +20,7 @@ use crate::extract::{ForeignOrigin, Params, Query, Visitor};
 use crate::pages::show_from;
 use crate::problem::Problem;
 use crate::router::Routes;
-use crate::routes::openid::callback;
+use crate::routes::callbacks::callback;
 use crate::{Api, Shared};
 
 const FETCH_SITE: &str = "sec-fetch-site";

@@ -9,9 +9,14 @@
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
 //! format's release does.
 
+mod federation;
+mod users;
+
+use self::federation::{is_newer_federation, is_newer_provider};
+use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;
 use crate::model::command::Kind;
-use crate::model::{Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, Profile, Webhook};
+use crate::model::{Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, Webhook};
 use crate::{Grantee, State};
 
 /// The newest format of commands and records that this release reads.
@@ -62,17 +67,15 @@ pub fn format_of(command: &Kind) -> u32 {
         Kind::RotateKey(rotate) => second_if(rotate.next.iter().any(is_newer_key)),
         Kind::ReplaceLeakedKey(replace) => second_if(replace.next.iter().any(is_newer_key)),
         Kind::ImportKey(import) => second_if(import.sharing.is_some() || import.key.iter().any(is_newer_key)),
-        Kind::PutProvider(put) => {
-            second_if(put.provider.iter().any(|it| it.keeps_usernames || it.admits_recreated_users))
-        }
-        Kind::Federate(federate) => second_if(!federate.username.is_empty()),
+        Kind::PutProvider(put) => second_if(put.provider.iter().any(is_newer_provider)),
+        Kind::Federate(federate) => second_if(is_newer_federation(federate)),
         Kind::PutTenant(put) => second_if(
             put.allotment.is_some()
                 || put.settings.iter().any(|settings| !settings.admin_role.is_empty())
-                || put.admin.iter().any(|admin| is_newer_profile(admin.profile()))
+                || put.admin.iter().any(is_newer_user)
                 || put.templates.iter().chain(&put.admin_policies).any(|it| is_newer_entitlement(&it.entitlement)),
         ),
-        Kind::CreateUsers(create) => second_if(create.users.iter().any(|user| is_newer_profile(user.profile()))),
+        Kind::CreateUsers(create) => second_if(create.users.iter().any(is_newer_user)),
         Kind::ChangeUser(change) => second_if(match &change.change {
             Some(Change::Edit(edit)) => edit.profile.iter().any(is_newer_profile),
             change => matches!(change, Some(Change::SpendOtp(_))),
@@ -123,10 +126,6 @@ fn is_newer_client(client: &Client) -> bool {
 
 fn is_newer_key(key: &Key) -> bool {
     key.algorithm() == Algorithm::Es256Secp256k1
-}
-
-fn is_newer_profile(profile: &Profile) -> bool {
-    !profile.attributes_json.is_empty()
 }
 
 fn is_newer_entitlement(entitlement: &Option<Entitlement>) -> bool {
