@@ -18,7 +18,7 @@ FIRST_ENVIRONMENT = dict(os.environ)
 
 
 def installed(program: str) -> str:
-    return shutil.which(program) or pytest.fail(f"{program} is not on the PATH; see .ci/run")
+    return shutil.which(program) or pytest.fail(f"{program} is not on the PATH; see .ci/install")
 
 
 def redis(folder: Path, address: str, *options: str) -> AbstractContextManager[object]:
@@ -36,9 +36,9 @@ def sentinel(folder: Path, address: str, *lines: str) -> AbstractContextManager[
     return listening(command, address, folder / f"sentinel-{port}.log")
 
 
-def nginx(folder: Path, address: str) -> AbstractContextManager[object]:
-    """Runs the `nginx.conf` in `folder`, as one process so that a kill leaves no worker behind."""
-    command = [installed("nginx"), "-p", str(folder), "-c", "nginx.conf", "-g", "master_process off;"]
+def nginx(folder: Path, address: str, file: str = "nginx.conf") -> AbstractContextManager[object]:
+    """Runs the `file` in `folder`, as one process so that a kill leaves no worker behind."""
+    command = [installed("nginx"), "-p", str(folder), "-c", file, "-g", "master_process off;"]
     return listening(command, address, folder / "nginx.log")
 
 

@@ -1,0 +1,85 @@
+# An API behind Quorate. Traefik asks a node about every request, so a revocation or a removed policy counts at once.
+# The addresses are those of `quorate dev`. traefik.yml names this file.
+
+http:
+  # Each says what it needs, by its middleware. The longest rule that matches wins.
+  routers:
+    rest:
+      rule: PathPrefix(`/`)
+      middlewares: [anyone]
+      service: api
+    admin:
+      rule: PathPrefix(`/admin`)
+      middlewares: [admins]
+      service: api
+    write-documents:
+      rule: PathPrefix(`/documents`)
+      middlewares: [writers]
+      service: api
+    read-documents:
+      rule: PathPrefix(`/documents`) && (Method(`GET`) || Method(`HEAD`))
+      middlewares: [readers]
+      service: api
+    delete-documents:
+      rule: PathPrefix(`/documents`) && Method(`DELETE`)
+      middlewares: [deleters]
+      service: api
+    quorate:
+      entryPoints: [quorate]
+      rule: Path(`/v1/forward-auth`)
+      middlewares: [next-node]
+      service: quorate
+
+  middlewares:
+    anyone:
+      forwardAuth: &ask
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api
+        # Otherwise a caller could say which method, host and path it had asked for.
+        trustForwardHeader: false
+        # A node gets the credential, and what shows whether another origin made the request.
+        authRequestHeaders: [Authorization, Cookie, Origin, Sec-Fetch-Site, Access-Control-Request-Method, X-Correlation-ID]
+        # Removes the caller's own, and copies the answer's. Many frameworks read X_Auth_Roles as X-Auth-Roles.
+        authResponseHeadersRegex: (?i)^X[^a-z0-9]Auth[^a-z0-9]
+        maxResponseBodySize: 65536
+    admins:
+      forwardAuth:
+        <<: *ask
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&role=admin
+    readers:
+      forwardAuth:
+        <<: *ask
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&permission=documents:read
+    writers:
+      forwardAuth:
+        <<: *ask
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&permission=documents:write
+    deleters:
+      forwardAuth:
+        <<: *ask
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&permission=documents:delete
+    next-node:
+      retry:
+        attempts: 3
+
+  services:
+    api:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:8000
+    quorate:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:7400
+          - url: http://127.0.0.1:7401
+          - url: http://127.0.0.1:7402
+        healthCheck:
+          path: /readyz
+          interval: 1s
+          timeout: 900ms
+        serversTransport: quorate
+
+  serversTransports:
+    quorate:
+      forwardingTimeouts:
+        dialTimeout: 1s
+        responseHeaderTimeout: 3s
