@@ -2,7 +2,7 @@
 
 import { call, path } from "./api.js";
 import { asking, confirming, reveal } from "./dialog.js";
-import { badge, code, heading, soft, titled, words } from "./dom.js";
+import { badge, code, h, heading, soft, titled, words } from "./dom.js";
 import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
 import { list } from "./table.js";
 
@@ -38,6 +38,12 @@ const fields = (client) => [
     type: "lines",
     hint: "One on each line, here and below.",
     value: client?.redirect_uris,
+  },
+  {
+    name: "backchannel_logout_uri",
+    label: "Back-channel logout URI",
+    hint: "Where the application is told that one of its sessions has ended.",
+    value: client?.backchannel_logout_uri,
   },
   { name: "scopes", label: "Scopes", type: "lines", value: client?.scopes },
   { name: "audiences", label: "Audiences", type: "lines", value: client?.audiences },
@@ -106,7 +112,10 @@ export function clients(view) {
     url,
     empty: "There are no clients yet. Add one for each application or service that needs tokens.",
     columns: {
-      Client: (client) => titled(client.name, code(client.client_id)),
+      Client: (client) => [
+        titled(client.name, code(client.client_id)),
+        client.warnings?.map((warning) => h("small", {}, badge("unsafe", "bad"), " ", soft(warning))),
+      ],
       Grants: (client) => [
         client.grant_types.map((grant) => badge(grant.split(":").pop())),
         client.public && badge("public", "accent"),

@@ -6,6 +6,7 @@ mod cut;
 mod edge;
 mod extract;
 mod grpc;
+mod issuer_path;
 mod metrics;
 mod openapi;
 mod pages;
@@ -104,7 +105,8 @@ pub async fn serve(
     let api = Arc::new(Api { service, settings, instruments, browsers });
     let serve = |name, socket, router| {
         let listener = Listener { name, socket, tls: tls.clone() };
-        server::serve(listener, with_edge(router, &api), &api.settings, budget.clone(), shutdown.clone())
+        let router = issuer_path::also_under(api.issuer(), with_edge(router, &api));
+        server::serve(listener, router, &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;
     let public = serve("public", public, openapi::publish(public_routes, compat).merge(grpc::routes(&api, &shutdown)));

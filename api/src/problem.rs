@@ -22,6 +22,8 @@ pub(crate) struct Problem {
     pub detail: String,
     /// Whether this is a verdict on a token.
     pub verdict: bool,
+    /// Whether that is only for want of one.
+    tokenless: bool,
     pub retry_after_s: u64,
 }
 
@@ -55,7 +57,7 @@ pub(crate) struct OAuthError {
 
 impl Problem {
     pub fn new(status: StatusCode, code: &'static str, detail: impl AsRef<str>) -> Self {
-        Self { status, code, detail: shorten(detail.as_ref()), verdict: false, retry_after_s: 1 }
+        Self { status, code, detail: shorten(detail.as_ref()), verdict: false, tokenless: false, retry_after_s: 1 }
     }
 
     pub fn invalid(detail: impl AsRef<str>) -> Self {
@@ -156,7 +158,7 @@ impl Problem {
         match self.code {
             "invalid_client" => r#"Basic realm="quorate""#,
             // RFC 6750 §3.1
-            _ if self.verdict => r#"Bearer realm="quorate", error="invalid_token""#,
+            _ if self.verdict && !self.tokenless => r#"Bearer realm="quorate", error="invalid_token""#,
             _ => r#"Bearer realm="quorate""#,
         }
     }
@@ -197,6 +199,7 @@ impl From<Error> for Problem {
         Self {
             retry_after_s,
             verdict: matches!(error, Error::Token(_)),
+            tokenless: matches!(error, Error::Token(Rejection::Absent(_))),
             ..Self::new(status, error.code(), error.to_string())
         }
     }
@@ -204,6 +207,11 @@ impl From<Error> for Problem {
 
 impl From<Rejection> for Problem {
     fn from(rejection: Rejection) -> Self {
-        Self { verdict: true, ..Self::new(StatusCode::UNAUTHORIZED, rejection.code(), rejection.to_string()) }
+        let tokenless = matches!(rejection, Rejection::Absent(_));
+        Self {
+            verdict: true,
+            tokenless,
+            ..Self::new(StatusCode::UNAUTHORIZED, rejection.code(), rejection.to_string())
+        }
     }
 }

@@ -79,6 +79,7 @@ impl State {
             Kind::PreferRegion(command) => self.prefer_region(command, step),
             Kind::OpenSession(command) => self.open_session(command, step),
             Kind::Refresh(command) => self.refresh(command, step),
+            Kind::ExtendSession(command) => self.extend_session(command, step),
             Kind::EndSession(command) => self.end_session(command, step),
             Kind::EndSubject(command) => self.end_subject(command, step),
             Kind::RevokeToken(command) => self.revoke_token(command, step),

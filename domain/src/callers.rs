@@ -70,7 +70,7 @@ impl State {
         let genuine = match session.kind {
             SessionKind::Login | SessionKind::Browser | SessionKind::Exchange => true,
             SessionKind::Code => self.clients.incarnation(session.client).is_some_and(|client| client.skip_consent),
-            SessionKind::Client | SessionKind::Impersonation => false,
+            SessionKind::Client | SessionKind::Impersonation | SessionKind::Gateway => false,
         };
         Person {
             genuine,

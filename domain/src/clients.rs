@@ -70,6 +70,13 @@ impl Clients {
         (named == origin).then_some(id)
     }
 
+    /// Whether any client names this origin, which has no port, at some port.
+    pub fn names_any_port(&self, origin: &str) -> bool {
+        let ported = format!("{origin}:");
+        self.naming_origin(origin, "").is_some()
+            || self.origins.get_next(&(ported.clone(), String::new())).is_some_and(|(it, _)| it.starts_with(&ported))
+    }
+
     pub fn put(&mut self, client: Client) {
         self.remove(&client.id);
         for name in own_names_of(&client) {
@@ -158,6 +165,7 @@ impl State {
         step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
         step.outdated.add(Premise::Names);
         self.clients.put(client.clone());
+        self.set_logout_channel(&client);
         if command.sharing.is_some() {
             self.share(ShareKind::Client, &client.id, &client.tenant, command.sharing.as_ref(), step);
         }

@@ -23,6 +23,8 @@ pub const KEPT_FOR_WEBHOOKS_MS: u64 = 24 * 3_600_000;
 pub(crate) struct Journal {
     by_number: OrdMap<u64, Arc<Event>>,
     by_tenant: OrdSet<(String, u64)>,
+    /// The events that call for a logout token, by client.
+    logouts: OrdSet<(String, u64)>,
     by_removal: OrdSet<(Timestamp, u64)>,
     pub head: u64,
     /// The greatest number that has been swept.
@@ -52,7 +54,16 @@ impl Journal {
         merged.filter_map(|number| self.by_number.get(&number)).map(AsRef::as_ref).filter(own)
     }
 
+    pub fn logouts<'a>(&'a self, client_id: &str, after: u64) -> impl Iterator<Item = &'a Event> + use<'a> {
+        let keys =
+            self.logouts.range((client_id.to_owned(), after.saturating_add(1))..=(client_id.to_owned(), u64::MAX));
+        keys.filter_map(|(_, number)| self.by_number.get(number)).map(AsRef::as_ref)
+    }
+
     pub fn insert(&mut self, event: Event) {
+        if event.logout_claims_json.is_some() {
+            self.logouts.insert((event.client_id.clone(), event.number));
+        }
         if !event.orphaned {
             self.by_tenant.insert((event.tenant.clone(), event.number));
         }
@@ -69,6 +80,7 @@ impl Journal {
         self.swept = self.swept.max(number);
         let event = self.by_number.remove(&number)?;
         self.by_tenant.remove(&(event.tenant.clone(), number));
+        self.logouts.remove(&(event.client_id.clone(), number));
         Some(event)
     }
 }
@@ -92,7 +104,7 @@ impl State {
 
     /// Adds an event, which makes the write a fenced one.
     pub(crate) fn publish(&mut self, kind: EventKind, event: Event, step: &mut Step) {
-        let awaited = self.tenants.has_webhooks(&event.tenant);
+        let awaited = event.logout_claims_json.is_some() || self.tenants.has_webhooks(&event.tenant);
         let kept_until = step.now.plus_ms(if awaited { KEPT_FOR_WEBHOOKS_MS } else { KEPT_MS });
         self.journal.head += 1;
         self.journal.insert(Event {

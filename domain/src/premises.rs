@@ -103,6 +103,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::PutShare(_)
         | Kind::SuspendTenant(_)
         | Kind::DeleteTenant(_)
+        | Kind::ExtendSession(_)
         | Kind::GiveConsent(_)
         | Kind::CreateWebhook(_)
         | Kind::AdvanceWebhook(_)

@@ -37,6 +37,7 @@ impl State {
             .chain(self.key_ring.keys().cloned().map(Kind::Key))
             .chain(self.tenants.after("").flat_map(records_of))
             .chain(self.clients.iter().map(|client| Kind::Client(Client::clone(client))))
+            .chain(self.logout_channels.values().cloned().map(Kind::Webhook))
             .chain(self.shares.iter().map(|share| Kind::Share(Share::clone(share))))
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
             .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
@@ -63,6 +64,9 @@ impl State {
             }
             Kind::Consent(consent) => self.realm_of(&consent.tenant)?.consents.put(consent),
             Kind::Policy(policy) => self.realm_of(&policy.tenant)?.policies.put(policy),
+            Kind::Webhook(channel) if channel.logout.is_some() => {
+                drop(self.logout_channels.insert(channel.id.clone(), channel))
+            }
             Kind::Webhook(webhook) => {
                 let stored = self
                     .tenants

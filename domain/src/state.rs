@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use imbl::OrdMap;
+
 use crate::audit::Audit;
 use crate::clients::Clients;
 use crate::ids::{SessionId, Timestamp};
 use crate::journal::Journal;
 use crate::keys::KeyRing;
+use crate::model::Webhook;
 use crate::operators::Operators;
 use crate::sessions::Sessions;
 use crate::shares::Shares;
@@ -24,6 +27,8 @@ pub struct State {
     pub(crate) revoked_tokens: RevokedTokens,
     pub(crate) audit: Audit,
     pub(crate) journal: Journal,
+    /// By client id. They are in no realm, since one must outlast its client and its tenant.
+    pub(crate) logout_channels: OrdMap<String, Webhook>,
     /// Records that expire at or before this time may have been removed.
     pub(crate) sweep_mark: Timestamp,
     /// Where the search for sessions of deleted clients has got to.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::apply::{Ruling, Step};
 use crate::ids::{SessionId, Timestamp, TokenId};
-use crate::model::{Sweep, outcome};
+use crate::model::{EndReason, Sweep, outcome};
 use crate::{Premise, State};
 
 enum Expired {
@@ -32,6 +32,9 @@ impl State {
         while removed < command.limit {
             match self.first_expired(&command, step.now) {
                 Some(Expired::Session(id)) => {
+                    if self.sessions.get(id).is_some_and(|session| self.logout_claims(&session).is_some()) {
+                        self.end_sessions(&[id], EndReason::Expired, step);
+                    }
                     // Revoking it now finds nothing to do, while a lease holder whose clock is behind may still accept it.
                     self.last_erasure = step.fence();
                     step.outdated.add(Premise::Session(id));
@@ -85,6 +88,9 @@ impl State {
         drop(sessions);
         for (id, reason) in orphans {
             self.end_sessions(&[id], reason, step);
+        }
+        if self.orphan_cursor.is_none() {
+            self.retire_logout_channels();
         }
     }
 }

@@ -71,6 +71,11 @@ impl<'a> View<'a> {
         self.found(known).is_some()
     }
 
+    /// Whether any client names this origin, which has no port, at some port.
+    pub fn knows_any_port(&self, origin: &str) -> bool {
+        self.found(self.state.clients.names_any_port(origin).then_some(())).is_some()
+    }
+
     pub fn client(&self, id: &str) -> Option<&'a Client> {
         let client = self.found(self.state.clients.get(id))?;
         self.reveal(client.fence);

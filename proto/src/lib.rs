@@ -155,6 +155,18 @@ impl state::Share {
     }
 }
 
+impl state::SessionKind {
+    /// The others have a cookie instead.
+    pub fn has_tokens(self) -> bool {
+        !matches!(self, Self::Browser | Self::Gateway)
+    }
+
+    /// Whether it came from a browser session, and ends with that.
+    pub fn is_from_code(self) -> bool {
+        matches!(self, Self::Code | Self::Gateway)
+    }
+}
+
 impl state::Webhook {
     pub fn wants(&self, event: &state::Event) -> bool {
         self.kinds.is_empty() || self.kinds.contains(&event.kind)

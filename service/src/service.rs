@@ -65,6 +65,7 @@ pub struct Service {
 
     pub code_flow: oidc::CodeFlow,
     pub browser_sign_out: oidc::BrowserSignOut,
+    pub gateway_sign_in: oidc::GatewaySignIn,
     pub destinations: oidc::Destinations,
     pub userinfo: oidc::UserinfoEndpoint,
 
@@ -185,12 +186,13 @@ impl Service {
         let code_flow =
             oidc::CodeFlow::new(&store, &limits, &sign_in_log, &password_check, &session_opener, &federation);
         let browser_sign_out = oidc::BrowserSignOut::new(&store, &client_auth, &limits, &sessions, &federation);
+        let gateway_sign_in = oidc::GatewaySignIn::new(&store, &authorizer, &sessions);
         let destinations = oidc::Destinations::new(&store, &client_auth);
         let userinfo = oidc::UserinfoEndpoint::new(&store);
 
         let authorization_code = oauth::AuthorizationCodeHandler::new(&store, &client_auth, &signer);
         let client_credentials = oauth::ClientCredentialsHandler::new(&store, &client_auth, &signer);
-        let refresh_token = oauth::RefreshTokenHandler::new(&client_auth, &refresher);
+        let refresh_token = oauth::RefreshTokenHandler::new(&store, &client_auth, &refresher);
         let token_exchange =
             oauth::TokenExchangeHandler::new(&store, &client_auth, &limits, &signer, &sign_in_log, &federation);
         let token_endpoint =
@@ -244,6 +246,7 @@ impl Service {
             requests,
             code_flow,
             browser_sign_out,
+            gateway_sign_in,
             destinations,
             userinfo,
             token_endpoint,

@@ -4,7 +4,7 @@ use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderValue, Uri};
 use cookie::time::Duration;
 use cookie::{Cookie, CookieBuilder, SameSite};
-use quorate_service::oidc::{Browser, SessionCookie};
+use quorate_service::oidc::{AppCookie, Browser, SessionCookie};
 use quorate_service::tokens::Tokens;
 use quorate_service::{Error, Secret};
 
@@ -13,6 +13,10 @@ pub(crate) const REFRESH: &str = "quorate_refresh";
 const BINDING: &str = "quorate_browser";
 const OPERATOR: &str = "quorate_operator";
 const SESSION_OF: &str = "quorate_session_";
+const APP_SESSION_OF: &str = "quorate_app_";
+const APP_BINDING: &str = "quorate_visit_";
+/// Of either kind, how many are looked at.
+const MAX_APP_COOKIES: usize = 32;
 
 pub(crate) fn read(headers: &HeaderMap, name: &str) -> Option<Secret> {
     all(headers).find(|cookie| cookie.name() == name).map(|cookie| Secret::new(cookie.value().to_owned()))
@@ -54,6 +58,47 @@ pub(crate) fn set_binding(headers: &mut HeaderMap, issuer: &str, browser: &Brows
 pub(crate) fn set_session(headers: &mut HeaderMap, issuer: &str, cookie: &SessionCookie) {
     let name = format!("{SESSION_OF}{}", cookie.tenant);
     set(headers, of_pages(issuer, &name, &cookie.value).max_age(seconds(cookie.lifetime.as_secs())));
+}
+
+/// The cookies of an application behind a gateway. They are set at its host, and not at Quorate's.
+pub(crate) struct AppCookies<'a> {
+    pub client: &'a str,
+    pub secure: bool,
+    pub domain: Option<&'a str>,
+}
+
+impl AppCookies<'_> {
+    /// The values of the sessions' and of the bindings'.
+    pub fn read(&self, headers: &HeaderMap) -> (Vec<Secret>, Vec<Secret>) {
+        let (session, binding) = (self.name(APP_SESSION_OF, self.client), self.name(APP_BINDING, ""));
+        let values = |is_meant: &dyn Fn(&str) -> bool| {
+            let meant = all(headers).filter(|cookie| is_meant(cookie.name())).take(MAX_APP_COOKIES);
+            meant.map(|cookie| Secret::new(cookie.value().to_owned())).collect()
+        };
+        (values(&|name| name == session), values(&|name| name.starts_with(&binding)))
+    }
+
+    pub fn set(&self, headers: &mut HeaderMap, cookie: &AppCookie) {
+        let cookie = match cookie {
+            AppCookie::Binding(value) => {
+                Cookie::build((self.name(APP_BINDING, value.expose().get(..8).unwrap_or_default()), value.expose()))
+            }
+            AppCookie::Session { proof, lifetime_s } => {
+                Cookie::build((self.name(APP_SESSION_OF, self.client), proof.expose())).max_age(seconds(*lifetime_s))
+            }
+        };
+        let cookie = cookie.path("/").secure(self.secure);
+        set(headers, self.domain.into_iter().fold(cookie, |cookie, domain| cookie.domain(domain)));
+    }
+
+    fn name(&self, kind: &str, own: &str) -> String {
+        let prefix = match (self.secure, self.domain) {
+            (false, _) => "",
+            (true, None) => "__Host-",
+            (true, Some(_)) => "__Secure-",
+        };
+        format!("{prefix}{kind}{own}")
+    }
 }
 
 /// A cookie goes to every port and path of its host, and with requests that other pages make. So it has only half of an

@@ -29,6 +29,8 @@ pub(crate) enum Browsers {
     OfAnyClient,
     /// The pages that a tenant's built-in client names, with cookies.
     WithCookies,
+    /// Any page. Its replies are public, and say so themselves.
+    Anyone,
 }
 
 pub(crate) async fn around(api: &Api, mut request: Request, next: Next, rule: Browsers) -> Response {

@@ -69,7 +69,7 @@ async fn matih_refresh(
     headers: HeaderMap,
     JsonBody(MatihRefresh { refresh_token }): JsonBody<MatihRefresh>,
 ) -> Result<Json<MatihTokens>, Problem> {
-    let request = RefreshRequest { refresh_token, scope: None, idempotency_key: idempotency_key(&headers)? };
+    let request = RefreshRequest { refresh_token, idempotency_key: idempotency_key(&headers)?, ..Default::default() };
     let refreshed = api.service.login_sessions.refresh(&call, &request, &Delivery::Body).await;
     refreshed.map(deliver).map_err(Problem::of_credential)
 }

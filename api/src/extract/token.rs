@@ -83,7 +83,7 @@ impl FromRequestParts<Shared> for BearerToken {
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
         let token = PresentedToken::of(parts, api).in_header();
-        Ok(Self(token.ok_or(Rejection::Malformed("an access token is needed, as a Bearer header"))?))
+        Ok(Self(token.ok_or(Rejection::Absent("an access token is needed, as a Bearer header"))?))
     }
 }
 

@@ -73,6 +73,7 @@ impl pb::tokens_server::Tokens for Tokens {
     async fn refresh(&self, request: Request<pb::RefreshRequest>) -> Reply<pb::TokenResponse> {
         let (call, client, request) = from_client(request)?;
         let request = RefreshRequest {
+            resources: Vec::new(),
             refresh_token: Secret::new(request.refresh_token),
             scope: request.scope,
             idempotency_key: request.idempotency_key.map(Secret::new),

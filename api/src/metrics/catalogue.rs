@@ -13,6 +13,7 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_lease_messages_total", "Messages from the holders of service leases, by type"),
     ("quorate_lease_delays_total", "Times that a holder kept revocations waiting for more than 100 ms, by its client"),
     ("quorate_lease_closes_total", "Holders' connections that have ended, by reason"),
+    ("quorate_logout_calls_total", "Logout tokens sent to clients, by result"),
     ("quorate_webhook_calls_total", "Calls to webhooks, by result"),
     ("quorate_audit_dropped_total", "Audit events that were lost, by where"),
     ("quorate_mail_total", "Mail that was sent or failed, by result"),

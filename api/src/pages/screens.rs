@@ -1,13 +1,12 @@
 //! The pages of signing in and out.
 
 use askama::Template;
-use axum::http::StatusCode;
-use axum::http::header::{LOCATION, PRAGMA, REFERRER_POLICY};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
+use quorate_service::Secret;
 use quorate_service::oidc::Screen;
 use quorate_service::oidc::{Browser, Choice, NextStep, SignedIn};
 
-use super::{Forms, notice, page};
+use super::{Forms, notice, page, redirect};
 use crate::Api;
 use crate::browser::cookies;
 use crate::problem::Problem;
@@ -61,6 +60,7 @@ struct Consent<'a> {
     ticket: &'a str,
     person: String,
     scopes: Vec<String>,
+    sees_roles: bool,
     destination: String,
 }
 
@@ -71,6 +71,13 @@ struct SignOut<'a> {
     ticket: &'a str,
 }
 
+#[derive(Template)]
+#[template(path = "post.html")]
+struct Post {
+    url: String,
+    fields: Vec<(String, Secret)>,
+}
+
 pub(crate) fn show(api: &Api, browser: &Browser, step: NextStep) -> Response {
     show_from(api, browser, step, "")
 }
@@ -78,43 +85,42 @@ pub(crate) fn show(api: &Api, browser: &Browser, step: NextStep) -> Response {
 /// For a route outside `/oauth/`, where `base` is the relative way to that folder.
 pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'static str) -> Response {
     let forms = Forms::OnToClient;
-    let mut response = match step.screen {
-        Screen::Redirect(url) => {
-            (StatusCode::SEE_OTHER, [(LOCATION, url.expose()), (REFERRER_POLICY, "no-referrer"), (PRAGMA, "no-cache")])
-                .into_response()
-        }
-        Screen::Address { client, ticket, address, signed_in, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| Address {
-                base,
-                client,
-                ticket: ticket.expose(),
-                address,
-                signed_in,
-                alert,
-            })
-        }
-        Screen::Choose { client, query, providers, passwords } => {
-            page(Forms::Here, None, |_| Choose { base, client, query, providers, passwords })
-        }
-        Screen::SignIn { client, ticket, identity, reset_in, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| SignIn {
-                base,
-                client,
-                ticket: ticket.expose(),
-                identity,
-                reset_in,
-                alert,
-            })
-        }
-        Screen::Otp { client, ticket, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| Otp { base, client, ticket: ticket.expose(), alert })
-        }
-        Screen::Consent { client, ticket, person, scopes, destination } => {
-            page(forms, None, |_| Consent { base, client, ticket: ticket.expose(), person, scopes, destination })
-        }
-        Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { base, ticket: ticket.expose() }),
-        Screen::SignedOut => notice("You are signed out", "You can close this window."),
-    };
+    let mut response =
+        match step.screen {
+            Screen::Redirect(url) => redirect(&url),
+            Screen::Post { url, fields } => page(Forms::Onward, None, |_| Post { url, fields }),
+            Screen::Address { client, ticket, address, signed_in, refusal } => {
+                page(forms, refusal.map(Problem::from), |alert| Address {
+                    base,
+                    client,
+                    ticket: ticket.expose(),
+                    address,
+                    signed_in,
+                    alert,
+                })
+            }
+            Screen::Choose { client, query, providers, passwords } => {
+                page(Forms::Here, None, |_| Choose { base, client, query, providers, passwords })
+            }
+            Screen::SignIn { client, ticket, identity, reset_in, refusal } => {
+                page(forms, refusal.map(Problem::from), |alert| SignIn {
+                    base,
+                    client,
+                    ticket: ticket.expose(),
+                    identity,
+                    reset_in,
+                    alert,
+                })
+            }
+            Screen::Otp { client, ticket, refusal } => {
+                page(forms, refusal.map(Problem::from), |alert| Otp { base, client, ticket: ticket.expose(), alert })
+            }
+            Screen::Consent { client, ticket, person, scopes, sees_roles, destination } => page(forms, None, |_| {
+                Consent { base, client, ticket: ticket.expose(), person, scopes, sees_roles, destination }
+            }),
+            Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { base, ticket: ticket.expose() }),
+            Screen::SignedOut => notice("You are signed out", "You can close this window."),
+        };
     cookies::set_binding(response.headers_mut(), api.issuer(), browser);
     step.cookies.iter().for_each(|cookie| cookies::set_session(response.headers_mut(), api.issuer(), cookie));
     response

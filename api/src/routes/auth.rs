@@ -123,7 +123,8 @@ async fn refresh_sign_in(
         let in_header = token.is_none();
         let missing = Error::InvalidGrant("a refresh_token is needed, in the body or in its cookie");
         let refresh_token = token.or_else(|| presented.in_header()).ok_or(missing)?;
-        let request = RefreshRequest { refresh_token, scope: None, idempotency_key: idempotency_key(&headers)? };
+        let request =
+            RefreshRequest { refresh_token, idempotency_key: idempotency_key(&headers)?, ..Default::default() };
         match in_header {
             true => api.service.login_sessions.refresh_by_access_token(&call, request).await,
             false => api.service.login_sessions.refresh(&call, &request, &delivery).await,

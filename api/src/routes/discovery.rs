@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use utoipa_axum::routes;
 
 use super::Routes;
+use crate::browser::Browsers;
 use crate::problem::Problem;
 use crate::{Api, Shared};
 
@@ -18,7 +19,11 @@ pub(crate) const PUBLIC: [(HeaderName, &str); 2] =
     [(CACHE_CONTROL, "public, max-age=300"), (ACCESS_CONTROL_ALLOW_ORIGIN, "*")];
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(jwks)).routes(routes!(openid_configuration)).routes(routes!(authorization_server))
+    Routes::new()
+        .routes(routes!(jwks))
+        .routes(routes!(openid_configuration))
+        .routes(routes!(authorization_server))
+        .for_browsers(Browsers::Anyone)
 }
 
 /// The keys that verify tokens (RFC 7517)
@@ -69,13 +74,17 @@ pub(crate) fn metadata(api: &Api) -> Value {
         "revocation_endpoint_auth_methods_supported": discovery.auth_methods,
         "grant_types_supported": discovery.grant_types,
         "response_types_supported": ["code"],
-        "response_modes_supported": ["query"],
+        "response_modes_supported": ["query", "fragment", "form_post"],
         "code_challenge_methods_supported": ["S256"],
         "prompt_values_supported": ["none", "login", "consent", "select_account"],
         "scopes_supported": ["openid", "profile", "email", "offline_access"],
         "claims_supported": claims.split(' ').collect::<Vec<_>>(),
         "authorization_response_iss_parameter_supported": true,
         "tls_client_certificate_bound_access_tokens": settings.mutual_tls,
+        "backchannel_logout_supported": true,
+        "backchannel_logout_session_supported": true,
+        "claims_parameter_supported": false,
+        "request_parameter_supported": false,
         "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,

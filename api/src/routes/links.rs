@@ -21,7 +21,7 @@ use crate::problem::Problem;
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(onboard))
-        .routes(routes!(verify_email))
+        .routes(routes!(verify_email, submit_verify))
         .routes(routes!(request_verification))
         .routes(routes!(confirm_email))
         .routes(routes!(request_password_reset))
@@ -52,7 +52,7 @@ async fn onboard(
     Ok((StatusCode::CREATED, Json(api.service.onboarder.onboard(&call, request).await?)))
 }
 
-/// Follow the link that verifies an address
+/// Follow the link that verifies an address. A browser gets a form, so that a mail scanner spends nothing
 #[utoipa::path(get, path = "/v1/onboarding/verify", tag = "sign-in", params(("token" = String, Query)),
     responses((status = 200, body = VerifiedEmail)))]
 async fn verify_email(
@@ -66,14 +66,33 @@ async fn verify_email(
     if method == Method::HEAD {
         return Err(Problem::wrong_method());
     }
-    let verified = api.service.mailed_links.verify_email(&call, &query.secret("token")?).await;
+    let token = query.secret("token")?;
     if !headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).is_some_and(|accept| accept.contains("text/html")) {
-        return Ok(Json(verified?).into_response());
+        return Ok(Json(api.service.mailed_links.verify_email(&call, &token).await?).into_response());
     }
-    Ok(verified
-        .map(|_| pages::notice("Address verified", "You can now sign in."))
-        .map_err(Failure::from)
-        .into_response())
+    Ok(match api.service.mailed_links.address_to_verify(&call, &token).await {
+        Ok(Some(email)) => pages::follow(&token, &email),
+        Ok(None) => verified(),
+        Err(error) => Failure::from(error).into_response(),
+    })
+}
+
+/// Takes that form
+#[utoipa::path(post, path = "/v1/onboarding/verify", tag = "pages", responses((status = "default", content_type = "text/html")))]
+async fn submit_verify(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    form: Result<Form, Problem>,
+) -> Result<Response, Failure> {
+    let (links, token) = (&api.service.mailed_links, form?.0.secret("ticket")?);
+    match links.verify_email(&call, &token).await {
+        Err(Error::InvalidLink) if links.address_to_verify(&call, &token).await?.is_none() => Ok(verified()),
+        followed => Ok(followed.map(|_| verified())?),
+    }
+}
+
+fn verified() -> Response {
+    pages::notice("Address verified", "You can now sign in.")
 }
 
 /// Mail the link that verifies an address
@@ -119,7 +138,7 @@ async fn submit_confirm(
     let Form(mut form) = form?;
     let given = LinkAndPassword { token: form.secret("ticket")?, password: form.secret("password")? };
     match api.service.mailed_links.confirm_email(&call, &given).await {
-        Ok(_) => Ok(pages::notice("Address verified", "You can now sign in.")),
+        Ok(_) => Ok(verified()),
         Err(error @ Error::InvalidProof(_)) => Ok(pages::verify(&given.token, Some(error))),
         Err(error) => Err(error.into()),
     }

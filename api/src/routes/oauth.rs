@@ -40,8 +40,10 @@ struct TokenForm {
     issuer_hint: Option<String>,
     refresh_token: Option<String>,
     scope: Option<String>,
-    /// For client credentials and token exchange. It may be repeated, and `resource` (RFC 8707) means the same.
+    /// For client credentials and token exchange. It may be repeated.
     audience: Option<String>,
+    /// The same (RFC 8707). With a code or a refresh token, it narrows the access token to some of the session's.
+    resource: Option<String>,
     /// For a shared client, the tenant that it acts for. A code or a refresh token says that itself.
     tenant: Option<String>,
 }
@@ -141,15 +143,17 @@ fn grant(headers: &HeaderMap, mut form: Params) -> Result<Grant, Problem> {
         GrantType::RefreshToken => Grant::RefreshToken(RefreshRequest {
             refresh_token: Secret::new(form.required("refresh_token")?),
             scope,
+            resources: form.all("resource"),
             idempotency_key: idempotency_key(headers)?,
         }),
         GrantType::AuthorizationCode => Grant::AuthorizationCode(CodeGrant {
             code: Secret::new(form.required("code")?),
-            redirect_uri: form.required("redirect_uri")?,
+            redirect_uri: form.optional("redirect_uri")?,
+            resources: form.all("resource"),
             code_verifier: form.optional("code_verifier")?.map(Secret::new),
         }),
         GrantType::TokenExchange => {
-            if form.optional("actor_token")?.is_some() {
+            if form.optional("actor_token")?.or(form.optional("actor_token_type")?).is_some() {
                 return Err(Problem::invalid("delegation with an actor_token is not supported"));
             }
             Grant::TokenExchange(Exchange {

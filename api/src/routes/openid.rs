@@ -34,10 +34,11 @@ pub(super) fn routes() -> Routes {
 
 /// Start the authorization code flow
 #[utoipa::path(get, path = "/oauth/authorize", tag = "pages",
-    params(("response_type" = String, Query), ("client_id" = String, Query), ("redirect_uri" = String, Query),
+    params(("response_type" = String, Query), ("client_id" = String, Query), ("redirect_uri" = Option<String>, Query),
         ("scope" = Option<String>, Query), ("state" = Option<String>, Query), ("nonce" = Option<String>, Query),
         ("code_challenge" = Option<String>, Query), ("code_challenge_method" = Option<String>, Query),
         ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query),
+        ("id_token_hint" = Option<String>, Query), ("response_mode" = Option<String>, Query),
         ("tenant" = Option<String>, Query)),
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn authorize(
@@ -187,9 +188,11 @@ pub(crate) async fn userinfo_by_form(
     presented: PresentedToken,
     form: Result<Form, Problem>,
 ) -> Result<Claims, Problem> {
-    match presented.bearer() {
-        Some(token) => describe(&api, &call, Some(token)).await,
-        None => describe(&api, &call, form?.0.optional("access_token")?.as_deref()).await,
+    match (presented.bearer(), form.and_then(|Form(mut form)| form.optional("access_token"))) {
+        // RFC 6750 §3.1
+        (Some(token), Ok(Some(other))) if token != other => Err(Problem::invalid("the request has two access tokens")),
+        (Some(token), _) => describe(&api, &call, Some(token)).await,
+        (None, in_form) => describe(&api, &call, in_form?.as_deref()).await,
     }
 }
 
@@ -216,5 +219,6 @@ async fn sign_out(api: &Api, call: &Call, browser: &Browser, params: Params) -> 
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.
 fn is_cross_site(headers: &HeaderMap) -> bool {
-    headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site")
+    // Older browsers say only that some page sent it.
+    headers.get("sec-fetch-site").map_or(headers.contains_key("origin"), |site| site == "cross-site")
 }

@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Keys on secp256k1, and the options of token profiles and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. Keys on secp256k1, and the options of clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -16,7 +16,9 @@ use self::federation::{is_newer_federation, is_newer_provider};
 use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;
 use crate::model::command::Kind;
-use crate::model::{Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, Webhook};
+use crate::model::{
+    Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, SessionDetails, SessionKind, Webhook,
+};
 use crate::{Grantee, State};
 
 /// The newest format of commands and records that this release reads.
@@ -56,9 +58,7 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::DeleteWebhook(_)
         | Kind::AdvanceWebhook(_) => 1,
         Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
-        Kind::OpenSession(open) => {
-            second_if(open.session_quota.is_some() || open.details.iter().any(|details| !details.shares.is_empty()))
-        }
+        Kind::OpenSession(open) => second_if(open.session_quota.is_some() || open.details.iter().any(is_newer_session)),
         Kind::RevokeToken(revoke) => second_if(!revoke.tenant.is_empty()),
         Kind::PutClient(put) => {
             second_if(put.sharing.is_some() || put.client_quota.is_some() || put.client.iter().any(is_newer_client))
@@ -87,6 +87,7 @@ pub fn format_of(command: &Kind) -> u32 {
         }
         Kind::CreateWebhook(CreateWebhook { webhook }) => webhook.as_ref().map_or(1, format_of_webhook),
         Kind::PutShare(_)
+        | Kind::ExtendSession(_)
         | Kind::PreferRegion(_)
         | Kind::EnableWebhook(_)
         | Kind::ReplaceWebhookSecret(_)
@@ -118,10 +119,18 @@ fn is_newer_client(client: &Client) -> bool {
     let profile = client.profile();
     !client.borrowed_names.is_empty()
         || !client.claim_mappings.is_empty()
+        || !client.backchannel_logout_uri.is_empty()
+        || client.forgets_consent
+        || client.introspects_own_only
+        || client.claims_follow_scope
         || profile.numeric_tenant
         || profile.qualified_subject
         || profile.sid_of_backend
         || client.algorithm() == Algorithm::Es256Secp256k1
+}
+
+fn is_newer_session(details: &SessionDetails) -> bool {
+    !details.shares.is_empty() || details.kind() == SessionKind::Gateway
 }
 
 fn is_newer_key(key: &Key) -> bool {
@@ -147,9 +156,10 @@ pub(crate) fn format_of_webhook(webhook: &Webhook) -> u32 {
         retry_at_ms,
         previous_secrets,
         missed,
+        logout,
     } = webhook;
     let unset = deliveries.is_empty() && disabled.is_none() && retry_at_ms.is_none() && previous_secrets.is_empty();
-    second_if(!unset || *missed != 0 || kinds.contains(&EventKind::ShareRevoked.into()))
+    second_if(!unset || *missed != 0 || logout.is_some() || kinds.contains(&EventKind::ShareRevoked.into()))
 }
 
 impl State {

@@ -102,7 +102,7 @@ impl State {
 
     fn revocation_of(&self, session: &Session, reason: EndReason) -> Event {
         let SessionDetails { tenant, subject, client_id, jti_is_sid, .. } = session.details();
-        let tokens = (session.kind != SessionKind::Browser).then(|| session.generations());
+        let tokens = session.kind.has_tokens().then(|| session.generations());
         Event {
             orphaned: !self.tenants.get(&tenant).is_some_and(|realm| realm.existed_for(session)),
             expires_at_ms: session.generations().runs.iter().map(|run| run.expires_at_ms).max().unwrap_or(0),
@@ -113,13 +113,14 @@ impl State {
             client_id,
             tokens,
             jti_is_sid,
+            logout_claims_json: self.logout_claims(session),
             ..Event::default()
         }
     }
 
     fn with_descendants(&self, ids: &[SessionId]) -> Vec<SessionId> {
         let descends = |session: &Session| {
-            session.kind == SessionKind::Code
+            session.kind.is_from_code()
                 && SessionId::from_bytes(&session.details().parent).is_some_and(|parent| ids.contains(&parent))
         };
         let subjects: BTreeSet<_> =

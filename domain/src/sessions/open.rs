@@ -22,8 +22,10 @@ impl State {
     pub(crate) fn open_session(&mut self, mut command: OpenSession, step: &mut Step) -> Ruling {
         let id = SessionId::from_bytes(&command.id).ok_or(Refusal::Malformed)?;
         let code_expires_at = command.code_expires_at_ms.map(Timestamp);
-        if self.sessions.get(id).is_some() {
-            return if code_expires_at.is_some() { self.replay_code(id, step) } else { Err(Refusal::Stale.into()) };
+        if let Some(session) = self.sessions.get(id) {
+            // A gateway's code is good in one browser only, so coming back with it twice is no theft.
+            let replayed = code_expires_at.is_some() && session.kind != SessionKind::Gateway;
+            return if replayed { self.replay_code(id, step) } else { Err(Refusal::Stale.into()) };
         }
         if code_expires_at.is_some_and(|at| at <= step.now) {
             return Err(Refusal::SessionExpired.into());
@@ -33,9 +35,9 @@ impl State {
         };
         let client = self.opener(&details, step)?;
         let (rests_on, user) = self.admit_subject(&mut command, &details, step.now)?;
-        let token_expires_at = match details.kind() {
-            SessionKind::Browser => step.now,
-            _ => self.admit(command.token.as_ref(), client.algorithm(), &details.tenant)?,
+        let token_expires_at = match details.kind().has_tokens() {
+            false => step.now,
+            true => self.admit(command.token.as_ref(), client.algorithm(), &details.tenant)?,
         };
         if command.id_token.is_some() {
             self.admit(command.id_token.as_ref(), client.id_algorithm(), &details.tenant)?;
@@ -121,7 +123,7 @@ impl State {
         let permitted = match details.kind() {
             SessionKind::Client => client.permissions.iter().any(|permission| permission == PERMISSION_SESSIONS),
             SessionKind::Login | SessionKind::Browser => client.id == built_in_client_id(&client.tenant),
-            SessionKind::Code => client.has_grant(GrantType::AuthorizationCode),
+            SessionKind::Code | SessionKind::Gateway => client.has_grant(GrantType::AuthorizationCode),
             SessionKind::Exchange => client.has_grant(GrantType::TokenExchange),
             SessionKind::Impersonation => details.impersonation.is_some(),
         };
@@ -151,7 +153,7 @@ impl State {
         if user.is_some_and(|user| user.locked) {
             return Err(Refusal::Locked.into());
         }
-        if details.kind() == SessionKind::Code {
+        if details.kind().is_from_code() {
             let parent = SessionId::from_bytes(&details.parent).and_then(|id| self.sessions.get(id));
             if parent.is_none_or(|parent| self.session_status(&parent, now) != SessionStatus::Active) {
                 return Err(Refusal::SessionEnded.into());

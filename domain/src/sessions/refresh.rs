@@ -1,10 +1,11 @@
-//! The command that spends a refresh token.
+//! The commands that keep a session going: by spending its refresh token, or behind a gateway by being used.
 
+use super::SessionStatus;
 use super::family::Presented;
 use crate::State;
-use crate::apply::{Ruling, Step};
+use crate::apply::{DONE, Ruling, Step};
 use crate::ids::SessionId;
-use crate::model::{EndReason, GrantType, Refresh, Refusal, Rotation, SessionKind, outcome};
+use crate::model::{EndReason, ExtendSession, GrantType, Refresh, Refusal, Rotation, SessionKind, outcome};
 
 /// Lets a browser's tabs refresh at about the same time.
 const COOKIE_GRACE_S: u64 = 10;
@@ -52,5 +53,23 @@ impl State {
             step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
         }
         Ok(outcome::Kind::Rotation(rotation.into()))
+    }
+
+    /// It is not fenced: a node that has missed it, and finds the session expired, asks the leader.
+    pub(crate) fn extend_session(&mut self, command: ExtendSession, step: &mut Step) -> Ruling {
+        let client = step.caller.client()?;
+        let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
+        let session = session.filter(|it| it.client.0 == client.incarnation && it.kind == SessionKind::Gateway);
+        let session = session.ok_or(Refusal::NotFound)?;
+        if self.session_status(&session, step.now) != SessionStatus::Active {
+            return Err(Refusal::SessionEnded.into());
+        }
+        self.sessions.update(session.id, |session| {
+            session.refreshed_at = step.now;
+            session.refresh_expires_at = step.now.plus_ms(command.idle_ttl_ms).min(session.ends_at);
+            session.expires_at = session.expires_at.max(session.refresh_expires_at);
+        });
+        step.reveals_only(0);
+        DONE
     }
 }

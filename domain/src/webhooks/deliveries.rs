@@ -10,11 +10,10 @@ use super::drop_expired;
 use crate::apply::{DONE, Ruling, Step};
 use crate::audit::Act;
 use crate::format::format_of_webhook;
-use crate::journal::Journal;
 use crate::model::report_delivery::Result as Report;
 use crate::model::webhook::Disabled;
-use crate::model::{AdvanceWebhook, Delivery, Event, OpenDelivery, Refusal, ReportDelivery, Tenant, Webhook};
-use crate::{State, TenantView, View};
+use crate::model::{AdvanceWebhook, Delivery, Event, OpenDelivery, Refusal, ReportDelivery, Webhook};
+use crate::{State, View};
 
 const EVENTS_PER_DELIVERY: usize = 100;
 /// Of one webhook. At either limit, further events wait in the journal.
@@ -57,8 +56,8 @@ impl State {
     pub(crate) fn report_delivery(&mut self, command: ReportDelivery, step: &mut Step) -> Ruling {
         step.reveals_only(0);
         let (sent, report) = command.delivery.zip(command.result).ok_or(Refusal::Malformed)?;
-        let realm = self.tenants.realm_mut(&command.tenant)?;
-        let webhook = realm.webhooks.get_mut(&command.id).ok_or(Refusal::NotFound)?;
+        let events = self.in_delivery(self.webhook(&command.tenant, &command.id)?, sent).count() as u64;
+        let webhook = self.webhook_mut(&command.tenant, &command.id)?;
         let same = |open: &Delivery| (open.after, open.last) == (sent.after, sent.last);
         let at = webhook.deliveries.iter().position(same).ok_or(Refusal::Stale)?;
         match report {
@@ -68,7 +67,7 @@ impl State {
                 webhook.retry_at_ms = None;
             }
             Report::GivenUp(_) => {
-                webhook.missed += self.journal.in_delivery(&realm.tenant, webhook, sent).count() as u64;
+                webhook.missed += events;
                 webhook.deliveries.remove(at);
             }
             Report::SplitAfter(number) => {
@@ -83,22 +82,18 @@ impl State {
             Report::Gone(_) if webhook.disabled.is_some() => {}
             Report::Gone(_) => {
                 webhook.disabled = Some(Disabled { at_ms: step.now.0, gone: true });
-                step.tenant = command.tenant;
-                step.act = Some(Act::new("webhook.gone", command.id));
+                step.tenant.clone_from(&command.tenant);
+                step.act = Some(Act::new("webhook.gone", &command.id));
             }
+        }
+        if command.tenant.is_empty() {
+            self.retire_logout_channel(&command.id);
         }
         DONE
     }
 
     /// Counts an event that has left the journal against each webhook that still awaited it.
     pub(crate) fn count_as_missed(&mut self, event: &Event) {
-        if event.orphaned || !self.tenants.has_webhooks(&event.tenant) {
-            return;
-        }
-        let tenants = match event.tenant.as_str() {
-            "" => self.tenants.with_webhooks().map(|realm| realm.tenant.id.clone()).collect(),
-            own => vec![own.to_owned()],
-        };
         let awaits = |webhook: &&Webhook| {
             let open = |delivery: &Delivery| delivery.after < event.number && event.number <= delivery.last;
             // Release 1 counts nothing, and may be applying this sweep too unless the record is already beyond it.
@@ -106,66 +101,77 @@ impl State {
                 && webhook.wants(event)
                 && (event.number > webhook.delivered || webhook.deliveries.iter().any(open))
         };
-        for tenant in tenants {
-            let Ok(realm) = self.tenants.realm_mut(&tenant) else { continue };
-            for id in realm.webhooks.values().filter(awaits).map(|webhook| webhook.id.clone()).collect::<Vec<_>>() {
-                if let Some(webhook) = realm.webhooks.get_mut(&id) {
-                    webhook.missed += 1;
-                }
-            }
+        let realms = match event.tenant.as_str() {
+            _ if event.orphaned => Vec::new(),
+            "" => self.tenants.with_webhooks().collect(),
+            own => Vec::from_iter(self.tenants.get(own)),
+        };
+        let channel = self.logout_channels.get(&event.client_id).filter(|_| event.logout_claims_json.is_some());
+        let awaiting = realms.into_iter().flat_map(|realm| realm.webhooks.values()).chain(channel).filter(awaits);
+        for (tenant, id) in awaiting.map(|webhook| (webhook.tenant.clone(), webhook.id.clone())).collect::<Vec<_>>() {
+            self.webhook_mut(&tenant, &id).into_iter().for_each(|webhook| webhook.missed += 1);
         }
     }
-}
 
-impl Journal {
-    fn backlog<'w>(&self, tenant: &Tenant, webhook: &'w Webhook) -> Option<Backlog<'w>> {
-        let can_open = self.of_tenant(tenant, webhook.delivered).next().is_some() && has_room(webhook);
+    pub(super) fn backlog<'w>(&self, webhook: &'w Webhook) -> Option<Backlog<'w>> {
+        let can_open = self.events_for(webhook, webhook.delivered).next().is_some() && has_room(webhook);
         let has_work = can_open || !webhook.deliveries.is_empty();
         (has_work && webhook.disabled.is_none()).then_some(Backlog { webhook, can_open })
     }
 
+    /// The part of the journal that the webhook goes through, whether or not it wants each event.
+    fn events_for<'a>(&'a self, webhook: &Webhook, after: u64) -> impl Iterator<Item = &'a Event> + use<'a> {
+        let of_tenant = self.tenants.get(&webhook.tenant).map(|realm| self.journal.of_tenant(&realm.tenant, after));
+        let of_client = webhook.logout.map(|_| self.journal.logouts(&webhook.id, after));
+        of_tenant.into_iter().flatten().chain(of_client.into_iter().flatten())
+    }
+
     fn in_delivery<'a, 'w>(
         &'a self,
-        tenant: &Tenant,
         webhook: &'w Webhook,
         delivery: Delivery,
     ) -> impl Iterator<Item = &'a Event> + use<'a, 'w> {
-        let run = self.of_tenant(tenant, delivery.after).take_while(move |event| event.number <= delivery.last);
+        let run = self.events_for(webhook, delivery.after).take_while(move |event| event.number <= delivery.last);
         run.filter(|event| webhook.wants(event))
     }
 }
 
 impl<'a> View<'a> {
-    /// Those of every tenant.
+    /// Those of every tenant's webhooks, and of the logout channels.
     pub fn backlogs(&self) -> impl Iterator<Item = Backlog<'a>> + use<'a> {
         let state = self.state;
-        state.tenants.with_webhooks().flat_map(move |realm| {
-            realm.webhooks.values().filter_map(move |webhook| state.journal.backlog(&realm.tenant, webhook))
-        })
-    }
-}
-
-impl<'a> TenantView<'_, 'a> {
-    pub fn backlog(self, webhook: &'a Webhook) -> Option<Backlog<'a>> {
-        self.view.state.journal.backlog(&self.realm.tenant, webhook)
+        let webhooks = state.tenants.with_webhooks().flat_map(|realm| realm.webhooks.values());
+        webhooks.chain(state.logout_channels.values()).filter_map(move |webhook| state.backlog(webhook))
     }
 
-    /// The delivery that would be opened next.
-    pub fn next_delivery(self, webhook: &Webhook, leeway_ms: u64) -> Option<Delivery> {
-        let last = self.events(webhook.delivered).take(EVENTS_PER_DELIVERY).last()?.number;
-        Some(Delivery { after: webhook.delivered, last, leeway_ms, set_aside: false })
+    /// With no `tenant`, the logout channel of the client `id`.
+    pub fn webhook(&self, tenant: &str, id: &str) -> Option<&'a Webhook> {
+        self.needs_latest();
+        self.state.webhook(tenant, id).ok()
+    }
+
+    pub fn backlog(&self, webhook: &'a Webhook) -> Option<Backlog<'a>> {
+        self.state.backlog(webhook)
+    }
+
+    /// The delivery that would be opened next. A logout token tells of one session.
+    pub fn next_delivery(&self, webhook: &Webhook, leeway_ms: u64) -> Option<Delivery> {
+        let most = if webhook.logout.is_some() { 1 } else { EVENTS_PER_DELIVERY };
+        let last = self.state.events_for(webhook, webhook.delivered).take(most).last()?;
+        self.reveal(last.fence);
+        Some(Delivery { after: webhook.delivered, last: last.number, leeway_ms, set_aside: false })
     }
 
     /// What the delivery's message holds. Each event is revealed.
-    pub fn events_in(self, webhook: &Webhook, delivery: Delivery) -> Vec<&'a Event> {
-        let events = self.view.state.journal.in_delivery(&self.realm.tenant, webhook, delivery);
-        events.inspect(|event| self.view.reveal(event.fence)).collect()
+    pub fn events_in(&self, webhook: &Webhook, delivery: Delivery) -> Vec<&'a Event> {
+        self.state.in_delivery(webhook, delivery).inspect(|event| self.reveal(event.fence)).collect()
     }
 
     /// Whether the receiver has yet to take an event that it wants.
-    pub fn is_pending(self, webhook: &Webhook) -> bool {
+    pub fn is_pending(&self, webhook: &Webhook) -> bool {
+        let mut later = self.state.events_for(webhook, webhook.delivered).inspect(|event| self.reveal(event.fence));
         webhook.deliveries.iter().any(|delivery| !self.events_in(webhook, *delivery).is_empty())
-            || self.events(webhook.delivered).any(|event| webhook.wants(event))
+            || later.any(|event| webhook.wants(event))
     }
 }
 

@@ -1,6 +1,7 @@
 //! A tenant's webhooks, as its admins manage them. No change but a deletion is fenced: whoever sends reads the latest.
 
 mod deliveries;
+mod logout_channels;
 
 use crate::State;
 use crate::apply::{DONE, Ruling, Step};
@@ -66,8 +67,16 @@ impl State {
         Ok(outcome::Kind::Webhook(webhook.clone()))
     }
 
+    /// With no `tenant`, the logout channel of the client `id`.
+    fn webhook(&self, tenant: &str, id: &str) -> Result<&Webhook, Refused> {
+        let all = if tenant.is_empty() { &self.logout_channels } else { &self.tenants.realm(tenant)?.webhooks };
+        all.get(id).ok_or(Refusal::NotFound.into())
+    }
+
     fn webhook_mut(&mut self, tenant: &str, id: &str) -> Result<&mut Webhook, Refused> {
-        self.tenants.realm_mut(tenant)?.webhooks.get_mut(id).ok_or(Refusal::NotFound.into())
+        let all =
+            if tenant.is_empty() { &mut self.logout_channels } else { &mut self.tenants.realm_mut(tenant)?.webhooks };
+        all.get_mut(id).ok_or(Refusal::NotFound.into())
     }
 }
 

@@ -1,18 +1,17 @@
 //! Deciding what the bearer of a token may do, by the policies and roles as they are now.
 
-use quorate_domain::{Asker, Decision, Grantee, Request};
+use quorate_domain::{Asker, Decision, Grantee, Person, Request};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::policies::{attributes, check_action};
-use crate::base::input::{has_word, require};
+use crate::base::input::require;
 use crate::base::time::precise;
-use crate::base::{Call, Error, Secret};
+use crate::base::{Call, Error, Rejection, Secret};
 use crate::infra::{Activity, AuditEvent};
 use crate::state::{Reader, Store};
-use crate::tenancy::origins::admit_origin;
 use crate::tenancy::{ClientAuth, ClientCredentials};
 use crate::tokens::{ActiveToken, ValidateRequest, Validator};
 
@@ -66,23 +65,20 @@ pub struct CallingService {
     pub token: Option<Secret>,
 }
 
-/// What a gateway asks about a request.
-pub struct Gate<'a> {
-    pub token: ValidateRequest<'a>,
-    /// If the token came in a cookie, on a request that a page of another origin made: that origin.
-    pub foreign_origin: Option<String>,
-    /// Space-separated. The token must have all of them.
-    pub scope: Option<String>,
-    /// All must be allowed.
-    pub checks: Vec<Check>,
+/// Whose permissions are checked.
+#[derive(Clone, Copy)]
+pub(super) enum Holder<'a> {
+    Token(&'a ActiveToken),
+    /// By the cookie of one of their sessions.
+    Person(&'a Person),
 }
 
 /// Answers permission checks, from services and from gateways.
 #[derive(Clone)]
 pub struct Authorizer {
-    store: Store,
+    pub(super) store: Store,
     client_auth: ClientAuth,
-    validator: Validator,
+    pub(super) validator: Validator,
     activity: Activity,
 }
 
@@ -106,7 +102,7 @@ impl Authorizer {
         let (requests, audience) = (requests_of(checks)?, token.audience);
         let token = self.validator.validate(call, token).await??;
         let service = self.identify_service(call, caller, token.tenant(), audience).await?;
-        self.decide(call, &token, service, checks, &requests).await
+        self.decide(call, Holder::Token(&token), service, checks, &requests).await
     }
 
     /// As [`Self::check`], for a client that has been authenticated already.
@@ -124,61 +120,43 @@ impl Authorizer {
             reader.view.client(client_id).is_some_and(|it| reader.view.serves(it, token.tenant()))
         };
         let service = self.store.peek(serves).then(|| client_id.to_owned());
-        let decisions = self.decide(call, &token, service, checks, &requests).await?;
+        let decisions = self.decide(call, Holder::Token(&token), service, checks, &requests).await?;
         Ok((token, decisions))
     }
 
-    /// The token, if the request may pass.
-    pub async fn pass_gate(&self, call: &Call, gate: Gate<'_>) -> Result<ActiveToken, Error> {
-        let requests = gate.checks.iter().map(Check::request).collect::<Result<Vec<_>, _>>()?;
-        require("scope", gate.scope.iter().all(|scope| !scope.trim().is_empty()), "not be empty")?;
-        let token = self.validator.validate(call, gate.token).await??;
-        if let Some(needed) = &gate.scope {
-            let granted = token.claim("scope");
-            if !needed.split_ascii_whitespace().all(|scope| has_word(&granted, scope)) {
-                return Err(Error::Denied {
-                    code: "insufficient_scope",
-                    detail: "the token lacks a scope that is needed",
-                });
-            }
-        }
-        if let Some(origin) = &gate.foreign_origin {
-            self.store
-                .read(Consistency::Default, |reader| admit_origin(reader.tenant(token.tenant())?, Some(origin)))
-                .await?;
-        }
-        if !requests.is_empty() {
-            let service = self.identify_service(call, &CallingService::default(), token.tenant(), None).await?;
-            let decisions = self.decide(call, &token, service, &gate.checks, &requests).await?;
-            if let Some(denial) = decisions.results.iter().find(|decided| !decided.allowed) {
-                return Err(Error::Denied { code: denial.reason, detail: "the token's holder may not do this" });
-            }
-        }
-        Ok(token)
-    }
-
-    async fn decide(
+    pub(super) async fn decide(
         &self,
         call: &Call,
-        token: &ActiveToken,
+        holder: Holder<'_>,
         service: Option<String>,
         checks: &[Check],
         requests: &[Request<'_>],
     ) -> Result<Decisions, Error> {
+        let (tenant_id, token) = match holder {
+            Holder::Token(token) => (token.tenant(), Some(token)),
+            Holder::Person(person) => (person.tenant.as_str(), None),
+        };
         let decided = self.store.read(Consistency::Default, |reader| {
-            token.still_active(reader)?;
-            let tenant = reader.tenant(token.tenant())?;
-            let subject = token.own_session(reader).map(|session| session.details().subject);
-            let client = token.own_client(reader).map(|client| Asker::Client(&client.id));
+            let subject = match holder {
+                Holder::Token(token) => {
+                    token.still_active(reader)?;
+                    token.own_session(reader).map(|session| session.details().subject)
+                }
+                Holder::Person(person) => {
+                    Some(reader.view.person(person.session, reader.now).ok_or(Rejection::Revoked)?.subject)
+                }
+            };
+            let tenant = reader.tenant(tenant_id)?;
+            let client = token.and_then(|token| token.own_client(reader)).map(|client| Asker::Client(&client.id));
             let asker = subject.as_deref().map(Asker::Subject).or(client).unwrap_or(Asker::Nobody);
             let results = requests.iter().map(|request| describe(tenant.decide(asker, request, reader.now))).collect();
             Ok((subject, Decisions { results, position: self.store.event_id(reader.view.journal_head()) }))
         });
         let (subject, decisions): (Option<String>, Decisions) = decided.await?;
-        let actor = subject
-            .as_ref()
-            .map_or_else(|| format!("client:{}", token.client_id()), |subject| format!("user:{subject}"));
-        let subject = subject.unwrap_or_else(|| token.claim("sub"));
+        let (actor, subject) = match (subject, token) {
+            (None, Some(token)) => (format!("client:{}", token.client_id()), token.claim("sub")),
+            (subject, _) => (format!("user:{}", subject.as_deref().unwrap_or_default()), subject.unwrap_or_default()),
+        };
         for (check, decided) in checks.iter().zip(&decisions.results) {
             metrics::counter!("quorate_decisions_total", "reason" => decided.reason).increment(1);
             let event = AuditEvent {
@@ -197,7 +175,7 @@ impl Authorizer {
                 service: service.clone(),
                 ..AuditEvent::default()
             };
-            self.activity.record(call, token.tenant(), "decision", event);
+            self.activity.record(call, tenant_id, "decision", event);
         }
         Ok(decisions)
     }
@@ -255,7 +233,7 @@ fn requests_of(checks: &[Check]) -> Result<Vec<Request<'_>>, Error> {
 }
 
 impl Check {
-    fn request(&self) -> Result<Request<'_>, Error> {
+    pub(super) fn request(&self) -> Result<Request<'_>, Error> {
         let shapeless =
             || Error::Invalid("a check must have an action and a resource, or else only a role or a group".into());
         match self {

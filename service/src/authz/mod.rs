@@ -4,8 +4,10 @@
 //! `quorate-domain`'s, and what a token's claims say of policies is `tokens::claims`'.
 
 mod check;
+mod gate;
 pub(crate) mod policies;
 
-pub use self::check::{Authorizer, CallingService, Check, Decided, Decisions, Gate};
+pub use self::check::{Authorizer, CallingService, Check, Decided, Decisions};
+pub use self::gate::{Gate, Needs};
 pub use self::policies::{Assigned, BulkAssignment, NewTemplate, Policies, PolicyChange, PolicyFields, PolicyInfo};
 pub use quorate_domain::Grantee;

@@ -2,6 +2,9 @@
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
+    /// None was presented.
+    #[error("{0}")]
+    Absent(&'static str),
     #[error("{0}")]
     Malformed(&'static str),
     #[error("the token is longer than the limit (max-token-bytes) of {limit} bytes")]
@@ -28,7 +31,7 @@ impl Rejection {
     /// A stable name for programs to match on.
     pub fn code(self) -> &'static str {
         match self {
-            Self::Malformed(_) | Self::Oversized { .. } => "malformed",
+            Self::Absent(_) | Self::Malformed(_) | Self::Oversized { .. } => "malformed",
             Self::BadSignature(_) => "bad_signature",
             Self::UnknownKey => "unknown_key",
             Self::Expired => "expired",

@@ -1,6 +1,6 @@
 //! Checking and building URLs.
 
-use url::Url;
+use url::{Host, Url};
 
 use super::secret::Secret;
 
@@ -16,6 +16,35 @@ pub(crate) fn is_web_url(text: &str) -> bool {
 pub(crate) fn origin_of(uri: &str) -> Option<String> {
     let url = Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
     Some(url.origin().ascii_serialization())
+}
+
+/// As [`origin_of`], and also for the pages of an app's shell or a browser's extension, such as `capacitor://localhost`.
+pub(crate) fn page_origin_of(uri: &str) -> Option<String> {
+    origin_of(uri).or_else(|| {
+        let url = Url::parse(uri).ok().filter(|url| !url.is_special())?;
+        let plain = |host: &&str| host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+        let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
+        Some(format!("{}://{}{port}", url.scheme(), url.host_str().filter(|host| !host.is_empty()).filter(plain)?))
+    })
+}
+
+pub(crate) fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        None => false,
+    }
+}
+
+/// The origin and the rest of a URI whose port may vary (RFC 8252 §7.3). It compares text, so that no two parsers can
+/// disagree about it.
+pub(crate) fn without_loopback_port(uri: &str) -> Option<(&str, &str)> {
+    let origins = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
+    let (origin, rest) = origins.into_iter().find_map(|origin| Some((origin, uri.strip_prefix(origin)?)))?;
+    let (port, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+    let numeric = |port: &str| port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok();
+    (port.is_empty() || port.strip_prefix(':').is_some_and(numeric)).then_some((origin, rest))
 }
 
 /// `uri` with the parameters that have a value, after any query of its own (RFC 6749 §3.1.2).

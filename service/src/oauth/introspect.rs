@@ -12,6 +12,7 @@ use serde_json::value::RawValue;
 use crate::base::Error;
 use crate::state::{Reader, Store};
 use crate::tenancy::{ANY_TENANT, AuthenticatedClient, ClientAuth, ClientCredentials};
+use crate::tokens::issue::may_address;
 use crate::tokens::{RefreshToken, ValidateRequest, Validator};
 
 /// Says whether a token is active.
@@ -56,7 +57,11 @@ impl Introspection {
                     None => verified.tenant == client.tenant || (verified.client_id == client.id && serves()),
                     Some(_) => wanted.admits(reader, verified).is_ok() && (owns_api() || serves()),
                 };
-                visible && verified.standing(reader).is_ok()
+                // RFC 7662 §4
+                let is_own = || {
+                    verified.client_id == client.id || verified.audiences().iter().any(|it| may_address(&client, it))
+                };
+                visible && (!client.introspects_own_only || is_own()) && verified.standing(reader).is_ok()
             }))
         });
         let members = active.await?.map(|verified| describe_access(verified.claims()));

@@ -1,17 +1,20 @@
 //! The authorization endpoint: deciding what a browser must do next, until it has a code.
 
-use quorate_domain::model::SignInMethod;
+use quorate_domain::model::{GrantType, SignInMethod};
 use quorate_domain::{Person, SessionId, fold};
 use quorate_raft::Consistency;
 
 use super::browser::Browser;
-use super::request::{Authorization, AuthorizationRequest};
+use super::id_token::subject_for;
+use super::request::{Authorization, AuthorizationRequest, EXPECTED};
 use super::ticket::{STALE_PAGE, Stage};
 use super::{Choice, CodeFlow, NextStep, Screen};
 use crate::base::{Call, Error, Secret};
 use crate::identity::{Checked, Upstream};
 use crate::infra::Limit;
 use crate::state::Reader;
+
+const OFFLINE: &str = "offline_access";
 
 /// What the person has done for this request so far.
 #[derive(Clone, Copy)]
@@ -34,7 +37,11 @@ impl CodeFlow {
         request: &AuthorizationRequest,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
-        self.find_tenant(call, browser, request).await.map(NextStep::from)
+        let completed = match request.may_be_incomplete() {
+            true => Some(self.store.read(Consistency::Default, |reader| Ok(request.completed(reader))).await?),
+            false => None,
+        };
+        self.find_tenant(call, browser, completed.as_ref().unwrap_or(request)).await.map(NextStep::from)
     }
 
     /// Opens the browser's session, and goes on with the request.
@@ -91,9 +98,12 @@ fn next(
             false => ask_who(reader, browser, authorization),
         };
     };
+    if !is_expected(reader, authorization, &person) {
+        return object(("login_required", "someone signed in other than the id_token_hint names"));
+    }
     let remembered = || {
-        client.skip_consent
-            || reader.view.tenant(tenant_id).is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
+        let tenant = reader.view.tenant(tenant_id).filter(|_| !client.forgets_consent);
+        client.skip_consent || tenant.is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
     };
     if matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()) {
         let code = super::code::issue(reader, authorization, person.session)?;
@@ -104,11 +114,14 @@ fn next(
     }
     let destination = url::Url::parse(request.get("redirect_uri").unwrap_or_default()).ok();
     let email = person.user.as_ref().map(|user| &user.profile().email).filter(|email| !email.is_empty());
+    // The client's grants decide that, and not the scope (OpenID Connect Core §11).
+    let offline = client.has_grant(GrantType::RefreshToken).then_some(OFFLINE);
     Ok(Route::Show(Screen::Consent {
         client: client.name.clone(),
         ticket: browser.ticket(reader, request, Stage::Consent { session: person.session.to_string() })?,
         person: email.unwrap_or(&person.subject).clone(),
-        scopes: scopes.iter().map(|scope| (*scope).to_owned()).collect(),
+        scopes: scopes.iter().copied().filter(|it| *it != OFFLINE).chain(offline).map(str::to_owned).collect(),
+        sees_roles: !client.claims_follow_scope,
         destination: destination.map(|url| url.host_str().unwrap_or(url.scheme()).to_owned()).unwrap_or_default(),
     }))
 }
@@ -127,7 +140,20 @@ pub(super) fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, pe
         let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);
         names.chain([&person.subject]).any(|name| fold(name) == fold(hint))
     });
-    recent && meant && !request.prompts("login") && !request.prompts("select_account")
+    let anew = request.prompts("login") || request.prompts("select_account");
+    recent && meant && !anew && is_expected(reader, authorization, person)
+}
+
+/// OpenID Connect Core §3.1.2.2
+fn is_expected(
+    reader: &Reader<'_>,
+    Authorization { request, client, .. }: &Authorization<'_>,
+    person: &Person,
+) -> bool {
+    let Some(expected) = request.get(EXPECTED) else { return true };
+    let as_known = || subject_for(reader, client, &reader.view.session(person.session)?.details()).ok();
+    let subject = expected.split_once('/').filter(|(tenant, _)| *tenant == person.tenant).map(|(_, subject)| subject);
+    subject.is_some_and(|subject| subject == person.subject || as_known().is_some_and(|sub| sub == subject))
 }
 
 fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_>) -> Result<Route, Error> {

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use quorate_domain::model::{Client, SessionKind};
+use quorate_domain::model::Client;
 use quorate_domain::{Person, Salt, Session, SessionId};
 
+use super::session_proof::{Venue, parse};
 use crate::base::{Error, Secret, random};
-use crate::state::{Mac, Purpose, Reader};
+use crate::state::Reader;
 
 /// Signing in again makes a new session. The cookie keeps the earlier ones, so that signing out can end them too.
 const MAX_SESSIONS: usize = 8;
@@ -58,7 +57,7 @@ impl Browser {
         id: SessionId,
         salt: Salt,
     ) -> Result<SessionCookie, Error> {
-        let new = URL_SAFE_NO_PAD.encode([&id.0, mac(reader, id, salt)?.bytes()].concat());
+        let new = Venue::Pages.prove(reader, id, salt)?;
         let earlier = self.parts(tenant).filter(|part| parse(part).is_some()).take(MAX_SESSIONS - 1);
         let value = Secret::new([new.as_str()].into_iter().chain(earlier).collect::<Vec<_>>().join("."));
         self.sessions.insert(tenant.to_owned(), value.clone());
@@ -87,18 +86,6 @@ impl Browser {
     }
 }
 
-fn parse(part: &str) -> Option<(SessionId, [u8; 32])> {
-    let bytes = URL_SAFE_NO_PAD.decode(part).ok()?;
-    let (id, presented) = bytes.split_first_chunk()?;
-    Some((SessionId(*id), presented.try_into().ok()?))
-}
-
 fn genuine<'a>(reader: &Reader<'a>, tenant: &str, part: &str) -> Option<Session<'a>> {
-    let (id, presented) = parse(part)?;
-    let session = reader.view.session(id).filter(|session| session.kind == SessionKind::Browser)?;
-    (mac(reader, id, session.salt).ok()?.matches(&presented) && session.details().tenant == tenant).then_some(session)
-}
-
-fn mac(reader: &Reader<'_>, id: SessionId, salt: Salt) -> Result<Mac, Error> {
-    Ok(reader.data_key()?.mac(Purpose::BROWSER_SESSION, &[&id.0, &salt.0]))
+    Venue::Pages.session(reader, part).filter(|session| session.details().tenant == tenant)
 }

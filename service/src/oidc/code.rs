@@ -4,15 +4,19 @@
 use aws_lc_rs::digest;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use quorate_domain::model::Client;
+use quorate_domain::model::{Client, Refusal, Refused, SessionDetails, SessionKind};
 use quorate_domain::{Session, SessionId};
 use serde::{Deserialize, Serialize};
 
 use super::request::Authorization;
 use crate::base::{Error, Secret, random};
 use crate::state::{Purpose, Reader};
+use crate::tenancy::AuthenticatedClient;
+use crate::tokens::issue::may_address;
 
 const LIFETIME_MS: u64 = 60_000;
+const EXPIRED: Error = Error::InvalidGrant("the code has expired");
+const SIGNED_OUT: Error = Error::InvalidGrant("the person's sign-in has ended since the code was issued");
 
 /// What a code says.
 pub(crate) struct Code {
@@ -46,7 +50,7 @@ pub(super) fn issue(
     let given = |name| request.get(name).map(str::to_owned);
     let sessions = (SessionId(random::bytes()?).to_string(), parent.to_string());
     let terms = (scopes.join(" "), audience.clone(), given("nonce"), given("code_challenge"));
-    let owner = owner(client, request.get("redirect_uri").unwrap_or_default());
+    let owner = owner(client, request.named_redirect().unwrap_or_default());
     reader.data_key()?.wrap(
         Purpose::AUTHORIZATION_CODE,
         &owner,
@@ -55,7 +59,7 @@ pub(super) fn issue(
 }
 
 impl Code {
-    /// Nothing, unless it was issued for this client and this redirect.
+    /// Nothing, unless it was issued for this client and this redirect, which is empty if the request named none.
     pub fn open(
         reader: &Reader<'_>,
         client: &Client,
@@ -69,10 +73,53 @@ impl Code {
             Some(Self { session, parent, expires_at_ms, scope, audience, nonce, challenge })
         }))
     }
+
+    /// The session to open, its client acting for its tenant, and when its person was last checked.
+    pub fn redeem<'a>(
+        &self,
+        reader: &Reader<'a>,
+        client: AuthenticatedClient<'a>,
+        kind: SessionKind,
+    ) -> Result<(SessionDetails, AuthenticatedClient<'a>, u64), Error> {
+        if self.expires_at_ms <= reader.now.0 {
+            return Err(EXPIRED);
+        }
+        if !self.audience.iter().all(|name| may_address(&client, name))
+            || !self.scope.split_terminator(' ').all(|scope| client.allows_scope(scope))
+        {
+            return Err(Error::InvalidGrant("the client no longer has the code's scope or audience"));
+        }
+        let parent = reader.view.session(self.parent).filter(|parent| parent.ending.is_none()).ok_or(SIGNED_OUT)?;
+        let SessionDetails { tenant, subject, of_user, backend_sid, device_json, .. } = parent.details();
+        let client = client.serving_grant(reader, &tenant)?;
+        let details = SessionDetails {
+            tenant,
+            subject,
+            of_user,
+            backend_sid,
+            device_json,
+            kind: kind.into(),
+            client_id: client.id.clone(),
+            scope: self.scope.clone(),
+            audience: self.audience.clone(),
+            parent: parent.id.0.to_vec(),
+            ..SessionDetails::default()
+        };
+        Ok((details, client, auth_time(&parent).min(reader.now.seconds())))
+    }
+
+    /// Why the state machine would not open a code's session.
+    pub fn refused(refused: Refused) -> Error {
+        match refused.reason() {
+            Refusal::SessionExpired => EXPIRED,
+            Refusal::SessionEnded | Refusal::Locked => SIGNED_OUT,
+            _ => Error::refused(refused, "client"),
+        }
+    }
 }
 
 /// When the person of a browser session was last checked, in Unix time.
-pub(crate) fn auth_time(session: &Session) -> u64 {
+pub(super) fn auth_time(session: &Session) -> u64 {
     session.details().authenticated_at_s.unwrap_or(u64::MAX).min(session.created_at.seconds())
 }
 

@@ -2,24 +2,25 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{Client, SessionKind, ShareKind};
-use quorate_domain::{Session, SessionId};
+use quorate_domain::model::{SessionKind, ShareKind};
+use quorate_domain::{Person, Session, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 
 use super::browser::{Browser, MAX_TENANTS, SessionCookie};
 use super::destination::Destination;
+use super::hint::read_hint;
 use super::redirect::is_registered;
 use super::ticket::STALE_PAGE;
 use super::{NextStep, Screen};
 use crate::base::urls::with_query;
-use crate::base::{Call, Error, Rejection, Secret};
+use crate::base::{Call, Error, Secret};
 use crate::identity::{Federation, Upstream, UpstreamTokens};
 use crate::infra::Limit;
 use crate::state::{Purpose, Reader, Store};
 use crate::tenancy::clients::listed;
 use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
-use crate::tokens::{Jwt, Sessions};
+use crate::tokens::Sessions;
 
 /// How long a browser may stay at the provider's own sign-out.
 const RETURN_WITHIN_MS: u64 = 30 * 60_000;
@@ -49,13 +50,6 @@ struct Plan {
 enum Next {
     Ask { ticket: Secret },
     CarryOut(Plan),
-}
-
-#[derive(Deserialize)]
-struct Hint {
-    azp: String,
-    sid: String,
-    tenant_id: Option<String>,
 }
 
 /// Signs a browser out, here and at its provider.
@@ -89,15 +83,20 @@ impl BrowserSignOut {
         self.limits.limit_address(call, Limit::Request).await?;
         let planned = self.store.read(Consistency::Default, |reader| {
             let mut plan = plan(reader, browser, request)?;
-            let hinted = hinted(reader, &plan).map(|session| session.details().subject);
-            // §2: otherwise any site could sign a person out.
-            let ask = plan
-                .tenants
-                .iter()
-                .filter_map(|tenant| browser.person(reader, tenant))
-                .any(|person| Some(&person.subject) != hinted.as_ref());
+            let (has_hint, hinted) = (plan.hinted.is_some(), hinted(reader, &plan));
+            // §2: otherwise any site could sign a person out, and so could an ID token of a sign-in that is long over.
+            let speaks_for = |person: &Person| {
+                hinted.as_ref().is_some_and(|session| {
+                    let details = session.details();
+                    let is_of_browser =
+                        browser.sessions(reader, &person.tenant).iter().any(|own| own.id.0 == *details.parent);
+                    details.subject == person.subject && (session.ending.is_none() || is_of_browser)
+                })
+            };
+            let ask =
+                plan.tenants.iter().filter_map(|tenant| browser.person(reader, tenant)).any(|it| !speaks_for(&it));
             plan.hinted.take_if(|_| ask);
-            plan.next(reader, browser, ask || request.id_token_hint.is_none())
+            plan.next(reader, browser, ask || !has_hint)
         });
         self.ask_or_carry_out(call, browser, planned.await?).await
     }
@@ -154,7 +153,9 @@ impl BrowserSignOut {
     async fn carry_out(&self, call: &Call, browser: &Browser, plan: Plan) -> Result<NextStep, Error> {
         let found = self.store.read(Consistency::Default, |reader| {
             let hinted = hinted(reader, &plan);
-            let parent = hinted.as_ref().and_then(|session| SessionId::from_bytes(&session.details().parent));
+            // With no cookie beside its hint, a third party may end its own session and no other.
+            let is_own = |session: &&Session| reader.view.client_of(session.client).is_some_and(|it| it.skip_consent);
+            let parent = hinted.iter().filter(is_own).find_map(|it| SessionId::from_bytes(&it.details().parent));
             let mut sessions: Vec<_> =
                 plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
             let live = |session: &&Session| session.ending.is_none();
@@ -249,23 +250,6 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
             .map(|uri| with_query(uri, &[("state", request.state.as_deref())])),
         at_provider: false,
     })
-}
-
-/// The hint's client, and what else it says. A hint that has outlived its key proves nothing, but is no fault of the client's.
-fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option<(&'a Client, Hint)>, Error> {
-    let invalid = || Error::Invalid("the id_token_hint is not an ID token of this issuer".into());
-    // Its size is not judged, since another node may have a higher limit and have issued it.
-    let jwt = Jwt::parse(hint.expose()).map_err(|_| invalid())?;
-    let key = match jwt.signer(reader)? {
-        Err(Rejection::UnknownKey) => return Ok(None),
-        signer => signer.map_err(|_| invalid())?,
-    };
-    let hint: Hint = jwt.claims().ok_or_else(invalid)?;
-    let client = reader.view.client(&hint.azp).filter(|client| {
-        let tenant = hint.tenant_id.as_ref().unwrap_or(&client.tenant);
-        key.tenant.is_empty() || (reader.view.speaks_for(key, tenant) && reader.view.serves(client, tenant))
-    });
-    Ok(Some((client.ok_or_else(invalid)?, hint)))
 }
 
 fn hinted<'a>(reader: &Reader<'a>, plan: &Plan) -> Option<Session<'a>> {

@@ -1,4 +1,5 @@
-//! The OpenID provider: the code flow in the browser, ID tokens, userinfo and signing out.
+//! The OpenID provider: the code flow in the browser, ID tokens, userinfo and signing out. `gateway` is a client of it
+//! for applications that cannot be one.
 //!
 //! No flow is stored. A request that is under way travels with the browser as a sealed ticket, and an authorization
 //! code is sealed too, so any node can take any step and a visitor who does not sign in costs no log write. It says
@@ -9,10 +10,13 @@ mod browser;
 pub(crate) mod code;
 mod destination;
 mod forms;
+mod gateway;
+mod hint;
 pub(crate) mod id_token;
 mod logout;
 mod redirect;
 mod request;
+mod session_proof;
 mod tenant;
 mod ticket;
 mod upstream;
@@ -28,6 +32,7 @@ pub(crate) use self::code::Code;
 pub use self::code::challenge_of;
 pub use self::destination::{Destination, Destinations};
 pub use self::forms::Consent;
+pub use self::gateway::{AppCookie, AppRequest, GatewaySignIn, Passage, Protection};
 pub use self::logout::{BrowserSignOut, EndSessionRequest};
 pub use self::request::AuthorizationRequest;
 pub use self::upstream::Callback;
@@ -45,6 +50,11 @@ pub struct NextStep {
 pub enum Screen {
     /// To a place that a client or a provider has registered.
     Redirect(Secret),
+    /// The same, as a form that submits itself.
+    Post {
+        url: String,
+        fields: Vec<(String, Secret)>,
+    },
     /// Asks for the address by which a shared client's tenant is found.
     Address {
         client: String,
@@ -79,6 +89,8 @@ pub enum Screen {
         ticket: Secret,
         person: String,
         scopes: Vec<String>,
+        /// Whether the client sees roles and groups whatever the scopes.
+        sees_roles: bool,
         /// Where the browser goes next, which the client cannot choose as freely as its name.
         destination: String,
     },

@@ -1,17 +1,12 @@
 //! Where a browser may be sent.
 
+use crate::base::urls::without_loopback_port;
+
 /// An exact match, but for the port of a native app's loopback listener (RFC 8252 §7.3).
 pub(super) fn is_registered(registered: &[String], uri: &str) -> bool {
-    registered.iter().any(|own| own == uri || without_port(own).is_some_and(|own| Some(own) == without_port(uri)))
-}
-
-/// The origin and the rest of a loopback URI. It compares text, so that no two parsers can disagree about it.
-fn without_port(uri: &str) -> Option<(&str, &str)> {
-    let origins = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
-    let (origin, rest) = origins.into_iter().find_map(|origin| Some((origin, uri.strip_prefix(origin)?)))?;
-    let (port, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-    let numeric = |port: &str| port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok();
-    (port.is_empty() || port.strip_prefix(':').is_some_and(numeric)).then_some((origin, rest))
+    registered
+        .iter()
+        .any(|own| own == uri || without_loopback_port(own).is_some_and(|own| Some(own) == without_loopback_port(uri)))
 }
 
 #[cfg(test)]

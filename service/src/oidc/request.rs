@@ -4,10 +4,11 @@ use quorate_domain::model::{Client, GrantType, ShareKind};
 use serde::{Deserialize, Serialize};
 
 use super::Screen;
+use super::hint::read_hint;
 use super::redirect::is_registered;
-use crate::base::Error;
 use crate::base::input::has_word;
-use crate::base::urls::{encode, with_query};
+use crate::base::urls::{encode, origin_of, with_query};
+use crate::base::{Error, Secret};
 use crate::identity::federation::CALLBACK_PATH;
 use crate::settings::Settings;
 use crate::state::Reader;
@@ -20,7 +21,7 @@ use crate::tokens::shares::shares_for;
 pub struct AuthorizationRequest(Vec<(String, String)>);
 
 /// Each that is read, with the most bytes that it may have.
-const PARAMETERS: [(&str, usize); 19] = [
+const PARAMETERS: [(&str, usize); 21] = [
     ("client_id", 128),
     ("redirect_uri", 2010),
     ("response_type", 64),
@@ -38,11 +39,17 @@ const PARAMETERS: [(&str, usize); 19] = [
     ("local_login", 5),
     ("provider", 63),
     ("tenant", 63),
+    ("id_token_hint", usize::MAX),
+    (EXPECTED, 512),
     ("request", usize::MAX),
     ("request_uri", usize::MAX),
 ];
 
+/// `TENANT/SUBJECT`, in place of an `id_token_hint`, which is too long to carry from page to page. It only narrows.
+pub(super) const EXPECTED: &str = "expected_subject";
+
 /// Not among those, so that no caller can give them.
+const IMPLIED_REDIRECT: &str = "implied_redirect";
 const CALLBACK: &str = "callback";
 pub(super) const ASK_PROVIDER: &str = "ask_provider";
 
@@ -57,6 +64,12 @@ pub(super) struct Authorization<'a> {
     pub scopes: Vec<&'a str>,
     pub audience: Vec<String>,
     pub max_age_s: Option<u64>,
+}
+
+enum ResponseMode {
+    Query,
+    Fragment,
+    FormPost,
 }
 
 /// An error for the client: its code and its description.
@@ -86,12 +99,46 @@ impl AuthorizationRequest {
         Self(others.chain((!value.is_empty()).then(|| (name.to_owned(), value.to_owned()))).collect())
     }
 
+    /// Whether [`Self::completed`] may have something to do.
+    pub(super) fn may_be_incomplete(&self) -> bool {
+        self.get("redirect_uri").is_none() || self.get("id_token_hint").is_some()
+    }
+
+    /// The request as it is carried on: with the redirect that it may leave out, and with whom its hint names.
+    pub(super) fn completed(&self, reader: &Reader<'_>) -> Self {
+        let (mut request, client) = (self.clone(), self.get("client_id").and_then(|id| reader.view.client(id)));
+        // RFC 6749 §3.1.2.3. OpenID Connect always needs it.
+        let plain = self.get("scope").is_none_or(|scope| !has_word(scope, "openid"));
+        if let (Some([only]), None, true) = (client.map(|it| &it.redirect_uris[..]), self.get("redirect_uri"), plain) {
+            request = request.with("redirect_uri", only).with(IMPLIED_REDIRECT, "true");
+        }
+        let Some(hint) = self.get("id_token_hint") else { return request };
+        let expected = match read_hint(reader, &Secret::new(hint.to_owned())) {
+            Ok(Some((hinted, hint))) => {
+                let tenant = hint.tenant_id.as_ref().unwrap_or(&hinted.tenant);
+                if self.get("tenant").is_none() && client.is_some_and(|client| reader.view.serves(client, tenant)) {
+                    request = request.with("tenant", tenant);
+                }
+                format!("{tenant}/{}", hint.subject(reader))
+            }
+            // A hint that proves nothing fits nobody, which matters only if nobody can be asked.
+            _ if self.prompts("none") => "/".to_owned(),
+            _ => String::new(),
+        };
+        request.with("id_token_hint", "").with(EXPECTED, &expected)
+    }
+
+    pub(super) fn named_redirect(&self) -> Option<&str> {
+        self.get("redirect_uri").filter(|_| self.get(IMPLIED_REDIRECT).is_none())
+    }
+
     pub(super) fn callback(&self, settings: &Settings) -> String {
         settings.url(self.get(CALLBACK).unwrap_or(CALLBACK_PATH))
     }
 
     pub fn query(&self) -> String {
-        encode(self.0.iter().map(|(name, value)| (name.as_str(), value.as_str())))
+        let given = self.0.iter().filter(|(name, _)| name != "redirect_uri" || self.named_redirect().is_some());
+        encode(given.map(|(name, value)| (name.as_str(), value.as_str())))
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&str> {
@@ -116,12 +163,17 @@ impl AuthorizationRequest {
                 "the application has not registered the address to return to (redirect_uri)".into(),
             ));
         }
+        // A hidden frame cannot show why.
+        let suspended = || match self.prompts("none") {
+            true => Ok(Err(self.object(reader.settings, ("access_denied", "the tenant is suspended")))),
+            false => Err(Error::SUSPENDED),
+        };
         if client.suspended {
-            return Err(Error::SUSPENDED);
+            return suspended();
         }
         let tenant = match self.get("tenant").map_or(Ok(client.tenant.as_str()), |id| served_tenant(reader, client, id))
         {
-            Err(error) if error == Error::SUSPENDED => return Err(error),
+            Err(error) if error == Error::SUSPENDED => return suspended(),
             served => served.map_err(|_| ("invalid_request", "the client does not serve that tenant")),
         };
         let checked = tenant.and_then(|tenant| self.check_for(reader, client, tenant));
@@ -137,7 +189,25 @@ impl AuthorizationRequest {
         // RFC 9207
         let always =
             [("state", self.get("state").filter(|state| state.len() <= 2048)), ("iss", Some(settings.issuer.as_str()))];
-        Screen::Redirect(with_query(self.get("redirect_uri").unwrap_or_default(), &[parameters, &always].concat()))
+        let (uri, parameters) = (self.get("redirect_uri").unwrap_or_default(), [parameters, &always].concat());
+        let given = || parameters.iter().filter_map(|(name, value)| Some((*name, (*value)?)));
+        match self.response_mode() {
+            Some(ResponseMode::FormPost) => Screen::Post {
+                url: uri.to_owned(),
+                fields: given().map(|(name, value)| (name.to_owned(), Secret::new(value.to_owned()))).collect(),
+            },
+            Some(ResponseMode::Fragment) => Screen::Redirect(Secret::new(format!("{uri}#{}", encode(given())))),
+            Some(ResponseMode::Query) | None => Screen::Redirect(with_query(uri, &parameters)),
+        }
+    }
+
+    fn response_mode(&self) -> Option<ResponseMode> {
+        match self.get("response_mode") {
+            None | Some("query") => Some(ResponseMode::Query),
+            Some("fragment") => Some(ResponseMode::Fragment),
+            Some("form_post") => origin_of(self.get("redirect_uri")?).map(|_| ResponseMode::FormPost),
+            Some(_) => None,
+        }
     }
 
     fn check_for<'a>(
@@ -157,9 +227,9 @@ impl AuthorizationRequest {
         demand(self.get("response_type").is_some(), "invalid_request", "response_type is missing")?;
         demand(self.get("response_type") == Some("code"), "unsupported_response_type", "response_type must be code")?;
         demand(
-            self.get("response_mode").is_none_or(|mode| mode == "query"),
+            self.response_mode().is_some(),
             "invalid_request",
-            "response_mode must be query",
+            "response_mode must be query, fragment, or for an http or https redirect_uri, form_post",
         )?;
         let granted = client.has_grant(GrantType::AuthorizationCode);
         demand(granted, "unauthorized_client", "the client is not registered for the grant authorization_code")?;
@@ -183,11 +253,13 @@ impl AuthorizationRequest {
         let max_age_s = max_age_s.map_err(|_| ("invalid_request", "max_age must be a whole number"))?;
 
         let mut scopes = Vec::new();
-        for scope in self.get("scope").unwrap_or_default().split_ascii_whitespace() {
-            demand(client.allows_scope(scope), "invalid_scope", "a scope is not among those of the client")?;
+        let asked = || self.get("scope").unwrap_or_default().split_ascii_whitespace();
+        // RFC 6749 §3.3, OpenID Connect Core §3.1.2.1: the others are passed over, and the token reply says so.
+        for scope in asked().filter(|scope| client.allows_scope(scope)) {
             scopes.extend(Some(scope).filter(|scope| !scopes.contains(scope)));
         }
         if scopes.is_empty() {
+            demand(asked().next().is_none(), "invalid_scope", "no scope is among those of the client")?;
             scopes.extend(client.scopes.iter().map(String::as_str));
         }
         let audience: Vec<_> = self.all("audience").chain(self.all("resource")).map(str::to_owned).collect();

@@ -52,6 +52,7 @@ impl<'a> Payer<'a> {
                 command::Kind::OpenSession(OpenSession { details: Some(details), .. }) => named(&details.tenant),
                 command::Kind::OpenSession(open) => of_session(&open.id),
                 command::Kind::Refresh(refresh) => of_session(&refresh.session_id),
+                command::Kind::ExtendSession(extend) => of_session(&extend.session_id),
                 command::Kind::EndSubject(end) => named(&end.tenant),
                 _ => {
                     reader.view.client(&client.id).map_or(Self::Other(Party::Strangers), |client| named(&client.tenant))
@@ -133,6 +134,7 @@ fn priority_of(command: &command::Kind) -> Priority {
             Priority::Urgent
         }
 
+        ExtendSession(_) => Priority::Normal,
         Refresh(_) | Sweep(_) | Note(_) | PutClient(_) | PutTenant(_) | PutProvider(_) | PutLink(_) => Priority::Normal,
         PutPolicy(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
         EnableWebhook(_) | ReplaceWebhookSecret(_) | OpenDelivery(_) | ReportDelivery(_) => Priority::Normal,

@@ -39,6 +39,8 @@ impl Purpose {
     pub const VALIDATION_SECRET: Self = Self("validation secret");
     pub const UPSTREAM_TOKENS: Self = Self("upstream tokens");
     pub const BROWSER_SESSION: Self = Self("browser session");
+    pub const GATEWAY_SESSION: Self = Self("gateway session");
+    pub const GATEWAY_STATE: Self = Self("gateway state");
     pub const AUTHORIZATION_CODE: Self = Self("authorization code");
     pub const SIGN_IN_TICKET: Self = Self("sign-in ticket");
     pub const SIGN_OUT_TICKET: Self = Self("sign-out ticket");

@@ -204,6 +204,11 @@ impl<'a> AuthenticatedClient<'a> {
         in_service(tenant.built_in_client().ok_or(Error::NotFound("tenant"))?)
     }
 
+    /// The client of an application behind a gateway, for which Quorate itself redeems codes. It gets no token.
+    pub fn behind_gateway(client: &'a Client) -> Result<Self, Error> {
+        in_service(client)?.with_grant(GrantType::AuthorizationCode)
+    }
+
     /// The same client, acting for the tenant that a session or a code is of.
     pub fn serving(self, reader: &Reader<'a>, tenant: &str) -> Result<Self, Error> {
         if tenant == self.tenant {

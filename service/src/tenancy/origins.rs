@@ -4,7 +4,8 @@ use quorate_domain::{ClientFilter, TenantView};
 use quorate_raft::Consistency;
 
 use crate::base::Error;
-use crate::state::Store;
+use crate::base::urls::without_loopback_port;
+use crate::state::{Reader, Store};
 
 /// The origins that clients name.
 #[derive(Clone)]
@@ -19,7 +20,20 @@ impl Origins {
 
     /// Whether one of `whose` lets pages of this origin call Quorate.
     pub async fn knows(&self, origin: &str, whose: ClientFilter<'_>) -> Result<bool, Error> {
-        self.store.read(Consistency::Default, |reader| Ok(reader.view.knows_origin(origin, whose))).await
+        let knows =
+            |reader: &Reader<'_>| reader.view.knows_origin(origin, whose) || at_another_port(reader, origin, whose);
+        self.store.read(Consistency::Default, |reader| Ok(knows(reader))).await
+    }
+}
+
+/// A loopback redirect may have any port, and so may the page that gets its code.
+fn at_another_port(reader: &Reader<'_>, origin: &str, whose: ClientFilter<'_>) -> bool {
+    let Some(bare @ (host, "")) = without_loopback_port(origin) else { return false };
+    let same_host = |own: &String| without_loopback_port(own) == Some(bare);
+    match whose {
+        ClientFilter::Any => reader.view.knows_any_port(host),
+        ClientFilter::One(id) => reader.view.client(id).is_some_and(|it| it.redirect_origins.iter().any(same_host)),
+        ClientFilter::BuiltIn => false,
     }
 }
 

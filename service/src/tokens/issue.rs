@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use quorate_domain::model::{Client, SignedToken};
+use quorate_domain::model::{Client, SessionDetails, SignedToken};
 use quorate_domain::{ShareId, Timestamp, TokenId};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -87,6 +87,15 @@ pub(crate) fn choose_audience(client: &Client, requested: &[String]) -> Result<V
         chosen.push(client.audiences.first().unwrap_or(&client.id).clone());
     }
     Ok(chosen)
+}
+
+/// The session as one of its access tokens presents it, which may be for fewer audiences (RFC 8707 §2.2).
+pub(crate) fn narrow_audience(mut details: SessionDetails, resources: &[String]) -> Result<SessionDetails, Error> {
+    if let Some(unknown) = resources.iter().find(|resource| !details.audience.contains(resource)) {
+        return Err(Error::InvalidAudience(unknown.clone()));
+    }
+    details.audience.retain(|audience| resources.is_empty() || resources.contains(audience));
+    Ok(details)
 }
 
 /// The scopes that were asked for, or by default all that are `granted` (RFC 6749 §3.3).

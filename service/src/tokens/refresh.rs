@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use metrics::{Counter, counter};
-use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, ShareKind, command, outcome};
+use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, SessionKind, ShareKind, command, outcome};
 use quorate_domain::{Session, SessionId, ShareId};
 use quorate_raft::Priority;
 
-use super::issue::{Issued, Tokens, choose_scope, may_address};
+use super::issue::{Issued, Tokens, choose_scope, may_address, narrow_audience};
 use super::refresh_token::RefreshToken;
 use super::sessions::Generation;
 use super::signer::Signer;
@@ -20,11 +20,13 @@ pub(crate) const UNKNOWN_REFRESH_TOKEN: Error =
     Error::InvalidGrant("the refresh token is unknown, has expired, or is another client's");
 const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct RefreshRequest {
     pub refresh_token: Secret,
     /// Narrows the new access token to part of the session's scope.
     pub scope: Option<String>,
+    /// The same, for its audiences.
+    pub resources: Vec<String>,
     /// A retry with the same key gets the same successor instead of counting as a replay.
     pub idempotency_key: Option<Secret>,
 }
@@ -148,7 +150,13 @@ impl Refresher {
         }
         let mut granted: Vec<String> = details.scope.split_ascii_whitespace().map(str::to_owned).collect();
         granted.retain(|scope| client.allows_scope(scope));
-        details.scope = choose_scope(&granted, request.scope.as_deref())?;
+        // Libraries repeat the scope of their authorization request, with whatever that passed over.
+        let known = |scope: &&str| details.kind() != SessionKind::Code || client.allows_scope(scope);
+        let asked =
+            request.scope.as_ref().map(|asked| asked.split_ascii_whitespace().filter(known).collect::<Vec<_>>());
+        let asked = asked.map(|known| known.join(" ")).filter(|known| !known.is_empty()).or(request.scope.clone());
+        details.scope = choose_scope(&granted, asked.as_deref())?;
+        let details = narrow_audience(details, &request.resources)?;
 
         let remaining = Duration::from_secs(session.ends_at.seconds().saturating_sub(reader.now.seconds()));
         if remaining.is_zero() {

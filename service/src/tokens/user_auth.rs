@@ -66,7 +66,7 @@ impl UserAuth {
 
     async fn bearer_of(&self, call: &Call, credential: &UserCredential) -> Result<AuthenticatedUser, Error> {
         if credential.token.expose().is_empty() {
-            return Err(Rejection::Malformed("an access token is needed, as a Bearer header").into());
+            return Err(Rejection::Absent("an access token is needed, as a Bearer header").into());
         }
         let identified = self.validator.validate_own(call, credential.token.expose(), |reader, token| {
             if credential.foreign_origin.is_some() {

@@ -48,6 +48,10 @@ impl Verified {
         claims.get(name).and_then(|value| serde_json::from_str(value.get()).ok()).unwrap_or_default()
     }
 
+    pub fn audiences(&self) -> &[String] {
+        self.audience.names()
+    }
+
     pub(super) fn session(&self) -> Option<SessionId> {
         if let Origin::Session(id) = self.token.origin { Some(id) } else { None }
     }

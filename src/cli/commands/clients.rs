@@ -29,7 +29,12 @@ const FIELDS: &[&str] = &[
     "redirect_uris",
     "post_logout_redirect_uris",
     "allowed_origins",
+    "backchannel_logout_uri",
+    "logouts",
     "require_consent",
+    "remember_consent",
+    "claims_follow_scope",
+    "introspect_own_only",
     "id_token_alg",
     "access_token_ttl",
     "refresh_token_ttl",
@@ -121,6 +126,18 @@ struct Fields {
     /// `false` skips the consent page
     #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
     require_consent: Option<bool>,
+    /// `false` asks for consent each time, which suits a public client on loopback
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    remember_consent: Option<bool>,
+    /// `true` keeps roles and groups out of its access tokens unless their scope asks for them
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    claims_follow_scope: Option<bool>,
+    /// `true` lets it introspect only its own tokens, and those for its id or audiences
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    introspect_own_only: Option<bool>,
+    /// Where it is told that one of its sessions has ended, or '' for nowhere
+    #[arg(long, value_name = "URL")]
+    backchannel_logout_uri: Option<String>,
     /// What signs its ID tokens: RS256, ES256 or EdDSA
     #[arg(long, value_name = "ALG")]
     id_token_alg: Option<String>,
@@ -153,7 +170,9 @@ impl Arguments {
         let admin = connection.admin()?;
         match action {
             Action::List => report.list(admin.list(&["tenants", &tenant, "clients"]).await?, COLUMNS),
-            Action::Show { id } => report.record(&admin.get(&["tenants", &tenant, "clients", &id]).await?, FIELDS),
+            Action::Show { id } => {
+                report.record(warned(&admin.get(&["tenants", &tenant, "clients", &id]).await?), FIELDS)
+            }
             Action::Create { id, client_secret_file, public, mut fields } => {
                 fields.name = fields.name.or(id.clone());
                 let grant = if public { "authorization_code" } else { "client_credentials" };
@@ -166,7 +185,7 @@ impl Arguments {
                 if !public {
                     console::complain("note", SHOWN_ONCE);
                 }
-                report.record(&client, FIELDS)
+                report.record(warned(&client), FIELDS)
             }
             Action::Change { id, fields } => {
                 let (path, mut request) = (["tenants", &tenant, "clients", &id], fields.into_json());
@@ -183,7 +202,7 @@ impl Arguments {
                         profile.entry(member).or_insert_with(|| value.clone());
                     }
                 }
-                report.record(&admin.send(Method::PATCH, &path, &request).await?, FIELDS)
+                report.record(warned(&admin.send(Method::PATCH, &path, &request).await?), FIELDS)
             }
             Action::Delete { id } => {
                 consent.ask(format_args!("Delete client {id}, and end all of its tokens?"))?;
@@ -215,6 +234,10 @@ impl Fields {
             "post_logout_redirect_uris": list(self.post_logout_redirect_uri),
             "allowed_origins": list(self.allowed_origin),
             "require_consent": self.require_consent,
+            "remember_consent": self.remember_consent,
+            "claims_follow_scope": self.claims_follow_scope,
+            "introspect_own_only": self.introspect_own_only,
+            "backchannel_logout_uri": self.backchannel_logout_uri,
             "id_token_alg": self.id_token_alg,
             "refresh_grace": self.refresh_grace.map(|grace| grace.as_secs()),
             "claim_mappings": self.claim.map(|rows| rows.into_iter().filter(Value::is_object).collect::<Value>()),
@@ -230,6 +253,12 @@ impl Fields {
         }
         fields
     }
+}
+
+fn warned(client: &Value) -> &Value {
+    let warnings = client["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    warnings.for_each(|warning| console::complain("warning", warning));
+    client
 }
 
 /// Null for the empty text, which stands for no mapping.

@@ -108,6 +108,11 @@ impl Call {
         serde_json::from_str::<Value>(&self.body).unwrap()["events"].as_array().expect("a list of events").clone()
     }
 
+    /// The token of a back-channel logout.
+    pub fn logout_token(&self) -> &str {
+        self.body.strip_prefix("logout_token=").expect("a form with one field")
+    }
+
     pub fn header(&self, name: &str) -> &str {
         self.headers[name].to_str().unwrap()
     }

@@ -1,6 +1,6 @@
 //! Which origins' scripts may read the replies of the OAuth routes.
 
-use quorate_actors::openid::{ADA, Site};
+use quorate_actors::openid::{ADA, CALLBACK, Site};
 use quorate_harness::{Method, Reply};
 use serde_json::json;
 
@@ -93,6 +93,47 @@ async fn an_ordinary_clients_origin_does_not_open_the_admin_routes() {
     for path in ["/v1/tenants/acme/users", "/v1/admin/login"] {
         let preflight = site.node(0).request(Method::OPTIONS, path).header("origin", LISTED);
         assert_eq!(reader(&preflight.header("access-control-request-method", "POST").send().await), None, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn an_apps_shell_an_extension_and_a_loopback_page_may_call_from_their_own_origins() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let listed = ["capacitor://localhost", "chrome-extension://abcdefgh", "http://localhost:3000"];
+    let redirects = [CALLBACK, "tauri://localhost/cb", "http://127.0.0.1/cb"];
+    let app = acme.public_app("spa", json!({ "allowed_origins": listed, "redirect_uris": redirects })).await;
+    let token = site.browser().sign_in(&app, ADA).await.access_token;
+
+    let refused = ["ionic://localhost", "chrome-extension://other", "http://localhost:3001", "file://", "null"];
+    for origin in listed.into_iter().chain(["tauri://localhost", "http://127.0.0.1:51004"]).chain(refused) {
+        let reply = site.node(0).get("/oauth/userinfo").bearer(&token).header("origin", origin).send().await;
+        assert_eq!(reader(&reply), (!refused.contains(&origin)).then_some(origin));
+    }
+    for origin in ["null", "file://", "*", "capacitor://localhost/", "app:", "javascript:alert(1)"] {
+        acme.patch("/clients/spa", json!({ "allowed_origins": [origin] })).await.expect_problem(400);
+    }
+}
+
+#[tokio::test]
+async fn a_preflight_allows_the_headers_that_a_library_adds_also_at_the_public_documents() {
+    let site = Site::start(one_node()).await;
+    site.tenant("acme").await.public_app("spa", json!({})).await;
+    let added = "authorization,traceparent,x-client-sku,x-requested-with";
+
+    for (path, origin, allowed) in [
+        ("/oauth/token", OF_THE_REDIRECT, OF_THE_REDIRECT),
+        ("/.well-known/openid-configuration", UNKNOWN, "*"),
+        ("/.well-known/jwks.json", UNKNOWN, "*"),
+    ] {
+        let request = site.node(0).request(Method::OPTIONS, path).header("origin", origin);
+        let request = request.header("access-control-request-private-network", "true");
+        let reply = request.header("access-control-request-headers", added).send().await;
+        assert_eq!(
+            (reply.status, reader(&reply), reply.header("access-control-allow-headers")),
+            (204, Some(allowed), added)
+        );
+        assert_eq!(reply.header("access-control-allow-private-network"), "true");
     }
 }
 

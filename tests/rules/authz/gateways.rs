@@ -2,7 +2,7 @@
 
 use quorate_actors::policies::{policy, policy_if};
 use quorate_actors::tenant::Tenant;
-use quorate_harness::{Endpoint, PATIENCE};
+use quorate_harness::{Endpoint, Method, PATIENCE};
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -75,15 +75,105 @@ async fn options_come_from_headers_under_the_prefix_and_only_there() {
         // The other gateways pass on every header of the caller's.
         ("", &[tenant], 401),
         ("?tenant=acme&permission=articles:write", &[("category", "news")], 403),
-        // A stray slash in the settings of one of those.
-        ("/?permission=articles:write", &[tenant], 400),
-        // Caddy, when its `uri` has no query.
+        ("/?permission=articles:write&role=auditor&tenant=other&audience=api", &[tenant], 200),
         ("?page=2", &[], 400),
     ] {
         let request = node.get(&format!("/v1/forward-auth{path}")).bearer(&ada);
         let with = options.iter().fold(request, |with, (name, value)| with.header(&format!("x-quorate-{name}"), value));
         let reply = with.send().await;
         assert_eq!(reply.status, status, "{path} with {options:?}: {}", reply.text);
+    }
+}
+
+#[tokio::test]
+async fn a_callers_query_can_neither_choose_the_options_nor_drop_them() {
+    let cluster = one_node().start().await;
+    let own = Tenant::named(&cluster, "default").await.enter("ada").await;
+    let foreign = Tenant::create(&cluster, "acme").await.enter("ada").await;
+
+    for (token, question, asked, status) in [
+        // A gateway that has no query of its own passes its caller's on.
+        (&own, "?page=2", "/?page=2", 200),
+        (&own, "?role=x&page=2", "/list?role=x&page=2", 200),
+        (&own, "?tenant=a&tenant=b", "/?tenant=a&tenant=b", 200),
+        (&own, "?permission=none", "/?permission=none", 200),
+        (&own, "/?role=x", "/?role=x", 200),
+        (&foreign, "?tenant=acme", "/?tenant=acme", 401),
+        (&foreign, "/?tenant=acme", "/?tenant=acme", 401),
+        // A caller copies the gateway's own.
+        (&own, "?role=admin", "/?role=admin", 403),
+        (&own, "?role=admin", "/?role=%61dmin", 403),
+        (&own, "?client=deleted", "/?client=deleted", 403),
+        (&own, "?tenant=default", "/?tenant=default", 200),
+        // The gateway's own, beside another.
+        (&own, "?tenant=default", "/?role=x&tenant=y", 200),
+        (&foreign, "?tenant=acme", "/?tenant=default", 200),
+        // A stray slash in the gateway's settings.
+        (&own, "/?role=admin", "/admin", 400),
+    ] {
+        for header in ["x-forwarded-uri", "x-original-uri"] {
+            let request = cluster.node(0).get(&format!("/v1/forward-auth{question}")).bearer(token);
+            let reply = request.header(header, asked).send().await;
+            assert_eq!(reply.status, status, "{question} about {asked}: {}", reply.text);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_header_of_the_callers_that_would_reach_the_api_is_refused() {
+    let cluster = one_node().start().await;
+    let ada = Tenant::named(&cluster, "default").await.enter("ada").await;
+
+    for (via, forged, status) in [
+        ("1.1 Caddy", "x-auth-roles", 403),
+        ("1.1 cdn, 2.0 Caddy", "x-auth-impersonator", 403),
+        ("1.1 Caddy", "x-auth-groups-omitted", 403),
+        ("1.1 other", "x_auth_subject", 403),
+        ("1.1 other", "x-auth.roles", 403),
+        // These are replaced, or are not ours.
+        ("1.1 Caddy", "x-auth-subject", 200),
+        ("1.1 other", "x-auth-roles", 200),
+        ("1.1 Caddy", "x-auth-token", 200),
+    ] {
+        let request = cluster.node(0).get("/v1/forward-auth").bearer(&ada).header("via", via);
+        let reply = request.header(forged, "admin").send().await;
+        assert_eq!(reply.status, status, "{forged} by {via}: {}", reply.text);
+        assert!(status == 200 || reply.json["code"] == "forged_identity");
+    }
+}
+
+#[tokio::test]
+async fn an_option_lets_true_preflights_through_and_nothing_else() {
+    let cluster = one_node().start().await;
+    let (origin, wants) = (("origin", "https://app.test"), ("access-control-request-method", "PUT"));
+    let (options, allowing) = (("x-forwarded-method", "OPTIONS"), "?allow_preflight=true&role=admin");
+    let by_header = ("x-quorate-allow-preflight", "true");
+
+    for (method, question, headers, status) in [
+        (Method::OPTIONS, allowing, &[origin, wants][..], 200),
+        (Method::GET, allowing, &[origin, wants, options], 200),
+        (Method::OPTIONS, "/orders", &[origin, wants, by_header], 200),
+        (Method::OPTIONS, "?role=admin", &[origin, wants, by_header], 401),
+        (Method::OPTIONS, allowing, &[origin], 401),
+        (Method::OPTIONS, allowing, &[wants], 401),
+        (Method::GET, allowing, &[origin, wants], 401),
+        (Method::DELETE, allowing, &[origin, wants, options], 401),
+        (Method::GET, allowing, &[origin, wants, options, ("x-original-method", "DELETE")], 401),
+        (Method::GET, allowing, &[origin, wants, options, ("x-forwarded-method", "GET")], 401),
+        (Method::GET, "/orders", &[origin, wants, options, by_header], 401),
+        (
+            Method::OPTIONS,
+            "?allow_preflight=true",
+            &[origin, wants, ("x-forwarded-uri", "/?allow_preflight=true")],
+            401,
+        ),
+        (Method::OPTIONS, allowing, &[origin, wants, ("via", "1.1 Caddy"), ("x-auth-subject", "ada")], 403),
+        (Method::OPTIONS, "?allow_preflight=yes", &[origin, wants], 400),
+    ] {
+        let request = cluster.node(0).request(method.clone(), &format!("/v1/forward-auth{question}"));
+        let reply = headers.iter().fold(request, |with, (name, value)| with.header(name, value)).send().await;
+        assert_eq!(reply.status, status, "{method} {question} with {headers:?}: {}", reply.text);
+        assert!(status != 200 || reply.header("x-auth-subject").is_empty());
     }
 }
 

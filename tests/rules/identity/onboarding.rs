@@ -6,8 +6,10 @@ use serde_json::json;
 
 use crate::blueprints::with_mail::one_node;
 
+const PAGES: &str = "text/html,*/*;q=0.8";
+
 #[tokio::test]
-async fn a_lost_mail_is_sent_again_and_a_browser_that_follows_it_gets_a_page() {
+async fn a_lost_mail_is_sent_again_and_fetching_its_page_spends_nothing() {
     let cluster = one_node().start().await;
     let (node, acme) = (cluster.node(0), Tenant::named(&cluster, "acme").await);
     MailedLink::to_verify(node, onboard(node, "acme"), 201).await;
@@ -15,12 +17,30 @@ async fn a_lost_mail_is_sent_again_and_a_browser_that_follows_it_gets_a_page() {
     let again = acme.auth("verification", json!({ "identity": email("ada") }));
     let (link, _) = MailedLink::to_verify(node, again, 202).await;
 
-    for status in [200, 400] {
-        let page = link.follow(node).header("accept", "text/html,*/*;q=0.8").send().await;
-        page.expect(status);
-        assert!(page.header("content-type").starts_with("text/html"));
+    for _scanner_and_then_person in 0..2 {
+        let page = link.follow(node).header("accept", PAGES).send().await;
+        assert!(page.text.contains(link.token()) && page.text.contains(&email("ada")), "{}", page.text);
+        assert_problem(acme.login("ada", json!({})).send().await, 403, "email_not_verified");
+    }
+    for _click in 0..2 {
+        let page = node.post("/v1/onboarding/verify").form(&[("ticket", link.token())]).send().await;
+        assert!(page.status == 200 && page.text.contains("Address verified"), "{}", page.text);
     }
     acme.sign_in("ada").await;
+}
+
+#[tokio::test]
+async fn a_link_that_a_program_has_followed_still_shows_the_person_that_it_worked() {
+    let cluster = one_node().start().await;
+    let node = cluster.node(0);
+    let (link, _) = MailedLink::to_verify(node, onboard(node, "acme"), 201).await;
+
+    assert_eq!(link.follow(node).send().await.expect(200)["email"], email("ada"));
+
+    let page = link.follow(node).header("accept", PAGES).send().await;
+    assert!(page.status == 200 && page.text.contains("Address verified"), "{}", page.text);
+    node.get("/v1/onboarding/verify?token=made-up").header("accept", PAGES).send().await.expect(400);
+    node.post("/v1/onboarding/verify").form(&[("ticket", "made-up")]).send().await.expect(400);
 }
 
 #[tokio::test]

@@ -2,3 +2,4 @@
 
 mod discovery;
 mod exchange;
+mod issuer_path;

@@ -93,7 +93,7 @@ async fn a_bad_request_from_a_known_client_goes_back_to_it() {
         (json!({ "response_type": "token" }), "unsupported_response_type"),
         (json!({ "response_type": "code id_token" }), "unsupported_response_type"),
         (json!({ "response_type": null }), "invalid_request"),
-        (json!({ "scope": "openid payroll" }), "invalid_scope"),
+        (json!({ "scope": "payroll" }), "invalid_scope"),
         (json!({ "resource": "payroll" }), "invalid_target"),
         (json!({ "prompt": "none login" }), "invalid_request"),
         (json!({ "max_age": "soon" }), "invalid_request"),

@@ -31,7 +31,6 @@ async fn an_id_token_says_who_signed_in_when_and_for_whom() {
     assert!(!text(&claims["sid"]).is_empty());
 
     assert_eq!(app.redeem(&browser.open(&app.authorize(json!({}))).await).await.identity().get("nonce"), None);
-    assert_eq!(app.refresh(&grant.refresh_token).await.unwrap().get("id_token"), None);
 }
 
 #[tokio::test]

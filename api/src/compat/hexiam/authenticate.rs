@@ -78,7 +78,8 @@ async fn hex_refresh(
     BearerToken(token): BearerToken,
     headers: HeaderMap,
 ) -> Reply {
-    let request = RefreshRequest { refresh_token: token, scope: None, idempotency_key: idempotency_key(&headers)? };
+    let request =
+        RefreshRequest { refresh_token: token, idempotency_key: idempotency_key(&headers)?, ..Default::default() };
     let tokens =
         api.service.login_sessions.refresh_by_access_token(&call, request).await.map_err(Problem::of_credential)?;
     let data = json!({ "access_token": tokens.access_token, "refresh_token": tokens.refresh_token });

@@ -159,8 +159,12 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
     // The state came through the browser, so it is checked again.
     let asked = api.service.destinations.check(&client, "next", next).await?;
     let code_verifier = Some(browser.binding().clone());
-    let grant =
-        Grant::AuthorizationCode(CodeGrant { code, redirect_uri: api.service.settings().url(CALLBACK), code_verifier });
+    let grant = Grant::AuthorizationCode(CodeGrant {
+        code,
+        redirect_uri: Some(api.service.settings().url(CALLBACK)),
+        resources: Vec::new(),
+        code_verifier,
+    });
     let token = api.service.token_endpoint.grant(call, &client, &grant).await?.access_token;
     let destination = if next.is_empty() {
         let credential = UserCredential { token: token.clone(), foreign_origin: None };

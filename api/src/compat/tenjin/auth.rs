@@ -98,7 +98,7 @@ async fn tenjin_reissue(
     let refreshed = async {
         let missing = Error::InvalidGrant("the cookie `refresh` is needed");
         let UserCredential { token, foreign_origin } = presented.in_cookie(COOKIES.refresh).ok_or(missing)?;
-        let request = RefreshRequest { refresh_token: token, scope: None, idempotency_key: None };
+        let request = RefreshRequest { refresh_token: token, ..Default::default() };
         api.service.login_sessions.refresh(&call, &request, &Delivery::Cookies { foreign_origin }).await
     };
     let tokens = refreshed.await.map_err(Problem::of_credential)?;

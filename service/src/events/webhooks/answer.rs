@@ -17,6 +17,8 @@ pub(super) enum Answer {
     TooLarge,
     /// It finds fault with the message.
     Rejected,
+    /// The same, and it is not to be sent again.
+    Declined,
     /// Any other reply, or none. The fault may be the message's or the receiver's.
     Failed,
 }
@@ -30,6 +32,16 @@ impl Answer {
             (413, _) => Self::TooLarge,
             (400 | 422, _) => Self::Rejected,
             _ => Self::Failed,
+        }
+    }
+
+    /// Clients answer 400 for a session that they have already forgotten, so such a token is not sent again (OpenID
+    /// Connect Back-Channel Logout §2.5, §2.8). No answer ends the sending of later ones.
+    pub fn to_logout_token(self) -> Self {
+        match self {
+            Self::Rejected => Self::Declined,
+            Self::Gone | Self::TooLarge => Self::Failed,
+            Self::Taken | Self::Busy(_) | Self::Declined | Self::Failed => self,
         }
     }
 }

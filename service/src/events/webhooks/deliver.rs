@@ -1,4 +1,4 @@
-//! The leader's sending of webhooks. A delivery is logged before it is sent and closed only after an answer, so a
+//! The leader's sending of webhooks and logout tokens. A delivery is logged before it is sent and closed only after an answer, so a
 //! failover repeats the same message, and never skips one.
 
 use std::collections::HashMap;
@@ -12,7 +12,6 @@ use quorate_domain::model::{AdvanceWebhook, Delivery, Done, OpenDelivery, Report
 use quorate_raft::{Consistency, Unavailable};
 
 use super::answer::Answer;
-use super::find;
 use super::message::Message;
 use super::schedule::{Attempt, Effect, Remedies, Schedule};
 use crate::base::time::millis;
@@ -26,6 +25,7 @@ const POLL: Duration = Duration::from_millis(250);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Name {
+    /// Empty for a logout channel.
     tenant: String,
     id: String,
 }
@@ -141,14 +141,17 @@ impl WebhookSender {
     }
 
     async fn post_message(&self, call: &Call, name: &Name, message: &Message) -> Result<Answer, Error> {
-        let timestamp = self.store.now_ms() / 1000;
+        let (timestamp, tenant) = (self.store.now_ms() / 1000, &message.tenant);
         let answer =
-            match self.outbound.post_out(call, &name.tenant, &message.url, |post| message.dress(post, timestamp)).await
-            {
+            match self.outbound.post_out(call, tenant, &message.url, |post| message.dress(post, timestamp)).await {
                 Ok((status, headers)) => {
-                    if !status.is_success() {
-                        let (tenant, webhook, status) = (&name.tenant, &name.id, status.as_u16());
-                        tracing::warn!(tenant, webhook, status, "a webhook did not take its events");
+                    let (id, code) = (&name.id, status.as_u16());
+                    match (status.is_success(), message.is_logout()) {
+                        (true, _) => {}
+                        (_, true) => {
+                            tracing::warn!(tenant, client_id = id, status = code, "a client did not take a logout")
+                        }
+                        _ => tracing::warn!(tenant, webhook = id, status = code, "a webhook did not take its events"),
                     }
                     Answer::new(status, &headers, UNIX_EPOCH + Duration::from_millis(self.store.now_ms()))
                 }
@@ -156,6 +159,10 @@ impl WebhookSender {
                 Err(not_sent) => return Err(not_sent),
             };
         let result = if answer == Answer::Taken { "delivered" } else { "failed" };
+        if message.is_logout() {
+            metrics::counter!("quorate_logout_calls_total", "result" => result).increment(1);
+            return Ok(answer.to_logout_token());
+        }
         metrics::counter!("quorate_webhook_calls_total", "result" => result).increment(1);
         Ok(answer)
     }
@@ -165,15 +172,15 @@ impl WebhookSender {
     }
 
     fn plan(&self, reader: &Reader<'_>, name: &Name, schedule: &Schedule) -> Result<Option<Plan>, Error> {
-        let tenant = reader.tenant(&name.tenant)?;
-        let webhook = find(tenant, &name.id)?;
-        let attempt = tenant.backlog(webhook).and_then(|backlog| schedule.next(backlog, Instant::now(), reader.now));
+        let view = &reader.view;
+        let webhook = view.webhook(&name.tenant, &name.id).ok_or(Error::NotFound("webhook"))?;
+        let attempt = view.backlog(webhook).and_then(|backlog| schedule.next(backlog, Instant::now(), reader.now));
         let delivery = attempt.and_then(|attempt| {
             let unlogged = schedule.unlogged.filter(|delivery| delivery.after == webhook.delivered);
-            attempt.delivery.or(unlogged).or_else(|| tenant.next_delivery(webhook, millis(reader.settings.leeway)))
+            attempt.delivery.or(unlogged).or_else(|| view.next_delivery(webhook, millis(reader.settings.leeway)))
         });
         let Some((attempt, delivery)) = attempt.zip(delivery) else { return Ok(None) };
-        let events = tenant.events_in(webhook, delivery);
+        let events = view.events_in(webhook, delivery);
         let message = (!events.is_empty())
             .then(|| Message::new(reader, &self.journal, webhook, &events, delivery.leeway_ms))
             .transpose()?;

@@ -1,10 +1,11 @@
 //! Webhooks. This file has what admins do with them, and the rest is the leader's sending.
 //!
 //! `deliver` does the I/O. It asks `schedule` what to send when, has `message` write and sign it, and `answer` say what
-//! the receiver's reply means.
+//! the receiver's reply means. A client's logout channel is sent in the same way, with `logout_token` for its message.
 
 mod answer;
 mod deliver;
+mod logout_token;
 mod message;
 mod schedule;
 
@@ -167,7 +168,7 @@ impl Webhooks {
         self.store
             .read(Consistency::Default, |reader| {
                 let tenant = reader.tenant(admin.tenant())?;
-                find(tenant, id).map(|webhook| self.describe(webhook, tenant.is_pending(webhook)))
+                find(tenant, id).map(|webhook| self.describe(webhook, reader.view.is_pending(webhook)))
             })
             .await
     }
@@ -181,7 +182,7 @@ impl Webhooks {
                     reader.settings.page_sizes(),
                     webhooks,
                     |webhook| webhook.id.clone(),
-                    |webhook| self.describe(webhook, tenant.is_pending(webhook)),
+                    |webhook| self.describe(webhook, reader.view.is_pending(webhook)),
                 )
             })
             .await
@@ -190,8 +191,7 @@ impl Webhooks {
     /// It makes no consistent read, whose failure would lose a new secret. So `pending` may be a moment old.
     fn changed(&self, outcome: outcome::Kind) -> Result<WebhookInfo, Error> {
         let outcome::Kind::Webhook(webhook) = outcome else { return Err(Error::WRONG_OUTCOME) };
-        let pending =
-            self.store.peek(|reader| reader.tenant(&webhook.tenant).is_ok_and(|tenant| tenant.is_pending(&webhook)));
+        let pending = self.store.peek(|reader| reader.view.is_pending(&webhook));
         Ok(self.describe(&webhook, pending))
     }
 

@@ -150,6 +150,7 @@ impl Attempt {
         match (answer, self.place) {
             (Answer::Taken, _) => Some(Report::Taken(Done {})),
             (Answer::Gone, _) => Some(Report::Gone(Done {})),
+            (Answer::Declined, _) => Some(Report::GivenUp(Done {})),
             (Answer::Busy(wait), _) => (!wait.is_zero()).then(|| Report::WaitMs(millis(wait))),
             (_, Place::SetAside) => split.or(remedies.can_give_up.then_some(Report::GivenUp(Done {}))),
             (Answer::TooLarge, _) | (Answer::Rejected, Place::Suspect) => split,
@@ -162,9 +163,9 @@ impl Effect {
     /// `logged` is whether the state machine took a report of the answer.
     pub fn of(answer: Answer, logged: bool) -> Self {
         match (answer, logged) {
-            (Answer::Taken, true) => Self::Taken,
+            (Answer::Taken | Answer::Declined, true) => Self::Taken,
             (Answer::Busy(wait), false) => Self::Held(wait),
-            (Answer::Taken | Answer::Gone | Answer::Busy(_), _) => Self::Held(Duration::ZERO),
+            (Answer::Taken | Answer::Declined | Answer::Gone | Answer::Busy(_), _) => Self::Held(Duration::ZERO),
             (Answer::TooLarge | Answer::Rejected | Answer::Failed, true) => Self::Rearranged,
             (Answer::TooLarge, false) => Self::Oversized,
             (Answer::Rejected | Answer::Failed, false) => Self::Refused,

@@ -1,7 +1,7 @@
 //! A person's own sessions, with whichever client.
 
 use quorate_domain::SessionId;
-use quorate_domain::model::{EndSession, EndSubject, SessionKind, command};
+use quorate_domain::model::{EndSession, EndSubject, command};
 use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -62,7 +62,7 @@ impl OwnSessions {
             let token = token.active(reader)?;
             let none = || Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into());
             token.session().ok_or_else(none)?;
-            let session = token.own_session(reader).filter(|session| session.kind != SessionKind::Browser);
+            let session = token.own_session(reader).filter(|session| session.kind.has_tokens());
             Ok(session.map(|session| session.id))
         });
         match session.await {

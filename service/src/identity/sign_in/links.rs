@@ -95,6 +95,16 @@ impl MailedLinks {
         followed.await.map(drop)
     }
 
+    /// The address that a link would verify, without spending it. `None` if that has been done, perhaps by a scanner.
+    pub async fn address_to_verify(&self, call: &Call, token: &Secret) -> Result<Option<String>, Error> {
+        self.limits.limit_address(call, Limit::Callback).await?;
+        let address = self.store.read(Consistency::Default, |reader| match MailedLink::Verify.open(reader, token)? {
+            (user, true) => Ok(Some(user.profile().email.clone())),
+            (user, false) => user.profile().email_verified.then_some(None).ok_or(Error::InvalidLink),
+        });
+        address.await
+    }
+
     pub async fn verify_email(&self, call: &Call, token: &Secret) -> Result<VerifiedEmail, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
         let user = self.follow_link(call, MailedLink::Verify, token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
@@ -191,12 +201,17 @@ impl MailedLink {
     }
 
     fn user<'a>(self, reader: &Reader<'a>, token: &Secret) -> Result<&'a User, Error> {
+        self.open(reader, token).and_then(|(user, is_unspent)| is_unspent.then_some(user).ok_or(Error::InvalidLink))
+    }
+
+    /// Whom the link is for, and whether it is unspent.
+    fn open<'a>(self, reader: &Reader<'a>, token: &Secret) -> Result<(&'a User, bool), Error> {
         let contents: Option<Contents> = reader.data_key()?.unwrap(self.purpose(), "", token.expose().trim());
         let (tenant, id, version, _) =
             contents.filter(|(.., expires_at_ms)| reader.now.0 < *expires_at_ms).ok_or(Error::InvalidLink)?;
         let tenant = reader.view.tenant(&tenant).ok_or(Error::InvalidLink)?;
         AuthenticatedClient::built_in(tenant)?;
-        tenant.user(&id).filter(|user| user.credentials_version == version).ok_or(Error::InvalidLink)
+        tenant.user(&id).map(|user| (user, user.credentials_version == version)).ok_or(Error::InvalidLink)
     }
 
     fn purpose(self) -> Purpose {

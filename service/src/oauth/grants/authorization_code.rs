@@ -2,25 +2,23 @@
 
 use metrics::{Counter, counter};
 use quorate_domain::SessionId;
-use quorate_domain::model::{GrantType, OpenSession, Refusal, SessionDetails, SessionKind, command, outcome};
+use quorate_domain::model::{Client, GrantType, OpenSession, SessionKind, command, outcome};
+use serde_json::json;
 
 use crate::base::input::has_word;
 use crate::base::{Call, Error, Secret};
-use crate::oidc::code::auth_time;
-use crate::oidc::id_token::id_token;
+use crate::oidc::id_token::{id_token, subject_for};
 use crate::oidc::{Code, challenge_of};
 use crate::state::{Proposal, Reader, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials};
-use crate::tokens::issue::may_address;
-use crate::tokens::{Signer, Tokens};
-
-const EXPIRED: Error = Error::InvalidGrant("the code has expired");
-const SIGNED_OUT: Error = Error::InvalidGrant("the person's sign-in has ended since the code was issued");
+use crate::tokens::{FirstClaims, Signer, Tokens};
 
 #[derive(Debug)]
 pub struct CodeGrant {
     pub code: Secret,
-    pub redirect_uri: String,
+    pub redirect_uri: Option<String>,
+    /// Narrows the first access token to some of the code's audiences.
+    pub resources: Vec<String>,
     pub code_verifier: Option<Secret>,
 }
 
@@ -63,9 +61,7 @@ impl AuthorizationCodeHandler {
                 tracing::warn!(session_id, client_id, correlation_id, "authorization code replayed; session revoked");
                 Err(Error::InvalidGrant("the code was already used, so the session that it opened has been revoked"))
             }
-            Err(refused) if refused.reason() == Refusal::SessionExpired => Err(EXPIRED),
-            Err(refused) if matches!(refused.reason(), Refusal::SessionEnded | Refusal::Locked) => Err(SIGNED_OUT),
-            Err(refused) => Err(Error::refused(refused, "client")),
+            Err(refused) => Err(Code::refused(refused)),
         }
     }
 
@@ -75,15 +71,13 @@ impl AuthorizationCodeHandler {
         credentials: &ClientCredentials,
         grant: &CodeGrant,
     ) -> Result<Proposal<(SessionId, Option<Tokens>)>, Error> {
-        const UNKNOWN: Error =
-            Error::InvalidGrant("the code is unknown, or was issued for another client or redirect_uri");
         let client = self.client_auth.identify(reader, credentials)?.with_grant(GrantType::AuthorizationCode)?;
-        let code = Code::open(reader, &client, &grant.redirect_uri, &grant.code)?;
-        let Code { session: id, parent, expires_at_ms, scope, audience, nonce, challenge } = code.ok_or(UNKNOWN)?;
+        let code = open(reader, &client, grant)?;
+        let (id, expires_at_ms) = (code.session, code.expires_at_ms);
         // RFC 7636 §4.6. A verifier without a challenge is refused too, or PKCE could be stripped (RFC 9700 §4.8).
         let long_enough =
             grant.code_verifier.as_ref().is_none_or(|verifier| (43..=128).contains(&verifier.expose().len()));
-        if !long_enough || grant.code_verifier.as_ref().map(challenge_of) != challenge {
+        if !long_enough || grant.code_verifier.as_ref().map(challenge_of) != code.challenge {
             return Err(Error::InvalidGrant(
                 "the code_verifier does not match the code_challenge, or has not 43 to 128 characters",
             ));
@@ -97,38 +91,32 @@ impl AuthorizationCodeHandler {
         if reader.view.session(id).is_some() {
             return propose(OpenSession { id: id.0.to_vec(), ..OpenSession::default() }, None);
         }
-        if expires_at_ms <= reader.now.0 {
-            return Err(EXPIRED);
+        let (mut details, client, auth_time) = code.redeem(reader, client, SessionKind::Code)?;
+        let openid = has_word(&details.scope, "openid");
+        if openid {
+            let first = FirstClaims { sub: subject_for(reader, &client, &details)?, auth_time: Some(auth_time) };
+            details.claims_json = json!(first).to_string();
         }
-        if !audience.iter().all(|name| may_address(&client, name))
-            || !scope.split_terminator(' ').all(|scope| client.allows_scope(scope))
-        {
-            return Err(Error::InvalidGrant("the client no longer has the code's scope or audience"));
-        }
-        let parent = reader.view.session(parent).filter(|parent| parent.ending.is_none()).ok_or(SIGNED_OUT)?;
-        let SessionDetails { tenant, subject, of_user, backend_sid, device_json, .. } = parent.details();
-        let client = client.serving_grant(reader, &tenant)?;
-        let (kind, client_id) = (SessionKind::Code.into(), client.id.clone());
-        let details = SessionDetails {
-            tenant,
-            subject,
-            of_user,
-            backend_sid,
-            device_json,
-            kind,
-            client_id,
-            scope,
-            audience,
-            parent: parent.id.0.to_vec(),
-            ..SessionDetails::default()
-        };
-
+        let lifetime = reader.settings.session_ttl;
         let (mut command, mut tokens) =
-            self.signer.opening(reader, client, id, details.clone(), reader.settings.session_ttl)?;
-        if has_word(&details.scope, "openid") {
-            let (token, signed) = id_token(reader, &client, &details, &tokens, auth_time(&parent), nonce)?;
+            self.signer.opening_for(reader, client, id, details.clone(), lifetime, &grant.resources)?;
+        if openid {
+            let (token, signed) = id_token(reader, &client, &details, &tokens, code.nonce)?;
             (tokens.id_token, command.id_token) = (Some(token), Some(signed));
         }
         propose(command, Some(tokens))
+    }
+}
+
+fn open(reader: &Reader<'_>, client: &Client, grant: &CodeGrant) -> Result<Code, Error> {
+    let open = |redirect_uri| Code::open(reader, client, redirect_uri, &grant.code);
+    match &grant.redirect_uri {
+        // RFC 6749 §4.1.3
+        None => open("")?.ok_or_else(|| Error::Invalid("the parameter redirect_uri is missing".into())),
+        Some(uri) => {
+            let implied = if client.redirect_uris == [uri.as_str()] { open("")? } else { None };
+            let unknown = Error::InvalidGrant("the code is unknown, or was issued for another client or redirect_uri");
+            implied.or(open(uri)?).ok_or(unknown)
+        }
     }
 }

@@ -9,7 +9,7 @@ use url::Url;
 
 use crate::base::Error;
 use crate::base::input::{TEXT, each, is_line, is_text, require};
-use crate::base::urls::origin_of;
+use crate::base::urls::{is_loopback, page_origin_of};
 use crate::settings::MAX_LIFETIME;
 
 const MAX_GRACE_S: u64 = 3600;
@@ -30,8 +30,11 @@ pub(super) fn checked(client: Client) -> Result<Client, Error> {
     let uri_rule = "be an absolute URI in ASCII that a browser can be sent to, without a fragment";
     each("redirect_uris", &client.redirect_uris, is_redirect, uri_rule)?;
     each("post_logout_redirect_uris", &client.post_logout_redirect_uris, is_redirect, uri_rule)?;
-    let origin = |text: &str| origin_of(text).is_some_and(|origin| origin == text);
+    let origin = |text: &str| page_origin_of(text).is_some_and(|origin| origin == text);
     each("allowed_origins", &client.allowed_origins, origin, "be an origin, such as https://app.example.com")?;
+    require("remember_consent", !(client.forgets_consent && client.skip_consent), "be true unless require_consent is")?;
+    let signs_in = client.backchannel_logout_uri.is_empty() || client.has_grant(GrantType::AuthorizationCode);
+    require("backchannel_logout_uri", signs_in, "be absent without the grant authorization_code")?;
     require(
         "id_token_alg",
         !matches!(client.id_algorithm(), Algorithm::Hs256 | Algorithm::Es256Secp256k1),
@@ -45,8 +48,24 @@ pub(super) fn checked(client: Client) -> Result<Client, Error> {
         require(field, sane, "be between one second and ten years")?;
     }
     require("refresh_grace", client.refresh_grace_s <= MAX_GRACE_S, "be at most an hour")?;
-    let origins: BTreeSet<_> = client.redirect_uris.iter().filter_map(|uri| origin_of(uri)).collect();
+    let origins: BTreeSet<_> = client.redirect_uris.iter().filter_map(|uri| page_origin_of(uri)).collect();
     Ok(Client { redirect_origins: origins.into_iter().collect(), ..client })
+}
+
+/// Release 1 allows these, so they cannot be refused.
+pub(super) fn warnings(client: &Client) -> Vec<String> {
+    let warn = |uri: &String| {
+        let url = Url::parse(uri).ok()?;
+        let danger = if url.scheme() == "http" && !is_loopback(&url) {
+            "is not https, so anyone on the network can read its codes"
+        } else if url.query_pairs().any(|(name, _)| ["code", "state", "iss", "error"].contains(&&*name)) {
+            "has a parameter that a response will repeat"
+        } else {
+            return None;
+        };
+        Some(format!("redirect_uris: {uri} {danger}"))
+    };
+    client.redirect_uris.iter().filter_map(warn).collect()
 }
 
 /// From the subject, the DNS name and the URI, of which a request may have one.

@@ -8,11 +8,11 @@ use quorate_domain::model::{Client, GrantType};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::checks::{certificate_name, checked};
+use super::checks::{certificate_name, checked, warnings};
 use super::claim_mappings::{ClaimMapping, to_records};
 use super::home::Home;
 use super::profile::{TokenProfile, stored};
-use crate::base::input::{present, require};
+use crate::base::input::{given, present, require};
 use crate::base::time::rfc3339;
 use crate::base::{Error, Secret, random};
 use crate::state::Alg;
@@ -46,8 +46,18 @@ pub struct NewClient {
     /// Origins whose pages may call Quorate, beside those of `redirect_uris`.
     #[serde(default)]
     pub allowed_origins: Vec<String>,
+    /// Where the client is sent a logout token whenever one of its sessions ends.
+    pub backchannel_logout_uri: Option<String>,
     /// True if absent.
     pub require_consent: Option<bool>,
+    /// True if absent. With false, the person is asked each time.
+    pub remember_consent: Option<bool>,
+    /// Access tokens say no more of a user than their scope asks for.
+    #[serde(default)]
+    pub claims_follow_scope: bool,
+    /// A token is active to it only if it is its own, or is for its id or one of its audiences.
+    #[serde(default)]
+    pub introspect_own_only: bool,
     /// RS256 if absent.
     pub id_token_alg: Option<Alg>,
     /// With one of these three, the client has no secret, and authenticates by a certificate of that name.
@@ -84,7 +94,12 @@ pub struct ClientChange {
     pub redirect_uris: Option<Vec<String>>,
     pub post_logout_redirect_uris: Option<Vec<String>>,
     pub allowed_origins: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "present")]
+    pub backchannel_logout_uri: Option<Option<String>>,
     pub require_consent: Option<bool>,
+    pub remember_consent: Option<bool>,
+    pub claims_follow_scope: Option<bool>,
+    pub introspect_own_only: Option<bool>,
     pub id_token_alg: Option<Alg>,
     pub tls_client_auth_subject_dn: Option<String>,
     pub tls_client_auth_san_dns: Option<String>,
@@ -120,6 +135,13 @@ pub struct ClientInfo {
     pub allowed_origins: Vec<String>,
     pub public: bool,
     pub require_consent: bool,
+    pub remember_consent: bool,
+    pub claims_follow_scope: bool,
+    pub introspect_own_only: bool,
+    pub backchannel_logout_uri: Option<String>,
+    /// Present beside that URI.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub logouts: Option<Logouts>,
     pub id_token_alg: Option<Alg>,
     pub tls_client_auth_subject_dn: Option<String>,
     pub tls_client_auth_san_dns: Option<String>,
@@ -138,8 +160,19 @@ pub struct ClientInfo {
     /// Which ones, for an operator.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tenants: Option<SharedWith>,
+    /// What is allowed, but unsafe.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     pub created_at: String,
     pub updated_at: String,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Logouts {
+    /// Whether logout tokens await delivery.
+    pub pending: bool,
+    /// How many the client refused with a 400, or did not take in a day.
+    pub missed: u64,
 }
 
 impl NewClient {
@@ -179,7 +212,11 @@ impl NewClient {
             post_logout_redirect_uris: self.post_logout_redirect_uris,
             allowed_origins: self.allowed_origins,
             public: self.public,
+            backchannel_logout_uri: self.backchannel_logout_uri.unwrap_or_default(),
             skip_consent: self.require_consent == Some(false),
+            forgets_consent: self.remember_consent == Some(false),
+            claims_follow_scope: self.claims_follow_scope,
+            introspects_own_only: self.introspect_own_only,
             id_token_algorithm: stored(self.id_token_alg),
             access_token_ttl_s: self.access_token_ttl,
             refresh_token_ttl_s: self.refresh_token_ttl,
@@ -195,7 +232,7 @@ impl NewClient {
 
 impl ClientChange {
     pub(super) fn apply(&self, old: &Client) -> Result<Client, Error> {
-        let old = old.clone();
+        let (old, logout_uri) = (old.clone(), self.backchannel_logout_uri.clone());
         let named = certificate_name([
             &self.tls_client_auth_subject_dn,
             &self.tls_client_auth_san_dns,
@@ -214,6 +251,10 @@ impl ClientChange {
             post_logout_redirect_uris: self.post_logout_redirect_uris.clone().unwrap_or(old.post_logout_redirect_uris),
             allowed_origins: self.allowed_origins.clone().unwrap_or(old.allowed_origins),
             skip_consent: self.require_consent.map_or(old.skip_consent, |required| !required),
+            forgets_consent: self.remember_consent.map_or(old.forgets_consent, Not::not),
+            introspects_own_only: self.introspect_own_only.unwrap_or(old.introspects_own_only),
+            claims_follow_scope: self.claims_follow_scope.unwrap_or(old.claims_follow_scope),
+            backchannel_logout_uri: logout_uri.map_or(old.backchannel_logout_uri, Option::unwrap_or_default),
             id_token_algorithm: self.id_token_alg.map_or(old.id_token_algorithm, |alg| stored(Some(alg))),
             access_token_ttl_s: self.access_token_ttl.unwrap_or(old.access_token_ttl_s),
             refresh_token_ttl_s: self.refresh_token_ttl.unwrap_or(old.refresh_token_ttl_s),
@@ -236,6 +277,12 @@ impl ClientInfo {
             None => (None, None, None),
         };
         Self {
+            warnings: warnings(&client),
+            backchannel_logout_uri: given(&client.backchannel_logout_uri),
+            logouts: None,
+            remember_consent: !client.forgets_consent,
+            claims_follow_scope: client.claims_follow_scope,
+            introspect_own_only: client.introspects_own_only,
             tls_client_auth_subject_dn: subject_dn,
             tls_client_auth_san_dns: san_dns,
             tls_client_auth_san_uri: san_uri,

@@ -12,6 +12,7 @@ use quorate_domain::model::{Algorithm, Client, DeleteClient, PutClient, ShareKin
 use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE};
 use quorate_raft::Consistency;
 
+use self::fields::Logouts;
 use self::home::check_home;
 use super::admin::TenantAdmin;
 use super::client_auth::{ClientAuthMethod, client_secret_mac};
@@ -127,6 +128,10 @@ impl Clients {
             if client.home != old.and_then(|old| old.home.clone()) {
                 client.home.iter().try_for_each(|home| check_home(home, &self.outbound))?;
             }
+            let logout_uri = &client.backchannel_logout_uri;
+            if !logout_uri.is_empty() && old.is_none_or(|old| old.backchannel_logout_uri != *logout_uri) {
+                self.outbound.check("backchannel_logout_uri", logout_uri)?;
+            }
             let longest = old.and_then(|old| old.access_token_ttl_s).max(Some(MAX_TENANT_ACCESS_TTL_S));
             let modest = client.access_token_ttl_s <= longest;
             require(
@@ -179,7 +184,9 @@ fn find_to_change<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Res
 fn describe(reader: &Reader<'_>, admin: &TenantAdmin, client: &Client) -> ClientInfo {
     let share = reader.view.share(ShareKind::Client, &client.id);
     let tenants = share.filter(|_| admin.user().is_none()).map(SharedWith::of);
-    ClientInfo { shared: share.is_some(), tenants, ..ClientInfo::new(client) }
+    let channel = (!client.backchannel_logout_uri.is_empty()).then(|| reader.view.webhook("", &client.id)).flatten();
+    let logouts = channel.map(|channel| Logouts { pending: reader.view.is_pending(channel), missed: channel.missed });
+    ClientInfo { shared: share.is_some(), tenants, logouts, ..ClientInfo::new(client) }
 }
 
 fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<Client, Error> {

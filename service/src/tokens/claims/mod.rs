@@ -1,8 +1,10 @@
 //! What a token says of its user, made afresh from the records each time that one is signed.
 
+mod fit;
 mod mapped;
 mod policies;
 mod user;
 
-pub(crate) use self::policies::{policy_claims, sign_with_rights};
-pub(crate) use self::user::{access_claims, identity_claims, qualified, subject_of};
+pub(crate) use self::fit::{rights_omitted, sign_what_fits, sign_with_rights};
+pub(crate) use self::policies::policy_claims;
+pub(crate) use self::user::{access_claims, identity_claims, qualified, shows_roles, subject_of};

@@ -6,8 +6,6 @@ use quorate_domain::model::{Client, Entitlement};
 use quorate_domain::{Held, actions_of, is_unconditional};
 use serde_json::{Map, Value, json};
 
-use crate::base::Error;
-
 pub(crate) fn policy_claims<'a>(policies: impl Iterator<Item = Held<'a>>, client: &Client) -> Map<String, Value> {
     let mut whole = BTreeMap::<&str, Entitlement>::new();
     let mut scopes = BTreeMap::<String, BTreeSet<&String>>::new();
@@ -37,17 +35,4 @@ pub(crate) fn policy_claims<'a>(policies: impl Iterator<Item = Held<'a>>, client
 
 fn permissions(resource: &str, entitlement: &Entitlement) -> impl Iterator<Item = String> {
     actions_of(entitlement).map(move |action| format!("{resource}:{action}"))
-}
-
-/// Signs a token with `claims` and `rights`, or without the rights if they would make it too long.
-pub(crate) fn sign_with_rights<T>(
-    claims: Map<String, Value>,
-    rights: Map<String, Value>,
-    sign: impl Fn(Map<String, Value>) -> Result<T, Error>,
-) -> Result<T, Error> {
-    if rights.is_empty() {
-        return sign(claims);
-    }
-    let with = |more: Map<String, Value>| claims.clone().into_iter().chain(more).collect();
-    sign(with(rights)).or_else(|_| sign(with(Map::from_iter([("policy_omitted".to_owned(), true.into())]))))
 }

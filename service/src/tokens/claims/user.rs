@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use quorate_domain::model::{Client, SessionDetails, SessionKind, User};
+use quorate_domain::model::{Client, SessionDetails, User};
 use quorate_domain::{SessionId, TenantView};
 use serde_json::{Map, Value, json};
 
@@ -30,15 +30,19 @@ pub(crate) fn access_claims<'a>(
     session: SessionId,
 ) -> Map<String, Value> {
     // Consent limits only a client that the person was sent to.
-    let mut claims =
-        names(tenant, user, if details.kind() == SessionKind::Code { &details.scope } else { "email profile" });
+    let limited = details.kind().is_from_code() || client.claims_follow_scope;
+    let mut claims = names(tenant, user, if limited { &details.scope } else { "email profile" });
     let groups = tenant.groups_of(user);
     let mut add = |name: &str, value: Value| drop(claims.insert(name.to_owned(), value));
     add("user_id", json!(UserId::new(&user.id, user.numeric_id)));
-    add("roles", json!(user.profile().roles));
-    add("permission_level", tenant.permission_level(&groups).into());
-    add("groups", json!(groups));
-    if client.profile().names_role || details.names_role {
+    if shows_roles(client, &details.scope) {
+        add("roles", json!(user.profile().roles));
+    }
+    if !client.claims_follow_scope || asks_for_groups(&details.scope) {
+        add("permission_level", tenant.permission_level(&groups).into());
+        add("groups", json!(groups));
+    }
+    if (client.profile().names_role || details.names_role) && shows_roles(client, &details.scope) {
         add("role", user.profile().roles.first().map_or("user", String::as_str).into());
         // The user's policies replace it, if there are any.
         add("policy", json!({}));
@@ -70,11 +74,20 @@ pub(crate) fn identity_claims<'a>(
     if claims.contains_key("email") {
         claims.insert("email_verified".into(), user.profile().email_verified.into());
     }
-    if has_word(scope, "profile") {
+    if asks_for_groups(scope) {
         claims.insert("groups".into(), json!(tenant.groups_of(user)));
     }
     add_mapped(&mut claims, tenant, user, client, place, scope);
     claims
+}
+
+/// Whether an access token may show its user's roles and policies.
+pub(crate) fn shows_roles(client: &Client, scope: &str) -> bool {
+    !client.claims_follow_scope || has_word(scope, "roles")
+}
+
+fn asks_for_groups(scope: &str) -> bool {
+    has_word(scope, "profile") || has_word(scope, "groups")
 }
 
 fn names<'a>(tenant: TenantView<'_, 'a>, user: &'a User, scope: &str) -> Map<String, Value> {

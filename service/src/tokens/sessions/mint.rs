@@ -12,8 +12,10 @@ use crate::base::{Call, Error, random};
 use crate::state::Reader;
 use crate::tenancy::AuthenticatedClient;
 use crate::tokens::Tokens;
-use crate::tokens::claims::{access_claims, policy_claims, qualified, sign_with_rights, subject_of};
-use crate::tokens::issue::{Draft, Issued};
+use crate::tokens::claims::{
+    access_claims, policy_claims, qualified, rights_omitted, shows_roles, sign_what_fits, sign_with_rights, subject_of,
+};
+use crate::tokens::issue::{Draft, Issued, narrow_audience};
 use crate::tokens::refresh_token::RefreshToken;
 use crate::tokens::shares::shares_for;
 use crate::tokens::signer::Signer;
@@ -46,7 +48,10 @@ impl Signer {
             if let Some(user) = user {
                 (subject, claims) =
                     (subject_of(user, &client, details), access_claims(tenant, user, &client, details, id));
-                rights = policy_claims(tenant.policies_in_force(user), &client);
+                rights = match shows_roles(&client, &details.scope) {
+                    true => policy_claims(tenant.policies_in_force(user), &client),
+                    false => rights_omitted(),
+                };
             }
             claims.extend(given(&details.backend_sid).map(|sid| ("backend_sid".to_owned(), sid.into())));
             basis = Some(tenant.basis(user));
@@ -89,7 +94,10 @@ impl Signer {
             reader.settings.check_token_size(size + headroom).map(|()| issued)
         };
         let headroom = if number == 0 { GENERATION_HEADROOM_BYTES } else { 0 };
-        let mut issued = sign_with_rights(claims, rights, |claims| sign(claims, headroom))?;
+        let mut issued = match details.kind() {
+            SessionKind::Client => sign(claims, headroom)?,
+            _ => sign_what_fits(claims, |claims| sign_with_rights(claims, rights.clone(), |all| sign(all, headroom)))?,
+        };
         if details.kind() == SessionKind::Client || (client.has_grant(GrantType::RefreshToken) && !impersonation) {
             issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, id, salt, number));
             issued.tokens.refresh_expires_in = reader.settings.refresh_ttl(&client).min(remaining).as_secs();
@@ -106,19 +114,36 @@ impl Signer {
         details: SessionDetails,
         lifetime: Duration,
     ) -> Result<(OpenSession, Tokens), Error> {
+        self.opening_for(reader, client, id, details, lifetime, &[])
+    }
+
+    /// The same, where the first access token is only for these of the session's audiences.
+    pub fn opening_for(
+        &self,
+        reader: &Reader<'_>,
+        client: AuthenticatedClient<'_>,
+        id: SessionId,
+        details: SessionDetails,
+        lifetime: Duration,
+        resources: &[String],
+    ) -> Result<(OpenSession, Tokens), Error> {
         let shares =
             shares_for(reader, &client, client.tenant, &details.audience)?.iter().map(|id| id.0.into()).collect();
         let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, shares, ..details };
         let salt = Salt(random::bytes()?);
+        let narrowed = (!resources.is_empty()).then(|| narrow_audience(details.clone(), resources)).transpose()?;
+        let first = narrowed.as_ref().unwrap_or(&details);
         let (issued, basis) =
-            self.mint(reader, &Generation { client, details: &details, id, salt, number: 0, remaining: lifetime })?;
-        let refreshable = issued.tokens.refresh_token.is_some();
+            self.mint(reader, &Generation { client, details: first, id, salt, number: 0, remaining: lifetime })?;
+        // A client's own session outlasts the access token, and the client can be told of its end only while ours does.
+        let awaits_logout = details.kind() == SessionKind::Code && !client.backchannel_logout_uri.is_empty();
+        let lasting = issued.tokens.refresh_token.is_some() || awaits_logout;
         let command = OpenSession {
             id: id.0.to_vec(),
             salt: salt.0.to_vec(),
             details: Some(details),
             token: Some(issued.signed),
-            refresh_ttl_ms: if refreshable { millis(reader.settings.refresh_ttl(&client)) } else { 0 },
+            refresh_ttl_ms: if lasting { millis(reader.settings.refresh_ttl(&client)) } else { 0 },
             session_ttl_ms: millis(lifetime),
             max_sessions: reader.settings.max_sessions_per_subject,
             session_quota: reader.settings.quotas.sessions,

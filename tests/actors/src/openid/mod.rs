@@ -2,6 +2,7 @@
 
 mod app;
 mod browser;
+mod gateway;
 mod page;
 mod site;
 mod stub;
@@ -14,6 +15,7 @@ use serde_json::Value;
 
 pub use app::{App, CALLBACK, EXCHANGE, SIGNED_OUT, STATE, TYPE, TokenReply, VERIFIER};
 pub use browser::Browser;
+pub use gateway::{Gateway, WIKI, behind_gateway};
 pub use page::{Page, parameter};
 pub use site::{ADA, GRACE, PASSWORD, Site, Tenant};
 pub use stub::{Answer, Stub};

@@ -86,14 +86,13 @@ impl Leader {
     fn make_attempt(&mut self, receiver: impl Fn(&[u64]) -> Answer) -> Option<()> {
         let (state, webhook, now) = (self.state.clone(), self.webhook(), self.began + self.elapsed);
         let view = View::new(&state);
-        let tenant = view.tenant("default").unwrap();
-        let attempt = self.schedule.next(tenant.backlog(&webhook)?, now, self.wall())?;
-        let sent = attempt.delivery.or_else(|| tenant.next_delivery(&webhook, 0)).unwrap();
+        let attempt = self.schedule.next(view.backlog(&webhook)?, now, self.wall())?;
+        let sent = attempt.delivery.or_else(|| view.next_delivery(&webhook, 0)).unwrap();
         let (delivery, Webhook { tenant: name, id, .. }) = (Some(sent), webhook.clone());
         if attempt.delivery.is_none() {
             self.apply(None, Kind::OpenDelivery(OpenDelivery { tenant: name.clone(), id: id.clone(), delivery }));
         }
-        let events = tenant.events_in(&webhook, sent);
+        let events = view.events_in(&webhook, sent);
         let numbers: Vec<_> = events.iter().map(|event| event.number).collect();
         let answer = receiver(&numbers);
         let result = attempt.report(answer, Remedies::new(&webhook, &events, self.wall()));
