@@ -52,7 +52,8 @@ http:
     writers:
       forwardAuth:
         <<: *ask
-        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&permission=documents:write
+        # A browser's CORS preflight has no token. It reaches the API with no identity, for the API to answer.
+        address: http://127.0.0.1:8079/v1/forward-auth?audience=api&permission=documents:write&allow_preflight=true
     deleters:
       forwardAuth:
         <<: *ask

@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import Browser
 
 from authority import Authority, authority_in
+from balanced import balanced_authority_in
 from certificate import write_certificate
 from cluster import OPERATOR_PASSWORD, Json, Node, running
 from console import Console, at_console
@@ -130,6 +131,19 @@ def authority(lasting_authority: Authority) -> Authority:
     """With every node up, whichever an earlier test killed."""
     lasting_authority.restart_the_dead()
     return lasting_authority
+
+
+@pytest.fixture(scope="session")
+def lasting_balanced(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Authority]:
+    with balanced_authority_in(binary, tmp_path_factory.mktemp("balanced")) as started:
+        yield started
+
+
+@pytest.fixture
+def balanced(lasting_balanced: Authority) -> Authority:
+    """An authority whose issuer outlives any one node, with every node up."""
+    lasting_balanced.restart_the_dead()
+    return lasting_balanced
 
 
 def _register(node: Node, operator: str, name: str, fields: Json) -> tuple[str, str]:

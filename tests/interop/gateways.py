@@ -4,13 +4,13 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import requests
 
-from authority import Authority
+from authority import TENANT, Authority
 from cluster import PATIENCE_S, Json, reserved_address, wait_until
 from programs import installed, listening, nginx
 from web import BlankPage
@@ -89,11 +89,13 @@ def gateways_before(behind: str, kind: str, authority: Authority, folder: Path) 
         addresses = {}
         for name in GATEWAYS:
             address, inner = (stack.enter_context(reserved_address()) for _ in range(2))
-            ports = {8080: address, 8079: inner, 8000: behind, **node_ports(authority)}
+            ports = {8080: address, 8079: inner, 8000: behind, 8001: behind, **node_ports(authority)}
             changes = {"filename: api.yml": f"filename: {kind}.yml"}
             copy_example(EXAMPLES / name.partition("-")[0], folder / name, ports, changes)
             stack.enter_context(_started(name, kind, folder / name, address))
             addresses[name] = address
+        if kind == "web":
+            _register_intranet(authority, addresses.values())
         for address in addresses.values():
             _wait_until_it_asks(address)
         yield addresses
@@ -105,6 +107,17 @@ def _started(name: str, kind: str, folder: Path, address: str) -> AbstractContex
     if name in CADDIES:
         return caddy(name, folder / {"api": "Caddyfile", "web": "web.Caddyfile"}[kind], address)
     return listening([installed(name), "--configFile", "traefik.yml"], address, folder / "traefik.log")
+
+
+def _register_intranet(authority: Authority, addresses: Iterable[str]) -> None:
+    client = {
+        "client_id": "intranet",
+        "name": "Intranet",
+        "grant_types": ["authorization_code"],
+        "require_consent": False,
+    }
+    uris = [f"http://wiki.example.localhost:{address.partition(':')[2]}/_quorate/callback" for address in addresses]
+    authority.administer("POST", f"{TENANT}/clients", client | {"redirect_uris": uris})
 
 
 def _wait_until_it_asks(address: str) -> None:

@@ -88,6 +88,7 @@ def _moved_back(printed: str, distance: int) -> str:
 
 def _environment(binary: Path, folder: Path, distance: int) -> dict[str, str]:
     """A newcomer's: no saved login, no proxy and no settings."""
+    (folder / "examples").symlink_to(Path(__file__).resolve().parents[2] / "examples")
     (folder / "bin").mkdir()
     (folder / "bin/quorate").symlink_to(binary)
     (folder / "bin/quorate-ten-lines").symlink_to(binary.with_name("quorate-ten-lines"))

@@ -13,6 +13,8 @@ from cluster import PATIENCE_S, Json, body_of, wait_until
 from gateways import FORGED, GATEWAYS, IDENTITY, Echo, gateways_before, identity, send
 from web import serving
 
+PREFLIGHT = {"Origin": "https://app.example", "Access-Control-Request-Method": "DELETE"}
+
 
 @pytest.fixture(scope="module")
 def gateways(lasting_authority: Authority, tmp_path_factory: pytest.TempPathFactory) -> Iterator[dict[str, str]]:
@@ -142,6 +144,47 @@ def test_a_role_guards_its_path_however_that_is_written(authority: Authority, ga
     for path in ("/admin/../open", "/admin/%2E%2E/open", "/admin%2F..%2Fopen"):
         status, seen = verbatim(gateway, path, other)
         assert status in (400, 403) or seen["path"] == "/open", path
+
+
+def test_the_callers_query_is_never_an_option(authority: Authority, gateway: str) -> None:
+    headers = bearer(authority.open_session(authority.add_user()))
+
+    for query in ("role=x", "tenant=y", "client=z&cookie_domain=a.b", "audience=api", "permission=", "a=%ff&a=;"):
+        status, seen = verbatim(gateway, f"/?{query}", list(headers.items()))
+        assert status == 200, query
+        assert query.partition("&")[0] in seen["path"]
+    for query in ("role=", "audience=api", "audience=api&role=admin", "allow_preflight=true"):
+        assert send(f"{gateway}/admin?{query}", headers).status_code == 403, query
+        assert send(f"{gateway}/admin?{query}", PREFLIGHT, "OPTIONS").status_code == 401, query
+
+
+def test_a_true_preflight_passes_where_that_is_allowed_and_nothing_else_does(
+    authority: Authority, gateway: str
+) -> None:
+    url = f"{gateway}/documents/1"
+    assert identity(body_of(send(url, PREFLIGHT | FORGED, "OPTIONS"))) == []
+
+    for lacking in PREFLIGHT:
+        assert send(url, {name: PREFLIGHT[name] for name in PREFLIGHT if name != lacking}, "OPTIONS").status_code == 401
+    for method in ("GET", "POST", "DELETE"):
+        for names in ([], ["X-Forwarded-Method"], ["X-Original-Method"], ["X-Forwarded-Method", "X-Original-Method"]):
+            claimed = dict.fromkeys(names, "OPTIONS")
+            assert send(url, PREFLIGHT | claimed, method).status_code == 401
+            assert send(url, PREFLIGHT | claimed | {"Connection": "X-Forwarded-Method"}, method).status_code == 401
+    assert send(gateway, PREFLIGHT | {"X-Quorate-Allow-Preflight": "true"}, "OPTIONS").status_code == 401
+
+
+def test_a_websocket_is_asked_about_and_can_still_be_opened(roleless: Json, gateways: dict[str, str]) -> None:
+    upgrade = {"Connection": "keep-alive, Upgrade", "Upgrade": "websocket"}
+
+    for name in set(gateways) - {"nginx"}:
+        assert send(gateways[name], upgrade).status_code == 401
+        seen = dict(body_of(send(gateways[name], upgrade | bearer(roleless)))["headers"])
+        assert (seen["Connection"], seen["Upgrade"], seen["X-Auth-Subject"]) == (
+            "Upgrade",
+            "websocket",
+            roleless["user"],
+        )
 
 
 def test_the_cookie_serves_only_the_apis_own_origin(authority: Authority, gateway: str) -> None:

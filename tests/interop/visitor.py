@@ -16,7 +16,7 @@ PHONE = ViewportSize(width=390, height=844)
 SMALL_PHONE = ViewportSize(width=320, height=568)
 DESKTOP = ViewportSize(width=1280, height=800)
 MOST_TAB_STOPS = 20
-ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
 
 FETCH = """async ([url, options]) => {
     const reply = await fetch(url, options).catch(() => null);
