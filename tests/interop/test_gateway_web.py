@@ -18,6 +18,9 @@ from web import serving
 COOKIE = "quorate_app_intranet"
 DEEP_LINK = "/notes/caf%C3%A9%20g?line=4&role=x&next=%2Fa%3Fb%26c"
 
+# Where Caddy's versions differ: in the headers that they copy.
+every_version = pytest.mark.parametrize("site", GATEWAYS, indirect=True)
+
 
 @dataclass(frozen=True)
 class Site:
@@ -37,7 +40,7 @@ def sites(lasting_balanced: Authority, tmp_path_factory: pytest.TempPathFactory)
         }
 
 
-@pytest.fixture(params=GATEWAYS)
+@pytest.fixture(params=["nginx", "caddy-2.11.1", "traefik-3.7.1"])
 def site(sites: dict[str, Site], request: pytest.FixtureRequest) -> Site:
     return sites[request.param]
 
@@ -57,7 +60,6 @@ def statuses(surfer: Surfer, url: str) -> set[int]:
     return {surfer.fetch(url).status_code for _ in range(3)}
 
 
-@pytest.mark.parametrize("site", ["nginx", "caddy-2.11.1", "traefik-3.7.1"], indirect=True)
 def test_in_a_browser_one_sign_in_serves_both_hosts_until_the_sign_out(
     balanced: Authority, site: Site, visitor: Visitor
 ) -> None:
@@ -132,6 +134,7 @@ def test_a_change_of_groups_counts_on_the_very_next_request(balanced: Authority,
     assert who(surfer.fetch(site.wiki))["groups"] == "poets"
 
 
+@every_version
 def test_a_long_address_and_many_groups_fit_and_too_many_are_said_to_be_left_out(
     balanced: Authority, site: Site
 ) -> None:
@@ -167,6 +170,7 @@ def test_a_copy_of_the_cookie_is_worthless_after_the_sign_out(balanced: Authorit
     assert Surfer().fetch(site.wiki, copy).status_code == 401
 
 
+@every_version
 def test_a_caller_can_neither_forge_an_identity_nor_act_from_another_site(balanced: Authority, site: Site) -> None:
     person = add_person(balanced)
     surfer = signed_in(site, person)
