@@ -4,6 +4,7 @@ mod clients;
 mod format;
 mod journal;
 mod keys;
+mod logout_channels;
 mod people;
 mod people_properties;
 mod policies;
