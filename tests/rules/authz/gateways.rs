@@ -117,6 +117,8 @@ async fn a_callers_query_can_neither_choose_the_options_nor_drop_them() {
             assert_eq!(reply.status, status, "{question} about {asked}: {}", reply.text);
         }
     }
+    let of_nginx = format!("GET /v1/forward-auth/?role=admin HTTP/1.0\r\nAuthorization: Bearer {own}\r\n\r\n");
+    assert_eq!(&exchange(cluster.node(0), &of_nginx).await[9..12], "400");
 }
 
 #[tokio::test]

@@ -9,8 +9,8 @@ mod options;
 mod question;
 
 use axum::extract::State;
-use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::http::{StatusCode, Version};
 use axum::response::Response;
 use axum::routing::any;
 use quorate_service::Call;
@@ -77,7 +77,9 @@ async fn ext_authz(State(api): State<Shared>, parts: Parts) -> Result<Response, 
     security(("token" = [])), responses((status = 200, description = "It may, and the X-Auth- headers say who it is from")))]
 async fn ext_authz_of_root(api: State<Shared>, parts: Parts) -> Result<Response, Problem> {
     // Ignoring a gateway's own options would turn a stray slash in its settings into a pass for everyone.
-    if Question::by_headers(&parts).repeats_callers_query() == Some(false) && Options::in_query(&parts).is_ok() {
+    // nginx may not say what its caller asked for, but by default it speaks a version that Envoy never does.
+    let is_callers = Question::by_headers(&parts).repeats_callers_query().unwrap_or(parts.version != Version::HTTP_10);
+    if !is_callers && parts.uri.query().is_some_and(|query| !query.is_empty()) && Options::in_query(&parts).is_ok() {
         return Err(Problem::invalid(
             "options in the query need the path /v1/forward-auth, without a slash at its end",
         ));
