@@ -57,6 +57,6 @@ pub use shares::Title;
 pub use state::State;
 pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};
-pub use users::{ROLE_ADMIN, fold, is_admin};
+pub use users::{ROLE_ADMIN, fold, is_admin, spelling};
 pub use view::{ClientFilter, View};
 pub use webhooks::{Backlog, can_split};

@@ -37,7 +37,7 @@ pub mod tenancy;
 pub mod tokens;
 
 pub use quorate_domain::model::GrantType;
-pub use quorate_domain::{ACTIONS, ClientFilter, DEFAULT_TENANT};
+pub use quorate_domain::{ACTIONS, ClientFilter, DEFAULT_TENANT, ROLE_ADMIN, spelling};
 
 pub use self::base::{Call, Error, Secret};
 pub use self::service::Service;

@@ -4,6 +4,8 @@ use crate::model::{Profile, User};
 
 pub(super) fn is_newer_user(user: &User) -> bool {
     is_newer_profile(user.profile())
+        || user.password.iter().any(|password| password.foreign)
+        || user.otp.iter().any(|otp| otp.parameters.is_some())
 }
 
 pub(super) fn is_newer_profile(profile: &Profile) -> bool {

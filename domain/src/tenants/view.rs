@@ -53,9 +53,16 @@ impl<'v, 'a> TenantView<'v, 'a> {
         self.revealing(self.realm.users.get(id).map(AsRef::as_ref))
     }
 
-    /// The user with this address or username.
+    /// The user with this address or username, or else the only one who has it in another spelling.
     pub fn user_named(self, identity: &str) -> Option<&'a User> {
-        self.revealing(self.realm.users.named(identity).map(AsRef::as_ref))
+        let respelled = || <[_; 1]>::try_from(self.users_spelled(identity)).ok().map(|[only]| only);
+        self.revealing(self.realm.users.named(identity).map(AsRef::as_ref).or_else(respelled))
+    }
+
+    /// Everyone with this address or username in any spelling. Release 1 let there be several.
+    pub fn users_spelled(self, identity: &str) -> Vec<&'a User> {
+        self.view.needs_latest();
+        self.realm.users.spelled(identity).into_iter().map(AsRef::as_ref).collect()
     }
 
     /// The users whose ids come after `after`.

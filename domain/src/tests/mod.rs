@@ -14,6 +14,7 @@ mod quotas;
 mod region;
 mod sessions;
 mod shares;
+mod users;
 mod webhooks;
 
 use std::time::Duration;

@@ -2,12 +2,14 @@
 
 pub(crate) mod otp;
 mod rules;
+mod spelling;
 
 use std::ops::Bound;
 use std::sync::Arc;
 
-use imbl::OrdMap;
+use imbl::{OrdMap, OrdSet};
 
+pub use self::spelling::spelling;
 use crate::Premise;
 use crate::apply::Step;
 use crate::model::{Profile, Tenant, User};
@@ -21,6 +23,8 @@ pub(crate) struct Users {
     by_id: OrdMap<String, Arc<User>>,
     /// Folded addresses and usernames. They cannot be confused, since only an address has an `@`.
     by_name: OrdMap<String, String>,
+    /// The spelling and the user of those few names whose spelling is not their fold. No rule may read it.
+    by_spelling: OrdSet<(String, String)>,
 }
 
 impl Users {
@@ -36,6 +40,15 @@ impl Users {
         self.get(self.by_name.get(&fold(identity))?)
     }
 
+    /// Everyone who has this name in any spelling.
+    pub fn spelled(&self, identity: &str) -> Vec<&Arc<User>> {
+        let wanted = spelling(identity);
+        let others = self.by_spelling.range((wanted.clone(), String::new())..).take_while(|(own, _)| *own == wanted);
+        let mut ids: Vec<_> = others.map(|(_, id)| id).chain(self.by_name.get(&wanted)).collect();
+        ids.dedup();
+        ids.into_iter().filter_map(|id| self.get(id)).collect()
+    }
+
     pub fn after(&self, id: &str) -> impl Iterator<Item = &Arc<User>> + use<'_> {
         self.by_id.range((Bound::Excluded(id.to_owned()), Bound::Unbounded)).map(|(_, user)| user)
     }
@@ -48,12 +61,14 @@ impl Users {
     pub fn put(&mut self, user: User) {
         self.remove(&user.id);
         self.by_name.extend(names(user.profile()).map(|name| (fold(name), user.id.clone())));
+        self.by_spelling.extend(spellings(&user));
         self.by_id.insert(user.id.clone(), Arc::new(user));
     }
 
     fn remove(&mut self, id: &str) {
         let Some(user) = self.by_id.remove(id) else { return };
         names(user.profile()).for_each(|name| drop(self.by_name.remove(&fold(name))));
+        spellings(&user).for_each(|entry| drop(self.by_spelling.remove(&entry)));
     }
 }
 
@@ -81,7 +96,7 @@ pub fn is_admin(tenant: &Tenant, user: &User) -> bool {
     user.profile().roles.iter().any(|role| role == ROLE_ADMIN || *role == tenant.settings().admin_role)
 }
 
-/// The form in which addresses and usernames are compared.
+/// The form in which the rules compare addresses and usernames. It must never change; see [`spelling()`].
 pub fn fold(name: &str) -> String {
     let mut folded = String::with_capacity(name.len());
     for character in name.trim().chars() {
@@ -98,4 +113,9 @@ pub fn fold(name: &str) -> String {
 fn names(profile: &Profile) -> impl Iterator<Item = &String> {
     // The address comes last, so that a refusal over the username says nothing about it.
     [&profile.username, &profile.email].into_iter().filter(|name| !name.is_empty())
+}
+
+fn spellings(user: &User) -> impl Iterator<Item = (String, String)> {
+    let unusual = names(user.profile()).filter(|name| !name.is_ascii());
+    unusual.filter_map(|name| Some((Some(spelling(name)).filter(|own| *own != fold(name))?, user.id.clone())))
 }

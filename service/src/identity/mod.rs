@@ -25,5 +25,7 @@ pub use self::sign_in::{
     Terms, VerifiedEmail,
 };
 pub(crate) use self::sign_in::{Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
-pub(crate) use self::users::is_email;
-pub use self::users::{Imported, NewUser, UserChange, UserImport, UserInfo, Users};
+pub use self::users::is_email;
+pub use self::users::{
+    Imported, ImportedUser, MAX_IMPORT, NewUser, UserChange, UserImport, UserInfo, Users, is_user_id, is_username,
+};

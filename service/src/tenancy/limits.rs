@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use quorate_domain::model::User;
+use quorate_domain::spelling;
+
 use crate::base::{Call, Error};
 use crate::infra::rate_limits::subscriber;
 use crate::infra::{Limit, RateCounter};
-use crate::state::{Purpose, Store};
+use crate::state::{Purpose, Reader, Store};
 
 /// Counts requests against the rate limits.
 #[derive(Clone)]
@@ -36,10 +39,15 @@ impl Limits {
     /// Counts a try at an account's credentials, whether or not there is such an account.
     pub(crate) async fn limit_sign_in(&self, call: &Call, tenant: &str, identity: &str) -> Result<(), Error> {
         self.limit_address(call, Limit::SignIn).await?;
-        let address =
-            self.store.peek(|reader| Some(reader.view.tenant(tenant)?.user_named(identity)?.profile().email.clone()));
-        self.limit_account(call, Limit::SignIn, tenant, &quorate_domain::fold(address.as_deref().unwrap_or(identity)))
-            .await
+        let own =
+            |reader: &Reader<'_>| Some(sign_in_name(reader.view.tenant(tenant)?.user_named(identity)?).to_owned());
+        let name = spelling(self.store.peek(own).as_deref().unwrap_or(identity));
+        self.limit_account(call, Limit::SignIn, tenant, &name).await
+    }
+
+    /// The same for a user who is known.
+    pub(crate) async fn limit_user(&self, call: &Call, user: &User) -> Result<(), Error> {
+        self.limit_sign_in(call, &user.tenant, sign_in_name(user)).await
     }
 
     async fn count(&self, call: &Call, limit: Limit, whose: [&str; 2]) -> Result<(), Error> {
@@ -51,4 +59,10 @@ impl Limits {
         };
         self.rate_counter.count(call, limit, key).await
     }
+}
+
+/// People who have no address must not share one limit.
+fn sign_in_name(user: &User) -> &str {
+    let profile = user.profile();
+    [&profile.email, &profile.username].into_iter().find(|name| !name.is_empty()).unwrap_or(&user.id)
 }

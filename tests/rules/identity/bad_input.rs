@@ -65,7 +65,7 @@ async fn a_bad_user_is_refused_with_the_cause() {
         ("groups", json!(["admins", [null], [long]])),
         ("id", json!(["", 1.5, true, "service:shop", long])),
         ("password_hash", json!(["", PASSWORD, "$1$salt$hash", &BCRYPT[0][..40], huge_argon2])),
-        ("locked", json!([true])),
+        ("locked", json!(["perhaps", 2])),
         ("tenant_id", json!(["default"])),
     ] {
         for value in values.as_array().unwrap() {
@@ -82,7 +82,8 @@ async fn a_bad_user_is_refused_with_the_cause() {
     assert!(unclear.is_empty(), "{unclear:#?}");
     let both = json!({ "email": email("new"), "password": PASSWORD, "password_hash": BCRYPT[0] });
     assert_names(acme.post("/users", both.clone()).await, "password_hash", &both);
-    for fixed in [json!({ "id": "bob" }), json!({ "password_hash": BCRYPT[0] })] {
+    acme.post("/users", json!({ "email": email("new"), "locked": true })).await.expect_problem(400);
+    for fixed in [json!({ "id": "bob" }), json!({ "locked": true }), json!({ "password_hash": BCRYPT[0] })] {
         acme.patch("/users/ada", fixed).await.expect_problem(400);
     }
     for query in ["colour=red", "limit=0", "cursor=%21"] {

@@ -12,5 +12,6 @@ mod passwords;
 mod providers;
 mod registration;
 mod sign_in;
+mod spellings;
 mod upstream_options;
 mod users;

@@ -65,7 +65,7 @@ impl Account {
             subject: bearer.token().claim("sub"),
             tenant_id: bearer.token().tenant().to_owned(),
             session_id: person.map(|person| person.session.to_string()),
-            user: user.map(UserInfo::new),
+            user: user.map(|user| self.store.peek(|reader| UserInfo::new(reader, user))),
             claims: bearer.token().claims().to_owned(),
         }
     }
@@ -99,8 +99,7 @@ impl Account {
 
     /// A stolen token must not be a quicker way to guess at the password or a code.
     async fn limit_own_credentials(&self, call: &Call, bearer: &AuthenticatedUser) -> Result<(), Error> {
-        let user = bearer.in_person()?;
-        self.limits.limit_sign_in(call, &user.tenant, &user.profile().email).await
+        self.limits.limit_user(call, bearer.in_person()?).await
     }
 
     async fn change_own(

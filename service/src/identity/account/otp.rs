@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::Account;
 use crate::base::{Call, Error, Secret, random};
-use crate::identity::users::owner;
+use crate::identity::users::{generator, owner};
 use crate::state::{Purpose, Reader};
 use crate::tokens::AuthenticatedUser;
 
@@ -81,8 +81,8 @@ impl Account {
         let name =
             self.store.peek(|reader| reader.view.tenant(&user.tenant).map(|tenant| tenant.name.replace(':', " ")));
         let issuer = name.filter(|name| !name.is_empty()).unwrap_or_else(|| "Quorate".to_owned());
-        let [issuer, account] =
-            [&issuer, &user.profile().email].map(|text| utf8_percent_encode(text, NON_ALPHANUMERIC));
+        let account = Some(&user.profile().email).filter(|it| !it.is_empty()).unwrap_or(&user.profile().username);
+        let [issuer, account] = [&issuer, account].map(|text| utf8_percent_encode(text, NON_ALPHANUMERIC));
         let secret = Secret::new(secret.to_base32());
         let uri = Secret::new(format!("otpauth://totp/{issuer}:{account}?secret={}&issuer={issuer}", secret.expose()));
         let code = QrCode::new(uri.expose()).map_err(|_| Error::Internal("a QR code could not be made"))?;
@@ -158,10 +158,8 @@ pub(crate) fn second_factor(
 
 fn step_of(reader: &Reader<'_>, user: &User, otp: &Otp, code: &Secret) -> Result<Option<u64>, Error> {
     let secret = reader.data_key()?.open(Purpose::OTP_SECRET, &owner(user), &otp.sealed_secret)?;
-    let totp = totp_rs::Builder::new().with_secret(secret.as_slice()).with_skew(1).build();
-    Ok(totp
-        .map_err(|_| Error::Internal("a stored TOTP secret is not valid"))?
-        .check(plain(code).expose(), reader.now.seconds()))
+    let totp = generator(&secret, otp.parameters).ok_or(Error::Internal("a stored TOTP secret is not valid"))?;
+    Ok(totp.check(plain(code).expose(), reader.now.seconds()))
 }
 
 fn recovery_mac(reader: &Reader<'_>, user: &User, code: &Secret) -> Result<Vec<u8>, Error> {

@@ -139,11 +139,13 @@ impl PasswordCheck {
         // Made-up names must not each get a turn.
         let exists = self.store.peek(|reader| reader.view.tenant(tenant).is_some());
         let party = if exists { Party::Tenant(tenant) } else { Party::Strangers };
-        let (true, Some(user)) = (self.passwords.verify(party, password.clone(), hash.flatten()).await?, user) else {
+        let (Some(password), Some(user)) =
+            (self.passwords.as_set(party, password.clone(), hash.flatten()).await?, user)
+        else {
             return Ok(None);
         };
         let rehashed = match user.password.as_ref().is_some_and(|stored| stored.imported) {
-            true => Some(self.passwords.hash(party, password.clone()).await?),
+            true => Some(self.passwords.hash(party, password).await?),
             false => None,
         };
         let proof = Proof::Password { credentials_version: user.credentials_version, rehashed };

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use quorate_domain::model::User;
 use quorate_domain::model::change_user::{Change, Plain};
-use quorate_domain::{TenantView, fold};
+use quorate_domain::{TenantView, spelling};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -130,7 +130,7 @@ impl MailedLinks {
         self.limits.limit_address(call, Limit::SignIn).await?;
         // Counted apart from sign-ins, so that asking for mail cannot keep a user out.
         self.limits
-            .limit_account(call, Limit::SignIn, &account.tenant, &format!("mail {}", fold(&account.identity)))
+            .limit_account(call, Limit::SignIn, &account.tenant, &format!("mail {}", spelling(&account.identity)))
             .await?;
         self.mailer.require_mail()?;
         // Always the barrier, so that an unknown name takes no longer.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quorate_domain::model::{CreateUsers, Refusal, SignInMethod, User, command};
+use quorate_domain::model::{CreateUsers, SignInMethod, User, command};
 use quorate_domain::{TenantView, fold};
 use quorate_raft::Consistency;
 use serde::Deserialize;
@@ -16,7 +16,7 @@ use super::open::SessionOpener;
 use crate::base::{Call, Error, Secret, input};
 use crate::identity::NewUser;
 use crate::identity::passwords::Passwords;
-use crate::identity::users::{changed, draft_user};
+use crate::identity::users::{catch_up, changed, draft_user, refuse_respelled};
 use crate::infra::{Limit, Mailer, Outbound};
 use crate::state::{Party, Proposal, Store};
 use crate::tenancy::origins::admit_origin;
@@ -127,10 +127,12 @@ impl Registrar {
             NewUser { email, password: Some(password), name, username, ..NewUser::default() },
         )
         .await?;
+        catch_up(&self.store, draft.names()).await?;
         let written = self.store.write(call, |reader| {
             let tenant = open_to_registration(reader.view.tenant(tenant))?;
             (tenant.settings().sign_in() == SignInMethod::Password).then_some(()).ok_or(CLOSED)?;
             let users = vec![User { email_unproven: true, ..draft.seal(reader, &tenant.id)? }];
+            refuse_respelled(tenant, &users)?;
             let command = command::Kind::CreateUsers(CreateUsers {
                 tenant: tenant.id.clone(),
                 users,
@@ -138,12 +140,12 @@ impl Registrar {
             });
             Ok(Proposal { caller: AuthenticatedClient::built_in(tenant)?.caller(), command, keep: () })
         });
-        let user = match written.await?.0 {
+        let created =
+            written.await.and_then(|(ruling, ())| ruling.map_err(|refused| Error::refused(refused, "tenant")));
+        let user = match created {
             // Only the owner of the mailbox is to learn whether it has an account.
-            Err(refused) if verify_first && refused.reason() == Refusal::Exists && fold(&refused.name) == address => {
-                return Ok(None);
-            }
-            ruling => changed(ruling.map_err(|refused| Error::refused(refused, "tenant"))?)?,
+            Err(Error::Exists(name)) if verify_first && fold(&name) == address => return Ok(None),
+            created => changed(created?)?,
         };
         if self.mailer.sends_mail() {
             drop(self.mailer.send_mail(call, self.store.peek(|reader| MailedLink::Confirm.mail(reader, &user))?));

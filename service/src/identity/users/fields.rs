@@ -1,15 +1,16 @@
 //! A user's fields as callers give and see them, and what each may hold.
 
-use quorate_domain::fold;
 use quorate_domain::model::{Password, Profile, User};
+use quorate_domain::spelling;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::authenticator::Authenticator;
 use crate::base::input::{TEXT, each, given, is_line, is_text, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Error, Secret, random};
-use crate::identity::passwords::{is_bcrypt, is_importable};
+use crate::identity::passwords::Hash;
 use crate::state::{Purpose, Reader};
 use crate::tenancy::UserId;
 
@@ -21,7 +22,7 @@ const MAX_ATTRIBUTES_BYTES: usize = 8 << 10;
 pub struct NewUser {
     pub email: String,
     pub password: Option<Secret>,
-    /// A bcrypt or Argon2 hash from another system, in place of `password`.
+    /// A bcrypt, Argon2, PBKDF2 or scrypt hash as another system wrote it, in place of `password`.
     pub password_hash: Option<Secret>,
     /// A UUID if absent.
     pub id: Option<UserId>,
@@ -61,7 +62,7 @@ pub struct UserChange {
 pub struct UserInfo {
     pub id: UserId,
     pub tenant_id: String,
-    /// Null only for a user whose provider gave none.
+    /// Null only for a user whose provider or import gave none.
     pub email: Option<String>,
     pub email_verified: bool,
     pub username: Option<String>,
@@ -71,7 +72,8 @@ pub struct UserInfo {
     #[schema(value_type = Object)]
     pub attributes: Map<String, Value>,
     pub locked: bool,
-    /// How the password is hashed: `argon2id`, `bcrypt`, or null if there is none.
+    /// How the password is hashed: `argon2id`, the kind of an imported hash such as `bcrypt` or `pbkdf2-sha256`, or
+    /// null if there is none.
     pub password: Option<&'static str>,
     /// Whether signing in needs a one-time code.
     pub otp: bool,
@@ -81,13 +83,20 @@ pub struct UserInfo {
 
 /// A checked user who is not yet sealed for a tenant.
 pub(crate) struct Drafted {
-    user: User,
+    pub(super) user: User,
     pub(super) hash: Option<Secret>,
+    pub(super) authenticator: Option<Authenticator>,
     imported: bool,
 }
 
 impl NewUser {
     pub(super) fn into_draft(self) -> Result<Drafted, Error> {
+        require("email", !self.email.is_empty(), EMAIL)?;
+        self.into_draft_of_anyone()
+    }
+
+    /// The address may be empty.
+    pub(super) fn into_draft_of_anyone(self) -> Result<Drafted, Error> {
         let numeric_id = matches!(self.id, Some(UserId::Number(_)));
         let id = self.id.map_or_else(random::uuid, |id| Ok(id.to_string()))?;
         require(
@@ -95,13 +104,8 @@ impl NewUser {
             is_user_id(&id),
             "have 1 to 128 letters, digits or any of . _ ~ | -, not start with a dot and not be \"import\"",
         )?;
-        let importable = self.password_hash.as_ref().is_none_or(is_importable);
-        require(
-            "password_hash",
-            importable,
-            "be bcrypt of cost 14 at most, or an Argon2 PHC string of 128 MiB at most",
-        )?;
-        require("email", is_email(self.email.trim()), EMAIL)?;
+        let hash = self.password_hash.as_ref().map(Hash::import).transpose()?;
+        require("email", self.email.is_empty() || is_email(self.email.trim()), EMAIL)?;
         let profile = checked(Profile {
             email: self.email,
             email_verified: self.email_verified,
@@ -112,7 +116,7 @@ impl NewUser {
             attributes_json: attributes_json(&self.attributes.unwrap_or_default())?,
         })?;
         let user = User { id, numeric_id, profile: Some(profile), ..User::default() };
-        Ok(Drafted { user, imported: self.password_hash.is_some(), hash: self.password_hash })
+        Ok(Drafted { user, imported: hash.is_some(), hash, authenticator: None })
     }
 }
 
@@ -120,14 +124,19 @@ impl Drafted {
     pub fn seal(&self, reader: &Reader<'_>, tenant: &str) -> Result<User, Error> {
         let user = User { tenant: tenant.to_owned(), ..self.user.clone() };
         let password = self.hash.as_ref().map(|hash| sealed_password(reader, &user, hash)).transpose()?;
-        Ok(User { password: password.map(|password| Password { imported: self.imported, ..password }), ..user })
+        let otp = self.authenticator.as_ref().map(|authenticator| authenticator.seal(reader, &user)).transpose()?;
+        Ok(User { password: password.map(|password| Password { imported: self.imported, ..password }), otp, ..user })
+    }
+
+    pub fn names(&self) -> [&String; 2] {
+        [&self.user.profile().username, &self.user.profile().email]
     }
 }
 
 impl UserChange {
     pub(super) fn apply(&self, old: &Profile) -> Result<Profile, Error> {
         require("email", self.email.as_ref().is_none_or(|email| is_email(email.trim())), EMAIL)?;
-        let same_address = self.email.as_ref().is_none_or(|email| fold(email) == fold(&old.email));
+        let same_address = self.email.as_ref().is_none_or(|email| spelling(email) == spelling(&old.email));
         let old = old.clone();
         checked(Profile {
             email: self.email.clone().unwrap_or(old.email),
@@ -142,7 +151,7 @@ impl UserChange {
 }
 
 impl UserInfo {
-    pub(crate) fn new(user: &User) -> Self {
+    pub(crate) fn new(reader: &Reader<'_>, user: &User) -> Self {
         let profile = user.profile();
         Self {
             id: UserId::new(&user.id, user.numeric_id),
@@ -155,7 +164,7 @@ impl UserInfo {
             groups: profile.groups.clone(),
             attributes: serde_json::from_str(&profile.attributes_json).unwrap_or_default(),
             locked: user.locked,
-            password: user.password.as_ref().map(|password| if password.bcrypt { "bcrypt" } else { "argon2id" }),
+            password: user.password.as_ref().map(|password| kind_of(reader, user, password)),
             otp: user.confirmed_otp().is_some(),
             created_at: rfc3339_ms(user.created_at_ms),
             updated_at: rfc3339_ms(user.updated_at_ms),
@@ -170,24 +179,33 @@ pub(crate) fn owner(user: &User) -> String {
 
 pub(crate) fn sealed_password(reader: &Reader<'_>, user: &User, hash: &Secret) -> Result<Password, Error> {
     let sealed_hash = reader.data_key()?.seal(Purpose::USER_PASSWORD_HASH, &owner(user), hash.expose().as_bytes())?;
-    Ok(Password { sealed_hash, imported: false, bcrypt: is_bcrypt(hash) })
+    let parsed = Hash::parse(hash.expose()).ok_or(Error::Internal("a password hash is not valid"))?;
+    Ok(Password { sealed_hash, imported: false, bcrypt: parsed.is_bcrypt(), foreign: parsed.is_foreign() })
 }
 
-const EMAIL: &str = "be an address such as ada@example.com, of at most 254 bytes";
+fn kind_of(reader: &Reader<'_>, user: &User, password: &Password) -> &'static str {
+    if !password.imported {
+        return "argon2id";
+    }
+    let hash = password_hash(reader, user).ok().flatten();
+    hash.and_then(|hash| Some(Hash::parse(hash.expose())?.kind())).unwrap_or("unknown")
+}
 
-pub(crate) fn is_email(text: &str) -> bool {
+pub(super) const EMAIL: &str = "be an address such as ada@example.com, of at most 254 bytes";
+
+pub fn is_email(text: &str) -> bool {
     let plain = !text.contains(|c: char| c.is_whitespace() || c.is_control() || "<>()[]\\,;:\"".contains(c));
     let parts = text.split_once('@').filter(|(local, domain)| !local.is_empty() && !domain.contains('@'));
     plain && text.len() <= 254 && parts.is_some_and(|(_, domain)| domain.split('.').all(|label| !label.is_empty()))
 }
 
 /// It is a subject and a path segment. Without a colon or an at sign, it cannot pass for a service or an address.
-pub(crate) fn is_user_id(id: &str) -> bool {
+pub fn is_user_id(id: &str) -> bool {
     let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~|-".contains(&byte);
     (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.') && id != "import"
 }
 
-pub(crate) fn is_username(text: &str) -> bool {
+pub fn is_username(text: &str) -> bool {
     is_line(text, 128) && !text.contains(|c: char| c == '@' || c.is_whitespace())
 }
 

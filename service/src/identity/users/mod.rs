@@ -1,12 +1,14 @@
 //! Managing a tenant's users.
 
+mod authenticator;
 mod fields;
+mod import;
+mod spellings;
 
+use icu_normalizer::ComposingNormalizerBorrowed;
 use quorate_domain::model::change_user::{Change, Edit, Plain};
 use quorate_domain::model::{ChangeUser, CreateUsers, User, command, outcome};
 use quorate_raft::Consistency;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use self::fields::Drafted;
 use super::passwords::Passwords;
@@ -17,22 +19,11 @@ use crate::state::{Party, Reader, Store};
 use crate::tenancy::TenantAdmin;
 use crate::tenancy::user_id::find_user;
 
-pub use self::fields::{NewUser, UserChange, UserInfo};
-pub(crate) use self::fields::{is_email, is_user_id, is_username, owner, password_hash, sealed_password};
-
-const MAX_IMPORT: usize = 1000;
-
-#[derive(Debug, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct UserImport {
-    /// Up to 1,000, each with a `password_hash` or no password.
-    pub users: Vec<NewUser>,
-}
-
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Imported {
-    pub imported: usize,
-}
+pub(crate) use self::authenticator::generator;
+pub use self::fields::{NewUser, UserChange, UserInfo, is_email, is_user_id, is_username};
+pub(crate) use self::fields::{owner, password_hash, sealed_password};
+pub use self::import::{Imported, ImportedUser, MAX_IMPORT, UserImport};
+pub(crate) use self::spellings::{catch_up, refuse_respelled};
 
 /// Manages a tenant's users.
 #[derive(Clone)]
@@ -48,16 +39,17 @@ impl Users {
 
     pub async fn create(&self, call: &Call, admin: &TenantAdmin, request: NewUser) -> Result<UserInfo, Error> {
         let user = draft_user(&self.passwords, Party::Tenant(admin.tenant()), request).await?;
-        self.create_users(call, admin, &[user]).await.map(|user| UserInfo::new(&user))
+        self.create_users(call, admin, &[user]).await.map(|user| self.describe(&user))
     }
 
     /// All or none.
     pub async fn import(&self, call: &Call, admin: &TenantAdmin, import: UserImport) -> Result<Imported, Error> {
         require("users", (1..=MAX_IMPORT).contains(&import.users.len()), &format!("have 1 to {MAX_IMPORT} items"))?;
-        let drafts = import.users.into_iter().enumerate().map(|(at, user)| {
-            let drafted = require("password", user.password.is_none(), "be absent; an import takes password_hash");
-            drafted.and_then(|()| user.into_draft()).map_err(|error| Error::Invalid(format!("users[{at}].{error}")))
-        });
+        let drafts = import
+            .users
+            .into_iter()
+            .enumerate()
+            .map(|(at, user)| user.into_draft().map_err(|error| Error::Invalid(format!("users[{at}].{error}"))));
         let drafts = drafts.collect::<Result<Vec<_>, _>>()?;
         self.create_users(call, admin, &drafts).await.map(|_| Imported { imported: drafts.len() })
     }
@@ -73,17 +65,21 @@ impl Users {
             Some(password) => Some(self.passwords.hash_new(Party::Tenant(admin.tenant()), password).await?),
             None => None,
         };
+        catch_up(&self.store, change.email.iter().chain(change.username.iter().flatten())).await?;
         let outcome = self.manage_user(call, admin, id, |reader, user| {
             let password = hash.as_ref().map(|hash| sealed_password(reader, user, hash)).transpose()?;
-            Ok(Change::Edit(Edit { profile: Some(change.apply(user.profile())?), password }))
+            let edited = [User { profile: Some(change.apply(user.profile())?), ..user.clone() }];
+            refuse_respelled(reader.tenant(admin.tenant())?, &edited)?;
+            let [User { profile, .. }] = edited;
+            Ok(Change::Edit(Edit { profile, password }))
         });
-        changed(outcome.await?).map(|user| UserInfo::new(&user))
+        changed(outcome.await?).map(|user| self.describe(&user))
     }
 
     /// Locking ends the user's sessions.
     pub async fn lock(&self, call: &Call, admin: &TenantAdmin, id: &str, locked: bool) -> Result<UserInfo, Error> {
         changed(self.manage_user(call, admin, id, |_, _| Ok(Change::Locked(locked))).await?)
-            .map(|user| UserInfo::new(&user))
+            .map(|user| self.describe(&user))
     }
 
     pub async fn delete(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
@@ -99,7 +95,7 @@ impl Users {
             .read(Consistency::Default, |reader| {
                 // The upgrade of a hash is not fenced.
                 reader.view.needs_latest();
-                find_user(reader.tenant(admin.tenant())?, id).map(UserInfo::new)
+                find_user(reader.tenant(admin.tenant())?, id).map(|user| UserInfo::new(reader, user))
             })
             .await
     }
@@ -117,9 +113,11 @@ impl Users {
                 match email {
                     Some(email) => {
                         let found = tenant.user_named(email).filter(|_| email.contains('@'));
-                        page.take(reader.settings.page_sizes(), found.into_iter(), id, UserInfo::new)
+                        page.take(reader.settings.page_sizes(), found.into_iter(), id, |user| {
+                            UserInfo::new(reader, user)
+                        })
                     }
-                    None => page.take(reader.settings.page_sizes(), all, id, UserInfo::new),
+                    None => page.take(reader.settings.page_sizes(), all, id, |user| UserInfo::new(reader, user)),
                 }
             })
             .await
@@ -134,23 +132,30 @@ impl Users {
         skip: usize,
         page: &PageRequest,
     ) -> Result<(Vec<UserInfo>, usize), Error> {
-        let text = text.to_lowercase();
-        let holds = |field: &String| field.to_lowercase().contains(&text);
+        let plain = |text: &str| ComposingNormalizerBorrowed::new_nfc().normalize(text).to_lowercase();
+        let text = plain(text);
+        let holds = |field: &String| plain(field).contains(&text);
         let matches = |user: &&User| text.is_empty() || holds(&user.profile().email) || holds(&user.profile().name);
         self.store
             .read(Consistency::Default, |reader| {
                 let users = reader.tenant(admin.tenant())?.users("").filter(matches);
-                page.take_from(reader.settings.page_sizes(), users, skip, UserInfo::new)
+                page.take_from(reader.settings.page_sizes(), users, skip, |user| UserInfo::new(reader, user))
             })
             .await
     }
 
+    fn describe(&self, user: &User) -> UserInfo {
+        self.store.peek(|reader| UserInfo::new(reader, user))
+    }
+
     async fn create_users(&self, call: &Call, admin: &TenantAdmin, drafts: &[Drafted]) -> Result<User, Error> {
+        catch_up(&self.store, drafts.iter().flat_map(Drafted::names)).await?;
         let outcome = self.store.act(call, admin, "tenant", |reader| {
-            let tenant = reader.tenant(admin.tenant())?.id.clone();
-            let users = drafts.iter().map(|draft| draft.seal(reader, &tenant)).collect::<Result<_, _>>()?;
+            let tenant = reader.tenant(admin.tenant())?;
+            let users = drafts.iter().map(|draft| draft.seal(reader, &tenant.id)).collect::<Result<Vec<_>, _>>()?;
+            refuse_respelled(tenant, &users)?;
             Ok(command::Kind::CreateUsers(CreateUsers {
-                tenant,
+                tenant: tenant.id.clone(),
                 users,
                 max_users: reader.settings.max_users_per_tenant,
             }))
