@@ -6,14 +6,15 @@ impl World {
     /// The client `wiki` takes logout tokens, and has one session.
     fn with_channel() -> (Self, SessionId) {
         let mut world = Self::new();
-        world.add_wiki();
+        world.add_wiki("default");
         let browser = world.open_kind("quorate:default", SessionKind::Browser, Vec::new());
         let id = world.open_kind("wiki", SessionKind::Code, browser.0.into());
         (world, id)
     }
 
-    fn add_wiki(&mut self) {
+    fn add_wiki(&mut self, tenant: &str) {
         let added = self.add_client("wiki", |client| {
+            client.tenant = tenant.into();
             client.grant_types = vec![GrantType::AuthorizationCode.name().into()];
             client.id_token_algorithm = Algorithm::Es256.into();
             client.backchannel_logout_uri = "https://wiki.test/logout".into();
@@ -51,15 +52,19 @@ fn a_channel_outlasts_its_client_until_its_last_logout_is_taken() {
 }
 
 #[test]
-fn a_later_client_of_the_same_id_is_told_nothing_of_the_earlier_ones_sessions() {
-    let (mut world, _) = World::with_channel();
-    world.delete_client("wiki").unwrap();
-    world.wait(1);
-    world.add_wiki();
+fn a_client_that_is_made_again_is_told_of_the_earlier_ones_sessions_only_in_the_same_tenant() {
+    for (tenant, is_told) in [("default", true), ("other", false)] {
+        let (mut world, _) = World::with_channel();
+        world.delete_client("wiki").unwrap();
+        world.wait(1);
+        let other = PutTenant { id: "other".into(), incarnation: 77, ..Default::default() };
+        world.run(admin(), Kind::PutTenant(other)).unwrap();
+        world.add_wiki(tenant);
 
-    world.sweep(100);
+        world.sweep(100);
 
-    assert_eq!(world.next_logout(), None);
+        assert_eq!(world.next_logout().is_some(), is_told);
+    }
 }
 
 #[test]

@@ -78,6 +78,7 @@ impl State {
                 webhook.deliveries[at].after = number;
                 webhook.deliveries.insert(at, Delivery { last: number, ..whole });
             }
+            Report::SetAside(_) => webhook.deliveries[at].set_aside = true,
             Report::WaitMs(wait_ms) => webhook.retry_at_ms = Some(step.now.plus_ms(wait_ms).0),
             Report::Gone(_) if webhook.disabled.is_some() => {}
             Report::Gone(_) => {
@@ -122,7 +123,7 @@ impl State {
     /// The part of the journal that the webhook goes through, whether or not it wants each event.
     fn events_for<'a>(&'a self, webhook: &Webhook, after: u64) -> impl Iterator<Item = &'a Event> + use<'a> {
         let of_tenant = self.tenants.get(&webhook.tenant).map(|realm| self.journal.of_tenant(&realm.tenant, after));
-        let of_client = webhook.logout.map(|_| self.journal.logouts(&webhook.id, after));
+        let of_client = webhook.logout.as_ref().map(|_| self.journal.logouts(&webhook.id, after));
         of_tenant.into_iter().flatten().chain(of_client.into_iter().flatten())
     }
 

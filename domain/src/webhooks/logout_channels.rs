@@ -8,14 +8,17 @@ use crate::model::{Client, SessionKind, Webhook};
 use crate::{Session, State};
 
 impl State {
-    /// Makes the channel agree with a client that has been stored. What it has yet to send goes to the new URI.
+    /// Makes the channel agree with a client that has been stored. What it has yet to send goes to the new URI, even if
+    /// the tenant has deleted the client and made it again.
     pub(crate) fn set_logout_channel(&mut self, client: &Client) {
-        let old = self.logout_channels.remove(&client.id).filter(|channel| is_of(channel, client));
+        let made_at_ms = self.tenants.get(&client.tenant).map_or(u64::MAX, |realm| realm.tenant.created_at_ms);
+        let is_own = |logout: &LogoutChannel| logout.owner == client.tenant && made_at_ms <= logout.since_ms;
+        let old = self.logout_channels.remove(&client.id).filter(|channel| channel.logout.iter().any(is_own));
         if client.backchannel_logout_uri.is_empty() {
             return;
         }
-        let logout =
-            LogoutChannel { algorithm: client.id_algorithm().into(), client_created_at_ms: client.created_at_ms };
+        let since_ms = old.iter().flat_map(|old| &old.logout).next().map_or(client.created_at_ms, |old| old.since_ms);
+        let logout = LogoutChannel { algorithm: client.id_algorithm().into(), since_ms, owner: client.tenant.clone() };
         let channel = Webhook {
             id: client.id.clone(),
             url: client.backchannel_logout_uri.clone(),
@@ -32,18 +35,15 @@ impl State {
             return None;
         }
         let details = session.details();
-        let channel = self.logout_channels.get(&details.client_id)?.logout?;
+        let channel = self.logout_channels.get(&details.client_id)?.logout.as_ref()?;
         let had_id_token = details.scope.split(' ').any(|scope| scope == "openid");
-        (had_id_token && channel.client_created_at_ms <= session.created_at.0).then_some(details.claims_json)
+        (had_id_token && channel.since_ms <= session.created_at.0).then_some(details.claims_json)
     }
 
     /// Removes the channel if its client is gone, and no session of that client can still need it.
     pub(crate) fn retire_logout_channel(&mut self, id: &str) {
-        let is_spent = |channel: &Webhook| {
-            let orphaned = !self.clients.get(id).is_some_and(|client| is_of(channel, client));
-            orphaned && self.orphan_cursor.is_none() && self.backlog(channel).is_none()
-        };
-        if self.logout_channels.get(id).is_some_and(is_spent) {
+        let is_gone = self.clients.get(id).is_none() && self.orphan_cursor.is_none();
+        if is_gone && self.logout_channels.get(id).is_some_and(|channel| self.backlog(channel).is_none()) {
             self.logout_channels.remove(id);
         }
     }
@@ -52,8 +52,4 @@ impl State {
         let gone = self.logout_channels.keys().filter(|id| self.clients.get(id).is_none());
         gone.cloned().collect::<Vec<_>>().iter().for_each(|id| self.retire_logout_channel(id));
     }
-}
-
-fn is_of(channel: &Webhook, client: &Client) -> bool {
-    channel.logout.is_some_and(|logout| logout.client_created_at_ms == client.created_at_ms)
 }

@@ -15,6 +15,8 @@ pub enum Error {
     InvalidScope(String),
     #[error("the audience {0:?} is not among the client's")]
     InvalidAudience(String),
+    #[error("the resource {0:?} is not among those that the authorization request named")]
+    NotGranted(String),
     #[error("{0:?} is another tenant's audience or issuer, and is not shared with this one")]
     NotShared(String),
     #[error("the token would be {size} bytes, and the limit (max-token-bytes) is {limit}")]
@@ -126,7 +128,7 @@ impl Error {
             Self::Invalid(_) => (Class::Invalid, "invalid_request"),
             Self::ReservedClaim(_) => (Class::Invalid, "reserved_claim"),
             Self::InvalidScope(_) => (Class::Invalid, "invalid_scope"),
-            Self::InvalidAudience(_) | Self::NotShared(_) => (Class::Invalid, "invalid_audience"),
+            Self::InvalidAudience(_) | Self::NotGranted(_) | Self::NotShared(_) => (Class::Invalid, "invalid_audience"),
             Self::TokenTooLarge { .. } => (Class::Invalid, "token_too_large"),
             Self::StaleNotAllowed => (Class::Invalid, "stale_not_allowed"),
             Self::InvalidGrant(_) => (Class::Invalid, "invalid_grant"),

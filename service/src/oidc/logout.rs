@@ -153,9 +153,7 @@ impl BrowserSignOut {
     async fn carry_out(&self, call: &Call, browser: &Browser, plan: Plan) -> Result<NextStep, Error> {
         let found = self.store.read(Consistency::Default, |reader| {
             let hinted = hinted(reader, &plan);
-            // With no cookie beside its hint, a third party may end its own session and no other.
-            let is_own = |session: &&Session| reader.view.client_of(session.client).is_some_and(|it| it.skip_consent);
-            let parent = hinted.iter().filter(is_own).find_map(|it| SessionId::from_bytes(&it.details().parent));
+            let parent = hinted.as_ref().and_then(|session| SessionId::from_bytes(&session.details().parent));
             let mut sessions: Vec<_> =
                 plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
             let live = |session: &&Session| session.ending.is_none();

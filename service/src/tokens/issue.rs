@@ -92,7 +92,7 @@ pub(crate) fn choose_audience(client: &Client, requested: &[String]) -> Result<V
 /// The session as one of its access tokens presents it, which may be for fewer audiences (RFC 8707 §2.2).
 pub(crate) fn narrow_audience(mut details: SessionDetails, resources: &[String]) -> Result<SessionDetails, Error> {
     if let Some(unknown) = resources.iter().find(|resource| !details.audience.contains(resource)) {
-        return Err(Error::InvalidAudience(unknown.clone()));
+        return Err(Error::NotGranted(unknown.clone()));
     }
     details.audience.retain(|audience| resources.is_empty() || resources.contains(audience));
     Ok(details)

@@ -12,7 +12,7 @@ async fn every_node_takes_the_cookie_at_once_and_refuses_it_as_soon_as_a_change_
     let site = Site::start(three_nodes()).await;
     let acme = site.tenant("acme").await;
     acme.app("wiki", behind_gateway(json!({}))).await;
-    let (gateway, browser) = (Gateway::new(&site, "client=wiki&group=staff"), site.browser());
+    let (gateway, browser) = (Gateway::new(&site, "tenant=acme&client=wiki&group=staff"), site.browser());
     let verdicts = async || join_all((0..3).map(async |_| gateway.fetch(WIKI).await.status)).await;
     acme.patch("/users/ada", json!({ "groups": ["staff"] })).await.expect(200);
 

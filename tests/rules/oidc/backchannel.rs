@@ -1,5 +1,6 @@
 //! Telling a client that one of its sessions has ended.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use jsonwebtoken::jwk::JwkSet;
@@ -145,6 +146,48 @@ async fn a_failure_is_retried_at_the_uri_that_the_client_has_by_then_and_a_400_i
     let retried = logout(&mended, 1).await;
     assert!(failed["sid"] == sid && retried["sid"] == sid && retried["jti"] != failed["jti"]);
     assert_eq!(settled(&acme, "web").await["missed"], 1);
+}
+
+#[tokio::test]
+async fn tokens_that_the_client_keeps_refusing_hold_up_no_other() {
+    let (site, receiver) = (Site::start(one_node()).await, StandIn::start().await);
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let app = acme.app("web", telling(&receiver, json!({}))).await;
+    browser.sign_in(&app, ADA).await;
+    for _ in 1..40 {
+        app.redeem(&browser.open(&app.authorize(json!({}))).await).await;
+    }
+    receiver.answer(404, json!({}));
+
+    acme.call(Method::POST, "/users/ada/lock", None).await.expect(200);
+
+    let sessions = |status| {
+        let calls = receiver.calls().into_iter().filter(|call| call.answered == status);
+        calls.map(|call| jwt::claims(call.logout_token())["sid"].to_string()).collect::<BTreeSet<_>>().len()
+    };
+    eventually("each has been tried", async || (sessions(404) == 40).then_some(())).await;
+    receiver.answer(200, json!({}));
+    assert_eq!((settled(&acme, "web").await["missed"].as_u64(), sessions(200)), (Some(0), 40));
+}
+
+#[tokio::test]
+async fn one_tenants_clients_that_hang_hold_up_no_other_tenants() {
+    let (site, receiver) = (Site::start(one_node().flag("--outbound-timeout", "5m")).await, StandIn::start().await);
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let hanging = json!({ "backchannel_logout_uri": format!("http://{}/", silent.local_addr().unwrap()) });
+    let (noisy, quiet, browser) = (site.tenant("noisy").await, site.tenant("quiet").await, site.browser());
+    browser.sign_in(&noisy.app("first", json!({})).await, ADA).await;
+    for number in 0..70 {
+        let app = noisy.app(&format!("app{number}"), hanging.clone()).await;
+        app.redeem(&browser.open(&app.authorize(json!({}))).await).await;
+    }
+    browser.sign_in(&quiet.app("web", telling(&receiver, json!({}))).await, ADA).await;
+
+    for tenant in [noisy, quiet] {
+        tenant.call(Method::POST, "/users/ada/lock", None).await.expect(200);
+    }
+
+    assert_eq!(logout(&receiver, 1).await["tenant_id"], "quiet");
 }
 
 #[tokio::test]

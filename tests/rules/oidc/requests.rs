@@ -1,7 +1,7 @@
 //! The forms that authorization and sign-out requests take in the field.
 
 use quorate_actors::openid::{ADA, CALLBACK, GRACE, SIGNED_OUT, STATE, Site, forged, parameter};
-use quorate_harness::{ISSUER, Method, refused};
+use quorate_harness::{ISSUER, Method};
 use serde_json::json;
 
 use crate::one_node;
@@ -123,21 +123,6 @@ async fn a_silent_request_is_answered_at_its_redirect_even_in_a_suspended_tenant
 
     assert_eq!(site.browser().open(&app.authorize(json!({ "prompt": "none" }))).await.error(), "access_denied");
     assert_eq!(site.browser().open(&app.authorize(json!({}))).await.reply.status, 403);
-}
-
-#[tokio::test]
-async fn a_third_partys_hint_alone_ends_only_its_own_session() {
-    let site = Site::start(one_node()).await;
-    let (acme, browser) = (site.tenant("acme").await, site.browser());
-    let [web, third] = [acme.app("web", json!({})).await, acme.app("third", json!({ "require_consent": true })).await];
-    let own = browser.sign_in(&web, ADA).await;
-    let question = browser.open(&third.authorize(json!({}))).await;
-    let grant = third.redeem(&browser.submit(&question, &[("decision", "allow")]).await).await;
-
-    site.browser().open(&third.logout(json!({ "id_token_hint": grant.id_token }))).await.leads_to(SIGNED_OUT);
-
-    assert_eq!(third.validate(&grant.access_token).await, refused("revoked"));
-    assert!(web.validate(&own.access_token).await.is_ok() && browser.is_signed_in(&web).await);
 }
 
 #[tokio::test]

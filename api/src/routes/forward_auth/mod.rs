@@ -58,7 +58,12 @@ async fn forward_auth(State(api): State<Shared>, parts: Parts) -> Result<Respons
     // let the first choose options, and ignoring it would let the second drop them. So it must pass both ways.
     let plain = answer(&api, question, &Options::default()).await?;
     let Ok(options) = options else { return Ok(plain) };
-    answer(&api, question, &options).await.map_err(|problem| match problem.status {
+    let verdict = match options.client {
+        // That would judge some other identity.
+        Some(_) => Err(Problem::invalid("client: it cannot be told from the caller's own query")),
+        None => answer(&api, question, &options).await,
+    };
+    verdict.map(|_| plain).map_err(|problem| match problem.status {
         StatusCode::BAD_REQUEST => Problem::new(StatusCode::FORBIDDEN, "forbidden", problem.detail),
         _ => problem,
     })

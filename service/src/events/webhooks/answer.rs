@@ -19,6 +19,8 @@ pub(super) enum Answer {
     Rejected,
     /// The same, and it is not to be sent again.
     Declined,
+    /// It is up, and failed with this message, which need not come before any other.
+    Deferred,
     /// Any other reply, or none. The fault may be the message's or the receiver's.
     Failed,
 }
@@ -37,11 +39,12 @@ impl Answer {
 
     /// Clients answer 400 for a session that they have already forgotten, so such a token is not sent again (OpenID
     /// Connect Back-Channel Logout §2.5, §2.8). No answer ends the sending of later ones.
-    pub fn to_logout_token(self) -> Self {
-        match self {
+    pub fn to_logout_token(status: StatusCode, headers: &HeaderMap, now: SystemTime) -> Self {
+        match Self::new(status, headers, now) {
+            answer @ (Self::Taken | Self::Busy(_)) => answer,
             Self::Rejected => Self::Declined,
-            Self::Gone | Self::TooLarge => Self::Failed,
-            Self::Taken | Self::Busy(_) | Self::Declined | Self::Failed => self,
+            _ if (502..=504).contains(&status.as_u16()) => Self::Failed,
+            _ => Self::Deferred,
         }
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant, UNIX_EPOCH};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use quorate_domain::model::report_delivery::Result as Report;
-use quorate_domain::model::{AdvanceWebhook, Delivery, Done, OpenDelivery, ReportDelivery, command};
+use quorate_domain::model::{AdvanceWebhook, Delivery, Done, OpenDelivery, ReportDelivery, Webhook, command};
 use quorate_raft::{Consistency, Unavailable};
 
 use super::answer::Answer;
@@ -21,6 +21,8 @@ use crate::infra::Outbound;
 use crate::state::{Reader, Store};
 
 const MAX_UNDER_WAY: usize = 64;
+/// A tenant may have thousands of clients, and those that hang must leave room for other tenants'.
+const MAX_LOGOUTS_OF_TENANT: usize = 8;
 const POLL: Duration = Duration::from_millis(250);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -28,6 +30,8 @@ struct Name {
     /// Empty for a logout channel.
     tenant: String,
     id: String,
+    /// The tenant of a logout channel's client.
+    owner: Option<String>,
 }
 
 /// A webhook that has a backlog.
@@ -89,10 +93,18 @@ impl WebhookSender {
     /// Those that have waited longest come first. It leaves in `places` the webhooks that have a backlog or an attempt.
     fn due_webhooks(&self, places: &mut HashMap<Name, Place>) -> Vec<Name> {
         let mut resting: HashMap<_, _> = places.extract_if(|_, place| place.schedule.is_some()).collect();
-        let (now, mut due) = (Instant::now(), Vec::new());
+        let (now, mut due, mut busy) = (Instant::now(), Vec::new(), HashMap::<String, usize>::new());
+        let mut takes_turn = |name: &Name| {
+            name.owner.as_ref().is_none_or(|owner| {
+                *busy.entry(owner.clone()).and_modify(|count| *count += 1).or_insert(1) <= MAX_LOGOUTS_OF_TENANT
+            })
+        };
+        places.keys().for_each(|under_way| _ = takes_turn(under_way));
         self.store.peek(|reader| {
             for backlog in reader.view.backlogs().take_while(|_| self.store.node().is_leader()) {
-                let name = Name { tenant: backlog.webhook.tenant.clone(), id: backlog.webhook.id.clone() };
+                let Webhook { tenant, id, logout, .. } = backlog.webhook;
+                let owner = logout.as_ref().map(|channel| channel.owner.clone());
+                let name = Name { tenant: tenant.clone(), id: id.clone(), owner };
                 if places.contains_key(&name) {
                     continue;
                 }
@@ -106,7 +118,7 @@ impl WebhookSender {
             }
         });
         due.sort_by_key(|(served_at, _)| *served_at);
-        due.into_iter().map(|(_, name)| name).collect()
+        due.into_iter().map(|(_, name)| name).filter(takes_turn).collect()
     }
 
     async fn make_attempt(&self, name: &Name, schedule: &mut Schedule) -> Result<(), Error> {
@@ -153,7 +165,8 @@ impl WebhookSender {
                         }
                         _ => tracing::warn!(tenant, webhook = id, status = code, "a webhook did not take its events"),
                     }
-                    Answer::new(status, &headers, UNIX_EPOCH + Duration::from_millis(self.store.now_ms()))
+                    let read = if message.is_logout() { Answer::to_logout_token } else { Answer::new };
+                    read(status, &headers, UNIX_EPOCH + Duration::from_millis(self.store.now_ms()))
                 }
                 Err(Error::Upstream(_)) => Answer::Failed,
                 Err(not_sent) => return Err(not_sent),
@@ -161,9 +174,9 @@ impl WebhookSender {
         let result = if answer == Answer::Taken { "delivered" } else { "failed" };
         if message.is_logout() {
             metrics::counter!("quorate_logout_calls_total", "result" => result).increment(1);
-            return Ok(answer.to_logout_token());
+        } else {
+            metrics::counter!("quorate_webhook_calls_total", "result" => result).increment(1);
         }
-        metrics::counter!("quorate_webhook_calls_total", "result" => result).increment(1);
         Ok(answer)
     }
 
@@ -190,17 +203,17 @@ impl WebhookSender {
 
 impl Name {
     fn open(&self, delivery: Delivery) -> command::Kind {
-        let Self { tenant, id } = self.clone();
+        let Self { tenant, id, .. } = self.clone();
         command::Kind::OpenDelivery(OpenDelivery { tenant, id, delivery: Some(delivery) })
     }
 
     fn report(&self, delivery: Delivery, report: Report) -> command::Kind {
-        let Self { tenant, id } = self.clone();
+        let Self { tenant, id, .. } = self.clone();
         command::Kind::ReportDelivery(ReportDelivery { tenant, id, delivery: Some(delivery), result: Some(report) })
     }
 
     fn advance(&self, past: Delivery) -> command::Kind {
-        let Self { tenant, id } = self.clone();
+        let Self { tenant, id, .. } = self.clone();
         command::Kind::AdvanceWebhook(AdvanceWebhook { tenant, id, delivered: past.last })
     }
 }

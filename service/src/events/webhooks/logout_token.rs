@@ -11,7 +11,7 @@ use crate::tokens::{FirstClaims, Statement};
 const LIFETIME_S: u64 = 120;
 
 /// Each try has a new `jti`, since a client may have noted that of a try which it then failed to act on.
-pub(super) fn logout_token(reader: &Reader<'_>, channel: LogoutChannel, event: &Event) -> Result<Secret, Error> {
+pub(super) fn logout_token(reader: &Reader<'_>, channel: &LogoutChannel, event: &Event) -> Result<Secret, Error> {
     let now = reader.now.seconds();
     let claims = [
         ("iss", json!(reader.settings.issuer)),

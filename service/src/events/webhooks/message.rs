@@ -36,7 +36,7 @@ impl Message {
         leeway_ms: u64,
     ) -> Result<Self, Error> {
         let url = webhook.url.clone();
-        if let Some((channel, event)) = webhook.logout.zip(events.first()) {
+        if let Some((channel, event)) = webhook.logout.as_ref().zip(events.first()) {
             let content = Content::LogoutToken(logout_token(reader, channel, event)?);
             return Ok(Self { url, tenant: event.tenant.clone(), content });
         }

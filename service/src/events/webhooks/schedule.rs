@@ -62,6 +62,8 @@ pub(super) enum Effect {
     Taken,
     /// The deliveries have changed, though none was taken.
     Rearranged,
+    /// It has been set aside, or if it was already, given up.
+    SetAside,
     Refused,
     /// It is too large and was not halved. That is the message's fault, so it is suspect at once.
     Oversized,
@@ -123,7 +125,13 @@ impl Schedule {
         self.queue_is_next = attempt.place == Place::SetAside;
         match (effect, attempt.place) {
             (Effect::Held(at_least), _) => return self.hold(at_least, now),
-            (Effect::Taken | Effect::Rearranged, Place::SetAside) => drop(self.set_aside.remove(&sent.last)),
+            (Effect::Taken | Effect::Rearranged | Effect::SetAside, Place::SetAside) => {
+                drop(self.set_aside.remove(&sent.last))
+            }
+            (Effect::SetAside, _) => {
+                (self.first, self.overtake_until) = (Backoff::default(), None);
+                self.set_aside.entry(sent.last).or_default().fail(now);
+            }
             (Effect::Taken, _) => (self.first, self.overtake_until) = (Backoff::default(), None),
             (Effect::Rearranged, Place::Suspect) => self.suspect_up_to = self.suspect_up_to.max(sent.last),
             (Effect::Rearranged, _) => {}
@@ -153,6 +161,7 @@ impl Attempt {
             (Answer::Declined, _) => Some(Report::GivenUp(Done {})),
             (Answer::Busy(wait), _) => (!wait.is_zero()).then(|| Report::WaitMs(millis(wait))),
             (_, Place::SetAside) => split.or(remedies.can_give_up.then_some(Report::GivenUp(Done {}))),
+            (Answer::Deferred, _) => Some(Report::SetAside(Done {})),
             (Answer::TooLarge, _) | (Answer::Rejected, Place::Suspect) => split,
             (Answer::Rejected | Answer::Failed, _) => None,
         }
@@ -167,8 +176,9 @@ impl Effect {
             (Answer::Busy(wait), false) => Self::Held(wait),
             (Answer::Taken | Answer::Declined | Answer::Gone | Answer::Busy(_), _) => Self::Held(Duration::ZERO),
             (Answer::TooLarge | Answer::Rejected | Answer::Failed, true) => Self::Rearranged,
+            (Answer::Deferred, true) => Self::SetAside,
             (Answer::TooLarge, false) => Self::Oversized,
-            (Answer::Rejected | Answer::Failed, false) => Self::Refused,
+            (Answer::Rejected | Answer::Deferred | Answer::Failed, false) => Self::Refused,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! An application behind a gateway: its client, and the hosts at which its cookie is good.
 
-use quorate_domain::model::Client;
+use quorate_domain::DEFAULT_TENANT;
+use quorate_domain::model::{Client, ShareKind};
 use url::Url;
 
 use super::{AppRequest, CALLBACK_PATH, Protection};
@@ -26,10 +27,15 @@ impl<'a> Application<'a> {
     pub fn find(reader: &Reader<'a>, protection: &Protection<'_>, request: &AppRequest) -> Result<Self, Error> {
         let client = reader.view.client(protection.client);
         let client = client.ok_or_else(|| Error::Invalid("client: there is no such client".into()))?;
-        let tenant = match protection.tenant {
-            None => Some(client.tenant.as_str()),
-            Some(ANY_TENANT) => None,
-            Some(id) => Some(served_tenant(reader, client, id)?),
+        // Any tenant can take a client id that is free, so the id alone must not say whose people pass.
+        let tenant = match protection.tenant.unwrap_or(DEFAULT_TENANT) {
+            ANY_TENANT if reader.view.share(ShareKind::Client, &client.id).is_some() => None,
+            id if reader.view.serves(client, id) => Some(served_tenant(reader, client, id)?),
+            _ => {
+                return Err(Error::Forbidden(
+                    "the client does not serve the gateway's tenant, which by default is \"default\"",
+                ));
+            }
         };
         let reach = match protection.cookie_domain {
             None => request.url.host_str().unwrap_or_default().to_owned(),

@@ -37,7 +37,7 @@ const MAX_EXTENSIONS_REMEMBERED: usize = 4096;
 /// What the gateway's settings say.
 pub struct Protection<'a> {
     pub client: &'a str,
-    /// For a shared client: one that it serves, or `*`.
+    /// One that the client serves, or for a shared one `*`. `default` if absent.
     pub tenant: Option<&'a str>,
     /// In lower case, without a leading dot.
     pub cookie_domain: Option<&'a str>,
@@ -177,7 +177,10 @@ fn identify(reader: &Reader<'_>, app: &Application<'_>, request: &AppRequest) ->
             detail: "a page of another origin may use the cookie only if the client's allowed_origins names it",
         });
     }
-    let details = session.details();
+    // What the client has lost since the session was opened, the session loses too.
+    let mut details = session.details();
+    details.scope =
+        details.scope.split(' ').filter(|scope| app.client.allows_scope(scope)).collect::<Vec<_>>().join(" ");
     let tenant = reader.tenant(&details.tenant)?;
     let user = tenant.user(&details.subject).filter(|_| details.of_user);
     let mut claims =
