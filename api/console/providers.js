@@ -1,18 +1,45 @@
-// The upstream OpenID providers that a tenant trusts.
+// The upstream providers that a tenant trusts.
 
 import { call, path } from "./api.js";
-import { asking, confirming, reveal } from "./dialog.js";
+import { ask, asking, confirming, reveal } from "./dialog.js";
 import { badge, button, code, heading, titled } from "./dom.js";
 import { list } from "./table.js";
 
-const fields = (provider) => [
-  { name: "name", label: "Name", required: true, value: provider?.name },
+const PRESETS = ["apple", "cognito", "entra", "github", "gitlab", "google", "keycloak", "okta"];
+
+/** What a preset needs beside an id and a secret. */
+const particular = (preset, provider) =>
+  ({
+    apple: [
+      { name: "team_id", label: "Team id", required: true, value: provider?.team_id },
+      { name: "key_id", label: "Key id", required: true, value: provider?.key_id },
+      {
+        name: "private_key",
+        label: "Private key",
+        type: "long",
+        required: !provider,
+        hint: provider ? "Leave it empty to keep it." : "The text of the .p8 file.",
+      },
+    ],
+    entra: [
+      {
+        name: "directories",
+        label: "Directories",
+        type: "lines",
+        hint: "The id of each whose people may sign in, one a line.",
+        value: provider?.directories,
+      },
+    ],
+  })[preset] ?? [];
+
+const fields = (preset, provider) => [
+  { name: "name", label: "Name", required: Boolean(provider) || !preset, value: provider?.name },
   !provider && {
     name: "issuer_url",
     label: "Issuer",
     type: "url",
-    required: true,
-    hint: "The iss of its tokens. It cannot be changed.",
+    required: !preset || ["cognito", "keycloak", "okta"].includes(preset),
+    hint: preset ? "The URL of your own instance, if you have one." : "The iss of its tokens. It cannot be changed.",
   },
   {
     name: "client_id",
@@ -20,12 +47,20 @@ const fields = (provider) => [
     hint: "Quorate's registration there. Without one, it serves token exchange only.",
     value: provider?.client_id,
   },
-  {
+  preset !== "apple" && {
     name: "client_secret",
     label: "Client secret",
     type: "password",
     autocomplete: "new-password",
     hint: provider && "Leave it empty to keep it.",
+  },
+  ...particular(preset, provider),
+  {
+    name: "required_claims",
+    label: "Required claims",
+    type: "json",
+    hint: 'Admits only people who have one of the values, such as {"hd": ["example.com"]}.',
+    value: provider?.required_claims,
   },
   { name: "default_role", label: "Role of the users that it makes", value: provider?.default_role },
   {
@@ -57,7 +92,7 @@ export function providers(view) {
         about,
         title: `Edit ${about}`,
         action: "Save",
-        fields: fields(provider),
+        fields: fields(provider.preset, provider),
         editing: true,
         submit: (body) => call("PATCH", own, cleared(body)),
         then,
@@ -82,12 +117,19 @@ export function providers(view) {
     },
     actions,
   });
-  const add = asking("Add a provider", {
-    kind: "solid",
-    title: "Add a provider",
-    fields: fields(),
-    submit: (body) => call("POST", url, body),
+  const adding = (preset) => ({
+    title: preset ? `Add the provider ${preset}` : "Add a provider",
+    fields: fields(preset),
+    submit: (body) => call("POST", url, { ...body, ...(preset && { preset }) }),
     then: (provider) => [then(), showAddresses(provider)],
   });
-  return [heading("Providers", "The OpenID providers whose word this tenant takes.", add), all];
+  const choose = asking("Use a preset", {
+    title: "Use a preset",
+    action: "Continue",
+    fields: [{ name: "preset", label: "Provider", type: "select", options: PRESETS }],
+    submit: ({ preset }) => preset,
+    then: (preset) => ask({ action: "Add", ...adding(preset) }),
+  });
+  const add = asking("Add a provider", { kind: "solid", ...adding() });
+  return [heading("Providers", "The providers whose word this tenant takes.", choose, add), all];
 }

@@ -173,6 +173,20 @@ impl state::Webhook {
     }
 }
 
+impl state::Provider {
+    pub fn options(&self) -> &state::ProviderOptions {
+        static DEFAULT: LazyLock<state::ProviderOptions> = LazyLock::new(Default::default);
+        self.options.as_ref().unwrap_or(&DEFAULT)
+    }
+}
+
+impl state::Federate {
+    pub fn profile(&self) -> &state::Profile {
+        static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);
+        self.profile.as_ref().unwrap_or(&DEFAULT)
+    }
+}
+
 impl state::User {
     pub fn profile(&self) -> &state::Profile {
         static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);

@@ -157,6 +157,22 @@ def test_a_provider_is_added_changed_and_deleted(console: Console, tenant: Tenan
     expect(console.page.get_by_text("There are no providers")).to_be_visible()
 
 
+def test_a_preset_asks_only_for_what_its_provider_needs(console: Console, tenant: Tenant) -> None:
+    as_admin(console, tenant)
+    console.go("Providers")
+    directory = "0a0a0a0a-1111-4111-8111-00000000000a"
+    console.press("Use a preset")
+    console.dialog.get_by_label("Provider").select_option("entra")
+    console.press("Continue")
+    expect(console.dialog).to_contain_text("Directories")
+    # Nobody signs in, so the provider is never called.
+    console.submit({"Client id": "quorate", "Client secret": "secret", "Directories": directory}, "Add")
+    console.take()
+    console.sees("presets", "Microsoft")
+    [provider] = tenant.administer("GET", "/providers")["items"]
+    assert (provider["preset"], provider["directories"]) == ("entra", [directory])
+
+
 def test_lists_are_paged_and_the_keyboard_is_enough(console: Console, tenant: Tenant) -> None:
     users = [{"id": f"0-{number:02}", "email": f"u{number}@example.com"} for number in range(60)]
     tenant.administer("POST", "/users/import", {"users": users})

@@ -12,6 +12,7 @@ pub(crate) const ACCESS: &str = "quorate_access";
 pub(crate) const REFRESH: &str = "quorate_refresh";
 const BINDING: &str = "quorate_browser";
 const OPERATOR: &str = "quorate_operator";
+const PARKED: &str = "quorate_parked";
 const SESSION_OF: &str = "quorate_session_";
 const APP_SESSION_OF: &str = "quorate_app_";
 const APP_BINDING: &str = "quorate_visit_";
@@ -48,7 +49,14 @@ pub(crate) fn browser(headers: &HeaderMap, issuer: &str) -> Result<Browser, Erro
     let sessions = all(headers).filter_map(|cookie| {
         Some((cookie.name().strip_prefix(&of_tenant)?.to_owned(), Secret::new(cookie.value().to_owned())))
     });
-    Browser::new(read(headers, &format!("{}{BINDING}", prefix(issuer))), sessions.collect())
+    let mut browser = Browser::new(read(headers, &format!("{}{BINDING}", prefix(issuer))), sessions.collect())?;
+    browser.parked = read(headers, &format!("{}{PARKED}", prefix(issuer)));
+    Ok(browser)
+}
+
+/// It lasts as long as what is sealed in it.
+pub(crate) fn set_parked(headers: &mut HeaderMap, issuer: &str, parked: &Secret) {
+    set(headers, of_pages(issuer, PARKED, parked).max_age(Duration::minutes(30)));
 }
 
 pub(crate) fn set_binding(headers: &mut HeaderMap, issuer: &str, browser: &Browser) {

@@ -88,6 +88,11 @@ pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'st
     let mut response =
         match step.screen {
             Screen::Redirect(url) => redirect(&url),
+            Screen::Depart { url, parked } => {
+                let mut response = redirect(&url);
+                cookies::set_parked(response.headers_mut(), api.issuer(), &parked);
+                response
+            }
             Screen::Post { url, fields } => page(Forms::Onward, None, |_| Post { url, fields }),
             Screen::Address { client, ticket, address, signed_in, refusal } => {
                 page(forms, refusal.map(Problem::from), |alert| Address {

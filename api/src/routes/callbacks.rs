@@ -2,7 +2,7 @@
 
 use axum::Extension;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{Redirect, Response};
 use quorate_service::oidc::Callback;
 use quorate_service::{Call, Secret};
 use utoipa_axum::routes;
@@ -10,13 +10,13 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::Shared;
 use crate::browser::Browsers;
-use crate::extract::{Params, Query, Visitor};
+use crate::extract::{Form, Params, Query, Visitor};
 use crate::pages::{Failure, show};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(provider_callback))
+        .routes(routes!(provider_callback, provider_callback_by_form))
         .routes(routes!(sign_out_callback))
         .for_browsers(Browsers::SameOrigin)
 }
@@ -33,11 +33,24 @@ async fn provider_callback(
     Ok(show(&api, &browser, api.service.code_flow.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
 }
 
+/// The same, for a provider that returns the browser with a form
+#[utoipa::path(post, path = "/oauth/callback", tag = "pages",
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn provider_callback_by_form(form: Result<Form, Problem>) -> Result<Redirect, Failure> {
+    // Another site's POST comes without the cookies, and the GET that follows it comes with them.
+    let known = |(name, _): &(String, String)| ["state", "code", "iss", "error", "user"].contains(&name.as_str());
+    let parameters = form?.0.into_pairs().into_iter().filter(known);
+    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish();
+    Ok(Redirect::to(&format!("callback?{query}")))
+}
+
 pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
     Ok(Callback {
         state: query.secret("state")?,
-        code: query.optional("code")?.map(Secret::new),
+        code: query.optional("code")?.filter(|code| !code.is_empty()).map(Secret::new),
         iss: query.optional("iss")?,
+        error: query.all("error").pop(),
+        user: query.all("user").pop(),
     })
 }
 
@@ -51,5 +64,5 @@ async fn sign_out_callback(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let state = query?.0.optional("state")?.map(Secret::new);
-    Ok(show(&api, &browser, api.service.browser_sign_out.return_from_sign_out(&call, state.as_ref()).await?))
+    Ok(show(&api, &browser, api.service.browser_sign_out.return_from_sign_out(&call, &browser, state.as_ref()).await?))
 }

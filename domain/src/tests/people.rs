@@ -69,13 +69,13 @@ impl World {
     /// The id of the user whom the provider's subject turns out to be.
     pub(super) fn federate(&mut self, tenant: &str, subject: &str, email_verified: bool) -> Result<String, Refusal> {
         let command = Federate {
-            username: String::new(),
             provider: "idp".into(),
             tenant_version: self.basis(tenant, "").tenant,
             subject: subject.into(),
             profile: Some(Profile { email: format!("{subject}@EXAMPLE.com"), email_verified, ..Default::default() }),
             new_user_id: format!("new-{}", self.draw()),
             max_users: 100,
+            ..Default::default()
         };
         match self.run(self.client(&built_in_client_id(tenant)), Kind::Federate(command))? {
             Outcome::User(user) => Ok(user.id),

@@ -21,6 +21,8 @@ pub struct Browser {
     binding: Secret,
     /// The session cookie of each tenant.
     sessions: BTreeMap<String, Secret>,
+    /// The cookie of [`Screen::Depart`](super::Screen::Depart).
+    pub parked: Option<Secret>,
 }
 
 /// A change to a tenant's session cookie.
@@ -37,7 +39,7 @@ impl Browser {
         let ours = |binding: &Secret| {
             binding.expose().len() == 64 && binding.expose().bytes().all(|byte| byte.is_ascii_hexdigit())
         };
-        Ok(Self { binding: binding.filter(ours).map_or_else(|| random::secret(""), Ok)?, sessions })
+        Ok(Self { binding: binding.filter(ours).map_or_else(|| random::secret(""), Ok)?, sessions, parked: None })
     }
 
     /// To be set as a cookie with every page.

@@ -132,13 +132,23 @@ impl BrowserSignOut {
     }
 
     /// The browser is back from the provider's own sign-out.
-    pub async fn return_from_sign_out(&self, call: &Call, state: Option<&Secret>) -> Result<NextStep, Error> {
+    pub async fn return_from_sign_out(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        state: Option<&Secret>,
+    ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
-        let Some(state) = state else { return Ok(Screen::SignedOut.into()) };
         let then = self.store.read(Consistency::Default, |reader| {
-            let opened: Option<(u64, Option<Secret>)> =
-                reader.data_key()?.unwrap(Purpose::SIGN_OUT_RETURN, "", state.expose());
-            opened.filter(|(until_ms, _)| reader.now.0 < *until_ms).map(|(_, then)| then).ok_or(STALE_PAGE)
+            let key = reader.data_key()?;
+            let open = |sealed| {
+                let opened: Option<(u64, Option<Secret>)> = key.unwrap(Purpose::SIGN_OUT_RETURN, "", sealed);
+                opened.filter(|(until_ms, _)| reader.now.0 < *until_ms).map(|(_, then)| then)
+            };
+            match state {
+                Some(state) => open(state.expose()).ok_or(STALE_PAGE),
+                None => Ok(browser.parked().find_map(open).flatten()),
+            }
         });
         Ok(then.await?.map_or(Screen::SignedOut, Screen::Redirect).into())
     }
@@ -180,16 +190,18 @@ impl BrowserSignOut {
         )
         .await;
 
-        let mut then = plan.then;
+        let (then, mut away) = (plan.then, None);
         if let Some((upstream, hint)) = &visit {
             let state = self.store.peek(|reader| {
                 reader.data_key()?.wrap(Purpose::SIGN_OUT_RETURN, "", &(reader.now.plus_ms(RETURN_WITHIN_MS).0, &then))
             })?;
-            then = self.federation.end_session_url(call, upstream, hint.as_ref(), &state).await.or(then);
+            away = self.federation.end_session_url(call, upstream, hint.as_ref(), &state).await.map(|url| {
+                if upstream.returns_sign_out_state() { Screen::Redirect(url) } else { browser.depart(url, &state) }
+            });
         }
         let clear = |tenant| SessionCookie { tenant, value: Secret::new(String::new()), lifetime: Duration::ZERO };
         Ok(NextStep {
-            screen: then.map_or(Screen::SignedOut, Screen::Redirect),
+            screen: away.or(then.map(Screen::Redirect)).unwrap_or(Screen::SignedOut),
             cookies: plan.tenants.into_iter().map(clear).collect(),
         })
     }

@@ -14,6 +14,7 @@ mod gateway;
 mod hint;
 pub(crate) mod id_token;
 mod logout;
+mod parked;
 mod redirect;
 mod request;
 mod session_proof;
@@ -54,6 +55,11 @@ pub enum Screen {
     Post {
         url: String,
         fields: Vec<(String, Secret)>,
+    },
+    /// To a provider, with a cookie for what it will not carry.
+    Depart {
+        url: Secret,
+        parked: Secret,
     },
     /// Asks for the address by which a shared client's tenant is found.
     Address {

@@ -1,13 +1,16 @@
 //! The way to a provider and back, in the browser.
 
+use quorate_domain::model::{LoginPrompt, Provider};
+
 use super::browser::Browser;
 use super::code::challenge_of;
+use super::parked::stub_of;
 use super::request::AuthorizationRequest;
 use super::ticket::{STALE_PAGE, Stage, Ticket};
 use super::{CodeFlow, NextStep, Screen};
 use crate::base::urls::with_query;
 use crate::base::{Call, Error, Secret, random};
-use crate::identity::federation::LEEWAY_S;
+use crate::identity::federation::{CALLBACK_PATH, LEEWAY_S};
 use crate::identity::{Checked, Endpoint, Proof, Upstream};
 use crate::infra::Limit;
 
@@ -18,6 +21,9 @@ pub struct Callback {
     /// Absent if the provider refused.
     pub code: Option<Secret>,
     pub iss: Option<String>,
+    pub error: Option<String>,
+    /// JSON with the person's name, which Apple sends the first time only.
+    pub user: Option<String>,
 }
 
 impl CodeFlow {
@@ -38,22 +44,44 @@ impl CodeFlow {
             verifier,
             began_s: self.store.now_ms() / 1000,
         };
-        let state = self.store.peek(|reader| browser.ticket(reader, request, stage))?;
-        let callback = request.callback(self.store.settings());
-        let parameters = [
+        let (options, ticket) = (provider.options(), self.store.peek(|reader| browser.ticket(reader, request, stage))?);
+        let stub = stub_of(ticket.expose()).filter(|_| options.short_state);
+        let callback = self.callback_of(request, provider);
+        let prompt = match options.login_prompt() {
+            _ if !request.prompts("login") && !request.prompts("select_account") => None,
+            LoginPrompt::Login => Some("login"),
+            LoginPrompt::SelectAccount => Some("select_account"),
+            LoginPrompt::Omit => None,
+        };
+        let mut parameters = vec![
             ("response_type", Some("code")),
+            ("response_mode", options.form_post.then_some("form_post")),
             ("client_id", Some(&provider.client_id)),
             ("redirect_uri", Some(&callback)),
-            ("scope", Some(&provider.authorization_scopes)),
-            ("state", Some(state.expose())),
-            ("nonce", Some(&nonce)),
-            ("code_challenge", Some(&challenge)),
-            ("code_challenge_method", Some("S256")),
+            ("scope", Some(provider.authorization_scopes.as_str()).filter(|scopes| !scopes.is_empty())),
+            ("state", Some(stub.as_deref().unwrap_or(ticket.expose()))),
+            ("nonce", (!options.plain_oauth && !options.without_nonce).then_some(&nonce)),
+            ("code_challenge", (!options.without_pkce).then_some(&challenge)),
+            ("code_challenge_method", (!options.without_pkce).then_some("S256")),
             ("login_hint", request.get("login_hint")),
             ("max_age", request.get("max_age")),
-            ("prompt", (request.prompts("login") || request.prompts("select_account")).then_some("login")),
+            ("prompt", prompt),
         ];
-        Ok(Screen::Redirect(with_query(&endpoint, &parameters)))
+        for extra in &options.authorization_parameters {
+            if !parameters.iter().any(|(name, value)| *name == extra.name && value.is_some()) {
+                parameters.push((&extra.name, Some(&extra.value)));
+            }
+        }
+        // Apple does not read a plus as a space.
+        let url = with_query(&endpoint, &parameters);
+        let url = Secret::new(format!("{endpoint}{}", url.expose()[endpoint.len()..].replace('+', "%20")));
+        Ok(if stub.is_some() { browser.depart(url, &ticket) } else { Screen::Redirect(url) })
+    }
+
+    /// Only the usual route takes a POST.
+    fn callback_of(&self, request: &AuthorizationRequest, provider: &Provider) -> String {
+        let settings = self.store.settings();
+        if provider.options().form_post { settings.url(CALLBACK_PATH) } else { request.callback(settings) }
     }
 
     pub async fn return_from_provider(
@@ -63,8 +91,10 @@ impl CodeFlow {
         callback: &Callback,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
+        let parked = browser.parked().find(|ticket| stub_of(ticket).as_deref() == Some(callback.state.expose()));
+        let ticket = parked.map_or_else(|| callback.state.clone(), |ticket| Secret::new(ticket.to_owned()));
         let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier, began_s } } =
-            self.open_ticket(call, browser, &callback.state).await?
+            self.open_ticket(call, browser, &ticket).await?
         else {
             return Err(STALE_PAGE);
         };
@@ -79,16 +109,25 @@ impl CodeFlow {
             |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "upstream", None, Some(error));
         let Some(code) = &callback.code else {
             refused(&Error::InvalidLogin);
+            // Any other code is for an admin to put right.
+            if let Some(code) = callback.error.as_ref().filter(|code| *code != "access_denied") {
+                upstream.log_refusal(call, code, "a provider refused a sign-in");
+            }
             return Ok(request
                 .object(self.store.settings(), ("access_denied", "the provider did not sign the person in"))
                 .into());
         };
-        let returned_to = request.callback(self.store.settings());
-        let (identity, tokens) = self
-            .federation
-            .redeem(call, &upstream, code, &returned_to, &verifier, &nonce)
-            .await
-            .inspect_err(refused)?;
+        let returned_to = self.callback_of(&request, &upstream.provider);
+        let redeemed = self.federation.redeem(call, &upstream, code, &returned_to, &verifier, &nonce).await;
+        let (mut identity, tokens) = match redeemed.inspect_err(refused) {
+            Err(Error::Denied { code: "not_linked", detail }) => {
+                return Ok(request.object(self.store.settings(), ("access_denied", detail)).into());
+            }
+            redeemed => redeemed?,
+        };
+        if let Some(user) = callback.user.as_ref().filter(|_| upstream.provider.options().form_post) {
+            identity.name_from(user);
+        }
         if !is_recent(&request, identity.authenticated_at_s, began_s) {
             return Ok(request
                 .object(self.store.settings(), ("login_required", "the provider did not check the person again"))

@@ -37,6 +37,7 @@ impl Purpose {
     pub const BACKEND_SECRET: Self = Self("backend secret");
     pub const PROVIDER_SECRET: Self = Self("provider secret");
     pub const VALIDATION_SECRET: Self = Self("validation secret");
+    pub const PROVIDER_KEY: Self = Self("provider key");
     pub const UPSTREAM_TOKENS: Self = Self("upstream tokens");
     pub const BROWSER_SESSION: Self = Self("browser session");
     pub const GATEWAY_SESSION: Self = Self("gateway session");

@@ -124,6 +124,11 @@ impl ClientCredentials {
         Self { tenant, ..self }
     }
 
+    /// Whether the node vouches for the client, so that the caller has proved nothing.
+    pub(crate) fn is_hosted(&self) -> bool {
+        matches!(self.proof, ClientProof::Trusted { .. })
+    }
+
     fn certificate(&self) -> Option<&ClientCertificate> {
         self.certified.as_ref()?.call.certificate.as_deref()
     }

@@ -124,6 +124,8 @@ declare::settings! {
         outbound_allow: Vec<IpNet>,
         /// Authorities to trust for those calls, beside the system's
         outbound_ca_file: Option<PathBuf>,
+        /// The proxy for those calls to public hosts, as http://[USER:PASSWORD@]HOST:PORT, or none [default: $HTTPS_PROXY]
+        outbound_proxy: Option<Secret>,
         /// How long one of those calls may take, with its retries
         outbound_timeout: Positive<Duration> = "5s",
     }

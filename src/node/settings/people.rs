@@ -1,8 +1,9 @@
 //! The settings for mail and outbound calls, with the files that they name.
 
 use quorate_service::base::Expiry;
-use quorate_service::infra::{MailSettings, OutboundSettings};
+use quorate_service::infra::{MailSettings, OutboundProxy, OutboundSettings};
 
+use super::sources::{HTTPS_PROXY, NO_PROXY, Sources};
 use super::watching::invalid;
 use super::{Error, Settings};
 use crate::node::tls;
@@ -20,13 +21,28 @@ impl Settings {
         }
     }
 
-    pub(super) fn outbound(&self) -> Result<OutboundSettings, Error> {
+    pub(super) fn outbound(&self, sources: &Sources) -> Result<OutboundSettings, Error> {
         let read = |file| {
             let pem = tls::read_pem(file)?;
             Expiry::of_pem(&pem).map_err(|error| invalid("outbound-ca-file", file, error))?;
             Ok::<_, Error>(pem.to_string())
         };
         let authority_pem = self.outbound_ca_file.as_deref().map(read).transpose()?;
-        Ok(OutboundSettings { timeout: self.outbound_timeout.0, allowed: self.outbound_allow.clone(), authority_pem })
+        let exempt = sources.proxy_variable(NO_PROXY).map_or("", |(_, hosts)| hosts.expose());
+        let (proxy, warning) = match (&self.outbound_proxy, sources.proxy_variable(HTTPS_PROXY)) {
+            (Some(url), _) if url.expose() == "none" => (None, None),
+            (Some(url), _) => {
+                let refused = |problem| Error::Conflict(format!("--outbound-proxy {problem}"));
+                (Some(OutboundProxy::new(url, exempt).map_err(refused)?), None)
+            }
+            (None, Some((variable, url))) => match OutboundProxy::new(url, exempt) {
+                Ok(proxy) => (Some(proxy), None),
+                // It may be meant for other programs, and release 1 started with any.
+                Err(problem) => (None, Some(format!("{variable} is not used, since it {problem}"))),
+            },
+            (None, None) => (None, None),
+        };
+        let (timeout, allowed) = (self.outbound_timeout.0, self.outbound_allow.clone());
+        Ok(OutboundSettings { timeout, allowed, authority_pem, proxy, warning, hosts: None })
     }
 }

@@ -61,7 +61,7 @@ impl Plan {
         let (certificate, peer_expiries) = (settings.certificate()?, settings.peer_expiries()?);
         let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
         let client_verifier = settings.client_verifier()?;
-        let (mail, outbound) = (settings.mail()?, settings.outbound()?);
+        let (mail, outbound) = (settings.mail()?, settings.outbound(&sources)?);
 
         let service = quorate_service::Settings {
             issuer: settings.issuer,

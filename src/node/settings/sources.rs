@@ -1,5 +1,6 @@
 //! Where a setting's text comes from: a flag, else the environment, else the file, else its default.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -17,6 +18,9 @@ const CONFIG: &str = "QUORATE_CONFIG";
 const PREFIX: &str = "QUORATE_";
 /// The operator commands read these, and may share a shell with a node.
 const OF_OTHER_COMMANDS: [&str; 4] = ["QUORATE_URL", "QUORATE_TOKEN", "QUORATE_PASSWORD", "QUORATE_CA_FILE"];
+/// What most programs read. Of each pair the first counts, as it does for curl.
+pub(super) const HTTPS_PROXY: [&str; 2] = ["https_proxy", "HTTPS_PROXY"];
+pub(super) const NO_PROXY: [&str; 2] = ["no_proxy", "NO_PROXY"];
 
 /// The settings given on the command line.
 #[derive(Default)]
@@ -29,6 +33,7 @@ pub struct Flags {
 pub(super) struct Sources {
     given: Layer,
     pub bootstrap_password: Option<Secret>,
+    of_proxy: BTreeMap<String, Secret>,
 }
 
 /// The environment variable of the setting `name`.
@@ -47,7 +52,12 @@ impl Sources {
         }
         given.extend(environment.given);
         given.extend(flags.given);
-        Ok(Self { given, bootstrap_password: environment.bootstrap_password })
+        Ok(Self { given, bootstrap_password: environment.bootstrap_password, of_proxy: environment.of_proxy })
+    }
+
+    /// The name and value of [`HTTPS_PROXY`] or [`NO_PROXY`].
+    pub fn proxy_variable(&self, names: [&'static str; 2]) -> Option<(&'static str, &Secret)> {
+        names.into_iter().find_map(|name| Some((name, self.of_proxy.get(name)?)))
     }
 
     pub fn get<T: Value>(&self, field: &str) -> Result<T, Error> {
@@ -64,6 +74,7 @@ impl Sources {
 struct Environment {
     config: Option<PathBuf>,
     bootstrap_password: Option<Secret>,
+    of_proxy: BTreeMap<String, Secret>,
     given: Layer,
 }
 
@@ -72,6 +83,9 @@ impl Environment {
         let mut environment = Self::default();
         for (name, value) in variables {
             let name = name.to_string_lossy();
+            if [HTTPS_PROXY, NO_PROXY].as_flattened().contains(&&*name) && !value.is_empty() {
+                environment.of_proxy.insert(name.to_string(), Secret::new(value.to_string_lossy().into_owned()));
+            }
             let origin = || Origin::Variable(name.to_string());
             let setting = DECLARATIONS.iter().find(|setting| variable(setting.field) == name);
             if setting.is_none() && name != CONFIG && name != BOOTSTRAP_PASSWORD {

@@ -58,7 +58,15 @@ async fn no_secret_of_a_person_reaches_a_data_folder_a_backup_the_audit_trail_or
     acme.set(json!({ "backend": { "login_url": node.url("/never-called"), "secret": BACKEND_SECRET } })).await;
     scan.add("the backend's secret", BACKEND_SECRET);
 
-    for path in ["", "/users", "/audit"] {
+    let key = include_str!("../../fixtures/keys/ec.pkcs8.pem");
+    let apple = json!({
+        "preset": "apple", "issuer_url": node.url("/never-called"), "client_id": "c", "team_id": "T", "key_id": "K",
+        "private_key": key,
+    });
+    acme.post("/providers", apple).await.expect(201);
+    scan.add("a provider's key", key.lines().nth(1).unwrap());
+
+    for path in ["", "/providers", "/users", "/audit"] {
         assert_eq!(scan.find(acme.get(path).await.expect(200).to_string().as_bytes()), None, "in {path}");
     }
     cluster.admin(node).await.text("backup --output saved").await;

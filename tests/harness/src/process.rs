@@ -8,13 +8,13 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 
 use crate::eventually;
 
-/// A command for `binary` that inherits none of the caller's Quorate or logging settings.
+/// A command for `binary` that inherits none of the caller's Quorate, logging or proxy settings.
 pub fn command(binary: impl AsRef<Path>) -> Command {
     let mut command = Command::new(binary.as_ref());
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("QUORATE_")) {
         command.env_remove(name);
     }
-    command.env_remove("RUST_LOG");
+    command.env_remove("RUST_LOG").env_remove("HTTPS_PROXY").env_remove("https_proxy");
     command
 }
 

@@ -18,6 +18,10 @@ async fn a_change_touches_only_what_it_names_and_null_clears() {
     assert_members(&cleared, json!({ "name": "Staff", "default_role": null, "client_id": UPSTREAM_CLIENT }));
 
     acme.patch("/providers/idp", json!({ "issuer_url": upstream.url("/other") })).await.expect_problem(400);
+    acme.patch("/providers/idp", json!({ "preset": "okta" })).await.expect_problem(400);
+    let by_oid = json!({ "claim_names": { "subject": "oid" } });
+    acme.patch("/providers/idp", by_oid.clone()).await.expect_problem(400);
+    acme.patch("/providers/idp", with(by_oid, json!({ "same_subjects": true }))).await.expect(200);
     acme.patch("/providers/unknown", json!({ "name": "Staff" })).await.expect_problem(404);
 }
 
@@ -37,6 +41,20 @@ async fn a_provider_that_is_malformed_doubled_or_one_too_many_is_refused() {
         json!({ "token_endpoint_auth_method": "private_key_jwt" }),
         json!({ "claims_source": "hearsay" }),
         json!({ "colour": "blue" }),
+        json!({ "preset": "myspace" }),
+        json!({ "protocol": "oauth2" }),
+        json!({ "authorization_scopes": "email" }),
+        json!({ "pkce": false, "nonce": false }),
+        json!({ "claim_names": { "roles": "groups" } }),
+        json!({ "claim_names": { "email": "" } }),
+        json!({ "required_claims": { "hd": [] } }),
+        json!({ "authorization_parameters": { "redirect_uri": "https://app.test" } }),
+        json!({ "directories": ["common"] }),
+        json!({ "directories": ["contoso.example"] }),
+        json!({ "issuer_url": upstream.url("/{tenantid}/v2.0") }),
+        json!({ "client_id": "c", "team_id": "T", "key_id": "K" }),
+        json!({ "client_id": "c", "team_id": "T", "key_id": "K", "private_key": include_str!("../../fixtures/keys/rsa.pkcs8.pem") }),
+        json!({ "client_id": "c", "private_key": include_str!("../../fixtures/keys/ec.pkcs8.pem") }),
     ] {
         assert_eq!(add(malformed.clone()).await.status, 400, "{malformed}");
     }

@@ -8,7 +8,7 @@ mod inbox;
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Deref;
 use std::sync::LazyLock;
 
@@ -37,6 +37,8 @@ static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics::install().unwrap()
 pub struct Blueprint {
     flags: BTreeMap<String, String>,
     sends_mail: bool,
+    variables: Vec<(String, String)>,
+    hosts: BTreeMap<String, Vec<IpAddr>>,
 }
 
 /// Its tasks end with the test's runtime.
@@ -55,7 +57,7 @@ pub struct Node {
 }
 
 pub fn one_node() -> Blueprint {
-    Blueprint { flags: BTreeMap::new(), sends_mail: false }
+    Blueprint { flags: BTreeMap::new(), sends_mail: false, variables: Vec::new(), hosts: BTreeMap::new() }
         .flag("--name", NAME)
         .flag("--issuer", ISSUER)
         // No test depends on how full this machine's disk is.
@@ -66,6 +68,18 @@ pub fn one_node() -> Blueprint {
 impl Blueprint {
     pub fn flag(mut self, flag: &str, value: impl ToString) -> Self {
         self.flags.insert(flag.to_owned(), value.to_string());
+        self
+    }
+
+    /// Sets a variable of the node's environment.
+    pub fn variable(mut self, name: &str, value: &str) -> Self {
+        self.variables.push((name.to_owned(), value.to_owned()));
+        self
+    }
+
+    /// Has outbound calls find this name, and none but those that are given so.
+    pub fn host(mut self, name: &str, address: &str) -> Self {
+        self.hosts.entry(name.to_owned()).or_default().push(address.parse().unwrap());
         self
     }
 
@@ -102,7 +116,10 @@ impl Blueprint {
         }
         let settings = self.flags.into_iter().map(|(flag, value)| (variable(flag.trim_start_matches('-')), value));
         let variables = settings.chain([(BOOTSTRAP_PASSWORD.to_owned(), OPERATOR_PASSWORD.to_owned())]);
-        Plan::new(Flags::default(), variables.map(|(name, value)| (name.into(), value.into()))).unwrap()
+        let variables = variables.chain(self.variables).map(|(name, value)| (name.into(), value.into()));
+        let mut plan = Plan::new(Flags::default(), variables).unwrap();
+        plan.service.outbound.hosts = Some(self.hosts).filter(|hosts| !hosts.is_empty());
+        plan
     }
 }
 

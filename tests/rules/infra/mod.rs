@@ -2,4 +2,5 @@
 
 mod outbound;
 mod outbound_addresses;
+mod outbound_proxy;
 mod rate_limits;

@@ -24,7 +24,7 @@ async fn a_reply_may_have_256_kib_whether_or_not_it_declares_its_length() {
 }
 
 #[tokio::test]
-async fn no_redirect_is_followed() {
+async fn no_redirect_takes_a_password_or_the_search_for_keys_elsewhere() {
     let (site, backend, elsewhere) = (Site::start(one_node()).await, Stub::start().await, Stub::start().await);
     let acme = site.tenant("acme").await;
     acme.use_backend(&backend, json!({})).await;

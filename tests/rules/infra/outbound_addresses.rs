@@ -1,6 +1,6 @@
 //! Whom a tenant can have Quorate call. Every URL here leads to a server that its test has started.
 
-use quorate_actors::openid::{Site, Stub, person};
+use quorate_actors::openid::{Answer, Site, Stub, person};
 use serde_json::json;
 
 use crate::one_node;
@@ -34,11 +34,26 @@ async fn every_url_of_a_backend_or_provider_is_checked_even_one_that_is_discover
 
     let backend = json!({ "login_url": upstream.url("/login"), "register_url": url });
     acme.patch("", json!({ "settings": { "backend": backend } })).await.expect_problem(400);
-    for field in ["discovery_url", "token_endpoint", "userinfo_endpoint", "jwks_uri", "revocation_endpoint"] {
+    for field in [
+        "discovery_url",
+        "token_endpoint",
+        "userinfo_endpoint",
+        "jwks_uri",
+        "revocation_endpoint",
+        "internal_url",
+        "emails_endpoint",
+        "groups_endpoint",
+    ] {
         assert_eq!(acme.patch("/providers/idp", json!({ field: url })).await.status, 400, "{field}");
     }
     upstream.advertise(json!({ "jwks_uri": url }));
     app.exchange(&upstream.token(person("ada", json!({}))), json!({})).await.expect(503);
+    let moved = acme.provider("moved", json!({})).await;
+    moved.answer("/.well-known/openid-configuration", [Answer::Redirect(302, url.clone())]);
+    app.exchange(&moved.token(person("ada", json!({}))), json!({})).await.expect(503);
+    for preset in ["github", "apple"] {
+        acme.post("/providers", json!({ "preset": preset, "issuer_url": url })).await.expect_problem(400);
+    }
 
     assert_eq!(closed.connections(), 0);
 }

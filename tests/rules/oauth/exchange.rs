@@ -1,8 +1,10 @@
 //! Trading a provider's token for a session (RFC 8693), and which tokens are believed.
 
 use quorate_actors::clock::now;
-use quorate_actors::openid::{Answer, Site, TYPE, UPSTREAM_CLIENT, Upstream, forged, person, text, unsigned};
-use quorate_harness::{assert_members, jwt};
+use quorate_actors::openid::{
+    Answer, EXCHANGE, Site, TYPE, UPSTREAM_CLIENT, Upstream, forged, person, text, unsigned, with,
+};
+use quorate_harness::{Credentials, assert_members, jwt};
 use serde_json::json;
 
 use crate::one_node;
@@ -155,4 +157,41 @@ async fn an_opaque_token_is_shown_only_to_a_provider_that_opted_in() {
 
     two.answer("/userinfo", [Answer::Json(401, json!({ "error": "invalid_token" }))]);
     at(&two).await.expect_oauth_error(400, "invalid_grant");
+}
+
+#[tokio::test]
+async fn one_backend_exchanges_for_a_hundred_people_in_a_minute_and_a_stranger_does_not() {
+    // The limits are the usual ones, and the clock stands still.
+    let (cluster, upstream) = (
+        crate::blueprints::with_loopback::one_node().flag("--request-limit", 150).start().await,
+        Upstream::start().await,
+    );
+    let acme = quorate_actors::tenant::Tenant::create(&cluster, "acme").await;
+    acme.post("/providers", with(upstream.registration("idp"), json!({ "accept_opaque_tokens": true })))
+        .await
+        .expect(201);
+    let backend = acme.add_client("backend", json!({ "grant_types": [EXCHANGE] })).await;
+    upstream.decide("/userinfo", |call| {
+        Answer::Json(200, person(call.authorization.as_deref().unwrap().trim_start_matches("Bearer "), json!({})))
+    });
+    let exchange = async |client: &Credentials, token: &str| {
+        let form = [("grant_type", EXCHANGE), ("subject_token", token)];
+        cluster.node(0).post("/oauth/token").basic(client).form(&form).send().await.status
+    };
+
+    for name in (0..100).map(|number| format!("p{number}")) {
+        assert_eq!(exchange(&backend, &upstream.token(person(&name, json!({})))).await, 200, "{name}");
+        assert_eq!(exchange(&backend, &name).await, 200, "{name}, with an opaque token");
+    }
+    let (expired, mut verdicts) = (upstream.token(person("p0", json!({ "exp": 1 }))), Vec::new());
+    for _ in 0..51 {
+        verdicts.push(exchange(&backend, &expired).await);
+    }
+    assert_eq!(verdicts, [[400; 50].as_slice(), &[429]].concat());
+
+    let (stranger, mut verdicts) = (Credentials { secret: "a guess".into(), ..backend.clone() }, Vec::new());
+    for _ in 0..21 {
+        verdicts.push(exchange(&stranger, "p0").await);
+    }
+    assert_eq!(verdicts, [[401; 20].as_slice(), &[429]].concat());
 }

@@ -108,7 +108,5 @@ fn translate(mut fields: Map<String, Value>) -> Result<ProviderFields, Problem> 
 }
 
 fn describe(provider: ProviderInfo) -> Value {
-    let mut provider = with_offsets(json!(provider));
-    provider["protocol"] = "oidc".into();
-    provider
+    with_offsets(json!(provider))
 }

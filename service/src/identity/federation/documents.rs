@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use quick_cache::sync::Cache;
-use reqwest::Method;
+use reqwest::StatusCode;
 use serde_json::Value;
 
-use super::{Federation, Upstream};
+use super::issuer::{discovery_url, goes_by, inward, is_described_by, outward};
+use super::{Federation, THROTTLED, Upstream};
 use crate::base::urls::is_web_url;
 use crate::base::{Call, Error};
+use crate::infra::Redirects;
 
 const KEPT_FOR: Duration = Duration::from_secs(300);
 /// So that tokens with made-up key ids cannot each cost the provider a call.
@@ -68,7 +70,9 @@ impl Federation {
         if !set.is_empty() {
             return Ok(Some(set));
         }
-        Ok(self.metadata(call, upstream).await?[member].as_str().filter(|url| is_web_url(url)).map(str::to_owned))
+        let reached = if matches!(endpoint, Endpoint::Authorization | Endpoint::EndSession) { outward } else { inward };
+        let metadata = self.metadata(call, upstream).await?;
+        Ok(metadata[member].as_str().map(|url| reached(&upstream.provider, url)).filter(|url| is_web_url(url)))
     }
 
     /// Checks the `iss` that came back with a browser (RFC 9207 §2.4).
@@ -79,10 +83,14 @@ impl Federation {
         iss: Option<&str>,
         with_code: bool,
     ) -> Result<(), Error> {
-        let discovered = upstream.provider.endpoints.as_ref().is_none_or(|set| set.authorization.is_empty());
+        let provider = &upstream.provider;
+        let set = provider.endpoints.as_ref().map_or("", |set| &set.authorization);
         let sound = match iss {
-            Some(iss) => iss == upstream.provider.issuer,
-            None if discovered && with_code => {
+            Some(iss) => {
+                // With no token to name an issuer, GitHub goes by the folder of its endpoints.
+                goes_by(provider, iss) || (provider.options().plain_oauth && set == format!("{iss}/authorize"))
+            }
+            None if set.is_empty() && with_code => {
                 self.metadata(call, upstream).await?["authorization_response_iss_parameter_supported"] != true
             }
             None => true,
@@ -95,59 +103,67 @@ impl Federation {
     /// Null if the provider publishes none.
     async fn metadata(&self, call: &Call, upstream: &Upstream) -> Result<Value, Error> {
         let provider = &upstream.provider;
-        let url = match provider.discovery_url.as_str() {
-            "" => format!("{}/.well-known/openid-configuration", provider.issuer.trim_end_matches('/')),
-            url => url.to_owned(),
-        };
-        let metadata = self.document(call, &provider.tenant, &url, KEPT_FOR).await?;
+        let Some(url) = discovery_url(provider) else { return Ok(Value::Null) };
+        let metadata = self.document(call, &provider.tenant, &url, Redirects::Anywhere, KEPT_FOR).await?;
         // OpenID Connect Discovery §4.3
-        if !metadata.is_null() && metadata["issuer"] != provider.issuer {
-            return Err(Error::Upstream("the provider's discovery document names another issuer than issuer_url"));
+        if !metadata.is_null() && !metadata["issuer"].as_str().is_some_and(|issuer| is_described_by(provider, issuer)) {
+            return Err(Error::Upstream(
+                "the provider's discovery document names another issuer than issuer_url or internal_url",
+            ));
         }
         Ok(metadata)
     }
 
-    /// The provider's keys. They are fetched again if none is `wanted`, since the provider may have rotated.
-    pub(super) async fn upstream_keys(
+    /// Whether the provider's keys pass `test`. If not they are fetched again, since the provider may have rotated.
+    pub(super) async fn keys_satisfy(
         &self,
         call: &Call,
         upstream: &Upstream,
-        wanted: impl Fn(&Value) -> bool,
-    ) -> Result<Vec<Value>, Error> {
+        test: impl Fn(&[Value]) -> bool,
+    ) -> Result<bool, Error> {
         let (url, began) = (self.required_endpoint(call, upstream, Endpoint::Jwks).await?, Instant::now());
-        let mut found = Vec::new();
+        let mut tried = Value::Null;
         for fresh in [false, true] {
-            let set = self
-                .document(
-                    call,
-                    &upstream.provider.tenant,
-                    &url,
-                    if fresh { began.elapsed().max(REFETCH_AFTER) } else { KEPT_FOR },
-                )
-                .await?;
+            let max_age = if fresh { began.elapsed().max(REFETCH_AFTER) } else { KEPT_FOR };
+            let set = self.document(call, &upstream.provider.tenant, &url, Redirects::SameOrigin, max_age).await?;
             let keys =
                 set["keys"].as_array().ok_or(Error::Upstream("the provider's jwks_uri does not give a set of keys"))?;
-            found.extend(keys.iter().filter(|key| wanted(key)).cloned());
-            if !found.is_empty() {
-                break;
+            if set != tried && test(keys) {
+                return Ok(true);
             }
+            tried = set;
         }
-        Ok(found)
+        Ok(false)
     }
 
     /// Null if there is none at that URL.
-    async fn document(&self, call: &Call, tenant: &str, url: &str, max_age: Duration) -> Result<Value, Error> {
+    async fn document(
+        &self,
+        call: &Call,
+        tenant: &str,
+        url: &str,
+        redirects: Redirects,
+        max_age: Duration,
+    ) -> Result<Value, Error> {
         let key = (tenant.to_owned(), url.to_owned());
         if let Some((_, body)) = self.documents.0.get(&key).filter(|(fetched, _)| fetched.elapsed() <= max_age) {
-            return Ok(serde_json::from_slice(&body).unwrap_or_default());
+            return Ok(json_of(&body).unwrap_or_default());
         }
-        let reply = self.outbound.call_out(call, tenant, Method::GET, url, |request| request).await?;
-        let document = serde_json::from_slice(&reply.body)
-            .ok()
-            .filter(|document: &Value| reply.status.is_success() && document.is_object());
+        let reply = self.outbound.fetch(call, tenant, url, redirects).await?;
+        if reply.status == StatusCode::TOO_MANY_REQUESTS {
+            return Err(THROTTLED);
+        }
+        // An error may come with status 200, and must not be kept.
+        let sound = |document: &Value| reply.status.is_success() && document.is_object() && document["error"].is_null();
+        let document = json_of(&reply.body).filter(sound);
         if document.is_some() {
             self.documents.0.insert(key, (Instant::now(), reply.body.into()));
         }
         Ok(document.unwrap_or_default())
     }
+}
+
+/// A provider's JSON, whatever it is labelled as, and even after a byte order mark.
+pub(super) fn json_of(body: &[u8]) -> Option<Value> {
+    serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body)).ok()
 }

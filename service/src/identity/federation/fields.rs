@@ -1,19 +1,23 @@
-//! A provider's fields as callers give and see them, and what each may hold.
+//! A provider's fields as callers give them, and what each may hold.
 
-use quorate_domain::model::{self, ClientAuthentication, Provider};
+use std::collections::BTreeMap;
+
+use quorate_domain::model::{self, ClientAuthentication, Provider, ProviderOptions};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{CALLBACK_PATH, SIGN_OUT_CALLBACK_PATH, owner};
-use crate::base::input::{SLUG, TEXT, each, given, has_word, is_line, is_slug, is_text, present, require};
-use crate::base::time::rfc3339_ms;
+use super::client::signing_key;
+use super::issuer::{discovery_url, serves_many};
+use super::options::{ClaimNameFields, LoginPrompt, Protocol, ResponseMode, SignOutStyle, check_complete, set_text};
+use super::owner;
+use super::presets::Preset;
+use crate::base::input::{SLUG, TEXT, each, has_word, is_line, is_slug, is_text, present, require};
 use crate::base::urls::{WEB_URL, is_web_url};
 use crate::base::{Error, Secret, random};
 use crate::infra::Outbound;
-use crate::settings::Settings;
 use crate::state::{Purpose, Reader};
 
-/// For a new provider, which needs `issuer_url`, and for a change, where absent fields stay and null clears.
+/// For a new provider, which needs `issuer_url` or `preset`, and for a change, where absent fields stay and null clears.
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ProviderFields {
@@ -57,50 +61,48 @@ pub struct ProviderFields {
     keep_usernames: Option<bool>,
     /// A new subject with the address of an earlier one is someone who was made again there, and may sign in.
     allow_recreated_users: Option<bool>,
-    /// Lets `issuer_url` change: it is the same provider at another URL, so its links still hold.
+    /// Lets `issuer_url`, or the claim that is the subject, change: its subjects are the same, so its links still hold.
     #[serde(default)]
     same_subjects: bool,
     enabled: Option<bool>,
-}
-
-#[derive(Debug, Serialize, ToSchema)]
-pub struct ProviderInfo {
-    id: String,
-    tenant_id: String,
-    name: String,
-    issuer_url: String,
-    client_id: Option<String>,
-    has_client_secret: bool,
-    has_jwt_validation_secret: bool,
-    discovery_url: Option<String>,
-    authorization_endpoint: Option<String>,
-    token_endpoint: Option<String>,
-    userinfo_endpoint: Option<String>,
-    jwks_uri: Option<String>,
-    revocation_endpoint: Option<String>,
-    end_session_endpoint: Option<String>,
-    authorization_scopes: String,
-    token_endpoint_auth_method: AuthMethod,
-    claims_source: ClaimsSource,
-    audiences: Vec<String>,
-    accept_opaque_tokens: bool,
-    auto_link: bool,
-    link_by_email_verified_only: bool,
-    default_role: Option<String>,
-    subject_as_id: bool,
-    keep_usernames: bool,
-    allow_recreated_users: bool,
-    enabled: bool,
-    /// To register with the provider, as is the next.
-    redirect_uri: String,
-    post_logout_redirect_uri: String,
-    created_at: String,
-    updated_at: String,
+    /// Fills in what a well-known provider needs. Any field that is given takes the place of the preset's.
+    pub(super) preset: Option<Preset>,
+    pub(super) protocol: Option<Protocol>,
+    pub(super) claim_names: Option<ClaimNameFields>,
+    /// Admits only people in whom each of these claims has one of its values.
+    pub(super) required_claims: Option<BTreeMap<String, Vec<String>>>,
+    /// What a token's `tid` may be, and so `{tenantid}` in `issuer_url`.
+    pub(super) directories: Option<Vec<String>>,
+    /// Where Quorate reaches the provider, if not where browsers do.
+    #[serde(default, deserialize_with = "present")]
+    internal_url: Option<Option<String>>,
+    /// Lists the person's addresses, as GitHub does.
+    #[serde(default, deserialize_with = "present")]
+    emails_endpoint: Option<Option<String>>,
+    /// Lists the groups for which a token has no room, as Microsoft Graph does.
+    #[serde(default, deserialize_with = "present")]
+    groups_endpoint: Option<Option<String>>,
+    pub(super) response_mode: Option<ResponseMode>,
+    pub(super) pkce: Option<bool>,
+    pub(super) nonce: Option<bool>,
+    /// Sends a `state` of 32 characters, and keeps the request in a cookie.
+    pub(super) short_state: Option<bool>,
+    /// What is sent in place of a client's `prompt=login`.
+    pub(super) login_prompt: Option<LoginPrompt>,
+    pub(super) authorization_parameters: Option<BTreeMap<String, String>>,
+    pub(super) sign_out_style: Option<SignOutStyle>,
+    #[serde(default, deserialize_with = "present")]
+    pub(super) team_id: Option<Option<String>>,
+    #[serde(default, deserialize_with = "present")]
+    pub(super) key_id: Option<Option<String>>,
+    /// Apple's .p8 file, with which each client secret is signed.
+    #[serde(default, deserialize_with = "present")]
+    private_key: Option<Option<Secret>>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum AuthMethod {
+pub(super) enum AuthMethod {
     ClientSecretBasic,
     ClientSecretPost,
     None,
@@ -108,7 +110,7 @@ enum AuthMethod {
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum ClaimsSource {
+pub(super) enum ClaimsSource {
     Auto,
     IdToken,
     Userinfo,
@@ -119,10 +121,10 @@ impl ProviderFields {
     pub(super) fn blank(&self, tenant: &str) -> Result<Provider, Error> {
         let id = self.id.clone().map_or_else(random::uuid, Ok)?;
         require("id", is_slug(&id), SLUG)?;
-        let issuer = self.issuer_url.clone().unwrap_or_default();
+        let issuer = self.issuer_url.as_deref().or_else(|| self.preset?.issuer()).unwrap_or_default().to_owned();
         require("issuer_url", is_web_url(&issuer), WEB_URL)?;
         let (tenant, name, authorization_scopes) = (tenant.to_owned(), id.clone(), "openid profile email".to_owned());
-        Ok(Provider {
+        let mut provider = Provider {
             tenant,
             id,
             name,
@@ -131,7 +133,9 @@ impl ProviderFields {
             auto_link: true,
             enabled: true,
             ..Provider::default()
-        })
+        };
+        self.preset.iter().for_each(|preset| preset.fill(&mut provider));
+        Ok(provider)
     }
 
     pub(super) fn apply(
@@ -140,6 +144,7 @@ impl ProviderFields {
         reader: &Reader<'_>,
         outbound: &Outbound,
     ) -> Result<Provider, Error> {
+        let subjects_before = subjects(&provider);
         let moves_to = self.issuer_url.as_ref().filter(|url| **url != provider.issuer);
         if let Some(issuer) = moves_to {
             // Its links name subjects of that issuer.
@@ -148,35 +153,17 @@ impl ProviderFields {
         }
         require("id", self.id.as_ref().is_none_or(|id| *id == provider.id), "stay as it is")?;
         self.apply_urls(&mut provider, outbound)?;
-        let owner = owner(&provider);
-        for (field, least, purpose, new, stored) in [
-            ("client_secret", 1, Purpose::PROVIDER_SECRET, &self.client_secret, &mut provider.sealed_client_secret),
-            (
-                "jwt_validation_secret",
-                32,
-                Purpose::VALIDATION_SECRET,
-                &self.jwt_validation_secret,
-                &mut provider.sealed_validation_secret,
-            ),
-        ] {
-            let Some(new) = new.as_ref().map(|new| new.as_ref().map(|secret| secret.expose().as_bytes())) else {
-                continue;
-            };
-            require(
-                field,
-                new.is_none_or(|secret| (least..=1024).contains(&secret.len())),
-                &format!("have {least} to 1024 bytes"),
-            )?;
-            *stored =
-                new.map(|secret| reader.data_key()?.seal(purpose, &owner, secret)).transpose()?.unwrap_or_default();
-        }
-        for (field, new, stored) in [
-            ("client_id", &self.client_id, &mut provider.client_id),
-            ("default_role", &self.default_role, &mut provider.default_role),
-        ] {
-            require(field, new.iter().flatten().all(|text| is_text(text)), TEXT)?;
-            *stored = new.clone().map_or_else(|| stored.clone(), Option::unwrap_or_default);
-        }
+        self.apply_secrets(&mut provider, reader)?;
+        self.apply_options(provider.options.get_or_insert_default())?;
+        provider.options.take_if(|options| *options == ProviderOptions::default());
+        let relinks = provider.created_at_ms != 0 && subjects(&provider) != subjects_before;
+        require(
+            "same_subjects",
+            self.same_subjects || !relinks,
+            "be true, to change what a link's subject is read from",
+        )?;
+        set_text("client_id", &self.client_id, &mut provider.client_id)?;
+        set_text("default_role", &self.default_role, &mut provider.default_role)?;
         let provider = Provider {
             name: self.name.clone().unwrap_or(provider.name),
             authorization_scopes: self.authorization_scopes.clone().unwrap_or(provider.authorization_scopes),
@@ -207,20 +194,50 @@ impl ProviderFields {
         require("name", is_text(&provider.name), TEXT)?;
         each("audiences", &provider.audiences, is_text, TEXT)?;
         let scopes = &provider.authorization_scopes;
-        let openid = is_line(scopes, 1000) && has_word(scopes, "openid");
-        require("authorization_scopes", openid, "have up to 1000 bytes, and openid among them")?;
-        let discovers_keys = provider.discovery_url.is_empty() && provider.sealed_validation_secret.is_empty();
-        if discovers_keys
-            && (provider.created_at_ms == 0 || moves_to.is_some())
-            && provider.endpoints.as_ref().is_none_or(|set| set.jwks.is_empty())
-        {
-            outbound.check("issuer_url", &provider.issuer)?;
+        let fit = is_line(scopes, 1000) && has_word(scopes, "openid");
+        let plain = provider.options().plain_oauth && (scopes.is_empty() || is_line(scopes, 1000));
+        require(
+            "authorization_scopes",
+            fit || plain,
+            "have up to 1000 bytes, and unless protocol is oauth2, openid among them",
+        )?;
+        check_complete(&provider)?;
+        if provider.created_at_ms == 0 || moves_to.is_some() {
+            // What follows from the issuer, and Quorate will call.
+            let set = provider.endpoints.clone().unwrap_or_default();
+            let discovers = provider.discovery_url.is_empty()
+                && provider.sealed_validation_secret.is_empty()
+                && set.jwks.is_empty();
+            let filled = [set.token, set.jwks].into_iter().filter(|url| self.preset.is_some() && !url.is_empty());
+            let mut called = discovery_url(&provider).filter(|_| discovers).into_iter().chain(filled);
+            called.try_for_each(|url| outbound.check("issuer_url", &url))?;
         }
         Ok(provider)
     }
 
+    fn apply_secrets(&self, provider: &mut Provider, reader: &Reader<'_>) -> Result<(), Error> {
+        let is_key = self.private_key.iter().flatten().all(|pem| signing_key(pem).is_some());
+        require("private_key", is_key, "be a P-256 key in PKCS #8, as a .p8 file has it")?;
+        let owner = owner(provider);
+        let given = [
+            ("client_secret", 1, &self.client_secret),
+            ("jwt_validation_secret", 32, &self.jwt_validation_secret),
+            ("private_key", 1, &self.private_key),
+        ];
+        for ((field, least, new), (purpose, stored)) in given.into_iter().zip(sealed(provider)) {
+            let Some(new) = new.as_ref().map(|new| new.as_ref().map(|secret| secret.expose().as_bytes())) else {
+                continue;
+            };
+            let fits = new.is_none_or(|secret| (least..=1024).contains(&secret.len()));
+            require(field, fits, &format!("have {least} to 1024 bytes"))?;
+            *stored =
+                new.map(|secret| reader.data_key()?.seal(purpose, &owner, secret)).transpose()?.unwrap_or_default();
+        }
+        Ok(())
+    }
+
     fn apply_urls(&self, provider: &mut Provider, outbound: &Outbound) -> Result<(), Error> {
-        let set = provider.endpoints.get_or_insert_default();
+        let (set, options) = (provider.endpoints.get_or_insert_default(), provider.options.get_or_insert_default());
         // The last says whether Quorate calls it. A browser visits the others.
         for (field, new, stored, called) in [
             ("discovery_url", &self.discovery_url, &mut provider.discovery_url, true),
@@ -230,6 +247,9 @@ impl ProviderFields {
             ("jwks_uri", &self.jwks_uri, &mut set.jwks, true),
             ("revocation_endpoint", &self.revocation_endpoint, &mut set.revocation, true),
             ("end_session_endpoint", &self.end_session_endpoint, &mut set.end_session, false),
+            ("internal_url", &self.internal_url, &mut options.internal_url, true),
+            ("emails_endpoint", &self.emails_endpoint, &mut options.emails_endpoint, true),
+            ("groups_endpoint", &self.groups_endpoint, &mut options.groups_endpoint, true),
         ] {
             let Some(new) = new else { continue };
             new.iter().try_for_each(|url| {
@@ -241,6 +261,21 @@ impl ProviderFields {
     }
 }
 
+/// What decides a link's subject, beside the issuer.
+fn subjects(provider: &Provider) -> (String, bool) {
+    let claim = provider.options().claim_names.as_ref().map(|names| names.subject.clone());
+    (claim.unwrap_or_default(), serves_many(provider))
+}
+
+/// The client secret, the validation secret and the private key.
+fn sealed(provider: &mut Provider) -> [(Purpose, &mut Vec<u8>); 3] {
+    [
+        (Purpose::PROVIDER_SECRET, &mut provider.sealed_client_secret),
+        (Purpose::VALIDATION_SECRET, &mut provider.sealed_validation_secret),
+        (Purpose::PROVIDER_KEY, &mut provider.options.get_or_insert_default().sealed_private_key),
+    ]
+}
+
 /// The provider under another issuer, to which its secrets are bound anew.
 fn moved(old: Provider, issuer: &str, reader: &Reader<'_>) -> Result<Provider, Error> {
     require("issuer_url", is_web_url(issuer), WEB_URL)?;
@@ -249,58 +284,8 @@ fn moved(old: Provider, issuer: &str, reader: &Reader<'_>) -> Result<Provider, E
     }
     let (was, mut new) = (owner(&old), Provider { issuer: issuer.to_owned(), ..old });
     let (is, data_key) = (owner(&new), reader.data_key()?);
-    let secrets = [
-        (Purpose::PROVIDER_SECRET, &mut new.sealed_client_secret),
-        (Purpose::VALIDATION_SECRET, &mut new.sealed_validation_secret),
-    ];
-    for (purpose, sealed) in secrets.into_iter().filter(|(_, sealed)| !sealed.is_empty()) {
+    for (purpose, sealed) in sealed(&mut new).into_iter().filter(|(_, sealed)| !sealed.is_empty()) {
         *sealed = data_key.seal(purpose, &is, &data_key.open(purpose, &was, sealed)?)?;
     }
     Ok(new)
-}
-
-impl ProviderInfo {
-    pub(super) fn new(provider: &Provider, settings: &Settings) -> Self {
-        let set = provider.endpoints.clone().unwrap_or_default();
-        Self {
-            id: provider.id.clone(),
-            tenant_id: provider.tenant.clone(),
-            name: provider.name.clone(),
-            issuer_url: provider.issuer.clone(),
-            client_id: given(&provider.client_id),
-            has_client_secret: !provider.sealed_client_secret.is_empty(),
-            has_jwt_validation_secret: !provider.sealed_validation_secret.is_empty(),
-            discovery_url: given(&provider.discovery_url),
-            authorization_endpoint: given(&set.authorization),
-            token_endpoint: given(&set.token),
-            userinfo_endpoint: given(&set.userinfo),
-            jwks_uri: given(&set.jwks),
-            revocation_endpoint: given(&set.revocation),
-            end_session_endpoint: given(&set.end_session),
-            authorization_scopes: provider.authorization_scopes.clone(),
-            token_endpoint_auth_method: match provider.client_authentication() {
-                ClientAuthentication::Basic => AuthMethod::ClientSecretBasic,
-                ClientAuthentication::Post => AuthMethod::ClientSecretPost,
-                ClientAuthentication::None => AuthMethod::None,
-            },
-            claims_source: match provider.claims_source() {
-                model::ClaimsSource::Auto => ClaimsSource::Auto,
-                model::ClaimsSource::IdToken => ClaimsSource::IdToken,
-                model::ClaimsSource::Userinfo => ClaimsSource::Userinfo,
-            },
-            audiences: provider.audiences.clone(),
-            accept_opaque_tokens: provider.accept_opaque_tokens,
-            auto_link: provider.auto_link,
-            link_by_email_verified_only: !provider.link_unverified_email,
-            default_role: given(&provider.default_role),
-            subject_as_id: provider.subject_as_id,
-            keep_usernames: provider.keeps_usernames,
-            allow_recreated_users: provider.admits_recreated_users,
-            enabled: provider.enabled,
-            redirect_uri: settings.url(CALLBACK_PATH),
-            post_logout_redirect_uri: settings.url(SIGN_OUT_CALLBACK_PATH),
-            created_at: rfc3339_ms(provider.created_at_ms),
-            updated_at: rfc3339_ms(provider.updated_at_ms),
-        }
-    }
 }

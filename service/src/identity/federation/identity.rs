@@ -1,170 +1,150 @@
-//! Learning from a provider's token who its bearer is.
+//! Learning who a token's bearer is, from its claims and from the provider's endpoints.
 
-use jsonwebtoken::jwk::Jwk;
-use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Validation};
-use quorate_domain::model::{ClaimsSource, Profile};
-use reqwest::Method;
+use quorate_domain::model::ClaimsSource;
+use reqwest::header::{ACCEPT, HeaderMap, HeaderValue};
+use reqwest::{Method, RequestBuilder, StatusCode};
 use serde_json::Value;
 
-use super::documents::Endpoint;
-use super::{Federation, Upstream};
-use crate::base::input::{is_line, is_text};
+use super::claims::{Claims, MAX_GROUPS, UpstreamIdentity, is_true, subject, text};
+use super::documents::{Endpoint, json_of};
+use super::{Federation, THROTTLED, Upstream};
+use crate::base::urls::origin_of;
 use crate::base::{Call, Error, Secret};
-use crate::identity::users::{is_email, is_username};
+use crate::identity::users::is_email;
 
-/// How far a provider's clock may be from ours.
-pub(crate) const LEEWAY_S: u64 = 30;
-const MAX_GROUPS: usize = 200;
-/// A token without a `kid` is tried against each key, and the provider chooses how many there are.
-const MAX_KEYS_TRIED: usize = 8;
+const MAX_GROUP_PAGES: usize = 25;
+const JSON: &str = "application/json";
 
-/// What a provider says of a person, less whatever is not fit to keep.
-pub(crate) struct UpstreamIdentity {
-    pub(super) subject: String,
-    pub(super) profile: Profile,
-    /// As the provider wrote it, which the profile's may not be.
-    pub(super) username: String,
-    pub authenticated_at_s: Option<u64>,
-}
+const REFUSED: Error = Error::InvalidGrant("the provider does not accept the token");
 
 impl Federation {
-    /// The claims of a JWT that the provider signed for one of `audiences` (RFC 8725 §3).
-    pub async fn verify_upstream(
-        &self,
-        call: &Call,
-        upstream: &Upstream,
-        token: &Secret,
-        audiences: &[&str],
-    ) -> Result<Value, Error> {
-        const FORGED: Error = Error::InvalidGrant("the token is not signed by the provider");
-        let header = jsonwebtoken::decode_header(token.expose()).map_err(|_| FORGED)?;
-        // The provider's settings choose between a secret and public keys. The token never does.
-        let keys = match &upstream.validation_secret {
-            Some(secret) if header.alg == Algorithm::HS256 => {
-                DecodingKey::from_secret(secret.expose().as_bytes()).into_iter().collect()
-            }
-            None if header.alg.family() != AlgorithmFamily::Hmac => {
-                let alg = serde_json::to_value(header.alg).unwrap_or_default();
-                let fits = |key: &Value, member: &str, value: &Value| key.get(member).is_none_or(|own| own == value);
-                let named = |key: &Value| header.kid.as_ref().is_none_or(|kid| key["kid"] == *kid);
-                let keys = self
-                    .upstream_keys(call, upstream, |key| {
-                        named(key) && fits(key, "alg", &alg) && fits(key, "use", &"sig".into())
-                    })
-                    .await?;
-                keys.into_iter()
-                    .filter_map(|key| DecodingKey::from_jwk(&serde_json::from_value::<Jwk>(key).ok()?).ok())
-                    .collect()
-            }
-            _ => Vec::new(),
-        };
-        // The claims are judged below, by the cluster's clock.
-        let mut signature_only = Validation::new(header.alg);
-        signature_only.required_spec_claims.clear();
-        (signature_only.validate_exp, signature_only.validate_aud) = (false, false);
-        let decode = |key: &DecodingKey| jsonwebtoken::decode::<Value>(token.expose(), key, &signature_only).ok();
-        let claims = keys.iter().take(MAX_KEYS_TRIED).find_map(decode).ok_or(FORGED)?.claims;
-
-        let demand = |holds: bool, problem| holds.then_some(()).ok_or(Error::InvalidGrant(problem));
-        let (now, time) = (self.store.now_ms() / 1000, |claim: &str| claims[claim].as_f64().map(|time| time as u64));
-        demand(claims["iss"] == upstream.provider.issuer, "the token is from another issuer")?;
-        demand(time("exp").is_some_and(|exp| now < exp.saturating_add(LEEWAY_S)), "the token has expired")?;
-        demand(time("nbf").is_none_or(|nbf| nbf <= now + LEEWAY_S), "the token is not valid yet")?;
-        let meant = strings(&claims["aud"]).any(|audience| !audience.is_empty() && audiences.contains(&audience));
-        demand(
-            meant,
-            "the token is meant for an audience that is neither the provider's client_id nor among its audiences",
-        )?;
-        // A logout token is signed for the same audience, and says that its subject has left.
-        demand(claims.get("events").is_none(), "the token is not one that stands for a sign-in")?;
-        Ok(claims)
-    }
-
-    /// Adds what userinfo says, if the provider's `claims_source` calls for that.
+    /// From a JWT's claims, with what userinfo says if the provider's `claims_source` calls for that.
     pub async fn identity_of(
         &self,
         call: &Call,
         upstream: &Upstream,
-        mut claims: Value,
+        claims: Value,
         access_token: Option<&Secret>,
     ) -> Result<UpstreamIdentity, Error> {
-        let url = match (upstream.provider.claims_source(), access_token) {
-            (ClaimsSource::Userinfo, Some(_)) => {
-                Some(self.required_endpoint(call, upstream, Endpoint::Userinfo).await?)
-            }
+        let (mut claims, source) = (Claims::new(&upstream.provider, claims), upstream.provider.claims_source());
+        let Some(token) = access_token else { return claims.identity() };
+        let url = match source {
+            ClaimsSource::Userinfo => Some(self.required_endpoint(call, upstream, Endpoint::Userinfo).await?),
             // One that shares a secret may publish nothing at all.
-            (ClaimsSource::Auto, Some(_)) if !claims["email"].is_string() && upstream.validation_secret.is_none() => {
+            ClaimsSource::Auto if claims.email().is_none() && upstream.validation_secret.is_none() => {
                 self.endpoint(call, upstream, Endpoint::Userinfo).await?
             }
             _ => None,
         };
-        if let Some((url, token)) = url.zip(access_token) {
-            let info = self.userinfo_at(call, upstream, &url, token).await?;
-            // OpenID Connect Core §5.3.2
-            if info["sub"] != claims["sub"] {
-                return Err(Error::InvalidGrant("the provider's userinfo is about someone else"));
-            }
-            if let (Value::Object(claims), Value::Object(info)) = (&mut claims, info) {
-                // That an address is verified must come from the same place as the address.
-                if info.contains_key("email") && info.get("email") != claims.get("email") {
-                    claims.remove("email_verified");
+        if let Some(url) = url {
+            match self.userinfo_at(call, upstream, &url, token).await? {
+                // OpenID Connect Core §5.3.2
+                Some(info) if subject(&info["sub"]) != subject(&claims.all["sub"]) => {
+                    return Err(Error::InvalidGrant("the provider's userinfo is about someone else"));
                 }
-                claims.extend(info);
+                Some(info) => claims.extend(info),
+                // AD FS names a userinfo endpoint, which refuses most of its own tokens.
+                None if source == ClaimsSource::Auto && claims.has_sign_in_name() => {}
+                None => return Err(REFUSED),
             }
         }
-        UpstreamIdentity::new(&claims)
+        self.completed(call, upstream, claims, token).await
     }
 
-    pub async fn userinfo_at(
+    /// From the provider's endpoints alone.
+    pub async fn bearer_of(&self, call: &Call, upstream: &Upstream, token: &Secret) -> Result<UpstreamIdentity, Error> {
+        let url = self.required_endpoint(call, upstream, Endpoint::Userinfo).await?;
+        let info = self.userinfo_at(call, upstream, &url, token).await?.ok_or(REFUSED)?;
+        self.completed(call, upstream, Claims::new(&upstream.provider, info), token).await
+    }
+
+    async fn completed(
+        &self,
+        call: &Call,
+        upstream: &Upstream,
+        mut claims: Claims<'_>,
+        token: &Secret,
+    ) -> Result<UpstreamIdentity, Error> {
+        let options = upstream.provider.options();
+        if claims.lacks_groups() && !options.groups_endpoint.is_empty() {
+            claims.groups = self.fetch_groups(call, upstream, token).await?;
+        }
+        let mut identity = claims.identity()?;
+        if !options.emails_endpoint.is_empty() {
+            let listed = self.ask(call, upstream, &options.emails_endpoint, token, JSON).await?;
+            let listed = listed.as_deref().and_then(json_of).unwrap_or_default();
+            if let Some(primary) = listed.as_array().into_iter().flatten().find(|entry| is_true(&entry["primary"]))
+                && let Some(email) = text(&primary["email"]).filter(|email| is_email(email))
+            {
+                (identity.profile.email, identity.profile.email_verified) = (email, is_true(&primary["verified"]));
+                identity.likely_email = None;
+            }
+        }
+        Ok(identity)
+    }
+
+    /// The ids of the bearer's groups, from pages as Microsoft Graph gives them. None if they cannot be had.
+    async fn fetch_groups(&self, call: &Call, upstream: &Upstream, token: &Secret) -> Result<Option<Value>, Error> {
+        let first = &upstream.provider.options().groups_endpoint;
+        let (mut url, mut groups) = (first.clone(), Vec::new());
+        for _ in 0..MAX_GROUP_PAGES {
+            let page = self.ask(call, upstream, &url, token, JSON).await?;
+            let page = page.as_deref().and_then(json_of).unwrap_or_default();
+            let Some(items) = page["value"].as_array() else { return Ok(None) };
+            let is_group = |item: &&Value| item["@odata.type"].as_str().is_none_or(|kind| kind.ends_with(".group"));
+            groups.extend(items.iter().filter(is_group).map(|group| group["id"].clone()));
+            match page["@odata.nextLink"].as_str().filter(|_| groups.len() <= MAX_GROUPS) {
+                None => return Ok(Some(groups.into())),
+                // The token goes nowhere but where an admin has said.
+                Some(next) if origin_of(next) == origin_of(first) => next.clone_into(&mut url),
+                Some(_) => break,
+            }
+        }
+        Ok(None)
+    }
+
+    /// None if the provider refuses the token.
+    async fn userinfo_at(
         &self,
         call: &Call,
         upstream: &Upstream,
         url: &str,
         token: &Secret,
-    ) -> Result<Value, Error> {
-        const REFUSED: Error = Error::InvalidGrant("the provider does not accept the token");
+    ) -> Result<Option<Value>, Error> {
+        let accept = if upstream.provider.options().plain_oauth { JSON } else { "application/json, application/jwt" };
+        let Some(body) = self.ask(call, upstream, url, token, accept).await? else { return Ok(None) };
+        match (json_of(&body), str::from_utf8(&body).map(str::trim)) {
+            // Some refuse with status 200.
+            (Some(info), _) => Ok(Some(info).filter(|info| text(&info["error"]).is_none() || !info["sub"].is_null())),
+            (None, Ok(jwt)) if super::Jws::parse(jwt).is_some() => {
+                self.verify_userinfo(call, upstream, jwt).await.map(Some)
+            }
+            (None, _) => Err(Error::Upstream("the provider's userinfo is neither JSON nor a signed JWT")),
+        }
+    }
+
+    /// The body of a GET in the name of the token's bearer. None if it is refused.
+    async fn ask(
+        &self,
+        call: &Call,
+        upstream: &Upstream,
+        url: &str,
+        token: &Secret,
+        accept: &'static str,
+    ) -> Result<Option<Vec<u8>>, Error> {
         // Otherwise the request could not be made, which would count against the provider.
-        token.expose().bytes().all(|byte| byte.is_ascii_graphic()).then_some(()).ok_or(REFUSED)?;
-        let reply = self
-            .outbound
-            .call_out(call, &upstream.provider.tenant, Method::GET, url, |request| request.bearer_auth(token.expose()))
-            .await?;
-        reply.status.is_success().then_some(()).ok_or(REFUSED)?;
-        serde_json::from_slice(&reply.body).map_err(|_| Error::Upstream("the provider's userinfo is not JSON"))
-    }
-}
-
-impl UpstreamIdentity {
-    pub(crate) fn new(claims: &Value) -> Result<Self, Error> {
-        let subject = claims["sub"].as_str().map(str::to_owned).or_else(|| Some(claims["sub"].as_u64()?.to_string()));
-        let subject = subject
-            .filter(|subject| is_line(subject, 255))
-            .ok_or(Error::InvalidGrant("the provider names no subject"))?;
-        let text = |claim: &str, fit: fn(&str) -> bool| {
-            claims[claim].as_str().map(str::trim).filter(|text| fit(text)).unwrap_or_default().to_owned()
+        if !token.expose().bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Ok(None);
+        }
+        let dress = |request: RequestBuilder| {
+            request
+                .bearer_auth(token.expose())
+                .headers(HeaderMap::from_iter([(ACCEPT, HeaderValue::from_static(accept))]))
         };
-        let email = text("email", is_email);
-        let profile = Profile {
-            // Some providers send it as a string.
-            email_verified: !email.is_empty()
-                && (claims["email_verified"] == true || claims["email_verified"] == "true"),
-            email,
-            username: text("preferred_username", is_username),
-            name: text("name", is_text),
-            roles: Vec::new(),
-            groups: strings(&claims["groups"])
-                .filter(|group| is_text(group))
-                .take(MAX_GROUPS)
-                .map(str::to_owned)
-                .collect(),
-            attributes_json: String::new(),
-        };
-        let username = text("preferred_username", |name| is_line(name, 255));
-        Ok(Self { subject, profile, username, authenticated_at_s: claims["auth_time"].as_u64() })
+        let reply = self.outbound.call_out(call, &upstream.provider.tenant, Method::GET, url, dress).await?;
+        match reply.status {
+            StatusCode::TOO_MANY_REQUESTS => Err(THROTTLED),
+            status => Ok(status.is_success().then_some(reply.body)),
+        }
     }
-}
-
-/// A claim that is one string or a list of them.
-fn strings(claim: &Value) -> impl Iterator<Item = &str> {
-    claim.as_array().map_or(std::slice::from_ref(claim), Vec::as_slice).iter().filter_map(Value::as_str)
 }

@@ -8,7 +8,7 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fields::{ProviderFields, ProviderInfo};
+use super::{ProviderFields, ProviderInfo};
 use crate::base::input::{given, is_line, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Call, Error};
@@ -32,6 +32,8 @@ pub struct LinkInfo {
     /// What the provider last said, as are the groups.
     pub email: Option<String>,
     pub groups: Vec<String>,
+    /// The person has others, which were too many, too long, or could not be fetched.
+    pub groups_omitted: bool,
     pub created_at: String,
 }
 
@@ -163,6 +165,7 @@ fn describe(link: &Link, numeric_id: bool) -> LinkInfo {
         user_id: UserId::new(&link.user_id, numeric_id),
         email: given(&link.email),
         groups: link.groups.clone(),
+        groups_omitted: link.said.as_ref().is_some_and(|said| said.groups_omitted),
         created_at: rfc3339_ms(link.created_at_ms),
     }
 }

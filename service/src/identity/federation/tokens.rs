@@ -1,23 +1,20 @@
 //! Quorate as a provider's client: redeeming its code, and giving its tokens back at sign-out.
 
-use quorate_domain::model::ClientAuthentication;
-use reqwest::{Method, RequestBuilder};
+use quorate_domain::model::SignOutStyle;
 use serde::{Deserialize, Serialize};
-use url::form_urlencoded::byte_serialize;
 
 use super::documents::Endpoint;
-use super::identity::UpstreamIdentity;
-use super::{Federation, SIGN_OUT_CALLBACK_PATH, Upstream, owner};
+use super::{Federation, SIGN_OUT_CALLBACK_PATH, Upstream, UpstreamIdentity, owner};
 use crate::base::urls::with_query;
 use crate::base::{Call, Error, Secret};
-use crate::infra::Reply;
 use crate::state::{Purpose, Reader};
 
-/// They are kept with a session, in memory on every node.
-const MAX_TOKENS_BYTES: usize = 32 << 10;
+/// They are kept with a session, in memory on every node. Only the sign-out needs them, so a longer one is let go.
+const MAX_KEPT_BYTES: usize = 12 << 10;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct UpstreamTokens {
+    /// Empty if there is none.
     pub id_token: Secret,
     access_token: Option<Secret>,
     refresh_token: Option<Secret>,
@@ -25,8 +22,8 @@ pub(crate) struct UpstreamTokens {
 
 impl UpstreamTokens {
     pub fn seal(&self, reader: &Reader<'_>, upstream: &Upstream) -> Result<Vec<u8>, Error> {
-        let json = serde_json::to_string(self).ok().filter(|json| json.len() <= MAX_TOKENS_BYTES).map(Secret::new);
-        let json = json.ok_or(Error::Upstream("the provider's tokens are longer than 32 KiB"))?;
+        let json = serde_json::to_string(self).map(Secret::new);
+        let json = json.map_err(|_| Error::Internal("the provider's tokens could not be written"))?;
         reader.data_key()?.seal(Purpose::UPSTREAM_TOKENS, &owner(&upstream.provider), json.expose().as_bytes())
     }
 
@@ -35,6 +32,20 @@ impl UpstreamTokens {
             &reader.data_key().ok()?.open(Purpose::UPSTREAM_TOKENS, &owner(&upstream.provider), sealed).ok()?,
         )
         .ok()
+    }
+}
+
+impl Upstream {
+    /// Whether a browser comes back from its sign-out with the `state` that it left with.
+    pub fn returns_sign_out_state(&self) -> bool {
+        self.provider.options().sign_out_style() != SignOutStyle::LogoutUri
+    }
+
+    /// Logs why it refused. Only a plain code is shown, since a provider may quote what it was sent.
+    pub fn log_refusal(&self, call: &Call, code: &str, message: &str) {
+        let plain = code.len() <= 64 && code.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'_');
+        let (tenant, provider, error) = (&self.provider.tenant, &self.provider.id, if plain { code } else { "" });
+        tracing::warn!(tenant, provider, error, correlation_id = call.correlation_id, "{message}");
     }
 }
 
@@ -49,53 +60,55 @@ impl Federation {
         verifier: &Secret,
         nonce: &str,
     ) -> Result<(UpstreamIdentity, UpstreamTokens), Error> {
-        let url = self.required_endpoint(call, upstream, Endpoint::Token).await?;
-        let form = [
-            ("grant_type", "authorization_code"),
-            ("code", code.expose()),
-            ("redirect_uri", callback),
-            ("code_verifier", verifier.expose()),
-        ];
-        let reply = self.post_as_client(call, upstream, &url, &form).await?;
-        if !reply.status.is_success() {
-            return Err(Error::InvalidGrant(
-                "the provider refused the code, or Quorate's client credentials; start again",
-            ));
-        }
-        let tokens: UpstreamTokens =
-            serde_json::from_slice(&reply.body).map_err(|_| Error::Upstream("the provider sent no ID token"))?;
-        let client_id = &upstream.provider.client_id;
-        let claims = self.verify_upstream(call, upstream, &tokens.id_token, &[client_id]).await?;
-        if claims["nonce"] != nonce || claims.get("azp").is_some_and(|azp| azp != client_id) {
-            return Err(Error::InvalidGrant("the provider's ID token is for another sign-in"));
-        }
-        Ok((self.identity_of(call, upstream, claims, tokens.access_token.as_ref()).await?, tokens))
+        let (url, options) =
+            (self.required_endpoint(call, upstream, Endpoint::Token).await?, upstream.provider.options());
+        let mut form = vec![("grant_type", "authorization_code"), ("code", code.expose()), ("redirect_uri", callback)];
+        form.extend((!options.without_pkce).then_some(("code_verifier", verifier.expose())));
+        let answer = self.post_as_client(call, upstream, &url, &form).await?.map_err(|code| {
+            upstream.log_refusal(call, &code, "a provider refused to redeem its code");
+            Error::InvalidGrant("the provider refused the code, or Quorate's client credentials; start again")
+        })?;
+        let [mut id_token, access_token, refresh_token] = ["id_token", "access_token", "refresh_token"]
+            .map(|name| answer[name].as_str().filter(|token| !token.is_empty()).map(|token| Secret::new(token.into())));
+        let identity = if options.plain_oauth {
+            id_token = None;
+            let token = access_token.as_ref().ok_or(Error::Upstream("the provider sent no access token"))?;
+            self.bearer_of(call, upstream, token).await?
+        } else {
+            let token =
+                id_token.as_ref().ok_or(Error::Upstream("the provider sent no ID token; is its protocol oauth2?"))?;
+            let client_id = &upstream.provider.client_id;
+            let claims = self.verify_upstream(call, upstream, token, &[client_id]).await?;
+            let same_nonce = options.without_nonce || claims["nonce"] == nonce;
+            if !same_nonce || !(claims["azp"].is_null() || claims["azp"] == *client_id) {
+                return Err(Error::InvalidGrant("the provider's ID token is for another sign-in"));
+            }
+            self.identity_of(call, upstream, claims, access_token.as_ref()).await?
+        };
+        let needed = options.sign_out_style() != SignOutStyle::None;
+        let [id_token, access_token, refresh_token] = [id_token, access_token, refresh_token]
+            .map(|token| token.filter(|token| needed && token.expose().len() <= MAX_KEPT_BYTES));
+        Ok((identity, UpstreamTokens { id_token: id_token.unwrap_or_default(), access_token, refresh_token }))
     }
 
     /// RFC 7009. The session here has ended already, so a failure is only logged.
     pub async fn revoke_upstream(&self, call: &Call, upstream: &Upstream, tokens: &UpstreamTokens) {
-        let (tenant, provider, correlation_id) =
-            (&upstream.provider.tenant, &upstream.provider.id, &call.correlation_id);
+        const FAILED: &str = "a provider's token could not be revoked";
+        if upstream.provider.options().sign_out_style() == SignOutStyle::None {
+            return;
+        }
         let url = match self.endpoint(call, upstream, Endpoint::Revocation).await {
             Ok(Some(url)) => url,
             Ok(None) => return,
-            Err(error) => {
-                return tracing::warn!(tenant, provider, %error, correlation_id, "a provider's token could not be revoked");
-            }
+            Err(error) => return upstream.log_refusal(call, error.code(), FAILED),
         };
         for (hint, token) in [("refresh_token", &tokens.refresh_token), ("access_token", &tokens.access_token)] {
             let Some(token) = token else { continue };
-            let reply = self
-                .post_as_client(call, upstream, &url, &[("token", token.expose()), ("token_type_hint", hint)])
-                .await;
-            if !reply.is_ok_and(|reply| reply.status.is_success()) {
-                tracing::warn!(
-                    tenant,
-                    provider,
-                    kind = hint,
-                    correlation_id,
-                    "a provider's token could not be revoked"
-                );
+            let form = [("token", token.expose()), ("token_type_hint", hint)];
+            match self.post_as_client(call, upstream, &url, &form).await {
+                Ok(Err(code)) if code != "unsupported_token_type" => upstream.log_refusal(call, &code, FAILED),
+                Err(error) => upstream.log_refusal(call, error.code(), FAILED),
+                Ok(_) => {}
             }
         }
     }
@@ -108,39 +121,18 @@ impl Federation {
         id_token: Option<&Secret>,
         state: &Secret,
     ) -> Option<Secret> {
-        let (url, back) = (
-            self.endpoint(call, upstream, Endpoint::EndSession).await.ok()??,
-            self.store.settings().url(SIGN_OUT_CALLBACK_PATH),
-        );
-        let parameters = [
-            ("id_token_hint", id_token.map(Secret::expose)),
-            ("client_id", Some(upstream.provider.client_id.as_str())),
-            ("post_logout_redirect_uri", Some(back.as_str())),
-            ("state", Some(state.expose())),
-        ];
-        Some(with_query(&url, &parameters))
-    }
-
-    /// RFC 6749 §2.3.1
-    async fn post_as_client(
-        &self,
-        call: &Call,
-        upstream: &Upstream,
-        url: &str,
-        form: &[(&str, &str)],
-    ) -> Result<Reply, Error> {
-        let id = upstream.provider.client_id.as_str();
-        let encode = |text: &str| byte_serialize(text.as_bytes()).collect::<String>();
-        let dress = |request: RequestBuilder| match (upstream.provider.client_authentication(), &upstream.client_secret)
-        {
-            (ClientAuthentication::Basic, Some(secret)) => {
-                request.basic_auth(encode(id), Some(encode(secret.expose()))).form(form)
-            }
-            (ClientAuthentication::Post, Some(secret)) => {
-                request.form(&[form, &[("client_id", id), ("client_secret", secret.expose())]].concat())
-            }
-            _ => request.form(&[form, &[("client_id", id)]].concat()),
+        let back = self.store.settings().url(SIGN_OUT_CALLBACK_PATH);
+        let client_id = ("client_id", Some(upstream.provider.client_id.as_str()));
+        let parameters = match upstream.provider.options().sign_out_style() {
+            SignOutStyle::Openid => vec![
+                ("id_token_hint", id_token.map(Secret::expose).filter(|token| !token.is_empty())),
+                client_id,
+                ("post_logout_redirect_uri", Some(back.as_str())),
+                ("state", Some(state.expose())),
+            ],
+            SignOutStyle::LogoutUri => vec![client_id, ("logout_uri", Some(back.as_str()))],
+            SignOutStyle::None => return None,
         };
-        self.outbound.call_out(call, &upstream.provider.tenant, Method::POST, url, dress).await
+        Some(with_query(&self.endpoint(call, upstream, Endpoint::EndSession).await.ok()??, &parameters))
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! A name is filtered as it is resolved for each connection, so it cannot pass a check and then point elsewhere.
 
+use std::collections::BTreeMap;
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::{Arc, LazyLock};
 
@@ -27,6 +29,7 @@ pub(super) struct Filter {
     pub allowed: Arc<[IpNet]>,
     /// Whether public addresses pass too. They do only under TLS.
     pub public: bool,
+    pub hosts: Option<BTreeMap<String, Vec<IpAddr>>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -45,6 +48,14 @@ impl Filter {
         within(&self.allowed) || (self.public && !within(&NOT_PUBLIC))
     }
 
+    /// Every address of the name, admitted or not.
+    pub async fn look_up(&self, name: &str) -> io::Result<Vec<IpAddr>> {
+        match &self.hosts {
+            Some(hosts) => hosts.get(name).cloned().ok_or_else(|| io::ErrorKind::NotFound.into()),
+            None => Ok(tokio::net::lookup_host((name, 0)).await?.map(|socket| socket.ip()).collect()),
+        }
+    }
+
     /// Judges what can be seen without resolving. An address in a URL is never resolved, so this is its only check.
     pub fn may_admit(&self, url: &Url) -> bool {
         match url.host() {
@@ -61,7 +72,7 @@ impl Resolve for Filter {
     fn resolve(&self, name: Name) -> Resolving {
         let filter = self.clone();
         Box::pin(async move {
-            let found = tokio::net::lookup_host((name.as_str(), 0)).await?;
+            let found = filter.look_up(name.as_str()).await?.into_iter().map(|address| SocketAddr::new(address, 0));
             let admitted: Vec<SocketAddr> = found.filter(|socket| filter.admits(socket.ip())).collect();
             if admitted.is_empty() { Err(Blocked.into()) } else { Ok(Box::new(admitted.into_iter()) as Addrs) }
         })
@@ -73,7 +84,7 @@ mod tests {
     use super::*;
 
     fn filter(allowed: &[&str], public: bool) -> Filter {
-        Filter { allowed: allowed.iter().map(|network| network.parse().unwrap()).collect(), public }
+        Filter { allowed: allowed.iter().map(|network| network.parse().unwrap()).collect(), public, hosts: None }
     }
 
     fn admits(filter: &Filter, host: &str) -> bool {

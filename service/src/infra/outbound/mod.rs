@@ -1,30 +1,39 @@
-//! HTTP calls to the places that tenants name. Each is bounded in time and size, and follows no redirect.
+//! HTTP calls to the places that tenants name. Each is bounded in time and size, and only one for a public document
+//! follows a redirect.
 
 mod breaker;
 mod filter;
+mod lanes;
+mod proxy;
 
+use std::collections::BTreeMap;
 use std::error::Error as _;
-use std::sync::{Arc, OnceLock};
+use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use reqwest::header::HeaderMap;
-use reqwest::{Certificate, Client, Method, RequestBuilder, Response, StatusCode};
+use reqwest::header::{HeaderMap, LOCATION};
+use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use url::Url;
 
 use self::breaker::{Breakers, Change};
-use self::filter::{Blocked, Filter};
+use self::filter::Blocked;
+use self::lanes::{Lane, Lanes};
 use super::activity::Activity;
 use crate::base::input::require;
 use crate::base::urls::{WEB_URL, is_web_url};
 use crate::base::{Call, Error};
 use crate::infra::AuditEvent;
 
+pub use self::proxy::OutboundProxy;
+
 const MAX_REPLY_BYTES: usize = 256 << 10;
 const MAX_UNDER_WAY: usize = 512;
 /// The pauses before the second and third tries of a GET.
 const BACKOFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(300)];
+const MAX_REDIRECTS: usize = 3;
+const REDIRECTED: &str = "it answered with a redirect, which is not followed";
 const BLOCKED: &str = "its address is not public, or its URL is not https, and no --outbound-allow covers it";
 
 #[derive(Debug, Clone)]
@@ -33,19 +42,21 @@ pub struct OutboundSettings {
     pub allowed: Vec<IpNet>,
     /// Authorities to trust beside the system's.
     pub authority_pem: Option<String>,
+    pub proxy: Option<OutboundProxy>,
+    /// About a setting that was passed over. It is logged at the start.
+    pub warning: Option<String>,
+    /// Takes the place of the system's resolver, so that a test looks up no name.
+    pub hosts: Option<BTreeMap<String, Vec<IpAddr>>>,
 }
 
 pub(crate) struct Outbound {
-    settings: OutboundSettings,
+    timeout: Duration,
     /// Where the opening and closing of a breaker is recorded.
     activity: Activity,
-    /// For `http` and for `https`. Each client is made on first use, since loading the system's authorities is slow.
-    lanes: [Lane; 2],
+    lanes: Lanes,
     breakers: Breakers,
     slots: Semaphore,
 }
-
-type Lane = (Filter, OnceLock<Option<Client>>);
 
 /// An answer that is not a fault of the server's.
 pub(crate) struct Reply {
@@ -53,11 +64,19 @@ pub(crate) struct Reply {
     pub body: Vec<u8>,
 }
 
+/// Where a call may be redirected to. Each new URL is filtered as the first was, and none leaves TLS.
+#[derive(Clone, Copy)]
+pub(crate) enum Redirects {
+    Nowhere,
+    SameOrigin,
+    Anywhere,
+}
+
 impl Outbound {
     pub fn new(settings: OutboundSettings, activity: Activity) -> Self {
-        let allowed: Arc<[IpNet]> = settings.allowed.as_slice().into();
-        let lanes = [false, true].map(|public| (Filter { allowed: allowed.clone(), public }, OnceLock::new()));
-        Self { settings, activity, lanes, breakers: Breakers::new(), slots: Semaphore::new(MAX_UNDER_WAY) }
+        settings.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let (timeout, slots) = (settings.timeout, Semaphore::new(MAX_UNDER_WAY));
+        Self { timeout, activity, lanes: Lanes::new(settings), breakers: Breakers::new(), slots }
     }
 
     /// Refuses a URL that could never be called.
@@ -65,26 +84,22 @@ impl Outbound {
         require(field, is_web_url(url), WEB_URL)?;
         require(
             field,
-            self.route(url).is_some(),
+            self.lanes.parse(url).is_some(),
             "be https and lead to a public address, unless --outbound-allow covers it",
         )
     }
 
-    /// What a call to `url` needs, with its place among those that are under way.
-    fn admit(&self, url: &str) -> Result<(Url, &Client, SemaphorePermit<'_>), Error> {
-        let (url, (filter, client)) = self.route(url).ok_or(Error::Upstream(BLOCKED))?;
-        let client = client.get_or_init(|| new_client(filter, &self.settings)).as_ref();
-        let client = client.ok_or(Error::Internal("the client for outbound calls could not be made"))?;
-        Ok((url, client, self.slots.try_acquire().map_err(|_| Error::Busy)?))
+    /// The URL, with the call's place among those that are under way.
+    fn admit(&self, url: &str) -> Result<(Url, SemaphorePermit<'_>), Error> {
+        let url = self.lanes.parse(url).ok_or(Error::Upstream(BLOCKED))?;
+        Ok((url, self.slots.try_acquire().map_err(|_| Error::Busy)?))
     }
 
-    fn route(&self, url: &str) -> Option<(Url, &Lane)> {
-        let url = Url::parse(url).ok().filter(|_| is_web_url(url))?;
-        let lane = &self.lanes[usize::from(url.scheme() == "https")];
-        lane.0.may_admit(&url).then_some((url, lane))
+    async fn way_to(&self, url: &Url) -> Result<(Lane, &Client), &'static str> {
+        let lane = self.lanes.choose(url).await.ok_or(BLOCKED)?;
+        Ok((lane, self.lanes.client(lane).ok_or("the client for outbound calls could not be made")?))
     }
 
-    /// Only a GET is tried again: any other call may have had its effect.
     pub async fn call_out(
         &self,
         call: &Call,
@@ -93,7 +108,25 @@ impl Outbound {
         url: &str,
         dress: impl Fn(RequestBuilder) -> RequestBuilder,
     ) -> Result<Reply, Error> {
-        let (url, client, _slot) = self.admit(url)?;
+        self.call(call, tenant, method, url, Redirects::Nowhere, dress).await
+    }
+
+    /// A GET that carries no credential.
+    pub async fn fetch(&self, call: &Call, tenant: &str, url: &str, redirects: Redirects) -> Result<Reply, Error> {
+        self.call(call, tenant, Method::GET, url, redirects, |request| request).await
+    }
+
+    /// Only a GET is tried again: any other call may have had its effect.
+    async fn call(
+        &self,
+        call: &Call,
+        tenant: &str,
+        method: Method,
+        url: &str,
+        redirects: Redirects,
+        dress: impl Fn(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Reply, Error> {
+        let (mut url, _slot) = self.admit(url)?;
         // One tenant's broken path must not shut another out of the same host.
         let origin = url.origin().ascii_serialization();
         let place = format!("{tenant} {origin}");
@@ -103,11 +136,17 @@ impl Outbound {
         }
 
         let attempts = async {
-            let mut pauses = BACKOFF.iter().filter(|_| method == Method::GET);
+            let (mut pauses, mut hops) = (BACKOFF.iter().filter(|_| method == Method::GET), 0..MAX_REDIRECTS);
+            let (mut lane, mut client) = self.way_to(&url).await?;
             loop {
-                match (exchange(dress(request(client, call, method.clone(), url.clone()))).await, pauses.next()) {
-                    (Err(Fault::Passing(_)), Some(pause)) => tokio::time::sleep(*pause).await,
-                    (result, _) => return result.map_err(Fault::reason),
+                match exchange(lane, dress(request(client, call, method.clone(), url.clone()))).await {
+                    Err(Fault::Passing(reason)) => tokio::time::sleep(*pauses.next().ok_or(reason)?).await,
+                    Err(Fault::Moved(location)) => {
+                        let next = hops.next().and_then(|_| redirects.follow(&url, &location)).ok_or(REDIRECTED)?;
+                        url = self.lanes.parse(next.as_str()).ok_or(BLOCKED)?;
+                        (lane, client) = self.way_to(&url).await?;
+                    }
+                    result => return result.map_err(Fault::reason),
                 }
             }
         };
@@ -135,9 +174,12 @@ impl Outbound {
         url: &str,
         dress: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<(StatusCode, HeaderMap), Error> {
-        let (url, client, _slot) = self.admit(url)?;
+        let (url, _slot) = self.admit(url)?;
         let origin = url.origin().ascii_serialization();
-        let sent = async { send(dress(request(client, call, Method::POST, url))).await.map_err(Fault::reason) };
+        let sent = async {
+            let (lane, client) = self.way_to(&url).await?;
+            send(lane, dress(request(client, call, Method::POST, url))).await.map_err(Fault::reason)
+        };
         let response = self.watch_call(call, tenant, &origin, sent).await.map_err(Error::Upstream)?;
         Ok((response.status(), response.headers().clone()))
     }
@@ -150,8 +192,7 @@ impl Outbound {
         origin: &str,
         work: impl Future<Output = Result<T, &'static str>>,
     ) -> Result<T, &'static str> {
-        let limit = self.settings.timeout;
-        let result = tokio::time::timeout(limit, work).await.unwrap_or(Err("it did not answer in time"));
+        let result = tokio::time::timeout(self.timeout, work).await.unwrap_or(Err("it did not answer in time"));
         metrics::counter!("quorate_outbound_calls_total", "result" => if result.is_ok() { "answered" } else { "failed" })
             .increment(1);
         if let Err(reason) = result {
@@ -161,16 +202,29 @@ impl Outbound {
     }
 }
 
+impl Redirects {
+    fn follow(self, from: &Url, location: &str) -> Option<Url> {
+        from.join(location).ok().filter(|to| match self {
+            Self::Nowhere => false,
+            Self::SameOrigin => to.origin() == from.origin(),
+            Self::Anywhere => to.scheme() == "https" || from.scheme() == "http",
+        })
+    }
+}
+
 enum Fault {
     Passing(&'static str),
     /// Another try would meet the same.
     Lasting(&'static str),
+    Moved(String),
 }
 
 impl Fault {
     fn reason(self) -> &'static str {
-        let (Self::Passing(reason) | Self::Lasting(reason)) = self;
-        reason
+        match self {
+            Self::Passing(reason) | Self::Lasting(reason) => reason,
+            Self::Moved(_) => REDIRECTED,
+        }
     }
 }
 
@@ -178,26 +232,29 @@ fn request(client: &Client, call: &Call, method: Method, url: Url) -> RequestBui
     client.request(method, url).header("accept", "application/json").header("x-correlation-id", &call.correlation_id)
 }
 
-async fn send(request: RequestBuilder) -> Result<Response, Fault> {
+async fn send(lane: Lane, request: RequestBuilder) -> Result<Response, Fault> {
     request.send().await.map_err(|error| {
         let blocked =
             std::iter::successors(error.source(), |cause| (*cause).source()).any(|cause| cause.is::<Blocked>());
         if blocked {
             Fault::Lasting(BLOCKED)
+        } else if lane == Lane::Proxied {
+            Fault::Passing("it could not be reached through the proxy, or its certificate is not trusted")
         } else {
             Fault::Passing("it could not be reached, or its certificate is not trusted")
         }
     })
 }
 
-async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
-    let mut response = send(request).await?;
+async fn exchange(lane: Lane, request: RequestBuilder) -> Result<Reply, Fault> {
+    let mut response = send(lane, request).await?;
     let status = response.status();
     if status.is_server_error() {
         return Err(Fault::Passing("it answered with an error"));
     }
     if !status.is_success() && !status.is_client_error() {
-        return Err(Fault::Lasting("it answered with a redirect, which is not followed"));
+        let location = response.headers().get(LOCATION).and_then(|location| location.to_str().ok());
+        return Err(location.map_or(Fault::Lasting(REDIRECTED), |location| Fault::Moved(location.to_owned())));
     }
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(|_| Fault::Passing("its answer was cut short"))? {
@@ -207,23 +264,4 @@ async fn exchange(request: RequestBuilder) -> Result<Reply, Fault> {
         body.extend_from_slice(&chunk);
     }
     Ok(Reply { status, body })
-}
-
-fn new_client(filter: &Filter, settings: &OutboundSettings) -> Option<Client> {
-    let pem = settings.authority_pem.as_deref().unwrap_or_default();
-    let own = Certificate::from_pem_bundle(pem.as_bytes()).ok()?;
-    let builder = || {
-        // A proxy would resolve names itself, out of the filter's sight.
-        Client::builder()
-            .no_proxy()
-            .dns_resolver(filter.clone())
-            .redirect(reqwest::redirect::Policy::none())
-            .user_agent(concat!("quorate/", env!("CARGO_PKG_VERSION")))
-            .pool_max_idle_per_host(8)
-            // Shorter than most servers keep an idle connection, so that a POST does not race its closing.
-            .pool_idle_timeout(Duration::from_secs(1))
-    };
-    // A system may have no authorities at all.
-    let with_system = filter.public.then(|| builder().tls_certs_merge(own.clone()).build().ok()).flatten();
-    with_system.or_else(|| builder().tls_certs_only(own).build().ok())
 }

@@ -7,10 +7,11 @@ use serde_json::Value;
 
 use crate::base::input::require;
 use crate::base::{Call, Error, Secret, random};
-use crate::identity::{Endpoint, Federation, SignInLog, Upstream, UpstreamIdentity};
+use crate::identity::federation::{Jws, goes_by};
+use crate::identity::{Federation, SignInLog, Upstream, UpstreamIdentity};
 use crate::infra::Limit;
 use crate::state::store::count;
-use crate::state::{Proposal, Store};
+use crate::state::{Proposal, Reader, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
 use crate::tokens::issue::{choose_audience, choose_scope};
 use crate::tokens::sessions::device_of;
@@ -20,7 +21,10 @@ use crate::tokens::{Signer, Tokens};
 const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 const ID_TOKEN: &str = "urn:ietf:params:oauth:token-type:id_token";
 const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
-const MAX_TOKEN_BYTES: usize = 32 << 10;
+/// Room for a person who has thousands of groups.
+const MAX_TOKEN_BYTES: usize = 256 << 10;
+
+const UNTRUSTED: Error = Error::InvalidGrant("the tenant trusts no provider for this token");
 
 #[derive(Debug)]
 pub struct Exchange {
@@ -69,11 +73,13 @@ impl TokenExchangeHandler {
         request: &Exchange,
     ) -> Result<Tokens, Error> {
         let subject = self.check_subject(call, credentials, request).await;
-        // Many people can come through one backend, so an address pays only for what proves nothing.
+        // Many people can come through one backend, so an address pays only for a caller that proves nothing.
         match &subject {
-            Ok((upstream, Some(Ok(claims)))) => {
-                let Provider { tenant, id, .. } = &upstream.provider;
-                self.limits.limit_account(call, Limit::Callback, tenant, &format!("{id} {}", claims["sub"])).await?;
+            Ok((upstream, Some(Ok(claims)))) => self.limit_person(call, upstream, &claims["sub"]).await?,
+            _ if self.is_authenticated(credentials) => {
+                self.limits
+                    .limit_account(call, Limit::Request, "", &format!("exchanges by {}", credentials.id))
+                    .await?;
             }
             _ => self.limits.limit_address(call, Limit::Callback).await?,
         }
@@ -91,6 +97,16 @@ impl TokenExchangeHandler {
         })
     }
 
+    fn is_authenticated(&self, credentials: &ClientCredentials) -> bool {
+        let known = |reader: &Reader<'_>| self.client_auth.authenticate(reader, credentials).is_ok_and(|it| !it.public);
+        !credentials.is_hosted() && self.store.peek(known)
+    }
+
+    async fn limit_person(&self, call: &Call, upstream: &Upstream, subject: &Value) -> Result<(), Error> {
+        let Provider { tenant, id, .. } = &upstream.provider;
+        self.limits.limit_account(call, Limit::Callback, tenant, &format!("{id} {subject}")).await
+    }
+
     /// The token's provider, and unless the token is opaque, its claims or why they do not hold.
     async fn check_subject(
         &self,
@@ -99,7 +115,7 @@ impl TokenExchangeHandler {
         request: &Exchange,
     ) -> Result<(Upstream, Option<Result<Value, Error>>), Error> {
         let (token, kind) = (&request.subject_token, request.subject_token_type.as_deref());
-        require("subject_token", token.expose().len() <= MAX_TOKEN_BYTES, "have at most 32 KiB")?;
+        require("subject_token", token.expose().len() <= MAX_TOKEN_BYTES, "have at most 256 KiB")?;
         require(
             "subject_token_type",
             matches!(kind, None | Some(ACCESS_TOKEN | ID_TOKEN | JWT)),
@@ -112,7 +128,7 @@ impl TokenExchangeHandler {
         )?;
 
         // Only to choose whose keys to check it with.
-        let unverified: Option<Value> = jsonwebtoken::dangerous::insecure_decode_claims(token.expose()).ok();
+        let unverified = Jws::parse(token.expose()).map(|jws| jws.claims);
         let issuer = request.issuer_hint.as_deref().or(unverified.as_ref().and_then(|claims| claims["iss"].as_str()));
         let upstream = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
@@ -144,8 +160,8 @@ impl TokenExchangeHandler {
                 || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
             self.federation.identity_of(call, upstream, claims, Some(token).filter(|_| !id_token)).await
         } else if upstream.provider.accept_opaque_tokens && matches!(kind, None | Some(ACCESS_TOKEN)) {
-            let url = self.federation.required_endpoint(call, upstream, Endpoint::Userinfo).await?;
-            UpstreamIdentity::new(&self.federation.userinfo_at(call, upstream, &url, token).await?)
+            let identity = self.federation.bearer_of(call, upstream, token).await?;
+            self.limit_person(call, upstream, &identity.subject.as_str().into()).await.map(|()| identity)
         } else {
             Err(Error::InvalidGrant("the token is not a JWT, and the provider does not have accept_opaque_tokens"))
         }
@@ -191,10 +207,15 @@ impl TokenExchangeHandler {
 
 /// A token is never tried at several providers: that would hand one provider's token to another.
 fn choose_provider<'a>(tenant: TenantView<'_, 'a>, issuer: Option<&str>) -> Result<&'a Provider, Error> {
-    let fits = |provider: &&Provider| issuer.map_or(provider.accept_opaque_tokens, |issuer| provider.issuer == issuer);
-    match tenant.providers().filter(|provider| provider.enabled).filter(fits).collect::<Vec<_>>()[..] {
+    let fits = |provider: &&Provider| issuer.map_or(provider.accept_opaque_tokens, |issuer| goes_by(provider, issuer));
+    let fitting: Vec<_> = tenant.providers().filter(|provider| provider.enabled).filter(fits).collect();
+    // A token of a provider that is switched off is not taken for another's, whose name is nearly the same.
+    if let Some(named) = tenant.providers().find(|provider| Some(provider.issuer.as_str()) == issuer) {
+        return Some(named).filter(|named| named.enabled).ok_or(UNTRUSTED);
+    }
+    match fitting[..] {
         [provider] => Ok(provider),
-        [] => Err(Error::InvalidGrant("the tenant trusts no provider for this token")),
-        _ => Err(Error::Invalid("issuer_hint: it is needed, since several providers accept opaque tokens".into())),
+        [] => Err(UNTRUSTED),
+        _ => Err(Error::Invalid("issuer_hint: it is needed, since several providers could take this token".into())),
     }
 }

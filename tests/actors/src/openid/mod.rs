@@ -18,8 +18,8 @@ pub use browser::Browser;
 pub use gateway::{Gateway, WIKI, behind_gateway};
 pub use page::{Page, parameter};
 pub use site::{ADA, GRACE, PASSWORD, Site, Tenant};
-pub use stub::{Answer, Stub};
-pub use upstream::{UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, person};
+pub use stub::{Answer, Call, Stub};
+pub use upstream::{UPSTREAM_CLIENT, UPSTREAM_SECRET, Upstream, der, person};
 
 pub use crate::operator::text;
 

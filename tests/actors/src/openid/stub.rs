@@ -33,6 +33,10 @@ pub enum Answer {
     /// A 200 whose body starts and never ends.
     Stall,
     Redirect(u16, String),
+    /// A 200 with this media type.
+    Text(&'static str, String),
+    /// One that depends on the call.
+    By(Arc<dyn Fn(&Call) -> Answer + Send + Sync>),
     Silence,
 }
 
@@ -41,6 +45,7 @@ pub struct Call {
     pub method: Method,
     pub query: Option<String>,
     pub authorization: Option<String>,
+    pub accept: Option<String>,
     /// JSON, or a form as an object.
     pub body: Value,
 }
@@ -72,8 +77,9 @@ impl Stub {
             let state = stub.state.clone();
             let door = Door { listener, tls: tls.clone(), state: state.clone() };
             let take = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
-                let answer = state.lock().unwrap().take(uri.path(), Call::new(method, &uri, &headers, &body));
-                answer.give().await
+                let call = Call::new(method, &uri, &headers, &body);
+                let answer = state.lock().unwrap().take(uri.path(), call.clone());
+                answer.give(&call).await
             };
             tokio::spawn(axum::serve(door, Router::new().fallback(take)).into_future());
         }
@@ -92,6 +98,11 @@ impl Stub {
     /// Gives these answers in turn, and the last one from then on. A path that has none gets 404.
     pub fn answer(&self, path: &str, answers: impl Into<VecDeque<Answer>>) {
         self.state.lock().unwrap().answers.insert(path.to_owned(), answers.into());
+    }
+
+    /// Answers each call to `path` as `rule` says.
+    pub fn decide(&self, path: &str, rule: impl Fn(&Call) -> Answer + Send + Sync + 'static) {
+        self.answer(path, [Answer::By(Arc::new(rule))]);
     }
 
     /// The calls to `path` since this was last asked.
@@ -131,12 +142,18 @@ impl Call {
         } else {
             url::form_urlencoded::parse(body).into_owned().collect()
         };
-        Self { method, query: uri.query().map(str::to_owned), authorization: header("authorization"), body }
+        Self {
+            method,
+            query: uri.query().map(str::to_owned),
+            authorization: header("authorization"),
+            accept: header("accept"),
+            body,
+        }
     }
 }
 
 impl Answer {
-    async fn give(self) -> Response {
+    async fn give(self, call: &Call) -> Response {
         let status = |code| StatusCode::from_u16(code).unwrap();
         let chunk = |text: String| stream::iter([Ok::<_, Infallible>(text)]);
         let json = [("content-type", "application/json")];
@@ -145,6 +162,8 @@ impl Answer {
             Self::Chunked(text) => (json, Body::from_stream(chunk(text))).into_response(),
             Self::Stall => (json, Body::from_stream(chunk("{".into()).chain(stream::pending()))).into_response(),
             Self::Redirect(code, target) => (status(code), [("location", target)]).into_response(),
+            Self::Text(kind, text) => ([("content-type", kind)], text).into_response(),
+            Self::By(rule) => Box::pin(rule(call).give(call)).await,
             Self::Silence => std::future::pending().await,
         }
     }

@@ -1,9 +1,10 @@
 //! An upstream OpenID provider, made of a [`Stub`] and the throwaway keys.
 
+use std::cell::Cell;
 use std::ops::Deref;
 
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::{Value, json};
 use url::Url;
@@ -22,7 +23,10 @@ const EC_PEM: &str = include_str!("../../../fixtures/keys/ec.pkcs8.pem");
 const EC_JWK: &str = include_str!("../../../fixtures/keys/ec.jwk.json");
 
 /// Dereferences to its [`Stub`]. It offers neither revocation nor an end-session endpoint until told to.
-pub struct Upstream(Stub);
+pub struct Upstream {
+    stub: Stub,
+    returns_iss: Cell<bool>,
+}
 
 /// What a provider says of the subject `up-NAME`, whose verified address is `NAME@example.test`.
 pub fn person(name: &str, changes: Value) -> Value {
@@ -35,14 +39,20 @@ pub fn person(name: &str, changes: Value) -> Value {
 
 impl Upstream {
     pub async fn start() -> Self {
-        let upstream = Self(Stub::start().await);
+        let upstream = Self { stub: Stub::start().await, returns_iss: Cell::new(true) };
         upstream.advertise(json!({}));
-        let public = |jwk, kid, alg| {
-            let private = json!({ "d": null, "p": null, "q": null, "dp": null, "dq": null, "qi": null });
-            with(with(serde_json::from_str(jwk).unwrap(), private), json!({ "kid": kid, "alg": alg, "use": "sig" }))
-        };
-        upstream.serve("/jwks", json!({ "keys": [public(RSA_JWK, "rsa", "RS256"), public(EC_JWK, "ec", "ES256")] }));
+        upstream.serve("/jwks", json!({ "keys": [Self::rsa_key(), public(EC_JWK, "ec", "ES256")] }));
         upstream
+    }
+
+    /// The public JWK of [`Self::token`].
+    pub fn rsa_key() -> Value {
+        public(RSA_JWK, "rsa", "RS256")
+    }
+
+    /// Has browsers come back without the `iss` of RFC 9207.
+    pub fn return_no_iss(&self) {
+        self.returns_iss.set(false);
     }
 
     pub fn issuer(&self) -> String {
@@ -100,13 +110,22 @@ impl Upstream {
     pub fn send_back(&self, departure: &Page, outcome: (&str, &str)) -> String {
         let request = departure.leads_to(&self.url("/authorize"));
         let [target, state] = ["redirect_uri", "state"].map(|name| parameter(&request, name).unwrap());
-        Url::parse_with_params(&target, [outcome, ("state", &state), ("iss", &self.issuer())]).unwrap().into()
+        let issuer = self.issuer();
+        let iss = self.returns_iss.get().then_some(("iss", issuer.as_str()));
+        Url::parse_with_params(&target, [outcome, ("state", &state)].into_iter().chain(iss)).unwrap().into()
     }
 
     /// Takes a browser from the app to this provider, which must be its tenant's only one, and back.
     pub async fn vouch(&self, browser: &Browser<'_>, app: &App<'_>, claims: Value) -> Page {
         let departure = browser.open(&app.authorize(json!({}))).await;
         browser.open(&self.approve(&departure, claims)).await
+    }
+
+    /// The same claims as [`Self::token`] has, under any header and signature.
+    pub fn token_by(&self, header: Value, claims: Value, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> String {
+        let parts = [header, quorate_harness::jwt::claims(&self.token(claims))];
+        let signed = parts.map(|part| URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+        format!("{signed}.{}", URL_SAFE_NO_PAD.encode(sign(signed.as_bytes())))
     }
 
     fn sign(&self, alg: Algorithm, kid: &str, key: &EncodingKey, claims: Value) -> String {
@@ -123,10 +142,15 @@ impl Deref for Upstream {
     type Target = Stub;
 
     fn deref(&self) -> &Stub {
-        &self.0
+        &self.stub
     }
 }
 
-fn der(pem: &str) -> Vec<u8> {
+fn public(jwk: &str, kid: &str, alg: &str) -> Value {
+    let private = json!({ "d": null, "p": null, "q": null, "dp": null, "dq": null, "qi": null });
+    with(with(serde_json::from_str(jwk).unwrap(), private), json!({ "kid": kid, "alg": alg, "use": "sig" }))
+}
+
+pub fn der(pem: &str) -> Vec<u8> {
     STANDARD.decode(pem.lines().filter(|line| !line.starts_with('-')).collect::<String>()).unwrap()
 }

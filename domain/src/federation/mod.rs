@@ -1,10 +1,13 @@
 //! A tenant's upstream providers, and the links that say which user each of their subjects is.
 
+mod following;
+
 use std::ops::Bound;
 use std::sync::Arc;
 
 use imbl::OrdMap;
 
+use self::following::{Renewed, renewed, said};
 use crate::apply::{DONE, Ruling, Step};
 use crate::model::{
     DeleteLink, DeleteProvider, Federate, Link, Profile, Provider, PutLink, PutProvider, Refusal, Refused, User,
@@ -144,7 +147,7 @@ impl State {
     /// The tenant is that of the calling client, so no link can cross to another.
     pub(crate) fn federate(&mut self, command: Federate, step: &mut Step) -> Ruling {
         let tenant = step.caller.client()?.tenant.clone();
-        let claimed = command.profile.ok_or(Refusal::Malformed)?;
+        let claimed = command.profile.clone().ok_or(Refusal::Malformed)?;
         let realm = self.tenants.realm_mut(&tenant)?;
         let upstream = realm.providers.get(&command.provider).filter(|_| realm.tenant.fence == command.tenant_version);
         let upstream = upstream.filter(|upstream| upstream.provider.enabled).ok_or(Refusal::Stale)?;
@@ -160,14 +163,20 @@ impl State {
         }
         let regrouped = existing.is_some_and(|link| link.groups != claimed.groups);
         let (email, groups) = (claimed.email.clone(), claimed.groups.clone());
+        let mut said = said(&command, None, "").filter(|_| command.follows);
         let user = match found {
-            Some(user) => {
-                if existing.is_none() {
+            Some(user) => match existing {
+                Some(link) => {
+                    let Renewed { user, link, readdressed } = renewed(realm, user, link, &command, command.follows);
+                    said = link.said;
+                    if readdressed { User { credentials_version: step.index, ..user } } else { user }
+                }
+                None => {
                     step.tenant.clone_from(&tenant);
                     step.audit("link.create", &user.id);
+                    user.clone()
                 }
-                existing.map_or_else(|| user.clone(), |link| following(realm, user, link, &claimed, step))
-            }
+            },
             None if realm.users.get(&command.new_user_id).is_some() => return Err(Refusal::Stale.into()),
             None if realm.users.len() >= command.max_users as usize => return Err(Refusal::TenantFull.about("users")),
             None => {
@@ -183,7 +192,7 @@ impl State {
         };
         let (provider, subject, user_id) = (command.provider, command.subject, user.id.clone());
         let link =
-            Link { tenant, provider, subject, user_id, email, groups, created_at_ms, username: command.username };
+            Link { tenant, provider, subject, user_id, email, groups, created_at_ms, username: command.username, said };
         let user = realm.store_link(link, user, step)?;
         if regrouped {
             self.publish_regrouping(&user.tenant, &user.id, step);
@@ -238,15 +247,4 @@ fn superseded(mut user: User, heir: &Profile, step: &Step) -> User {
         profile.username.clear();
     }
     User { credentials_version: step.index, ..user }
-}
-
-/// A user who has only the provider's word for their address follows it, since the old one may go to someone else.
-fn following(realm: &Realm, user: &User, link: &Link, claimed: &Profile, step: &Step) -> User {
-    let theirs = user.password.is_none() && fold(&user.profile().email) == fold(&link.email);
-    let free = realm.users.named(&claimed.email).is_none_or(|other| other.id == user.id);
-    if !(theirs && free && claimed.email_verified) {
-        return user.clone();
-    }
-    let profile = Profile { email: claimed.email.clone(), email_verified: true, ..user.profile().clone() };
-    User { profile: Some(profile), email_unproven: false, credentials_version: step.index, ..user.clone() }
 }

@@ -1,0 +1,94 @@
+//! Finding the user whom a provider's subject is.
+
+use quorate_domain::TenantView;
+use quorate_domain::model::{Federate, Provider, User, command};
+use quorate_raft::{Consistency, Unavailable};
+
+use super::{Federation, Upstream, UpstreamIdentity};
+use crate::base::{Call, Error, random};
+use crate::identity::users::{changed, is_user_id};
+use crate::state::{Proposal, Reader};
+use crate::tenancy::AuthenticatedClient;
+
+impl Federation {
+    /// The user, who is linked or made if need be. A sign-in that changes nothing costs no write of its own.
+    pub async fn federate(&self, call: &Call, upstream: &Upstream, identity: &UpstreamIdentity) -> Result<User, Error> {
+        let provider = &upstream.provider;
+        let user = match self.link(call, provider, identity, true).await {
+            // Nobody waits for an upgrade to sign in. Their name follows once it is over.
+            Err(Error::Unavailable(Unavailable::UpgradePending)) => self.link(call, provider, identity, false).await,
+            user => user,
+        }?;
+        if identity.groups_omitted {
+            let (tenant, provider, correlation_id) = (&provider.tenant, &provider.id, &call.correlation_id);
+            tracing::warn!(
+                tenant,
+                provider,
+                subject = user.id,
+                correlation_id,
+                "not all of a person's groups could be had"
+            );
+        }
+        Ok(user)
+    }
+
+    async fn link(
+        &self,
+        call: &Call,
+        provider: &Provider,
+        identity: &UpstreamIdentity,
+        may_follow: bool,
+    ) -> Result<User, Error> {
+        let prepare = |reader: &Reader<'_>| {
+            let tenant = reader.tenant(&provider.tenant)?;
+            if tenant.provider(&provider.id) != Some(provider) {
+                return Err(Error::InvalidGrant("the provider was changed during the sign-in; try again"));
+            }
+            let mut command = command_for(tenant, provider, identity);
+            command.follows = may_follow && tenant.needs_following(&command);
+            command.groups_omitted &= command.follows;
+            Ok(command)
+        };
+        let settled = self.store.read(Consistency::Default, |reader| {
+            Ok(reader.tenant(&provider.tenant)?.settled(&prepare(reader)?).cloned())
+        });
+        if let Some(user) = settled.await? {
+            return Ok(user);
+        }
+        let written = self.store.write(call, |reader| {
+            let (tenant, subject) = (reader.tenant(&provider.tenant)?, &identity.subject);
+            let keeps_subject = provider.subject_as_id && is_user_id(subject) && tenant.user(subject).is_none();
+            let command = Federate {
+                new_user_id: if keeps_subject { subject.clone() } else { random::uuid()? },
+                max_users: reader.settings.max_users_per_tenant,
+                ..prepare(reader)?
+            };
+            Ok(Proposal {
+                caller: AuthenticatedClient::built_in(tenant)?.caller(),
+                command: command::Kind::Federate(command),
+                keep: (),
+            })
+        });
+        changed(written.await?.0.map_err(|refused| Error::refused(refused, "provider"))?)
+    }
+}
+
+fn command_for(tenant: TenantView<'_, '_>, provider: &Provider, identity: &UpstreamIdentity) -> Federate {
+    let mut profile = identity.profile.clone();
+    if let Some(likely) = &identity.likely_email {
+        // It must neither lead to another's account, nor keep its bearer out.
+        let own = tenant.link(&provider.id, &identity.subject).map(|link| &link.user_id);
+        if tenant.user_named(likely).is_none_or(|holder| Some(&holder.id) == own) {
+            profile.email.clone_from(likely);
+        }
+    }
+    Federate {
+        provider: provider.id.clone(),
+        tenant_version: tenant.fence,
+        subject: identity.subject.clone(),
+        profile: Some(profile),
+        username: if provider.keeps_usernames { identity.username.clone() } else { String::new() },
+        groups_omitted: identity.groups_omitted,
+        ..Federate::default()
+    }
+}
