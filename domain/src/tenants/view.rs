@@ -1,5 +1,6 @@
 //! Queries on one tenant. This is the only way to its users, providers and consents.
 
+use std::collections::BTreeSet;
 use std::ops::Deref;
 
 use super::{Realm, permission_levels};
@@ -79,13 +80,9 @@ impl<'v, 'a> TenantView<'v, 'a> {
             .values()
             .filter(|upstream| upstream.provider.enabled)
             .filter_map(|upstream| upstream.link_of(&user.id));
-        let mut groups = Vec::new();
-        for group in user.profile().groups.iter().chain(linked.flat_map(|link| &link.groups)) {
-            if !groups.contains(&group.as_str()) {
-                groups.push(group.as_str());
-            }
-        }
-        groups
+        let mut seen = BTreeSet::new();
+        let all = user.profile().groups.iter().chain(linked.flat_map(|link| &link.groups));
+        all.map(String::as_str).filter(|group| seen.insert(*group)).collect()
     }
 
     /// The user's own, unless an enabled provider that keeps usernames has given another.

@@ -66,6 +66,31 @@ async fn an_unverified_address_replaces_only_one_that_was_never_proven() {
     }
 }
 
+#[tokio::test]
+async fn another_spelling_of_an_address_or_username_makes_no_second_user() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    let after = async |who, claims| user_after(&acme, &app, &upstream, who, claims).await;
+    acme.user("zoe", json!({ "email": "zo\u{eb}@example.test", "username": "zo\u{eb}", "password": null })).await;
+    acme.user("max", json!({ "email": "max@b\u{fc}cher.test" })).await;
+    let (decomposed, encoded) = ("zoe\u{308}@example.test", "max@xn--bcher-kva.test");
+
+    let unverified = person("zoe", json!({ "email": decomposed, "email_verified": false }));
+    app.cannot_exchange(&upstream.token(unverified), "it is Zoë's address").await;
+    for _ in 0..2 {
+        assert_members(
+            &after("zoe", json!({ "email": decomposed })).await,
+            json!({ "id": "zoe", "email": "zo\u{eb}@example.test" }),
+        );
+        assert_eq!(after("max", json!({ "email": encoded })).await["id"], "max");
+    }
+
+    after("kim", json!({})).await;
+    let kim = after("kim", json!({ "email": encoded, "preferred_username": "zoe\u{308}" })).await;
+    assert_members(&kim, json!({ "email": "kim@example.test", "username": null }));
+}
+
 async fn user_after(tenant: &Tenant<'_>, app: &App<'_>, upstream: &Upstream, who: &str, claims: Value) -> Value {
     let id_token = json!({ "subject_token_type": "urn:ietf:params:oauth:token-type:id_token" });
     let reply = app.exchange(&upstream.token(person(who, claims)), id_token).await.expect(200);

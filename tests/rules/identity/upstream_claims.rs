@@ -125,6 +125,26 @@ async fn groups_are_kept_in_whatever_shape_and_number_they_come_and_any_loss_is_
 }
 
 #[tokio::test]
+async fn a_thousand_groups_from_a_provider_all_count_though_no_token_has_room_for_them() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    upstream.advertise(json!({ "end_session_endpoint": upstream.url("/end") }));
+    let groups: Vec<_> = (0..1000).map(|n| format!("{n:08}-0000-4000-8000-000000000000")).collect();
+    let (browser, ada) = (site.browser(), person("ada", json!({ "groups": groups })));
+
+    let grant = app.redeem(&upstream.vouch(&browser, &app, ada.clone()).await).await;
+
+    assert_eq!(app.exchanged(&upstream.token(ada)).await["groups_omitted"], true);
+    let (node, token) = (site.node(0), &grant.access_token);
+    assert_eq!(node.get("/oauth/userinfo").bearer(token).send().await.expect(200)["groups"], json!(groups));
+    let question = json!({ "group": groups[999], "audience": "web" });
+    assert_eq!(node.post("/v1/check").bearer(token).json(question).send().await.expect(200)["allowed"], true);
+    let leaving = browser.open(&app.logout(json!({ "id_token_hint": grant.id_token }))).await;
+    assert!(leaving.leads_to(&upstream.url("/end")).as_str().len() < 1000);
+}
+
+#[tokio::test]
 async fn a_required_claim_admits_only_those_who_have_one_of_its_values() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;

@@ -1,7 +1,7 @@
 //! Finding the user whom a provider's subject is.
 
-use quorate_domain::TenantView;
-use quorate_domain::model::{Federate, Provider, User, command};
+use quorate_domain::model::{Federate, Profile, Provider, User, command};
+use quorate_domain::{TenantView, fold};
 use quorate_raft::{Consistency, Unavailable};
 
 use super::{Federation, Upstream, UpstreamIdentity};
@@ -44,7 +44,7 @@ impl Federation {
             if tenant.provider(&provider.id) != Some(provider) {
                 return Err(Error::InvalidGrant("the provider was changed during the sign-in; try again"));
             }
-            let mut command = command_for(tenant, provider, identity);
+            let mut command = command_for(tenant, provider, identity)?;
             command.follows = may_follow && tenant.needs_following(&command);
             command.groups_omitted &= command.follows;
             Ok(command)
@@ -73,16 +73,40 @@ impl Federation {
     }
 }
 
-fn command_for(tenant: TenantView<'_, '_>, provider: &Provider, identity: &UpstreamIdentity) -> Federate {
+fn command_for(
+    tenant: TenantView<'_, '_>,
+    provider: &Provider,
+    identity: &UpstreamIdentity,
+) -> Result<Federate, Error> {
+    let own = tenant.link(&provider.id, &identity.subject).map(|link| &link.user_id);
+    let holders = |name: &str| {
+        let mut holders = match tenant.user_named(name) {
+            Some(user) => vec![user],
+            None => tenant.users_spelled(name),
+        };
+        holders.sort_by_key(|user| Some(&user.id) != own);
+        holders
+    };
     let mut profile = identity.profile.clone();
-    if let Some(likely) = &identity.likely_email {
-        // It must neither lead to another's account, nor keep its bearer out.
-        let own = tenant.link(&provider.id, &identity.subject).map(|link| &link.user_id);
-        if tenant.user_named(likely).is_none_or(|holder| Some(&holder.id) == own) {
-            profile.email.clone_from(likely);
-        }
+    // It must neither lead to another's account, nor keep its bearer out.
+    let free = |likely: &&String| holders(likely).first().is_none_or(|holder| Some(&holder.id) == own);
+    if let Some(likely) = identity.likely_email.as_ref().filter(free) {
+        profile.email.clone_from(likely);
     }
-    Federate {
+    // The rules know a name only as it is stored.
+    let respell = |name: &mut String, stored: fn(&Profile) -> &String| {
+        let holders = if name.is_empty() { Vec::new() } else { holders(name) };
+        if let Some(stored) = holders.first().map(|user| stored(user.profile())).filter(|it| fold(it) != fold(name)) {
+            name.clone_from(stored);
+        }
+        holders.len()
+    };
+    respell(&mut profile.username, |stored| &stored.username);
+    if respell(&mut profile.email, |stored| &stored.email) > 1 && own.is_none() {
+        // Release 1 let several users have one address, and only an admin can say which of them this is.
+        return Err(Error::NOT_LINKED);
+    }
+    Ok(Federate {
         provider: provider.id.clone(),
         tenant_version: tenant.fence,
         subject: identity.subject.clone(),
@@ -90,5 +114,5 @@ fn command_for(tenant: TenantView<'_, '_>, provider: &Provider, identity: &Upstr
         username: if provider.keeps_usernames { identity.username.clone() } else { String::new() },
         groups_omitted: identity.groups_omitted,
         ..Federate::default()
-    }
+    })
 }
