@@ -1,20 +1,17 @@
 //! `quorate users`.
 
 use std::error::Error;
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::Outcome;
-use crate::cli::admin::{Admin, Connection, given};
-use crate::cli::console;
+use crate::cli::admin::{Connection, given};
 use crate::cli::progress::Progress;
 use crate::cli::prompt::{Consent, Password};
 use crate::cli::report::Report;
 use crate::node::settings::value::Value as _;
-use crate::text_file;
 
 const COLUMNS: &[&str] = &["id", "email", "username", "roles", "locked"];
 const FIELDS: &[&str] = &[
@@ -33,10 +30,6 @@ const FIELDS: &[&str] = &[
     "created_at",
     "updated_at",
 ];
-/// The most that the API takes at once.
-const BATCH: usize = 1000;
-/// About a million users. The whole file is held in memory.
-const MAX_FILE_MIB: usize = 256;
 
 /// Manage a tenant's users
 #[derive(clap::Args)]
@@ -67,13 +60,7 @@ enum Action {
     /// Create a user
     Create(Box<NewUser>),
     /// Create the users in a file, with their ids and password hashes
-    Import {
-        /// JSON: an array of users, or {"users": [...]}
-        file: PathBuf,
-        /// Leave out this many from the start, to go on after a failure
-        #[arg(long, value_name = "COUNT", default_value_t = 0)]
-        skip: usize,
-    },
+    Import(super::import::users::Arguments),
     /// End a user's sessions, and refuse their sign-ins
     Lock { id: String },
     /// Let a locked user sign in again
@@ -128,10 +115,7 @@ impl Arguments {
                 let request = user.into_json()?;
                 report.record(&admin.send(Method::POST, &["tenants", &tenant, "users"], &request).await?, FIELDS)
             }
-            Action::Import { file, skip } => {
-                let imported = import(&admin, &tenant, &read_users(&file)?, skip).await?;
-                report.sentence(format_args!("Users imported: {imported}."), &json!({ "imported": imported }))
-            }
+            Action::Import(import) => return import.run(&admin, &tenant, &report).await.map(|()| ExitCode::SUCCESS),
             Action::Lock { id } => {
                 report.record(&admin.post(&["tenants", &tenant, "users", &id, "lock"]).await?, FIELDS)
             }
@@ -173,43 +157,4 @@ fn attribute(text: &str) -> Result<(String, String), String> {
 fn user_id(text: &str) -> Result<Value, String> {
     let number = text.parse::<u64>().ok().filter(|number| number.to_string() == text);
     number.map_or_else(|| String::parse(text).map(Value::from), |number| Ok(number.into()))
-}
-
-/// No error quotes the file, which holds password hashes.
-fn read_users(path: &Path) -> Result<Vec<Value>, Box<dyn Error>> {
-    let unreadable = |problem: String| format!("cannot read {}: {problem}", path.display());
-    let json: Value = serde_json::from_str(&text_file::read_up_to(path, MAX_FILE_MIB)?)
-        .map_err(|error| unreadable(format!("it is not JSON: {error}")))?;
-    let list = match json {
-        Value::Object(mut members) if members.len() == 1 => members.remove("users").unwrap_or_default(),
-        other => other,
-    };
-    let Value::Array(users) = list else {
-        return Err(unreadable(r#"it must be an array of users, or {"users": [...]}"#.to_owned()).into());
-    };
-    match users.iter().position(|user| !user.is_object()) {
-        Some(at) => Err(unreadable(format!("user {} is not an object", at + 1)).into()),
-        None => Ok(users),
-    }
-}
-
-/// Each batch is all or none, so a failure says where to go on from.
-async fn import(admin: &Admin, tenant: &str, users: &[Value], skip: usize) -> Result<usize, String> {
-    let total = users.len();
-    let rest = users.get(skip..).filter(|rest| !rest.is_empty());
-    let rest = rest.ok_or_else(|| format!("nothing to import: the file has {total} users, and --skip is {skip}"))?;
-    let mut done = skip;
-    for batch in rest.chunks(BATCH) {
-        let (path, request) = (["tenants", tenant, "users", "import"], json!({ "users": batch }));
-        if let Err(error) = Progress::during("importing", admin.send(Method::POST, &path, &request)).await {
-            let resume =
-                if done > 0 { format!("; to go on from this batch, pass --skip {done}") } else { String::new() };
-            return Err(format!("in the batch of users {} to {}: {error}{resume}", done + 1, done + batch.len()));
-        }
-        done += batch.len();
-        if rest.len() > BATCH {
-            console::show(&format!("imported {done} of {total}\n"));
-        }
-    }
-    Ok(rest.len())
 }

@@ -1,7 +1,9 @@
 //! The command line: each command of an operator, as a table and as JSON.
 
 mod dev;
+mod exports;
 mod files;
+mod keycloak;
 mod replies;
 mod session;
 mod sharing;

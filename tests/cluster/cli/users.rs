@@ -45,27 +45,70 @@ async fn a_user_is_created_locked_unlocked_and_deleted() {
 }
 
 #[tokio::test]
-async fn an_import_goes_in_batches_and_can_go_on_from_the_one_that_failed() {
-    let cluster = one_node().start().await;
+async fn an_import_is_checked_whole_goes_in_batches_and_can_go_on_from_the_one_that_failed() {
+    let cluster = one_node().flag("--max-users-per-tenant", 2099).start().await;
     let admin = cluster.admin(cluster.node(0)).await;
     let count = async || admin.json("users list").await.as_array().unwrap().len();
     let mut users: Vec<_> = (1..=2100).map(|id| json!({ "id": id, "email": format!("u{id}@example.com") })).collect();
 
     users[1499]["email"] = json!("not an address");
     fs::write(cluster.dir().join("users.json"), json!(users).to_string()).unwrap();
-    let run = admin.refuses("users import users.json", &["users 1001 to 2000", "email", "--skip 1000"]).await;
-    assert!(run.stderr.contains("imported 1000 of 2100\n"), "{run:#?}");
-    assert_eq!(count().await, 1000);
+    admin.refuses("users import users.json", &["line 1, user 1500 (not an address)", "email"]).await;
+    assert_eq!(count().await, 0);
 
     users[1499] = json!({ "id": 1500, "email": "ada@example.com", "password_hash": BCRYPT });
     // Larger than any other file may be.
     fs::write(cluster.dir().join("users.json"), " ".repeat(1 << 20) + &json!({ "users": users }).to_string()).unwrap();
-    admin.refuses("users import users.json", &["users 1 to 1000", "409"]).await;
-    assert_eq!(admin.json("users import users.json --skip 1000").await, json!({ "imported": 1100 }));
-    assert_eq!(count().await, 2100);
+    let run = admin.refuses("users import users.json", &["users 2001 to 2100", "--skip 2000"]).await;
+    assert!(run.stderr.contains("imported 1000 of 2100\n"), "{run:#?}");
+    assert_eq!(count().await, 2000);
+
+    admin.refuses("users import users.json", &["user 1 (u1@example.com)", "409", "--skip-existing"]).await;
+    admin.text("users delete 1 --yes").await;
+    assert_eq!(admin.json("users import users.json --skip 2000").await, json!({ "imported": 100 }));
+    assert_eq!(count().await, 2099);
     assert_members(&admin.json("users show 1500").await, json!({ "id": 1500, "password": "bcrypt" }));
     sign_in(cluster.node(0), "default").await.unwrap();
     admin.refuses("users import users.json --skip 2100", &["nothing to import"]).await;
+}
+
+#[tokio::test]
+async fn a_batch_that_is_too_large_is_made_smaller() {
+    // The first batch is so far beyond the limit that the node hangs up on it.
+    let cluster = one_node().flag("--max-body-bytes", "128KiB").start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+    let groups: Vec<_> = (0..30).map(|n| format!("/{n}/{}", "a long path ".repeat(8).trim())).collect();
+    let users: Vec<_> =
+        (1..=1000).map(|id| json!({ "email": format!("u{id}@example.com"), "groups": groups })).collect();
+    fs::write(cluster.dir().join("users.json"), json!(users).to_string()).unwrap();
+
+    assert_eq!(admin.text("users import users.json").await, "Users imported: 1000.\n");
+
+    assert_eq!(admin.json("users list --email u1000@example.com").await[0]["groups"], json!(groups));
+}
+
+#[tokio::test]
+async fn a_file_can_be_tried_first_and_imported_again() {
+    let cluster = one_node().start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+    let write = |text: &str| fs::write(cluster.dir().join("users.csv"), text).unwrap();
+    let first = format!("id,email,password\n1,ada@example.com,{BCRYPT}\n,ben@example.com,\n");
+
+    write(&first);
+    assert_eq!(admin.json("users import users.csv --dry-run").await, json!({ "imported": 0, "to_import": 2 }));
+    assert_eq!(admin.json("users list").await, json!([]));
+    admin.text("users import users.csv").await;
+    sign_in(cluster.node(0), "default").await.unwrap();
+    admin.refuses("users import users.csv", &["line 3 (ben@example.com)", "409"]).await;
+
+    write(&format!("{first}3,cai@example.com,\n4,no address,\n"));
+    admin.refuses("users import users.csv --skip-existing", &["line 5 (no address)"]).await;
+    let again = admin.json("users import users.csv --skip-existing --skip-invalid").await;
+    assert_eq!(again, json!({ "imported": 1, "existing": 2, "invalid": 1 }));
+    assert_eq!(admin.json("users show 1").await["password"], "argon2id");
+
+    write("id,email\n9,ADA@example.com\n");
+    admin.refuses("users import users.csv --skip-existing", &["line 2", "another user's"]).await;
 }
 
 async fn sign_in(node: &Node, tenant: &str) -> Result<Value, Failure> {

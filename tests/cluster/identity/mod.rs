@@ -11,4 +11,5 @@ mod otp;
 mod passwords;
 mod providers;
 mod sign_in;
+mod spellings;
 mod users;

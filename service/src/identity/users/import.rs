@@ -9,6 +9,7 @@ use super::authenticator::Authenticator;
 use super::fields::{Drafted, EMAIL, NewUser, is_email};
 use crate::base::input::{parse, require};
 use crate::base::{Error, Secret};
+use crate::identity::passwords::Hash;
 use crate::tenancy::UserId;
 
 /// The most users that one import takes.
@@ -60,13 +61,18 @@ impl ImportedUser {
         parse::<Self>(user)?.into_draft().map(drop)
     }
 
+    /// Whether `text` is a hash in a known format, whatever it would cost.
+    pub fn is_password_hash(text: &str) -> bool {
+        Hash::parse(text.trim()).is_some()
+    }
+
     /// Reads true and false as databases and spreadsheets write them.
     pub fn truth(value: &Value) -> Option<bool> {
         let text = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_lowercase());
         match text.as_str() {
-            "true" | "t" | "yes" | "y" | "1" | "1.0" => Some(true),
-            "false" | "f" | "no" | "n" | "0" | "0.0" | "null" | "" => Some(false),
-            _ => None,
+            "true" | "t" | "yes" | "y" => Some(true),
+            "false" | "f" | "no" | "n" | "null" | "" => Some(false),
+            number => number.parse::<f64>().ok().filter(|it| [0.0, 1.0].contains(it)).map(|it| it == 1.0),
         }
     }
 

@@ -5,6 +5,7 @@ mod claim_mappings;
 mod fields;
 mod home;
 mod profile;
+mod trial;
 
 use std::sync::Arc;
 

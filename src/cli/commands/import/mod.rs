@@ -1,8 +1,13 @@
-//! `quorate import`: registers what another service's routes need. It can be run again, and deletes nothing.
+//! `quorate import`: carries a Keycloak realm over, or registers what another service's routes need.
+//! It can be run again, and deletes nothing.
 
+mod batches;
 mod hivematrix;
+mod keycloak;
 mod matih;
+mod notes;
 mod tenjin;
+pub(super) mod users;
 
 use std::process::ExitCode;
 
@@ -14,12 +19,12 @@ use crate::cli::admin::{self, Admin, Connection};
 use crate::cli::console;
 use crate::cli::report::Report;
 
-/// Set a tenant up for the routes of --compat. HEX IAM's need nothing
+/// Carry a Keycloak realm into a tenant, or set one up for the routes of --compat. HEX IAM's need nothing
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(subcommand)]
     service: Service,
-    /// The nodes' --compat-tenant
+    /// The tenant to import into. For the routes of --compat, the nodes' --compat-tenant
     #[arg(long, global = true, default_value = "default")]
     tenant: String,
     #[command(flatten)]
@@ -30,6 +35,8 @@ pub struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Service {
+    /// Create the users, clients and providers of a realm's export, and list what cannot be carried
+    Keycloak(keycloak::Arguments),
     /// Register each service of a services.json as a client, the client `hivematrix`, and Keycloak
     Hivematrix(hivematrix::Arguments),
     /// Have the resource server check people, and register it as the client `tenjin`
@@ -50,6 +57,7 @@ impl Arguments {
         let admin = self.connection.admin()?;
         let mut tenant = Tenant { admin: &admin, id: &self.tenant, done: Vec::new() };
         let outcome = match self.service {
+            Service::Keycloak(arguments) => arguments.run(&admin, &self.tenant, &self.report).await,
             Service::Hivematrix(arguments) => arguments.import(&mut tenant).await,
             Service::Tenjin(arguments) => Ok(arguments.import(&mut tenant).await?),
             Service::Matih(arguments) => arguments.import(&mut tenant).await,

@@ -35,7 +35,7 @@ pub struct TokenReply {
 }
 
 impl<'s> App<'s> {
-    pub(super) fn new(site: &'s Site, id: &str, secret: Option<&str>) -> Self {
+    pub fn new(site: &'s Site, id: &str, secret: Option<&str>) -> Self {
         Self { site, id: id.to_owned(), secret: secret.map(str::to_owned) }
     }
 

@@ -1,0 +1,61 @@
+//! Federated identities, as links between users and the providers that were carried.
+
+use std::collections::HashSet;
+
+use reqwest::{Method, StatusCode};
+use serde_json::{Value, json};
+
+use super::values::{items, text};
+use super::{Run, is_about_the_record, users};
+use crate::cli::admin;
+use crate::cli::commands::import::batches::{Directory, Standing};
+
+/// A user who is here, by their id if it is known, and as Keycloak has them.
+pub(super) type Carried<'e> = (Option<String>, Value, &'e Value);
+
+impl Run<'_> {
+    /// `providers` has the alias and the id of each that was carried.
+    pub(super) async fn link(
+        &mut self,
+        carried: &[Carried<'_>],
+        providers: &[(&str, String)],
+    ) -> Result<(), admin::Error> {
+        let mut stored = HashSet::new();
+        for (_, id) in providers {
+            let links = match self.admin.list(&["tenants", self.tenant, "providers", id, "links"]).await {
+                Err(error) if self.dry_run && error.is(StatusCode::NOT_FOUND) => Vec::new(),
+                links => links?,
+            };
+            stored.extend(links.iter().map(|link| (id.as_str(), text(&link["subject"]).to_owned())));
+        }
+        // Users who came without an id have been given one.
+        let lacks_ids = !self.dry_run && carried.iter().any(|(id, ..)| id.is_none());
+        let directory =
+            if lacks_ids { Directory::of_tenant(self.admin, self.tenant).await? } else { Directory::default() };
+        for (id, user, source) in carried {
+            let found = || if let Standing::Known(id) = directory.standing(user) { Some(id) } else { None };
+            for identity in items(&source["federatedIdentities"]) {
+                let (alias, subject) = (text(&identity["identityProvider"]), text(&identity["userId"]));
+                let Some((_, provider)) = providers.iter().find(|(own, _)| *own == alias) else {
+                    self.notes.add(users::label(source), format!("the link to provider {alias} is left out"));
+                    continue;
+                };
+                if !stored.insert((provider, subject.to_owned())) {
+                    self.links.existing += 1;
+                    continue;
+                }
+                let link = json!({ "subject": subject, "user_id": id.clone().or_else(found) });
+                let path = ["tenants", self.tenant, "providers", provider, "links"];
+                match if self.dry_run { Ok(link) } else { self.admin.send(Method::POST, &path, &link).await } {
+                    Ok(_) => self.links.created += 1,
+                    Err(error) if is_about_the_record(&error) => {
+                        self.notes
+                            .add(users::label(source), format!("the link to provider {alias} is left out: {error}"));
+                    }
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! An identity provider of Keycloak's, as the API takes it.
+
+use serde_json::{Value, json};
+
+use super::values::{is_on, secret, switch, text};
+use crate::cli::admin::given;
+use crate::cli::commands::import::notes::Notes;
+
+pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
+    let (alias, config) = (text(&source["alias"]), &source["config"]);
+    let mut note = |why: &str| notes.add(format!("provider {alias}"), why);
+    let mut fields =
+        of_kind(text(&source["providerId"]), config).map_err(|why| note(&format!("it is left out: {why}"))).ok()?;
+    let client_secret = secret(&config["clientSecret"]);
+    let mut enabled = switch(&source["enabled"]) != Some(false);
+    for (holds, why) in [
+        (client_secret.is_none() && !text(&config["clientSecret"]).is_empty(), "the export does not have its secret"),
+        (
+            !["", "client_secret_basic", "client_secret_post"].contains(&text(&config["clientAuthMethod"])),
+            "it wants a JWT for a secret",
+        ),
+        (is_on(&source["linkOnly"]), "it was only for linking accounts"),
+        (is_on(&config["filteredByClaim"]), "it admitted only people with a certain claim"),
+        (config["hostedDomain"] == "*", "it admitted only people who have some hosted domain"),
+    ] {
+        if holds {
+            note(&format!("it is disabled here, since {why}"));
+            enabled = false;
+        }
+    }
+    note("its redirect URI is another here, and must be registered with it");
+    let plain = |c: char| if c.is_ascii_alphanumeric() || c == '_' { c.to_ascii_lowercase() } else { '-' };
+    fields["id"] = alias.chars().map(plain).collect::<String>().trim_start_matches(['-', '_']).into();
+    fields["name"] = filled(&source["displayName"]).unwrap_or(alias).into();
+    fields["client_id"] = filled(&config["clientId"]).into();
+    fields["client_secret"] = client_secret.into();
+    fields["enabled"] = enabled.into();
+    if fields["id"] == "" {
+        note("it is left out: its alias has no letter or digit of ASCII");
+        return None;
+    }
+    Some(given(fields))
+}
+
+fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
+    match kind {
+        "oidc" | "keycloak-oidc" => of_openid(config),
+        "github" => Ok(json!({ "preset": kind, "issuer_url": filled(&config["baseUrl"]) })),
+        "gitlab" => Ok(json!({ "preset": kind })),
+        "google" => {
+            let domains = filled(&config["hostedDomain"]).filter(|list| *list != "*");
+            let required = domains.map(|list| json!({ "hd": list.split(',').map(str::trim).collect::<Vec<_>>() }));
+            Ok(json!({ "preset": kind, "required_claims": required }))
+        }
+        "microsoft" => {
+            let directory = filled(&config["tenantId"]).ok_or("it admits every directory, and here they are listed")?;
+            // Keycloak knows people by their object id. Their `sub` is another for each application.
+            Ok(json!({ "preset": "entra", "directories": [directory], "claim_names": { "subject": "oid" } }))
+        }
+        kind => Err(format!("there is nothing like {kind} here")),
+    }
+}
+
+fn of_openid(config: &Value) -> Result<Value, String> {
+    let of_realm =
+        filled(&config["authorizationUrl"]).and_then(|url| url.strip_suffix("/protocol/openid-connect/auth"));
+    let scopes = filled(&config["defaultScope"]).map(|scopes| match scopes.split(' ').any(|scope| scope == "openid") {
+        true => scopes.to_owned(),
+        false => format!("openid {scopes}"),
+    });
+    Ok(json!({
+        "issuer_url": filled(&config["issuer"]).or(of_realm).ok_or("it names no issuer")?,
+        "authorization_endpoint": filled(&config["authorizationUrl"]),
+        "token_endpoint": filled(&config["tokenUrl"]),
+        "userinfo_endpoint": filled(&config["userInfoUrl"]),
+        "jwks_uri": filled(&config["jwksUrl"]),
+        "end_session_endpoint": filled(&config["logoutUrl"]),
+        "authorization_scopes": scopes,
+        "token_endpoint_auth_method": if config["clientAuthMethod"] == "client_secret_basic" { "client_secret_basic" } else { "client_secret_post" },
+    }))
+}
+
+fn filled(value: &Value) -> Option<&str> {
+    Some(text(value).trim()).filter(|text| !text.is_empty())
+}

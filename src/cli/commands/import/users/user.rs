@@ -1,0 +1,176 @@
+//! Making of one row the user that the API takes. A column that has no field is kept as an attribute, or reported.
+
+use quorate_service::identity::{ImportedUser, is_email, is_username};
+use quorate_service::spelling;
+use serde_json::{Map, Value, json};
+
+use super::cells;
+use super::columns::{Columns, Field};
+use crate::cli::commands::import::notes::Notes;
+
+const ACTIVE: [&str; 3] = ["active", "enabled", "confirmed"];
+const BARRED: [&str; 11] = [
+    "archived",
+    "banned",
+    "blocked",
+    "compromised",
+    "deactivated",
+    "deleted",
+    "deprovisioned",
+    "disabled",
+    "inactive",
+    "locked",
+    "suspended",
+];
+const NO_HASH: &str = "it must be a bcrypt, Argon2, PBKDF2 or scrypt hash in a known format, and no plain password; \
+    --column NAME=ignore leaves a column out";
+
+struct Draft<'n> {
+    user: Map<String, Value>,
+    attributes: Map<String, Value>,
+    given_name: Option<(String, Value)>,
+    family_name: Option<(String, Value)>,
+    uses_second_factor: bool,
+    notes: &'n mut Notes,
+}
+
+pub fn convert(
+    row: Map<String, Value>,
+    is_table: bool,
+    columns: &mut Columns,
+    notes: &mut Notes,
+) -> Result<Value, String> {
+    let (user, attributes) = Default::default();
+    let mut draft = Draft { user, attributes, given_name: None, family_name: None, uses_second_factor: false, notes };
+    let filled = row.into_iter().filter(|(_, value)| !cells::is_blank(value));
+    let mut filled: Vec<_> = filled.map(|(column, value)| (columns.meaning(&column), column, value)).collect();
+    filled.sort_by_key(|((_, rank), ..)| *rank);
+    for ((field, _), column, value) in filled {
+        let is_untyped_id = field == Field::Id && (is_table || value.is_f64());
+        let value = if is_untyped_id { cells::id(&cells::text(&value)?) } else { value };
+        draft.take(field, &column, value).map_err(|problem| format!("{column}: {problem}"))?;
+    }
+    draft.finish()
+}
+
+/// Where a username could not be one here, it becomes the address if it can, and else an attribute.
+pub fn settle_username(user: &mut Value, notes: &mut Notes) {
+    let Some(name) = user["username"].as_str().map(str::to_owned).filter(|name| !is_username(name)) else { return };
+    match user["email"].as_str().map(str::to_owned) {
+        None if is_email(&name) => user["email"] = name.into(),
+        None => return,
+        Some(email) if spelling(&email) == spelling(&name) => {}
+        Some(email) => {
+            notes.add(email, "signs in by address, since the username has an @ or a space; it is kept as an attribute");
+            user["attributes"]["username"] = name.into();
+        }
+    }
+    user.as_object_mut().map(|user| user.remove("username"));
+}
+
+impl Draft<'_> {
+    fn take(&mut self, field: Field, column: &str, value: Value) -> Result<(), &'static str> {
+        match field {
+            Field::Id => self.set("id", column, value)?,
+            Field::Email => self.set("email", column, cells::address(&value)?.into())?,
+            Field::Username => self.set("username", column, cells::text(&value)?.into())?,
+            Field::Name => self.set("name", column, cells::one_line(&value)?.into())?,
+            Field::GivenName if self.given_name.is_none() => self.given_name = Some((column.to_owned(), value)),
+            Field::FamilyName if self.family_name.is_none() => self.family_name = Some((column.to_owned(), value)),
+            Field::EmailVerified => self.set("email_verified", column, cells::truth(&value)?.into())?,
+            Field::VerifiedAt => self.set("email_verified", column, cells::has_happened(&value).into())?,
+            Field::Locked => self.lock_if(cells::truth(&value)?),
+            Field::LockedUntil => self.lock_if(cells::is_not_over(&value)?),
+            Field::LockedAt => self.lock_if(cells::has_happened(&value)),
+            Field::Enabled => self.lock_if(!cells::truth(&value)?),
+            Field::Status => match cells::text(&value).unwrap_or_default().to_lowercase().as_str() {
+                word if BARRED.contains(&word) => self.lock_if(true),
+                word if ACTIVE.contains(&word) => {}
+                _ => self.keep(column, value)?,
+            },
+            Field::Roles => self.extend("roles", cells::list(&value)?),
+            Field::Groups => self.extend("groups", cells::list(&value)?),
+            Field::PasswordHash | Field::TotpSecret => {
+                let (name, text) =
+                    (if field == Field::TotpSecret { "totp_secret" } else { "password_hash" }, cells::text(&value)?);
+                if field == Field::PasswordHash && !ImportedUser::is_password_hash(&text) {
+                    return Err(NO_HASH);
+                }
+                if *self.user.entry(name).or_insert(text.as_str().into()) != text {
+                    return Err("another column has one too; --column NAME=ignore leaves one of them out");
+                }
+            }
+            Field::Attributes => self.attributes.extend(cells::object(&value).ok_or("it must be a JSON object")?),
+            Field::Attribute => {
+                self.attributes.insert(column.strip_prefix("attributes.").unwrap_or(column).to_owned(), value);
+            }
+            Field::Ignore => {}
+            Field::UsesSecondFactor => match cells::truth(&value) {
+                Ok(uses) => self.uses_second_factor |= uses,
+                Err(_) => self.take(Field::TotpSecret, column, value)?,
+            },
+            Field::Bookkeeping => self.notes.add(column, "left out, as the other system's own records"),
+            Field::Sensitive => {
+                refuse_hash(&value)?;
+                self.notes.add(column, "left out, since it may hold a secret");
+            }
+            Field::GivenName | Field::FamilyName | Field::Unknown => self.keep(column, value)?,
+        }
+        Ok(())
+    }
+
+    fn set(&mut self, field: &str, column: &str, value: Value) -> Result<(), &'static str> {
+        if *self.user.entry(field).or_insert(value.clone()) == value { Ok(()) } else { self.keep(column, value) }
+    }
+
+    fn keep(&mut self, column: &str, value: Value) -> Result<(), &'static str> {
+        refuse_hash(&value)?;
+        self.notes.add(column, "kept as attributes; --column NAME=FIELD says what a column is");
+        self.attributes.insert(column.to_owned(), cells::object(&value).map_or(value, Value::Object));
+        Ok(())
+    }
+
+    fn lock_if(&mut self, locked: bool) {
+        if locked {
+            self.user.insert("locked".into(), true.into());
+        }
+    }
+
+    fn extend(&mut self, field: &str, names: Vec<String>) {
+        if let Value::Array(list) = self.user.entry(field).or_insert(json!([])) {
+            for name in names.into_iter().map(Value::from) {
+                if !list.contains(&name) {
+                    list.push(name);
+                }
+            }
+        }
+    }
+
+    fn finish(mut self) -> Result<Value, String> {
+        let parts: Vec<_> = [self.given_name.take(), self.family_name.take()].into_iter().flatten().collect();
+        let words =
+            parts.iter().map(|(column, part)| cells::one_line(part).map_err(|problem| format!("{column}: {problem}")));
+        let whole = words.collect::<Result<Vec<_>, _>>()?.join(" ");
+        if !whole.is_empty() && *self.user.entry("name").or_insert(whole.as_str().into()) != whole {
+            parts.into_iter().try_for_each(|(column, part)| self.keep(&column, part))?;
+        }
+        let mut user = Value::Object(self.user);
+        if !self.attributes.is_empty() {
+            user["attributes"] = self.attributes.into();
+        }
+        settle_username(&mut user, self.notes);
+        if self.uses_second_factor && user["totp_secret"].is_null() {
+            let name = user["email"].as_str().or(user["username"].as_str()).unwrap_or_default();
+            self.notes.add(name, "had a second factor that is not in the file, and will sign in without one");
+        }
+        Ok(user)
+    }
+}
+
+/// A hash must neither be lost nor be shown as an attribute.
+fn refuse_hash(value: &Value) -> Result<(), &'static str> {
+    match value.as_str().is_some_and(ImportedUser::is_password_hash) {
+        true => Err("it holds a password hash; pass --column NAME=password_hash, or --column NAME=ignore"),
+        false => Ok(()),
+    }
+}
