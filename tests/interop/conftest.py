@@ -1,6 +1,7 @@
-"""What lasts for the whole run: a bare cluster, a deployment for people to sign in to, and a cluster behind APIs.
+"""What the tests of a file share: a bare cluster, a deployment for people to sign in to, and a cluster behind APIs.
 
-Tests share no token, and in the deployment no tenant, so their order is free.
+Tests share no token, and in the deployment no tenant, so their order is free. No cluster outlasts its file, since
+idle nodes take the processor from other tests.
 """
 
 import os
@@ -34,25 +35,25 @@ def binary() -> Iterator[Path]:
         yield Path(path)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def nodes(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[list[Node]]:
     with running(binary, tmp_path_factory.mktemp("cluster")) as started:
         yield started
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def operator(nodes: list[Node]) -> str:
     return str(nodes[0].post("/v1/admin/login", {"username": "admin", "password": OPERATOR_PASSWORD})["session_token"])
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def app(nodes: list[Node], operator: str) -> tuple[str, str]:
     """The id and secret of a client that may use every grant and open sessions."""
     rights = {"grant_types": ["client_credentials", "refresh_token"], "permissions": ["sessions"]}
     return _register(nodes[1], operator, "app", {**rights, "scopes": ["read", "write"], "audiences": ["api"]})
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def billing(nodes: list[Node], operator: str) -> tuple[str, str]:
     """The id and secret of a service that `app` calls."""
     return _register(nodes[2], operator, "billing", {"grant_types": ["client_credentials"]})
@@ -80,7 +81,7 @@ def inbox(certificate: Path) -> Iterator[Inbox]:
         yield started
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def deployment(
     binary: Path, certificate: Path, inbox: Inbox, tmp_path_factory: pytest.TempPathFactory
 ) -> Iterator[Deployment]:
@@ -120,7 +121,7 @@ def console(visitor: Visitor) -> Iterator[Console]:
         yield started
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def lasting_authority(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Authority]:
     with authority_in(binary, tmp_path_factory.mktemp("authority"), {"outbound-allow": "127.0.0.1/32"}) as started:
         yield started
@@ -133,7 +134,7 @@ def authority(lasting_authority: Authority) -> Authority:
     return lasting_authority
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def lasting_balanced(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Authority]:
     with balanced_authority_in(binary, tmp_path_factory.mktemp("balanced")) as started:
         yield started

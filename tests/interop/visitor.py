@@ -107,7 +107,9 @@ class Visitor:
 
     @property
     def json(self) -> Json:
-        return dict(json.loads(self.text))
+        # From the reply, since the browser shows JSON only some time after it has loaded.
+        assert self._document is not None
+        return dict(json.loads(self._document.body()))
 
     def _tab_to(self, selector: str) -> None:
         target = self.page.locator(selector)

@@ -12,6 +12,7 @@
 mod federation;
 mod users;
 
+pub use self::federation::GROUPS_IN_RELEASE_1;
 use self::federation::{is_newer_federation, is_newer_provider};
 use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
-pub use self::spelling::spelling;
+pub use self::spelling::{is_blank, spelling};
 use crate::Premise;
 use crate::apply::Step;
 use crate::model::{Profile, Tenant, User};

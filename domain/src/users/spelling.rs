@@ -42,7 +42,7 @@ fn narrow(character: char) -> char {
 }
 
 /// White space, and the invisible marks that come with a pasted name.
-fn is_blank(character: char) -> bool {
+pub fn is_blank(character: char) -> bool {
     character.is_whitespace()
         || matches!(character, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{feff}')
 }

@@ -1,7 +1,7 @@
 //! The authorization endpoint: deciding what a browser must do next, until it has a code.
 
 use quorate_domain::model::{GrantType, SignInMethod};
-use quorate_domain::{Person, SessionId, fold};
+use quorate_domain::{Person, SessionId, spelling};
 use quorate_raft::Consistency;
 
 use super::browser::Browser;
@@ -138,7 +138,7 @@ pub(super) fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, pe
     let recent = authorization.max_age_s.is_none_or(|most| age_s.is_some_and(|age_s| age_s < most));
     let meant = request.get("login_hint").is_none_or(|hint| {
         let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);
-        names.chain([&person.subject]).any(|name| fold(name) == fold(hint))
+        names.chain([&person.subject]).any(|name| spelling(name) == spelling(hint))
     });
     let anew = request.prompts("login") || request.prompts("select_account");
     recent && meant && !anew && is_expected(reader, authorization, person)

@@ -5,3 +5,4 @@ mod data_folder;
 mod disk_failure;
 mod durability;
 pub mod stored_formats;
+mod stored_sign_in;

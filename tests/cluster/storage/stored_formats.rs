@@ -4,7 +4,8 @@
 //! same state, its throwaway secret, and what that node had handed out. `format-1-people` holds the same for a tenant
 //! with users, policies and the rest, and `format-2` for the preferred region and two webhooks with every field set.
 //! `format-2-sharing` has two guests of shared things, with all else that format 2 gives a tenant: `acme` is in the
-//! snapshot, and `globex` in the log. Never regenerate them: add a folder for a new format.
+//! snapshot, and `globex` in the log. `format-2-sign-in` has the same two, with gateways' sessions, logout channels,
+//! providers' options and imported credentials. Never regenerate them: add a folder for a new format.
 //!
 //! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
 //! cluster stays in the middle of an upgrade until that member is removed. Give it an address with `--peers`.
@@ -40,6 +41,7 @@ pub const RELEASE_1_MEMBER: &str = "release-1-member";
 const TOKENS: &str = "format-1";
 const SECOND: &str = "format-2";
 const SHARING: &str = "format-2-sharing";
+pub const SIGN_IN: &str = "format-2-sign-in";
 
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
 const PEOPLE_DAY_S: i64 = 1_798_156_800;
@@ -74,7 +76,7 @@ pub fn with_data_folder(name: &str) -> Cluster {
     cluster
 }
 
-async fn restored(name: &str) -> Cluster {
+pub async fn restored(name: &str) -> Cluster {
     let cluster = with_its_secret(name);
     fs::copy(fixture(name, "backup"), cluster.dir().join("saved")).unwrap();
     let node = cluster.node(0);
@@ -87,10 +89,12 @@ async fn restored(name: &str) -> Cluster {
 
 /// The variables that set a process's clock to a time at which the fixture has not expired. The others last until 2036.
 fn clock_for(name: &str) -> Vec<(&'static str, String)> {
-    if name != PEOPLE {
-        return Vec::new();
-    }
-    let shift_s = PEOPLE_DAY_S - SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;
+    let then_s = match name {
+        PEOPLE => PEOPLE_DAY_S,
+        SIGN_IN => issued::<Value>(name)["made_at"].as_i64().unwrap(),
+        _ => return Vec::new(),
+    };
+    let shift_s = then_s - SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;
     vec![
         ("LD_PRELOAD", switches::shim().unwrap().display().to_string()),
         (switches::SHIFT_VARIABLE, shift_s.to_string()),
@@ -111,7 +115,7 @@ pub fn issued<T: DeserializeOwned>(name: &str) -> T {
 }
 
 /// Each list has what it had when the fixture was made.
-async fn assert_lists(node: &Node, issued: &Value) {
+pub async fn assert_lists(node: &Node, issued: &Value) {
     for (path, stored) in issued["lists"].as_object().unwrap() {
         let listed = node.get(path).bearer(text(&issued["api_token"])).send().await.expect(200);
         let (listed, stored) = (listed["items"].as_array().unwrap(), stored.as_array().unwrap());

@@ -8,29 +8,51 @@ use serde_json::json;
 use crate::one_node;
 
 #[tokio::test]
-async fn a_sign_in_name_stands_for_a_missing_address_but_is_never_verified_or_linked_by() {
+async fn a_person_with_no_address_signs_in_and_no_other_name_is_taken_for_one() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;
     let app = acme.app("web", json!({})).await;
     let upstream = acme.provider("idp", json!({ "link_by_email_verified_only": false })).await;
     upstream.answer("/userinfo", [Answer::Json(401, json!({}))]);
 
-    for (claims, expected) in [
-        (
-            json!({ "sub": "1", "upn": "kim@corp.test", "email_verified": true }),
-            json!({ "email": "kim@corp.test", "email_verified": false }),
-        ),
-        (json!({ "sub": "2", "preferred_username": "lee@corp.test" }), json!({ "email": "lee@corp.test" })),
-        (json!({ "sub": "3", "emails": ["max@corp.test"] }), json!({ "email": "max@corp.test" })),
-        (json!({ "sub": "4", "preferred_username": "noor" }), json!({ "email": null, "username": "noor" })),
-        (json!({ "sub": "5", "upn": "ada@example.test" }), json!({ "email": null })),
+    for (claims, username) in [
+        (json!({ "sub": "1", "upn": "ada@example.test", "email_verified": true }), None),
+        (json!({ "sub": "2", "preferred_username": "lee@corp.test" }), None),
+        (json!({ "sub": "3", "preferred_username": "noor" }), Some("noor")),
     ] {
         let id =
             app.redeem(&upstream.vouch(&site.browser(), &app, claims.clone()).await).await.identity()["sub"].take();
-        assert_members(&acme.get(&format!("/users/{}", text(&id))).await.expect(200), expected);
-        assert_eq!(app.exchanged(&upstream.token(claims)).await["sub"], id);
+        let user = acme.get(&format!("/users/{}", text(&id))).await.expect(200);
+        assert_members(&user, json!({ "email": null, "username": username }));
+        match claims["upn"].is_string() {
+            true => assert_eq!(app.exchanged(&upstream.token(claims)).await["sub"], id),
+            false => app.cannot_exchange(&upstream.token(claims), "the provider may have revoked it").await,
+        }
     }
-    assert_eq!(acme.list("/users").await.len(), 6);
+    assert_eq!(acme.list("/users").await.len(), 4);
+    app.exchanged(&upstream.token(json!({ "sub": "4", "email": "" }))).await;
+}
+
+#[tokio::test]
+async fn nobody_is_linked_by_an_address_that_is_only_like_theirs_or_that_nothing_vouches_for() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+
+    let marked = person("kim", json!({ "email": "\u{200b}ada@example.test" }));
+    assert_ne!(app.exchanged(&upstream.token(marked)).await["sub"], "ada");
+
+    acme.patch("/providers/idp", json!({ "claims_source": "userinfo" })).await.expect(200);
+    let unverified = upstream.token(json!({ "sub": "lee", "email": "ada@example.test", "email_verified": false }));
+    for info in [
+        json!({ "sub": "lee", "email_verified": true }),
+        json!({ "sub": "lee", "email": null, "email_verified": true }),
+    ] {
+        upstream.serve("/userinfo", info);
+        app.cannot_exchange(&unverified, "userinfo names no address").await;
+    }
+    let several = json!({ "directories": ["aa", "bb"], "allow_recreated_users": true });
+    acme.patch("/providers/idp", several).await.expect_problem(400);
 }
 
 #[tokio::test]
@@ -111,7 +133,11 @@ async fn groups_are_kept_in_whatever_shape_and_number_they_come_and_any_loss_is_
         (json!("Domain Users, EU"), json!(["Domain Users, EU"]), false),
         (json!(r#"["a","b"]"#), json!(["a", "b"]), false),
         (json!([{ "id": 1, "name": "a" }, { "id": 2 }, 3, "a", null, ""]), json!(["a", "2", "3"]), false),
-        (json!({ "a": { "org": "acme" }, "b": true, "c": false }), json!(["a", "b"]), false),
+        (
+            json!({ "a": { "org": "acme" }, "b": true, "c": false, "d": "false", "e": 0, "f": [] }),
+            json!(["a", "b"]),
+            false,
+        ),
         (json!([long]), json!([long]), false),
         (json!(["a", "x".repeat(513), {}]), json!(["a"]), true),
         (guids(250), guids(250), false),

@@ -126,7 +126,7 @@ impl Schedule {
         match (effect, attempt.place) {
             (Effect::Held(at_least), _) => return self.hold(at_least, now),
             (Effect::Taken | Effect::Rearranged | Effect::SetAside, Place::SetAside) => {
-                drop(self.set_aside.remove(&sent.last))
+                self.set_aside.remove(&sent.last);
             }
             (Effect::SetAside, _) => {
                 (self.first, self.overtake_until) = (Backoff::default(), None);

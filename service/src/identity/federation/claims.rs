@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use quorate_domain::is_blank;
 use quorate_domain::model::{ClaimNames, Profile, Provider};
 use serde_json::Value;
 
@@ -26,8 +27,6 @@ pub(crate) struct UpstreamIdentity {
     pub(super) profile: Profile,
     /// As the provider wrote it, which the profile's may not be.
     pub(super) username: String,
-    /// A sign-in name that looks like an address. Nobody vouches for it.
-    pub(super) likely_email: Option<String>,
     pub(super) groups_omitted: bool,
     pub authenticated_at_s: Option<u64>,
 }
@@ -59,9 +58,8 @@ impl<'a> Claims<'a> {
         text(&self.get(|names| &names.email, "email"))
     }
 
-    pub fn likely_email(&self) -> Option<String> {
-        let names = SIGN_IN_NAMES.iter().flat_map(|name| strings(&self.all[name]));
-        names.map(str::trim).find(|name| is_email(name)).map(str::to_owned)
+    pub fn is_microsofts(&self) -> bool {
+        ["upn", "tid"].iter().any(|name| self.all[name].is_string())
     }
 
     pub fn has_sign_in_name(&self) -> bool {
@@ -80,11 +78,14 @@ impl<'a> Claims<'a> {
     pub fn extend(&mut self, info: Value) {
         let info = Self::new(self.provider, info);
         // That an address is verified must come from the same place as the address.
-        let moved = info.email().is_some() && info.email() != self.email();
+        let (has_email, moved) = (info.email().is_some(), info.email().is_some() && info.email() != self.email());
         let verified = self.name(|names| &names.email_verified, "email_verified");
         if let (Value::Object(own), Value::Object(info)) = (&mut self.all, info.all) {
-            own.retain(|name, _| !(moved && (name == verified || verified.starts_with(&format!("{name}.")))));
-            own.extend(info.into_iter().filter(|(name, value)| !value.is_null() && name != "tid"));
+            let vouches = |name: &str| name == verified || verified.starts_with(&format!("{name}."));
+            own.retain(|name, _| !(moved && vouches(name)));
+            let counts =
+                |(name, value): &(String, Value)| !value.is_null() && name != "tid" && (has_email || !vouches(name));
+            own.extend(info.into_iter().filter(counts));
         }
     }
 
@@ -107,7 +108,9 @@ impl<'a> Claims<'a> {
             names_in(&claim).iter().flatten().find(|own| required.values.contains(own)).ok_or(NOT_ADMITTED)?;
         }
 
-        let email = self.email().filter(|email| is_email(email)).unwrap_or_default();
+        // Users are found without such marks, which is right for what is typed, and here would mean another mailbox.
+        let email =
+            self.email().filter(|email| is_email(email) && email.trim_matches(is_blank) == email).unwrap_or_default();
         let username = text(&self.get(|names| &names.username, "preferred_username")).unwrap_or_default();
         let name = text(&self.get(|names| &names.name, "name")).filter(|name| is_text(name));
         let (groups, groups_omitted) = self.fit_groups();
@@ -121,7 +124,6 @@ impl<'a> Claims<'a> {
         };
         Ok(UpstreamIdentity {
             subject,
-            likely_email: self.likely_email().filter(|_| profile.email.is_empty()),
             profile,
             username: Some(username).filter(|name| is_line(name, 255)).unwrap_or_default(),
             groups_omitted,
@@ -183,13 +185,18 @@ fn names_in(claim: &Value) -> Vec<Option<String>> {
         // A provider whose claims are all strings sends a list as its JSON.
         Value::String(json) if json.starts_with("[\"") || json == "[]" => serde_json::from_str::<Vec<_>>(json)
             .map_or_else(|_| vec![name(claim)], |all| all.iter().map(name).collect()),
-        Value::Object(members) if name(claim).is_none() => members
-            .iter()
-            .filter(|(_, held)| **held != false && !held.is_null())
-            .map(|(name, _)| Some(name.clone()))
-            .collect(),
+        Value::Object(members) if name(claim).is_none() => {
+            members.iter().filter(|(_, held)| is_held(held)).map(|(name, _)| Some(name.clone())).collect()
+        }
         _ => items_of(claim).iter().filter(|item| !item.is_null()).map(name).collect(),
     }
+}
+
+/// Whether the value under a group's name says that the person is in it.
+fn is_held(value: &Value) -> bool {
+    is_true(value)
+        || value.as_object().is_some_and(|it| !it.is_empty())
+        || value.as_array().is_some_and(|it| !it.is_empty())
 }
 
 fn joined(claims: &Value, parts: [&str; 2]) -> Option<String> {

@@ -18,20 +18,23 @@ const JSON: &str = "application/json";
 const REFUSED: Error = Error::InvalidGrant("the provider does not accept the token");
 
 impl Federation {
-    /// From a JWT's claims, with what userinfo says if the provider's `claims_source` calls for that.
+    /// From a JWT's claims, with what userinfo says if the provider's `claims_source` calls for that. `is_fresh` is
+    /// whether the provider has only just given the token to Quorate, and so cannot have revoked it.
     pub async fn identity_of(
         &self,
         call: &Call,
         upstream: &Upstream,
         claims: Value,
         access_token: Option<&Secret>,
+        is_fresh: bool,
     ) -> Result<UpstreamIdentity, Error> {
         let (mut claims, source) = (Claims::new(&upstream.provider, claims), upstream.provider.claims_source());
         let Some(token) = access_token else { return claims.identity() };
+        let lacks_email = claims.email().is_none() && !claims.all["email"].is_string();
         let url = match source {
             ClaimsSource::Userinfo => Some(self.required_endpoint(call, upstream, Endpoint::Userinfo).await?),
             // One that shares a secret may publish nothing at all.
-            ClaimsSource::Auto if claims.email().is_none() && upstream.validation_secret.is_none() => {
+            ClaimsSource::Auto if lacks_email && upstream.validation_secret.is_none() => {
                 self.endpoint(call, upstream, Endpoint::Userinfo).await?
             }
             _ => None,
@@ -43,8 +46,10 @@ impl Federation {
                     return Err(Error::InvalidGrant("the provider's userinfo is about someone else"));
                 }
                 Some(info) => claims.extend(info),
-                // AD FS names a userinfo endpoint, which refuses most of its own tokens.
-                None if source == ClaimsSource::Auto && claims.has_sign_in_name() => {}
+                // AD FS and Entra name a userinfo endpoint, which refuses most of their own tokens.
+                None if source == ClaimsSource::Auto
+                    && claims.has_sign_in_name()
+                    && (is_fresh || claims.is_microsofts()) => {}
                 None => return Err(REFUSED),
             }
         }
@@ -77,7 +82,6 @@ impl Federation {
                 && let Some(email) = text(&primary["email"]).filter(|email| is_email(email))
             {
                 (identity.profile.email, identity.profile.email_verified) = (email, is_true(&primary["verified"]));
-                identity.likely_email = None;
             }
         }
         Ok(identity)

@@ -1,7 +1,7 @@
 //! Finding the user whom a provider's subject is.
 
 use quorate_domain::model::{Federate, Profile, Provider, User, command};
-use quorate_domain::{TenantView, fold};
+use quorate_domain::{GROUPS_IN_RELEASE_1, TenantView, fold};
 use quorate_raft::{Consistency, Unavailable};
 
 use super::{Federation, Upstream, UpstreamIdentity};
@@ -14,12 +14,14 @@ impl Federation {
     /// The user, who is linked or made if need be. A sign-in that changes nothing costs no write of its own.
     pub async fn federate(&self, call: &Call, upstream: &Upstream, identity: &UpstreamIdentity) -> Result<User, Error> {
         let provider = &upstream.provider;
-        let user = match self.link(call, provider, identity, true).await {
-            // Nobody waits for an upgrade to sign in. Their name follows once it is over.
-            Err(Error::Unavailable(Unavailable::UpgradePending)) => self.link(call, provider, identity, false).await,
-            user => user,
-        }?;
-        if identity.groups_omitted {
+        let (user, is_cut) = match self.link(call, provider, identity, true).await {
+            // Nobody waits for an upgrade to sign in. Their name and further groups follow once it is over.
+            Err(Error::Unavailable(Unavailable::UpgradePending)) => {
+                (self.link(call, provider, identity, false).await?, identity.profile.groups.len() > GROUPS_IN_RELEASE_1)
+            }
+            user => (user?, false),
+        };
+        if identity.groups_omitted || is_cut {
             let (tenant, provider, correlation_id) = (&provider.tenant, &provider.id, &call.correlation_id);
             tracing::warn!(
                 tenant,
@@ -45,6 +47,9 @@ impl Federation {
                 return Err(Error::InvalidGrant("the provider was changed during the sign-in; try again"));
             }
             let mut command = command_for(tenant, provider, identity)?;
+            if let Some(profile) = command.profile.as_mut().filter(|_| !may_follow) {
+                profile.groups.truncate(GROUPS_IN_RELEASE_1);
+            }
             command.follows = may_follow && tenant.needs_following(&command);
             command.groups_omitted &= command.follows;
             Ok(command)
@@ -88,11 +93,6 @@ fn command_for(
         holders
     };
     let mut profile = identity.profile.clone();
-    // It must neither lead to another's account, nor keep its bearer out.
-    let free = |likely: &&String| holders(likely).first().is_none_or(|holder| Some(&holder.id) == own);
-    if let Some(likely) = identity.likely_email.as_ref().filter(free) {
-        profile.email.clone_from(likely);
-    }
     // The rules know a name only as it is stored.
     let respell = |name: &mut String, stored: fn(&Profile) -> &String| {
         let holders = if name.is_empty() { Vec::new() } else { holders(name) };

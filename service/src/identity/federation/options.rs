@@ -150,6 +150,9 @@ pub(super) fn check_complete(provider: &Provider) -> Result<(), Error> {
     let stored_before = provider.created_at_ms != 0 && provider.options.is_none();
     let listed = !serves_many(provider) || !options.directories.is_empty() || stored_before;
     require("directories", listed, "list those whose people may sign in, since issuer_url stands for many")?;
+    // One directory's admin could otherwise take the address of another's user.
+    let is_safe = !provider.admits_recreated_users || options.directories.len() <= 1;
+    require("allow_recreated_users", is_safe, "be false with several directories")?;
     let signs = !options.sealed_private_key.is_empty();
     for (field, value) in
         [("team_id", &options.team_id), ("key_id", &options.key_id), ("client_id", &provider.client_id)]

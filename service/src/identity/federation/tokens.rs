@@ -83,7 +83,7 @@ impl Federation {
             if !same_nonce || !(claims["azp"].is_null() || claims["azp"] == *client_id) {
                 return Err(Error::InvalidGrant("the provider's ID token is for another sign-in"));
             }
-            self.identity_of(call, upstream, claims, access_token.as_ref()).await?
+            self.identity_of(call, upstream, claims, access_token.as_ref(), true).await?
         };
         let needed = options.sign_out_style() != SignOutStyle::None;
         let [id_token, access_token, refresh_token] = [id_token, access_token, refresh_token]

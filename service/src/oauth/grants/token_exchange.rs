@@ -158,7 +158,7 @@ impl TokenExchangeHandler {
             // Userinfo takes only access tokens, and these claims are those of ID tokens alone.
             let id_token = kind == Some(ID_TOKEN)
                 || (kind != Some(ACCESS_TOKEN) && ["nonce", "at_hash"].iter().any(|claim| claims.get(claim).is_some()));
-            self.federation.identity_of(call, upstream, claims, Some(token).filter(|_| !id_token)).await
+            self.federation.identity_of(call, upstream, claims, Some(token).filter(|_| !id_token), false).await
         } else if upstream.provider.accept_opaque_tokens && matches!(kind, None | Some(ACCESS_TOKEN)) {
             let identity = self.federation.bearer_of(call, upstream, token).await?;
             self.limit_person(call, upstream, &identity.subject.as_str().into()).await.map(|()| identity)
