@@ -134,6 +134,9 @@ async fn a_wrong_record_is_named_by_its_line_and_its_address_and_nothing_is_stor
         (format!("{good}ben@example.com,a,b,,HASH"), "more cells"),
         (format!("{good}ben@example.com,a"), "fewer cells"),
         (format!("{good}ben@example.com,,,\"\ncai@example.com,,,"), "quote"),
+        (format!("{good}ben@example.com,\"big screen,,\ncai@example.com,,,\ndee@example.com,27\",,"), "quote"),
+        ("email,email_verified_at\n\n\n\nben@example.com,soon".to_owned(), "a time"),
+        ("\n\n\n\n{\"email\": \"ben@example.com\", \"local\": {\"password\": \"HASH\"}}".to_owned(), "password hash"),
         ("email\nBen@example.com\n\n\nben@example.com".to_owned(), "earlier record"),
         (
             "[\n{\"email\":\n\"ada@example.com\"},\n\n{\"email\": \"ben@example.com\", \"id\": \"a/b\"}]".to_owned(),
@@ -151,10 +154,41 @@ async fn a_wrong_record_is_named_by_its_line_and_its_address_and_nothing_is_stor
     }
     write("email,password\nHASH,ada@example.com");
     assert!(!admin.refuses("users import users", &["line 2"]).await.stderr.contains(&BCRYPT[0][7..]));
+    write("email,totp_secret\nJBSWY3DPEHPK3PXP,ada@example.com");
+    assert!(!admin.refuses("users import users", &["line 2"]).await.stderr.contains("JBSWY3DP"));
     assert_eq!(admin.json("users list").await, json!([]));
 
     write("Kontakt;Kennwort;Notiz\nada@example.com;HASH;hidden");
     admin.refuses("users import users", &["--column"]).await;
     admin.text("users import users --column Kontakt=email --column Kennwort=password_hash --column Notiz=ignore").await;
     assert_members(&admin.json("users list").await[0], json!({ "password": "bcrypt", "attributes": {} }));
+}
+
+#[tokio::test]
+async fn nobody_arrives_with_more_than_they_had_and_no_secret_becomes_an_attribute() {
+    let cluster = one_node().start().await;
+    let (admin, default) = (cluster.admin(cluster.node(0)).await, Tenant::named(&cluster, "default").await);
+    let (unverified, locked) = (json!({ "email_verified": false }), json!({ "locked": true }));
+
+    for (columns, cells, expected) in [
+        ("email_verified_at", "N/A", &unverified),
+        ("email_verified_at", "[NULL]", &unverified),
+        ("email_verified_at", "0001-01-01T00:00:00Z", &unverified),
+        ("email_verified_at", "5 Jan 2024", &json!({ "email_verified": true })),
+        ("Block credential", "True", &locked),
+        ("status", "LOCKED_OUT", &locked),
+        ("status", "0", &locked),
+        ("username,roles,banned_until", "null,null,null", &json!({ "username": null, "roles": [], "locked": false })),
+        ("TwoFactorEnabled,AuthenticatorKey", "0,JBSWY3DPEHPK3PXP", &json!({ "otp": false })),
+        ("totp_key", "JBSWY3DPEHPK3PXP", &json!({ "otp": true, "attributes": {} })),
+        ("services", r#""{""github"": {""accessToken"": ""hidden""}}""#, &json!({ "attributes": {} })),
+    ] {
+        fs::write(cluster.dir().join("users"), format!("id,email,{columns}\nzoe,zoe@example.com,{cells}")).unwrap();
+        admin.text("users import users").await;
+
+        let zoe = user(default, "zoe").await;
+        assert_members(&zoe, expected.clone());
+        assert!(!zoe.to_string().contains("hidden"), "{zoe}");
+        default.delete("/users/zoe").await.expect(204);
+    }
 }

@@ -214,4 +214,32 @@ async fn well_known_providers_become_presets_and_what_only_a_node_refuses_is_lis
     assert_members(&providers[1], json!({ "preset": "google", "required_claims": { "hd": ["example.com"] } }));
     assert_members(&providers[2], json!({ "preset": "entra", "directories": [directory] }));
     assert_eq!(providers[2]["claim_names"]["subject"], "oid");
+    assert!(text(&providers[2]["issuer_url"]).contains(directory), "its links have bare subjects");
+}
+
+#[tokio::test]
+async fn no_link_is_made_to_a_provider_or_a_user_that_only_has_the_same_name() {
+    let cluster = one_node().start().await;
+    let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
+    shop.post("/providers", json!({ "id": "corp", "issuer_url": "https://one.example" })).await.expect(201);
+    let boss = shop.add_user("boss").await;
+    let provider = |alias: &str| {
+        let config =
+            json!({ "issuer": format!("https://{alias}.example"), "clientId": "shop", "clientSecret": "secret" });
+        json!({ "alias": alias, "providerId": "oidc", "config": config })
+    };
+    let link = |alias| json!({ "identityProvider": alias, "userId": format!("at-{alias}") });
+    let users = json!([
+        { "id": "ada", "username": "ada", "federatedIdentities": [link("corp"), link("a-b")] },
+        { "email": boss["email"], "enabled": true, "federatedIdentities": [link("a.b")] },
+    ]);
+    let realm = json!({ "realm": "shop", "identityProviders": (["corp", "a.b", "a-b"].map(provider)), "users": users });
+    fs::write(cluster.dir().join("shop-realm.json"), realm.to_string()).unwrap();
+
+    let report = admin.text(IMPORT).await;
+
+    for said in ["Links created: 0.", "another provider has the id corp", "has the id a-b", "may be someone else"] {
+        assert!(report.contains(said), "{said}: {report}");
+    }
+    assert_eq!(shop.get("/users/ada").await.expect(200)["locked"], true);
 }

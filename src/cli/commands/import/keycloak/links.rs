@@ -10,8 +10,16 @@ use super::{Run, is_about_the_record, users};
 use crate::cli::admin;
 use crate::cli::commands::import::batches::{Directory, Standing};
 
-/// A user who is here, by their id if it is known, and as Keycloak has them.
-pub(super) type Carried<'e> = (Option<String>, Value, &'e Value);
+/// A user who is here, as the API took them, and as Keycloak has them.
+pub(super) type Carried<'e> = (Identity, Value, &'e Value);
+
+pub(super) enum Identity {
+    Id(String),
+    /// They came without an id, and have just been given one.
+    Generated,
+    /// They came without an id, and someone of their name was here before.
+    Doubtful,
+}
 
 impl Run<'_> {
     /// `providers` has the alias and the id of each that was carried.
@@ -28,8 +36,7 @@ impl Run<'_> {
             };
             stored.extend(links.iter().map(|link| (id.as_str(), text(&link["subject"]).to_owned())));
         }
-        // Users who came without an id have been given one.
-        let lacks_ids = !self.dry_run && carried.iter().any(|(id, ..)| id.is_none());
+        let lacks_ids = !self.dry_run && carried.iter().any(|(id, ..)| matches!(id, Identity::Generated));
         let directory =
             if lacks_ids { Directory::of_tenant(self.admin, self.tenant).await? } else { Directory::default() };
         for (id, user, source) in carried {
@@ -44,7 +51,16 @@ impl Run<'_> {
                     self.links.existing += 1;
                     continue;
                 }
-                let link = json!({ "subject": subject, "user_id": id.clone().or_else(found) });
+                let user_id = match id {
+                    Identity::Id(id) => Some(id.clone()),
+                    Identity::Generated => found(),
+                    Identity::Doubtful => {
+                        let why = "no link is made: without an id, the user here may be someone else";
+                        self.notes.add(users::label(source), why);
+                        continue;
+                    }
+                };
+                let link = json!({ "subject": subject, "user_id": user_id });
                 let path = ["tenants", self.tenant, "providers", provider, "links"];
                 match if self.dry_run { Ok(link) } else { self.admin.send(Method::POST, &path, &link).await } {
                     Ok(_) => self.links.created += 1,

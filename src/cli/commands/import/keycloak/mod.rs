@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 
 pub(super) use self::credentials::totp_uri;
 use self::export::Export;
-use self::links::Carried;
+use self::links::{Carried, Identity};
 pub(super) use self::realm::{AdminRoles, Realm};
 pub(super) use self::users::{SERVICE_ACCOUNT, is_user};
 use self::values::{items, names, text};
@@ -100,11 +100,16 @@ impl Run<'_> {
         }
         let (mut linkable, mut enabled) = (Vec::new(), 0);
         for provider in items(&export.realm["identityProviders"]) {
-            if let Some(fields) = providers::convert(provider, &mut self.notes)
-                && self.create("provider", text(&fields["id"]), &fields).await?
-            {
+            let Some(fields) = providers::convert(provider, &mut self.notes) else { continue };
+            let (alias, id) = (text(&provider["alias"]), text(&fields["id"]).to_owned());
+            // Another's subjects are other people, so its links would let them in as this realm's users.
+            let stored = self.admin.find(&["tenants", self.tenant, "providers", &id]).await?;
+            if !providers::may_be(&stored, &fields) || linkable.iter().any(|(_, taken)| *taken == id) {
+                self.notes
+                    .add(format!("provider {alias}"), format!("it is left out: another provider has the id {id}"));
+            } else if self.create("provider", &id, &fields).await? {
                 enabled += usize::from(fields["enabled"] == true);
-                linkable.push((text(&provider["alias"]), text(&fields["id"]).to_owned()));
+                linkable.push((alias, id));
             }
         }
         if enabled == 1 {
@@ -140,22 +145,22 @@ impl Run<'_> {
                 continue;
             }
             earlier.add(&user);
-            let id = match stored.standing(&user) {
+            let identity = match stored.standing(&user) {
                 Standing::Taken(_) => {
                     self.notes.add(label, "the user is left out: another user here has their address or username");
                     continue;
                 }
                 Standing::Known(id) | Standing::Renamed(id) => {
                     self.users.existing += 1;
-                    Some(id)
+                    batches::id_of(&user).map_or(Identity::Doubtful, |_| Identity::Id(id))
                 }
                 Standing::New => {
                     new.push(Record { number, label, user: user.clone() });
-                    batches::id_of(&user)
+                    batches::id_of(&user).map_or(Identity::Generated, Identity::Id)
                 }
             };
             if items(&source["federatedIdentities"]).next().is_some() {
-                carried.push((id, user, source));
+                carried.push((identity, user, source));
             }
         }
         (new, carried)

@@ -29,6 +29,7 @@ pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
         }
     }
     note("its redirect URI is another here, and must be registered with it");
+    note("a verified address from it links to the user who has that address, with no further proof; see auto_link");
     let plain = |c: char| if c.is_ascii_alphanumeric() || c == '_' { c.to_ascii_lowercase() } else { '-' };
     fields["id"] = alias.chars().map(plain).collect::<String>().trim_start_matches(['-', '_']).into();
     fields["name"] = filled(&source["displayName"]).unwrap_or(alias).into();
@@ -40,6 +41,12 @@ pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
         return None;
     }
     Some(given(fields))
+}
+
+/// Whether the provider that is `stored` under this id, if any, is the one that these fields describe.
+pub fn may_be(stored: &Value, fields: &Value) -> bool {
+    let field = if fields["issuer_url"].is_null() { "preset" } else { "issuer_url" };
+    stored.is_null() || text(&stored[field]).trim_end_matches('/') == text(&fields[field]).trim_end_matches('/')
 }
 
 fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
@@ -55,7 +62,10 @@ fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
         "microsoft" => {
             let directory = filled(&config["tenantId"]).ok_or("it admits every directory, and here they are listed")?;
             // Keycloak knows people by their object id. Their `sub` is another for each application.
-            Ok(json!({ "preset": "entra", "directories": [directory], "claim_names": { "subject": "oid" } }))
+            // Under the shared issuer, a subject would have to name its directory too.
+            let issuer = format!("https://login.microsoftonline.com/{}/v2.0", directory.to_ascii_lowercase());
+            let names = json!({ "subject": "oid" });
+            Ok(json!({ "preset": "entra", "issuer_url": issuer, "directories": [directory], "claim_names": names }))
         }
         kind => Err(format!("there is nothing like {kind} here")),
     }

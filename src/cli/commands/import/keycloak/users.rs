@@ -77,13 +77,19 @@ impl Realm<'_> {
         if items(&source["clientConsents"]).next().is_some() {
             note("consent will be asked for again");
         }
+        if switch(&source["enabled"]).is_none() {
+            note("it is locked, since Keycloak too would take a user without `enabled` for disabled");
+        }
+        if groups.iter().any(|group| group == "/admins") {
+            note("the group /admins gives the permission_level admin, unless the tenant's permission_levels differ");
+        }
         let mut user = given(json!({
             "id": id,
             "email": email,
             "email_verified": is_on(&source["emailVerified"]) && email.is_some(),
             "username": filled("username"),
             "name": NAME_PARTS.iter().filter_map(|(part, _)| filled(part)).collect::<Vec<_>>().join(" "),
-            "locked": switch(&source["enabled"]) == Some(false),
+            "locked": !is_on(&source["enabled"]),
             "roles": self.roles_of(source, &groups, &mut note),
             "groups": groups,
             "attributes": attributes,

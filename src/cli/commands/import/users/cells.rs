@@ -58,9 +58,16 @@ pub fn truth(value: &Value) -> Result<bool, &'static str> {
     ImportedUser::truth(value).or_else(local).ok_or("it must be true or false, yes or no, or 1 or 0")
 }
 
-/// Whether a column such as `deleted_at` has a time.
-pub fn has_happened(value: &Value) -> bool {
-    truth(value).unwrap_or_else(|_| !value.as_str().is_some_and(|time| time.starts_with("0000-")))
+/// Whether a column such as `deleted_at` has a time. Databases and languages each have their own way to say none.
+pub fn has_happened(value: &Value) -> Result<bool, &'static str> {
+    let time = value.as_str().map_or_else(|| value.to_string(), str::to_lowercase);
+    let word = time.trim_matches(|c: char| !c.is_alphanumeric());
+    let is_none = ["", "null", "none", "nil", "never", "n/a", "na", "nat"].contains(&word)
+        || ["0000-00-00", "0001-01-01"].iter().any(|zero| time.contains(zero));
+    truth(value).or(match is_none || time.contains(|c: char| c.is_ascii_digit()) {
+        true => Ok(!is_none),
+        false => Err("it must be a time, or empty"),
+    })
 }
 
 /// Whether a time is today or later. Its zone is not read, so a lock that ends today still counts.

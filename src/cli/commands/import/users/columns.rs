@@ -64,7 +64,8 @@ const NAMES: [(Field, &str); 20] = [
     (Field::VerifiedAt, "emailconfirmedat emailverifiedat"),
     (
         Field::Locked,
-        "locked islocked accountlocked blocked isblocked disabled isdisabled suspended banned deleted isdeleted",
+        "locked islocked accountlocked blocked isblocked disabled isdisabled suspended banned deleted isdeleted \
+         blockcredential",
     ),
     (Field::LockedUntil, "lockoutend lockoutenddateutc banneduntil lockeduntil"),
     (Field::LockedAt, "lockedat deletedat disabledat suspendedat"),
@@ -77,9 +78,12 @@ const NAMES: [(Field, &str); 20] = [
         "passwordhash hashedpassword encryptedpassword passworddigest password userpass pwhash passwort hash passwd \
          pass pwd pw",
     ),
-    (Field::TotpSecret, "totpsecret otpsecret mfasecret 2fasecret twofactorsecret authenticatorkey otpauth totpuri"),
+    (
+        Field::TotpSecret,
+        "totpsecret otpsecret mfasecret 2fasecret twofactorsecret authenticatorkey otpauth totpuri totpkey otpkey",
+    ),
     (Field::Attributes, "attributes customattributes"),
-    (Field::UsesSecondFactor, "twofactorenabled mfaenabled cognitomfaenabled totp otp"),
+    (Field::UsesSecondFactor, "twofactorenabled mfaenabled cognitomfaenabled totp otp multifactor"),
     (
         Field::Bookkeeping,
         "createdat updatedat created updated datejoined lastlogin lastloginat lastsigninat lastsignedinat lastip \
@@ -89,7 +93,7 @@ const NAMES: [(Field, &str); 20] = [
          provideruserinfo",
     ),
 ];
-const SENSITIVE: [&str; 12] = [
+const SENSITIVE: [&str; 14] = [
     "passw",
     "pwd",
     "secret",
@@ -102,6 +106,8 @@ const SENSITIVE: [&str; 12] = [
     "privatekey",
     "recoverycode",
     "backupcode",
+    "totp",
+    "mfakey",
 ];
 
 pub struct Columns {
@@ -123,9 +129,9 @@ impl Columns {
         let listed = |(field, names): &(Field, &str)| Some((*field, 1 + names.split(' ').position(|it| it == key)?));
         let meaning = self.assigned.get(&key).map(|field| (*field, 0));
         let meaning = meaning.or(name.starts_with("attributes.").then_some((Field::Attribute, 0)));
-        let meaning = meaning.or_else(|| NAMES.iter().find_map(listed)).unwrap_or_else(|| {
-            (if SENSITIVE.iter().any(|word| key.contains(word)) { Field::Sensitive } else { Field::Unknown }, 0)
-        });
+        let meaning = meaning
+            .or_else(|| NAMES.iter().find_map(listed))
+            .unwrap_or_else(|| (if is_sensitive(name) { Field::Sensitive } else { Field::Unknown }, 0));
         self.met.insert(name.to_owned(), meaning);
         meaning
     }
@@ -135,15 +141,29 @@ impl Columns {
         self.assigned.keys().filter(|assigned| self.met.keys().all(|name| key(name) != **assigned))
     }
 
-    /// The row's address or else its username, for a message. Not if cells have slipped, and it may be a hash.
+    /// The row's address or else its username, for a message. Not if cells have slipped, and it may be a secret.
     pub fn name_in(&mut self, fields: &Map<String, Value>) -> Option<String> {
-        let is_harmless =
-            |text: &String| !text.contains(['$', '{', '\n']) && text.len() <= if text.contains('@') { 254 } else { 40 };
+        let is_harmless = |text: &String| {
+            let most = if text.contains('@') {
+                254
+            } else if text.contains(['.', '_']) {
+                40
+            } else {
+                15
+            };
+            !text.contains(['$', '{', '\n']) && text.len() <= most
+        };
         [Field::Email, Field::Username].into_iter().find_map(|wanted| {
             let named = fields.iter().filter(|(name, _)| self.meaning(name).0 == wanted);
             named.filter_map(|(_, value)| cells::text(value).ok()).find(|text| !text.is_empty() && is_harmless(text))
         })
     }
+}
+
+/// Whether a name suggests a secret.
+pub fn is_sensitive(name: &str) -> bool {
+    let key = key(name);
+    SENSITIVE.iter().any(|word| key.contains(word))
 }
 
 /// A value of `--column`.

@@ -1,7 +1,7 @@
 //! `quorate users import`: reads a file of users as another system or a spreadsheet wrote it, and checks all of it
 //! before it stores any.
 //!
-//! [`json`] and [`table`] find the rows, [`systems`] undoes what is particular to one system, [`columns`] says what a
+//! [`json`](mod@json) and [`table`] find the rows, [`systems`] undoes what is particular to one system, [`columns`] says what a
 //! name means, and [`user`] makes of a row what the API takes. No message quotes a hash.
 
 mod cells;

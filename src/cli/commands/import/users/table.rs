@@ -109,9 +109,13 @@ fn unwrapped(cell: &str) -> &str {
 }
 
 fn row(Line { number, cells, runs_on }: Line, header: &Header) -> Row {
-    let filled = || cells.iter().enumerate().filter(|(_, cell)| !["", "NULL", "\\N"].contains(&cell.as_str()));
+    let filled = || cells.iter().enumerate().filter(|(_, cell)| !["", "NULL", "null", "\\N"].contains(&cell.as_str()));
     let has_address = cells.iter().any(|cell| cell.contains('@'));
-    let fault = if runs_on {
+    // Two stray quotes make one cell of the rows between them.
+    let is_row =
+        |line: &str| line.contains('@') && line.split(char::from(header.delimiter)).count() >= header.names.len();
+    let has_rows = header.names.len() > 1 && cells.iter().any(|cell| cell.lines().skip(1).any(is_row));
+    let fault = if runs_on || has_rows {
         Some("a quote is not closed")
     } else if filled().any(|(at, _)| at >= header.names.len()) {
         Some("it has more cells than the header; put a cell that holds the delimiter in quotes")

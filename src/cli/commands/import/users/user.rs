@@ -5,11 +5,11 @@ use quorate_service::spelling;
 use serde_json::{Map, Value, json};
 
 use super::cells;
-use super::columns::{Columns, Field};
+use super::columns::{Columns, Field, is_sensitive, key};
 use crate::cli::commands::import::notes::Notes;
 
 const ACTIVE: [&str; 3] = ["active", "enabled", "confirmed"];
-const BARRED: [&str; 11] = [
+const BARRED: [&str; 13] = [
     "archived",
     "banned",
     "blocked",
@@ -20,7 +20,9 @@ const BARRED: [&str; 11] = [
     "disabled",
     "inactive",
     "locked",
+    "lockedout",
     "suspended",
+    "terminated",
 ];
 const NO_HASH: &str = "it must be a bcrypt, Argon2, PBKDF2 or scrypt hash in a known format, and no plain password; \
     --column NAME=ignore leaves a column out";
@@ -30,7 +32,7 @@ struct Draft<'n> {
     attributes: Map<String, Value>,
     given_name: Option<(String, Value)>,
     family_name: Option<(String, Value)>,
-    uses_second_factor: bool,
+    uses_second_factor: Option<bool>,
     notes: &'n mut Notes,
 }
 
@@ -41,7 +43,7 @@ pub fn convert(
     notes: &mut Notes,
 ) -> Result<Value, String> {
     let (user, attributes) = Default::default();
-    let mut draft = Draft { user, attributes, given_name: None, family_name: None, uses_second_factor: false, notes };
+    let mut draft = Draft { user, attributes, given_name: None, family_name: None, uses_second_factor: None, notes };
     let filled = row.into_iter().filter(|(_, value)| !cells::is_blank(value));
     let mut filled: Vec<_> = filled.map(|(column, value)| (columns.meaning(&column), column, value)).collect();
     filled.sort_by_key(|((_, rank), ..)| *rank);
@@ -78,15 +80,19 @@ impl Draft<'_> {
             Field::GivenName if self.given_name.is_none() => self.given_name = Some((column.to_owned(), value)),
             Field::FamilyName if self.family_name.is_none() => self.family_name = Some((column.to_owned(), value)),
             Field::EmailVerified => self.set("email_verified", column, cells::truth(&value)?.into())?,
-            Field::VerifiedAt => self.set("email_verified", column, cells::has_happened(&value).into())?,
+            Field::VerifiedAt => self.set("email_verified", column, cells::has_happened(&value)?.into())?,
             Field::Locked => self.lock_if(cells::truth(&value)?),
             Field::LockedUntil => self.lock_if(cells::is_not_over(&value)?),
-            Field::LockedAt => self.lock_if(cells::has_happened(&value)),
+            Field::LockedAt => self.lock_if(cells::has_happened(&value)?),
             Field::Enabled => self.lock_if(!cells::truth(&value)?),
-            Field::Status => match cells::text(&value).unwrap_or_default().to_lowercase().as_str() {
+            Field::Status => match key(&cells::text(&value).unwrap_or_default()).as_str() {
                 word if BARRED.contains(&word) => self.lock_if(true),
                 word if ACTIVE.contains(&word) => {}
-                _ => self.keep(column, value)?,
+                _ if cells::truth(&value) == Ok(false) => self.lock_if(true),
+                _ => {
+                    self.notes.add(column, "some users have one that is not understood, and are not locked for it");
+                    self.keep(column, value)?
+                }
             },
             Field::Roles => self.extend("roles", cells::list(&value)?),
             Field::Groups => self.extend("groups", cells::list(&value)?),
@@ -106,7 +112,8 @@ impl Draft<'_> {
             }
             Field::Ignore => {}
             Field::UsesSecondFactor => match cells::truth(&value) {
-                Ok(uses) => self.uses_second_factor |= uses,
+                Ok(uses) => self.uses_second_factor = self.uses_second_factor.max(Some(uses)),
+                Err(_) if value.is_array() => self.uses_second_factor = Some(true),
                 Err(_) => self.take(Field::TotpSecret, column, value)?,
             },
             Field::Bookkeeping => self.notes.add(column, "left out, as the other system's own records"),
@@ -124,9 +131,13 @@ impl Draft<'_> {
     }
 
     fn keep(&mut self, column: &str, value: Value) -> Result<(), &'static str> {
+        let value = cells::object(&value).map_or(value, Value::Object);
+        if holds(&value, &|it| it.as_object().is_some_and(|members| members.keys().any(|name| is_sensitive(name)))) {
+            return self.take(Field::Sensitive, column, value);
+        }
         refuse_hash(&value)?;
         self.notes.add(column, "kept as attributes; --column NAME=FIELD says what a column is");
-        self.attributes.insert(column.to_owned(), cells::object(&value).map_or(value, Value::Object));
+        self.attributes.insert(column.to_owned(), value);
         Ok(())
     }
 
@@ -154,12 +165,16 @@ impl Draft<'_> {
         if !whole.is_empty() && *self.user.entry("name").or_insert(whole.as_str().into()) != whole {
             parts.into_iter().try_for_each(|(column, part)| self.keep(&column, part))?;
         }
+        // Some systems keep the secret of an enrolment that was never finished, which nobody has codes for.
+        if self.uses_second_factor == Some(false) && self.user.remove("totp_secret").is_some() {
+            self.notes.add("authenticators", "left out for the users who have their second factor turned off");
+        }
         let mut user = Value::Object(self.user);
         if !self.attributes.is_empty() {
             user["attributes"] = self.attributes.into();
         }
         settle_username(&mut user, self.notes);
-        if self.uses_second_factor && user["totp_secret"].is_null() {
+        if self.uses_second_factor == Some(true) && user["totp_secret"].is_null() {
             let name = user["email"].as_str().or(user["username"].as_str()).unwrap_or_default();
             self.notes.add(name, "had a second factor that is not in the file, and will sign in without one");
         }
@@ -169,8 +184,14 @@ impl Draft<'_> {
 
 /// A hash must neither be lost nor be shown as an attribute.
 fn refuse_hash(value: &Value) -> Result<(), &'static str> {
-    match value.as_str().is_some_and(ImportedUser::is_password_hash) {
+    match holds(value, &|it| it.as_str().is_some_and(ImportedUser::is_password_hash)) {
         true => Err("it holds a password hash; pass --column NAME=password_hash, or --column NAME=ignore"),
         false => Ok(()),
     }
+}
+
+/// Whether the value is such a one, or has one at any depth.
+fn holds(value: &Value, is_such: &impl Fn(&Value) -> bool) -> bool {
+    let members = value.as_object().into_iter().flat_map(Map::values);
+    is_such(value) || members.chain(value.as_array().into_iter().flatten()).any(|inner| holds(inner, is_such))
 }
