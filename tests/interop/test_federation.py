@@ -106,6 +106,23 @@ def test_the_only_provider_signs_a_person_in_and_is_told_when_they_sign_out(
     assert visitor.page.url.startswith(f"{upstream.issuer}/interaction/")
 
 
+def test_the_provider_and_then_quorate_each_return_by_a_post_to_another_site(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor
+) -> None:
+    upstream.trusted_by(tenant, response_mode="form_post")
+    posted: dict[str, str] = {}
+    visitor.page.on("request", lambda sent: posted.update({sent.url: sent.post_data} if sent.post_data else {}))
+
+    visitor.open(party.authorization_url(response_mode="form_post"))
+    upstream.sign_in(visitor, "ada")
+    visitor.page.wait_for_url(party.callback)
+
+    assert "code=" in posted[f"{tenant.deployment.issuer}/oauth/callback"]
+    answer = {"authorization_response": f"{party.callback}?{posted[party.callback]}", "code_verifier": party.verifier}
+    tokens = party.oauth.fetch_token(party.metadata["token_endpoint"], state=party.state, **answer)
+    assert party.identity(tokens)["email"] == ADA
+
+
 def test_the_chooser_leads_to_a_provider_or_the_form_and_both_reach_one_user(
     tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor
 ) -> None:
