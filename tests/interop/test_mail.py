@@ -26,6 +26,9 @@ def test_an_admin_onboards_and_resets_their_password_by_mail(
         assert refusal(tenant.sign_in()) == (403, "email_not_verified")
 
         visitor.open(welcome.link)
+        assert ADA in visitor.sees("verify", "form button")
+        assert refusal(tenant.sign_in()) == (403, "email_not_verified")
+        visitor.choose("form button")
         visitor.sees("verified")
         assert tenant.sign_in().status_code == 200
         assert refusal(deployment.call("GET", welcome.link.removeprefix(deployment.issuer))) == (400, "invalid_link")
