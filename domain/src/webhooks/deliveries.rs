@@ -56,7 +56,10 @@ impl State {
     pub(crate) fn report_delivery(&mut self, command: ReportDelivery, step: &mut Step) -> Ruling {
         step.reveals_only(0);
         let (sent, report) = command.delivery.zip(command.result).ok_or(Refusal::Malformed)?;
-        let events = self.in_delivery(self.webhook(&command.tenant, &command.id)?, sent).count() as u64;
+        let missed = match report {
+            Report::GivenUp(_) => self.in_delivery(self.webhook(&command.tenant, &command.id)?, sent).count() as u64,
+            _ => 0,
+        };
         let webhook = self.webhook_mut(&command.tenant, &command.id)?;
         let same = |open: &Delivery| (open.after, open.last) == (sent.after, sent.last);
         let at = webhook.deliveries.iter().position(same).ok_or(Refusal::Stale)?;
@@ -67,7 +70,7 @@ impl State {
                 webhook.retry_at_ms = None;
             }
             Report::GivenUp(_) => {
-                webhook.missed += events;
+                webhook.missed += missed;
                 webhook.deliveries.remove(at);
             }
             Report::SplitAfter(number) => {

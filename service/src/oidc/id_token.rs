@@ -57,7 +57,7 @@ pub(crate) fn id_token(
     let of_user =
         user.filter(|_| details.of_user).map(|it| identity_claims(tenant, it, client, ClaimPlace::IdToken, scope));
     let token = sign_what_fits(of_user.unwrap_or_default(), |of_user| {
-        let claims = reader.settings.token_claims.clone().into_iter().chain(of_user).chain(own.clone());
+        let claims = reader.settings.token_claims.clone().into_iter().chain(of_user.clone()).chain(own.clone());
         let token = statement.sign("JWT", claims.collect())?;
         reader.settings.check_token_size(token.expose().len()).map(|()| token)
     })?;

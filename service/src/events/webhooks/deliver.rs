@@ -1,5 +1,5 @@
-//! The leader's sending of webhooks and logout tokens. A delivery is logged before it is sent and closed only after an answer, so a
-//! failover repeats the same message, and never skips one.
+//! The leader's sending of webhooks and logout tokens. A delivery is logged before it is sent and closed only after an
+//! answer, so a failover repeats the same message, and never skips one.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -68,10 +68,9 @@ impl Users {
         catch_up(&self.store, change.email.iter().chain(change.username.iter().flatten())).await?;
         let outcome = self.manage_user(call, admin, id, |reader, user| {
             let password = hash.as_ref().map(|hash| sealed_password(reader, user, hash)).transpose()?;
-            let edited = [User { profile: Some(change.apply(user.profile())?), ..user.clone() }];
-            refuse_respelled(reader.tenant(admin.tenant())?, &edited)?;
-            let [User { profile, .. }] = edited;
-            Ok(Change::Edit(Edit { profile, password }))
+            let edited = User { profile: Some(change.apply(user.profile())?), ..user.clone() };
+            refuse_respelled(reader.tenant(admin.tenant())?, std::slice::from_ref(&edited))?;
+            Ok(Change::Edit(Edit { profile: edited.profile, password }))
         });
         changed(outcome.await?).map(|user| self.describe(&user))
     }

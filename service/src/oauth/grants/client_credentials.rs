@@ -48,7 +48,7 @@ impl ClientCredentialsHandler {
                 let mut policies = reader.tenant(client.tenant)?.policies(Grantee::Client(&client.id), "").peekable();
                 let rights = if policies.peek().is_some() { policy_claims(policies, &client) } else { Map::new() };
                 let claims = text_claims([("grant_type", GrantType::ClientCredentials.name())]);
-                sign_with_rights(claims, rights, |claims| {
+                sign_with_rights(&claims, &rights, |claims| {
                     let draft = Draft {
                         client,
                         subject: &client.id,

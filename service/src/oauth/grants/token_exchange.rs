@@ -207,13 +207,12 @@ impl TokenExchangeHandler {
 
 /// A token is never tried at several providers: that would hand one provider's token to another.
 fn choose_provider<'a>(tenant: TenantView<'_, 'a>, issuer: Option<&str>) -> Result<&'a Provider, Error> {
-    let fits = |provider: &&Provider| issuer.map_or(provider.accept_opaque_tokens, |issuer| goes_by(provider, issuer));
-    let fitting: Vec<_> = tenant.providers().filter(|provider| provider.enabled).filter(fits).collect();
     // A token of a provider that is switched off is not taken for another's, whose name is nearly the same.
     if let Some(named) = tenant.providers().find(|provider| Some(provider.issuer.as_str()) == issuer) {
         return Some(named).filter(|named| named.enabled).ok_or(UNTRUSTED);
     }
-    match fitting[..] {
+    let fits = |provider: &&Provider| issuer.map_or(provider.accept_opaque_tokens, |issuer| goes_by(provider, issuer));
+    match tenant.providers().filter(|provider| provider.enabled).filter(fits).collect::<Vec<_>>()[..] {
         [provider] => Ok(provider),
         [] => Err(UNTRUSTED),
         _ => Err(Error::Invalid("issuer_hint: it is needed, since several providers could take this token".into())),

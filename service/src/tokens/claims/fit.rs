@@ -6,15 +6,19 @@ use crate::base::Error;
 
 /// Signs a token with `claims` and `rights`, or without the rights if they would make it too long.
 pub(crate) fn sign_with_rights<T>(
-    claims: Map<String, Value>,
-    rights: Map<String, Value>,
+    claims: &Map<String, Value>,
+    rights: &Map<String, Value>,
     sign: impl Fn(Map<String, Value>) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    if rights.is_empty() {
-        return sign(claims);
+    let with = |more: Map<String, Value>| {
+        let mut all = claims.clone();
+        all.extend(more);
+        all
+    };
+    match sign(with(rights.clone())) {
+        Err(_) if !rights.is_empty() => sign(with(rights_omitted())),
+        signed => signed,
     }
-    let with = |more: Map<String, Value>| claims.clone().into_iter().chain(more).collect();
-    sign(with(rights)).or_else(|_| sign(with(rights_omitted())))
 }
 
 pub(crate) fn rights_omitted() -> Map<String, Value> {
@@ -25,10 +29,10 @@ pub(crate) fn rights_omitted() -> Map<String, Value> {
 /// would pass for all of it.
 pub(crate) fn sign_what_fits<T>(
     mut claims: Map<String, Value>,
-    sign: impl Fn(Map<String, Value>) -> Result<T, Error>,
+    sign: impl Fn(&Map<String, Value>) -> Result<T, Error>,
 ) -> Result<T, Error> {
     loop {
-        let too_long = match sign(claims.clone()) {
+        let too_long = match sign(&claims) {
             Err(error @ (Error::TokenTooLarge { .. } | Error::Invalid(_))) => error,
             signed => return signed,
         };

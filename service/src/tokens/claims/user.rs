@@ -32,17 +32,18 @@ pub(crate) fn access_claims<'a>(
     // Consent limits only a client that the person was sent to.
     let limited = details.kind().is_from_code() || client.claims_follow_scope;
     let mut claims = names(tenant, user, if limited { &details.scope } else { "email profile" });
-    let groups = tenant.groups_of(user);
+    let has_roles = shows_roles(client, &details.scope);
     let mut add = |name: &str, value: Value| drop(claims.insert(name.to_owned(), value));
     add("user_id", json!(UserId::new(&user.id, user.numeric_id)));
-    if shows_roles(client, &details.scope) {
+    if has_roles {
         add("roles", json!(user.profile().roles));
     }
     if !client.claims_follow_scope || asks_for_groups(&details.scope) {
+        let groups = tenant.groups_of(user);
         add("permission_level", tenant.permission_level(&groups).into());
         add("groups", json!(groups));
     }
-    if (client.profile().names_role || details.names_role) && shows_roles(client, &details.scope) {
+    if (client.profile().names_role || details.names_role) && has_roles {
         add("role", user.profile().roles.first().map_or("user", String::as_str).into());
         // The user's policies replace it, if there are any.
         add("policy", json!({}));

@@ -96,7 +96,7 @@ impl Signer {
         let headroom = if number == 0 { GENERATION_HEADROOM_BYTES } else { 0 };
         let mut issued = match details.kind() {
             SessionKind::Client => sign(claims, headroom)?,
-            _ => sign_what_fits(claims, |claims| sign_with_rights(claims, rights.clone(), |all| sign(all, headroom)))?,
+            _ => sign_what_fits(claims, |claims| sign_with_rights(claims, &rights, |all| sign(all, headroom)))?,
         };
         if details.kind() == SessionKind::Client || (client.has_grant(GrantType::RefreshToken) && !impersonation) {
             issued.tokens.refresh_token = Some(RefreshToken::encode(reader.data_key()?, id, salt, number));

@@ -53,13 +53,13 @@ fn find_header(text: &str, columns: &mut Columns) -> Option<Header> {
     let mut best = None;
     for delimiter in DELIMITERS {
         for Line { number, cells, .. } in lines(text, delimiter).take(TITLE_ROWS) {
-            if cells.iter().any(|cell| cell.contains('@')) && best.is_some() {
+            let is_data = cells.iter().any(|cell| cell.contains('@'));
+            if is_data && best.is_some() {
                 break;
             }
             let fields: Vec<_> = cells.iter().map(|cell| columns.meaning(cell).0).collect();
             let score = (fields.iter().filter(|field| **field != Field::Unknown).count(), cells.len());
             let names_people = fields.iter().any(|field| matches!(field, Field::Email | Field::Username));
-            let is_data = cells.iter().any(|cell| cell.contains('@'));
             if names_people && !is_data && best.as_ref().is_none_or(|(most, _)| score > *most) {
                 best = Some((score, Header { delimiter, line: number, names: cells }));
             }
