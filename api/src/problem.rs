@@ -207,11 +207,6 @@ impl From<Error> for Problem {
 
 impl From<Rejection> for Problem {
     fn from(rejection: Rejection) -> Self {
-        let tokenless = matches!(rejection, Rejection::Absent(_));
-        Self {
-            verdict: true,
-            tokenless,
-            ..Self::new(StatusCode::UNAUTHORIZED, rejection.code(), rejection.to_string())
-        }
+        Error::Token(rejection).into()
     }
 }

@@ -180,17 +180,17 @@ impl state::Provider {
     }
 }
 
+static NO_PROFILE: LazyLock<state::Profile> = LazyLock::new(Default::default);
+
 impl state::Federate {
     pub fn profile(&self) -> &state::Profile {
-        static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);
-        self.profile.as_ref().unwrap_or(&DEFAULT)
+        self.profile.as_ref().unwrap_or(&NO_PROFILE)
     }
 }
 
 impl state::User {
     pub fn profile(&self) -> &state::Profile {
-        static DEFAULT: LazyLock<state::Profile> = LazyLock::new(Default::default);
-        self.profile.as_ref().unwrap_or(&DEFAULT)
+        self.profile.as_ref().unwrap_or(&NO_PROFILE)
     }
 
     /// The second factor, if signing in needs one.

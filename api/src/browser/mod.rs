@@ -5,7 +5,7 @@ mod cors;
 mod origin;
 
 use axum::extract::Request;
-use axum::http::header::USER_AGENT;
+use axum::http::header::{ACCEPT, USER_AGENT};
 use axum::http::{HeaderMap, HeaderName};
 use axum::middleware::Next;
 use axum::response::Response;
@@ -48,4 +48,8 @@ pub(crate) async fn around(api: &Api, mut request: Request, next: Next, rule: Br
 
 fn user_agent(headers: &HeaderMap) -> Option<String> {
     Some(String::from_utf8_lossy(headers.get(USER_AGENT)?.as_bytes()).chars().take(MAX_USER_AGENT_CHARACTERS).collect())
+}
+
+pub(crate) fn takes_pages(headers: &HeaderMap) -> bool {
+    headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).is_some_and(|accept| accept.contains("text/html"))
 }

@@ -46,6 +46,15 @@ impl Params {
         self.0
     }
 
+    pub fn only(mut self, names: &[&str]) -> Self {
+        self.0.retain(|(name, _)| names.contains(&name.as_str()));
+        self
+    }
+
+    pub fn into_query(self) -> String {
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(self.0).finish()
+    }
+
     pub fn required(&mut self, name: &str) -> Result<String, Problem> {
         self.optional(name)?.ok_or_else(|| Problem::invalid(format!("the parameter {name} is missing")))
     }

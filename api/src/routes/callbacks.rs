@@ -38,9 +38,7 @@ async fn provider_callback(
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn provider_callback_by_form(form: Result<Form, Problem>) -> Result<Redirect, Failure> {
     // Another site's POST comes without the cookies, and the GET that follows it comes with them.
-    let known = |(name, _): &(String, String)| ["state", "code", "iss", "error", "user"].contains(&name.as_str());
-    let parameters = form?.0.into_pairs().into_iter().filter(known);
-    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish();
+    let query = form?.0.only(&["state", "code", "iss", "error", "user"]).into_query();
     Ok(Redirect::to(&format!("callback?{query}")))
 }
 

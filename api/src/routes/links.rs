@@ -1,7 +1,6 @@
 //! The routes that mail a link, and those that the links lead to.
 
 use axum::extract::State;
-use axum::http::header::ACCEPT;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
@@ -13,7 +12,7 @@ use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
-use crate::browser::Browsers;
+use crate::browser::{Browsers, takes_pages};
 use crate::extract::{Form, JsonBody, NamedTenant, Query};
 use crate::pages::{self, Failure};
 use crate::problem::Problem;
@@ -67,7 +66,7 @@ async fn verify_email(
         return Err(Problem::wrong_method());
     }
     let token = query.secret("token")?;
-    if !headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).is_some_and(|accept| accept.contains("text/html")) {
+    if !takes_pages(&headers) {
         return Ok(Json(api.service.mailed_links.verify_email(&call, &token).await?).into_response());
     }
     Ok(match api.service.mailed_links.address_to_verify(&call, &token).await {

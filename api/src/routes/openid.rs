@@ -160,10 +160,7 @@ async fn end_session_by_form(
     let Form(mut form) = form?;
     match form.optional("ticket")?.map(Secret::new) {
         Some(ticket) => Ok(show(&api, &browser, api.service.browser_sign_out.confirm(&call, &browser, &ticket).await?)),
-        None if is_cross_site(&headers) => {
-            let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(form.into_pairs()).finish();
-            Ok(Redirect::to(&format!("logout?{query}")).into_response())
-        }
+        None if is_cross_site(&headers) => Ok(Redirect::to(&format!("logout?{}", form.into_query())).into_response()),
         None => sign_out(&api, &call, &browser, form).await,
     }
 }

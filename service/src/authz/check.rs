@@ -190,7 +190,7 @@ impl Authorizer {
         audience: Option<&str>,
     ) -> Result<Option<String>, Error> {
         let (name, proof) = match (&caller.name, &caller.token) {
-            (None, None) => return Ok(call.certificate.as_ref().map(|certificate| certificate.subject.clone())),
+            (None, None) => return Ok(certified_service(call)),
             (Some(name), Some(proof)) => (name, proof),
             _ => return Err(Error::InvalidService),
         };
@@ -225,6 +225,11 @@ impl Decisions {
         let until_ms = |decided: &Decided| decided.allowed.then_some(decided.ends_at_ms.unwrap_or(u64::MAX));
         self.results.iter().map(until_ms).min().flatten()
     }
+}
+
+/// The service that asks, if it has not named itself.
+pub(super) fn certified_service(call: &Call) -> Option<String> {
+    call.certificate.as_ref().map(|certificate| certificate.subject.clone())
 }
 
 fn requests_of(checks: &[Check]) -> Result<Vec<Request<'_>>, Error> {

@@ -3,7 +3,7 @@
 use quorate_domain::{Person, Request};
 use quorate_raft::Consistency;
 
-use super::check::{Authorizer, Check, Holder};
+use super::check::{Authorizer, Check, Holder, certified_service};
 use crate::base::input::{has_word, require};
 use crate::base::{Call, Error};
 use crate::tenancy::origins::admit_origin;
@@ -80,8 +80,7 @@ impl Authorizer {
         if requests.is_empty() {
             return Ok(None);
         }
-        let service = call.certificate.as_ref().map(|certificate| certificate.subject.clone());
-        let decisions = self.decide(call, holder, service, &needs.checks, requests).await?;
+        let decisions = self.decide(call, holder, certified_service(call), &needs.checks, requests).await?;
         Ok(decisions.results.iter().find(|decided| !decided.allowed).map(|denial| denial.reason))
     }
 }

@@ -100,7 +100,7 @@ async fn core_logout(
 ) -> Result<Response, Problem> {
     // Another site's POST comes without the cookies, and the GET that follows it comes with them.
     if origin.is_some() && headers.get(FETCH_SITE).is_none_or(|site| site != "same-site") {
-        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query.into_pairs()).finish();
+        let query = query.into_query();
         return Ok(Redirect::to(&format!("logout?{query}")).into_response());
     }
     sign_out(&api, &call, &browser, origin.as_deref(), query).await

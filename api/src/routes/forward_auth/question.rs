@@ -1,12 +1,13 @@
 //! What a gateway's question says of the request that it is about.
 
-use axum::http::header::{ACCEPT, ACCESS_CONTROL_REQUEST_METHOD, HOST, ORIGIN, VIA};
+use axum::http::header::{ACCESS_CONTROL_REQUEST_METHOD, HOST, ORIGIN, VIA};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method};
 use percent_encoding::percent_decode;
 use quorate_service::base::ClientCertificate;
 use url::Url;
 
+use crate::browser::takes_pages;
 use crate::problem::Problem;
 
 const URI_HEADERS: [&str; 2] = ["x-forwarded-uri", "x-original-uri"];
@@ -47,9 +48,8 @@ impl<'a> Question<'a> {
 
     /// Whether a browser will show the answer as a page.
     pub fn navigates(self) -> bool {
-        let takes_pages = || self.text(ACCEPT.as_str()).is_some_and(|accept| accept.contains("text/html"));
         matches!(self.method(), Some(Method::GET | Method::HEAD))
-            && self.text("sec-fetch-mode").map_or_else(takes_pages, |mode| mode == "navigate")
+            && self.text("sec-fetch-mode").map_or_else(|| takes_pages(&self.parts.headers), |mode| mode == "navigate")
     }
 
     pub fn url(self) -> Result<Url, Problem> {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::values::{is_on, secret, switch, text};
+use super::values::{filled, is_on, secret, switch, text};
 use crate::cli::admin::given;
 use crate::cli::commands::import::notes::Notes;
 
@@ -88,8 +88,4 @@ fn of_openid(config: &Value) -> Result<Value, String> {
         "authorization_scopes": scopes,
         "token_endpoint_auth_method": if config["clientAuthMethod"] == "client_secret_basic" { "client_secret_basic" } else { "client_secret_post" },
     }))
-}
-
-fn filled(value: &Value) -> Option<&str> {
-    Some(text(value).trim()).filter(|text| !text.is_empty())
 }

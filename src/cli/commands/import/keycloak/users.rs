@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::credentials;
 use super::realm::{Realm, Role};
-use super::values::{is_on, items, members, names, switch, text};
+use super::values::{self, is_on, items, members, names, switch, text};
 use crate::cli::admin::given;
 use crate::cli::commands::import::batches::{Directory, Standing};
 use crate::cli::commands::import::notes::Notes;
@@ -41,7 +41,7 @@ impl Realm<'_> {
 
     pub(super) fn user(&self, source: &Value, notes: &mut Notes) -> Value {
         let mut note = |why: &str| notes.add(label(source), why);
-        let filled = |name: &str| Some(text(&source[name]).trim()).filter(|text| !text.is_empty());
+        let filled = |name: &str| values::filled(&source[name]);
         let id = filled("id").filter(|id| is_user_id(id));
         if id != filled("id") {
             note("the id cannot be one here, so `sub` changes");

@@ -8,6 +8,11 @@ pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
+/// Trimmed, and not empty.
+pub fn filled(value: &Value) -> Option<&str> {
+    Some(text(value).trim()).filter(|text| !text.is_empty())
+}
+
 pub fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
