@@ -23,8 +23,9 @@ http:
         address: http://127.0.0.1:8079/v1/forward-auth?client=intranet&cookie_domain=example.localhost
         # Otherwise a caller could say which method, host and path it had asked for.
         trustForwardHeader: false
-        # A node gets the cookie, and what shows whether a browser is navigating, and from which origin.
-        authRequestHeaders: [Cookie, Accept, Origin, Sec-Fetch-Site, Sec-Fetch-Mode, X-Correlation-ID]
+        # A node gets the credential, and what shows whether a browser is navigating, and from which origin.
+        authRequestHeaders:
+          [Authorization, Cookie, Accept, Origin, Sec-Fetch-Site, Sec-Fetch-Mode, Access-Control-Request-Method, X-Correlation-ID]
         # Removes the caller's own, and copies the answer's. Many frameworks read X_Auth_Roles as X-Auth-Roles.
         authResponseHeadersRegex: (?i)^X[^a-z0-9]Auth[^a-z0-9]
         maxResponseBodySize: 65536

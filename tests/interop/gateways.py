@@ -4,8 +4,9 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 
 import requests
@@ -54,10 +55,22 @@ def spellings(name: str) -> list[str]:
 
 
 FORGED = {spelling: "mine" for name in IDENTITY for spelling in spellings(f"X-Auth-{name}")}
+PREFLIGHT = {"Origin": "https://app.example", "Access-Control-Request-Method": "DELETE"}
 
 
 def send(url: str, headers: Mapping[str, str], method: str = "GET", body: str | None = None) -> requests.Response:
     return requests.request(method, url, headers=headers, data=body, timeout=PATIENCE_S, allow_redirects=False)
+
+
+def verbatim(gateway: str, path: str, headers: Sequence[tuple[str, str]]) -> tuple[int, Json]:
+    """The status, and what reached the API, for a request that requests would have tidied."""
+    with closing(HTTPConnection(gateway.removeprefix("http://"), timeout=PATIENCE_S)) as connection:
+        connection.putrequest("GET", path, skip_host="Host" in dict(headers))
+        for name, value in headers:
+            connection.putheader(name, value)
+        connection.endheaders()
+        reply = connection.getresponse()
+        return reply.status, json.load(reply) if reply.status == 200 else {}
 
 
 def copy_example(
@@ -83,14 +96,16 @@ def caddy(program: str, file: Path, address: str) -> AbstractContextManager[obje
 
 
 @contextmanager
-def gateways_before(behind: str, kind: str, authority: Authority, folder: Path) -> Iterator[dict[str, str]]:
+def gateways_before(
+    behind: str, kind: str, authority: Authority, folder: Path, options: Mapping[str, str] | None = None
+) -> Iterator[dict[str, str]]:
     """The address of each gateway, which runs its example of that `kind`: "api" or "web"."""
     with ExitStack() as stack:
         addresses = {}
         for name in GATEWAYS:
             address, inner = (stack.enter_context(reserved_address()) for _ in range(2))
             ports = {8080: address, 8079: inner, 8000: behind, 8001: behind, **node_ports(authority)}
-            changes = {"filename: api.yml": f"filename: {kind}.yml"}
+            changes = {"filename: api.yml": f"filename: {kind}.yml", **(options or {})}
             copy_example(EXAMPLES / name.partition("-")[0], folder / name, ports, changes)
             stack.enter_context(_started(name, kind, folder / name, address))
             addresses[name] = address

@@ -20,6 +20,7 @@ SHORTER = {
     '"access_token_ttl": 120': f'"access_token_ttl": {TOKEN_TTL_S}',
     'cookie_refresh = "1m"': f'cookie_refresh = "{REFRESH_S}s"',
     "BeforeExpiry 60": f"BeforeExpiry {TOKEN_TTL_S - REFRESH_S}",
+    "RefreshInterval 60": f"RefreshInterval {REFRESH_S}",
 }
 
 

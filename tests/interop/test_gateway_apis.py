@@ -1,19 +1,14 @@
 """An API behind nginx, Caddy and Traefik, which run the files of examples/ with nothing changed but the ports."""
 
-import json
-from collections.abc import Iterator, Sequence
-from contextlib import closing
-from http.client import HTTPConnection
+from collections.abc import Iterator
 from urllib.parse import unquote
 
 import pytest
 
 from authority import Authority, bearer
-from cluster import PATIENCE_S, Json, body_of, wait_until
-from gateways import FORGED, GATEWAYS, IDENTITY, Echo, gateways_before, identity, send
+from cluster import Json, body_of, wait_until
+from gateways import FORGED, GATEWAYS, IDENTITY, PREFLIGHT, Echo, gateways_before, identity, send, verbatim
 from web import serving
-
-PREFLIGHT = {"Origin": "https://app.example", "Access-Control-Request-Method": "DELETE"}
 
 
 @pytest.fixture(scope="module")
@@ -34,17 +29,6 @@ def roleless(lasting_authority: Authority) -> Json:
     """The session of a user who has no name, role or group, so that those headers are empty."""
     user = lasting_authority.add_user(email="roleless@example.com")
     return lasting_authority.sign_in(user) | {"user": user}
-
-
-def verbatim(gateway: str, path: str, headers: Sequence[tuple[str, str]]) -> tuple[int, Json]:
-    """The status, and what reached the API, for a request that requests would have tidied."""
-    with closing(HTTPConnection(gateway.removeprefix("http://"), timeout=PATIENCE_S)) as connection:
-        connection.putrequest("GET", path)
-        for name, value in headers:
-            connection.putheader(name, value)
-        connection.endheaders()
-        reply = connection.getresponse()
-        return reply.status, json.load(reply) if reply.status == 200 else {}
 
 
 def test_a_request_is_refused_straight_after_a_revocation_on_another_node(authority: Authority, gateway: str) -> None:

@@ -118,6 +118,17 @@ def test_whoever_is_taken_out_of_the_group_is_out_at_the_next_refresh(balanced: 
         shut_out(proxy, surfer, REFRESH_S)
 
 
+def test_so_is_someone_with_as_many_groups_as_a_token_holds_or_more(balanced: Authority, proxy: Proxy) -> None:
+    others = [[f"{n:08}-1f6c-4a52-9d3e-7b0c5a8e2f41" for n in range(count)] for count in (110, 199)]
+    people = [add_person(balanced, "staff", *groups) for groups in others]
+    surfers = [signed_in(proxy, person) for person in people]
+
+    for person, groups, surfer in zip(people, others, surfers, strict=True):
+        assert surfer.fetch(proxy.url).status_code == 200
+        person.change(groups=groups)
+        shut_out(proxy, surfer, REFRESH_S)
+
+
 def test_oauth2_proxy_keeps_an_ended_session_no_longer_than_its_token(
     balanced: Authority, proxies: dict[str, Proxy]
 ) -> None:
