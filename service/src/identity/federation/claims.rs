@@ -194,8 +194,9 @@ fn names_in(claim: &Value) -> Vec<Option<String>> {
 
 /// Whether the value under a group's name says that the person is in it.
 fn is_held(value: &Value) -> bool {
+    let denies = |member: &Value| member.is_null() || *member == false || *member == "false" || *member == 0;
     is_true(value)
-        || value.as_object().is_some_and(|it| !it.is_empty())
+        || value.as_object().is_some_and(|it| !it.is_empty() && !it.values().any(denies))
         || value.as_array().is_some_and(|it| !it.is_empty())
 }
 

@@ -74,17 +74,33 @@ impl Federation {
         if claims.lacks_groups() && !options.groups_endpoint.is_empty() {
             claims.groups = self.fetch_groups(call, upstream, token).await?;
         }
-        let mut identity = claims.identity()?;
-        if !options.emails_endpoint.is_empty() {
-            let listed = self.ask(call, upstream, &options.emails_endpoint, token, JSON).await?;
-            let listed = listed.as_deref().and_then(json_of).unwrap_or_default();
-            if let Some(primary) = listed.as_array().into_iter().flatten().find(|entry| is_true(&entry["primary"]))
-                && let Some(email) = text(&primary["email"]).filter(|email| is_email(email))
-            {
-                (identity.profile.email, identity.profile.email_verified) = (email, is_true(&primary["verified"]));
-            }
+        let Some((email, verified)) = self.primary_address(call, upstream, token).await? else {
+            return claims.identity();
+        };
+        // The user endpoint may keep it private, and `required_claims` may name it.
+        if verified && let Some(all) = claims.all.as_object_mut() {
+            all.insert("email".into(), email.as_str().into());
         }
+        let mut identity = claims.identity()?;
+        (identity.profile.email, identity.profile.email_verified) = (email, verified);
         Ok(identity)
+    }
+
+    /// From a list as GitHub gives it, with whether it is verified.
+    async fn primary_address(
+        &self,
+        call: &Call,
+        upstream: &Upstream,
+        token: &Secret,
+    ) -> Result<Option<(String, bool)>, Error> {
+        let url = &upstream.provider.options().emails_endpoint;
+        if url.is_empty() {
+            return Ok(None);
+        }
+        let listed = self.ask(call, upstream, url, token, JSON).await?;
+        let listed = listed.as_deref().and_then(json_of).unwrap_or_default();
+        let primary = listed.as_array().into_iter().flatten().find(|entry| is_true(&entry["primary"]));
+        Ok(primary.and_then(|it| Some((text(&it["email"]).filter(|email| is_email(email))?, is_true(&it["verified"])))))
     }
 
     /// The ids of the bearer's groups, from pages as Microsoft Graph gives them. None if they cannot be had.

@@ -39,6 +39,25 @@ async fn github_names_a_person_by_number_with_their_verified_primary_address() {
 }
 
 #[tokio::test]
+async fn a_required_address_may_be_private_but_must_be_verified() {
+    let (site, github) = (Site::start(one_node()).await, Upstream::start().await);
+    let acme = site.tenant("acme").await;
+    let app = acme.app("web", json!({})).await;
+    let required = json!({ "required_claims": { "email": ["kim@example.test"] } });
+    acme.post("/providers", with(pointed_at(&github, "github", ""), required)).await.expect(201);
+
+    for (name, verified, admitted) in [("lee", true, false), ("kim", false, false), ("kim", true, true)] {
+        github
+            .serve(EMAILS, json!([{ "email": format!("{name}@example.test"), "primary": true, "verified": verified }]));
+        let page = sign_in(site.browser(), &app, &github, json!({ "id": 1, "login": name, "email": null })).await;
+        match admitted {
+            true => drop(page.code()),
+            false => assert_eq!(page.error(), "access_denied"),
+        }
+    }
+}
+
+#[tokio::test]
 async fn githubs_refusal_with_status_200_signs_nobody_in() {
     let (site, github) = (Site::start(one_node()).await, Upstream::start().await);
     let acme = site.tenant("acme").await;
