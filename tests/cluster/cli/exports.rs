@@ -5,6 +5,7 @@
 use std::fs;
 use std::path::Path;
 
+use quorate_actors::openid::{Site, person};
 use quorate_actors::tenant::{BCRYPT, OLD_PASSWORD, Tenant, email};
 use quorate_harness::assert_members;
 use serde_json::{Value, json};
@@ -178,6 +179,21 @@ async fn nobody_arrives_with_more_than_they_had_and_no_secret_becomes_an_attribu
         ("Block credential", "True", &locked),
         ("status", "LOCKED_OUT", &locked),
         ("status", "0", &locked),
+        ("state", "ldap_blocked", &locked),
+        ("is_banned", "1", &locked),
+        ("AccountLockedOut", "True", &locked),
+        ("blocked_at", "2024-01-01", &locked),
+        ("Aktiv", "nein", &locked),
+        ("Gesperrt", "ja", &locked),
+        ("LockoutEnd", "12/31/9999 11:59:59 PM", &locked),
+        ("suspended_until,status", "31.12.2020,unlocked", &json!({ "locked": false })),
+        ("state", "Ohio", &json!({ "locked": false, "attributes": { "state": "Ohio" } })),
+        ("user_nicename,user_status", "zoe,0", &json!({ "locked": false })),
+        ("createdTimestamp,name", "1709283600000,Zoë", &json!({ "locked": false, "name": "Zoë" })),
+        ("groups", r#""{""Sales, EMEA"",O'Hare}""#, &json!({ "groups": ["Sales, EMEA", "O'Hare"] })),
+        ("groups", r#""['Sales, EMEA', 'O\'Hare']""#, &json!({ "groups": ["Sales, EMEA", "O'Hare"] })),
+        ("otp_required_for_login,otp_secret", "false,JBSWY3DPEHPK3PXP", &json!({ "otp": false })),
+        ("auth_key,user_activation_key", "hidden,hidden", &json!({ "attributes": {} })),
         ("username,roles,banned_until", "null,null,null", &json!({ "username": null, "roles": [], "locked": false })),
         ("TwoFactorEnabled,AuthenticatorKey", "0,JBSWY3DPEHPK3PXP", &json!({ "otp": false })),
         ("totp_key", "JBSWY3DPEHPK3PXP", &json!({ "otp": true, "attributes": {} })),
@@ -190,5 +206,39 @@ async fn nobody_arrives_with_more_than_they_had_and_no_secret_becomes_an_attribu
         assert_members(&zoe, expected.clone());
         assert!(!zoe.to_string().contains("hidden"), "{zoe}");
         default.delete("/users/zoe").await.expect(204);
+    }
+}
+
+#[tokio::test]
+async fn whoever_gave_an_address_in_the_old_system_and_never_verified_it_does_not_capture_its_owner() {
+    let site = Site::start(one_node()).await;
+    let (admin, acme) = (site.admin(site.node(0)).await, site.tenant("acme").await);
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    let of_keycloak = r#"{"id": "kim", "email": "kim@example.test", "emailVerified": false, "enabled": true,
+        "credentials": [{"type": "password", "value": "the squatter's own"}]}"#;
+    let of_api = r#"[{"id": "kim", "email": "kim@example.test", "email_verified": false, "password_hash": "HASH"}]"#;
+
+    for (text, is_linked) in [
+        (of_keycloak, false),
+        (r#"{"id": "kim", "email": "kim@example.test", "email_verified": false, "passwordHash": "HASH"}"#, false),
+        ("id,email,encrypted_password,email_confirmed_at\nkim,kim@example.test,HASH,", false),
+        (&of_api.replace(r#""email_verified": false"#, r#""email_unproven": true"#), false),
+        ("id,email,encrypted_password,email_confirmed_at\nkim,kim@example.test,HASH,2024-01-05", true),
+        // Nobody can be in this one already.
+        ("id,email,verified\nkim,kim@example.test,no", true),
+        // These are on an admin's word, as in release 1.
+        ("id,email,password\nkim,kim@example.test,HASH", true),
+        (of_api, true),
+    ] {
+        fs::write(site.dir().join("users"), text.replace("HASH", BCRYPT[0])).unwrap();
+        admin.text("users import users --tenant acme").await;
+        let owners = upstream.token(person("kim", json!({})));
+
+        if !is_linked {
+            app.cannot_exchange(&owners, text).await;
+            acme.patch("/users/kim", json!({ "email_verified": true })).await.expect(200);
+        }
+        assert_eq!(app.exchanged(&owners).await["sub"], "kim", "{text}");
+        acme.delete("/users/kim").await.expect(204);
     }
 }

@@ -54,7 +54,7 @@ async fn a_realm_is_tried_carried_over_and_left_alone_by_a_second_run() {
 }
 
 fn assert_listed(result: &Value) {
-    for (what, why) in [
+    let listed = [
         ("user ada", "keycloak:admin"),
         ("user ada", "provider partner"),
         ("user cai", "webauthn"),
@@ -63,6 +63,7 @@ fn assert_listed(result: &Value) {
         ("user dee", "manage the realm"),
         ("client web", "https://m.example.com/*"),
         ("client web", "password grant"),
+        ("client web", "the scopes profile and email"),
         ("client web", "\"tenant\""),
         ("client web", "oidc-hardcoded-claim-mapper"),
         ("client orders", "service account"),
@@ -73,7 +74,12 @@ fn assert_listed(result: &Value) {
         ("provider github", "secret"),
         ("the password policy", ""),
         ("the password form", "local_login"),
-    ] {
+    ];
+    assert_notes(result, &listed);
+}
+
+fn assert_notes(result: &Value, expected: &[(&str, &str)]) {
+    for &(what, why) in expected {
         let mut notes = result["not_carried"].as_array().unwrap().iter();
         assert!(
             notes.any(|note| note["what"] == what && text(&note["why"]).contains(why)),
@@ -242,4 +248,38 @@ async fn no_link_is_made_to_a_provider_or_a_user_that_only_has_the_same_name() {
         assert!(report.contains(said), "{said}: {report}");
     }
     assert_eq!(shop.get("/users/ada").await.expect(200)["locked"], true);
+}
+
+#[tokio::test]
+async fn a_dry_run_lists_what_the_real_one_will_leave_out() {
+    let cluster = one_node().start().await;
+    let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
+    let provider = |alias: &str, issuer: &str| {
+        let config = json!({ "clientId": "shop", "clientSecret": "secret", "issuer": issuer });
+        json!({ "alias": alias, "providerId": "oidc", "config": config })
+    };
+    let issuer = "https://idp.example.test";
+    let providers = [provider("a", issuer), provider("b", issuer), provider("c", &format!("{issuer}/{{tenantid}}"))];
+    let clients = json!([
+        { "clientId": "spa", "publicClient": true, "redirectUris": [CALLBACK] },
+        { "clientId": "till", "attributes": { "access.token.lifespan": "-1" } },
+    ]);
+    let realm =
+        json!({ "realm": "shop", "accessTokenLifespan": 120.0, "identityProviders": providers, "clients": clients });
+    fs::write(cluster.dir().join("shop-realm.json"), realm.to_string()).unwrap();
+
+    let tried = admin.json(&format!("{IMPORT} --dry-run")).await;
+
+    assert_eq!(tried["not_carried"], admin.json(IMPORT).await["not_carried"]);
+    assert_notes(
+        &tried,
+        &[
+            ("provider b", "has its issuer"),
+            ("provider c", "every directory"),
+            ("the password form", "local_login"),
+            ("client spa", "PKCE"),
+            ("client till", "lifespan"),
+        ],
+    );
+    assert_eq!(shop.get("/clients/spa").await.expect(200)["access_token_ttl"], 120);
 }

@@ -45,6 +45,9 @@ pub struct ImportedUser {
     /// `1` and `0` will do too, as for `locked`.
     #[serde(default, deserialize_with = "truth")]
     email_verified: bool,
+    /// The user gave the address themselves, as in registering, so no provider links by it until it is verified.
+    #[serde(default, deserialize_with = "truth")]
+    email_unproven: bool,
     #[serde(default, deserialize_with = "truth")]
     locked: bool,
     roles: Option<Vec<String>>,
@@ -88,6 +91,8 @@ impl ImportedUser {
             attributes.entry("username").or_insert(address.into());
         }
         require("email", email.is_some() || username.is_some(), EMAIL)?;
+        // Nobody is linked to a user who has an authenticator in any case, and a reset would remove an unproven user's.
+        let unproven = self.email_unproven && !self.email_verified && email.is_some() && self.totp_secret.is_none();
         let user = NewUser {
             email_verified: self.email_verified && email.is_some(),
             email: email.unwrap_or_default(),
@@ -101,7 +106,7 @@ impl ImportedUser {
             attributes: Some(attributes),
         };
         let mut drafted = user.into_draft_of_anyone()?;
-        drafted.user.locked = self.locked;
+        (drafted.user.locked, drafted.user.email_unproven) = (self.locked, unproven);
         drafted.authenticator = self.totp_secret.as_ref().map(Authenticator::import).transpose()?;
         Ok(drafted)
     }

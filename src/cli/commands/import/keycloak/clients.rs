@@ -57,8 +57,11 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         _ => draft.note("the export has no secret that will do, so it gets a new one"),
     }
     let lifetimes = [&options["access.token.lifespan"], &realm.export["accessTokenLifespan"]];
-    if let Some(seconds) = lifetimes.into_iter().find_map(number) {
-        draft.set("access_token_ttl", seconds.into());
+    if let Some(given) = lifetimes.into_iter().find(|it| !it.is_null() && *it != "") {
+        match number(given) {
+            Some(seconds) => drop(draft.set("access_token_ttl", seconds.into())),
+            None => draft.note("its access token lifespan is left out, since it is not a number of seconds"),
+        }
     }
     // Its verifiers may take no other.
     let algs = [&options["access.token.signed.response.alg"], &realm.export["defaultSignatureAlgorithm"]].map(text);
@@ -80,6 +83,12 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         let [usual, optional] = scopes(realm, source);
         for scope in ["openid"].iter().chain(&usual).chain(&optional) {
             draft.add("scopes", (*scope).into());
+        }
+        if draft.signs_people_in() && usual.iter().any(|scope| ["profile", "email"].contains(scope)) {
+            draft.note("it gets a person's name and address only if it asks for the scopes profile and email");
+        }
+        if draft.signs_people_in() && public && text(&options["pkce.code.challenge.method"]) != "S256" {
+            draft.note("it must use PKCE with S256, as every public client does here");
         }
         mappers::add(&mut draft, realm, source, &usual, &optional);
     }
@@ -116,6 +125,10 @@ fn scopes<'e>(realm: &Realm<'e>, source: &'e Value) -> [Vec<&'e str>; 2] {
 impl Draft<'_> {
     pub fn note(&mut self, why: impl Into<String>) {
         self.notes.add(&self.label, why);
+    }
+
+    fn signs_people_in(&self) -> bool {
+        names(&self.fields["grant_types"]).any(|grant| grant == "authorization_code")
     }
 
     fn set(&mut self, field: &str, value: Value) -> bool {

@@ -98,7 +98,7 @@ impl Run<'_> {
                 self.create("client", text(&fields["client_id"]), &fields).await?;
             }
         }
-        let (mut linkable, mut enabled) = (Vec::new(), 0);
+        let (mut linkable, mut made) = (Vec::new(), Vec::new());
         for provider in items(&export.realm["identityProviders"]) {
             let Some(fields) = providers::convert(provider, &mut self.notes) else { continue };
             let (alias, id) = (text(&provider["alias"]), text(&fields["id"]).to_owned());
@@ -107,12 +107,17 @@ impl Run<'_> {
             if !providers::may_be(&stored, &fields) || linkable.iter().any(|(_, taken)| *taken == id) {
                 self.notes
                     .add(format!("provider {alias}"), format!("it is left out: another provider has the id {id}"));
+            } else if made
+                .iter()
+                .any(|other| providers::has_issuer_of(other, &fields) && providers::has_issuer_of(&fields, other))
+            {
+                self.notes.add(format!("provider {alias}"), "it is left out: an earlier provider has its issuer");
             } else if self.create("provider", &id, &fields).await? {
-                enabled += usize::from(fields["enabled"] == true);
                 linkable.push((alias, id));
+                made.push(fields);
             }
         }
-        if enabled == 1 {
+        if made.iter().filter(|fields| fields["enabled"] == true).count() == 1 {
             let why = "browsers go straight to a tenant's only provider, unless the application sends local_login=1";
             self.notes.add("the password form", why);
         }

@@ -6,6 +6,8 @@ use super::values::{filled, is_on, secret, switch, text};
 use crate::cli::admin::given;
 use crate::cli::commands::import::notes::Notes;
 
+const EVERY_DIRECTORY: &str = "it admits every directory, and here they are listed";
+
 pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
     let (alias, config) = (text(&source["alias"]), &source["config"]);
     let mut note = |why: &str| notes.add(format!("provider {alias}"), why);
@@ -45,8 +47,12 @@ pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
 
 /// Whether the provider that is `stored` under this id, if any, is the one that these fields describe.
 pub fn may_be(stored: &Value, fields: &Value) -> bool {
+    stored.is_null() || has_issuer_of(stored, fields)
+}
+
+pub fn has_issuer_of(stored: &Value, fields: &Value) -> bool {
     let field = if fields["issuer_url"].is_null() { "preset" } else { "issuer_url" };
-    stored.is_null() || text(&stored[field]).trim_end_matches('/') == text(&fields[field]).trim_end_matches('/')
+    text(&stored[field]).trim_end_matches('/') == text(&fields[field]).trim_end_matches('/')
 }
 
 fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
@@ -60,13 +66,14 @@ fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
             Ok(json!({ "preset": kind, "required_claims": required }))
         }
         "microsoft" => {
-            let directory = filled(&config["tenantId"]).ok_or("it admits every directory, and here they are listed")?;
+            let directory = filled(&config["tenantId"]).ok_or(EVERY_DIRECTORY)?;
             // Keycloak knows people by their object id. Their `sub` is another for each application.
             // Under the shared issuer, a subject would have to name its directory too.
             let issuer = format!("https://login.microsoftonline.com/{}/v2.0", directory.to_ascii_lowercase());
             let names = json!({ "subject": "oid" });
             Ok(json!({ "preset": "entra", "issuer_url": issuer, "directories": [directory], "claim_names": names }))
         }
+        "oauth2" => Err("a plain OAuth 2 provider must be made by hand, with the protocol oauth2".into()),
         kind => Err(format!("there is nothing like {kind} here")),
     }
 }
@@ -78,8 +85,12 @@ fn of_openid(config: &Value) -> Result<Value, String> {
         true => scopes.to_owned(),
         false => format!("openid {scopes}"),
     });
+    let issuer = filled(&config["issuer"]).or(of_realm).ok_or("it names no issuer")?;
+    if issuer.contains("{tenantid}") {
+        return Err(EVERY_DIRECTORY.into());
+    }
     Ok(json!({
-        "issuer_url": filled(&config["issuer"]).or(of_realm).ok_or("it names no issuer")?,
+        "issuer_url": issuer,
         "authorization_endpoint": filled(&config["authorizationUrl"]),
         "token_endpoint": filled(&config["tokenUrl"]),
         "userinfo_endpoint": filled(&config["userInfoUrl"]),

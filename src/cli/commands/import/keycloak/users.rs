@@ -9,7 +9,7 @@ use super::values::{self, is_on, items, members, names, switch, text};
 use crate::cli::admin::given;
 use crate::cli::commands::import::batches::{Directory, Standing};
 use crate::cli::commands::import::notes::Notes;
-use crate::cli::commands::import::users::settle_username;
+use crate::cli::commands::import::users::{doubt_address, settle_username};
 
 /// The member that makes a user a client's service account.
 pub const SERVICE_ACCOUNT: &str = "serviceAccountClientId";
@@ -23,7 +23,11 @@ const MEMBERS: &str = "id username email emailVerified firstName lastName attrib
 
 pub fn is_user(fields: &Map<String, Value>) -> bool {
     ["credentials", "realmRoles", "requiredActions"].iter().any(|list| fields.get(*list).is_some_and(Value::is_array))
-        || fields.contains_key("createdTimestamp")
+        || (fields.contains_key("createdTimestamp") && fields.keys().all(|name| is_known(name)))
+}
+
+fn is_known(member: &str) -> bool {
+    MEMBERS.split(' ').any(|own| own == member)
 }
 
 pub(super) fn label(user: &Value) -> String {
@@ -63,9 +67,7 @@ impl Realm<'_> {
         if is_on(&source["totp"]) && items(&source["credentials"]).next().is_none() {
             note("the export has no credentials, so neither a password nor an authenticator is carried");
         }
-        for (name, _) in
-            members(source).filter(|(name, it)| !it.is_null() && !MEMBERS.split(' ').any(|own| own == *name))
-        {
+        for (name, _) in members(source).filter(|(name, it)| !it.is_null() && !is_known(name)) {
             note(&format!("{name} is left out"));
         }
         for action in names(&source["requiredActions"]) {
@@ -97,6 +99,9 @@ impl Realm<'_> {
             "totp_secret": totp_secret,
         }));
         settle_username(&mut user, notes);
+        if user["password_hash"].is_string() || items(&source["federatedIdentities"]).next().is_some() {
+            doubt_address(&mut user, notes);
+        }
         user
     }
 

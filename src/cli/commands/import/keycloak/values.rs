@@ -34,8 +34,10 @@ pub fn is_on(value: &Value) -> bool {
     switch(value) == Some(true)
 }
 
+/// Some tools write 300 as `300.0`.
 pub fn number(value: &Value) -> Option<u64> {
-    value.as_u64().or_else(|| value.as_str()?.parse().ok())
+    let digits = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned());
+    digits.strip_suffix(".0").unwrap_or(&digits).parse().ok()
 }
 
 /// A secret, unless the admin console masked it or it only names one, as `${vault.key}` does.

@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 
 /// Beyond this, JavaScript would read an id as another.
 const MAX_EXACT_NUMBER: u64 = 1 << 53;
+const QUOTES: [char; 2] = ['"', '\''];
 
 pub fn is_blank(value: &Value) -> bool {
     match value {
@@ -76,10 +77,14 @@ pub fn is_not_over(value: &Value) -> Result<bool, &'static str> {
     let is_date = |date: &&str| {
         date.bytes().zip(b"0000-00-00").all(|(it, like)| it == *like || (it.is_ascii_digit() && *like == b'0'))
     };
-    match time.get(..10).filter(is_date) {
-        Some(date) => Ok(Some(date) >= now.get(..10)),
-        None if time == "infinity" => Ok(true),
-        None => Err("it must start with a date such as 2030-12-31"),
+    // The order of day and month is in doubt in any other form, which matters only within this year.
+    let is_year = |part: &&str| part.len() == 4 && part.parse::<u16>().is_ok_and(|year| year >= 1900);
+    let year = time.split([' ', '/', '.', '-', ',']).find(is_year);
+    match (time.get(..10).filter(is_date), year) {
+        (Some(date), _) => Ok(Some(date) >= now.get(..10)),
+        (None, Some(_)) if year != now.get(..4) => Ok(year > now.get(..4)),
+        _ if time == "infinity" => Ok(true),
+        _ => Err("it must start with a date such as 2030-12-31"),
     }
 }
 
@@ -97,16 +102,34 @@ pub fn list(value: &Value) -> Result<Vec<String>, &'static str> {
             }
             let within = |open, close| cell.strip_prefix(open).and_then(|rest: &str| rest.strip_suffix(close));
             let inner = within('{', '}').or(within('[', ']'));
-            let names = inner.unwrap_or(&cell);
-            // A directory's names, such as `CN=Staff,DC=example`, have commas of their own.
-            let commas = !names.contains([';', '|', '\n', '=']);
-            let names = names.split(|c| matches!(c, ';' | '|' | '\n') || (commas && c == ',')).map(str::trim);
-            names
-                .map(|name| if inner.is_some() { name.trim_matches(['"', '\'']) } else { name }.to_owned())
-                .collect::<Vec<_>>()
+            match inner.unwrap_or(&cell) {
+                names if inner.is_some() && names.contains(QUOTES) => quoted_names(names)?,
+                names => {
+                    // A directory's names, such as `CN=Staff,DC=example`, have commas of their own.
+                    let commas = !names.contains([';', '|', '\n', '=']);
+                    let names = names.split(|c| matches!(c, ';' | '|' | '\n') || (commas && c == ','));
+                    names.map(|name| name.trim().to_owned()).collect()
+                }
+            }
         }
     };
     Ok(names.into_iter().filter(|name| !name.is_empty()).collect())
+}
+
+/// What stands between the brackets of PostgreSQL's or Python's lists, where a name in quotes may have a comma.
+fn quoted_names(list: &str) -> Result<Vec<String>, &'static str> {
+    let (mut names, mut name, mut quote, mut rest) = (Vec::new(), String::new(), None, list.chars());
+    while let Some(c) = rest.next() {
+        match quote {
+            Some(_) if c == '\\' => name.extend(rest.next()),
+            Some(open) if c == open => quote = None,
+            None if QUOTES.contains(&c) && name.trim().is_empty() => quote = Some(c),
+            None if c == ',' => names.push(std::mem::take(&mut name)),
+            _ => name.push(c),
+        }
+    }
+    let names = names.iter().chain([&name]).map(|name| name.trim().to_owned());
+    quote.map_or(Ok(names.collect()), |_| Err("a quote in the list is not closed"))
 }
 
 /// An object, or the JSON of one.

@@ -19,6 +19,7 @@ pub enum Field {
     EmailVerified,
     /// A time, or nothing if the address is not verified.
     VerifiedAt,
+    EmailUnproven,
     Locked,
     LockedUntil,
     /// A time, or nothing if the user is not locked.
@@ -33,6 +34,9 @@ pub enum Field {
     Attributes,
     Attribute,
     Ignore,
+    /// A status, or a part of a postal address.
+    #[value(skip)]
+    State,
     #[value(skip)]
     UsesSecondFactor,
     #[value(skip)]
@@ -45,7 +49,7 @@ pub enum Field {
 }
 
 /// As [`key`] writes them. Where a row has several for one field, the earlier one counts.
-const NAMES: [(Field, &str); 20] = [
+const NAMES: [(Field, &str); 21] = [
     (Field::Id, "id userid localid sub uid uuid objectid pk"),
     (
         Field::Email,
@@ -62,16 +66,13 @@ const NAMES: [(Field, &str); 20] = [
     (Field::FamilyName, "familyname lastname surname last nachname nom"),
     (Field::EmailVerified, "emailverified emailconfirmed isemailverified verified isverified confirmed"),
     (Field::VerifiedAt, "emailconfirmedat emailverifiedat"),
-    (
-        Field::Locked,
-        "locked islocked accountlocked blocked isblocked disabled isdisabled suspended banned deleted isdeleted \
-         blockcredential",
-    ),
-    (Field::LockedUntil, "lockoutend lockoutenddateutc banneduntil lockeduntil"),
-    (Field::LockedAt, "lockedat deletedat disabledat suspendedat"),
-    (Field::Enabled, "enabled isenabled accountenabled active isactive"),
+    (Field::EmailUnproven, "emailunproven"),
+    (Field::Locked, "blockcredential"),
+    (Field::LockedUntil, "lockoutend lockoutenddateutc"),
+    (Field::Enabled, "enabled isenabled accountenabled active isactive activated isactivated aktiv actif activo"),
     (Field::Status, "status userstatus accountstatus"),
-    (Field::Roles, "roles role userroles userrole rollen"),
+    (Field::State, "state userstate accountstate"),
+    (Field::Roles, "roles role userroles userrole realmroles rollen"),
     (Field::Groups, "groups group usergroups memberof gruppen"),
     (
         Field::PasswordHash,
@@ -83,17 +84,20 @@ const NAMES: [(Field, &str); 20] = [
         "totpsecret otpsecret mfasecret 2fasecret twofactorsecret authenticatorkey otpauth totpuri totpkey otpkey",
     ),
     (Field::Attributes, "attributes customattributes"),
-    (Field::UsesSecondFactor, "twofactorenabled mfaenabled cognitomfaenabled totp otp multifactor"),
+    (Field::UsesSecondFactor, "twofactorenabled mfaenabled cognitomfaenabled otprequiredforlogin totp otp multifactor"),
     (
         Field::Bookkeeping,
-        "createdat updatedat created updated datejoined lastlogin lastloginat lastsigninat lastsignedinat lastip \
+        "createdat createdtimestamp updatedat created updated datejoined lastlogin lastloginat lastsigninat lastsignedinat lastip \
          loginscount usercreatedate userlastmodifieddate normalizedemail normalizedusername lockoutenabled \
          accessfailedcount concurrencystamp instanceid aud confirmedat invitedat confirmationsentat recoverysentat \
          emailchangesentat emailchangeconfirmstatus tmpisunique tenant tenantid connection identities identifiers \
          provideruserinfo",
     ),
 ];
-const SENSITIVE: [&str; 14] = [
+/// What a status or the name of a column calls someone who may not sign in.
+const BARRED: &str = "archived banned blocked compromised deactivated deleted deprovisioned disabled inactive locked \
+    lockedout suspended terminated gesperrt deaktiviert inaktiv bloqué désactivé bloqueado";
+const SENSITIVE: [&str; 13] = [
     "passw",
     "pwd",
     "secret",
@@ -102,12 +106,11 @@ const SENSITIVE: [&str; 14] = [
     "salt",
     "securitystamp",
     "credential",
-    "apikey",
     "privatekey",
+    "apikey",
     "recoverycode",
     "backupcode",
     "totp",
-    "mfakey",
 ];
 
 pub struct Columns {
@@ -131,9 +134,14 @@ impl Columns {
         let meaning = meaning.or(name.starts_with("attributes.").then_some((Field::Attribute, 0)));
         let meaning = meaning
             .or_else(|| NAMES.iter().find_map(listed))
+            .or_else(|| Some((barring(&key)?, 0)))
             .unwrap_or_else(|| (if is_sensitive(name) { Field::Sensitive } else { Field::Unknown }, 0));
         self.met.insert(name.to_owned(), meaning);
         meaning
+    }
+
+    pub fn is_of_verification(&mut self, name: &str) -> bool {
+        matches!(self.meaning(name).0, Field::EmailVerified | Field::VerifiedAt)
     }
 
     /// The names that were assigned a field, and have not come up.
@@ -163,7 +171,24 @@ impl Columns {
 /// Whether a name suggests a secret.
 pub fn is_sensitive(name: &str) -> bool {
     let key = key(name);
-    SENSITIVE.iter().any(|word| key.contains(word))
+    SENSITIVE.iter().any(|word| key.contains(word)) || (key.ends_with("key") && key != "key")
+}
+
+/// Whether a status, such as `suspended` or `ldap_blocked`, keeps its user out.
+pub fn is_barred(status: &str) -> bool {
+    let status = key(status);
+    !["un", "not"].iter().any(|no| status.starts_with(no)) && BARRED.split(' ').any(|word| status.contains(word))
+}
+
+/// The field for a name such as `is_banned`, `blocked_at` or `suspended_until`.
+fn barring(key: &str) -> Option<Field> {
+    let key = ["is", "account", "user"].iter().fold(key, |key, prefix| key.strip_prefix(prefix).unwrap_or(key));
+    BARRED.split(' ').find_map(|word| match key.strip_prefix(word)? {
+        "" => Some(Field::Locked),
+        "at" | "on" | "date" | "since" => Some(Field::LockedAt),
+        "until" | "till" => Some(Field::LockedUntil),
+        _ => None,
+    })
 }
 
 /// A value of `--column`.

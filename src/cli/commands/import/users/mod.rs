@@ -19,7 +19,7 @@ use serde_json::{Map, Value, json};
 
 use self::columns::{Columns, Field};
 use self::systems::FirebaseKey;
-pub(super) use self::user::settle_username;
+pub(super) use self::user::{doubt_address, settle_username};
 use super::batches::{self, Directory, Record, Standing};
 use super::keycloak::{self, AdminRoles, Realm};
 use super::notes::Notes;
@@ -144,7 +144,7 @@ impl Arguments {
         let (mut sorted, mut earlier) = (Sorted::default(), Directory::default());
         let shares_lines = rows.windows(2).any(|pair| pair[0].line == pair[1].line);
         for (number, Row { line, mut fields, fault }) in (1..).zip(rows).skip(skip) {
-            let of_keycloak = keycloak::is_user(&fields);
+            let of_keycloak = !is_table && keycloak::is_user(&fields);
             let plain = if of_keycloak { Ok(()) } else { systems::make_plain(&mut fields, firebase.as_ref()) };
             let position = if shares_lines { format!(", user {number}") } else { String::new() };
             let name = columns.name_in(&fields);

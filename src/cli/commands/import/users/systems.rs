@@ -104,6 +104,11 @@ pub fn make_plain(fields: &mut Fields, firebase: Option<&FirebaseKey>) -> Result
     {
         fields.remove("password");
     }
+    // WordPress gives every user the status 0.
+    if fields.contains_key("user_nicename") && fields.get("user_status").is_some_and(|it| cells::truth(it) == Ok(false))
+    {
+        fields.remove("user_status");
+    }
     // Okta's.
     if let Some(Value::Object(profile)) = fields.get("profile").filter(|it| it.get("login").is_some()).cloned() {
         fields.remove("profile");

@@ -5,25 +5,10 @@ use quorate_service::spelling;
 use serde_json::{Map, Value, json};
 
 use super::cells;
-use super::columns::{Columns, Field, is_sensitive, key};
+use super::columns::{Columns, Field, is_barred, is_sensitive, key};
 use crate::cli::commands::import::notes::Notes;
 
 const ACTIVE: [&str; 3] = ["active", "enabled", "confirmed"];
-const BARRED: [&str; 13] = [
-    "archived",
-    "banned",
-    "blocked",
-    "compromised",
-    "deactivated",
-    "deleted",
-    "deprovisioned",
-    "disabled",
-    "inactive",
-    "locked",
-    "lockedout",
-    "suspended",
-    "terminated",
-];
 const NO_HASH: &str = "it must be a bcrypt, Argon2, PBKDF2 or scrypt hash in a known format, and no plain password; \
     --column NAME=ignore leaves a column out";
 
@@ -44,6 +29,9 @@ pub fn convert(
 ) -> Result<Value, String> {
     let (user, attributes) = Default::default();
     let mut draft = Draft { user, attributes, given_name: None, family_name: None, uses_second_factor: None, notes };
+    // Such a system lets people give their own addresses. A record in the API's own shape says so itself, if it is so.
+    let verifies = row.keys().any(|column| columns.is_of_verification(column))
+        && (is_table || ImportedUser::check(row.clone().into()).is_err());
     let filled = row.into_iter().filter(|(_, value)| !cells::is_blank(value));
     let mut filled: Vec<_> = filled.map(|(column, value)| (columns.meaning(&column), column, value)).collect();
     filled.sort_by_key(|((_, rank), ..)| *rank);
@@ -52,7 +40,19 @@ pub fn convert(
         let value = if is_untyped_id { cells::id(&cells::text(&value)?) } else { value };
         draft.take(field, &column, value).map_err(|problem| format!("{column}: {problem}"))?;
     }
-    draft.finish()
+    let mut user = draft.finish()?;
+    if verifies && user["password_hash"].is_string() && user["email_unproven"].is_null() {
+        doubt_address(&mut user, notes);
+    }
+    Ok(user)
+}
+
+/// Someone who can sign in may have given an address that is not theirs, and its owner must not be linked to them.
+pub fn doubt_address(user: &mut Value, notes: &mut Notes) {
+    if let Some(email) = user["email"].as_str().filter(|_| user["email_verified"] != true) {
+        notes.add(email, "the address is not verified, and until it is, no provider links to the user by it");
+        user["email_unproven"] = true.into();
+    }
 }
 
 /// Where a username could not be one here, it becomes the address if it can, and else an attribute.
@@ -81,14 +81,20 @@ impl Draft<'_> {
             Field::FamilyName if self.family_name.is_none() => self.family_name = Some((column.to_owned(), value)),
             Field::EmailVerified => self.set("email_verified", column, cells::truth(&value)?.into())?,
             Field::VerifiedAt => self.set("email_verified", column, cells::has_happened(&value)?.into())?,
+            Field::EmailUnproven => self.set("email_unproven", column, cells::truth(&value)?.into())?,
             Field::Locked => self.lock_if(cells::truth(&value)?),
             Field::LockedUntil => self.lock_if(cells::is_not_over(&value)?),
             Field::LockedAt => self.lock_if(cells::has_happened(&value)?),
             Field::Enabled => self.lock_if(!cells::truth(&value)?),
-            Field::Status => match key(&cells::text(&value).unwrap_or_default()).as_str() {
-                word if BARRED.contains(&word) => self.lock_if(true),
+            Field::Status | Field::State => match key(&cells::text(&value).unwrap_or_default()).as_str() {
+                word if is_barred(word) => self.lock_if(true),
                 word if ACTIVE.contains(&word) => {}
-                _ if cells::truth(&value) == Ok(false) => self.lock_if(true),
+                _ if field == Field::State => self.keep(column, value)?,
+                _ if cells::truth(&value) == Ok(false) => {
+                    self.notes
+                        .add(column, "users who have 0 or false are locked; if that is wrong, --column NAME=ignore");
+                    self.lock_if(true)
+                }
                 _ => {
                     self.notes.add(column, "some users have one that is not understood, and are not locked for it");
                     self.keep(column, value)?
