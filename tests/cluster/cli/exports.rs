@@ -187,6 +187,17 @@ async fn nobody_arrives_with_more_than_they_had_and_no_secret_becomes_an_attribu
         ("Gesperrt", "ja", &locked),
         ("LockoutEnd", "12/31/9999 11:59:59 PM", &locked),
         ("suspended_until,status", "31.12.2020,unlocked", &json!({ "locked": false })),
+        ("Deactivated", "2024-01-01", &locked),
+        ("activated,status", "2013-07-02T21:36:25.344Z,Active - not locked", &json!({ "locked": false })),
+        ("status", "débloqué", &json!({ "locked": false })),
+        ("confirmed_at", "2024-01-01", &json!({ "email_verified": true })),
+        ("confirmed_at,email_confirmed_at", "2024-01-01,", &unverified),
+        ("department_key,mfa_keys", "a,hidden", &json!({ "attributes": { "department_key": "a" } })),
+        (
+            "groups,roles",
+            "[Sales;O'Hare],{'s-Hertogenbosch}",
+            &json!({ "groups": ["Sales", "O'Hare"], "roles": ["'s-Hertogenbosch"] }),
+        ),
         ("state", "Ohio", &json!({ "locked": false, "attributes": { "state": "Ohio" } })),
         ("user_nicename,user_status", "zoe,0", &json!({ "locked": false })),
         ("createdTimestamp,name", "1709283600000,Zoë", &json!({ "locked": false, "name": "Zoë" })),
@@ -222,11 +233,17 @@ async fn whoever_gave_an_address_in_the_old_system_and_never_verified_it_does_no
         (of_keycloak, false),
         (r#"{"id": "kim", "email": "kim@example.test", "email_verified": false, "passwordHash": "HASH"}"#, false),
         ("id,email,encrypted_password,email_confirmed_at\nkim,kim@example.test,HASH,", false),
+        ("id,email,encrypted_password,confirmed_at\nkim,kim@example.test,HASH,", false),
+        (
+            r#"[{"id": "kim", "email": "kim@example.test", "passwordHash": "HASH"}, {"username": "lee", "verified": 1}]"#,
+            false,
+        ),
         (&of_api.replace(r#""email_verified": false"#, r#""email_unproven": true"#), false),
         ("id,email,encrypted_password,email_confirmed_at\nkim,kim@example.test,HASH,2024-01-05", true),
         // Nobody can be in this one already.
         ("id,email,verified\nkim,kim@example.test,no", true),
-        // These are on an admin's word, as in release 1.
+        // These are on an admin's word.
+        ("id,email,password,verified,email_unproven\nkim,kim@example.test,HASH,no,no", true),
         ("id,email,password\nkim,kim@example.test,HASH", true),
         (of_api, true),
     ] {

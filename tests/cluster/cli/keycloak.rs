@@ -283,3 +283,33 @@ async fn a_dry_run_lists_what_the_real_one_will_leave_out() {
     );
     assert_eq!(shop.get("/clients/spa").await.expect(200)["access_token_ttl"], 120);
 }
+
+#[tokio::test]
+async fn a_second_run_does_not_link_again_to_an_account_whose_address_was_proven_since() {
+    let cluster = one_node().start().await;
+    let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
+    let provider = |alias: &str| {
+        let config =
+            json!({ "issuer": format!("https://{alias}.example"), "clientId": "shop", "clientSecret": "secret" });
+        json!({ "alias": alias, "providerId": "oidc", "config": config })
+    };
+    let user = |name: &str, aliases: &[&str]| {
+        let links: Vec<_> = aliases.iter().map(|alias| json!({ "identityProvider": alias, "userId": name })).collect();
+        json!({ "id": name, "email": format!("{name}@example.com"), "enabled": true, "federatedIdentities": links })
+    };
+    let users = [user("kim", &["a"]), user("lee", &["a", "b"])];
+    let realm = json!({ "realm": "shop", "identityProviders": (["a", "b"].map(provider)), "users": users });
+    fs::write(cluster.dir().join("shop-realm.json"), realm.to_string()).unwrap();
+
+    let first = admin.text(IMPORT).await;
+    assert!(
+        first.contains("Links created: 3.") && first.contains("- kim@example.com: the address is not verified"),
+        "{first}"
+    );
+    // This is what a password reset does to such a user.
+    shop.delete("/providers/a/links/kim").await.expect(204);
+    shop.patch("/users/kim", json!({ "email_verified": true })).await.expect(200);
+    let second = admin.text(IMPORT).await;
+
+    assert!(second.contains("Links created: 0. Already there: 2.") && second.contains("verified since"), "{second}");
+}

@@ -134,7 +134,7 @@ async fn groups_are_kept_in_whatever_shape_and_number_they_come_and_any_loss_is_
         (json!(r#"["a","b"]"#), json!(["a", "b"]), false),
         (json!([{ "id": 1, "name": "a" }, { "id": 2 }, 3, "a", null, ""]), json!(["a", "2", "3"]), false),
         (
-            json!({ "a": { "org": "acme" }, "b": true, "c": false, "d": "false", "e": 0, "f": [], "g": { "member": false } }),
+            json!({ "a": { "org": "acme", "parent": null }, "b": true, "c": false, "d": "false", "e": 0, "f": [], "g": { "member": false } }),
             json!(["a", "b"]),
             false,
         ),

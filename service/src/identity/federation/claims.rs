@@ -194,9 +194,11 @@ fn names_in(claim: &Value) -> Vec<Option<String>> {
 
 /// Whether the value under a group's name says that the person is in it.
 fn is_held(value: &Value) -> bool {
-    let denies = |member: &Value| member.is_null() || *member == false || *member == "false" || *member == 0;
+    let denies = ["member", "is_member", "isMember", "active", "enabled"]
+        .iter()
+        .any(|name| value.get(name).is_some_and(|it| !is_true(it)));
     is_true(value)
-        || value.as_object().is_some_and(|it| !it.is_empty() && !it.values().any(denies))
+        || value.as_object().is_some_and(|it| !it.is_empty() && !denies)
         || value.as_array().is_some_and(|it| !it.is_empty())
 }
 

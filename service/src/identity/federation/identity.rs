@@ -78,8 +78,9 @@ impl Federation {
             return claims.identity();
         };
         // The user endpoint may keep it private, and `required_claims` may name it.
+        let both = Value::from_iter(text(&claims.all["email"]).into_iter().chain([email.clone()]));
         if verified && let Some(all) = claims.all.as_object_mut() {
-            all.insert("email".into(), email.as_str().into());
+            all.insert("email".into(), both);
         }
         let mut identity = claims.identity()?;
         (identity.profile.email, identity.profile.email_verified) = (email, verified);

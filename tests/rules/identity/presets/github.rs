@@ -46,10 +46,15 @@ async fn a_required_address_may_be_private_but_must_be_verified() {
     let required = json!({ "required_claims": { "email": ["kim@example.test"] } });
     acme.post("/providers", with(pointed_at(&github, "github", ""), required)).await.expect(201);
 
-    for (name, verified, admitted) in [("lee", true, false), ("kim", false, false), ("kim", true, true)] {
+    for (name, verified, public, admitted) in [
+        ("lee", true, None, false),
+        ("kim", false, None, false),
+        ("kim", true, None, true),
+        ("home", true, Some("kim@example.test"), true),
+    ] {
         github
             .serve(EMAILS, json!([{ "email": format!("{name}@example.test"), "primary": true, "verified": verified }]));
-        let page = sign_in(site.browser(), &app, &github, json!({ "id": 1, "login": name, "email": null })).await;
+        let page = sign_in(site.browser(), &app, &github, json!({ "id": 1, "login": name, "email": public })).await;
         match admitted {
             true => drop(page.code()),
             false => assert_eq!(page.error(), "access_denied"),

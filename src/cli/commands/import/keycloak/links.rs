@@ -60,6 +60,14 @@ impl Run<'_> {
                         continue;
                     }
                 };
+                // The address's owner may have taken the account since, with a reset that removed this very link.
+                if let Some(id) = user_id.as_deref().filter(|_| user["email_unproven"] == true)
+                    && self.admin.find(&["tenants", self.tenant, "users", id]).await?["email_verified"] == true
+                {
+                    let why = "no link is made: the address has been verified since, perhaps by someone else";
+                    self.notes.add(users::label(source), why);
+                    continue;
+                }
                 let link = json!({ "subject": subject, "user_id": user_id });
                 let path = ["tenants", self.tenant, "providers", provider, "links"];
                 match if self.dry_run { Ok(link) } else { self.admin.send(Method::POST, &path, &link).await } {

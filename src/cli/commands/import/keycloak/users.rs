@@ -99,7 +99,9 @@ impl Realm<'_> {
             "totp_secret": totp_secret,
         }));
         settle_username(&mut user, notes);
-        if user["password_hash"].is_string() || items(&source["federatedIdentities"]).next().is_some() {
+        // Someone who only has links is left to their providers, unless another could bring the address's owner.
+        let (links, providers) = (items(&source["federatedIdentities"]), items(&self.export["identityProviders"]));
+        if user["password_hash"].is_string() || (1..providers.count()).contains(&links.count()) {
             doubt_address(&mut user, notes);
         }
         user

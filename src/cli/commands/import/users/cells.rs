@@ -50,9 +50,8 @@ pub fn address(value: &Value) -> Result<String, &'static str> {
 /// Excel writes these in its user's language.
 pub fn truth(value: &Value) -> Result<bool, &'static str> {
     let local = || match value.as_str()?.trim().to_lowercase().as_str() {
-        "x" | "on" | "ja" | "oui" | "sí" | "wahr" | "vrai" | "verdadero" | "verdadeiro" | "vero" | "waar" => {
-            Some(true)
-        }
+        "x" | "on" | "ja" | "j" | "oui" | "sí" | "si" | "wahr" | "vrai" | "verdadero" | "verdadeiro" | "vero"
+        | "waar" => Some(true),
         "off" | "nein" | "non" | "falsch" | "faux" | "falso" | "onwaar" => Some(false),
         _ => None,
     };
@@ -69,6 +68,11 @@ pub fn has_happened(value: &Value) -> Result<bool, &'static str> {
         true => Ok(!is_none),
         false => Err("it must be a time, or empty"),
     })
+}
+
+/// A column such as `deactivated` says whether in one system, and when in another.
+pub fn truth_or_time(value: &Value) -> Result<bool, &'static str> {
+    has_happened(value).or_else(|_| truth(value))
 }
 
 /// Whether a time is today or later. Its zone is not read, so a lock that ends today still counts.
@@ -102,34 +106,34 @@ pub fn list(value: &Value) -> Result<Vec<String>, &'static str> {
             }
             let within = |open, close| cell.strip_prefix(open).and_then(|rest: &str| rest.strip_suffix(close));
             let inner = within('{', '}').or(within('[', ']'));
-            match inner.unwrap_or(&cell) {
-                names if inner.is_some() && names.contains(QUOTES) => quoted_names(names)?,
-                names => {
-                    // A directory's names, such as `CN=Staff,DC=example`, have commas of their own.
-                    let commas = !names.contains([';', '|', '\n', '=']);
-                    let names = names.split(|c| matches!(c, ';' | '|' | '\n') || (commas && c == ','));
-                    names.map(|name| name.trim().to_owned()).collect()
-                }
-            }
+            inner.and_then(quoted_names).unwrap_or_else(|| {
+                let names = inner.unwrap_or(&cell);
+                // A directory's names, such as `CN=Staff,DC=example`, have commas of their own.
+                let commas = !names.contains([';', '|', '\n', '=']);
+                let names = names.split(|c| matches!(c, ';' | '|' | '\n') || (commas && c == ','));
+                names.map(|name| name.trim().to_owned()).collect()
+            })
         }
     };
     Ok(names.into_iter().filter(|name| !name.is_empty()).collect())
 }
 
 /// What stands between the brackets of PostgreSQL's or Python's lists, where a name in quotes may have a comma.
-fn quoted_names(list: &str) -> Result<Vec<String>, &'static str> {
+/// None if no name is in quotes, or one is not closed.
+fn quoted_names(list: &str) -> Option<Vec<String>> {
+    list.split(',').find(|name| name.trim_start().starts_with(QUOTES))?;
     let (mut names, mut name, mut quote, mut rest) = (Vec::new(), String::new(), None, list.chars());
     while let Some(c) = rest.next() {
         match quote {
             Some(_) if c == '\\' => name.extend(rest.next()),
             Some(open) if c == open => quote = None,
             None if QUOTES.contains(&c) && name.trim().is_empty() => quote = Some(c),
-            None if c == ',' => names.push(std::mem::take(&mut name)),
+            None if matches!(c, ',' | ';') => names.push(std::mem::take(&mut name)),
             _ => name.push(c),
         }
     }
     let names = names.iter().chain([&name]).map(|name| name.trim().to_owned());
-    quote.map_or(Ok(names.collect()), |_| Err("a quote in the list is not closed"))
+    quote.is_none().then(|| names.collect())
 }
 
 /// An object, or the JSON of one.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use clap::ValueEnum;
 use serde_json::{Map, Value};
 
-use super::cells;
+use super::{Row, cells};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 #[value(rename_all = "snake_case")]
@@ -65,14 +65,14 @@ const NAMES: [(Field, &str); 21] = [
     (Field::GivenName, "givenname firstname forename first vorname prénom"),
     (Field::FamilyName, "familyname lastname surname last nachname nom"),
     (Field::EmailVerified, "emailverified emailconfirmed isemailverified verified isverified confirmed"),
-    (Field::VerifiedAt, "emailconfirmedat emailverifiedat"),
+    (Field::VerifiedAt, "emailconfirmedat emailverifiedat confirmedat"),
     (Field::EmailUnproven, "emailunproven"),
     (Field::Locked, "blockcredential"),
     (Field::LockedUntil, "lockoutend lockoutenddateutc"),
     (Field::Enabled, "enabled isenabled accountenabled active isactive activated isactivated aktiv actif activo"),
     (Field::Status, "status userstatus accountstatus"),
     (Field::State, "state userstate accountstate"),
-    (Field::Roles, "roles role userroles userrole realmroles rollen"),
+    (Field::Roles, "roles role userroles userrole rollen"),
     (Field::Groups, "groups group usergroups memberof gruppen"),
     (
         Field::PasswordHash,
@@ -89,7 +89,7 @@ const NAMES: [(Field, &str); 21] = [
         Field::Bookkeeping,
         "createdat createdtimestamp updatedat created updated datejoined lastlogin lastloginat lastsigninat lastsignedinat lastip \
          loginscount usercreatedate userlastmodifieddate normalizedemail normalizedusername lockoutenabled \
-         accessfailedcount concurrencystamp instanceid aud confirmedat invitedat confirmationsentat recoverysentat \
+         accessfailedcount concurrencystamp instanceid aud invitedat confirmationsentat recoverysentat \
          emailchangesentat emailchangeconfirmstatus tmpisunique tenant tenantid connection identities identifiers \
          provideruserinfo",
     ),
@@ -97,7 +97,7 @@ const NAMES: [(Field, &str); 21] = [
 /// What a status or the name of a column calls someone who may not sign in.
 const BARRED: &str = "archived banned blocked compromised deactivated deleted deprovisioned disabled inactive locked \
     lockedout suspended terminated gesperrt deaktiviert inaktiv bloqué désactivé bloqueado";
-const SENSITIVE: [&str; 13] = [
+const SENSITIVE: [&str; 21] = [
     "passw",
     "pwd",
     "secret",
@@ -108,6 +108,14 @@ const SENSITIVE: [&str; 13] = [
     "credential",
     "privatekey",
     "apikey",
+    "accesskey",
+    "activationkey",
+    "authkey",
+    "encryptionkey",
+    "mfakey",
+    "resetkey",
+    "sessionkey",
+    "signingkey",
     "recoverycode",
     "backupcode",
     "totp",
@@ -144,6 +152,15 @@ impl Columns {
         matches!(self.meaning(name).0, Field::EmailVerified | Field::VerifiedAt)
     }
 
+    /// Gives every row the columns of verification among `names`, since in those alone an empty cell says something.
+    pub fn fill_verification(&mut self, names: impl IntoIterator<Item = String>, rows: &mut [Row]) {
+        for name in names.into_iter().filter(|name| self.is_of_verification(name)) {
+            for row in &mut *rows {
+                row.fields.entry(&name).or_insert(Value::Null);
+            }
+        }
+    }
+
     /// The names that were assigned a field, and have not come up.
     pub fn unmet(&self) -> impl Iterator<Item = &String> {
         self.assigned.keys().filter(|assigned| self.met.keys().all(|name| key(name) != **assigned))
@@ -171,13 +188,15 @@ impl Columns {
 /// Whether a name suggests a secret.
 pub fn is_sensitive(name: &str) -> bool {
     let key = key(name);
-    SENSITIVE.iter().any(|word| key.contains(word)) || (key.ends_with("key") && key != "key")
+    SENSITIVE.iter().any(|word| key.contains(word))
 }
 
 /// Whether a status, such as `suspended` or `ldap_blocked`, keeps its user out.
 pub fn is_barred(status: &str) -> bool {
-    let status = key(status);
-    !["un", "not"].iter().any(|no| status.starts_with(no)) && BARRED.split(' ').any(|word| status.contains(word))
+    let words: Vec<_> = status.split(|c: char| !c.is_alphanumeric()).map(key).collect();
+    let is_among = |list: &str, word: &String| list.split(' ').any(|own| own == word);
+    !words.iter().any(|word| is_among("not no non never nicht pas", word))
+        && words.iter().chain([&words.concat()]).any(|word| is_among(BARRED, word))
 }
 
 /// The field for a name such as `is_banned`, `blocked_at` or `suspended_until`.

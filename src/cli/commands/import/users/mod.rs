@@ -11,6 +11,7 @@ mod systems;
 mod table;
 mod user;
 
+use std::collections::BTreeSet;
 use std::error::Error;
 use std::path::PathBuf;
 
@@ -124,7 +125,9 @@ impl Arguments {
         let read =
             if is_table { table::read(&text, &mut columns).map(|rows| (rows, Map::new())) } else { json::read(&text) };
         let (rows, around) = read.map_err(|problem| format!("cannot read {}: {problem}", self.file.display()))?;
-        let (rows, skip) = (systems::people_among(rows, notes), self.skip);
+        let (mut rows, skip) = (systems::people_among(rows, notes), self.skip);
+        let names: BTreeSet<_> = rows.iter().flat_map(|row| row.fields.keys()).collect();
+        columns.fill_verification(Vec::from_iter(names.into_iter().cloned()), &mut rows);
         let total = rows.len();
         if skip >= total {
             return Err(format!("nothing to import: the file has {total} users, and --skip is {skip}").into());

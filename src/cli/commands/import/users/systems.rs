@@ -144,6 +144,10 @@ fn of_supabase(fields: &mut Fields) {
     if fields.get("role").is_some_and(|role| role == "authenticated") {
         fields.remove("role");
     }
+    // It is also set by confirming a phone number.
+    if fields.contains_key("email_confirmed_at") {
+        fields.remove("confirmed_at");
+    }
     let own = ["raw_user_meta_data", "user_metadata"].iter().find_map(|name| cells::object(fields.get(*name)?));
     if let Some(name) =
         own.and_then(|own| own.get("full_name").or(own.get("name")).filter(|it| it.is_string()).cloned())
@@ -166,7 +170,10 @@ fn of_auth0(fields: &mut Fields) {
             fields.entry(kind).or_insert(identifier["value"].clone());
         }
         if identifier["type"] == "email" {
-            fields.entry("email_verified").or_insert(identifier["verified"].clone());
+            let verified = fields.entry("email_verified").or_insert(Value::Null);
+            if verified.is_null() {
+                *verified = identifier["verified"].clone();
+            }
         }
     }
     if let Some(custom) = fields.remove("custom_password_hash") {

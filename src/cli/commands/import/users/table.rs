@@ -38,12 +38,7 @@ pub fn read(text: &str, columns: &mut Columns) -> Result<Vec<Row>, String> {
     }
     let body = lines(text, header.delimiter).filter(|line| line.number > header.line && line.cells != header.names);
     let mut rows: Vec<_> = body.filter(|line| !is_decoration(line)).map(|line| row(line, &header)).collect();
-    // In this column alone, an empty cell says something.
-    if let Some(name) = header.names.iter().find(|name| columns.is_of_verification(name)) {
-        for row in &mut rows {
-            row.fields.entry(name).or_insert(Value::Null);
-        }
-    }
+    columns.fill_verification(header.names, &mut rows);
     if rows.is_empty() { Err(NO_HEADER.to_owned()) } else { Ok(rows) }
 }
 

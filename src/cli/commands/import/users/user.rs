@@ -82,19 +82,15 @@ impl Draft<'_> {
             Field::EmailVerified => self.set("email_verified", column, cells::truth(&value)?.into())?,
             Field::VerifiedAt => self.set("email_verified", column, cells::has_happened(&value)?.into())?,
             Field::EmailUnproven => self.set("email_unproven", column, cells::truth(&value)?.into())?,
-            Field::Locked => self.lock_if(cells::truth(&value)?),
-            Field::LockedUntil => self.lock_if(cells::is_not_over(&value)?),
-            Field::LockedAt => self.lock_if(cells::has_happened(&value)?),
-            Field::Enabled => self.lock_if(!cells::truth(&value)?),
-            Field::Status | Field::State => match key(&cells::text(&value).unwrap_or_default()).as_str() {
-                word if is_barred(word) => self.lock_if(true),
-                word if ACTIVE.contains(&word) => {}
+            Field::Locked => self.lock_if(column, cells::truth_or_time(&value)?),
+            Field::LockedUntil => self.lock_if(column, cells::is_not_over(&value)?),
+            Field::LockedAt => self.lock_if(column, cells::has_happened(&value)?),
+            Field::Enabled => self.lock_if(column, !cells::truth_or_time(&value)?),
+            Field::Status | Field::State => match cells::text(&value).unwrap_or_default() {
+                status if is_barred(&status) => self.lock_if(column, true),
+                status if ACTIVE.contains(&key(&status).as_str()) => {}
                 _ if field == Field::State => self.keep(column, value)?,
-                _ if cells::truth(&value) == Ok(false) => {
-                    self.notes
-                        .add(column, "users who have 0 or false are locked; if that is wrong, --column NAME=ignore");
-                    self.lock_if(true)
-                }
+                _ if cells::truth(&value) == Ok(false) => self.lock_if(column, true),
                 _ => {
                     self.notes.add(column, "some users have one that is not understood, and are not locked for it");
                     self.keep(column, value)?
@@ -147,8 +143,9 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn lock_if(&mut self, locked: bool) {
+    fn lock_if(&mut self, column: &str, locked: bool) {
         if locked {
+            self.notes.add(column, "some users are locked because of it; --column NAME=attribute would only keep it");
             self.user.insert("locked".into(), true.into());
         }
     }
