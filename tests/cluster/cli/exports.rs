@@ -136,6 +136,7 @@ async fn a_wrong_record_is_named_by_its_line_and_its_address_and_nothing_is_stor
         (format!("{good}ben@example.com,a"), "fewer cells"),
         (format!("{good}ben@example.com,,,\"\ncai@example.com,,,"), "quote"),
         (format!("{good}ben@example.com,\"big screen,,\ncai@example.com,,,\ndee@example.com,27\",,"), "quote"),
+        ("email,active\n\n\n\nben@example.com,-1".to_owned(), "true or false"),
         ("email,email_verified_at\n\n\n\nben@example.com,soon".to_owned(), "a time"),
         ("\n\n\n\n{\"email\": \"ben@example.com\", \"local\": {\"password\": \"HASH\"}}".to_owned(), "password hash"),
         ("email\nBen@example.com\n\n\nben@example.com".to_owned(), "earlier record"),

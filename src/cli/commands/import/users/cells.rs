@@ -72,7 +72,9 @@ pub fn has_happened(value: &Value) -> Result<bool, &'static str> {
 
 /// A column such as `deactivated` says whether in one system, and when in another.
 pub fn truth_or_time(value: &Value) -> Result<bool, &'static str> {
-    has_happened(value).or_else(|_| truth(value))
+    // With fewer digits it is some code, such as 2 or -1, whose meaning is not known.
+    let is_time = text(value).is_ok_and(|text| text.bytes().filter(u8::is_ascii_digit).count() >= 5);
+    if is_time { has_happened(value) } else { truth(value) }
 }
 
 /// Whether a time is today or later. Its zone is not read, so a lock that ends today still counts.
