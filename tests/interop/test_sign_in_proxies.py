@@ -118,7 +118,7 @@ def test_whoever_is_taken_out_of_the_group_is_out_at_the_next_refresh(balanced: 
         shut_out(proxy, surfer, REFRESH_S)
 
 
-def test_so_is_someone_with_as_many_groups_as_a_token_holds_or_more(balanced: Authority, proxy: Proxy) -> None:
+def test_a_removal_counts_for_someone_whose_groups_fill_a_token(balanced: Authority, proxy: Proxy) -> None:
     others = [[f"{n:08}-1f6c-4a52-9d3e-7b0c5a8e2f41" for n in range(count)] for count in (110, 199)]
     people = [add_person(balanced, "staff", *groups) for groups in others]
     surfers = [signed_in(proxy, person) for person in people]

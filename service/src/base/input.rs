@@ -78,6 +78,6 @@ pub(crate) fn parse<T: DeserializeOwned>(fields: Value) -> Result<T, Error> {
 }
 
 /// Whether a list with spaces between its items, such as a scope, has this one.
-pub(crate) fn has_word(list: &str, word: &str) -> bool {
+pub fn has_word(list: &str, word: &str) -> bool {
     list.split(' ').any(|own| own == word)
 }

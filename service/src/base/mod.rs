@@ -18,6 +18,6 @@ pub use self::call::{Call, Meter, Quota};
 pub use self::certificate::ClientCertificate;
 pub use self::error::{Class, Error};
 pub use self::expiry::{Expiry, NotCertificates};
-pub use self::input::is_service_name;
+pub use self::input::{has_word, is_service_name};
 pub use self::rejection::Rejection;
 pub use self::secret::Secret;

@@ -18,6 +18,11 @@ fn id(number: u8) -> String {
     format!("0b7e6c1a-52d4-4f0e-9a31-00000000000{number}")
 }
 
+fn openid_provider(alias: &str, issuer: &str) -> Value {
+    let config = json!({ "clientId": "shop", "clientSecret": "secret", "issuer": issuer });
+    json!({ "alias": alias, "providerId": "oidc", "config": config })
+}
+
 #[tokio::test]
 async fn a_realm_is_tried_carried_over_and_left_alone_by_a_second_run() {
     let site = Site::start_guarded(one_node()).await;
@@ -229,11 +234,7 @@ async fn no_link_is_made_to_a_provider_or_a_user_that_only_has_the_same_name() {
     let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
     shop.post("/providers", json!({ "id": "corp", "issuer_url": "https://one.example" })).await.expect(201);
     let boss = shop.add_user("boss").await;
-    let provider = |alias: &str| {
-        let config =
-            json!({ "issuer": format!("https://{alias}.example"), "clientId": "shop", "clientSecret": "secret" });
-        json!({ "alias": alias, "providerId": "oidc", "config": config })
-    };
+    let provider = |alias: &str| openid_provider(alias, &format!("https://{alias}.example"));
     let link = |alias| json!({ "identityProvider": alias, "userId": format!("at-{alias}") });
     let users = json!([
         { "id": "ada", "username": "ada", "federatedIdentities": [link("corp"), link("a-b")] },
@@ -254,12 +255,12 @@ async fn no_link_is_made_to_a_provider_or_a_user_that_only_has_the_same_name() {
 async fn a_dry_run_lists_what_the_real_one_will_leave_out() {
     let cluster = one_node().start().await;
     let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
-    let provider = |alias: &str, issuer: &str| {
-        let config = json!({ "clientId": "shop", "clientSecret": "secret", "issuer": issuer });
-        json!({ "alias": alias, "providerId": "oidc", "config": config })
-    };
     let issuer = "https://idp.example.test";
-    let providers = [provider("a", issuer), provider("b", issuer), provider("c", &format!("{issuer}/{{tenantid}}"))];
+    let providers = [
+        openid_provider("a", issuer),
+        openid_provider("b", issuer),
+        openid_provider("c", &format!("{issuer}/{{tenantid}}")),
+    ];
     let clients = json!([
         { "clientId": "spa", "publicClient": true, "redirectUris": [CALLBACK] },
         { "clientId": "till", "attributes": { "access.token.lifespan": "-1" } },
@@ -288,11 +289,7 @@ async fn a_dry_run_lists_what_the_real_one_will_leave_out() {
 async fn a_second_run_does_not_link_again_to_an_account_whose_address_was_proven_since() {
     let cluster = one_node().start().await;
     let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
-    let provider = |alias: &str| {
-        let config =
-            json!({ "issuer": format!("https://{alias}.example"), "clientId": "shop", "clientSecret": "secret" });
-        json!({ "alias": alias, "providerId": "oidc", "config": config })
-    };
+    let provider = |alias: &str| openid_provider(alias, &format!("https://{alias}.example"));
     let user = |name: &str, aliases: &[&str]| {
         let links: Vec<_> = aliases.iter().map(|alias| json!({ "identityProvider": alias, "userId": name })).collect();
         json!({ "id": name, "email": format!("{name}@example.com"), "enabled": true, "federatedIdentities": links })

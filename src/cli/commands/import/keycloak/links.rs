@@ -22,11 +22,12 @@ pub(super) enum Identity {
 }
 
 impl Run<'_> {
-    /// `providers` has the alias and the id of each that was carried.
+    /// `providers` has the alias and the id of each that was carried, and `before` the users who were here already.
     pub(super) async fn link(
         &mut self,
         carried: &[Carried<'_>],
         providers: &[(&str, String)],
+        before: &Directory,
     ) -> Result<(), admin::Error> {
         let mut stored = HashSet::new();
         for (_, id) in providers {
@@ -41,6 +42,7 @@ impl Run<'_> {
             if lacks_ids { Directory::of_tenant(self.admin, self.tenant).await? } else { Directory::default() };
         for (id, user, source) in carried {
             let found = || if let Standing::Known(id) = directory.standing(user) { Some(id) } else { None };
+            let may_be_reclaimed = user["email_unproven"] == true && !matches!(before.standing(user), Standing::New);
             for identity in items(&source["federatedIdentities"]) {
                 let (alias, subject) = (text(&identity["identityProvider"]), text(&identity["userId"]));
                 let Some((_, provider)) = providers.iter().find(|(own, _)| *own == alias) else {
@@ -61,7 +63,7 @@ impl Run<'_> {
                     }
                 };
                 // The address's owner may have taken the account since, with a reset that removed this very link.
-                if let Some(id) = user_id.as_deref().filter(|_| user["email_unproven"] == true)
+                if let Some(id) = user_id.as_deref().filter(|_| may_be_reclaimed)
                     && self.admin.find(&["tenants", self.tenant, "users", id]).await?["email_verified"] == true
                 {
                     let why = "no link is made: the address has been verified since, perhaps by someone else";

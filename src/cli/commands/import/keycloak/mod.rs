@@ -107,10 +107,7 @@ impl Run<'_> {
             if !providers::may_be(&stored, &fields) || linkable.iter().any(|(_, taken)| *taken == id) {
                 self.notes
                     .add(format!("provider {alias}"), format!("it is left out: another provider has the id {id}"));
-            } else if made
-                .iter()
-                .any(|other| providers::has_issuer_of(other, &fields) && providers::has_issuer_of(&fields, other))
-            {
+            } else if made.iter().any(|other| providers::issuer(other) == providers::issuer(&fields)) {
                 self.notes.add(format!("provider {alias}"), "it is left out: an earlier provider has its issuer");
             } else if self.create("provider", &id, &fields).await? {
                 linkable.push((alias, id));
@@ -126,7 +123,7 @@ impl Run<'_> {
             sent.map_err(|stopped| format!("{}; run the import again to go on", stopped.message))?;
         }
         self.users.created = new.len();
-        Ok(self.link(&carried, &linkable).await?)
+        Ok(self.link(&carried, &linkable, &stored).await?)
     }
 
     /// The users to create, and all who will then be here and have links.

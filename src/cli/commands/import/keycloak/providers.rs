@@ -1,5 +1,6 @@
 //! An identity provider of Keycloak's, as the API takes it.
 
+use quorate_service::base::has_word;
 use serde_json::{Value, json};
 
 use super::values::{filled, is_on, secret, switch, text};
@@ -47,12 +48,14 @@ pub fn convert(source: &Value, notes: &mut Notes) -> Option<Value> {
 
 /// Whether the provider that is `stored` under this id, if any, is the one that these fields describe.
 pub fn may_be(stored: &Value, fields: &Value) -> bool {
-    stored.is_null() || has_issuer_of(stored, fields)
+    let (field, value) = issuer(fields);
+    stored.is_null() || text(&stored[field]).trim_end_matches('/') == value
 }
 
-pub fn has_issuer_of(stored: &Value, fields: &Value) -> bool {
+/// The field that says which provider this is, and its value.
+pub fn issuer(fields: &Value) -> (&'static str, &str) {
     let field = if fields["issuer_url"].is_null() { "preset" } else { "issuer_url" };
-    text(&stored[field]).trim_end_matches('/') == text(&fields[field]).trim_end_matches('/')
+    (field, text(&fields[field]).trim_end_matches('/'))
 }
 
 fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
@@ -81,7 +84,7 @@ fn of_kind(kind: &str, config: &Value) -> Result<Value, String> {
 fn of_openid(config: &Value) -> Result<Value, String> {
     let of_realm =
         filled(&config["authorizationUrl"]).and_then(|url| url.strip_suffix("/protocol/openid-connect/auth"));
-    let scopes = filled(&config["defaultScope"]).map(|scopes| match scopes.split(' ').any(|scope| scope == "openid") {
+    let scopes = filled(&config["defaultScope"]).map(|scopes| match has_word(scopes, "openid") {
         true => scopes.to_owned(),
         false => format!("openid {scopes}"),
     });

@@ -1,5 +1,6 @@
 //! A user of Keycloak's, as the API takes them.
 
+use quorate_service::base::has_word;
 use quorate_service::identity::{ImportedUser, is_email, is_user_id};
 use serde_json::{Map, Value, json};
 
@@ -23,11 +24,7 @@ const MEMBERS: &str = "id username email emailVerified firstName lastName attrib
 
 pub fn is_user(fields: &Map<String, Value>) -> bool {
     ["credentials", "realmRoles", "requiredActions"].iter().any(|list| fields.get(*list).is_some_and(Value::is_array))
-        || (fields.contains_key("createdTimestamp") && fields.keys().all(|name| is_known(name)))
-}
-
-fn is_known(member: &str) -> bool {
-    MEMBERS.split(' ').any(|own| own == member)
+        || (fields.contains_key("createdTimestamp") && fields.keys().all(|name| has_word(MEMBERS, name)))
 }
 
 pub(super) fn label(user: &Value) -> String {
@@ -67,7 +64,7 @@ impl Realm<'_> {
         if is_on(&source["totp"]) && items(&source["credentials"]).next().is_none() {
             note("the export has no credentials, so neither a password nor an authenticator is carried");
         }
-        for (name, _) in members(source).filter(|(name, it)| !it.is_null() && !is_known(name)) {
+        for (name, _) in members(source).filter(|(name, it)| !it.is_null() && !has_word(MEMBERS, name)) {
             note(&format!("{name} is left out"));
         }
         for action in names(&source["requiredActions"]) {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use clap::ValueEnum;
+use quorate_service::base::has_word;
 use serde_json::{Map, Value};
 
 use super::{Row, cells};
@@ -87,9 +88,9 @@ const NAMES: [(Field, &str); 21] = [
     (Field::UsesSecondFactor, "twofactorenabled mfaenabled cognitomfaenabled otprequiredforlogin totp otp multifactor"),
     (
         Field::Bookkeeping,
-        "createdat createdtimestamp updatedat created updated datejoined lastlogin lastloginat lastsigninat lastsignedinat lastip \
-         loginscount usercreatedate userlastmodifieddate normalizedemail normalizedusername lockoutenabled \
-         accessfailedcount concurrencystamp instanceid aud invitedat confirmationsentat recoverysentat \
+        "createdat createdtimestamp updatedat created updated datejoined lastlogin lastloginat lastsigninat \
+         lastsignedinat lastip loginscount usercreatedate userlastmodifieddate normalizedemail normalizedusername \
+         lockoutenabled accessfailedcount concurrencystamp instanceid aud invitedat confirmationsentat recoverysentat \
          emailchangesentat emailchangeconfirmstatus tmpisunique tenant tenantid connection identities identifiers \
          provideruserinfo",
     ),
@@ -194,9 +195,8 @@ pub fn is_sensitive(name: &str) -> bool {
 /// Whether a status, such as `suspended` or `ldap_blocked`, keeps its user out.
 pub fn is_barred(status: &str) -> bool {
     let words: Vec<_> = status.split(|c: char| !c.is_alphanumeric()).map(key).collect();
-    let is_among = |list: &str, word: &String| list.split(' ').any(|own| own == word);
-    !words.iter().any(|word| is_among("not no non never nicht pas", word))
-        && words.iter().chain([&words.concat()]).any(|word| is_among(BARRED, word))
+    !words.iter().any(|word| has_word("not no non never nicht pas", word))
+        && words.iter().chain([&words.concat()]).any(|word| has_word(BARRED, word))
 }
 
 /// The field for a name such as `is_banned`, `blocked_at` or `suspended_until`.

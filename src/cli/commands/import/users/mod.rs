@@ -126,8 +126,11 @@ impl Arguments {
             if is_table { table::read(&text, &mut columns).map(|rows| (rows, Map::new())) } else { json::read(&text) };
         let (rows, around) = read.map_err(|problem| format!("cannot read {}: {problem}", self.file.display()))?;
         let (mut rows, skip) = (systems::people_among(rows, notes), self.skip);
-        let names: BTreeSet<_> = rows.iter().flat_map(|row| row.fields.keys()).collect();
-        columns.fill_verification(Vec::from_iter(names.into_iter().cloned()), &mut rows);
+        // JSON has no header, so its columns are the members of any record.
+        if !is_table {
+            let names: BTreeSet<_> = rows.iter().flat_map(|row| row.fields.keys()).collect();
+            columns.fill_verification(Vec::from_iter(names.into_iter().cloned()), &mut rows);
+        }
         let total = rows.len();
         if skip >= total {
             return Err(format!("nothing to import: the file has {total} users, and --skip is {skip}").into());
