@@ -1,6 +1,7 @@
 //! What the measurements ask of a Quorate cluster.
 
 use std::net::SocketAddr;
+use std::time::{Duration, Instant};
 
 use quorate_harness::{Blueprint, Cluster, Node, Tokens};
 
@@ -8,6 +9,8 @@ use crate::options::{Options, WritesTo};
 use crate::{Error, sessions, wait};
 
 pub const NODES: usize = 3;
+pub const RESTART_NOTE: &str =
+    "A restart or a catch-up lasts from a killed follower's start until it is ready and has applied the log.";
 
 /// A cluster, and some of the sessions that it holds.
 pub struct Filled {
@@ -59,6 +62,20 @@ pub async fn rejoin(cluster: &Cluster, node: &Node) -> Result<(), Error> {
         Ok(caught_up.then_some(()))
     })
     .await
+}
+
+/// Kills a follower, and gives the time that it takes to [`rejoin`].
+pub async fn restart_follower(cluster: &Cluster, wiped: bool) -> Result<Duration, Error> {
+    let node = cluster.follower().await;
+    node.kill();
+    if wiped {
+        node.wipe();
+    }
+    let started = Instant::now();
+    rejoin(cluster, node).await?;
+    let time = started.elapsed();
+    whole(cluster).await;
+    Ok(time)
 }
 
 /// Waits until every node is a healthy voter.

@@ -1,5 +1,6 @@
 //! The result of one period of load, put together from what each of its generators saw.
 
+use std::fmt;
 use std::time::Duration;
 
 use crate::Error;
@@ -71,11 +72,21 @@ pub struct Paired {
 
 impl Paired {
     pub fn of(ours: &[Figures], theirs: &[Figures]) -> Self {
-        let ratios = ours.iter().zip(theirs).map(|(ours, theirs)| ours.per_second / theirs.per_second);
-        let mut ratios: Vec<_> = ratios.collect();
+        Self::by(ours, theirs, |ours, theirs| ours.per_second / theirs.per_second)
+    }
+
+    /// The same, for another `ratio` than that of the rates.
+    pub fn by(ours: &[Figures], theirs: &[Figures], ratio: impl Fn(&Figures, &Figures) -> f64) -> Self {
+        let mut ratios: Vec<_> = ours.iter().zip(theirs).map(|(ours, theirs)| ratio(ours, theirs)).collect();
         ratios.sort_unstable_by(f64::total_cmp);
         let (at, last) = (|index| ratios.get(index).copied().unwrap_or(f64::NAN), ratios.len().saturating_sub(1));
         Self { least: at(0), median: at(last / 2), most: at(last) }
+    }
+}
+
+impl fmt::Display for Paired {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.2}, in rounds from {:.2} to {:.2}", self.median, self.least, self.most)
     }
 }
 

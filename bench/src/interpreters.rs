@@ -3,10 +3,11 @@
 use std::path::{self, Path, PathBuf};
 use std::process::Command;
 
+/// `folder` has its `node_modules`.
 pub fn node(source: &str, folder: &Path) -> Command {
     let mut node = Command::new("node");
     node.args(["--input-type=module", "--eval", source]);
-    node.env("NODE_ENV", "production").env_remove("DEBUG").current_dir(folder.join("node"));
+    node.env("NODE_ENV", "production").env_remove("DEBUG").current_dir(folder);
     node
 }
 

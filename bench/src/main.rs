@@ -8,6 +8,7 @@ mod connection;
 mod failover;
 mod figures;
 mod generators;
+mod http2;
 mod interpreters;
 mod leases;
 mod machine;
@@ -79,6 +80,7 @@ async fn run(options: &Options) -> Result<(), Error> {
         Some(round_trip) => regions::run(&options.binary()?, round_trip).await,
         None if options.scale => scale::run(options).await,
         None if options.leases => leases::run(options).await,
+        None if let Some(baseline) = options.baseline()? => rows::baseline::run(&baseline, options).await,
         None => rows::run(options).await,
     }
 }

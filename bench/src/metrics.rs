@@ -10,6 +10,7 @@ pub const CACHE_MISSES: &str = r#"quorate_verified_cache_total{result="miss"}"#;
 pub const LIVE_SESSIONS: &str = "quorate_live_sessions";
 pub const LEASED_HOLDERS: &str = r#"quorate_lease_holders{state="leased"}"#;
 pub const SNAPSHOTS_BUILT: &str = r#"quorate_snapshots_total{event="built"}"#;
+pub const VALID_TOKENS: &str = r#"quorate_verdicts_total{verdict="valid"}"#;
 pub const VALIDATIONS_BY_HTTP: &str = r#"quorate_http_requests_total{route="/v1/validate",method="POST",status="200"}"#;
 pub const VALIDATIONS_BY_SOCKET: &str = r#"quorate_lease_messages_total{type="validate"}"#;
 

@@ -1,7 +1,7 @@
 //! The command line.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
@@ -16,8 +16,10 @@ use crate::leases::services::Role;
 pub struct Options {
     /// What to run [default: all]
     ///
-    /// Beside peers: validate, introspect, client-credentials, validate-unseen, open-session, refresh, revoke,
-    /// failover, steady, memory, idle.
+    /// Beside peers: validate, validate-grpc, validate-bulk, introspect, client-credentials, validate-unseen,
+    /// open-session, refresh, revoke, open-session-grpc, refresh-grpc, revoke-grpc, failover, steady, memory, idle.
+    ///
+    /// With --baseline: those from validate to revoke-grpc, but for validate-bulk and validate-unseen; and restart.
     ///
     /// With --scale: snapshot, restart, failover, rates, expiry, churn, overload, neighbour, flood, tenants.
     ///
@@ -47,16 +49,19 @@ pub struct Options {
     /// How long each side runs before its first turn
     #[arg(long, default_value = "2s", default_value_if("leases", "true", "1s"), value_parser = period)]
     pub warm_up: Duration,
-    /// Connections, each with one request in flight
+    /// Requests in flight. Over HTTP, each has a connection of its own
     #[arg(long, default_value = "64", value_parser = count(3, 512))]
     pub connections: usize,
+    /// The most gRPC calls in flight that share a connection
+    #[arg(long, default_value = "64", value_parser = count(1, 64))]
+    pub streams: usize,
     /// Where writes are sent, for Quorate and etcd alike
     #[arg(long, value_enum, default_value = "all")]
     pub writes_to: WritesTo,
     /// Sessions that a cluster starts with, and the smaller size of --scale. A tenth of them are validated
     #[arg(long, default_value = "100000", value_parser = count(2_000, 10_000_000))]
     pub sessions: usize,
-    /// Sessions for `memory` and `expiry`, and the larger size of --scale
+    /// Sessions for `restart`, `memory` and `expiry`, and the larger size of --scale
     #[arg(long, default_value = "1000000", value_parser = count(2_000, 10_000_000))]
     pub many_sessions: usize,
     /// Tenants on one shared API, for `tenants`
@@ -77,10 +82,13 @@ pub struct Options {
     /// The server to measure [default: the `quorate` beside this program]
     #[arg(long)]
     binary: Option<PathBuf>,
+    /// Compare with this other build of the server instead, such as the last release
+    #[arg(long, conflicts_with_all = ["scale", "leases", "rtt"])]
+    baseline: Option<PathBuf>,
     /// The etcd to measure
     #[arg(long, default_value = "etcd")]
     pub etcd: PathBuf,
-    /// Has npm's packages under `node` and Python's under `python`, and gets the chart
+    /// Has npm's packages under `node` and `oidc-provider`, and Python's under `python`, and gets the chart
     #[arg(long, default_value = "target/bench")]
     pub folder: PathBuf,
     #[command(subcommand)]
@@ -113,17 +121,24 @@ impl Options {
     }
 
     pub fn binary(&self) -> Result<PathBuf, Error> {
-        let path = match &self.binary {
-            Some(path) => path.clone(),
-            None => std::env::current_exe()?.with_file_name("quorate"),
-        };
-        path.canonicalize().map_err(|error| format!("cannot find the server {}: {error}", path.display()).into())
+        match &self.binary {
+            Some(path) => find_server(path),
+            None => find_server(&std::env::current_exe()?.with_file_name("quorate")),
+        }
+    }
+
+    pub fn baseline(&self) -> Result<Option<PathBuf>, Error> {
+        self.baseline.as_deref().map(find_server).transpose()
     }
 
     /// How many tokens are validated again and again.
     pub fn tokens(&self) -> usize {
         self.sessions / 10
     }
+}
+
+fn find_server(path: &Path) -> Result<PathBuf, Error> {
+    path.canonicalize().map_err(|error| format!("cannot find the server {}: {error}", path.display()).into())
 }
 
 fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {

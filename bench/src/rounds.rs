@@ -6,12 +6,11 @@ use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 
-use crate::figures::{Figures, median_round};
-use crate::generators::wrk;
+use crate::figures::{Figures, Paired, median_round};
 use crate::options::Options;
-use crate::report::Report;
+use crate::report::{Report, Target};
 use crate::requests::Requests;
-use crate::{Error, usage};
+use crate::{Error, generators, usage};
 
 pub struct Side<'a> {
     pub name: String,
@@ -34,8 +33,8 @@ impl<'a> Side<'a> {
         Self { name: name.into(), pids, turn: Box::new(turn) }
     }
 
-    /// A side whose every turn is the same load from wrk.
-    pub fn wrk(
+    /// A side whose every turn is the same load.
+    pub fn repeating(
         name: impl Into<String>,
         pids: Vec<u32>,
         servers: Vec<SocketAddr>,
@@ -43,21 +42,50 @@ impl<'a> Side<'a> {
         options: &'a Options,
     ) -> Self {
         Self::new(name, pids.clone(), async move |period| {
-            wrk::run(&mut requests, &servers, options.connections, &pids, period).await
+            generators::run(&mut requests, &servers, options, &pids, period).await
         })
     }
 }
 
-/// Runs the rounds, and reports each side's median round. They come back in the same order.
+/// Runs the rounds, and reports our rate against that of each other side, with its target.
+pub async fn compare<'a>(
+    ours: Side<'a>,
+    others: impl IntoIterator<Item = (Side<'a>, Target)>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<(), Error> {
+    let (mut sides, mut ratios) = (vec![ours], Vec::new());
+    for (other, target) in others {
+        ratios.push((format!("{} ÷ {}", sides[0].name, other.name), target));
+        sides.push(Side { name: format!("↳ {}", other.name), ..other });
+    }
+    let rounds = report_turns(&mut sides, options, report).await?;
+    for ((name, target), theirs) in ratios.into_iter().zip(&rounds[1..]) {
+        report.paired(name, &Paired::of(&rounds[0], theirs), target);
+    }
+    Ok(())
+}
+
+/// Runs the rounds, and gives each side's median round, which it reports too.
 pub async fn alternate(
     mut sides: Vec<Side<'_>>,
     options: &Options,
     report: &mut Report,
 ) -> Result<Vec<Figures>, Error> {
-    let rounds = take_turns(&mut sides, options).await?;
-    let medians = rounds.into_iter().map(median_round).collect::<Result<Vec<_>, _>>()?;
-    sides.iter().zip(&medians).for_each(|(side, figures)| report.load(&side.name, figures));
-    Ok(medians)
+    report_turns(&mut sides, options, report).await?.into_iter().map(median_round).collect()
+}
+
+/// As [`take_turns`], and reports each side's median round.
+pub async fn report_turns(
+    sides: &mut [Side<'_>],
+    options: &Options,
+    report: &mut Report,
+) -> Result<Vec<Vec<Figures>>, Error> {
+    let rounds = take_turns(sides, options).await?;
+    for (side, rounds) in sides.iter().zip(&rounds) {
+        report.load(&side.name, &median_round(rounds.clone())?);
+    }
+    Ok(rounds)
 }
 
 /// Warms each side up, runs the rounds, and gives every round of each side.

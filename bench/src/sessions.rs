@@ -11,7 +11,7 @@ use crate::Error;
 use crate::connection::{JSON, Reply, Route};
 use crate::generators::closed_loop::{Load, Script};
 
-/// Stands for a person's number, in a request that wrk completes.
+/// Stands for a person's number, in a request that its generator completes.
 pub const ANY_NUMBER: &str = "########";
 /// More than a measurement has, because larger batches fill a cluster sooner.
 const CONNECTIONS: usize = 256;
@@ -66,7 +66,13 @@ pub fn route(client: &Credentials) -> Route {
 
 /// The body that opens a session.
 pub fn opening(person: &str) -> String {
-    format!(r#"{{"subject":"user-{person}","claims":{{{}}}}}"#, claims(person))
+    let (subject, claims) = subject_and_claims(person);
+    format!(r#"{{"subject":"{subject}","claims":{claims}}}"#)
+}
+
+/// The claims are a JSON object.
+pub fn subject_and_claims(person: &str) -> (String, String) {
+    (format!("user-{person}"), format!("{{{}}}", claims(person)))
 }
 
 /// What an application that kept the same session in a store of its own would write there.

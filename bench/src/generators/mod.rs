@@ -1,13 +1,35 @@
-//! What sends the load. Rates come from [`wrk`] and [`h2load`]; the others do what those cannot.
+//! What sends the load. Rates come from [`wrk`] and [`grpc`]; the others do what those cannot.
 
 pub mod closed_loop;
-pub mod h2load;
+mod grpc;
 pub mod open_loop;
 pub mod wrk;
 
-/// The connections that the generator for the server at `index` has.
-fn share(connections: usize, servers: usize, index: usize) -> usize {
-    (connections + index) / servers
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crate::Error;
+use crate::figures::Figures;
+use crate::options::Options;
+use crate::requests::Requests;
+
+/// Loads `servers` for a period, by the requests' own protocol. `pids` are the processes whose CPU time is counted.
+pub async fn run(
+    requests: &mut Requests,
+    servers: &[SocketAddr],
+    options: &Options,
+    pids: &[u32],
+    period: Duration,
+) -> Result<Figures, Error> {
+    match requests.method {
+        Some(method) => grpc::run(requests, method, servers, options, pids, period).await,
+        None => wrk::run(requests, servers, options.connections, pids, period).await,
+    }
+}
+
+/// What the part at `index` gets when `total` is shared among `parts`.
+fn share(total: usize, parts: usize, index: usize) -> usize {
+    (total + index) / parts
 }
 
 #[cfg(test)]

@@ -34,12 +34,12 @@ pub async fn rust(setup: &Setup<'_>, report: &mut Report) -> Result<(), Error> {
     let (signed, _) = callers.pool[0].rsplit_once('.').ok_or("a token is not a JWT")?;
     let verify = |threads| async move |period| raw_verify::run(signed.as_bytes(), threads, period / SHORTER);
     let sides = [
-        callers.library("Rust, one thread", "authenticate", 1, POOL).await?,
+        callers.leased("Rust, one thread", "authenticate", 1, POOL).await?,
         Side::new("↳ aws-lc's verify, one thread", Vec::new(), verify(1)),
-        callers.library(&format!("Rust, {cores} threads"), "authenticate", cores, POOL).await?,
+        callers.leased(&format!("Rust, {cores} threads"), "authenticate", cores, POOL).await?,
         Side::new(format!("↳ aws-lc's verify, {cores} threads"), Vec::new(), verify(cores)),
-        callers.library(&format!("Rust, one token, {cores} threads"), "authenticate", cores, 1).await?,
-        callers.library("Rust, one token, one thread", "authenticate", 1, 1).await?,
+        callers.leased(&format!("Rust, one token, {cores} threads"), "authenticate", cores, 1).await?,
+        callers.leased("Rust, one token, one thread", "authenticate", 1, 1).await?,
     ];
     let [one, verify_one, all, verify_all, same_all, same_one] = callers.measure(sides, report).await?;
     let (faster, scales) = (Target::AtLeast(40.0), Target::AtLeast((SCALING * cores as f64 * 10.0).round() / 10.0));
@@ -60,9 +60,9 @@ pub async fn rust(setup: &Setup<'_>, report: &mut Report) -> Result<(), Error> {
 pub async fn python(setup: &Setup<'_>, report: &mut Report) -> Result<(), Error> {
     let callers = Callers::new(Language::Python, setup).await?;
     let sides = [
-        callers.library("Python", "blocking", 1, POOL).await?,
+        callers.leased("Python", "blocking", 1, POOL).await?,
         callers.peer("↳ PyJWT", "pyjwt", 1).await?,
-        callers.library("Python, asyncio", "asyncio", 1, POOL).await?,
+        callers.leased("Python, asyncio", "asyncio", 1, POOL).await?,
     ];
     let [blocking, pyjwt, asyncio] = callers.measure(sides, report).await?;
     report.ratio("Python ÷ PyJWT", Paired::of(&blocking, &pyjwt).median, Target::AtLeast(20.0));
@@ -73,7 +73,7 @@ pub async fn python(setup: &Setup<'_>, report: &mut Report) -> Result<(), Error>
 pub async fn node(setup: &Setup<'_>, report: &mut Report) -> Result<(), Error> {
     let (callers, together) = (Callers::new(Language::Node, setup).await?, setup.options.connections);
     let sides = [
-        callers.library("Node.js", "authenticate", 1, POOL).await?,
+        callers.leased("Node.js", "authenticate", 1, POOL).await?,
         callers.peer(&format!("↳ jose, {together} at a time"), "jose", together).await?,
         callers.peer("↳ jose, one at a time", "jose", 1).await?,
     ];
@@ -90,7 +90,7 @@ impl<'a> Callers<'a> {
         Ok(Self { language, setup, from_memory: FromMemory::new(&setup.cluster, &pool[0]).await?, pool })
     }
 
-    async fn library(&self, name: &str, call: &str, together: usize, tokens: usize) -> Result<Side<'_>, Error> {
+    async fn leased(&self, name: &str, call: &str, together: usize, tokens: usize) -> Result<Side<'_>, Error> {
         let mut program = self.from_memory.prime(tokens, self.start(call, together, tokens)).await?;
         let pids = vec![program.id()?];
         Ok(Side::new(name, pids, async move |period| self.from_memory.count(turn(&mut program, period)).await))

@@ -66,12 +66,10 @@ pub async fn measure(
         report.load(&side.name, &median_round(rounds.clone())?);
     }
     let [lease, absent, empty, jwt, blocklist] = &rounds[..] else { return Err("a side has no rounds".into()) };
-    report.ratio(format!("{name} ÷ unprotected"), Paired::of(lease, absent).median, Target::AtLeast(0.9));
+    report.paired(format!("{name} ÷ unprotected"), &Paired::of(lease, absent), Target::AtLeast(0.9));
     report.ratio(format!("{name} ÷ local verify"), Paired::of(lease, jwt).median, Target::Above(1.0));
     report.ratio(format!("{name} ÷ verify and Redis"), Paired::of(lease, blocklist).median, Target::Above(1.0));
-    let spread = |Paired { least, median, most }| format!("{median:.2}, in rounds from {least:.2} to {most:.2}");
-    report.fact(format!("{name} ÷ unprotected"), spread(Paired::of(lease, absent)));
-    report.fact("↳ a guard that does nothing ÷ unprotected", spread(Paired::of(empty, absent)));
+    report.fact("↳ a guard that does nothing ÷ unprotected", Paired::of(empty, absent).to_string());
     // Where the load generator is the limit, rates understate what a guard costs.
     let cpu_us = |rounds: &[Figures]| median_round(rounds.to_vec()).map(|figures| figures.cpu_us);
     report.fact("↳ CPU of a request, unprotected ÷ under a lease", format!("{:.2}", cpu_us(absent)? / cpu_us(lease)?));

@@ -16,10 +16,9 @@ use crate::cluster::NODES;
 use crate::connection::{JSON, Route};
 use crate::failover::Replicated;
 use crate::figures::Figures;
-use crate::generators::h2load::{self, Call};
 use crate::options::{Options, WritesTo};
-use crate::requests::Requests;
-use crate::{Error, sessions, wait};
+use crate::requests::{Method, Protocol, Requests, grpc};
+use crate::{Error, generators, sessions, wait};
 
 pub struct Etcd {
     // Fields drop in order: the processes must be gone before their folder and ports are given up.
@@ -31,7 +30,11 @@ pub struct Etcd {
 }
 
 impl Etcd {
-    pub async fn start(options: &Options) -> Result<Self, Error> {
+    pub async fn if_wanted(options: &Options) -> Result<Option<Self>, Error> {
+        if options.no_peers { Ok(None) } else { Self::start(options).await.map(Some) }
+    }
+
+    async fn start(options: &Options) -> Result<Self, Error> {
         let (folder, ports) = (TempDir::with_prefix("etcd-")?, PortBlock::claim());
         let endpoints = (0..NODES).map(|node| Endpoint::new(ports.address(node as u16))).collect();
         let etcd = Self { processes: RefCell::default(), folder, ports, binary: options.etcd.clone(), endpoints };
@@ -48,25 +51,29 @@ impl Etcd {
         Ok(self.addresses()[(self.leading().await? + 1) % NODES])
     }
 
-    /// Stores `count` sessions, and gives a read of each through the HTTP gateway, which is linearizable by default.
-    pub async fn reads(&self, count: usize) -> Result<Requests, Error> {
+    /// Stores `count` sessions, and gives a read of each. Reads are linearizable by default.
+    pub async fn reads(&self, protocol: Protocol, count: usize) -> Result<Requests, Error> {
         puts(0..count).send_each(self.addresses()[self.leading().await?]).await?;
+        if protocol == Protocol::Grpc {
+            let messages = (0..count).map(|number| grpc::message(&[&key(number)]));
+            return Ok(grpc::calls(method("/etcdserverpb.KV/Range"), messages, r#""subject""#));
+        }
         let route = Route::post("/v3/kv/range", JSON);
         let read = |number| route.request(&json!({ "key": STANDARD.encode(key(number)) }).to_string());
         Ok(Requests::new((0..count).map(read), 200, r#""count":"1""#))
     }
 
-    /// Puts one session over gRPC again and again, since h2load has only one body.
-    pub async fn put_for(&self, period: Duration, options: &Options) -> Result<Figures, Error> {
+    /// Puts one session again and again, which spares etcd a growing index.
+    pub async fn put_for(&self, protocol: Protocol, period: Duration, options: &Options) -> Result<Figures, Error> {
         let servers = match options.writes_to {
             WritesTo::All => self.addresses(),
             WritesTo::Leader => vec![self.addresses()[self.leading().await?]],
         };
-        let message = [field(1, &key(0)), field(2, &record(0))].concat();
-        let (call, before) = (Call { path: "/etcdserverpb.KV/Put", message }, self.revision().await?);
-        let figures = h2load::run(&call, &servers, options.connections, &self.pids(), period).await?;
+        let call = grpc::calls(method("/etcdserverpb.KV/Put"), [grpc::message(&[&key(0), &record(0)])], "");
+        let (mut requests, before) = (protocol.choose(puts([0]), call), self.revision().await?);
+        let figures = generators::run(&mut requests, &servers, options, &self.pids(), period).await?;
         let written = self.revision().await? - before;
-        // Each connection had a put in flight at the end, which may have been made.
+        // Each connection may have had a put in flight at the end, and it may have been made.
         if !(figures.replies..=figures.replies + options.connections).contains(&written) {
             return Err(format!("{} puts raised the revision by {written}", figures.replies).into());
         }
@@ -160,23 +167,6 @@ fn record(number: usize) -> String {
     sessions::record(&sessions::person(number), UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(), 3600)
 }
 
-/// A protobuf field of bytes.
-fn field(number: u8, value: &str) -> Vec<u8> {
-    let (mut encoded, mut length) = (vec![number << 3 | 2], value.len());
-    while length >= 0x80 {
-        encoded.push(length as u8 | 0x80);
-        length >>= 7;
-    }
-    encoded.push(length as u8);
-    encoded.extend(value.as_bytes());
-    encoded
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_field_has_its_tag_and_a_length_of_as_many_bytes_as_it_needs() {
-        assert_eq!(super::field(1, "a"), b"\x0a\x01a");
-        assert_eq!(super::field(2, &"a".repeat(300))[..4], *b"\x12\xac\x02a");
-    }
+fn method(path: &'static str) -> Method {
+    Method { path, by_client: false }
 }

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::server::Server;
 use crate::connection::Reply;
 use crate::generators::closed_loop::{Load, Script};
+use crate::options::Options;
 use crate::{Error, interpreters, requests};
 
 const CONNECTIONS: usize = 16;
@@ -17,10 +18,14 @@ const CONNECTIONS: usize = 16;
 #[derive(Default)]
 struct Issuing(RefCell<Vec<String>>);
 
-pub async fn start(folder: &Path) -> Result<Server, Error> {
+pub async fn if_wanted(options: &Options) -> Result<Option<Server>, Error> {
+    if options.no_peers { Ok(None) } else { start(&options.folder).await.map(Some) }
+}
+
+async fn start(folder: &Path) -> Result<Server, Error> {
     Server::start("oidc-provider", |address, _| {
         let Credentials { id, secret } = Credentials::app();
-        let mut node = interpreters::node(include_str!("oidc_provider.js"), folder);
+        let mut node = interpreters::node(include_str!("oidc_provider.js"), &folder.join("oidc-provider"));
         node.env("SETTINGS", json!({ "port": address.port(), "id": id, "secret": secret }).to_string());
         node
     })

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use self::ratio::Ratio;
 pub use self::ratio::Target;
-use crate::figures::Figures;
+use crate::figures::{Figures, Paired};
 use crate::options::Options;
 use crate::{Error, machine};
 
@@ -27,10 +27,11 @@ pub struct Report {
 impl Report {
     /// Prints the setting, and fails if a program that the run needs is missing.
     pub fn start(options: &Options, with_peers: bool) -> Result<Self, Error> {
-        let Options { connections, rounds, duration, warm_up, .. } = options;
+        let Options { connections, streams, rounds, duration, warm_up, .. } = options;
         machine();
         versions::print(options, with_peers)?;
-        println!("Load:    {connections} connections, after {warm_up:?} of warm-up");
+        println!("Load:    {connections} requests in flight, after {warm_up:?} of warm-up");
+        println!("         A connection has one over HTTP, and up to {streams} over gRPC");
         println!("Rounds:  {rounds} of {duration:?}, of which the median is shown");
         println!("Latency: at saturation, corrected for the requests that a stall held back");
         println!("CPU:     for each request, of all the system's processes\n");
@@ -51,6 +52,13 @@ impl Report {
 
     pub fn ratio(&mut self, name: impl Into<String>, value: f64, target: Target) {
         self.ratios.push(Ratio { name: name.into(), value, target });
+    }
+
+    /// The median of the rounds' own ratios, with their range.
+    pub fn paired(&mut self, name: impl Into<String>, paired: &Paired, target: Target) {
+        let name = name.into();
+        self.fact(&name, paired.to_string());
+        self.ratio(name, paired.median, target);
     }
 
     /// Says how something was measured.

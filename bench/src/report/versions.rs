@@ -17,13 +17,16 @@ pub fn print(options: &Options, with_peers: bool) -> Result<(), Error> {
         version(&binary)?,
         binary.display()
     );
-    println!("Tools:   wrk {}, h2load {}", version("wrk")?, version("h2load")?);
+    if let Some(baseline) = options.baseline()? {
+        println!("         The baseline is {} at {}", version(&baseline)?, baseline.display());
+    }
+    println!("Tools:   wrk {}", version("wrk")?);
     if options.leases {
         print_services(&options.folder)?;
     } else if with_peers {
         let etcd = version(&options.etcd)?;
         println!("Peers:   etcd {etcd}: three nodes, with fsync and TLS between them. It does storage only");
-        let (provider, node) = (npm_version(&options.folder, "oidc-provider")?, version("node")?);
+        let (provider, node) = (npm_version(&options.folder.join("oidc-provider"), "oidc-provider")?, version("node")?);
         println!("         oidc-provider {provider} on Node.js {node}: one process, in memory. It does no replication");
         println!("         Redis {}: one process, in memory", version("redis-server")?);
     }
@@ -38,7 +41,8 @@ fn print_services(folder: &Path) -> Result<(), Error> {
     let packages = packages.ok().filter(|output| output.status.success());
     let packages = packages.ok_or_else(|| format!("{} lacks bench/requirements.txt", python.display()))?;
     println!("Peers:   Python {}: {}", version(&python)?, String::from_utf8_lossy(&packages.stdout).trim_end());
-    let packages = ["jose", "express", "ioredis"].map(|name| Ok(format!("{name} {}", npm_version(folder, name)?)));
+    let packages =
+        ["jose", "express", "ioredis"].map(|name| Ok(format!("{name} {}", npm_version(&folder.join("node"), name)?)));
     let packages = packages.into_iter().collect::<Result<Vec<_>, Error>>()?;
     println!("         Node.js {}: {}", version("node")?, packages.join(", "));
     println!("         Redis {}: one process, in memory", version("redis-server")?);
@@ -46,7 +50,7 @@ fn print_services(folder: &Path) -> Result<(), Error> {
 }
 
 fn npm_version(folder: &Path, name: &str) -> Result<String, Error> {
-    let path = folder.join(format!("node/node_modules/{name}/package.json"));
+    let path = folder.join(format!("node_modules/{name}/package.json"));
     let package = fs::read(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
     let package: Value = serde_json::from_slice(&package)?;
     Ok(package["version"].as_str().ok_or_else(|| format!("{name} has no version"))?.into())
@@ -70,7 +74,7 @@ fn number(output: &str) -> Option<&str> {
 mod tests {
     #[test]
     fn the_version_is_found_however_it_is_worded() {
-        for output in ["etcd Version: 1.2\nGo 9.9", "h2load nghttp2/1.2", "Redis server v=1.2 sha=0", "v1.2\n"] {
+        for output in ["etcd Version: 1.2\nGo 9.9", "wrk debian/1.2", "Redis server v=1.2 sha=0", "v1.2\n"] {
             assert_eq!(super::number(output), Some("1.2"));
         }
         assert_eq!(super::number("usage: etcd"), None);

@@ -11,24 +11,24 @@ use crate::{Error, requests};
 
 pub async fn failover(options: &Options, report: &mut Report) -> Result<(), Error> {
     let cluster = cluster::blueprint(options)?.start().await;
-    let etcd = if options.no_peers { None } else { Some(Etcd::start(options).await?) };
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    let etcd = Etcd::if_wanted(options).await?;
+    let (mut openings, mut revocations, mut puts) = (Vec::new(), Vec::new(), Vec::new());
     for _ in 0..options.kills {
-        ours.push(failover::measure(&cluster).await?);
-        if let Some(etcd) = &etcd {
-            theirs.push(failover::measure(etcd).await?);
-        }
-    }
-    let mut revocations = Vec::new();
-    for _ in 0..options.kills.div_ceil(2) {
+        openings.push(failover::measure(&cluster).await?);
         let session = cluster.node(0).open_session("revoked").await;
         revocations.push(failover::measure(&Revoking(&cluster, &session)).await?);
+        if let Some(etcd) = &etcd {
+            puts.push(failover::measure(etcd).await?);
+        }
     }
-    report.fact("Leader killed until the next revocation", failover::summary(&revocations));
-    report.fact("Leader killed until the next session is opened", failover::summary(&ours));
+    report.fact("Leader killed until a session is opened", failover::summary(&openings));
+    report.fact("Leader killed until a revocation returns", failover::summary(&revocations));
     if etcd.is_some() {
-        report.fact("↳ etcd, until the next put", failover::summary(&theirs));
-        report.ratio("Failover time ÷ etcd's", median(&ours).div_duration_f64(median(&theirs)), Target::AtMost(0.75));
+        report.fact("↳ etcd, until the next put", failover::summary(&puts));
+        for (name, ours, most) in [("a new session", openings, 0.75), ("a revocation", revocations, 1.0)] {
+            let ratio = median(&ours).div_duration_f64(median(&puts));
+            report.ratio(format!("Failover until {name} ÷ etcd's"), ratio, Target::AtMost(most));
+        }
     }
     report.note(format!(
         "After a kill, a write over HTTP starts every {ATTEMPT_EVERY:?} on a new connection to each survivor in turn, \

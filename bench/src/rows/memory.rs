@@ -24,7 +24,7 @@ pub async fn per_session(options: &Options, report: &mut Report) -> Result<(), E
     if !options.no_peers {
         let theirs = redis::bytes_holding(count, &sessions[0].session_id).await?;
         report.fact("↳ Redis, as JSON with a TTL", each(theirs));
-        report.ratio("Memory for a session ÷ Redis's", ours as f64 / theirs as f64, Target::Below(1.0));
+        report.ratio("Memory for a session ÷ Redis's", ours as f64 / theirs as f64, Target::AtMost(0.89));
     }
     report.note("Memory is the resident size of the largest node's whole process, once idle. A MB is a million bytes.");
     Ok(())

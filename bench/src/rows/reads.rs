@@ -2,80 +2,100 @@
 
 use std::time::Duration;
 
-use quorate_harness::Cluster;
-
 use super::supply::Supply;
+use super::work::Work;
 use crate::cluster::{Filled, pids};
-use crate::metrics::{self, CACHE_HITS, CACHE_MISSES};
+use crate::figures::Paired;
+use crate::metrics::{self, CACHE_HITS, CACHE_MISSES, VALID_TOKENS};
 use crate::options::Options;
 use crate::peers::etcd::Etcd;
-use crate::peers::{empty_handler, oidc_provider, raw_verify};
+use crate::peers::{empty_handler, oidc_provider, raw_verify, redis};
 use crate::report::{Report, Target};
-use crate::rounds::{Side, alternate};
-use crate::{Error, requests, usage};
+use crate::requests::{self, Protocol};
+use crate::rounds::{Side, compare, report_turns};
+use crate::{Error, generators, usage};
 
+const BATCH: usize = 100;
 /// It is steady, and blocks the thread that listens for Ctrl-C.
 const LONGEST_RAW_TURN: Duration = Duration::from_secs(2);
 
 pub async fn validate(
-    Filled { cluster, sessions }: &Filled,
+    protocol: Protocol,
+    filled: &Filled,
     options: &Options,
     report: &mut Report,
 ) -> Result<(), Error> {
-    let (follower, requests) = (cluster.follower().await.address(), requests::validate(sessions));
-    requests.send_each(follower).await?;
-    let empty = empty_handler::start().await?;
-    let etcd = if options.no_peers { None } else { Some(Etcd::start(options).await?) };
-    let mut sides = vec![
-        Side::wrk("Validate a token seen before", pids(cluster), vec![follower], requests.clone(), options),
-        Side::wrk("↳ empty handler", empty.pids(), vec![empty.address()], requests, options),
-    ];
-    if let Some(etcd) = &etcd {
-        let (reads, follower) = (etcd.reads(sessions.len()).await?, etcd.follower().await?);
-        sides.push(Side::wrk("↳ etcd, linearizable read over HTTP", etcd.pids(), vec![follower], reads, options));
+    let empty = if protocol == Protocol::Http { Some(empty_handler::start().await?) } else { None };
+    let (etcd, mut others) = (Etcd::if_wanted(options).await?, Vec::new());
+    if let Some(empty) = &empty {
+        let requests = requests::validate(&filled.sessions);
+        let side = Side::repeating("an empty handler", empty.pids(), vec![empty.address()], requests, options);
+        others.push((side, Target::AtLeast(0.8)));
     }
-    let figures = alternate(sides, options, report).await?;
-    let ratios = [("Validate ÷ empty handler", 0.7), ("Validate ÷ etcd's read", 4.0)];
-    for ((name, least), other) in ratios.into_iter().zip(&figures[1..]) {
-        report.ratio(name, figures[0].per_second / other.per_second, Target::AtLeast(least));
+    if let Some(etcd) = &etcd {
+        let (reads, follower) = (etcd.reads(protocol, filled.sessions.len()).await?, etcd.follower().await?);
+        let side = Side::repeating("etcd's linearizable read", etcd.pids(), vec![follower], reads, options);
+        others.push((side, Target::AtLeast(protocol.choose(5.0, 2.0))));
+    }
+    compare(Work::Validate(protocol).side(filled, options).await?, others, options, report).await
+}
+
+pub async fn validate_in_bulk(filled: &Filled, options: &Options, report: &mut Report) -> Result<(), Error> {
+    let Filled { cluster, sessions } = filled;
+    let follower = cluster.follower().await;
+    requests::validate(sessions).send_each(follower.address()).await?;
+    let batches = |name: &str, claims| {
+        let mut requests = requests::validate_in_bulk(sessions, BATCH, claims);
+        Side::new(format!("Validate {BATCH} tokens at once{name}"), pids(cluster), async move |period| {
+            let before = metrics::read(follower, VALID_TOKENS).await?;
+            let figures =
+                generators::run(&mut requests, &[follower.address()], options, &pids(cluster), period).await?;
+            match metrics::read(follower, VALID_TOKENS).await? - before {
+                valid if valid < BATCH * figures.replies => {
+                    Err(format!("{} batches had only {valid} valid tokens", figures.replies).into())
+                }
+                _ => Ok(figures),
+            }
+        })
+    };
+    let redis = if options.no_peers { None } else { Some(redis::Reads::start(sessions.len()).await?) };
+    let mut sides = vec![batches("", true), batches(", without claims", false)];
+    if let Some(redis) = &redis {
+        sides.push(Side::new("↳ Redis's GET", redis.pids(), async |period| {
+            redis.run(options.connections, period).await
+        }));
+    }
+    if let [ours, _, theirs] = &report_turns(&mut sides, options, report).await?[..] {
+        let paired = Paired::by(ours, theirs, |ours, theirs| BATCH as f64 * ours.per_second / theirs.per_second);
+        report.paired(format!("Tokens in batches of {BATCH} ÷ Redis's GET"), &paired, Target::AtLeast(3.0));
     }
     Ok(())
 }
 
 pub async fn introspect(filled: &Filled, options: &Options, report: &mut Report) -> Result<(), Error> {
-    let Filled { cluster, sessions } = filled;
-    let requests = requests::introspect(sessions.iter().map(|session| &session.access_token));
-    let follower = cluster.follower().await.address();
-    requests.send_each(follower).await?;
-    let peer = if options.no_peers { None } else { Some(oidc_provider::start(&options.folder).await?) };
-    let mut sides = vec![Side::wrk("Introspect", pids(cluster), vec![follower], requests, options)];
+    let (peer, mut others) = (oidc_provider::if_wanted(options).await?, Vec::new());
     if let Some(peer) = &peer {
-        let requests = requests::introspect(oidc_provider::opaque_tokens(peer, sessions.len()).await?.iter());
-        sides.push(Side::wrk("↳ oidc-provider, opaque tokens", peer.pids(), vec![peer.address()], requests, options));
+        let requests = requests::introspect(oidc_provider::opaque_tokens(peer, filled.sessions.len()).await?.iter());
+        let side = Side::repeating("oidc-provider", peer.pids(), vec![peer.address()], requests, options);
+        others.push((side, Target::AtLeast(8.0)));
+        report.note("oidc-provider introspects opaque tokens, since it takes no other kind, and issues ES256 JWTs.");
     }
-    if let [ours, theirs] = alternate(sides, options, report).await?[..] {
-        report.ratio("Introspect ÷ oidc-provider", ours.per_second / theirs.per_second, Target::AtLeast(8.0));
-    }
-    Ok(())
+    compare(Work::Introspect.side(filled, options).await?, others, options, report).await
 }
 
-pub async fn client_credentials(cluster: &Cluster, options: &Options, report: &mut Report) -> Result<(), Error> {
-    let (follower, requests) = (cluster.follower().await.address(), requests::client_credentials());
-    let peer = if options.no_peers { None } else { Some(oidc_provider::start(&options.folder).await?) };
-    let mut sides = vec![Side::wrk("Client credentials", pids(cluster), vec![follower], requests.clone(), options)];
-    if let Some(peer) = &peer {
-        sides.push(Side::wrk("↳ oidc-provider, ES256 JWTs", peer.pids(), vec![peer.address()], requests, options));
-    }
-    if let [ours, theirs] = alternate(sides, options, report).await?[..] {
-        report.ratio("Client credentials ÷ oidc-provider", ours.per_second / theirs.per_second, Target::AtLeast(8.0));
-    }
-    Ok(())
+pub async fn client_credentials(filled: &Filled, options: &Options, report: &mut Report) -> Result<(), Error> {
+    let peer = oidc_provider::if_wanted(options).await?;
+    let other = peer.as_ref().map(|peer| {
+        let requests = requests::client_credentials();
+        (Side::repeating("oidc-provider", peer.pids(), vec![peer.address()], requests, options), Target::AtLeast(8.0))
+    });
+    compare(Work::ClientCredentials.side(filled, options).await?, other, options, report).await
 }
 
 pub async fn validate_unseen(filled: &Filled, options: &Options, report: &mut Report) -> Result<(), Error> {
     let Filled { cluster, sessions } = filled;
-    let (follower, empty) = (cluster.follower().await, empty_handler::start().await?);
-    let mut supply = Supply::new(cluster, options.connections, requests::validate, &[]);
+    let follower = cluster.follower().await;
+    let mut supply = Supply::new(cluster, options, requests::validate, &[]);
     let look_ups = async || {
         Ok::<_, Error>((metrics::read(follower, CACHE_HITS).await?, metrics::read(follower, CACHE_MISSES).await?))
     };
@@ -93,14 +113,13 @@ pub async fn validate_unseen(filled: &Filled, options: &Options, report: &mut Re
     };
     let (signed, _) = sessions[0].access_token.rsplit_once('.').ok_or("a token is not a JWT")?;
     let raw = async |period: Duration| raw_verify::run(signed.as_bytes(), 1, period.min(LONGEST_RAW_TURN));
-    let sides = vec![
+    let mut sides = [
         Side::new("Validate a token not seen before", pids(cluster), unseen),
-        Side::wrk("↳ empty handler", empty.pids(), vec![empty.address()], requests::validate(sessions), options),
         Side::new("↳ raw ES256 verification, one thread", Vec::new(), raw),
     ];
-    if let [ours, empty, raw] = alternate(sides, options, report).await?[..] {
-        let ratio = ours.cpu_us / (raw.cpu_us + empty.cpu_us);
-        report.ratio("CPU of a new token ÷ (raw verify + empty handler)", ratio, Target::AtMost(1.3));
+    if let [ours, raw] = &report_turns(&mut sides, options, report).await?[..] {
+        let paired = Paired::by(ours, raw, |ours, raw| ours.cpu_us / raw.cpu_us);
+        report.paired("CPU of a token not seen before ÷ raw verification", &paired, Target::AtMost(0.8));
     }
     report
         .note("Tokens not seen before are issued by the leader and used once; the follower counted only cache misses.");

@@ -33,7 +33,7 @@ pub async fn measure(options: &Options, report: &mut Report) -> Result<(), Error
     validations.send_each(follower.address()).await?;
 
     let (node, connections, sign_ins) = ([follower.address()], options.connections, Cell::new(None));
-    let alone = Side::wrk("↳ alone", pids.clone(), node.into(), validations.clone(), options);
+    let alone = Side::repeating("↳ alone", pids.clone(), node.into(), validations.clone(), options);
     let flooded = async |period| {
         let mut figures = None;
         let validate = async {

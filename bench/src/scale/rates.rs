@@ -35,7 +35,7 @@ pub async fn measure(sizes: &mut [Size; 2], options: &Options, report: &mut Repo
         let spread: Vec<_> = sessions.iter().step_by(options.sessions / options.tokens()).cloned().collect();
         let (follower, requests) = (cluster.follower().await.address(), requests::validate(&spread));
         requests.send_each(follower).await?;
-        sides.push(Side::wrk(format!("Validate at {count}"), pids(cluster), vec![follower], requests, options));
+        sides.push(Side::repeating(format!("Validate at {count}"), pids(cluster), vec![follower], requests, options));
     }
     if let [small, large] = alternate(sides, options, report).await?[..] {
         report.ratio(growth("Validate", sizes), large.per_second / small.per_second, TARGET);

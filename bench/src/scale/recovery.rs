@@ -1,7 +1,5 @@
 //! How long it takes at each size to restart a node, to refill a wiped one, and to replace a leader.
 
-use std::time::Instant;
-
 use super::{Size, growth, quiet};
 use crate::figures::median;
 use crate::options::Options;
@@ -17,16 +15,7 @@ pub async fn restart(sizes: &[Size; 2], options: &Options, report: &mut Report) 
         for _ in 0..options.rounds {
             for (size, times) in sizes.iter().zip(&mut times) {
                 quiet(sizes).await?;
-                let cluster = &size.filled.cluster;
-                let node = cluster.follower().await;
-                node.kill();
-                if wiped {
-                    node.wipe();
-                }
-                let started = Instant::now();
-                cluster::rejoin(cluster, node).await?;
-                times.push(started.elapsed());
-                cluster::whole(cluster).await;
+                times.push(cluster::restart_follower(&size.filled.cluster, wiped).await?);
             }
         }
         let times = times.map(|times| median(&times));
@@ -36,9 +25,7 @@ pub async fn restart(sizes: &[Size; 2], options: &Options, report: &mut Report) 
         let data = sizes[1].count as f64 / sizes[0].count as f64;
         report.ratio(growth(name, sizes), times[1].div_duration_f64(times[0]), Target::AtMost(data));
     }
-    report.note(
-        "A restart or a catch-up lasts from a killed follower's start until it is ready and has applied the log.",
-    );
+    report.note(cluster::RESTART_NOTE);
     Ok(())
 }
 

@@ -64,9 +64,7 @@ async fn compare(
     }
     let (first, others) = rounds.split_first().ok_or("there is no side")?;
     for (name, other) in names.iter().zip(others) {
-        let Paired { least, median, most } = Paired::of(first, other);
-        report.ratio(name, median, TARGET);
-        report.fact(name, format!("{median:.2}, in rounds from {least:.2} to {most:.2}"));
+        report.paired(name, &Paired::of(first, other), TARGET);
     }
     Ok(())
 }
@@ -89,7 +87,7 @@ impl Product {
         let sessions = sessions::open_in(tenants, &self.client, leader, options.tenants).await?;
         let requests = requests::validate_with(&sessions, if tenants.is_empty() { OWNER_ONLY } else { ANY_TENANT });
         requests.send_each(follower).await?;
-        Ok(Side::wrk(name, pids(&self.cluster), vec![follower], requests, options))
+        Ok(Side::repeating(name, pids(&self.cluster), vec![follower], requests, options))
     }
 
     fn making_tenants<'a>(&'a self, options: &'a Options) -> Side<'a> {

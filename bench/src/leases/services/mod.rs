@@ -70,7 +70,7 @@ impl Language {
         match self {
             Self::Rust => this_program(role),
             Self::Python => interpreters::python(python, &setup.options.folder),
-            Self::Node => interpreters::node(node, &setup.options.folder),
+            Self::Node => interpreters::node(node, &setup.options.folder.join("node")),
         }
     }
 }

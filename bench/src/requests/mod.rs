@@ -1,9 +1,13 @@
 //! Prepared requests, and what their replies must be.
 
+pub mod grpc;
+
 use std::borrow::Cow;
+use std::fmt;
 use std::net::SocketAddr;
 
 use quorate_harness::{Credentials, Tokens};
+use serde_json::json;
 
 use crate::connection::{FORM, JSON, Reply, Route};
 use crate::generators::closed_loop::{Load, Script};
@@ -13,13 +17,29 @@ const CONNECTIONS: usize = 64;
 
 #[derive(Clone)]
 pub struct Requests {
+    /// Whole HTTP/1.1 requests, or else the messages for `method`.
     pub list: Vec<Vec<u8>>,
+    pub method: Option<Method>,
     pub order: Order,
     pub status: u16,
     /// Is in the body of a right reply, and of no other.
     pub piece: &'static str,
     /// Whether a 503 is counted apart, and not wrong.
     pub may_be_shed: bool,
+}
+
+/// A gRPC method.
+#[derive(Clone, Copy)]
+pub struct Method {
+    pub path: &'static str,
+    /// Whether its calls carry the client's credentials.
+    pub by_client: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Protocol {
+    Http,
+    Grpc,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,9 +52,21 @@ pub enum Order {
     Numbered,
 }
 
+impl Protocol {
+    pub fn choose<T>(self, for_http: T, for_grpc: T) -> T {
+        if self == Self::Http { for_http } else { for_grpc }
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.choose("HTTP", "gRPC"))
+    }
+}
+
 impl Requests {
     pub fn new(list: impl IntoIterator<Item = Vec<u8>>, status: u16, piece: &'static str) -> Self {
-        Self { list: list.into_iter().collect(), order: Order::Cycle, status, piece, may_be_shed: false }
+        Self { list: list.into_iter().collect(), method: None, order: Order::Cycle, status, piece, may_be_shed: false }
     }
 
     pub fn once(self) -> Self {
@@ -60,6 +92,16 @@ impl Script for Requests {
 
 pub fn validate(sessions: &[Tokens]) -> Requests {
     validate_with(sessions, "")
+}
+
+/// Each request has `batch` tokens. Sessions that do not fill one are left out.
+pub fn validate_in_bulk(sessions: &[Tokens], batch: usize, claims: bool) -> Requests {
+    let route = Route::post("/v1/validate", JSON);
+    let request = |sessions: &[Tokens]| {
+        let tokens: Vec<_> = sessions.iter().map(|session| &session.access_token).collect();
+        route.request(&json!({ "tokens": tokens, "claims": claims }).to_string())
+    };
+    Requests::new(sessions.chunks_exact(batch).map(request), 200, r#""valid":true"#)
 }
 
 pub fn validate_with_quorum(sessions: &[Tokens]) -> Requests {
