@@ -41,7 +41,7 @@ pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
 pub use clients::{BUILT_IN_PREFIX, MAX_CLIENTS_PER_TENANT, PERMISSION_LEASE, PERMISSION_SESSIONS, built_in_client_id};
-pub use format::{FORMAT, GROUPS_IN_RELEASE_1, format_of};
+pub use format::{FORMAT, GROUPS_IN_RELEASE_1, format_of, shed_optional};
 pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;
 pub use keys::KeyRing;
@@ -52,8 +52,9 @@ pub use policies::{
 pub use premises::{Outdated, Premise, premises_of_permission};
 /// The commands, outcomes and records, in the form in which they are logged.
 pub use quorate_proto::state as model;
-pub use sessions::{Session, SessionStatus};
+pub use sessions::{Session, SessionStatus, TokenDigest};
 pub use shares::Title;
+pub use snapshot::Importer;
 pub use state::State;
 pub use tenants::{TenantView, permission_levels};
 pub use tokens::{AccessToken, Dead, Origin};

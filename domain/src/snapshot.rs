@@ -9,12 +9,33 @@ use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::record::Kind;
 use crate::model::{Client, Header, Operator, Provider, Record, Share, Tenant, User};
+use crate::sessions::SessionImporter;
 use crate::tenants::Realm;
 use crate::{FORMAT, State};
 
+/// Makes a state from exported records, in the order of their export.
+#[derive(Default)]
+pub struct Importer {
+    state: State,
+    sessions: SessionImporter,
+}
+
+impl Importer {
+    pub fn add(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+        self.state.import(record, &mut self.sessions)
+    }
+
+    pub fn finish(self) -> Result<State, Undecodable> {
+        Ok(State { sessions: self.sessions.finish(self.state.sessions.opened)?, ..self.state })
+    }
+}
+
 impl State {
-    /// Every record, encoded, in an order that depends on the state alone.
-    pub fn export(&self) -> impl Iterator<Item = Vec<u8>> {
+    /// Hands `sink` every record, encoded, in an order that depends on the state alone.
+    ///
+    /// It lets go of the sessions as it passes them. Whatever it holds is memory that later writes cannot use again.
+    pub fn export<E>(self, mut sink: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+        let mut emit = |kind| sink(&Record { kind: Some(kind) }.encode_to_vec());
         let header = Header {
             format: self.format(),
             sweep_mark_ms: self.sweep_mark.0,
@@ -40,15 +61,16 @@ impl State {
             .chain(self.logout_channels.values().cloned().map(Kind::Webhook))
             .chain(self.shares.iter().map(|share| Kind::Share(Share::clone(share))))
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
-            .chain(self.sessions.from(SessionId::MIN).map(|session| Kind::Session(session.to_record())))
-            .chain(self.revoked_tokens.values().cloned().map(Kind::RevokedToken))
+            .try_for_each(&mut emit)?;
+        self.sessions.export(|session| emit(Kind::Session(session)))?;
+        let revoked_tokens = self.revoked_tokens.values().cloned().map(Kind::RevokedToken);
+        revoked_tokens
             .chain(self.journal.after(0).cloned().map(Kind::Event))
             .chain(self.audit.iter().cloned().map(Kind::AuditEvent))
-            .map(|kind| Record { kind: Some(kind) }.encode_to_vec())
+            .try_for_each(emit)
     }
 
-    /// Adds one exported record to a state that began empty.
-    pub fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+    fn import(&mut self, record: &[u8], sessions: &mut SessionImporter) -> Result<(), Undecodable> {
         match Record::decode(record)?.kind.ok_or(Undecodable::Newer)? {
             Kind::Header(header) => self.import_header(header)?,
             Kind::Vault(vault) => Arc::make_mut(&mut self.key_ring).vault = Some(vault),
@@ -81,7 +103,7 @@ impl State {
             }
             Kind::Share(share) => self.shares.put(share),
             Kind::Operator(operator) => self.operators.put(operator),
-            Kind::Session(session) => self.sessions.import(&session)?,
+            Kind::Session(session) => sessions.add(session)?,
             Kind::AuditEvent(event) => self.audit.insert(event),
             Kind::RevokedToken(token) => {
                 let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;

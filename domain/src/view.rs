@@ -5,7 +5,7 @@ use std::cell::Cell;
 use crate::ids::{Incarnation, SessionId, Timestamp};
 use crate::keys::KeyRing;
 use crate::model::{AuditEvent, Client, EndReason, Key, KeyState, Operator};
-use crate::sessions::{Session, SessionStatus};
+use crate::sessions::{Session, SessionStatus, TokenDigest};
 use crate::{AuditQuery, BUILT_IN_PREFIX, Person, SignedIn, State};
 
 /// Which clients' origins count.
@@ -126,6 +126,11 @@ impl<'a> View<'a> {
         let session = self.found(self.state.sessions.get(id))?;
         self.reveal(session.ending.as_ref().map_or(0, |ending| ending.fence));
         Some(session)
+    }
+
+    /// That of the session's latest access token. It says nothing of the session's standing, so it reveals no write.
+    pub fn token_digest(&self, id: SessionId) -> Option<TokenDigest> {
+        self.state.sessions.get(id)?.token_digest
     }
 
     pub fn session_status(&self, session: &Session, now: Timestamp) -> SessionStatus {

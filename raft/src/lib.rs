@@ -50,7 +50,7 @@ pub use lease::services::{
 };
 pub use node::Node;
 pub use quorate_storage::{
-    Applied, Local, Machine, Outdated, Position, RestoredState, Tag, Undecodable, in_background,
+    Applied, Importer, Local, Machine, Outdated, Position, RestoredState, Tag, Undecodable, in_background,
 };
 pub use read::{Consistency, Reading};
 pub use restore::{Backup, Offline, StorageError, check_backup};

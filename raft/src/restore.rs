@@ -40,8 +40,8 @@ impl<M: Machine> Backup<M> {
     }
 
     /// Blocks.
-    pub fn write(&self, out: impl Write) -> io::Result<()> {
-        with_seal(&self.secret, |seal| backup::write(&self.state, &self.cluster_id, seal, out))
+    pub fn write(self, out: impl Write) -> io::Result<()> {
+        with_seal(&self.secret, |seal| backup::write(self.state, &self.cluster_id, seal, out))
     }
 }
 

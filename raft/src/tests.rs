@@ -60,6 +60,8 @@ fn a_replica_that_differs_from_the_majority_raises_the_alarm_and_stops_for_good(
 struct Counter<const FORMAT: u32, const STEP: u8>(u8);
 
 impl<const FORMAT: u32, const STEP: u8> Machine for Counter<FORMAT, STEP> {
+    type Importer = Self;
+
     const FORMAT: u32 = FORMAT;
 
     fn apply(&mut self, _: &[u8], _: Position) -> Result<Applied, Undecodable> {
@@ -67,13 +69,19 @@ impl<const FORMAT: u32, const STEP: u8> Machine for Counter<FORMAT, STEP> {
         Ok(Applied { outcome: Bytes::new(), fence: 0 })
     }
 
-    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+    fn export(self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         sink(&[self.0])
     }
+}
 
-    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+impl<const FORMAT: u32, const STEP: u8> crate::Importer<Self> for Counter<FORMAT, STEP> {
+    fn add(&mut self, record: &[u8]) -> Result<(), Undecodable> {
         self.0 = record[0];
         Ok(())
+    }
+
+    fn finish(self) -> Result<Self, Undecodable> {
+        Ok(self)
     }
 }
 

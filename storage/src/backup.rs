@@ -23,7 +23,7 @@ pub struct Seal<'a> {
 }
 
 /// Blocks.
-pub fn write<M: Machine>(state: &Local<M>, cluster_id: &str, seal: &Seal, out: impl Write) -> io::Result<()> {
+pub fn write<M: Machine>(state: Local<M>, cluster_id: &str, seal: &Seal, out: impl Write) -> io::Result<()> {
     let mut out = Tee::new(out, seal.mac_key);
     out.write_all(MAGIC)?;
     let header = Header {
@@ -33,7 +33,7 @@ pub fn write<M: Machine>(state: &Local<M>, cluster_id: &str, seal: &Seal, out: i
         time_ms: state.progress().time_ms,
     };
     let (mut part, mut bytes) = (BackupPart { header: Some(header), records: Vec::new() }, 0);
-    state.export(&mut |record| {
+    state.into_machine().export(&mut |record| {
         if bytes >= PART_BYTES {
             frame::write(&mut out, &mem::take(&mut part))?;
             bytes = 0;

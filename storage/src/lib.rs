@@ -38,7 +38,7 @@ pub use error::Error;
 pub use folder::{Folder, Owner};
 pub use lease_terms::change_terms;
 pub use log::{Extent, Flushes, LogStore, VoteSave};
-pub use machine::{Applied, Machine, Outdated, Position, Tag, Undecodable};
+pub use machine::{Applied, Importer, Machine, Outdated, Position, Tag, Undecodable};
 pub use outcomes::RequestResult;
 pub use quorate_proto::storage::LeaseTerms;
 pub use restore::RestoredState;

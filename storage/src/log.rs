@@ -29,7 +29,7 @@ use crate::types::{Entry, LogId, Types, Vote};
 use crate::{Alarm, Error, Folder};
 
 /// Disk is given back a whole file at a time.
-const FILE_BYTES: usize = 8 << 20;
+const FILE_BYTES: usize = 4 << 20;
 const FILE_RECORDS: usize = 16 << 10;
 /// `raft-log` cannot read its newest file back from disk, so the cache must hold well over one file.
 const CACHED_FILES: usize = 3;

@@ -7,6 +7,8 @@ use bytes::Bytes;
 /// A deterministic state machine. Cloning must be cheap: each batch of commands publishes a clone to readers, and
 /// a snapshot is written from one.
 pub trait Machine: Clone + Default + Send + Sync + 'static {
+    type Importer: Importer<Self>;
+
     /// The newest format of commands that this machine can apply.
     const FORMAT: u32 = 1;
 
@@ -28,11 +30,16 @@ pub trait Machine: Clone + Default + Send + Sync + 'static {
         Outdated::All
     }
 
-    /// Hands the whole state to `sink` as records, in an order that depends on the state alone.
-    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
+    /// Hands the whole state to `sink` as records, in an order that depends on the state alone. It takes a clone,
+    /// which it may let go of bit by bit.
+    fn export(self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()>;
+}
 
-    /// Takes back one exported record. Records arrive in the order of their export, starting from `Self::default()`.
-    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable>;
+/// Makes a machine from exported records, which arrive in the order of their export.
+pub trait Importer<M>: Default {
+    fn add(&mut self, record: &[u8]) -> Result<(), Undecodable>;
+
+    fn finish(self) -> Result<M, Undecodable>;
 }
 
 /// Where and when a command was logged. Commands of one batch share a position.

@@ -18,7 +18,7 @@ use crate::error::At;
 use crate::folder::{IDENTITY, holds_other_files, random};
 use crate::outcomes::Outcomes;
 use crate::types::{LogId, Member, Membership, RaftId, StoredMembership};
-use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, Snapshots, Undecodable};
+use crate::{Alarm, Applied, Error, Folder, Importer, LogStore, Machine, Owner, Position, Snapshots, Undecodable};
 
 const RESTORE_UNFINISHED: &str = "a restore into it did not finish; run `quorate restore` again";
 const RECOVERY_UNFINISHED: &str = "its recovery did not finish; run `quorate recover` again";
@@ -39,9 +39,10 @@ impl<M: Machine> RestoredState<M> {
         if holds_other_files(path) {
             return Err(Error::NotEmpty(path.to_owned()));
         }
-        let mut replica = AppliedState::<M>::default();
-        let import = |record: &[u8]| replica.machine.import(record).map_err(undecodable("a record in the backup"));
-        let header = backup::read(input, Some(seal), import)?;
+        let (mut importer, undecodable) = (M::Importer::default(), || undecodable("a record in the backup"));
+        let header = backup::read(input, Some(seal), |record| importer.add(record).map_err(undecodable()))?;
+        let mut replica =
+            AppliedState { machine: importer.finish().map_err(undecodable())?, ..AppliedState::default() };
         // Records name the indexes that changed them, so the new log goes on from the old one's.
         (replica.applied, replica.time_ms) = (Some(log_id(0, 0, header.index)), header.time_ms);
 
@@ -102,7 +103,7 @@ impl<M: Machine> RestoredState<M> {
         (replica.applied, replica.time_ms, replica.outcomes) = (Some(last), at.time_ms, Outcomes::default());
 
         folder.write(IDENTITY, &unfinished)?;
-        snapshots.build(&replica)?;
+        snapshots.build(replica.clone())?;
         folder.write(IDENTITY, &Identity { log_is_void: true, ..unfinished.clone() })?;
         LogStore::start_over(&folder, last)?;
         let cluster_id = hex::encode(random::<16>(folder.path())?);

@@ -57,7 +57,7 @@ impl Snapshots {
         Ok(Some(Snapshot { meta, snapshot: SnapshotFile::stored(file, path) }))
     }
 
-    pub(crate) fn build<M: Machine>(&self, replica: &AppliedState<M>) -> Result<Snapshot, Error> {
+    pub(crate) fn build<M: Machine>(&self, replica: AppliedState<M>) -> Result<Snapshot, Error> {
         let mut writer = self.receive()?;
         content::save(replica, &mut writer)?;
         let mut built = writer.finish()?;

@@ -182,7 +182,7 @@ impl<M: Machine> RaftSnapshotBuilder<Types> for SnapshotBuilder<M> {
     async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
         // Taken, so that what has changed meanwhile is freed on the other thread. A builder is used once.
         let (snapshots, replica) = (self.snapshots.clone(), std::mem::take(&mut self.replica));
-        let built = crate::in_background(move || snapshots.build(&replica)).await?;
+        let built = crate::in_background(move || snapshots.build(replica)).await?;
         let snapshot = built.map_err(|error| self.alarm.raise(error))?;
         tracing::info!(index = snapshot.meta.last_log_id.map(|id| id.index), "built snapshot");
         metrics::counter!("quorate_snapshots_total", "event" => "built").increment(1);
@@ -222,10 +222,14 @@ impl<M: Machine> Local<M> {
         self.0.progress
     }
 
+    pub(crate) fn into_machine(self) -> M {
+        self.0.machine.clone()
+    }
+
     /// SHA-256 of the exported state: the same on every replica at one index. It reads the whole state.
-    pub fn state_hash(&self) -> io::Result<[u8; 32]> {
+    pub fn state_hash(self) -> io::Result<[u8; 32]> {
         let mut hash = digest::Context::new(&digest::SHA256);
-        self.0.machine.export(&mut |record| {
+        self.into_machine().export(&mut |record| {
             hash.update(&(record.len() as u64).to_be_bytes());
             hash.update(record);
             Ok(())

@@ -1,8 +1,11 @@
 //! Opens a data folder as a whole, checking that its parts fit together.
 
+use std::panic::resume_unwind;
 use std::path::Path;
 use std::sync::Arc;
+use std::thread;
 
+use crate::error::At;
 use crate::{Alarm, Error, Folder, LogStore, Machine, Owner, Snapshots, StateMachine};
 
 /// Handles to everything in one data folder.
@@ -23,8 +26,13 @@ impl Storage {
         if !folder.identity.condemned.is_empty() {
             return Err(Error::Condemned { path: path.to_owned(), why: folder.identity.condemned.clone() });
         }
-        let (snapshots, replica) = Snapshots::open::<M>(folder.clone())?;
-        let log = LogStore::open(&folder, alarm.clone())?;
+        let (loaded, log) = thread::scope(|scope| {
+            let log = thread::Builder::new().spawn_scoped(scope, || LogStore::open(&folder, alarm.clone())).at(path)?;
+            let loaded = Snapshots::open::<M>(folder.clone());
+            Ok::<_, Error>((loaded, log.join().unwrap_or_else(|panic| resume_unwind(panic))))
+        })?;
+        let (snapshots, replica) = loaded.inspect_err(|_| log.iter().for_each(LogStore::close))?;
+        let log = log?;
         let storage = Self { folder, log, snapshots: Arc::new(snapshots), alarm };
 
         storage.log.check_follows(path, replica.applied).inspect_err(|_| storage.close())?;

@@ -72,7 +72,9 @@ fn a_damaged_snapshot_is_read_or_refused() {
 
     for case in cases("snapshots") {
         fs::write(&path, case.damage_frames(&genuine, 0)).unwrap();
-        match case.survives(|| node.read_folder::<Replica>().map(|found| found.machine().export(&mut |_| Ok(())))) {
+        match case
+            .survives(|| node.read_folder::<Replica>().map(|found| found.machine().clone().export(&mut |_| Ok(()))))
+        {
             Ok(_) => read += 1,
             Err(_) => refused += 1,
         }

@@ -9,6 +9,7 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_verdicts_total", "Verdicts on tokens"),
     ("quorate_replays_total", "Spent refresh tokens and authorization codes that were presented again"),
     ("quorate_verified_cache_total", "Look-ups in the cache of checked signatures, by result"),
+    ("quorate_digest_matches_total", "Tokens that were known by their session's digest, with no signature check"),
     ("quorate_decisions_total", "Permission checks, by reason"),
     ("quorate_lease_messages_total", "Messages from the holders of service leases, by type"),
     ("quorate_lease_delays_total", "Times that a holder kept revocations waiting for more than 100 ms, by its client"),
@@ -57,6 +58,7 @@ pub(super) fn register() {
 
     // Prometheus sees no increase in a series that starts at 1, and the first of these is the one to alert on.
     counter!("quorate_replays_total").increment(0);
+    counter!("quorate_digest_matches_total").increment(0);
     counter!("quorate_tls_handshake_failures_total", "listener" => "peer").increment(0);
     for at in ["queue", "file", "redis"] {
         counter!("quorate_audit_dropped_total", "at" => at).increment(0);

@@ -10,20 +10,25 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{Routes, json_text};
-use crate::Shared;
 use crate::extract::{PresentedToken, Query, RawBody, parse_json};
 use crate::problem::{Problem, ProblemDetails};
+use crate::{Api, Shared};
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(validate))
 }
 
-/// All but `token` may be given in the query instead.
+/// All but `token` and `tokens` may be given in the query instead.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Validation {
     /// The access token, unless it is sent as `Authorization: Bearer`.
     token: Option<String>,
+    /// Several access tokens, in place of `token`. The rest applies to each.
+    #[schema(max_items = 1000)]
+    tokens: Option<Vec<String>>,
+    /// With `false`, the reply leaves the claims out.
+    claims: Option<bool>,
     /// The token must be meant for this audience.
     audience: Option<String>,
     /// The token must be of this tenant, or with `*` of any that the audience is shared with. If it is absent, of the
@@ -35,20 +40,33 @@ pub(super) struct Validation {
     certificate_thumbprint: Option<String>,
 }
 
+/// The answer for one `token`, or else the `results` for several.
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "only its description is used")]
 struct Valid {
-    valid: bool,
-    #[schema(value_type = Object)]
+    valid: Option<bool>,
+    #[schema(value_type = Option<Object>)]
     claims: (),
+    /// In the order of `tokens`.
+    results: Option<Vec<TokenResult>>,
 }
 
-/// Validate an access token
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its description is used")]
+struct TokenResult {
+    valid: bool,
+    #[schema(value_type = Option<Object>)]
+    claims: (),
+    /// Why it is not valid.
+    code: Option<String>,
+}
+
+/// Validate an access token, or several
 #[utoipa::path(post, path = "/v1/validate", tag = "tokens", security((), ("token" = [])),
     request_body = Option<Validation>,
     responses((status = 200, body = Valid),
         (status = 401, description = "The token is refused", body = ProblemDetails, content_type = "application/problem+json")))]
-async fn validate(
+pub(super) async fn validate(
     State(api): State<Shared>,
     Query(mut query): Query,
     presented: PresentedToken,
@@ -63,32 +81,72 @@ async fn validate(
         ("consistency", &mut asked.consistency),
         ("certificate_thumbprint", &mut asked.certificate_thumbprint),
     ] {
-        if let Some(value) = query.optional(name)?
-            && field.replace(value).is_some()
-        {
-            return Err(Problem::invalid(format!("{name} is given in both the query and the body")));
-        }
+        fill(name, field, query.optional(name)?)?;
     }
+    let claims = query.optional("claims")?.map(|text| text.parse()).transpose();
+    fill("claims", &mut asked.claims, claims.map_err(|_| Problem::invalid("claims: it must be true or false"))?)?;
     query.finish()?;
 
+    if asked.is_bulk() {
+        return asked.answer_all(&api, &call).await.map(json_text);
+    }
     let token = api.service.validator.validate(&call, asked.request(&call, presented.bearer())?).await??;
-    Ok(json_text(valid_body(&token)))
+    Ok(json_text(asked.valid_body(&token)))
+}
+
+fn fill<T>(name: &str, field: &mut Option<T>, from_query: Option<T>) -> Result<(), Problem> {
+    match from_query.and_then(|value| field.replace(value)) {
+        Some(_) => Err(Problem::invalid(format!("{name} is given in both the query and the body"))),
+        None => Ok(()),
+    }
 }
 
 impl Validation {
+    pub fn is_bulk(&self) -> bool {
+        self.tokens.is_some()
+    }
+
     pub fn request<'a>(&'a self, call: &'a Call, bearer: Option<&'a str>) -> Result<ValidateRequest<'a>, Rejection> {
         let token = self.token.as_deref().or(bearer);
-        Ok(ValidateRequest {
+        Ok(self.about(call, token.ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?))
+    }
+
+    pub fn valid_body(&self, token: &ActiveToken) -> String {
+        self.pieces(Ok(token)).concat()
+    }
+
+    /// The body of the reply to a request [in bulk](Self::is_bulk).
+    pub async fn answer_all(&self, api: &Api, call: &Call) -> Result<String, Problem> {
+        if self.token.is_some() {
+            return Err(Problem::invalid("token and tokens cannot both be given"));
+        }
+        let tokens = self.tokens.as_deref().unwrap_or_default();
+        let verdicts = api.service.validator.validate_all(call, tokens, self.about(call, "")).await?;
+        let mut pieces = vec![r#"{"results":["#];
+        for (at, verdict) in verdicts.iter().enumerate() {
+            pieces.extend((at > 0).then_some(",").into_iter().chain(self.pieces(verdict.as_ref())));
+        }
+        pieces.push("]}");
+        Ok(pieces.concat())
+    }
+
+    fn about<'a>(&'a self, call: &'a Call, token: &'a str) -> ValidateRequest<'a> {
+        ValidateRequest {
             any_tenant: false,
-            token: token.ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?,
+            token,
             audience: self.audience.as_deref(),
             tenant: self.tenant.as_deref(),
             consistency: self.consistency.as_deref(),
             thumbprint: self.certificate_thumbprint.as_deref().or(call.thumbprint()),
-        })
+        }
     }
-}
 
-pub(super) fn valid_body(token: &ActiveToken) -> String {
-    [r#"{"valid":true,"claims":"#, token.claims().get(), "}"].concat()
+    /// A verdict as JSON.
+    fn pieces<'a>(&self, verdict: Result<&'a ActiveToken, &Rejection>) -> [&'a str; 3] {
+        match verdict {
+            Ok(_) if self.claims == Some(false) => [r#"{"valid":true"#, "", "}"],
+            Ok(token) => [r#"{"valid":true,"claims":"#, token.claims().get(), "}"],
+            Err(rejection) => [r#"{"valid":false,"code":""#, rejection.code(), r#""}"#],
+        }
+    }
 }

@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. Keys on secp256k1, and the options of clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. Keys on secp256k1, and the options of clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -18,7 +18,8 @@ use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;
 use crate::model::command::Kind;
 use crate::model::{
-    Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, SessionDetails, SessionKind, Webhook,
+    Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, OpenSession, Refresh, SessionDetails, SessionKind,
+    SignedToken, Webhook,
 };
 use crate::{Grantee, State};
 
@@ -34,7 +35,6 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::Note(_)
         | Kind::Reseal(_)
         | Kind::DeclareLifetime(_)
-        | Kind::Refresh(_)
         | Kind::EndSession(_)
         | Kind::EndSubject(_)
         | Kind::DeleteClient(_)
@@ -59,7 +59,10 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::DeleteWebhook(_)
         | Kind::AdvanceWebhook(_) => 1,
         Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
-        Kind::OpenSession(open) => second_if(open.session_quota.is_some() || open.details.iter().any(is_newer_session)),
+        Kind::OpenSession(open) => second_if(
+            has_digest(&open.token) || open.session_quota.is_some() || open.details.iter().any(is_newer_session),
+        ),
+        Kind::Refresh(refresh) => second_if(has_digest(&refresh.token)),
         Kind::RevokeToken(revoke) => second_if(!revoke.tenant.is_empty()),
         Kind::PutClient(put) => {
             second_if(put.sharing.is_some() || put.client_quota.is_some() || put.client.iter().any(is_newer_client))
@@ -97,6 +100,15 @@ pub fn format_of(command: &Kind) -> u32 {
     }
 }
 
+/// Takes from `command` what only saves time, so that it need not wait for a member of an older format.
+pub fn shed_optional(command: &mut Kind) {
+    if let Kind::OpenSession(OpenSession { token: Some(token), .. })
+    | Kind::Refresh(Refresh { token: Some(token), .. }) = command
+    {
+        token.digest.clear();
+    }
+}
+
 /// The format that the state needs for good once this command has been applied, or zero for no newer one than before.
 pub(crate) fn lasting_format_of(command: &Kind) -> u32 {
     match command {
@@ -128,6 +140,10 @@ fn is_newer_client(client: &Client) -> bool {
         || profile.qualified_subject
         || profile.sid_of_backend
         || client.algorithm() == Algorithm::Es256Secp256k1
+}
+
+fn has_digest(token: &Option<SignedToken>) -> bool {
+    token.iter().any(|token| !token.digest.is_empty())
 }
 
 fn is_newer_session(details: &SessionDetails) -> bool {

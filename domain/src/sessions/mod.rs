@@ -2,22 +2,28 @@
 
 mod end;
 mod family;
+mod import;
 mod open;
 mod packed;
 mod pages;
 mod phrases;
+mod preambles;
 mod quota;
 mod refresh;
 mod table;
 
 use prost::Message;
 
+use self::packed::Details;
 use crate::State;
-use crate::apply::Undecodable;
 use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
 use crate::model::{self, EndReason, Ending, Generations, SessionDetails, SessionKind};
 
+pub(crate) use import::SessionImporter;
 pub(crate) use table::{Sessions, SubjectKey};
+
+/// Stands for an access token that the cluster has issued, so that whoever meets it need not check its signature.
+pub type TokenDigest = [u8; 16];
 
 /// One session, as read from the table.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,11 +47,11 @@ pub struct Session<'a> {
     access_expires_at: Timestamp,
     earlier: Option<Box<Generations>>,
     retry_mac: Option<[u8; 16]>,
+    pub(crate) token_digest: Option<TokenDigest>,
     pub kind: SessionKind,
     /// Whether its details list any share.
     rests_on_shares: bool,
-    /// Kept encoded and [shortened](phrases): it is several times smaller so, and validation never reads it.
-    details: &'a [u8],
+    details: Details<'a>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -91,7 +97,7 @@ impl State {
 impl Session<'_> {
     pub fn details(&self) -> SessionDetails {
         // These bytes were encoded here, or decoded once when their snapshot was read.
-        SessionDetails::decode(&*phrases::expand(self.details)).unwrap_or_default()
+        SessionDetails::decode(&*self.details.encoded()).unwrap_or_default()
     }
 
     pub(crate) fn subject(&self) -> SubjectKey {
@@ -113,36 +119,10 @@ impl Session<'_> {
             expires_at_ms: self.expires_at.0,
             retry_mac: self.retry_mac.map(Vec::from).unwrap_or_default(),
             ending: self.ending.as_deref().cloned(),
-            details: phrases::expand(self.details),
+            details: self.details.encoded(),
             access_expires_at_ms: Some(self.access_expires_at.0),
             earlier: self.earlier.as_deref().cloned(),
+            token_digest: self.token_digest.map(Vec::from).unwrap_or_default(),
         }
-    }
-}
-
-impl Sessions {
-    pub(crate) fn import(&mut self, record: &model::Session) -> Result<(), Undecodable> {
-        let details = SessionDetails::decode(&*record.details)?;
-        let session = Session {
-            id: SessionId::from_bytes(&record.id).ok_or(Undecodable::Field("session id"))?,
-            number: record.number,
-            client: Incarnation(record.client_incarnation),
-            salt: Salt(record.salt.as_slice().try_into().map_err(|_| Undecodable::Field("session salt"))?),
-            generation: record.generation,
-            created_at: Timestamp(record.created_at_ms),
-            refreshed_at: Timestamp(record.refreshed_at_ms),
-            refresh_expires_at: Timestamp(record.refresh_expires_at_ms),
-            ends_at: Timestamp(record.ends_at_ms),
-            expires_at: Timestamp(record.expires_at_ms),
-            access_expires_at: Timestamp(record.access_expires_at_ms.unwrap_or(record.expires_at_ms)),
-            earlier: record.earlier.clone().map(Box::new),
-            ending: record.ending.clone().map(Box::new),
-            retry_mac: record.retry_mac.as_slice().try_into().ok(),
-            kind: details.kind(),
-            rests_on_shares: !details.shares.is_empty(),
-            details: &phrases::shorten(&record.details),
-        };
-        self.insert(session, &details);
-        Ok(())
     }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use prost::Message;
 
-use super::{Session, SessionStatus, SubjectKey, phrases};
+use super::{Session, SessionStatus, SubjectKey};
 use crate::apply::{Ruling, Step};
-use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
+use crate::ids::{Salt, SessionId, Timestamp};
 use crate::model::{
-    Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind,
+    self, Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind,
     ShareKind, User, outcome,
 };
 use crate::users::otp;
@@ -30,7 +30,7 @@ impl State {
         if code_expires_at.is_some_and(|at| at <= step.now) {
             return Err(Refusal::SessionExpired.into());
         }
-        let (Ok(salt), Some(details)) = (command.salt.as_slice().try_into(), command.details.take()) else {
+        let Some(details) = command.details.take().filter(|_| command.salt.len() == size_of::<Salt>()) else {
             return Err(Refusal::Malformed.into());
         };
         let client = self.opener(&details, step)?;
@@ -66,27 +66,23 @@ impl State {
         let ends_at = step.now.plus_ms(command.session_ttl_ms);
         let refresh_expires_at = step.now.plus_ms(command.refresh_ttl_ms).min(ends_at);
         self.sessions.opened += 1;
-        let session = Session {
-            id,
+        let session = model::Session {
+            id: command.id,
             number: self.sessions.opened,
-            client: Incarnation(client.incarnation),
-            salt: Salt(salt),
-            generation: 0,
-            created_at: step.now,
-            refreshed_at: step.now,
-            refresh_expires_at,
-            ends_at,
+            client_incarnation: client.incarnation,
+            salt: command.salt,
+            created_at_ms: step.now.0,
+            refreshed_at_ms: step.now.0,
+            refresh_expires_at_ms: refresh_expires_at.0,
+            ends_at_ms: ends_at.0,
             // The record is also what says that the code has been spent.
-            expires_at: refresh_expires_at.max(token_expires_at).max(code_expires_at.unwrap_or_default()),
-            ending: None,
-            access_expires_at: token_expires_at,
-            earlier: None,
-            retry_mac: None,
-            kind: details.kind(),
-            rests_on_shares: !details.shares.is_empty(),
-            details: &phrases::shorten(&details.encode_to_vec()),
+            expires_at_ms: refresh_expires_at.max(token_expires_at).max(code_expires_at.unwrap_or_default()).0,
+            access_expires_at_ms: Some(token_expires_at.0),
+            token_digest: command.token.map(|token| token.digest).unwrap_or_default(),
+            details: details.encode_to_vec(),
+            ..model::Session::default()
         };
-        self.sessions.insert(session, &details);
+        self.sessions.insert(session, &details).map_err(|_| Refusal::Malformed)?;
         step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
         Ok(outcome::Kind::Count(displaced))
     }

@@ -18,7 +18,7 @@ const PHRASES: [&[u8]; 10] = [
 
 pub(super) fn shorten(mut rest: &[u8]) -> Vec<u8> {
     let mut short = Vec::with_capacity(rest.len());
-    while let Some(at) = rest.iter().position(|byte| matches!(*byte, b'"' | MARK)) {
+    while let Some(at) = memchr::memchr2(b'"', MARK, rest) {
         short.extend_from_slice(&rest[..at]);
         rest = &rest[at..];
         let phrase = (0..).zip(PHRASES).find(|(_, phrase)| rest.get(1) == phrase.get(1) && rest.starts_with(phrase));
@@ -33,16 +33,15 @@ pub(super) fn shorten(mut rest: &[u8]) -> Vec<u8> {
     short
 }
 
-pub(super) fn expand(mut short: &[u8]) -> Vec<u8> {
-    let mut whole = Vec::with_capacity(2 * short.len());
-    while let Some(at) = short.iter().position(|byte| *byte == MARK) {
+/// Appends to `whole` what was shortened.
+pub(super) fn expand(mut short: &[u8], whole: &mut Vec<u8>) {
+    while let Some(at) = memchr::memchr(MARK, short) {
         whole.extend_from_slice(&short[..at]);
         let phrase = short.get(at + 1).and_then(|number| PHRASES.get(usize::from(*number)));
         whole.extend_from_slice(phrase.copied().unwrap_or(&[MARK]));
         short = short.get(at + 2..).unwrap_or_default();
     }
     whole.extend_from_slice(short);
-    whole
 }
 
 #[cfg(test)]
@@ -54,8 +53,9 @@ mod tests {
         let pieces: Vec<&[u8]> = PHRASES.into_iter().chain([&b"\""[..], b"\xff", b"\x01", b"\"nam", b""]).collect();
         for first in &pieces {
             for (second, third) in pieces.iter().flat_map(|second| pieces.iter().map(move |third| (second, third))) {
-                let bytes = [*first, second, third].concat();
-                assert_eq!(expand(&shorten(&bytes)), bytes);
+                let (bytes, mut back) = ([*first, second, third].concat(), Vec::new());
+                expand(&shorten(&bytes), &mut back);
+                assert_eq!(back, bytes);
             }
         }
         assert_eq!(shorten(br#"{"name":"Ada"}"#), b"{\xff\x04Ada\"}");

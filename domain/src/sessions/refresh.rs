@@ -49,6 +49,7 @@ impl State {
                     session.advance(&presented, command.refresh_ttl_ms, command.leeway_ms, step.now);
                 }
                 session.cover(token_expires_at);
+                session.token_digest = command.token.and_then(|token| token.digest.try_into().ok());
             });
             step.reveals_only(client.fence.max(self.key_ring.fence).max(rests_on));
         }

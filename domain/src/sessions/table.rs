@@ -3,14 +3,16 @@
 use std::ops::Bound;
 
 use aws_lc_rs::digest;
-use imbl::{OrdMap, OrdSet};
+use imbl::OrdMap;
 
-use super::Session;
-use super::packed::expiry_of;
-use super::pages::{Page, Pages, Rewritten};
+use super::packed::{Details, expiry_of};
+use super::pages::{Filler, Pages};
+use super::preambles::{Preamble, Preambles};
 use super::quota::Census;
-use crate::ids::{SessionId, Timestamp};
-use crate::model::{Ending, SessionDetails, SessionKind};
+use super::{Session, phrases};
+use crate::apply::Undecodable;
+use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
+use crate::model::{self, Ending, SessionDetails, SessionKind};
 
 /// A subject with fewer sessions than this has them counted when asked.
 const CROWD: u32 = 32;
@@ -21,12 +23,9 @@ pub(crate) struct SubjectKey([u8; 16]);
 
 impl SubjectKey {
     pub fn new(tenant: &str, subject: &str) -> Self {
-        let mut hash = digest::Context::new(&digest::SHA256);
-        hash.update(&(tenant.len() as u64).to_be_bytes());
-        hash.update(tenant.as_bytes());
-        hash.update(subject.as_bytes());
+        let named = [&(tenant.len() as u64).to_be_bytes(), tenant.as_bytes(), subject.as_bytes()].concat();
         let mut key = [0; 16];
-        key.copy_from_slice(&hash.finish().as_ref()[..16]);
+        key.copy_from_slice(&digest::digest(&digest::SHA256, &named).as_ref()[..16]);
         Self(key)
     }
 
@@ -38,13 +37,16 @@ impl SubjectKey {
     }
 }
 
+/// A record of the index by subject: the subject, then the session's number and its id.
+pub(super) type Listing = [u8; 40];
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Sessions {
-    by_id: Pages<16>,
-    /// The first to expire of each page of `by_id`.
-    by_expiry: OrdSet<(Timestamp, SessionId)>,
+    /// Ranked by expiry.
+    by_id: Pages<16, true>,
+    preambles: Preambles,
     /// The ids of sessions that have not been ended, by subject and then by number.
-    by_subject: Pages<24>,
+    by_subject: Pages<24, false>,
     /// How many entries a subject has in `by_subject`, if that is a [`CROWD`].
     crowds: OrdMap<SubjectKey, u32>,
     /// By tenant and then by number, ended ones included.
@@ -64,11 +66,11 @@ impl Sessions {
     }
 
     pub fn get(&self, id: SessionId) -> Option<Session<'_>> {
-        self.by_id.get(&id.0).and_then(Session::unpack)
+        self.by_id.get(&id.0).and_then(|packed| Session::unpack(packed, &self.preambles))
     }
 
     pub fn from(&self, first: SessionId) -> impl Iterator<Item = Session<'_>> {
-        self.by_id.from(first.0).filter_map(Session::unpack)
+        self.by_id.from(first.0).filter_map(|packed| Session::unpack(packed, &self.preambles))
     }
 
     /// The subject's sessions that have not been ended and are numbered above `after`, oldest first.
@@ -87,7 +89,7 @@ impl Sessions {
     }
 
     pub fn first_to_expire(&self) -> Option<(Timestamp, SessionId)> {
-        self.by_expiry.get_min().copied()
+        self.by_id.lowest().and_then(expiry_of)
     }
 
     /// The tenant's sessions that have been neither ended nor swept.
@@ -95,31 +97,100 @@ impl Sessions {
         self.census.live(tenant)
     }
 
-    /// `details` must be the session's own.
-    pub fn insert(&mut self, session: Session<'_>, details: &SessionDetails) {
-        self.census.add(&details.tenant, session.id, ended_at(&session));
-        if session.ending.is_none() {
-            let subject = SubjectKey::new(&details.tenant, &details.subject);
+    /// `details` must be the record's own.
+    pub fn insert(&mut self, record: model::Session, details: &SessionDetails) -> Result<(), Undecodable> {
+        let (packed, listing) = self.take_in(record, details)?;
+        if let Some(listing) = listing {
+            let subject = subject_of(&listing);
             let count = self.count(subject) + 1;
             self.crowds.extend((count >= CROWD).then_some((subject, count)));
-            self.by_subject.put(&[&subject.with(session.number)[..], &session.id.0].concat());
+            self.by_subject.put(&listing);
         }
-        self.impersonations.extend(impersonation_key(&session).map(|key| (key, session.id)));
-        self.put(&session.pack());
+        self.by_id.put(&packed);
+        Ok(())
+    }
+
+    /// Counts a new session everywhere but in the pages, and gives what goes in those.
+    pub(super) fn take_in(
+        &mut self,
+        record: model::Session,
+        details: &SessionDetails,
+    ) -> Result<(Vec<u8>, Option<Listing>), Undecodable> {
+        let id = SessionId::from_bytes(&record.id).ok_or(Undecodable::Field("session id"))?;
+        let salt = Salt(record.salt.as_slice().try_into().map_err(|_| Undecodable::Field("session salt"))?);
+        let client = Incarnation(record.client_incarnation);
+        let (preamble, subject, rest) = Preamble::cut(client, &record.details);
+        let (preamble_number, preamble) = self.preambles.hold(preamble);
+        let session = Session {
+            id,
+            number: record.number,
+            client,
+            salt,
+            generation: record.generation,
+            created_at: Timestamp(record.created_at_ms),
+            refreshed_at: Timestamp(record.refreshed_at_ms),
+            refresh_expires_at: Timestamp(record.refresh_expires_at_ms),
+            ends_at: Timestamp(record.ends_at_ms),
+            expires_at: Timestamp(record.expires_at_ms),
+            access_expires_at: Timestamp(record.access_expires_at_ms.unwrap_or(record.expires_at_ms)),
+            earlier: record.earlier.map(Box::new),
+            ending: record.ending.map(Box::new),
+            retry_mac: record.retry_mac.try_into().ok(),
+            token_digest: record.token_digest.try_into().ok(),
+            kind: details.kind(),
+            rests_on_shares: !details.shares.is_empty(),
+            details: Details { preamble: &preamble, preamble_number, subject, rest: &phrases::shorten(rest) },
+        };
+        self.census.add(&details.tenant, id, ended_at(&session));
+        self.impersonations.extend(impersonation_key(&session).map(|key| (key, id)));
+        let listing = session.ending.is_none().then(|| {
+            let mut listing = [0; _];
+            listing[..24].copy_from_slice(&SubjectKey::new(&details.tenant, &details.subject).with(session.number));
+            listing[24..].copy_from_slice(&id.0);
+            listing
+        });
+        Ok((session.pack(), listing))
+    }
+
+    /// For a table whose sessions have all been [taken in](Self::take_in). Each run of `listings` must be in order and
+    /// follow the one before, and no subject may be in two.
+    pub(super) fn with_indexes(
+        mut self,
+        by_id: Pages<16, true>,
+        listings: impl Iterator<Item = Vec<Listing>>,
+    ) -> Result<Self, Undecodable> {
+        let mut by_subject = Filler::default();
+        for run in listings {
+            run.iter()
+                .all(|listing| by_subject.push(listing))
+                .then_some(())
+                .ok_or(Undecodable::Field("session number"))?;
+            let crowds =
+                run.chunk_by(|one, next| subject_of(one) == subject_of(next)).filter(|it| it.len() >= CROWD as usize);
+            self.crowds.extend(crowds.map(|listings| (subject_of(&listings[0]), listings.len() as u32)));
+        }
+        Ok(Self { by_id, by_subject: by_subject.finish(), ..self })
+    }
+
+    /// Hands over each session's record, in the order of their ids.
+    pub fn export<E>(self, mut sink: impl FnMut(model::Session) -> Result<(), E>) -> Result<(), E> {
+        let Self { by_id, preambles, by_subject, .. } = self;
+        drop(by_subject);
+        by_id.drain(|packed| Session::unpack(packed, &preambles).map_or(Ok(()), |it| sink(it.to_record())))
     }
 
     /// Changes a session's generation and times. To end it, use [`Self::end`].
     pub fn update(&mut self, id: SessionId, change: impl FnOnce(&mut Session<'_>)) {
         let Some(mut session) = self.get(id) else { return };
         change(&mut session);
-        self.put(&session.pack());
+        self.by_id.put(&session.pack());
     }
 
     /// Ends a session, unless it has been ended already.
     pub fn end(&mut self, id: SessionId, ending: Ending) {
         let Some(session) = self.get(id).filter(|session| session.ending.is_none()) else { return };
         let (details, number, at) = (session.details(), session.number, Timestamp(ending.at_ms));
-        self.put(&Session { ending: Some(Box::new(ending)), ..session }.pack());
+        self.by_id.put(&Session { ending: Some(Box::new(ending)), ..session }.pack());
         self.unlist(&details, number);
         self.census.add(&details.tenant, id, Some(at));
         self.census.remove(&details.tenant, id, None);
@@ -128,15 +199,16 @@ impl Sessions {
     pub fn remove(&mut self, id: SessionId) {
         let Some(session) = self.get(id) else { return };
         let (details, number, ended_at) = (session.details(), session.number, ended_at(&session));
+        let preamble = session.details.preamble_number;
         if let Some(key) = impersonation_key(&session) {
             self.impersonations.remove(&key);
         }
+        self.preambles.release(preamble);
         if ended_at.is_none() {
             self.unlist(&details, number);
         }
         self.census.remove(&details.tenant, id, ended_at);
-        let rewritten = self.by_id.remove(&id.0);
-        self.follow(rewritten);
+        self.by_id.remove(&id.0);
     }
 
     fn listed(&self, subject: SubjectKey, after: u64) -> impl Iterator<Item = SessionId> {
@@ -154,30 +226,20 @@ impl Sessions {
             None => {}
         }
     }
-
-    fn put(&mut self, packed: &[u8]) {
-        let rewritten = self.by_id.put(packed);
-        self.follow(rewritten);
-    }
-
-    /// Keeps `by_expiry` in step with the pages.
-    fn follow(&mut self, Rewritten { old, new }: Rewritten) {
-        let earliest = |page: Option<Page>| page?.records().filter_map(expiry_of).min();
-        let (old, new) = (old.map(earliest), new.map(earliest));
-        for gone in old.iter().filter(|first| !new.contains(first)).flatten() {
-            self.by_expiry.remove(gone);
-        }
-        self.by_expiry.extend(new.into_iter().filter(|first| !old.contains(first)).flatten());
-    }
 }
 
-/// Equal tables may be paged differently, and so differ in `by_expiry`.
+/// Equal tables may number their preambles differently.
 impl PartialEq for Sessions {
     fn eq(&self, other: &Self) -> bool {
-        (&self.by_id, &self.by_subject, &self.crowds) == (&other.by_id, &other.by_subject, &other.crowds)
+        self.from(SessionId::MIN).eq(other.from(SessionId::MIN))
+            && (&self.by_subject, &self.crowds) == (&other.by_subject, &other.crowds)
             && (&self.impersonations, &self.census, self.opened) == (&other.impersonations, &other.census, other.opened)
             && self.first_to_expire() == other.first_to_expire()
     }
+}
+
+fn subject_of(listing: &Listing) -> SubjectKey {
+    SubjectKey(listing.first_chunk().copied().unwrap_or_default())
 }
 
 fn ended_at(session: &Session<'_>) -> Option<Timestamp> {
@@ -195,7 +257,7 @@ mod tests {
     use prost::Message;
 
     use super::*;
-    use crate::model;
+    use crate::sessions::SessionImporter;
 
     #[test]
     fn sessions_expire_in_order_and_are_counted_however_they_are_paged() {
@@ -203,7 +265,8 @@ mod tests {
         let id = |n: u64| SessionId(u128::from(scattered(n, u64::MAX)).to_be_bytes());
         let (mut sessions, mut expected) = (Sessions::default(), BTreeSet::new());
         for n in 1..=2000 {
-            let details = SessionDetails { subject: format!("user-{}", n % 20), ..SessionDetails::default() };
+            let (subject, scope) = (format!("user-{}", n % 20), format!("scope-{}", n % 7));
+            let details = SessionDetails { subject, scope, ..SessionDetails::default() };
             let record = model::Session {
                 id: id(n).0.into(),
                 number: n,
@@ -212,7 +275,7 @@ mod tests {
                 details: details.encode_to_vec(),
                 ..model::Session::default()
             };
-            sessions.import(&record).unwrap();
+            sessions.insert(record, &details).unwrap();
             if n % 3 == 0 {
                 sessions.update(id(n / 2), |session| session.expires_at.0 += 300);
             } else if n % 7 == 0 {
@@ -220,14 +283,25 @@ mod tests {
             }
         }
         expected.extend(sessions.from(SessionId::MIN).map(|session| (session.expires_at, session.id)));
-        assert_eq!(expected.len(), 2000);
+        assert_eq!((expected.len(), sessions.preambles.len()), (2000, 7));
 
+        let mut importer = SessionImporter::default();
+        sessions.from(SessionId::MIN).for_each(|session| importer.add(session.to_record()).unwrap());
+        let imported = importer.finish(0).unwrap();
+        assert_eq!(imported, sessions);
+        for mut sessions in [sessions, imported] {
+            expire_all(&mut sessions, &expected);
+        }
+    }
+
+    fn expire_all(sessions: &mut Sessions, expected: &BTreeSet<(Timestamp, SessionId)>) {
         let subject = SubjectKey::new("", "user-3");
-        for next in expected {
+        for &next in expected {
             assert_eq!(sessions.first_to_expire(), Some(next));
             sessions.remove(next.1);
             assert_eq!(sessions.count(subject) as usize, sessions.of_subject(subject, 0).count());
         }
         assert_eq!((sessions.first_to_expire(), sessions.live(), sessions.crowds.len()), (None, 0, 0));
+        assert_eq!(sessions.preambles.len(), 0);
     }
 }

@@ -3,7 +3,7 @@ use super::*;
 impl World {
     /// The formats that the last command and a snapshot say.
     pub(super) fn formats(&self) -> (u32, u32) {
-        let first = Record::decode(self.state.export().next().unwrap().as_slice()).unwrap();
+        let first = Record::decode(exported(&self.state)[0].as_slice()).unwrap();
         let Some(record::Kind::Header(header)) = first.kind else { panic!("{first:?}") };
         (Command::decode(self.log.last().unwrap().0.as_slice()).unwrap().format, header.format)
     }
@@ -26,6 +26,17 @@ fn a_snapshot_says_the_second_format_only_while_it_holds_something_of_it() {
 #[test]
 fn a_snapshot_from_a_newer_release_is_refused() {
     let header = Header { format: FORMAT + 1, ..Default::default() };
-    let result = State::default().import(&Record { kind: Some(record::Kind::Header(header)) }.encode_to_vec());
+    let result = Importer::default().add(&Record { kind: Some(record::Kind::Header(header)) }.encode_to_vec());
     assert!(matches!(result, Err(Undecodable::Newer)), "{result:?}");
+}
+
+#[test]
+fn a_digest_needs_the_second_format_and_can_be_shed() {
+    let token = Some(SignedToken { digest: vec![7; 16], ..Default::default() });
+    let open = Kind::OpenSession(OpenSession { token: token.clone(), ..Default::default() });
+    for mut command in [open, Kind::Refresh(Refresh { token, ..Default::default() })] {
+        assert_eq!(format_of(&command), 2);
+        crate::shed_optional(&mut command);
+        assert_eq!(format_of(&command), 1);
+    }
 }

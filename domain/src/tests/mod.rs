@@ -24,7 +24,9 @@ use prost::Message;
 use crate::model::command::Kind;
 use crate::model::outcome::Kind as Outcome;
 use crate::model::*;
-use crate::{AccessToken, Dead, FORMAT, Origin, Outdated, SessionId, State, Timestamp, Undecodable, View, format_of};
+use crate::{
+    AccessToken, Dead, FORMAT, Importer, Origin, Outdated, SessionId, State, Timestamp, Undecodable, View, format_of,
+};
 
 const SECOND: u64 = 1000;
 const ACCESS_TTL: u64 = 900 * SECOND;
@@ -114,7 +116,7 @@ impl World {
 
     fn signed(&self) -> Option<SignedToken> {
         let kid = self.state.key_ring.signing(Algorithm::Es256, "default").unwrap().kid.clone();
-        Some(SignedToken { kid, expires_at_ms: self.now.0 + ACCESS_TTL })
+        Some(SignedToken { kid, expires_at_ms: self.now.0 + ACCESS_TTL, ..Default::default() })
     }
 
     fn opening(&mut self, client: &str, subject: &str) -> OpenSession {
@@ -173,9 +175,7 @@ impl World {
 
     /// The state that a snapshot of this one gives.
     fn reloaded(&self) -> State {
-        let mut state = State::default();
-        self.state.export().for_each(|record| state.import(&record).unwrap());
-        state
+        reload(&self.state)
     }
 
     /// The verdict on an unexpired access token of the session.
@@ -233,4 +233,19 @@ fn a_flood_of_refusals_cannot_push_real_acts_out_of_the_audit_trail() {
 
     assert_eq!(world.state.audit.len(), 10);
     assert!(world.state.audit.iter().take(real.len()).eq(&real));
+}
+
+fn reload(state: &State) -> State {
+    let mut importer = Importer::default();
+    state.clone().export(|record| importer.add(record)).unwrap();
+    importer.finish().unwrap()
+}
+
+fn exported(state: &State) -> Vec<Vec<u8>> {
+    let mut records = Vec::new();
+    let Ok(()) = state.clone().export(|record| {
+        records.push(record.to_vec());
+        Ok::<_, std::convert::Infallible>(())
+    });
+    records
 }

@@ -121,13 +121,12 @@ pub(super) fn assert_snapshot_matches_log(world: &World, cut: prop::sample::Inde
     let cut = cut.index(world.log.len() + 1);
     let mut replayed = State::default();
     replay(&mut replayed, &world.log[..cut], 1);
-    let mut loaded = State::default();
-    replayed.export().for_each(|record| loaded.import(&record).unwrap());
+    let mut loaded = reload(&replayed);
     assert_eq!(loaded, replayed);
 
     replay(&mut loaded, &world.log[cut..], cut as u64 + 1);
     assert_eq!(loaded, world.state);
-    assert!(loaded.export().eq(world.state.export()));
+    assert!(exported(&loaded) == exported(&world.state));
 }
 
 proptest! {

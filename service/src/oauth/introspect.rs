@@ -2,10 +2,11 @@
 //! service checks its callers, but only about its own refresh tokens. Other tenants' tokens are active only to one that
 //! asks for them, or that they were issued to.
 
-use std::collections::BTreeMap;
+use std::fmt;
 
 use quorate_domain::{Session, SessionStatus};
 use quorate_raft::Consistency;
+use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::json;
 use serde_json::value::RawValue;
 
@@ -70,14 +71,35 @@ impl Introspection {
 }
 
 fn describe_access(claims: &RawValue) -> serde_json::Result<String> {
-    let mut members: BTreeMap<String, &RawValue> = serde_json::from_str(claims.get())?;
-    members.remove("active");
-    // RFC 7662 §2.2 gives `token_type` the meaning that it has in a token reply.
-    members.insert("token_type".into(), serde_json::from_str(r#""Bearer""#)?);
-    members.insert("token_use".into(), serde_json::from_str(r#""access_token""#)?);
-    let mut text = Vec::with_capacity(claims.get().len() + 64);
-    serde_json::to_writer(&mut text, &members)?;
-    String::from_utf8(text).map_err(serde::ser::Error::custom)
+    let text = String::with_capacity(claims.get().len() + 64);
+    serde_json::Deserializer::from_str(claims.get()).deserialize_map(Description(text))
+}
+
+/// Copies an access token's claims as they are written, but for those that mean something else in a reply.
+struct Description(String);
+
+impl<'de> Visitor<'de> for Description {
+    type Value = String;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("claims")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut claims: A) -> Result<String, A::Error> {
+        let is_replaced = |name: &str| matches!(name, "active" | "token_type" | "token_use");
+        self.0.push('{');
+        while let Some((name, value)) = claims.next_entry::<&RawValue, &RawValue>()? {
+            let replaced = match name.get().contains('\\') {
+                true => serde_json::from_str::<String>(name.get()).is_ok_and(|name| is_replaced(&name)),
+                false => is_replaced(name.get().trim_matches('"')),
+            };
+            if !replaced {
+                self.0.extend([name.get(), ":", value.get(), ","]);
+            }
+        }
+        // RFC 7662 §2.2 gives `token_type` the meaning that it has in a token reply.
+        Ok(self.0 + r#""token_type":"Bearer","token_use":"access_token"}"#)
+    }
 }
 
 /// Asking about a spent token is no replay: it changes nothing.
@@ -108,4 +130,19 @@ fn describe_refresh(
         });
         members.to_string()
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_spelling_of_a_claim_can_stand_in_for_a_member_of_the_reply() {
+        let claims =
+            r#"{"sub": "a\"b", "\u0061ctive": false, "token_type": 1, "n": {"active": [null]}, "token_use": 2}"#;
+        assert_eq!(
+            describe_access(serde_json::from_str(claims).unwrap()).unwrap(),
+            r#"{"sub":"a\"b","n":{"active": [null]},"token_type":"Bearer","token_use":"access_token"}"#
+        );
+    }
 }

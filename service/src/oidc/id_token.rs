@@ -61,5 +61,6 @@ pub(crate) fn id_token(
         let token = statement.sign("JWT", claims.collect())?;
         reader.settings.check_token_size(token.expose().len()).map(|()| token)
     })?;
-    Ok((token, SignedToken { kid: statement.kid.to_owned(), expires_at_ms: Timestamp::from_seconds(exp).0 }))
+    let expires_at_ms = Timestamp::from_seconds(exp).0;
+    Ok((token, SignedToken { kid: statement.kid.to_owned(), expires_at_ms, digest: Vec::new() }))
 }

@@ -39,6 +39,10 @@ impl Consensus {
         }
     }
 
+    pub(super) fn all_can_apply(&self, format: u32) -> bool {
+        self.raft().map_or(true, |node| node.all_can_apply(format))
+    }
+
     pub(super) async fn propose(
         &self,
         Admitted(permit): Admitted,

@@ -3,9 +3,10 @@
 use std::io;
 use std::sync::{Arc, OnceLock};
 
+use bytes::Bytes;
 use prost::Message;
 use quorate_domain::{State, Timestamp};
-use quorate_raft::{Applied, Machine, Outdated, Position, Undecodable};
+use quorate_raft::{Applied, Importer, Machine, Outdated, Position, Undecodable};
 use serde_json::{Map, Value};
 
 use super::keys::OpenRing;
@@ -20,6 +21,8 @@ pub struct Replica {
     pub(crate) state: State,
     ring: Arc<OnceLock<Result<OpenRing, Error>>>,
     outdated: RecentlyOutdated,
+    /// Outcomes are remembered for a while, and one is usually the same as the last, so they share its memory.
+    last_outcome: Bytes,
 }
 
 impl Replica {
@@ -30,6 +33,8 @@ impl Replica {
 }
 
 impl Machine for Replica {
+    type Importer = quorate_domain::Importer;
+
     const FORMAT: u32 = quorate_domain::FORMAT;
 
     fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable> {
@@ -39,7 +44,11 @@ impl Machine for Replica {
             self.ring = Arc::default();
         }
         self.outdated.note(at.index, &applied.outdated);
-        Ok(Applied { outcome: applied.outcome.encode_to_vec().into(), fence: applied.fence })
+        let outcome = applied.outcome.encode_to_vec();
+        if outcome != self.last_outcome {
+            self.last_outcome = outcome.into();
+        }
+        Ok(Applied { outcome: self.last_outcome.clone(), fence: applied.fence })
     }
 
     fn records(&self) -> u64 {
@@ -54,12 +63,18 @@ impl Machine for Replica {
         self.outdated.since(after)
     }
 
-    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
-        self.state.export().try_for_each(|record| sink(&record))
+    fn export(self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+        self.state.export(sink)
+    }
+}
+
+impl Importer<Replica> for quorate_domain::Importer {
+    fn add(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+        Self::add(self, record).map_err(undecodable)
     }
 
-    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
-        self.state.import(record).map_err(undecodable)
+    fn finish(self) -> Result<Replica, Undecodable> {
+        Ok(Replica { state: Self::finish(self).map_err(undecodable)?, ..Replica::default() })
     }
 }
 

@@ -142,7 +142,7 @@ impl Store {
         call: &Call,
         permit: Option<Admitted>,
         caller: Option<model::Caller>,
-        kind: command::Kind,
+        mut kind: command::Kind,
     ) -> Result<Ruling, Error> {
         let claim = self.peek(|reader| {
             let payer = Payer::of(reader, caller.as_ref(), &kind);
@@ -166,6 +166,9 @@ impl Store {
             suspicion_limit: self.settings().suspicion_limit,
             suspicion_window_ms: millis(self.settings().suspicion_window),
         });
+        if !self.node().all_can_apply(quorate_domain::format_of(&kind)) {
+            quorate_domain::shed_optional(&mut kind);
+        }
         let command = Command { format: quorate_domain::format_of(&kind), caller, context, kind: Some(kind) };
         let encoded = command.encode_to_vec();
         // A command can be larger than the body that it came from.

@@ -28,6 +28,7 @@ impl Purpose {
     pub const FIRST_PASSWORD: Self = Self("first password");
     pub const CLIENT_SECRET: Self = Self("client secret");
     pub const REFRESH_TOKEN: Self = Self("refresh token");
+    pub const ACCESS_TOKEN: Self = Self("access token");
     pub const IDEMPOTENCY_KEY: Self = Self("idempotency key");
     pub const OPERATOR_TOKEN: Self = Self("operator token");
     pub const REVIVAL_DIGEST: Self = Self("revival digest");

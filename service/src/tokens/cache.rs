@@ -3,15 +3,12 @@
 
 use std::sync::Arc;
 
-use aws_lc_rs::digest;
 use quick_cache::Weighter;
 
+use super::fingerprint::Fingerprint;
 use super::verify::Verified;
 
-/// Keyed by hash, so that a dump of memory yields no token that can be presented.
 pub(super) struct SignatureCache(quick_cache::sync::Cache<Fingerprint, Arc<Verified>, BySize>);
-
-pub(super) type Fingerprint = [u8; 32];
 
 /// About what an entry takes beyond its claims.
 const ENTRY_OVERHEAD_BYTES: u64 = 384;
@@ -38,10 +35,4 @@ impl Weighter<Fingerprint, Arc<Verified>> for BySize {
     fn weight(&self, _: &Fingerprint, verified: &Arc<Verified>) -> u64 {
         ENTRY_OVERHEAD_BYTES + verified.claims().get().len() as u64
     }
-}
-
-pub(super) fn fingerprint(token: &str) -> Fingerprint {
-    let mut fingerprint = [0; 32];
-    fingerprint.copy_from_slice(digest::digest(&digest::SHA256, token.as_bytes()).as_ref());
-    fingerprint
 }

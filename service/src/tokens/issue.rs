@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::fingerprint::Fingerprint;
 use super::signer::Signer;
 use crate::base::input::is_slug;
 use crate::base::{Error, Secret, random};
@@ -230,8 +231,12 @@ impl Signer {
         key.private.sign(&mut token)?;
         reader.settings.check_token_size(token.len())?;
 
+        let digest = match draft.sid {
+            Some(_) => Fingerprint::of(&token).digest(record, reader.data_key()?).to_vec(),
+            None => Vec::new(),
+        };
         Ok(Issued {
-            signed: SignedToken { kid: record.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0 },
+            signed: SignedToken { kid: record.kid.clone(), expires_at_ms: Timestamp::from_seconds(exp).0, digest },
             tokens: Tokens {
                 session_id: draft.sid,
                 access_token: Secret::new(token),

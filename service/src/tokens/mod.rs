@@ -5,6 +5,7 @@
 
 mod cache;
 pub(crate) mod claims;
+mod fingerprint;
 pub(crate) mod issue;
 mod keys;
 pub(crate) mod refresh;

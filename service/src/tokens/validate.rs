@@ -4,6 +4,7 @@
 //! an expired token may still do, takes a [`PossessedToken`].
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use metrics::{Counter, counter};
 use quorate_domain::model::Client;
@@ -11,7 +12,8 @@ use quorate_domain::{DEFAULT_TENANT, Origin, Premise, Session, SessionId};
 use quorate_raft::Consistency;
 use serde_json::value::RawValue;
 
-use super::cache::{SignatureCache, fingerprint};
+use super::cache::SignatureCache;
+use super::fingerprint::Fingerprint;
 use super::verify::{Jwt, Verified};
 use crate::base::input::require;
 use crate::base::{Call, Error, Rejection};
@@ -20,6 +22,9 @@ use crate::state::{Reader, Store};
 use crate::tenancy::ANY_TENANT;
 
 const VERDICTS: &str = "quorate_verdicts_total";
+const MAX_BATCH: usize = 1000;
+/// A batch whose signatures take longer than this lets other requests have its thread.
+const TURN: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, Default)]
 pub struct ValidateRequest<'a> {
@@ -46,6 +51,9 @@ pub(crate) struct PossessedToken(Arc<Verified>);
 
 /// The answer to a validation. When a node cannot know, there is no verdict but an [`Error`].
 pub type Verdict = Result<ActiveToken, Rejection>;
+
+/// What a check of a token's form and signature finds.
+type Signed = Result<Arc<Verified>, Rejection>;
 
 /// Judges access tokens, from this node's own state.
 #[derive(Clone)]
@@ -75,6 +83,36 @@ impl Validator {
     /// For a service that has been shown the token.
     pub async fn validate(&self, call: &Call, request: ValidateRequest<'_>) -> Result<Verdict, Error> {
         Ok(self.counted(self.judge(call, request).await?))
+    }
+
+    /// Validates each of `tokens` in place of the request's own. They share one read, and so at most one barrier.
+    pub async fn validate_all(
+        &self,
+        call: &Call,
+        tokens: &[String],
+        request: ValidateRequest<'_>,
+    ) -> Result<Vec<Verdict>, Error> {
+        let consistency = self.consistency(request.consistency)?;
+        request.check()?;
+        require("tokens", tokens.len() <= MAX_BATCH, "have at most 1,000 tokens")?;
+        let (mut signed, mut turn_began) = (Vec::with_capacity(tokens.len()), Instant::now());
+        for some in tokens.chunks(16) {
+            signed.extend(some.iter().map(|token| self.verify_at_once(token)));
+            if turn_began.elapsed() > TURN {
+                tokio::task::yield_now().await;
+                turn_began = Instant::now();
+            }
+        }
+        let judged = self.store.read(consistency, |reader| {
+            let judge = |(token, signed): (&String, &Option<Signed>)| {
+                let signed =
+                    signed.clone().map_or_else(|| self.verify_in(reader, token, &Fingerprint::of(token)), Ok)?;
+                Ok(signed.and_then(|verified| request.judge(reader, &verified).map(|()| verified)))
+            };
+            tokens.iter().zip(&signed).map(judge).collect::<Result<Vec<Signed>, Error>>()
+        });
+        let finish = |judged: Signed| self.counted(judged.and_then(|it| self.activate(call, it, request.thumbprint)));
+        Ok(judged.await?.into_iter().map(finish).collect())
     }
 
     /// For a service that takes a valid token for that of a person who signed in to `client`.
@@ -114,48 +152,47 @@ impl Validator {
     }
 
     /// Checks the form and the signature alone. It is for describing a token, never for acting on it.
-    pub(crate) async fn verify(
-        &self,
-        token: &str,
-        consistency: Consistency,
-    ) -> Result<Result<Arc<Verified>, Rejection>, Error> {
+    pub(crate) async fn verify(&self, token: &str, consistency: Consistency) -> Result<Signed, Error> {
+        match self.verify_at_once(token) {
+            Some(verified) => Ok(verified),
+            None => self.store.read(consistency, |reader| self.verify_in(reader, token, &Fingerprint::of(token))).await,
+        }
+    }
+
+    /// Gives `None` if this node's state lacks the token's key, which may be newer.
+    fn verify_at_once(&self, token: &str) -> Option<Signed> {
         let limit = self.store.settings().max_token_bytes;
         if token.len() > limit {
-            return Ok(Err(Rejection::Oversized { limit }));
+            return Some(Err(Rejection::Oversized { limit }));
         }
-        let fingerprint = fingerprint(token);
+        let fingerprint = Fingerprint::of(token);
         if let Some(verified) = self.cache.get(&fingerprint) {
             self.cache_hits.increment(1);
-            return Ok(Ok(verified));
+            return Some(Ok(verified));
         }
         self.cache_misses.increment(1);
-        let jwt = match Jwt::parse(token) {
-            Ok(jwt) => jwt,
-            Err(rejection) => return Ok(Err(rejection)),
+        let verified = self.store.peek(|reader| self.verify_in(reader, token, &fingerprint));
+        verified.ok().filter(|verified| !matches!(verified, Err(Rejection::UnknownKey)))
+    }
+
+    fn verify_in(&self, reader: &Reader<'_>, token: &str, fingerprint: &Fingerprint) -> Result<Signed, Error> {
+        let verified = match Jwt::parse(token) {
+            Ok(jwt) => jwt.verify(reader, fingerprint)?,
+            Err(rejection) => Err(rejection),
         };
-        let verified = match self.store.peek(|reader| jwt.verify(reader)) {
-            // The key may be newer than this node's state.
-            Err(_) | Ok(Err(Rejection::UnknownKey)) => {
-                self.store.read(consistency, |reader| jwt.verify(reader)).await?
-            }
-            Ok(verified) => verified,
-        };
-        Ok(verified.map(Arc::new).inspect(|verified| self.cache.insert(fingerprint, verified.clone())))
+        Ok(verified.map(Arc::new).inspect(|verified| self.cache.insert(*fingerprint, verified.clone())))
     }
 
     /// A token that this state trusts, even an expired one, for a request that would end it. Such a request must not be
     /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier
     /// key.
-    pub(super) fn recognise(
-        &self,
-        reader: &Reader<'_>,
-        token: &str,
-    ) -> Result<Result<Arc<Verified>, Rejection>, Error> {
-        if let Some(cached) = self.cache.get(&fingerprint(token)).filter(|cached| cached.is_trusted(reader)) {
+    pub(super) fn recognise(&self, reader: &Reader<'_>, token: &str) -> Result<Signed, Error> {
+        let fingerprint = Fingerprint::of(token);
+        if let Some(cached) = self.cache.get(&fingerprint).filter(|cached| cached.is_trusted(reader)) {
             return Ok(Ok(cached));
         }
         let verified = match Jwt::parse(token) {
-            Ok(jwt) => jwt.verify(reader)?,
+            Ok(jwt) => jwt.verify(reader, &fingerprint)?,
             Err(rejection) => Err(rejection),
         };
         Ok(verified
@@ -169,10 +206,13 @@ impl Validator {
             Ok(verified) => verified,
             Err(rejection) => return Ok(Err(rejection)),
         };
-        let judged =
-            |reader: &Reader<'_>| Ok(verified.standing(reader).and_then(|()| request.admits(reader, &verified)));
-        let meant = self.store.read(consistency, judged).await?;
-        Ok(meant.and_then(|()| self.check_binding(call, &verified, request.thumbprint)).map(|()| ActiveToken(verified)))
+        let meant = self.store.read(consistency, |reader| Ok(request.judge(reader, &verified))).await?;
+        Ok(meant.and_then(|()| self.activate(call, verified, request.thumbprint)))
+    }
+
+    /// The last step of a validation.
+    fn activate(&self, call: &Call, verified: Arc<Verified>, thumbprint: Option<&str>) -> Verdict {
+        self.check_binding(call, &verified, thumbprint).map(|()| ActiveToken(verified))
     }
 
     fn possess(&self, call: &Call, verified: Arc<Verified>) -> Result<PossessedToken, Rejection> {
@@ -282,6 +322,10 @@ impl ValidateRequest<'_> {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let bounded = self.tenant != Some(ANY_TENANT) || self.audience.is_some();
         require("tenant", bounded, "come with an audience if it is \"*\"")
+    }
+
+    fn judge(&self, reader: &Reader<'_>, verified: &Verified) -> Result<(), Rejection> {
+        verified.standing(reader).and_then(|()| self.admits(reader, verified))
     }
 
     /// A forgotten parameter must not admit another tenant's users. So with no tenant named, the token must be of the

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use aws_lc_rs::constant_time::verify_slices_are_equal;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use metrics::counter;
 use quorate_domain::model::Key;
 use quorate_domain::{AccessToken, Dead, Origin, Premise, Session, SessionId, ShareId, Timestamp, TokenId};
 use serde::Deserialize;
@@ -11,11 +13,12 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::fingerprint::Fingerprint;
 use super::issue::{ACCESS_TOKEN, Audience};
 use super::refresh_token::RefreshToken;
 use crate::base::{Error, Rejection};
 use crate::state::Reader;
-use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE};
+use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE, Verifier};
 use crate::tenancy::UserId;
 
 /// An access token whose signature is good, and no more: it may be expired, revoked, or bound to someone else.
@@ -156,30 +159,51 @@ impl<'a> Jwt<'a> {
 
     /// The key whose signature it bears.
     pub fn signer<'r>(&self, reader: &Reader<'r>) -> Result<Result<&'r Key, Rejection>, Error> {
+        Ok(self.named_key(reader)?.and_then(|(key, verifier)| self.check_signature(verifier).map(|()| key)))
+    }
+
+    fn named_key<'r>(&self, reader: &Reader<'r>) -> Result<Result<(&'r Key, &'r Verifier), Rejection>, Error> {
         let ring = reader.any_ring()?;
         let kid = self.header.kid.as_deref().unwrap_or_default();
-        let Some((key, verifier)) = reader.view.verifying_key(kid).zip(ring.verifier(kid)) else {
-            return Ok(Err(Rejection::UnknownKey));
-        };
-        // RFC 8725 §3.1
-        if self.header.alg != key.algorithm().header_name() {
-            return Ok(Err(Rejection::BadSignature("the token's algorithm is not that of the key it names")));
-        }
-        if !verifier.verifies(self.signed_part, self.signature) {
-            return Ok(Err(Rejection::BadSignature("the token's signature is wrong")));
-        }
-        Ok(Ok(key))
+        Ok(match reader.view.verifying_key(kid).zip(ring.verifier(kid)) {
+            None => Err(Rejection::UnknownKey),
+            // RFC 8725 §3.1
+            Some((key, _)) if self.header.alg != key.algorithm().header_name() => {
+                Err(Rejection::BadSignature("the token's algorithm is not that of the key it names"))
+            }
+            Some(found) => Ok(found),
+        })
+    }
+
+    fn check_signature(&self, verifier: &Verifier) -> Result<(), Rejection> {
+        let is_right = verifier.verifies(self.signed_part, self.signature);
+        is_right.then_some(()).ok_or(Rejection::BadSignature("the token's signature is wrong"))
     }
 
     pub fn claims<T: DeserializeOwned>(&self) -> Option<T> {
         serde_json::from_slice(&self.claims).ok()
     }
 
-    pub(super) fn verify(&self, reader: &Reader<'_>) -> Result<Result<Verified, Rejection>, Error> {
-        let key = match self.signer(reader)? {
-            Ok(key) => key,
+    /// `fingerprint` must be this token's. A session's latest token is known by that, at a fraction of a signature's cost.
+    pub(super) fn verify(
+        &self,
+        reader: &Reader<'_>,
+        fingerprint: &Fingerprint,
+    ) -> Result<Result<Verified, Rejection>, Error> {
+        let (key, verifier) = match self.named_key(reader)? {
+            Ok(found) => found,
             Err(rejection) => return Ok(Err(rejection)),
         };
+        let (claimed, data_key) = (self.read_claims(key), reader.data_key()?);
+        let kept = claimed.as_ref().and_then(|claimed| reader.view.token_digest(claimed.session()?));
+        let is_latest =
+            kept.is_some_and(|kept| verify_slices_are_equal(&kept, &fingerprint.digest(key, data_key)).is_ok());
+        if !is_latest && let Err(rejection) = self.check_signature(verifier) {
+            return Ok(Err(rejection));
+        }
+        if is_latest {
+            counter!("quorate_digest_matches_total").increment(1);
+        }
         // RFC 9068 §4
         let typ = self.header.typ.as_deref().map(|typ| typ.strip_prefix("application/").unwrap_or(typ));
         // An ID token has the plain type too, so there the claims must say which this is.
@@ -187,8 +211,7 @@ impl<'a> Jwt<'a> {
         if !typ.is_some_and(|typ| typ.eq_ignore_ascii_case(ACCESS_TOKEN_TYPE) || (typ == PLAIN_TYPE && says_so())) {
             return Ok(Err(Rejection::WrongType("the token's `typ` is not that of an access token")));
         }
-        let verified = self.read_claims(key);
-        Ok(verified.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
+        Ok(claimed.ok_or(Rejection::Malformed("the token lacks the claims of an access token")))
     }
 
     fn read_claims(&self, key: &Key) -> Option<Verified> {

@@ -1,51 +1,66 @@
 //! Turns a replica into snapshot parts and back.
 
-use std::{io, mem};
+use std::path::Path;
+use std::sync::mpsc::{self, Receiver};
+use std::{io, iter, mem, thread};
 
 use bytes::Bytes;
 use prost::Message;
+use quorate_proto::storage::SnapshotPart;
 use quorate_proto::storage::snapshot_part::{End, Header, Kind, Outcome, Outcomes, Records};
 
 use super::parts::{self, PartReader, PartWriter};
 use crate::applied_state::AppliedState;
 use crate::error::At;
 use crate::types::Proto;
-use crate::{Applied, Error, Machine};
+use crate::{Applied, Error, Importer, Machine, Undecodable};
 
 /// A part is closed once it holds this much.
 pub(crate) const PART_BYTES: usize = 256 << 10;
+const PARTS_AHEAD: usize = 4;
 
-pub(super) fn save<M: Machine>(replica: &AppliedState<M>, writer: &mut PartWriter) -> Result<(), Error> {
+pub(super) fn save<M: Machine>(replica: AppliedState<M>, writer: &mut PartWriter) -> Result<(), Error> {
     write_parts(replica, writer).at(writer.path())
 }
 
+/// One thread reads and checks the parts, while this one imports them.
 pub(super) fn load<M: Machine>(mut reader: PartReader) -> Result<AppliedState<M>, Error> {
-    let mut replica = AppliedState::<M>::default();
-    while let Some(part) = reader.next_part()? {
-        match part.kind {
+    let (path, (read, parts)) = (reader.path().to_owned(), mpsc::sync_channel(PARTS_AHEAD));
+    thread::scope(|scope| {
+        let reading =
+            move || iter::from_fn(|| reader.next_part().transpose()).try_for_each(|part| read.send(part).ok());
+        thread::Builder::new().name("snapshot-reader".into()).spawn_scoped(scope, reading).at(&path)?;
+        import(parts, &path)
+    })
+}
+
+fn import<M: Machine>(parts: Receiver<Result<SnapshotPart, Error>>, path: &Path) -> Result<AppliedState<M>, Error> {
+    let (mut replica, mut importer) = (AppliedState::<M>::default(), M::Importer::default());
+    let what = format!("a record in {}", path.display());
+    let undecodable = |cause: Undecodable| Error::Undecodable { what: what.clone(), detail: cause.0 };
+    for part in parts {
+        match part?.kind {
             Some(Kind::Header(header)) => {
-                let meta = parts::meta(&header).map_err(|error| Error::reading(reader.path(), error))?;
+                let meta = parts::meta(&header).map_err(|error| Error::reading(path, error))?;
                 (replica.applied, replica.membership) = (meta.last_log_id, meta.last_membership);
                 (replica.time_ms, replica.lease_terms) = (header.time_ms, header.lease_terms.unwrap_or_default());
             }
             Some(Kind::Outcomes(Outcomes { outcomes })) => {
                 for Outcome { id, outcome, fence } in outcomes {
-                    let id = id.ok_or_else(|| Error::damaged(reader.path(), "an outcome has no id"))?;
+                    let id = id.ok_or_else(|| Error::damaged(path, "an outcome has no id"))?;
                     replica.outcomes.insert(id, Applied { outcome, fence });
                 }
             }
             Some(Kind::Records(Records { records })) => {
-                records.iter().try_for_each(|record| replica.machine.import(record)).map_err(|cause| {
-                    Error::Undecodable { what: format!("a record in {}", reader.path().display()), detail: cause.0 }
-                })?;
+                records.iter().try_for_each(|record| importer.add(record)).map_err(undecodable)?;
             }
             Some(Kind::End(_)) | None => {}
         }
     }
-    Ok(replica)
+    Ok(AppliedState { machine: importer.finish().map_err(undecodable)?, ..replica })
 }
 
-fn write_parts<M: Machine>(replica: &AppliedState<M>, writer: &mut PartWriter) -> io::Result<()> {
+fn write_parts<M: Machine>(replica: AppliedState<M>, writer: &mut PartWriter) -> io::Result<()> {
     writer.push(Kind::Header(Header {
         applied: replica.applied.as_ref().map(Proto::to_proto),
         membership_log_id: replica.membership.log_id().as_ref().map(Proto::to_proto),

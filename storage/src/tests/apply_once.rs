@@ -69,7 +69,7 @@ fn outcomes_and_log_time_survive_a_snapshot() {
     let (snapshots, mut replica) = open();
     let first = log(&mut replica, 0, &[ask(1)]);
     log(&mut replica, DEADLINE_MS + 1, &[]);
-    snapshots.build(&replica).unwrap();
+    snapshots.build(replica.clone()).unwrap();
     drop(snapshots);
 
     let (_, mut loaded) = open();

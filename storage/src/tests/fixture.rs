@@ -14,7 +14,9 @@ use tempfile::TempDir;
 
 use crate::folder::LOG;
 use crate::types::{Batch, Entry, LogId, Member, Membership, Proto, Snapshot, Vote};
-use crate::{Alarm, Applied, Error, Folder, LogStore, Machine, Owner, Position, StateMachine, Storage, Undecodable};
+use crate::{
+    Alarm, Applied, Error, Folder, Importer, LogStore, Machine, Owner, Position, StateMachine, Storage, Undecodable,
+};
 
 pub const OWNER: Owner = Owner { name: "n1", secret_check: b"the right secret", previous_check: b"" };
 
@@ -31,6 +33,8 @@ impl Journal {
 }
 
 impl Machine for Journal {
+    type Importer = Self;
+
     fn apply(&mut self, command: &[u8], at: Position) -> Result<Applied, Undecodable> {
         if command == Self::UNKNOWN {
             return Err(Undecodable("no such command".into()));
@@ -39,13 +43,19 @@ impl Machine for Journal {
         Ok(Applied { outcome: format!("command {}", self.0.len()).into(), fence: at.index })
     }
 
-    fn export(&self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+    fn export(self, sink: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         self.0.iter().try_for_each(|record| sink(record))
     }
+}
 
-    fn import(&mut self, record: &[u8]) -> Result<(), Undecodable> {
+impl Importer<Self> for Journal {
+    fn add(&mut self, record: &[u8]) -> Result<(), Undecodable> {
         self.0.push_back(Bytes::copy_from_slice(record));
         Ok(())
+    }
+
+    fn finish(self) -> Result<Self, Undecodable> {
+        Ok(self)
     }
 }
 

@@ -44,6 +44,21 @@ async fn a_holder_that_lags_never_refuses_a_session_just_opened() {
 }
 
 #[tokio::test]
+async fn a_batch_with_one_token_that_a_holder_cannot_know_gets_no_verdict_at_all() {
+    let (cluster, old) = start().await;
+    let holder = holder(&cluster);
+
+    holder.cut_inbound().await;
+    let new = cluster.leader().await.open_session("grace").await;
+
+    let ask =
+        || holder.post("/v1/validate").json(json!({ "tokens": [old.access_token, new.access_token], "claims": false }));
+    ask().send().await.expect_problem(503);
+    let (reply, ()) = tokio::join!(ask().send(), async { holder.heal() });
+    assert_eq!(reply.expect(200), json!({ "results": [{ "valid": true }, { "valid": true }] }));
+}
+
+#[tokio::test]
 async fn a_revocation_waits_for_a_cut_off_holder_even_via_a_node_that_holds_no_lease() {
     let (cluster, session) = start().await;
     let abstainer = restart_a_follower(&cluster, "--consistency", "quorum").await;

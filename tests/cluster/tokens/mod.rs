@@ -1,6 +1,7 @@
 //! Issuing, validating, refreshing and revoking tokens, and the keys that sign them.
 
 mod bound_tokens;
+mod digests;
 mod expiry;
 mod key_import;
 mod keys;

@@ -18,7 +18,7 @@ use super::outbox::Outbox;
 use crate::extract::parse_json;
 use crate::problem::{Asked, Problem};
 use crate::routes::check::{Checked, Checking};
-use crate::routes::validate::{Validation, valid_body};
+use crate::routes::validate::Validation;
 use crate::{Api, Shared, edge};
 
 const MAX_QUESTIONS: usize = 256;
@@ -194,8 +194,11 @@ async fn ask(
     match kind {
         Kind::Validate => {
             let asked: Validation = parse_json(request.as_bytes(), &api.settings)?;
+            if asked.is_bulk() {
+                return Ok((asked.answer_all(api, call).await?, None));
+            }
             let (token, grounds) = holder.validate(call, asked.request(call, None)?).await?;
-            Ok((valid_body(&token), grounds))
+            Ok((asked.valid_body(&token), grounds))
         }
         Kind::Check { token } => {
             let mut asked: Checking = parse_json(request.as_bytes(), &api.settings)?;

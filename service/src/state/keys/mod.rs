@@ -12,12 +12,12 @@ use quorate_domain::KeyRing;
 use quorate_domain::model::{Algorithm, KeyState};
 use serde_json::{Map, Value, json};
 
-use self::material::{PrivateKey, Verifier};
+use self::material::PrivateKey;
 use super::vault::{DataKey, MasterKey};
 use crate::base::Error;
 
 pub use self::material::Alg;
-pub(crate) use self::material::{Material, first_keys, prove, public_pem};
+pub(crate) use self::material::{Material, Verifier, first_keys, prove, public_pem};
 
 /// RFC 9068 §2.1
 pub(crate) const ACCESS_TOKEN_TYPE: &str = "at+jwt";

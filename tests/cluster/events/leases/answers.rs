@@ -24,6 +24,8 @@ async fn an_answer_is_the_http_routes_and_only_a_yes_may_be_kept() {
     let (read, write) = (may("documents:read"), may("documents:write"));
     for (kind, request, keepable) in [
         ("validate", json!({ "token": token }), true),
+        ("validate", json!({ "token": token, "claims": false }), true),
+        ("validate", json!({ "tokens": [token, "nonsense"] }), false),
         ("validate", json!({ "token": token, "consistency": "quorum" }), false),
         ("validate", json!({ "token": token, "consistency": "stale" }), false),
         ("validate", json!({ "token": token, "audience": "another" }), false),
