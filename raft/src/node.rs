@@ -90,13 +90,20 @@ impl<M: Machine> Node<M> {
         let links = Arc::new(Links::new(&config, &tls, storage.folder.clone(), topology.subscribe()));
 
         let (disk, alarm) = (Disk::new(storage.log.clone()), storage.alarm.clone());
-        let network = Network { links: links.clone(), retention: retention.clone(), disk: disk.clone(), alarm };
+        let leases = Leases::new(storage.folder.cluster_id().is_some());
+        let (batch_queue, batches) = BatchQueue::new();
+        let network = Network {
+            links: links.clone(),
+            retention: retention.clone(),
+            disk: disk.clone(),
+            alarm,
+            silence: leases.silence.clone(),
+            batch_queue: batch_queue.clone(),
+        };
         let raft = Raft::new(id, Arc::new(config.timing.openraft()), network, storage.log.clone(), machine).await;
         let raft = raft.map_err(|fatal| cause(&storage, fatal))?;
 
         let (forwarder, proposals) = Forwarder::new(config.timing)?;
-        let (batch_queue, batches) = BatchQueue::new();
-        let leases = Leases::new(storage.folder.cluster_id().is_some());
         let core = Arc::new(Core {
             id,
             config,
@@ -157,6 +164,11 @@ impl<M: Machine> Node<M> {
         }
         let applied = self.0.submit(permit, command, correlation_id).await?;
         self.0.stable(applied.fence).await.then_some(applied.outcome).ok_or(Unavailable::OutcomeUnknown)
+    }
+
+    /// Whether a command of this format could be proposed now.
+    pub fn all_can_apply(&self, format: u32) -> bool {
+        self.0.all_can_apply(format)
     }
 
     /// Waits for leave to propose one command. Ask before making it, so that a write which is refused costs nothing.

@@ -52,7 +52,7 @@ impl<M: Machine> Core<M> {
     pub fn all_can_apply(&self, format: u32) -> bool {
         let says_older = |seen: &PeerStatus| seen.reply.member.as_ref().is_some_and(|member| member.format < format);
         format == 1
-            || self.topology().common_format().is_none_or(|common| format <= common)
+            || self.topology.borrow().common_format().is_none_or(|common| format <= common)
                 && !self.peer_statuses.lock().values().any(says_older)
     }
 
@@ -78,6 +78,9 @@ impl<M: Machine> Core<M> {
                     None => known,
                 }
             };
+            if self.topology.borrow().membership.log_id() != topology.membership.log_id() {
+                self.leases.silence.interrupt();
+            }
             if self.topology.send_replace(topology.clone()).term_and_leader() != topology.term_and_leader()
                 && let Some((_, leader)) = topology.leader_member()
             {

@@ -38,6 +38,7 @@ impl<M: Machine> Core<M> {
             });
         self.leases.reported.notify_one();
         let recorded_in = recorded_in.ok_or_else(|| unavailable("no lease can be given now"))?;
+        self.leases.silence.interrupt();
         // The record is lost with its term, so a confirmation in a later one would not do.
         match self.confirm_leadership().await? {
             (leader_id, index) if leader_id == recorded_in => {
@@ -83,9 +84,11 @@ impl<M: Machine> Core<M> {
     }
 
     async fn grant_for_term(&self, leader_id: LeaderId) {
-        let elected_at_ms = if Sabotage::SkipOldLeases.is_on() { 0 } else { boot_ms() };
+        // Release 1 can confirm a lease by a reply that is older than the request, so silence says nothing of its leases.
+        let from_ms = if self.all_can_apply(M::FORMAT) { self.leases.silence.lock().since_ms() } else { boot_ms() };
+        let from_ms = if Sabotage::SkipOldLeases.is_on() { 0 } else { from_ms };
         let _ = self.reader.progress().wait_for(|own| own.leader_id == leader_id).await.map(drop);
-        let grantor = Grantor::new(leader_id, elected_at_ms, &self.reader.local().progress().lease_terms);
+        let grantor = Grantor::new(leader_id, from_ms, &self.reader.local().progress().lease_terms);
         *self.leases.leader_state() =
             Some(LeaderState { grantor, lateness: Lateness::new(self.config.timing.tolerated_delay_ms()) });
         tokio::join!(self.advance_stable_index(), self.set_duration());

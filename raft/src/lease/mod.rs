@@ -1,8 +1,9 @@
 //! Read leases: reads with no network hop, for which revocations pay instead.
 //!
 //! The rules are in [`protocol`]. [`hold`] and [`grant`] are the two ends that carry its messages. [`lateness`] keeps
-//! leases from a member that would make every revocation wait. [`services`] passes a member's lease on to users'
-//! own processes, and a write is stable only once they too have heard of it.
+//! leases from a member that would make every revocation wait, and [`silence`] shortens a new leader's wait for those
+//! of the last. [`services`] passes a member's lease on to users' own processes, and a write is stable only once they
+//! too have heard of it.
 
 mod grant;
 mod hold;
@@ -11,9 +12,10 @@ mod lateness;
 mod model;
 mod protocol;
 pub(crate) mod services;
+mod silence;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -26,6 +28,7 @@ use tokio_util::sync::CancellationToken;
 use self::lateness::Lateness;
 use self::protocol::{Grantor, Holder};
 use self::services::Services;
+use self::silence::Silence;
 use crate::clock::boot_ms;
 use crate::node::Core;
 use crate::{Local, Machine};
@@ -44,7 +47,12 @@ pub(crate) struct Leases {
     retire: CancellationToken,
     retired: CancellationToken,
     services: Services,
+    pub silence: SharedSilence,
 }
+
+/// This node's [`Silence`], on its own clock. Clones share it.
+#[derive(Clone)]
+pub(crate) struct SharedSilence(Arc<Mutex<Silence>>);
 
 /// What a leader keeps for one term.
 struct LeaderState {
@@ -56,7 +64,8 @@ impl Leases {
     /// `restarted` says that an earlier process has been a member from this data folder, which must be locked by now.
     pub fn new(restarted: bool) -> Self {
         let (holder, stable, stable_now, leader_state, reported, retire, retired) = Default::default();
-        Self { holder, stable, stable_now, leader_state, reported, retire, retired, services: Services::new(restarted) }
+        let (services, silence) = (Services::new(restarted), SharedSilence(Arc::new(Silence::new(boot_ms()).into())));
+        Self { holder, stable, stable_now, leader_state, reported, retire, retired, services, silence }
     }
 
     /// Whether `state` holds every acknowledged write that is fenced.
@@ -87,6 +96,24 @@ impl Leases {
 
     fn leader_state(&self) -> MutexGuard<'_, Option<LeaderState>> {
         self.leader_state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl SharedSilence {
+    pub fn interrupt(&self) {
+        self.lock().interrupt(boot_ms());
+    }
+
+    pub fn length_ms(&self) -> u64 {
+        self.lock().length_ms(boot_ms())
+    }
+
+    pub fn take_vote(&self, voters_length_ms: u64) {
+        self.lock().take_vote(voters_length_ms, boot_ms());
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Silence> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

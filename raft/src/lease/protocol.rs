@@ -81,9 +81,10 @@ struct Lease {
 }
 
 impl Grantor {
-    /// `terms` must be read once the leader's first entry is applied, and `elected_at_ms` no earlier than the election.
-    pub fn new(leader_id: LeaderId, elected_at_ms: u64, terms: &LeaseTerms) -> Self {
-        Self { leader_id, blind_until_ms: elected_at_ms.saturating_add(terms.longest_ms), holders: BTreeMap::new() }
+    /// `terms` must be read once the leader's first entry is applied. No lease of an earlier leader may have been asked
+    /// for after `from_ms`.
+    pub fn new(leader_id: LeaderId, from_ms: u64, terms: &LeaseTerms) -> Self {
+        Self { leader_id, blind_until_ms: from_ms.saturating_add(terms.longest_ms), holders: BTreeMap::new() }
     }
 
     pub fn leader_id(&self) -> LeaderId {

@@ -73,6 +73,7 @@ impl<M: Machine> Core<M> {
         if !request.entries.is_empty() {
             return Err(wire::invalid("a heartbeat carries entries"));
         }
+        self.leases.silence.interrupt();
         if let Some(own) = self.storage.log.vote().map_err(unavailable)?.filter(|own| *own > request.vote) {
             return Ok(wire::append_reply(Err(StreamAppendError::HigherVote(own))));
         }

@@ -5,6 +5,7 @@ mod links;
 mod listen;
 mod network;
 mod refusals;
+mod riding;
 mod server;
 mod tls;
 mod wire;

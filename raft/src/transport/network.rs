@@ -21,11 +21,14 @@ use tonic::Status;
 
 use super::heartbeat::Purpose;
 use super::links::Link;
+use super::riding::without_bare_commits;
 use super::wire::{self, blocking, invalid};
 use super::{Lane, Links};
 use crate::compaction::retention::Retention;
 use crate::health::disk::Disk;
+use crate::lease::SharedSilence;
 use crate::read::read_index::unavailable;
+use crate::write::batching::BatchQueue;
 
 #[derive(Clone)]
 pub(crate) struct Network {
@@ -33,6 +36,8 @@ pub(crate) struct Network {
     pub retention: Arc<Retention>,
     pub disk: Disk,
     pub alarm: Alarm,
+    pub silence: SharedSilence,
+    pub batch_queue: BatchQueue,
 }
 
 pub(crate) struct Connection {
@@ -159,9 +164,11 @@ impl Connection {
 
     async fn send_entries(
         &self,
-        input: impl Stream<Item = pb::AppendRequest> + Send + 'static,
+        input: impl Stream<Item = pb::AppendRequest> + Send + Unpin + 'static,
     ) -> Result<WireReplies, Status> {
         let cut = self.network.retention.stream_to(self.target).ok_or_else(left_behind)?;
+        let batch_queue = self.network.batch_queue.clone();
+        let input = without_bare_commits(input, move || batch_queue.has_waiting());
         // The connection owns the request stream, and would go on polling it after openraft has moved on. openraft
         // shares state between one stream and the next, so the old one must end with its replies.
         let (input, handle) = stream::abortable(input);
@@ -180,7 +187,11 @@ impl Connection {
         let link = self.link();
         let (mut client, request) = (link.client(Lane::Control)?, link.request(wire::vote_request_to_wire(&request)));
         let reply = if pre_vote { client.pre_vote(request).await } else { client.vote(request).await };
-        wire::vote_response(reply?.into_inner()).map_err(invalid)
+        let reply = reply?.into_inner();
+        if reply.granted && !pre_vote {
+            self.network.silence.take_vote(reply.silence_ms);
+        }
+        wire::vote_response(reply).map_err(invalid)
     }
 
     /// Streams the file a part at a time, and returns the member's vote.

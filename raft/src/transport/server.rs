@@ -14,6 +14,7 @@ use super::heartbeat::Purpose;
 use super::wire::{self, blocking, invalid};
 use super::{CLUSTER, TARGET};
 use crate::Machine;
+use crate::lease::SharedSilence;
 use crate::node::Core;
 use crate::read::read_index::unavailable;
 
@@ -28,6 +29,7 @@ type Reply<T> = Result<Response<T>, Status>;
 #[tonic::async_trait]
 impl<M: Machine> peer_server::Peer for Service<M> {
     type AppendStream = BoxStream<'static, Result<pb::AppendReply, Status>>;
+    type ForwardStreamStream = BoxStream<'static, Result<pb::ForwardReply, Status>>;
     type StabilityStream = BoxStream<'static, Result<pb::StableIndex, Status>>;
 
     async fn hello(&self, request: Request<pb::HelloRequest>) -> Reply<pb::HelloReply> {
@@ -49,6 +51,13 @@ impl<M: Machine> peer_server::Peer for Service<M> {
 
     async fn forward(&self, request: Request<pb::ForwardRequest>) -> Reply<pb::ForwardReply> {
         Ok(self.core.log_batch(self.addressed(request)?).await?.into())
+    }
+
+    async fn forward_stream(
+        &self,
+        request: Request<Streaming<pb::ForwardRequest>>,
+    ) -> Reply<Self::ForwardStreamStream> {
+        Ok(self.core.clone().answer_calls(self.addressed(request)?).boxed().into())
     }
 
     async fn read_index(&self, request: Request<pb::ReadIndexRequest>) -> Reply<pb::ReadIndexReply> {
@@ -85,17 +94,19 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         }
         self.check_disk()?;
         // A request that cannot be read ends the stream, and the leader starts another.
-        let readable = |(): &mut (), request: Result<_, Status>| {
+        let readable = |silence: &mut SharedSilence, request: Result<_, Status>| {
+            silence.interrupt();
             future::ready(request.ok().and_then(|request| wire::append_request(request).ok()))
         };
-        let replies = self.core.raft.stream_append(requests.scan((), readable));
+        let replies = self.core.raft.stream_append(requests.scan(self.core.leases.silence.clone(), readable));
         Ok(replies.map(|result| result.map(wire::append_reply).map_err(unavailable)).boxed().into())
     }
 
     async fn vote(&self, request: Request<pb::VoteRequest>) -> Reply<pb::VoteReply> {
         let request = wire::vote_request(self.addressed(request)?).map_err(invalid)?;
         self.check_disk()?;
-        Ok(wire::vote_reply(self.core.raft.vote(request).await.map_err(unavailable)?).into())
+        let response = self.core.raft.vote(request).await.map_err(unavailable)?;
+        Ok(wire::vote_reply(response, self.core.leases.silence.length_ms()).into())
     }
 
     async fn pre_vote(&self, request: Request<pb::VoteRequest>) -> Reply<pb::VoteReply> {
@@ -103,7 +114,7 @@ impl<M: Machine> peer_server::Peer for Service<M> {
         if self.core.disk.abstains() {
             return Err(unavailable("this node is waiting for its disk, or for the result of an election"));
         }
-        Ok(wire::vote_reply(self.core.raft.pre_vote(request).await.map_err(unavailable)?).into())
+        Ok(wire::vote_reply(self.core.raft.pre_vote(request).await.map_err(unavailable)?, 0).into())
     }
 
     async fn install_snapshot(&self, request: Request<Streaming<pb::SnapshotRequest>>) -> Reply<pb::SnapshotReply> {

@@ -67,11 +67,12 @@ pub(super) fn vote_request(request: pb::VoteRequest) -> io::Result<VoteRequest<T
     })
 }
 
-pub(super) fn vote_reply(response: VoteResponse<Types>) -> pb::VoteReply {
+pub(super) fn vote_reply(response: VoteResponse<Types>, silence_ms: u64) -> pb::VoteReply {
     pb::VoteReply {
         vote: Some(response.vote.to_proto()),
         last_log_id: response.last_log_id.as_ref().map(Proto::to_proto),
         granted: response.vote_granted,
+        silence_ms,
     }
 }
 

@@ -22,6 +22,7 @@ const MAX_WAITING: usize = 1024;
 const ENTRY_REQUESTS: usize = 512;
 const ENTRY_BYTES: usize = 256 << 10;
 
+#[derive(Clone)]
 pub(crate) struct BatchQueue {
     urgent: mpsc::Sender<Waiting>,
     ordinary: mpsc::Sender<Waiting>,
@@ -41,6 +42,10 @@ impl BatchQueue {
     pub fn new() -> (Self, Batches) {
         let [(urgent, of_urgent), (ordinary, of_ordinary)] = [(); 2].map(|()| mpsc::channel(MAX_WAITING));
         (Self { urgent, ordinary }, Batches { urgent: of_urgent, ordinary: of_ordinary })
+    }
+
+    pub fn has_waiting(&self) -> bool {
+        [&self.urgent, &self.ordinary].iter().any(|queue| queue.capacity() < MAX_WAITING)
     }
 
     fn push(&self, request: ForwardRequest) -> Option<oneshot::Receiver<ForwardReply>> {

@@ -18,6 +18,7 @@ use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
 use super::batch_delay::BatchDelay;
+use super::conduit::{Calls, Conduit};
 use crate::admission::{Admission, Claim, Place, Priority};
 use crate::clock::{Estimate, Offset};
 use crate::node::Core;
@@ -46,12 +47,14 @@ struct Track {
     admission: Admission,
     queue: mpsc::Sender<Proposal>,
     batch_delay: BatchDelay,
+    conduit: Conduit,
 }
 
-/// The far end of a track's queue.
+/// The far ends of a track's queues.
 pub(crate) struct Proposals {
     urgent: bool,
     queue: mpsc::Receiver<Proposal>,
+    calls: Calls,
 }
 
 /// Leave to propose one command.
@@ -85,9 +88,9 @@ impl Forwarder {
         let [(ordinary, of_ordinary), (urgent, of_urgent)] = [false, true].map(|urgent| {
             // A proposal stays in the queue after its proposer has given up its place.
             let (queue, proposals) = mpsc::channel(places + MAX_WAITING);
-            let track =
-                Track { admission: Admission::new(places, MAX_WAITING), queue, batch_delay: BatchDelay::default() };
-            (track, Proposals { urgent, queue: proposals })
+            let (admission, (conduit, calls)) = (Admission::new(places, MAX_WAITING), Conduit::new());
+            let track = Track { admission, queue, batch_delay: BatchDelay::default(), conduit };
+            (track, Proposals { urgent, queue: proposals, calls })
         });
         let origin = u64::from_be_bytes(crate::secret::random()?);
         let (sequence, log_clock) = Default::default();
@@ -127,7 +130,8 @@ impl<M: Machine> Core<M> {
         }
     }
 
-    pub async fn forward_batches(self: Arc<Self>, Proposals { urgent, queue: mut proposals }: Proposals) {
+    pub async fn forward_batches(self: Arc<Self>, Proposals { urgent, queue: mut proposals, calls }: Proposals) {
+        self.spawn(self.clone().carry_calls(calls));
         let slots = Arc::new(Semaphore::new(self.config.timing.overlap()));
         while let (Ok(slot), Some(first)) = (slots.clone().acquire_owned().await, proposals.recv().await) {
             if proposals.len() < BATCH_REQUESTS {
@@ -184,6 +188,10 @@ impl<M: Machine> Core<M> {
         if leader == self.id {
             return self.log_batch(request).await.ok();
         }
+        if self.all_can_apply(M::FORMAT) {
+            return self.forwarder.track(request.urgent).conduit.call(leader, request).await;
+        }
+        // The leader may be of release 1, which takes no stream.
         let link = self.links.to(leader);
         Some(link.client(Lane::Log).ok()?.forward(link.request(request)).await.ok()?.into_inner())
     }

@@ -66,6 +66,9 @@ impl Scope {
         reach(self.elections > 0, "the last leader calls an entry of its own stable", |scope, world| {
             world.log[world.stable as usize].leader == usize::from(scope.elections)
         });
+        reach(self.voters > 1, "a new leader need not wait, since no lease was granted", |_, world| {
+            world.leaders.len() > 1 && world.stable > 0 && world.holder_ms == 0
+        });
         reach(self.elections > 0, "a lease outlives its term", |_, world| {
             world.leaders.len() > 1 && covered(world).any(|member| world.log[member.applied as usize].leader == 0)
         });

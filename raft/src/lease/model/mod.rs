@@ -1,14 +1,15 @@
 //! An exhaustive check of [`protocol`](super::protocol) and of the [ledger](super::services::ledger) of service leases,
 //! in scopes small enough to search to the end.
 //!
-//! [`world`] runs the real rules over an abstract Raft, and [`service`] adds a user's process to it. [`claims`] says
-//! what must hold and what must be reachable, and [`scope`] bounds a search. Each mistake must be caught in a scope that
-//! passes without it. `--nocapture` prints the number of states, and each counterexample.
+//! [`world`] runs the real rules over an abstract Raft with its [`voters`], and [`service`] adds a user's process to it.
+//! [`claims`] says what must hold and what must be reachable, and [`scope`] bounds a search. Each mistake must be caught
+//! in a scope that passes without it. `--nocapture` prints the number of states, and each counterexample.
 
 mod claims;
 mod scope;
 mod service;
 mod service_scopes;
+mod voters;
 mod world;
 
 use stateright::{Checker, HasDiscoveries, Model};
@@ -25,6 +26,8 @@ const BASE: Scope = Scope {
     requests: 1,
     writes: 1,
     elections: 0,
+    voters: 1,
+    voter_changes: 0,
     restarts: 0,
     releases: 0,
     removals: false,
@@ -40,6 +43,7 @@ const RELEASE: Scope = Scope { name: "release", requests: 2, releases: 1, ..BASE
 const ELECTION: Scope = Scope { name: "election", elections: 1, ticks: 3, ..BASE };
 const TWO_ELECTIONS: Scope = Scope { name: "two elections", elections: 2, writes: 0, ..BASE };
 const RENEWAL_ELSEWHERE: Scope = Scope { name: "renewal elsewhere", elections: 1, requests: 2, writes: 0, ..BASE };
+const THREE_VOTERS: Scope = Scope { name: "three voters", voters: 3, voter_changes: 1, writes: 0, ..ELECTION };
 const SHORTER: Scope = Scope { name: "shorter", changes_ms: &[SHORT_MS], elections: 1, writes: 0, ..BASE };
 const LONGER: Scope = Scope { name: "longer", duration_ms: SHORT_MS, changes_ms: &[LONG_MS], ..SHORTER };
 const OFF_AND_ON: Scope = Scope { name: "off and on", changes_ms: &[0, SHORT_MS], writes: 0, ..BASE };
@@ -51,7 +55,7 @@ fn a_lease_covers_every_stable_write_under_one_leader() {
 
 #[test]
 fn a_lease_covers_every_stable_write_across_elections() {
-    [ELECTION, TWO_ELECTIONS, RENEWAL_ELSEWHERE].into_iter().for_each(assert_sound);
+    [ELECTION, TWO_ELECTIONS, RENEWAL_ELSEWHERE, THREE_VOTERS].into_iter().for_each(assert_sound);
 }
 
 #[test]
@@ -67,6 +71,22 @@ fn a_new_leader_must_wait() {
 #[test]
 fn a_new_leader_must_wait_for_the_longer_duration() {
     assert_caught(SHORTER, Mistake::NewLeaderWaitsTheShorterDuration);
+}
+
+#[test]
+fn a_new_leader_must_count_the_silence_of_each_who_voted_for_it() {
+    assert_caught(THREE_VOTERS, Mistake::NewLeaderCountsOnlyItsOwnSilence);
+}
+
+#[test]
+fn a_voter_must_vote_before_it_tells_its_silence() {
+    assert_caught(THREE_VOTERS, Mistake::VoterTellsItsSilenceBeforeItVotes);
+}
+
+#[test]
+fn a_restart_and_a_new_membership_must_each_break_the_silence() {
+    assert_caught(THREE_VOTERS, Mistake::RestartIsSilence);
+    assert_caught(THREE_VOTERS, Mistake::NewMembershipIsSilence);
 }
 
 #[test]

@@ -21,6 +21,10 @@ pub struct Scope {
     pub requests: u8,
     pub writes: u8,
     pub elections: u8,
+    /// One, or three.
+    pub voters: usize,
+    /// How often one of three may restart or be replaced.
+    pub voter_changes: u8,
     pub restarts: u8,
     pub releases: u8,
     /// Whether a leader may treat the holders as former members.
@@ -51,6 +55,10 @@ pub struct ServiceScope {
 pub enum Mistake {
     NewLeaderDoesNotWait,
     NewLeaderWaitsTheShorterDuration,
+    NewLeaderCountsOnlyItsOwnSilence,
+    VoterTellsItsSilenceBeforeItVotes,
+    RestartIsSilence,
+    NewMembershipIsSilence,
     SettlesBeforeStable,
     NoRound,
     RecordsAfterTheRound,

@@ -13,6 +13,7 @@ use quorate_storage::{LeaseTerms, Progress, change_terms};
 
 use super::scope::{LONG_MS, Mistake, Scope, TICK_MS};
 use super::service::{Node, Service, ServiceStep};
+use super::voters::{VoterStep, Voters};
 use crate::lease::protocol::{Epoch, GrantedLease, Grantor, Holder};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -29,6 +30,7 @@ pub struct World {
     pub stable: u64,
     pub holder_ms: u64,
     leader_ms: u64,
+    voters: Voters,
     requests: Vec<Request>,
     spent: Spent,
 }
@@ -43,7 +45,7 @@ pub struct Entry {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Leader {
     pub applied: u64,
-    elected_at_ms: u64,
+    waits_from_ms: u64,
     grantor: Option<Grantor>,
 }
 
@@ -75,9 +77,10 @@ pub enum Step {
     Release { member: usize, leader: usize, epoch: Epoch },
     Ask { member: usize, leader: usize },
     Record { request: usize },
-    Round { request: usize },
+    Round { request: usize, absent: Option<usize> },
     Accept { request: usize },
     Service(ServiceStep),
+    Voter(VoterStep),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -110,7 +113,7 @@ impl World {
             log: vec![Entry { leader: 0, terms }],
             leaders: vec![Leader {
                 applied: 0,
-                elected_at_ms: 0,
+                waits_from_ms: 0,
                 grantor: Some(Grantor::new(leader_id(0), 0, &terms)),
             }],
             members: vec![Member::default(); scope.holders],
@@ -119,12 +122,14 @@ impl World {
             stable: 0,
             holder_ms: 0,
             leader_ms: LONG_MS.max(scope.duration_ms),
+            voters: Voters::new(scope),
             requests: Vec::new(),
             spent: Spent::default(),
         };
         if let Some(service) = &scope.service {
             let (ask, request) = (Step::Ask { member: 0, leader: 0 }, 0);
-            for step in [ask, Step::Record { request }, Step::Round { request }, Step::Accept { request }] {
+            for step in [ask, Step::Record { request }, Step::Round { request, absent: None }, Step::Accept { request }]
+            {
                 world.take(scope, step).unwrap();
             }
             (world.service, world.spent) = (Some(Service::new(service, &world.progress_at(0))), Spent::default());
@@ -158,7 +163,9 @@ impl World {
         offer(spent.changes < scope.changes_ms.len(), Step::SetDuration);
         let may_settle = terms.changed_at <= self.stable || scope.makes(Mistake::SettlesBeforeStable);
         offer(terms.longest_ms != terms.duration_ms && may_settle, Step::Settle);
-        offer(self.leaders.len() <= scope.elections.into(), Step::Elect);
+        let may_elect = self.leaders.len() <= scope.elections.into();
+        offer(may_elect, Step::Elect);
+        self.voters.steps(scope, self.leaders.len()).for_each(|step| offer(may_elect, Step::Voter(step)));
         for (leader, state) in self.leaders.iter().enumerate() {
             offer(state.applied < self.committed(), Step::LeaderApplies { leader });
             offer(scope.removals, Step::Prune { leader });
@@ -176,14 +183,14 @@ impl World {
             }
         }
         for (request, state) in self.requests.iter().enumerate() {
-            let (record, round) = (Step::Record { request }, Step::Round { request });
-            let step = match (state.recorded_under, state.read_index) {
-                (None, None) if scope.makes(Mistake::RecordsAfterTheRound) => round,
-                (None, _) => record,
-                (_, None) => round,
-                _ => Step::Accept { request },
-            };
-            offer(true, step);
+            let may_confirm = state.recorded_under.is_some() || scope.makes(Mistake::RecordsAfterTheRound);
+            match (state.recorded_under, state.read_index) {
+                (_, None) if may_confirm => {
+                    self.voters.absentees().for_each(|absent| offer(true, Step::Round { request, absent }));
+                }
+                (None, _) => offer(true, Step::Record { request }),
+                _ => offer(true, Step::Accept { request }),
+            }
         }
     }
 
@@ -221,7 +228,8 @@ impl World {
             }
             Step::Settle => self.commit(Some(LeaseChange::Settle(self.terms().changed_at))),
             Step::Elect => {
-                self.leaders.push(Leader { applied: self.committed(), elected_at_ms: self.leader_ms, grantor: None });
+                let waits_from_ms = self.voters.elect(scope, self.leaders.len(), self.leader_ms)?;
+                self.leaders.push(Leader { applied: self.committed(), waits_from_ms, grantor: None });
                 self.commit(None);
             }
             Step::LeaderApplies { leader } => self.apply_on_leader(scope, leader),
@@ -258,9 +266,10 @@ impl World {
                 self.requests.push(Request { member, leader, applied, epoch, asked_at_ms, recorded_under, read_index });
             }
             Step::Record { request } => self.record(request)?,
-            Step::Round { request } => self.confirm(scope, request)?,
+            Step::Round { request, absent } => self.confirm(scope, request, absent)?,
             Step::Accept { request } => self.accept(scope, request)?,
             Step::Service(step) => self.with_service(|service, node| service.take(scope, step, node))??,
+            Step::Voter(step) => self.voters.take(scope, step, self.leaders.len(), self.leader_ms),
         }
         Some(())
     }
@@ -304,8 +313,8 @@ impl World {
             if scope.makes(Mistake::NewLeaderWaitsTheShorterDuration) {
                 terms.longest_ms = terms.duration_ms;
             }
-            let elected_at_ms = if scope.makes(Mistake::NewLeaderDoesNotWait) { 0 } else { state.elected_at_ms };
-            state.grantor = Some(Grantor::new(leader_id(leader), elected_at_ms, &terms));
+            let from_ms = if scope.makes(Mistake::NewLeaderDoesNotWait) { 0 } else { state.waits_from_ms };
+            state.grantor = Some(Grantor::new(leader_id(leader), from_ms, &terms));
         }
     }
 
@@ -322,11 +331,12 @@ impl World {
         Some(())
     }
 
-    fn confirm(&mut self, scope: &Scope, request: usize) -> Option<()> {
+    fn confirm(&mut self, scope: &Scope, request: usize, absent: Option<usize>) -> Option<()> {
         let leader = self.requests[request].leader;
         let index = if scope.makes(Mistake::NoRound) {
             self.leaders[leader].applied
         } else {
+            self.voters.confirm(scope, leader, absent, self.leader_ms)?;
             (leader == self.leaders.len() - 1).then_some(self.committed())?
         };
         self.requests[request].read_index = Some(index);

@@ -1,0 +1,98 @@
+//! One lasting stream to the leader, for the batches of one track. A call for each would cost headers, trailers and a
+//! task at both ends.
+//!
+//! Replies come in the order of their requests. Any failure ends the stream, and with it every batch that is under way,
+//! which is safe to send again.
+
+use std::collections::VecDeque;
+use std::pin::pin;
+use std::sync::Arc;
+
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
+use quorate_proto::peer::{ForwardReply, ForwardRequest};
+use quorate_storage::types::RaftId;
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use crate::Machine;
+use crate::node::Core;
+use crate::transport::Lane;
+
+/// More than a member has under way at once, so only those that it has given up on can reach this.
+const MAX_UNANSWERED: usize = 128;
+
+pub(crate) struct Conduit(mpsc::Sender<Call>);
+
+/// The far end of a [`Conduit`].
+pub(crate) struct Calls(mpsc::Receiver<Call>);
+
+struct Call {
+    leader: RaftId,
+    request: ForwardRequest,
+    answer: oneshot::Sender<ForwardReply>,
+}
+
+impl Conduit {
+    pub fn new() -> (Self, Calls) {
+        let (conduit, calls) = mpsc::channel(MAX_UNANSWERED);
+        (Self(conduit), Calls(calls))
+    }
+
+    pub async fn call(&self, leader: RaftId, request: ForwardRequest) -> Option<ForwardReply> {
+        let (answer, answered) = oneshot::channel();
+        self.0.try_send(Call { leader, request, answer }).ok()?;
+        answered.await.ok()
+    }
+}
+
+impl<M: Machine> Core<M> {
+    pub async fn carry_calls(self: Arc<Self>, mut calls: Calls) {
+        let mut left_over = None;
+        loop {
+            let first = if left_over.is_some() { left_over } else { calls.0.recv().await };
+            let Some(first) = first else { return };
+            left_over = self.stream_calls(first, &mut calls).await;
+        }
+    }
+
+    /// The leader's end.
+    pub fn answer_calls(
+        self: Arc<Self>,
+        requests: impl Stream<Item = Result<ForwardRequest, Status>>,
+    ) -> impl Stream<Item = Result<ForwardReply, Status>> {
+        let log = move |request| {
+            let core = self.clone();
+            async move { core.log_batch(request).await }
+        };
+        requests.map_ok(log).try_buffered(MAX_UNANSWERED)
+    }
+
+    /// Returns when the stream fails, or with a call that is for another leader.
+    async fn stream_calls(&self, first: Call, calls: &mut Calls) -> Option<Call> {
+        let (leader, (requests, unsent)) = (first.leader, mpsc::channel(MAX_UNANSWERED));
+        let link = self.links.to(leader);
+        let (mut client, request) = (link.client(Lane::Log).ok()?, link.request(ReceiverStream::new(unsent)));
+        let opening = async move { client.forward_stream(request).await.map(tonic::Response::into_inner) };
+        let mut replies = pin!(stream::once(opening).try_flatten());
+        let mut unanswered = VecDeque::from([first.answer]);
+        requests.try_send(first.request).ok()?;
+        loop {
+            tokio::select! {
+                biased;
+                reply = replies.next() => {
+                    // Its caller may have gone.
+                    let _ = unanswered.pop_front()?.send(reply?.ok()?);
+                }
+                call = calls.0.recv() => {
+                    let call = call?;
+                    if call.leader != leader || unanswered.len() == MAX_UNANSWERED {
+                        return Some(call);
+                    }
+                    requests.try_send(call.request).ok()?;
+                    unanswered.push_back(call.answer);
+                }
+            }
+        }
+    }
+}
