@@ -5,44 +5,43 @@ use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
-use axum::extract::{ConnectInfo, MatchedPath, Request, State};
+use axum::extract::Request;
 use axum::http::header::{CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Version};
-use axum::middleware::Next;
 use axum::response::Response;
 use ipnet::IpNet;
 use opentelemetry::trace::FutureExt;
 use quorate_service::Call;
 
+use crate::front::{Next, Peer};
 use crate::metrics::requests;
 use crate::problem::{Asked, Problem};
-use crate::{Api, Shared, browser, spans};
+use crate::{Api, browser, spans};
 
 const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
+const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const MAX_CORRELATION_ID_BYTES: usize = 128;
 /// Machines call these every few seconds, so they have no span and are logged only at `debug`.
 const PROBES: [&str; 4] = ["/livez", "/readyz", "/health", "/metrics"];
 
-pub(crate) async fn around(State(api): State<Shared>, request: Request, next: Next) -> Response {
+/// The `route` is recorded, and not the path or query: a caller may have put a token there by mistake.
+pub(crate) async fn around(api: &Api, route: &str, peer: Option<Peer>, request: Request, next: Next<'_>) -> Response {
     let correlation_id = correlation_id(request.headers().get(CORRELATION_ID).and_then(|id| id.to_str().ok()));
-    let peer = request.extensions().get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
-    let address = peer.map(|peer| caller_address(peer, request.headers(), &api.settings.trusted_proxies));
-    let call = Call { correlation_id, address, certificate: request.extensions().get().cloned(), ..Call::default() };
-    // The route is recorded, not the path or query: a caller may have put a token there by mistake.
-    let route = request.extensions().get::<MatchedPath>().cloned();
-    let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);
+    let nearest = peer.as_ref().map(|peer| peer.address.ip().to_canonical());
+    let address = nearest.map(|nearest| caller_address(nearest, request.headers(), &api.settings.trusted_proxies));
+    let call = Call { correlation_id, address, certificate: peer.and_then(|peer| peer.certificate), ..Call::default() };
 
     match api.instruments.tracer.as_ref().filter(|_| !PROBES.contains(&route)) {
         Some(tracer) => {
             let span = spans::begin(tracer, request.headers(), requests::method_label(request.method()), route, &call);
             // Boxed, so that a node that does not trace does not carry the room for it.
-            Box::pin(answer(&api, request, next, route, call).with_context(span)).await
+            Box::pin(answer(api, request, next, route, call).with_context(span)).await
         }
-        None => answer(&api, request, next, route, call).await,
+        None => answer(api, request, next, route, call).await,
     }
 }
 
-async fn answer(api: &Api, mut request: Request, next: Next, route: &str, call: Call) -> Response {
+async fn answer(api: &Api, mut request: Request, next: Next<'_>, route: &str, call: Call) -> Response {
     let began = Instant::now();
     let (method, uri, version) = (request.method().clone(), request.uri().clone(), request.version());
     let (correlation_id, address) = (call.correlation_id.clone(), call.address);
@@ -107,7 +106,9 @@ pub(crate) fn correlation_id(given: Option<&str>) -> String {
         _ => {
             // It must be unique, not secret.
             let random = RandomState::new();
-            format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1))
+            let (id, mut text) = ([0, 1].map(|half| random.hash_one(half).to_be_bytes()), vec![0; 32]);
+            let _ = hex::encode_to_slice(id.as_flattened(), &mut text);
+            String::from_utf8(text).unwrap_or_default()
         }
     }
 }
@@ -115,7 +116,7 @@ pub(crate) fn correlation_id(given: Option<&str>) -> String {
 /// Walks `X-Forwarded-For` back from the nearest hop for as long as each hop is a trusted proxy. What lies beyond
 /// the first untrusted hop is that hop's own invention.
 fn caller_address(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
-    let values = headers.get_all("x-forwarded-for").iter().rev();
+    let values = headers.get_all(FORWARDED_FOR).iter().rev();
     let mut hops = values.flat_map(|value| value.to_str().unwrap_or_default().rsplit(',')).map(str::trim);
     let mut address = peer;
     while trusted.iter().any(|network| network.contains(&address)) {

@@ -5,6 +5,7 @@ mod compat;
 mod cut;
 mod edge;
 mod extract;
+mod front;
 mod grpc;
 mod issuer_path;
 mod metrics;
@@ -20,7 +21,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::{Router, middleware};
 use ipnet::IpNet;
 use opentelemetry_sdk::trace::SdkTracer;
 use quorate_service::Service;
@@ -28,6 +28,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 pub use self::compat::{Compat, Dialect};
+use self::front::Front;
 pub use self::metrics::Metrics;
 use self::server::{Budget, Listener};
 
@@ -103,25 +104,18 @@ pub async fn serve(
     let mut browsers = public_routes.browsers().clone();
     browsers.extend(admin.iter().flat_map(|(_, routes)| routes.browsers().clone()));
     let api = Arc::new(Api { service, settings, instruments, browsers });
-    let serve = |name, socket, router| {
-        let listener = Listener { name, socket, tls: tls.clone() };
-        let router = issuer_path::also_under(api.issuer(), with_edge(router, &api));
-        server::serve(listener, router, &api.settings, budget.clone(), shutdown.clone())
+    let serve = |name, socket, router, direct| {
+        let (listener, front) = (Listener { name, socket, tls: tls.clone() }, Front::new(&api, router, direct));
+        server::serve(listener, front, &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;
-    let public = serve("public", public, openapi::publish(public_routes, compat).merge(grpc::routes(&api, &shutdown)));
+    let router = openapi::publish(public_routes, compat).merge(grpc::routes(&api, &shutdown));
+    let public =
+        serve("public", public, router, routes::direct(&api).into_iter().chain([grpc::direct(&api)]).collect());
     match admin {
         Some((socket, routes)) => {
-            tokio::join!(public, serve("admin", socket, openapi::publish(routes, compat)));
+            tokio::join!(public, serve("admin", socket, openapi::publish(routes, compat), Vec::new()));
         }
         None => public.await,
     }
-}
-
-fn with_edge(router: Router<Shared>, api: &Shared) -> Router {
-    router
-        .fallback(async || problem::Problem::no_route())
-        .method_not_allowed_fallback(async || problem::Problem::wrong_method())
-        .layer(middleware::from_fn_with_state(api.clone(), edge::around))
-        .with_state(api.clone())
 }

@@ -10,12 +10,12 @@ use axum::http::header::{
     ORIGIN, VARY,
 };
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use quorate_service::ClientFilter;
 
 use super::Browsers;
 use crate::Api;
+use crate::front::Next;
 use crate::problem::Problem;
 
 const USUAL_HEADERS: &str = "authorization, content-type, idempotency-key, x-correlation-id, x-tenant-id";
@@ -26,7 +26,7 @@ const EXPOSED: &str =
 #[derive(Clone)]
 pub(crate) struct ForClient(pub String);
 
-pub(super) async fn around(api: &Api, request: Request, next: Next, rule: Browsers) -> Response {
+pub(super) async fn around(api: &Api, request: Request, next: Next<'_>, rule: Browsers) -> Response {
     let (clients, with_cookies) = match rule {
         Browsers::Anyone if request.method() == Method::OPTIONS => {
             return ([(ACCESS_CONTROL_ALLOW_ORIGIN, "*")], preflight(request.headers(), "GET")).into_response();

@@ -7,12 +7,12 @@ mod origin;
 use axum::extract::Request;
 use axum::http::header::{ACCEPT, USER_AGENT};
 use axum::http::{HeaderMap, HeaderName};
-use axum::middleware::Next;
 use axum::response::Response;
 use quorate_service::Call;
 use quorate_service::base::Meter;
 
 use crate::Api;
+use crate::front::Next;
 
 pub(crate) use cors::ForClient;
 pub(crate) use origin::foreign_origin;
@@ -33,7 +33,7 @@ pub(crate) enum Browsers {
     Anyone,
 }
 
-pub(crate) async fn around(api: &Api, mut request: Request, next: Next, rule: Browsers) -> Response {
+pub(crate) async fn around(api: &Api, mut request: Request, next: Next<'_>, rule: Browsers) -> Response {
     let (meter, user_agent) = (Meter::default(), user_agent(request.headers()));
     if let Some(call) = request.extensions_mut().get_mut::<Call>() {
         (call.meter, call.user_agent) = (Some(meter.clone()), user_agent);

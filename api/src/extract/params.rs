@@ -18,7 +18,15 @@ pub(crate) struct Params(Vec<(String, String)>);
 
 impl Params {
     pub fn parse(encoded: &[u8]) -> Result<Self, Problem> {
-        let params: Vec<_> = form_urlencoded::parse(encoded).into_owned().take(MAX_PARAMS + 1).collect();
+        let params: Vec<_> = match str::from_utf8(encoded) {
+            // The general parser looks at each byte several times, and a token has nothing to decode.
+            Ok(plain) if memchr::memchr2(b'%', b'+', encoded).is_none() => {
+                let pairs = plain.split('&').filter(|pair| !pair.is_empty()).take(MAX_PARAMS + 1);
+                let pairs = pairs.map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+                pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect()
+            }
+            _ => form_urlencoded::parse(encoded).into_owned().take(MAX_PARAMS + 1).collect(),
+        };
         if params.len() > MAX_PARAMS {
             return Err(Problem::invalid(format!("there are more than {MAX_PARAMS} parameters")));
         }
@@ -111,5 +119,18 @@ impl<T: DeserializeOwned + Send> FromRequestParts<Shared> for Path<T> {
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
         let path = axum::extract::Path::from_request_parts(parts, api).await;
         path.map(|path| Self(path.0)).map_err(|rejection| Problem::invalid(rejection.body_text()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_with_nothing_to_decode_is_read_as_the_general_parser_reads_it() {
+        for text in ["", "&", "a", "a=", "=b", "a=b=c&&d=é&", "a=1&a=2;b"] {
+            let expected: Vec<_> = form_urlencoded::parse(text.as_bytes()).into_owned().collect();
+            assert_eq!(Params::parse(text.as_bytes()).unwrap().into_pairs(), expected, "{text}");
+        }
     }
 }

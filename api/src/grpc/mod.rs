@@ -10,6 +10,7 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::response::IntoResponse;
 use axum::{BoxError, Router};
+use futures_util::FutureExt;
 use http_body_util::BodyExt;
 use quorate_proto::public::tokens_server::TokensServer;
 use quorate_service::Error;
@@ -24,6 +25,7 @@ use tower::ServiceExt;
 
 use crate::Shared;
 use crate::cut::Cut;
+use crate::front::Direct;
 use crate::problem::shorten;
 
 /// The metadata that carries an error's stable code.
@@ -32,9 +34,8 @@ pub(crate) const CODE: &str = "quorate-code";
 const MAX_QUERY_BYTES: usize = 4 << 10;
 
 pub(crate) fn routes(api: &Shared, shutdown: &CancellationToken) -> Router<Shared> {
-    let tokens = TokensServer::new(tokens::Tokens(api.clone())).max_decoding_message_size(api.settings.max_body_bytes);
     let health = HealthServer::new(health::Health { api: api.clone(), shutdown: shutdown.clone() });
-    let router = mount(mount(Router::new(), tokens), health.max_decoding_message_size(MAX_QUERY_BYTES));
+    let router = mount(mount(Router::new(), tokens(api)), health.max_decoding_message_size(MAX_QUERY_BYTES));
 
     let reflection = || {
         Reflection::configure()
@@ -53,14 +54,33 @@ pub(crate) fn routes(api: &Shared, shutdown: &CancellationToken) -> Router<Share
     }
 }
 
+pub(crate) fn direct(api: &Shared) -> Direct {
+    let service = tokens(api);
+    Direct::new(&route_of(&service), move |request| {
+        let answered = tower::Service::call(&mut service.clone(), explained(request));
+        Box::pin(answered.map(|Ok(response)| response.into_response()))
+    })
+}
+
+fn tokens(api: &Shared) -> TokensServer<tokens::Tokens> {
+    TokensServer::new(tokens::Tokens(api.clone())).max_decoding_message_size(api.settings.max_body_bytes)
+}
+
 fn mount<S>(router: Router<Shared>, service: S) -> Router<Shared>
 where
     S: NamedService + tower::Service<Request, Error = Infallible> + Clone + Send + Sync + 'static,
     S::Response: IntoResponse,
     S::Future: Send,
 {
-    let explained = service.map_request(|request: Request| request.map(|body| Body::new(body.map_err(explain))));
-    router.route_service(&format!("/{}/{{method}}", S::NAME), explained)
+    router.route_service(&route_of(&service), service.map_request(explained))
+}
+
+fn route_of<S: NamedService>(_: &S) -> String {
+    format!("/{}/{{method}}", S::NAME)
+}
+
+fn explained(request: Request) -> Request {
+    request.map(|body| Body::new(body.map_err(explain)))
 }
 
 /// tonic answers with a status that it finds behind the failure of a body.

@@ -26,8 +26,9 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::Response;
 use utoipa::IntoParams;
 
-use crate::Compat;
+use crate::front::Direct;
 use crate::router::Routes;
+use crate::{Compat, Shared};
 
 pub(crate) use self::docs::Document;
 
@@ -70,6 +71,15 @@ fn public() -> Routes {
         .merge(links::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
+}
+
+/// Those of the public routes that services call the most.
+pub(crate) fn direct(api: &Shared) -> [Direct; 3] {
+    [
+        Direct::of_handler("/v1/validate", validate::validate, api),
+        Direct::of_handler("/oauth/introspect", oauth::introspect, api),
+        Direct::of_handler("/oauth/token", oauth::token, api),
+    ]
 }
 
 /// A reply whose body is JSON already.

@@ -93,7 +93,7 @@ pub(crate) async fn token(
 #[utoipa::path(post, path = "/oauth/introspect", tag = "oauth", security(("client" = [])),
     request_body(content = IntrospectionForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, body = Introspection), (status = "default", body = OAuthError)))]
-async fn introspect(
+pub(super) async fn introspect(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     headers: HeaderMap,

@@ -4,6 +4,8 @@
 mod budget;
 mod connection;
 mod deadline;
+mod driver;
+mod gathering;
 mod intake;
 mod slots;
 mod tls;
@@ -16,26 +18,26 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::Router;
 use axum::body::Body;
-use axum::extract::ConnectInfo;
 use axum::response::Response;
 use http_body_util::BodyExt;
 use hyper::body::{Body as _, Incoming};
 use hyper::{Request, StatusCode, Version};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use quorate_service::base::ClientCertificate;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tower::ServiceExt;
 
+use crate::front::{Front, Peer};
 use crate::{Settings, grpc};
 pub(crate) use budget::Budget;
 use connection::{Connection, IDLE_AFTER};
 use deadline::Deadline;
+use driver::{Driver, NewStreams};
+use gathering::Gathering;
 use intake::{Intake, Terms};
 use slots::{Full, Slot, Slots};
 use tls::Tls;
@@ -64,25 +66,14 @@ pub(crate) struct Listener {
 
 pub(crate) async fn serve(
     listener: Listener,
-    router: Router,
+    front: Front,
     settings: &Settings,
     budget: Budget,
     shutdown: CancellationToken,
 ) {
-    // What a caller may send before any of it has been read. The largest body still takes only a few round trips.
-    let window = (settings.max_body_bytes / 4).clamp(256 << 10, 1 << 20) as u32;
-    let mut http = auto::Builder::new(TokioExecutor::new());
-    http.http1().max_buf_size(MAX_HEADER_BYTES as usize);
-    http.http2()
-        .timer(TokioTimer::new())
-        .keep_alive_interval(HTTP2_PING_INTERVAL)
-        .initial_stream_window_size(window)
-        .initial_connection_window_size(window)
-        .max_header_list_size(MAX_HEADER_BYTES);
     let server = Arc::new(Server {
-        http,
         tls: listener.tls.map(|config| Tls::new(listener.name, config)),
-        router,
+        front: Arc::new(front),
         terms: Arc::new(Terms { budget, max_bytes: settings.max_body_bytes, timeout: settings.header_timeout }),
         slots: Slots::new(settings.max_connections),
         connections: TaskTracker::new(),
@@ -122,9 +113,8 @@ fn close(socket: TcpListener) -> Vec<(TcpStream, SocketAddr)> {
 }
 
 struct Server {
-    http: auto::Builder<TokioExecutor>,
     tls: Option<Tls>,
-    router: Router,
+    front: Arc<Front>,
     terms: Arc<Terms>,
     slots: Slots,
     connections: TaskTracker,
@@ -174,7 +164,8 @@ impl Server {
         // Without it the connection is slower, not wrong.
         let _ = stream.set_nodelay(true);
         let Some(tls) = &self.tls else {
-            return self.converse(Watched::new(stream, connection.clone()), peer, None, connection).await;
+            let peer = Peer { address: peer, certificate: None };
+            return self.converse(Watched::new(stream, connection.clone()), peer, connection).await;
         };
         // Boxed, so that a plain connection does not carry the room for TLS.
         Box::pin(async {
@@ -186,32 +177,38 @@ impl Server {
             if let Some(stream) = accepted {
                 let presented = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
                 let certificate = presented.and_then(|der| ClientCertificate::from_der(der)).map(Arc::new);
-                self.converse(stream, peer, certificate, connection).await;
+                self.converse(stream, Peer { address: peer, certificate }, connection).await;
             }
         })
         .await;
     }
 
-    async fn converse<S>(
-        &self,
-        stream: S,
-        peer: SocketAddr,
-        certificate: Option<Arc<ClientCertificate>>,
-        connection: &Arc<Connection>,
-    ) where
+    fn protocols(&self, streams: NewStreams) -> auto::Builder<NewStreams> {
+        // What a caller may send before any of it has been read. The largest body still takes only a few round trips.
+        let window = (self.terms.max_bytes / 4).clamp(256 << 10, 1 << 20) as u32;
+        let mut http = auto::Builder::new(streams);
+        // Without `writev`, a connection would keep a buffer as large as its largest reply.
+        http.http1().max_buf_size(MAX_HEADER_BYTES as usize).writev(true);
+        http.http2()
+            .timer(TokioTimer::new())
+            .keep_alive_interval(HTTP2_PING_INTERVAL)
+            .initial_stream_window_size(window)
+            .initial_connection_window_size(window)
+            .max_header_list_size(MAX_HEADER_BYTES);
+        http
+    }
+
+    async fn converse<S>(&self, stream: S, peer: Peer, connection: &Arc<Connection>)
+    where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
-        let answer = hyper::service::service_fn(|mut request: Request<Incoming>| {
-            request.extensions_mut().insert(ConnectInfo(peer));
-            if let Some(certificate) = &certificate {
-                request.extensions_mut().insert(certificate.clone());
-            }
-            self.answer(request, connection.clone())
-        });
-        let mut http = pin!(self.http.serve_connection_with_upgrades(TokioIo::new(stream), answer));
+        let answer = hyper::service::service_fn(|request| self.answer(request, peer.clone(), connection.clone()));
+        let streams = NewStreams::default();
+        let (protocols, mut driver) = (self.protocols(streams.clone()), Driver::new(streams));
+        let mut http = pin!(protocols.serve_connection_with_upgrades(TokioIo::new(Gathering(stream)), answer));
         tokio::select! {
             biased;
-            _ = &mut http => return,
+            _ = driver.run(http.as_mut()) => return,
             () = connection.deadline.passed() => return,
             () = connection.dismissed.cancelled() => {}
             () = self.last_call(&connection.deadline) => {}
@@ -226,7 +223,7 @@ impl Server {
         };
         tokio::select! {
             biased;
-            ended = http => if let Err(error) = ended {
+            ended = driver.run(http) => if let Err(error) = ended {
                 tracing::debug!(%error, "a connection failed while draining");
             },
             () = idle => {}
@@ -236,6 +233,7 @@ impl Server {
     fn answer(
         &self,
         request: Request<Incoming>,
+        peer: Peer,
         connection: Arc<Connection>,
     ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
         let (in_use, multiplexed) = (connection.begin_use(), request.version() == Version::HTTP_2);
@@ -249,10 +247,10 @@ impl Server {
             let head_bytes = headers.chain(head.uri.path_and_query().map(|target| target.as_str().len())).sum();
             Intake::new(body, head_bytes, self.terms.clone(), multiplexed.then(|| connection.clone()))
         });
-        let (router, is_brief) = (self.router.clone(), grpc::is_brief(head.uri.path()));
+        let (front, is_brief) = (self.front.clone(), grpc::is_brief(head.uri.path()));
         let request = Request::from_parts(head, intake.clone().map_or_else(Body::empty, Body::new));
         async move {
-            let mut routed = pin!(router.oneshot(request));
+            let mut routed = pin!(front.answer(request, peer));
             let response = poll_fn(|cx| {
                 let response = routed.as_mut().poll(cx);
                 if multiplexed && response.is_pending() {
@@ -260,7 +258,7 @@ impl Server {
                 }
                 response
             });
-            let response = response.await?;
+            let response = response.await;
             intake.iter().for_each(Intake::answered);
             // HTTP/2 has its pings, and other requests may be under way on the same connection.
             if !multiplexed {

@@ -2,14 +2,14 @@
 
 use std::cell::RefCell;
 use std::fmt::{self, Write as _};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
-use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
-use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::layer::{Context, Layer};
 
+use super::queue::Queue;
 use crate::escape::OneLine;
 
 thread_local! {
@@ -18,15 +18,12 @@ thread_local! {
 }
 
 pub(super) struct Human {
+    pub queue: Arc<Queue>,
     pub colour: bool,
 }
 
-impl<S, N> FormatEvent<S, N> for Human
-where
-    S: Subscriber + for<'a> LookupSpan<'a>,
-    N: for<'a> FormatFields<'a> + 'static,
-{
-    fn format_event(&self, _: &FmtContext<'_, S, N>, mut writer: Writer<'_>, event: &Event<'_>) -> fmt::Result {
+impl<S: Subscriber> Layer<S> for Human {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let (level, colour) = match *event.metadata().level() {
             Level::ERROR => (" ERROR", "\x1b[31m"),
             Level::WARN => ("  WARN", "\x1b[33m"),
@@ -42,7 +39,7 @@ where
         }
         event.record(&mut line);
         line.0.push('\n');
-        writer.write_str(&line.0)
+        self.queue.push(line.0.as_bytes());
     }
 }
 

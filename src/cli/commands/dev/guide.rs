@@ -29,6 +29,10 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
         dialects if dialects.is_empty() => dialects,
         dialects => format!("The routes of {dialects} are on. `quorate import --help` says what they need.\n"),
     };
+    let build = match cfg!(debug_assertions) {
+        true => "This build is not optimised. To measure or deploy, use `cargo build --release`.\n",
+        false => "",
+    };
     format!(
         "Quorate is ready. Its data and credentials are in {dir}
 {regions}
@@ -41,7 +45,7 @@ Paste these into another terminal:
 
 {commands}
 
-{moving}{failure}
+{moving}{build}{failure}
 Ctrl-C stops the cluster.",
         dir = layout.dir.display(),
         console = layout.node(0).url(),
