@@ -26,11 +26,11 @@ pub struct Options {
     /// With --leases: rust, python, node, axum, fastapi-middleware, fastapi-dependency, express, busy-holders,
     /// paused-holder.
     names: Vec<String>,
-    /// Measure growth, churn and overload instead
+    /// Measure growth, churn and overload instead. The defaults are then 3 rounds of 5s, after 2s
     #[arg(long)]
     pub scale: bool,
     /// Measure service leases instead: the three libraries beside a local verify, and what holders cost a revocation.
-    /// The defaults are then 7 rounds of 1s, after 1s
+    /// A turn is then 1s by default
     #[arg(long, conflicts_with_all = ["scale", "rtt", "no_peers"])]
     pub leases: bool,
     /// Measure latency across regions instead: three voters and a learner, with this round trip between them
@@ -41,13 +41,14 @@ pub struct Options {
     #[arg(long)]
     pub no_peers: bool,
     /// Turns that each side takes. The median is reported
-    #[arg(long, default_value = "3", default_value_if("leases", "true", "7"), value_parser = count(1, 99))]
+    #[arg(long, default_value = "7", default_value_if("scale", "true", "3"), value_parser = count(1, 99))]
     pub rounds: usize,
     /// The length of a turn
-    #[arg(long, default_value = "5s", default_value_if("leases", "true", "1s"), value_parser = period)]
+    #[arg(long, default_value = "2s", value_parser = period)]
+    #[arg(default_value_ifs([("scale", "true", "5s"), ("leases", "true", "1s")]))]
     pub duration: Duration,
     /// How long each side runs before its first turn
-    #[arg(long, default_value = "2s", default_value_if("leases", "true", "1s"), value_parser = period)]
+    #[arg(long, default_value = "1s", default_value_if("scale", "true", "2s"), value_parser = period)]
     pub warm_up: Duration,
     /// Requests in flight. Over HTTP, each has a connection of its own
     #[arg(long, default_value = "64", value_parser = count(3, 512))]
