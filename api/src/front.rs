@@ -67,6 +67,17 @@ impl Front {
     }
 }
 
+/// Whether a request signs nothing, or only once it has a write's place. Any other that signs must be a task of its own,
+/// because an overload of those is noticed by the length of the runtime's queue.
+pub(crate) fn is_light(path: &str) -> bool {
+    match path.strip_prefix("/quorate.v1.Tokens/") {
+        Some(method) => {
+            matches!(method, "Validate" | "Introspect" | "OpenSession" | "Refresh" | "Revoke" | "RevokeSession")
+        }
+        None => matches!(path, "/v1/validate" | "/oauth/introspect"),
+    }
+}
+
 async fn routed(State(api): State<Shared>, mut request: Request, next: middleware::Next) -> Response {
     let (peer, route) = (request.extensions_mut().remove(), request.extensions().get::<MatchedPath>().cloned());
     let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);

@@ -31,7 +31,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::front::{Front, Peer};
+use crate::front::{Front, Peer, is_light};
 use crate::{Settings, grpc};
 pub(crate) use budget::Budget;
 use connection::{Connection, IDLE_AFTER};
@@ -202,9 +202,14 @@ impl Server {
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
-        let answer = hyper::service::service_fn(|request| self.answer(request, peer.clone(), connection.clone()));
         let streams = NewStreams::default();
-        let (protocols, mut driver) = (self.protocols(streams.clone()), Driver::new(streams));
+        let (protocols, mut driver) = (self.protocols(streams.clone()), Driver::new(streams.clone()));
+        let answer = hyper::service::service_fn(|request: Request<Incoming>| {
+            if request.version() == Version::HTTP_2 {
+                streams.expect(is_light(request.uri().path()));
+            }
+            self.answer(request, peer.clone(), connection.clone())
+        });
         let mut http = pin!(protocols.serve_connection_with_upgrades(TokioIo::new(Gathering(stream)), answer));
         tokio::select! {
             biased;

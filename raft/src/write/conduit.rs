@@ -86,7 +86,9 @@ impl<M: Machine> Core<M> {
                 }
                 call = calls.0.recv() => {
                     let call = call?;
-                    if call.leader != leader || unanswered.len() == MAX_UNANSWERED {
+                    // Hanging up lets the leader skip the batches that nobody waits for.
+                    let is_stuck = unanswered.front().is_some_and(oneshot::Sender::is_closed);
+                    if call.leader != leader || is_stuck || unanswered.len() == MAX_UNANSWERED {
                         return Some(call);
                     }
                     requests.try_send(call.request).ok()?;

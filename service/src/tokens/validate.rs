@@ -3,6 +3,7 @@
 //! Only this module can make an [`ActiveToken`], and whatever acts on a token's behalf takes one. Signing out, which
 //! an expired token may still do, takes a [`PossessedToken`].
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -111,7 +112,18 @@ impl Validator {
             };
             tokens.iter().zip(&signed).map(judge).collect::<Result<Vec<Signed>, Error>>()
         });
-        let finish = |judged: Signed| self.counted(judged.and_then(|it| self.activate(call, it, request.thumbprint)));
+        // Each client once, or whoever has found one bound token could flood the record with copies of it.
+        let mut recorded = BTreeSet::new();
+        let finish = |judged: Signed| {
+            self.counted(judged.and_then(|verified| {
+                let mut is_first = || recorded.insert((verified.tenant.clone(), verified.client_id.clone()));
+                if verified.is_held_by(request.thumbprint) || is_first() {
+                    self.activate(call, verified, request.thumbprint)
+                } else {
+                    Err(Rejection::WrongCertificate)
+                }
+            }))
+        };
         Ok(judged.await?.into_iter().map(finish).collect())
     }
 
@@ -219,9 +231,8 @@ impl Validator {
         self.check_binding(call, &verified, call.thumbprint()).map(|()| PossessedToken(verified))
     }
 
-    /// RFC 8705 §3
     fn check_binding(&self, call: &Call, verified: &Verified, thumbprint: Option<&str>) -> Result<(), Rejection> {
-        if verified.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint) {
+        if verified.is_held_by(thumbprint) {
             return Ok(());
         }
         let actor = format!("client:{}", verified.client_id);

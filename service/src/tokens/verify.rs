@@ -30,7 +30,7 @@ pub(crate) struct Verified {
     pub client_id: String,
     pub(super) audience: Audience,
     /// The thumbprint of the certificate that it is bound to.
-    pub(super) binding: Option<String>,
+    binding: Option<String>,
     shares: Vec<ShareId>,
     kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
@@ -53,6 +53,11 @@ impl Verified {
 
     pub fn audiences(&self) -> &[String] {
         self.audience.names()
+    }
+
+    /// Whether a caller with this certificate may present it (RFC 8705 §3).
+    pub(super) fn is_held_by(&self, thumbprint: Option<&str>) -> bool {
+        self.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint)
     }
 
     pub(super) fn session(&self) -> Option<SessionId> {

@@ -62,6 +62,22 @@ async fn the_audience_the_tenant_and_the_certificate_apply_to_every_token() {
 }
 
 #[tokio::test]
+async fn copies_of_a_token_without_its_certificate_are_recorded_once() {
+    let cluster = one_node().start().await;
+    let (acme, node) = (Tenant::create(&cluster, "acme").await, cluster.node(0));
+    import_for_acme(&Operator::admin(&cluster).await).await;
+    let plain = acme.add_admin("ada").await.access_token;
+    let bound = |client: &str| mint(&plain, json!({ "client_id": client, "cnf": { "x5t#S256": "a".repeat(43) } }));
+
+    let tokens = [vec![bound("first"); 50], vec![bound("last")]].concat();
+    let reply = node.post("/v1/validate").json(json!({ "tokens": tokens, "tenant": "acme" })).send().await.expect(200);
+
+    assert_eq!(reply["results"], json!(vec![json!({ "valid": false, "code": "wrong_certificate" }); 51]));
+    let events = acme.recorded("kind=certificate", 2).await;
+    assert_eq!([&events[0]["actor"], &events[1]["actor"]], ["client:first", "client:last"]);
+}
+
+#[tokio::test]
 async fn a_batch_has_from_none_to_a_thousand_tokens_and_nothing_else() {
     let cluster = one_node().start().await;
     let node = cluster.node(0);
