@@ -1,4 +1,4 @@
-//! Finds a request's handler, and takes it there through the [edge](crate::edge).
+//! Finds a request's handler, and takes it there through the [`edge`].
 //!
 //! The router and its layers cost about as much as a validation. So the busiest routes, which it has too, are found by
 //! their paths before it is asked.
