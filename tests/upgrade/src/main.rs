@@ -56,17 +56,29 @@ async fn roll(cluster: &Cluster, old: &Path, new: &Path, leases: bool) {
     roll.step("a second node is upgraded").await;
 
     roll.transfer(last, "the earlier release leads this build").await;
+    for node in [first, second] {
+        assert!(!has_matched_a_digest(node).await, "{} keeps what the earlier release cannot", node.name());
+    }
     roll.restart(last, new, false).await;
     roll.step("the leader is upgraded").await;
 
     eventually("the new format is taken", async || (roll.prefer_region(first).await.status == 200).then_some(())).await;
     roll.transfer(cluster.follower().await, "the new format is in use, and the leader changes").await;
+    for node in cluster.nodes() {
+        eventually("tokens are known by their digests", async || has_matched_a_digest(node).await.then_some(())).await;
+    }
 
     let ledgers = join_all(roll.clients.into_iter().map(Traffic::finish)).await;
     join_all(ledgers.iter().map(|ledger| ledger.assert_kept(cluster))).await;
     let live: usize = ledgers.iter().map(|ledger| ledger.live.len()).sum();
     let revoked: usize = ledgers.iter().map(|ledger| ledger.revoked.len()).sum();
     println!("  no request failed; every node has the {live} sessions that were kept and the {revoked} revocations");
+}
+
+async fn has_matched_a_digest(node: &Node) -> bool {
+    let metrics = node.get("/metrics").send().await;
+    metrics.expect(200);
+    metrics.text.lines().any(|line| line.strip_prefix("quorate_digest_matches_total ").is_some_and(|it| it != "0"))
 }
 
 impl Roll<'_> {
