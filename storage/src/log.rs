@@ -125,6 +125,10 @@ impl LogStore {
         Ok(())
     }
 
+    pub(crate) fn committed(&self) -> io::Result<Option<LogId>> {
+        self.wal.read(|log| Ok(plain(log.log_state().committed())))
+    }
+
     /// The latest vote, durable or not. Nothing is said to a peer under a vote before it shows here.
     pub fn vote(&self) -> io::Result<Option<Vote>> {
         self.wal.read(|log| Ok(plain(log.log_state().vote())))
@@ -243,7 +247,7 @@ impl RaftLogStorage<Types> for LogStore {
     }
 
     async fn read_committed(&mut self) -> io::Result<Option<LogId>> {
-        self.wal.read(|log| Ok(plain(log.log_state().committed())))
+        self.committed()
     }
 
     async fn append<I>(&mut self, entries: I, callback: IOFlushed<Types>) -> io::Result<()>

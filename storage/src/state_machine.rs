@@ -26,6 +26,8 @@ pub struct StateMachine<M> {
     replica: AppliedState<M>,
     commands_since_snapshot: u64,
     fence: u64,
+    /// The index to which openraft replays the log before it starts.
+    replays_to: u64,
     reader: StateReader<M>,
     snapshots: Arc<Snapshots>,
     alarm: Alarm,
@@ -71,13 +73,14 @@ pub struct SnapshotBuilder<M> {
 }
 
 impl<M: Machine> StateMachine<M> {
-    pub(crate) fn new(replica: AppliedState<M>, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
+    pub(crate) fn new(replica: AppliedState<M>, replays_to: u64, snapshots: Arc<Snapshots>, alarm: Alarm) -> Self {
         let state = Arc::new(ArcSwap::from_pointee(Published { machine: M::default(), progress: Progress::default() }));
         let reader = StateReader { state, progress: watch::Sender::default(), checkpoint: watch::Sender::default() };
         let this = Self {
             fence: replica.applied.map_or(0, |id| id.index),
             replica,
             commands_since_snapshot: 0,
+            replays_to,
             reader,
             snapshots,
             alarm,
@@ -90,7 +93,17 @@ impl<M: Machine> StateMachine<M> {
         self.reader.clone()
     }
 
+    /// Nobody reads during a replay, and each version that was kept would make the writes after it copy what they change.
     fn publish(&self) {
+        if self.replica.applied.map_or(0, |id| id.index) >= self.replays_to {
+            let Local(version) = self.version();
+            let progress = version.progress;
+            self.reader.state.store(version);
+            self.reader.progress.send_replace(progress);
+        }
+    }
+
+    fn version(&self) -> Local<M> {
         let AppliedState { machine, applied, time_ms, lease_terms, .. } = &self.replica;
         let progress = Progress {
             index: applied.map_or(0, |id| id.index),
@@ -100,8 +113,7 @@ impl<M: Machine> StateMachine<M> {
             lease_terms: *lease_terms,
             commands_since_snapshot: self.commands_since_snapshot,
         };
-        self.reader.state.store(Arc::new(Published { machine: machine.clone(), progress }));
-        self.reader.progress.send_replace(progress);
+        Local(Arc::new(Published { machine: machine.clone(), progress }))
     }
 
     fn finish_run(&self, answers: &mut Vec<(ApplyResponder<Types>, Vec<RequestResult>)>) {
@@ -141,7 +153,7 @@ impl<M: Machine> RaftStateMachine<Types> for StateMachine<M> {
             answers.extend(responder.map(|responder| (responder, results)));
             if checkpoint {
                 self.publish();
-                self.reader.checkpoint.send_replace(Some(self.reader.local()));
+                self.reader.checkpoint.send_replace(Some(self.version()));
             }
             if yielded {
                 self.finish_run(&mut answers);

@@ -18,8 +18,8 @@ pub struct Storage {
 }
 
 impl Storage {
-    /// Locks and recovers the folder at `path`, creating it if need be. The state machine is at the snapshot's index;
-    /// openraft replays the rest. Blocks.
+    /// Locks and recovers the folder at `path`, creating it if need be. The state machine is at the snapshot's index, and
+    /// its readers see nothing until openraft has replayed the rest. Blocks.
     pub fn open<M: Machine>(path: &Path, owner: &Owner) -> Result<(Self, StateMachine<M>), Error> {
         let alarm = Alarm::default();
         let folder = Arc::new(Folder::open(path, owner)?);
@@ -36,7 +36,8 @@ impl Storage {
         let storage = Self { folder, log, snapshots: Arc::new(snapshots), alarm };
 
         storage.log.check_follows(path, replica.applied).inspect_err(|_| storage.close())?;
-        let machine = StateMachine::new(replica, storage.snapshots.clone(), storage.alarm.clone());
+        let committed = storage.log.committed().at(path).inspect_err(|_| storage.close())?.map_or(0, |id| id.index);
+        let machine = StateMachine::new(replica, committed, storage.snapshots.clone(), storage.alarm.clone());
         Ok((storage, machine))
     }
 

@@ -1,10 +1,12 @@
 //! A snapshot stands for the log that it replaces, on this node and on another.
 
 use openraft::RaftSnapshotBuilder;
-use openraft::storage::RaftStateMachine;
+use openraft::storage::{RaftLogStorage, RaftStateMachine};
 use quorate_proto::storage::SnapshotPart;
 
-use super::fixture::{Disk, Journal, Seeded, apply, batch, build_snapshot, entries, log_id, membership, request};
+use super::fixture::{
+    Disk, Journal, Seeded, append, apply, batch, build_snapshot, entries, log_id, membership, request,
+};
 use crate::types::{Entry, Snapshot};
 use crate::{Error, StateMachine, Storage};
 
@@ -34,6 +36,24 @@ async fn replaying_installing_and_restarting_give_the_same_state() {
             assert_eq!(hash(&machine), hash(&leader), "seed {seed}");
             assert_eq!(machine.applied_state().await.unwrap(), leader.applied_state().await.unwrap(), "seed {seed}");
         }
+    }
+}
+
+#[tokio::test]
+async fn a_restart_publishes_its_state_when_the_last_committed_entry_is_replayed() {
+    let disk = Disk::new();
+    let (mut storage, mut machine) = disk.open();
+    append(&mut storage.log, entries(1, 0..9)).await;
+    storage.log.save_committed(Some(log_id(1, 6))).await.unwrap();
+    apply(&mut machine, entries(1, 0..3)).await.unwrap();
+    build_snapshot(&mut machine).await;
+    storage.close();
+
+    let (_storage, mut machine) = disk.open();
+    for (run, published) in [(3..6, (0, 0)), (6..7, (6, 7)), (7..8, (7, 8))] {
+        apply(&mut machine, entries(1, run)).await.unwrap();
+        let local = machine.reader().local();
+        assert_eq!((local.applied_index(), (*local).0.len()), published);
     }
 }
 
