@@ -19,7 +19,7 @@ use crate::applied_state::AppliedState;
 use crate::types::{LeaderId, LogId, Snapshot, SnapshotMeta, StoredMembership, Types};
 use crate::{Alarm, Error, LeaseTerms, Machine, RequestResult, SnapshotFile, Snapshots};
 
-/// The thread also carries heartbeats, so it is given up this often. A long run of entries is published as often.
+/// The thread also carries heartbeats, so it is given up this often. A long run of new entries is published as often.
 const TURN: Duration = Duration::from_millis(5);
 
 pub struct StateMachine<M> {

@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use quorate_proto::peer::{ForwardReply, ForwardRequest};
@@ -31,6 +32,23 @@ struct Call {
     leader: RaftId,
     request: ForwardRequest,
     answer: oneshot::Sender<ForwardReply>,
+}
+
+/// A batch that is on the stream.
+struct Unanswered {
+    answer: oneshot::Sender<ForwardReply>,
+    sent_at: Instant,
+}
+
+impl Unanswered {
+    fn new(answer: oneshot::Sender<ForwardReply>) -> Self {
+        Self { answer, sent_at: Instant::now() }
+    }
+
+    /// That its proposers have given up is not enough, since they may have spent their time on an earlier stream.
+    fn is_stuck(&self, quorum_timeout: Duration, now: Instant) -> bool {
+        self.answer.is_closed() && now >= self.sent_at + quorum_timeout / 2
+    }
 }
 
 impl Conduit {
@@ -68,33 +86,48 @@ impl<M: Machine> Core<M> {
         requests.map_ok(log).try_buffered(MAX_UNANSWERED)
     }
 
-    /// Returns when the stream fails, or with a call that is for another leader.
+    /// Returns when the stream fails, or with a call that needs a new one: this is stuck, full, or to another leader.
     async fn stream_calls(&self, first: Call, calls: &mut Calls) -> Option<Call> {
         let (leader, (requests, unsent)) = (first.leader, mpsc::channel(MAX_UNANSWERED));
         let link = self.links.to(leader);
         let (mut client, request) = (link.client(Lane::Log).ok()?, link.request(ReceiverStream::new(unsent)));
         let opening = async move { client.forward_stream(request).await.map(tonic::Response::into_inner) };
         let mut replies = pin!(stream::once(opening).try_flatten());
-        let mut unanswered = VecDeque::from([first.answer]);
+        let mut unanswered = VecDeque::from([Unanswered::new(first.answer)]);
         requests.try_send(first.request).ok()?;
         loop {
             tokio::select! {
                 biased;
                 reply = replies.next() => {
                     // Its caller may have gone.
-                    let _ = unanswered.pop_front()?.send(reply?.ok()?);
+                    let _ = unanswered.pop_front()?.answer.send(reply?.ok()?);
                 }
                 call = calls.0.recv() => {
                     let call = call?;
                     // Hanging up lets the leader skip the batches that nobody waits for.
-                    let is_stuck = unanswered.front().is_some_and(oneshot::Sender::is_closed);
+                    let is_stuck = unanswered.front().is_some_and(|it| it.is_stuck(self.config.quorum_timeout, Instant::now()));
                     if call.leader != leader || is_stuck || unanswered.len() == MAX_UNANSWERED {
                         return Some(call);
                     }
                     requests.try_send(call.request).ok()?;
-                    unanswered.push_back(call.answer);
+                    unanswered.push_back(Unanswered::new(call.answer));
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_batch_is_stuck_once_it_is_both_abandoned_and_long_on_this_stream() {
+        let (timeout, (awaited, _proposer), (abandoned, _)) =
+            (Duration::from_secs(4), oneshot::channel(), oneshot::channel());
+        let (batches, sent_at) = ([awaited, abandoned].map(Unanswered::new), Instant::now());
+        for (waited, expected) in [(Duration::ZERO, [false, false]), (timeout / 2, [false, true])] {
+            assert_eq!(batches.each_ref().map(|batch| batch.is_stuck(timeout, sent_at + waited)), expected);
         }
     }
 }
