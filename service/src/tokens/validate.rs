@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use metrics::{Counter, counter};
 use quorate_domain::model::Client;
 use quorate_domain::{DEFAULT_TENANT, Origin, Premise, Session, SessionId};
-use quorate_raft::Consistency;
+use quorate_raft::{Admission, Consistency, Priority};
 use serde_json::value::RawValue;
 
 use super::cache::SignatureCache;
@@ -19,13 +19,14 @@ use super::verify::{Jwt, Verified};
 use crate::base::input::require;
 use crate::base::{Call, Error, Rejection};
 use crate::infra::Activity;
-use crate::state::{Reader, Store};
+use crate::state::{Party, Reader, Store};
 use crate::tenancy::ANY_TENANT;
 
 const VERDICTS: &str = "quorate_verdicts_total";
 const MAX_BATCH: usize = 1000;
 /// A batch whose signatures take longer than this lets other requests have its thread.
 const TURN: Duration = Duration::from_millis(1);
+const LONG_BATCHES_WAITING: usize = 4096;
 
 #[derive(Clone, Copy, Default)]
 pub struct ValidateRequest<'a> {
@@ -63,6 +64,8 @@ pub struct Validator {
     cache: Arc<SignatureCache>,
     /// Where a bound token that came without its certificate is recorded.
     activity: Activity,
+    /// A place for each core, for batches that outlast their first turn. Anyone can send a thousand wrong signatures.
+    long_batches: Admission,
     // These are on the path of every validation, so they are looked up once.
     cache_hits: Counter,
     cache_misses: Counter,
@@ -71,10 +74,12 @@ pub struct Validator {
 
 impl Validator {
     pub(crate) fn new(store: &Store, activity: &Activity) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             store: store.clone(),
             cache: Arc::new(SignatureCache::new(store.settings().verified_cache_bytes)),
             activity: activity.clone(),
+            long_batches: Admission::new(cores, LONG_BATCHES_WAITING),
             cache_hits: counter!("quorate_verified_cache_total", "result" => "hit"),
             cache_misses: counter!("quorate_verified_cache_total", "result" => "miss"),
             valid: counter!(VERDICTS, "verdict" => "valid"),
@@ -96,14 +101,7 @@ impl Validator {
         let consistency = self.consistency(request.consistency)?;
         request.check()?;
         require("tokens", tokens.len() <= MAX_BATCH, "have at most 1,000 tokens")?;
-        let (mut signed, mut turn_began) = (Vec::with_capacity(tokens.len()), Instant::now());
-        for some in tokens.chunks(16) {
-            signed.extend(some.iter().map(|token| self.verify_at_once(token)));
-            if turn_began.elapsed() > TURN {
-                tokio::task::yield_now().await;
-                turn_began = Instant::now();
-            }
-        }
+        let signed = self.verify_in_turns(tokens).await?;
         let judged = self.store.read(consistency, |reader| {
             let judge = |(token, signed): (&String, &Option<Signed>)| {
                 let signed =
@@ -169,6 +167,25 @@ impl Validator {
             Some(verified) => Ok(verified),
             None => self.store.read(consistency, |reader| self.verify_in(reader, token, &Fingerprint::of(token))).await,
         }
+    }
+
+    async fn verify_in_turns(&self, tokens: &[String]) -> Result<Vec<Option<Signed>>, Error> {
+        let (mut signed, mut turn_began, mut place) = (Vec::with_capacity(tokens.len()), Instant::now(), None);
+        for some in tokens.chunks(16) {
+            if turn_began.elapsed() > TURN {
+                if place.is_none() {
+                    let claim = Party::Strangers.claim(Priority::Low, self.store.settings());
+                    place = Some(self.long_batches.enter(claim).await?);
+                }
+                tokio::task::yield_now().await;
+                turn_began = Instant::now();
+            }
+            signed.extend(some.iter().map(|token| self.verify_at_once(token)));
+        }
+        if let Some(place) = place {
+            place.finish(Duration::ZERO);
+        }
+        Ok(signed)
     }
 
     /// Gives `None` if this node's state lacks the token's key, which may be newer.

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use quorate_actors::clock;
 use quorate_harness::Credentials;
+use quorate_raft::Unavailable;
 use quorate_service::base::Rejection;
 use quorate_service::oauth::{ClientCredentialsGrant, Grant};
 use quorate_service::tenancy::ClientCredentials;
@@ -46,6 +48,26 @@ async fn the_nodes_own_word_for_a_client_holds_only_in_the_tenant_that_it_names(
     assert!(matches!(elsewhere, Err(Error::Invalid(_))), "{elsewhere:?}");
     let by_name_alone = client_token(service, &ClientCredentials::new("app".into(), Secret::default(), None)).await;
     assert_eq!(by_name_alone.err(), Some(Error::InvalidClient));
+}
+
+#[tokio::test]
+async fn a_flood_of_batches_with_wrong_signatures_is_shed_and_a_short_batch_is_not() {
+    let cluster = one_node().flag("--max-queue-wait", "10ms").start().await;
+    let (service, call) = (cluster.service(), Call::default());
+    let (token, other) = (client_token(service, &app()).await.unwrap(), client_token(service, &app()).await.unwrap());
+    let forged =
+        format!("{}.{}", token.expose().rsplit_once('.').unwrap().0, other.expose().rsplit_once('.').unwrap().1);
+    let (long, short) = (vec![forged; 200], [token.expose().to_owned()]);
+
+    let batches = std::iter::repeat_n(&long[..], 400).chain([&short[..]]);
+    let asked = batches.map(|tokens| service.validator.validate_all(&call, tokens, ValidateRequest::default()));
+    let mut answers = join_all(asked).await;
+
+    assert!(matches!(answers.pop().unwrap().unwrap()[..], [Ok(_)]));
+    let (served, shed): (Vec<_>, Vec<_>) = answers.into_iter().partition(Result::is_ok);
+    assert!(!served.is_empty() && !shed.is_empty(), "{} served, {} shed", served.len(), shed.len());
+    assert!(served.into_iter().flatten().flatten().all(|verdict| matches!(verdict, Err(Rejection::BadSignature(_)))));
+    assert!(shed.into_iter().all(|answer| answer.err() == Some(Unavailable::Overloaded.into())));
 }
 
 fn app() -> ClientCredentials {
