@@ -74,11 +74,12 @@ fn public() -> Routes {
 }
 
 /// Those of the public routes that services call the most.
-pub(crate) fn direct(api: &Shared) -> [Direct; 3] {
+pub(crate) fn direct(api: &Shared) -> [Direct; 4] {
     [
         Direct::of_handler("/v1/validate", validate::validate, api),
         Direct::of_handler("/oauth/introspect", oauth::introspect, api),
         Direct::of_handler("/oauth/token", oauth::token, api),
+        Direct::of_handler("/v1/sessions", sessions::open_session, api),
     ]
 }
 

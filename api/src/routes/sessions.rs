@@ -30,7 +30,7 @@ pub(super) struct Revoked {
 /// Open a session
 #[utoipa::path(post, path = "/v1/sessions", tag = "sessions", security(("client" = [])),
     request_body = NewSession, responses((status = 201, body = Tokens)))]
-async fn open_session(
+pub(super) async fn open_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Client(client): Client,
