@@ -3,7 +3,7 @@
 //! Nothing here is timed. The lease is long enough for several requests, and what is asserted is their order.
 
 use std::cell::Cell;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use quorate_harness::{Cluster, Failure, Node, Tokens, eventually, refused};
@@ -76,6 +76,25 @@ async fn an_elected_leader_waits_out_the_leases_of_a_dead_one() {
     cluster.leader().await.kill();
 
     assert_holder_is_waited_out(&cluster, cluster.leader().await, &session).await;
+}
+
+#[tokio::test]
+async fn a_leader_that_had_heard_nothing_for_longer_than_a_lease_waits_from_when_its_voter_last_did() {
+    let (cluster, session) = start().await;
+    let (old, heir) = (cluster.leader().await, cluster.follower().await);
+    let last = old.raft().await.unwrap().applied;
+    eventually("the heir has the whole log", async || heir.raft().await.filter(|raft| raft.applied >= last)).await;
+
+    // It can still ask for votes, and the other voter cannot ask for its.
+    heir.cut_inbound().await;
+    let outlasted = Instant::now() + LEASE + LEASE / 10;
+    eventually("the heir's silence outlasts a lease", async || (Instant::now() > outlasted).then_some(())).await;
+    holder(&cluster).cut_inbound().await;
+    old.kill();
+    assert_eq!(cluster.leader().await.name(), heir.name());
+    heir.heal();
+
+    assert_holder_is_waited_out(&cluster, heir, &session).await;
 }
 
 #[tokio::test]
