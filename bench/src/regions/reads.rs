@@ -34,7 +34,9 @@ pub async fn measure(cluster: &Cluster, roles: &Roles<'_>, idle: f64, table: &Ta
             let (before, started) = (peer_bytes(cluster), Instant::now());
             let sample = load.run(PERIOD).await?;
             let added = (peer_bytes(cluster) - before) as f64 - idle * started.elapsed().as_secs_f64();
-            table.row(&format!("{name} on {place}"), &sample, Some(added / sample.requests() as f64), goal);
+            // The idle traffic varies by more than a few slow requests add to it.
+            let each = matches!(goal, Goal::Local).then(|| added / sample.requests() as f64);
+            table.row(&format!("{name} on {place}"), &sample, each, goal);
             Ok::<_, Error>(())
         };
         row("validate", requests::validate(&sessions), Goal::Local).await?;
