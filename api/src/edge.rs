@@ -3,6 +3,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::Request;
@@ -12,9 +13,10 @@ use axum::response::Response;
 use ipnet::IpNet;
 use opentelemetry::trace::FutureExt;
 use quorate_service::Call;
+use quorate_service::base::ClientCertificate;
 
-use crate::front::{Next, Peer};
 use crate::metrics::requests;
+use crate::next::Next;
 use crate::problem::{Asked, Problem};
 use crate::{Api, browser, spans};
 
@@ -23,6 +25,13 @@ const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const MAX_CORRELATION_ID_BYTES: usize = 128;
 /// Machines call these every few seconds, so they have no span and are logged only at `debug`.
 const PROBES: [&str; 4] = ["/livez", "/readyz", "/health", "/metrics"];
+
+/// The other end of a connection.
+#[derive(Clone)]
+pub(crate) struct Peer {
+    pub address: SocketAddr,
+    pub certificate: Option<Arc<ClientCertificate>>,
+}
 
 /// The `route` is recorded, and not the path or query: a caller may have put a token there by mistake.
 pub(crate) async fn around(api: &Api, route: &str, peer: Option<Peer>, request: Request, next: Next<'_>) -> Response {

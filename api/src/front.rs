@@ -3,19 +3,15 @@
 //! The router and its layers cost about as much as a validation. So the busiest routes, which it has too, are found by
 //! their paths before it is asked.
 
-use std::net::SocketAddr;
-use std::sync::Arc;
-
 use axum::Router;
 use axum::extract::{MatchedPath, Request, State};
-use axum::handler::Handler;
 use axum::http::Method;
 use axum::middleware;
 use axum::response::Response;
-use futures_util::future::BoxFuture;
-use quorate_service::base::ClientCertificate;
 use tower::ServiceExt;
 
+use crate::edge::Peer;
+use crate::next::{Direct, Next};
 use crate::problem::Problem;
 use crate::{Shared, edge, issuer_path};
 
@@ -24,25 +20,6 @@ pub(crate) struct Front {
     api: Shared,
     router: Router,
     direct: Vec<Direct>,
-}
-
-/// A route for `POST` whose handler needs nothing from the router.
-pub(crate) struct Direct {
-    route: String,
-    handler: Box<dyn Fn(Request) -> BoxFuture<'static, Response> + Send + Sync>,
-}
-
-/// The other end of a connection.
-#[derive(Clone)]
-pub(crate) struct Peer {
-    pub address: SocketAddr,
-    pub certificate: Option<Arc<ClientCertificate>>,
-}
-
-/// The rest of a request's way to its handler.
-pub(crate) enum Next<'a> {
-    Routed(middleware::Next),
-    Direct(&'a Direct),
 }
 
 impl Front {
@@ -82,35 +59,4 @@ async fn routed(State(api): State<Shared>, mut request: Request, next: middlewar
     let (peer, route) = (request.extensions_mut().remove(), request.extensions().get::<MatchedPath>().cloned());
     let route = route.as_ref().map_or("(no route)", MatchedPath::as_str);
     edge::around(&api, route, peer, request, Next::Routed(next)).await
-}
-
-impl Direct {
-    /// `route` is as the router has it. It may end in gRPC's `{method}`.
-    pub fn new(route: &str, handler: impl Fn(Request) -> BoxFuture<'static, Response> + Send + Sync + 'static) -> Self {
-        Self { route: route.to_owned(), handler: Box::new(handler) }
-    }
-
-    pub fn of_handler<T: 'static, H>(route: &str, handler: H, api: &Shared) -> Self
-    where
-        H: Handler<T, Shared, Future = BoxFuture<'static, Response>>,
-    {
-        let api = api.clone();
-        Self::new(route, move |request| handler.clone().call(request, api.clone()))
-    }
-
-    fn takes(&self, path: &str) -> bool {
-        match self.route.strip_suffix("{method}") {
-            Some(service) => path.strip_prefix(service).is_some_and(|it| !it.is_empty() && !it.contains('/')),
-            None => path == self.route,
-        }
-    }
-}
-
-impl Next<'_> {
-    pub async fn run(self, request: Request) -> Response {
-        match self {
-            Self::Routed(next) => next.run(request).await,
-            Self::Direct(direct) => (direct.handler)(request).await,
-        }
-    }
 }

@@ -9,6 +9,7 @@ mod front;
 mod grpc;
 mod issuer_path;
 mod metrics;
+mod next;
 mod openapi;
 mod pages;
 mod problem;

@@ -15,7 +15,7 @@ use quorate_service::ClientFilter;
 
 use super::Browsers;
 use crate::Api;
-use crate::front::Next;
+use crate::next::Next;
 use crate::problem::Problem;
 
 const USUAL_HEADERS: &str = "authorization, content-type, idempotency-key, x-correlation-id, x-tenant-id";

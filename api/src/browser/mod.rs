@@ -12,7 +12,7 @@ use quorate_service::Call;
 use quorate_service::base::Meter;
 
 use crate::Api;
-use crate::front::Next;
+use crate::next::Next;
 
 pub(crate) use cors::ForClient;
 pub(crate) use origin::foreign_origin;

@@ -25,7 +25,7 @@ use tower::ServiceExt;
 
 use crate::Shared;
 use crate::cut::Cut;
-use crate::front::Direct;
+use crate::next::Direct;
 use crate::problem::shorten;
 
 /// The metadata that carries an error's stable code.

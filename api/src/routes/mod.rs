@@ -26,7 +26,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::Response;
 use utoipa::IntoParams;
 
-use crate::front::Direct;
+use crate::next::Direct;
 use crate::router::Routes;
 use crate::{Compat, Shared};
 

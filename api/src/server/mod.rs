@@ -31,7 +31,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::front::{Front, Peer, is_light};
+use crate::edge::Peer;
+use crate::front::{Front, is_light};
 use crate::{Settings, grpc};
 pub(crate) use budget::Budget;
 use connection::{Connection, IDLE_AFTER};

@@ -64,7 +64,8 @@ pub struct Validator {
     cache: Arc<SignatureCache>,
     /// Where a bound token that came without its certificate is recorded.
     activity: Activity,
-    /// A place for each core, for batches that outlast their first turn. Anyone can send a thousand wrong signatures.
+    /// A place for each core, for long batches with tokens that are not well signed. Anyone can send those, and no
+    /// cache makes them cheap.
     long_batches: Admission,
     // These are on the path of every validation, so they are looked up once.
     cache_hits: Counter,
@@ -173,7 +174,7 @@ impl Validator {
         let (mut signed, mut turn_began, mut place) = (Vec::with_capacity(tokens.len()), Instant::now(), None);
         for some in tokens.chunks(16) {
             if turn_began.elapsed() > TURN {
-                if place.is_none() {
+                if place.is_none() && signed.iter().any(|it| matches!(it, Some(Err(_)))) {
                     let claim = Party::Strangers.claim(Priority::Low, self.store.settings());
                     place = Some(self.long_batches.enter(claim).await?);
                 }

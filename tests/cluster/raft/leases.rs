@@ -1,6 +1,6 @@
 //! Read leases: a holder answers alone, and nobody learns of a revocation while a holder could contradict it.
 //!
-//! Nothing here is timed. The lease is long enough for several requests, and what is asserted is their order.
+//! No speed is asserted. The lease is long enough for several requests, and what is asserted is their order.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -82,13 +82,20 @@ async fn an_elected_leader_waits_out_the_leases_of_a_dead_one() {
 async fn a_leader_that_had_heard_nothing_for_longer_than_a_lease_waits_from_when_its_voter_last_did() {
     let (cluster, session) = start().await;
     let (old, heir) = (cluster.leader().await, cluster.follower().await);
-    let last = old.raft().await.unwrap().applied;
-    eventually("the heir has the whole log", async || heir.raft().await.filter(|raft| raft.applied >= last)).await;
 
-    // It can still ask for votes, and the other voter cannot ask for its.
-    heir.cut_inbound().await;
-    let outlasted = Instant::now() + LEASE + LEASE / 10;
-    eventually("the heir's silence outlasts a lease", async || (Instant::now() > outlasted).then_some(())).await;
+    // Cut off so, it can still ask for votes, and the other voter cannot ask for its.
+    let cut_at = Cell::new(None);
+    eventually("the heir has the whole log, and has heard nothing for longer than a lease", async || {
+        if heir.raft().await?.applied < old.raft().await?.applied {
+            heir.heal();
+            cut_at.set(None);
+        } else if cut_at.get().is_none() {
+            heir.cut_inbound().await;
+            cut_at.set(Some(Instant::now()));
+        }
+        cut_at.get().filter(|at| at.elapsed() > LEASE + LEASE / 10)
+    })
+    .await;
     holder(&cluster).cut_inbound().await;
     old.kill();
     assert_eq!(cluster.leader().await.name(), heir.name());

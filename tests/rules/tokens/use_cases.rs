@@ -51,19 +51,21 @@ async fn the_nodes_own_word_for_a_client_holds_only_in_the_tenant_that_it_names(
 }
 
 #[tokio::test]
-async fn a_flood_of_batches_with_wrong_signatures_is_shed_and_a_short_batch_is_not() {
+async fn a_flood_of_batches_with_wrong_signatures_is_shed_and_a_batch_of_good_tokens_is_not() {
     let cluster = one_node().flag("--max-queue-wait", "10ms").start().await;
     let (service, call) = (cluster.service(), Call::default());
     let (token, other) = (client_token(service, &app()).await.unwrap(), client_token(service, &app()).await.unwrap());
     let forged =
         format!("{}.{}", token.expose().rsplit_once('.').unwrap().0, other.expose().rsplit_once('.').unwrap().1);
-    let (long, short) = (vec![forged; 200], [token.expose().to_owned()]);
+    let (bad, good) = (vec![forged; 200], vec![token.expose().to_owned(); 1000]);
 
-    let batches = std::iter::repeat_n(&long[..], 400).chain([&short[..]]);
+    let batches = std::iter::repeat_n(&bad, 400).chain(std::iter::repeat_n(&good, 10));
     let asked = batches.map(|tokens| service.validator.validate_all(&call, tokens, ValidateRequest::default()));
     let mut answers = join_all(asked).await;
 
-    assert!(matches!(answers.pop().unwrap().unwrap()[..], [Ok(_)]));
+    for answer in answers.split_off(400) {
+        assert_eq!(answer.unwrap().iter().flatten().count(), 1000);
+    }
     let (served, shed): (Vec<_>, Vec<_>) = answers.into_iter().partition(Result::is_ok);
     assert!(!served.is_empty() && !shed.is_empty(), "{} served, {} shed", served.len(), shed.len());
     assert!(served.into_iter().flatten().flatten().all(|verdict| matches!(verdict, Err(Rejection::BadSignature(_)))));
