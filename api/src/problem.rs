@@ -2,15 +2,16 @@
 
 use axum::body::Body;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, Method, StatusCode};
+use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use quorate_service::Error;
-use quorate_service::base::{Class, Rejection};
+use quorate_service::base::{ALGORITHMS, Class, DpopNonce, Rejection};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::Compat;
 
+pub(crate) const DPOP_NONCE: HeaderName = HeaderName::from_static("dpop-nonce");
 /// Some messages quote what the caller sent, which may be as long as a request.
 const MAX_DETAIL_CHARACTERS: usize = 500;
 
@@ -25,6 +26,9 @@ pub(crate) struct Problem {
     /// Whether that is only for want of one.
     tokenless: bool,
     pub retry_after_s: u64,
+    /// Whether its code is one that an OAuth extension has registered.
+    is_registered: bool,
+    nonce: Option<DpopNonce>,
 }
 
 /// What an error says of the request that met it.
@@ -47,6 +51,9 @@ pub(crate) struct ProblemDetails<'a> {
     /// False where the problem is a verdict on a token, and otherwise absent.
     #[serde(skip_serializing_if = "Option::is_none")]
     valid: Option<bool>,
+    /// With the code `use_dpop_nonce`: what to send the caller as `DPoP-Nonce`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dpop_nonce: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -57,7 +64,16 @@ pub(crate) struct OAuthError {
 
 impl Problem {
     pub fn new(status: StatusCode, code: &'static str, detail: impl AsRef<str>) -> Self {
-        Self { status, code, detail: shorten(detail.as_ref()), verdict: false, tokenless: false, retry_after_s: 1 }
+        Self {
+            status,
+            code,
+            detail: shorten(detail.as_ref()),
+            verdict: false,
+            tokenless: false,
+            retry_after_s: 1,
+            is_registered: false,
+            nonce: None,
+        }
     }
 
     pub fn invalid(detail: impl AsRef<str>) -> Self {
@@ -89,7 +105,9 @@ impl Problem {
             *response.status_mut() = status;
             (content_type, serde_json::to_vec(&body))
         } else if asked.path.starts_with("/oauth/") || compat.speaks_oauth(asked.path) {
-            if self.status == StatusCode::FORBIDDEN && !matches!(self.code, "insufficient_scope" | "tenant_suspended") {
+            if self.status == StatusCode::FORBIDDEN
+                && !matches!(self.code, "insufficient_scope" | "tenant_suspended" | "access_denied")
+            {
                 *response.status_mut() = StatusCode::BAD_REQUEST;
             }
             ("application/json", serde_json::to_vec(&self.as_oauth()))
@@ -112,11 +130,17 @@ impl Problem {
             StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
                 drop(headers.insert(RETRY_AFTER, self.retry_after_s.into()))
             }
+            // RFC 9449 §7.1, §9
+            StatusCode::UNAUTHORIZED if matches!(self.code, "invalid_dpop_proof" | "use_dpop_nonce") => {
+                let challenge = format!(r#"DPoP error="{}", algs="{}""#, self.code, ALGORITHMS.join(" "));
+                headers.extend(HeaderValue::try_from(challenge).ok().map(|challenge| (WWW_AUTHENTICATE, challenge)));
+            }
             StatusCode::UNAUTHORIZED => {
                 drop(headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static(self.challenge())))
             }
             _ => {}
         }
+        headers.extend(self.nonce.and_then(|nonce| Some((DPOP_NONCE, nonce.to_string().try_into().ok()?))));
         *response.body_mut() = Body::from(body);
     }
 
@@ -130,6 +154,7 @@ impl Problem {
             code: self.code,
             correlation_id: asked.correlation_id,
             valid: self.verdict.then_some(false),
+            dpop_nonce: self.nonce.map(|nonce| nonce.to_string()),
         }
     }
 
@@ -137,6 +162,8 @@ impl Problem {
         let error = match (self.code, self.status) {
             ("invalid_client" | "invalid_grant" | "invalid_scope" | "unsupported_grant_type", _) => self.code,
             ("insufficient_scope" | "tenant_suspended" | "rate_limited" | "quota_exceeded", _) => self.code,
+            ("invalid_dpop_proof" | "use_dpop_nonce" | "access_denied", _) => self.code,
+            _ if self.is_registered => self.code,
             _ if self.verdict => "invalid_token",
             // RFC 8707 §2
             ("invalid_audience", _) => "invalid_target",
@@ -199,6 +226,11 @@ impl From<Error> for Problem {
         Self {
             retry_after_s,
             verdict: matches!(error, Error::Token(_)),
+            is_registered: matches!(error, Error::Protocol { .. }),
+            nonce: match error {
+                Error::Token(Rejection::NeedsNonce(nonce)) | Error::Dpop(Rejection::NeedsNonce(nonce)) => Some(nonce),
+                _ => None,
+            },
             tokenless: matches!(error, Error::Token(Rejection::Absent(_))),
             ..Self::new(status, error.code(), error.to_string())
         }

@@ -122,6 +122,13 @@ impl State {
             Kind::ReplaceWebhookSecret(command) => self.replace_webhook_secret(command, step),
             Kind::OpenDelivery(command) => self.open_delivery(command, step),
             Kind::ReportDelivery(command) => self.report_delivery(command, step),
+            Kind::RegisterClient(command) => self.register_client(command, step),
+            Kind::Spend(command) => self.spend(command, step),
+            Kind::StartDevice(command) => self.start_device(command, step),
+            Kind::DecideDevice(command) => self.decide_device(command, step),
+            Kind::CreateApiKey(command) => self.create_api_key(command, step),
+            Kind::RevokeApiKey(command) => self.revoke_api_key(command, step),
+            Kind::NoteApiKeyUses(command) => self.note_api_key_uses(command, step),
         }
     }
 }

@@ -69,7 +69,9 @@ impl State {
         let user = realm.and_then(|realm| realm.users.get(&details.subject)).cloned();
         let genuine = match session.kind {
             SessionKind::Login | SessionKind::Browser | SessionKind::Exchange => true,
-            SessionKind::Code => self.clients.incarnation(session.client).is_some_and(|client| client.skip_consent),
+            SessionKind::Code | SessionKind::Device => {
+                self.clients.incarnation(session.client).is_some_and(|client| client.skip_consent)
+            }
             SessionKind::Client | SessionKind::Impersonation | SessionKind::Gateway => false,
         };
         Person {

@@ -8,7 +8,8 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::apply::{DONE, Ruling, Step};
 use crate::ids::Incarnation;
-use crate::model::{Client, DeleteClient, GrantType, PutClient, Refusal, Refused, ShareKind, outcome};
+use crate::model::{Client, DeleteClient, PutClient, Refusal, Refused, ShareKind, outcome};
+use crate::registration::Registered;
 use crate::{Grantee, Premise, State};
 
 /// Starts the id of each built-in client, and no other name.
@@ -17,6 +18,10 @@ pub const BUILT_IN_PREFIX: &str = "quorate:";
 pub const PERMISSION_SESSIONS: &str = "sessions";
 /// Lets a client hold service leases. A slow holder delays every tenant's revocations, so only a `super` may give it.
 pub const PERMISSION_LEASE: &str = "lease";
+/// Lets a client trade a token that is meant for it for one to another API.
+pub const PERMISSION_DELEGATE: &str = "delegate";
+/// Lets a client's own tokens and API keys register other clients (RFC 7591 §3).
+pub const PERMISSION_REGISTER: &str = "register";
 
 /// Suspending or deleting a tenant visits each of its clients in one step.
 pub const MAX_CLIENTS_PER_TENANT: usize = 10_000;
@@ -36,6 +41,7 @@ pub(crate) struct Clients {
     names: OrdMap<String, (String, usize)>,
     /// Each browser origin that a client names, with that client's id.
     origins: OrdSet<(String, String)>,
+    pub registered: Registered,
 }
 
 impl Clients {
@@ -83,6 +89,7 @@ impl Clients {
             self.names.entry(name.clone()).or_insert_with(|| (client.tenant.clone(), 0)).1 += 1;
         }
         self.origins.extend(origins_of(&client));
+        self.registered.add(&client);
         let client = Arc::new(client);
         self.by_tenant.insert((client.tenant.clone(), client.id.clone()));
         self.by_incarnation.insert(Incarnation(client.incarnation), client.clone());
@@ -93,6 +100,7 @@ impl Clients {
         let Some(client) = self.by_id.remove(id) else { return };
         self.by_incarnation.remove(&Incarnation(client.incarnation));
         self.by_tenant.remove(&(client.tenant.clone(), client.id.clone()));
+        self.registered.remove(&client);
         origins_of(&client).for_each(|key| drop(self.origins.remove(&key)));
         for name in own_names_of(&client) {
             match self.names.get_mut(name) {
@@ -126,8 +134,9 @@ impl State {
         match (self.clients.get(&client.id), command.replaces) {
             (Some(_), 0) => return Err(Refusal::Exists.about(client.id)),
             (None, 0) if self.clients.incarnation(Incarnation(client.incarnation)).is_none() => {
-                // The built-in client is one of them, and does not count.
-                let with_this = self.clients.of_tenant(&client.tenant, "").count();
+                // The built-in client is one of them, and does not count. Strangers' clients have a limit of their own.
+                let with_this =
+                    self.clients.of_tenant(&client.tenant, "").count() - self.clients.registered.count(&client.tenant);
                 if with_this > MAX_CLIENTS_PER_TENANT {
                     return Err(Refusal::TenantFull.about("clients"));
                 }
@@ -138,6 +147,7 @@ impl State {
             }
             (Some(old), version) if old.fence == version => {
                 (client.incarnation, client.created_at_ms) = (old.incarnation, old.created_at_ms);
+                client.registration = old.registration;
             }
             _ => return Err(Refusal::Stale.into()),
         }
@@ -155,8 +165,7 @@ impl State {
         if !kept && self.signing_key(client.algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.algorithm().name()));
         }
-        let signs_in = client.has_grant(GrantType::AuthorizationCode);
-        if signs_in && self.signing_key(client.id_algorithm(), &client.tenant).is_none() {
+        if client.signs_people_in() && self.signing_key(client.id_algorithm(), &client.tenant).is_none() {
             return Err(Refusal::NoSigningKey.about(client.id_algorithm().name()));
         }
         self.cover_lifetime(&client.tenant, client.access_token_ttl_s.unwrap_or(0));
@@ -185,7 +194,7 @@ impl State {
     }
 
     /// Whoever could change a shared client could mint tokens for its guests, so its own tenant's admins cannot.
-    fn guard_shared(&self, id: &str, step: &Step) -> Result<(), Refused> {
+    pub(crate) fn guard_shared(&self, id: &str, step: &Step) -> Result<(), Refused> {
         self.shares.get(ShareKind::Client, id).map_or(Ok(()), |_| step.caller.require_super())
     }
 
@@ -209,6 +218,7 @@ impl State {
         step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
         self.forget_shared_client(&client.id);
         self.drop_policies_of(&client.tenant, Grantee::Client(&client.id));
+        self.api_keys.forget_client(&client.tenant, &client.id);
         self.clients.remove(&client.id);
     }
 }

@@ -6,12 +6,15 @@
 //! The collections are persistent trees. Cloning the state takes constant time, which is what lets readers and
 //! snapshots work on one version while the next is being made.
 
+mod api_keys;
 mod apply;
 mod audit;
 mod bootstrap;
 mod callers;
 mod clients;
 mod consents;
+mod devices;
+mod expiring;
 mod federation;
 mod format;
 mod ids;
@@ -21,10 +24,12 @@ mod operators;
 mod policies;
 mod premises;
 mod region;
+mod registration;
 mod reset;
 mod sessions;
 mod shares;
 mod snapshot;
+mod spent;
 mod state;
 mod sweep;
 mod tenants;
@@ -36,11 +41,15 @@ mod webhooks;
 #[cfg(test)]
 mod tests;
 
+pub use api_keys::bearer_of;
 pub use apply::{Applied, Undecodable};
 pub use audit::AuditQuery;
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
-pub use clients::{BUILT_IN_PREFIX, MAX_CLIENTS_PER_TENANT, PERMISSION_LEASE, PERMISSION_SESSIONS, built_in_client_id};
+pub use clients::{
+    BUILT_IN_PREFIX, MAX_CLIENTS_PER_TENANT, PERMISSION_DELEGATE, PERMISSION_LEASE, PERMISSION_REGISTER,
+    PERMISSION_SESSIONS, built_in_client_id,
+};
 pub use format::{FORMAT, GROUPS_IN_RELEASE_1, format_of, shed_optional};
 pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;

@@ -15,7 +15,7 @@ const MAX_PREMISES: usize = 4096;
 pub enum Premise {
     /// It has been neither ended nor swept.
     Session(SessionId),
-    /// It has not been revoked.
+    /// The token or the API key has not been revoked.
     Token(TokenId),
     /// It is as it was.
     Client(Incarnation),
@@ -67,6 +67,8 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::RevokeToken(_)
         | Kind::PutClient(_)
         | Kind::DeleteClient(_)
+        | Kind::RegisterClient(_)
+        | Kind::RevokeApiKey(_)
         | Kind::PutTenant(_)
         | Kind::CreateUsers(_)
         | Kind::ChangeUser(_)
@@ -78,8 +80,9 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::PutPolicy(_)
         | Kind::AssignPolicy(_)
         | Kind::DeletePolicy(_) => true,
-        // No answer about a token rests on an operator or a webhook.
+        // No answer about a token rests on an operator, a webhook or a waiting device.
         Kind::Note(_)
+        | Kind::DecideDevice(_)
         | Kind::OperatorLogin(_)
         | Kind::RenewLogin(_)
         | Kind::Logout(_)
@@ -105,6 +108,10 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::DeleteTenant(_)
         | Kind::ExtendSession(_)
         | Kind::GiveConsent(_)
+        | Kind::Spend(_)
+        | Kind::StartDevice(_)
+        | Kind::CreateApiKey(_)
+        | Kind::NoteApiKeyUses(_)
         | Kind::CreateWebhook(_)
         | Kind::AdvanceWebhook(_)
         | Kind::EnableWebhook(_)
@@ -115,16 +122,23 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
 }
 
 impl View<'_> {
-    /// What "valid" rests on, for a token that the key `kid` signed. `None` if its session or key is gone.
+    /// What "valid" rests on, for an API key or a token that the key `kid` signed. `None` if its session or key is gone.
     ///
     /// Keys and shares are not among them, because any change to one outdates all answers.
     pub fn premises_of_validity(&self, token: AccessToken, kid: &str) -> Option<Vec<Premise>> {
         let (own, client) = match token.origin {
             Origin::Session(id) => (Premise::Session(id), self.session(id)?.client),
-            Origin::Client(id) => (Premise::Token(id), id.incarnation()),
+            Origin::Client(id) | Origin::ApiKey(id) => (Premise::Token(id), id.incarnation()),
         };
         let mut premises = vec![own, Premise::Client(client), Premise::Unswept(token.expires_at.0.div_ceil(1000))];
-        premises.extend((!self.verifying_key(kid)?.tenant.is_empty()).then_some(Premise::Names));
+        match token.origin {
+            // Its claims and audiences are read afresh from the records.
+            Origin::ApiKey(id) => {
+                let key = self.api_key(id)?;
+                premises.extend(premises_of_permission(&key.tenant, &key.user_id).into_iter().chain([Premise::Names]));
+            }
+            _ => premises.extend((!self.verifying_key(kid)?.tenant.is_empty()).then_some(Premise::Names)),
+        }
         Some(premises)
     }
 }

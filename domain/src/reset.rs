@@ -27,6 +27,7 @@ impl State {
                 (operator.session, operator.api_tokens) = (None, Vec::new())
             });
         }
+        self.end_api_keys(self.api_keys.all.iter().cloned().collect(), step);
         let sessions: Vec<_> = self.sessions.from(SessionId::MIN).map(|session| session.id).collect();
         Ok(outcome::Kind::Count(self.end_sessions(&sessions, EndReason::Rollback, step)))
     }

@@ -65,6 +65,9 @@ impl State {
         self.sessions.export(|session| emit(Kind::Session(session)))?;
         let revoked_tokens = self.revoked_tokens.values().cloned().map(Kind::RevokedToken);
         revoked_tokens
+            .chain(self.api_keys.all.iter().cloned().map(Kind::ApiKey))
+            .chain(self.devices.iter().cloned().map(Kind::DeviceGrant))
+            .chain(self.spent.iter().cloned().map(Kind::Spent))
             .chain(self.journal.after(0).cloned().map(Kind::Event))
             .chain(self.audit.iter().cloned().map(Kind::AuditEvent))
             .try_for_each(emit)
@@ -104,6 +107,9 @@ impl State {
             Kind::Share(share) => self.shares.put(share),
             Kind::Operator(operator) => self.operators.put(operator),
             Kind::Session(session) => sessions.add(session)?,
+            Kind::ApiKey(key) => self.api_keys.put(key),
+            Kind::DeviceGrant(grant) => self.devices.put(grant),
+            Kind::Spent(spent) => self.spent.put(spent),
             Kind::AuditEvent(event) => self.audit.insert(event),
             Kind::RevokedToken(token) => {
                 let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
+use crate::api_keys::ApiKeys;
 use crate::audit::Audit;
 use crate::clients::Clients;
+use crate::expiring::Expiring;
 use crate::ids::{SessionId, Timestamp};
 use crate::journal::Journal;
 use crate::keys::KeyRing;
-use crate::model::Webhook;
+use crate::model::{DeviceGrant, Spend, Webhook};
 use crate::operators::Operators;
 use crate::sessions::Sessions;
 use crate::shares::Shares;
@@ -25,6 +27,9 @@ pub struct State {
     pub(crate) operators: Operators,
     pub(crate) sessions: Sessions,
     pub(crate) revoked_tokens: RevokedTokens,
+    pub(crate) api_keys: ApiKeys,
+    pub(crate) devices: Expiring<DeviceGrant>,
+    pub(crate) spent: Expiring<Spend>,
     pub(crate) audit: Audit,
     pub(crate) journal: Journal,
     /// By client id. They are in no realm, since one must outlast its client and its tenant.
@@ -57,8 +62,13 @@ impl State {
         self.audit.len()
     }
 
-    /// Sessions and revoked tokens held in memory, ended ones included.
+    /// What is held in memory until it expires: sessions, ended ones included, revoked tokens, API keys, waiting devices
+    /// and whatever has been spent.
     pub fn expiring_records(&self) -> usize {
-        self.sessions.len() + self.revoked_tokens.len()
+        self.sessions.len()
+            + self.revoked_tokens.len()
+            + self.api_keys.all.len()
+            + self.devices.len()
+            + self.spent.len()
     }
 }

@@ -13,6 +13,10 @@ enum Expired {
     Key(String),
     Event(u64),
     PendingTenant(String),
+    ApiKey(Vec<u8>),
+    Device(Vec<u8>),
+    Spent(Vec<u8>),
+    UnusedClient(String),
 }
 
 impl State {
@@ -44,6 +48,14 @@ impl State {
                 Some(Expired::Key(kid)) => self.change_ring(step, |ring, _| drop(ring.keys.remove(&kid))),
                 Some(Expired::Event(number)) => self.audit.remove(number),
                 Some(Expired::PendingTenant(id)) => self.remove_tenant(&id, step),
+                Some(Expired::ApiKey(id)) => {
+                    // As for a session.
+                    self.last_erasure = step.fence();
+                    self.api_keys.remove(&id);
+                }
+                Some(Expired::Device(id)) => drop(self.devices.remove(&id)),
+                Some(Expired::Spent(id)) => drop(self.spent.remove(&id)),
+                Some(Expired::UnusedClient(id)) => self.drop_registered(&id, step),
                 None => break,
             }
             removed += 1;
@@ -70,6 +82,10 @@ impl State {
         session
             .or_else(|| pending().map(Expired::PendingTenant))
             .or_else(|| token().map(|(at, id)| Expired::RevokedToken(at, id)))
+            .or_else(|| self.api_keys.all.first_expired(mark).map(Expired::ApiKey))
+            .or_else(|| self.devices.first_expired(mark).map(Expired::Device))
+            .or_else(|| self.spent.first_expired(mark).map(Expired::Spent))
+            .or_else(|| self.clients.registered.first_removable(mark).cloned().map(Expired::UnusedClient))
             .or_else(|| key().map(|key| Expired::Key(key.kid.clone())))
             .or_else(|| {
                 event()

@@ -19,8 +19,9 @@ pub struct AccessToken {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Session(SessionId),
-    /// Client credentials and service tokens, which leave no record unless they are revoked.
+    /// Client credentials, service tokens and delegated ones, which leave no record unless they are revoked.
     Client(TokenId),
+    ApiKey(TokenId),
 }
 
 /// Why a token no longer stands.
@@ -47,6 +48,7 @@ impl View<'_> {
             Origin::Client(id) => {
                 (id.incarnation(), self.state.revoked_tokens.get(&(token.expires_at, id)).map(|record| record.fence))
             }
+            Origin::ApiKey(id) => (self.api_key(id).map(|_| id.incarnation()).ok_or(Dead::Revoked)?, None),
         };
         if let Some(fence) = revoked_at {
             self.reveal(fence);

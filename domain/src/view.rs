@@ -66,7 +66,8 @@ impl<'a> View<'a> {
         let known = match whose {
             ClientFilter::Any => naming(""),
             ClientFilter::BuiltIn => naming(BUILT_IN_PREFIX).filter(|id| id.starts_with(BUILT_IN_PREFIX)),
-            ClientFilter::One(own) => naming(own).filter(|id| *id == own),
+            // The records of a metadata document are next to each other, and all have its origins.
+            ClientFilter::One(own) => naming(own).filter(|id| Client::public_id_of(id) == own),
         };
         self.found(known).is_some()
     }

@@ -30,6 +30,8 @@ grant_types! {
     AuthorizationCode = "authorization_code",
     /// RFC 8693
     TokenExchange = "urn:ietf:params:oauth:grant-type:token-exchange",
+    /// RFC 8628
+    DeviceCode = "urn:ietf:params:oauth:grant-type:device_code",
 }
 
 impl GrantType {

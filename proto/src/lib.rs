@@ -117,7 +117,35 @@ impl state::Client {
     /// A client that signs people in needs no registration of the two scopes that only steer the protocol.
     pub fn allows_scope(&self, scope: &str) -> bool {
         let steers = matches!(scope, "openid" | "offline_access");
-        self.scopes.iter().any(|own| own == scope) || (steers && self.has_grant(state::GrantType::AuthorizationCode))
+        self.scopes.iter().any(|own| own == scope) || (steers && self.signs_people_in())
+    }
+
+    pub fn signs_people_in(&self) -> bool {
+        self.has_grant(state::GrantType::AuthorizationCode) || self.has_grant(state::GrantType::DeviceCode)
+    }
+
+    pub fn has_permission(&self, permission: &str) -> bool {
+        self.permissions.iter().any(|own| own == permission)
+    }
+
+    /// Whether this id is the URL of a metadata document. No other id has a slash.
+    pub fn is_document_id(id: &str) -> bool {
+        id.contains("://")
+    }
+
+    /// The id of the record of the client that goes by `id` in the tenant. Each tenant has its own record of a metadata
+    /// document, under an id that no audience can equal.
+    pub fn record_id(id: &str, tenant: &str) -> String {
+        if Self::is_document_id(id) { format!("{id} {tenant}") } else { id.to_owned() }
+    }
+
+    /// The id that a client goes by, from that of its record.
+    pub fn public_id_of(record_id: &str) -> &str {
+        record_id.split_once(' ').map_or(record_id, |(url, _)| url)
+    }
+
+    pub fn public_id(&self) -> &str {
+        Self::public_id_of(&self.id)
     }
 
     pub fn has_grant(&self, grant: state::GrantType) -> bool {
@@ -134,6 +162,11 @@ impl state::Tenant {
     pub fn settings(&self) -> &state::TenantSettings {
         static DEFAULT: LazyLock<state::TenantSettings> = LazyLock::new(Default::default);
         self.settings.as_ref().unwrap_or(&DEFAULT)
+    }
+
+    pub fn registration_policy(&self) -> &state::RegistrationPolicy {
+        static DEFAULT: LazyLock<state::RegistrationPolicy> = LazyLock::new(Default::default);
+        self.settings().client_registration.as_ref().unwrap_or(&DEFAULT)
     }
 
     pub fn allotment(&self) -> &state::Allotment {
@@ -164,6 +197,11 @@ impl state::SessionKind {
     /// Whether it came from a browser session, and ends with that.
     pub fn is_from_code(self) -> bool {
         matches!(self, Self::Code | Self::Gateway)
+    }
+
+    /// Whether a person was sent to Quorate's pages for it, so that their consent limits what its client learns.
+    pub fn is_from_browser(self) -> bool {
+        self.is_from_code() || self == Self::Device
     }
 }
 

@@ -2,19 +2,19 @@
 //!
 //! | Folder | Holds |
 //! |---|---|
-//! | [`oauth`] | The token endpoint and its grants, introspection, discovery |
-//! | [`oidc`] | The code flow in the browser, ID tokens, signing out |
+//! | [`oauth`] | The token endpoint and its grants, introspection, registration, discovery |
+//! | [`oidc`] | The code and device flows in the browser, pushed requests, ID tokens, signing out |
 //! | [`ops`] | Operators, members, backup and restore, health, sweeps |
 //! | [`identity`] | Users, passwords, second factors, signing in, federation |
 //! | [`events`] | Service leases, the revocation feed, webhooks, the Redis blocklist |
 //! | [`authz`] | Policies and checks |
 //! | [`audit`] | Searching the audit |
-//! | [`tokens`] | Issue, validate, refresh, revoke; sessions; keys |
+//! | [`tokens`] | Issue, validate, refresh, delegate, revoke; sessions; API keys; DPoP; signing keys |
 //! | [`tenancy`] | Tenants, clients, and who is calling |
 //! | [`state`] | `Store`: the consistent read and the proposed write. Sealing |
 //! | [`settings`] | What an operator can set |
 //! | [`infra`] | Mail, outbound calls, Redis, the activity log, rate limits, paging |
-//! | [`base`] | Errors, secrets, and checks of input |
+//! | [`base`] | Errors, secrets, checks of input, and other parties' JWTs |
 //!
 //! A use case is a method of a capability: a small struct whose fields say what it may touch. It does the costly work
 //! on the node that took the request (checking a secret, signing a token), and then either reads consistent state or

@@ -27,6 +27,9 @@ pub struct Service {
     pub revoker: tokens::Revoker,
     pub service_tokens: tokens::ServiceTokens,
     pub keys: tokens::Keys,
+    pub api_keys: tokens::ApiKeys,
+    api_key_uses: tokens::ApiKeyUses,
+    pub proofs: tokens::Proofs,
 
     pub audit: audit::Audit,
 
@@ -64,6 +67,7 @@ pub struct Service {
     pub requests: ops::RequestCounts,
 
     pub code_flow: oidc::CodeFlow,
+    pub back_channel: oidc::BackChannel,
     pub browser_sign_out: oidc::BrowserSignOut,
     pub gateway_sign_in: oidc::GatewaySignIn,
     pub destinations: oidc::Destinations,
@@ -71,6 +75,8 @@ pub struct Service {
 
     pub token_endpoint: oauth::TokenEndpoint,
     pub introspection: oauth::Introspection,
+    pub registration: oauth::RegistrationEndpoint,
+    pub discovery: oauth::DiscoveryEndpoint,
 }
 
 impl Service {
@@ -100,6 +106,7 @@ impl Service {
         tokio::join!(
             self.sweeper.sweep_forever(),
             self.keys.rotate_on_schedule(),
+            self.api_key_uses.write_forever(),
             self.cluster.audit_refused_peers(),
             self.drift.compare_settings_forever(),
             self.journal.announce_events(),
@@ -134,13 +141,18 @@ impl Service {
         let tenants = tenancy::Tenants::new(&store, &outbound);
         let clients = tenancy::Clients::new(&store, &outbound);
         let apis = tenancy::Apis::new(&store);
+        let assertions = tenancy::Assertions::new(&store, &client_auth, &activity, &outbound);
+        let self_registration = tenancy::SelfRegistration::new(&store, &limits, &outbound);
 
-        let validator = tokens::Validator::new(&store, &activity);
+        let proofs = tokens::Proofs::new(&store);
+        let api_keys = tokens::ApiKeys::new(&store);
+        let api_key_uses = tokens::ApiKeyUses::new(&store);
+        let validator = tokens::Validator::new(&store, &activity, &proofs, &api_key_uses);
         let signer = tokens::Signer::new(&store, &client_auth);
         let user_auth = tokens::UserAuth::new(&limits, &validator);
         let sessions = tokens::Sessions::new(&store, &client_auth, &signer);
         let refresher = tokens::Refresher::new(&store, &signer);
-        let revoker = tokens::Revoker::new(&store, &client_auth, &validator);
+        let revoker = tokens::Revoker::new(&store, &client_auth, &assertions, &validator);
         let service_tokens = tokens::ServiceTokens::new(&store, &client_auth, &signer);
         let keys = tokens::Keys::new(&store);
 
@@ -183,21 +195,41 @@ impl Service {
         let requests = ops::RequestCounts::default();
         let diagnostics = ops::Diagnostics::new(&store, &validator, &drift, &health, &activity, &requests);
 
-        let code_flow =
-            oidc::CodeFlow::new(&store, &limits, &sign_in_log, &password_check, &session_opener, &federation);
+        let code_flow = oidc::CodeFlow::new(
+            &store,
+            &limits,
+            &sign_in_log,
+            &password_check,
+            &session_opener,
+            &federation,
+            &self_registration,
+        );
+        let back_channel =
+            oidc::BackChannel::new(&store, &client_auth, &assertions, &limits, &self_registration, &proofs);
         let browser_sign_out = oidc::BrowserSignOut::new(&store, &client_auth, &limits, &sessions, &federation);
         let gateway_sign_in = oidc::GatewaySignIn::new(&store, &authorizer, &sessions);
         let destinations = oidc::Destinations::new(&store, &client_auth);
         let userinfo = oidc::UserinfoEndpoint::new(&store);
 
-        let authorization_code = oauth::AuthorizationCodeHandler::new(&store, &client_auth, &signer);
-        let client_credentials = oauth::ClientCredentialsHandler::new(&store, &client_auth, &signer);
-        let refresh_token = oauth::RefreshTokenHandler::new(&store, &client_auth, &refresher);
-        let token_exchange =
-            oauth::TokenExchangeHandler::new(&store, &client_auth, &limits, &signer, &sign_in_log, &federation);
-        let token_endpoint =
-            oauth::TokenEndpoint::new(&authorization_code, &client_credentials, &refresh_token, &token_exchange);
-        let introspection = oauth::Introspection::new(&store, &client_auth, &validator);
+        let handlers = oauth::Handlers {
+            authorization_code: oauth::AuthorizationCodeHandler::new(&store, &client_auth, &signer),
+            client_credentials: oauth::ClientCredentialsHandler::new(&store, &client_auth, &signer),
+            delegation: oauth::DelegationHandler::new(&store, &client_auth, &validator, &signer, &activity),
+            device_code: oauth::DeviceCodeHandler::new(&store, &client_auth, &signer),
+            refresh_token: oauth::RefreshTokenHandler::new(&store, &client_auth, &refresher),
+            token_exchange: oauth::TokenExchangeHandler::new(
+                &store,
+                &client_auth,
+                &limits,
+                &signer,
+                &sign_in_log,
+                &federation,
+            ),
+        };
+        let token_endpoint = oauth::TokenEndpoint::new(&store, &client_auth, &assertions, &proofs, handlers);
+        let introspection = oauth::Introspection::new(&store, &client_auth, &assertions, &validator);
+        let registration = oauth::RegistrationEndpoint::new(&limits, &user_auth, &self_registration);
+        let discovery = oauth::DiscoveryEndpoint::new(&store);
 
         Self {
             activity,
@@ -214,6 +246,9 @@ impl Service {
             revoker,
             service_tokens,
             keys,
+            api_keys,
+            api_key_uses,
+            proofs,
             audit,
             policies,
             authorizer,
@@ -245,12 +280,15 @@ impl Service {
             diagnostics,
             requests,
             code_flow,
+            back_channel,
             browser_sign_out,
             gateway_sign_in,
             destinations,
             userinfo,
             token_endpoint,
             introspection,
+            registration,
+            discovery,
         }
     }
 }

@@ -19,8 +19,7 @@ use crate::next::Next;
 use crate::problem::Problem;
 
 const USUAL_HEADERS: &str = "authorization, content-type, idempotency-key, x-correlation-id, x-tenant-id";
-const EXPOSED: &str =
-    "retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
+const EXPOSED: &str = "dpop-nonce, retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
 
 /// Marks a reply as that of one client.
 #[derive(Clone)]
@@ -30,6 +29,11 @@ pub(super) async fn around(api: &Api, request: Request, next: Next<'_>, rule: Br
     let (clients, with_cookies) = match rule {
         Browsers::Anyone if request.method() == Method::OPTIONS => {
             return ([(ACCESS_CONTROL_ALLOW_ORIGIN, "*")], preflight(request.headers(), "GET")).into_response();
+        }
+        Browsers::Strangers => {
+            let is_preflight = request.method() == Method::OPTIONS;
+            let response = if is_preflight { preflight(request.headers(), "POST") } else { next.run(request).await };
+            return ([(ACCESS_CONTROL_ALLOW_ORIGIN, "*")], response).into_response();
         }
         Browsers::OfAnyClient => (ClientFilter::Any, false),
         Browsers::WithCookies => (ClientFilter::BuiltIn, true),

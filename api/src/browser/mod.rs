@@ -31,6 +31,8 @@ pub(crate) enum Browsers {
     WithCookies,
     /// Any page. Its replies are public, and say so themselves.
     Anyone,
+    /// Any page, without cookies, for one whose client is not registered yet.
+    Strangers,
 }
 
 pub(crate) async fn around(api: &Api, mut request: Request, next: Next<'_>, rule: Browsers) -> Response {

@@ -10,4 +10,4 @@ pub(crate) use body::{JsonBody, RawBody, check_depth, parse_json};
 pub(crate) use credentials::{Client, Operator, OwnPage, ServiceCaller, Super, basic, calling_service};
 pub(crate) use params::{Form, Params, Path, Query};
 pub(crate) use people::{Admin, Bearer, ForeignOrigin, NamedTenant, OwnAdmin, SuperOnly, Visitor};
-pub(crate) use token::{BearerToken, PresentedToken};
+pub(crate) use token::{BearerToken, PresentedToken, dpop_proof};

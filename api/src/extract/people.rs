@@ -82,7 +82,8 @@ impl FromRequestParts<Shared> for SuperOnly {
     }
 }
 
-/// An access token is a JWT, and an operator's token has no dot. The console says when it means an operator's cookie.
+/// An access token is a JWT, and an operator's token has no dot. Nor has an API key, which manages nothing.
+/// The console says when it means an operator's cookie.
 fn not_an_operators(presented: &PresentedToken) -> Option<UserCredential> {
     presented
         .access_token()

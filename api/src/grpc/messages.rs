@@ -36,7 +36,7 @@ pub(super) fn session(info: SessionInfo) -> pb::Session {
     }
 }
 
-pub(super) fn decisions(Decisions { results, position }: Decisions) -> pb::CheckResponse {
+pub(super) fn decisions(Decisions { results, position, delegation }: Decisions) -> pb::CheckResponse {
     let results =
         results.into_iter().map(|Decided { allowed, reason, source, policy_id, policy_of, expires_at, .. }| {
             pb::Decision {
@@ -48,7 +48,8 @@ pub(super) fn decisions(Decisions { results, position }: Decisions) -> pb::Check
                 expires_at,
             }
         });
-    pb::CheckResponse { results: results.collect(), position }
+    let (subject, actor) = delegation.map(|it| (it.subject, it.actor)).unzip();
+    pb::CheckResponse { results: results.collect(), position, subject, actor }
 }
 
 pub(super) fn event(event: FeedEvent) -> pb::RevocationEvent {

@@ -4,11 +4,12 @@ use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use quorate_proto::public as pb;
 use quorate_service::authz::Check;
+use quorate_service::base::Rejection;
 use quorate_service::infra::PageRequest;
 use quorate_service::oauth::{ClientCredentialsGrant, Grant};
 use quorate_service::tenancy::ClientCredentials;
 use quorate_service::tokens::{
-    Audience, NewSession, RefreshRequest, ServiceTokenRequest, SessionScope, ValidateRequest,
+    Audience, Dpop, DpopProof, NewSession, RefreshRequest, ServiceTokenRequest, SessionScope, ValidateRequest,
 };
 use quorate_service::{Call, Error, Secret};
 use serde::de::DeserializeOwned;
@@ -18,6 +19,7 @@ use super::messages::{decisions, event, session, tokens};
 use super::status;
 use crate::Shared;
 use crate::extract::{basic, calling_service, check_depth};
+use crate::routes::validate::dpop;
 
 pub(super) struct Tokens(pub Shared);
 
@@ -78,7 +80,7 @@ impl pb::tokens_server::Tokens for Tokens {
             scope: request.scope,
             idempotency_key: request.idempotency_key.map(Secret::new),
         };
-        reply(self.0.service.token_endpoint.grant(&call, &client, &Grant::RefreshToken(request)).await, tokens)
+        reply(self.0.service.token_endpoint.grant(&call, &client, &Grant::RefreshToken(request), None).await, tokens)
     }
 
     async fn client_credentials(&self, request: Request<pb::ClientCredentialsRequest>) -> Reply<pb::TokenResponse> {
@@ -86,7 +88,7 @@ impl pb::tokens_server::Tokens for Tokens {
         let client = client.for_tenant(request.tenant);
         let grant =
             Grant::ClientCredentials(ClientCredentialsGrant { scope: request.scope, audience: request.audience });
-        reply(self.0.service.token_endpoint.grant(&call, &client, &grant).await, tokens)
+        reply(self.0.service.token_endpoint.grant(&call, &client, &grant, None).await, tokens)
     }
 
     async fn issue_service_token(&self, request: Request<pb::IssueServiceTokenRequest>) -> Reply<pb::TokenResponse> {
@@ -102,7 +104,14 @@ impl pb::tokens_server::Tokens for Tokens {
     async fn validate(&self, request: Request<pb::ValidateRequest>) -> Reply<pb::ValidateResponse> {
         let (_, mut extensions, request) = request.into_parts();
         let call: Call = extensions.remove().unwrap_or_default();
+        let proof = request.dpop.map(|pb::DpopProof { proof, method, url, require_nonce }| DpopProof {
+            proof: Secret::new(proof),
+            method,
+            url,
+            require_nonce,
+        });
         let request = ValidateRequest {
+            dpop: dpop(proof.as_ref(), request.dpop_jkt.as_deref(), None).map_err(status)?,
             any_tenant: false,
             thumbprint: request.certificate_thumbprint.as_deref().or(call.thumbprint()),
             token: &request.token,
@@ -117,17 +126,23 @@ impl pb::tokens_server::Tokens for Tokens {
             Err(rejection) => pb::ValidateResponse {
                 code: rejection.code().to_owned(),
                 detail: rejection.to_string(),
+                dpop_nonce: if let Rejection::NeedsNonce(nonce) = rejection {
+                    nonce.to_string()
+                } else {
+                    String::new()
+                },
                 ..Default::default()
             },
         })
     }
 
     async fn introspect(&self, request: Request<pb::IntrospectRequest>) -> Reply<pb::IntrospectResponse> {
-        let (_, client, request) = from_client(request)?;
+        let (call, client, request) = from_client(request)?;
         let (tenant, audience) = (request.tenant.as_deref(), request.audience.as_deref());
-        reply(self.0.service.introspection.introspect(&client, &request.token, tenant, audience).await, |members| {
-            pb::IntrospectResponse { active: members.is_some(), claims_json: members.unwrap_or_default() }
-        })
+        reply(
+            self.0.service.introspection.introspect(&call, &client, &request.token, tenant, audience).await,
+            |members| pb::IntrospectResponse { active: members.is_some(), claims_json: members.unwrap_or_default() },
+        )
     }
 
     async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeResponse> {
@@ -152,6 +167,7 @@ impl pb::tokens_server::Tokens for Tokens {
             });
         let checks = checks.collect::<Result<Vec<_>, Status>>()?;
         let token = ValidateRequest {
+            dpop: request.dpop_jkt.as_deref().map(Dpop::Key),
             any_tenant: false,
             token: &request.token,
             audience: request.audience.as_deref(),

@@ -116,7 +116,9 @@ async fn refresh_sign_in(
     body: RawBody,
 ) -> Result<Response, Problem> {
     let (token, delivery) = match (refresh_token(&api, &body)?, presented.in_cookie(cookies::REFRESH)) {
-        (None, Some(UserCredential { token, foreign_origin })) => (Some(token), Delivery::Cookies { foreign_origin }),
+        (None, Some(UserCredential { token, foreign_origin, .. })) => {
+            (Some(token), Delivery::Cookies { foreign_origin })
+        }
         (in_body, _) => (in_body, Delivery::Body),
     };
     let refreshed = async {
@@ -145,7 +147,7 @@ async fn sign_out(
     let given = refresh_token(&api, &body)?.or_else(|| presented.in_header());
     let mut reply = HeaderMap::new();
     let credential = match given {
-        Some(token) => UserCredential { token, foreign_origin: None },
+        Some(token) => UserCredential::bearer(token),
         None => {
             cookies::set_tokens(&mut reply, api.issuer(), &cookies::OWN, None);
             let in_cookie = presented.in_cookie(cookies::REFRESH).or_else(|| presented.in_cookie(cookies::ACCESS));

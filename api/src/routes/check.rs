@@ -4,8 +4,8 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::{Extension, Json};
 use quorate_service::audit::Report;
-use quorate_service::authz::{Check, Decided, Decisions};
-use quorate_service::tokens::ValidateRequest;
+use quorate_service::authz::{Check, Decided, Decisions, Delegation};
+use quorate_service::tokens::{DpopProof, ValidateRequest};
 use quorate_service::{Call, Error};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Routes;
+use super::validate::dpop;
 use crate::Shared;
 use crate::extract::{Client, JsonBody, PresentedToken, Query, calling_service};
 use crate::problem::Problem;
@@ -33,10 +34,12 @@ pub(super) struct Checking {
     role: Option<String>,
     group: Option<String>,
     checks: Option<Vec<Check>>,
-    /// These three are as for validation.
+    /// These five are as for validation.
     audience: Option<String>,
     tenant: Option<String>,
     certificate_thumbprint: Option<String>,
+    dpop: Option<Box<DpopProof>>,
+    dpop_jkt: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -46,6 +49,8 @@ pub(super) enum Checked {
         #[serde(flatten)]
         decided: Decided,
         position: String,
+        #[serde(flatten)]
+        delegation: Option<Delegation>,
     },
     Several(Decisions),
 }
@@ -64,7 +69,8 @@ async fn check(
 ) -> Result<Json<Checked>, Problem> {
     query.finish()?;
     let (checks, several) = asked.take_checks()?;
-    let token = asked.about(&call, presented.bearer().unwrap_or_default());
+    let (token, proof) = presented.in_either_scheme().unwrap_or_default();
+    let token = asked.about(&call, token, proof)?;
     let decisions = api.service.authorizer.check(&call, token, &calling_service(&headers), &checks).await?;
     Ok(Json(Checked::of(decisions, several)?))
 }
@@ -88,15 +94,21 @@ impl Checking {
         }
     }
 
-    pub fn about<'a>(&'a self, call: &'a Call, token: &'a str) -> ValidateRequest<'a> {
-        ValidateRequest {
+    pub fn about<'a>(
+        &'a self,
+        call: &'a Call,
+        token: &'a str,
+        proof: Option<&'a DpopProof>,
+    ) -> Result<ValidateRequest<'a>, Error> {
+        Ok(ValidateRequest {
+            dpop: dpop(self.dpop.as_deref(), self.dpop_jkt.as_deref(), proof)?,
             any_tenant: false,
             token,
             audience: self.audience.as_deref(),
             tenant: self.tenant.as_deref(),
             consistency: None,
             thumbprint: self.certificate_thumbprint.as_deref().or(call.thumbprint()),
-        }
+        })
     }
 }
 
@@ -106,7 +118,7 @@ impl Checked {
             return Ok(Self::Several(decisions));
         }
         let decided = decisions.results.pop().ok_or(Error::Internal("a check had no result"))?;
-        Ok(Self::One { decided, position: decisions.position })
+        Ok(Self::One { decided, position: decisions.position, delegation: decisions.delegation })
     }
 }
 

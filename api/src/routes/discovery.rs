@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
-use quorate_service::oauth::Discovery;
+use quorate_service::base::ALGORITHMS;
 use serde_json::{Value, json};
 use utoipa_axum::routes;
 
@@ -56,11 +56,11 @@ async fn authorization_server(State(api): State<Shared>) -> Response {
 
 pub(crate) fn metadata(api: &Api) -> Value {
     let settings = api.service.settings();
-    let discovery = Discovery::new(settings);
+    let discovery = api.service.discovery.describe();
     let url = |path| settings.url(path);
     let claims =
         "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
-    json!({
+    let mut metadata = json!({
         "issuer": settings.issuer,
         "jwks_uri": url("/.well-known/jwks.json"),
         "authorization_endpoint": url("/oauth/authorize"),
@@ -88,5 +88,19 @@ pub(crate) fn metadata(api: &Api) -> Value {
         "request_uri_parameter_supported": false,
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": discovery.algorithms,
-    })
+    });
+    let newer = [
+        ("device_authorization_endpoint", json!(url("/oauth/device_authorization"))),
+        ("pushed_authorization_request_endpoint", json!(url("/oauth/par"))),
+        ("require_pushed_authorization_requests", json!(false)),
+        ("dpop_signing_alg_values_supported", json!(ALGORITHMS)),
+        ("token_endpoint_auth_signing_alg_values_supported", json!(ALGORITHMS)),
+        ("introspection_endpoint_auth_signing_alg_values_supported", json!(ALGORITHMS)),
+        ("revocation_endpoint_auth_signing_alg_values_supported", json!(ALGORITHMS)),
+    ];
+    let offered = (newer.into_iter().filter(|_| discovery.is_upgraded))
+        .chain(discovery.registers.then(|| ("registration_endpoint", json!(url("/oauth/register")))))
+        .chain(discovery.takes_documents.then_some(("client_id_metadata_document_supported", Value::Bool(true))));
+    offered.for_each(|(name, value)| metadata[name] = value);
+    metadata
 }

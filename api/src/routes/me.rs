@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
 use quorate_service::authz::PolicyInfo;
+use quorate_service::base::Rejection;
 use quorate_service::identity::{
     HomePage, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, RecoveryCodes,
 };
@@ -15,7 +16,7 @@ use super::sessions::Revoked;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
-use crate::extract::{Bearer, BearerToken, JsonBody, Path, Query};
+use crate::extract::{Bearer, BearerToken, JsonBody, Path, PresentedToken, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -56,8 +57,9 @@ async fn home_page(
 async fn give_up_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    BearerToken(token): BearerToken,
+    presented: PresentedToken,
 ) -> Result<StatusCode, Problem> {
+    let token = presented.authorized().ok_or(Rejection::Absent("an access token is needed, as a Bearer header"))?;
     api.service.own_sessions.give_up(&call, &token).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,6 +1,7 @@
 //! The HTTP routes. Each is registered from the annotation that describes it.
 
 mod admin;
+mod api_keys;
 mod auth;
 pub(crate) mod callbacks;
 mod check;
@@ -15,11 +16,12 @@ mod links;
 mod me;
 mod metrics;
 pub(crate) mod oauth;
+mod oauth_requests;
 pub(crate) mod openid;
 mod service_tokens;
 mod sessions;
 mod tenant;
-mod validate;
+pub(crate) mod validate;
 
 use axum::http::HeaderValue;
 use axum::http::header::CONTENT_TYPE;
@@ -40,6 +42,7 @@ pub(crate) fn of_public_listener(has_admin_listener: bool, compat: &Compat) -> R
 pub(crate) fn of_admin_listener(compat: &Compat) -> Routes {
     admin::routes()
         .merge(tenant::routes())
+        .merge(api_keys::tenant_routes())
         .merge(console::operator_routes())
         .merge(compat.admin_routes())
         .merge(metrics::routes())
@@ -48,7 +51,11 @@ pub(crate) fn of_admin_listener(compat: &Compat) -> Routes {
 
 /// A tenant's admin signs in to the console where the admin routes are.
 fn on_every_listener() -> Routes {
-    health::routes().merge(console::page_routes()).merge(auth::routes()).merge(me::routes())
+    health::routes()
+        .merge(console::page_routes())
+        .merge(auth::routes())
+        .merge(me::routes())
+        .merge(api_keys::own_routes())
 }
 
 /// The routes by which a listener describes itself.
@@ -66,6 +73,7 @@ fn public() -> Routes {
         .merge(forward_auth::routes())
         .merge(feed::routes())
         .merge(oauth::routes())
+        .merge(oauth_requests::routes())
         .merge(openid::routes())
         .merge(callbacks::routes())
         .merge(links::routes())

@@ -2,12 +2,12 @@
 
 use axum::extract::State;
 use axum::http::header::PRAGMA;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use quorate_service::oauth::{ClientCredentialsGrant, CodeGrant, Exchange, Grant};
 use quorate_service::tenancy::ClientCredentials;
-use quorate_service::tokens::{RefreshRequest, Tokens};
+use quorate_service::tokens::{DpopProof, RefreshRequest, Tokens};
 use quorate_service::{Call, Error, GrantType, Secret};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -15,8 +15,8 @@ use utoipa_axum::routes;
 use super::{Routes, json_text};
 use crate::Shared;
 use crate::browser::{Browsers, ForClient};
-use crate::extract::{Form, Params, basic};
-use crate::problem::{OAuthError, Problem};
+use crate::extract::{Form, Params, basic, dpop_proof};
+use crate::problem::{DPOP_NONCE, OAuthError, Problem};
 
 pub(super) fn routes() -> Routes {
     Routes::new()
@@ -29,15 +29,26 @@ pub(super) fn routes() -> Routes {
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "only its description is used")]
 struct TokenForm {
-    /// `client_credentials`, `refresh_token`, `authorization_code` or
-    /// `urn:ietf:params:oauth:grant-type:token-exchange`.
+    /// `client_credentials`, `refresh_token`, `authorization_code`,
+    /// `urn:ietf:params:oauth:grant-type:token-exchange` or `urn:ietf:params:oauth:grant-type:device_code`.
     grant_type: String,
     code: Option<String>,
     redirect_uri: Option<String>,
     code_verifier: Option<String>,
     subject_token: Option<String>,
     subject_token_type: Option<String>,
+    /// For delegating a bound token: what it came with.
+    subject_dpop_jkt: Option<String>,
+    subject_certificate_thumbprint: Option<String>,
+    /// If given, the client's own token.
+    actor_token: Option<String>,
+    actor_token_type: Option<String>,
     issuer_hint: Option<String>,
+    device_code: Option<String>,
+    /// In place of a secret: a JWT that the client has signed, or that of its workload beside `client_id`.
+    client_assertion: Option<String>,
+    /// `urn:ietf:params:oauth:client-assertion-type:jwt-bearer`.
+    client_assertion_type: Option<String>,
     refresh_token: Option<String>,
     scope: Option<String>,
     /// For client credentials and token exchange. It may be repeated.
@@ -74,19 +85,25 @@ struct Introspection {
 
 /// Get a token (RFC 6749)
 #[utoipa::path(post, path = "/oauth/token", tag = "oauth", security(("client" = [])),
-    params(("Idempotency-Key" = Option<String>, Header, description = "Makes a refresh safe to retry for 60 seconds")),
+    params(("Idempotency-Key" = Option<String>, Header, description = "Makes a refresh safe to retry for 60 seconds"),
+        ("DPoP" = Option<String>, Header, description = "A proof, whose key the tokens are then bound to")),
     request_body(content = TokenForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, body = Tokens), (status = "default", body = OAuthError)))]
 pub(crate) async fn token(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
+    uri: Uri,
     headers: HeaderMap,
     Form(mut form): Form,
 ) -> Result<impl IntoResponse, Problem> {
     let client = client(&headers, &mut form)?.on(&call).for_tenant(form.optional("tenant")?);
-    let tokens = api.service.token_endpoint.grant(&call, &client, &grant(&headers, form)?).await?;
+    let proof = dpop_proof(&headers, "POST", || api.service.settings().url(uri.path()));
+    let proof = proof.map(|proof| DpopProof { require_nonce: true, ..proof });
+    let tokens = api.service.token_endpoint.grant(&call, &client, &grant(&headers, form)?, proof.as_ref()).await?;
+    // RFC 9449 §8.2
+    let nonce = proof.and_then(|_| api.service.proofs.nonce().ok()).map(|nonce| [(DPOP_NONCE, nonce.to_string())]);
     // RFC 6749 §5.1
-    Ok(([(PRAGMA, "no-cache")], Extension(ForClient(client.id)), Json(tokens)))
+    Ok(([(PRAGMA, "no-cache")], nonce, Extension(ForClient(client.id)), Json(tokens)))
 }
 
 /// Ask whether a token is active (RFC 7662)
@@ -102,7 +119,8 @@ pub(super) async fn introspect(
     let (client, token) = (client(&headers, &mut form)?.on(&call), form.required("token")?);
     let tenant = form.optional("tenant")?;
     let audience = if tenant.is_some() { form.optional("audience")? } else { None };
-    let members = api.service.introspection.introspect(&client, &token, tenant.as_deref(), audience.as_deref()).await?;
+    let members =
+        api.service.introspection.introspect(&call, &client, &token, tenant.as_deref(), audience.as_deref()).await?;
     let body = match members.as_ref().and_then(|members| members.strip_prefix('{')) {
         Some(members) => [r#"{"active":true,"#, members].concat(),
         None => r#"{"active":false}"#.to_owned(),
@@ -152,19 +170,19 @@ fn grant(headers: &HeaderMap, mut form: Params) -> Result<Grant, Problem> {
             resources: form.all("resource"),
             code_verifier: form.optional("code_verifier")?.map(Secret::new),
         }),
-        GrantType::TokenExchange => {
-            if form.optional("actor_token")?.or(form.optional("actor_token_type")?).is_some() {
-                return Err(Problem::invalid("delegation with an actor_token is not supported"));
-            }
-            Grant::TokenExchange(Exchange {
-                subject_token: Secret::new(form.required("subject_token")?),
-                subject_token_type: form.optional("subject_token_type")?,
-                requested_token_type: form.optional("requested_token_type")?,
-                issuer_hint: form.optional("issuer_hint")?,
-                audience: audience(&mut form),
-                scope,
-            })
-        }
+        GrantType::DeviceCode => Grant::DeviceCode(Secret::new(form.required("device_code")?)),
+        GrantType::TokenExchange => Grant::TokenExchange(Box::new(Exchange {
+            subject_token: Secret::new(form.required("subject_token")?),
+            subject_token_type: form.optional("subject_token_type")?,
+            requested_token_type: form.optional("requested_token_type")?,
+            issuer_hint: form.optional("issuer_hint")?,
+            audience: audience(&mut form),
+            scope,
+            actor_token: form.optional("actor_token")?.map(Secret::new),
+            actor_token_type: form.optional("actor_token_type")?,
+            subject_certificate_thumbprint: form.optional("subject_certificate_thumbprint")?,
+            subject_dpop_jkt: form.optional("subject_dpop_jkt")?,
+        })),
     })
 }
 
@@ -172,12 +190,20 @@ fn audience(form: &mut Params) -> Vec<String> {
     [form.all("audience"), form.all("resource")].concat()
 }
 
-/// RFC 6749 §2.3: HTTP Basic or form fields, but not both. A client without a secret sends only its id.
-fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, Problem> {
-    match (basic(headers), form.optional("client_id")?, form.optional("client_secret")?.map(Secret::new)) {
-        (Some(_), _, Some(_)) => Err(Problem::invalid("the client authenticated in more than one way")),
-        (Some(basic), id, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
-        (None, Some(id), secret) => Ok(ClientCredentials::new(id, secret.unwrap_or_default(), None)),
-        _ => Err(Error::InvalidClient.into()),
+/// RFC 6749 §2.3: HTTP Basic, a secret in the form or an assertion, and only one. A public client sends only its id.
+pub(super) fn client(headers: &HeaderMap, form: &mut Params) -> Result<ClientCredentials, Problem> {
+    let (basic, id, secret) = (basic(headers), form.optional("client_id")?, form.optional("client_secret")?);
+    match (basic, secret.map(Secret::new), form.optional("client_assertion")?) {
+        (Some(basic), None, None) if id.as_ref().is_none_or(|id| *id == basic.id) => Ok(basic),
+        (Some(_), None, None) => Err(Error::InvalidClient.into()),
+        (None, secret, None) => {
+            Ok(ClientCredentials::new(id.ok_or(Error::InvalidClient)?, secret.unwrap_or_default(), None))
+        }
+        (None, None, Some(assertion)) => {
+            // A token that was read from a file may have its line's end.
+            let (kind, assertion) = (form.optional("client_assertion_type")?, Secret::new(assertion.trim().to_owned()));
+            Ok(ClientCredentials::asserted(id, kind.as_deref(), assertion)?)
+        }
+        _ => Err(Problem::invalid("the client authenticated in more than one way")),
     }
 }

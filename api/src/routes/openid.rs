@@ -22,6 +22,7 @@ pub(crate) type Claims = (Extension<ForClient>, Json<Map<String, Value>>);
 pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(authorize, authorize_by_form))
+        .routes(routes!(enter_user_code))
         .routes(routes!(submit_address))
         .routes(routes!(submit_password))
         .routes(routes!(submit_otp))
@@ -39,7 +40,8 @@ pub(super) fn routes() -> Routes {
         ("code_challenge" = Option<String>, Query), ("code_challenge_method" = Option<String>, Query),
         ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query),
         ("id_token_hint" = Option<String>, Query), ("response_mode" = Option<String>, Query),
-        ("tenant" = Option<String>, Query)),
+        ("tenant" = Option<String>, Query), ("resource" = Option<String>, Query), ("dpop_jkt" = Option<String>, Query),
+        ("request_uri" = Option<String>, Query, description = "From /oauth/par. Only client_id counts beside it")),
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn authorize(
     State(api): State<Shared>,
@@ -66,6 +68,19 @@ async fn authorize_by_form(
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
     Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
+}
+
+/// Ask for the code that a device shows, and go on with that device's request
+#[utoipa::path(get, path = "/oauth/device", tag = "pages", params(("user_code" = Option<String>, Query)),
+    responses((status = 303), (status = "default", content_type = "text/html")))]
+async fn enter_user_code(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Visitor(browser): Visitor,
+    query: Result<Query, Problem>,
+) -> Result<Response, Failure> {
+    let typed = query?.0.secret("user_code")?;
+    Ok(show(&api, &browser, api.service.code_flow.enter_user_code(&call, &browser, &typed).await?))
 }
 
 /// Takes the address by which a shared client's tenant is found
@@ -173,7 +188,7 @@ pub(crate) async fn userinfo(
     Extension(call): Extension<Call>,
     presented: PresentedToken,
 ) -> Result<Claims, Problem> {
-    describe(&api, &call, presented.bearer()).await
+    describe(&api, &call, presented.authorized()).await
 }
 
 /// The same, where the token may also be the form field `access_token`
@@ -185,17 +200,18 @@ pub(crate) async fn userinfo_by_form(
     presented: PresentedToken,
     form: Result<Form, Problem>,
 ) -> Result<Claims, Problem> {
-    match (presented.bearer(), form.and_then(|Form(mut form)| form.optional("access_token"))) {
+    match (presented.authorized(), form.and_then(|Form(mut form)| form.optional("access_token"))) {
         // RFC 6750 §3.1
-        (Some(token), Ok(Some(other))) if token != other => Err(Problem::invalid("the request has two access tokens")),
+        (Some(token), Ok(Some(other))) if token.token.expose() != other => {
+            Err(Problem::invalid("the request has two access tokens"))
+        }
         (Some(token), _) => describe(&api, &call, Some(token)).await,
-        (None, in_form) => describe(&api, &call, in_form?.as_deref()).await,
+        (None, in_form) => describe(&api, &call, in_form?.map(Secret::new).map(UserCredential::bearer)).await,
     }
 }
 
-async fn describe(api: &Api, call: &Call, token: Option<&str>) -> Result<Claims, Problem> {
-    let token = Secret::new(token.unwrap_or_default().to_owned());
-    let bearer = api.service.user_auth.authenticate(call, &UserCredential { token, foreign_origin: None }).await?;
+async fn describe(api: &Api, call: &Call, token: Option<UserCredential>) -> Result<Claims, Problem> {
+    let bearer = api.service.user_auth.authenticate(call, &token.unwrap_or_default()).await?;
     Ok((Extension(ForClient(bearer.token().client_id().to_owned())), Json(api.service.userinfo.claims(&bearer).await?)))
 }
 

@@ -2,9 +2,9 @@
 
 use axum::extract::{FromRequest, Request, State};
 use axum::response::Response;
-use quorate_service::Call;
 use quorate_service::base::Rejection;
-use quorate_service::tokens::{ActiveToken, ValidateRequest};
+use quorate_service::tokens::{ActiveToken, Dpop, DpopProof, ValidateRequest};
+use quorate_service::{Call, Error};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -18,7 +18,7 @@ pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(validate))
 }
 
-/// All but `token` and `tokens` may be given in the query instead.
+/// All but `token`, `tokens` and those of DPoP may be given in the query instead.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Validation {
@@ -38,6 +38,10 @@ pub(super) struct Validation {
     consistency: Option<String>,
     /// For a token that is bound to a certificate. By default, that of the one on this connection.
     certificate_thumbprint: Option<String>,
+    /// For a token that is bound to a key: the proof that came with it.
+    dpop: Option<Box<DpopProof>>,
+    /// In place of `dpop`, the thumbprint of a key whose proof has been checked for this request already.
+    dpop_jkt: Option<String>,
 }
 
 /// The answer for one `token`, or else the `results` for several.
@@ -90,7 +94,7 @@ pub(super) async fn validate(
     if asked.is_bulk() {
         return asked.answer_all(&api, &call).await.map(json_text);
     }
-    let token = api.service.validator.validate(&call, asked.request(&call, presented.bearer())?).await??;
+    let token = api.service.validator.validate(&call, asked.request(&call, presented.in_either_scheme())?).await??;
     Ok(json_text(asked.valid_body(&token)))
 }
 
@@ -101,14 +105,33 @@ fn fill<T>(name: &str, field: &mut Option<T>, from_query: Option<T>) -> Result<(
     }
 }
 
+/// From the fields `dpop` and `dpop_jkt`, or else the proof for this very request.
+pub(crate) fn dpop<'a>(
+    proof: Option<&'a DpopProof>,
+    key: Option<&'a str>,
+    own: Option<&'a DpopProof>,
+) -> Result<Option<Dpop<'a>>, Error> {
+    match (proof, key) {
+        (Some(_), Some(_)) => Err(Error::Invalid("dpop and dpop_jkt cannot both be given".into())),
+        (None, Some(key)) => Ok(Some(Dpop::Key(key))),
+        (proof, None) => Ok(proof.or(own).map(Dpop::Proof)),
+    }
+}
+
 impl Validation {
     pub fn is_bulk(&self) -> bool {
         self.tokens.is_some()
     }
 
-    pub fn request<'a>(&'a self, call: &'a Call, bearer: Option<&'a str>) -> Result<ValidateRequest<'a>, Rejection> {
-        let token = self.token.as_deref().or(bearer);
-        Ok(self.about(call, token.ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?))
+    pub fn request<'a>(
+        &'a self,
+        call: &'a Call,
+        in_header: Option<(&'a str, Option<&'a DpopProof>)>,
+    ) -> Result<ValidateRequest<'a>, Problem> {
+        let given = self.token.as_deref().map(|token| (token, None)).or(in_header);
+        let (token, proof) =
+            given.ok_or(Rejection::Malformed("no token was given, as `token` or as a Bearer header"))?;
+        self.about(call, token, proof)
     }
 
     pub fn valid_body(&self, token: &ActiveToken) -> String {
@@ -121,7 +144,7 @@ impl Validation {
             return Err(Problem::invalid("token and tokens cannot both be given"));
         }
         let tokens = self.tokens.as_deref().unwrap_or_default();
-        let verdicts = api.service.validator.validate_all(call, tokens, self.about(call, "")).await?;
+        let verdicts = api.service.validator.validate_all(call, tokens, self.about(call, "", None)?).await?;
         let mut pieces = vec![r#"{"results":["#];
         for (at, verdict) in verdicts.iter().enumerate() {
             pieces.extend((at > 0).then_some(",").into_iter().chain(self.pieces(verdict.as_ref())));
@@ -130,15 +153,21 @@ impl Validation {
         Ok(pieces.concat())
     }
 
-    fn about<'a>(&'a self, call: &'a Call, token: &'a str) -> ValidateRequest<'a> {
-        ValidateRequest {
+    fn about<'a>(
+        &'a self,
+        call: &'a Call,
+        token: &'a str,
+        proof: Option<&'a DpopProof>,
+    ) -> Result<ValidateRequest<'a>, Problem> {
+        Ok(ValidateRequest {
+            dpop: dpop(self.dpop.as_deref(), self.dpop_jkt.as_deref(), proof)?,
             any_tenant: false,
             token,
             audience: self.audience.as_deref(),
             tenant: self.tenant.as_deref(),
             consistency: self.consistency.as_deref(),
             thumbprint: self.certificate_thumbprint.as_deref().or(call.thumbprint()),
-        }
+        })
     }
 
     /// A verdict as JSON.

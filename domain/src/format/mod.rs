@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. Keys on secp256k1, and the options of clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Keys on secp256k1, and the options of clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -18,10 +18,10 @@ use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;
 use crate::model::command::Kind;
 use crate::model::{
-    Algorithm, Client, CreateWebhook, Entitlement, EventKind, Key, OpenSession, Refresh, SessionDetails, SessionKind,
-    SignedToken, Webhook,
+    Algorithm, Client, CreateWebhook, Entitlement, EventKind, GrantType, Key, OpenSession, Refresh, SessionDetails,
+    SessionKind, SignedToken, Webhook,
 };
-use crate::{Grantee, State};
+use crate::{Grantee, PERMISSION_DELEGATE, PERMISSION_REGISTER, State};
 
 /// The newest format of commands and records that this release reads.
 pub const FORMAT: u32 = 2;
@@ -75,7 +75,7 @@ pub fn format_of(command: &Kind) -> u32 {
         Kind::Federate(federate) => second_if(is_newer_federation(federate)),
         Kind::PutTenant(put) => second_if(
             put.allotment.is_some()
-                || put.settings.iter().any(|settings| !settings.admin_role.is_empty())
+                || put.settings.iter().any(|it| !it.admin_role.is_empty() || it.client_registration.is_some())
                 || put.admin.iter().any(is_newer_user)
                 || put.templates.iter().chain(&put.admin_policies).any(|it| is_newer_entitlement(&it.entitlement)),
         ),
@@ -96,7 +96,14 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::EnableWebhook(_)
         | Kind::ReplaceWebhookSecret(_)
         | Kind::OpenDelivery(_)
-        | Kind::ReportDelivery(_) => 2,
+        | Kind::ReportDelivery(_)
+        | Kind::RegisterClient(_)
+        | Kind::Spend(_)
+        | Kind::StartDevice(_)
+        | Kind::DecideDevice(_)
+        | Kind::CreateApiKey(_)
+        | Kind::RevokeApiKey(_)
+        | Kind::NoteApiKeyUses(_) => 2,
     }
 }
 
@@ -136,6 +143,15 @@ fn is_newer_client(client: &Client) -> bool {
         || client.forgets_consent
         || client.introspects_own_only
         || client.claims_follow_scope
+        || client.keys.is_some()
+        || !client.workloads.is_empty()
+        || client.registration.is_some()
+        || client.requires_dpop
+        || client.requires_pushed_requests
+        || !client.own_audiences.is_empty()
+        || client.has_grant(GrantType::DeviceCode)
+        || client.has_permission(PERMISSION_DELEGATE)
+        || client.has_permission(PERMISSION_REGISTER)
         || profile.numeric_tenant
         || profile.qualified_subject
         || profile.sid_of_backend
@@ -147,7 +163,9 @@ fn has_digest(token: &Option<SignedToken>) -> bool {
 }
 
 fn is_newer_session(details: &SessionDetails) -> bool {
-    !details.shares.is_empty() || details.kind() == SessionKind::Gateway
+    !details.shares.is_empty()
+        || !details.dpop_key.is_empty()
+        || matches!(details.kind(), SessionKind::Gateway | SessionKind::Device)
 }
 
 fn is_newer_key(key: &Key) -> bool {

@@ -34,6 +34,9 @@ impl State {
             return Err(Refusal::Malformed.into());
         };
         let client = self.opener(&details, step)?;
+        if details.kind() == SessionKind::Device {
+            self.check_approval(&command, &details, step.now)?;
+        }
         let (rests_on, user) = self.admit_subject(&mut command, &details, step.now)?;
         let token_expires_at = match details.kind().has_tokens() {
             false => step.now,
@@ -65,6 +68,8 @@ impl State {
 
         let ends_at = step.now.plus_ms(command.session_ttl_ms);
         let refresh_expires_at = step.now.plus_ms(command.refresh_ttl_ms).min(ends_at);
+        self.devices.remove(&command.device_grant);
+        self.note_sign_in_to(&client, ends_at);
         self.sessions.opened += 1;
         let session = model::Session {
             id: command.id,
@@ -117,9 +122,10 @@ impl State {
             None => step.caller.client()?,
         };
         let permitted = match details.kind() {
-            SessionKind::Client => client.permissions.iter().any(|permission| permission == PERMISSION_SESSIONS),
+            SessionKind::Client => client.has_permission(PERMISSION_SESSIONS),
             SessionKind::Login | SessionKind::Browser => client.id == built_in_client_id(&client.tenant),
             SessionKind::Code | SessionKind::Gateway => client.has_grant(GrantType::AuthorizationCode),
+            SessionKind::Device => client.has_grant(GrantType::DeviceCode),
             SessionKind::Exchange => client.has_grant(GrantType::TokenExchange),
             SessionKind::Impersonation => details.impersonation.is_some(),
         };
@@ -149,7 +155,7 @@ impl State {
         if user.is_some_and(|user| user.locked) {
             return Err(Refusal::Locked.into());
         }
-        if details.kind().is_from_code() {
+        if details.kind().is_from_browser() {
             let parent = SessionId::from_bytes(&details.parent).and_then(|id| self.sessions.get(id));
             if parent.is_none_or(|parent| self.session_status(&parent, now) != SessionStatus::Active) {
                 return Err(Refusal::SessionEnded.into());

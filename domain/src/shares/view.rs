@@ -45,6 +45,12 @@ impl<'a> View<'a> {
         self.guest_of(if name == client.id { ShareKind::Client } else { ShareKind::Name }, name, tenant)
     }
 
+    /// The tenant's title to an audience, whichever client names it.
+    pub fn title_to_audience(&self, name: &str, tenant: &str) -> Option<Title> {
+        let own = (self.state.owner_of(name) == Some(tenant)).then_some(Title::Own);
+        own.or_else(|| self.guest_of(ShareKind::Name, name, tenant))
+    }
+
     /// The key that signs the tenant's tokens of `algorithm`.
     pub fn signing_key(&self, algorithm: Algorithm, tenant: &str) -> Option<(&'a Key, Title)> {
         self.key_ring()?;

@@ -14,7 +14,7 @@ use crate::consents::Consents;
 use crate::federation::Upstream;
 use crate::ids::Timestamp;
 use crate::model::permission_levels::Row;
-use crate::model::{PermissionLevels, Refusal, Refused, Tenant, Webhook};
+use crate::model::{PermissionLevels, Refusal, Refused, RegistrationMode, Tenant, Webhook};
 use crate::policies::Policies;
 use crate::users::Users;
 use crate::{Premise, State};
@@ -29,6 +29,8 @@ pub(crate) struct Tenants {
     with_webhooks: OrdSet<String>,
     /// The id of the tenant that has each domain.
     by_domain: OrdMap<String, String>,
+    /// Those in which clients may register themselves.
+    by_registration: OrdSet<(RegistrationMode, String)>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -67,6 +69,10 @@ impl Tenants {
         self.pending.get_min()
     }
 
+    pub fn any_has(&self, mode: RegistrationMode) -> bool {
+        self.by_registration.get_next(&(mode, String::new())).is_some_and(|(found, _)| *found == mode)
+    }
+
     pub fn with_webhooks(&self) -> impl Iterator<Item = &Realm> {
         self.with_webhooks.iter().filter_map(|id| self.get(id))
     }
@@ -99,6 +105,7 @@ impl Tenants {
     pub fn put(&mut self, tenant: Tenant) {
         let realm = self.remove(&tenant.id).unwrap_or_default();
         self.pending.extend(pending_key(&tenant));
+        self.by_registration.extend(registration_key(&tenant));
         self.by_domain.extend(tenant.allotment().domains.iter().map(|domain| (domain.clone(), tenant.id.clone())));
         self.with_webhooks.extend((!realm.webhooks.is_empty()).then(|| tenant.id.clone()));
         self.by_id.insert(tenant.id.clone(), Realm { tenant: Arc::new(tenant), ..realm });
@@ -109,6 +116,7 @@ impl Tenants {
         self.with_webhooks.remove(id);
         realm.tenant.allotment().domains.iter().for_each(|domain| drop(self.by_domain.remove(domain)));
         pending_key(&realm.tenant).iter().for_each(|key| drop(self.pending.remove(key)));
+        registration_key(&realm.tenant).iter().for_each(|key| drop(self.by_registration.remove(key)));
         Some(realm)
     }
 }
@@ -141,4 +149,9 @@ pub fn permission_levels(tenant: &Tenant) -> PermissionLevels {
 
 fn pending_key(tenant: &Tenant) -> Option<(Timestamp, String)> {
     tenant.pending_until_ms.map(|until| (Timestamp(until), tenant.id.clone()))
+}
+
+fn registration_key(tenant: &Tenant) -> Option<(RegistrationMode, String)> {
+    let mode = tenant.registration_policy().mode();
+    (mode != RegistrationMode::Off).then(|| (mode, tenant.id.clone()))
 }

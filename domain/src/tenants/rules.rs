@@ -126,6 +126,7 @@ impl State {
             self.clients.put(Client { suspended, fence: step.fence(), ..client });
         }
         if suspended {
+            self.api_keys.forget_tenant(&command.id);
             self.orphan_sessions(step);
         }
         self.update_tenant(&command.id, step, |tenant| tenant.suspended = suspended).map(outcome::Kind::Tenant)
@@ -158,6 +159,7 @@ impl State {
         }
         step.outdated.add(Premise::Tenant(id.to_owned()));
         self.strike_from_shares(id, step);
+        self.api_keys.forget_tenant(id);
         self.tenants.remove(id);
         self.orphan_sessions(step);
     }

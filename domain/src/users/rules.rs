@@ -78,6 +78,7 @@ impl State {
                 (user.locked, user.credentials_version) = (locked, step.index);
                 if locked {
                     self.end_sessions_of(&user, None, EndReason::UserLocked, step);
+                    self.end_api_keys_of(&tenant, &id, step);
                 }
             }
             Change::OwnPassword(password) => self.set_user_password(&mut user, password, own_session, step),
@@ -86,6 +87,7 @@ impl State {
                 if user.email_unproven {
                     user.otp = None;
                     self.tenants.realm_mut(&tenant)?.unlink_user(&id);
+                    self.end_api_keys_of(&tenant, &id, step);
                 }
                 self.prove_address(&mut user, step)?;
                 self.set_user_password(&mut user, password, None, step);
@@ -141,6 +143,7 @@ impl State {
 
     fn delete_user(&mut self, user: &User, step: &mut Step) -> Ruling {
         self.end_sessions_of(user, None, EndReason::UserDeleted, step);
+        self.end_api_keys_of(&user.tenant, &user.id, step);
         let realm = self.tenants.realm_mut(&user.tenant)?;
         step.outdated.add(premise_of(user));
         realm.users.remove(&user.id);

@@ -13,7 +13,7 @@ use crate::base::{Call, Error, Rejection, Secret};
 use crate::infra::{Activity, AuditEvent};
 use crate::state::{Reader, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials};
-use crate::tokens::{ActiveToken, ValidateRequest, Validator};
+use crate::tokens::{ActiveToken, ValidateRequest, Validator, is_api_key};
 
 const MAX_CHECKS: usize = 100;
 const MAX_CONTEXT: usize = 100;
@@ -56,6 +56,17 @@ pub struct Decisions {
     pub results: Vec<Decided>,
     /// The id of the last event of the feed that these reflect.
     pub position: String,
+    /// Present for a delegated token.
+    #[serde(flatten)]
+    pub delegation: Option<Delegation>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Delegation {
+    /// Whose rights were judged.
+    pub subject: String,
+    /// The client that is acting for them.
+    pub actor: String,
 }
 
 /// How the service that asks identified itself, beside any certificate. It has not been checked.
@@ -140,23 +151,27 @@ impl Authorizer {
             let subject = match holder {
                 Holder::Token(token) => {
                     token.still_active(reader)?;
-                    token.own_session(reader).map(|session| session.details().subject)
+                    token.subject(reader)
                 }
                 Holder::Person(person) => {
                     Some(reader.view.person(person.session, reader.now).ok_or(Rejection::Revoked)?.subject)
                 }
             };
             let tenant = reader.tenant(tenant_id)?;
-            let client = token.and_then(|token| token.own_client(reader)).map(|client| Asker::Client(&client.id));
+            let client = token.and_then(|token| token.subject_client(reader)).map(|client| Asker::Client(&client.id));
             let asker = subject.as_deref().map(Asker::Subject).or(client).unwrap_or(Asker::Nobody);
             let results = requests.iter().map(|request| describe(tenant.decide(asker, request, reader.now))).collect();
-            Ok((subject, Decisions { results, position: self.store.event_id(reader.view.journal_head()) }))
+            Ok((subject, results, self.store.event_id(reader.view.journal_head())))
         });
-        let (subject, decisions): (Option<String>, Decisions) = decided.await?;
+        let (subject, results, position): (Option<String>, Vec<Decided>, String) = decided.await?;
         let (actor, subject) = match (subject, token) {
             (None, Some(token)) => (format!("client:{}", token.client_id()), token.claim("sub")),
             (subject, _) => (format!("user:{}", subject.as_deref().unwrap_or_default()), subject.unwrap_or_default()),
         };
+        let delegated_to = token.filter(|token| token.is_delegated()).map(ActiveToken::delegates).unwrap_or_default();
+        let delegation = delegated_to.first().map(|id| Delegation { subject: subject.clone(), actor: id.clone() });
+        let actor = delegated_to.first().map_or(actor, |id| format!("client:{id}"));
+        let decisions = Decisions { results, position, delegation };
         for (check, decided) in checks.iter().zip(&decisions.results) {
             metrics::counter!("quorate_decisions_total", "reason" => decided.reason).increment(1);
             let event = AuditEvent {
@@ -173,6 +188,8 @@ impl Authorizer {
                 reason: Some(decided.reason.to_owned()),
                 source: Some(decided.source.to_owned()),
                 service: service.clone(),
+                delegated_to: delegated_to.clone(),
+                api_key_id: token.and_then(ActiveToken::api_key_id),
                 ..AuditEvent::default()
             };
             self.activity.record(call, tenant_id, "decision", event);
@@ -196,7 +213,7 @@ impl Authorizer {
         };
         let credentials = ClientCredentials::new(name.clone(), proof.clone(), None);
         let has_secret = |reader: &Reader<'_>| self.client_auth.authenticate(reader, &credentials).is_ok();
-        let token = match proof.expose().contains('.') && !self.store.peek(has_secret) {
+        let token = match (proof.expose().contains('.') || is_api_key(proof.expose())) && !self.store.peek(has_secret) {
             true => {
                 let (token, thumbprint) = (proof.expose(), call.thumbprint());
                 let request = ValidateRequest { token, any_tenant: true, thumbprint, ..ValidateRequest::default() };

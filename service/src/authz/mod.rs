@@ -7,7 +7,7 @@ mod check;
 mod gate;
 pub(crate) mod policies;
 
-pub use self::check::{Authorizer, CallingService, Check, Decided, Decisions};
+pub use self::check::{Authorizer, CallingService, Check, Decided, Decisions, Delegation};
 pub use self::gate::{Gate, Needs};
 pub use self::policies::{Assigned, BulkAssignment, NewTemplate, Policies, PolicyChange, PolicyFields, PolicyInfo};
 pub use quorate_domain::Grantee;

@@ -29,9 +29,17 @@ pub enum Error {
     InvalidLink,
     #[error("{0}")]
     RegistrationRefused(String),
+    /// With the error code that an OAuth extension has for it.
+    #[error("{detail}")]
+    Protocol { code: &'static str, detail: String },
+    /// At the token endpoint, where it is no verdict on a token (RFC 9449 §5, §8).
+    #[error(transparent)]
+    Dpop(Rejection),
 
     #[error("the client's id, secret or certificate is missing or wrong")]
     InvalidClient,
+    #[error("the client's assertion is refused: {0}")]
+    InvalidAssertion(&'static str),
     #[error("an operator's token is needed, and this one is missing, wrong or expired")]
     InvalidOperator,
     #[error("the name or password is wrong")]
@@ -132,7 +140,9 @@ impl Error {
             Self::TokenTooLarge { .. } => (Class::Invalid, "token_too_large"),
             Self::StaleNotAllowed => (Class::Invalid, "stale_not_allowed"),
             Self::InvalidGrant(_) => (Class::Invalid, "invalid_grant"),
-            Self::InvalidClient => (Class::Unauthenticated, "invalid_client"),
+            Self::Protocol { code, .. } => (Class::Invalid, code),
+            Self::Dpop(rejection) => (Class::Invalid, rejection.code()),
+            Self::InvalidClient | Self::InvalidAssertion(_) => (Class::Unauthenticated, "invalid_client"),
             Self::InvalidOperator => (Class::Unauthenticated, "unauthenticated"),
             Self::InvalidLogin => (Class::Unauthenticated, "invalid_credentials"),
             Self::InvalidProof(_) => (Class::Unauthenticated, "invalid_credentials"),
@@ -214,6 +224,10 @@ impl Error {
 
     pub(crate) fn conflict(code: &'static str, detail: impl Into<String>) -> Self {
         Self::Conflict { code, detail: detail.into() }
+    }
+
+    pub(crate) fn protocol(code: &'static str, detail: &str) -> Self {
+        Self::Protocol { code, detail: detail.to_owned() }
     }
 
     pub(crate) fn no_signing_key(algorithm: &str) -> Self {

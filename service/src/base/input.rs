@@ -16,6 +16,14 @@ pub(crate) const TEXT: &str = "have 1 to 200 bytes and no control characters";
 /// The rule that [`is_slug`] checks.
 pub(crate) const SLUG: &str = "have 1 to 63 lower-case letters, digits, - or _, and start with a letter or digit";
 
+/// The rule that [`is_word`] checks.
+pub(crate) const WORD: &str = "have 1 to 255 ASCII characters, without spaces, quotes or backslashes";
+
+/// Whether it will do as a scope (RFC 6749 §3.3) or an audience.
+pub(crate) fn is_word(text: &str) -> bool {
+    (1..=255).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
+}
+
 pub(crate) fn require(field: &str, holds: bool, rule: &str) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::Invalid(format!("{field}: it must {rule}"))) }
 }

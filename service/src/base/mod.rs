@@ -5,9 +5,12 @@
 
 mod call;
 mod certificate;
+pub(crate) mod claims;
 mod error;
 mod expiry;
 pub(crate) mod input;
+pub(crate) mod jwk;
+pub(crate) mod jws;
 pub(crate) mod random;
 mod rejection;
 mod secret;
@@ -19,5 +22,6 @@ pub use self::certificate::ClientCertificate;
 pub use self::error::{Class, Error};
 pub use self::expiry::{Expiry, NotCertificates};
 pub use self::input::{has_word, is_service_name};
-pub use self::rejection::Rejection;
+pub use self::jws::ALGORITHMS;
+pub use self::rejection::{DpopNonce, Rejection};
 pub use self::secret::Secret;

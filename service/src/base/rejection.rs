@@ -1,5 +1,17 @@
 //! Why a token is refused.
 
+use std::fmt;
+
+/// What a DPoP proof is to repeat (RFC 9449 §8). It is no secret.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct DpopNonce(pub(crate) [u8; 20]);
+
+impl fmt::Display for DpopNonce {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
     /// None was presented.
@@ -25,6 +37,10 @@ pub enum Rejection {
     WrongType(&'static str),
     #[error("the token is bound to a certificate that did not come with it")]
     WrongCertificate,
+    #[error("{0}")]
+    BadProof(&'static str),
+    #[error("the DPoP proof must have the nonce of this reply")]
+    NeedsNonce(DpopNonce),
 }
 
 impl Rejection {
@@ -40,6 +56,8 @@ impl Rejection {
             Self::WrongTenant => "wrong_tenant",
             Self::WrongType(_) => "wrong_type",
             Self::WrongCertificate => "wrong_certificate",
+            Self::BadProof(_) => "invalid_dpop_proof",
+            Self::NeedsNonce(_) => "use_dpop_nonce",
         }
     }
 }

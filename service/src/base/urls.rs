@@ -60,3 +60,9 @@ pub(crate) fn with_query(uri: &str, parameters: &[(&str, Option<&str>)]) -> Secr
 pub(crate) fn encode<'a>(parameters: impl Iterator<Item = (&'a str, &'a str)>) -> String {
     url::form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish()
 }
+
+/// The other spelling of a URL that has no path. Parsers add the slash, and people leave it out (RFC 3986 §6.2.3).
+pub(crate) fn respelled(uri: &str) -> Option<String> {
+    let bare = uri.strip_suffix('/').unwrap_or(uri);
+    origin_of(uri).filter(|origin| origin == bare).map(|origin| if uri == bare { origin + "/" } else { origin })
+}

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use quorate_domain::model::{EndReason, Event, EventKind};
+use quorate_domain::model::{Client, EndReason, Event, EventKind};
 use serde::Serialize;
 use tokio::sync::watch;
 use utoipa::ToSchema;
@@ -90,7 +90,7 @@ impl Journal {
             expires_at: Some(precise(event.expires_at_ms.saturating_add(leeway_ms))),
             session_id: id_of(EventKind::SessionRevoked),
             subject: given(&event.subject),
-            client_id: given(&event.client_id),
+            client_id: given(Client::public_id_of(&event.client_id)),
             reason: (event.reason() != EndReason::Unspecified).then(|| event.reason().label()),
             jti: id_of(EventKind::TokenRevoked),
             jti_prefix: id_of(EventKind::ClientRevoked),

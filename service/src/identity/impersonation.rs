@@ -92,7 +92,7 @@ impl Impersonations {
                 subject: user.id.clone(),
                 of_user: true,
                 kind: SessionKind::Impersonation.into(),
-                audience: choose_audience(&client, &[])?,
+                audience: choose_audience(reader, &client, &[])?,
                 scope: client.scopes.join(" "),
                 device_json: device_of(call),
                 impersonation: Some(Impersonation {

@@ -6,6 +6,7 @@
 
 pub(crate) mod activity;
 mod clock;
+mod documents;
 mod mail;
 mod outbound;
 mod page;
@@ -17,6 +18,7 @@ mod windows;
 pub use self::activity::{Activity, ActivitySettings, AuditEvent};
 pub(crate) use self::activity::{Found, Search};
 pub(crate) use self::clock::{Clock, Time};
+pub(crate) use self::documents::{Documents, Publisher, THROTTLED};
 pub(crate) use self::mail::{Mail, Mailer};
 pub use self::mail::{MailSettings, MailSettingsError};
 pub(crate) use self::outbound::{Outbound, Redirects};

@@ -10,23 +10,28 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use crate::base::Error;
+use crate::base::{Call, Error};
 use crate::state::{Reader, Store};
-use crate::tenancy::{ANY_TENANT, AuthenticatedClient, ClientAuth, ClientCredentials};
-use crate::tokens::issue::may_address;
-use crate::tokens::{RefreshToken, ValidateRequest, Validator};
+use crate::tenancy::{ANY_TENANT, Assertions, AuthenticatedClient, ClientAuth, ClientCredentials};
+use crate::tokens::{RefreshToken, ValidateRequest, Validator, is_api_key};
 
 /// Says whether a token is active.
 #[derive(Clone)]
 pub struct Introspection {
     store: Store,
     client_auth: ClientAuth,
+    assertions: Assertions,
     validator: Validator,
 }
 
 impl Introspection {
-    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator) -> Self {
-        Self { store: store.clone(), client_auth: client_auth.clone(), validator: validator.clone() }
+    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, assertions: &Assertions, validator: &Validator) -> Self {
+        Self {
+            store: store.clone(),
+            client_auth: client_auth.clone(),
+            assertions: assertions.clone(),
+            validator: validator.clone(),
+        }
     }
 
     /// The members of the reply other than `active`, as a JSON object, or `None` if the token is not active.
@@ -34,6 +39,7 @@ impl Introspection {
     /// `tenant` and `audience` are as for validation, but `audience` counts only beside `tenant`.
     pub async fn introspect(
         &self,
+        call: &Call,
         credentials: &ClientCredentials,
         token: &str,
         tenant: Option<&str>,
@@ -41,13 +47,14 @@ impl Introspection {
     ) -> Result<Option<String>, Error> {
         let wanted = ValidateRequest { tenant, audience, ..ValidateRequest::default() };
         wanted.check()?;
+        let credentials = &*self.assertions.check(call, credentials).await?;
         if let Some(token) = RefreshToken::parse(token) {
             let query = |reader: &Reader<'_>| {
                 describe_refresh(reader, self.client_auth.authenticate(reader, credentials)?, &token, tenant)
             };
             return self.store.read(Consistency::Default, query).await;
         }
-        // RFC 8705 §3.2: the reply has `cnf`, and the service that asked checks the binding.
+        // RFC 8705 §3.2, RFC 9449 §6.2: the reply has `cnf`, and the service that asked checks the binding.
         let verified = self.validator.verify(token, Consistency::Default).await?.ok();
         let active = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?;
@@ -60,19 +67,27 @@ impl Introspection {
                 };
                 // RFC 7662 §4
                 let is_own = || {
-                    verified.client_id == client.id || verified.audiences().iter().any(|it| may_address(&client, it))
+                    verified.client_id == client.id
+                        || verified.audiences().iter().any(|it| reader.view.may_address(&client, it))
                 };
                 visible && (!client.introspects_own_only || is_own()) && verified.standing(reader).is_ok()
             }))
         });
-        let members = active.await?.map(|verified| describe_access(verified.claims()));
+        let members = active.await?.map(|verified| {
+            self.validator.note_use(verified);
+            let scheme = if verified.dpop_key.is_some() { "DPoP" } else { "Bearer" };
+            describe_access(verified.claims(), scheme, if is_api_key(token) { "api_key" } else { "access_token" })
+        });
         members.transpose().map_err(|_| Error::Internal("claims could not be read"))
     }
 }
 
-fn describe_access(claims: &RawValue) -> serde_json::Result<String> {
+/// RFC 7662 §2.2 gives `token_type` the meaning that it has in a token reply.
+fn describe_access(claims: &RawValue, token_type: &str, token_use: &str) -> serde_json::Result<String> {
     let text = String::with_capacity(claims.get().len() + 64);
-    serde_json::Deserializer::from_str(claims.get()).deserialize_map(Description(text))
+    let mut text = serde_json::Deserializer::from_str(claims.get()).deserialize_map(Description(text))?;
+    text.extend([r#""token_type":""#, token_type, r#"","token_use":""#, token_use, r#""}"#]);
+    Ok(text)
 }
 
 /// Copies an access token's claims as they are written, but for those that mean something else in a reply.
@@ -97,8 +112,7 @@ impl<'de> Visitor<'de> for Description {
                 self.0.extend([name.get(), ":", value.get(), ","]);
             }
         }
-        // RFC 7662 §2.2 gives `token_type` the meaning that it has in a token reply.
-        Ok(self.0 + r#""token_type":"Bearer","token_use":"access_token"}"#)
+        Ok(self.0)
     }
 }
 
@@ -141,7 +155,7 @@ mod tests {
         let claims =
             r#"{"sub": "a\"b", "\u0061ctive": false, "token_type": 1, "n": {"active": [null]}, "token_use": 2}"#;
         assert_eq!(
-            describe_access(serde_json::from_str(claims).unwrap()).unwrap(),
+            describe_access(serde_json::from_str(claims).unwrap(), "Bearer", "access_token").unwrap(),
             r#"{"sub":"a\"b","n":{"active": [null]},"token_type":"Bearer","token_use":"access_token"}"#
         );
     }

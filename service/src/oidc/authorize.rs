@@ -5,14 +5,15 @@ use quorate_domain::{Person, SessionId, spelling};
 use quorate_raft::Consistency;
 
 use super::browser::Browser;
+use super::device::waiting_grant;
 use super::id_token::subject_for;
-use super::request::{Authorization, AuthorizationRequest, EXPECTED};
+use super::request::{Authorization, AuthorizationRequest, EXPECTED, RESUME};
 use super::ticket::{STALE_PAGE, Stage};
-use super::{Choice, CodeFlow, NextStep, Screen};
+use super::{Choice, CodeFlow, NextStep, Screen, Stranger, documents, pushed};
 use crate::base::{Call, Error, Secret};
 use crate::identity::{Checked, Upstream};
 use crate::infra::Limit;
-use crate::state::Reader;
+use crate::state::{Actor, Reader};
 
 const OFFLINE: &str = "offline_access";
 
@@ -26,6 +27,8 @@ pub(super) enum Progress {
 
 enum Route {
     Show(Screen),
+    /// Hands over a code, for this person.
+    Answer(Screen, Box<Person>),
     Visit(Box<Upstream>),
 }
 
@@ -37,11 +40,26 @@ impl CodeFlow {
         request: &AuthorizationRequest,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
-        let completed = match request.may_be_incomplete() {
-            true => Some(self.store.read(Consistency::Default, |reader| Ok(request.completed(reader))).await?),
-            false => None,
+        let request = if request.get(RESUME).is_some() {
+            self.store.read(Consistency::Default, |reader| browser.resume(reader, request)).await?
+        } else if pushed::names_pushed(request) {
+            self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await?
+        } else {
+            self.complete(call, request.clone()).await?
         };
-        self.find_tenant(call, browser, completed.as_ref().unwrap_or(request)).await.map(NextStep::from)
+        self.find_tenant(call, browser, &request).await.map(NextStep::from)
+    }
+
+    async fn complete(&self, call: &Call, mut request: AuthorizationRequest) -> Result<AuthorizationRequest, Error> {
+        // Proofs are ignored until then, so no key could redeem the code.
+        if !self.store.is_upgraded() {
+            request = request.with("dpop_jkt", "");
+        }
+        let request = documents::follow(&self.store, &self.registration, call, request).await?;
+        if !request.may_be_incomplete() {
+            return Ok(request);
+        }
+        self.store.read(Consistency::Default, |reader| Ok(request.completed(reader))).await
     }
 
     /// Opens the browser's session, and goes on with the request.
@@ -72,6 +90,12 @@ impl CodeFlow {
         });
         match next.await? {
             Route::Show(screen) => Ok(screen),
+            Route::Answer(screen, person) => {
+                let Some(once) = pushed::single_use(request) else { return Ok(screen) };
+                let owner = format!("{} {}", person.tenant, person.subject);
+                let is_first = self.store.spend(call, &once, &owner, |reader| person.caller(reader)).await?;
+                is_first.then_some(screen).ok_or(pushed::UNUSABLE)
+            }
             Route::Visit(upstream) => self.visit(call, browser, request, &upstream).await,
         }
     }
@@ -105,9 +129,13 @@ fn next(
         let tenant = reader.view.tenant(tenant_id).filter(|_| !client.forgets_consent);
         client.skip_consent || tenant.is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
     };
-    if matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()) {
+    // RFC 8628 §5.4: only the person can tell whose device it is.
+    let device =
+        request.device().map(|_| waiting_grant(reader, request)).transpose()?.map(|(_, asking)| Box::new(asking));
+    if device.is_none() && (matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()))
+    {
         let code = super::code::issue(reader, authorization, person.session)?;
-        return Ok(Route::Show(request.answer(reader.settings, &[("code", Some(code.expose()))])));
+        return Ok(Route::Answer(request.answer(reader.settings, &[("code", Some(code.expose()))]), Box::new(person)));
     }
     if request.prompts("none") {
         return object(("consent_required", "the person must consent"));
@@ -122,6 +150,15 @@ fn next(
         person: email.unwrap_or(&person.subject).clone(),
         scopes: scopes.iter().copied().filter(|it| *it != OFFLINE).chain(offline).map(str::to_owned).collect(),
         sees_roles: !client.claims_follow_scope,
+        audience: (authorization.audience.iter())
+            .filter(|name| (device.is_some() || client.registration.is_some()) && *name != client.public_id())
+            .cloned()
+            .collect(),
+        stranger: client.registration.map(|_| Stranger {
+            publisher: url::Url::parse(client.public_id()).ok().and_then(|url| Some(url.host_str()?.to_owned())),
+            is_local: destination.as_ref().is_some_and(|url| url.scheme() != "https"),
+        }),
+        device,
         destination: destination.map(|url| url.host_str().unwrap_or(url.scheme()).to_owned()).unwrap_or_default(),
     }))
 }
@@ -177,7 +214,7 @@ fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization
         [provider] => Route::Visit(Box::new(Upstream::open(reader, provider)?)),
         _ => Route::Show(Screen::Choose {
             client: client.name.clone(),
-            query: request.query(),
+            query: browser.link(reader, request)?,
             providers: offered
                 .iter()
                 .map(|provider| Choice { id: provider.id.clone(), name: provider.name.clone() })

@@ -1,18 +1,15 @@
 //! Authorization codes, which are sealed and never stored. A code holds the id of the session that it will open, so the
 //! session's own record is what says that the code has been spent.
 
-use aws_lc_rs::digest;
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::{Client, Refusal, Refused, SessionDetails, SessionKind};
 use quorate_domain::{Session, SessionId};
 use serde::{Deserialize, Serialize};
 
 use super::request::Authorization;
+use crate::base::jwk::base64_sha256;
 use crate::base::{Error, Secret, random};
 use crate::state::{Purpose, Reader};
 use crate::tenancy::AuthenticatedClient;
-use crate::tokens::issue::may_address;
 
 const LIFETIME_MS: u64 = 60_000;
 const EXPIRED: Error = Error::InvalidGrant("the code has expired");
@@ -30,11 +27,13 @@ pub(crate) struct Code {
     pub nonce: Option<String>,
     /// PKCE's.
     pub challenge: Option<String>,
+    /// The thumbprint of the only key that may redeem it.
+    pub dpop_key: Option<String>,
 }
 
-/// A sequence and not a map, to keep the code short.
+/// A sequence and not a map, to keep the code short. Without the last, release 1 can read it too.
 #[derive(Serialize, Deserialize)]
-struct Sealed(SessionIds, u64, Terms);
+struct Sealed(SessionIds, u64, Terms, #[serde(default, skip_serializing_if = "Option::is_none")] Option<String>);
 
 /// The session to open, and the browser session that it comes from.
 type SessionIds = (String, String);
@@ -51,14 +50,21 @@ pub(super) fn issue(
     let sessions = (SessionId(random::bytes()?).to_string(), parent.to_string());
     let terms = (scopes.join(" "), audience.clone(), given("nonce"), given("code_challenge"));
     let owner = owner(client, request.named_redirect().unwrap_or_default());
-    reader.data_key()?.wrap(
-        Purpose::AUTHORIZATION_CODE,
-        &owner,
-        &Sealed(sessions, reader.now.plus_ms(LIFETIME_MS).0, terms),
-    )
+    let sealed = Sealed(sessions, reader.now.plus_ms(LIFETIME_MS).0, terms, given("dpop_jkt"));
+    let code = reader.data_key()?.wrap(Purpose::AUTHORIZATION_CODE, &owner, &sealed)?;
+    Ok(if Client::is_document_id(&client.id) {
+        Secret::new(format!("{}.{}", code.expose(), client.tenant))
+    } else {
+        code
+    })
 }
 
 impl Code {
+    /// A code for a metadata document says whose record of that it opens for.
+    pub fn tenant_of(code: &Secret) -> Option<&str> {
+        code.expose().split_once('.').map(|(_, tenant)| tenant)
+    }
+
     /// Nothing, unless it was issued for this client and this redirect, which is empty if the request named none.
     pub fn open(
         reader: &Reader<'_>,
@@ -66,12 +72,15 @@ impl Code {
         redirect_uri: &str,
         code: &Secret,
     ) -> Result<Option<Self>, Error> {
-        let sealed =
-            reader.data_key()?.unwrap(Purpose::AUTHORIZATION_CODE, &owner(client, redirect_uri), code.expose());
-        Ok(sealed.and_then(|Sealed((session, parent), expires_at_ms, (scope, audience, nonce, challenge))| {
-            let (session, parent) = SessionId::parse(&session).zip(SessionId::parse(&parent))?;
-            Some(Self { session, parent, expires_at_ms, scope, audience, nonce, challenge })
-        }))
+        let tenant = if Client::is_document_id(&client.id) { format!(".{}", client.tenant) } else { String::new() };
+        let code = code.expose().strip_suffix(&tenant).unwrap_or_default();
+        let sealed = reader.data_key()?.unwrap(Purpose::AUTHORIZATION_CODE, &owner(client, redirect_uri), code);
+        Ok(sealed.and_then(
+            |Sealed((session, parent), expires_at_ms, (scope, audience, nonce, challenge), dpop_key)| {
+                let (session, parent) = SessionId::parse(&session).zip(SessionId::parse(&parent))?;
+                Some(Self { session, parent, expires_at_ms, scope, audience, nonce, challenge, dpop_key })
+            },
+        ))
     }
 
     /// The session to open, its client acting for its tenant, and when its person was last checked.
@@ -84,8 +93,8 @@ impl Code {
         if self.expires_at_ms <= reader.now.0 {
             return Err(EXPIRED);
         }
-        if !self.audience.iter().all(|name| may_address(&client, name))
-            || !self.scope.split_terminator(' ').all(|scope| client.allows_scope(scope))
+        if !self.audience.iter().all(|name| reader.view.may_address(&client, name))
+            || !self.scope.split_terminator(' ').all(|scope| reader.view.allows_scope(&client, scope))
         {
             return Err(Error::InvalidGrant("the client no longer has the code's scope or audience"));
         }
@@ -125,7 +134,7 @@ pub(super) fn auth_time(session: &Session) -> u64 {
 
 /// RFC 7636 §4.2
 pub fn challenge_of(verifier: &Secret) -> String {
-    URL_SAFE_NO_PAD.encode(digest::digest(&digest::SHA256, verifier.expose().as_bytes()))
+    base64_sha256(verifier.expose())
 }
 
 /// A code opens only for the client and the redirect that it was issued for.

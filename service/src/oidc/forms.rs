@@ -85,6 +85,9 @@ impl CodeFlow {
             ))
         });
         let (person, consent) = asked.await?;
+        if request.device().is_some() {
+            return self.decide_device(call, &person, &request, decision).await;
+        }
         if decision == Consent::Deny {
             return Ok(request.object(self.store.settings(), ("access_denied", "the person did not consent")).into());
         }

@@ -20,7 +20,9 @@ impl Hint {
     /// The person's id while their session is known, since a `sub` that is an address may have changed.
     pub fn subject(&self, reader: &Reader<'_>) -> String {
         let session = SessionId::parse(&self.sid).and_then(|id| reader.view.session(id)).map(|it| it.details());
-        session.filter(|details| details.client_id == self.azp).map_or_else(|| self.sub.clone(), |it| it.subject)
+        session
+            .filter(|details| Client::public_id_of(&details.client_id) == self.azp)
+            .map_or_else(|| self.sub.clone(), |it| it.subject)
     }
 }
 
@@ -34,7 +36,7 @@ pub(super) fn read_hint<'a>(reader: &Reader<'a>, hint: &Secret) -> Result<Option
         signer => signer.map_err(|_| invalid())?,
     };
     let hint: Hint = jwt.claims().ok_or_else(invalid)?;
-    let client = reader.view.client(&hint.azp).filter(|client| {
+    let client = reader.view.client_in(hint.tenant_id.as_deref().unwrap_or_default(), &hint.azp).filter(|client| {
         let tenant = hint.tenant_id.as_ref().unwrap_or(&client.tenant);
         key.tenant.is_empty() || (reader.view.speaks_for(key, tenant) && reader.view.serves(client, tenant))
     });

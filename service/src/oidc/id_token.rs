@@ -41,8 +41,8 @@ pub(crate) fn id_token(
     let own = [
         ("iss", json!(reader.settings.issuer)),
         ("sub", json!(sub)),
-        ("aud", json!(client.id)),
-        ("azp", json!(client.id)),
+        ("aud", json!(client.public_id())),
+        ("azp", json!(client.public_id())),
         ("iat", json!(iat)),
         ("exp", json!(exp)),
         ("auth_time", json!(auth_time)),

@@ -219,10 +219,13 @@ impl Plan {
 fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> Result<Plan, Error> {
     let invalid = |problem: &str| Error::Invalid(problem.to_owned());
     let hint = request.id_token_hint.as_ref().map(|hint| read_hint(reader, hint)).transpose()?.flatten();
-    let named = request
-        .client_id
-        .as_ref()
-        .map(|id| reader.view.client(id).ok_or_else(|| invalid("the application is not registered here (client_id)")));
+    let hinted_tenant = hint.as_ref().map_or("", |(client, _)| &client.tenant);
+    let named = request.client_id.as_ref().map(|id| {
+        reader
+            .view
+            .client_in(hinted_tenant, id)
+            .ok_or_else(|| invalid("the application is not registered here (client_id)"))
+    });
     let client = match (hint.as_ref().map(|(client, _)| *client), named.transpose()?) {
         (Some(hinted), Some(named)) if hinted.id != named.id => {
             return Err(invalid("the id_token_hint was issued to another client than client_id"));
@@ -230,7 +233,8 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
         (hinted, named) => hinted.or(named),
     };
     let registered = |uri: &str| {
-        client.is_some_and(|client| {
+        // Anyone could have one that registered itself send people anywhere.
+        client.filter(|client| client.registration.is_none()).is_some_and(|client| {
             is_registered(&client.post_logout_redirect_uris, uri) || is_registered(&client.redirect_uris, uri)
         })
     };

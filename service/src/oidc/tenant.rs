@@ -109,7 +109,7 @@ fn signed_in(reader: &Reader<'_>, browser: &Browser, request: &AuthorizationRequ
         Some(SignedIn {
             person: email.unwrap_or(&person.subject).clone(),
             tenant: if tenant.name.is_empty() { tenant.id.clone() } else { tenant.name.clone() },
-            query: request.with("tenant", &tenant.id).query(),
+            query: browser.link(reader, &request.with("tenant", &tenant.id)).ok()?,
         })
     });
     offers.collect()

@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
-use super::request::AuthorizationRequest;
+use super::request::{AuthorizationRequest, RESUME};
 use crate::base::{Error, Secret};
 use crate::identity::Checked;
 use crate::state::{Purpose, Reader};
@@ -24,6 +24,8 @@ pub(super) struct Ticket {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Stage {
+    /// In a link, for a request that the browser must not be able to rewrite.
+    Link,
     Address,
     Password,
     Otp {
@@ -64,6 +66,29 @@ impl Browser {
             .filter(|(expires_at_ms, _)| reader.now.0 < *expires_at_ms)
             .map(|(_, contents)| contents)
             .ok_or(STALE_PAGE)
+    }
+
+    /// The query of a link that goes on with the request.
+    pub(super) fn link(&self, reader: &Reader<'_>, request: &AuthorizationRequest) -> Result<String, Error> {
+        if request.pushed().is_none() && request.device().is_none() {
+            return Ok(request.query());
+        }
+        Ok(format!("{RESUME}={}", self.ticket(reader, request, Stage::Link)?.expose()))
+    }
+
+    /// The request that such a link stands for, with the way to sign in that the link adds.
+    pub(super) fn resume(
+        &self,
+        reader: &Reader<'_>,
+        link: &AuthorizationRequest,
+    ) -> Result<AuthorizationRequest, Error> {
+        let sealed = Secret::new(link.get(RESUME).unwrap_or_default().to_owned());
+        let Ticket { request, stage: Stage::Link } = self.open(reader, Purpose::SIGN_IN_TICKET, &sealed)? else {
+            return Err(STALE_PAGE);
+        };
+        let chosen = ["provider", "local_login"].into_iter().filter_map(|name| Some((name, link.get(name)?)));
+        let is_open = request.get("provider").is_none();
+        Ok(chosen.filter(|_| is_open).fold(request, |request, (name, value)| request.with(name, value)))
     }
 
     pub(super) fn ticket(

@@ -1,6 +1,6 @@
 //! The claims and headers of a token that neither a setting nor a caller may give.
 
-const RESERVED_CLAIMS: [&str; 20] = [
+const RESERVED_CLAIMS: [&str; 21] = [
     "iss",
     "sub",
     "aud",
@@ -21,6 +21,7 @@ const RESERVED_CLAIMS: [&str; 20] = [
     "policy_omitted",
     "backend_sid",
     "quorate_shares",
+    "quorate_chain",
 ];
 
 /// Header parameters that decide how a token is verified (RFC 7515 §4.1, RFC 7797).

@@ -49,6 +49,9 @@ impl<'a> Payer<'a> {
             | (_, command::Kind::OperatorLogin(_) | command::Kind::RecoverOperator(_)) => Self::Other(Party::Operators),
             (Some(caller::Kind::Person(session)), _) => of_session(session),
             (Some(caller::Kind::Client(client)), _) => match command {
+                command::Kind::StartDevice(_) if reader.view.client(&client.id).is_none_or(|it| it.public) => {
+                    Self::Other(Party::Strangers)
+                }
                 command::Kind::OpenSession(OpenSession { details: Some(details), .. }) => named(&details.tenant),
                 command::Kind::OpenSession(open) => of_session(&open.id),
                 command::Kind::Refresh(refresh) => of_session(&refresh.session_id),
@@ -60,7 +63,9 @@ impl<'a> Payer<'a> {
             },
             (None, command::Kind::SignOut(out)) => of_session(out.session_ids.first().map_or(&[], |id| id)),
             (None, command::Kind::ChangeUser(change)) => named(&change.tenant),
-            (None, command::Kind::Note(_) | command::Kind::PutTenant(_)) => Self::Other(Party::Strangers),
+            (None, command::Kind::Note(_) | command::Kind::PutTenant(_) | command::Kind::RegisterClient(_)) => {
+                Self::Other(Party::Strangers)
+            }
             (None, _) => Self::Other(Party::Cluster),
         }
     }
@@ -85,6 +90,8 @@ pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
             let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
             edit.password.is_none() && !old.zip(edit.profile.as_ref()).is_some_and(|(old, new)| only_demotes(old, new))
         }
+        // It may come before a revocation, and what it does come before is counted.
+        command::Kind::Spend(_) => false,
         // Both may be replays, which end their sessions.
         command::Kind::OpenSession(open) => open.details.is_some(),
         command::Kind::Refresh(refresh) => {
@@ -114,7 +121,7 @@ fn only_demotes(old: &Profile, new: &Profile) -> bool {
 fn priority_of(command: &command::Kind) -> Priority {
     use command::Kind::*;
     match command {
-        EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) => Priority::Urgent,
+        EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) | RevokeApiKey(_) => Priority::Urgent,
         DeleteClient(_) | SuspendTenant(_) | DeleteTenant(_) | DeleteProvider(_) | DeleteLink(_) | DeletePolicy(_) => {
             Priority::Urgent
         }
@@ -134,11 +141,12 @@ fn priority_of(command: &command::Kind) -> Priority {
             Priority::Urgent
         }
 
-        ExtendSession(_) => Priority::Normal,
+        ExtendSession(_) | Spend(_) | DecideDevice(_) | CreateApiKey(_) => Priority::Normal,
         Refresh(_) | Sweep(_) | Note(_) | PutClient(_) | PutTenant(_) | PutProvider(_) | PutLink(_) => Priority::Normal,
         PutPolicy(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
         EnableWebhook(_) | ReplaceWebhookSecret(_) | OpenDelivery(_) | ReportDelivery(_) => Priority::Normal,
 
         OpenSession(_) | CreateUsers(_) | Federate(_) | GiveConsent(_) => Priority::Low,
+        StartDevice(_) | RegisterClient(_) | NoteApiKeyUses(_) => Priority::Low,
     }
 }

@@ -184,6 +184,11 @@ impl Store {
         }
     }
 
+    /// Whether no member is still of release 1. Until then, what such a member would misread is not offered.
+    pub fn is_upgraded(&self) -> bool {
+        self.node().all_can_apply(2)
+    }
+
     /// Counts an event of the tenant's activity, and says whether its quota leaves room to record it.
     pub fn has_room_in_audit(&self, tenant: &str) -> bool {
         self.peek(|reader| self.is_within(reader, Rate::AuditEvents, tenant))

@@ -51,6 +51,12 @@ impl Purpose {
     pub const CONFIRM_LINK: Self = Self("confirm link");
     pub const RESET_LINK: Self = Self("reset link");
     pub const WEBHOOK_SECRET: Self = Self("webhook secret");
+    pub const API_KEY: Self = Self("api key");
+    pub const USER_CODE: Self = Self("user code");
+    pub const DEVICE_CODE: Self = Self("device code");
+    pub const PUSHED_REQUEST: Self = Self("pushed request");
+    pub const DPOP_NONCE: Self = Self("dpop nonce");
+    pub const SINGLE_USE: Self = Self("single use");
     pub const RATE_LIMIT: Self = Self("rate limit");
 
     /// Binds a sealed value to its purpose and to the record that holds it.

@@ -1,14 +1,13 @@
 //! Authenticating a client. Only this module can make an [`AuthenticatedClient`].
 
 use std::ops::Deref;
-use std::sync::{Arc, OnceLock};
 
 use quorate_domain::model::{Caller, Client, ClientCaller, GrantType, caller};
-use quorate_domain::{Incarnation, PERMISSION_LEASE, PERMISSION_SESSIONS, Session, TenantView};
+use quorate_domain::{Incarnation, PERMISSION_DELEGATE, PERMISSION_LEASE, PERMISSION_SESSIONS, Session, TenantView};
 
-use crate::base::{Call, ClientCertificate, Error, Secret};
+use super::credentials::{ClientCredentials, ClientProof, Proven};
+use crate::base::{Error, Rejection, Secret};
 use crate::infra::Activity;
-use crate::settings::Settings;
 use crate::state::{DataKey, Mac, Purpose, Reader};
 
 /// How a client is registered to authenticate.
@@ -17,37 +16,10 @@ pub enum ClientAuthMethod {
     Secret,
     /// RFC 8705 §2.1
     Certificate,
+    /// RFC 7523 §2.2, by its own keys or as a workload.
+    Assertion,
     /// A public client, which only says who it is.
     None,
-}
-
-/// What a client presented. It has not been checked.
-#[derive(Debug, Clone)]
-pub struct ClientCredentials {
-    pub id: String,
-    proof: ClientProof,
-    /// Set by [`Self::for_tenant`].
-    tenant: Option<String>,
-    /// Set by [`Self::on`].
-    certified: Option<Arc<Certified>>,
-}
-
-#[derive(Debug, Clone)]
-enum ClientProof {
-    /// With another reading of the same secret, where its encoding was ambiguous.
-    Secret(Secret, Option<Secret>),
-    /// Nothing but the id, and the certificate of the call if it has one.
-    Absent,
-    /// The node's own word, which holds for the clients of this tenant.
-    Trusted { tenant: String },
-}
-
-/// A call that came with a certificate.
-#[derive(Debug)]
-struct Certified {
-    call: Call,
-    /// A refusal and an acceptance are each audited once, however often the state is read.
-    audited: [OnceLock<()>; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -57,21 +29,34 @@ pub(crate) struct AuthenticatedClient<'a> {
     pub tenant: &'a str,
     /// Whether the request named that tenant.
     named: bool,
+    /// Of the certificate that came with it.
     thumbprint: Option<Thumbprint>,
+    /// Of the key whose DPoP proof came with it.
+    dpop_key: Option<Thumbprint>,
 }
 
-/// Of the certificate that came with it, in base64url.
+/// In base64url.
 type Thumbprint = [u8; 43];
 
 impl ClientAuthMethod {
-    pub const ALL: [Self; 3] = [Self::Secret, Self::Certificate, Self::None];
+    pub const ALL: [Self; 4] = [Self::Secret, Self::Assertion, Self::Certificate, Self::None];
 
+    /// A client that still has a secret may use assertions beside it, so that it can change over with no outage.
     pub(crate) fn of(client: &Client) -> Self {
         match (&client.certificate_name, client.public) {
             (Some(_), _) => Self::Certificate,
             (None, true) => Self::None,
+            (None, false) if client.secret_mac.is_empty() && takes_assertions(client) => Self::Assertion,
             (None, false) => Self::Secret,
         }
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|method| method.names().contains(&name))
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        self.names().first().copied().unwrap_or_default()
     }
 
     /// Its names as a `token_endpoint_auth_method` (RFC 7591 §2).
@@ -79,58 +64,9 @@ impl ClientAuthMethod {
         match self {
             Self::Secret => &["client_secret_basic", "client_secret_post"],
             Self::Certificate => &["tls_client_auth"],
+            Self::Assertion => &["private_key_jwt"],
             Self::None => &["none"],
         }
-    }
-}
-
-impl ClientCredentials {
-    /// An empty secret is none. `alternative` is another reading of the secret, where its encoding was ambiguous.
-    pub fn new(id: String, secret: Secret, alternative: Option<Secret>) -> Self {
-        let proof =
-            if secret.expose().is_empty() { ClientProof::Absent } else { ClientProof::Secret(secret, alternative) };
-        Self { id, proof, tenant: None, certified: None }
-    }
-
-    /// Those of a client whose part this node plays itself, for routes that serve one application.
-    pub fn hosted(tenant: &str, id: &str) -> Self {
-        Self {
-            id: id.to_owned(),
-            proof: ClientProof::Trusted { tenant: tenant.to_owned() },
-            tenant: None,
-            certified: None,
-        }
-    }
-
-    /// Those of a caller who gave only a client's id. They hold if the call has that client's certificate, or comes
-    /// from a trusted network and the client is of `tenant`.
-    pub fn named(call: &Call, settings: &Settings, tenant: &str, id: &str) -> Self {
-        let trusted = |address| settings.trusted_networks.iter().any(|network| network.contains(&address));
-        match call.address.is_some_and(trusted) {
-            true => Self::hosted(tenant, id).on(call),
-            false => Self::new(id.to_owned(), Secret::default(), None).on(call),
-        }
-    }
-
-    /// The same, with the certificate of this call if it has one.
-    pub fn on(self, call: &Call) -> Self {
-        let certified =
-            call.certificate.as_ref().map(|_| Arc::new(Certified { call: call.clone(), audited: Default::default() }));
-        Self { certified, ..self }
-    }
-
-    /// The same, for one of the tenants that the client serves. With none, it acts for its own.
-    pub fn for_tenant(self, tenant: Option<String>) -> Self {
-        Self { tenant, ..self }
-    }
-
-    /// Whether the node vouches for the client, so that the caller has proved nothing.
-    pub(crate) fn is_hosted(&self) -> bool {
-        matches!(self.proof, ClientProof::Trusted { .. })
-    }
-
-    fn certificate(&self) -> Option<&ClientCertificate> {
-        self.certified.as_ref()?.call.certificate.as_deref()
     }
 }
 
@@ -145,8 +81,17 @@ impl ClientAuth {
         Self { activity: activity.clone() }
     }
 
-    /// Refuses a public client, which proves nothing.
+    /// Refuses a public client, which proves nothing, and one that registered itself, which could be anyone's.
     pub fn authenticate<'a>(
+        &self,
+        reader: &Reader<'a>,
+        credentials: &ClientCredentials,
+    ) -> Result<AuthenticatedClient<'a>, Error> {
+        let client = Some(self.check_proof(reader, credentials)?).filter(|client| client.registration.is_none());
+        client.ok_or(Error::Forbidden("a client that registered itself may only sign people in"))
+    }
+
+    fn check_proof<'a>(
         &self,
         reader: &Reader<'a>,
         credentials: &ClientCredentials,
@@ -160,7 +105,8 @@ impl ClientAuth {
         }
         let client = client.ok_or(Error::InvalidClient)?;
         let accepted = match ClientAuthMethod::of(client) {
-            ClientAuthMethod::Secret => has_secret(data_key, client, credentials),
+            ClientAuthMethod::Secret => has_secret(data_key, client, credentials) || has_asserted(client, credentials),
+            ClientAuthMethod::Assertion => has_asserted(client, credentials),
             ClientAuthMethod::Certificate => self.has_certificate(client, credentials),
             ClientAuthMethod::None => false,
         };
@@ -170,7 +116,7 @@ impl ClientAuth {
         AuthenticatedClient { thumbprint, ..in_service(client)? }.as_asked(reader, credentials)
     }
 
-    /// As [`Self::authenticate`], where a public client may act too.
+    /// As [`Self::authenticate`], where those two may act too.
     pub fn identify<'a>(
         &self,
         reader: &Reader<'a>,
@@ -180,7 +126,7 @@ impl ClientAuth {
             (Some(client), ClientProof::Absent) if ClientAuthMethod::of(client) == ClientAuthMethod::None => {
                 in_service(client)?.as_asked(reader, credentials)
             }
-            _ => self.authenticate(reader, credentials),
+            _ => self.check_proof(reader, credentials),
         }
     }
 
@@ -238,7 +184,12 @@ impl<'a> AuthenticatedClient<'a> {
     }
 
     fn as_asked(self, reader: &Reader<'a>, credentials: &ClientCredentials) -> Result<Self, Error> {
-        credentials.tenant.as_ref().map_or(Ok(self), |tenant| Ok(Self { named: true, ..self.serving(reader, tenant)? }))
+        let client =
+            Self { dpop_key: credentials.dpop_key.as_ref().and_then(|key| key.as_bytes().try_into().ok()), ..self };
+        credentials
+            .tenant
+            .as_ref()
+            .map_or(Ok(client), |tenant| Ok(Self { named: true, ..client.serving(reader, tenant)? }))
     }
 
     pub fn caller(self) -> Option<Caller> {
@@ -249,17 +200,23 @@ impl<'a> AuthenticatedClient<'a> {
         Incarnation(self.record.incarnation)
     }
 
-    /// The `cnf` of its tokens, if they are bound (RFC 8705 §3.1).
+    /// The thumbprint of the key that it has proved to hold.
+    pub fn dpop_key(&self) -> Option<&str> {
+        str::from_utf8(self.dpop_key.as_ref()?).ok()
+    }
+
+    /// The `cnf` of its tokens, if they are bound (RFC 8705 §3.1, RFC 9449 §6.1).
     pub fn confirmation(self) -> Result<Option<serde_json::Value>, Error> {
-        match (self.binds_tokens, self.thumbprint) {
-            (false, _) => Ok(None),
-            (true, Some(thumbprint)) => {
-                Ok(Some(serde_json::json!({ "x5t#S256": String::from_utf8_lossy(&thumbprint) })))
-            }
-            (true, None) => {
-                Err(Error::Invalid("the client's tokens are bound to a certificate, and it presented none".into()))
-            }
+        let certificate = self.thumbprint.as_ref().filter(|_| self.binds_tokens).and_then(|it| str::from_utf8(it).ok());
+        if self.binds_tokens && certificate.is_none() {
+            return Err(Error::Invalid("the client's tokens are bound to a certificate, and it presented none".into()));
         }
+        if self.requires_dpop && self.dpop_key.is_none() {
+            return Err(Error::Dpop(Rejection::BadProof("the client must send a DPoP proof")));
+        }
+        let bindings = [("x5t#S256", certificate), ("jkt", self.dpop_key())];
+        let given = bindings.into_iter().filter_map(|(name, thumbprint)| Some((name, thumbprint?)));
+        Ok((certificate.is_some() || self.dpop_key.is_some()).then(|| given.collect()))
     }
 
     pub fn with_grant(self, grant: GrantType) -> Result<Self, Error> {
@@ -274,8 +231,12 @@ impl<'a> AuthenticatedClient<'a> {
         self.with_permission(PERMISSION_LEASE, "the client lacks the permission \"lease\"")
     }
 
+    pub fn with_delegation(self) -> Result<Self, Error> {
+        self.with_permission(PERMISSION_DELEGATE, "the client lacks the permission \"delegate\"")
+    }
+
     fn with_permission(self, permission: &str, refusal: &'static str) -> Result<Self, Error> {
-        self.permissions.iter().any(|own| own == permission).then_some(self).ok_or(Error::Forbidden(refusal))
+        self.has_permission(permission).then_some(self).ok_or(Error::Forbidden(refusal))
     }
 }
 
@@ -300,7 +261,8 @@ pub(crate) fn served_tenant<'a>(reader: &Reader<'a>, client: &Client, id: &str) 
 }
 
 fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
-    let own = AuthenticatedClient { record: client, tenant: &client.tenant, named: false, thumbprint: None };
+    let own =
+        AuthenticatedClient { record: client, tenant: &client.tenant, named: false, thumbprint: None, dpop_key: None };
     if client.suspended { Err(Error::SUSPENDED) } else { Ok(own) }
 }
 
@@ -308,4 +270,17 @@ fn has_secret(data_key: &DataKey, client: &Client, credentials: &ClientCredentia
     let ClientProof::Secret(secret, alternative) = &credentials.proof else { return false };
     let right = |secret| client_secret_mac(data_key, client, secret).matches(&client.secret_mac);
     right(secret) || alternative.as_ref().is_some_and(right)
+}
+
+fn has_asserted(client: &Client, credentials: &ClientCredentials) -> bool {
+    let ClientProof::Proven(identity, proven) = &credentials.proof else { return false };
+    *identity == client.identity()
+        && match &**proven {
+            Proven::Keys(keys) => client.keys.as_ref() == Some(keys),
+            Proven::Workload(rule) => client.workloads.contains(rule),
+        }
+}
+
+pub(super) fn takes_assertions(client: &Client) -> bool {
+    client.keys.is_some() || !client.workloads.is_empty()
 }

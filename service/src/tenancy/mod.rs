@@ -6,23 +6,30 @@
 
 mod admin;
 mod apis;
+mod assertions;
 mod client_auth;
 pub(crate) mod clients;
+mod credentials;
 mod limits;
 mod operator;
 pub(crate) mod origins;
+pub(crate) mod registration;
 mod sharing;
 pub(crate) mod tenants;
 pub(crate) mod user_id;
 
 pub use self::admin::TenantAdmin;
 pub use self::apis::{ApiInfo, ApiSharing, Apis};
+pub(crate) use self::assertions::Assertions;
+pub use self::client_auth::ClientAuthMethod;
 pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth, served_tenant};
-pub use self::client_auth::{ClientAuthMethod, ClientCredentials};
 pub use self::clients::{ClientChange, ClientInfo, Clients, Home, NewClient};
+pub use self::credentials::ClientCredentials;
 pub use self::limits::Limits;
 pub use self::operator::{AuthenticatedOperator, OperatorAuth, SuperOperator};
 pub use self::origins::Origins;
+pub use self::registration::Registered;
+pub(crate) use self::registration::SelfRegistration;
 pub use self::sharing::{ANY_TENANT, SharedWith};
 pub use self::tenants::{NewTenant, TenantChange, TenantInfo, TenantUsage, Tenants};
 pub(crate) use self::user_id::UserId;

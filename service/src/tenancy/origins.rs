@@ -1,5 +1,6 @@
 //! Which other origins' pages may call Quorate from a browser.
 
+use quorate_domain::model::Client;
 use quorate_domain::{ClientFilter, TenantView};
 use quorate_raft::Consistency;
 
@@ -32,6 +33,8 @@ fn at_another_port(reader: &Reader<'_>, origin: &str, whose: ClientFilter<'_>) -
     let same_host = |own: &String| without_loopback_port(own) == Some(bare);
     match whose {
         ClientFilter::Any => reader.view.knows_any_port(host),
+        // Its records are by tenant, and any program may take a loopback port.
+        ClientFilter::One(id) if Client::is_document_id(id) => reader.view.knows_any_port(host),
         ClientFilter::One(id) => reader.view.client(id).is_some_and(|it| it.redirect_origins.iter().any(same_host)),
         ClientFilter::BuiltIn => false,
     }

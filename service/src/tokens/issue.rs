@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use super::fingerprint::Fingerprint;
 use super::signer::Signer;
 use crate::base::input::is_slug;
+use crate::base::urls::respelled;
 use crate::base::{Error, Secret, random};
 use crate::state::Reader;
 use crate::tenancy::{AuthenticatedClient, UserId};
@@ -28,7 +29,7 @@ pub struct Tokens {
     pub access_token: Secret,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refresh_token: Option<Secret>,
-    /// Always `Bearer`.
+    /// `Bearer`, or `DPoP` if the access token is bound to a key.
     pub token_type: &'static str,
     /// Seconds until the access token expires.
     pub expires_in: u64,
@@ -61,6 +62,13 @@ pub enum Audience {
 }
 
 impl Audience {
+    pub(super) fn of(names: &[String]) -> Self {
+        match names {
+            [one] => Self::One(one.clone()),
+            several => Self::Several(several.to_vec()),
+        }
+    }
+
     pub(crate) fn names(&self) -> &[String] {
         match self {
             Self::One(name) => std::slice::from_ref(name),
@@ -69,32 +77,35 @@ impl Audience {
     }
 }
 
-pub(crate) fn may_address(client: &Client, audience: &String) -> bool {
-    *audience == client.id || client.audiences.contains(audience)
-}
-
 /// The audiences that were asked for, or by default the client's first, else its id.
-pub(crate) fn choose_audience(client: &Client, requested: &[String]) -> Result<Vec<String>, Error> {
+pub(crate) fn choose_audience(
+    reader: &Reader<'_>,
+    client: &Client,
+    requested: &[String],
+) -> Result<Vec<String>, Error> {
+    let usual = requested.is_empty().then(|| client.audiences.first().map_or(client.public_id(), String::as_str));
     let mut chosen = Vec::new();
-    for audience in requested {
-        if !may_address(client, audience) {
-            return Err(Error::InvalidAudience(audience.clone()));
+    for asked in requested.iter().map(String::as_str).chain(usual) {
+        let audience = spelled_as(asked, |name| reader.view.may_address(client, name));
+        let audience = audience.ok_or_else(|| Error::InvalidAudience(asked.to_owned()))?;
+        if !chosen.contains(&audience) {
+            chosen.push(audience);
         }
-        if !chosen.contains(audience) {
-            chosen.push(audience.clone());
-        }
-    }
-    if chosen.is_empty() {
-        chosen.push(client.audiences.first().unwrap_or(&client.id).clone());
     }
     Ok(chosen)
 }
 
+fn spelled_as(name: &str, is_known: impl Fn(&str) -> bool) -> Option<String> {
+    if is_known(name) { Some(name.to_owned()) } else { respelled(name).filter(|other| is_known(other)) }
+}
+
 /// The session as one of its access tokens presents it, which may be for fewer audiences (RFC 8707 §2.2).
 pub(crate) fn narrow_audience(mut details: SessionDetails, resources: &[String]) -> Result<SessionDetails, Error> {
-    if let Some(unknown) = resources.iter().find(|resource| !details.audience.contains(resource)) {
-        return Err(Error::NotGranted(unknown.clone()));
-    }
+    let granted = |resource: &String| {
+        let name = spelled_as(resource, |name| details.audience.iter().any(|own| own == name));
+        name.ok_or_else(|| Error::NotGranted(resource.clone()))
+    };
+    let resources = resources.iter().map(granted).collect::<Result<Vec<_>, _>>()?;
     details.audience.retain(|audience| resources.is_empty() || resources.contains(audience));
     Ok(details)
 }
@@ -162,7 +173,7 @@ struct Claims<'a> {
 }
 
 /// Only a number that reads back as the same text is written as one.
-fn id_claim(text: &str, numeric: bool) -> UserId {
+pub(super) fn id_claim(text: &str, numeric: bool) -> UserId {
     UserId::new(text, numeric && text.parse::<u64>().is_ok_and(|number| number.to_string() == text))
 }
 
@@ -200,15 +211,11 @@ impl Signer {
         let claims = Claims {
             iss: if profile.issuer.is_empty() { &reader.settings.issuer } else { &profile.issuer },
             sub: draft.subject,
-            aud: match draft.audience {
-                _ if profile.omits_audience => None,
-                [one] => Some(Audience::One(one.clone())),
-                several => Some(Audience::Several(several.to_vec())),
-            },
+            aud: (!profile.omits_audience).then(|| Audience::of(draft.audience)),
             iat,
             exp,
             jti: &draft.jti,
-            client_id: &draft.client.id,
+            client_id: draft.client.public_id(),
             tenant_id: id_claim(draft.client.tenant, profile.numeric_tenant),
             token_type: ACCESS_TOKEN,
             sid: match draft.backend_sid {
@@ -241,7 +248,7 @@ impl Signer {
                 session_id: draft.sid,
                 access_token: Secret::new(token),
                 refresh_token: None,
-                token_type: "Bearer",
+                token_type: if draft.client.dpop_key().is_some() { "DPoP" } else { "Bearer" },
                 expires_in,
                 scope: Some(draft.scope.to_owned()).filter(|scope| !scope.is_empty()),
                 id_token: None,

@@ -1,10 +1,14 @@
-//! Issuing, validating, refreshing and revoking tokens; sessions; and signing keys.
+//! Issuing, validating, refreshing, delegating and revoking tokens; sessions; API keys; DPoP proofs; and signing keys.
 //!
-//! Start at `validate.rs` and `revoke.rs`, which are the two halves of the promise. It does not decide who a person is
+//! Start at `validate/` and `revoke.rs`, which are the two halves of the promise. It does not decide who a person is
 //! (`identity`) or what they may do (`authz`), and the token endpoint is not here (`oauth`).
 
+mod api_keys;
 mod cache;
+mod chain;
 pub(crate) mod claims;
+mod delegate;
+mod dpop;
 mod fingerprint;
 pub(crate) mod issue;
 mod keys;
@@ -20,6 +24,9 @@ mod user_auth;
 mod validate;
 mod verify;
 
+pub use self::api_keys::{ApiKeyFilter, ApiKeyInfo, ApiKeyScope, ApiKeys, NewApiKey};
+pub(crate) use self::api_keys::{ApiKeyUses, is_api_key};
+pub use self::dpop::{Dpop, DpopProof, Proofs};
 pub(crate) use self::issue::Draft;
 pub use self::issue::{Audience, Tokens};
 pub use self::keys::{Invalidated, KeyImport, KeyInfo, KeySharing, Keys, Rotated, Rotation};

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use metrics::{Counter, counter};
-use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, SessionKind, ShareKind, command, outcome};
+use quorate_domain::model::{Basis, GrantType, Refresh, Refusal, Rotation, ShareKind, command, outcome};
 use quorate_domain::{Session, SessionId, ShareId};
 use quorate_raft::Priority;
 
-use super::issue::{Issued, Tokens, choose_scope, may_address, narrow_audience};
+use super::issue::{Issued, Tokens, choose_scope, narrow_audience};
 use super::refresh_token::RefreshToken;
 use super::sessions::Generation;
 use super::signer::Signer;
@@ -101,9 +101,7 @@ impl Refresher {
         let presented = RefreshToken::parse(request.refresh_token.expose());
         let presented = presented.ok_or(Error::InvalidGrant("this is not a refresh token"))?;
         let session = presented.own_session(reader, client)?.ok_or(UNKNOWN_REFRESH_TOKEN)?;
-        if session.ending.is_some() {
-            return Err(Error::SESSION_ENDED);
-        }
+        check_standing(&session, client)?;
         let client = client.serving_session(reader, &session)?;
 
         let (token, basis, tokens) =
@@ -144,14 +142,14 @@ impl Refresher {
         let mut details = session.details();
         let shares: Option<Vec<_>> = details.shares.iter().map(|id| ShareId::from_bytes(id)).collect();
         shares.filter(|shares| reader.view.shares_stand(shares, client.tenant)).ok_or(Error::SESSION_ENDED)?;
-        details.audience.retain(|audience| may_address(&client, audience));
+        details.audience.retain(|audience| reader.view.may_address(&client, audience));
         if details.audience.is_empty() {
             return Err(Error::InvalidGrant("the client no longer has the session's audience"));
         }
         let mut granted: Vec<String> = details.scope.split_ascii_whitespace().map(str::to_owned).collect();
-        granted.retain(|scope| client.allows_scope(scope));
+        granted.retain(|scope| reader.view.allows_scope(&client, scope));
         // Libraries repeat the scope of their authorization request, with whatever that passed over.
-        let known = |scope: &&str| details.kind() != SessionKind::Code || client.allows_scope(scope);
+        let known = |scope: &&str| !details.kind().is_from_browser() || reader.view.allows_scope(&client, scope);
         let asked =
             request.scope.as_ref().map(|asked| asked.split_ascii_whitespace().filter(known).collect::<Vec<_>>());
         let asked = asked.map(|known| known.join(" ")).filter(|known| !known.is_empty()).or(request.scope.clone());
@@ -184,4 +182,16 @@ fn tenant_of<'a>(reader: &Reader<'a>, client: AuthenticatedClient<'a>, request: 
         client.serving_session(reader, &session).ok()
     };
     serving().unwrap_or(client).tenant
+}
+
+/// Without its key a bound token is not even a replay, so whoever steals one cannot end the session (RFC 9449 §5).
+pub(crate) fn check_standing(session: &Session, client: AuthenticatedClient<'_>) -> Result<(), Error> {
+    if session.ending.is_some() {
+        return Err(Error::SESSION_ENDED);
+    }
+    let bound_to = client.public.then(|| session.details().dpop_key).filter(|key| !key.is_empty());
+    let is_held = bound_to.is_none_or(|key| Some(key.as_str()) == client.dpop_key());
+    is_held
+        .then_some(())
+        .ok_or(Error::InvalidGrant("the refresh token is bound to a key, and needs a DPoP proof by it"))
 }

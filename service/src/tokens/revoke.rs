@@ -1,13 +1,15 @@
 //! Token revocation (RFC 7009). Either token of a session ends the session, even an expired or a spent one.
+//! A delegated token ends alone, with whatever was delegated from it.
 
 use quorate_domain::Origin;
-use quorate_domain::model::{EndSession, Refusal, RevokeToken, command};
+use quorate_domain::model::{EndSession, Refusal, RevokeApiKey, RevokeToken, command};
+use quorate_raft::Consistency;
 
 use super::refresh_token::RefreshToken;
 use super::validate::Validator;
 use crate::base::{Call, Error};
 use crate::state::{Proposal, Reader, Store};
-use crate::tenancy::{ClientAuth, ClientCredentials};
+use crate::tenancy::{Assertions, ClientAuth, ClientCredentials};
 
 const NO_SUCH_TOKEN: Error = Error::NotFound("token");
 
@@ -16,16 +18,30 @@ const NO_SUCH_TOKEN: Error = Error::NotFound("token");
 pub struct Revoker {
     store: Store,
     client_auth: ClientAuth,
+    assertions: Assertions,
     validator: Validator,
 }
 
 impl Revoker {
-    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator) -> Self {
-        Self { store: store.clone(), client_auth: client_auth.clone(), validator: validator.clone() }
+    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, assertions: &Assertions, validator: &Validator) -> Self {
+        Self {
+            store: store.clone(),
+            client_auth: client_auth.clone(),
+            assertions: assertions.clone(),
+            validator: validator.clone(),
+        }
     }
 
     /// When this returns, no node accepts the token. That includes a token that never was valid (RFC 7009 §2.2).
     pub async fn revoke(&self, call: &Call, credentials: &ClientCredentials, token: &str) -> Result<(), Error> {
+        let recorded = match credentials.names_document() {
+            true => match Box::pin(self.tenant_of(token)).await? {
+                Some(tenant) => Some(credentials.clone().recorded_in(&tenant)),
+                None => return Ok(()),
+            },
+            false => None,
+        };
+        let credentials = &*self.assertions.check(call, recorded.as_ref().unwrap_or(credentials)).await?;
         // Only a failure on state that has passed the barrier is returned, so a node that lags cannot miss the token.
         let written = self.store.write(call, |reader| self.prepare(reader, credentials, token));
         let origin = match written.await {
@@ -39,8 +55,20 @@ impl Revoker {
         match origin {
             Origin::Session(id) => tracing::info!(session_id = %id, by, correlation_id, "session revoked"),
             Origin::Client(id) => tracing::info!(jti = %id, by, correlation_id, "token revoked"),
+            Origin::ApiKey(id) => tracing::info!(api_key_id = %id, by, correlation_id, "API key revoked"),
         }
         Ok(())
+    }
+
+    /// Only that says which record a metadata document means.
+    async fn tenant_of(&self, token: &str) -> Result<Option<String>, Error> {
+        let query = |reader: &Reader<'_>| {
+            Ok(match RefreshToken::parse(token) {
+                Some(refresh) => refresh.session(reader)?.map(|session| session.details().tenant),
+                None => self.validator.recognise(reader, token)?.ok().map(|access| access.tenant.clone()),
+            })
+        };
+        self.store.read(Consistency::Default, query).await
     }
 
     fn prepare(
@@ -67,6 +95,11 @@ impl Revoker {
                 let command = RevokeToken { id: id.0.to_vec(), expires_at_ms, tenant: tenant.unwrap_or_default() };
                 (id.incarnation(), command::Kind::RevokeToken(command))
             }
+            // A user's key is the built-in client's, as which nobody can authenticate.
+            Origin::ApiKey(id) => (
+                id.incarnation(),
+                command::Kind::RevokeApiKey(RevokeApiKey { tenant: client.tenant.to_owned(), id: id.0.to_vec() }),
+            ),
         };
         // RFC 7009 §2.1. Answering "done" would tell the caller that a token is dead while it lives.
         if owner != client.incarnation() {

@@ -3,6 +3,7 @@
 use quorate_domain::Person;
 use quorate_domain::model::{Caller, SessionKind, User};
 
+use super::dpop::{Dpop, DpopProof};
 use super::validate::{ActiveToken, Validator};
 use crate::base::{Call, Error, Rejection, Secret};
 use crate::infra::Limit;
@@ -18,13 +19,25 @@ pub struct UserCredential {
     pub token: Secret,
     /// If the token came in a cookie, on a request that a page of another origin made: that origin.
     pub foreign_origin: Option<String>,
+    /// If the token came under the scheme `DPoP`.
+    pub proof: Option<DpopProof>,
+}
+
+impl UserCredential {
+    pub fn bearer(token: Secret) -> Self {
+        Self { token, foreign_origin: None, proof: None }
+    }
+
+    pub fn dpop(&self) -> Option<Dpop<'_>> {
+        self.proof.as_ref().map(Dpop::Proof)
+    }
 }
 
 /// The bearer of an access token that was valid a moment ago.
 #[derive(Debug, Clone)]
 pub struct AuthenticatedUser {
     token: ActiveToken,
-    /// Absent for a token without a session.
+    /// Absent for a token without a session of its own, such as a delegated one or an API key.
     person: Option<Person>,
 }
 
@@ -68,18 +81,21 @@ impl UserAuth {
         if credential.token.expose().is_empty() {
             return Err(Rejection::Absent("an access token is needed, as a Bearer header").into());
         }
-        let identified = self.validator.validate_own(call, credential.token.expose(), |reader, token| {
-            if credential.foreign_origin.is_some() {
-                admit_origin(reader.tenant(token.tenant())?, credential.foreign_origin.as_deref())?;
-            }
-            let person =
-                token.session().map(|id| reader.view.person(id, reader.now).ok_or(Rejection::Expired)).transpose()?;
-            // Whoever shares a tenant's imported key could name the session of another tenant's admin.
-            if person.as_ref().is_some_and(|person| person.tenant != token.tenant()) {
-                return Err(Rejection::WrongTenant.into());
-            }
-            Ok(AuthenticatedUser { token, person })
-        });
+        let identified =
+            self.validator.validate_own(call, credential.token.expose(), credential.dpop(), |reader, token| {
+                if credential.foreign_origin.is_some() {
+                    admit_origin(reader.tenant(token.tenant())?, credential.foreign_origin.as_deref())?;
+                }
+                let person = token
+                    .session()
+                    .map(|id| reader.view.person(id, reader.now).ok_or(Rejection::Expired))
+                    .transpose()?;
+                // Whoever shares a tenant's imported key could name the session of another tenant's admin.
+                if person.as_ref().is_some_and(|person| person.tenant != token.tenant()) {
+                    return Err(Rejection::WrongTenant.into());
+                }
+                Ok(AuthenticatedUser { token, person })
+            });
         identified.await
     }
 }
@@ -120,7 +136,10 @@ impl AuthenticatedUser {
     pub(crate) fn label(&self) -> String {
         match &self.person {
             Some(person) => format!("user:{}", person.subject),
-            None => format!("client:{}", self.token.client_id()),
+            None => match self.token.api_key_id() {
+                Some(id) => format!("api_key:{id}"),
+                None => format!("client:{}", self.token.client_id()),
+            },
         }
     }
 

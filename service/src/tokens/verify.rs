@@ -6,13 +6,14 @@ use aws_lc_rs::constant_time::verify_slices_are_equal;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use metrics::counter;
-use quorate_domain::model::Key;
+use quorate_domain::model::{ApiKey, Key};
 use quorate_domain::{AccessToken, Dead, Origin, Premise, Session, SessionId, ShareId, Timestamp, TokenId};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::chain::{self, Ancestor, Link};
 use super::fingerprint::Fingerprint;
 use super::issue::{ACCESS_TOKEN, Audience};
 use super::refresh_token::RefreshToken;
@@ -21,7 +22,7 @@ use crate::state::Reader;
 use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE, Verifier};
 use crate::tenancy::UserId;
 
-/// An access token whose signature is good, and no more: it may be expired, revoked, or bound to someone else.
+/// An access token whose signature is good, or an API key that is known, and no more: it may be expired, revoked, or bound to someone else.
 #[derive(Debug)]
 pub(crate) struct Verified {
     claims: Box<RawValue>,
@@ -31,8 +32,13 @@ pub(crate) struct Verified {
     pub(super) audience: Audience,
     /// The thumbprint of the certificate that it is bound to.
     binding: Option<String>,
-    shares: Vec<ShareId>,
-    kid: String,
+    /// The same, of the key whose DPoP proofs it needs.
+    pub dpop_key: Option<String>,
+    pub(super) shares: Vec<ShareId>,
+    /// What it was delegated from, oldest first.
+    pub(super) ancestors: Vec<Ancestor>,
+    /// Empty for an API key.
+    pub(super) kid: String,
     /// Tells the key that was used from a later one with the same `kid`.
     key_created_at_ms: u64,
     /// Whether that key is an imported one.
@@ -40,6 +46,34 @@ pub(crate) struct Verified {
 }
 
 impl Verified {
+    pub(super) fn of_api_key(
+        key: &ApiKey,
+        token: AccessToken,
+        claims: Box<RawValue>,
+        audience: Audience,
+        shares: Vec<ShareId>,
+    ) -> Self {
+        Self {
+            claims,
+            token,
+            tenant: key.tenant.clone(),
+            client_id: key.client_id.clone(),
+            audience,
+            binding: None,
+            dpop_key: None,
+            shares,
+            ancestors: Vec::new(),
+            kid: String::new(),
+            key_created_at_ms: 0,
+            is_imported: false,
+        }
+    }
+
+    /// Where the first token of its chain came from, which says whom it stands for.
+    pub(super) fn root(&self) -> Origin {
+        self.ancestors.first().map_or(self.token.origin, |first| first.token.origin)
+    }
+
     /// The claims, exactly as they were signed.
     pub fn claims(&self) -> &RawValue {
         &self.claims
@@ -47,6 +81,10 @@ impl Verified {
 
     /// A claim that is a string, or else nothing.
     pub fn claim(&self, name: &str) -> String {
+        self.read_claim(name)
+    }
+
+    pub(super) fn read_claim<T: DeserializeOwned + Default>(&self, name: &str) -> T {
         let claims: BTreeMap<String, &RawValue> = serde_json::from_str(self.claims.get()).unwrap_or_default();
         claims.get(name).and_then(|value| serde_json::from_str(value.get()).ok()).unwrap_or_default()
     }
@@ -60,13 +98,18 @@ impl Verified {
         self.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint)
     }
 
+    /// A delegated token has none: it acts for a session, and cannot act on it.
     pub(super) fn session(&self) -> Option<SessionId> {
         if let Origin::Session(id) = self.token.origin { Some(id) } else { None }
     }
 
     /// Its session's record, unless that is another tenant's, which whoever shares an imported key could name.
     pub(super) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
-        reader.view.session(self.session()?).filter(|session| session.details().tenant == self.tenant)
+        self.session_of_tenant(reader, self.session()?)
+    }
+
+    pub(super) fn session_of_tenant<'a>(&self, reader: &Reader<'a>, id: SessionId) -> Option<Session<'a>> {
+        reader.view.session(id).filter(|session| session.details().tenant == self.tenant)
     }
 
     /// Whether it is unexpired and unrevoked in this state, and its key still trusted.
@@ -77,7 +120,10 @@ impl Verified {
             _ if !self.is_trusted(reader) => Err(Rejection::UnknownKey),
             Err(Dead::Revoked) => Err(Rejection::Revoked),
             Ok(()) if self.evades_suspension(reader) => Err(Rejection::Revoked),
-            Ok(()) => Ok(()),
+            Ok(()) => self.ancestors.iter().try_for_each(|Ancestor { token, kid }| {
+                reader.view.check(*token, reader.now, reader.settings.leeway).map_err(|_| Rejection::Revoked)?;
+                (kid.is_empty() || reader.view.verifying_key(kid).is_some()).then_some(()).ok_or(Rejection::Revoked)
+            }),
         }
     }
 
@@ -87,11 +133,18 @@ impl Verified {
     }
 
     pub(super) fn premises(&self, reader: &Reader<'_>) -> Option<Vec<Premise>> {
-        reader.view.premises_of_validity(self.token, &self.kid)
+        let mut premises = reader.view.premises_of_validity(self.token, &self.kid)?;
+        for Ancestor { token, kid } in &self.ancestors {
+            premises.extend(reader.view.premises_of_validity(*token, kid)?);
+        }
+        Some(premises)
     }
 
     /// Whether the key that signed it is still one of the cluster's, and may speak for such a token.
     pub(super) fn is_trusted(&self, reader: &Reader<'_>) -> bool {
+        if matches!(self.token.origin, Origin::ApiKey(_)) {
+            return true;
+        }
         let key = reader.view.verifying_key(&self.kid).filter(|key| key.created_at_ms == self.key_created_at_ms);
         // Others may hold an imported key, so nothing that it signs may reach beyond its tenants.
         let confined = |key: &Key| {
@@ -126,6 +179,8 @@ struct Claims {
     tenant_id: UserId,
     #[serde(default)]
     quorate_shares: Vec<String>,
+    #[serde(default)]
+    quorate_chain: Vec<Link>,
     /// Whoever holds an imported key may have left it out, or made it something other than text.
     #[serde(default)]
     client_id: Value,
@@ -136,7 +191,8 @@ struct Claims {
 #[derive(Deserialize)]
 struct Confirmation {
     #[serde(rename = "x5t#S256")]
-    thumbprint: String,
+    thumbprint: Option<String>,
+    jkt: Option<String>,
 }
 
 impl<'a> Jwt<'a> {
@@ -221,12 +277,21 @@ impl<'a> Jwt<'a> {
 
     fn read_claims(&self, key: &Key) -> Option<Verified> {
         let claims: Claims = self.claims()?;
-        let origin = match claims.sid {
+        let session = match claims.sid {
             // A token profile can give `sid` to the tenant's backend.
-            Some(sid) => Origin::Session(
-                SessionId::of_jti(&claims.jti).map(|(id, _)| id).or_else(|| SessionId::parse(&sid.to_string()))?,
-            ),
+            Some(sid) => {
+                Some(SessionId::of_jti(&claims.jti).map(|(id, _)| id).or_else(|| SessionId::parse(&sid.to_string()))?)
+            }
+            None => None,
+        };
+        let origin = match session.filter(|_| claims.quorate_chain.is_empty()) {
+            Some(id) => Origin::Session(id),
             None => Origin::Client(TokenId::parse(&claims.jti)?),
+        };
+        let (binding, dpop_key) = match claims.cnf {
+            // It is bound to something that nobody here can check.
+            Some(Confirmation { thumbprint: None, jkt: None }) => return None,
+            cnf => cnf.map_or((None, None), |cnf| (cnf.thumbprint, cnf.jkt)),
         };
         Some(Verified {
             claims: self.claims()?,
@@ -235,7 +300,9 @@ impl<'a> Jwt<'a> {
             shares: claims.quorate_shares.iter().map(|id| ShareId::parse(id)).collect::<Option<_>>()?,
             client_id: if let Value::String(id) = claims.client_id { id } else { String::new() },
             audience: claims.aud.unwrap_or(Audience::Several(Vec::new())),
-            binding: claims.cnf.map(|cnf| cnf.thumbprint),
+            binding,
+            dpop_key,
+            ancestors: chain::ancestors(claims.quorate_chain, session)?,
             kid: key.kid.clone(),
             key_created_at_ms: key.created_at_ms,
             is_imported: !key.tenant.is_empty(),

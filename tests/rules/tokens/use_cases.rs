@@ -79,7 +79,7 @@ fn app() -> ClientCredentials {
 
 async fn client_token(service: &Service, client: &ClientCredentials) -> Result<Secret, Error> {
     let grant = Grant::ClientCredentials(ClientCredentialsGrant { scope: None, audience: Vec::new() });
-    Ok(service.token_endpoint.grant(&Call::default(), client, &grant).await?.access_token)
+    Ok(service.token_endpoint.grant(&Call::default(), client, &grant, None).await?.access_token)
 }
 
 async fn client_of(service: &Service, token: &Secret) -> Result<String, Rejection> {

@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use quorate_service::base::Rejection;
 use quorate_service::identity::{Credentials, OwnSession, Terms};
-use quorate_service::tokens::RefreshRequest;
+use quorate_service::tokens::{RefreshRequest, UserCredential};
 use quorate_service::{Call, Secret};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -63,7 +63,7 @@ async fn hex_logout(
     Extension(call): Extension<Call>,
     BearerToken(token): BearerToken,
 ) -> Reply {
-    match api.service.own_sessions.give_up(&call, &token).await? {
+    match api.service.own_sessions.give_up(&call, &UserCredential::bearer(token)).await? {
         true => Ok(success(Value::Null, "Logged out successfully")),
         false => Err(Rejection::Revoked.into()),
     }

@@ -63,6 +63,7 @@ async fn hex_check(
         },
     };
     let token = ValidateRequest {
+        dpop: None,
         token: token.expose(),
         tenant: tenant.as_deref(),
         any_tenant: true,

@@ -1,7 +1,7 @@
 //! OpenID Connect, at HEX IAM's addresses. A flow starts here, and its later pages are under `/oauth/`.
 
 use axum::extract::State;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
 use quorate_service::Call;
@@ -80,10 +80,11 @@ async fn hex_authorize_by_form() -> Redirect {
 async fn hex_token(
     api: State<Shared>,
     call: Extension<Call>,
+    uri: Uri,
     headers: HeaderMap,
     form: Form,
 ) -> Result<impl IntoResponse, Problem> {
-    oauth::token(api, call, headers, form).await
+    oauth::token(api, call, uri, headers, form).await
 }
 
 /// As /oauth/userinfo

@@ -165,9 +165,9 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
         resources: Vec::new(),
         code_verifier,
     });
-    let token = api.service.token_endpoint.grant(call, &client, &grant).await?.access_token;
+    let token = api.service.token_endpoint.grant(call, &client, &grant, None).await?.access_token;
     let destination = if next.is_empty() {
-        let credential = UserCredential { token: token.clone(), foreign_origin: None };
+        let credential = UserCredential::bearer(token.clone());
         let bearer = api.service.user_auth.authenticate(call, &credential).await?;
         api.service
             .destinations

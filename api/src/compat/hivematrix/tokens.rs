@@ -4,7 +4,7 @@ use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::{Extension, Json, RequestExt};
 use quorate_service::oauth::{Exchange, Grant};
-use quorate_service::tokens::ServiceTokenRequest;
+use quorate_service::tokens::{ServiceTokenRequest, UserCredential};
 use quorate_service::{Call, Error, Secret};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -69,12 +69,13 @@ async fn core_exchange(
     let request = Exchange {
         subject_token: token.ok_or_else(|| Problem::invalid("No access token provided"))?,
         subject_token_type: Some("urn:ietf:params:oauth:token-type:access_token".into()),
-        requested_token_type: None,
-        issuer_hint: None,
-        audience: Vec::new(),
-        scope: None,
+        ..Exchange::default()
     };
-    let tokens = api.service.token_endpoint.grant(&call, &super::client(&api), &Grant::TokenExchange(request)).await;
+    let tokens = api
+        .service
+        .token_endpoint
+        .grant(&call, &super::client(&api), &Grant::TokenExchange(request.into()), None)
+        .await;
     let tokens = tokens.map_err(Problem::of_credential)?;
     Ok(Json(json!({ "token": tokens.access_token })))
 }
@@ -102,7 +103,7 @@ async fn core_revoke(
     Extension(call): Extension<Call>,
     Given(token): Given,
 ) -> Result<Json<Value>, Problem> {
-    match api.service.own_sessions.give_up(&call, &token.ok_or_else(no_token)?).await? {
+    match api.service.own_sessions.give_up(&call, &UserCredential::bearer(token.ok_or_else(no_token)?)).await? {
         true => Ok(Json(json!({ "message": "Session revoked successfully" }))),
         false => Err(Problem::new(StatusCode::NOT_FOUND, "not_found", "Session not found or already revoked")),
     }

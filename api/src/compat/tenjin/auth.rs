@@ -97,7 +97,7 @@ async fn tenjin_reissue(
 ) -> Result<Response, Problem> {
     let refreshed = async {
         let missing = Error::InvalidGrant("the cookie `refresh` is needed");
-        let UserCredential { token, foreign_origin } = presented.in_cookie(COOKIES.refresh).ok_or(missing)?;
+        let UserCredential { token, foreign_origin, .. } = presented.in_cookie(COOKIES.refresh).ok_or(missing)?;
         let request = RefreshRequest { refresh_token: token, ..Default::default() };
         api.service.login_sessions.refresh(&call, &request, &Delivery::Cookies { foreign_origin }).await
     };

@@ -4,13 +4,13 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use quorate_service::tokens::ActiveToken;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::question::Question;
 use crate::problem::Problem;
 
 /// Each header, with the pointer to its claim.
-const IDENTITY: [(&str, &str); 10] = [
+const IDENTITY: [(&str, &str); 11] = [
     ("x-auth-subject", "/sub"),
     ("x-auth-tenant", "/tenant_id"),
     ("x-auth-client", "/client_id"),
@@ -21,6 +21,7 @@ const IDENTITY: [(&str, &str); 10] = [
     ("x-auth-roles", "/roles"),
     (GROUPS, "/groups"),
     ("x-auth-impersonator", "/act/sub"),
+    ("x-auth-actor", "/act/delegates"),
 ];
 const GROUPS: &str = "x-auth-groups";
 const GROUPS_OMITTED: &str = "x-auth-groups-omitted";
@@ -40,6 +41,10 @@ impl Identity {
         let mut claims: Map<String, Value> = serde_json::from_str(token.claims().get()).unwrap_or_default();
         // A token profile can give these two another form.
         claims.extend([("tenant_id".to_owned(), token.tenant().into()), ("sid".to_owned(), token.session_id().into())]);
+        // `act` has the clients that it was delegated to on the outside, and any impersonator within.
+        if token.is_delegated() {
+            claims.insert("act".to_owned(), json!({ "sub": token.impersonator(), "delegates": token.delegates() }));
+        }
         Self::new(claims)
     }
 

@@ -16,7 +16,7 @@ use axum::routing::any;
 use quorate_service::Call;
 use quorate_service::authz::Gate;
 use quorate_service::base::Rejection;
-use quorate_service::tokens::{UserCredential, ValidateRequest};
+use quorate_service::tokens::{Dpop, UserCredential, ValidateRequest};
 use utoipa_axum::router::UtoipaMethodRouter;
 use utoipa_axum::routes;
 
@@ -45,6 +45,7 @@ pub(super) fn routes() -> Routes {
         ("role" = Option<String>, Query), ("group" = Option<String>, Query),
         ("scope" = Option<String>, Query, description = "Space-separated, and all are needed"), ("certificate_header" = Option<String>, Query),
         ("allow_preflight" = Option<bool>, Query),
+        ("dpop_nonce" = Option<bool>, Query, description = "A DPoP proof must have a recent nonce"),
         ("client" = Option<String>, Query, description = "Signs browsers in, as this client"),
         ("cookie_domain" = Option<String>, Query)),
     responses((status = 200, description = "It may, and the X-Auth- headers say who it is from"),
@@ -57,6 +58,7 @@ async fn forward_auth(State(api): State<Shared>, parts: Parts) -> Result<Respons
     // Either the gateway has no query and passed on its caller's, or the caller has copied the gateway's. Obeying it would
     // let the first choose options, and ignoring it would let the second drop them. So it must pass both ways.
     let plain = answer(&api, question, &Options::default()).await?;
+    // A proof is good once, so the second way refuses a bound token. That fails closed.
     let Ok(options) = options else { return Ok(plain) };
     let verdict = match options.client {
         // That would judge some other identity.
@@ -99,13 +101,14 @@ async fn answer(api: &Api, question: Question<'_>, options: &Options) -> Result<
     let (no_call, presented) = (Call::default(), PresentedToken::of(question.parts, api));
     let call = question.parts.extensions.get().unwrap_or(&no_call);
     // An application may have tokens of its own, so only an audience makes them Quorate's business.
-    let bears_token = options.audience.is_some() && presented.bearer().is_some();
+    let bears_token = options.audience.is_some() && presented.in_either_scheme().is_some();
     if let Some(client) = options.client.as_deref().filter(|_| !bears_token) {
         // Boxed, so that the questions of APIs do not carry the room for it.
         return Box::pin(application::answer(api, call, question, client, options)).await;
     }
     let missing = Rejection::Absent("an access token is needed, as a Bearer header or in its cookie");
-    let UserCredential { token, foreign_origin } = presented.access_token().ok_or(missing)?;
+    let UserCredential { token, foreign_origin, proof } = presented.access_token().ok_or(missing)?;
+    let proof = proof.map(|proof| question.restate(proof, options.dpop_nonce)).transpose()?;
     let certificate = options.certificate_header.as_deref().and_then(|name| question.certificate(name));
     let token = ValidateRequest {
         any_tenant: false,
@@ -113,6 +116,7 @@ async fn answer(api: &Api, question: Question<'_>, options: &Options) -> Result<
         audience: options.audience.as_deref(),
         tenant: options.tenant.as_deref(),
         consistency: None,
+        dpop: proof.as_ref().map(Dpop::Proof),
         thumbprint: certificate.as_ref().map(|certificate| certificate.thumbprint.as_str()),
     };
     let gate = Gate { token, foreign_origin, needs: &options.needs };

@@ -13,6 +13,7 @@ pub(super) struct Options {
     pub tenant: Option<String>,
     pub needs: Needs,
     pub allow_preflight: bool,
+    pub dpop_nonce: bool,
     pub client: Option<String>,
     pub cookie_domain: Option<String>,
     pub certificate_header: Option<String>,
@@ -56,7 +57,11 @@ impl Options {
         };
         let role = option("role")?.map(|role| Check { role: Some(role), ..Check::default() });
         let group = option("group")?.map(|group| Check { group: Some(group), ..Check::default() });
-        let allow_preflight = option("allow_preflight")?.map_or(Ok(false), |allow| allow.parse());
+        let mut switch = |name: &str| {
+            let on = option(name)?.map_or(Ok(false), |on| on.parse());
+            on.map_err(|_| Problem::invalid(format!("{name}: it must be true or false")))
+        };
+        let (allow_preflight, dpop_nonce) = (switch("allow_preflight")?, switch("dpop_nonce")?);
         let (client, cookie_domain) = (option("client")?, option("cookie_domain")?);
         if client.is_none() && cookie_domain.is_some() {
             return Err(Problem::invalid("cookie_domain: it must come with a client"));
@@ -65,8 +70,8 @@ impl Options {
             needs: Needs { scope: option("scope")?, checks: permission.into_iter().chain(role).chain(group).collect() },
             audience: option("audience")?,
             tenant: option("tenant")?,
-            allow_preflight: allow_preflight
-                .map_err(|_| Problem::invalid("allow_preflight: it must be true or false"))?,
+            allow_preflight,
+            dpop_nonce,
             client,
             cookie_domain: cookie_domain.map(|domain| domain.trim_start_matches('.').to_ascii_lowercase()),
             certificate_header: None,

@@ -1,10 +1,13 @@
 //! What a gateway's question says of the request that it is about.
 
+use std::collections::BTreeSet;
+
 use axum::http::header::{ACCESS_CONTROL_REQUEST_METHOD, HOST, ORIGIN, VIA};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method};
 use percent_encoding::percent_decode;
-use quorate_service::base::ClientCertificate;
+use quorate_service::base::{ClientCertificate, Rejection};
+use quorate_service::tokens::DpopProof;
 use url::Url;
 
 use crate::browser::takes_pages;
@@ -75,6 +78,17 @@ impl<'a> Question<'a> {
                 "with a client, the gateway must send X-Forwarded-Proto, X-Forwarded-Host and X-Forwarded-Uri",
             )
         })
+    }
+
+    /// The same proof, as one for the caller's request. Gateways take any answer but 401 and 403 for a fault of Quorate's.
+    pub fn restate(self, proof: DpopProof, require_nonce: bool) -> Result<DpopProof, Rejection> {
+        // Whichever of the two the gateway does not set, its caller may have.
+        let uris: BTreeSet<_> =
+            self.all(&URI_HEADERS).filter(|_| self.copied.is_none()).map(HeaderValue::as_bytes).collect();
+        let (method, url) = self.method().zip(self.url().ok()).filter(|_| uris.len() <= 1).ok_or(Rejection::BadProof(
+            "for DPoP, the gateway must send X-Forwarded-Method, -Proto, -Host and -Uri, and no others that disagree",
+        ))?;
+        Ok(DpopProof { method: method.to_string(), url: url.into(), require_nonce, ..proof })
     }
 
     pub fn certificate(self, header: &str) -> Option<ClientCertificate> {

@@ -203,7 +203,7 @@ async fn ask(
         Kind::Check { token } => {
             let mut asked: Checking = parse_json(request.as_bytes(), &api.settings)?;
             let (checks, several) = asked.take_checks()?;
-            let (decisions, grounds) = holder.check(call, asked.about(call, token), &checks).await?;
+            let (decisions, grounds) = holder.check(call, asked.about(call, token, None)?, &checks).await?;
             let body = serde_json::to_string(&Checked::of(decisions, several)?);
             Ok((body.map_err(|_| Error::Internal("an answer could not be written"))?, grounds))
         }

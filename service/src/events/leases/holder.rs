@@ -8,7 +8,7 @@ use quorate_raft::{Behind, Forget, LONGEST_KEEP_MS, ServiceHolder, Tag};
 use crate::authz::{Authorizer, Check, Decisions};
 use crate::base::{Call, Error};
 use crate::state::{Reader, Replica, Store, tag_of};
-use crate::tokens::{ActiveToken, ValidateRequest, Validator};
+use crate::tokens::{ActiveToken, Dpop, ValidateRequest, Validator};
 
 /// A service that may hold a lease. Whatever its methods return must be sent to it in the order of their return.
 /// Dropping it says that the connection has closed.
@@ -67,7 +67,7 @@ impl Holder {
         let read_after = self.seat.applied();
         let token = self.validator.validate(call, request).await??;
         // Whoever asks for another consistency wants each answer from a node.
-        let keepable = matches!(request.consistency, None | Some("lease"));
+        let keepable = matches!(request.consistency, None | Some("lease")) && !has_proof(&request);
         let premises = self.store.peek(|reader| token.premises(reader)).filter(|_| keepable);
         let grounds = premises.map(|premises| Grounds::new(&premises, read_after, token.expires_at_ms()));
         Ok((token, grounds))
@@ -79,16 +79,16 @@ impl Holder {
         token: ValidateRequest<'_>,
         checks: &[Check],
     ) -> Result<(Decisions, Option<Grounds>), Error> {
-        let read_after = self.seat.applied();
+        let (read_after, keepable) = (self.seat.applied(), !has_proof(&token));
         let (token, decisions) = self.authorizer.check_for_client(call, token, &self.client.id, checks).await?;
         let premises = |reader: &Reader<'_>| {
             let mut premises = token.premises(reader)?;
             // A client's own token has no subject, and its policies are among the tenant's.
-            let subject = token.own_session(reader).map(|session| session.details().subject).unwrap_or_default();
+            let subject = token.subject(reader).unwrap_or_default();
             premises.extend(premises_of_permission(token.tenant(), &subject));
             Some(premises)
         };
-        let grounds = decisions.allowed_until_ms().and_then(|until_ms| {
+        let grounds = decisions.allowed_until_ms().filter(|_| keepable).and_then(|until_ms| {
             Some(Grounds::new(&self.store.peek(premises)?, read_after, until_ms.min(token.expires_at_ms())))
         });
         Ok((decisions, grounds))
@@ -141,4 +141,9 @@ impl Grounds {
     fn new(premises: &[Premise], read_after: u64, until_ms: u64) -> Self {
         Self { tags: premises.iter().map(tag_of).collect(), read_after, until_ms }
     }
+}
+
+/// A proof is good once, and so is an answer about it.
+fn has_proof(request: &ValidateRequest<'_>) -> bool {
+    matches!(request.dpop, Some(Dpop::Proof(_)))
 }

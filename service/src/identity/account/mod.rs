@@ -5,7 +5,7 @@ mod otp;
 mod sessions;
 
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{SessionKind, User, outcome};
+use quorate_domain::model::{User, outcome};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -60,7 +60,7 @@ impl Account {
     pub fn me(&self, bearer: &AuthenticatedUser) -> Me {
         let person = bearer.person().ok();
         // A client learns of the user only what they consented to, which is in the claims.
-        let user = person.filter(|person| person.kind != SessionKind::Code).and_then(|person| person.user.as_deref());
+        let user = person.filter(|person| !person.kind.is_from_browser()).and_then(|person| person.user.as_deref());
         Me {
             subject: bearer.token().claim("sub"),
             tenant_id: bearer.token().tenant().to_owned(),

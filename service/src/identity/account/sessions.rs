@@ -6,12 +6,12 @@ use quorate_raft::Consistency;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::base::{Call, Error, Rejection, Secret};
+use crate::base::{Call, Error, Rejection};
 use crate::infra::{Page, PageRequest};
 use crate::state::Store;
 use crate::state::store::count;
 use crate::tokens::sessions::describe_session;
-use crate::tokens::{AuthenticatedUser, SessionInfo, Sessions, Validator};
+use crate::tokens::{AuthenticatedUser, SessionInfo, Sessions, UserCredential, Validator};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OwnSession {
@@ -56,8 +56,8 @@ impl OwnSessions {
     }
 
     /// Ends the session of an access token, whichever client's it is. Returns whether it was active.
-    pub async fn give_up(&self, call: &Call, token: &Secret) -> Result<bool, Error> {
-        let token = self.validator.prove_possession(call, token.expose()).await?;
+    pub async fn give_up(&self, call: &Call, credential: &UserCredential) -> Result<bool, Error> {
+        let token = self.validator.prove_possession(call, credential.token.expose(), credential.dpop()).await?;
         let session = self.store.read(Consistency::Default, |reader| {
             let token = token.active(reader)?;
             let none = || Error::Invalid("the token has no session; its client revokes it at /oauth/revoke".into());

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::issuer::serves_many;
 use crate::base::Error;
+use crate::base::claims::{items_of, seconds, text};
 use crate::base::input::{is_line, is_text};
 use crate::identity::users::{is_email, is_username};
 
@@ -211,28 +212,6 @@ pub(super) fn subject(claim: &Value) -> Option<String> {
     claim.as_str().map(str::to_owned).or_else(|| text(claim)).filter(|subject| is_line(subject, 255))
 }
 
-/// A claim that is one string or whole number, alone or in a list, and not empty.
-pub(super) fn text(claim: &Value) -> Option<String> {
-    match items_of(claim) {
-        [Value::String(text)] => Some(text.trim().to_owned()).filter(|text| !text.is_empty()),
-        [Value::Number(number)] if !number.is_f64() => Some(number.to_string()),
-        _ => None,
-    }
-}
-
 pub(super) fn is_true(claim: &Value) -> bool {
     *claim == true || text(claim).is_some_and(|text| text == "1" || text.eq_ignore_ascii_case("true"))
-}
-
-pub(super) fn seconds(claim: &Value) -> Option<u64> {
-    claim.as_f64().or_else(|| claim.as_str()?.parse().ok()).filter(|time| time.is_finite()).map(|time| time as u64)
-}
-
-/// A claim that is one string or a list of them.
-pub(super) fn strings(claim: &Value) -> impl Iterator<Item = &str> {
-    items_of(claim).iter().filter_map(Value::as_str)
-}
-
-fn items_of(claim: &Value) -> &[Value] {
-    claim.as_array().map_or(std::slice::from_ref(claim), Vec::as_slice)
 }

@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use url::form_urlencoded;
 use zeroize::Zeroizing;
 
-use super::documents::json_of;
-use super::jws::decode;
 use super::{Federation, LEEWAY_S, THROTTLED, Upstream};
+use crate::base::claims::json_of;
+use crate::base::jws::decode;
 use crate::base::{Call, Error, Secret};
 
 const SIGNED_SECRET_LIFETIME_S: u64 = 300;

@@ -5,9 +5,11 @@ use reqwest::header::{ACCEPT, HeaderMap, HeaderValue};
 use reqwest::{Method, RequestBuilder, StatusCode};
 use serde_json::Value;
 
-use super::claims::{Claims, MAX_GROUPS, UpstreamIdentity, is_true, subject, text};
-use super::documents::{Endpoint, json_of};
+use super::claims::{Claims, MAX_GROUPS, UpstreamIdentity, is_true, subject};
+use super::documents::Endpoint;
 use super::{Federation, THROTTLED, Upstream};
+use crate::base::claims::{json_of, text};
+use crate::base::jws::Jws;
 use crate::base::urls::origin_of;
 use crate::base::{Call, Error, Secret};
 use crate::identity::users::is_email;
@@ -137,9 +139,7 @@ impl Federation {
         match (json_of(&body), str::from_utf8(&body).map(str::trim)) {
             // Some refuse with status 200.
             (Some(info), _) => Ok(Some(info).filter(|info| text(&info["error"]).is_none() || !info["sub"].is_null())),
-            (None, Ok(jwt)) if super::Jws::parse(jwt).is_some() => {
-                self.verify_userinfo(call, upstream, jwt).await.map(Some)
-            }
+            (None, Ok(jwt)) if Jws::parse(jwt).is_some() => self.verify_userinfo(call, upstream, jwt).await.map(Some),
             (None, _) => Err(Error::Upstream("the provider's userinfo is neither JSON nor a signed JWT")),
         }
     }

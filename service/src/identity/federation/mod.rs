@@ -7,7 +7,6 @@ mod fields;
 mod identity;
 mod info;
 mod issuer;
-mod jws;
 mod linking;
 mod options;
 mod presets;
@@ -19,9 +18,8 @@ use std::sync::Arc;
 
 use quorate_domain::model::Provider;
 
-use self::documents::Documents;
 use crate::base::{Error, Secret};
-use crate::infra::Outbound;
+use crate::infra::{Documents, Outbound, Publisher, THROTTLED};
 use crate::state::{Purpose, Reader, Store};
 
 pub(crate) use self::claims::UpstreamIdentity;
@@ -29,16 +27,12 @@ pub(crate) use self::documents::Endpoint;
 pub use self::fields::ProviderFields;
 pub use self::info::ProviderInfo;
 pub(crate) use self::issuer::goes_by;
-pub(crate) use self::jws::Jws;
 pub use self::providers::{LinkInfo, NewLink, Providers};
 pub(crate) use self::tokens::UpstreamTokens;
 pub(crate) use self::verify::LEEWAY_S;
 
 pub(crate) const CALLBACK_PATH: &str = "/oauth/callback";
 const SIGN_OUT_CALLBACK_PATH: &str = "/oauth/logout/callback";
-
-/// It is no verdict on what was asked.
-const THROTTLED: Error = Error::Upstream("the provider asks for fewer requests");
 
 /// A provider with its secrets opened, for calls that outlast one version of the state.
 pub(crate) struct Upstream {
@@ -72,7 +66,8 @@ pub(crate) struct Federation {
 
 impl Federation {
     pub fn new(store: &Store, outbound: &Arc<Outbound>) -> Self {
-        Self { store: store.clone(), outbound: outbound.clone(), documents: Arc::default() }
+        let documents = Arc::new(Documents::new(outbound, store.clock(), Publisher::Provider));
+        Self { store: store.clone(), outbound: outbound.clone(), documents }
     }
 }
 

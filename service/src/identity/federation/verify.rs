@@ -3,18 +3,16 @@
 use quorate_domain::model::Provider;
 use serde_json::Value;
 
-use super::claims::{seconds, strings};
 use super::issuer::{ANY_DIRECTORY, goes_by, goes_by_in};
-use super::jws::Jws;
 use super::{Federation, Upstream};
+use crate::base::claims::{seconds, strings};
+use crate::base::jws::Jws;
 use crate::base::{Call, Error, Secret};
 
 /// How far a provider's clock may be from ours.
 pub(crate) const LEEWAY_S: u64 = 30;
 /// A token that is early keeps nobody in for longer, so a fast clock is forgiven more.
 const EARLY_LEEWAY_S: u64 = 300;
-/// A token without a `kid` is tried against each key, and the provider chooses how many there are.
-const MAX_KEYS_TRIED: usize = 16;
 
 const FORGED: Error = Error::InvalidGrant("the token is not signed by the provider");
 
@@ -68,9 +66,7 @@ impl Federation {
             }
             _ => true,
         };
-        let signed_by_one = |keys: &[Value]| {
-            keys.iter().filter(|key| jws.may_be_by(key) && may_sign(key)).take(MAX_KEYS_TRIED).any(|key| jws.is_by(key))
-        };
+        let signed_by_one = |keys: &[Value]| jws.is_by_one_of(keys.iter().filter(|key| may_sign(key)));
         // The provider's settings choose between a secret and public keys. The token never does.
         let genuine = match &upstream.validation_secret {
             Some(secret) => jws.is_signed_with(secret.expose()),

@@ -60,7 +60,7 @@ impl SessionOpener {
         self.open_checked(call, checked, otp, |reader, id, Admitted { client, details, proofs }| {
             let details = SessionDetails {
                 kind: SessionKind::Login.into(),
-                audience: choose_audience(&client, &[])?,
+                audience: choose_audience(reader, &client, &[])?,
                 scope: client.scopes.join(" "),
                 in_cookies: !matches!(terms.delivery, Delivery::Body),
                 strict_refresh: terms.strict_refresh,

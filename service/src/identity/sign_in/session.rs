@@ -49,13 +49,15 @@ impl LoginSessions {
     /// outlasts it, and an earlier access token is a replay.
     pub async fn refresh_by_access_token(&self, call: &Call, mut request: RefreshRequest) -> Result<Tokens, Error> {
         if RefreshToken::parse(request.refresh_token.expose()).is_none() {
-            let refresh_token = self.validator.validate_own(call, request.refresh_token.expose(), |reader, token| {
-                let (id, generation) = SessionId::of_jti(&token.claim("jti")).ok_or(NOT_BY_ACCESS_TOKEN)?;
-                let session = token.own_session(reader).filter(|session| session.id == id);
-                let salt =
-                    session.filter(|session| session.details().refreshes_by_access_token).map(|session| session.salt);
-                Ok(RefreshToken::encode(reader.data_key()?, id, salt.ok_or(NOT_BY_ACCESS_TOKEN)?, generation))
-            });
+            let refresh_token =
+                self.validator.validate_own(call, request.refresh_token.expose(), None, |reader, token| {
+                    let (id, generation) = SessionId::of_jti(&token.claim("jti")).ok_or(NOT_BY_ACCESS_TOKEN)?;
+                    let session = token.own_session(reader).filter(|session| session.id == id);
+                    let salt = session
+                        .filter(|session| session.details().refreshes_by_access_token)
+                        .map(|session| session.salt);
+                    Ok(RefreshToken::encode(reader.data_key()?, id, salt.ok_or(NOT_BY_ACCESS_TOKEN)?, generation))
+                });
             request.refresh_token = refresh_token.await?;
         }
         self.refresh(call, &request, &Delivery::Body).await
@@ -65,7 +67,7 @@ impl LoginSessions {
     pub async fn log_out(&self, call: &Call, credential: &UserCredential) -> Result<(), Error> {
         let token = match RefreshToken::parse(credential.token.expose()) {
             Some(refresh) => EitherToken::Refresh(refresh),
-            None => EitherToken::Access(self.validator.prove_possession(call, credential.token.expose()).await?),
+            None => EitherToken::Access(self.validator.prove_possession(call, credential.token.expose(), None).await?),
         };
         let session = self.store.read(Consistency::Default, |reader| {
             let session = match &token {

@@ -40,6 +40,12 @@ pub struct AuditEvent {
     pub reason: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
+    /// The clients that a delegated token has passed through, the latest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub delegated_to: Vec<String>,
+    /// The API key that was used, or that a delegated token came from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub api_key_id: Option<String>,
     /// The service that asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub service: Option<String>,

@@ -30,6 +30,7 @@ pub use self::proxy::OutboundProxy;
 
 const MAX_REPLY_BYTES: usize = 256 << 10;
 const MAX_UNDER_WAY: usize = 512;
+const MAX_UNDER_WAY_FOR_STRANGERS: usize = 64;
 /// The pauses before the second and third tries of a GET.
 const BACKOFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(300)];
 const MAX_REDIRECTS: usize = 3;
@@ -56,6 +57,7 @@ pub(crate) struct Outbound {
     lanes: Lanes,
     breakers: Breakers,
     slots: Semaphore,
+    strangers_slots: Semaphore,
 }
 
 /// An answer that is not a fault of the server's.
@@ -76,7 +78,8 @@ impl Outbound {
     pub fn new(settings: OutboundSettings, activity: Activity) -> Self {
         settings.warning.iter().for_each(|warning| tracing::warn!("{warning}"));
         let (timeout, slots) = (settings.timeout, Semaphore::new(MAX_UNDER_WAY));
-        Self { timeout, activity, lanes: Lanes::new(settings), breakers: Breakers::new(), slots }
+        let strangers_slots = Semaphore::new(MAX_UNDER_WAY_FOR_STRANGERS);
+        Self { timeout, activity, lanes: Lanes::new(settings), breakers: Breakers::new(), slots, strangers_slots }
     }
 
     /// Refuses a URL that could never be called.
@@ -114,6 +117,19 @@ impl Outbound {
     /// A GET that carries no credential.
     pub async fn fetch(&self, call: &Call, tenant: &str, url: &str, redirects: Redirects) -> Result<Reply, Error> {
         self.call(call, tenant, Method::GET, url, redirects, |request| request).await
+    }
+
+    /// One GET of a URL that anyone may have chosen. It passes no breaker, or a stranger could open that of the tenant's
+    /// provider by naming a bad path there.
+    pub async fn fetch_for_stranger(&self, call: &Call, tenant: &str, url: &str) -> Result<Reply, Error> {
+        let _among_strangers = self.strangers_slots.try_acquire().map_err(|_| Error::Busy)?;
+        let (url, _slot) = self.admit(url)?;
+        let origin = url.origin().ascii_serialization();
+        let fetched = async {
+            let (lane, client) = self.way_to(&url).await?;
+            exchange(lane, request(client, call, Method::GET, url)).await.map_err(Fault::reason)
+        };
+        self.watch_call(call, tenant, &origin, fetched).await.map_err(Error::Upstream)
     }
 
     /// Only a GET is tried again: any other call may have had its effect.

@@ -3,15 +3,13 @@
 use metrics::{Counter, counter};
 use quorate_domain::SessionId;
 use quorate_domain::model::{Client, GrantType, OpenSession, SessionKind, command, outcome};
-use serde_json::json;
 
-use crate::base::input::has_word;
+use super::sign_in::open_signed_in;
 use crate::base::{Call, Error, Secret};
-use crate::oidc::id_token::{id_token, subject_for};
 use crate::oidc::{Code, challenge_of};
 use crate::state::{Proposal, Reader, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials};
-use crate::tokens::{FirstClaims, Signer, Tokens};
+use crate::tokens::{Signer, Tokens};
 
 #[derive(Debug)]
 pub struct CodeGrant {
@@ -82,6 +80,10 @@ impl AuthorizationCodeHandler {
                 "the code_verifier does not match the code_challenge, or has not 43 to 128 characters",
             ));
         }
+        // RFC 9449 §10
+        if code.dpop_key.as_deref().is_some_and(|key| Some(key) != client.dpop_key()) {
+            return Err(Error::InvalidGrant("the code is bound to a key (dpop_jkt), and needs a DPoP proof by it"));
+        }
         let propose = |command: OpenSession, tokens| {
             let command =
                 command::Kind::OpenSession(OpenSession { code_expires_at_ms: Some(expires_at_ms), ..command });
@@ -91,24 +93,14 @@ impl AuthorizationCodeHandler {
         if reader.view.session(id).is_some() {
             return propose(OpenSession { id: id.0.to_vec(), ..OpenSession::default() }, None);
         }
-        let (mut details, client, auth_time) = code.redeem(reader, client, SessionKind::Code)?;
-        let openid = has_word(&details.scope, "openid");
-        if openid {
-            let first = FirstClaims { sub: subject_for(reader, &client, &details)?, auth_time: Some(auth_time) };
-            details.claims_json = json!(first).to_string();
-        }
-        let lifetime = reader.settings.session_ttl;
-        let (mut command, mut tokens) =
-            self.signer.opening_for(reader, client, id, details.clone(), lifetime, &grant.resources)?;
-        if openid {
-            let (token, signed) = id_token(reader, &client, &details, &tokens, code.nonce)?;
-            (tokens.id_token, command.id_token) = (Some(token), Some(signed));
-        }
+        let (details, client, auth_time) = code.redeem(reader, client, SessionKind::Code)?;
+        let (command, tokens) =
+            open_signed_in(&self.signer, reader, client, code, details, auth_time, &grant.resources)?;
         propose(command, Some(tokens))
     }
 }
 
-fn open(reader: &Reader<'_>, client: &Client, grant: &CodeGrant) -> Result<Code, Error> {
+pub(super) fn open(reader: &Reader<'_>, client: &Client, grant: &CodeGrant) -> Result<Code, Error> {
     let open = |redirect_uri| Code::open(reader, client, redirect_uri, &grant.code);
     match &grant.redirect_uri {
         // RFC 6749 §4.1.3

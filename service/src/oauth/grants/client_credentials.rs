@@ -42,7 +42,7 @@ impl ClientCredentialsHandler {
             .read(Consistency::Default, |reader| {
                 let client =
                     self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::ClientCredentials)?;
-                let audience = choose_audience(&client, &grant.audience)?;
+                let audience = choose_audience(reader, &client, &grant.audience)?;
                 let scope = choose_scope(&client.scopes, grant.scope.as_deref())?;
                 let shares = shares_for(reader, &client, client.tenant, &audience)?;
                 let mut policies = reader.tenant(client.tenant)?.policies(Grantee::Client(&client.id), "").peekable();

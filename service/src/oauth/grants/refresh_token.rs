@@ -1,7 +1,6 @@
 //! The refresh token grant (RFC 6749 §6). Rotation and reuse detection are in `tokens`, for sign-ins to use too.
 
 use quorate_domain::SessionId;
-use quorate_domain::model::SessionKind;
 use quorate_raft::Consistency;
 
 use crate::base::input::has_word;
@@ -46,7 +45,7 @@ impl RefreshTokenHandler {
 /// OpenID Connect Core §12.2. It is signed on consistent state, since the command does not vouch for its key.
 fn renewed_id_token(reader: &Reader<'_>, tokens: &Tokens) -> Result<Option<Secret>, Error> {
     let session = tokens.session_id.as_deref().and_then(SessionId::parse).and_then(|id| reader.view.session(id));
-    let session = session.filter(|session| session.kind == SessionKind::Code && session.ending.is_none());
+    let session = session.filter(|session| session.kind.is_from_browser() && session.ending.is_none());
     let Some((client, session)) = session.and_then(|it| Some((reader.view.client_of(it.client)?, it))) else {
         return Ok(None);
     };

@@ -6,8 +6,9 @@ use quorate_raft::Consistency;
 use serde_json::Value;
 
 use crate::base::input::require;
+use crate::base::jws::Jws;
 use crate::base::{Call, Error, Secret, random};
-use crate::identity::federation::{Jws, goes_by};
+use crate::identity::federation::goes_by;
 use crate::identity::{Federation, SignInLog, Upstream, UpstreamIdentity};
 use crate::infra::Limit;
 use crate::state::store::count;
@@ -18,15 +19,15 @@ use crate::tokens::sessions::device_of;
 use crate::tokens::shares::shares_for;
 use crate::tokens::{Signer, Tokens};
 
-const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
+pub(super) const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 const ID_TOKEN: &str = "urn:ietf:params:oauth:token-type:id_token";
-const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
+pub(super) const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
 /// Room for a person who has thousands of groups.
 const MAX_TOKEN_BYTES: usize = 256 << 10;
 
 const UNTRUSTED: Error = Error::InvalidGrant("the tenant trusts no provider for this token");
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Exchange {
     pub subject_token: Secret,
     pub subject_token_type: Option<String>,
@@ -34,6 +35,12 @@ pub struct Exchange {
     pub issuer_hint: Option<String>,
     pub audience: Vec<String>,
     pub scope: Option<String>,
+    /// The rest is for delegation.
+    pub actor_token: Option<Secret>,
+    pub actor_token_type: Option<String>,
+    /// What the subject token came with, if it is bound.
+    pub subject_certificate_thumbprint: Option<String>,
+    pub subject_dpop_jkt: Option<String>,
 }
 
 /// Opens a session for a provider's token.
@@ -72,6 +79,8 @@ impl TokenExchangeHandler {
         credentials: &ClientCredentials,
         request: &Exchange,
     ) -> Result<Tokens, Error> {
+        let has_actor = request.actor_token.is_some() || request.actor_token_type.is_some();
+        require("actor_token", !has_actor, "be absent, unless the subject_token is one of this issuer's own")?;
         let subject = self.check_subject(call, credentials, request).await;
         // Many people can come through one backend, so an address pays only for a caller that proves nothing.
         match &subject {
@@ -132,7 +141,7 @@ impl TokenExchangeHandler {
         let issuer = request.issuer_hint.as_deref().or(unverified.as_ref().and_then(|claims| claims["iss"].as_str()));
         let upstream = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
-            shares_for(reader, &client, client.tenant, &choose_audience(&client, &request.audience)?)?;
+            shares_for(reader, &client, client.tenant, &choose_audience(reader, &client, &request.audience)?)?;
             choose_scope(&client.scopes, request.scope.as_deref())?;
             Upstream::open(reader, choose_provider(reader.tenant(client.tenant)?, issuer)?)
         });
@@ -188,7 +197,7 @@ impl TokenExchangeHandler {
                 subject: user.id.clone(),
                 of_user: true,
                 kind: SessionKind::Exchange.into(),
-                audience: choose_audience(&client, &request.audience)?,
+                audience: choose_audience(reader, &client, &request.audience)?,
                 scope: choose_scope(&client.scopes, request.scope.as_deref())?,
                 device_json: device_of(call),
                 ..SessionDetails::default()

@@ -4,28 +4,29 @@ use std::collections::BTreeSet;
 
 use quorate_domain::model::client::CertificateName;
 use quorate_domain::model::{Algorithm, Client, GrantType};
-use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE, PERMISSION_SESSIONS};
+use quorate_domain::{
+    BUILT_IN_PREFIX, PERMISSION_DELEGATE, PERMISSION_LEASE, PERMISSION_REGISTER, PERMISSION_SESSIONS,
+};
 use url::Url;
 
 use crate::base::Error;
-use crate::base::input::{TEXT, each, is_line, is_text, require};
+use crate::base::input::{TEXT, WORD, each, is_line, is_text, is_word, require};
 use crate::base::urls::{is_loopback, page_origin_of};
 use crate::settings::MAX_LIFETIME;
+use crate::tenancy::client_auth::takes_assertions;
 
 const MAX_GRACE_S: u64 = 3600;
+const PERMISSIONS: [&str; 4] = [PERMISSION_SESSIONS, PERMISSION_LEASE, PERMISSION_DELEGATE, PERMISSION_REGISTER];
 
 /// The client, with the fields that follow from the others.
-pub(super) fn checked(client: Client) -> Result<Client, Error> {
+pub(in crate::tenancy) fn checked(client: Client) -> Result<Client, Error> {
     require("name", is_text(&client.name), TEXT)?;
     check_rights(&client)?;
-    // RFC 6749 §3.3
-    let word = |text: &str| {
-        (1..=255).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
-    };
-    let word_rule = "have 1 to 255 ASCII characters, without spaces, quotes or backslashes";
-    each("scopes", &client.scopes, word, word_rule)?;
-    each("audiences", &client.audiences, word, word_rule)?;
+    each("scopes", &client.scopes, is_word, WORD)?;
+    each("audiences", &client.audiences, is_word, WORD)?;
     each("audiences", &client.audiences, |name| !name.starts_with(BUILT_IN_PREFIX), "not start with quorate:")?;
+    let is_listed = |name: &str| client.audiences.iter().any(|own| own == name);
+    each("own_audiences", &client.own_audiences, is_listed, "be among the client's audiences")?;
 
     let uri_rule = "be an absolute URI in ASCII that a browser can be sent to, without a fragment";
     each("redirect_uris", &client.redirect_uris, is_redirect, uri_rule)?;
@@ -48,11 +49,24 @@ pub(super) fn checked(client: Client) -> Result<Client, Error> {
         require(field, sane, "be between one second and ten years")?;
     }
     require("refresh_grace", client.refresh_grace_s <= MAX_GRACE_S, "be at most an hour")?;
+    if client.registration.is_some() {
+        check_self_registered(&client)?;
+    }
     let origins: BTreeSet<_> = client.redirect_uris.iter().filter_map(|uri| page_origin_of(uri)).collect();
     Ok(Client { redirect_origins: origins.into_iter().collect(), ..client })
 }
 
-/// Release 1 allows these, so they cannot be refused.
+/// Anyone could be behind it, so not even an admin can give it more than a person's consent does.
+fn check_self_registered(client: &Client) -> Result<(), Error> {
+    let rule = |rule| format!("{rule} for a client that registered itself");
+    let by_consent = |grant: &str| GrantType::named(grant).is_some_and(suits_public_client);
+    each("grant_types", &client.grant_types, by_consent, &rule("be one that needs a person"))?;
+    require("permissions", client.permissions.is_empty(), &rule("be empty"))?;
+    require("remember_consent", client.forgets_consent, &rule("be false"))?;
+    warnings(client).into_iter().next().map_or(Ok(()), |warning| Err(Error::Invalid(warning)))
+}
+
+/// Release 1 allows these, so an admin cannot be refused them.
 pub(super) fn warnings(client: &Client) -> Vec<String> {
     let warn = |uri: &String| {
         let url = Url::parse(uri).ok()?;
@@ -80,8 +94,8 @@ pub(super) fn certificate_name(fields: [&Option<String>; 3]) -> Result<Option<Ce
 fn check_rights(client: &Client) -> Result<(), Error> {
     let known = |grant: &str| GrantType::named(grant).is_some();
     each("grant_types", &client.grant_types, known, &format!("be one of {:?}", GrantType::ALL.map(GrantType::name)))?;
-    let known = |permission: &str| [PERMISSION_SESSIONS, PERMISSION_LEASE].contains(&permission);
-    each("permissions", &client.permissions, known, "be \"sessions\" or \"lease\"")?;
+    let known = |permission: &str| PERMISSIONS.contains(&permission);
+    each("permissions", &client.permissions, known, &format!("be one of {PERMISSIONS:?}"))?;
     let built_in = client.id.starts_with(BUILT_IN_PREFIX);
     if built_in {
         require(
@@ -91,7 +105,12 @@ fn check_rights(client: &Client) -> Result<(), Error> {
         )?;
     } else if client.public {
         let safe = |grant: &str| GrantType::named(grant).is_some_and(suits_public_client);
-        each("grant_types", &client.grant_types, safe, "be authorization_code or refresh_token for a public client")?;
+        each(
+            "grant_types",
+            &client.grant_types,
+            safe,
+            "be authorization_code, refresh_token or a device's for a public client",
+        )?;
     }
     require("permissions", client.permissions.is_empty() || !(built_in || client.public), "be empty without a secret")?;
     let certified = client.certificate_name.is_some() || client.binds_tokens;
@@ -100,6 +119,14 @@ fn check_rights(client: &Client) -> Result<(), Error> {
         !certified || !(built_in || client.public),
         "be absent for a public or built-in client",
     )?;
+    let signs = !takes_assertions(client) || !(built_in || client.public || client.certificate_name.is_some());
+    require(
+        "jwks, jwks_uri and workload",
+        signs,
+        "be absent for a public or built-in client, or with tls_client_auth",
+    )?;
+    // Its tokens come from sign-ins, which take no proof.
+    require("dpop_bound_access_tokens", !(built_in && client.requires_dpop), "be false for the built-in client")?;
     let reachable = !client.has_grant(GrantType::AuthorizationCode) || !client.redirect_uris.is_empty();
     require("redirect_uris", reachable, "not be empty with the grant authorization_code")
 }
@@ -107,7 +134,7 @@ fn check_rights(client: &Client) -> Result<(), Error> {
 /// Whether it is safe for a client that anyone can pass for.
 fn suits_public_client(grant: GrantType) -> bool {
     match grant {
-        GrantType::AuthorizationCode | GrantType::RefreshToken => true,
+        GrantType::AuthorizationCode | GrantType::RefreshToken | GrantType::DeviceCode => true,
         GrantType::ClientCredentials | GrantType::TokenExchange => false,
     }
 }

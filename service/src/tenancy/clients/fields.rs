@@ -1,22 +1,25 @@
-//! A client's fields as callers give and see them.
+//! A client's fields as callers give them.
 
 use std::ops::Not;
 
-use quorate_domain::Timestamp;
-use quorate_domain::model::client::CertificateName;
-use quorate_domain::model::{Client, GrantType};
-use serde::{Deserialize, Serialize};
+use quorate_domain::model::Client;
+use serde::Deserialize;
+use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::checks::{certificate_name, checked, warnings};
+use super::assertions::{Workload, key_set, shown_keys, workload_records};
+use super::checks::{certificate_name, checked};
 use super::claim_mappings::{ClaimMapping, to_records};
 use super::home::Home;
+use super::new_secret;
 use super::profile::{TokenProfile, stored};
-use crate::base::input::{given, present, require};
-use crate::base::time::rfc3339;
+use crate::base::input::{present, require};
 use crate::base::{Error, Secret, random};
 use crate::state::Alg;
-use crate::tenancy::SharedWith;
+use crate::tenancy::{ClientAuthMethod, SharedWith};
+
+/// Those of a client that signs people in, unless it is given others.
+pub(in crate::tenancy) const USUAL_SCOPES: [&str; 3] = ["openid", "profile", "email"];
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,14 +32,17 @@ pub struct NewClient {
     /// A browser or native app, which has no secret.
     #[serde(default)]
     pub public: bool,
-    /// Any of `client_credentials`, `refresh_token`, `authorization_code` and
-    /// `urn:ietf:params:oauth:grant-type:token-exchange`.
+    /// Any of `client_credentials`, `refresh_token`, `authorization_code`,
+    /// `urn:ietf:params:oauth:grant-type:token-exchange` and `urn:ietf:params:oauth:grant-type:device_code`.
     pub grant_types: Vec<String>,
-    /// By default none, or with `authorization_code`, `openid`, `profile` and `email`.
+    /// By default none, or for a client that signs people in, `openid`, `profile` and `email`.
     pub scopes: Option<Vec<String>>,
     #[serde(default)]
     pub audiences: Vec<String>,
-    /// `sessions` lets the client open, list and end sessions.
+    /// Those of its `audiences` under which it is itself called, as it is under its id. It may delegate their tokens.
+    #[serde(default)]
+    pub own_audiences: Vec<String>,
+    /// Any of `sessions`, `lease`, `delegate` and `register`.
     #[serde(default)]
     pub permissions: Vec<String>,
     #[serde(default)]
@@ -66,6 +72,20 @@ pub struct NewClient {
     pub tls_client_auth_san_uri: Option<String>,
     #[serde(default)]
     pub tls_client_certificate_bound_access_tokens: bool,
+    /// It follows from the other fields if absent.
+    pub token_endpoint_auth_method: Option<String>,
+    /// The public keys that verify its assertions, or where they are. It then has no secret.
+    #[schema(value_type = Option<Object>)]
+    pub jwks: Option<Value>,
+    pub jwks_uri: Option<String>,
+    /// The outside tokens that it may send as assertions. It then has no secret.
+    #[serde(default)]
+    pub workload: Vec<Workload>,
+    /// It gets no token without a DPoP proof.
+    #[serde(default)]
+    pub dpop_bound_access_tokens: bool,
+    #[serde(default)]
+    pub require_pushed_authorization_requests: bool,
     /// Seconds. The node's setting applies if absent.
     pub access_token_ttl: Option<u64>,
     /// Seconds since the last use. The node's setting applies if absent.
@@ -105,6 +125,18 @@ pub struct ClientChange {
     pub tls_client_auth_san_dns: Option<String>,
     pub tls_client_auth_san_uri: Option<String>,
     pub tls_client_certificate_bound_access_tokens: Option<bool>,
+    /// `private_key_jwt` ends its secret, or its certificate's name.
+    pub token_endpoint_auth_method: Option<String>,
+    /// Either of these two takes the place of the other.
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<Object>)]
+    pub jwks: Option<Option<Value>>,
+    #[serde(default, deserialize_with = "present")]
+    pub jwks_uri: Option<Option<String>>,
+    pub workload: Option<Vec<Workload>>,
+    pub dpop_bound_access_tokens: Option<bool>,
+    pub require_pushed_authorization_requests: Option<bool>,
+    pub own_audiences: Option<Vec<String>>,
     #[serde(default, deserialize_with = "present")]
     pub access_token_ttl: Option<Option<u64>>,
     #[serde(default, deserialize_with = "present")]
@@ -118,76 +150,19 @@ pub struct ClientChange {
     pub tenants: Option<SharedWith>,
 }
 
-#[derive(Debug, Serialize, ToSchema)]
-pub struct ClientInfo {
-    pub client_id: String,
-    /// Shown only in the reply that sets it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub client_secret: Option<Secret>,
-    pub tenant_id: String,
-    pub name: String,
-    pub grant_types: Vec<String>,
-    pub scopes: Vec<String>,
-    pub audiences: Vec<String>,
-    pub permissions: Vec<String>,
-    pub redirect_uris: Vec<String>,
-    pub post_logout_redirect_uris: Vec<String>,
-    pub allowed_origins: Vec<String>,
-    pub public: bool,
-    pub require_consent: bool,
-    pub remember_consent: bool,
-    pub claims_follow_scope: bool,
-    pub introspect_own_only: bool,
-    pub backchannel_logout_uri: Option<String>,
-    /// Present beside that URI.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub logouts: Option<Logouts>,
-    pub id_token_alg: Option<Alg>,
-    pub tls_client_auth_subject_dn: Option<String>,
-    pub tls_client_auth_san_dns: Option<String>,
-    pub tls_client_auth_san_uri: Option<String>,
-    pub tls_client_certificate_bound_access_tokens: bool,
-    pub access_token_ttl: Option<u64>,
-    pub refresh_token_ttl: Option<u64>,
-    pub refresh_grace: u64,
-    pub token_profile: TokenProfile,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub claim_mappings: Vec<ClaimMapping>,
-    pub home: Option<Home>,
-    /// Present if it serves other tenants.
-    #[serde(skip_serializing_if = "Not::not")]
-    pub shared: bool,
-    /// Which ones, for an operator.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tenants: Option<SharedWith>,
-    /// What is allowed, but unsafe.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<String>,
-    pub created_at: String,
-    pub updated_at: String,
-}
-
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Logouts {
-    /// Whether logout tokens await delivery.
-    pub pending: bool,
-    /// How many the client refused with a 400, or did not take in a day.
-    pub missed: u64,
-}
-
 impl NewClient {
-    /// The checked record, still without its incarnation and secret, and the secret if one was supplied.
+    /// The checked record, still without its incarnation and secret, and the secret if it is to have one.
     pub(super) fn into_record(self, tenant: &str) -> Result<(Client, Option<Secret>), Error> {
         let secret_length = self.client_secret.as_ref().map(|secret| secret.expose().chars().count());
         require("client_secret", secret_length.is_none_or(|n| (16..=512).contains(&n)), "have 16 to 512 characters")?;
-        require("client_secret", !self.public || secret_length.is_none(), "be absent for a public client")?;
+        let asked = method_named(self.token_endpoint_auth_method.as_deref())?;
+        let public = self.public || asked == Some(ClientAuthMethod::None);
+        require("client_secret", !public || secret_length.is_none(), "be absent for a public client")?;
         // No colon: the id is the subject of the client's own tokens, and must not pass for a service's.
         let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~-".contains(&byte);
         let id = |id: &String| (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.');
         let rule = "have 1 to 128 letters, digits or any of . _ ~ - and not start with a dot";
         require("client_id", self.client_id.as_ref().is_none_or(id), rule)?;
-        let signs_in = self.grant_types.iter().any(|grant| grant == GrantType::AuthorizationCode.name());
-        let usual_scopes = ["openid", "profile", "email"].map(String::from).into_iter().filter(|_| signs_in);
         let certificate_name = certificate_name([
             &self.tls_client_auth_subject_dn,
             &self.tls_client_auth_san_dns,
@@ -198,20 +173,24 @@ impl NewClient {
             certificate_name.is_none() || secret_length.is_none(),
             "be absent with tls_client_auth",
         )?;
-        let client = Client {
+        let mut client = Client {
+            keys: key_set("", self.jwks.as_ref(), self.jwks_uri.as_deref())?,
+            workloads: workload_records(&self.workload)?,
+            requires_dpop: self.dpop_bound_access_tokens,
+            requires_pushed_requests: self.require_pushed_authorization_requests,
+            own_audiences: self.own_audiences,
             certificate_name,
             binds_tokens: self.tls_client_certificate_bound_access_tokens,
             id: self.client_id.map_or_else(|| random::bytes::<12>().map(hex::encode), Ok)?,
             tenant: tenant.to_owned(),
             name: self.name,
             grant_types: self.grant_types,
-            scopes: self.scopes.unwrap_or_else(|| usual_scopes.collect()),
             audiences: self.audiences,
             permissions: self.permissions,
             redirect_uris: self.redirect_uris,
             post_logout_redirect_uris: self.post_logout_redirect_uris,
             allowed_origins: self.allowed_origins,
-            public: self.public,
+            public,
             backchannel_logout_uri: self.backchannel_logout_uri.unwrap_or_default(),
             skip_consent: self.require_consent == Some(false),
             forgets_consent: self.remember_consent == Some(false),
@@ -226,7 +205,16 @@ impl NewClient {
             claim_mappings: to_records(&self.claim_mappings)?,
             ..Client::default()
         };
-        Ok((checked(client)?, self.client_secret))
+        let usual_scopes = USUAL_SCOPES.iter().filter(|_| client.signs_people_in()).map(|scope| (*scope).to_owned());
+        client.scopes = self.scopes.unwrap_or_else(|| usual_scopes.collect());
+        let wants_secret = self.client_secret.is_some() || asked == Some(ClientAuthMethod::Secret);
+        let method = match ClientAuthMethod::of(&client) {
+            ClientAuthMethod::Assertion if wants_secret => ClientAuthMethod::Secret,
+            method => method,
+        };
+        check_method(asked, method)?;
+        let secret = (method == ClientAuthMethod::Secret).then(|| self.client_secret.map_or_else(new_secret, Ok));
+        Ok((checked(client)?, secret.transpose()?))
     }
 }
 
@@ -238,9 +226,24 @@ impl ClientChange {
             &self.tls_client_auth_san_dns,
             &self.tls_client_auth_san_uri,
         ])?;
-        checked(Client {
-            secret_mac: if named.is_some() { Vec::new() } else { old.secret_mac },
-            certificate_name: named.or(old.certificate_name),
+        let asked = method_named(self.token_endpoint_auth_method.as_deref())?;
+        let asserts = asked == Some(ClientAuthMethod::Assertion);
+        let (old_jwks, old_uri) = shown_keys(old.keys.as_ref());
+        let keys = match (self.jwks.clone(), self.jwks_uri.clone()) {
+            (Some(Some(jwks)), None) => (Some(jwks), None),
+            (None, Some(Some(uri))) => (None, Some(uri)),
+            (jwks, uri) => (jwks.unwrap_or(old_jwks), uri.unwrap_or(old_uri)),
+        };
+        let client = checked(Client {
+            secret_mac: if named.is_some() || asserts { Vec::new() } else { old.secret_mac },
+            certificate_name: named.or(old.certificate_name.filter(|_| !asserts)),
+            keys: key_set("", keys.0.as_ref(), keys.1.as_deref())?,
+            workloads: self.workload.as_deref().map_or(Ok(old.workloads), workload_records)?,
+            requires_dpop: self.dpop_bound_access_tokens.unwrap_or(old.requires_dpop),
+            requires_pushed_requests: self
+                .require_pushed_authorization_requests
+                .unwrap_or(old.requires_pushed_requests),
+            own_audiences: self.own_audiences.clone().unwrap_or(old.own_audiences),
             binds_tokens: self.tls_client_certificate_bound_access_tokens.unwrap_or(old.binds_tokens),
             name: self.name.clone().unwrap_or(old.name),
             grant_types: self.grant_types.clone().unwrap_or(old.grant_types),
@@ -263,54 +266,24 @@ impl ClientChange {
             home: self.home.clone().map_or(old.home, |home| home.map(Into::into)),
             claim_mappings: self.claim_mappings.as_deref().map_or(Ok(old.claim_mappings), to_records)?,
             ..old
-        })
+        })?;
+        check_method(asked, ClientAuthMethod::of(&client)).map(|()| client)
     }
 }
 
-impl ClientInfo {
-    pub(super) fn new(client: &Client) -> Self {
-        let client = client.clone();
-        let (subject_dn, san_dns, san_uri) = match client.certificate_name.clone() {
-            Some(CertificateName::SubjectDn(name)) => (Some(name), None, None),
-            Some(CertificateName::SanDns(name)) => (None, Some(name), None),
-            Some(CertificateName::SanUri(name)) => (None, None, Some(name)),
-            None => (None, None, None),
-        };
-        Self {
-            warnings: warnings(&client),
-            backchannel_logout_uri: given(&client.backchannel_logout_uri),
-            logouts: None,
-            remember_consent: !client.forgets_consent,
-            claims_follow_scope: client.claims_follow_scope,
-            introspect_own_only: client.introspects_own_only,
-            tls_client_auth_subject_dn: subject_dn,
-            tls_client_auth_san_dns: san_dns,
-            tls_client_auth_san_uri: san_uri,
-            tls_client_certificate_bound_access_tokens: client.binds_tokens,
-            token_profile: TokenProfile::of(&client),
-            id_token_alg: Alg::of(client.id_algorithm()),
-            home: client.home.map(Into::into),
-            client_id: client.id,
-            client_secret: None,
-            claim_mappings: client.claim_mappings.iter().map(ClaimMapping::of).collect(),
-            shared: false,
-            tenants: None,
-            tenant_id: client.tenant,
-            name: client.name,
-            grant_types: client.grant_types,
-            scopes: client.scopes,
-            audiences: client.audiences,
-            permissions: client.permissions,
-            redirect_uris: client.redirect_uris,
-            post_logout_redirect_uris: client.post_logout_redirect_uris,
-            allowed_origins: client.allowed_origins,
-            public: client.public,
-            require_consent: !client.skip_consent,
-            access_token_ttl: client.access_token_ttl_s,
-            refresh_token_ttl: client.refresh_token_ttl_s,
-            refresh_grace: client.refresh_grace_s,
-            created_at: rfc3339(Timestamp(client.created_at_ms)),
-            updated_at: rfc3339(Timestamp(client.updated_at_ms)),
-        }
-    }
+fn method_named(name: Option<&str>) -> Result<Option<ClientAuthMethod>, Error> {
+    let method = name.and_then(ClientAuthMethod::named);
+    let rule = "be client_secret_basic, client_secret_post, private_key_jwt, tls_client_auth or none";
+    require("token_endpoint_auth_method", method.is_some() == name.is_some(), rule).map(|()| method)
+}
+
+fn check_method(asked: Option<ClientAuthMethod>, actual: ClientAuthMethod) -> Result<(), Error> {
+    let Some(asked) = asked.filter(|asked| *asked != actual) else { return Ok(()) };
+    let needs = match asked {
+        ClientAuthMethod::Secret => "a confidential client with a secret, which POST .../secret gives",
+        ClientAuthMethod::Assertion => "a confidential client with jwks, jwks_uri or a workload, and no client_secret",
+        ClientAuthMethod::Certificate => "a tls_client_auth name",
+        ClientAuthMethod::None => "a client that was public from the start",
+    };
+    Err(Error::Invalid(format!("token_endpoint_auth_method: {} is for {needs}", asked.name())))
 }

@@ -1,9 +1,11 @@
 //! Managing a tenant's clients.
 
+mod assertions;
 mod checks;
 mod claim_mappings;
 mod fields;
 mod home;
+mod info;
 mod profile;
 mod trial;
 
@@ -13,20 +15,24 @@ use quorate_domain::model::{Algorithm, Client, DeleteClient, PutClient, ShareKin
 use quorate_domain::{BUILT_IN_PREFIX, PERMISSION_LEASE};
 use quorate_raft::Consistency;
 
-use self::fields::Logouts;
 use self::home::check_home;
+use self::info::Logouts;
 use super::admin::TenantAdmin;
-use super::client_auth::{ClientAuthMethod, client_secret_mac};
+use super::client_auth::client_secret_mac;
 use super::sharing::SharedWith;
 use crate::base::input::require;
 use crate::base::{Call, Error, Secret, random};
 use crate::infra::{Outbound, Page, PageRequest};
 use crate::state::{Reader, Store};
 
+pub(super) use self::assertions::{check_reach, key_set, shown_keys};
+pub(super) use self::checks::checked;
 pub(crate) use self::claim_mappings::ClaimPlace;
-pub use self::fields::{ClientChange, ClientInfo, NewClient};
+pub(super) use self::fields::USUAL_SCOPES;
+pub use self::fields::{ClientChange, NewClient};
 pub use self::home::Home;
 pub(crate) use self::home::listed;
+pub use self::info::ClientInfo;
 
 const SECRET_PREFIX: &str = "qcs_";
 /// A retired key is kept for as long as any token lasts, and too many of those stop the whole cluster's rotations.
@@ -47,9 +53,6 @@ impl Clients {
     pub async fn create(&self, call: &Call, admin: &TenantAdmin, request: NewClient) -> Result<ClientInfo, Error> {
         let tenants = request.tenants.clone();
         let (mut client, secret) = request.into_record(admin.tenant())?;
-        let secret = (ClientAuthMethod::of(&client) == ClientAuthMethod::Secret)
-            .then(|| secret.map_or_else(|| random::secret(SECRET_PREFIX), Ok))
-            .transpose()?;
         client.incarnation = random::number()?;
         let client = self.put(call, admin, "client created", tenants.as_ref(), |reader| {
             reader.tenant(admin.tenant())?;
@@ -72,7 +75,7 @@ impl Clients {
 
     /// Replaces the client's secret. The old one stops working at once; tokens already issued stand.
     pub async fn replace_secret(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<ClientInfo, Error> {
-        let secret = random::secret(SECRET_PREFIX)?;
+        let secret = new_secret()?;
         let client = self.put(call, admin, "client secret replaced", None, |reader| {
             with_secret(reader, find_to_change(reader, admin, id)?.clone(), &secret)
         });
@@ -82,7 +85,7 @@ impl Clients {
 
     /// Deletes the client, which ends all of its tokens.
     pub async fn delete(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
-        let command = DeleteClient { tenant: admin.tenant().to_owned(), id: id.to_owned() };
+        let command = DeleteClient { tenant: admin.tenant().to_owned(), id: Client::record_id(id, admin.tenant()) };
         self.store
             .act(call, admin, "client", |reader| {
                 find_to_change(reader, admin, id).map(|_| command::Kind::DeleteClient(command.clone()))
@@ -133,6 +136,7 @@ impl Clients {
             if !logout_uri.is_empty() && old.is_none_or(|old| old.backchannel_logout_uri != *logout_uri) {
                 self.outbound.check("backchannel_logout_uri", logout_uri)?;
             }
+            check_reach(&client, old, &self.outbound, reader.settings)?;
             let longest = old.and_then(|old| old.access_token_ttl_s).max(Some(MAX_TENANT_ACCESS_TTL_S));
             let modest = client.access_token_ttl_s <= longest;
             require(
@@ -140,7 +144,7 @@ impl Clients {
                 modest || admin.user().is_none(),
                 "be at most a day, unless an operator sets it",
             )?;
-            let leases = |client: &Client| client.permissions.iter().any(|own| own == PERMISSION_LEASE);
+            let leases = |client: &Client| client.has_permission(PERMISSION_LEASE);
             if leases(&client) && !old.is_some_and(leases) && admin.user().is_some() {
                 return Err(Error::Forbidden("only a super operator can give a client the permission \"lease\""));
             }
@@ -150,6 +154,8 @@ impl Clients {
             }
             let built_in = client.id.starts_with(BUILT_IN_PREFIX);
             require("tenants", tenants.is_none() || !built_in, "be absent for a built-in client")?;
+            let is_strangers = client.registration.is_some();
+            require("tenants", tenants.is_none() || !is_strangers, "be absent for a client that registered itself")?;
             Ok(command::Kind::PutClient(PutClient {
                 replaces: client.fence,
                 sharing: tenants.map(|tenants| tenants.to_record(reader)).transpose()?,
@@ -168,10 +174,14 @@ impl Clients {
 }
 
 fn find<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
-    reader.view.client(id).filter(|client| client.tenant == admin.tenant()).ok_or(Error::NotFound("client"))
+    reader
+        .view
+        .client_in(admin.tenant(), id)
+        .filter(|client| client.tenant == admin.tenant())
+        .ok_or(Error::NotFound("client"))
 }
 
-fn find_to_change<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
+pub(crate) fn find_to_change<'a>(reader: &Reader<'a>, admin: &TenantAdmin, id: &str) -> Result<&'a Client, Error> {
     let client = find(reader, admin, id)?;
     if admin.user().is_some() && reader.view.share(ShareKind::Client, id).is_some() {
         return Err(Error::Forbidden(
@@ -190,9 +200,16 @@ fn describe(reader: &Reader<'_>, admin: &TenantAdmin, client: &Client) -> Client
     ClientInfo { shared: share.is_some(), tenants, logouts, ..ClientInfo::new(client) }
 }
 
-fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<Client, Error> {
-    if client.public || client.id.starts_with(BUILT_IN_PREFIX) {
-        return Err(Error::conflict("wrong_state", "a public or built-in client has no secret"));
+pub(super) fn new_secret() -> Result<Secret, Error> {
+    random::secret(SECRET_PREFIX)
+}
+
+pub(super) fn with_secret(reader: &Reader<'_>, client: Client, secret: &Secret) -> Result<Client, Error> {
+    if client.public || client.id.starts_with(BUILT_IN_PREFIX) || Client::is_document_id(&client.id) {
+        return Err(Error::conflict(
+            "wrong_state",
+            "a public or built-in client has no secret, nor has a metadata document",
+        ));
     }
     let secret_mac = client_secret_mac(reader.data_key()?, &client, secret).bytes().to_vec();
     Ok(Client { secret_mac, certificate_name: None, ..client })

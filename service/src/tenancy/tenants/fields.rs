@@ -1,13 +1,13 @@
 //! A tenant's fields and settings as callers give and see them.
 
 use quorate_domain::model::permission_levels::Row;
-use quorate_domain::model::{self, SignInMethod, Tenant};
+use quorate_domain::model::{self, RegistrationMode, RegistrationPolicy, SignInMethod, Tenant};
 use quorate_domain::{built_in_client_id, permission_levels};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::allotment::QuotasChange;
-use crate::base::input::{TEXT, given, is_text, present, require};
+use crate::base::input::{TEXT, WORD, each, given, is_text, is_word, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Error, Secret};
 use crate::infra::Outbound;
@@ -56,6 +56,12 @@ pub struct SettingsChange {
     /// A role that makes an admin, as `admin` does.
     #[serde(default, deserialize_with = "present")]
     admin_role: Option<Option<String>>,
+    client_registration: Option<Mode>,
+    /// The audiences that a client that registered itself may ask for. With null, any of the tenant's that is a URL.
+    #[serde(default, deserialize_with = "present")]
+    registration_audiences: Option<Option<Vec<String>>>,
+    /// The scopes that it may ask for, beside those of OpenID Connect.
+    registration_scopes: Option<Vec<String>>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -84,6 +90,20 @@ pub struct TenantSettings {
     permission_levels: Vec<Level>,
     default_permission_level: String,
     admin_role: Option<String>,
+    client_registration: Mode,
+    registration_audiences: Option<Vec<String>>,
+    registration_scopes: Vec<String>,
+}
+
+/// Whether clients may register themselves.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = ClientRegistration)]
+enum Mode {
+    Off,
+    /// With an initial access token.
+    Token,
+    Open,
 }
 
 /// How the tenant's people are checked.
@@ -158,7 +178,25 @@ impl SettingsChange {
             require_verified_email: self.require_verified_email.unwrap_or(old.require_verified_email),
             replay_ends_all_sessions: self.replay_ends_all_sessions.unwrap_or(old.replay_ends_all_sessions),
             permission_levels: Some(levels),
+            client_registration: self.registration_policy(tenant.registration_policy().clone())?,
         })
+    }
+
+    /// Absent if it says nothing, so that release 1 can still apply the change.
+    fn registration_policy(&self, mut policy: RegistrationPolicy) -> Result<Option<RegistrationPolicy>, Error> {
+        match self.client_registration {
+            Some(Mode::Off) => policy.set_mode(RegistrationMode::Off),
+            Some(Mode::Token) => policy.set_mode(RegistrationMode::Token),
+            Some(Mode::Open) => policy.set_mode(RegistrationMode::Open),
+            None => {}
+        }
+        if let Some(audiences) = self.registration_audiences.clone() {
+            (policy.lists_audiences, policy.audiences) = (audiences.is_some(), audiences.unwrap_or_default());
+        }
+        policy.scopes = self.registration_scopes.clone().unwrap_or(policy.scopes);
+        each("settings.registration_audiences", &policy.audiences, is_word, WORD)?;
+        each("settings.registration_scopes", &policy.scopes, is_word, WORD)?;
+        Ok(Some(policy).filter(|policy| *policy != RegistrationPolicy::default()))
     }
 }
 
@@ -185,7 +223,7 @@ impl Backend {
 
 impl TenantInfo {
     pub(super) fn new(tenant: &Tenant) -> Self {
-        let (settings, levels) = (tenant.settings(), permission_levels(tenant));
+        let (settings, levels, policy) = (tenant.settings(), permission_levels(tenant), tenant.registration_policy());
         Self {
             id: tenant.id.clone(),
             name: name_of(tenant).to_owned(),
@@ -211,6 +249,13 @@ impl TenantInfo {
                 permission_levels: levels.rows.into_iter().map(|Row { group, level }| Level { group, level }).collect(),
                 default_permission_level: levels.otherwise,
                 admin_role: given(&settings.admin_role),
+                client_registration: match policy.mode() {
+                    RegistrationMode::Off => Mode::Off,
+                    RegistrationMode::Token => Mode::Token,
+                    RegistrationMode::Open => Mode::Open,
+                },
+                registration_audiences: policy.lists_audiences.then(|| policy.audiences.clone()),
+                registration_scopes: policy.scopes.clone(),
             },
             domains: tenant.allotment().domains.clone(),
             quotas: Quotas::default().overridden_by(tenant.allotment()),

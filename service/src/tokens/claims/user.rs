@@ -30,7 +30,7 @@ pub(crate) fn access_claims<'a>(
     session: SessionId,
 ) -> Map<String, Value> {
     // Consent limits only a client that the person was sent to.
-    let limited = details.kind().is_from_code() || client.claims_follow_scope;
+    let limited = details.kind().is_from_browser() || client.claims_follow_scope;
     let mut claims = names(tenant, user, if limited { &details.scope } else { "email profile" });
     let has_roles = shows_roles(client, &details.scope);
     let mut add = |name: &str, value: Value| drop(claims.insert(name.to_owned(), value));

@@ -129,7 +129,9 @@ impl Signer {
     ) -> Result<(OpenSession, Tokens), Error> {
         let shares =
             shares_for(reader, &client, client.tenant, &details.audience)?.iter().map(|id| id.0.into()).collect();
-        let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, shares, ..details };
+        // RFC 9449 §5: a confidential client's refresh tokens are bound to its credentials instead.
+        let dpop_key = client.dpop_key().filter(|_| client.public).unwrap_or_default().to_owned();
+        let details = SessionDetails { jti_is_sid: client.profile().jti_is_sid, shares, dpop_key, ..details };
         let salt = Salt(random::bytes()?);
         let narrowed = (!resources.is_empty()).then(|| narrow_audience(details.clone(), resources)).transpose()?;
         let first = narrowed.as_ref().unwrap_or(&details);

@@ -70,7 +70,7 @@ impl Sessions {
             tenant: client.tenant.to_owned(),
             client_id: client.id.clone(),
             subject: request.subject.clone(),
-            audience: choose_audience(&client, request.audience.as_ref().map_or(&[], Audience::names))?,
+            audience: choose_audience(reader, &client, request.audience.as_ref().map_or(&[], Audience::names))?,
             scope: choose_scope(&client.scopes, request.scope.as_deref())?,
             claims_json: request.claims.as_ref().map_or(Ok(String::new()), |claims| claims_json(claims, settings))?,
             device_json: device_json(request.device.as_ref())?,

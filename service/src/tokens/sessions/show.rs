@@ -1,5 +1,6 @@
 //! Showing and listing sessions.
 
+use quorate_domain::model::Client;
 use quorate_domain::{Session, SessionId, SessionStatus, Timestamp};
 use quorate_raft::Consistency;
 use serde::Serialize;
@@ -23,7 +24,7 @@ pub struct SessionInfo {
     pub tenant_id: String,
     /// `active`, `revoked` or `expired`.
     pub status: &'static str,
-    /// `client`, `login`, `browser`, `code`, `exchange` or `impersonation`.
+    /// `client`, `login`, `browser`, `code`, `device`, `gateway`, `exchange` or `impersonation`.
     pub kind: String,
     pub audience: Vec<String>,
     pub scope: String,
@@ -101,7 +102,7 @@ pub(crate) fn describe_session(reader: &Reader<'_>, session: &Session) -> Sessio
         jti: jti_of(session.id, &details, session.generation),
         kind: details.kind().label(),
         subject: details.subject,
-        client_id: details.client_id,
+        client_id: Client::public_id_of(&details.client_id).to_owned(),
         tenant_id: details.tenant,
         status: match status {
             SessionStatus::Active => "active",

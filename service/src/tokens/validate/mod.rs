@@ -3,17 +3,19 @@
 //! Only this module can make an [`ActiveToken`], and whatever acts on a token's behalf takes one. Signing out, which
 //! an expired token may still do, takes a [`PossessedToken`].
 
+mod active;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use metrics::{Counter, counter};
-use quorate_domain::model::Client;
-use quorate_domain::{DEFAULT_TENANT, Origin, Premise, Session, SessionId};
+use quorate_domain::{DEFAULT_TENANT, Origin};
 use quorate_raft::{Admission, Consistency, Priority};
-use serde_json::value::RawValue;
 
+use super::api_keys::{self, ApiKeyUses, is_api_key};
 use super::cache::SignatureCache;
+use super::dpop::{Dpop, Proofs};
 use super::fingerprint::Fingerprint;
 use super::verify::{Jwt, Verified};
 use crate::base::input::require;
@@ -21,6 +23,9 @@ use crate::base::{Call, Error, Rejection};
 use crate::infra::Activity;
 use crate::state::{Party, Reader, Store};
 use crate::tenancy::ANY_TENANT;
+
+pub use self::active::ActiveToken;
+pub(crate) use self::active::PossessedToken;
 
 const VERDICTS: &str = "quorate_verdicts_total";
 const MAX_BATCH: usize = 1000;
@@ -40,16 +45,9 @@ pub struct ValidateRequest<'a> {
     pub consistency: Option<&'a str>,
     /// Of the certificate that came with the token, which a bound token needs.
     pub thumbprint: Option<&'a str>,
+    /// What a token that is bound to a key needs.
+    pub dpop: Option<Dpop<'a>>,
 }
-
-/// An access token that has passed a full validation: its signature, key, expiry, revocation and certificate binding,
-/// and the tenant and audience that its validator asked for.
-#[derive(Debug, Clone)]
-pub struct ActiveToken(Arc<Verified>);
-
-/// An access token that its caller may present: it is signed, and came with its certificate if it is bound to one. It
-/// may have expired or been revoked, so it is good for nothing but ending its own session.
-pub(crate) struct PossessedToken(Arc<Verified>);
 
 /// The answer to a validation. When a node cannot know, there is no verdict but an [`Error`].
 pub type Verdict = Result<ActiveToken, Rejection>;
@@ -62,6 +60,8 @@ type Signed = Result<Arc<Verified>, Rejection>;
 pub struct Validator {
     store: Store,
     cache: Arc<SignatureCache>,
+    proofs: Proofs,
+    api_key_uses: ApiKeyUses,
     /// Where a bound token that came without its certificate is recorded.
     activity: Activity,
     /// A place for each core, for long batches with tokens that are not well signed. Anyone can send those, and no
@@ -74,11 +74,13 @@ pub struct Validator {
 }
 
 impl Validator {
-    pub(crate) fn new(store: &Store, activity: &Activity) -> Self {
+    pub(crate) fn new(store: &Store, activity: &Activity, proofs: &Proofs, api_key_uses: &ApiKeyUses) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             store: store.clone(),
             cache: Arc::new(SignatureCache::new(store.settings().verified_cache_bytes)),
+            proofs: proofs.clone(),
+            api_key_uses: api_key_uses.clone(),
             activity: activity.clone(),
             long_batches: Admission::new(cores, LONG_BATCHES_WAITING),
             cache_hits: counter!("quorate_verified_cache_total", "result" => "hit"),
@@ -102,6 +104,11 @@ impl Validator {
         let consistency = self.consistency(request.consistency)?;
         request.check()?;
         require("tokens", tokens.len() <= MAX_BATCH, "have at most 1,000 tokens")?;
+        require(
+            "dpop",
+            !matches!(request.dpop, Some(Dpop::Proof(_))),
+            "be absent beside tokens, since a proof is of one",
+        )?;
         let signed = self.verify_in_turns(tokens).await?;
         let judged = self.store.read(consistency, |reader| {
             let judge = |(token, signed): (&String, &Option<Signed>)| {
@@ -114,16 +121,14 @@ impl Validator {
         // Each client once, or whoever has found one bound token could flood the record with copies of it.
         let mut recorded = BTreeSet::new();
         let finish = |judged: Signed| {
-            self.counted(judged.and_then(|verified| {
-                let mut is_first = || recorded.insert((verified.tenant.clone(), verified.client_id.clone()));
-                if verified.is_held_by(request.thumbprint) || is_first() {
-                    self.activate(call, verified, request.thumbprint)
-                } else {
-                    Err(Rejection::WrongCertificate)
-                }
+            let mut is_first = |it: &Verified| recorded.insert((it.tenant.clone(), it.client_id.clone()));
+            Ok(self.counted(match judged {
+                Ok(it) if it.is_held_by(request.thumbprint) || is_first(&it) => self.activate(call, it, &request)?,
+                Ok(_) => Err(Rejection::WrongCertificate),
+                Err(rejection) => Err(rejection),
             }))
         };
-        Ok(judged.await?.into_iter().map(finish).collect())
+        judged.await?.into_iter().map(finish).collect()
     }
 
     /// For a service that takes a valid token for that of a person who signed in to `client`.
@@ -150,16 +155,22 @@ impl Validator {
         &self,
         call: &Call,
         token: &str,
+        dpop: Option<Dpop<'_>>,
         then: impl Fn(&Reader<'_>, ActiveToken) -> Result<T, Error> + Sync,
     ) -> Result<T, Error> {
-        let token = self.possess(call, self.verify(token, Consistency::Default).await??)?;
+        let token = self.possess(call, self.verify(token, Consistency::Default).await??, token, dpop)?;
         self.store.read(Consistency::Default, |reader| then(reader, token.active(reader)?)).await
     }
 
     /// For a bearer who would end the token's own session. See [`Self::recognise`].
-    pub(crate) async fn prove_possession(&self, call: &Call, token: &str) -> Result<PossessedToken, Error> {
+    pub(crate) async fn prove_possession(
+        &self,
+        call: &Call,
+        token: &str,
+        dpop: Option<Dpop<'_>>,
+    ) -> Result<PossessedToken, Error> {
         let verified = self.store.read(Consistency::Default, |reader| self.recognise(reader, token)).await??;
-        Ok(self.possess(call, verified)?)
+        self.possess(call, verified, token, dpop)
     }
 
     /// Checks the form and the signature alone. It is for describing a token, never for acting on it.
@@ -189,8 +200,11 @@ impl Validator {
         Ok(signed)
     }
 
-    /// Gives `None` if this node's state lacks the token's key, which may be newer.
+    /// Gives `None` if this node's state lacks the token's key, which may be newer, and for an API key, which is all state.
     fn verify_at_once(&self, token: &str) -> Option<Signed> {
+        if is_api_key(token) {
+            return None;
+        }
         let limit = self.store.settings().max_token_bytes;
         if token.len() > limit {
             return Some(Err(Rejection::Oversized { limit }));
@@ -206,6 +220,9 @@ impl Validator {
     }
 
     fn verify_in(&self, reader: &Reader<'_>, token: &str, fingerprint: &Fingerprint) -> Result<Signed, Error> {
+        if is_api_key(token) {
+            return Ok(api_keys::recognise(reader, token)?.map(Arc::new));
+        }
         let verified = match Jwt::parse(token) {
             Ok(jwt) => jwt.verify(reader, fingerprint)?,
             Err(rejection) => Err(rejection),
@@ -217,6 +234,9 @@ impl Validator {
     /// let off by anything that is this node's alone: its limit on a token's size, or what it cached under an earlier
     /// key.
     pub(super) fn recognise(&self, reader: &Reader<'_>, token: &str) -> Result<Signed, Error> {
+        if is_api_key(token) {
+            return Ok(api_keys::recognise(reader, token)?.map(Arc::new));
+        }
         let fingerprint = Fingerprint::of(token);
         if let Some(cached) = self.cache.get(&fingerprint).filter(|cached| cached.is_trusted(reader)) {
             return Ok(Ok(cached));
@@ -237,25 +257,49 @@ impl Validator {
             Err(rejection) => return Ok(Err(rejection)),
         };
         let meant = self.store.read(consistency, |reader| Ok(request.judge(reader, &verified))).await?;
-        Ok(meant.and_then(|()| self.activate(call, verified, request.thumbprint)))
+        meant.map_or_else(|rejection| Ok(Err(rejection)), |()| self.activate(call, verified, &request))
     }
 
     /// The last step of a validation.
-    fn activate(&self, call: &Call, verified: Arc<Verified>, thumbprint: Option<&str>) -> Verdict {
-        self.check_binding(call, &verified, thumbprint).map(|()| ActiveToken(verified))
+    fn activate(&self, call: &Call, verified: Arc<Verified>, request: &ValidateRequest<'_>) -> Result<Verdict, Error> {
+        Ok(self.check_binding(call, &verified, request)?.map(|()| {
+            self.note_use(&verified);
+            ActiveToken(verified)
+        }))
     }
 
-    fn possess(&self, call: &Call, verified: Arc<Verified>) -> Result<PossessedToken, Rejection> {
-        self.check_binding(call, &verified, call.thumbprint()).map(|()| PossessedToken(verified))
+    /// For a token that has been found good.
+    pub(crate) fn note_use(&self, verified: &Verified) {
+        if let Origin::ApiKey(id) = verified.token.origin {
+            self.api_key_uses.note(id);
+        }
     }
 
-    fn check_binding(&self, call: &Call, verified: &Verified, thumbprint: Option<&str>) -> Result<(), Rejection> {
-        if verified.is_held_by(thumbprint) {
-            return Ok(());
+    fn possess(
+        &self,
+        call: &Call,
+        verified: Arc<Verified>,
+        token: &str,
+        dpop: Option<Dpop<'_>>,
+    ) -> Result<PossessedToken, Error> {
+        let request = ValidateRequest { token, thumbprint: call.thumbprint(), dpop, ..ValidateRequest::default() };
+        self.check_binding(call, &verified, &request)??;
+        self.note_use(&verified);
+        Ok(PossessedToken(verified))
+    }
+
+    fn check_binding(
+        &self,
+        call: &Call,
+        verified: &Verified,
+        request: &ValidateRequest<'_>,
+    ) -> Result<Result<(), Rejection>, Error> {
+        if verified.is_held_by(request.thumbprint) {
+            return self.proofs.judge(request.token, verified.dpop_key.as_deref(), request.dpop);
         }
         let actor = format!("client:{}", verified.client_id);
         self.activity.record_certificate(call, &verified.tenant, actor, Rejection::WrongCertificate.code());
-        Err(Rejection::WrongCertificate)
+        Ok(Err(Rejection::WrongCertificate))
     }
 
     fn consistency(&self, asked: Option<&str>) -> Result<Consistency, Error> {
@@ -275,75 +319,6 @@ impl Validator {
             Err(rejection) => counter!(VERDICTS, "verdict" => rejection.code()).increment(1),
         }
         verdict
-    }
-}
-
-impl ActiveToken {
-    /// The claims, exactly as they were signed.
-    pub fn claims(&self) -> &RawValue {
-        self.0.claims()
-    }
-
-    pub fn client_id(&self) -> &str {
-        &self.0.client_id
-    }
-
-    pub fn tenant(&self) -> &str {
-        &self.0.tenant
-    }
-
-    /// A claim that is a string, or else nothing.
-    pub(crate) fn claim(&self, name: &str) -> String {
-        self.0.claim(name)
-    }
-
-    pub(crate) fn session(&self) -> Option<SessionId> {
-        self.0.session()
-    }
-
-    /// Which its `sid` need not be.
-    pub fn session_id(&self) -> Option<String> {
-        self.session().map(|id| id.to_string())
-    }
-
-    /// The client whose own token this is, if it has no session.
-    pub(crate) fn own_client<'a>(&self, reader: &Reader<'a>) -> Option<&'a Client> {
-        let Origin::Client(id) = self.0.token.origin else { return None };
-        // Whoever holds an imported key could name another tenant's.
-        reader.view.client_of(id.incarnation()).filter(|client| reader.view.serves(client, self.tenant()))
-    }
-
-    pub(crate) fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
-        self.0.own_session(reader)
-    }
-
-    pub(crate) fn expires_at_ms(&self) -> u64 {
-        self.0.token.expires_at.0
-    }
-
-    /// What its validity rests on, beside the time. `None` if some of that has already gone.
-    pub(crate) fn premises(&self, reader: &Reader<'_>) -> Option<Vec<Premise>> {
-        self.0.premises(reader)
-    }
-
-    /// For a later read, whose state may have a revocation that the validation's had not.
-    pub(crate) fn still_active(&self, reader: &Reader<'_>) -> Result<(), Rejection> {
-        self.0.standing(reader)
-    }
-}
-
-impl PossessedToken {
-    /// The rest of a full validation.
-    pub fn active(&self, reader: &Reader<'_>) -> Result<ActiveToken, Rejection> {
-        self.0.standing(reader).map(|()| ActiveToken(self.0.clone()))
-    }
-
-    pub fn session(&self) -> Option<SessionId> {
-        self.0.session()
-    }
-
-    pub fn own_session<'a>(&self, reader: &Reader<'a>) -> Option<Session<'a>> {
-        self.0.own_session(reader)
     }
 }
 

@@ -1,28 +1,29 @@
-//! An authorization request, and what it must meet (RFC 6749 §4.1.1, OpenID Connect Core §3.1.2.1).
+//! An authorization request (RFC 6749 §4.1.1, OpenID Connect Core §3.1.2.1), and the answer to one.
 
-use quorate_domain::model::{Client, GrantType, ShareKind};
+mod check;
+
+use quorate_domain::model::{Client, DeviceGrant};
 use serde::{Deserialize, Serialize};
 
 use super::Screen;
 use super::hint::read_hint;
-use super::redirect::is_registered;
 use crate::base::input::has_word;
 use crate::base::urls::{encode, origin_of, with_query};
 use crate::base::{Error, Secret};
 use crate::identity::federation::CALLBACK_PATH;
 use crate::settings::Settings;
 use crate::state::Reader;
-use crate::tenancy::served_tenant;
-use crate::tokens::issue::choose_audience;
-use crate::tokens::shares::shares_for;
+use crate::tenancy::registration::MAX_DOCUMENT_URL_BYTES;
+
+pub(super) use self::check::Authorization;
 
 /// The parameters as they came, in order. One that is unknown is ignored (RFC 6749 §3.1).
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct AuthorizationRequest(Vec<(String, String)>);
 
 /// Each that is read, with the most bytes that it may have.
-const PARAMETERS: [(&str, usize); 21] = [
-    ("client_id", 128),
+const PARAMETERS: [(&str, usize); 23] = [
+    ("client_id", MAX_DOCUMENT_URL_BYTES),
     ("redirect_uri", 2010),
     ("response_type", 64),
     ("response_mode", 64),
@@ -43,28 +44,24 @@ const PARAMETERS: [(&str, usize); 21] = [
     (EXPECTED, 512),
     ("request", usize::MAX),
     ("request_uri", usize::MAX),
+    ("dpop_jkt", 43),
+    (RESUME, usize::MAX),
 ];
 
 /// `TENANT/SUBJECT`, in place of an `id_token_hint`, which is too long to carry from page to page. It only narrows.
 pub(super) const EXPECTED: &str = "expected_subject";
 
+/// Stands for a whole request, in a link of one of the pages.
+pub(super) const RESUME: &str = "quorate_resume";
+
 /// Not among those, so that no caller can give them.
 const IMPLIED_REDIRECT: &str = "implied_redirect";
 const CALLBACK: &str = "callback";
+/// Its name and its deadline.
+const PUSHED: &str = "pushed";
+/// Its user code and the session that it will open, once it has them.
+const DEVICE: &str = "device";
 pub(super) const ASK_PROVIDER: &str = "ask_provider";
-
-/// A request that its client may make.
-pub(super) struct Authorization<'a> {
-    pub request: &'a AuthorizationRequest,
-    pub client: &'a Client,
-    /// The one that the request names, or else the client's own.
-    pub tenant: &'a str,
-    /// Whether the client is shared, and the request names no tenant.
-    pub tenant_is_open: bool,
-    pub scopes: Vec<&'a str>,
-    pub audience: Vec<String>,
-    pub max_age_s: Option<u64>,
-}
 
 enum ResponseMode {
     Query,
@@ -79,6 +76,37 @@ impl AuthorizationRequest {
     pub fn new(mut parameters: Vec<(String, String)>) -> Self {
         parameters.retain(|(name, value)| !value.is_empty() && PARAMETERS.iter().any(|(known, _)| known == name));
         Self(parameters)
+    }
+
+    /// What a device asks for. Nothing else that a request can say applies to one.
+    pub(super) fn of_device(client_id: &str, mut parameters: Vec<(String, String)>) -> Self {
+        parameters.retain(|(name, _)| matches!(name.as_str(), "scope" | "audience" | "resource" | "tenant"));
+        Self::new(parameters).with("client_id", client_id).with(DEVICE, " ")
+    }
+
+    /// The same, as it was stored.
+    pub(super) fn of_grant(grant: &DeviceGrant, user_code: &str) -> Self {
+        let named = [("scope", &grant.scope), ("tenant", &grant.tenant)];
+        let all = named.into_iter().chain(grant.audience.iter().map(|name| ("audience", name)));
+        Self::of_device(&grant.client_id, all.map(|(name, value)| (name.to_owned(), value.clone())).collect())
+            .with(DEVICE, &format!("{user_code} {}", hex::encode(&grant.session_id)))
+    }
+
+    pub(super) fn device(&self) -> Option<(&str, &str)> {
+        self.get(DEVICE)?.split_once(' ')
+    }
+
+    pub(super) fn pushed_as(&self, name: &str, deadline_ms: u64) -> Self {
+        self.with(PUSHED, &format!("{name} {deadline_ms}"))
+    }
+
+    pub(super) fn pushed(&self) -> Option<(&str, u64)> {
+        let (name, deadline_ms) = self.get(PUSHED)?.split_once(' ')?;
+        Some((name, deadline_ms.parse().ok()?))
+    }
+
+    pub(super) fn client<'a>(&self, reader: &Reader<'a>) -> Option<&'a Client> {
+        reader.view.client_in(self.get("tenant").unwrap_or_default(), self.get("client_id")?)
     }
 
     /// The same, where a provider is to send the browser back to this route instead of the usual one.
@@ -106,7 +134,7 @@ impl AuthorizationRequest {
 
     /// The request as it is carried on: with the redirect that it may leave out, and with whom its hint names.
     pub(super) fn completed(&self, reader: &Reader<'_>) -> Self {
-        let (mut request, client) = (self.clone(), self.get("client_id").and_then(|id| reader.view.client(id)));
+        let (mut request, client) = (self.clone(), self.client(reader));
         // RFC 6749 §3.1.2.3. OpenID Connect always needs it.
         let plain = self.get("scope").is_none_or(|scope| !has_word(scope, "openid"));
         if let (Some([only]), None, true) = (client.map(|it| &it.redirect_uris[..]), self.get("redirect_uri"), plain) {
@@ -149,38 +177,13 @@ impl AuthorizationRequest {
         self.get("prompt").is_some_and(|prompts| has_word(prompts, prompt))
     }
 
-    /// Fails, for the person to see, if there is nowhere safe to send an answer (RFC 6749 §4.1.2.1).
-    pub(super) fn check<'a>(&'a self, reader: &Reader<'a>) -> Result<Result<Authorization<'a>, Screen>, Error> {
-        let one = |name| {
-            let value = self.get(name).filter(|_| self.all(name).count() == 1);
-            value.ok_or_else(|| Error::Invalid(format!("the application must send {name}, once")))
-        };
-        let client = reader.view.client(one("client_id")?);
-        let client =
-            client.ok_or_else(|| Error::Invalid("the application is not registered here (client_id)".into()))?;
-        if !is_registered(&client.redirect_uris, one("redirect_uri")?) {
-            return Err(Error::Invalid(
-                "the application has not registered the address to return to (redirect_uri)".into(),
-            ));
-        }
-        // A hidden frame cannot show why.
-        let suspended = || match self.prompts("none") {
-            true => Ok(Err(self.object(reader.settings, ("access_denied", "the tenant is suspended")))),
-            false => Err(Error::SUSPENDED),
-        };
-        if client.suspended {
-            return suspended();
-        }
-        let tenant = match self.get("tenant").map_or(Ok(client.tenant.as_str()), |id| served_tenant(reader, client, id))
-        {
-            Err(error) if error == Error::SUSPENDED => return suspended(),
-            served => served.map_err(|_| ("invalid_request", "the client does not serve that tenant")),
-        };
-        let checked = tenant.and_then(|tenant| self.check_for(reader, client, tenant));
-        Ok(checked.map_err(|objection| self.object(reader.settings, objection)))
-    }
-
     pub(super) fn object(&self, settings: &Settings, (error, description): Objection) -> Screen {
+        if self.device().is_some() {
+            return Screen::UserCode {
+                typed: Secret::default(),
+                refusal: Some(Error::Invalid(description.to_owned())),
+            };
+        }
         self.answer(settings, &[("error", Some(error)), ("error_description", Some(description))])
     }
 
@@ -208,67 +211,6 @@ impl AuthorizationRequest {
             Some("form_post") => origin_of(self.get("redirect_uri")?).map(|_| ResponseMode::FormPost),
             Some(_) => None,
         }
-    }
-
-    fn check_for<'a>(
-        &'a self,
-        reader: &Reader<'a>,
-        client: &'a Client,
-        tenant: &'a str,
-    ) -> Result<Authorization<'a>, Objection> {
-        let demand = |holds: bool, error, description| holds.then_some(()).ok_or((error, description));
-        for (name, most) in PARAMETERS {
-            let times = if matches!(name, "audience" | "resource") { 10 } else { 1 };
-            demand(self.all(name).count() <= times, "invalid_request", "a parameter is repeated")?;
-            demand(self.all(name).all(|value| value.len() <= most), "invalid_request", "a parameter is too long")?;
-        }
-        demand(self.get("request").is_none(), "request_not_supported", "request objects are not supported")?;
-        demand(self.get("request_uri").is_none(), "request_uri_not_supported", "request objects are not supported")?;
-        demand(self.get("response_type").is_some(), "invalid_request", "response_type is missing")?;
-        demand(self.get("response_type") == Some("code"), "unsupported_response_type", "response_type must be code")?;
-        demand(
-            self.response_mode().is_some(),
-            "invalid_request",
-            "response_mode must be query, fragment, or for an http or https redirect_uri, form_post",
-        )?;
-        let granted = client.has_grant(GrantType::AuthorizationCode);
-        demand(granted, "unauthorized_client", "the client is not registered for the grant authorization_code")?;
-
-        // RFC 7636 §4.3, where a missing method means `plain`.
-        let base64url = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-        match (self.get("code_challenge"), self.get("code_challenge_method")) {
-            (None, None) => demand(!client.public, "invalid_request", "a public client must send a code_challenge")?,
-            (Some(challenge), Some("S256")) if challenge.len() == 43 && challenge.bytes().all(base64url) => {}
-            _ => {
-                return Err((
-                    "invalid_request",
-                    "PKCE needs code_challenge_method S256 and a code_challenge of 43 characters",
-                ));
-            }
-        }
-        let known = |prompt| ["login", "consent", "select_account"].contains(&prompt);
-        let sound = self.get("prompt").is_none_or(|prompts| prompts == "none" || prompts.split(' ').all(known));
-        demand(sound, "invalid_request", "prompt must be none, or any of login, consent and select_account")?;
-        let max_age_s = self.get("max_age").map(str::parse).transpose();
-        let max_age_s = max_age_s.map_err(|_| ("invalid_request", "max_age must be a whole number"))?;
-
-        let mut scopes = Vec::new();
-        let asked = || self.get("scope").unwrap_or_default().split_ascii_whitespace();
-        // RFC 6749 §3.3, OpenID Connect Core §3.1.2.1: the others are passed over, and the token reply says so.
-        for scope in asked().filter(|scope| client.allows_scope(scope)) {
-            scopes.extend(Some(scope).filter(|scope| !scopes.contains(scope)));
-        }
-        if scopes.is_empty() {
-            demand(asked().next().is_none(), "invalid_scope", "no scope is among those of the client")?;
-            scopes.extend(client.scopes.iter().map(String::as_str));
-        }
-        let audience: Vec<_> = self.all("audience").chain(self.all("resource")).map(str::to_owned).collect();
-        let audience = choose_audience(client, &audience)
-            .map_err(|_| ("invalid_target", "an audience is not among those of the client"))?;
-        let tenant_is_open = self.get("tenant").is_none() && reader.view.share(ShareKind::Client, &client.id).is_some();
-        let usable = tenant_is_open || shares_for(reader, client, tenant, &audience).is_ok();
-        demand(usable, "invalid_target", "an audience, or the client's issuer, is not shared with the tenant")?;
-        Ok(Authorization { request: self, client, tenant, tenant_is_open, scopes, audience, max_age_s })
     }
 
     fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {

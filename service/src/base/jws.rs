@@ -1,4 +1,4 @@
-//! A provider's signed tokens and public keys, as providers really write them.
+//! Other parties' signed tokens and public keys, as they really write them.
 //!
 //! Only the encoding is forgiven. The signature covers the text as it came, and a key serves one family of algorithms.
 
@@ -13,9 +13,15 @@ use x509_parser::parse_x509_certificate;
 
 use super::claims::{strings, text};
 
+/// Those that are offered to clients, for assertions and proofs.
+pub const ALGORITHMS: [&str; 11] =
+    ["ES256", "ES384", "ES512", "EdDSA", "Ed25519", "PS256", "PS384", "PS512", "RS256", "RS384", "RS512"];
+/// A token without a `kid` is tried against each key, and its signer chooses how many there are.
+const MAX_KEYS_TRIED: usize = 16;
+
 /// A JWT whose signature has not been checked.
 pub(crate) struct Jws<'a> {
-    header: Value,
+    pub header: Value,
     pub claims: Value,
     signed: &'a str,
     signature: Vec<u8>,
@@ -42,17 +48,21 @@ impl<'a> Jws<'a> {
         })
     }
 
-    pub(super) fn is_signed_with(&self, secret: &str) -> bool {
+    pub fn is_signed_with(&self, secret: &str) -> bool {
         let key = hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes());
         self.algorithm() == Some("HS256") && hmac::verify(&key, self.signed.as_bytes(), &self.signature).is_ok()
     }
 
-    pub(super) fn needs_public_key(&self) -> bool {
+    pub fn needs_public_key(&self) -> bool {
         self.scheme().is_some()
     }
 
+    pub fn is_by_one_of<'k>(&self, keys: impl Iterator<Item = &'k Value>) -> bool {
+        keys.filter(|key| self.may_be_by(key)).take(MAX_KEYS_TRIED).any(|key| self.is_by(key))
+    }
+
     /// Whether nothing that the JWK says of itself rules it out. Many leave members out, or make them null or empty.
-    pub(super) fn may_be_by(&self, key: &Value) -> bool {
+    fn may_be_by(&self, key: &Value) -> bool {
         let is = |member: &str, fit: &[&str]| text(&key[member]).is_none_or(|own| fit.contains(&own.as_str()));
         let (kind, curve) = match self.scheme() {
             Some(Scheme::Rsa(_)) => ("RSA", None),
@@ -65,11 +75,12 @@ impl<'a> Jws<'a> {
             && is("kty", &[kind])
             && curve.is_none_or(|curve| is("crv", &[curve]))
             && is("alg", &[self.algorithm().unwrap_or(kind), kind])
-            && is("use", &["sig"])
+            // SPIFFE has its own word.
+            && is("use", &["sig", "jwt-svid"])
             && (operations.is_empty() || operations.iter().any(|it| matches!(*it, "verify" | "sign")))
     }
 
-    pub(super) fn is_by(&self, key: &Value) -> bool {
+    fn is_by(&self, key: &Value) -> bool {
         let (message, signature) = (self.signed.as_bytes(), &self.signature[..]);
         let number = |member: &str| {
             let bytes = decode(key[member].as_str()?)?;
@@ -126,7 +137,7 @@ fn certified(key: &Value) -> Option<Vec<u8>> {
 }
 
 /// Base64 in either alphabet, with or without padding and line breaks.
-pub(super) fn decode(text: &str) -> Option<Vec<u8>> {
+pub(crate) fn decode(text: &str) -> Option<Vec<u8>> {
     let bytes = text.trim_end().trim_end_matches('=').bytes().filter(|byte| !byte.is_ascii_whitespace());
     let url_safe = bytes.map(|byte| match byte {
         b'+' => b'-',

@@ -1,0 +1,55 @@
+//! Using something once in the whole cluster, where no other record would say that it has been used.
+
+use quorate_domain::Timestamp;
+use quorate_domain::model::{Caller, Refusal, Spend, command};
+
+use super::{Proposal, Purpose, Reader, Store};
+use crate::base::{Call, Error};
+
+/// Something that may be used once.
+pub(crate) struct SingleUse<'a> {
+    /// Its kind, and what tells it from all others of that kind.
+    pub name: [&'a str; 3],
+    /// The time from which it is refused anyway.
+    pub expires_at: Timestamp,
+}
+
+impl SingleUse<'_> {
+    pub fn is_spent(&self, reader: &Reader<'_>) -> Result<bool, Error> {
+        Ok(reader.view.is_spent(&self.id(reader)?))
+    }
+
+    fn id(&self, reader: &Reader<'_>) -> Result<Vec<u8>, Error> {
+        Ok(reader.data_key()?.mac(Purpose::SINGLE_USE, &self.name.map(str::as_bytes)).bytes()[..16].to_vec())
+    }
+}
+
+impl Store {
+    /// Returns false if it has been spent before, or has expired. Each `owner` may have only so many at once, and `caller`
+    /// says whose turn the write takes.
+    pub async fn spend(
+        &self,
+        call: &Call,
+        thing: &SingleUse<'_>,
+        owner: &str,
+        caller: impl Fn(&Reader<'_>) -> Result<Option<Caller>, Error> + Sync,
+    ) -> Result<bool, Error> {
+        let id = self.peek(|reader| thing.id(reader))?;
+        // A copy that is sent again and again then costs no write.
+        if self.peek(|reader| reader.view.is_spent(&id)) {
+            return Ok(false);
+        }
+        let spend = Spend { id, owner: format!("{} {owner}", thing.name[0]), expires_at_ms: thing.expires_at.0 };
+        let prepare = |reader: &Reader<'_>| {
+            Ok(Proposal { caller: caller(reader)?, command: command::Kind::Spend(spend.clone()), keep: () })
+        };
+        match self.write(call, prepare).await?.0 {
+            Ok(_) => Ok(true),
+            Err(refused) if refused.reason() == Refusal::ProofUsed => Ok(false),
+            Err(refused) if refused.reason() == Refusal::TenantFull => {
+                Err(Error::OverRate("assertions and proofs that have yet to expire"))
+            }
+            Err(refused) => Err(Error::refused(refused, "client")),
+        }
+    }
+}
