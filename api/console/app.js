@@ -2,6 +2,7 @@
 
 import { account } from "./account.js";
 import { every, path, send, withQuery } from "./api.js";
+import { apiKeys } from "./api-keys.js";
 import { apis } from "./apis.js";
 import { audit } from "./audit.js";
 import { backup } from "./backup.js";
@@ -22,7 +23,19 @@ import { users } from "./users.js";
 
 const OF_STAFF = { cluster, keys, audit };
 const OF_SUPER = { cluster, keys, operators, tenants, apis, backup, audit };
-const OF_TENANT = { clients, users, policies, providers, sessions, token, impersonations, usage, audit };
+const OF_TENANT = {
+  clients,
+  users,
+  "api-keys": apiKeys,
+  policies,
+  providers,
+  sessions,
+  token,
+  impersonations,
+  usage,
+  audit,
+};
+const TITLES = { apis: "Shared APIs", "api-keys": "API keys" };
 
 const [frame, condition] = [h("div", { class: "frame" }), h("div", { role: "status" }, h("div"))];
 const announcements = h("div", { id: "announcements", role: "status" });
@@ -30,7 +43,7 @@ let who = null;
 let leaving = new AbortController();
 let lastTenant = "default";
 
-const titleOf = (page) => (page === "apis" ? "Shared APIs" : page[0].toUpperCase() + page.slice(1));
+const titleOf = (page) => TITLES[page] ?? page[0].toUpperCase() + page.slice(1);
 
 function place() {
   const [, route = "", search = ""] = location.hash.match(/^#\/([^?]*)\??(.*)/) ?? [];

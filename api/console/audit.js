@@ -13,8 +13,20 @@ const gaps = ({ unanswered, complete_since: since }) => [
   since && notice("warn", "Activity from before ", time(since), " has been rotated away."),
 ];
 
-function about({ subject, target, action, resource, reason, tenant_id: tenant }, view) {
-  const detail = [action, resource, reason, !view.tenant && tenant && `tenant ${tenant}`].filter(Boolean).join(" · ");
+/** What the target is, for the kinds that have one beside their subject. */
+const TARGETS = { delegation: "for", workload: "issued by" };
+
+function about({ kind, subject, target, action, resource, reason, tenant_id: tenant, ...event }, view) {
+  const parts = [
+    action,
+    resource,
+    reason,
+    subject && target && TARGETS[kind] && `${TARGETS[kind]} ${target}`,
+    event.delegated_to?.length && `through ${event.delegated_to.toReversed().join(" → ")}`,
+    event.api_key_id && `API key ${event.api_key_id}`,
+    !view.tenant && tenant && `tenant ${tenant}`,
+  ];
+  const detail = parts.filter(Boolean).join(" · ");
   return subject || target || detail ? titled(subject || target || "", detail) : none();
 }
 
@@ -22,7 +34,7 @@ export function audit(view) {
   const { actor, kind, subject, since, until } = view.query;
   const query = { actor, kind, subject, since: moment(since), until: moment(until) };
   const lead = view.tenant
-    ? "Changes, sign-ins and decisions, from every node."
+    ? "Changes, sign-ins, delegations and decisions, from every node."
     : "What operators and admins did, replays, and refused peers.";
   return [
     heading("Audit", lead),

@@ -1,138 +1,134 @@
-// A tenant's clients.
+// A tenant's clients, or with `?id=` one of them.
 
 import { call, path } from "./api.js";
+import { clientDetail, demandsOf, grantsOf, hasSecret, waysOf } from "./client-detail.js";
+import { clientFields, clientRequest, followsDocument, lockOutOf, takesAssertions } from "./client-form.js";
 import { asking, confirming, reveal } from "./dialog.js";
-import { badge, code, h, heading, soft, titled, words } from "./dom.js";
+import { badge, code, failure, fill, h, heading, section, soft, titled, words } from "./dom.js";
+import { registration } from "./registration.js";
 import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
 import { list } from "./table.js";
 
-const GRANTS = [
-  "client_credentials",
-  "authorization_code",
-  "refresh_token",
-  "urn:ietf:params:oauth:grant-type:token-exchange",
-];
+const urlOf = (view, id) => view.base + path`/clients/${id}`;
 
-const fields = (client) => [
-  { name: "name", label: "Name", required: true, value: client?.name },
-  !client && { name: "client_id", label: "Id", hint: "It is generated if you leave it empty." },
-  {
-    name: "grant_types",
-    label: "Grants",
-    type: "checks",
-    options: GRANTS,
-    value: client?.grant_types ?? ["client_credentials"],
-  },
-  {
-    name: "permissions",
-    label: "Permissions",
-    type: "checks",
-    options: ["sessions", "lease"],
-    value: client?.permissions,
-    hint: "Only a super operator can give lease, which lets a service answer from its own memory.",
-  },
-  !client && { name: "public", label: "It is a browser or native app, with no secret", type: "check" },
-  {
-    name: "redirect_uris",
-    label: "Redirect URIs",
-    type: "lines",
-    hint: "One on each line, here and below.",
-    value: client?.redirect_uris,
-  },
-  {
-    name: "backchannel_logout_uri",
-    label: "Back-channel logout URI",
-    hint: "Where the application is told that one of its sessions has ended.",
-    value: client?.backchannel_logout_uri,
-  },
-  { name: "scopes", label: "Scopes", type: "lines", value: client?.scopes },
-  { name: "audiences", label: "Audiences", type: "lines", value: client?.audiences },
-  {
-    name: "access_token_ttl",
-    label: "Seconds that an access token lasts",
-    type: "number",
-    hint: "Empty for the node's setting.",
-    value: client?.access_token_ttl,
-  },
-];
+function showSecret({ client_id: id, client_secret: secret }) {
+  if (secret)
+    reveal("Keep this secret now", "It is shown only this once.", { "Client id": id, "Client secret": secret });
+}
+
+/** `then` follows a change, and `gone` a deletion. */
+function actions(view, client, then, gone = then) {
+  const [own, about] = [urlOf(view, client.client_id), client.client_id];
+  if (client.shared && !view.isSuper) return soft("Only a super operator can change it.");
+  const signsOnly = client.token_endpoint_auth_method === "private_key_jwt";
+  return [
+    asking("Edit", {
+      about,
+      title: `Edit ${client.name}`,
+      text: followsDocument(client) && "Its metadata document decides the rest.",
+      action: "Save",
+      fields: clientFields(client),
+      editing: true,
+      warn: (values) => lockOutOf(client, clientRequest(values, client)),
+      submit: (values) => call("PATCH", own, clientRequest(values, client)),
+      then,
+    }),
+    view.isSuper &&
+      !client.self_registered &&
+      asking("Share", {
+        about,
+        title: `Share ${client.name}`,
+        text: "It gets tokens for these tenants too, for the audiences that are shared with them.",
+        action: "Save",
+        fields: [tenantsField(client.tenants)],
+        editing: true,
+        warn: async ({ tenants }) => lossOf(client.name, view.tenant, (await call("GET", own)).tenants, tenants),
+        submit: ({ tenants }) => call("PATCH", own, { tenants: tenantsOf(tenants) }),
+        then,
+      }),
+    !client.public &&
+      !followsDocument(client) &&
+      confirming("New secret", {
+        about,
+        title: signsOnly ? `Give ${client.name} a secret?` : `Replace the secret of ${client.name}?`,
+        text: signsOnly
+          ? "It has none now. The secret will work beside its keys and workloads."
+          : "The old one stops working at once. Tokens stay valid.",
+        submit: () => call("POST", `${own}/secret`),
+        then: (changed) => [then(), showSecret(changed)],
+      }),
+    hasSecret(client) &&
+      takesAssertions(client) &&
+      confirming("End secret", {
+        about,
+        title: `End the secret of ${client.name}?`,
+        text: "It stops working at once, and only its keys and workloads authenticate the client. Tokens stay valid.",
+        submit: () => call("PATCH", own, { token_endpoint_auth_method: "private_key_jwt" }),
+        done: "The secret has ended.",
+        then,
+      }),
+    confirming("Delete", {
+      about,
+      title: `Delete ${client.name}?`,
+      text: [
+        `Every token that was issued to it is revoked${client.shared ? ", in every tenant that it serves" : ""}.`,
+        client.self_registered && " It can register again for as long as the tenant lets clients do so.",
+      ],
+      submit: () => call("DELETE", own),
+      done: "The client was deleted.",
+      then: gone,
+    }),
+  ];
+}
+
+function one(view, id) {
+  const content = h("div", { tabindex: -1 }, h("p", { class: "empty" }, "Loading…"));
+  const gone = () => view.go({});
+  const render = (client) => [
+    section(h("bdi", {}, client.name), actions(view, client, show, gone)),
+    clientDetail(view, client),
+  ];
+  async function show() {
+    content.ariaBusy = "true";
+    const fresh = await call("GET", urlOf(view, id)).then(render, (problem) => failure(problem, show));
+    const focused = content.contains(document.activeElement);
+    fill(content, fresh).ariaBusy = null;
+    if (focused) content.focus();
+  }
+  show();
+  return [heading("Client", code(id), h("a", { href: view.link("clients", {}) }, "All clients")), content];
+}
 
 export function clients(view) {
+  if (view.query.id) return one(view, view.query.id);
   const url = `${view.base}/clients`;
   const then = () => all.reload();
-  function showSecret({ client_id: id, client_secret: secret }) {
-    then();
-    if (secret)
-      reveal("Keep this secret now", "It is shown only this once.", { "Client id": id, "Client secret": secret });
-  }
-  function actions(client) {
-    const [own, about] = [url + path`/${client.client_id}`, client.client_id];
-    if (client.shared && !view.isSuper) return soft("Only a super operator can change it.");
-    return [
-      asking("Edit", {
-        about,
-        title: `Edit ${client.name}`,
-        action: "Save",
-        fields: fields(client),
-        editing: true,
-        submit: (body) => call("PATCH", own, body),
-        then,
-      }),
-      view.isSuper &&
-        asking("Share", {
-          about,
-          title: `Share ${client.name}`,
-          text: "It gets tokens for these tenants too, for the audiences that are shared with them.",
-          action: "Save",
-          fields: [tenantsField(client.tenants)],
-          editing: true,
-          warn: async ({ tenants }) => lossOf(client.name, view.tenant, (await call("GET", own)).tenants, tenants),
-          submit: ({ tenants }) => call("PATCH", own, { tenants: tenantsOf(tenants) }),
-          then,
-        }),
-      !client.public &&
-        confirming("New secret", {
-          about,
-          title: `Replace the secret of ${client.name}?`,
-          text: "The old one stops working at once. Tokens stay valid.",
-          submit: () => call("POST", `${own}/secret`),
-          then: showSecret,
-        }),
-      confirming("Delete", {
-        about,
-        title: `Delete ${client.name}?`,
-        text: `Every token that was issued to it is revoked${client.shared ? ", in every tenant that it serves" : ""}.`,
-        submit: () => call("DELETE", own),
-        done: "The client was deleted.",
-        then,
-      }),
-    ];
-  }
   const all = list({
     label: "Clients",
     url,
     empty: "There are no clients yet. Add one for each application or service that needs tokens.",
     columns: {
       Client: (client) => [
-        titled(client.name, code(client.client_id)),
+        titled(h("a", { href: view.link("clients", { id: client.client_id }) }, client.name), code(client.client_id)),
+        client.self_registered && badge("self-registered", "warn"),
+        waysOf(client),
+        demandsOf(client),
         client.warnings?.map((warning) => h("small", {}, badge("unsafe", "bad"), " ", soft(warning))),
       ],
-      Grants: (client) => [
-        client.grant_types.map((grant) => badge(grant.split(":").pop())),
-        client.public && badge("public", "accent"),
-      ],
+      Grants: grantsOf,
       Audiences: (client) => words(client.audiences),
       "Shared with": ({ shared, tenants }) => (shared && !tenants ? "other tenants" : sharedWith(tenants)),
     },
-    actions,
+    actions: (client) => actions(view, client, then),
   });
   // With no scopes named, a client that signs people in gets the usual ones.
-  const create = ({ scopes, ...rest }) => call("POST", url, scopes.length ? { scopes, ...rest } : rest);
+  const create = ({ scopes, ...rest }) => call("POST", url, clientRequest(scopes.length ? { scopes, ...rest } : rest));
   const add = asking("Add a client", {
     kind: "solid",
     title: "Add a client",
-    fields: fields(),
+    fields: clientFields(),
     submit: create,
-    then: showSecret,
+    then: (client) => [then(), showSecret(client)],
   });
-  return [heading("Clients", "The applications and services that get tokens.", add), all];
+  return [heading("Clients", "The applications and services that get tokens.", add), all, registration(view)];
 }

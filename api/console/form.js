@@ -1,4 +1,5 @@
 // Forms. A field is {name, label, type?, value?, hint?, required?, options?, min?, autocomplete?}.
+// Fields that few people need can be folded away, as {group, fields, open?}.
 
 import { failure, fill, h } from "./dom.js";
 import { fromJson, toJson } from "./json.js";
@@ -32,7 +33,7 @@ function control(field) {
   if (type === "checks") {
     const ticks = options.map((option) => tick(name, option.split(":").pop(), Boolean(value?.includes(option))));
     const read = () => options.filter((_, index) => ticks[index].control.checked);
-    return [h("fieldset", {}, h("legend", {}, label), ticks), read];
+    return [h("fieldset", {}, h("legend", {}, label), ticks, hint && h("small", {}, hint)), read];
   }
   const id = `field-${++lastId}`;
   const common = { id, name, required, autocomplete, spellcheck: "false", "aria-describedby": hint && `${id}-hint` };
@@ -54,13 +55,25 @@ function control(field) {
   return [h("div", { class: "field" }, h("label", { for: id }, label), input, help), () => read(input.value)];
 }
 
+/** The elements for `fields`. Each control is added to `controls`, as its name and the function that reads it. */
+function layOut(fields, controls) {
+  return fields.filter(Boolean).map((field) => {
+    if (field.group)
+      return h("details", { open: field.open }, h("summary", {}, field.group), layOut(field.fields, controls));
+    const [element, read] = control(field);
+    controls.push([field.name, read]);
+    return element;
+  });
+}
+
 /**
  * `submit` gets the values that are not empty, or with `editing` those that were changed, so that nobody else's
  * change is undone. What it throws is shown, and what was typed stays.
  */
 export function form({ fields = [], action, danger, editing, submit, beside, inline }) {
-  const controls = fields.filter(Boolean).map((field) => [field.name, ...control(field)]);
-  const first = controls.map(([, , read]) => toJson(read()));
+  const controls = [];
+  const elements = layOut(fields, controls);
+  const first = controls.map(([, read]) => toJson(read()));
   const wanted = ([, value], index) =>
     editing ? toJson(value) !== first[index] : value !== "" && value !== null;
   const errors = h("div", { class: "errors" });
@@ -71,7 +84,7 @@ export function form({ fields = [], action, danger, editing, submit, beside, inl
     go.ariaDisabled = "true";
     fill(errors);
     try {
-      await submit(Object.fromEntries(controls.map(([name, , read]) => [name, read()]).filter(wanted)));
+      await submit(Object.fromEntries(controls.map(([name, read]) => [name, read()]).filter(wanted)));
     } catch (problem) {
       fill(errors, failure(problem)).scrollIntoView({ block: "nearest" });
     } finally {
@@ -79,13 +92,7 @@ export function form({ fields = [], action, danger, editing, submit, beside, inl
     }
   }
   const buttons = h("div", { class: "toolbar" }, beside, go);
-  return h(
-    "form",
-    { class: inline && "inline", onsubmit },
-    controls.map(([, element]) => element),
-    errors,
-    buttons,
-  );
+  return h("form", { class: inline && "inline", onsubmit }, elements, errors, buttons);
 }
 
 /** A form that puts its values in the page's address, so that a search can be linked to and gone back to. */

@@ -2,6 +2,7 @@
 //!
 //! `serve` is the exception: it is the [`node`](crate::node) itself.
 
+mod api_keys;
 mod api_tokens;
 mod apis;
 mod audit;
@@ -47,6 +48,7 @@ pub enum Command {
     Tenants(tenants::Arguments),
     Users(users::Arguments),
     Clients(clients::Arguments),
+    ApiKeys(api_keys::Arguments),
     Apis(apis::Arguments),
     Import(import::Arguments),
     Cluster(cluster::Arguments),
@@ -75,6 +77,7 @@ impl Command {
                 Self::Tenants(arguments) => arguments.run().await,
                 Self::Users(arguments) => arguments.run().await,
                 Self::Clients(arguments) => arguments.run().await,
+                Self::ApiKeys(arguments) => arguments.run().await,
                 Self::Apis(arguments) => arguments.run().await,
                 Self::Import(arguments) => arguments.run().await,
                 Self::Cluster(arguments) => arguments.run().await,

@@ -27,6 +27,9 @@ const FIELDS: &[&str] = &[
     "permission_levels",
     "default_permission_level",
     "admin_role",
+    "client_registration",
+    "registration_audiences",
+    "registration_scopes",
     "domains",
     "quotas",
     "created_at",
@@ -114,6 +117,15 @@ struct Fields {
     /// A role that makes an admin as `admin` does, or '' for none
     #[arg(long, value_name = "ROLE")]
     admin_role: Option<String>,
+    /// Whether clients can register themselves: `token` takes one of a client with the permission `register`
+    #[arg(long, value_parser = ["off", "token", "open"])]
+    client_registration: Option<String>,
+    /// The audiences that such a client may ask for: '' for none, or `default` for any of the tenant's that is a URL
+    #[arg(long, value_name = "AUDIENCE", value_delimiter = ',')]
+    registration_audience: Option<Vec<String>>,
+    /// The scopes that it may ask for, beside those of OpenID Connect. They replace the old list, and '' empties it
+    #[arg(long, value_name = "SCOPE", value_delimiter = ',')]
+    registration_scope: Option<Vec<String>>,
     /// Those of its people's addresses, by which a shared client finds it. They replace the old list, and '' empties it
     #[arg(long, value_delimiter = ',')]
     domain: Option<Vec<String>>,
@@ -175,7 +187,12 @@ impl Fields {
             "replay_ends_all_sessions": self.replay_ends_all_sessions,
             "permission_levels": levels,
             "default_permission_level": self.default_permission_level,
+            "client_registration": self.client_registration,
+            "registration_scopes": self.registration_scope.map(super::listed),
         }));
+        if let Some(audiences) = self.registration_audience.map(super::listed) {
+            settings["registration_audiences"] = json!((audiences != ["default"]).then_some(audiences));
+        }
         if self.no_backend {
             settings["backend"] = Value::Null;
         }
@@ -213,6 +230,10 @@ fn show(report: &Report, tenant: &Value) -> Result<(), console::Error> {
     for row in flat.get_mut("permission_levels").and_then(Value::as_array_mut).into_iter().flatten() {
         let [group, level] = ["group", "level"].map(|member| row[member].as_str().unwrap_or_default());
         *row = format!("{group}={level}").into();
+    }
+    // An empty cell is the empty list, which means the opposite.
+    if let Some(audiences) = flat.get_mut("registration_audiences").filter(|audiences| audiences.is_null()) {
+        *audiences = "default".into();
     }
     report.either(&table::record(&flat, FIELDS), tenant)
 }

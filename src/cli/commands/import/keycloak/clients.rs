@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::mappers;
 use super::realm::Realm;
-use super::values::{is_on, names, number, secret, switch, text};
+use super::values::{filled, is_on, names, number, secret, switch, text};
 use crate::cli::commands::import::notes::Notes;
 
 /// Scopes that only shape Keycloak's own tokens.
@@ -20,6 +20,8 @@ const INNER_SCOPES: [&str; 8] = [
     "web-origins",
 ];
 
+const DEVICE_GRANT: &str = "urn:ietf:params:oauth:grant-type:device_code";
+
 /// A client that the API would take, to which each thing is added only if it still would.
 pub struct Draft<'n> {
     fields: Value,
@@ -33,7 +35,8 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         return None;
     }
     let public = is_on(&source["publicClient"]) && !is_on(&source["bearerOnly"]);
-    let fields = json!({
+    let signs = !public && source["clientAuthenticatorType"] == "client-jwt";
+    let mut fields = json!({
         "client_id": id,
         "name": id,
         "public": public,
@@ -41,6 +44,9 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         "scopes": [],
         "require_consent": is_on(&source["consentRequired"]),
     });
+    if let Some((field, keys)) = keys(source).filter(|_| signs) {
+        fields[field] = keys;
+    }
     let mut draft = Draft { fields, label: format!("client {id}"), notes };
     if let Some(why) =
         obstacle(source, public).or_else(|| NewClient::check(draft.fields.clone()).err().map(|it| it.to_string()))
@@ -52,7 +58,7 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         draft.set("name", name.into());
     }
     match secret(&source["secret"]) {
-        _ if public => {}
+        _ if public || signs => {}
         Some(secret) if draft.set("client_secret", secret.into()) => {}
         _ => draft.note("the export has no secret that will do, so it gets a new one"),
     }
@@ -77,6 +83,12 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
     if !is_on(&source["bearerOnly"]) {
         draft.add_uris(source);
         draft.add_grants(source, public);
+        if is_on(&options["dpop.bound.access.tokens"]) && draft.set("dpop_bound_access_tokens", true.into()) {
+            draft.note("its DPoP proofs must have the nonce that the token endpoint asks for");
+        }
+        if is_on(&options["require.pushed.authorization.requests"]) {
+            draft.set("require_pushed_authorization_requests", true.into());
+        }
         if let Some(uri) = options["backchannel.logout.url"].as_str().filter(|uri| !uri.is_empty()) {
             draft.set("backchannel_logout_uri", absolute(source, uri).into());
         }
@@ -87,7 +99,7 @@ pub fn convert(realm: &Realm<'_>, source: &Value, notes: &mut Notes) -> Option<V
         if draft.signs_people_in() && usual.iter().any(|scope| ["profile", "email"].contains(scope)) {
             draft.note("it gets a person's name and address only if it asks for the scopes profile and email");
         }
-        if draft.signs_people_in() && public && text(&options["pkce.code.challenge.method"]) != "S256" {
+        if draft.has_grant("authorization_code") && public && text(&options["pkce.code.challenge.method"]) != "S256" {
             draft.note("it must use PKCE with S256, as every public client does here");
         }
         mappers::add(&mut draft, realm, source, &usual, &optional);
@@ -99,9 +111,22 @@ fn obstacle(source: &Value, public: bool) -> Option<String> {
     match (source["protocol"].as_str(), source["clientAuthenticatorType"].as_str()) {
         _ if switch(&source["enabled"]) == Some(false) => Some("it is disabled".into()),
         (Some(protocol), _) if protocol != "openid-connect" => Some(format!("its protocol is {protocol}")),
+        (_, Some("client-jwt")) if !public => {
+            keys(source).is_none().then(|| "it signs JWTs, and has neither a JWKS URL nor a JWKS".into())
+        }
         (_, Some(way)) if way != "client-secret" && !public => Some(format!("it authenticates by {way}")),
         _ => None,
     }
+}
+
+/// The field for the keys that verify its JWTs, and its value. Keycloak prefers the URL, and a switch turns each on.
+fn keys(source: &Value) -> Option<(&'static str, Value)> {
+    let options = &source["attributes"];
+    if is_on(&options["use.jwks.url"]) {
+        return Some(("jwks_uri", absolute(source, filled(&options["jwks.url"])?).into()));
+    }
+    let jwks = filled(&options["jwks.string"]).filter(|_| is_on(&options["use.jwks.string"]))?;
+    Some(("jwks", serde_json::from_str(jwks).ok().filter(Value::is_object)?))
 }
 
 fn absolute(client: &Value, uri: &str) -> String {
@@ -128,7 +153,11 @@ impl Draft<'_> {
     }
 
     fn signs_people_in(&self) -> bool {
-        names(&self.fields["grant_types"]).any(|grant| grant == "authorization_code")
+        self.has_grant("authorization_code") || self.has_grant(DEVICE_GRANT)
+    }
+
+    fn has_grant(&self, name: &str) -> bool {
+        names(&self.fields["grant_types"]).any(|grant| grant == name)
     }
 
     fn set(&mut self, field: &str, value: Value) -> bool {
@@ -184,12 +213,16 @@ impl Draft<'_> {
 
     fn add_grants(&mut self, source: &Value, public: bool) {
         let options = &source["attributes"];
-        if switch(&source["standardFlowEnabled"]) != Some(false) {
-            if self.try_add("grant_types", "authorization_code".into()).is_err() {
-                self.note("it cannot sign people in until it has a redirect URI and the grant authorization_code");
-            } else if switch(&options["use.refresh.tokens"]) != Some(false) {
-                self.add("grant_types", "refresh_token".into());
-            }
+        if switch(&source["standardFlowEnabled"]) != Some(false)
+            && self.try_add("grant_types", "authorization_code".into()).is_err()
+        {
+            self.note("it cannot use the code flow until it has a redirect URI and the grant authorization_code");
+        }
+        if is_on(&options["oauth2.device.authorization.grant.enabled"]) {
+            self.add("grant_types", DEVICE_GRANT.into());
+        }
+        if self.signs_people_in() && switch(&options["use.refresh.tokens"]) != Some(false) {
+            self.add("grant_types", "refresh_token".into());
         }
         if is_on(&source["serviceAccountsEnabled"]) && !public {
             self.add("grant_types", "client_credentials".into());
@@ -198,11 +231,8 @@ impl Draft<'_> {
             (&source["directAccessGrantsEnabled"], "the password grant (direct access grants)"),
             (&source["implicitFlowEnabled"], "the implicit flow"),
             (&source["authorizationServicesEnabled"], "the use of authorization services"),
-            (&options["oauth2.device.authorization.grant.enabled"], "the device grant"),
             (&options["oidc.ciba.grant.enabled"], "the CIBA grant"),
             (&options["standard.token.exchange.enabled"], "token exchange"),
-            (&options["dpop.bound.access.tokens"], "the need for DPoP"),
-            (&options["require.pushed.authorization.requests"], "the need for pushed authorization requests"),
             (&json!(!public && !text(&options["pkce.code.challenge.method"]).is_empty()), "the need for PKCE"),
             (&json!(!text(&options["minimum.acr.value"]).is_empty()), "its least level of authentication"),
             (&options["tls.client.certificate.bound.access.tokens"], "binding tokens to a certificate"),

@@ -1,0 +1,81 @@
+// One client in full, and the marks that it has in a list.
+
+import { takesAssertions } from "./client-form.js";
+import { badge, code, h, none, notice, section, soft, time, titled, words } from "./dom.js";
+import { toJson } from "./json.js";
+import { table } from "./table.js";
+
+export const hasSecret = (client) => client.token_endpoint_auth_method?.startsWith("client_secret");
+
+export const grantsOf = (client) => client.grant_types.map((grant) => badge(grant.split(":").pop()));
+
+/** How it authenticates. */
+export const waysOf = (client) => [
+  client.public && badge("public", "accent"),
+  hasSecret(client) && badge("secret"),
+  client.token_endpoint_auth_method === "tls_client_auth" && badge("certificate"),
+  Boolean(client.jwks || client.jwks_uri) && badge("keys"),
+  client.workload?.length > 0 && badge("workload"),
+];
+
+export const demandsOf = (client) => [
+  client.dpop_bound_access_tokens && badge("DPoP", "good"),
+  client.require_pushed_authorization_requests && badge("PAR", "good"),
+];
+
+const lines = (texts) => (texts.length ? texts.map((text) => h("div", {}, code(text))) : none());
+
+/** Nothing if there are none. A stranger's key can have anything for a `kid`. */
+function keysOf({ jwks, jwks_uri: uri }) {
+  const name = ({ kid, kty }) => `${typeof kid === "string" ? kid : "no kid"} (${kty})`;
+  return uri ? code(uri) : jwks && lines(jwks.keys.map(name));
+}
+
+const WORKLOADS = {
+  label: "Workloads",
+  columns: {
+    Subject: ({ subject, issuer }) => titled(subject, issuer),
+    Claims: ({ claims }) => (claims ? code(toJson(claims)) : none()),
+    Audience: ({ audience }) => audience ?? soft("Quorate's issuer"),
+    Keys: (workload) => keysOf(workload) ?? soft("by discovery"),
+  },
+};
+
+const origin = ({ by, used, kept_until: until }) =>
+  notice(
+    "warn",
+    `It registered itself${by === "document" ? " by its metadata document" : ""}, so its name is only its own word. `,
+    used ? "Unless someone signs in to it again, it is removed on " : "Nobody has signed in to it. It is removed on ",
+    time(until),
+    used ? "." : ", unless someone does.",
+  );
+
+export function clientDetail(view, client) {
+  const required = (holds) => (holds ? "required" : soft("optional"));
+  const canHaveKeys = !client.public && !client.self_registered;
+  const facts = {
+    "Authenticates by": [waysOf(client), h("small", {}, client.token_endpoint_auth_method)],
+    "Public keys": keysOf(client) ?? none(),
+    Grants: client.grant_types.length ? grantsOf(client) : none(),
+    Permissions: words(client.permissions),
+    Scopes: words(client.scopes),
+    Audiences: words(client.audiences),
+    "Own audiences": words(client.own_audiences),
+    "Redirect URIs": lines(client.redirect_uris),
+    DPoP: required(client.dpop_bound_access_tokens),
+    "Pushed requests": required(client.require_pushed_authorization_requests),
+    "API keys": canHaveKeys ? h("a", { href: view.link("api-keys", { client_id: client.client_id }) }, "List") : none(),
+    Created: time(client.created_at),
+  };
+  const columns = { Field: ([name]) => titled(name), Value: ([, value]) => value };
+  return [
+    client.self_registered && origin(client.self_registered),
+    client.warnings?.map((warning) => notice("warn", warning)),
+    hasSecret(client) && takesAssertions(client) && notice("warn", "Its secret works too, until you end it."),
+    h("section", { class: "list pairs" }, table({ label: "Fields", columns }, Object.entries(facts))),
+    client.workload?.length > 0 && [
+      section("Workloads"),
+      h("section", { class: "list" }, table(WORKLOADS, client.workload)),
+    ],
+  ];
+}
