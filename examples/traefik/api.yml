@@ -29,6 +29,12 @@ http:
       rule: Path(`/v1/forward-auth`)
       middlewares: [next-node]
       service: quorate
+    # A node refuses a DPoP proof that it has seen, so every proof goes to the same one.
+    quorate-proofs:
+      entryPoints: [quorate]
+      rule: Path(`/v1/forward-auth`) && HeaderRegexp(`DPoP`, `.`)
+      middlewares: [await-health-check]
+      service: one-node
 
   middlewares:
     anyone:
@@ -37,7 +43,8 @@ http:
         # Otherwise a caller could say which method, host and path it had asked for.
         trustForwardHeader: false
         # A node gets the credential, and what shows whether another origin made the request.
-        authRequestHeaders: [Authorization, Cookie, Origin, Sec-Fetch-Site, Access-Control-Request-Method, X-Correlation-ID]
+        authRequestHeaders:
+          [Authorization, DPoP, Cookie, Origin, Sec-Fetch-Site, Access-Control-Request-Method, X-Correlation-ID]
         # Removes the caller's own, and copies the answer's. Many frameworks read X_Auth_Roles as X-Auth-Roles.
         authResponseHeadersRegex: (?i)^X[^a-z0-9]Auth[^a-z0-9]
         maxResponseBodySize: 65536
@@ -61,6 +68,10 @@ http:
     next-node:
       retry:
         attempts: 3
+    await-health-check:
+      retry:
+        attempts: 5
+        initialInterval: 500ms
 
   services:
     api:
@@ -68,7 +79,7 @@ http:
         servers:
           - url: http://127.0.0.1:8000
     quorate:
-      loadBalancer:
+      loadBalancer: &nodes
         servers:
           - url: http://127.0.0.1:7400
           - url: http://127.0.0.1:7401
@@ -78,6 +89,11 @@ http:
           interval: 1s
           timeout: 900ms
         serversTransport: quorate
+    one-node:
+      loadBalancer:
+        <<: *nodes
+        # It picks among the healthy by who is asking, which here is always Traefik itself.
+        strategy: hrw
 
   serversTransports:
     quorate:

@@ -21,7 +21,7 @@ CADDIES = ["caddy-debian", "caddy-2.11.1", "caddy-2.11.2"]
 GATEWAYS = ["nginx", *CADDIES, "traefik-3.7.1"]
 IDENTITY = [
     *("Subject", "Tenant", "Client", "Session", "Scope", "Email"),
-    *("Name", "Roles", "Groups", "Groups-Omitted", "Impersonator"),
+    *("Name", "Roles", "Groups", "Groups-Omitted", "Impersonator", "Actor"),
 ]
 
 

@@ -34,7 +34,7 @@ def roleless(lasting_authority: Authority) -> Json:
 def test_a_request_is_refused_straight_after_a_revocation_on_another_node(authority: Authority, gateway: str) -> None:
     for revoker in authority.nodes:
         for tokens in (authority.open_session(), authority.client_token()):
-            # A gateway asks the nodes in turn, so three requests reach all of them.
+            # nginx and Traefik ask the nodes in turn, so three requests reach all of them. Caddy picks at random.
             assert [send(gateway, bearer(tokens)).status_code for _ in authority.nodes] == [200, 200, 200]
             authority.revoke(tokens, on=revoker)
             assert [send(gateway, bearer(tokens)).status_code for _ in authority.nodes] == [401, 401, 401]

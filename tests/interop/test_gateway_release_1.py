@@ -27,7 +27,7 @@ http://:%s {
 
 @pytest.fixture(params=CADDIES)
 def gateway(authority: Authority, request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[str]:
-    copied = " ".join(f"X-Auth-{name}" for name in IDENTITY if name != "Groups-Omitted")
+    copied = " ".join(f"X-Auth-{name}" for name in IDENTITY if name not in ("Groups-Omitted", "Actor"))
     with serving(Echo) as api, reserved_address() as address:
         file = tmp_path / "Caddyfile"
         file.write_text(CADDYFILE % (address.partition(":")[2], authority.nodes[0].url, copied, api))

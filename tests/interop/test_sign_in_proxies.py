@@ -94,6 +94,8 @@ def test_the_application_never_sees_a_callers_own_identity(balanced: Authority, 
     person = add_person(balanced, "staff")
     surfer = signed_in(proxy, person)
     names = [proxy.prefix + name for name in (proxy.subject, "Email", "Groups", "Preferred-Username")]
+    if proxy.subject == "sub":
+        names.append("X-Auth-Actor")
     # oauth2-proxy passes on a name with dots, as the manual warns.
     forged = {one: "mine" for name in names for one in spellings(name) if "." not in one or proxy.subject == "sub"}
 
