@@ -2,13 +2,11 @@
 
 import http.client
 import json
-import os
-import signal
 import subprocess
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -18,40 +16,10 @@ from websockets.sync.client import connect
 
 from authority import Authority, bearer
 from cluster import PATIENCE_S, Json, reserved_address, wait_until
-from example import PYTHON_LIBRARY, Example, service_environment
-from programs import listening
+from dpop import KeyHolder
+from example import Example, service_environment
+from python_servers import ASGI, PROGRAMS, WORKERS, WSGI, refusal, serving
 from shared_api import SharedApi
-
-PROGRAMS = PYTHON_LIBRARY / "tests"
-WORKERS = 2
-UVICORN = "uvicorn --app-dir {programs} --host {host} --port {port} fastapi_service:"
-GUNICORN = (
-    f"gunicorn --pythonpath {{programs}} --bind {{host}}:{{port}} --workers {WORKERS} --threads 4 --pid {{pid}} "
-    "--no-control-socket "
-)
-ASGI = {"middleware": UVICORN + "with_middleware", "dependency": UVICORN + "with_dependency"}
-WSGI = {
-    "flask": GUNICORN + "--preload flask_service:app",
-    "django": GUNICORN + "django_service:app",
-    "wsgi": GUNICORN + "--preload wsgi_service:app",
-}
-
-
-@contextmanager
-def serving(command: str, environment: dict[str, str], folder: Path) -> Iterator[Example]:
-    pid = folder / "pid"
-    with reserved_address() as address:
-        host, port = address.split(":")
-        words = [word.format(programs=PROGRAMS, host=host, port=port, pid=pid) for word in command.split()]
-        with listening([sys.executable, "-m", *words], address, folder / "log", environment):
-            try:
-                yield Example(f"http://{address}")
-            finally:
-                # A kill would leave gunicorn's workers behind.
-                if pid.exists():
-                    os.kill(int(pid.read_text()), signal.SIGTERM)
-                    wait_until(lambda: not pid.exists(), "gunicorn to stop")
-    assert "Traceback" not in (log := (folder / "log").read_text()), log
 
 
 @pytest.fixture(scope="module")
@@ -69,14 +37,6 @@ def services(lasting_authority: Authority, tmp_path_factory: pytest.TempPathFact
 @pytest.fixture(params=[*ASGI, *WSGI])
 def service(services: dict[str, Example], request: pytest.FixtureRequest) -> Example:
     return services[request.param]
-
-
-def refusal(reply: requests.Response) -> tuple[int, str]:
-    problem = reply.json()
-    assert reply.headers["Content-Type"] == "application/problem+json"
-    assert (problem["status"], problem["title"]) == (reply.status_code, http.client.responses[reply.status_code])
-    assert problem["type"] == f"urn:quorate:problem:{problem['code']}"
-    return reply.status_code, problem["code"]
 
 
 def test_only_one_valid_bearer_token_passes(authority: Authority, service: Example) -> None:
@@ -211,3 +171,12 @@ def test_with_no_node_the_answer_is_503_and_hides_why(command: str, authority: A
     assert (*refusal(reply), reply.headers["Retry-After"]) == (503, "unavailable", "1")
     assert nobody not in reply.text
     assert nobody in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize("name", [*ASGI, *WSGI])
+def test_a_service_that_does_not_know_its_url_takes_no_proof(
+    name: str, authority: Authority, services: dict[str, Example]
+) -> None:
+    url = f"{services[name].url}/me"
+    reply = requests.get(url, headers=KeyHolder(authority).headers(url), timeout=PATIENCE_S)
+    assert refusal(reply) == (401, "invalid_dpop_proof")

@@ -15,10 +15,11 @@ from websockets.sync.server import ServerConnection, serve
 
 from cluster import PATIENCE_S, Json, wait_until
 from example import PYTHON_LIBRARY
-from quorate import AsyncQuorate, Quorate, asgi, wsgi
+from quorate import AsyncQuorate, ProtectedResource, Quorate, asgi, wsgi
 from quorate._answers import Yes
 from quorate._clock import FasterOfTwo, now
 from quorate._memory import Memory
+from quorate._urls import Target, Url, url_of
 from quorate.fastapi import Bearer
 
 NODES = ["http://127.0.0.1:7400"]
@@ -67,6 +68,66 @@ def test_middleware_refuses_what_would_leave_it_open() -> None:
         Bearer(blocking)
     with pytest.raises(ValueError, match="a list of paths"):
         wsgi.QuorateMiddleware(app, blocking, open_paths="/")
+
+
+@pytest.mark.parametrize(
+    ("audience", "options", "complaint"),
+    [
+        ("api", {"public_url": "api.example"}, "public_url must be"),
+        ("api", {"public_url": "https://ada@api.example"}, "public_url must be"),
+        ("api", {"public_url": "https://api.example/?a"}, "public_url must be"),
+        ("api", {"public_url": "https://api.example:port"}, "public_url must be"),
+        ("api", {"dpop_nonce": "false"}, "dpop_nonce must be"),
+        ("api", {"protected_resource": ProtectedResource(NODES[0])}, "needs an audience that is"),
+        (None, {"protected_resource": ProtectedResource(NODES[0])}, "needs an audience that is"),
+        ('https://api.example/"', {"protected_resource": ProtectedResource(NODES[0])}, "needs an audience that is"),
+    ],
+)
+def test_an_option_that_cannot_work_is_refused_at_once(audience: str | None, options: Json, complaint: str) -> None:
+    with pytest.raises(ValueError, match=complaint):
+        Bearer(AsyncQuorate(NODES, audience=audience), **options)
+
+
+def test_a_protected_resource_needs_an_issuer_and_a_list_of_scopes() -> None:
+    with pytest.raises(ValueError, match="issuer must be"):
+        ProtectedResource("auth.example")
+    for scopes in ("notes", ["read write"], ['a"b'], [""]):
+        with pytest.raises(ValueError, match="scopes must be"):
+            ProtectedResource(NODES[0], scopes)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "mount", "path", "raw", "expected"),
+    [
+        ("", b"", b"/a/b", b"/a%2Fb?c=/d", "/a%2Fb"),
+        ("", b"", "/é ?#%\\".encode(), b"", "/%C3%A9%20%3F%23%25%5C"),
+        ("", b"", b"/a\\b#c", b"/a\\b#c", "/a%5Cb%23c"),
+        ("", b"", b"/me", b"http://other.example/me", "/me"),
+        ("", b"/v2", b"/v2/me", b"/me", "/v2/me"),
+        ("/v2/", b"", b"/me", b"/me", "/v2/me"),
+        ("/v2", b"", b"/v2/me", b"/v2/me", "/v2/v2/me"),
+        ("/v2", b"/v2", b"/v2/me", b"/v2/me", "/v2/me"),
+        ("/v2", b"/v22", b"/v22/me", b"/v22/me", "/v2/v22/me"),
+        ("", b"", b"@other.example/me", b"@other.example/me", None),
+        ("", b"", b"/admin/../me", b"/admin/%2e%2E/me", None),
+    ],
+)
+def test_the_url_that_a_proof_must_name(
+    prefix: str, mount: bytes, path: bytes, raw: bytes, expected: str | None
+) -> None:
+    origin = "https://api.example"
+    assert url_of(Target("GET", path, mount, raw), Url(origin, prefix)) == (expected and origin + expected)
+
+
+def test_the_log_says_once_that_proofs_need_a_public_url(caplog: pytest.LogCaptureFixture) -> None:
+    app: Any = None
+    start_response: Any = lambda status, *_: statuses.append(status)  # noqa: E731
+    statuses: list[str] = []
+    middleware = wsgi.QuorateMiddleware(app, Quorate(NODES, audience="api"))
+    for _ in range(2):
+        middleware({"REQUEST_METHOD": "GET", "PATH_INFO": "/", "HTTP_AUTHORIZATION": "DPoP token"}, start_response)
+    assert statuses == ["401 Unauthorized"] * 2
+    assert caplog.text.count("public_url") == 1
 
 
 def test_an_answer_that_leaves_memory_takes_its_tags_with_it() -> None:

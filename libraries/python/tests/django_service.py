@@ -3,13 +3,14 @@
 import os
 
 from django.conf import settings
+from django.core.asgi import get_asgi_application
 from django.core.wsgi import get_wsgi_application
 from django.http import HttpRequest, JsonResponse
 from django.urls import path
 
 from quorate import Quorate
 from quorate.django import current_user
-from service_settings import SETTINGS
+from service_settings import OPTIONS, SETTINGS
 
 settings.configure(
     ALLOWED_HOSTS=["127.0.0.1"],
@@ -17,6 +18,7 @@ settings.configure(
     MIDDLEWARE=["quorate.django.QuorateMiddleware"],
     QUORATE=Quorate(**SETTINGS),
     QUORATE_OPEN_PATHS=["/healthz"],
+    **{f"QUORATE_{name.upper()}": value for name, value in OPTIONS.items()},
 )
 
 
@@ -44,3 +46,4 @@ urlpatterns = [
     path("newsroom", newsroom),
 ]
 app = get_wsgi_application()
+asgi_app = get_asgi_application()

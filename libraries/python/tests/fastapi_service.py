@@ -8,11 +8,11 @@ from fastapi import Depends, FastAPI, Request, WebSocket
 
 from quorate import AsyncQuorate, AsyncUser
 from quorate.asgi import QuorateMiddleware
-from quorate.fastapi import Bearer, add_error_handlers
-from service_settings import SETTINGS
+from quorate.fastapi import Bearer, add_error_handlers, add_metadata_route
+from service_settings import OPTIONS, SETTINGS
 
 quorate = AsyncQuorate(**SETTINGS)
-bearer = Bearer(quorate)
+bearer = Bearer(quorate, **OPTIONS)
 Caller = Annotated[AsyncUser, Depends(bearer)]
 
 
@@ -62,9 +62,11 @@ def service() -> FastAPI:
 
 with_dependency = service()
 add_error_handlers(with_dependency)
+if OPTIONS["protected_resource"]:
+    add_metadata_route(with_dependency, bearer)
 
 with_middleware = service()
-with_middleware.add_middleware(QuorateMiddleware, quorate=quorate, open_paths=["/healthz"])
+with_middleware.add_middleware(QuorateMiddleware, quorate=quorate, open_paths=["/healthz"], **OPTIONS)
 
 
 @with_middleware.get("/plain")

@@ -7,12 +7,12 @@ from flask.typing import ResponseReturnValue
 
 from quorate import Quorate
 from quorate.flask import current_user, protect
-from service_settings import SETTINGS
+from service_settings import OPTIONS, SETTINGS
 
 quorate = Quorate(**SETTINGS)
 quorate.authenticate(os.environ["EARLY_TOKEN"])
 app = Flask(__name__)
-protect(app, quorate, open_paths=["/healthz"])
+protect(app, quorate, open_paths=["/healthz"], **OPTIONS)
 
 
 @app.get("/healthz")

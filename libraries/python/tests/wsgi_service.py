@@ -6,7 +6,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from quorate import Quorate
 from quorate.wsgi import QuorateMiddleware
-from service_settings import SETTINGS
+from service_settings import OPTIONS, SETTINGS
 
 
 def routes(environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
@@ -25,4 +25,4 @@ def routes(environ: WSGIEnvironment, start_response: StartResponse) -> list[byte
     return [json.dumps(body).encode()]
 
 
-app = QuorateMiddleware(routes, Quorate(**SETTINGS), open_paths=["/healthz"])
+app = QuorateMiddleware(routes, Quorate(**SETTINGS), open_paths=["/healthz"], **OPTIONS)

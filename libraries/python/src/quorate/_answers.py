@@ -11,6 +11,8 @@ from ._questions import Question
 
 MAX_REPLY_BYTES = 4 * 1024 * 1024
 _CODE = re.compile(r"[a-z][a-z0-9_]{0,63}")
+# RFC 9449 §8.1. It goes into a header.
+_NONCE = re.compile(r"[!#-\[\]-~]{1,512}")
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -46,7 +48,9 @@ def is_failure(status: int) -> bool:
 def interpret(question: Question, status: int, body: object, issuer: str | None) -> Outcome:
     members = body if isinstance(body, dict) else {}
     if members.get("valid") is False:
-        return Rejected(_code(members.get("code"), "invalid_token"))
+        nonce = members.get("dpop_nonce")
+        is_sound = isinstance(nonce, str) and _NONCE.fullmatch(nonce)
+        return Rejected(_code(members.get("code"), "invalid_token"), nonce if is_sound else None)
     if status != 200:
         code = _code(members.get("code"), "unavailable")
         return Unavailable(f"a node refused this service's request with {status} {code}", code)

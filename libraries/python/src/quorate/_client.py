@@ -9,8 +9,9 @@ from contextlib import asynccontextmanager
 from ssl import SSLContext
 from typing import Any, Generic, Literal, Self, TypeVar
 
-from . import _questions
+from . import _lineage, _questions
 from ._answers import Outcome, Yes
+from ._dpop import Dpop, DpopProof, ProvenKey
 from ._errors import Denied, QuorateError, Rejected, Unavailable
 from ._holder import Holder
 from ._metrics import Event, Hook, Metrics
@@ -111,38 +112,56 @@ class _Client:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({[node.url for node in self._holder.settings.nodes]})"
 
-    def _recall(self, token: str, thumbprint: str | None, check: Check | None) -> tuple[Hashable, Yes | None]:
+    def _recall(
+        self, token: str, thumbprint: str | None, dpop: Dpop, check: Check | None
+    ) -> tuple[Hashable, Yes | None]:
         if not isinstance(token, str):
             return None, None
-        key = token if thumbprint is None and check is None else (token, thumbprint, check)
+        if dpop is not None and not isinstance(dpop, ProvenKey):
+            # Equal to no other key, so that not even a request with the same proof shares this answer.
+            return object(), None
+        key = token if thumbprint is None and dpop is None and check is None else (token, thumbprint, dpop, check)
         yes = self._holder.memory.recall(key)
         if yes and self._metrics.hook:
             self._metrics.report(_VALID_FROM_MEMORY if check is None else _ALLOWED_FROM_MEMORY)
         return key, yes
 
     def _ask(
-        self, key: Hashable, token: str, thumbprint: str | None, check: Check | None, correlation_id: str | None
+        self,
+        key: Hashable,
+        token: str,
+        thumbprint: str | None,
+        dpop: Dpop,
+        check: Check | None,
+        correlation_id: str | None,
     ) -> Future[tuple[Outcome, bool]]:
         holder = self._holder
-        return holder.ask(_questions.compose(holder.settings, key, token, thumbprint, check, correlation_id))
+        return holder.ask(_questions.compose(holder.settings, key, token, thumbprint, dpop, check, correlation_id))
 
 
 class Quorate(_Client):
     """Validates tokens for a service. Make one for the process, and share it between threads. It survives a fork."""
 
     def authenticate(
-        self, token: str, certificate_thumbprint: str | None = None, *, correlation_id: str | None = None
+        self,
+        token: str,
+        certificate_thumbprint: str | None = None,
+        *,
+        correlation_id: str | None = None,
+        dpop: Dpop = None,
     ) -> "User":
         """The user of a token that is valid now. Otherwise it raises `Rejected` or `Unavailable`.
 
         A token that is bound to a certificate needs the thumbprint of the one that the caller presented: its SHA-256 in
         base64url. `correlation_id` goes with any question that is asked for this user.
+
+        Give a `DpopProof` as `dpop` if and only if the token came as `Authorization: DPoP`. A node is then asked.
         """
-        key, yes = self._recall(token, certificate_thumbprint, None)
+        key, yes = self._recall(token, certificate_thumbprint, dpop, None)
         kept = True
         if yes is None:
-            yes, kept = self._wait(key, token, certificate_thumbprint, None, correlation_id)
-        return User(self, token, certificate_thumbprint, correlation_id, yes, kept)
+            yes, kept = self._wait(key, token, certificate_thumbprint, dpop, None, correlation_id)
+        return User(self, token, certificate_thumbprint, dpop, correlation_id, yes, kept)
 
     def close(self) -> None:
         """Releases the lease. Later calls raise `Unavailable`. The interpreter's normal exit does this too."""
@@ -155,24 +174,35 @@ class Quorate(_Client):
         self.close()
 
     def _wait(
-        self, key: Hashable, token: str, thumbprint: str | None, check: Check | None, correlation_id: str | None
+        self,
+        key: Hashable,
+        token: str,
+        thumbprint: str | None,
+        dpop: Dpop,
+        check: Check | None,
+        correlation_id: str | None,
     ) -> tuple[Yes, bool]:
         with _Miss(self._metrics, "check" if check else "validation") as miss:
-            return miss.settle(*self._ask(key, token, thumbprint, check, correlation_id).result(self._patience))
+            return miss.settle(*self._ask(key, token, thumbprint, dpop, check, correlation_id).result(self._patience))
 
 
 class AsyncQuorate(_Client):
     """`Quorate` for asyncio. It belongs to no event loop, so it can be made before there is one."""
 
     async def authenticate(
-        self, token: str, certificate_thumbprint: str | None = None, *, correlation_id: str | None = None
+        self,
+        token: str,
+        certificate_thumbprint: str | None = None,
+        *,
+        correlation_id: str | None = None,
+        dpop: Dpop = None,
     ) -> "AsyncUser":
         """As `Quorate.authenticate`."""
-        key, yes = self._recall(token, certificate_thumbprint, None)
+        key, yes = self._recall(token, certificate_thumbprint, dpop, None)
         kept = True
         if yes is None:
-            yes, kept = await self._wait(key, token, certificate_thumbprint, None, correlation_id)
-        return AsyncUser(self, token, certificate_thumbprint, correlation_id, yes, kept)
+            yes, kept = await self._wait(key, token, certificate_thumbprint, dpop, None, correlation_id)
+        return AsyncUser(self, token, certificate_thumbprint, dpop, correlation_id, yes, kept)
 
     async def close(self) -> None:
         """As `Quorate.close`."""
@@ -199,10 +229,16 @@ class AsyncQuorate(_Client):
         await asyncio.to_thread(self._holder.release)
 
     async def _wait(
-        self, key: Hashable, token: str, thumbprint: str | None, check: Check | None, correlation_id: str | None
+        self,
+        key: Hashable,
+        token: str,
+        thumbprint: str | None,
+        dpop: Dpop,
+        check: Check | None,
+        correlation_id: str | None,
     ) -> tuple[Yes, bool]:
         with _Miss(self._metrics, "check" if check else "validation") as miss:
-            answer = asyncio.wrap_future(self._ask(key, token, thumbprint, check, correlation_id))
+            answer = asyncio.wrap_future(self._ask(key, token, thumbprint, dpop, check, correlation_id))
             async with asyncio.timeout(self._patience):
                 return miss.settle(*await answer)
 
@@ -211,10 +247,17 @@ _C = TypeVar("_C", bound=_Client)
 
 
 class _User(Generic[_C]):
-    __slots__ = ("_claims", "_client", "_correlation_id", "_kept", "_thumbprint", "_token", "_yes")
+    __slots__ = ("_claims", "_client", "_correlation_id", "_kept", "_proven", "_thumbprint", "_token", "_yes")
 
     def __init__(
-        self, client: _C, token: str, thumbprint: str | None, correlation_id: str | None, yes: Yes, kept: bool
+        self,
+        client: _C,
+        token: str,
+        thumbprint: str | None,
+        dpop: Dpop,
+        correlation_id: str | None,
+        yes: Yes,
+        kept: bool,
     ) -> None:
         self._client = client
         self._token = token
@@ -223,6 +266,7 @@ class _User(Generic[_C]):
         self._yes = yes
         self._kept = kept
         self._claims: dict[str, Any] | None = None
+        self._proven = ProvenKey(_key_of(yes), dpop) if isinstance(dpop, DpopProof) else dpop
 
     @property
     def subject(self) -> str:
@@ -242,12 +286,50 @@ class _User(Generic[_C]):
         return self._claims
 
     @property
+    def scopes(self) -> tuple[str, ...]:
+        """The words of the claim `scope`."""
+        scope = self.claims.get("scope")
+        return tuple(scope.split()) if isinstance(scope, str) else ()
+
+    @property
+    def actor(self) -> str | None:
+        """The client that calls on the subject's behalf, if the token is delegated."""
+        return next(iter(self.actors), None)
+
+    @property
+    def actors(self) -> tuple[str, ...]:
+        """Every client that the token has been delegated to, the latest first."""
+        return _lineage.delegates(self.claims)
+
+    @property
+    def impersonator(self) -> str | None:
+        """The admin who is acting as the subject. It is never a delegate."""
+        return _lineage.impersonator(self.claims)
+
+    @property
+    def api_key_id(self) -> str | None:
+        """The id of the API key that the token is, or was delegated from."""
+        return _lineage.api_key_id(self.claims)
+
+    @property
+    def dpop_jkt(self) -> str | None:
+        """The thumbprint of the key that the caller has proved to hold."""
+        return self._proven.thumbprint if self._proven else None
+
+    @property
     def kept(self) -> bool:
         """Whether the validation came from memory."""
         return self._kept
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(subject={self.subject!r}, tenant={self.tenant!r})"
+
+
+def _key_of(yes: Yes) -> str:
+    """Empty if the claims name none, which no bound token's checks then pass with."""
+    confirmation = yes.claims().get("cnf")
+    thumbprint = confirmation.get("jkt") if isinstance(confirmation, dict) else None
+    return thumbprint if isinstance(thumbprint, str) else ""
 
 
 class User(_User[Quorate]):
@@ -273,9 +355,9 @@ class User(_User[Quorate]):
         self._require(_questions.group(group))
 
     def _require(self, check: Check) -> None:
-        key, yes = self._client._recall(self._token, self._thumbprint, check)
+        key, yes = self._client._recall(self._token, self._thumbprint, self._proven, check)
         if yes is None:
-            self._client._wait(key, self._token, self._thumbprint, check, self._correlation_id)
+            self._client._wait(key, self._token, self._thumbprint, self._proven, check, self._correlation_id)
 
 
 class AsyncUser(_User[AsyncQuorate]):
@@ -298,6 +380,6 @@ class AsyncUser(_User[AsyncQuorate]):
         await self._require(_questions.group(group))
 
     async def _require(self, check: Check) -> None:
-        key, yes = self._client._recall(self._token, self._thumbprint, check)
+        key, yes = self._client._recall(self._token, self._thumbprint, self._proven, check)
         if yes is None:
-            await self._client._wait(key, self._token, self._thumbprint, check, self._correlation_id)
+            await self._client._wait(key, self._token, self._thumbprint, self._proven, check, self._correlation_id)

@@ -144,7 +144,8 @@ class Connection(WebSocket):
             self._settle(message_id, None)
             return
         outcome = interpret(asked.question, status, body, self._settings.issuer)
-        if isinstance(outcome, Yes) and keep_ms and asked.size + size <= MAX_KEPT_BYTES:
+        is_keepable = keep_ms and not asked.question.has_proof and asked.size + size <= MAX_KEPT_BYTES
+        if isinstance(outcome, Yes) and is_keepable:
             self.memory.keep(asked.question.key, outcome, asked.at + keep_ms / 1000, members["tags"])
         else:
             self.memory.drop(asked.question.key)

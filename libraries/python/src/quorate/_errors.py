@@ -14,6 +14,8 @@ _REJECTIONS = {
     "wrong_tenant": "the token belongs to another tenant",
     "wrong_type": "the token is not an access token",
     "wrong_certificate": "the token is bound to a certificate that the caller did not present",
+    "invalid_dpop_proof": "a bound token needs a new DPoP proof by its key for this request, and no other takes one",
+    "use_dpop_nonce": "the DPoP proof must have the nonce of this reply",
 }
 
 
@@ -28,11 +30,15 @@ class QuorateError(Exception):
 
 
 class Rejected(QuorateError):
-    """401: the token is missing or not valid. `code` is the cluster's, such as `revoked`."""
+    """401: the token is missing or not valid. `code` is the cluster's, such as `revoked`.
 
-    def __init__(self, code: str) -> None:
-        super().__init__(code)
+    With the code `use_dpop_nonce`, `dpop_nonce` is what to send the caller as `DPoP-Nonce`.
+    """
+
+    def __init__(self, code: str, dpop_nonce: str | None = None) -> None:
+        super().__init__(*([code] if dpop_nonce is None else [code, dpop_nonce]))
         self.code = code
+        self.dpop_nonce = dpop_nonce
 
     def __str__(self) -> str:
         return _REJECTIONS.get(self.code, "the cluster refused the token, for a reason that this library does not know")

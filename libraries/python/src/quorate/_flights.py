@@ -105,13 +105,14 @@ class Flights:
     async def _ask(self, flight: _Flight, question: Question) -> Outcome:
         connection = await self._link.connection()
         flight.is_sent = True
-        first = None
+        first, tried = None, set()
         if connection:
             index = self._link.index
             if outcome := await connection.ask(question):
                 return outcome
             first = index if connection.ended_blamelessly else index + 1
-        return await self._http.ask(question, first, lambda why: setattr(flight, "last_failure", why))
+            tried.add(index)
+        return await self._http.ask(question, first, tried, lambda why: setattr(flight, "last_failure", why))
 
     def _late(self, flight: _Flight) -> Unavailable:
         return Unavailable(f"the deadline of {self._settings.deadline} s passed; {flight.last_failure}")

@@ -9,7 +9,7 @@ import h11
 
 from ._answers import MAX_REPLY_BYTES, Outcome, interpret, is_failure, json_object
 from ._background import Background
-from ._errors import NodeError, Unavailable, describe
+from ._errors import NodeError, Rejected, Unavailable, describe
 from ._questions import Question
 from ._settings import Node, Settings
 
@@ -33,8 +33,11 @@ class Http:
         if self._first == index:
             self._first = (index + 1) % len(self._pools)
 
-    async def ask(self, question: Question, first: int | None, note: Callable[[str], None]) -> Outcome:
-        """Goes round the nodes until one answers, and tells `note` of each failure. The caller sets the deadline."""
+    async def ask(self, question: Question, first: int | None, tried: set[int], note: Callable[[str], None]) -> Outcome:
+        """Goes round the nodes until one answers, and tells `note` of each failure. The caller sets the deadline.
+
+        `tried` has the nodes that may have had the question already.
+        """
         count, pause = len(self._pools), FIRST_PAUSE_S
         first = self._first if first is None else first
         for rounds in itertools.count(1):
@@ -49,8 +52,15 @@ class Http:
                     note(failure := f"{self._settings.nodes[index].url}: {describe(error)}")
                     all_refuse &= isinstance(error, ConnectionRefusedError)
                     self.pass_over(index)
-                else:
-                    return interpret(question, status, json_object(body), self._settings.issuer)
+                    tried.add(index)
+                    continue
+                outcome = interpret(question, status, json_object(body), self._settings.issuer)
+                if not (index in tried and _may_be_own_replay(question, outcome)):
+                    return outcome
+                note(failure := f"{self._settings.nodes[index].url}: it may have used up the proof in an earlier try")
+                if len(tried) == count:
+                    return Unavailable(failure)
+                all_refuse = False
             if all_refuse and rounds >= ROUNDS_WHILE_ALL_REFUSE:
                 break
             await asyncio.sleep(pause * random.uniform(0.5, 1))
@@ -60,6 +70,11 @@ class Http:
     def close(self) -> None:
         for pool in self._pools:
             pool.close()
+
+
+def _may_be_own_replay(question: Question, outcome: Outcome) -> bool:
+    """From a node that is asked a second time, this refusal says nothing about the caller."""
+    return question.has_proof and isinstance(outcome, Rejected) and outcome.code == "invalid_dpop_proof"
 
 
 class _Stream:

@@ -10,11 +10,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from ._dpop import Dpop, DpopProof, ProvenKey
 from ._errors import Rejected, Unavailable
 from ._settings import Settings
 
 # Far above the cluster's default limit. It keeps a huge token from being passed on.
 MAX_TOKEN_LENGTH = 64 * 1024
+# Of a proof, its method and its URL together. A node takes a proof of 8 KiB.
+MAX_PROOF_LENGTH = 32 * 1024
 # Printable ASCII with no space around it, which a header carries unchanged.
 _TOKEN = re.compile(r"(?! )[ -~]+(?<! )")
 _CORRELATION_ID = re.compile(r"[A-Za-z0-9_.:/+=@-]{1,128}")
@@ -42,6 +45,8 @@ class Question:
     # The body of the HTTP route.
     request: bytes
     correlation_id: str | None
+    # A node takes a DPoP proof once, so asking it again can change its answer.
+    has_proof: bool = False
 
     def message(self, message_id: int) -> bytes:
         envelope: dict[str, object] = {"type": self.kind, "id": message_id}
@@ -75,7 +80,13 @@ def group(name: str) -> Check:
 
 
 def compose(
-    settings: Settings, key: Hashable, token: str, thumbprint: str | None, check: Check | None, correlation: str | None
+    settings: Settings,
+    key: Hashable,
+    token: str,
+    thumbprint: str | None,
+    dpop: Dpop,
+    check: Check | None,
+    correlation: str | None,
 ) -> Question:
     if not token:
         raise Rejected("missing_token")
@@ -91,6 +102,10 @@ def compose(
     if check and check.context:
         members["context"] = json.loads(check.context)
     members |= {"audience": settings.audience, "tenant": settings.tenant, "certificate_thumbprint": thumbprint}
+    if isinstance(dpop, ProvenKey):
+        members["dpop_jkt"] = dpop.thumbprint
+    elif dpop is not None:
+        members["dpop"] = _proof(dpop)
     try:
         request = encode({name: value for name, value in members.items() if value is not None})
     except UnicodeEncodeError:
@@ -98,7 +113,8 @@ def compose(
         request = None
     if request is None:
         raise _invalid("the question holds a lone surrogate")
-    return Question("validate" if check is None else "check", key, token, request, sound_correlation_id(correlation))
+    kind: Literal["validate", "check"] = "validate" if check is None else "check"
+    return Question(kind, key, token, request, sound_correlation_id(correlation), "dpop" in members)
 
 
 def sound_correlation_id(text: str | None) -> str | None:
@@ -108,6 +124,17 @@ def sound_correlation_id(text: str | None) -> str | None:
 
 def encode(value: object) -> bytes:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def _proof(dpop: DpopProof) -> dict[str, object]:
+    if not isinstance(dpop, DpopProof):
+        raise _invalid("dpop must be a DpopProof")
+    texts = {"proof": dpop.proof, "method": dpop.method, "url": dpop.url}
+    if not all(isinstance(text, str) for text in texts.values()) or not isinstance(dpop.require_nonce, bool):
+        raise _invalid("a DPoP proof, its method and its URL must be strings, and require_nonce a boolean")
+    if sum(map(len, texts.values())) > MAX_PROOF_LENGTH or not (dpop.proof.isascii() and dpop.proof.isprintable()):
+        raise Rejected("invalid_dpop_proof")
+    return {**texts, "require_nonce": dpop.require_nonce}
 
 
 def _is_scalar(value: object) -> bool:

@@ -11,34 +11,39 @@ from ._questions import sound_correlation_id
 
 # Where a request's user is, in an ASGI scope or a WSGI environment.
 USER = "quorate.user"
+# Where the guard that admitted it is, for the challenge of a later refusal.
+GUARD = "quorate.guard"
 
 
-class Problem(NamedTuple):
+class Reply(NamedTuple):
     status: HTTPStatus
     headers: dict[str, str]
     body: bytes
 
 
-def bearer_token(authorization: str) -> str:
-    """`authorization` is all of the request's headers of that name, joined by commas."""
+def presented_token(authorization: str) -> tuple[str, bool]:
+    """The token, and whether its scheme is `DPoP`. `authorization` is all headers of that name, joined by commas."""
     # Whatever reads the request next might go by the other header. No token has a comma (RFC 6750 §2.1).
     if "," in authorization:
         raise Rejected("malformed")
     scheme, _, token = authorization.partition(" ")
-    if scheme != "Bearer" and scheme.lower() != "bearer":
+    is_bearer = scheme == "Bearer" or scheme.lower() == "bearer"
+    if not is_bearer and not is_dpop(authorization):
         raise Rejected("missing_token")
-    return token.strip(" \t")
+    return token.strip(" \t"), not is_bearer
 
 
-def problem(error: QuorateError, correlation_id: str | None) -> Problem:
+def is_dpop(authorization: str) -> bool:
+    return authorization.partition(" ")[0].lower() == "dpop"
+
+
+def problem(error: QuorateError, correlation_id: str | None) -> Reply:
     """RFC 9457. Why there was no answer is logged, and is not shown to the caller."""
     code, detail, headers = error.code, str(error), {"content-type": "application/problem+json"}
     if isinstance(error, Rejected):
         status = HTTPStatus.UNAUTHORIZED
-        # RFC 6750 §3.1
-        headers["www-authenticate"] = "Bearer" if code == "missing_token" else 'Bearer error="invalid_token"'
     elif isinstance(error, Denied):
-        status, code = HTTPStatus.FORBIDDEN, "forbidden"
+        status, code = HTTPStatus.FORBIDDEN, code if code == "insufficient_scope" else "forbidden"
     else:
         log.warning("a request was denied for want of an answer from Quorate: %s", error)
         status, code, detail = HTTPStatus.SERVICE_UNAVAILABLE, "unavailable", "access cannot be checked now"
@@ -47,7 +52,7 @@ def problem(error: QuorateError, correlation_id: str | None) -> Problem:
         headers["x-correlation-id"] = correlation_id
     members = {"type": f"urn:quorate:problem:{code}", "title": status.phrase, "status": status.value}
     body = json.dumps({**members, "code": code, "detail": detail}).encode()
-    return Problem(status, {**headers, "content-length": str(len(body))}, body)
+    return Reply(status, {**headers, "content-length": str(len(body))}, body)
 
 
 def path_set(paths: Iterable[str]) -> frozenset[str]:

@@ -5,8 +5,11 @@ from typing import Any
 
 from ._client import AsyncQuorate, AsyncUser
 from ._errors import QuorateError, Unavailable
+from ._guard import Guard, refusal
 from ._metrics import log
-from ._web import USER, bearer_token, check_client, path_set, problem
+from ._resource import ProtectedResource
+from ._urls import Target
+from ._web import GUARD, USER, Reply, check_client, path_set, presented_token
 
 __all__ = ["QuorateMiddleware"]
 
@@ -23,7 +26,7 @@ _LAST_OF_A_LIFESPAN = ("lifespan.startup.failed", "lifespan.shutdown.complete", 
 
 
 class QuorateMiddleware:
-    """Answers 401 or 503 in place of `app` unless a request, or a WebSocket's handshake, has a valid Bearer token.
+    """Answers 401 or 503 in place of `app` unless a request, or a WebSocket's handshake, has a valid token.
 
     The `AsyncUser` is in the scope as `quorate.user`, and as `user` for Starlette's `request.user`. An error that `app`
     lets through from `user.require` becomes its response too. The lease is released when the server shuts down.
@@ -31,6 +34,10 @@ class QuorateMiddleware:
     Args:
         open_paths: Paths that need no token. Each is matched whole.
         certificate_thumbprint: Finds the thumbprint of the caller's certificate, for tokens that are bound to one.
+        public_url: The service's origin as callers know it, with any prefix that a proxy strips. DPoP proofs must name
+            it. By default it is the audience's origin, if that is a URL.
+        dpop_nonce: Whether DPoP proofs must have a nonce.
+        protected_resource: Serves the metadata of RFC 9728, and names it in each 401 and 403.
     """
 
     def __init__(
@@ -40,16 +47,22 @@ class QuorateMiddleware:
         *,
         open_paths: Iterable[str] = (),
         certificate_thumbprint: Thumbprint | None = None,
+        public_url: str | None = None,
+        dpop_nonce: bool = False,
+        protected_resource: ProtectedResource | None = None,
     ) -> None:
         check_client(quorate, AsyncQuorate)
         self._app = app
         self._quorate = quorate
         self._open_paths = path_set(open_paths)
         self._thumbprint = certificate_thumbprint
+        self._guard = Guard(quorate, public_url, dpop_nonce, protected_resource)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._lifespan(scope, receive, send)
+        if (metadata := self._guard.metadata) and scope["type"] == "http" and _route(scope) == metadata.path:
+            return await _send(metadata.reply(scope["method"]), "http.response", send)
         if self._open_paths and _route(scope) in self._open_paths:
             return await self._app(scope, receive, send)
         last_sent = None
@@ -60,7 +73,9 @@ class QuorateMiddleware:
             return send(message)
 
         try:
-            scope[USER] = scope["user"] = await authenticate(self._quorate, scope, self._thumbprint)
+            scope[GUARD] = self._guard
+            scope[USER] = scope["user"] = await authenticate(self._quorate, self._guard, scope, self._thumbprint)
+            self._guard.check_scopes(scope[USER])
             await self._app(scope, receive, noting)
         except QuorateError as error:
             if last_sent is None:
@@ -101,15 +116,26 @@ class QuorateMiddleware:
             await sending({"type": "lifespan.shutdown.complete"})
 
 
-def authenticate(quorate: AsyncQuorate, scope: Scope, thumbprint: Thumbprint | None) -> Awaitable[AsyncUser]:
+def authenticate(
+    quorate: AsyncQuorate, guard: Guard, scope: Scope, thumbprint: Thumbprint | None
+) -> Awaitable[AsyncUser]:
     authorization = correlation_id = None
     for name, value in scope["headers"]:
         if name == b"authorization":
             authorization = value if authorization is None else b","
         elif name == b"x-correlation-id":
             correlation_id = value.decode("latin-1")
-    token = bearer_token(authorization.decode("latin-1") if authorization else "")
-    return quorate.authenticate(token, thumbprint(scope) if thumbprint else None, correlation_id=correlation_id)
+    token, has_proof = presented_token(authorization.decode("latin-1") if authorization else "")
+    proof = guard.proof(_header(scope, b"dpop"), _target(scope), token, scope.get(USER)) if has_proof else {}
+    return quorate.authenticate(
+        token, thumbprint(scope) if thumbprint else None, correlation_id=correlation_id, **proof
+    )
+
+
+def refusing(error: QuorateError, scope: Scope) -> Reply:
+    """The response to a request for this error."""
+    correlation_id = dict(scope["headers"]).get(b"x-correlation-id", b"").decode("latin-1")
+    return refusal(scope.get(GUARD), error, _header(scope, b"authorization"), correlation_id)
 
 
 def closing(error: QuorateError) -> Message:
@@ -129,8 +155,21 @@ def _route(scope: Scope) -> str:
     return path[len(root) :] if root and path.startswith(root + "/") else path
 
 
+def _header(scope: Scope, wanted: bytes) -> str:
+    return b",".join(value for name, value in scope["headers"] if name == wanted).decode("latin-1")
+
+
+def _target(scope: Scope) -> Target:
+    mount = scope.get("root_path", "")
+    # Not every server begins `path` with the mount.
+    path = scope["path"] if scope["path"] == mount else mount + _route(scope)
+    # A WebSocket's handshake is a GET.
+    method = scope.get("method", "GET")
+    return Target(method, path.encode(errors="replace"), mount.encode(), scope.get("raw_path") or b"")
+
+
 async def _refuse(error: QuorateError, scope: Scope, send: Send) -> None:
-    status, headers, body = problem(error, dict(scope["headers"]).get(b"x-correlation-id", b"").decode("latin-1"))
+    reply = refusing(error, scope)
     if scope["type"] == "http":
         response = "http.response"
     elif "websocket.http.response" in (scope.get("extensions") or ()):
@@ -138,6 +177,11 @@ async def _refuse(error: QuorateError, scope: Scope, send: Send) -> None:
     else:
         # The server answers the handshake with a 403.
         return await send(closing(error))
+    await _send(reply, response, send)
+
+
+async def _send(reply: Reply, response: str, send: Send) -> None:
+    status, headers, body = reply
     pairs = [(name.encode(), value.encode()) for name, value in headers.items()]
     await send({"type": f"{response}.start", "status": status.value, "headers": pairs})
     await send({"type": f"{response}.body", "body": body})
