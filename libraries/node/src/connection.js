@@ -235,7 +235,7 @@ export class Connection {
     const { key, question } = asked.flight;
     const reply = { status, body, source: /** @type {const} */ ("socket") };
     const verdict = isFailure(status) ? undefined : verdictOf(question, reply, this.#settings.issuer);
-    if (verdict?.outcome === "ok" && keepMs > 0 && length <= MAX_KEPT_LENGTH) {
+    if (verdict?.outcome === "ok" && keepMs > 0 && question.proof === undefined && length <= MAX_KEPT_LENGTH) {
       this.#answers.keep(key, { ...verdict, source: "memory" }, after(asked.sent, keepMs), tags);
     } else {
       this.#answers.delete(key);

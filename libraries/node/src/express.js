@@ -4,8 +4,8 @@ import { guardsFor, problemOf } from "./guard.js";
 
 /** @import { NextFunction, Request, Response } from "express" */
 
-export const { authenticate, requirePermission, requireRole, requireGroup } = guardsFor(
-  (/** @type {Request} */ request) => request.rawHeaders,
+export const { authenticate, requirePermission, requireRole, requireGroup, requireScope, resourceMetadata } = guardsFor(
+  (/** @type {Request} */ request) => request,
   send,
 );
 
@@ -22,7 +22,7 @@ export function errorHandler(error, request, response, next) {
 
 /**
  * @param {Response} response
- * @param {import("./guard.js").Problem} problem
+ * @param {import("./guard.js").Reply} reply
  */
 function send(response, { status, headers, body }) {
   response.status(status).set(headers).end(body);

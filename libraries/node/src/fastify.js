@@ -5,8 +5,8 @@ import { guardsFor, problemOf } from "./guard.js";
 
 /** @import { FastifyReply, FastifyRequest } from "fastify" */
 
-export const { authenticate, requirePermission, requireRole, requireGroup } = guardsFor(
-  (/** @type {FastifyRequest} */ request) => request.raw.rawHeaders,
+export const { authenticate, requirePermission, requireRole, requireGroup, requireScope, resourceMetadata } = guardsFor(
+  (/** @type {FastifyRequest} */ request) => request.raw,
   send,
 );
 
@@ -22,7 +22,7 @@ export function errorHandler(error, request, reply) {
 
 /**
  * @param {FastifyReply} reply
- * @param {import("./guard.js").Problem} problem
+ * @param {import("./guard.js").Reply} content
  */
 function send(reply, { status, headers, body }) {
   // As bytes, to which Fastify adds no charset.

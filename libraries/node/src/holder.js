@@ -6,6 +6,7 @@ import { Observer } from "./observer.js";
 import { isSendable, keyOf } from "./question.js";
 import { rejected, unavailable } from "./verdict.js";
 
+/** @import { Proof } from "./dpop.js" */
 /** @import { Question } from "./question.js" */
 /** @import { Settings } from "./settings.js" */
 /** @import { Verdict } from "./verdict.js" */
@@ -31,6 +32,7 @@ export class Holder {
   #flights = new Map();
   /** Orders arrivals and sendings, which a clock might show as simultaneous. */
   #arrivals = 0;
+  #proofs = 0;
   #closed = false;
 
   /** @param {Settings} settings */
@@ -39,6 +41,14 @@ export class Holder {
     this.#observer = new Observer(settings);
     this.#dialer = new Dialer(settings, this.#observer);
     this.#http = new HttpNodes(settings);
+  }
+
+  get settings() {
+    return this.#settings;
+  }
+
+  get observer() {
+    return this.#observer;
   }
 
   /**
@@ -50,18 +60,38 @@ export class Holder {
     if (!token) return this.#measured(question, rejected("missing_token"), 0);
     // The full check is too slow for a hit, and what fails it is never kept. But this token could spell another's key.
     if (typeof token !== "string" || token[0] === "\n") return this.#measured(question, rejected("malformed"), 0);
+    if (question.proof !== undefined) return this.#prove(question, question.proof);
     const key = keyOf(question);
     const known = this.#dialer.connection?.lookUp(key) ?? (isSendable(token) ? undefined : rejected("malformed"));
     if (known !== undefined) return this.#measured(question, known, 0);
-    const began = steady();
-    const verdict = this.#share(question, key, began + this.#settings.deadline);
-    return verdict.then((shared) => this.#measured(question, shared, steady() - began));
+    return this.#await(question, key);
   }
 
   close() {
     this.#closed = true;
     this.#http.close();
     return this.#dialer.close();
+  }
+
+  /**
+   * A proof is good once, so even its twin must ask for itself. It flies under a key that no other question has.
+   * @param {Question} question
+   * @param {Proof} proof
+   */
+  #prove(question, { proof, url }) {
+    if (!isSendable(question.token)) return this.#measured(question, rejected("malformed"), 0);
+    if (!isSendable(proof) || !isSendable(url)) return this.#measured(question, rejected("invalid_dpop_proof"), 0);
+    return this.#await(question, `\n${++this.#proofs}`);
+  }
+
+  /**
+   * @param {Question} question
+   * @param {string} key
+   */
+  #await(question, key) {
+    const began = steady();
+    const verdict = this.#share(question, key, began + this.#settings.deadline);
+    return verdict.then((shared) => this.#measured(question, shared, steady() - began));
   }
 
   /**

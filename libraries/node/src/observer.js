@@ -30,6 +30,17 @@ export class Observer {
   }
 
   /**
+   * For a setting that is missing.
+   * @param {"publicUrl"} topic
+   * @param {string} message
+   */
+  warnOnce(topic, message) {
+    if (this.#quietUntil.has(topic)) return;
+    this.#quietUntil.set(topic, Infinity);
+    this.warn(message);
+  }
+
+  /**
    * For what an outage brings about on every request.
    * @param {"connection" | "unavailable"} topic
    * @param {string} message

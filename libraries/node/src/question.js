@@ -1,13 +1,16 @@
 // What is asked of a node, and the key under which its answer is kept.
-import { expect, expectOnly } from "./settings.js";
+import { expect, expectOnly } from "./expect.js";
 
 /** @import { Conditions } from "../types/index.js" */
+/** @import { Proof } from "./dpop.js" */
 /** @import { Settings } from "./settings.js" */
 
 /**
  * @typedef {object} Question
  * @property {string} token
  * @property {string | undefined} thumbprint
+ * @property {Proof | undefined} proof The answer is then for this request alone.
+ * @property {string | undefined} provenKey The thumbprint of the key whose proof a node took from this same caller.
  * @property {string | undefined} correlationId
  * @property {string | undefined} check The permission, role or group, as JSON. Without one, it is a validation.
  */
@@ -48,12 +51,13 @@ export function groupCheck(group) {
 export const isSendable = (token) => token.length <= MAX_TOKEN_LENGTH && /^[ -~]+$/.test(token);
 
 /**
- * No two questions share a key, provided that no token begins with a newline and no thumbprint has one. The usual
- * question is its own key, which saves copying it.
+ * For a question without a proof. No two share a key, provided that no token begins with a newline and no thumbprint
+ * has one. The usual question is its own key, which saves copying it.
  * @param {Question} question
  */
-export function keyOf({ token, thumbprint, check }) {
-  return thumbprint === undefined && check === undefined ? token : `\n${thumbprint ?? ""}\n${check ?? ""}\n${token}`;
+export function keyOf({ token, thumbprint, provenKey, check }) {
+  if (thumbprint === undefined && provenKey === undefined && check === undefined) return token;
+  return `\n${thumbprint ?? ""}\n${provenKey ?? ""}\n${check ?? ""}\n${token}`;
 }
 
 /**
@@ -62,9 +66,12 @@ export function keyOf({ token, thumbprint, check }) {
  * @param {Settings} settings
  * @returns {object}
  */
-export function bodyOf({ token, thumbprint, check }, { audience, tenant, hasCertificate }) {
+export function bodyOf({ token, thumbprint, proof, provenKey, check }, settings) {
+  const { audience, tenant, hasCertificate, dpopNonce } = settings;
   // A node that is given no thumbprint would take this service's certificate for the caller's.
-  const terms = { audience, tenant, certificate_thumbprint: thumbprint ?? (hasCertificate ? "" : undefined) };
+  const certificate = thumbprint ?? (hasCertificate ? "" : undefined);
+  const dpop = proof && { ...proof, require_nonce: dpopNonce };
+  const terms = { audience, tenant, certificate_thumbprint: certificate, dpop, dpop_jkt: provenKey };
   return check === undefined ? { token, ...terms } : { ...JSON.parse(check), ...terms };
 }
 

@@ -1,6 +1,7 @@
 // The client. Its calls are described where they are declared, in ../types/index.d.ts.
+import { expect } from "./expect.js";
 import { Holder } from "./holder.js";
-import { expect, settingsFrom } from "./settings.js";
+import { settingsFrom } from "./settings.js";
 import { User } from "./user.js";
 
 /** @import { Caller, Options } from "../types/index.js" */
@@ -24,6 +25,11 @@ export class Quorate {
    */
   async authenticate(token, caller = {}) {
     return User.validate(this.#holder, token, caller);
+  }
+
+  get resourceMetadata() {
+    const { resource } = this.#holder.settings;
+    return resource && { path: resource.metadataPath, document: resource.metadata };
   }
 
   close() {

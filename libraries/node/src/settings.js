@@ -3,18 +3,21 @@ import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { hostname } from "node:os";
 import { createSecureContext } from "node:tls";
+import { expect, expectOnly, expectUrl, httpUrl } from "./expect.js";
+import { resourceFrom } from "./resource.js";
 
 /** @import { Options, TlsOptions } from "../types/index.js" */
 /** @typedef {ReturnType<typeof settingsFrom>} Settings */
 
-const TEXTS = /** @type {const} */ (["clientId", "clientSecret", "audience", "tenant", "issuer", "name"]);
+const TEXTS = /** @type {const} */ (["clientId", "clientSecret", "audience", "tenant", "issuer", "name", "publicUrl"]);
 const NUMBERS = /** @type {const} */ (["timeout", "deadline", "maxAnswers"]);
+const OTHERS = ["tls", "logger", "metrics", "dpopNonce", "protectedResource"];
 // The most that a timer takes.
 const MAX_NUMBER = 2 ** 31 - 1;
 
 /** @param {Options} options */
 export function settingsFrom(options) {
-  expectOnly(options, "the options", ["nodes", ...TEXTS, ...NUMBERS, "tls", "logger", "metrics"]);
+  expectOnly(options, "the options", ["nodes", ...TEXTS, ...NUMBERS, ...OTHERS]);
   for (const name of TEXTS) {
     const value = options[name];
     expect(value === undefined || (typeof value === "string" && value !== ""), `${name} must be a non-empty string`);
@@ -25,12 +28,13 @@ export function settingsFrom(options) {
     expect(fits, `${name} must be a whole number from 1 to ${MAX_NUMBER}`);
   }
   const { nodes, audience, tenant, issuer, tls, metrics, logger = console, name = defaultName() } = options;
-  const { timeout = 2000, deadline = 5000, maxAnswers = 10_000 } = options;
+  const { timeout = 2000, deadline = 5000, maxAnswers = 10_000, publicUrl, dpopNonce = false } = options;
   expect(Array.isArray(nodes) && nodes.length > 0, "nodes must be an array of at least one URL");
   expect(tenant !== "*" || audience !== undefined, 'tenant "*" needs an audience');
   expect(/^[ -~]{1,128}$/.test(name), "name must be at most 128 printable ASCII characters");
   expect(typeof logger?.warn === "function", "logger must have a method warn");
   expect(metrics === undefined || typeof metrics === "function", "metrics must be a function");
+  expect(typeof dpopNonce === "boolean", "dpopNonce must be true or false");
 
   const secureContext = tls === undefined ? undefined : contextFrom(tls);
   return {
@@ -38,29 +42,10 @@ export function settingsFrom(options) {
     authorization: authorizationFrom(options),
     tls: { secureContext, rejectUnauthorized: true },
     hasCertificate: tls?.cert !== undefined,
-    ...{ audience, tenant, issuer, timeout, deadline, maxAnswers, name, logger, metrics },
+    publicUrl: publicUrl === undefined ? httpUrl(audience)?.origin : baseOf(expectUrl(publicUrl, "publicUrl")),
+    resource: resourceFrom(options),
+    ...{ audience, tenant, issuer, timeout, deadline, maxAnswers, name, logger, metrics, dpopNonce },
   };
-}
-
-/**
- * @param {boolean} condition
- * @param {string} message
- * @returns {asserts condition}
- */
-export function expect(condition, message) {
-  if (!condition) throw new TypeError(`quorate: ${message}`);
-}
-
-/**
- * A misspelt option must not pass, since one such as `audience` narrows who is admitted.
- * @param {object} options
- * @param {string} what
- * @param {readonly string[]} known
- */
-export function expectOnly(options, what, known) {
-  expect(typeof options === "object" && options !== null, `${what} must be an object`);
-  const stranger = Object.keys(options).find((name) => !known.includes(name));
-  if (stranger !== undefined) expect(false, `${what} can have ${known.join(", ")}, but not ${stranger}`);
 }
 
 function defaultName() {
@@ -69,19 +54,21 @@ function defaultName() {
 }
 
 /**
- * Without a slash at its end.
  * @param {string} text
  * @param {string} what
  * @param {boolean} needsTls
  */
 function nodeUrl(text, what, needsTls) {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  expect(url !== undefined && /^https?:$/.test(url.protocol), `${what} must be http:// or https://, then a host`);
-  const extras = url.username + url.password + url.search + url.hash;
-  expect(extras === "", `${what} cannot have a user, a password, a query or a fragment`);
+  const url = expectUrl(text, what);
   expect(!needsTls || url.protocol === "https:", `${what} must be https://, because tls is set`);
-  return url.origin + url.pathname.replace(/\/+$/, "");
+  return baseOf(url);
 }
+
+/**
+ * Without a slash at its end.
+ * @param {URL} url
+ */
+const baseOf = (url) => url.origin + url.pathname.replace(/\/+$/, "");
 
 /** @param {Options} options */
 function authorizationFrom({ clientId, clientSecret, tls }) {

@@ -1,13 +1,15 @@
 // What a node's reply means. A verdict is plain data, so that requests can share one and each throw its own error.
+import { denialHeaders, rejectionHeaders } from "./challenge.js";
 import { Denied, Rejected, Unavailable } from "./errors.js";
 
 /** @import { Claims } from "../types/index.js" */
 /** @import { Question } from "./question.js" */
+/** @import { Settings } from "./settings.js" */
 
 /**
  * @typedef {"memory" | "socket" | "http" | "none"} Source
  * @typedef {{ outcome: "ok", source: Source, claims?: Claims }} Admission Only a validation's has claims.
- * @typedef {{ outcome: "rejected" | "denied" | "unavailable", source: Source, reason: string }} Refusal
+ * @typedef {{ outcome: "rejected" | "denied" | "unavailable", source: Source, reason: string, nonce?: string }} Refusal
  * @typedef {Admission | Refusal} Verdict
  */
 
@@ -34,7 +36,10 @@ export const isFailure = (status) => status >= 500 || status === 429;
  * @returns {Verdict}
  */
 export function verdictOf(question, { status, body, source }, issuer) {
-  if (body?.valid === false) return rejected(codeFrom(body.code, "invalid_token"), source);
+  if (body?.valid === false) {
+    const refusal = rejected(codeFrom(body.code, "invalid_token"), source);
+    return isNonce(body.dpop_nonce) ? { ...refusal, nonce: body.dpop_nonce } : refusal;
+  }
   if (status !== 200) return unavailable(`a node answered ${status} ${codeFrom(body?.code, "with no code")}`, source);
   if (question.check !== undefined) {
     if (body?.allowed === true) return { outcome: "ok", source };
@@ -42,6 +47,9 @@ export function verdictOf(question, { status, body, source }, issuer) {
   } else if (body?.valid === true && typeof body.claims?.sub === "string") {
     // A node judges everything else, but is not told which issuer is expected.
     if (issuer !== undefined && body.claims.iss !== issuer) return rejected("wrong_issuer", source);
+    // A node has judged this too, unless it knows nothing of DPoP.
+    const isBound = typeof body.claims.cnf?.jkt === "string";
+    if (isBound !== showsKey(question)) return rejected("invalid_dpop_proof", source);
     for (const name of IDS) if (Number.isSafeInteger(body.claims[name])) body.claims[name] = String(body.claims[name]);
     const isExact = IDS.every((name) => typeof body.claims[name] !== "number");
     if (isExact) return { outcome: "ok", source, claims: deeplyFrozen(body.claims) };
@@ -51,12 +59,26 @@ export function verdictOf(question, { status, body, source }, issuer) {
 
 /**
  * @param {Verdict} verdict
+ * @param {Question} question
+ * @param {Settings} settings
  * @returns {Admission}
  */
-export function admitted(verdict) {
+export function admitted(verdict, question, { resource }) {
   if (verdict.outcome === "ok") return verdict;
-  throw new { rejected: Rejected, denied: Denied, unavailable: Unavailable }[verdict.outcome](verdict.reason);
+  const { outcome, reason, nonce } = verdict;
+  const circumstances = { withProof: showsKey(question), resource, nonce };
+  if (outcome === "rejected") throw new Rejected(reason, rejectionHeaders(reason, circumstances));
+  throw outcome === "denied" ? new Denied(reason, denialHeaders(circumstances)) : new Unavailable(reason);
 }
+
+/** @param {Question} question */
+export const showsKey = ({ proof, provenKey }) => proof !== undefined || provenKey !== undefined;
+
+/**
+ * RFC 9449 §8.1. It is then safe in a header.
+ * @param {unknown} nonce
+ */
+const isNonce = (nonce) => typeof nonce === "string" && /^[!#-[\]-~]{1,256}$/.test(nonce);
 
 /**
  * A node's word, if it is safe to log and to show.

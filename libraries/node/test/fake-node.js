@@ -12,12 +12,12 @@ const BODY = { valid: true, allowed: true, claims: { sub: "ada", tenant_id: "def
 
 /**
  * A status in `refusal` refuses handshakes. An array in `held` collects answers, for the test to send.
- * `stream` is the newest handshake's.
+ * `stream` is the newest handshake's. `body` is every answer's.
  */
 export async function fakeNode(t) {
-  const node = { refusal: undefined, held: undefined, handshakes: 0, received: [] };
+  const node = { refusal: undefined, held: undefined, handshakes: 0, received: [], requests: [], body: BODY };
   const sockets = new WebSocketServer({ noServer: true });
-  const server = createServer((request, response) => response.end(JSON.stringify(BODY)));
+  const server = createServer((request, response) => response.end(JSON.stringify(node.body)));
   server.on("upgrade", (request, stream, head) => {
     node.handshakes++;
     node.stream = stream;
@@ -26,10 +26,11 @@ export async function fakeNode(t) {
   });
 
   function reply(socket, data) {
-    const { type, id } = JSON.parse(data);
+    const { type, id, request } = JSON.parse(data);
     const send = (message) => socket.send(JSON.stringify({ id, ...message }));
-    const answer = () => send({ type: "answer", status: 200, body: BODY, keep_ms: LEASE_MS, tags: ["ada"] });
+    const answer = () => send({ type: "answer", status: 200, body: node.body, keep_ms: LEASE_MS, tags: ["ada"] });
     node.received.push(type);
+    if (request) node.requests.push(request);
     if (type === "renew") send({ type: "lease", ms: LEASE_MS });
     else if (type !== "release" && node.held) node.held.push(answer);
     else if (type !== "release") answer();

@@ -1,7 +1,8 @@
 // What a TypeScript user writes. It is compiled, and never run.
+import type { AuthInfo as McpAuthInfo } from "@modelcontextprotocol/server";
 import express from "express";
 import Fastify from "fastify";
-import { Denied, Quorate, QuorateError, Unavailable, type User } from "quorate";
+import { Denied, Quorate, QuorateError, Unavailable, type AuthInfo, type User } from "quorate";
 import * as forExpress from "quorate/express";
 import * as forFastify from "quorate/fastify";
 
@@ -17,6 +18,8 @@ try {
   await user.require("reports", "export", { category: "news", context: { department: "finance", level: 2 } });
   await user.require("reports", "shred");
   await user.requireGroup("editors");
+  await user.requireScope("write");
+  console.log(user.actor?.length, user.actors.join(), user.apiKeyId, user.claims.cnf?.jkt);
   // @ts-expect-error An action is a name, and not its bit.
   await user.require("reports", 256);
   // @ts-expect-error Claims are shared.
@@ -40,6 +43,12 @@ app.get("/documents/:id", forExpress.requirePermission(quorate, "documents", "re
 app.post("/news", forExpress.requireGroup(quorate, "editors"), forExpress.requirePermission(quorate, "a", "publish"));
 app.use(forExpress.errorHandler);
 
+const protectedResource = { issuer: "https://auth.example", scopes: ["notes"] };
+const resource = new Quorate({ nodes: [], audience: "https://notes.example/mcp", dpopNonce: true, protectedResource });
+app.use(forExpress.resourceMetadata(resource), forExpress.requireScope(resource, "notes"));
+app.use(({ headers, method }) => resource.authenticate("token", { dpop: { proof: headers.dpop, method, url: "" } }));
+export const forTools = (auth: AuthInfo): McpAuthInfo => auth;
+
 const server = Fastify({ logger: true });
 new Quorate({ nodes: ["http://127.0.0.1:7400"], logger: server.log });
 server.addHook("onRequest", forFastify.authenticate(quorate, { certificateThumbprint: (request) => request.id }));
@@ -50,5 +59,6 @@ server.get<{ Params: { id: string } }>(
   async (request) => ({ id: request.params.id, subject: request.user?.subject }),
 );
 server.post("/news", { onRequest: forFastify.requireGroup(quorate, "editors") }, (request) => request.user?.tenant);
+server.addHook("onRequest", forFastify.resourceMetadata(resource));
 server.setErrorHandler(forFastify.errorHandler);
 server.addHook("onClose", () => quorate.close());

@@ -41,5 +41,11 @@ export declare function requireRole(quorate: Quorate, role: string, options?: Gu
 /** The same, for membership of a group. */
 export declare function requireGroup(quorate: Quorate, group: string, options?: GuardOptions): Middleware;
 
+/** The same, for a scope of the token. */
+export declare function requireScope(quorate: Quorate, scope: string, options?: GuardOptions): Middleware;
+
+/** Serves the document of the setting `protectedResource`. Give it to the root's `app.use`, ahead of any guard. */
+export declare function resourceMetadata(quorate: Quorate): Middleware;
+
 /** Error middleware that answers what `user.require` threw in a handler, and passes on any other error. */
 export declare function errorHandler(error: unknown, request: Request, response: Response, next: NextFunction): void;

@@ -33,5 +33,11 @@ export declare function requireRole(quorate: Quorate, role: string, options?: Gu
 /** The same, for membership of a group. */
 export declare function requireGroup(quorate: Quorate, group: string, options?: GuardOptions): Hook;
 
+/** The same, for a scope of the token. */
+export declare function requireScope(quorate: Quorate, scope: string, options?: GuardOptions): Hook;
+
+/** Serves the document of the setting `protectedResource`. Give it to the root's `app.addHook`, ahead of any guard. */
+export declare function resourceMetadata(quorate: Quorate): Hook;
+
 /** For `setErrorHandler`. It answers what `user.require` threw in a handler, and throws any other error on. */
 export declare function errorHandler(error: unknown, request: FastifyRequest, reply: FastifyReply): void;

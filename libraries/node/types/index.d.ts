@@ -5,8 +5,10 @@ export declare class Quorate {
    * @throws {TypeError} For a setting that cannot work.
    */
   constructor(options: Options);
-  /** The caller, if their token is valid now. Otherwise it rejects with {@link Rejected} or {@link Unavailable}. */
+  /** The caller, if their token or API key is valid now. Otherwise {@link Rejected} or {@link Unavailable}. */
   authenticate(token: string | null | undefined, caller?: Caller): Promise<User>;
+  /** With `protectedResource`: what to serve as JSON at that path, to anyone. The middleware of this name does so. */
+  readonly resourceMetadata: { readonly path: string; readonly document: ResourceMetadata } | undefined;
   /** Releases the lease, so that no revocation waits for it. Questions under way, and later ones, are unavailable. */
   close(): Promise<void>;
 }
@@ -27,6 +29,15 @@ export interface Options {
   tenant?: string | undefined;
   /** Tokens must have this `iss`. */
   issuer?: string | undefined;
+  /**
+   * Where callers reach this service: its origin, and any path prefix that a proxy strips. The middleware holds DPoP
+   * proofs to it. By default it is the audience's origin, if that is a URL; with neither, DPoP is refused.
+   */
+  publicUrl?: string | undefined;
+  /** DPoP proofs must have a recent nonce of the cluster's, so that none can be made in advance. */
+  dpopNonce?: boolean | undefined;
+  /** Has each challenge tell clients, such as MCP's, where to sign in. `audience` must be this service's URL. */
+  protectedResource?: ProtectedResource | undefined;
   /** Milliseconds for one try at one node. 2000 by default. */
   timeout?: number | undefined;
   /** Milliseconds for one question, with all of its tries. 5000 by default. */
@@ -40,6 +51,34 @@ export interface Options {
   logger?: { warn(message: string): unknown } | undefined;
   /** Called on the request's path, so keep it quick. What it throws is ignored. */
   metrics?: ((event: MetricsEvent) => unknown) | undefined;
+}
+
+export interface ProtectedResource {
+  /** The cluster's issuer. By default, the setting `issuer`. */
+  issuer?: string | undefined;
+  /** What clients are told to ask for. `authenticate` gives {@link Denied} for a token that lacks any of them. */
+  scopes?: readonly string[] | undefined;
+}
+
+/** RFC 9728 §2. */
+export interface ResourceMetadata {
+  readonly resource: string;
+  readonly authorization_servers: readonly string[];
+  readonly scopes_supported?: readonly string[];
+  readonly bearer_methods_supported: readonly string[];
+  readonly dpop_signing_alg_values_supported: readonly string[];
+}
+
+/** What the middleware sets as `auth` on Node.js's request under `protectedResource`. The MCP SDK gives it to tools. */
+export interface AuthInfo {
+  token: string;
+  clientId: string;
+  scopes: string[];
+  /** In seconds since 1970. */
+  expiresAt: number;
+  resource: URL;
+  resourceMetadataUrl: string;
+  extra: { user: User };
 }
 
 /** Each is the content of a PEM file, and not its path. */
@@ -57,6 +96,17 @@ export interface Caller {
   certificateThumbprint?: string | undefined;
   /** Finds this caller's questions in the nodes' logs. One that a node would not take is left out. */
   correlationId?: string | undefined;
+  /** Give it if, and only if, the token came as `Authorization: DPoP`. A node is then always asked. */
+  dpop?: Dpop | undefined;
+}
+
+/** A request's DPoP proof, and what that must be for. */
+export interface Dpop {
+  /** The request's `DPoP` header. None, or several, are refused. */
+  proof: string | readonly string[] | null | undefined;
+  method: string;
+  /** The URL that the caller used. Take its origin from your own settings, and never from `Host`. */
+  url: string;
 }
 
 /** A caller whose token was valid when it was presented. It may be kept: each check judges the token again. */
@@ -68,12 +118,24 @@ export interface User {
   readonly tenant: string;
   /** Whether the validation came from memory. */
   readonly kept: boolean;
+  /** The words of the token's `scope`. */
+  readonly scopes: readonly string[];
+  /** For a delegated token, the client that is calling for the subject. */
+  readonly actor: string | undefined;
+  /** Every client that the token was delegated to, the latest first. */
+  readonly actors: readonly string[];
+  /** The admin who is acting as the subject. It is never a delegate. */
+  readonly impersonator: string | undefined;
+  /** The id of the API key that was presented, or that the token was delegated from. */
+  readonly apiKeyId: string | undefined;
   /** Rejects with {@link Denied}, {@link Rejected} or {@link Unavailable}, unless a policy allows this now. */
   require(resource: string, action: Action, conditions?: Conditions): Promise<void>;
   /** The same, unless the user has this role now. */
   requireRole(role: string): Promise<void>;
   /** The same, unless the user is in this group now. */
   requireGroup(group: string): Promise<void>;
+  /** The same, unless the token has this scope. The code is then `insufficient_scope`. */
+  requireScope(scope: string): Promise<void>;
 }
 
 /** What a token says. Claims are as old as the token. */
@@ -89,6 +151,16 @@ export interface Claims {
   readonly tenant_id: string;
   readonly sid?: string;
   readonly scope?: string;
+  /** What the token is bound to: a DPoP key, or a certificate. */
+  readonly cnf?: { readonly jkt?: string; readonly "x5t#S256"?: string };
+  readonly act?: Act;
+  readonly [name: string]: unknown;
+}
+
+/** RFC 8693 §4.1. {@link User.actors} and {@link User.impersonator} tell its members apart. */
+export interface Act {
+  readonly sub: string;
+  readonly act?: Act;
   readonly [name: string]: unknown;
 }
 
@@ -140,12 +212,12 @@ export declare class QuorateError extends Error {
 
 /** 401: the token is missing or not valid. `code` says why, such as `missing_token`, `expired` or `revoked`. */
 export declare class Rejected extends QuorateError {
-  constructor(code: string);
+  constructor(code: string, headers?: Record<string, string>);
 }
 
 /** 403: the token is valid, and its user may not do this. `code` says why, such as `no_policy` or `no_group`. */
 export declare class Denied extends QuorateError {
-  constructor(code: string);
+  constructor(code: string, headers?: Record<string, string>);
 }
 
 /** 503: there is no way to know now. It is never a verdict on the token. `code` is `unavailable`. */
