@@ -76,7 +76,8 @@ export interface AuthInfo {
   scopes: string[];
   /** In seconds since 1970. */
   expiresAt: number;
-  resource: URL;
+  /** A `URL`, named so that a program compiles with neither Node.js's types nor the DOM's. */
+  resource: typeof globalThis extends { URL: { prototype: infer Url } } ? Url : { href: string };
   resourceMetadataUrl: string;
   extra: { user: User };
 }
