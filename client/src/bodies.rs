@@ -14,6 +14,18 @@ pub(crate) struct Terms<'a> {
     pub tenant: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub certificate_thumbprint: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dpop: Option<Proof<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dpop_jkt: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Proof<'a> {
+    pub proof: &'a str,
+    pub method: &'a str,
+    pub url: &'a str,
+    pub require_nonce: bool,
 }
 
 #[derive(Serialize)]

@@ -8,6 +8,7 @@ use tokio::task::JoinSet;
 use crate::audit::Audit;
 use crate::cache::Allows;
 use crate::client::Parts;
+use crate::dpop::PublicUrl;
 use crate::expected::Expected;
 use crate::feed::{Feed, Reader};
 use crate::handle::Striped;
@@ -26,6 +27,7 @@ pub struct Builder {
     nodes: Vec<String>,
     credentials: Option<Credentials>,
     expected: Expected,
+    public_url: Option<String>,
     leases: bool,
     max_answers: usize,
     holder_name: Option<String>,
@@ -44,6 +46,7 @@ impl Builder {
             nodes,
             credentials: None,
             expected: Expected::default(),
+            public_url: None,
             leases: false,
             max_answers: 10_000,
             holder_name: None,
@@ -87,6 +90,20 @@ impl Builder {
     /// [`Claims::tenant_id`](crate::Claims::tenant_id) says which. Without it, only the audience's owner's tokens pass.
     pub fn tenant(mut self, tenant: impl Into<String>) -> Self {
         self.expected.tenant = Some(tenant.into());
+        self
+    }
+
+    /// Where callers reach this service: its origin, and any prefix of the path that a gateway strips. The layer and
+    /// the extractor hold a DPoP proof to that URL.
+    ///
+    /// By default it is the audience's origin. If the audience is no URL either, DPoP requests are refused.
+    pub fn public_url(self, url: impl Into<String>) -> Self {
+        Self { public_url: Some(url.into()), ..self }
+    }
+
+    /// Requires a recent nonce of the cluster's in each DPoP proof, so that none can be made ahead of time.
+    pub fn dpop_nonce(mut self) -> Self {
+        self.expected.dpop_nonce = true;
         self
     }
 
@@ -182,6 +199,7 @@ impl Builder {
             (self.max_staleness, self.validates_locally, self.cache) = (None, false, None);
         }
         self.check()?;
+        let public_url = PublicUrl::new(self.public_url.as_deref(), self.expected.audience.as_deref())?;
         let cache = self.cache.map(Allows::new).transpose()?;
         metrics::describe();
         let (audit, reporter) = Audit::new(if self.credentials.is_some() { self.audit_queue } else { 0 });
@@ -213,6 +231,7 @@ impl Builder {
         Ok(Quorate(Arc::new(Striped::new(Parts {
             nodes,
             expected,
+            public_url,
             lease,
             trusts_claims: !leases,
             validates_locally,

@@ -1,4 +1,4 @@
-//! What a caller presents: a token, and perhaps a certificate and a correlation id.
+//! What a caller presents: a token, and perhaps a certificate, a DPoP proof and a correlation id.
 
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
@@ -8,16 +8,19 @@ use aws_lc_rs::digest;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
+use crate::DpopProof;
+use crate::dpop::Possession;
 use crate::secret::Secret;
 
 const MAX_CORRELATION_ID_BYTES: usize = 128;
 
-/// A token and its circumstances. A bare `&str` converts into one.
+/// A token or an API key, and its circumstances. A bare `&str` converts into one.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Caller {
     pub(crate) token: Secret,
     pub(crate) certificate: Option<Thumbprint>,
+    pub(crate) possession: Option<Box<Possession>>,
     pub(crate) correlation_id: CorrelationId,
 }
 
@@ -34,7 +37,7 @@ pub struct CorrelationId(Arc<str>);
 impl Caller {
     /// A caller with no certificate and a new correlation id.
     pub fn new(token: impl Into<String>) -> Self {
-        Self { token: Secret::new(token), certificate: None, correlation_id: CorrelationId::random() }
+        Self { token: Secret::new(token), certificate: None, possession: None, correlation_id: CorrelationId::random() }
     }
 
     /// The certificate that the caller proved it holds. A bound token is refused without it.
@@ -42,9 +45,22 @@ impl Caller {
         Self { certificate: Some(thumbprint), ..self }
     }
 
+    /// The proof that came with the token. Give one if the request had `Authorization: DPoP`, and only then. A token
+    /// that is bound to a key is refused without it, and any other with it.
+    pub fn dpop(self, proof: DpopProof) -> Self {
+        Self { possession: Some(Box::new(Possession::Unchecked(proof))), ..self }
+    }
+
     /// The id to send with each call that is made for this caller.
     pub fn correlation_id(self, correlation_id: CorrelationId) -> Self {
         Self { correlation_id, ..self }
+    }
+
+    pub(crate) fn proof_bytes(&self) -> usize {
+        match self.possession.as_deref() {
+            Some(Possession::Unchecked(it)) => it.proof.expose().len() + it.method.len() + it.url.len(),
+            _ => 0,
+        }
     }
 
     pub(crate) fn thumbprint(&self) -> Option<&str> {

@@ -31,7 +31,7 @@ pub struct Claims {
     /// `jti`.
     #[serde(rename = "jti")]
     pub token_id: String,
-    /// `sid`. A client's own token has none.
+    /// `sid`. A client's own token has none, and nor has an API key.
     #[serde(rename = "sid", default, deserialize_with = "optional_id")]
     pub session_id: Option<String>,
     /// The client that the token was issued to.
@@ -78,9 +78,32 @@ impl Claims {
         self.texts("groups")
     }
 
-    /// The admin who is acting as the subject, from `act`.
+    /// The admin who is acting as the subject, from `act`. It is never a client that the token was delegated to.
     pub fn impersonator(&self) -> Option<&str> {
-        self.get("act")?.get("sub")?.as_str()
+        self.acting().nth(self.chain().len())
+    }
+
+    /// The client that is calling on the subject's behalf, if the token is a delegated one.
+    pub fn actor(&self) -> Option<&str> {
+        self.actors().next()
+    }
+
+    /// Every client that the token has been delegated to, the latest first.
+    pub fn actors(&self) -> impl Iterator<Item = &str> {
+        self.acting().take(self.chain().len())
+    }
+
+    /// The id of the API key that this is, or was delegated from.
+    pub fn api_key_id(&self) -> Option<&str> {
+        match self.chain().first() {
+            Some(root) => root["jti"].as_str().filter(|_| root.get("kid").is_none()),
+            None => self.is_api_key().then_some(&self.token_id),
+        }
+    }
+
+    /// The thumbprint of the key whose DPoP proofs the token needs.
+    pub fn dpop_key(&self) -> Option<&str> {
+        self.get("cnf")?.get("jkt")?.as_str()
     }
 
     /// The client that is calling, if this is a service token.
@@ -104,6 +127,15 @@ impl Claims {
         T::deserialize(&self.others)
     }
 
+    pub(crate) fn is_api_key(&self) -> bool {
+        self.text("token_type") == Some("api_key")
+    }
+
+    /// What it was delegated from, oldest first. Each has a `jti`, and a `kid` unless it is an API key.
+    pub(crate) fn chain(&self) -> &[Value] {
+        self.get("quorate_chain").and_then(Value::as_array).map_or(&[], Vec::as_slice)
+    }
+
     /// The shares between tenants that it rests on.
     pub(crate) fn shares(&self) -> impl Iterator<Item = &str> {
         self.texts("quorate_shares")
@@ -116,6 +148,11 @@ impl Claims {
 
     pub(crate) fn expires_at_ms(&self) -> u64 {
         self.expires_at.saturating_mul(1000)
+    }
+
+    /// Each `sub` within `act`, from the outside in (RFC 8693 §4.1).
+    fn acting(&self) -> impl Iterator<Item = &str> {
+        std::iter::successors(self.get("act"), |act| act.get("act")).map_while(|act| act["sub"].as_str())
     }
 
     fn text(&self, name: &str) -> Option<&str> {
@@ -163,4 +200,28 @@ fn one_or_several<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Stri
         Audience::One(name) => vec![name],
         Audience::Several(names) => names,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn the_chain_tells_delegates_from_an_impersonator() {
+        let claims = |act: Value, links: usize| -> Claims {
+            serde_json::from_value(json!({
+                "iss": "i", "sub": "ada", "aud": "api", "iat": 1, "exp": 2, "jti": "j", "client_id": "app",
+                "tenant_id": "default", "act": act, "quorate_chain": vec![json!({ "jti": "p", "kid": "k" }); links],
+            }))
+            .unwrap()
+        };
+        let impersonated = claims(json!({ "sub": "root" }), 0);
+        assert_eq!((impersonated.actor(), impersonated.impersonator()), (None, Some("root")));
+        let delegated = claims(json!({ "sub": "b", "act": { "sub": "a" } }), 2);
+        assert_eq!((delegated.actor(), delegated.impersonator()), (Some("b"), None));
+        let both = claims(json!({ "sub": "b", "act": { "sub": "a", "act": { "sub": "root" } } }), 2);
+        assert_eq!((both.actors().collect::<Vec<_>>(), both.impersonator()), (vec!["b", "a"], Some("root")));
+    }
 }

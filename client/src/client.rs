@@ -9,13 +9,16 @@ use tokio::task::JoinSet;
 
 use crate::audit::{Audit, Event};
 use crate::cache::Allows;
+use crate::dpop::PublicUrl;
 use crate::expected::Expected;
 use crate::feed::Feed;
 use crate::handle::Striped;
 use crate::lease::Lease;
 use crate::nodes::Nodes;
 use crate::service_tokens::ServiceTokens;
-use crate::{Builder, Caller, Check, Error, Principal, ProtectLayer, ServiceToken, metrics};
+use crate::{
+    BuildError, Builder, Caller, Check, Error, Principal, ProtectLayer, ProtectedResourceLayer, ServiceToken, metrics,
+};
 
 /// A service's link to a cluster. Build one and clone it; its background tasks end when the last clone is dropped.
 #[derive(Clone)]
@@ -24,6 +27,7 @@ pub struct Quorate(pub(crate) Arc<Striped<Parts>>);
 pub(crate) struct Parts {
     pub nodes: Arc<Nodes>,
     pub expected: Expected,
+    pub public_url: PublicUrl,
     pub lease: Option<Lease>,
     /// False once a lease has been asked for, even if none can be had.
     pub trusts_claims: bool,
@@ -44,7 +48,7 @@ impl Quorate {
         Builder::new(nodes.into_iter().map(Into::into).collect())
     }
 
-    /// Validates a token, or a [`Caller`].
+    /// Validates a token, an API key, or a [`Caller`].
     pub async fn authenticate(&self, caller: impl Into<Caller>) -> Result<Principal, Error> {
         self.authenticate_for(caller.into(), None).await
     }
@@ -57,9 +61,23 @@ impl Quorate {
         Ok(principal)
     }
 
-    /// A tower layer that lets through only requests with a valid Bearer token.
+    /// A tower layer that lets through only requests with a valid token or API key.
     pub fn layer(&self) -> ProtectLayer {
         ProtectLayer::new(self.clone())
+    }
+
+    /// A tower layer that tells clients, such as those of an MCP server, to sign in at `issuer` and which `scopes` there
+    /// are (RFC 9728). The audience is the resource, and must be a URL.
+    ///
+    /// ```
+    /// # fn app(quorate: quorate_client::Quorate, mcp: axum::Router) -> Result<axum::Router, quorate_client::BuildError> {
+    /// let metadata = quorate.protected_resource("https://auth.example.com", &["tools"])?;
+    /// let app = mcp.layer(quorate.layer().require_scope("tools")).layer(metadata);
+    /// # Ok(app)
+    /// # }
+    /// ```
+    pub fn protected_resource(&self, issuer: &str, scopes: &[&str]) -> Result<ProtectedResourceLayer, BuildError> {
+        ProtectedResourceLayer::new(self.0.expected.audience.as_deref(), issuer, scopes)
     }
 
     /// A token with which to call the client `target` of the same tenant. It is kept, and renewed before it expires.

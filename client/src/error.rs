@@ -27,6 +27,18 @@ pub enum Error {
     /// 503: the call needs [`credentials`](crate::Builder::credentials), and none were given.
     #[error("this needs the service's own credentials, and none were given")]
     NoCredentials,
+    /// 401: the DPoP proof lacks a recent nonce, which [`dpop_nonce`](crate::Builder::dpop_nonce) requires.
+    #[error("the DPoP proof must have the nonce of this reply")]
+    NeedsNonce {
+        /// What to send the caller as `DPoP-Nonce`.
+        nonce: String,
+    },
+    /// 403: the token is valid, and lacks a [required scope](crate::ProtectLayer::require_scope).
+    #[error("the token must have the scope: {scope}")]
+    InsufficientScope {
+        /// All that is needed, as words.
+        scope: String,
+    },
 }
 
 /// Why a token is not valid. Each variant's [`code`](Self::code) is the cluster's, where it has one.
@@ -36,7 +48,7 @@ pub enum Error {
 pub enum Rejection {
     #[error("the request has no Bearer token")]
     Missing,
-    #[error("the token is too long, or is not a JWT with the claims of an access token")]
+    #[error("the token is too long, or is neither a whole API key nor a JWT with the claims of an access token")]
     Malformed,
     #[error("the token's signature or algorithm is wrong")]
     BadSignature,
@@ -58,6 +70,8 @@ pub enum Rejection {
     WrongCertificate,
     #[error("the cluster refused the token, for a reason that this library does not know")]
     Other,
+    #[error("the DPoP proof is missing, wrong or used, or the token is not bound to a key")]
+    InvalidProof,
 }
 
 /// A setting that cannot work. No message repeats a secret.
@@ -71,18 +85,23 @@ impl Error {
         match self {
             Self::Rejected(rejection) => rejection.code(),
             Self::Denied { .. } => "forbidden",
+            Self::NeedsNonce { .. } => "use_dpop_nonce",
+            Self::InsufficientScope { .. } => "insufficient_scope",
             _ => "unavailable",
         }
     }
 
     /// Whether this is an answer about the caller, rather than the lack of one.
     pub fn is_verdict(&self) -> bool {
-        matches!(self, Self::Rejected(_) | Self::Denied { .. })
+        matches!(
+            self,
+            Self::Rejected(_) | Self::Denied { .. } | Self::NeedsNonce { .. } | Self::InsufficientScope { .. }
+        )
     }
 }
 
 impl Rejection {
-    const OF_THE_CLUSTER: [Self; 9] = [
+    const OF_THE_CLUSTER: [Self; 10] = [
         Self::Malformed,
         Self::BadSignature,
         Self::UnknownKey,
@@ -92,6 +111,7 @@ impl Rejection {
         Self::WrongTenant,
         Self::WrongType,
         Self::WrongCertificate,
+        Self::InvalidProof,
     ];
 
     /// A stable name for programs to match on.
@@ -108,6 +128,7 @@ impl Rejection {
             Self::WrongTenant => "wrong_tenant",
             Self::WrongType => "wrong_type",
             Self::WrongCertificate => "wrong_certificate",
+            Self::InvalidProof => "invalid_dpop_proof",
             Self::Other => "invalid_token",
         }
     }

@@ -1,7 +1,8 @@
 //! What this service asks of a token, beyond that it is valid.
 
-use crate::bodies::Terms;
-use crate::{Caller, Claims, Rejection};
+use crate::bodies::{Proof, Terms};
+use crate::dpop::Possession;
+use crate::{Caller, Claims, DpopProof, Rejection};
 
 const DEFAULT_TENANT: &str = "default";
 const ANY_TENANT: &str = "*";
@@ -12,6 +13,7 @@ pub(crate) struct Expected {
     pub issuer: Option<String>,
     pub audience: Option<String>,
     pub tenant: Option<String>,
+    pub dpop_nonce: bool,
 }
 
 impl Expected {
@@ -25,15 +27,25 @@ impl Expected {
     }
 
     pub fn terms<'a>(&'a self, caller: &'a Caller) -> Terms<'a> {
+        let (dpop, dpop_jkt) = match caller.possession.as_deref() {
+            Some(Possession::Unchecked(DpopProof { proof, method, url })) => {
+                (Some(Proof { proof: proof.expose(), method, url, require_nonce: self.dpop_nonce }), None)
+            }
+            Some(Possession::Proven(key)) => (None, Some(key.as_str())),
+            None => (None, None),
+        };
         Terms {
             audience: self.audience.as_deref(),
             tenant: self.tenant.as_deref(),
             certificate_thumbprint: caller.thumbprint(),
+            dpop,
+            dpop_jkt,
         }
     }
 
-    /// `certificate` is the thumbprint of the one that came with the token.
-    pub fn admit(&self, claims: &Claims, certificate: Option<&str>) -> Result<(), Rejection> {
+    /// `certificate` is the thumbprint of the one that came with the token. `proven` says that a node has just accepted
+    /// a DPoP proof for it.
+    pub fn admit(&self, claims: &Claims, certificate: Option<&str>, proven: bool) -> Result<(), Rejection> {
         if self.issuer.as_ref().is_some_and(|issuer| *issuer != claims.issuer) {
             return Err(Rejection::WrongIssuer);
         }
@@ -49,11 +61,16 @@ impl Expected {
         if self.audience.as_ref().is_some_and(|audience| !claims.audience.contains(audience)) {
             return Err(Rejection::WrongAudience);
         }
-        // RFC 8705 §3
+        // RFC 8705 §3. A binding of an unknown kind is refused here too.
         if let Some(binding) = claims.get("cnf")
+            && (claims.dpop_key().is_none() || binding.get("x5t#S256").is_some())
             && !certificate.is_some_and(|presented| binding["x5t#S256"] == presented)
         {
             return Err(Rejection::WrongCertificate);
+        }
+        // RFC 9449 §7.1, §7.2
+        if claims.dpop_key().is_some() != proven {
+            return Err(Rejection::InvalidProof);
         }
         Ok(())
     }

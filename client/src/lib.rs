@@ -20,9 +20,9 @@
 //! # }
 //! ```
 //!
-//! [`Quorate::authenticate`] turns a token into a [`Principal`], and [`Principal::require`] asks for a permission or a
-//! role. Only `Ok` means yes: a bad token, a denial and a cluster that cannot answer are each an [`Error`], so `?`
-//! denies.
+//! [`Quorate::authenticate`] turns a token or an API key into a [`Principal`], and [`Principal::require`] asks for a
+//! permission or a role. Only `Ok` means yes: a bad token, a denial and a cluster that cannot answer are each an
+//! [`Error`], so `?` denies.
 //!
 //! Under a [lease](Builder::lease), a token that has been seen before is a look-up in memory, and yet none is accepted
 //! once its revocation has returned.
@@ -40,6 +40,7 @@ mod caller;
 mod check;
 mod claims;
 mod client;
+mod dpop;
 mod error;
 mod expected;
 mod feed;
@@ -62,7 +63,8 @@ pub use caller::{Caller, CorrelationId, Thumbprint};
 pub use check::{Action, Check, Grant, Source};
 pub use claims::Claims;
 pub use client::Quorate;
+pub use dpop::DpopProof;
 pub use error::{BuildError, Error, Rejection};
 pub use principal::Principal;
 pub use service_tokens::ServiceToken;
-pub use web::{Protect, ProtectLayer};
+pub use web::{Protect, ProtectLayer, ProtectedResource, ProtectedResourceLayer};

@@ -12,6 +12,7 @@ use crate::audit::Event;
 use crate::bodies::{Allowed, CheckRequest, read_allowed};
 use crate::cache::{Allow, Slot};
 use crate::client::Parts;
+use crate::dpop::Possession;
 use crate::feed::{Known, Standing};
 use crate::handle::Handle;
 use crate::jwt::Jwt;
@@ -46,7 +47,11 @@ impl fmt::Debug for Validated {
 }
 
 impl Principal {
-    pub(crate) fn new(parts: Handle<Parts>, caller: Caller, claims: Arc<Claims>, local: bool) -> Self {
+    pub(crate) fn new(parts: Handle<Parts>, mut caller: Caller, claims: Arc<Claims>, local: bool) -> Self {
+        // The proof has been used, so checks name its key instead.
+        if let Some(possession) = &mut caller.possession {
+            **possession = Possession::Proven(claims.dpop_key().unwrap_or_default().to_owned());
+        }
         let at = parts.lease.is_none().then(Instant::now);
         Self(Arc::new(Validated { parts, caller, claims, local, at }))
     }
@@ -89,6 +94,12 @@ impl Principal {
         outcome
     }
 
+    /// Succeeds only if the token has each word of `scope`. It goes by the claims alone, and asks nobody.
+    pub fn require_scope(&self, scope: &str) -> Result<(), Error> {
+        let has_all = scope.split_ascii_whitespace().all(|word| self.claims().scopes().any(|own| own == word));
+        has_all.then_some(()).ok_or_else(|| Error::InsufficientScope { scope: scope.to_owned() })
+    }
+
     pub(crate) fn is_of(&self, quorate: &Quorate) -> bool {
         std::ptr::eq(&*self.0.parts, quorate.parts())
     }
@@ -117,6 +128,10 @@ impl Principal {
     }
 
     async fn decide_without_lease(&self, parts: &Parts, claims: &Claims, check: &Check) -> Result<Grant, Error> {
+        // The feed tells of a revocation or a change only for as long as a token lives, and a key lives longer.
+        if claims.is_api_key() {
+            return self.ask(check, None).await;
+        }
         if check.trusts_claims
             && parts.trusts_claims
             && let (Some(resource), Some(action)) = (&check.resource, check.bit)

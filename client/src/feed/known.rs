@@ -71,14 +71,19 @@ impl Known {
         let session_revoked = claims.session_names().any(|id| self.sessions.contains_key(id));
         let unshared = claims.shares().any(|id| self.shares.contains_key(id));
         let followed = claims.tenant_id == self.tenant || self.guests.iter().any(|it| it.include(&claims.tenant_id));
-        if !followed || self.revoked_keys.contains(kid) {
+        let links = |member: &'static str| claims.chain().iter().filter_map(move |link| link[member].as_str());
+        let token_revoked = links("jti").chain([&*claims.token_id]).any(|jti| self.tokens.contains_key(jti));
+        if !followed || links("kid").chain([kid]).any(|kid| self.revoked_keys.contains(kid)) {
             Standing::Unknown
         } else if claims.expires_at_ms() <= self.now_ms() {
             Standing::Dead(Rejection::Expired)
-        } else if session_revoked || unshared || self.tokens.contains_key(&claims.token_id) {
+        } else if session_revoked || unshared || token_revoked {
             Standing::Dead(Rejection::Revoked)
         } else if self.clients.contains_key(&claims.client_id) {
             // Its sessions' events come later, and a new client may have taken its id.
+            Standing::Unknown
+        } else if !claims.chain().is_empty() && !self.clients.is_empty() {
+            // A chain does not say whose session it began in, so any client's end may be its end.
             Standing::Unknown
         } else {
             Standing::Good
@@ -198,6 +203,27 @@ mod tests {
     fn claims_are_doubted_from_a_little_before_their_token_was_issued() {
         let trusted = |at_s| knowing(change(Some("7"), at_s)).unchanged_since_issue(&claims(), Duration::from_secs(30));
         assert_eq!([NOW_S - 31, NOW_S - 30, NOW_S + 1].map(trusted), [true, false, false]);
+    }
+
+    #[test]
+    fn a_delegated_token_is_good_only_while_each_link_is() {
+        let delegated: Claims = serde_json::from_value(json!({
+            "iss": "i", "sub": "ada", "aud": "api", "iat": NOW_S, "exp": NOW_S + 900, "jti": "c2", "sid": "s",
+            "client_id": "second", "tenant_id": "default",
+            "quorate_chain": [{ "jti": "s-1", "kid": "k0" }, { "jti": "c1", "kid": "k1" }],
+        }))
+        .unwrap();
+        let (expires_at, revoked) = (Time(u64::MAX), Standing::Dead(Rejection::Revoked));
+        for (event, standing) in [
+            (Event::SessionRevoked { session_id: "s".into(), expires_at }, revoked),
+            (Event::TokenRevoked { jti: "c1".into(), expires_at }, revoked),
+            (Event::TokenRevoked { jti: "c3".into(), expires_at }, Standing::Good),
+            (Event::KeyRevoked { kid: "k0".into() }, Standing::Unknown),
+            (Event::KeyRevoked { kid: "k3".into() }, Standing::Good),
+            (Event::ClientRevoked { client_id: "app".into(), expires_at }, Standing::Unknown),
+        ] {
+            assert_eq!(knowing(event).standing(&delegated, "k2"), standing);
+        }
     }
 
     #[test]

@@ -68,7 +68,7 @@ impl OwnedQuestion {
         Ok(match self.check {
             None => {
                 let claims = read_valid(&reply)?;
-                expected.admit(&claims, self.certificate.as_deref())?;
+                expected.admit(&claims, self.certificate.as_deref(), false)?;
                 Yes::Valid(Arc::new(claims))
             }
             Some(_) => Yes::Allowed { policy_id: read_allowed(&reply)?.policy_id },

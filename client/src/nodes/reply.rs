@@ -23,6 +23,7 @@ struct Problem {
     detail: String,
     /// Present on a verdict.
     valid: Option<bool>,
+    dpop_nonce: Option<String>,
 }
 
 impl Reply {
@@ -46,6 +47,7 @@ impl Reply {
             return Ok(self);
         }
         Err(match serde_json::from_slice(&self.body) {
+            Ok(Problem { dpop_nonce: Some(nonce), .. }) => Error::NeedsNonce { nonce },
             Ok(Problem { code, valid: Some(false), .. }) => Rejection::from_code(&code).into(),
             Ok(Problem { code, detail, .. }) => Error::Refused { code, detail },
             Err(_) => Error::Refused { code: self.status.as_str().to_owned(), detail: "no reason was given".into() },

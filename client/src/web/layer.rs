@@ -8,6 +8,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
+use super::refusal::refuse;
 use super::{admit, admit_at_once, correlated, correlation_id};
 use crate::{Check, Quorate};
 
@@ -21,6 +22,7 @@ use crate::{Check, Quorate};
 pub struct ProtectLayer {
     quorate: Quorate,
     checks: Arc<[Check]>,
+    scope: Arc<str>,
 }
 
 /// A service behind a [`ProtectLayer`].
@@ -32,12 +34,18 @@ pub struct Protect<S> {
 
 impl ProtectLayer {
     pub(crate) fn new(quorate: Quorate) -> Self {
-        Self { quorate, checks: Arc::new([]) }
+        Self { quorate, checks: Arc::new([]), scope: Arc::default() }
     }
 
     /// Also requires this permission or role. If there are several, all must pass.
     pub fn require(self, check: Check) -> Self {
         Self { checks: self.checks.iter().cloned().chain([check]).collect(), ..self }
+    }
+
+    /// Also requires each word of `scope` in the token. The challenge of a refusal names all that the layer requires.
+    pub fn require_scope(self, scope: &str) -> Self {
+        let words: Vec<_> = self.scope.split_ascii_whitespace().chain(scope.split_ascii_whitespace()).collect();
+        Self { scope: words.join(" ").into(), ..self }
     }
 }
 
@@ -65,7 +73,8 @@ where
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let (mut head, body) = request.into_parts();
         let id = correlation_id(&mut head);
-        if self.layer.checks.is_empty() && admit_at_once(&self.layer.quorate, &mut head, &id).is_some() {
+        let requires_nothing = self.layer.checks.is_empty() && self.layer.scope.is_empty();
+        if requires_nothing && admit_at_once(&self.layer.quorate, &mut head, &id).is_some() {
             let response = self.inner.call(Request::from_parts(head, body));
             return Box::pin(async move { Ok(correlated(response.await?.into_response(), &id)) });
         }
@@ -73,9 +82,9 @@ where
         let spare = self.clone();
         let Self { mut inner, layer } = std::mem::replace(self, spare);
         Box::pin(async move {
-            let response = match admit(&layer.quorate, &mut head, &layer.checks).await {
+            let response = match admit(&layer.quorate, &mut head, &layer.scope, &layer.checks).await {
                 Ok(_) => inner.call(Request::from_parts(head, body)).await?.into_response(),
-                Err(error) => error.into_response(),
+                Err(error) => refuse(&error, &head, &layer.scope),
             };
             Ok(correlated(response, &id))
         })

@@ -1,17 +1,20 @@
-//! HTTP: finding the caller in a request, the axum extractor, and errors as responses.
+//! HTTP: finding the caller in a request, and the axum extractor.
 
 mod layer;
+mod refusal;
+mod resource;
 
-use axum::extract::{FromRef, FromRequestParts};
-use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::extract::{FromRef, FromRequestParts, OriginalUri};
+use axum::http::HeaderValue;
+use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
-use axum::response::{IntoResponse, Response};
-use serde_json::json;
+use axum::response::Response;
 
 pub use self::layer::{Protect, ProtectLayer};
+use self::refusal::refuse;
+pub use self::resource::{ProtectedResource, ProtectedResourceLayer};
 use crate::secret::Secret;
-use crate::{Caller, Check, CorrelationId, Error, Principal, Quorate, Rejection, Thumbprint};
+use crate::{Caller, Check, CorrelationId, DpopProof, Error, Principal, Quorate, Rejection, Thumbprint};
 
 impl<S: Send + Sync> FromRequestParts<S> for Principal
 where
@@ -21,46 +24,19 @@ where
 
     async fn from_request_parts(request: &mut Parts, state: &S) -> Result<Self, Response> {
         let id = correlation_id(request);
-        admit(&Quorate::from_ref(state), request, &[]).await.map_err(|error| correlated(error.into_response(), &id))
+        let admitted = admit(&Quorate::from_ref(state), request, "", &[]).await;
+        admitted.map_err(|error| correlated(refuse(&error, request, ""), &id))
     }
 }
 
-/// A problem (RFC 9457). Why there was no answer is logged, and is not shown to the caller.
-impl IntoResponse for Error {
-    fn into_response(self) -> Response {
-        let (status, header) = match &self {
-            // RFC 6750 §3.1
-            Self::Rejected(Rejection::Missing) => (StatusCode::UNAUTHORIZED, Some([(WWW_AUTHENTICATE, "Bearer")])),
-            Self::Rejected(_) => {
-                (StatusCode::UNAUTHORIZED, Some([(WWW_AUTHENTICATE, r#"Bearer error="invalid_token""#)]))
-            }
-            Self::Denied { .. } => (StatusCode::FORBIDDEN, None),
-            _ => (StatusCode::SERVICE_UNAVAILABLE, Some([(RETRY_AFTER, "1")])),
-        };
-        let detail = if self.is_verdict() {
-            self.to_string()
-        } else {
-            tracing::warn!(error = %self, "a request was denied for want of an answer from Quorate");
-            "access cannot be checked now".to_owned()
-        };
-        let problem = json!({
-            "type": format!("urn:quorate:problem:{}", self.code()),
-            "title": status.canonical_reason(),
-            "status": status.as_u16(),
-            "code": self.code(),
-            "detail": detail,
-        });
-        (status, header, [(CONTENT_TYPE, "application/problem+json")], problem.to_string()).into_response()
-    }
-}
-
-/// Validates the request's token, unless this client already has, and requires each of `checks`.
-async fn admit(quorate: &Quorate, request: &mut Parts, checks: &[Check]) -> Result<Principal, Error> {
+/// Validates the request's token, unless this client already has, and requires `scope` and each of `checks`.
+async fn admit(quorate: &Quorate, request: &mut Parts, scope: &str, checks: &[Check]) -> Result<Principal, Error> {
     let id = correlation_id(request);
     let principal = match admitted(quorate, request).cloned() {
         Some(principal) => principal,
-        None => quorate.authenticate_for(caller(request, id)?, checks.first()).await?,
+        None => quorate.authenticate_for(caller(quorate, request, id)?, checks.first()).await?,
     };
+    principal.require_scope(scope)?;
     for check in checks {
         principal.require(check).await?;
     }
@@ -72,7 +48,7 @@ async fn admit(quorate: &Quorate, request: &mut Parts, checks: &[Check]) -> Resu
 fn admit_at_once(quorate: &Quorate, request: &mut Parts, id: &CorrelationId) -> Option<()> {
     if admitted(quorate, request).is_none() {
         quorate.parts().lease.as_ref()?;
-        let principal = quorate.recall(caller(request, id.clone()).ok()?)?;
+        let principal = quorate.recall(caller(quorate, request, id.clone()).ok()?)?;
         request.extensions.insert(principal);
     }
     Some(())
@@ -82,7 +58,7 @@ fn admitted<'a>(quorate: &Quorate, request: &'a Parts) -> Option<&'a Principal> 
     request.extensions.get::<Principal>().filter(|known| known.is_of(quorate))
 }
 
-fn caller(request: &Parts, correlation_id: CorrelationId) -> Result<Caller, Rejection> {
+fn caller(quorate: &Quorate, request: &Parts, correlation_id: CorrelationId) -> Result<Caller, Rejection> {
     let mut headers = request.headers.get_all(AUTHORIZATION).iter();
     let header = headers.next().ok_or(Rejection::Missing)?;
     // Whatever reads the request next might go by the other one.
@@ -91,10 +67,24 @@ fn caller(request: &Parts, correlation_id: CorrelationId) -> Result<Caller, Reje
     }
     // `to_str` would look at each byte in turn, which takes longer than a validation under a lease.
     let text = str::from_utf8(header.as_bytes()).ok().filter(|text| text.is_ascii());
-    let bearer = text.and_then(|header| header.split_once(' '));
-    let (_, token) = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("Bearer")).ok_or(Rejection::Missing)?;
+    let (scheme, token) = text.and_then(|header| header.split_once(' ')).ok_or(Rejection::Missing)?;
     let certificate = request.extensions.get::<Thumbprint>().cloned();
-    Ok(Caller { token: Secret::new(token.trim()), certificate, correlation_id })
+    let caller = Caller { token: Secret::new(token.trim()), certificate, possession: None, correlation_id };
+    if scheme.eq_ignore_ascii_case("Bearer") {
+        Ok(caller)
+    } else if scheme.eq_ignore_ascii_case("DPoP") {
+        Ok(caller.dpop(proof(quorate, request)?))
+    } else {
+        Err(Rejection::Missing)
+    }
+}
+
+fn proof(quorate: &Quorate, request: &Parts) -> Result<DpopProof, Rejection> {
+    // A nested router is shown only the end of the path.
+    let uri = request.extensions.get::<OriginalUri>().map_or(&request.uri, |original| &original.0);
+    let proofs: Vec<_> =
+        request.headers.get_all("dpop").iter().map(|it| String::from_utf8_lossy(it.as_bytes())).collect();
+    Ok(DpopProof::new(proofs.join(","), request.method.as_str(), quorate.parts().public_url.of(uri.path())?))
 }
 
 /// The one among the request's extensions, else its header's, else a new one. It is left among the extensions.

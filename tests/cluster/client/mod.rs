@@ -1,17 +1,20 @@
 //! The Rust library, against real nodes. This file sets the scene: a service, its users and their policies.
 
 mod decisions;
+mod derived;
+mod dpop;
 mod lease;
 mod local;
 mod outages;
 mod remote;
+mod resource;
 mod sharing;
 mod tls;
 mod web;
 
 use std::time::Duration;
 
-use quorate_client::{Action, Builder, Check, Error, Quorate, Rejection, Source};
+use quorate_client::{Action, Builder, Cache, Check, Error, Quorate, Rejection, Source};
 use quorate_harness::{Blueprint, Cluster, Credentials, ISSUER, Method, Node, PATIENCE, Request, eventually};
 use serde_json::{Value, json};
 
@@ -42,6 +45,17 @@ impl Scene {
             .issuer(ISSUER)
             .timeout(PATIENCE)
             .deadline(PATIENCE)
+    }
+
+    /// A client that asks every time, one with each shortcut that the feed allows, and one under a lease.
+    async fn in_each_mode(&self, settings: impl Fn(Builder) -> Builder) -> [Quorate; 3] {
+        self.allow_lease("documents").await;
+        let cached = settings(self.builder()).cache(Cache::memory(100, LONG));
+        [
+            settings(self.builder()).build().unwrap(),
+            following(cached.validate_locally(LONG)).await,
+            settings(self.builder()).lease().build().unwrap(),
+        ]
     }
 
     /// A request by the operator, under `/v1/`.

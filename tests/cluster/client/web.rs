@@ -12,7 +12,7 @@ use tower::ServiceExt;
 use super::{Scene, becomes, read};
 use crate::one_node;
 
-fn routes(quorate: Quorate) -> Router {
+pub(super) fn routes(quorate: Quorate) -> Router {
     let subject = async |Extension(user): Extension<Principal>| user.claims().subject.clone();
     Router::new()
         .route("/documents", get(subject).route_layer(quorate.layer().require(read())))
@@ -22,8 +22,13 @@ fn routes(quorate: Quorate) -> Router {
         .with_state(quorate)
 }
 
-async fn call(routes: &Router, path: &str, headers: &[(&str, &str)]) -> Reply {
-    let request = headers.iter().fold(Request::get(path), |request, (name, value)| request.header(*name, *value));
+pub(super) async fn call(routes: &Router, path: &str, headers: &[(&str, &str)]) -> Reply {
+    send(routes, "GET", path, headers).await
+}
+
+pub(super) async fn send(routes: &Router, method: &str, path: &str, headers: &[(&str, &str)]) -> Reply {
+    let request = Request::builder().method(method).uri(path);
+    let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
     let (head, body) = routes.clone().oneshot(request.body(Body::empty()).unwrap()).await.unwrap().into_parts();
     let text = String::from_utf8(to_bytes(body, 4096).await.unwrap().to_vec()).unwrap();
     let json = serde_json::from_str(&text).unwrap_or_default();
