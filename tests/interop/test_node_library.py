@@ -7,8 +7,7 @@ import ssl
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
@@ -17,46 +16,12 @@ import pytest
 import requests
 
 import cluster
-from authority import AUDIENCE, TENANT, Authority, bearer, definite
+from authority import AUDIENCE, TENANT, Authority, definite
 from certificate import write_certificate
-from cluster import OPERATOR_PASSWORD, PATIENCE_S, Json, body_of, reserved_address, running, wait_until
-from programs import installed, listening
+from cluster import OPERATOR_PASSWORD, PATIENCE_S, Json, body_of, running, wait_until
+from node_app import LIBRARY, App, options_for, serving
+from programs import installed
 from shared_api import SharedApi
-
-LIBRARY = Path(__file__).parents[2] / "libraries/node"
-
-
-@dataclass(frozen=True)
-class App:
-    address: str
-    log: Path
-
-    def get(self, path: str, tokens: Json | None = None, **headers: str) -> requests.Response:
-        headers = {name.replace("_", "-"): value for name, value in headers.items()}
-        headers |= bearer(tokens) if tokens else {}
-        return requests.get(f"http://{self.address}{path}", headers=headers, timeout=PATIENCE_S)
-
-    def verdict(self, path: str, tokens: Json | None = None, **headers: str) -> tuple[int, str | None]:
-        reply = definite(lambda: self.get(path, tokens, **headers))
-        return reply.status_code, reply.json().get("code")
-
-    def comes_to_keep(self, path: str, tokens: Json, **headers: str) -> None:
-        wait_until(lambda: self.get(path, tokens, **headers).json().get("kept"), f"{path} to be answered from memory")
-
-
-@contextmanager
-def serving(framework: str, folder: Path, options: Json) -> Iterator[App]:
-    with reserved_address() as address:
-        settings = {"framework": framework, "port": int(address.split(":")[1]), "options": options}
-        log = folder / f"{address}.log"
-        with listening([installed("node"), str(LIBRARY / "test/app.js"), json.dumps(settings)], address, log):
-            yield App(address, log)
-
-
-def options_for(authority: Authority, permissions: tuple[str, ...] = ("lease",)) -> Json:
-    client_id, secret = authority.add_client(permissions=permissions)
-    nodes = [node.url for node in authority.nodes]
-    return {"nodes": nodes, "clientId": client_id, "clientSecret": secret, "audience": AUDIENCE}
 
 
 @pytest.fixture(scope="module", params=["express", "fastify"])
