@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from playwright.sync_api import Locator, expect
 
 from cluster import OPERATOR_PASSWORD, PATIENCE_S
-from deployment import ADA, PASSWORD
+from deployment import ADA, PASSWORD, Tenant
 from visitor import DESKTOP, Visitor
+
+MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
 
 expect.set_options(timeout=PATIENCE_S * 1000)
 
@@ -30,6 +32,10 @@ class Console:
         self.submit({"Address or username": identity, "Password": password}, "Sign in")
         expect(self.page.get_by_role("button", name="Sign out")).to_be_visible()
 
+    def as_admin(self, tenant: Tenant) -> None:
+        tenant.add_user(roles=["admin"])
+        self.as_user(tenant.deployment.issuer, tenant.id)
+
     def go(self, page: str) -> None:
         """Where both an operator's and a tenant's page have the name, the operator's."""
         self.page.get_by_role("navigation").get_by_role("link", name=page).first.click()
@@ -37,6 +43,9 @@ class Console:
 
     def press(self, name: str) -> None:
         self._front().get_by_role("button", name=name, exact=True).click()
+
+    def unfold(self, group: str) -> None:
+        self.dialog.locator("summary", has_text=group).click()
 
     def submit(self, fields: dict[str, str | bool], action: str) -> None:
         front = self._front()

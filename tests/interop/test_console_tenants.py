@@ -5,16 +5,10 @@ import requests
 from playwright.sync_api import expect
 
 from cluster import PATIENCE_S, body_of
-from console import Console
+from console import MARKUP, Console
 from deployment import ADA, PASSWORD, Tenant, refusal
 
-MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
 GRACE = "grace@example.com"
-
-
-def as_admin(console: Console, tenant: Tenant) -> None:
-    tenant.add_user(roles=["admin"])
-    console.as_user(tenant.deployment.issuer, tenant.id)
 
 
 def test_a_clients_secret_is_shown_once_and_its_name_stays_text(console: Console, tenant: Tenant) -> None:
@@ -22,7 +16,7 @@ def test_a_clients_secret_is_shown_once_and_its_name_stays_text(console: Console
         url, form = f"{tenant.deployment.issuer}/oauth/token", {"grant_type": "client_credentials"}
         return requests.post(url, data=form, auth=(client, secret), timeout=PATIENCE_S).status_code
 
-    as_admin(console, tenant)
+    console.as_admin(tenant)
     console.press("Add a client")
     console.submit({"Name": MARKUP, "Id": "not an id"}, "Add a client")
     expect(console.dialog.get_by_role("alert")).to_contain_text("client_id")
@@ -44,7 +38,7 @@ def test_a_clients_secret_is_shown_once_and_its_name_stays_text(console: Console
 
 
 def test_a_user_is_given_policies_impersonated_and_signed_out(console: Console, tenant: Tenant) -> None:
-    as_admin(console, tenant)
+    console.as_admin(tenant)
     page = console.page
     console.go("Users")
     console.do("Add a user", fields={"Address": GRACE, "Name": MARKUP, "Password": PASSWORD})
@@ -146,7 +140,7 @@ def test_roles_groups_and_clients_get_policies_and_an_edit_drops_nothing(console
 
 
 def test_a_provider_is_added_changed_and_deleted(console: Console, tenant: Tenant) -> None:
-    as_admin(console, tenant)
+    console.as_admin(tenant)
     console.go("Providers")
     # The deployment's own address, which nothing here calls.
     console.do("Add a provider", fields={"Name": "Staff", "Issuer": tenant.deployment.issuer, "Client id": "quorate"})
@@ -158,7 +152,7 @@ def test_a_provider_is_added_changed_and_deleted(console: Console, tenant: Tenan
 
 
 def test_a_preset_asks_only_for_what_its_provider_needs(console: Console, tenant: Tenant) -> None:
-    as_admin(console, tenant)
+    console.as_admin(tenant)
     console.go("Providers")
     directory = "0a0a0a0a-1111-4111-8111-00000000000a"
     console.press("Use a preset")
@@ -234,7 +228,7 @@ def test_a_user_manages_their_own_account_and_nothing_else(console: Console, ten
 
 
 def test_the_policy_lets_no_string_become_markup(console: Console, tenant: Tenant) -> None:
-    as_admin(console, tenant)
+    console.as_admin(tenant)
     attempt = "markup => { try { document.body.innerHTML = markup } catch (error) { return error.name } }"
     assert console.page.evaluate(attempt, "<b>bold</b>") == "TypeError"
     console.visitor.violations.clear()

@@ -83,7 +83,7 @@ async fn a_file_of_users_imports_the_same_however_it_was_saved() {
 
 const WAYS: usize = 5;
 
-fn saved(text: &str) -> [Vec<u8>; WAYS] {
+pub(super) fn saved(text: &str) -> [Vec<u8>; WAYS] {
     let windows = format!("\u{feff}{}\r\n", text.replace('\n', "\r\n"));
     let utf16 = |bytes: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(bytes).collect();
     let padded = format!("\n \t{} \n\n", text.replace('\n', " \n"));

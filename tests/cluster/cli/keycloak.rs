@@ -310,3 +310,47 @@ async fn a_second_run_does_not_link_again_to_an_account_whose_address_was_proven
 
     assert!(second.contains("Links created: 0. Already there: 2.") && second.contains("verified since"), "{second}");
 }
+
+#[tokio::test]
+async fn signed_jwts_the_device_grant_dpop_and_pushed_requests_are_carried() {
+    // The keys' URL is only named, and never called.
+    let cluster = one_node().flag("--outbound-allow", "127.0.0.1/32").start().await;
+    let (admin, shop) = (cluster.admin(cluster.node(0)).await, Tenant::create(&cluster, "shop").await);
+    let jwks =
+        json!({ "keys": [{ "kty": "OKP", "crv": "Ed25519", "x": "11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo" }] });
+    let signer = |id: &str, attributes: Value| {
+        json!({
+            "clientId": id, "clientAuthenticatorType": "client-jwt", "secret": "one-that-keycloak-does-not-take",
+            "rootUrl": cluster.node(0).url(""), "serviceAccountsEnabled": true, "attributes": attributes,
+        })
+    };
+    let demands = json!({
+        "oauth2.device.authorization.grant.enabled": "true", "dpop.bound.access.tokens": "true",
+        "require.pushed.authorization.requests": "true",
+    });
+    let clients = json!([
+        signer("by-set", json!({ "use.jwks.string": "true", "jwks.string": jwks.to_string(), "jwks.url": "/old" })),
+        signer("by-url", json!({ "use.jwks.url": "true", "jwks.url": "/keys" })),
+        signer("by-certificate", json!({ "use.jwks.url": "false", "jwks.url": "/old", "jwt.credential.certificate": "MII" })),
+        { "clientId": "by-hmac", "clientAuthenticatorType": "client-secret-jwt" },
+        { "clientId": "tv", "publicClient": true, "standardFlowEnabled": false, "attributes": demands },
+    ]);
+    fs::write(cluster.dir().join("shop-realm.json"), json!({ "realm": "shop", "clients": clients }).to_string())
+        .unwrap();
+
+    let result = admin.json(IMPORT).await;
+
+    let notes = [("client by-certificate", "JWKS"), ("client by-hmac", "client-secret-jwt"), ("client tv", "nonce")];
+    assert_notes(&result, &notes);
+    let [by_set, by_url, tv] = &shop.list("/clients").await[..] else { panic!("{result:#}") };
+    assert_members(by_set, json!({ "jwks": jwks, "token_endpoint_auth_method": "private_key_jwt" }));
+    let url = cluster.node(0).url("/keys");
+    assert_members(by_url, json!({ "jwks_uri": url, "token_endpoint_auth_method": "private_key_jwt" }));
+    assert_members(
+        tv,
+        json!({
+            "grant_types": ["urn:ietf:params:oauth:grant-type:device_code", "refresh_token"],
+            "dpop_bound_access_tokens": true, "require_pushed_authorization_requests": true,
+        }),
+    );
+}

@@ -1,9 +1,11 @@
 //! The command line: each command of an operator, as a table and as JSON.
 
+mod api_keys;
 mod dev;
 mod exports;
 mod files;
 mod keycloak;
+mod programs;
 mod replies;
 mod session;
 mod sharing;
