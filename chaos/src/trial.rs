@@ -102,7 +102,7 @@ async fn observe(schedule: &Schedule, kit: &Kit, folder: &Path) -> io::Result<Re
 async fn drive(schedule: &Schedule, kit: &Kit, cluster: &Cluster, record: &mut Record) -> io::Result<()> {
     let admin = Admin::set_up(cluster, kit.may_be_old).await?;
     let browser = Browser::sign_in(cluster, &admin).await?;
-    let workload = Workload::new(cluster, &admin, browser, &admin.active_kid(cluster).await?, schedule.stale_reads);
+    let workload = Workload::new(cluster, &admin, browser, &admin.active_kid(cluster).await?, schedule.stale_reads)?;
     let mut random = Random::new(!schedule.seed);
     let load = workload.run(random.fork());
     let storm = async {

@@ -72,6 +72,14 @@ pub fn split(history: &[Event]) -> Vec<(String, Steps<'_, Step>)> {
     for event in history {
         let mut note = |key: Key, step| lives.entry(key).or_default().push((step, event));
         match (event.call, &event.answer) {
+            (Call::Delegate(parent), Answer::Issued(key)) => {
+                parent.keys().for_each(|key| note(key, Step::Trusted));
+                note(*key, Step::Signed);
+            }
+            (Call::ValidateDerived(chain), Answer::Valid) => chain.keys().for_each(|key| note(key, Step::Trusted)),
+            (Call::ValidateDerived(chain) | Call::Delegate(chain), Answer::UnknownKey) => {
+                chain.own_key().into_iter().for_each(|key| note(key, Step::Distrusted));
+            }
             (_, Answer::Issued(key)) => note(*key, Step::Signed),
             // A holder may share a refusal that it asked for earlier, perhaps before the key was invalidated. For the
             // session that changes nothing, since one that has ended stays so.

@@ -1,8 +1,10 @@
 //! Small histories that the model must accept, and ones that it must not.
 
 mod codes;
+mod derived;
 mod holders;
 mod locks;
+mod single_use;
 
 use super::{Finding, check};
 use crate::history::Answer::{

@@ -7,7 +7,7 @@ use quorate_harness::OPERATOR_PASSWORD;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use super::{Cluster, Node, REDIRECT_URI};
+use super::{Cluster, DEVICE_GRANT, EXCHANGE_GRANT, Node, REDIRECT_URI};
 use crate::http::{Client, Reply, Request};
 
 pub const CLIENT_ID: &str = "chaos";
@@ -36,13 +36,22 @@ impl Admin {
         if may_be_old {
             let probe = until(PATIENCE, async || admin.call(node, "GET", "/v1/lease", &Value::Null).await).await;
             cluster.has_lease_route.set(probe.ok_or(late("asking for the lease route"))?.status != 404);
+            let api_keys = "/v1/tenants/default/api-keys";
+            let probe = until(PATIENCE, async || admin.call(node, "GET", api_keys, &Value::Null).await).await;
+            cluster.has_programs.set(probe.ok_or(late("asking for the API keys"))?.status != 404);
         }
-        let permissions: &[&str] = if cluster.has_lease_route.get() { &["sessions", "lease"] } else { &["sessions"] };
+        let (mut grants, mut permissions) = (vec!["authorization_code", "refresh_token"], vec!["sessions"]);
+        permissions.extend(cluster.has_lease_route.get().then_some("lease"));
+        if cluster.has_programs.get() {
+            grants.extend([DEVICE_GRANT, EXCHANGE_GRANT]);
+            permissions.push("delegate");
+            admin.set_up_programs(node).await?;
+        }
         let client = json!({
             "name": CLIENT_ID,
             "client_id": CLIENT_ID,
             "client_secret": CLIENT_SECRET,
-            "grant_types": ["authorization_code", "refresh_token"],
+            "grant_types": grants,
             "redirect_uris": [REDIRECT_URI],
             "require_consent": false,
             "permissions": permissions,

@@ -29,7 +29,7 @@ impl Browser {
             let (mut browser, mut client) = (Self::default(), Client::new(node.address, CALL_TIMEOUT));
             let page = client.send(&browser.authorize()).await.ok()?;
             browser.keep_cookies(&page);
-            let ticket = quoted(page.body.split_once(r#"name="ticket""#)?.1, "value")?;
+            let ticket = Self::ticket_in(&page)?;
             let form = format!("ticket={ticket}&identity={USERNAME}&password={PASSWORD}");
             let action = format!("/oauth/{}", quoted(&page.body, "action")?);
             let reply = client.send(&Request::new("POST", &action, &browser.header(), &form)).await.ok()?;
@@ -48,6 +48,18 @@ impl Browser {
     pub fn code_in(reply: &Reply) -> Option<&str> {
         let query = reply.headers("location").next()?.strip_prefix(REDIRECT_URI)?;
         query.split(['?', '&']).find_map(|parameter| parameter.strip_prefix("code="))
+    }
+
+    pub fn enter_user_code(&self, user_code: &str) -> Request {
+        Request::new("GET", &format!("/oauth/device?user_code={user_code}"), &self.header(), "")
+    }
+
+    pub fn consent(&self, ticket: &str) -> Request {
+        Request::new("POST", "/oauth/consent", &self.header(), &format!("ticket={ticket}&decision=allow"))
+    }
+
+    pub fn ticket_in(page: &Reply) -> Option<&str> {
+        quoted(page.body.split_once(r#"name="ticket""#)?.1, "value")
     }
 
     fn header(&self) -> String {

@@ -7,6 +7,7 @@ mod holder;
 mod leaders;
 mod network;
 mod node;
+mod programs;
 mod renewals;
 
 use std::cell::Cell;
@@ -26,6 +27,7 @@ pub use self::holder::Holder;
 pub use self::leaders::{LeaderTerm, Leaders};
 pub use self::network::{Effect, Imposed, Network, links_among};
 pub use self::node::{Load, Node};
+pub use self::programs::{API_KEY_OWNERS, DEVICE_GRANT, EXCHANGE_GRANT, Signer};
 pub use self::renewals::Renewal;
 use crate::history::{Library, Micros};
 use crate::options::Kit;
@@ -34,7 +36,7 @@ use crate::schedule::{Consistency, Schedule, Timing};
 
 /// How long a node keeps a request waiting before it answers 503.
 pub const QUORUM_TIMEOUT: Duration = Duration::from_secs(2);
-/// Far longer than any clock jump, so that nothing but a code expires and the model needs no time.
+/// Far longer than any clock jump, so that nothing but a code or an assertion expires and the model needs no time.
 const LIFETIME: &str = "400d";
 
 pub struct Cluster {
@@ -47,6 +49,8 @@ pub struct Cluster {
     pub has_jumped: Cell<bool>,
     /// Whether the nodes serve `/v1/lease`. It is known once the cluster has been set up.
     pub has_lease_route: Cell<bool>,
+    /// The same for device codes, assertions, delegation and API keys.
+    pub has_programs: Cell<bool>,
     consistency: Consistency,
     began: Instant,
     _distances: Vec<Imposed>,
@@ -104,6 +108,7 @@ impl Cluster {
             leaders: Leaders::default(),
             has_jumped: Cell::default(),
             has_lease_route: Cell::new(true),
+            has_programs: Cell::new(true),
             consistency: schedule.consistency,
             began: Instant::now(),
             _ports: ports,

@@ -4,16 +4,19 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::check::Finding;
-use crate::history::{Answerer, Call, Event, Memory};
+use crate::history::{Answerer, Event, Memory};
 use crate::trial::{Record, Trial};
+
+/// Shown even if there were none, as with a binary that lacks them.
+const ALWAYS_SHOWN: [&str; 4] = ["spend device code", "spend assertion", "create API key", "delegate"];
 
 #[derive(Default)]
 pub struct Tally {
     by_fault: BTreeMap<&'static str, u64>,
     /// Of calls to nodes.
     by_outcome: BTreeMap<(&'static str, &'static str), u64>,
-    /// By library, answer and remark.
-    by_holder: BTreeMap<[&'static str; 3], u64>,
+    /// By library, call, answer and remark.
+    by_holder: BTreeMap<[&'static str; 4], u64>,
     /// Tokens that a holder had kept and then refused, by the call that had ended them.
     by_ending: BTreeMap<&'static str, u64>,
     pub indefinite: u64,
@@ -26,20 +29,21 @@ impl Tally {
     pub fn of(record: &Record, findings: &[Finding]) -> Self {
         let violations = findings.iter().filter(|finding| matches!(finding, Finding::Violation(_))).count() as u64;
         let mut tally = Self { violations, ..Self::default() };
+        tally.by_outcome.extend(ALWAYS_SHOWN.map(|call| ((call, "ok"), 0)));
         for injected in &record.faults {
             *tally.by_fault.entry(injected.fault.name()).or_default() += 1;
         }
-        let writes: Vec<&Event> = record.history.iter().filter(|e| !matches!(e.call, Call::Validate { .. })).collect();
+        let writes: Vec<&Event> = record.history.iter().filter(|e| e.call.validated().is_none()).collect();
         for event in &record.history {
             let answer = event.answer.name();
             *match event.by {
                 Answerer::Node(_) => tally.by_outcome.entry((event.call.name(), answer)).or_default(),
                 Answerer::Holder(library, memory) => {
-                    tally.by_holder.entry([library.name(), answer, memory.remark()]).or_default()
+                    tally.by_holder.entry([library.name(), event.call.name(), answer, memory.remark()]).or_default()
                 }
             } += 1;
-            if let (Answerer::Holder(_, Memory::Dropped), Call::Validate { session, key }) = (event.by, event.call) {
-                let ending = writes.iter().find(|write| write.shows_end_of(session, key));
+            if let (Answerer::Holder(_, Memory::Dropped), Some(chain)) = (event.by, event.call.validated()) {
+                let ending = writes.iter().find(|write| write.shows_end_of(chain));
                 *tally.by_ending.entry(ending.map_or("a call with no answer", |it| it.call.name())).or_default() += 1;
             }
             let under_faults = record.storm.contains(&event.called) && record.storm.contains(&event.returned);
@@ -87,8 +91,8 @@ impl fmt::Display for Tally {
             "{operations} operations: {indefinite} indefinite, {answered_under_faults} answered under faults"
         )?;
         self.by_outcome.iter().try_for_each(|((call, answer), count)| writeln!(out, "{count:>9}  {call}: {answer}"))?;
-        for ([library, answer, remark], count) in &self.by_holder {
-            writeln!(out, "{count:>9}  validate in {library}: {answer}{remark}")?;
+        for ([library, call, answer, remark], count) in &self.by_holder {
+            writeln!(out, "{count:>9}  {call} in {library}: {answer}{remark}")?;
         }
         writeln!(out, "{} tokens were kept and then refused", self.by_ending.values().sum::<u64>())?;
         self.by_ending.iter().try_for_each(|(call, count)| writeln!(out, "{count:>9}  ended by {call}"))?;

@@ -7,7 +7,7 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::Value;
 
 use super::Workload;
-use super::ledger::{Ledger, Origin, Tokens};
+use super::ledger::{Ledger, Origin, Token, Tokens};
 use crate::cluster::{CLIENT_ID, CLIENT_SECRET};
 use crate::history::{Answer, Answerer, Call, Event, Key, Session};
 use crate::http::{Client, Reply, Request, Silence};
@@ -61,13 +61,12 @@ impl<'a> Caller<'a> {
         .await
     }
 
-    pub async fn validate(&mut self, session: Session, generation: u32) -> Answer {
+    pub async fn validate(&mut self, token: Token) -> Answer {
         let mode = if self.workload.stale_reads { r#","consistency":"stale""# } else { "" };
-        let (body, key) = self.with_tokens(session, generation, |tokens| {
-            (format!(r#"{{"token":"{}"{mode}}}"#, tokens.access), tokens.key)
-        });
+        let (chain, text) = self.workload.look_up(token);
+        let body = format!(r#"{{"token":"{text}"{mode}}}"#);
         let request = Request::new("POST", "/v1/validate", "", &body);
-        self.record(Call::Validate { session, key }, request, |reply, _| match reply.status {
+        self.record(chain.validation(), request, |reply, _| match reply.status {
             200 if reply.body.contains(r#""valid":true"#) => Some(Answer::Valid),
             401 if reply.body.contains(r#""code":"revoked""#) => Some(Answer::Revoked),
             401 if reply.body.contains(r#""code":"unknown_key""#) => Some(Answer::UnknownKey),
@@ -175,8 +174,12 @@ fn jwt_part(token: &str, index: usize) -> Option<Value> {
     serde_json::from_slice(&URL_SAFE_NO_PAD.decode(token.split('.').nth(index)?).ok()?).ok()
 }
 
+pub(super) fn key_of(token: &str, ledger: &mut Ledger) -> Option<Key> {
+    Some(ledger.key(jwt_part(token, 0)?["kid"].as_str()?))
+}
+
 fn tokens(body: &Value, ledger: &mut Ledger) -> Option<Tokens> {
     let access = body["access_token"].as_str()?;
-    let key = ledger.key(jwt_part(access, 0)?["kid"].as_str()?);
+    let key = key_of(access, ledger)?;
     Some(Tokens { access: access.to_owned(), refresh: body["refresh_token"].as_str()?.to_owned(), key })
 }

@@ -13,10 +13,11 @@ use futures_util::stream::FuturesUnordered;
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
 
-use super::ledger::Origin;
-use super::{PACE, Workload};
+use super::derived::owner_of;
+use super::ledger::{Origin, Token};
+use super::{DERIVED_RARITY, PACE, Workload};
 use crate::cluster::{Holder, Load};
-use crate::history::{Answer, Answerer, Call, Event, Key, Memory, Session};
+use crate::history::{Answer, Answerer, Call, Chain, Event, Memory, Session};
 use crate::random::Random;
 
 const MEAN_PAUSE_MS: u64 = 2;
@@ -35,15 +36,9 @@ pub struct WorkingSet {
     searched: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Token {
-    session: Session,
-    generation: u32,
-    key: Key,
-}
-
 struct Seen {
     token: Token,
+    chain: Chain,
     /// Whether it has been accepted from memory, and not refused since.
     kept: bool,
 }
@@ -74,14 +69,15 @@ impl Workload<'_> {
         requests.count().await;
     }
 
-    /// One whose token a holder keeps. It is mostly of a holder that a fault has struck, if there is one.
-    pub(super) fn kept_session(&self, random: &mut Random) -> Option<Session> {
+    /// One that `fits`, and that a holder keeps. It is mostly of a holder that a fault has struck; if there is none,
+    /// `chance` is how often to give any.
+    pub(super) fn kept(&self, fits: impl Fn(Chain) -> bool, chance: usize, random: &mut Random) -> Option<Chain> {
         let holders = &self.cluster.holders;
         let struck: Vec<_> = (0..holders.len()).filter(|index| holders[*index].claimed.get()).collect();
-        let (index, chance) = random.pick(&struck).map_or((random.below(holders.len()), 20), |index| (*index, 90));
+        let (index, chance) = random.pick(&struck).map_or((random.below(holders.len()), chance), |index| (*index, 90));
         let (working_set, ledger) = (self.working_sets[index].borrow(), self.ledger.borrow());
-        let kept = working_set.live.iter().filter(|seen| seen.kept).map(|seen| seen.token.session);
-        let kept: Vec<_> = kept.filter(|session| ledger.may_end(*session)).collect();
+        let kept = working_set.live.iter().filter(|seen| seen.kept).map(|seen| seen.chain);
+        let kept: Vec<_> = kept.filter(|chain| fits(*chain) && ledger.may_end(chain.session)).collect();
         random.pick(&kept).copied().filter(|_| random.percent(chance))
     }
 
@@ -89,27 +85,26 @@ impl Workload<'_> {
         let (working_set, ledger) = (self.working_sets[index].borrow(), self.ledger.borrow());
         let any_of =
             |seen: &VecDeque<Seen>, random: &mut Random| Some(seen.get(random.below(seen.len().max(1)))?.token);
-        let session = match random.below(20) {
+        let session = match random.below(22) {
             0..12 if !working_set.live.is_empty() => return any_of(&working_set.live, random),
             12..14 => return any_of(&working_set.ended, random),
             14 => ledger.newest(Origin::Code),
             15 => ledger.newest(Origin::SignIn),
             16..18 => ledger.session_to_validate(random),
+            20.. => ledger.root(random).or_else(|| ledger.newest(Origin::Client)),
             _ => ledger.newest(Origin::Client),
         }?;
-        let generation = ledger.latest(session);
-        Some(Token { session, generation, key: ledger.family(session).generations[generation as usize].key })
+        Some(ledger.link_of(session, random).map_or_else(|| ledger.latest_token(session), Token::Derived))
     }
 
     async fn ask(&self, index: usize, token: Token) {
-        let (holder, Token { session, generation, key }) = (&self.cluster.holders[index], token);
-        let text = self.ledger.borrow().family(session).generations[generation as usize].access.clone();
+        let (holder, (chain, text)) = (&self.cluster.holders[index], self.look_up(token));
         let called = self.cluster.now();
         let Some(reply) = holder.authenticate(&text).await else { return };
         let returned = self.cluster.now();
-        let answer = self.meaning(session, &reply).unwrap_or_else(|| Answer::Unexpected(reply.to_string()));
-        let memory = self.working_sets[index].borrow_mut().note(token, &answer, reply["kept"] == true);
-        let (by, call) = (Answerer::Holder(holder.library, memory), Call::Validate { session, key });
+        let answer = self.meaning(chain.session, &reply).unwrap_or_else(|| Answer::Unexpected(reply.to_string()));
+        let memory = self.working_sets[index].borrow_mut().note(token, chain, &answer, reply["kept"] == true);
+        let (by, call) = (Answerer::Holder(holder.library, memory), chain.validation());
         self.history.borrow_mut().push(Event { by, called, returned, call, answer });
     }
 
@@ -117,9 +112,12 @@ impl Workload<'_> {
     fn meaning(&self, session: Session, reply: &Value) -> Option<Answer> {
         match (reply["outcome"].as_str()?, reply["code"].as_str()) {
             ("ok", None) => {
-                // The subject of a code's session is the browser's user.
-                let is_own = self.ledger.borrow().origin(session) == Origin::Code
-                    || reply["subject"] == format!("s{}", session.subject);
+                let is_own = match self.ledger.borrow().origin(session) {
+                    // Its subject is the browser's user.
+                    Origin::Code => true,
+                    Origin::ApiKey => reply["subject"] == owner_of(session).1,
+                    Origin::Client | Origin::SignIn => reply["subject"] == format!("s{}", session.subject),
+                };
                 (is_own && (!reply["kept"].as_bool()? || self.cluster.grants_leases())).then_some(Answer::Valid)
             }
             ("rejected", Some("revoked")) => Some(Answer::Revoked),
@@ -132,9 +130,9 @@ impl Workload<'_> {
     /// What the history has fewer than `least` of, from this holder.
     pub(super) fn lacking_from(&self, holder: &Holder, least: usize) -> Option<String> {
         let history = self.history.borrow();
-        let count = |answer: &Answer, wanted| {
-            let fits = |event: &&Event| event.by == Answerer::Holder(holder.library, wanted) && event.answer == *answer;
-            history.iter().filter(fits).count()
+        let given = |answer: Answer, wanted| {
+            let by = Answerer::Holder(holder.library, wanted);
+            history.iter().filter(move |event| event.by == by && event.answer == answer)
         };
         let (accepted, refused) = if self.cluster.grants_leases() {
             (Memory::Kept, Memory::Dropped)
@@ -142,17 +140,25 @@ impl Workload<'_> {
             (Memory::Unused, Memory::Unused)
         };
         let mut wanted = [(Answer::Valid, accepted), (Answer::Revoked, refused)].into_iter();
-        let (answer, memory) = wanted.find(|(answer, memory)| count(answer, *memory) < least)?;
-        Some(format!("{}: {}{}", holder.library.name(), answer.name(), memory.remark()))
+        if let Some((answer, memory)) = wanted.find(|(answer, memory)| given(answer.clone(), *memory).count() < least) {
+            return Some(format!("{}: {}{}", holder.library.name(), answer.name(), memory.remark()));
+        }
+        let has_refused = |delegated: bool| {
+            let fits = |event: &Event| matches!(event.call, Call::ValidateDerived(it) if (it.depth > 0) == delegated);
+            given(Answer::Revoked, refused).filter(|event| fits(event)).count() >= least / DERIVED_RARITY
+        };
+        let mut kinds = [("an API key", false), ("a delegated token", true)].into_iter();
+        let (kind, _) = kinds.find(|(_, delegated)| self.cluster.has_programs.get() && !has_refused(*delegated))?;
+        Some(format!("{}: {kind} revoked{}", holder.library.name(), refused.remark()))
     }
 }
 
 impl WorkingSet {
-    fn note(&mut self, token: Token, answer: &Answer, kept: bool) -> Memory {
+    fn note(&mut self, token: Token, chain: Chain, answer: &Answer, kept: bool) -> Memory {
         let known = self.live.iter_mut().chain(&mut self.ended).find(|seen| seen.token == token);
         match (answer, known) {
             (Answer::Valid, Some(seen)) => seen.kept |= kept,
-            (Answer::Valid, None) => push(&mut self.live, Seen { token, kept }),
+            (Answer::Valid, None) => push(&mut self.live, Seen { token, chain, kept }),
             (Answer::Revoked | Answer::UnknownKey, Some(seen)) if seen.kept => {
                 seen.kept = false;
                 return Memory::Dropped;
@@ -164,7 +170,7 @@ impl WorkingSet {
 
     fn newly_ended(&mut self, history: &[Event]) -> Vec<Token> {
         let news = &history[std::mem::replace(&mut self.searched, history.len())..];
-        let has_ended = |seen: &Seen| news.iter().any(|event| event.shows_end_of(seen.token.session, seen.token.key));
+        let has_ended = |seen: &Seen| news.iter().any(|event| event.shows_end_of(seen.chain));
         let (ended, live): (VecDeque<_>, _) = self.live.drain(..).partition(has_ended);
         self.live = live;
         let tokens = ended.iter().map(|seen| seen.token).collect();

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use crate::check::MAX_SESSIONS;
-use crate::history::{Key, Session};
+use crate::history::{Chain, Key, MAX_DEPTH, Session};
 use crate::random::Random;
 
 const MAX_REFRESHES: u8 = 8;
@@ -25,9 +25,15 @@ pub struct Ledger {
     signed_in: Vec<Session>,
     /// Sessions whose ending has just begun or just returned, the latest last.
     spotlit: Vec<Session>,
+    /// Each session's API key and delegated tokens, by depth.
+    derived: BTreeMap<Session, Vec<(Chain, String)>>,
+    /// The sessions that have any, in the order in which they got their first.
+    roots: Vec<Session>,
+    api_key_ids: BTreeMap<Session, String>,
     kids: Vec<String>,
     retry_keys: u32,
     endings: usize,
+    line_endings: usize,
 }
 
 /// What has been spent on a subject.
@@ -44,8 +50,18 @@ struct Budget {
 pub enum Origin {
     #[default]
     Client,
+    /// By an authorization code or a device code. An assertion's subject is one too, and gets no session.
     Code,
     SignIn,
+    /// The key is the session, and it has no family.
+    ApiKey,
+}
+
+/// Anything that can be validated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Token {
+    Access { session: Session, generation: u32 },
+    Derived(Chain),
 }
 
 pub struct Family {
@@ -121,6 +137,98 @@ impl Ledger {
         true
     }
 
+    pub fn created_api_key(&mut self, session: Session, id: String, text: String) {
+        self.api_key_ids.insert(session, id);
+        self.derived(Chain::of_api_key(session), text);
+    }
+
+    pub fn api_key_id(&self, session: Session) -> &str {
+        &self.api_key_ids[&session]
+    }
+
+    /// Of two that were asked for at one depth, the second is never used.
+    pub fn derived(&mut self, chain: Chain, text: String) {
+        let line = self.derived.entry(chain.session).or_default();
+        if line.is_empty() {
+            self.roots.push(chain.session);
+        }
+        if line.last().is_none_or(|(last, _)| last.depth < chain.depth) {
+            line.push((chain, text));
+        }
+    }
+
+    pub fn has_derived(&self, chain: Chain) -> bool {
+        self.derived.get(&chain.session).is_some_and(|line| line.iter().any(|(known, _)| *known == chain))
+    }
+
+    pub fn all_derived(&self) -> Vec<Chain> {
+        self.derived.values().flatten().map(|(chain, _)| *chain).collect()
+    }
+
+    pub fn latest_token(&self, session: Session) -> Token {
+        Token::Access { session, generation: self.latest(session) }
+    }
+
+    pub fn chain(&self, token: Token) -> Chain {
+        match token {
+            Token::Access { session, generation } => {
+                Chain::of_token(session, self.family(session).generations[generation as usize].key)
+            }
+            Token::Derived(chain) => chain,
+        }
+    }
+
+    pub fn text(&self, token: Token) -> &str {
+        match token {
+            Token::Access { session, generation } => &self.family(session).generations[generation as usize].access,
+            Token::Derived(chain) => {
+                let line = &self.derived[&chain.session];
+                &line[usize::from(chain.depth - line[0].0.depth)].1
+            }
+        }
+    }
+
+    /// The end of a recent line that can grow, or else a session's own token.
+    pub fn token_to_delegate(&self, random: &mut Random) -> Option<Token> {
+        let end_of = |session: &Session| Some(self.derived.get(session)?.last()?.0);
+        let ends = recent(&self.roots).iter().filter_map(end_of);
+        let ends: Vec<_> = ends.filter(|end| usize::from(end.depth) < MAX_DEPTH).collect();
+        if let Some(&end) = random.pick(&ends).filter(|_| random.percent(70)) {
+            return Some(Token::Derived(end));
+        }
+        // A sign-in's token is not meant for the client that delegates.
+        let is_free = |session: &Session| self.origin(*session) != Origin::SignIn && end_of(session).is_none();
+        self.any_session(random, 90).filter(is_free).map(|session| self.latest_token(session))
+    }
+
+    /// A recent one that is an API key, or has been delegated.
+    pub fn root(&self, random: &mut Random) -> Option<Session> {
+        random.pick(recent(&self.roots)).copied()
+    }
+
+    /// A session's API key and delegated tokens, from the root down.
+    pub fn line(&self, session: Session) -> Vec<Chain> {
+        self.derived.get(&session).into_iter().flatten().map(|(chain, _)| *chain).collect()
+    }
+
+    /// Whether one more link of this session's line may be revoked. Some lines are never touched.
+    pub fn begin_ending_line(&mut self, session: Session) -> bool {
+        let may = self.line_endings < self.roots.len()
+            && spend(&mut self.subjects[session.subject as usize].endings, MAX_ENDINGS);
+        if may {
+            self.line_endings += 1;
+            self.spotlight(session);
+        }
+        may
+    }
+
+    /// `None` stands for the session's own tokens, and is never given for an API key.
+    pub fn link_of(&self, session: Session, random: &mut Random) -> Option<Chain> {
+        let line = self.derived.get(&session)?;
+        line.get(random.below(line.len() + usize::from(self.origin(session) != Origin::ApiKey)))
+            .map(|(chain, _)| *chain)
+    }
+
     pub fn key(&mut self, kid: &str) -> Key {
         let known = self.kids.iter().rposition(|known| known == kid);
         known.unwrap_or_else(|| {
@@ -147,7 +255,7 @@ impl Ledger {
         let mut budget = Budget { origin, opens: 1, ..Budget::default() };
         match origin {
             Origin::Client => self.named.push(subject),
-            Origin::Code => {}
+            Origin::Code | Origin::ApiKey => {}
             // Only locks end a user's sessions, and they take up much of what a search can bear.
             Origin::SignIn => (budget.endings, budget.refreshes) = (MAX_ENDINGS, MAX_REFRESHES / 2),
         }
@@ -191,6 +299,7 @@ impl Ledger {
         let favoured = match random.below(10) {
             0..6 => recent(&self.spotlit),
             6 => recent(&self.signed_in),
+            7 => recent(&self.roots),
             _ => &[],
         };
         random.pick(favoured).copied().or_else(|| self.any_session(random, 50))

@@ -6,6 +6,8 @@
 
 mod calls;
 mod codes;
+mod derived;
+mod devices;
 mod holders;
 mod ledger;
 mod pace;
@@ -21,13 +23,13 @@ use futures_util::stream::FuturesUnordered;
 use tokio::time::{Instant, sleep};
 
 use self::calls::Caller;
-use self::codes::Code;
+use self::codes::{Code, Kind};
 use self::holders::WorkingSet;
-use self::ledger::{Ledger, Origin};
+use self::ledger::{Ledger, Origin, Token};
 use self::pace::Pace;
 use self::users::User;
-use crate::cluster::{Admin, Browser, Cluster, Load, PATIENCE, QUORUM_TIMEOUT, until};
-use crate::history::{Answer, Answerer, Call, Event, Session};
+use crate::cluster::{Admin, Browser, Cluster, Load, PATIENCE, QUORUM_TIMEOUT, Signer, until};
+use crate::history::{Answer, Answerer, Call, Chain, Event, Session};
 use crate::random::Random;
 
 /// Long enough to hear a node's 503.
@@ -39,6 +41,7 @@ const HASTY: Duration = Duration::from_millis(120 * PACE as u64);
 /// Unoptimised nodes get less to do, so that they have time left for their heartbeats.
 const PACE: u32 = if cfg!(debug_assertions) { 4 } else { 1 };
 const SWEEPERS: usize = 16;
+const DERIVED_RARITY: usize = 10;
 
 /// Calls and answers that a history must have several of.
 const USUAL: [(&str, &str); 8] = [
@@ -62,6 +65,28 @@ const RARE: [(&str, &str); 7] = [
     ("sign in", "locked"),
 ];
 
+/// The same, of a binary that has them. A clock that jumps can make some of them scarce.
+const SINGLE_USE: [(&str, &str); 5] = [
+    ("spend device code", "pending"),
+    ("spend device code", "ok"),
+    ("spend device code", "replay"),
+    ("spend assertion", "ok"),
+    ("spend assertion", "replay"),
+];
+/// Of those it must have one for every [`DERIVED_RARITY`] of the usual, so the first fault does not wait for them.
+const DERIVED: [(&str, &str); 10] = [
+    ("revoke API key", "ok"),
+    ("revoke delegated", "ok"),
+    ("validate API key", "valid"),
+    ("validate API key", "revoked"),
+    ("validate delegated", "valid"),
+    ("validate delegated", "revoked"),
+    ("validate delegated twice", "valid"),
+    ("validate delegated twice", "revoked"),
+    ("validate delegated from API key", "valid"),
+    ("validate delegated from API key", "revoked"),
+];
+
 #[derive(Clone, Copy)]
 enum Work {
     Validate,
@@ -69,13 +94,21 @@ enum Work {
     End,
     ReadJwks,
     TurnKeys,
-    SpendCodes,
+    Spend(Kind),
+    Derive,
+    EndDerived,
     SignIn,
     TurnLocks,
 }
 
+impl Work {
+    fn is_of_programs(self) -> bool {
+        matches!(self, Self::Spend(Kind::Device | Kind::Assertion) | Self::Derive | Self::EndDerived)
+    }
+}
+
 /// For each node: the work, the client's patience, and its mean pause between calls in milliseconds.
-const CLIENTS: [(Work, Duration, u64); 13] = [
+const CLIENTS: [(Work, Duration, u64); 17] = [
     (Work::Validate, HASTY, 2),
     (Work::Validate, HASTY, 2),
     (Work::Validate, HASTY, 2),
@@ -86,7 +119,11 @@ const CLIENTS: [(Work, Duration, u64); 13] = [
     (Work::End, PATIENT, 40),
     (Work::ReadJwks, PATIENT, 60),
     (Work::TurnKeys, PATIENT, 1200),
-    (Work::SpendCodes, PATIENT, 40),
+    (Work::Spend(Kind::Authorization), PATIENT, 40),
+    (Work::Spend(Kind::Device), PATIENT, 80),
+    (Work::Spend(Kind::Assertion), PATIENT, 60),
+    (Work::Derive, PATIENT, 15),
+    (Work::EndDerived, PATIENT, 50),
     // These two pauses are for the cluster as a whole: a sign-in costs a password hash.
     (Work::SignIn, HASHING, 150),
     (Work::TurnLocks, PATIENT, 120),
@@ -96,6 +133,7 @@ pub struct Workload<'a> {
     cluster: &'a Cluster,
     admin: &'a Admin,
     browser: Browser,
+    signer: Signer,
     stale_reads: bool,
     ledger: RefCell<Ledger>,
     codes: RefCell<Vec<Code>>,
@@ -108,16 +146,37 @@ pub struct Workload<'a> {
 }
 
 impl<'a> Workload<'a> {
-    pub fn new(cluster: &'a Cluster, admin: &'a Admin, browser: Browser, active_kid: &str, stale_reads: bool) -> Self {
+    pub fn new(
+        cluster: &'a Cluster,
+        admin: &'a Admin,
+        browser: Browser,
+        active_kid: &str,
+        stale_reads: bool,
+    ) -> io::Result<Self> {
+        let signer = Signer::new()?;
         let ledger = RefCell::new(Ledger::new(active_kid));
         let (codes, users, history, pace, stopped) = Default::default();
         let working_sets = cluster.holders.iter().map(|_| RefCell::default()).collect();
-        Self { cluster, admin, browser, stale_reads, ledger, codes, users, working_sets, history, pace, stopped }
+        Ok(Self {
+            cluster,
+            admin,
+            browser,
+            signer,
+            stale_reads,
+            ledger,
+            codes,
+            users,
+            working_sets,
+            history,
+            pace,
+            stopped,
+        })
     }
 
     /// Returns once [`Self::stop`] has been called and the calls under way have ended.
     pub async fn run(&self, mut random: Random) {
         let clients = (0..self.cluster.nodes.len()).flat_map(|node| CLIENTS.map(|client| (node, client)));
+        let clients = clients.filter(|(_, (work, ..))| self.cluster.has_programs.get() || !work.is_of_programs());
         let clients = clients.map(|(node, (work, patience, pause_ms))| {
             self.keep_calling(Caller::new(self, node, patience), work, pause_ms, random.fork())
         });
@@ -136,9 +195,12 @@ impl<'a> Workload<'a> {
         let lacking = || {
             let history = self.history.borrow();
             let at_nodes = || history.iter().filter(|event| matches!(event.by, Answerer::Node(_)));
-            let count = |kind| at_nodes().filter(|event| (event.call.name(), event.answer.name()) == kind).count();
-            let mut wanted = USUAL.map(|kind| (kind, each)).into_iter().chain(RARE.map(|kind| (kind, 1)));
-            let few = wanted.find(|(kind, least)| count(*kind) < *least);
+            let of = |kind| at_nodes().filter(move |event| (event.call.name(), event.answer.name()) == kind);
+            let of_programs = SINGLE_USE.map(|kind| (kind, 1)).into_iter();
+            let of_programs = of_programs.chain(DERIVED.map(|kind| (kind, each / DERIVED_RARITY)));
+            let wanted = USUAL.map(|kind| (kind, each)).into_iter().chain(RARE.map(|kind| (kind, 1)));
+            let mut wanted = wanted.chain(of_programs.filter(|_| self.cluster.has_programs.get()));
+            let few = wanted.find(|(kind, least)| of(*kind).take(*least).count() < *least);
             few.map(|((call, answer), _)| format!("{call}: {answer}"))
                 .or_else(|| holders.iter().find_map(|holder| self.lacking_from(holder, each)))
         };
@@ -151,7 +213,7 @@ impl<'a> Workload<'a> {
         lacking().map_or(Ok(()), |kind| Err(io::Error::other(format!("too few operations succeeded ({kind})"))))
     }
 
-    /// Has every node issue and validate, then asks after every session, so that nothing lost goes unnoticed.
+    /// Has every node issue and validate, then asks after every credential, so that nothing lost goes unnoticed.
     pub async fn sweep(&self) -> io::Result<()> {
         let nodes = &self.cluster.nodes;
         for node in nodes {
@@ -160,16 +222,23 @@ impl<'a> Workload<'a> {
                 self.readmit();
                 let session = self.ledger.borrow_mut().first_of_new_subject(Origin::Client);
                 let opened = matches!(caller.open(session).await, Answer::Issued(_));
-                (opened && caller.validate(session, 0).await.is_definite()).then_some(())
+                (opened && caller.validate(Token::Access { session, generation: 0 }).await.is_definite()).then_some(())
             };
             let served = until(PATIENCE, serves).await;
             served.ok_or_else(|| io::Error::other(format!("{} does not serve after healing", node.name)))?;
         }
         let sessions = &self.ledger.borrow().sessions().to_vec();
+        let derived = &self.ledger.borrow().all_derived();
         let sweepers = (0..SWEEPERS).map(|sweeper| async move {
             let mut caller = Caller::new(self, sweeper % nodes.len(), PATIENT);
             for &session in sessions.iter().skip(sweeper).step_by(SWEEPERS) {
                 while !self.read_back(&mut caller, session).await {
+                    self.readmit();
+                    sleep(Duration::from_millis(25)).await;
+                }
+            }
+            for &chain in derived.iter().skip(sweeper).step_by(SWEEPERS) {
+                while !caller.validate(Token::Derived(chain)).await.is_definite() {
                     self.readmit();
                     sleep(Duration::from_millis(25)).await;
                 }
@@ -192,7 +261,7 @@ impl<'a> Workload<'a> {
     /// Whether the answer was definite.
     async fn read_back(&self, caller: &mut Caller<'_>, session: Session) -> bool {
         let latest = self.ledger.borrow().latest(session);
-        match caller.validate(session, latest).await {
+        match caller.validate(Token::Access { session, generation: latest }).await {
             Answer::Revoked => true,
             // A refresh shows a lost generation, and still tells once the token's key has been invalidated.
             verdict => verdict.is_definite() && caller.refresh(session, latest, None).await.is_definite(),
@@ -207,8 +276,8 @@ impl<'a> Workload<'a> {
         };
         loop {
             let mut pause = random.millis(0..2 * pause_ms) * pace;
-            // Those two are the scarcest on a slow machine.
-            if !matches!(work, Work::End | Work::SignIn) {
+            // Those are the scarcest on a slow machine.
+            if !matches!(work, Work::End | Work::EndDerived | Work::SignIn) {
                 pause *= self.pace.slowdown();
             }
             // In slices, so that a long pause does not hold up the end.
@@ -231,7 +300,9 @@ impl<'a> Workload<'a> {
                 Work::End => self.end(&mut caller, &mut random).await,
                 Work::ReadJwks => Some(caller.read_jwks().await),
                 Work::TurnKeys => Some(self.turn_keys(&mut caller, &mut random).await),
-                Work::SpendCodes => Some(self.spend_codes(&mut caller, &mut random).await),
+                Work::Spend(kind) => Some(self.spend_codes(kind, &mut caller, &mut random).await),
+                Work::Derive => self.derive(&mut caller, &mut random).await,
+                Work::EndDerived => self.end_derived(&mut caller, &mut random).await,
                 Work::SignIn => Some(self.sign_in(&mut caller, &mut random).await),
                 Work::TurnLocks => self.turn_locks(&mut caller, &mut random).await,
             };
@@ -241,6 +312,11 @@ impl<'a> Workload<'a> {
         }
     }
 
+    fn look_up(&self, token: Token) -> (Chain, String) {
+        let ledger = self.ledger.borrow();
+        (ledger.chain(token), ledger.text(token).to_owned())
+    }
+
     /// A client of any node, for one call.
     fn rival(&self, random: &mut Random) -> Caller<'_> {
         Caller::new(self, random.below(self.cluster.nodes.len()), PATIENT)
@@ -248,8 +324,12 @@ impl<'a> Workload<'a> {
 
     async fn validate(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
         let session = self.ledger.borrow().session_to_validate(random)?;
-        let generation = random.below(self.ledger.borrow().latest(session) as usize + 1);
-        Some(caller.validate(session, generation as u32).await)
+        let link = self.ledger.borrow().link_of(session, random);
+        let own = || {
+            let generation = random.below(self.ledger.borrow().latest(session) as usize + 1) as u32;
+            Token::Access { session, generation }
+        };
+        Some(caller.validate(link.map_or_else(own, Token::Derived)).await)
     }
 
     /// Waits until the node takes validations again, and asks it about what has changed meanwhile: a token that it knew
@@ -263,7 +343,7 @@ impl<'a> Workload<'a> {
                 known.iter().find(ended).filter(|_| event.called > left_at && event.answer == Answer::Done).copied()
             });
         let (session, generation) = revoked.or_else(|| Some((*self.ledger.borrow().sessions().last()?, 0)))?;
-        Some(caller.validate(session, generation).await)
+        Some(caller.validate(Token::Access { session, generation }).await)
     }
 
     async fn grow(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
@@ -282,8 +362,8 @@ impl<'a> Workload<'a> {
     }
 
     async fn end(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
-        let kept = self.kept_session(random);
-        let session = self.ledger.borrow_mut().session_to_end(kept, random)?;
+        let kept = self.kept(|chain| !chain.is_from_api_key(), 20, random);
+        let session = self.ledger.borrow_mut().session_to_end(kept.map(|chain| chain.session), random)?;
         let latest = self.ledger.borrow().latest(session);
         let is_named = self.ledger.borrow().origin(session) == Origin::Client;
         let answer = match random.below(10) {

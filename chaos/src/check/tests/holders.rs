@@ -5,8 +5,12 @@ use crate::history::{Library, Memory};
 
 /// Whether a holder may give `last` once the calls have returned, one after another.
 fn may_answer(calls: &[(Call, Answer)], last: Answer) -> bool {
+    may_answer_to(calls, VALIDATE, last)
+}
+
+pub(super) fn may_answer_to(calls: &[(Call, Answer)], asked: Call, last: Answer) -> bool {
     let at_node = [(Open(A), Issued(0))].into_iter().chain(calls.iter().cloned()).map(|it| (Answerer::Node(0), it));
-    let events = at_node.chain([(Answerer::Holder(Library::Rust, Memory::Unused), (VALIDATE, last))]).zip(0_i64..);
+    let events = at_node.chain([(Answerer::Holder(Library::Rust, Memory::Unused), (asked, last))]).zip(0_i64..);
     let event = |((by, (call, answer)), turn)| Event { by, called: turn * 10, returned: turn * 10 + 5, call, answer };
     check(&events.map(event).collect::<Vec<_>>(), Lease).is_empty()
 }
