@@ -40,6 +40,8 @@ pub(crate) struct Failure(Problem);
 struct Notice<'a> {
     title: &'a str,
     text: &'a str,
+    /// The person said no, which is neither a success nor a fault.
+    declined: bool,
     alert: Option<String>,
 }
 
@@ -84,7 +86,11 @@ pub(crate) fn verify(token: &Secret, refusal: Option<Error>) -> Response {
 }
 
 pub(crate) fn notice(title: &str, text: &str) -> Response {
-    page(Forms::Here, None, |alert| Notice { title, text, alert })
+    page(Forms::Here, None, |alert| Notice { title, text, declined: false, alert })
+}
+
+fn declined(title: &str, text: &str) -> Response {
+    page(Forms::Here, None, |alert| Notice { title, text, declined: true, alert })
 }
 
 pub(crate) fn forgot(tenant: &str) -> Response {
@@ -109,7 +115,7 @@ impl IntoResponse for Failure {
             }
             _ => ("That did not work", "Go back to where you came from, and start again."),
         };
-        page(Forms::Here, Some(self.0), |alert| Notice { title, text, alert })
+        page(Forms::Here, Some(self.0), |alert| Notice { title, text, declined: false, alert })
     }
 }
 

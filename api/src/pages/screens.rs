@@ -6,7 +6,7 @@ use quorate_service::Secret;
 use quorate_service::oidc::Screen;
 use quorate_service::oidc::{Browser, Choice, DeviceAsking, NextStep, SignedIn, Stranger};
 
-use super::{Forms, notice, page, redirect};
+use super::{Forms, declined, notice, page, redirect};
 use crate::Api;
 use crate::browser::cookies;
 use crate::problem::Problem;
@@ -151,7 +151,7 @@ pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'st
             notice("Device connected", "You can close this window, and go back to your device.")
         }
         Screen::DeviceDecided { approved: false } => {
-            notice("Device denied", "It has no access to your account. You can close this window.")
+            declined("Device denied", "It has no access to your account. You can close this window.")
         }
         Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { base, ticket: ticket.expose() }),
         Screen::SignedOut => notice("You are signed out", "You can close this window."),

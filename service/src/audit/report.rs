@@ -12,6 +12,7 @@ use crate::base::{Call, Error};
 use crate::infra::AuditEvent;
 use crate::infra::activity::dropped;
 use crate::tenancy::ClientCredentials;
+use crate::tokens::chain::MAX_LENGTH;
 
 const MAX_EVENTS: usize = 500;
 
@@ -36,6 +37,10 @@ enum Reported {
         group: Option<String>,
         /// The subject's, if that is not the client's own. It is recorded only if the client serves it.
         tenant: Option<String>,
+        /// The clients that a delegated token has passed through, the latest first.
+        #[serde(default)]
+        delegated_to: Vec<String>,
+        api_key_id: Option<String>,
         correlation_id: Option<String>,
         at: Option<String>,
     },
@@ -59,6 +64,8 @@ impl Audit {
             let known =
                 !matches!(reported, Reported::Breaker { outcome, .. } if outcome != "opened" && outcome != "closed");
             require(&format!("events[{place}].outcome"), known, "be opened or closed")?;
+            let short = !matches!(reported, Reported::Decision { delegated_to, .. } if delegated_to.len() > MAX_LENGTH);
+            require(&format!("events[{place}].delegated_to"), short, &format!("have at most {MAX_LENGTH} items"))?;
         }
         for reported in report.events {
             let named = if let Reported::Decision { tenant, .. } = &reported { tenant.clone() } else { None };
@@ -81,6 +88,8 @@ impl Audit {
                     role,
                     group,
                     tenant: _,
+                    delegated_to,
+                    api_key_id,
                     correlation_id,
                     at,
                 } => {
@@ -98,6 +107,8 @@ impl Audit {
                             category,
                             role,
                             group,
+                            delegated_to,
+                            api_key_id,
                             correlation_id,
                             outcome,
                             reported_at: at,

@@ -119,6 +119,11 @@ impl Documents {
         if reply.status == StatusCode::TOO_MANY_REQUESTS {
             return Err(THROTTLED);
         }
+        if !reply.status.is_success() && self.publisher != Publisher::Stranger {
+            // Without its query, which may hold a secret.
+            let (url, status) = (url.split('?').next(), reply.status.as_u16());
+            tracing::info!(tenant, url, status, correlation_id = call.correlation_id, "a document was not given");
+        }
         let fits = self.publisher != Publisher::Stranger || reply.body.len() <= MAX_STRANGERS_BYTES;
         // An error may come with status 200, and must not be kept.
         let sound = |document: &Value| reply.status.is_success() && document.is_object() && document["error"].is_null();

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 pub(super) const CLAIM: &str = "quorate_chain";
 /// How often a token can be delegated on.
-pub(super) const MAX_LENGTH: usize = 5;
+pub(crate) const MAX_LENGTH: usize = 5;
 
 /// As the claim has it.
 #[derive(Serialize, Deserialize)]

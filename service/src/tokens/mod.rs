@@ -5,7 +5,7 @@
 
 mod api_keys;
 mod cache;
-mod chain;
+pub(crate) mod chain;
 pub(crate) mod claims;
 mod delegate;
 mod dpop;

@@ -28,7 +28,7 @@ pub struct Flags {
     /// The address at which other nodes will dial this one
     #[arg(long, value_name = "HOST:PORT", value_parser = |text: &str| HostPort::parse(text).map(|address| address.0))]
     peer_advertise: String,
-    /// Keep sessions, although any that was revoked since comes back
+    /// Keep sessions and API keys, although any that was revoked since comes back
     #[arg(long)]
     keep_sessions: bool,
     /// Keep signing keys, although any that was invalidated since comes back
@@ -49,8 +49,8 @@ impl Flags {
             revocations; make any later change again"
         );
         let sessions = match self.keep_sessions {
-            true => "sessions are kept, so one that was revoked or refreshed since is good again",
-            false => "every session ends, so everyone signs in again",
+            true => "API keys and sessions are kept, so one that was revoked or refreshed since is good again",
+            false => "every session ends, so everyone signs in again; every API key must be replaced",
         };
         let keys = match self.keep_keys {
             true => "signing keys are kept, so a key or token that was invalidated or revoked since is good again",

@@ -102,6 +102,8 @@ impl Activity {
             source,
             service,
             reported_at,
+            api_key_id,
+            delegated_to,
             outcome,
             ..
         } = &mut event;
@@ -118,8 +120,10 @@ impl Activity {
             source,
             service,
             reported_at,
+            api_key_id,
         ];
-        for text in texts.into_iter().flatten().chain([outcome]).filter(|text| text.len() > MAX_TEXT_BYTES) {
+        let texts = texts.into_iter().flatten().chain(delegated_to).chain([outcome]);
+        for text in texts.filter(|text| text.len() > MAX_TEXT_BYTES) {
             *text = text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned();
         }
         if self.queue.try_send(Message::Event(self.clock.now_ms(), Box::new(event))).is_err() {

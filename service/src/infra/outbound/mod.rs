@@ -12,7 +12,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use reqwest::header::{HeaderMap, LOCATION};
+use reqwest::header::{ACCEPT, HeaderMap, HeaderValue, LOCATION};
 use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use url::Url;
@@ -116,7 +116,10 @@ impl Outbound {
 
     /// A GET that carries no credential.
     pub async fn fetch(&self, call: &Call, tenant: &str, url: &str, redirects: Redirects) -> Result<Reply, Error> {
-        self.call(call, tenant, Method::GET, url, redirects, |request| request).await
+        // Kubernetes gives its keys only to a request that names their own type.
+        let types = (ACCEPT, HeaderValue::from_static("application/json, application/jwk-set+json"));
+        let types = HeaderMap::from_iter([types]);
+        self.call(call, tenant, Method::GET, url, redirects, |request| request.headers(types.clone())).await
     }
 
     /// One GET of a URL that anyone may have chosen. It passes no breaker, or a stranger could open that of the tenant's

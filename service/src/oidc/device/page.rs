@@ -44,13 +44,14 @@ impl CodeFlow {
             let grant = reader.view.device_grant(&code.id(reader)?).filter(|grant| is_waiting(reader, grant));
             Ok(grant.map(|grant| AuthorizationRequest::of_grant(grant, &code.shown())))
         });
-        let Some(request) = found.await? else {
+        let Some(found) = found.await.transpose() else {
             return ask(Some(Error::Invalid(
                 "that code is wrong, has expired or has been used; check your device".into(),
             )));
         };
+        // A node that could not look has told nothing, so that is no wrong guess either.
         guess.succeeded();
-        self.find_tenant(call, browser, &request).await.map(NextStep::from)
+        self.find_tenant(call, browser, &found?).await.map(NextStep::from)
     }
 
     pub(in crate::oidc) async fn decide_device(

@@ -62,7 +62,6 @@ fn describe(reader: &Reader<'_>, key: &ApiKey) -> Option<Verified> {
         ("iat", json!(Timestamp(key.created_at_ms).seconds())),
         ("exp", json!(expires_at.seconds())),
         ("jti", json!(id.to_string())),
-        ("api_key_id", json!(id.to_string())),
         ("client_id", json!(client.id)),
         ("tenant_id", json!(id_claim(&key.tenant, profile.numeric_tenant))),
         ("token_type", json!("api_key")),
