@@ -49,11 +49,6 @@ def remote(script: str, folder: Path, **settings: object) -> Iterator[Remote]:
 
 
 class Person(Surfer):
-    def __init__(self) -> None:
-        super().__init__()
-        # Asked to close, the proxy does so unannounced, and the next request may be sent on the dying connection.
-        del self._session.headers["Connection"]
-
     def reach_consent(self, url: str, email: str = ADA) -> requests.Response:
         page = self.sign_in(url, email)
         assert 'name="decision"' in page.text, f"no consent at {page.url}: {page.text}"

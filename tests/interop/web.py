@@ -26,6 +26,9 @@ class BlankPage(BaseHTTPRequestHandler):
             if name.lower() not in {*HOP_BY_HOP, "content-length"}:
                 self.send_header(name, value)
         self.send_header("Content-Length", str(len(body)))
+        if self.close_connection:
+            # Or the caller may send its next request on the connection that is about to end.
+            self.send_header("Connection", "close")
         self.end_headers()
         self.wfile.write(body)
 

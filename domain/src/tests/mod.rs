@@ -9,6 +9,7 @@ mod people;
 mod people_properties;
 mod policies;
 mod premises;
+mod programs;
 mod properties;
 mod quotas;
 mod region;

@@ -1,4 +1,6 @@
-//! OAuth across nodes: the JWKS and token exchange. The grants that `tokens` rests on are tested there.
+//! OAuth across nodes: the JWKS, token exchange and what is single-use. The grants that `tokens` rests on are tested there.
 
 mod discovery;
 mod exchange;
+mod single_use;
+mod upgrade;

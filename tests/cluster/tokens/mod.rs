@@ -1,5 +1,6 @@
 //! Issuing, validating, refreshing and revoking tokens, and the keys that sign them.
 
+mod api_keys;
 mod bound_tokens;
 mod digests;
 mod expiry;

@@ -121,7 +121,10 @@ async fn a_service_reports_its_own_decisions_and_breaker_under_its_own_name() {
     let orders = acme.add_client("orders", json!({})).await;
     let report =
         |client: &Credentials, events: Value| node.post("/v1/audit").basic(client).json(json!({ "events": events }));
-    let details = json!({ "resource": "reports", "action": "read", "category": "q3\n{}", "correlation_id": "theirs" });
+    let details = json!({
+        "resource": "reports", "action": "read", "category": "q3\n{}", "correlation_id": "theirs",
+        "delegated_to": ["agent", "portal"], "api_key_id": "0a1b",
+    });
     let (decision, long_ago) = (merged(reported("ada"), details), json!("2001-01-01T00:00:00Z"));
     let breaker = json!({ "kind": "breaker", "target": "quorate", "outcome": "opened" });
     // The cut falls inside a character.
@@ -141,6 +144,8 @@ async fn a_service_reports_its_own_decisions_and_breaker_under_its_own_name() {
     report(&wrong, json!([reported("eve")])).send().await.expect_problem(401);
     report(&orders, json!(vec![reported("eve"); 501])).send().await.expect_problem(400);
     report(&orders, json!([reported("eve"), { "kind": "sign_in" }])).send().await.expect_problem(400);
+    let far = merged(reported("eve"), json!({ "delegated_to": vec!["agent"; 6] }));
+    report(&orders, json!([far])).send().await.expect_problem(400);
     report(&orders, json!(vec![reported("bob"); 500])).send().await.expect(202);
     acme.recorded("subject=bob", 500).await;
     acme.recorded("subject=eve", 0).await;

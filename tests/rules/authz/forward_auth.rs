@@ -10,8 +10,8 @@ use serde_json::json;
 
 use crate::blueprints::with_loopback::one_node;
 
-const HEADERS: [&str; 10] =
-    ["client", "email", "groups", "impersonator", "name", "roles", "scope", "session", "subject", "tenant"];
+const HEADERS: [&str; 11] =
+    ["actor", "client", "email", "groups", "impersonator", "name", "roles", "scope", "session", "subject", "tenant"];
 
 #[tokio::test]
 async fn every_identity_header_is_sent_even_if_it_is_empty() {
@@ -41,7 +41,8 @@ async fn every_identity_header_is_sent_even_if_it_is_empty() {
     }
 
     let client = identity(&gate(&node.client_token().await.unwrap()).await);
-    assert_eq!(client.values().collect::<Vec<_>>(), ["app", "", "", "", "", "", "read,write", "", "app", "default"]);
+    let values: Vec<_> = client.values().collect();
+    assert_eq!(values, ["", "app", "", "", "", "", "", "read,write", "", "app", "default"]);
 
     let request = json!({ "user_id": "ada", "reason": "support" });
     let started = default.by(&admin.access_token).post("/impersonations", request).await.expect(201);

@@ -1,9 +1,12 @@
 //! Checks over gRPC, and the way to a node's gRPC service.
 
 use quorate_actors::grpc::{assert_unauthenticated, connect, permission};
+use quorate_actors::openid::text;
 use quorate_actors::policies::{may, policy, policy_if};
+use quorate_actors::programs::{delegating, delegation};
+use quorate_actors::signing::SigningKey;
 use quorate_actors::tenant::Tenant;
-use quorate_proto::public::{Check, CheckRequest};
+use quorate_proto::public::{Check, CheckRequest, DpopProof, ValidateRequest};
 use serde_json::json;
 use tonic::{Code, Request};
 
@@ -78,4 +81,34 @@ async fn a_bad_check_token_or_service_is_an_error_and_not_a_decision() {
     assert_unauthenticated(&grpc.check(elsewhere).await.unwrap_err(), "wrong_audience");
     default.act("/users/ada/lock").await.expect(200);
     assert_unauthenticated(&grpc.check(good).await.unwrap_err(), "revoked");
+}
+
+#[tokio::test]
+async fn a_bound_token_needs_its_proof_and_a_delegated_one_names_its_actor() {
+    let cluster = one_node().start().await;
+    let (node, default, key) = (cluster.node(0), Tenant::named(&cluster, "default").await, SigningKey::generate());
+    let (mut grpc, agent) = (connect(node).await, default.add_client("api", delegating(&["billing"])).await);
+    let ada = node.open_session("ada").await.access_token;
+    let bound = key.binding(node, delegation(node, &agent, &ada, json!({}))).await.expect(200);
+    let (token, url) = (text(&bound["access_token"]), "https://billing.test/");
+    let mut validate = async |claims: Option<_>| {
+        let proof = |claims| key.proof("GET", url, Some(token), claims);
+        let dpop = claims.map(proof).map(|proof| DpopProof {
+            proof,
+            method: "GET".into(),
+            url: url.into(),
+            require_nonce: true,
+        });
+        grpc.validate(ValidateRequest { token: token.into(), dpop, ..Default::default() }).await.unwrap().into_inner()
+    };
+
+    assert_eq!(validate(None).await.code, "invalid_dpop_proof");
+    let challenge = validate(Some(json!({}))).await;
+    assert_eq!(challenge.code, "use_dpop_nonce");
+    assert!(validate(Some(json!({ "nonce": challenge.dpop_nonce }))).await.valid);
+
+    let check = CheckRequest { token: token.into(), checks: vec![permission("bills", "read")], ..Default::default() };
+    assert_eq!(grpc.check(check.clone()).await.unwrap_err().code(), Code::Unauthenticated);
+    let reply = grpc.check(CheckRequest { dpop_jkt: Some(key.thumbprint()), ..check }).await.unwrap().into_inner();
+    assert_eq!((reply.subject(), reply.actor()), ("ada", "api"));
 }

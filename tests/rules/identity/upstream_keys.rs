@@ -5,7 +5,7 @@ use aws_lc_rs::signature::{self, EcdsaKeyPair, Ed25519KeyPair, KeyPair, RsaEncod
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE, URL_SAFE_NO_PAD};
 use quorate_actors::openid::{Answer, App, Site, Tenant, Upstream, der, forged, person, text, with};
-use quorate_harness::{eventually, jwt};
+use quorate_harness::jwt;
 use serde_json::{Value, json};
 
 use crate::one_node;
@@ -125,7 +125,7 @@ async fn a_key_that_is_replaced_under_the_same_id_is_fetched() {
     upstream.answer("/jwks", [old, Upstream::rsa_key()].map(|key| Answer::Json(200, json!({ "keys": [key] }))));
     let token = upstream.token(ada());
 
-    eventually("the new key is used", async || accepts(&app, &token).await.then_some(())).await;
+    crate::as_time_passes("the new key is used", async || accepts(&app, &token).await.then_some(())).await;
 
     assert_eq!(upstream.take_calls("/jwks").len(), 2);
 }

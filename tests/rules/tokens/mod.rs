@@ -1,8 +1,10 @@
 //! Issuing, validating, refreshing and revoking tokens, and the keys that sign them.
 
+mod api_keys;
 mod bound_tokens;
 mod bulk;
 mod client_tokens;
+mod dpop;
 mod expiry;
 mod key_import;
 mod keys;

@@ -45,11 +45,29 @@ impl<'s> App<'s> {
 
     /// An authorization request with PKCE.
     pub fn authorize(&self, changes: Value) -> String {
+        url("/oauth/authorize", &self.request(changes))
+    }
+
+    /// The same, to push.
+    pub fn pushing(&self, changes: Value) -> Request {
+        self.post("/oauth/par", self.request(changes))
+    }
+
+    /// Pushes it where that is expected to work, and gives the URL for the browser.
+    pub async fn pushed(&self, changes: Value) -> String {
+        self.opening(text(&self.pushing(changes).send().await.expect(201)["request_uri"]))
+    }
+
+    pub fn opening(&self, request_uri: &str) -> String {
+        url("/oauth/authorize", &json!({ "client_id": self.id, "request_uri": request_uri }))
+    }
+
+    fn request(&self, changes: Value) -> Value {
         let usual = json!({
             "response_type": "code", "client_id": self.id, "redirect_uri": CALLBACK, "scope": "openid profile email",
             "state": STATE, "code_challenge": digest(VERIFIER, 32), "code_challenge_method": "S256",
         });
-        url("/oauth/authorize", &with(usual, changes))
+        with(usual, changes)
     }
 
     /// A sign-out request that leads to [`SIGNED_OUT`].

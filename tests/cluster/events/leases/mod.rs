@@ -3,6 +3,7 @@
 //! Where time is asserted, it is only that a revocation did not return before a lease ended, which no slowness can fail.
 
 mod answers;
+mod derived;
 mod holder;
 mod limits;
 mod waiting;

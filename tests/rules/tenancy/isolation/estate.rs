@@ -20,6 +20,7 @@ pub struct Estate<'a> {
     pub user: String,
     pub impersonated: String,
     pub client_token: String,
+    api_key: String,
 }
 
 /// What a call can name, by kind.
@@ -57,8 +58,10 @@ impl<'a> Estate<'a> {
         let webhook = tenant.post("/webhooks", webhook).await.expect(201);
         let impersonation = json!({ "user_id": user, "reason": "Looking into a complaint" });
         let impersonation = tenant.by(&admin).post("/impersonations", impersonation).await.expect(201);
+        let api_key = tenant.add_api_key(json!({ "user_id": user })).await;
 
         ids.0.extend([
+            ("api-key", api_key.id),
             ("tenant", id.to_owned()),
             ("issuer", issuer_url),
             ("session", session.session_id),
@@ -66,7 +69,16 @@ impl<'a> Estate<'a> {
             ("impersonation", text(&impersonation["id"]).to_owned()),
         ]);
         let impersonated = text(&impersonation["access_token"]).to_owned();
-        Self { tenant, ids, client, admin, user: session.access_token, impersonated, client_token }
+        Self {
+            tenant,
+            ids,
+            client,
+            admin,
+            user: session.access_token,
+            impersonated,
+            client_token,
+            api_key: api_key.key,
+        }
     }
 
     /// All that an operator can see of the tenant, less the refusals in its audit trail.
@@ -78,6 +90,9 @@ impl<'a> Estate<'a> {
         let sessions = format!("/sessions?subject={}", self.ids.of("user"));
         let lists = ["/users", "/clients", "/providers", "/impersonations", "/policies", "/user-policies", "/webhooks"];
         let policies = ["/role-policies", "/group-policies", "/client-policies"];
+        // The time of a key's last use comes in its own time.
+        let keys = self.tenant.list("/api-keys").await;
+        inventory.extend(keys.iter().map(|key| key["id"].clone()));
         for path in lists.into_iter().chain(policies).chain(["", &built_in, &links, &sessions]) {
             inventory.push(self.tenant.get(path).await.expect(200));
         }
@@ -86,7 +101,7 @@ impl<'a> Estate<'a> {
 
     /// Checks what no listing shows.
     pub async fn assert_credentials_work(&self) {
-        for token in [&self.admin, &self.user, &self.impersonated, &self.client_token] {
+        for token in [&self.admin, &self.user, &self.impersonated, &self.client_token, &self.api_key] {
             self.tenant.assert_valid(token).await;
         }
         self.tenant.node.acting_as(&self.client).client_token().await.unwrap();

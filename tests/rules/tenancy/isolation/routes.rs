@@ -76,6 +76,7 @@ impl Route {
             ("PUT" | "PATCH", "policies") => json!({ "resource": "orders", "actions": ["read"] }),
             ("POST", "policies") => json!({ "policy_id": "another", "resource": "orders", "actions": ["read"] }),
             ("POST", "bulk-assign") => json!({ "user_ids": [ids.of("locked")], "policy_id": ids.of("policy") }),
+            ("POST", "api-keys") => json!({ "name": "New", "client_id": ids.of("client") }),
             ("POST", "verdicts") => json!({ "token": "a.b.c" }),
             ("POST", "webhooks") => json!({ "url": format!("{}/hook", ids.of("issuer")) }),
             ("PATCH", "webhooks") => json!({ "enabled": false }),
