@@ -24,6 +24,7 @@ pub struct Report {
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+#[expect(clippy::large_enum_variant, reason = "nearly all are decisions, so a box would only add an allocation")]
 enum Reported {
     Decision {
         subject: String,
