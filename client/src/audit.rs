@@ -15,7 +15,7 @@ use tokio::time::sleep;
 use crate::nodes::{Call, Nodes};
 use crate::service_tokens::Credentials;
 use crate::time::jittered;
-use crate::{Check, CorrelationId, Error, Source, metrics};
+use crate::{Check, Claims, CorrelationId, Error, Source, metrics};
 
 /// Half of what a node takes, which keeps a batch of the longest events within its limit on a body.
 const MAX_BATCH: usize = 250;
@@ -60,6 +60,10 @@ pub(crate) struct Decision {
     group: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     tenant: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    delegated_to: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    api_key_id: Option<String>,
     correlation_id: String,
     at: String,
 }
@@ -79,15 +83,20 @@ impl Event {
             role: check.and_then(|check| check.role.as_deref()).map(cut),
             group: check.and_then(|check| check.group.as_deref()).map(cut),
             tenant: None,
+            delegated_to: Vec::new(),
+            api_key_id: None,
             correlation_id: id.to_string(),
             at: humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
         }))
     }
 
-    /// The same, for the audit of this tenant and not of the service's own.
-    pub fn of_tenant(mut self, tenant: Option<&String>) -> Self {
+    /// The same, with what the token came from. `elsewhere` puts it in the audit of the token's tenant, and not of the
+    /// service's own.
+    pub fn of_token(mut self, claims: &Claims, elsewhere: bool) -> Self {
         if let Self::Decision(decision) = &mut self {
-            decision.tenant = tenant.cloned();
+            decision.tenant = elsewhere.then(|| claims.tenant_id.clone());
+            decision.delegated_to = claims.actors().map(cut).collect();
+            decision.api_key_id = claims.api_key_id().map(cut);
         }
         self
     }

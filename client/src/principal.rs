@@ -89,7 +89,7 @@ impl Principal {
             // Another tenant's people must not be named in the audit of this service's own.
             let elsewhere = self.0.parts.expected.takes_any_tenant() || self.claims().shares().next().is_some();
             let event = Event::decision(subject, Some(&check), source, self.correlation_id());
-            self.0.parts.audit.report(event.of_tenant(elsewhere.then_some(&self.claims().tenant_id)));
+            self.0.parts.audit.report(event.of_token(self.claims(), elsewhere));
         }
         outcome
     }

@@ -77,6 +77,7 @@ async fn an_api_key_is_taken_in_every_mode_and_nothing_kept_outlives_it() {
         assert_eq!(verdict(quorate, &elsewhere).await, rejected(Rejection::WrongAudience));
         kept.push((quorate, user));
     }
+    scene.audited("decision", json!({ "source": "cache", "subject": "ada", "api_key_id": id })).await;
     let plain = scene.builder().build().unwrap().authenticate(&token).await.unwrap();
     assert_eq!(plain.claims().api_key_id(), None);
 
@@ -103,6 +104,7 @@ async fn a_delegated_token_names_its_actors_and_has_its_subjects_rights() {
         assert_eq!((&*claims.subject, claims.actor(), claims.impersonator()), ("ada", Some("tool"), None));
         assert_eq!((claims.actors().collect::<Vec<_>>(), claims.api_key_id()), (vec!["tool", "agent"], Some(&*id)));
     }
+    scene.audited("decision", json!({ "source": "cache", "subject": "ada", "delegated_to": ["tool", "agent"] })).await;
 
     scene.stop_reading("ada").await;
     for quorate in &clients {
