@@ -22,7 +22,8 @@ use crate::state::Reader;
 use crate::state::keys::{ACCESS_TOKEN_TYPE, PLAIN_TYPE, Verifier};
 use crate::tenancy::UserId;
 
-/// An access token whose signature is good, or an API key that is known, and no more: it may be expired, revoked, or bound to someone else.
+/// An access token whose signature is good, or an API key that is known, and no more: it may be expired, revoked, or
+/// bound to someone else.
 #[derive(Debug)]
 pub(crate) struct Verified {
     claims: Box<RawValue>,
