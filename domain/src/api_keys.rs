@@ -13,6 +13,8 @@ use crate::{Grantee, Premise, State, TenantView, View, built_in_client_id};
 pub(crate) const MAX_API_KEYS_PER_OWNER: usize = 100;
 /// Suspending or deleting a tenant visits each of its keys in one step.
 const MAX_API_KEYS_PER_TENANT: usize = 100_000;
+/// So that whoever wonders why a script has stopped is told that its key has expired.
+pub(crate) const KEPT_EXPIRED_MS: u64 = 14 * 86_400_000;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct ApiKeys {
@@ -31,7 +33,7 @@ impl Expires for ApiKey {
     }
 
     fn expires_at(&self) -> Timestamp {
-        Timestamp(self.expires_at_ms)
+        Timestamp(self.expires_at_ms).plus_ms(KEPT_EXPIRED_MS)
     }
 }
 
@@ -73,7 +75,7 @@ impl ApiKeys {
 }
 
 impl State {
-    /// It is not fenced: a node that lacks the key takes the barrier before it refuses it.
+    /// It is fenced only if it displaces an expired key: a node that lacks the key takes the barrier before it refuses it.
     pub(crate) fn create_api_key(&mut self, command: CreateApiKey, step: &mut Step) -> Ruling {
         let key = command.key.ok_or(Refusal::Malformed)?;
         let id = TokenId::from_bytes(&key.id).ok_or(Refusal::Malformed)?;
@@ -95,11 +97,13 @@ impl State {
         if !self.all_stand(&key.shares, &key.tenant) || self.api_keys.all.get(&key.id).is_some() {
             return Err(Refusal::Stale.into());
         }
-        if self.api_keys.all.count(&key.owner()) >= MAX_API_KEYS_PER_OWNER {
-            return Err(Refusal::TenantFull.about("the API keys of one user or client"));
-        }
         if self.api_keys.by_tenant.get(&key.tenant).is_some_and(|ids| ids.len() >= MAX_API_KEYS_PER_TENANT) {
             return Err(Refusal::TenantFull.about("API keys"));
+        }
+        if self.api_keys.all.count(&key.owner()) >= MAX_API_KEYS_PER_OWNER {
+            let expired = self.api_keys.all.of_owner(&key.owner()).next().filter(|it| it.expires_at_ms <= step.now.0);
+            let expired = expired.ok_or_else(|| Refusal::TenantFull.about("the API keys of one user or client"))?;
+            self.end_api_keys(vec![expired.clone()], step);
         }
         let key = ApiKey {
             created_at_ms: step.now.0,
@@ -171,6 +175,12 @@ impl<'a> View<'a> {
     /// It may have expired.
     pub fn api_key(&self, id: TokenId) -> Option<&'a ApiKey> {
         self.found(self.state.api_keys.all.get(&id.0))
+    }
+
+    /// Whether no share that the key rests on has been taken away.
+    pub fn keeps_its_shares(&self, key: &ApiKey) -> bool {
+        self.reveal(self.state.last_fence);
+        self.state.all_stand(&key.shares, &key.tenant)
     }
 
     pub fn api_key_with_mac(&self, mac: &[u8]) -> Option<&'a ApiKey> {

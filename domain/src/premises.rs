@@ -19,7 +19,7 @@ pub enum Premise {
     Token(TokenId),
     /// It is as it was.
     Client(Incarnation),
-    /// No tenant has claimed another audience, which would put it out of an imported key's reach.
+    /// No tenant has claimed or given up an audience, which could put it out of the reach of an imported key or an API key.
     Names,
     /// Their roles, groups and policies are as they were.
     User { tenant: String, id: String },
@@ -68,6 +68,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::PutClient(_)
         | Kind::DeleteClient(_)
         | Kind::RegisterClient(_)
+        | Kind::CreateApiKey(_)
         | Kind::RevokeApiKey(_)
         | Kind::PutTenant(_)
         | Kind::CreateUsers(_)
@@ -110,7 +111,6 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::GiveConsent(_)
         | Kind::Spend(_)
         | Kind::StartDevice(_)
-        | Kind::CreateApiKey(_)
         | Kind::NoteApiKeyUses(_)
         | Kind::CreateWebhook(_)
         | Kind::AdvanceWebhook(_)

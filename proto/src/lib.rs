@@ -114,6 +114,11 @@ impl state::Client {
         self.id_token_algorithm().or(state::Algorithm::Rs256)
     }
 
+    /// Whether it registered itself, and nobody has signed in to it. Anyone can make such a client.
+    pub fn is_untried(&self) -> bool {
+        self.registration.is_some_and(|registration| !registration.used)
+    }
+
     /// A client that signs people in needs no registration of the two scopes that only steer the protocol.
     pub fn allows_scope(&self, scope: &str) -> bool {
         let steers = matches!(scope, "openid" | "offline_access");

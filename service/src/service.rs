@@ -141,7 +141,7 @@ impl Service {
         let tenants = tenancy::Tenants::new(&store, &outbound);
         let clients = tenancy::Clients::new(&store, &outbound);
         let apis = tenancy::Apis::new(&store);
-        let assertions = tenancy::Assertions::new(&store, &client_auth, &activity, &outbound);
+        let assertions = tenancy::Assertions::new(&store, &client_auth, &limits, &activity, &outbound);
         let self_registration = tenancy::SelfRegistration::new(&store, &limits, &outbound);
 
         let proofs = tokens::Proofs::new(&store);

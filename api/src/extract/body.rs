@@ -72,7 +72,8 @@ pub(crate) fn parse_json<T: DeserializeOwned>(bytes: &[u8], settings: &Settings)
     }
     check_depth(bytes, settings).map_err(bad_json)?;
     serde_json::from_slice(bytes).map_err(|error| {
-        if !error.is_data() {
+        // serde_json also blames the syntax for a value of the wrong type where one of several names is wanted.
+        if !error.is_data() && serde_json::from_slice::<serde_json::Value>(bytes).is_err() {
             return bad_json(format!("the body is not valid JSON: {error}"));
         }
         // Tracking the path costs time, so it is done only to explain a failure.

@@ -1,6 +1,7 @@
 //! The bounds on what programs and strangers leave in the state, and that all of it survives a snapshot.
 
 use super::*;
+use crate::api_keys::KEPT_EXPIRED_MS;
 use crate::devices::MAX_DEVICES_PER_CLIENT;
 use crate::registration::{KEPT_UNUSED_MS, MAX_UNUSED};
 use crate::spent::MAX_SPENT_PER_OWNER;
@@ -8,8 +9,8 @@ use crate::{Incarnation, TokenId};
 
 impl World {
     fn spend(&mut self, id: u64, owner: &str, ttl_ms: u64) -> Result<Outcome, Refusal> {
-        let spend = Spend { id: id.to_be_bytes().into(), owner: owner.into(), expires_at_ms: self.now.0 + ttl_ms };
-        self.run(None, Kind::Spend(spend))
+        let (id, expires_at_ms) = (id.to_be_bytes().into(), self.now.0 + ttl_ms);
+        self.run(None, Kind::Spend(Spend { id, owner: owner.into(), expires_at_ms, urgent: false }))
     }
 
     fn start_device(&mut self, id: u64) -> Result<Outcome, Refusal> {
@@ -73,7 +74,12 @@ fn what_is_spent_stays_so_until_it_would_be_refused_anyway() {
 fn an_owner_that_has_spent_its_most_is_refused_and_takes_nothing_from_others() {
     let mut world = World::new();
     for id in 0..MAX_SPENT_PER_OWNER as u64 {
-        world.state.spent.put(Spend { id: id.to_be_bytes().into(), owner: "busy".into(), expires_at_ms: u64::MAX });
+        world.state.spent.put(Spend {
+            id: id.to_be_bytes().into(),
+            owner: "busy".into(),
+            expires_at_ms: u64::MAX,
+            urgent: false,
+        });
     }
     assert_eq!(world.spend(u64::MAX, "busy", SECOND), Err(Refusal::TenantFull));
     world.spend(u64::MAX, "quiet", SECOND).unwrap();
@@ -136,7 +142,7 @@ fn all_of_it_survives_a_snapshot_in_the_second_format_and_a_sweep_leaves_nothing
         world.state.clone().export(|record| importer.add(record)).unwrap();
         assert_eq!(importer.finish().unwrap(), world.state);
         assert_eq!((world.state.format(), world.state.expiring_records()), (2, records));
-        world.wait(KEPT_UNUSED_MS);
+        world.wait(KEPT_EXPIRED_MS + 1000 * SECOND);
         world.sweep_all();
     }
 }

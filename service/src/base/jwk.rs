@@ -30,6 +30,20 @@ impl PublicKey {
         names.iter().map(member).collect::<Option<_>>().filter(|_| is_public).map(Self)
     }
 
+    /// Whether its curve or its size is one that a signature is checked with. Some leave out a number's leading zeros.
+    pub fn could_sign(&self) -> bool {
+        let member = |name| self.0.iter().find(|(own, _)| *own == name).map(|(_, value)| value.as_str());
+        let (number, bytes) = match member("crv") {
+            None => ("n", 256..=1025),
+            Some("Ed25519") => ("x", 32..=32),
+            Some("P-256") => ("x", 28..=33),
+            Some("P-384") => ("x", 44..=49),
+            Some("P-521") => ("x", 62..=67),
+            Some(_) => return false,
+        };
+        member(number).and_then(decode).is_some_and(|number| bytes.contains(&number.len()))
+    }
+
     pub fn jwk(&self) -> Value {
         self.0.iter().map(|(name, value)| (*name, value.as_str())).collect()
     }

@@ -13,7 +13,7 @@ use super::{Choice, CodeFlow, NextStep, Screen, Stranger, documents, pushed};
 use crate::base::{Call, Error, Secret};
 use crate::identity::{Checked, Upstream};
 use crate::infra::Limit;
-use crate::state::{Actor, Reader};
+use crate::state::{Actor, Reader, Spender};
 
 const OFFLINE: &str = "offline_access";
 
@@ -93,7 +93,8 @@ impl CodeFlow {
             Route::Answer(screen, person) => {
                 let Some(once) = pushed::single_use(request) else { return Ok(screen) };
                 let owner = format!("{} {}", person.tenant, person.subject);
-                let is_first = self.store.spend(call, &once, &owner, |reader| person.caller(reader)).await?;
+                let is_first =
+                    self.store.spend(call, &once, Spender::Named(&owner), |reader| person.caller(reader)).await?;
                 is_first.then_some(screen).ok_or(pushed::UNUSABLE)
             }
             Route::Visit(upstream) => self.visit(call, browser, request, &upstream).await,
@@ -108,7 +109,7 @@ fn next(
     progress: Progress,
 ) -> Result<Route, Error> {
     let Authorization { request, client, scopes, tenant: tenant_id, .. } = authorization;
-    let object = |objection| Ok(Route::Show(request.object(reader.settings, objection)));
+    let object = |objection| request.object(reader, objection).map(Route::Show);
     let person = browser.person(reader, tenant_id);
     let person = match progress {
         Progress::Arrived => person.filter(|person| will_do(reader, authorization, person)),
@@ -202,7 +203,7 @@ fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization
         offered.filter(|provider| request.get("provider").is_none_or(|id| id == provider.id)).collect();
     Ok(match offered[..] {
         [] if !local && request.get("provider").is_some() => {
-            Route::Show(request.object(reader.settings, ("invalid_request", "there is no such provider")))
+            Route::Show(request.object(reader, ("invalid_request", "there is no such provider"))?)
         }
         [] => Route::Show(sign_in_form(
             reader,

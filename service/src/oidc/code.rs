@@ -90,9 +90,7 @@ impl Code {
         client: AuthenticatedClient<'a>,
         kind: SessionKind,
     ) -> Result<(SessionDetails, AuthenticatedClient<'a>, u64), Error> {
-        if self.expires_at_ms <= reader.now.0 {
-            return Err(EXPIRED);
-        }
+        self.require_unexpired(reader)?;
         if !self.audience.iter().all(|name| reader.view.may_address(&client, name))
             || !self.scope.split_terminator(' ').all(|scope| reader.view.allows_scope(&client, scope))
         {
@@ -115,6 +113,10 @@ impl Code {
             ..SessionDetails::default()
         };
         Ok((details, client, auth_time(&parent).min(reader.now.seconds())))
+    }
+
+    pub fn require_unexpired(&self, reader: &Reader<'_>) -> Result<(), Error> {
+        (reader.now.0 < self.expires_at_ms).then_some(()).ok_or(EXPIRED)
     }
 
     /// Why the state machine would not open a code's session.

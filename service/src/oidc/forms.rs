@@ -89,7 +89,9 @@ impl CodeFlow {
             return self.decide_device(call, &person, &request, decision).await;
         }
         if decision == Consent::Deny {
-            return Ok(request.object(self.store.settings(), ("access_denied", "the person did not consent")).into());
+            return Ok(request
+                .turn_down(self.store.settings(), ("access_denied", "the person did not consent"))
+                .into());
         }
         self.store.act(call, &person, "client", |_| Ok(command::Kind::GiveConsent(consent.clone()))).await?;
         self.advance(call, browser, &request, Progress::Consented(session)).await.map(NextStep::from)

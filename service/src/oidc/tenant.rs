@@ -70,7 +70,7 @@ fn find(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_
     }
     let mut fitting = browser.people_of(reader, client);
     fitting.retain(|person| will_do(reader, authorization, person));
-    let object = |objection| Ok(Finding::Show(request.object(reader.settings, objection)));
+    let object = |objection| request.object(reader, objection).map(Finding::Show);
     match fitting.as_slice() {
         [person] => Ok(Finding::Tenant(person.tenant.clone())),
         [_, _, ..] if request.prompts("none") => {

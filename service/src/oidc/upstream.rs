@@ -107,31 +107,26 @@ impl CodeFlow {
         self.federation.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
         let refused =
             |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "upstream", None, Some(error));
+        let object = |objection| self.store.peek(|reader| request.object(reader, objection)).map(NextStep::from);
         let Some(code) = &callback.code else {
             refused(&Error::InvalidLogin);
             // Any other code is for an admin to put right.
             if let Some(code) = callback.error.as_ref().filter(|code| *code != "access_denied") {
                 upstream.log_refusal(call, code, "a provider refused a sign-in");
             }
-            return Ok(request
-                .object(self.store.settings(), ("access_denied", "the provider did not sign the person in"))
-                .into());
+            return object(("access_denied", "the provider did not sign the person in"));
         };
         let returned_to = self.callback_of(&request, &upstream.provider);
         let redeemed = self.federation.redeem(call, &upstream, code, &returned_to, &verifier, &nonce).await;
         let (mut identity, tokens) = match redeemed.inspect_err(refused) {
-            Err(Error::Denied { code: "not_linked", detail }) => {
-                return Ok(request.object(self.store.settings(), ("access_denied", detail)).into());
-            }
+            Err(Error::Denied { code: "not_linked", detail }) => return object(("access_denied", detail)),
             redeemed => redeemed?,
         };
         if let Some(user) = callback.user.as_ref().filter(|_| upstream.provider.options().form_post) {
             identity.name_from(user);
         }
         if !is_recent(&request, identity.authenticated_at_s, began_s) {
-            return Ok(request
-                .object(self.store.settings(), ("login_required", "the provider did not check the person again"))
-                .into());
+            return object(("login_required", "the provider did not check the person again"));
         }
         let user = self
             .federation
@@ -140,12 +135,8 @@ impl CodeFlow {
             .and_then(|user| if user.locked { Err(Error::Locked) } else { Ok(user) });
         let user = match user.inspect_err(refused) {
             Ok(user) => user,
-            Err(Error::Locked) => {
-                return Ok(request.object(self.store.settings(), ("access_denied", "the account is locked")).into());
-            }
-            Err(Error::Denied { code: "not_linked", detail }) => {
-                return Ok(request.object(self.store.settings(), ("access_denied", detail)).into());
-            }
+            Err(Error::Locked) => return object(("access_denied", "the account is locked")),
+            Err(Error::Denied { code: "not_linked", detail }) => return object(("access_denied", detail)),
             Err(error) => return Err(error),
         };
         let proof = Proof::Upstream {

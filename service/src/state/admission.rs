@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{Caller, ChangeUser, OpenSession, Profile, PutClient, caller, command};
+use quorate_domain::model::{Caller, ChangeUser, Client, OpenSession, Profile, PutClient, caller, command};
 use quorate_domain::{Session, SessionId};
 use quorate_raft::{Claim, Priority, Share};
 
@@ -52,6 +52,9 @@ impl<'a> Payer<'a> {
                 command::Kind::StartDevice(_) if reader.view.client(&client.id).is_none_or(|it| it.public) => {
                     Self::Other(Party::Strangers)
                 }
+                command::Kind::Spend(_) if reader.view.client(&client.id).is_none_or(Client::is_untried) => {
+                    Self::Other(Party::Strangers)
+                }
                 command::Kind::OpenSession(OpenSession { details: Some(details), .. }) => named(&details.tenant),
                 command::Kind::OpenSession(open) => of_session(&open.id),
                 command::Kind::Refresh(refresh) => of_session(&refresh.session_id),
@@ -90,8 +93,6 @@ pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
             let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
             edit.password.is_none() && !old.zip(edit.profile.as_ref()).is_some_and(|(old, new)| only_demotes(old, new))
         }
-        // It may come before a revocation, and what it does come before is counted.
-        command::Kind::Spend(_) => false,
         // Both may be replays, which end their sessions.
         command::Kind::OpenSession(open) => open.details.is_some(),
         command::Kind::Refresh(refresh) => {
@@ -122,6 +123,7 @@ fn priority_of(command: &command::Kind) -> Priority {
     use command::Kind::*;
     match command {
         EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) | RevokeApiKey(_) => Priority::Urgent,
+        Spend(spend) if spend.urgent => Priority::Urgent,
         DeleteClient(_) | SuspendTenant(_) | DeleteTenant(_) | DeleteProvider(_) | DeleteLink(_) | DeletePolicy(_) => {
             Priority::Urgent
         }

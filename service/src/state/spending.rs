@@ -14,6 +14,14 @@ pub(crate) struct SingleUse<'a> {
     pub expires_at: Timestamp,
 }
 
+/// Whose allowance a spending takes.
+#[derive(Clone, Copy)]
+pub(crate) enum Spender<'a> {
+    Named(&'a str),
+    /// It is about to revoke, so its write goes first, meets no quota, and has an allowance that nothing else can use up.
+    Revoking(&'a str),
+}
+
 impl SingleUse<'_> {
     pub fn is_spent(&self, reader: &Reader<'_>) -> Result<bool, Error> {
         Ok(reader.view.is_spent(&self.id(reader)?))
@@ -25,13 +33,13 @@ impl SingleUse<'_> {
 }
 
 impl Store {
-    /// Returns false if it has been spent before, or has expired. Each `owner` may have only so many at once, and `caller`
+    /// Returns false if it has been spent before, or has expired. Each `spender` may have only so many at once, and `caller`
     /// says whose turn the write takes.
     pub async fn spend(
         &self,
         call: &Call,
         thing: &SingleUse<'_>,
-        owner: &str,
+        spender: Spender<'_>,
         caller: impl Fn(&Reader<'_>) -> Result<Option<Caller>, Error> + Sync,
     ) -> Result<bool, Error> {
         let id = self.peek(|reader| thing.id(reader))?;
@@ -39,7 +47,11 @@ impl Store {
         if self.peek(|reader| reader.view.is_spent(&id)) {
             return Ok(false);
         }
-        let spend = Spend { id, owner: format!("{} {owner}", thing.name[0]), expires_at_ms: thing.expires_at.0 };
+        let (owner, urgent) = match spender {
+            Spender::Named(name) => (format!("{} {name}", thing.name[0]), false),
+            Spender::Revoking(name) => (format!("revocation {name}"), true),
+        };
+        let spend = Spend { id, owner, expires_at_ms: thing.expires_at.0, urgent };
         let prepare = |reader: &Reader<'_>| {
             Ok(Proposal { caller: caller(reader)?, command: command::Kind::Spend(spend.clone()), keep: () })
         };

@@ -180,10 +180,13 @@ pub(super) fn id_claim(text: &str, numeric: bool) -> UserId {
 impl Draft<'_> {
     /// A shared client can make `sub` `TENANT/ID`. A guest's own client must not get the like for a shared name.
     fn could_pass_for_another_tenants(&self) -> bool {
-        let (tenant, start) = (self.client.tenant, self.subject.split_once('/').map(|(start, _)| start));
-        let is_guests_own = !self.shares.is_empty() && (*self.client).tenant == tenant;
-        is_guests_own && start.is_some_and(|start| start != tenant && is_slug(start))
+        let is_guests_own = !self.shares.is_empty() && (*self.client).tenant == self.client.tenant;
+        is_guests_own && looks_qualified_by_another(self.subject, self.client.tenant)
     }
+}
+
+pub(super) fn looks_qualified_by_another(subject: &str, tenant: &str) -> bool {
+    subject.split_once('/').is_some_and(|(start, _)| start != tenant && is_slug(start))
 }
 
 impl Signer {

@@ -41,7 +41,7 @@ impl Revoker {
             },
             false => None,
         };
-        let credentials = &*self.assertions.check(call, recorded.as_ref().unwrap_or(credentials)).await?;
+        let credentials = &*self.assertions.check_to_revoke(call, recorded.as_ref().unwrap_or(credentials)).await?;
         // Only a failure on state that has passed the barrier is returned, so a node that lags cannot miss the token.
         let written = self.store.write(call, |reader| self.prepare(reader, credentials, token));
         let origin = match written.await {

@@ -99,6 +99,10 @@ impl Verified {
         self.binding.as_deref().is_none_or(|bound| Some(bound) == thumbprint)
     }
 
+    pub(super) fn is_bound(&self) -> bool {
+        self.binding.is_some() || self.dpop_key.is_some()
+    }
+
     /// A delegated token has none: it acts for a session, and cannot act on it.
     pub(super) fn session(&self) -> Option<SessionId> {
         if let Origin::Session(id) = self.token.origin { Some(id) } else { None }

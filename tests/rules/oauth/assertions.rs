@@ -130,6 +130,8 @@ async fn keys_that_could_not_work_or_are_not_public_are_refused() {
     for (changes, cause) in [
         (json!({ "jwks": { "keys": [with(key.jwk(), json!({ "d": "c2VjcmV0" }))] } }), "no private part"),
         (json!({ "jwks": { "keys": [{ "kty": "oct", "k": "c2VjcmV0" }] } }), "public key"),
+        (json!({ "jwks": { "keys": [{ "kty": "RSA", "n": "AQAB", "e": "AQAB" }] } }), "can sign"),
+        (json!({ "jwks": { "keys": [with(key.jwk(), json!({ "crv": "secp256k1" }))] } }), "can sign"),
         (json!({ "jwks": key.jwk() }), "\"keys\""),
         (json!({ "jwks": key.jwks(), "jwks_uri": "https://robot.test/keys" }), "beside jwks_uri"),
         (json!({ "jwks_uri": "http://10.0.0.1/keys" }), "public address"),
@@ -141,4 +143,21 @@ async fn keys_that_could_not_work_or_are_not_public_are_refused() {
         assert_names(&reply, 400, cause);
         assert!(!reply.text.contains("c2VjcmV0"));
     }
+}
+
+#[tokio::test]
+async fn assertions_count_as_the_tenants_writes_but_one_that_comes_with_a_revocation_does_not() {
+    let cluster = one_node().start().await;
+    let (node, default, key) = (cluster.node(0), Tenant::named(&cluster, "default").await, SigningKey::generate());
+    default.post("/clients", robot(json!({ "jwks": key.jwks() }))).await.expect(201);
+    default.patch("", json!({ "quotas": { "writes_per_second": 1 } })).await.expect(200);
+    let ask = || asserting(node, "robot", &key.assertion("robot", json!({}))).send();
+
+    let reply = ask().await.expect(200);
+    ask().await.expect_oauth_error(429, "quota_exceeded");
+
+    let (assertion, token) = (key.assertion("robot", json!({})), text(&reply["access_token"]));
+    let form = [("client_assertion_type", JWT_BEARER), ("client_assertion", &assertion), ("token", token)];
+    node.post("/oauth/revoke").form(&form).send().await.expect(200);
+    cluster.assert_revoked_everywhere(token).await;
 }

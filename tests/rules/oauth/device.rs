@@ -75,7 +75,7 @@ async fn a_device_is_told_to_slow_down_that_it_was_denied_or_that_its_time_is_up
 }
 
 #[tokio::test]
-async fn guessing_user_codes_is_slowed_and_a_code_of_ones_own_buys_no_more_guesses() {
+async fn guessing_user_codes_is_slowed_and_a_code_of_ones_own_buys_few_more_guesses() {
     let site = Site::start(one_node()).await;
     let (cli, browser) = signed_in(&site).await;
     let own = Device::start(&cli, json!({})).await;

@@ -56,6 +56,8 @@ async fn a_token_that_is_misdirected_stale_or_badly_signed_is_refused() {
         ("not yet valid", upstream.token(kim(json!({ "nbf": now() + 600, "exp": now() + 900 })))),
         ("no subject", upstream.token(kim(json!({ "sub": null })))),
         ("an empty subject", upstream.token(kim(json!({ "sub": "" })))),
+        ("delegated at another Quorate", upstream.token(kim(json!({ "quorate_chain": [{ "jti": "a", "exp": 1 }] })))),
+        ("bound there", upstream.token(kim(json!({ "token_type": "access_token", "cnf": { "jkt": "a" } })))),
         ("alg none", unsigned(&good)),
         ("altered", forged(&good, json!({ "sub": "up-ada" }))),
         ("an unknown key", upstream.es256_token("unknown", kim(json!({})))),

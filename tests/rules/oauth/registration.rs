@@ -5,6 +5,8 @@ use std::time::Duration;
 use quorate_actors::clock;
 use quorate_actors::openid::{ADA, App, CALLBACK, EXCHANGE, SIGNED_OUT, Site, Tenant, text, with};
 use quorate_actors::programs::{DEVICE, Device};
+use quorate_actors::signing::{SigningKey, asserting};
+use quorate_actors::tenant::assert_names;
 use quorate_harness::{Request, assert_members, refused};
 use serde_json::{Value, json};
 
@@ -48,6 +50,8 @@ async fn it_is_off_until_a_tenant_asks_for_it_and_then_only_for_that_tenant() {
     let acme = open_tenant(&site, "acme", MCP).await;
 
     assert_eq!(offered().await, [true, true]);
+    let mistyped = acme.patch("", json!({ "settings": { "client_registration": true } })).await;
+    assert_names(&mistyped, 400, "settings.client_registration");
     for query in ["", "?tenant=default", "?tenant=nobody"] {
         registering(&site, query, json!({})).send().await.expect_oauth_error(403, "access_denied");
     }
@@ -103,6 +107,7 @@ async fn a_stranger_reaches_no_other_api_and_sends_nobody_anywhere_unasked() {
         assert_eq!(browser.open(&on_loopback).await.error(), "invalid_target");
     }
     browser.open(&agent.authorize(json!({ "prompt": "none" }))).await.assert_dead_end();
+    browser.open(&agent.authorize(json!({ "provider": "made-up" }))).await.assert_dead_end();
     browser.open(&agent.logout(json!({ "post_logout_redirect_uri": CALLBACK }))).await.assert_dead_end();
     // A parser has added the slash.
     browser.open(&agent.authorize(json!({ "resource": "https://tools.test/" }))).await.assert_asks_for("password");
@@ -225,13 +230,17 @@ async fn strangers_are_limited_displace_only_the_unused_and_are_swept() {
 }
 
 #[tokio::test]
-async fn an_address_may_register_only_so_often() {
-    let cluster = one_node().flag("--callback-limit", 2).start().await;
-    let open = json!({ "settings": { "client_registration": "open" } });
-    cluster.node(0).patch("/v1/tenants/default").bearer(cluster.operator().await).json(open).send().await.expect(200);
-    let metadata = json!({ "grant_types": [DEVICE] });
+async fn an_address_may_register_and_spend_the_assertions_of_untried_clients_only_so_often() {
+    let (cluster, key) = (one_node().flag("--callback-limit", 3).start().await, SigningKey::generate());
+    let (node, open) = (cluster.node(0), json!({ "settings": { "client_registration": "open" } }));
+    node.patch("/v1/tenants/default").bearer(cluster.operator().await).json(open).send().await.expect(200);
+    let metadata =
+        json!({ "grant_types": [DEVICE], "token_endpoint_auth_method": "private_key_jwt", "jwks": key.jwks() });
+    let reply = node.post("/oauth/register").json(&metadata).send().await.expect(201);
+    let id = text(&reply["client_id"]);
 
-    for status in [201, 201, 429] {
-        cluster.node(0).post("/oauth/register").json(&metadata).send().await.expect(status);
+    for (status, error) in [(400, "unauthorized_client"), (400, "unauthorized_client"), (429, "rate_limited")] {
+        asserting(node, id, &key.assertion(id, json!({}))).send().await.expect_oauth_error(status, error);
     }
+    node.post("/oauth/register").json(&metadata).send().await.expect(429);
 }

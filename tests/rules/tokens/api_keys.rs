@@ -7,10 +7,11 @@ use quorate_actors::impersonation;
 use quorate_actors::openid::{self, ADA, Site};
 use quorate_actors::operator::{column, text, time};
 use quorate_actors::policies::{check, may, policy};
-use quorate_actors::programs::ApiKey;
-use quorate_actors::sharing::share_api;
+use quorate_actors::programs::{ApiKey, Device, command_line};
+use quorate_actors::sharing::{API, share_api};
+use quorate_actors::signing::SigningKey;
 use quorate_actors::tenant::{Tenant, assert_names, assert_refused, items};
-use quorate_harness::{Credentials, assert_members, eventually, refused};
+use quorate_harness::{Credentials, ISSUER, assert_members, eventually, refused};
 use serde_json::json;
 
 use crate::blueprints::with_loopback::one_node;
@@ -116,6 +117,7 @@ async fn a_key_dies_for_good_with_its_user_its_client_its_share_or_its_tenant() 
     for dead in [&locked, &deleted, &robot, &guest] {
         acme.assert_revoked(&dead.key).await;
     }
+    assert_eq!(acme.get(&format!("/api-keys/{}", guest.id)).await.expect(200)["status"], "revoked");
     acme.assert_valid(&spared.key).await;
     acme.act("/suspend").await.expect(200);
     acme.act("/resume").await.expect(200);
@@ -167,7 +169,14 @@ async fn a_key_expires_and_its_last_use_is_written_at_most_once_in_a_quarter_of_
         (refused("expired"), &json!("expired"))
     );
     node.post("/v1/admin/sweep").bearer(cluster.operator().await).send().await.expect(200);
-    assert!(default.list("/api-keys").await.is_empty() && node.validate(&busy.key).await.is_err());
+    assert_eq!(node.validate(&busy.key).await, refused("expired"));
+
+    // The expired make room for an owner's hundred.
+    for _ in 0..100 {
+        of_app().await;
+    }
+    assert_eq!(node.validate(&busy.key).await, refused("revoked"));
+    default.post("/api-keys", json!({ "name": "One more", "client_id": "app" })).await.expect_problem(409);
 }
 
 #[tokio::test]
@@ -206,22 +215,74 @@ async fn people_manage_their_own_keys_and_nobody_elses() {
     cluster.assert_revoked_everywhere(&own.key).await;
 }
 
+fn with_own_keys(fields: serde_json::Value) -> serde_json::Value {
+    openid::with(fields, json!({ "scopes": ["openid", "email", "profile", "api_keys"] }))
+}
+
 #[tokio::test]
 async fn an_applications_token_makes_a_key_only_if_the_application_is_trusted_and_for_no_more_than_it_has() {
     let site = Site::start(one_node()).await;
     let (acme, browser) = (site.tenant("acme").await, site.browser());
-    let (web, guest) = (acme.app("web", json!({})).await, acme.app("guest", json!({ "require_consent": true })).await);
-    let own = browser.sign_in(&web, ADA).await.access_token;
-    let consent = browser.open(&guest.authorize(json!({}))).await;
+    let web = acme.app("web", with_own_keys(json!({}))).await;
+    let guest = acme.app("guest", with_own_keys(json!({ "require_consent": true }))).await;
+    let unasked = browser.sign_in(&web, ADA).await.access_token;
+    let own = web.redeem(&browser.open(&web.authorize(json!({ "scope": null }))).await).await.access_token;
+    let consent = browser.open(&guest.authorize(json!({ "scope": null }))).await;
     let third_party = guest.redeem(&browser.submit(&consent, &[("decision", "allow")]).await).await.access_token;
     let create = |token: &str, fields| site.node(0).post("/v1/me/api-keys").bearer(token).json(fields).send();
 
+    assert_names(&create(&unasked, json!({ "name": "Mine" })).await, 403, "api_keys");
+    site.node(0).get("/v1/me/api-keys").bearer(&unasked).send().await.expect_problem(403);
     create(&third_party, json!({ "name": "Mine" })).await.expect_problem(403);
     create(&own, json!({ "name": "Mine", "audience": "guest" })).await.expect_problem(400);
     let made = create(&own, json!({ "name": "Mine", "scope": "email" })).await.expect(201);
 
     assert_members(&made, json!({ "audience": ["web"], "scope": "email" }));
     web.validate(text(&made["key"])).await.unwrap();
+}
+
+#[tokio::test]
+async fn no_key_sheds_a_binding_a_limit_on_claims_or_the_risk_of_a_devices_code() {
+    let (site, key) = (Site::start(one_node()).await, SigningKey::generate());
+    let (node, acme, browser) = (site.node(0), site.tenant("acme").await, site.browser());
+    let web = acme.app("web", with_own_keys(json!({}))).await;
+    let shy = acme.app("shy", with_own_keys(json!({ "claims_follow_scope": true }))).await;
+    let (cli, path) = (acme.public_app("cli", with_own_keys(command_line())).await, "/v1/me/api-keys");
+    let form = browser.open(&shy.authorize(json!({ "scope": null }))).await;
+    let limited = shy.redeem(&browser.enter(&form, ADA).await).await.access_token;
+    let device = Device::start(&cli, json!({})).await;
+    device.decide(&browser, "allow").await;
+    let code = browser.open(&web.authorize(json!({ "scope": null }))).await.code();
+    let bound = key.binding(node, web.redemption(&code, json!({}))).await.expect(200);
+    let bound = text(&bound["access_token"]);
+    let proof = key.proof("POST", &format!("{ISSUER}{path}"), Some(bound), json!({}));
+
+    for request in [
+        node.post(path).bearer(&limited),
+        node.post(path).bearer(text(&device.poll().await.unwrap()["access_token"])),
+        node.post(path).header("authorization", &format!("DPoP {bound}")).header("dpop", &proof),
+    ] {
+        assert_names(&request.json(json!({ "name": "Mine" })).send().await, 403, "a key cannot be made");
+    }
+    acme.app("strict", json!({ "dpop_bound_access_tokens": true })).await;
+    assert_names(&acme.post("/api-keys", json!({ "name": "Key", "client_id": "strict" })).await, 400, "bound");
+}
+
+#[tokio::test]
+async fn a_guests_key_cannot_pass_for_another_tenants_user() {
+    let cluster = one_node().start().await;
+    let globex = Tenant::create(&cluster, "globex").await;
+    share_api(&cluster, API, json!("*")).await.expect(200);
+    globex.patch("/clients/quorate:globex", json!({ "token_profile": { "sub": "email" } })).await.expect(200);
+    globex.add_user("eve").await;
+    let key = globex.add_api_key(json!({ "user_id": "eve", "audience": API })).await.key;
+    let validate =
+        async || cluster.node(0).validate_with(json!({ "token": key, "audience": API, "tenant": "*" })).await;
+    assert_members(&validate().await.unwrap(), json!({ "sub": "eve@example.com", "policy_omitted": true }));
+
+    globex.patch("/users/eve", json!({ "email": "acme/ada@example.com" })).await.expect(200);
+
+    assert_eq!(validate().await, refused("revoked"));
 }
 
 #[tokio::test]

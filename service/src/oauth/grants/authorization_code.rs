@@ -8,7 +8,7 @@ use super::sign_in::open_signed_in;
 use crate::base::{Call, Error, Secret};
 use crate::oidc::{Code, challenge_of};
 use crate::state::{Proposal, Reader, Store};
-use crate::tenancy::{ClientAuth, ClientCredentials};
+use crate::tenancy::{AuthenticatedClient, ClientAuth, ClientCredentials};
 use crate::tokens::{Signer, Tokens};
 
 #[derive(Debug)]
@@ -70,20 +70,8 @@ impl AuthorizationCodeHandler {
         grant: &CodeGrant,
     ) -> Result<Proposal<(SessionId, Option<Tokens>)>, Error> {
         let client = self.client_auth.identify(reader, credentials)?.with_grant(GrantType::AuthorizationCode)?;
-        let code = open(reader, &client, grant)?;
+        let code = check(reader, &client, grant)?;
         let (id, expires_at_ms) = (code.session, code.expires_at_ms);
-        // RFC 7636 §4.6. A verifier without a challenge is refused too, or PKCE could be stripped (RFC 9700 §4.8).
-        let long_enough =
-            grant.code_verifier.as_ref().is_none_or(|verifier| (43..=128).contains(&verifier.expose().len()));
-        if !long_enough || grant.code_verifier.as_ref().map(challenge_of) != code.challenge {
-            return Err(Error::InvalidGrant(
-                "the code_verifier does not match the code_challenge, or has not 43 to 128 characters",
-            ));
-        }
-        // RFC 9449 §10
-        if code.dpop_key.as_deref().is_some_and(|key| Some(key) != client.dpop_key()) {
-            return Err(Error::InvalidGrant("the code is bound to a key (dpop_jkt), and needs a DPoP proof by it"));
-        }
         let propose = |command: OpenSession, tokens| {
             let command =
                 command::Kind::OpenSession(OpenSession { code_expires_at_ms: Some(expires_at_ms), ..command });
@@ -100,7 +88,27 @@ impl AuthorizationCodeHandler {
     }
 }
 
-pub(super) fn open(reader: &Reader<'_>, client: &Client, grant: &CodeGrant) -> Result<Code, Error> {
+/// The code, if this request may spend it, or replay it.
+pub(super) fn check(reader: &Reader<'_>, client: &AuthenticatedClient<'_>, grant: &CodeGrant) -> Result<Code, Error> {
+    let code = open(reader, client, grant)?;
+    // RFC 7636 §4.6. A verifier without a challenge is refused too, or PKCE could be stripped (RFC 9700 §4.8).
+    let long_enough = grant.code_verifier.as_ref().is_none_or(|verifier| (43..=128).contains(&verifier.expose().len()));
+    if !long_enough || grant.code_verifier.as_ref().map(challenge_of) != code.challenge {
+        return Err(Error::InvalidGrant(
+            "the code_verifier does not match the code_challenge, or has not 43 to 128 characters",
+        ));
+    }
+    // RFC 9449 §10
+    if code.dpop_key.as_deref().is_some_and(|key| Some(key) != client.dpop_key()) {
+        return Err(Error::InvalidGrant("the code is bound to a key (dpop_jkt), and needs a DPoP proof by it"));
+    }
+    if reader.view.session(code.session).is_none() {
+        code.require_unexpired(reader)?;
+    }
+    Ok(code)
+}
+
+fn open(reader: &Reader<'_>, client: &Client, grant: &CodeGrant) -> Result<Code, Error> {
     let open = |redirect_uri| Code::open(reader, client, redirect_uri, &grant.code);
     match &grant.redirect_uri {
         // RFC 6749 §4.1.3

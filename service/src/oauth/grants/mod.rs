@@ -151,7 +151,7 @@ impl TokenEndpoint {
     ) -> Result<Option<Caller>, Error> {
         let client = self.client_auth.identify(reader, credentials)?;
         match grant {
-            Grant::AuthorizationCode(grant) => drop(authorization_code::open(reader, &client, grant)?),
+            Grant::AuthorizationCode(grant) => drop(authorization_code::check(reader, &client, grant)?),
             Grant::RefreshToken(grant) => {
                 let token = RefreshToken::parse(grant.refresh_token.expose()).ok_or(UNKNOWN_REFRESH_TOKEN)?;
                 check_standing(&token.own_session(reader, client)?.ok_or(UNKNOWN_REFRESH_TOKEN)?, client)?;

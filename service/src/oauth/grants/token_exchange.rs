@@ -25,7 +25,9 @@ pub(super) const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
 /// Room for a person who has thousands of groups.
 const MAX_TOKEN_BYTES: usize = 256 << 10;
 
-const UNTRUSTED: Error = Error::InvalidGrant("the tenant trusts no provider for this token");
+const UNTRUSTED: Error = Error::InvalidGrant(
+    "the tenant trusts no provider for this token, and it is no access token or API key of this cluster's",
+);
 
 #[derive(Debug, Default)]
 pub struct Exchange {
@@ -138,6 +140,14 @@ impl TokenExchangeHandler {
 
         // Only to choose whose keys to check it with.
         let unverified = Jws::parse(token.expose()).map(|jws| jws.claims);
+        // A tenant may have a cluster of Quorate as a provider, and a session would shed such a token's limits.
+        let is_limited = |claims: &Value| {
+            !claims["quorate_chain"].is_null()
+                || (claims["token_type"] == "access_token" && !claims["cnf"]["jkt"].is_null())
+        };
+        if unverified.as_ref().is_some_and(is_limited) {
+            return Err(Error::InvalidGrant("a delegated token, or one that needs a DPoP proof, opens no session"));
+        }
         let issuer = request.issuer_hint.as_deref().or(unverified.as_ref().and_then(|claims| claims["iss"].as_str()));
         let upstream = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;

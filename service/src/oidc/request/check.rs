@@ -34,20 +34,21 @@ impl AuthorizationRequest {
         &'a self,
         reader: &Reader<'a>,
     ) -> Result<Result<Authorization<'a>, Screen>, Error> {
-        let objection = match self.examine(reader)? {
-            Ok(authorization) => return Ok(Ok(authorization)),
-            Err(objection) => objection,
-        };
-        // RFC 9700 §4.11.2: a stranger could have anyone sent anywhere, before they have seen a page.
-        let is_local =
-            self.get("redirect_uri").and_then(|uri| Url::parse(uri).ok()).is_some_and(|url| is_loopback(&url));
-        if self.client(reader).is_some_and(|client| client.registration.is_some()) && !is_local {
-            return Err(Error::Invalid(format!(
-                "the application's request is refused: {} ({})",
-                objection.1, objection.0
-            )));
+        match self.examine(reader)? {
+            Ok(authorization) => Ok(Ok(authorization)),
+            Err(objection) => self.object(reader, objection).map(Err),
         }
-        Ok(Err(self.object(reader.settings, objection)))
+    }
+
+    /// Tells the client why the request ends before the person has decided. One that registered itself is told only on
+    /// loopback, or a stranger could have anyone sent anywhere, before they have seen a page (RFC 9700 §4.11.2).
+    pub(in crate::oidc) fn object(&self, reader: &Reader<'_>, objection: Objection) -> Result<Screen, Error> {
+        let is_local = self.get("redirect_uri").is_none_or(|uri| Url::parse(uri).is_ok_and(|url| is_loopback(&url)));
+        if self.client(reader).is_none_or(|client| client.registration.is_some()) && !is_local {
+            let (code, description) = objection;
+            return Err(Error::Invalid(format!("the application's request is refused: {description} ({code})")));
+        }
+        Ok(self.turn_down(reader.settings, objection))
     }
 
     /// For a client that has brought the request itself, and is told itself what is wrong.

@@ -177,7 +177,7 @@ impl AuthorizationRequest {
         self.get("prompt").is_some_and(|prompts| has_word(prompts, prompt))
     }
 
-    pub(super) fn object(&self, settings: &Settings, (error, description): Objection) -> Screen {
+    pub(super) fn turn_down(&self, settings: &Settings, (error, description): Objection) -> Screen {
         if self.device().is_some() {
             return Screen::UserCode {
                 typed: Secret::default(),

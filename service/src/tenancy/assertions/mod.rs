@@ -14,14 +14,15 @@ use quorate_domain::model::{Client, KeySet, Workload};
 use quorate_raft::Consistency;
 use serde_json::Value;
 
+use super::Limits;
 use super::client_auth::ClientAuth;
 use super::credentials::{ClientCredentials, Proven};
 use crate::base::claims::{seconds, strings};
 use crate::base::jws::Jws;
 use crate::base::{Call, Error};
-use crate::infra::{Activity, AuditEvent, Documents, Outbound, Publisher, Redirects};
+use crate::infra::{Activity, AuditEvent, Documents, Limit, Outbound, Publisher, Redirects};
 use crate::settings::Settings;
-use crate::state::{SingleUse, Store};
+use crate::state::{SingleUse, Spender, Store};
 
 pub(super) use self::workload::check_subject;
 
@@ -42,22 +43,37 @@ const ENDPOINTS: [&str; 7] = [
     "/oauth/introspect",
 ];
 
+/// What a client authenticates for.
+#[derive(Clone, Copy)]
+enum Act {
+    Revocation,
+    Other,
+}
+
 /// Checks clients' assertions.
 #[derive(Clone)]
 pub(crate) struct Assertions {
     store: Store,
     client_auth: ClientAuth,
+    limits: Limits,
     activity: Activity,
     of_clients: Arc<Documents>,
     of_strangers: Arc<Documents>,
 }
 
 impl Assertions {
-    pub fn new(store: &Store, client_auth: &ClientAuth, activity: &Activity, outbound: &Arc<Outbound>) -> Self {
+    pub fn new(
+        store: &Store,
+        client_auth: &ClientAuth,
+        limits: &Limits,
+        activity: &Activity,
+        outbound: &Arc<Outbound>,
+    ) -> Self {
         let documents = |publisher| Arc::new(Documents::new(outbound, store.clock(), publisher));
         Self {
             store: store.clone(),
             client_auth: client_auth.clone(),
+            limits: limits.clone(),
             activity: activity.clone(),
             of_clients: documents(Publisher::Client),
             of_strangers: documents(Publisher::Stranger),
@@ -70,15 +86,34 @@ impl Assertions {
         call: &Call,
         credentials: &'a ClientCredentials,
     ) -> Result<Cow<'a, ClientCredentials>, Error> {
+        self.check_before(Act::Other, call, credentials).await
+    }
+
+    /// The same for a revocation, which neither load nor a quota may hold up.
+    pub async fn check_to_revoke<'a>(
+        &self,
+        call: &Call,
+        credentials: &'a ClientCredentials,
+    ) -> Result<Cow<'a, ClientCredentials>, Error> {
+        self.check_before(Act::Revocation, call, credentials).await
+    }
+
+    async fn check_before<'a>(
+        &self,
+        act: Act,
+        call: &Call,
+        credentials: &'a ClientCredentials,
+    ) -> Result<Cow<'a, ClientCredentials>, Error> {
         match credentials.assertion() {
             // Boxed, so that clients with secrets do not carry the room for its outbound calls.
-            Some(assertion) => Box::pin(self.prove(call, credentials, assertion)).await.map(Cow::Owned),
+            Some(assertion) => Box::pin(self.prove(act, call, credentials, assertion)).await.map(Cow::Owned),
             None => Ok(Cow::Borrowed(credentials)),
         }
     }
 
     async fn prove(
         &self,
+        act: Act,
         call: &Call,
         credentials: &ClientCredentials,
         assertion: &str,
@@ -115,12 +150,19 @@ impl Assertions {
         // By the id that it goes by, which is all that the assertion says of whom it is from.
         let once =
             SingleUse { name: ["assertion", client.public_id(), jti], expires_at: Timestamp::from_seconds(expires_s) };
-        // Strangers can make any number of clients, so those that nobody has signed in to share one allowance.
-        let is_untried = client.registration.is_some_and(|registration| !registration.used);
-        let owner = if is_untried { format!("strangers in {}", client.tenant) } else { client.id.clone() };
+        let strangers = format!("strangers in {}", client.tenant);
+        let spender = match act {
+            // Strangers can make any number of such clients, so all share one allowance, which no one address can use up.
+            _ if client.is_untried() => {
+                self.limits.limit_address(call, Limit::Callback).await?;
+                Spender::Named(&strangers)
+            }
+            Act::Revocation if client.registration.is_none() => Spender::Revoking(&client.id),
+            Act::Revocation | Act::Other => Spender::Named(&client.id),
+        };
         let spent = self
             .store
-            .spend(call, &once, &owner, |reader| Ok(self.client_auth.identify(reader, &credentials)?.caller()));
+            .spend(call, &once, spender, |reader| Ok(self.client_auth.identify(reader, &credentials)?.caller()));
         demand(spent.await?, "it has been used before")?;
         Ok(credentials)
     }

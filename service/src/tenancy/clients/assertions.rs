@@ -98,6 +98,8 @@ pub(in crate::tenancy) fn key_set(
         let rule = "be an RSA, EC or OKP public key, with no private part";
         require(&format!("{field}.keys[{at}]"), PublicKey::of(key).is_some(), rule)?;
     }
+    let rule = "have a key that can sign: RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519";
+    require(&field, keys.iter().filter_map(PublicKey::of).any(|key| key.could_sign()), rule)?;
     Ok(Some(KeySet { jwks_json, ..KeySet::default() }))
 }
 

@@ -123,7 +123,7 @@ impl Metadata {
 pub(super) fn unusable(error: Error) -> Error {
     let Error::Invalid(detail) = error else { return error };
     let code = if detail.starts_with("redirect_uris") { "invalid_redirect_uri" } else { "invalid_client_metadata" };
-    Error::Protocol { code, detail }
+    Error::Protocol { code, detail: if detail.starts_with("name:") { format!("client_{detail}") } else { detail } }
 }
 
 impl Registered {

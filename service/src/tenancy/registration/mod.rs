@@ -88,7 +88,7 @@ impl SelfRegistration {
             self.limits.limit_address(call, Limit::Callback).await?;
         }
         let document = match self.documents.get(call, tenant, url, Redirects::Nowhere).await {
-            Ok(Value::Null) => return Err(invalid("is not a JSON object of at most 16 KiB")),
+            Ok(Value::Null) => return Err(invalid("was not found, or is not a JSON object of at most 16 KiB")),
             Err(Error::Upstream(reason)) => return Err(invalid(&format!("could not be fetched: {reason}"))),
             document => document?,
         };

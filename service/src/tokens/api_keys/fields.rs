@@ -1,13 +1,14 @@
 //! An API key's fields as callers give and see them.
 
 use quorate_domain::model::ApiKey;
-use quorate_domain::{Grantee, Timestamp, bearer_of};
+use quorate_domain::{Grantee, bearer_of};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::base::Secret;
 use crate::base::input::given;
 use crate::base::time::rfc3339_ms;
+use crate::state::Reader;
 use crate::tenancy::UserId;
 use crate::tokens::Audience;
 
@@ -40,7 +41,7 @@ pub struct ApiKeyInfo {
     pub client_id: Option<String>,
     pub scope: String,
     pub audience: Vec<String>,
-    /// `active`, or `expired` until it is swept.
+    /// `active`; `expired`, for two weeks; or `revoked`, if a share that it rested on has been taken away.
     pub status: &'static str,
     pub created_at: String,
     /// `operator:NAME` or `user:ID`.
@@ -51,7 +52,16 @@ pub struct ApiKeyInfo {
 }
 
 impl ApiKeyInfo {
-    pub(super) fn new(key: &ApiKey, now: Timestamp) -> Self {
+    pub(super) fn new(reader: &Reader<'_>, key: &ApiKey) -> Self {
+        let status = match reader.view.keeps_its_shares(key) {
+            true if reader.now.0 < key.expires_at_ms => "active",
+            true => "expired",
+            false => "revoked",
+        };
+        Self { status, ..Self::of_new(key) }
+    }
+
+    pub(super) fn of_new(key: &ApiKey) -> Self {
         Self {
             id: hex::encode(&key.id),
             key: None,
@@ -61,7 +71,7 @@ impl ApiKeyInfo {
             client_id: matches!(bearer_of(key), Grantee::Client(_)).then(|| key.client_id.clone()),
             scope: key.scope.clone(),
             audience: key.audience.clone(),
-            status: if now.0 < key.expires_at_ms { "active" } else { "expired" },
+            status: "active",
             created_at: rfc3339_ms(key.created_at_ms),
             created_by: key.created_by.clone(),
             expires_at: rfc3339_ms(key.expires_at_ms),

@@ -8,12 +8,12 @@ mod text;
 mod uses;
 
 use quorate_domain::model::{ApiKey, Caller, Client, CreateApiKey, RevokeApiKey, SessionKind, command, outcome};
-use quorate_domain::{BUILT_IN_PREFIX, Grantee, Timestamp, TokenId, bearer_of};
+use quorate_domain::{BUILT_IN_PREFIX, Grantee, TokenId, bearer_of};
 use quorate_raft::Consistency;
 
 use super::issue::{Audience, choose_audience, choose_scope};
 use super::user_auth::AuthenticatedUser;
-use crate::base::input::{TEXT, WORD, each, is_text, is_word, require};
+use crate::base::input::{TEXT, WORD, each, has_word, is_text, is_word, require};
 use crate::base::{Call, Error, random};
 use crate::infra::{Page, PageRequest};
 use crate::settings::MAX_LIFETIME;
@@ -26,6 +26,7 @@ pub(crate) use self::text::is_api_key;
 pub(crate) use self::uses::ApiKeyUses;
 
 const USUAL_LIFETIME_S: u64 = 90 * 86_400;
+const OWN_KEYS_SCOPE: &str = "api_keys";
 
 /// Who is managing keys, and so which ones.
 #[derive(Debug, Clone, Copy)]
@@ -94,7 +95,7 @@ impl ApiKeys {
             Ok(command::Kind::CreateApiKey(CreateApiKey { key: Some(key), ttl_ms: lifetime_s * 1000 }))
         });
         let outcome::Kind::ApiKey(key) = created.await? else { return Err(Error::WRONG_OUTCOME) };
-        let info = ApiKeyInfo { key: Some(text), ..ApiKeyInfo::new(&key, Timestamp(key.created_at_ms)) };
+        let info = ApiKeyInfo { key: Some(text), ..ApiKeyInfo::of_new(&key) };
         tracing::info!(
             api_key_id = info.id,
             by = key.created_by,
@@ -109,7 +110,7 @@ impl ApiKeys {
             .read(Consistency::Default, |reader| {
                 // The time of its last use is not fenced.
                 reader.view.needs_latest();
-                Ok(ApiKeyInfo::new(by.find(reader, id)?, reader.now))
+                Ok(ApiKeyInfo::new(reader, by.find(reader, id)?))
             })
             .await
     }
@@ -129,7 +130,7 @@ impl ApiKeys {
         self.store
             .read(Consistency::Default, |reader| {
                 let keys = reader.tenant(tenant)?.api_keys(own.or(named), after.clone());
-                let show = |key| ApiKeyInfo::new(key, reader.now);
+                let show = |key| ApiKeyInfo::new(reader, key);
                 page.take(reader.settings.page_sizes(), keys, |key| hex::encode(&key.id), show)
             })
             .await
@@ -153,7 +154,15 @@ impl<'s> ApiKeyScope<'s> {
         match self {
             Self::Tenant(admin) => Ok((admin.tenant(), None)),
             Self::Own(bearer) => {
-                let user = bearer.genuine()?.user.as_ref().ok_or(Error::Forbidden("only a local user has API keys"))?;
+                let person = bearer.genuine()?;
+                let user = person.user.as_ref().ok_or(Error::Forbidden("only a local user has API keys"))?;
+                // Or any API that is sent an application's token could turn it into a key that outlasts it.
+                if person.kind != SessionKind::Login && !has_word(&bearer.token().claim("scope"), OWN_KEYS_SCOPE) {
+                    return Err(Error::Denied {
+                        code: "insufficient_scope",
+                        detail: "an application's token needs the scope api_keys for this",
+                    });
+                }
                 Ok((&user.tenant, Some(Grantee::User(&user.id))))
             }
         }
@@ -180,8 +189,15 @@ impl<'s> ApiKeyScope<'s> {
                 if person.kind == SessionKind::Login {
                     return as_tokens_of(built_in, person.subject.clone());
                 }
-                // An application's token is worth no more than it says.
+                // An application's token is worth no more than it says. A key would shed a binding and show every claim,
+                // and a device's code can be phished.
                 let token = bearer.token();
+                let hides_claims = reader.view.client(token.client_id()).is_none_or(|it| it.claims_follow_scope);
+                if person.kind == SessionKind::Device || token.verified().is_bound() || hides_claims {
+                    return Err(Error::Forbidden(
+                        "a key cannot be made with a device's token, a bound one, or one whose claims follow its scope",
+                    ));
+                }
                 let (held, addressed) = (token.claim("scope"), token.verified().audiences());
                 if let Some(other) = audience.iter().find(|name| !addressed.contains(name)) {
                     return Err(Error::InvalidAudience(other.clone()));
@@ -205,6 +221,8 @@ impl<'s> ApiKeyScope<'s> {
                 let client = crate::tenancy::clients::find_to_change(reader, admin, id)?;
                 let is_own = !client.public && client.registration.is_none() && !id.starts_with(BUILT_IN_PREFIX);
                 require("client_id", is_own, "be that of a confidential client which an admin registered")?;
+                let binds = client.requires_dpop || client.binds_tokens;
+                require("client_id", !binds, "not be that of a client whose tokens must be bound, since a key is not")?;
                 as_tokens_of(client, String::new())
             }
             (Self::Tenant(_), ..) => Err(Error::Invalid("give either user_id or client_id".into())),

@@ -9,8 +9,8 @@ use super::text;
 use crate::base::{Error, Rejection};
 use crate::state::{Purpose, Reader};
 use crate::tokens::Audience;
-use crate::tokens::claims::{access_claims, qualified, subject_of};
-use crate::tokens::issue::{id_claim, text_claims};
+use crate::tokens::claims::{access_claims, qualified, rights_omitted, subject_of};
+use crate::tokens::issue::{id_claim, looks_qualified_by_another, text_claims};
 use crate::tokens::verify::Verified;
 
 /// What it finds may have expired, and holds only for this state.
@@ -45,6 +45,9 @@ fn describe(reader: &Reader<'_>, key: &ApiKey) -> Option<Verified> {
     let subject = match user {
         Some(user) => {
             claims.extend(access_claims(tenant, user, client, &details, SessionId([0; 16])));
+            // Only a check says what its user may do.
+            claims.remove("policy");
+            claims.extend(rights_omitted());
             qualified(subject_of(user, client, &details), client, &details)
         }
         None => {
@@ -52,6 +55,10 @@ fn describe(reader: &Reader<'_>, key: &ApiKey) -> Option<Verified> {
             client.id.as_str().into()
         }
     };
+    // No token would be issued with it, and a user's address can change after the key is made.
+    if !key.shares.is_empty() && looks_qualified_by_another(&subject, &key.tenant) {
+        return None;
+    }
     let (profile, expires_at) = (client.profile(), Timestamp(key.expires_at_ms));
     let shares: Vec<_> = key.shares.iter().map(|id| ShareId::from_bytes(id)).collect::<Option<_>>()?;
     let audience = Audience::of(&audience);

@@ -15,7 +15,7 @@ use quorate_domain::model::Caller;
 use self::proof::{Checked, WINDOW_S};
 use self::seen::Seen;
 use crate::base::{Call, DpopNonce, Error, Rejection};
-use crate::state::{Reader, SingleUse, Store};
+use crate::state::{Reader, SingleUse, Spender, Store};
 
 pub use self::proof::DpopProof;
 
@@ -71,7 +71,11 @@ impl Proofs {
         // The leader's clock may be ahead of this node's.
         let expires_at = Timestamp::from_seconds(proof.issued_at_s + 2 * WINDOW_S);
         let once = SingleUse { name: ["proof", &proof.thumbprint, &proof.jti], expires_at };
-        self.store.spend(call, &once, &proof.thumbprint, caller).await?.then_some(()).ok_or(Error::Dpop(REPLAYED))
+        self.store
+            .spend(call, &once, Spender::Named(&proof.thumbprint), caller)
+            .await?
+            .then_some(())
+            .ok_or(Error::Dpop(REPLAYED))
     }
 
     /// Whether a request shows the key that `token` is bound to, or shows none if it is bound to none (§7.1, §7.2).

@@ -5,6 +5,7 @@ use quorate_actors::policies::{may, policy};
 use quorate_actors::programs::{delegate, delegating};
 use quorate_actors::signing::SigningKey;
 use quorate_actors::tenant::Tenant;
+use quorate_harness::refused;
 use serde_json::json;
 
 use super::{Holder, start};
@@ -40,6 +41,22 @@ async fn a_holder_forgets_a_chain_with_any_of_its_links_and_a_key_with_its_user(
     let again = [holder.keep(&key.key, None).await, holder.keep(&kept[2].0, None).await];
     tenant.revoke_api_key(&key).await;
     assert_eq!(holder.must_forget([&again[0], &again[1]]).await, [true, true]);
+}
+
+#[tokio::test]
+async fn a_holder_forgets_a_key_whose_audience_goes_with_the_last_client_that_had_it() {
+    let (cluster, client) = start(one_node()).await;
+    let (node, tenant) = (cluster.node(0), Tenant::named(&cluster, "default").await);
+    tenant.add_client("shop", json!({ "audiences": ["orders"] })).await;
+    tenant.add_user("ada").await;
+    let key = tenant.add_api_key(json!({ "user_id": "ada", "audience": "orders" })).await.key;
+    let mut holder = Holder::connect(node, &client, "web-1").await;
+    let kept = holder.keep(&key, None).await;
+
+    tenant.delete("/clients/shop").await.expect(204);
+
+    assert_eq!(holder.must_forget([&kept]).await, [true]);
+    assert_eq!(node.validate_with(json!({ "token": key, "audience": "orders" })).await, refused("wrong_audience"));
 }
 
 #[tokio::test]
