@@ -97,13 +97,12 @@ impl State {
         if !self.all_stand(&key.shares, &key.tenant) || self.api_keys.all.get(&key.id).is_some() {
             return Err(Refusal::Stale.into());
         }
-        if self.api_keys.by_tenant.get(&key.tenant).is_some_and(|ids| ids.len() >= MAX_API_KEYS_PER_TENANT) {
-            return Err(Refusal::TenantFull.about("API keys"));
-        }
         if self.api_keys.all.count(&key.owner()) >= MAX_API_KEYS_PER_OWNER {
             let expired = self.api_keys.all.of_owner(&key.owner()).next().filter(|it| it.expires_at_ms <= step.now.0);
             let expired = expired.ok_or_else(|| Refusal::TenantFull.about("the API keys of one user or client"))?;
             self.end_api_keys(vec![expired.clone()], step);
+        } else if self.api_keys.by_tenant.get(&key.tenant).is_some_and(|ids| ids.len() >= MAX_API_KEYS_PER_TENANT) {
+            return Err(Refusal::TenantFull.about("API keys"));
         }
         let key = ApiKey {
             created_at_ms: step.now.0,

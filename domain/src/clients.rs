@@ -216,7 +216,10 @@ impl State {
 
     pub(crate) fn remove_client(&mut self, client: &Client, step: &mut Step) {
         step.outdated.add(Premise::Client(Incarnation(client.incarnation)));
-        step.outdated.add(Premise::Names);
+        // Strangers can have their own clients removed at will, and those hold no API's name.
+        if client.registration.is_none() || !client.audiences.is_empty() {
+            step.outdated.add(Premise::Names);
+        }
         self.forget_shared_client(&client.id);
         self.drop_policies_of(&client.tenant, Grantee::Client(&client.id));
         self.api_keys.forget_client(&client.tenant, &client.id);

@@ -10,7 +10,7 @@ use crate::{Incarnation, TokenId};
 impl World {
     fn spend(&mut self, id: u64, owner: &str, ttl_ms: u64) -> Result<Outcome, Refusal> {
         let (id, expires_at_ms) = (id.to_be_bytes().into(), self.now.0 + ttl_ms);
-        self.run(None, Kind::Spend(Spend { id, owner: owner.into(), expires_at_ms, urgent: false }))
+        self.run(None, Kind::Spend(Spend { id, owner: owner.into(), expires_at_ms, ..Default::default() }))
     }
 
     fn start_device(&mut self, id: u64) -> Result<Outcome, Refusal> {
@@ -78,7 +78,7 @@ fn an_owner_that_has_spent_its_most_is_refused_and_takes_nothing_from_others() {
             id: id.to_be_bytes().into(),
             owner: "busy".into(),
             expires_at_ms: u64::MAX,
-            urgent: false,
+            ..Default::default()
         });
     }
     assert_eq!(world.spend(u64::MAX, "busy", SECOND), Err(Refusal::TenantFull));

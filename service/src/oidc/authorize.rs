@@ -1,6 +1,6 @@
 //! The authorization endpoint: deciding what a browser must do next, until it has a code.
 
-use quorate_domain::model::{GrantType, SignInMethod};
+use quorate_domain::model::{GrantType, Occasion, SignInMethod};
 use quorate_domain::{Person, SessionId, spelling};
 use quorate_raft::Consistency;
 
@@ -13,7 +13,7 @@ use super::{Choice, CodeFlow, NextStep, Screen, Stranger, documents, pushed};
 use crate::base::{Call, Error, Secret};
 use crate::identity::{Checked, Upstream};
 use crate::infra::Limit;
-use crate::state::{Actor, Reader, Spender};
+use crate::state::{Actor, Reader};
 
 const OFFLINE: &str = "offline_access";
 
@@ -94,7 +94,7 @@ impl CodeFlow {
                 let Some(once) = pushed::single_use(request) else { return Ok(screen) };
                 let owner = format!("{} {}", person.tenant, person.subject);
                 let is_first =
-                    self.store.spend(call, &once, Spender::Named(&owner), |reader| person.caller(reader)).await?;
+                    self.store.spend(call, &once, &owner, Occasion::Other, |reader| person.caller(reader)).await?;
                 is_first.then_some(screen).ok_or(pushed::UNUSABLE)
             }
             Route::Visit(upstream) => self.visit(call, browser, request, &upstream).await,

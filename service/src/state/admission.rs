@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{Caller, ChangeUser, Client, OpenSession, Profile, PutClient, caller, command};
+use quorate_domain::model::{Caller, ChangeUser, Client, Occasion, OpenSession, Profile, PutClient, caller, command};
 use quorate_domain::{Session, SessionId};
 use quorate_raft::{Claim, Priority, Share};
 
@@ -93,6 +93,7 @@ pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
             let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
             edit.password.is_none() && !old.zip(edit.profile.as_ref()).is_some_and(|(old, new)| only_demotes(old, new))
         }
+        command::Kind::Spend(spend) => spend.occasion() == Occasion::Other,
         // Both may be replays, which end their sessions.
         command::Kind::OpenSession(open) => open.details.is_some(),
         command::Kind::Refresh(refresh) => {
@@ -123,7 +124,7 @@ fn priority_of(command: &command::Kind) -> Priority {
     use command::Kind::*;
     match command {
         EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) | RevokeApiKey(_) => Priority::Urgent,
-        Spend(spend) if spend.urgent => Priority::Urgent,
+        Spend(spend) if spend.occasion() == Occasion::Revocation => Priority::Urgent,
         DeleteClient(_) | SuspendTenant(_) | DeleteTenant(_) | DeleteProvider(_) | DeleteLink(_) | DeletePolicy(_) => {
             Priority::Urgent
         }

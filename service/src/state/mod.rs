@@ -33,7 +33,7 @@ pub(crate) use self::outdated::tag_of;
 pub(crate) use self::peers::PeerQuery;
 pub(crate) use self::reader::Reader;
 pub use self::replica::Replica;
-pub(crate) use self::spending::{SingleUse, Spender};
+pub(crate) use self::spending::SingleUse;
 pub(crate) use self::store::{Actor, Proposal, Store};
 pub(crate) use self::trail::AuditTrail;
 pub(crate) use self::vault::{DataKey, Mac, MasterKey, Purpose};

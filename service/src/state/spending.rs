@@ -1,7 +1,7 @@
 //! Using something once in the whole cluster, where no other record would say that it has been used.
 
 use quorate_domain::Timestamp;
-use quorate_domain::model::{Caller, Refusal, Spend, command};
+use quorate_domain::model::{Caller, Occasion, Refusal, Spend, command};
 
 use super::{Proposal, Purpose, Reader, Store};
 use crate::base::{Call, Error};
@@ -12,14 +12,6 @@ pub(crate) struct SingleUse<'a> {
     pub name: [&'a str; 3],
     /// The time from which it is refused anyway.
     pub expires_at: Timestamp,
-}
-
-/// Whose allowance a spending takes.
-#[derive(Clone, Copy)]
-pub(crate) enum Spender<'a> {
-    Named(&'a str),
-    /// It is about to revoke, so its write goes first, meets no quota, and has an allowance that nothing else can use up.
-    Revoking(&'a str),
 }
 
 impl SingleUse<'_> {
@@ -33,13 +25,14 @@ impl SingleUse<'_> {
 }
 
 impl Store {
-    /// Returns false if it has been spent before, or has expired. Each `spender` may have only so many at once, and `caller`
+    /// Returns false if it has been spent before, or has expired. Each `owner` may have only so many at once, and `caller`
     /// says whose turn the write takes.
     pub async fn spend(
         &self,
         call: &Call,
         thing: &SingleUse<'_>,
-        spender: Spender<'_>,
+        owner: &str,
+        occasion: Occasion,
         caller: impl Fn(&Reader<'_>) -> Result<Option<Caller>, Error> + Sync,
     ) -> Result<bool, Error> {
         let id = self.peek(|reader| thing.id(reader))?;
@@ -47,11 +40,9 @@ impl Store {
         if self.peek(|reader| reader.view.is_spent(&id)) {
             return Ok(false);
         }
-        let (owner, urgent) = match spender {
-            Spender::Named(name) => (format!("{} {name}", thing.name[0]), false),
-            Spender::Revoking(name) => (format!("revocation {name}"), true),
-        };
-        let spend = Spend { id, owner, expires_at_ms: thing.expires_at.0, urgent };
+        let kind = if occasion == Occasion::Revocation { "revocation" } else { thing.name[0] };
+        let (owner, expires_at_ms) = (format!("{kind} {owner}"), thing.expires_at.0);
+        let spend = Spend { id, owner, expires_at_ms, occasion: occasion.into() };
         let prepare = |reader: &Reader<'_>| {
             Ok(Proposal { caller: caller(reader)?, command: command::Kind::Spend(spend.clone()), keep: () })
         };

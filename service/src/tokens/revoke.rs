@@ -2,7 +2,7 @@
 //! A delegated token ends alone, with whatever was delegated from it.
 
 use quorate_domain::Origin;
-use quorate_domain::model::{EndSession, Refusal, RevokeApiKey, RevokeToken, command};
+use quorate_domain::model::{EndSession, Occasion, Refusal, RevokeApiKey, RevokeToken, command};
 use quorate_raft::Consistency;
 
 use super::refresh_token::RefreshToken;
@@ -41,7 +41,8 @@ impl Revoker {
             },
             false => None,
         };
-        let credentials = &*self.assertions.check_to_revoke(call, recorded.as_ref().unwrap_or(credentials)).await?;
+        let credentials =
+            &*self.assertions.check_for(Occasion::Revocation, call, recorded.as_ref().unwrap_or(credentials)).await?;
         // Only a failure on state that has passed the barrier is returned, so a node that lags cannot miss the token.
         let written = self.store.write(call, |reader| self.prepare(reader, credentials, token));
         let origin = match written.await {

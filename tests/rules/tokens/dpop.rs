@@ -160,7 +160,8 @@ async fn a_gateway_has_the_proof_checked_against_its_callers_request_and_may_ask
 async fn a_public_clients_code_and_refresh_token_are_bound_and_a_thief_cannot_even_end_the_session() {
     let site = Site::start(one_node()).await;
     let (node, browser, key, thief) = (site.node(0), site.browser(), SigningKey::generate(), SigningKey::generate());
-    let spa = site.tenant("acme").await.public_app("spa", json!({})).await;
+    let acme = site.tenant("acme").await;
+    let spa = acme.public_app("spa", json!({})).await;
     let form = browser.open(&spa.authorize(json!({ "dpop_jkt": key.thumbprint() }))).await;
     let code = browser.enter(&form, ADA).await.code();
     let refreshing = |tokens: &Value| {
@@ -179,7 +180,10 @@ async fn a_public_clients_code_and_refresh_token_are_bound_and_a_thief_cannot_ev
     let userinfo = node.get("/oauth/userinfo").header("authorization", &format!("DPoP {token}"));
     let proof = key.proof("GET", &format!("{ISSUER}/oauth/userinfo"), Some(token), json!({}));
     assert_eq!(userinfo.header("dpop", &proof).send().await.expect(200)["sub"], "ada");
-    // With the key, a replay is what it always is.
+    // With the key, a replay is what it always is, even past the tenant's quota.
+    acme.patch("", json!({ "quotas": { "writes_per_second": 1 } })).await.expect(200);
+    let third = key.binding(node, refreshing(&second)).await.expect(200);
+    key.binding(node, refreshing(&third)).await.expect_oauth_error(429, "quota_exceeded");
     key.binding(node, refreshing(&first)).await.expect_oauth_error(400, "invalid_grant");
     assert_eq!(spa.validate(token).await, refused("revoked"));
 }

@@ -26,7 +26,7 @@ mod token_exchange;
 use std::borrow::Cow;
 
 use quorate_domain::DEFAULT_TENANT;
-use quorate_domain::model::Caller;
+use quorate_domain::model::{Caller, Occasion};
 use quorate_raft::Consistency;
 
 use crate::base::{Call, Error, Secret};
@@ -132,13 +132,16 @@ impl TokenEndpoint {
             let tenant = self.store.read(Consistency::Default, |reader| tenant_of(reader, grant)).await?;
             credentials = credentials.recorded_in(&tenant);
         }
-        let credentials = self.assertions.check(call, &credentials).await?.into_owned();
+        // A code or a refresh is counted itself, unless it is a replay.
+        let may_be_replay = matches!(grant, Grant::AuthorizationCode(_) | Grant::RefreshToken(_));
+        let occasion = if may_be_replay { Occasion::PossibleEnding } else { Occasion::Other };
+        let credentials = self.assertions.check_for(occasion, call, &credentials).await?.into_owned();
         if let Grant::DeviceCode(code) = grant {
             self.handlers.device_code.await_approval(&credentials, code).await?;
         }
         let Some(proof) = proof else { return Ok(credentials) };
         let credentials = credentials.holding_key(proof.thumbprint().to_owned());
-        self.proofs.spend(call, &proof, |reader| self.vouched_for(reader, &credentials, grant)).await?;
+        self.proofs.spend(call, &proof, occasion, |reader| self.vouched_for(reader, &credentials, grant)).await?;
         Ok(credentials)
     }
 

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use quorate_domain::Timestamp;
-use quorate_domain::model::{Client, KeySet, Workload};
+use quorate_domain::model::{Client, KeySet, Occasion, Workload};
 use quorate_raft::Consistency;
 use serde_json::Value;
 
@@ -22,7 +22,7 @@ use crate::base::jws::Jws;
 use crate::base::{Call, Error};
 use crate::infra::{Activity, AuditEvent, Documents, Limit, Outbound, Publisher, Redirects};
 use crate::settings::Settings;
-use crate::state::{SingleUse, Spender, Store};
+use crate::state::{SingleUse, Store};
 
 pub(super) use self::workload::check_subject;
 
@@ -42,13 +42,6 @@ const ENDPOINTS: [&str; 7] = [
     "/oauth/revoke",
     "/oauth/introspect",
 ];
-
-/// What a client authenticates for.
-#[derive(Clone, Copy)]
-enum Act {
-    Revocation,
-    Other,
-}
 
 /// Checks clients' assertions.
 #[derive(Clone)]
@@ -86,34 +79,26 @@ impl Assertions {
         call: &Call,
         credentials: &'a ClientCredentials,
     ) -> Result<Cow<'a, ClientCredentials>, Error> {
-        self.check_before(Act::Other, call, credentials).await
+        self.check_for(Occasion::Other, call, credentials).await
     }
 
-    /// The same for a revocation, which neither load nor a quota may hold up.
-    pub async fn check_to_revoke<'a>(
+    /// The same, for a request that a quota must not keep from ending a session.
+    pub async fn check_for<'a>(
         &self,
-        call: &Call,
-        credentials: &'a ClientCredentials,
-    ) -> Result<Cow<'a, ClientCredentials>, Error> {
-        self.check_before(Act::Revocation, call, credentials).await
-    }
-
-    async fn check_before<'a>(
-        &self,
-        act: Act,
+        occasion: Occasion,
         call: &Call,
         credentials: &'a ClientCredentials,
     ) -> Result<Cow<'a, ClientCredentials>, Error> {
         match credentials.assertion() {
             // Boxed, so that clients with secrets do not carry the room for its outbound calls.
-            Some(assertion) => Box::pin(self.prove(act, call, credentials, assertion)).await.map(Cow::Owned),
+            Some(assertion) => Box::pin(self.prove(occasion, call, credentials, assertion)).await.map(Cow::Owned),
             None => Ok(Cow::Borrowed(credentials)),
         }
     }
 
     async fn prove(
         &self,
-        act: Act,
+        occasion: Occasion,
         call: &Call,
         credentials: &ClientCredentials,
         assertion: &str,
@@ -150,19 +135,18 @@ impl Assertions {
         // By the id that it goes by, which is all that the assertion says of whom it is from.
         let once =
             SingleUse { name: ["assertion", client.public_id(), jti], expires_at: Timestamp::from_seconds(expires_s) };
-        let strangers = format!("strangers in {}", client.tenant);
-        let spender = match act {
-            // Strangers can make any number of such clients, so all share one allowance, which no one address can use up.
-            _ if client.is_untried() => {
-                self.limits.limit_address(call, Limit::Callback).await?;
-                Spender::Named(&strangers)
-            }
-            Act::Revocation if client.registration.is_none() => Spender::Revoking(&client.id),
-            Act::Revocation | Act::Other => Spender::Named(&client.id),
+        // Strangers can make any number of untried clients, so those share one allowance, which no one address can use up.
+        let owner = if client.is_untried() {
+            self.limits.limit_address(call, Limit::Callback).await?;
+            format!("strangers in {}", client.tenant)
+        } else {
+            client.id.clone()
         };
-        let spent = self
-            .store
-            .spend(call, &once, spender, |reader| Ok(self.client_auth.identify(reader, &credentials)?.caller()));
+        // Nor does any client of theirs go ahead of others.
+        let occasion = if client.registration.is_some() { occasion.min(Occasion::PossibleEnding) } else { occasion };
+        let spent = self.store.spend(call, &once, &owner, occasion, |reader| {
+            Ok(self.client_auth.identify(reader, &credentials)?.caller())
+        });
         demand(spent.await?, "it has been used before")?;
         Ok(credentials)
     }

@@ -10,12 +10,12 @@ mod seen;
 use std::sync::Arc;
 
 use quorate_domain::Timestamp;
-use quorate_domain::model::Caller;
+use quorate_domain::model::{Caller, Occasion};
 
 use self::proof::{Checked, WINDOW_S};
 use self::seen::Seen;
 use crate::base::{Call, DpopNonce, Error, Rejection};
-use crate::state::{Reader, SingleUse, Spender, Store};
+use crate::state::{Reader, SingleUse, Store};
 
 pub use self::proof::DpopProof;
 
@@ -66,13 +66,14 @@ impl Proofs {
         &self,
         call: &Call,
         UnspentProof(proof): &UnspentProof,
+        occasion: Occasion,
         caller: impl Fn(&Reader<'_>) -> Result<Option<Caller>, Error> + Sync,
     ) -> Result<(), Error> {
         // The leader's clock may be ahead of this node's.
         let expires_at = Timestamp::from_seconds(proof.issued_at_s + 2 * WINDOW_S);
         let once = SingleUse { name: ["proof", &proof.thumbprint, &proof.jti], expires_at };
         self.store
-            .spend(call, &once, Spender::Named(&proof.thumbprint), caller)
+            .spend(call, &once, &proof.thumbprint, occasion, caller)
             .await?
             .then_some(())
             .ok_or(Error::Dpop(REPLAYED))
