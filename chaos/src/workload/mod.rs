@@ -317,9 +317,12 @@ impl<'a> Workload<'a> {
         (ledger.chain(token), ledger.text(token).to_owned())
     }
 
-    /// A client of any node, for one call.
+    /// A client of any node, for one call. It passes over one from which a fault is keeping clients away.
     fn rival(&self, random: &mut Random) -> Caller<'_> {
-        Caller::new(self, random.below(self.cluster.nodes.len()), PATIENT)
+        let nodes = &self.cluster.nodes;
+        let first = random.below(nodes.len());
+        let open = nodes.iter().cycle().skip(first).take(nodes.len()).find(|node| *node.load.borrow() == Load::All);
+        Caller::new(self, open.map_or(first, |node| node.index), PATIENT)
     }
 
     async fn validate(&self, caller: &mut Caller<'_>, random: &mut Random) -> Option<Answer> {
