@@ -23,6 +23,7 @@ from jwt.utils import base64url_encode
 from authority import AUDIENCE, TENANT, Authority
 from certificate import write_certificate
 from cluster import PATIENCE_S, Json, Node, body_of, reserved_address, running, wait_until
+from python_callers import leased_settings
 from quorate import AsyncQuorate, Denied, Event, Quorate, QuorateError, Rejected, Unavailable, User
 from shared_api import SharedApi
 
@@ -34,17 +35,7 @@ def events() -> list[Event]:
 
 @pytest.fixture
 def settings(authority: Authority, events: list[Event]) -> Json:
-    """So patient that a slow machine loses no connection."""
-    client_id, secret = authority.add_client(permissions=["lease"])
-    return {
-        "nodes": [node.url for node in authority.nodes],
-        "client_id": client_id,
-        "client_secret": secret,
-        "audience": AUDIENCE,
-        "timeout": PATIENCE_S,
-        "deadline": PATIENCE_S,
-        "metrics": events.append,
-    }
+    return {**leased_settings(authority), "metrics": events.append}
 
 
 @pytest.fixture

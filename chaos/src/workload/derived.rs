@@ -5,7 +5,7 @@ use serde_json::json;
 use super::Workload;
 use super::calls::{Caller, key_of};
 use super::ledger::{Origin, Token};
-use crate::cluster::{API_KEY_OWNERS, CLIENT_ID, EXCHANGE_GRANT, Load};
+use crate::cluster::{API_KEY_OWNERS, CLIENT_ID, EXCHANGE_GRANT};
 use crate::history::{Answer, Call, Chain, MAX_DEPTH, Session};
 use crate::http::Request;
 use crate::random::Random;
@@ -56,11 +56,7 @@ impl Workload<'_> {
     }
 
     async fn validate_anywhere(&self, chain: Chain, random: &mut Random) {
-        let mut rival = self.rival(random);
-        // A fault may have to keep that node free of readers.
-        if *self.cluster.nodes[rival.node].load.borrow() == Load::All {
-            rival.validate(Token::Derived(chain)).await;
-        }
+        self.rival(random).validate(Token::Derived(chain)).await;
     }
 }
 

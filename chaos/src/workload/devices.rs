@@ -3,7 +3,7 @@
 use super::Workload;
 use super::calls::{Caller, opened};
 use super::codes::{Code, Kind};
-use crate::cluster::{Browser, DEVICE_GRANT, Load};
+use crate::cluster::{Browser, DEVICE_GRANT};
 use crate::history::{Answer, Call};
 use crate::http::Request;
 use crate::random::Random;
@@ -13,7 +13,6 @@ impl Workload<'_> {
     pub(super) async fn connect_device(&self, device: &mut Caller<'_>, random: &mut Random) -> Result<Code, Answer> {
         let (code, user_code) = device.start_device().await?;
         let mut browser = self.rival(random);
-        self.cluster.nodes[browser.node].takes(Load::All).await;
         if random.percent(30) {
             device.poll(&code).await;
         }
@@ -52,7 +51,7 @@ impl Caller<'_> {
                     ticket = Some(Browser::ticket_in(reply)?.to_owned());
                     Some(Answer::Done)
                 }
-                // An attempt that could not be answered counts as a wrong guess.
+                // An attempt counts as a wrong guess for as long as it is under way.
                 429 => Some(Answer::Limited),
                 _ => (reply.body.contains("has expired") && code.may_have_expired(cluster)).then_some(Answer::Expired),
             })

@@ -1,13 +1,13 @@
 //! API keys and delegated tokens, in each mode.
 
+use quorate_actors::openid::EXCHANGE;
+use quorate_actors::programs::delegate;
 use quorate_client::{Cache, Quorate, Rejection, Source};
 use quorate_harness::{Credentials, Method, jwt};
 use serde_json::json;
 
 use super::{LONG, Scene, becomes, denied, read, rejected, source, verdict};
 use crate::one_node;
-
-const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
 
 impl Scene {
     /// The id and the text of a key of the user's.
@@ -28,13 +28,6 @@ impl Scene {
             self.cluster.create_client("agent", calling("tool")).await,
             self.cluster.create_client("tool", calling("documents")).await,
         ]
-    }
-
-    async fn delegate(&self, client: &Credentials, token: &str) -> String {
-        let kind = ("subject_token_type", "urn:ietf:params:oauth:token-type:access_token");
-        let form = [("grant_type", EXCHANGE), ("subject_token", token), kind];
-        let reply = self.node().acting_as(client).oauth("token", &form).send().await.expect(200);
-        reply["access_token"].as_str().unwrap().to_owned()
     }
 }
 
@@ -95,7 +88,7 @@ async fn a_delegated_token_names_its_actors_and_has_its_subjects_rights() {
     scene.reader("ada").await;
     let ([agent, tool], clients) = (scene.delegates().await, scene.in_each_mode(|it| it.audience("documents")).await);
     let [id, key] = scene.api_key("ada", "agent").await;
-    let token = scene.delegate(&tool, &scene.delegate(&agent, &key).await).await;
+    let token = delegate(scene.node(), &tool, &delegate(scene.node(), &agent, &key).await).await;
 
     warm(&clients, &token).await;
     for quorate in &clients {
@@ -120,8 +113,8 @@ async fn a_delegated_token_dies_with_any_link_of_its_chain() {
     let front = scene.cluster.create_client("front", json!({ "audiences": ["agent"] })).await;
     let (front, clients) = (scene.node().acting_as(&front), scene.in_each_mode(|it| it.audience("documents")).await);
     let chain = async |root: &str| {
-        let first = scene.delegate(&agent, root).await;
-        let second = scene.delegate(&tool, &first).await;
+        let first = delegate(scene.node(), &agent, root).await;
+        let second = delegate(scene.node(), &tool, &first).await;
         warm(&clients, &second).await;
         (first, second)
     };
