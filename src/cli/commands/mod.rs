@@ -17,6 +17,7 @@ mod login;
 mod logout;
 mod new_cluster;
 mod operators;
+mod probe;
 mod recover;
 mod restore;
 mod secret;
@@ -39,6 +40,7 @@ pub enum Command {
     Dev(dev::Arguments),
     Secret(secret::Arguments),
     Serve(serve::Arguments),
+    Probe(probe::Arguments),
     Login(login::Arguments),
     Logout(logout::Arguments),
     Keys(keys::Arguments),
@@ -68,6 +70,7 @@ impl Command {
                 Self::Dev(arguments) => arguments.run().await,
                 Self::Secret(arguments) => arguments.run(),
                 Self::Serve(arguments) => arguments.run().await,
+                Self::Probe(arguments) => arguments.run().await,
                 Self::Login(arguments) => arguments.run().await,
                 Self::Logout(arguments) => arguments.run().await,
                 Self::Keys(arguments) => arguments.run().await,
