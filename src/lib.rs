@@ -9,6 +9,7 @@ mod cli;
 mod escape;
 mod node;
 mod text_file;
+mod toml_json;
 
 pub use cli::run;
 pub use node::settings::{BOOTSTRAP_PASSWORD, Flags, Plan, variable};

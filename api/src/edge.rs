@@ -18,7 +18,7 @@ use quorate_service::base::ClientCertificate;
 use crate::metrics::requests;
 use crate::next::Next;
 use crate::problem::{Asked, Problem};
-use crate::{Api, browser, spans};
+use crate::{Api, browser, entity_tags, spans};
 
 const CORRELATION_ID: HeaderName = HeaderName::from_static("x-correlation-id");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
@@ -38,7 +38,8 @@ pub(crate) async fn around(api: &Api, route: &str, peer: Option<Peer>, request: 
     let correlation_id = correlation_id(request.headers().get(CORRELATION_ID).and_then(|id| id.to_str().ok()));
     let nearest = peer.as_ref().map(|peer| peer.address.ip().to_canonical());
     let address = nearest.map(|nearest| caller_address(nearest, request.headers(), &api.settings.trusted_proxies));
-    let call = Call { correlation_id, address, certificate: peer.and_then(|peer| peer.certificate), ..Call::default() };
+    let (certificate, if_match) = (peer.and_then(|peer| peer.certificate), entity_tags::if_match(request.headers()));
+    let call = Call { correlation_id, address, certificate, if_match, ..Call::default() };
 
     match api.instruments.tracer.as_ref().filter(|_| !PROBES.contains(&route)) {
         Some(tracer) => {

@@ -4,6 +4,7 @@ mod browser;
 mod compat;
 mod cut;
 mod edge;
+mod entity_tags;
 mod extract;
 mod front;
 mod grpc;

@@ -6,10 +6,27 @@ use serde_json::{Value, json};
 use utoipa::PartialSchema;
 use utoipa::openapi::OpenApi;
 
+use crate::entity_tags::RESOURCES;
 use crate::problem::ProblemDetails;
 use crate::router::Routes;
 use crate::routes::Document;
 use crate::{Compat, Shared};
+
+/// The last segments of paths that change the resource before them.
+const ACTIONS: [&str; 12] = [
+    "leaked",
+    "lock",
+    "otp",
+    "password",
+    "previous-secret",
+    "promote",
+    "resume",
+    "revoke",
+    "revoke-sessions",
+    "secret",
+    "suspend",
+    "unlock",
+];
 
 /// A router for `routes`, whose handlers can reach the [`Document`] that describes them.
 pub(crate) fn publish(routes: Routes, compat: &Compat) -> Router<Shared> {
@@ -42,11 +59,40 @@ fn complete(described: &OpenApi) -> Value {
                 format!("{}_{method}", operation["operationId"].as_str().unwrap_or_default()).into();
         }
     }
+    describe_entity_tags(&mut document["paths"]);
     let operations = members(&mut document["paths"]).flat_map(|(_, path)| members(path));
     for responses in operations.filter_map(|(_, operation)| operation.get_mut("responses")) {
         complete_responses(responses);
     }
     document
+}
+
+/// A reply that is one resource has an `ETag`. A change at the path of such a `GET`, or an action on it, takes `If-Match`.
+fn describe_entity_tags(paths: &mut Value) {
+    let is_resource = |response: &Value| {
+        let schema = response["content"]["application/json"]["schema"]["$ref"].as_str();
+        schema.and_then(|schema| schema.rsplit('/').next()).is_some_and(|name| RESOURCES.contains(&name))
+    };
+    let shown = members(paths)
+        .filter(|(name, path)| name.starts_with("/v1/") && is_resource(&Value::clone(path)["get"]["responses"]["200"]));
+    let shown: Vec<_> = shown.map(|(name, _)| name.clone()).collect();
+    for (name, path) in members(paths).filter(|(name, _)| name.starts_with("/v1/")) {
+        let acts = name
+            .rsplit_once('/')
+            .is_some_and(|(parent, act)| ACTIONS.contains(&act) && shown.iter().any(|it| it == parent));
+        for (method, operation) in members(path) {
+            let responses = operation.get_mut("responses").into_iter().flat_map(members);
+            for (_, response) in responses.filter(|(_, response)| is_resource(response)) {
+                response["headers"]["ETag"] = json!({ "schema": { "type": "string" } });
+            }
+            if method != "get" && (acts || shown.contains(name)) {
+                let mut parameters = operation["parameters"].as_array().cloned().unwrap_or_default();
+                let description = "The change is refused with 412 unless the resource still has this `ETag`";
+                parameters.push(json!({ "name": "If-Match", "in": "header", "description": description, "schema": { "type": "string" } }));
+                operation["parameters"] = parameters.into();
+            }
+        }
+    }
 }
 
 fn complete_responses(responses: &mut Value) {

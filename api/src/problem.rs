@@ -5,7 +5,7 @@ use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTI
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use quorate_service::Error;
-use quorate_service::base::{ALGORITHMS, Class, DpopNonce, Rejection};
+use quorate_service::base::{ALGORITHMS, Class, DpopNonce, Mistake, Rejection};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -29,6 +29,7 @@ pub(crate) struct Problem {
     /// Whether its code is one that an OAuth extension has registered.
     is_registered: bool,
     nonce: Option<DpopNonce>,
+    mistakes: Box<[Mistake]>,
 }
 
 /// What an error says of the request that met it.
@@ -54,6 +55,10 @@ pub(crate) struct ProblemDetails<'a> {
     /// With the code `use_dpop_nonce`: what to send the caller as `DPoP-Nonce`.
     #[serde(skip_serializing_if = "Option::is_none")]
     dpop_nonce: Option<String>,
+    /// With the code `invalid_configuration`: each mistake, up to 100.
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    #[schema(inline, required = false)]
+    errors: &'a [Mistake],
 }
 
 #[derive(Serialize, ToSchema)]
@@ -73,6 +78,7 @@ impl Problem {
             retry_after_s: 1,
             is_registered: false,
             nonce: None,
+            mistakes: Box::default(),
         }
     }
 
@@ -155,6 +161,7 @@ impl Problem {
             correlation_id: asked.correlation_id,
             valid: self.verdict.then_some(false),
             dpop_nonce: self.nonce.map(|nonce| nonce.to_string()),
+            errors: &self.mistakes,
         }
     }
 
@@ -214,6 +221,7 @@ impl From<Error> for Problem {
             Class::Forbidden => StatusCode::FORBIDDEN,
             Class::NotFound => StatusCode::NOT_FOUND,
             Class::Conflict => StatusCode::CONFLICT,
+            Class::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
             Class::Throttled => StatusCode::TOO_MANY_REQUESTS,
             Class::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Class::Internal => {
@@ -230,6 +238,12 @@ impl From<Error> for Problem {
             nonce: match error {
                 Error::Token(Rejection::NeedsNonce(nonce)) | Error::Dpop(Rejection::NeedsNonce(nonce)) => Some(nonce),
                 _ => None,
+            },
+            mistakes: match &error {
+                Error::Mistakes(all) => {
+                    all.iter().map(|it| Mistake { path: it.path.clone(), detail: shorten(&it.detail) }).collect()
+                }
+                _ => Box::default(),
             },
             tokenless: matches!(error, Error::Token(Rejection::Absent(_))),
             ..Self::new(status, error.code(), error.to_string())

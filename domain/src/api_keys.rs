@@ -7,7 +7,7 @@ use imbl::{OrdMap, OrdSet};
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::expiring::{Expires, Expiring, remove_from};
 use crate::ids::{Timestamp, TokenId};
-use crate::model::{ApiKey, CreateApiKey, Event, EventKind, NoteApiKeyUses, Refusal, Refused, RevokeApiKey, outcome};
+use crate::model::{ApiKey, CreateApiKey, Event, EventKind, Refusal, Refused, RevokeApiKey, outcome};
 use crate::{Grantee, Premise, State, TenantView, View, built_in_client_id};
 
 pub(crate) const MAX_API_KEYS_PER_OWNER: usize = 100;
@@ -82,7 +82,7 @@ impl State {
         require_owner_or_admin(&key, step)?;
         step.audit("api_key.create", id.to_string());
         let client = self.clients.incarnation(id.incarnation());
-        let client = client.filter(|it| it.id == key.client_id && it.tenant == key.tenant && !it.suspended);
+        let client = client.filter(|it| it.id == key.client_id && it.tenant == key.tenant && it.is_in_service());
         client.ok_or(Refusal::Stale)?;
         if let Grantee::User(user) = bearer_of(&key) {
             let user = self.tenants.realm(&key.tenant)?.users.get(user).ok_or(Refusal::Stale)?;
@@ -126,16 +126,6 @@ impl State {
         }
         step.audit("api_key.revoke", hex::encode(&key.id));
         self.end_api_keys(vec![key], step);
-        DONE
-    }
-
-    pub(crate) fn note_api_key_uses(&mut self, command: NoteApiKeyUses, step: &mut Step) -> Ruling {
-        for id in command.ids {
-            if let Some(key) = self.api_keys.all.get(&id).cloned() {
-                self.api_keys.all.put(ApiKey { last_used_at_ms: Some(step.now.0), ..key });
-            }
-        }
-        step.reveals_only(0);
         DONE
     }
 

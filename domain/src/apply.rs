@@ -53,6 +53,7 @@ impl State {
         let (named, leaves) = (names_what_it_outdates(&kind), lasting_format_of(&kind));
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
+            self.check_entity_tag(&kind, &command.if_match)?;
             self.dispatch(kind, &mut step)
         });
         self.record_act(&result, &mut step);
@@ -82,13 +83,16 @@ impl State {
             Kind::ExtendSession(command) => self.extend_session(command, step),
             Kind::EndSession(command) => self.end_session(command, step),
             Kind::EndSubject(command) => self.end_subject(command, step),
+            Kind::EndTenantSessions(command) => self.end_tenant_sessions(command, step),
             Kind::RevokeToken(command) => self.revoke_token(command, step),
             Kind::PutClient(command) => self.put_client(command, step),
             Kind::DeleteClient(command) => self.delete_client(command, step),
+            Kind::RevokeClient(command) => self.revoke_client(command, step),
             Kind::PutShare(command) => self.put_share(command, step),
             Kind::OperatorLogin(command) => self.operator_login(command, step),
             Kind::RenewLogin(command) => self.renew_login(command, step),
             Kind::Logout(_) => self.logout(step),
+            Kind::EndOperatorSession(command) => self.end_operator_session(command, step),
             Kind::CreateOperator(command) => self.create_operator(command, step),
             Kind::ChangeOperator(command) => self.change_operator(command, step),
             Kind::SetPassword(command) => self.set_password(command, step),
@@ -118,7 +122,8 @@ impl State {
             Kind::CreateWebhook(command) => self.create_webhook(command, step),
             Kind::DeleteWebhook(command) => self.delete_webhook(command, step),
             Kind::AdvanceWebhook(command) => self.advance_webhook(command, step),
-            Kind::EnableWebhook(command) => self.enable_webhook(command, step),
+            Kind::EnableWebhook(command) => self.change_webhook(command.into(), step),
+            Kind::ChangeWebhook(command) => self.change_webhook(command, step),
             Kind::ReplaceWebhookSecret(command) => self.replace_webhook_secret(command, step),
             Kind::OpenDelivery(command) => self.open_delivery(command, step),
             Kind::ReportDelivery(command) => self.report_delivery(command, step),
@@ -128,7 +133,7 @@ impl State {
             Kind::DecideDevice(command) => self.decide_device(command, step),
             Kind::CreateApiKey(command) => self.create_api_key(command, step),
             Kind::RevokeApiKey(command) => self.revoke_api_key(command, step),
-            Kind::NoteApiKeyUses(command) => self.note_api_key_uses(command, step),
+            Kind::NoteUses(command) => self.note_uses(command, step),
         }
     }
 }

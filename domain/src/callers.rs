@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::apply::Step;
 use crate::ids::{SessionId, Timestamp};
-use crate::model::{self, Client, Refusal, Refused, SessionKind, User, caller};
+use crate::model::{self, Client, OperatorRole, Refusal, Refused, SessionKind, User, caller};
 use crate::sessions::{Session, SessionStatus};
 use crate::{SignedIn, State};
 
@@ -48,7 +48,7 @@ impl State {
             None => Some(Caller::System),
             Some(None) => return Err(Refusal::Malformed.into()),
             Some(Some(caller::Kind::Client(checked))) => {
-                let client = self.clients.get(&checked.id).filter(|client| !client.suspended);
+                let client = self.clients.get(&checked.id).filter(|client| client.is_in_service());
                 client.filter(|client| client.fence == checked.version).cloned().map(Caller::Client)
             }
             Some(Some(caller::Kind::Operator(checked))) => {
@@ -94,9 +94,10 @@ impl Caller {
         }
     }
 
+    /// A token that is only for backups changes nothing.
     pub fn operator(&self) -> Result<SignedIn, Refused> {
         match self {
-            Self::Operator(signed_in) => Ok(signed_in.clone()),
+            Self::Operator(signed_in) if signed_in.role != OperatorRole::Backup => Ok(signed_in.clone()),
             _ => Err(Refusal::Forbidden.into()),
         }
     }

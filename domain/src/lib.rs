@@ -14,6 +14,7 @@ mod callers;
 mod clients;
 mod consents;
 mod devices;
+mod entity_tags;
 mod expiring;
 mod federation;
 mod format;
@@ -35,6 +36,7 @@ mod sweep;
 mod tenants;
 mod tokens;
 mod users;
+mod uses;
 mod view;
 mod webhooks;
 
@@ -50,7 +52,8 @@ pub use clients::{
     BUILT_IN_PREFIX, MAX_CLIENTS_PER_TENANT, PERMISSION_DELEGATE, PERMISSION_LEASE, PERMISSION_REGISTER,
     PERMISSION_SESSIONS, built_in_client_id,
 };
-pub use format::{FORMAT, GROUPS_IN_RELEASE_1, format_of, shed_optional};
+pub use entity_tags::{Resource, takes_entity_tag};
+pub use format::{FORMAT, GROUPS_IN_RELEASE_1, format_of, format_of_condition, shed_optional};
 pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;
 pub use keys::KeyRing;

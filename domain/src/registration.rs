@@ -26,7 +26,11 @@ pub(crate) struct Registered {
 }
 
 impl Registered {
+    /// One that an admin has disabled is left out, and so stays: its document would otherwise bring it back enabled.
     pub fn add(&mut self, client: &Client) {
+        if client.disabled {
+            return;
+        }
         let Some(Registration { used, kept_until_ms, .. }) = client.registration else { return };
         let until = Timestamp(kept_until_ms);
         self.by_tenant.entry(client.tenant.clone()).or_default().insert((used, until, client.id.clone()));

@@ -24,7 +24,7 @@ impl State {
         let operators: Vec<_> = self.operators.iter().map(|operator| operator.username.clone()).collect();
         for username in operators {
             self.update_operator(&username, step, |operator| {
-                (operator.session, operator.api_tokens) = (None, Vec::new())
+                (operator.sessions, operator.api_tokens) = (Vec::new(), Vec::new())
             });
         }
         self.end_api_keys(self.api_keys.all.iter().cloned().collect(), step);

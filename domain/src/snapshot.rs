@@ -7,6 +7,7 @@ use prost::Message;
 
 use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
+use crate::model::header::Cutoff;
 use crate::model::record::Kind;
 use crate::model::{Client, Header, Operator, Provider, Record, Share, Tenant, User};
 use crate::sessions::SessionImporter;
@@ -52,6 +53,7 @@ impl State {
             journal_swept: self.journal.swept,
             preferred_region: self.preferred_region().unwrap_or_default().to_owned(),
             lasting_format: self.lasting_format,
+            cutoffs: self.cutoffs.iter().map(|(id, last)| Cutoff { tenant: id.clone(), last_session: *last }).collect(),
         };
         iter::once(Kind::Header(header))
             .chain(self.key_ring.vault.clone().map(Kind::Vault))
@@ -139,6 +141,7 @@ impl State {
         (self.journal.head, self.journal.swept) = (header.journal_head, header.journal_swept);
         self.set_preferred_region(&header.preferred_region);
         self.lasting_format = header.lasting_format;
+        self.cutoffs = header.cutoffs.into_iter().map(|cutoff| (cutoff.tenant, cutoff.last_session)).collect();
         self.sessions.opened = header.sessions_opened;
         self.orphan_cursor = SessionId::from_bytes(&header.orphan_cursor);
         Ok(())

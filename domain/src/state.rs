@@ -38,6 +38,8 @@ pub struct State {
     pub(crate) sweep_mark: Timestamp,
     /// Where the search for sessions of deleted clients has got to.
     pub(crate) orphan_cursor: Option<SessionId>,
+    /// By tenant, the number up to which its sessions are revoked, until that search has ended.
+    pub(crate) cutoffs: OrdMap<String, u64>,
     pub(crate) last_fence: u64,
     /// The last fenced write that removed a record. Finding nothing reveals it.
     pub(crate) last_erasure: u64,

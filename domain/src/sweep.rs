@@ -94,8 +94,8 @@ impl State {
             })
     }
 
-    /// Marks the sessions of deleted or suspended clients, and of shares that are gone, as ended, so that they stop counting towards their subjects' limits.
-    fn end_orphans(&mut self, limit: usize, step: &mut Step) {
+    /// Marks orphans as ended, so that they stop counting towards their subjects' limits.
+    pub(crate) fn end_orphans(&mut self, limit: usize, step: &mut Step) {
         let Some(cursor) = self.orphan_cursor else { return };
         let mut sessions = self.sessions.from(cursor);
         let examined = sessions.by_ref().take(limit);
@@ -106,6 +106,7 @@ impl State {
             self.end_sessions(&[id], reason, step);
         }
         if self.orphan_cursor.is_none() {
+            self.cutoffs.clear();
             self.retire_logout_channels();
         }
     }

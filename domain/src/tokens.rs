@@ -43,7 +43,8 @@ impl View<'_> {
         let (client, revoked_at) = match token.origin {
             Origin::Session(id) => {
                 let session = self.session(id).ok_or(Dead::Revoked)?;
-                (session.client, session.ending.as_ref().map(|ending| ending.fence))
+                let cutoff = || self.state.is_cut_off(&session).then_some(self.state.last_erasure);
+                (session.client, session.ending.as_ref().map(|ending| ending.fence).or_else(cutoff))
             }
             Origin::Client(id) => {
                 (id.incarnation(), self.state.revoked_tokens.get(&(token.expires_at, id)).map(|record| record.fence))

@@ -157,9 +157,22 @@ impl state::Client {
         self.grant_types.iter().any(|own| own == grant.name())
     }
 
-    /// Tells it from every other client that has had its id. Unlike the incarnation, this outlasts a suspension.
+    /// Tells it from every other client that has had its id. Unlike the incarnation, this outlasts a revocation.
     pub fn identity(&self) -> u64 {
         self.first_incarnation.unwrap_or(self.incarnation)
+    }
+
+    /// Whether it is neither disabled nor of a suspended tenant.
+    pub fn is_in_service(&self) -> bool {
+        !self.disabled && !self.suspended
+    }
+}
+
+impl state::OperatorSession {
+    /// One that has no label goes by the start of its token's MAC, until it is renewed.
+    pub fn id(&self) -> String {
+        let of_mac = || self.token_mac.iter().take(8).map(|byte| format!("{byte:02x}")).collect();
+        self.label.as_ref().map_or_else(of_mac, |label| label.id.clone())
     }
 }
 
@@ -213,6 +226,12 @@ impl state::SessionKind {
 impl state::Webhook {
     pub fn wants(&self, event: &state::Event) -> bool {
         self.kinds.is_empty() || self.kinds.contains(&event.kind)
+    }
+}
+
+impl From<state::EnableWebhook> for state::ChangeWebhook {
+    fn from(state::EnableWebhook { tenant, id, enabled }: state::EnableWebhook) -> Self {
+        Self { tenant, id, enabled: Some(enabled), ..Self::default() }
     }
 }
 

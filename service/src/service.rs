@@ -13,6 +13,7 @@ use crate::{audit, authz, events, identity, infra, oauth, oidc, ops, state, tena
 pub struct Service {
     pub activity: infra::Activity,
     store: Store,
+    uses: state::Uses,
 
     pub operator_auth: tenancy::OperatorAuth,
     pub limits: tenancy::Limits,
@@ -28,7 +29,6 @@ pub struct Service {
     pub service_tokens: tokens::ServiceTokens,
     pub keys: tokens::Keys,
     pub api_keys: tokens::ApiKeys,
-    api_key_uses: tokens::ApiKeyUses,
     pub proofs: tokens::Proofs,
 
     pub audit: audit::Audit,
@@ -57,6 +57,7 @@ pub struct Service {
 
     pub operators: ops::Operators,
     pub api_tokens: ops::ApiTokens,
+    pub configuration: ops::Configuration,
     pub drift: ops::Drift,
     pub cluster: ops::Cluster,
     pub backups: ops::Backups,
@@ -106,7 +107,7 @@ impl Service {
         tokio::join!(
             self.sweeper.sweep_forever(),
             self.keys.rotate_on_schedule(),
-            self.api_key_uses.write_forever(),
+            self.uses.write_forever(),
             self.cluster.audit_refused_peers(),
             self.drift.compare_settings_forever(),
             self.journal.announce_events(),
@@ -133,8 +134,9 @@ impl Service {
         let rate_counter = Arc::new(infra::RateCounter::new(settings.rate_limits, store.clock(), redis.clone()));
 
         let trail = state::AuditTrail::new(&store);
+        let uses = state::Uses::new(&store);
 
-        let client_auth = tenancy::ClientAuth::new(&activity);
+        let client_auth = tenancy::ClientAuth::new(&activity, &uses);
         let operator_auth = tenancy::OperatorAuth::new(&store, &trail);
         let limits = tenancy::Limits::new(&store, &rate_counter);
         let origins = tenancy::Origins::new(&store);
@@ -146,8 +148,7 @@ impl Service {
 
         let proofs = tokens::Proofs::new(&store);
         let api_keys = tokens::ApiKeys::new(&store);
-        let api_key_uses = tokens::ApiKeyUses::new(&store);
-        let validator = tokens::Validator::new(&store, &activity, &proofs, &api_key_uses);
+        let validator = tokens::Validator::new(&store, &activity, &proofs, &uses);
         let signer = tokens::Signer::new(&store, &client_auth);
         let user_auth = tokens::UserAuth::new(&limits, &validator);
         let sessions = tokens::Sessions::new(&store, &client_auth, &signer);
@@ -161,7 +162,7 @@ impl Service {
         let policies = authz::Policies::new(&store);
         let authorizer = authz::Authorizer::new(&store, &client_auth, &validator, &activity);
 
-        let leases = events::Leases::new(&store, &client_auth, &validator, &authorizer);
+        let leases = events::Leases::new(&store, &uses, &client_auth, &validator, &authorizer);
         let journal = events::Journal::new(&store);
         let feed = events::Feed::new(&store, &client_auth, &journal);
         let webhooks = events::Webhooks::new(&store, &outbound);
@@ -186,6 +187,7 @@ impl Service {
 
         let operators = ops::Operators::new(&store, &trail, &operator_auth, &passwords);
         let api_tokens = ops::ApiTokens::new(&store);
+        let configuration = ops::Configuration::new(&store, &tenants, &clients, &providers, &webhooks);
         let drift = ops::Drift::new(&store);
         let cluster = ops::Cluster::new(&store, &trail, &drift);
         let backups = ops::Backups::new(&store, &trail);
@@ -234,6 +236,7 @@ impl Service {
         Self {
             activity,
             store,
+            uses,
             operator_auth,
             limits,
             origins,
@@ -247,7 +250,6 @@ impl Service {
             service_tokens,
             keys,
             api_keys,
-            api_key_uses,
             proofs,
             audit,
             policies,
@@ -271,6 +273,7 @@ impl Service {
             providers,
             operators,
             api_tokens,
+            configuration,
             drift,
             cluster,
             backups,

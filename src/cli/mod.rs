@@ -14,6 +14,7 @@ mod progress;
 mod prompt;
 mod report;
 mod table;
+mod toml_text;
 
 use std::process::ExitCode;
 

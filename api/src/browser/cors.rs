@@ -19,7 +19,7 @@ use crate::next::Next;
 use crate::problem::Problem;
 
 const USUAL_HEADERS: &str = "authorization, content-type, idempotency-key, x-correlation-id, x-tenant-id";
-const EXPOSED: &str = "dpop-nonce, retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
+const EXPOSED: &str = "dpop-nonce, etag, retry-after, www-authenticate, x-correlation-id, x-ratelimit-limit, x-ratelimit-remaining, x-ratelimit-reset";
 
 /// Marks a reply as that of one client.
 #[derive(Clone)]

@@ -48,7 +48,7 @@ pub(crate) async fn around(api: &Api, mut request: Request, next: Next<'_>, rule
     response
 }
 
-fn user_agent(headers: &HeaderMap) -> Option<String> {
+pub(crate) fn user_agent(headers: &HeaderMap) -> Option<String> {
     Some(String::from_utf8_lossy(headers.get(USER_AGENT)?.as_bytes()).chars().take(MAX_USER_AGENT_CHARACTERS).collect())
 }
 

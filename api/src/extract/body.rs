@@ -64,6 +64,23 @@ impl<T: DeserializeOwned> FromRequest<Shared> for JsonBody<T> {
     }
 }
 
+/// As [`JsonBody`], where no body stands for the defaults.
+pub(crate) struct OptionalJson<T>(pub T);
+
+impl<T: DeserializeOwned + Default> FromRequest<Shared> for OptionalJson<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, api: &Shared) -> Result<Self, Problem> {
+        let RawBody(bytes) = RawBody::from_request(request, api).await?;
+        // Some libraries write an absent body as `null`.
+        if matches!(bytes.trim_ascii(), b"" | b"null") {
+            Ok(Self(T::default()))
+        } else {
+            parse_json(&bytes, &api.settings).map(Self)
+        }
+    }
+}
+
 pub(crate) fn parse_json<T: DeserializeOwned>(bytes: &[u8], settings: &Settings) -> Result<T, Problem> {
     let bad_json = |detail: String| Problem::new(StatusCode::BAD_REQUEST, "invalid_json", detail);
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);

@@ -8,7 +8,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
 use quorate_service::authz::CallingService;
-use quorate_service::tenancy::{AuthenticatedOperator, ClientCredentials, SuperOperator};
+use quorate_service::tenancy::{AuthenticatedOperator, BackupOperator, ClientCredentials, SuperOperator};
 use quorate_service::{Call, Error, Secret};
 
 use super::token::{PresentedToken, with_scheme};
@@ -71,11 +71,14 @@ async fn operator(
     parts: &mut Parts,
     api: &Shared,
 ) -> Result<AuthenticatedOperator, Problem> {
-    let token = match presented.of_console() {
-        Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token.clone())?,
-        None => presented.in_header().ok_or(Error::InvalidOperator)?,
-    };
-    Ok(api.service.operator_auth.authenticate(&token).await?)
+    Ok(api.service.operator_auth.authenticate(&operator_token(presented, parts, api).await?).await?)
+}
+
+async fn operator_token(presented: &PresentedToken, parts: &mut Parts, api: &Shared) -> Result<Secret, Problem> {
+    match presented.of_console() {
+        Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token.clone()),
+        None => Ok(presented.in_header().ok_or(Error::InvalidOperator)?),
+    }
 }
 
 /// Proves that no other origin's page made the request, even with a link.
@@ -110,8 +113,24 @@ pub(super) async fn super_operator(
     api: &Shared,
 ) -> Result<SuperOperator, Problem> {
     let operator = operator(presented, parts, api).await?;
-    let attempt = format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str));
-    Ok(api.service.operator_auth.require_super(call(parts)?, operator, &attempt).await?)
+    Ok(api.service.operator_auth.require_super(call(parts)?, operator, &attempt(parts)).await?)
+}
+
+/// A `super`, or an API token that is only for backups.
+pub(crate) struct BackupTaker(pub BackupOperator);
+
+impl FromRequestParts<Shared> for BackupTaker {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let token = operator_token(&PresentedToken::of(parts, api), parts, api).await?;
+        Ok(Self(api.service.operator_auth.authenticate_for_backups(call(parts)?, &token, &attempt(parts)).await?))
+    }
+}
+
+/// For the audit trail, if it is refused.
+fn attempt(parts: &Parts) -> String {
+    format!("{} {}", parts.method, parts.extensions.get().map_or("", MatchedPath::as_str))
 }
 
 pub(super) fn call(parts: &Parts) -> Result<&Call, Error> {

@@ -6,8 +6,8 @@ mod params;
 mod people;
 mod token;
 
-pub(crate) use body::{JsonBody, RawBody, check_depth, parse_json};
-pub(crate) use credentials::{Client, Operator, OwnPage, ServiceCaller, Super, basic, calling_service};
+pub(crate) use body::{JsonBody, OptionalJson, RawBody, check_depth, parse_json};
+pub(crate) use credentials::{BackupTaker, Client, Operator, OwnPage, ServiceCaller, Super, basic, calling_service};
 pub(crate) use params::{Form, Params, Path, Query};
 pub(crate) use people::{Admin, Bearer, ForeignOrigin, NamedTenant, OwnAdmin, SuperOnly, Visitor};
 pub(crate) use token::{BearerToken, PresentedToken, dpop_proof};

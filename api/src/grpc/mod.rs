@@ -107,7 +107,7 @@ fn status(error: Error) -> Status {
         Class::Unauthenticated => Code::Unauthenticated,
         Class::Forbidden => Code::PermissionDenied,
         Class::NotFound => Code::NotFound,
-        Class::Conflict => Code::FailedPrecondition,
+        Class::Conflict | Class::PreconditionFailed => Code::FailedPrecondition,
         Class::Throttled => Code::ResourceExhausted,
         Class::Unavailable => Code::Unavailable,
         Class::Internal => Code::Internal,

@@ -87,8 +87,10 @@ async fn console_login(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     _: OwnPage,
+    headers: HeaderMap,
     JsonBody(request): JsonBody<Login>,
 ) -> Result<(HeaderMap, Json<ConsoleLogin>), Problem> {
+    let call = Call { user_agent: crate::browser::user_agent(&headers), ..call };
     let token = api.service.operators.log_in(&call, &request).await?.session_token;
     let halves = token.expose().split_at_checked(token.expose().len() / 2);
     let halves: [&str; 2] = halves.ok_or(Error::Internal("a token is not ASCII"))?.into();

@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Keys on secp256k1, and the options of clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, and API tokens for backups. Keys on secp256k1, and the options of clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -18,8 +18,8 @@ use self::users::{is_newer_profile, is_newer_user};
 use crate::model::change_user::Change;
 use crate::model::command::Kind;
 use crate::model::{
-    Algorithm, Client, CreateWebhook, Entitlement, EventKind, GrantType, Key, OpenSession, Refresh, SessionDetails,
-    SessionKind, SignedToken, Webhook,
+    Algorithm, ApiToken, Client, CreateWebhook, Entitlement, EventKind, GrantType, Key, OpenSession, Operator,
+    OperatorRole, Refresh, SessionDetails, SessionKind, SignedToken, Webhook,
 };
 use crate::{Grantee, PERMISSION_DELEGATE, PERMISSION_REGISTER, State};
 
@@ -38,14 +38,12 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::EndSession(_)
         | Kind::EndSubject(_)
         | Kind::DeleteClient(_)
-        | Kind::OperatorLogin(_)
         | Kind::RenewLogin(_)
         | Kind::Logout(_)
         | Kind::CreateOperator(_)
         | Kind::ChangeOperator(_)
         | Kind::SetPassword(_)
         | Kind::RecoverOperator(_)
-        | Kind::CreateApiToken(_)
         | Kind::RevokeApiToken(_)
         | Kind::InvalidateKey(_)
         | Kind::CleanKeys(_)
@@ -58,6 +56,8 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::DeleteLink(_)
         | Kind::DeleteWebhook(_)
         | Kind::AdvanceWebhook(_) => 1,
+        Kind::OperatorLogin(login) => second_if(login.label.is_some() || login.keeps_others),
+        Kind::CreateApiToken(create) => second_if(create.token.iter().any(is_newer_token)),
         Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
         Kind::OpenSession(open) => second_if(
             has_digest(&open.token) || open.session_quota.is_some() || open.details.iter().any(is_newer_session),
@@ -103,16 +103,26 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::DecideDevice(_)
         | Kind::CreateApiKey(_)
         | Kind::RevokeApiKey(_)
-        | Kind::NoteApiKeyUses(_) => 2,
+        | Kind::NoteUses(_)
+        | Kind::EndTenantSessions(_)
+        | Kind::RevokeClient(_)
+        | Kind::EndOperatorSession(_)
+        | Kind::ChangeWebhook(_) => 2,
     }
 }
 
-/// Takes from `command` what only saves time, so that it need not wait for a member of an older format.
+/// The oldest format that checks these entity tags.
+pub fn format_of_condition(if_match: &[String]) -> u32 {
+    second_if(!if_match.is_empty())
+}
+
+/// Takes from `command` what it can do without, so that it need not wait for a member of an older format.
 pub fn shed_optional(command: &mut Kind) {
-    if let Kind::OpenSession(OpenSession { token: Some(token), .. })
-    | Kind::Refresh(Refresh { token: Some(token), .. }) = command
-    {
-        token.digest.clear();
+    match command {
+        Kind::OpenSession(OpenSession { token: Some(token), .. })
+        | Kind::Refresh(Refresh { token: Some(token), .. }) => token.digest.clear(),
+        Kind::OperatorLogin(login) => (login.label, login.keeps_others) = (None, false),
+        _ => {}
     }
 }
 
@@ -122,7 +132,11 @@ pub(crate) fn lasting_format_of(command: &Kind) -> u32 {
         // What these leave is looked for instead.
         Kind::Sweep(_)
         | Kind::PreferRegion(_)
+        | Kind::OperatorLogin(_)
+        | Kind::EndOperatorSession(_)
+        | Kind::CreateApiToken(_)
         | Kind::CreateWebhook(_)
+        | Kind::ChangeWebhook(_)
         | Kind::EnableWebhook(_)
         | Kind::ReplaceWebhookSecret(_)
         | Kind::OpenDelivery(_)
@@ -149,6 +163,9 @@ fn is_newer_client(client: &Client) -> bool {
         || client.requires_dpop
         || client.requires_pushed_requests
         || !client.own_audiences.is_empty()
+        || client.disabled
+        || !client.previous_secrets.is_empty()
+        || client.revoked_at_ms.is_some()
         || client.has_grant(GrantType::DeviceCode)
         || client.has_permission(PERMISSION_DELEGATE)
         || client.has_permission(PERMISSION_REGISTER)
@@ -156,6 +173,16 @@ fn is_newer_client(client: &Client) -> bool {
         || profile.qualified_subject
         || profile.sid_of_backend
         || client.algorithm() == Algorithm::Es256Secp256k1
+}
+
+fn is_newer_operator(operator: &Operator) -> bool {
+    operator.sessions.len() > 1
+        || operator.sessions.iter().any(|session| session.label.is_some())
+        || operator.api_tokens.iter().any(is_newer_token)
+}
+
+fn is_newer_token(token: &ApiToken) -> bool {
+    token.role() == OperatorRole::Backup
 }
 
 fn has_digest(token: &Option<SignedToken>) -> bool {
@@ -203,7 +230,8 @@ impl State {
     ///
     /// Users, sessions and policies are too many to look through, so a newer format that has once been among them stays.
     pub(crate) fn format(&self) -> u32 {
-        let own = second_if(self.preferred_region.is_some()).max(self.lasting_format);
+        let is_newer = self.preferred_region.is_some() || self.operators.iter().any(|it| is_newer_operator(it));
+        let own = second_if(is_newer).max(self.lasting_format);
         let webhooks = self.tenants.with_webhooks().flat_map(|realm| realm.webhooks.values());
         webhooks.map(format_of_webhook).fold(own, u32::max)
     }

@@ -47,7 +47,7 @@ impl State {
     }
 
     pub(crate) fn set_password(&mut self, command: SetPassword, step: &mut Step) -> Ruling {
-        let caller = step.in_person()?;
+        let (caller, _) = step.in_person()?;
         step.audit("operator.password", &command.username);
         if caller.operator.username == command.username {
             if caller.operator.password_version != command.checked_version {
@@ -87,14 +87,14 @@ impl State {
 
 pub(super) fn lock(operator: &mut Operator) {
     operator.set_state(OperatorState::Locked);
-    operator.session = None;
+    operator.sessions.clear();
     operator.strikes_ms.clear();
 }
 
 /// The record stays, so that the name in the audit trail never comes to mean someone else.
 fn delete(operator: &mut Operator) {
     operator.set_state(OperatorState::Deleted);
-    operator.session = None;
+    operator.sessions.clear();
     operator.api_tokens.clear();
     operator.sealed_password_hash.clear();
 }
@@ -102,7 +102,7 @@ fn delete(operator: &mut Operator) {
 fn set_password(operator: &mut Operator, sealed_hash: Vec<u8>, version: u64) {
     (operator.sealed_password_hash, operator.password_version) = (sealed_hash, version);
     operator.sealed_first_password.clear();
-    operator.session = None;
+    operator.sessions.clear();
 }
 
 fn shown(operator: Operator) -> Ruling {

@@ -9,11 +9,11 @@ const MAX_PER_OPERATOR: usize = 100;
 
 impl State {
     pub(crate) fn create_api_token(&mut self, command: CreateApiToken, step: &mut Step) -> Ruling {
-        let (caller, now) = (step.in_person()?, step.now);
+        let ((caller, _), now) = (step.in_person()?, step.now);
         let token =
             command.token.filter(|token| token.role() != OperatorRole::Unspecified).ok_or(Refusal::Malformed)?;
         step.audit("api_token.create", &token.id);
-        if token.role() == OperatorRole::Super {
+        if token.role() != OperatorRole::Staff {
             step.caller.require_super()?;
         }
         if caller.operator.api_tokens.iter().filter(|token| is_live(token, now)).count() >= MAX_PER_OPERATOR {

@@ -1,4 +1,4 @@
-//! Operators: the people who run the cluster. Each has at most one session, and any API tokens that they have made.
+//! Operators: the people who run the cluster. Each has their sessions, and any API tokens that they have made.
 
 mod accounts;
 mod api_tokens;
@@ -12,7 +12,7 @@ use imbl::OrdMap;
 use crate::State;
 use crate::apply::Step;
 use crate::ids::Timestamp;
-use crate::model::{ApiToken, Operator, OperatorRole, OperatorState};
+use crate::model::{ApiToken, Operator, OperatorRole, OperatorSession, OperatorState};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Operators {
@@ -27,8 +27,8 @@ pub struct SignedIn {
     pub operator: Arc<Operator>,
     /// An API token may have a lower role than its owner.
     pub role: OperatorRole,
-    /// Whether the token is the session's.
-    pub in_person: bool,
+    /// The id of the session whose token it is, unless it is an API token.
+    pub session: Option<String>,
 }
 
 impl SignedIn {
@@ -52,10 +52,10 @@ impl Operators {
 
     pub fn signed_in(&self, token_mac: &[u8], now: Timestamp) -> Option<SignedIn> {
         let operator = self.get(self.by_token_mac.get(token_mac)?)?;
-        let session = operator.session.iter().find(|own| own.token_mac == token_mac && now.0 < own.expires_at_ms);
+        let session = operator.sessions.iter().find(|own| own.token_mac == token_mac && now.0 < own.expires_at_ms);
         let api_token = || operator.api_tokens.iter().find(|own| own.token_mac == token_mac && is_live(own, now));
         let role = session.map(|_| operator.role()).or_else(|| api_token().map(ApiToken::role))?;
-        let signed_in = SignedIn { operator: operator.clone(), role, in_person: session.is_some() };
+        let signed_in = SignedIn { operator: operator.clone(), role, session: session.map(OperatorSession::id) };
         (operator.state() == OperatorState::Active).then_some(signed_in)
     }
 
@@ -114,6 +114,6 @@ fn is_live(token: &ApiToken, now: Timestamp) -> bool {
 }
 
 fn token_macs(operator: &Operator) -> impl Iterator<Item = &Vec<u8>> {
-    let session = operator.session.iter().map(|session| &session.token_mac);
-    session.chain(operator.api_tokens.iter().map(|token| &token.token_mac))
+    let sessions = operator.sessions.iter().map(|session| &session.token_mac);
+    sessions.chain(operator.api_tokens.iter().map(|token| &token.token_mac))
 }

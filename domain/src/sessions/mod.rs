@@ -1,5 +1,6 @@
 //! Sessions. A session is its refresh family: one generation counter, however many tokens it has issued.
 
+mod cutoff;
 mod end;
 mod family;
 mod import;
@@ -72,25 +73,33 @@ impl State {
         }
     }
 
-    /// Whether its client's incarnation is gone, or a share that it rests on.
+    /// Whether it is cut off, or its client's incarnation is gone, or a share that it rests on.
     pub(crate) fn is_orphan(&self, session: &Session) -> bool {
         let unshared = || {
             let details = session.details();
             !self.all_stand(&details.shares, &details.tenant)
         };
-        self.clients.incarnation(session.client).is_none() || (session.rests_on_shares && unshared())
+        self.clients.incarnation(session.client).is_none()
+            || (session.rests_on_shares && unshared())
+            || self.is_cut_off(session)
     }
 
     /// Why an orphan has ended.
     pub(crate) fn orphan_reason(&self, session: &Session) -> EndReason {
         let details = session.details();
+        if self.is_cut_off(session) {
+            return EndReason::TenantRevoked;
+        }
         if self.clients.incarnation(session.client).is_some() {
             let suspended = self.tenants.get(&details.tenant).is_some_and(|realm| realm.tenant.suspended);
             return if suspended { EndReason::TenantSuspended } else { EndReason::ShareRemoved };
         }
         let client = self.clients.get(&details.client_id).filter(|client| client.first_incarnation.is_some());
-        let same_client = client.is_some_and(|client| client.created_at_ms <= session.created_at.0);
-        if same_client { EndReason::TenantSuspended } else { EndReason::ClientDeleted }
+        match client.filter(|client| client.created_at_ms <= session.created_at.0) {
+            Some(client) if client.revoked_at_ms >= Some(session.created_at.0) => EndReason::ClientRevoked,
+            Some(_) => EndReason::TenantSuspended,
+            None => EndReason::ClientDeleted,
+        }
     }
 }
 

@@ -18,7 +18,7 @@ impl State {
         }
         let session = SessionId::from_bytes(&command.session_id).and_then(|id| self.sessions.get(id));
         let session = session.filter(|session| session.client.0 == client.incarnation).ok_or(Refusal::NotFound)?;
-        if session.rests_on_shares && self.is_orphan(&session) {
+        if self.is_orphan(&session) {
             return Err(Refusal::SessionEnded.into());
         }
         let details = (session.kind != SessionKind::Client || session.rests_on_shares).then(|| session.details());

@@ -1,7 +1,5 @@
 //! The commands that make, change, suspend and delete tenants.
 
-use aws_lc_rs::digest;
-
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
 use crate::model::{Client, DeleteTenant, GrantType, PutTenant, Refusal, Refused, SuspendTenant, Tenant, outcome};
@@ -101,8 +99,8 @@ impl State {
         self.tenants.put(tenant);
     }
 
-    /// Suspending gives each client a new incarnation. That ends all of the tenant's tokens in one step, for good, and
-    /// validation never has to look at the tenant. Those from shared clients go with the built-in client's.
+    /// Suspending gives each client a new incarnation. So validation never has to look at the
+    /// tenant. Those from shared clients go with the built-in client's.
     pub(crate) fn suspend_tenant(&mut self, command: SuspendTenant, step: &mut Step) -> Ruling {
         step.caller.require_super()?;
         step.require_admin(&command.id)?;
@@ -117,11 +115,7 @@ impl State {
         let clients: Vec<_> = self.clients.of_tenant(&command.id, "").map(|client| Client::clone(client)).collect();
         for mut client in clients {
             if suspended {
-                self.publish_end_of(&client, step);
-                client.first_incarnation = Some(client.identity());
-                while self.clients.incarnation(Incarnation(client.incarnation)).is_some() {
-                    client.incarnation = next_incarnation(client.incarnation, command.seed);
-                }
+                self.reincarnate(&mut client, command.seed, step);
             }
             self.clients.put(Client { suspended, fence: step.fence(), ..client });
         }
@@ -169,9 +163,4 @@ impl State {
         self.last_erasure = step.fence();
         self.orphan_cursor = Some(SessionId::MIN);
     }
-}
-
-fn next_incarnation(old: u64, seed: u64) -> u64 {
-    let hash = digest::digest(&digest::SHA256, &[old.to_be_bytes(), seed.to_be_bytes()].concat());
-    hash.as_ref().first_chunk().copied().map_or(seed, u64::from_be_bytes)
 }

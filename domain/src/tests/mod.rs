@@ -81,7 +81,13 @@ impl World {
 
     fn run(&mut self, caller: Option<Caller>, kind: Kind) -> Result<Outcome, Refusal> {
         let context = Context { suspicion_limit: 3, suspicion_window_ms: 3600 * SECOND, ..Default::default() };
-        let command = Command { format: format_of(&kind), caller, context: Some(context), kind: Some(kind) };
+        let command = Command {
+            format: format_of(&kind),
+            caller,
+            context: Some(context),
+            kind: Some(kind),
+            if_match: Vec::new(),
+        };
         let command = command.encode_to_vec();
         let applied = self.state.apply(&command, self.index() + 1, self.now).unwrap();
         self.outdated.push(applied.outdated);

@@ -4,6 +4,10 @@ use std::net::IpAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::certificate::ClientCertificate;
+use super::error::Error;
+use super::input::require;
+
+const MAX_IF_MATCH_BYTES: usize = 1000;
 
 /// Where a request came from.
 #[derive(Debug, Clone, Default)]
@@ -12,6 +16,8 @@ pub struct Call {
     /// Absent for the cluster's own work.
     pub address: Option<IpAddr>,
     pub certificate: Option<Arc<ClientCertificate>>,
+    /// The request's `If-Match`, as it came.
+    pub if_match: Option<Box<str>>,
     /// These two are set only on the routes that people use.
     pub user_agent: Option<String>,
     pub meter: Option<Meter>,
@@ -34,6 +40,15 @@ impl Call {
     /// Of the certificate on this connection.
     pub fn thumbprint(&self) -> Option<&str> {
         self.certificate.as_ref().map(|certificate| certificate.thumbprint.as_str())
+    }
+
+    /// The entity tags of which a change's resource must have one. None at all if there is no condition.
+    pub(crate) fn entity_tags(&self) -> Result<Vec<String>, Error> {
+        let Some(header) = &self.if_match else { return Ok(Vec::new()) };
+        require("If-Match", header.len() <= MAX_IF_MATCH_BYTES, "have at most 1,000 bytes")?;
+        // Shells eat quotes. A weak tag, or an empty one, stays and matches nothing (RFC 9110 §13.1.1).
+        let quoted = |tag: &str| if tag == "*" || tag.contains('"') { tag.to_owned() } else { format!("\"{tag}\"") };
+        Ok(header.split(',').map(str::trim).map(quoted).collect())
     }
 
     pub(crate) fn job(name: &str) -> Self {

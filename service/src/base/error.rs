@@ -3,12 +3,15 @@
 use quorate_domain::model::{Refusal, Refused};
 use quorate_raft::Unavailable;
 
+use super::declared::Mistake;
 use super::rejection::Rejection;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     #[error("{0}")]
     Invalid(String),
+    #[error("the configuration has mistakes, so nothing was changed")]
+    Mistakes(Vec<Mistake>),
     #[error("the claim {0:?} is reserved")]
     ReservedClaim(String),
     #[error("the scope {0:?} is not among those granted")]
@@ -38,6 +41,8 @@ pub enum Error {
 
     #[error("the client's id, secret or certificate is missing or wrong")]
     InvalidClient,
+    #[error("the client is disabled")]
+    DisabledClient,
     #[error("the client's assertion is refused: {0}")]
     InvalidAssertion(&'static str),
     #[error("an operator's token is needed, and this one is missing, wrong or expired")]
@@ -78,6 +83,8 @@ pub enum Error {
     /// The request is well formed, but the present state does not allow it.
     #[error("{detail}")]
     Conflict { code: &'static str, detail: String },
+    #[error("it has changed since it was read (If-Match); read it again")]
+    Changed,
     #[error("there have been too many wrong tries; try again in {seconds} s")]
     Throttled { seconds: u64 },
     #[error("there have been too many requests ({setting}); try again in {seconds} s")]
@@ -115,6 +122,7 @@ pub enum Class {
     Forbidden,
     NotFound,
     Conflict,
+    PreconditionFailed,
     Throttled,
     /// The node cannot know now. It is never a verdict on a token.
     Unavailable,
@@ -134,6 +142,8 @@ impl Error {
     fn describe(&self) -> (Class, &'static str) {
         match self {
             Self::Invalid(_) => (Class::Invalid, "invalid_request"),
+            Self::Mistakes(_) => (Class::Invalid, "invalid_configuration"),
+            Self::Changed => (Class::PreconditionFailed, "precondition_failed"),
             Self::ReservedClaim(_) => (Class::Invalid, "reserved_claim"),
             Self::InvalidScope(_) => (Class::Invalid, "invalid_scope"),
             Self::InvalidAudience(_) | Self::NotGranted(_) | Self::NotShared(_) => (Class::Invalid, "invalid_audience"),
@@ -142,7 +152,9 @@ impl Error {
             Self::InvalidGrant(_) => (Class::Invalid, "invalid_grant"),
             Self::Protocol { code, .. } => (Class::Invalid, code),
             Self::Dpop(rejection) => (Class::Invalid, rejection.code()),
-            Self::InvalidClient | Self::InvalidAssertion(_) => (Class::Unauthenticated, "invalid_client"),
+            Self::InvalidClient | Self::DisabledClient | Self::InvalidAssertion(_) => {
+                (Class::Unauthenticated, "invalid_client")
+            }
             Self::InvalidOperator => (Class::Unauthenticated, "unauthenticated"),
             Self::InvalidLogin => (Class::Unauthenticated, "invalid_credentials"),
             Self::InvalidProof(_) => (Class::Unauthenticated, "invalid_credentials"),
@@ -216,6 +228,7 @@ impl Error {
             Refusal::OverQuota => {
                 Self::conflict("quota_exceeded", format!("the tenant has reached its quota ({})", refused.name))
             }
+            Refusal::Changed => Self::Changed,
             Refusal::NotLinked => Self::NOT_LINKED,
             Refusal::Oneself => Self::conflict("protected", "admins cannot lock or delete themselves"),
             Refusal::Malformed | Refusal::Unspecified => Self::Internal("the cluster refused a malformed command"),
@@ -238,6 +251,8 @@ impl Error {
     }
 
     pub(crate) const SUSPENDED: Self = Self::Denied { code: "tenant_suspended", detail: "the tenant is suspended" };
+    /// For a person on their way to it. The client itself is told [`Self::DisabledClient`].
+    pub(crate) const DISABLED: Self = Self::Denied { code: "client_disabled", detail: "the application is disabled" };
     /// The same whether or not there is such a tenant.
     pub(crate) const NOT_SERVED: Self = Self::Forbidden("the client does not serve that tenant");
     pub(crate) const NOT_LINKED: Self = Self::Denied {

@@ -10,6 +10,7 @@ use super::secret::Secret;
 const MAX_LIST_ITEMS: usize = 200;
 const MIN_PASSWORD_CHARACTERS: usize = 8;
 const MAX_PASSWORD_BYTES: usize = 1024;
+const MAX_OVERLAP_S: u64 = 30 * 86_400;
 
 /// The rule that [`is_text`] checks.
 pub(crate) const TEXT: &str = "have 1 to 200 bytes and no control characters";
@@ -66,6 +67,12 @@ pub(crate) fn check_new_password(password: &Secret) -> Result<(), Error> {
         return Err(Error::Invalid(rule));
     }
     Ok(())
+}
+
+/// For how long a secret that is replaced goes on working.
+pub(crate) fn overlap_ms(keep_previous_for: u64) -> Result<u64, Error> {
+    require("keep_previous_for", keep_previous_for <= MAX_OVERLAP_S, "be at most 30 days")?;
+    Ok(keep_previous_for * 1000)
 }
 
 /// Tells a field that is null from one that is absent.

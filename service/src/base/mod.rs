@@ -6,6 +6,7 @@
 mod call;
 mod certificate;
 pub(crate) mod claims;
+mod declared;
 mod error;
 mod expiry;
 pub(crate) mod input;
@@ -19,6 +20,8 @@ pub(crate) mod urls;
 
 pub use self::call::{Call, Meter, Quota};
 pub use self::certificate::ClientCertificate;
+pub use self::declared::Mistake;
+pub(crate) use self::declared::{Declared, Fields};
 pub use self::error::{Class, Error};
 pub use self::expiry::{Expiry, NotCertificates};
 pub use self::input::{has_word, is_service_name};

@@ -38,7 +38,7 @@ struct Follower {
     credentials: ClientCredentials,
     tenant: String,
     /// A client that is made again, or whose tenant was suspended, is another.
-    incarnation: u64,
+    identity: u64,
     /// Absent unless the stream is of several tenants.
     share: Option<Share>,
     /// Whether it asked for every tenant that its client serves.
@@ -114,12 +114,12 @@ impl Feed {
             // It has not had the earlier events of a tenant that has been added since.
             let complete = |last: &u64| share.as_ref().is_none_or(|share| *last > share.journal_start);
             let resumed = last.filter(|last| reader.view.can_resume(*last)).filter(complete);
-            Ok((client.tenant.to_owned(), client.incarnation().0, share, resumed))
+            Ok((client.tenant.to_owned(), client.identity(), share, resumed))
         });
-        let (tenant, incarnation, share, resumed) = admitted.await?;
+        let (tenant, identity, share, resumed) = admitted.await?;
         let seat = self.seats.take(&tenant).ok_or(Error::Busy)?;
         let (sender, mut receiver) = mpsc::channel(EVENTS_PER_READ);
-        let follower = Follower { feed: self.clone(), credentials, tenant, incarnation, whole, share, began, sender };
+        let follower = Follower { feed: self.clone(), credentials, tenant, identity, whole, share, began, sender };
         let task = tokio::spawn(async move {
             let Err(why) = follower.run(resumed).await;
             drop(seat);
@@ -175,7 +175,7 @@ impl Follower {
     async fn read_after(&self, sent: u64) -> Result<(Vec<FeedEvent>, u64), Error> {
         let read = self.feed.store.read(Consistency::Default, |reader| {
             let client = self.feed.client_auth.authenticate(reader, &self.credentials)?;
-            (client.incarnation().0 == self.incarnation).then_some(()).ok_or(Error::InvalidClient)?;
+            (client.identity() == self.identity).then_some(()).ok_or(Error::InvalidClient)?;
             let version = reader.view.share(ShareKind::Client, &client.id).filter(|_| self.whole).map(|it| it.fence);
             if version != self.share.as_ref().map(|share| share.fence) {
                 return Err(Error::conflict("tenants_changed", "the client's tenants have changed; connect again"));

@@ -7,7 +7,7 @@ mod blocklist;
 mod feed;
 mod journal;
 mod leases;
-mod webhooks;
+pub(crate) mod webhooks;
 
 pub use quorate_raft::{Behind, Forget, Outdated, Tag};
 

@@ -25,13 +25,17 @@ return {count, redis.call('PTTL', KEYS[1])}";
 #[derive(Debug, Clone, Copy)]
 pub struct RateLimits {
     pub sign_in: u32,
+    /// Each takes the place of `sign_in`.
+    pub sign_in_per_address: Option<u32>,
+    pub sign_in_per_account: Option<u32>,
     pub callback: u32,
     pub request: u32,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Limit {
-    SignIn,
+    SignInFromAddress,
+    SignInToAccount,
     Callback,
     Request,
 }
@@ -58,8 +62,11 @@ impl RateCounter {
         limit: Limit,
         key: impl FnOnce(&str) -> Result<Key, Error>,
     ) -> Result<(), Error> {
+        let sign_in =
+            |setting, own: Option<u32>| own.map_or(("sign-in-limit", self.limits.sign_in), |it| (setting, it));
         let (setting, limit) = match limit {
-            Limit::SignIn => ("sign-in-limit", self.limits.sign_in),
+            Limit::SignInFromAddress => sign_in("sign-in-limit-per-address", self.limits.sign_in_per_address),
+            Limit::SignInToAccount => sign_in("sign-in-limit-per-account", self.limits.sign_in_per_account),
             Limit::Callback => ("callback-limit", self.limits.callback),
             Limit::Request => ("request-limit", self.limits.request),
         };

@@ -11,7 +11,7 @@ use tokio::sync::{Semaphore, mpsc};
 
 use crate::base::{Call, Error};
 use crate::state::{AuditTrail, Store};
-use crate::tenancy::SuperOperator;
+use crate::tenancy::BackupOperator;
 
 const MAX_UNDER_WAY: usize = 2;
 const CHUNK_BYTES: usize = 64 << 10;
@@ -36,7 +36,7 @@ impl Backups {
     pub async fn take(
         &self,
         call: &Call,
-        operator: &SuperOperator,
+        operator: &BackupOperator,
     ) -> Result<impl Stream<Item = Bytes> + use<>, Error> {
         let slot = self.slots.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
         self.trail.note(call, operator, "cluster.backup", "", "ok").await?;

@@ -1,5 +1,6 @@
 //! Showing and changing the cluster's members.
 
+use quorate_domain::Resource;
 use quorate_domain::model::{PreferRegion, Reseal, command};
 use quorate_raft::{ChangeError, Condition, MemberChange, is_name};
 use serde::{Deserialize, Serialize};
@@ -25,6 +26,8 @@ pub struct ClusterInfo {
     pub differing_settings: Vec<DifferingSetting>,
     /// The services that have delayed revocations in the last 15 minutes: up to 20 of each member's.
     pub slow_holders: Vec<HolderInfo>,
+    /// For `If-Match`. It covers the preferred region.
+    pub etag: String,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -123,12 +126,14 @@ impl Cluster {
             region: member.region,
             conditions: member.conditions.into_iter().map(Condition::as_str).collect(),
         });
+        let preferred_region = self.store.node().local(|state| state.preferred_region().map(str::to_owned));
         Ok(ClusterInfo {
+            etag: Resource::Cluster(preferred_region.as_deref()).entity_tag(),
             cluster_id: cluster.id,
             issuer: self.store.settings().issuer.clone(),
             leader: cluster.leader,
             term: cluster.term,
-            preferred_region: self.store.node().local(|state| state.preferred_region().map(str::to_owned)),
+            preferred_region,
             members: members.collect(),
             differing_settings: self.drift.differing_settings(),
             slow_holders: holders.into_iter().filter_map(|(_, own)| own).flat_map(|own| own.listed).collect(),

@@ -1,10 +1,12 @@
-//! Running the cluster: operators, members, the first start, backup and restore, health and sweeps.
+//! Running the cluster: operators, members, the first start, configuration as code, backup and restore, health and sweeps.
 //!
-//! Most of it speaks to Raft itself, and not only to the state. It manages nothing that a tenant owns.
+//! Most of it speaks to Raft itself, and not only to the state. What a tenant owns, it changes only through the capabilities
+//! below.
 
 mod backup;
 mod bootstrap;
 mod cluster;
+mod configuration;
 mod diagnostics;
 mod drift;
 mod gauges;
@@ -18,13 +20,14 @@ mod sweep;
 pub use self::backup::Backups;
 pub(crate) use self::bootstrap::{Bootstrapper, MakeKeys, NEW_KEYS};
 pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
+pub use self::configuration::{Applied, Configuration, ConfigurationRequest};
 pub use self::diagnostics::{Diagnostics, MemberVerdict, MemberVitals};
 pub use self::drift::{DifferingSetting, Drift};
 pub use self::health::{Health, HealthChecks};
 pub use self::holders::{HolderInfo, HolderState};
 pub use self::operators::{
-    ApiTokenInfo, ApiTokens, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorTokens, Operators,
-    PasswordChange, Recovery, Renewal,
+    ApiTokenInfo, ApiTokens, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorSessionInfo, OperatorTokens,
+    Operators, PasswordChange, Recovery, Renewal,
 };
 pub use self::requests::RequestCounts;
 pub use self::restore::{Restore, RestoreError, Restored, check_backup};

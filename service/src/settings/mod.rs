@@ -39,6 +39,8 @@ pub struct Settings {
     pub operator_session_ttl: Duration,
     pub browser_session_ttl: Duration,
     pub max_session_renewals: u32,
+    /// A login ends the operator's other sessions, and is suspicious if there was one.
+    pub single_operator_session: bool,
     /// This many suspicious acts within the window lock a `staff` operator.
     pub suspicion_limit: u32,
     pub suspicion_window: Duration,

@@ -87,7 +87,10 @@ pub(super) fn claim_for(payer: &Payer<'_>, command: &command::Kind, settings: &S
 pub(super) fn is_metered(reader: &Reader<'_>, command: &command::Kind) -> bool {
     match command {
         command::Kind::PutClient(PutClient { client: Some(new), .. }) => {
-            reader.view.client(&new.id).is_none_or(|old| old.secret_mac == new.secret_mac)
+            reader.view.client(&new.id).is_none_or(|old| {
+                let disables = new.disabled && !old.disabled;
+                old.secret_mac == new.secret_mac && old.previous_secrets == new.previous_secrets && !disables
+            })
         }
         command::Kind::ChangeUser(ChangeUser { tenant, id, change: Some(Change::Edit(edit)), .. }) => {
             let old = reader.view.tenant(tenant).and_then(|tenant| tenant.user(id)).map(|user| user.profile());
@@ -124,6 +127,7 @@ fn priority_of(command: &command::Kind) -> Priority {
     use command::Kind::*;
     match command {
         EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) | RevokeApiKey(_) => Priority::Urgent,
+        EndTenantSessions(_) | RevokeClient(_) | EndOperatorSession(_) => Priority::Urgent,
         Spend(spend) if spend.occasion() == Occasion::Revocation => Priority::Urgent,
         DeleteClient(_) | SuspendTenant(_) | DeleteTenant(_) | DeleteProvider(_) | DeleteLink(_) | DeletePolicy(_) => {
             Priority::Urgent
@@ -144,12 +148,12 @@ fn priority_of(command: &command::Kind) -> Priority {
             Priority::Urgent
         }
 
-        ExtendSession(_) | Spend(_) | DecideDevice(_) | CreateApiKey(_) => Priority::Normal,
+        ExtendSession(_) | Spend(_) | DecideDevice(_) | CreateApiKey(_) | ChangeWebhook(_) => Priority::Normal,
         Refresh(_) | Sweep(_) | Note(_) | PutClient(_) | PutTenant(_) | PutProvider(_) | PutLink(_) => Priority::Normal,
         PutPolicy(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
         EnableWebhook(_) | ReplaceWebhookSecret(_) | OpenDelivery(_) | ReportDelivery(_) => Priority::Normal,
 
         OpenSession(_) | CreateUsers(_) | Federate(_) | GiveConsent(_) => Priority::Low,
-        StartDevice(_) | RegisterClient(_) | NoteApiKeyUses(_) => Priority::Low,
+        StartDevice(_) | RegisterClient(_) | NoteUses(_) => Priority::Low,
     }
 }

@@ -14,7 +14,7 @@ pub(crate) struct Reader<'a> {
     pub now: Timestamp,
     pub settings: &'a Settings,
     master_key: &'a MasterKey,
-    replica: &'a Replica,
+    pub(super) replica: &'a Replica,
 }
 
 impl<'a> Reader<'a> {

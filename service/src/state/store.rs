@@ -169,7 +169,9 @@ impl Store {
         if !self.node().all_can_apply(quorate_domain::format_of(&kind)) {
             quorate_domain::shed_optional(&mut kind);
         }
-        let command = Command { format: quorate_domain::format_of(&kind), caller, context, kind: Some(kind) };
+        let if_match = if quorate_domain::takes_entity_tag(&kind) { call.entity_tags()? } else { Vec::new() };
+        let format = quorate_domain::format_of(&kind).max(quorate_domain::format_of_condition(&if_match));
+        let command = Command { format, caller, context, if_match, kind: Some(kind) };
         let encoded = command.encode_to_vec();
         // A command can be larger than the body that it came from.
         if encoded.len() > MAX_COMMAND_BYTES {
@@ -228,7 +230,7 @@ impl Store {
         format!("{}-{number}", self.node().cluster_id())
     }
 
-    fn reader<'a>(&'a self, replica: &'a Replica) -> Reader<'a> {
+    pub(super) fn reader<'a>(&'a self, replica: &'a Replica) -> Reader<'a> {
         Reader::new(replica, Timestamp(self.now_ms()), self.settings(), self.master_key())
     }
 }

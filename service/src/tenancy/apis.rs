@@ -1,7 +1,7 @@
 //! Shared APIs: the audiences and issuers that other tenants than their owner may name.
 
-use quorate_domain::BUILT_IN_PREFIX;
 use quorate_domain::model::{PutShare, Share, ShareKind, command, outcome};
+use quorate_domain::{BUILT_IN_PREFIX, Resource};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -10,7 +10,7 @@ use super::operator::SuperOperator;
 use super::sharing::SharedWith;
 use crate::base::input::{given, is_line, require};
 use crate::base::time::rfc3339_ms;
-use crate::base::{Call, Error};
+use crate::base::{Call, Declared, Error};
 use crate::infra::{Page, PageRequest};
 use crate::state::{Reader, Store};
 
@@ -31,6 +31,8 @@ pub struct ApiInfo {
     pub tenants: SharedWith,
     pub created_at: String,
     pub updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 /// Shares audiences and issuers.
@@ -46,15 +48,7 @@ impl Apis {
 
     /// Replaces whom it is shared with. When this returns, no node accepts a token for it of a tenant that was left out.
     pub async fn put(&self, call: &Call, by: &SuperOperator, name: &str, asked: &ApiSharing) -> Result<ApiInfo, Error> {
-        let nameable = is_line(name, 255) && name == name.trim() && !name.starts_with(BUILT_IN_PREFIX);
-        require("audience", nameable, "have 1 to 255 bytes, no space at either end, and not start with quorate:")?;
-        let outcome = self.store.act(call, by, "API", |reader| {
-            if let Some(unknown) = asked.owner.as_ref().filter(|id| reader.view.tenant(id).is_none()) {
-                return Err(Error::NoSuchTenant(unknown.clone()));
-            }
-            let (sharing, owner) = (Some(asked.tenants.to_record(reader)?), asked.owner.clone().unwrap_or_default());
-            Ok(command::Kind::PutShare(PutShare { sharing, owner, ..about(name) }))
-        });
+        let outcome = self.store.act(call, by, "API", |reader| sharing(reader, name, asked));
         let outcome::Kind::Share(share) = outcome.await? else { return Err(Error::WRONG_OUTCOME) };
         Ok(describe(&share))
     }
@@ -79,7 +73,22 @@ impl Apis {
     }
 }
 
-fn about(name: &str) -> PutShare {
+pub(crate) fn sharing(reader: &Reader<'_>, name: &str, asked: &ApiSharing) -> Result<command::Kind, Error> {
+    let nameable = is_line(name, 255) && name == name.trim() && !name.starts_with(BUILT_IN_PREFIX);
+    require("audience", nameable, "have 1 to 255 bytes, no space at either end, and not start with quorate:")?;
+    if let Some(unknown) = asked.owner.as_ref().filter(|id| reader.view.tenant(id).is_none()) {
+        return Err(Error::NoSuchTenant(unknown.clone()));
+    }
+    let (sharing, owner) = (Some(asked.tenants.to_record(reader)?), asked.owner.clone().unwrap_or_default());
+    Ok(command::Kind::PutShare(PutShare { sharing, owner, ..about(name) }))
+}
+
+pub(crate) fn declared(share: &Share) -> Declared {
+    Declared::new(describe(share), (), &["audience"])
+}
+
+/// The command that takes it from every tenant but its owner.
+pub(crate) fn about(name: &str) -> PutShare {
     PutShare { kind: ShareKind::Name.into(), name: name.to_owned(), ..PutShare::default() }
 }
 
@@ -94,5 +103,6 @@ fn describe(share: &Share) -> ApiInfo {
         tenants: SharedWith::of(share),
         created_at: rfc3339_ms(share.created_at_ms),
         updated_at: rfc3339_ms(share.updated_at_ms),
+        etag: Resource::Api(share).entity_tag(),
     }
 }

@@ -8,7 +8,7 @@ use quorate_domain::{Incarnation, PERMISSION_DELEGATE, PERMISSION_LEASE, PERMISS
 use super::credentials::{ClientCredentials, ClientProof, Proven};
 use crate::base::{Error, Rejection, Secret};
 use crate::infra::Activity;
-use crate::state::{DataKey, Mac, Purpose, Reader};
+use crate::state::{DataKey, Mac, Purpose, Reader, Used, Uses};
 
 /// How a client is registered to authenticate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,6 +33,8 @@ pub(crate) struct AuthenticatedClient<'a> {
     thumbprint: Option<Thumbprint>,
     /// Of the key whose DPoP proof came with it.
     dpop_key: Option<Thumbprint>,
+    /// When its secret expires, if it came with one that has been replaced.
+    pub secret_expires_at_ms: Option<u64>,
 }
 
 /// In base64url.
@@ -74,11 +76,12 @@ impl ClientAuthMethod {
 #[derive(Clone)]
 pub(crate) struct ClientAuth {
     activity: Activity,
+    uses: Uses,
 }
 
 impl ClientAuth {
-    pub fn new(activity: &Activity) -> Self {
-        Self { activity: activity.clone() }
+    pub fn new(activity: &Activity, uses: &Uses) -> Self {
+        Self { activity: activity.clone(), uses: uses.clone() }
     }
 
     /// Refuses a public client, which proves nothing, and one that registered itself, which could be anyone's.
@@ -99,13 +102,21 @@ impl ClientAuth {
         let (data_key, client) = (reader.data_key()?, reader.view.client(&credentials.id));
         if let ClientProof::Trusted { tenant } = &credentials.proof {
             let unknown = || Error::Invalid(format!("no client {:?} is registered in {tenant}", credentials.id));
-            let client = in_service(client.filter(|client| client.tenant == *tenant).ok_or_else(unknown)?)?;
+            let client = calling(client.filter(|client| client.tenant == *tenant).ok_or_else(unknown)?)?;
             // A place on the network is no credential for other tenants.
             return credentials.tenant.iter().all(|asked| asked == tenant).then_some(client).ok_or(Error::NOT_SERVED);
         }
         let client = client.ok_or(Error::InvalidClient)?;
+        let mut secret_expires_at_ms = None;
         let accepted = match ClientAuthMethod::of(client) {
-            ClientAuthMethod::Secret => has_secret(data_key, client, credentials) || has_asserted(client, credentials),
+            ClientAuthMethod::Secret if has_secret(data_key, client, &client.secret_mac, credentials) => true,
+            ClientAuthMethod::Secret => {
+                let mut kept = client.previous_secrets.iter().filter(|old| reader.now.0 < old.expires_at_ms);
+                let presented = kept.find(|old| has_secret(data_key, client, &old.mac, credentials));
+                secret_expires_at_ms = presented.map(|old| old.expires_at_ms);
+                presented.inspect(|_| self.uses.note(Used::PreviousSecret(client.id.clone()))).is_some()
+                    || has_asserted(client, credentials)
+            }
             ClientAuthMethod::Assertion => has_asserted(client, credentials),
             ClientAuthMethod::Certificate => self.has_certificate(client, credentials),
             ClientAuthMethod::None => false,
@@ -113,7 +124,7 @@ impl ClientAuth {
         accepted.then_some(()).ok_or(Error::InvalidClient)?;
         let thumbprint =
             credentials.certificate().and_then(|certificate| certificate.thumbprint.as_bytes().try_into().ok());
-        AuthenticatedClient { thumbprint, ..in_service(client)? }.as_asked(reader, credentials)
+        AuthenticatedClient { thumbprint, secret_expires_at_ms, ..calling(client)? }.as_asked(reader, credentials)
     }
 
     /// As [`Self::authenticate`], where those two may act too.
@@ -124,7 +135,7 @@ impl ClientAuth {
     ) -> Result<AuthenticatedClient<'a>, Error> {
         match (reader.view.client(&credentials.id), &credentials.proof) {
             (Some(client), ClientProof::Absent) if ClientAuthMethod::of(client) == ClientAuthMethod::None => {
-                in_service(client)?.as_asked(reader, credentials)
+                calling(client)?.as_asked(reader, credentials)
             }
             _ => self.check_proof(reader, credentials),
         }
@@ -260,15 +271,34 @@ pub(crate) fn served_tenant<'a>(reader: &Reader<'a>, client: &Client, id: &str) 
     if tenant.suspended { Err(Error::SUSPENDED) } else { Ok(&tenant.record().id) }
 }
 
-fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
-    let own =
-        AuthenticatedClient { record: client, tenant: &client.tenant, named: false, thumbprint: None, dpop_key: None };
-    if client.suspended { Err(Error::SUSPENDED) } else { Ok(own) }
+/// As [`in_service`], for a client that has itself called.
+fn calling(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
+    if client.disabled { Err(Error::DisabledClient) } else { in_service(client) }
 }
 
-fn has_secret(data_key: &DataKey, client: &Client, credentials: &ClientCredentials) -> bool {
+fn in_service(client: &Client) -> Result<AuthenticatedClient<'_>, Error> {
+    check_in_service(client)?;
+    Ok(AuthenticatedClient {
+        record: client,
+        tenant: &client.tenant,
+        named: false,
+        thumbprint: None,
+        dpop_key: None,
+        secret_expires_at_ms: None,
+    })
+}
+
+pub(crate) fn check_in_service(client: &Client) -> Result<(), Error> {
+    match (client.suspended, client.disabled) {
+        (true, _) => Err(Error::SUSPENDED),
+        (_, true) => Err(Error::DISABLED),
+        _ => Ok(()),
+    }
+}
+
+fn has_secret(data_key: &DataKey, client: &Client, mac: &[u8], credentials: &ClientCredentials) -> bool {
     let ClientProof::Secret(secret, alternative) = &credentials.proof else { return false };
-    let right = |secret| client_secret_mac(data_key, client, secret).matches(&client.secret_mac);
+    let right = |secret| client_secret_mac(data_key, client, secret).matches(mac);
     right(secret) || alternative.as_ref().is_some_and(right)
 }
 

@@ -24,7 +24,7 @@ impl Limits {
 
     /// Counts the start of a sign-in that a provider will check, as if a password had been tried here.
     pub async fn count_sign_in(&self, call: &Call) -> Result<(), Error> {
-        self.limit_address(call, Limit::SignIn).await
+        self.limit_address(call, Limit::SignInFromAddress).await
     }
 
     pub(crate) async fn limit_address(&self, call: &Call, limit: Limit) -> Result<(), Error> {
@@ -38,11 +38,11 @@ impl Limits {
 
     /// Counts a try at an account's credentials, whether or not there is such an account.
     pub(crate) async fn limit_sign_in(&self, call: &Call, tenant: &str, identity: &str) -> Result<(), Error> {
-        self.limit_address(call, Limit::SignIn).await?;
+        self.limit_address(call, Limit::SignInFromAddress).await?;
         let own =
             |reader: &Reader<'_>| Some(sign_in_name(reader.view.tenant(tenant)?.user_named(identity)?).to_owned());
         let name = spelling(self.store.peek(own).as_deref().unwrap_or(identity));
-        self.limit_account(call, Limit::SignIn, tenant, &name).await
+        self.limit_account(call, Limit::SignInToAccount, tenant, &name).await
     }
 
     /// The same for a user who is known.

@@ -5,7 +5,7 @@
 //! admin's.
 
 mod admin;
-mod apis;
+pub(crate) mod apis;
 mod assertions;
 mod client_auth;
 pub(crate) mod clients;
@@ -22,11 +22,11 @@ pub use self::admin::TenantAdmin;
 pub use self::apis::{ApiInfo, ApiSharing, Apis};
 pub(crate) use self::assertions::Assertions;
 pub use self::client_auth::ClientAuthMethod;
-pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth, served_tenant};
-pub use self::clients::{ClientChange, ClientInfo, Clients, Home, NewClient};
+pub(crate) use self::client_auth::{AuthenticatedClient, ClientAuth, check_in_service, served_tenant};
+pub use self::clients::{ClientChange, ClientInfo, Clients, Home, NewClient, NewClientSecret};
 pub use self::credentials::ClientCredentials;
 pub use self::limits::Limits;
-pub use self::operator::{AuthenticatedOperator, OperatorAuth, SuperOperator};
+pub use self::operator::{AuthenticatedOperator, BackupOperator, OperatorAuth, SuperOperator};
 pub use self::origins::Origins;
 pub use self::registration::Registered;
 pub(crate) use self::registration::SelfRegistration;

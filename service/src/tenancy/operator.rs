@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use quorate_domain::model::{Caller, OperatorCaller, OperatorRole, caller};
+use quorate_domain::model::{Caller, OperatorCaller, OperatorRole, OperatorSession, caller};
 use quorate_raft::Consistency;
 
 use crate::base::{Call, Error, Secret};
@@ -27,6 +27,10 @@ impl AuthenticatedOperator {
 
     pub(crate) fn role(&self) -> OperatorRole {
         self.role
+    }
+
+    pub(crate) fn holds(&self, session: &OperatorSession) -> bool {
+        self.token_mac == session.token_mac
     }
 
     /// Refuses an API token.
@@ -59,6 +63,16 @@ impl Actor for SuperOperator {
     }
 }
 
+/// A `super`, or an API token that is only for backups.
+#[derive(Debug, Clone)]
+pub struct BackupOperator(AuthenticatedOperator);
+
+impl Actor for BackupOperator {
+    fn caller(&self, reader: &Reader<'_>) -> Result<Option<Caller>, Error> {
+        self.0.caller(reader)
+    }
+}
+
 /// Checks an operator's token.
 #[derive(Clone)]
 pub struct OperatorAuth {
@@ -71,13 +85,32 @@ impl OperatorAuth {
         Self { store: store.clone(), trail: trail.clone() }
     }
 
+    /// Refuses a token that is only for backups.
     pub async fn authenticate(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
+        let operator = Some(self.identify(token).await?).filter(|operator| operator.role != OperatorRole::Backup);
+        operator.ok_or(Error::Forbidden("this API token is only for backups"))
+    }
+
+    /// `attempt` is as for [`Self::require_super`].
+    pub async fn authenticate_for_backups(
+        &self,
+        call: &Call,
+        token: &Secret,
+        attempt: &str,
+    ) -> Result<BackupOperator, Error> {
+        match self.identify(token).await? {
+            operator if operator.role == OperatorRole::Backup => Ok(BackupOperator(operator)),
+            operator => self.require_super(call, operator, attempt).await.map(|it| BackupOperator(it.0)),
+        }
+    }
+
+    async fn identify(&self, token: &Secret) -> Result<AuthenticatedOperator, Error> {
         self.store
             .read(Consistency::Default, |reader| {
                 let token_mac = reader.data_key()?.fingerprint(Purpose::OPERATOR_TOKEN, token);
                 let signed_in = reader.view.signed_in_operator(&token_mac, reader.now).ok_or(Error::InvalidOperator)?;
                 let (username, role, in_person) =
-                    (signed_in.operator.username.clone(), signed_in.role, signed_in.in_person);
+                    (signed_in.operator.username.clone(), signed_in.role, signed_in.session.is_some());
                 Ok(AuthenticatedOperator { username, role, in_person, token_mac })
             })
             .await

@@ -24,8 +24,8 @@ mod user_auth;
 mod validate;
 mod verify;
 
+pub(crate) use self::api_keys::is_api_key;
 pub use self::api_keys::{ApiKeyFilter, ApiKeyInfo, ApiKeyScope, ApiKeys, NewApiKey};
-pub(crate) use self::api_keys::{ApiKeyUses, is_api_key};
 pub use self::dpop::{Dpop, DpopProof, Proofs};
 pub(crate) use self::issue::Draft;
 pub use self::issue::{Audience, Tokens};

@@ -34,7 +34,7 @@ pub enum Error {
     #[error("no complete answer from {url}: {cause}{}", doubt(*in_doubt))]
     NoAnswer { url: String, cause: String, in_doubt: bool },
     #[error("{detail} ({} {code}){}", status.as_u16(), doubt(*in_doubt))]
-    Refused { status: StatusCode, code: String, detail: String, in_doubt: bool },
+    Refused { status: StatusCode, code: String, detail: String, in_doubt: bool, errors: Box<[serde_json::Value]> },
     #[error("{url} answered {status}, but not as Quorate does")]
     Foreign { url: String, status: StatusCode },
     #[error(transparent)]

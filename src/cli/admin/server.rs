@@ -66,7 +66,9 @@ impl Server {
         let problem = self.read(call, response).await?;
         let text = |member: &str| problem[member].as_str().map(str::to_owned);
         let (code, detail) = text("code").zip(text("detail")).ok_or_else(|| self.foreign(status))?;
-        Err(Error::Refused { status, code, detail, in_doubt: status.is_server_error() && call.method != Method::GET })
+        let in_doubt = status.is_server_error() && call.method != Method::GET;
+        let errors = problem["errors"].as_array().cloned().unwrap_or_default().into();
+        Err(Error::Refused { status, code, detail, in_doubt, errors })
     }
 
     /// A JSON object, or null for a 204.

@@ -5,12 +5,14 @@
 mod api_keys;
 mod api_tokens;
 mod apis;
+mod apply;
 mod audit;
 mod backup;
 mod clients;
 mod cluster;
 mod completions;
 mod dev;
+mod export;
 mod import;
 mod keys;
 mod login;
@@ -43,6 +45,8 @@ pub enum Command {
     Probe(probe::Arguments),
     Login(login::Arguments),
     Logout(logout::Arguments),
+    Apply(apply::Arguments),
+    Export(export::Arguments),
     Keys(keys::Arguments),
     Operators(operators::Arguments),
     ApiTokens(api_tokens::Arguments),
@@ -73,6 +77,8 @@ impl Command {
                 Self::Probe(arguments) => arguments.run().await,
                 Self::Login(arguments) => arguments.run().await,
                 Self::Logout(arguments) => arguments.run().await,
+                Self::Apply(arguments) => arguments.run().await,
+                Self::Export(arguments) => arguments.run().await,
                 Self::Keys(arguments) => arguments.run().await,
                 Self::Operators(arguments) => arguments.run().await,
                 Self::ApiTokens(arguments) => arguments.run().await,

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use serde_json::Value as Json;
 use toml::Value as Toml;
 
 use super::origin::Layer;
 use super::value::Shape;
 use super::{DECLARATIONS, Error, Origin};
 use crate::text_file;
+use crate::toml_json::json;
 
 pub(super) fn read(path: &Path) -> Result<Layer, Error> {
     let mut layer = Layer::new();
@@ -44,21 +44,6 @@ fn text(value: Toml, shape: Shape) -> Result<String, &'static str> {
         (_, Shape::Switch) => Err("must be true or false"),
         (_, Shape::Single) => Err("must be a string or a number"),
     }
-}
-
-fn json(value: Toml) -> Result<Json, &'static str> {
-    Ok(match value {
-        Toml::String(text) => text.into(),
-        Toml::Integer(number) => number.into(),
-        Toml::Float(number) => serde_json::Number::from_f64(number).ok_or("JSON has no inf or nan")?.into(),
-        Toml::Boolean(switch) => switch.into(),
-        Toml::Datetime(time) => time.to_string().into(),
-        Toml::Array(items) => Json::Array(items.into_iter().map(json).collect::<Result<_, _>>()?),
-        Toml::Table(table) => {
-            let members = table.into_iter().map(|(key, value)| json(value).map(|value| (key, value)));
-            Json::Object(members.collect::<Result<_, _>>()?)
-        }
-    })
 }
 
 #[cfg(test)]

@@ -116,6 +116,10 @@ declare::settings! {
         onboarding: bool,
         /// Sign-ins a minute, for each address and for each account; 0 for no limit
         sign_in_limit: u32 = "10",
+        /// The limit for each address alone, as for an office that shares one [default: --sign-in-limit]
+        sign_in_limit_per_address: Option<u32>,
+        /// The limit for each account alone [default: --sign-in-limit]
+        sign_in_limit_per_account: Option<u32>,
         /// Callbacks from providers and token exchanges a minute, for each address; 0 for no limit
         callback_limit: u32 = "20",
         /// Other requests by people a minute, for each verified user or else each address; 0 for no limit
@@ -158,6 +162,8 @@ declare::settings! {
         operator_session_ttl: Duration = "1h",
         /// How often an operator's session can be renewed
         max_session_renewals: u32 = "8",
+        /// Let a login end the operator's other session, and count as suspicious; always so with --compat tenjin
+        single_operator_session: bool,
         /// Suspicious acts within --suspicion-window that lock a `staff` operator
         suspicion_limit: Positive<u32> = "5",
         /// How long a suspicious act counts

@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use quorate_api::Dialect;
 use quorate_raft::{ClusterSecret, MAX_COMMAND_BYTES, PeerIdentity, Seed};
 use quorate_service::base::Expiry;
 use quorate_service::infra::{ActivitySettings, RateLimits};
@@ -75,6 +76,7 @@ impl Plan {
             operator_session_ttl: settings.operator_session_ttl,
             browser_session_ttl: settings.browser_session_ttl,
             max_session_renewals: settings.max_session_renewals,
+            single_operator_session: settings.single_operator_session || settings.compat.contains(&Dialect::Tenjin),
             suspicion_limit: settings.suspicion_limit.0,
             suspicion_window: settings.suspicion_window,
             audit_retention: settings.audit_retention.0,
@@ -117,6 +119,8 @@ impl Plan {
             mail,
             rate_limits: RateLimits {
                 sign_in: settings.sign_in_limit,
+                sign_in_per_address: settings.sign_in_limit_per_address,
+                sign_in_per_account: settings.sign_in_limit_per_account,
                 callback: settings.callback_limit,
                 request: settings.request_limit,
             },

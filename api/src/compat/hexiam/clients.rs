@@ -94,7 +94,7 @@ async fn hex_new_secret(
     OwnAdmin(admin): OwnAdmin,
     Path(id): Path<String>,
 ) -> Reply {
-    let client = api.service.clients.replace_secret(&call, &admin, &id).await?;
+    let client = api.service.clients.replace_secret(&call, &admin, &id, Default::default()).await?;
     Ok(success(describe(client), "Client secret rotated successfully"))
 }
 

@@ -20,7 +20,8 @@ use utoipa_axum::routes;
 
 use super::Routes;
 use crate::Shared;
-use crate::extract::{JsonBody, Operator, Path, Super};
+use crate::entity_tags::Tagged;
+use crate::extract::{BackupTaker, JsonBody, Operator, Path, Super};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -49,8 +50,8 @@ struct Swept {
 /// Show the leader and the members
 #[utoipa::path(get, path = "/v1/admin/cluster", tag = "cluster", security(("operator" = [])),
     responses((status = 200, body = ClusterInfo)))]
-async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<ClusterInfo>, Problem> {
-    Ok(Json(api.service.cluster.show(&operator).await?))
+async fn show_cluster(State(api): State<Shared>, Operator(operator): Operator) -> Result<Tagged<ClusterInfo>, Problem> {
+    Ok(Tagged(api.service.cluster.show(&operator).await?))
 }
 
 /// Say in which region the leader should be
@@ -61,8 +62,8 @@ async fn update_cluster(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     JsonBody(request): JsonBody<ClusterUpdate>,
-) -> Result<Json<ClusterInfo>, Problem> {
-    Ok(Json(api.service.cluster.update(&call, &operator, request).await?))
+) -> Result<Tagged<ClusterInfo>, Problem> {
+    Ok(Tagged(api.service.cluster.update(&call, &operator, request).await?))
 }
 
 /// Ask every member for its health, its lease and its counts of requests
@@ -166,7 +167,7 @@ async fn sweep(
 async fn backup(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Super(operator): Super,
+    BackupTaker(operator): BackupTaker,
 ) -> Result<impl IntoResponse, Problem> {
     let chunks = api.service.backups.take(&call, &operator).await?.map(Ok::<_, Infallible>);
     let headers =

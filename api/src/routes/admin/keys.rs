@@ -10,7 +10,8 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
-use crate::extract::{JsonBody, Operator, Path, Query, RawBody, Super, parse_json};
+use crate::entity_tags::Tagged;
+use crate::extract::{JsonBody, Operator, OptionalJson, Path, Query, Super};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -41,8 +42,8 @@ async fn show_key(
     State(api): State<Shared>,
     Operator(operator): Operator,
     Path(kid): Path<String>,
-) -> Result<Json<KeyInfo>, Problem> {
-    Ok(Json(api.service.keys.show(&operator, &kid).await?))
+) -> Result<Tagged<KeyInfo>, Problem> {
+    Ok(Tagged(api.service.keys.show(&operator, &kid).await?))
 }
 
 /// Say which other tenants an imported key is good for
@@ -54,8 +55,8 @@ async fn share_key(
     Super(operator): Super,
     Path(kid): Path<String>,
     JsonBody(request): JsonBody<KeySharing>,
-) -> Result<Json<KeyInfo>, Problem> {
-    Ok(Json(api.service.keys.share(&call, &operator, &kid, &request).await?))
+) -> Result<Tagged<KeyInfo>, Problem> {
+    Ok(Tagged(api.service.keys.share(&call, &operator, &kid, &request).await?))
 }
 
 /// Invalidate a retired key
@@ -66,8 +67,8 @@ async fn invalidate_key(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     Path(kid): Path<String>,
-) -> Result<Json<KeyInfo>, Problem> {
-    Ok(Json(api.service.keys.invalidate(&call, &operator, &kid).await?))
+) -> Result<Tagged<KeyInfo>, Problem> {
+    Ok(Tagged(api.service.keys.invalidate(&call, &operator, &kid).await?))
 }
 
 /// Make the next key active, and publish a new next
@@ -77,9 +78,8 @@ async fn rotate_key(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Operator(operator): Operator,
-    RawBody(body): RawBody,
+    OptionalJson(request): OptionalJson<Rotation>,
 ) -> Result<(StatusCode, Json<Rotated>), Problem> {
-    let request = if body.is_empty() { Rotation::default() } else { parse_json(&body, &api.settings)? };
     Ok((StatusCode::CREATED, Json(api.service.keys.rotate(&call, &operator, request).await?)))
 }
 
@@ -114,6 +114,6 @@ async fn import_key(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     JsonBody(request): JsonBody<KeyImport>,
-) -> Result<(StatusCode, Json<KeyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.keys.import(&call, &operator, request).await?)))
+) -> Result<(StatusCode, Tagged<KeyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.keys.import(&call, &operator, request).await?)))
 }

@@ -3,6 +3,7 @@
 mod api_tokens;
 mod audit;
 mod cluster;
+mod configuration;
 mod keys;
 mod login;
 mod operators;
@@ -16,5 +17,6 @@ pub(super) fn routes() -> Routes {
         .merge(api_tokens::routes())
         .merge(keys::routes())
         .merge(cluster::routes())
+        .merge(configuration::routes())
         .merge(audit::routes())
 }

@@ -10,6 +10,7 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::entity_tags::Tagged;
 use crate::extract::{JsonBody, Operator, Path, Query, Super};
 use crate::problem::Problem;
 
@@ -31,8 +32,8 @@ async fn create_operator(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     JsonBody(request): JsonBody<Login>,
-) -> Result<(StatusCode, Json<OperatorInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.operators.create(&call, &operator, request).await?)))
+) -> Result<(StatusCode, Tagged<OperatorInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.operators.create(&call, &operator, request).await?)))
 }
 
 /// List operators
@@ -53,8 +54,8 @@ async fn show_operator(
     State(api): State<Shared>,
     Super(operator): Super,
     Path(username): Path<String>,
-) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.operators.show(&operator, &username).await?))
+) -> Result<Tagged<OperatorInfo>, Problem> {
+    Ok(Tagged(api.service.operators.show(&operator, &username).await?))
 }
 
 /// Delete a `staff` operator, whose name stays taken
@@ -70,7 +71,7 @@ async fn delete_operator(
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Lock an operator, which ends their session
+/// Lock an operator, which ends their sessions
 #[utoipa::path(post, path = "/v1/admin/operators/{username}/lock", tag = "operators", security(("operator" = [])),
     params(("username" = String, Path)), responses((status = 200, body = OperatorInfo)))]
 async fn lock_operator(
@@ -78,8 +79,8 @@ async fn lock_operator(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     Path(username): Path<String>,
-) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Lock).await?))
+) -> Result<Tagged<OperatorInfo>, Problem> {
+    Ok(Tagged(api.service.operators.change(&call, &operator, &username, OperatorChange::Lock).await?))
 }
 
 /// Unlock an operator
@@ -90,8 +91,8 @@ async fn unlock_operator(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     Path(username): Path<String>,
-) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Unlock).await?))
+) -> Result<Tagged<OperatorInfo>, Problem> {
+    Ok(Tagged(api.service.operators.change(&call, &operator, &username, OperatorChange::Unlock).await?))
 }
 
 /// Make an operator a `super`
@@ -102,15 +103,15 @@ async fn promote_operator(
     Extension(call): Extension<Call>,
     Super(operator): Super,
     Path(username): Path<String>,
-) -> Result<Json<OperatorInfo>, Problem> {
-    Ok(Json(api.service.operators.change(&call, &operator, &username, OperatorChange::Promote).await?))
+) -> Result<Tagged<OperatorInfo>, Problem> {
+    Ok(Tagged(api.service.operators.change(&call, &operator, &username, OperatorChange::Promote).await?))
 }
 
 /// Change one's own password, or set that of a `staff` operator
 #[utoipa::path(post, path = "/v1/admin/operators/{username}/password", tag = "operators", security(("operator" = [])),
     params(("username" = String, Path)),
     request_body = PasswordChange,
-    responses((status = 204, description = "Their session has ended")))]
+    responses((status = 204, description = "Their sessions have ended")))]
 async fn set_password(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,

@@ -10,6 +10,7 @@ use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
+use crate::entity_tags::Tagged;
 use crate::extract::{JsonBody, Path, Query, SuperOnly};
 use crate::problem::Problem;
 
@@ -37,8 +38,8 @@ async fn share_api(
     SuperOnly(operator): SuperOnly,
     Path(audience): Path<String>,
     JsonBody(request): JsonBody<ApiSharing>,
-) -> Result<Json<ApiInfo>, Problem> {
-    Ok(Json(api.service.apis.put(&call, &operator, &audience, &request).await?))
+) -> Result<Tagged<ApiInfo>, Problem> {
+    Ok(Tagged(api.service.apis.put(&call, &operator, &audience, &request).await?))
 }
 
 /// Show a shared API
@@ -48,8 +49,8 @@ async fn show_api(
     State(api): State<Shared>,
     SuperOnly(operator): SuperOnly,
     Path(audience): Path<String>,
-) -> Result<Json<ApiInfo>, Problem> {
-    Ok(Json(api.service.apis.show(&operator, &audience).await?))
+) -> Result<Tagged<ApiInfo>, Problem> {
+    Ok(Tagged(api.service.apis.show(&operator, &audience).await?))
 }
 
 /// Take an API from every tenant but its owner

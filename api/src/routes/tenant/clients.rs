@@ -5,13 +5,14 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
 use quorate_service::infra::Page;
-use quorate_service::tenancy::{ClientChange, ClientInfo, NewClient};
+use quorate_service::tenancy::{ClientChange, ClientInfo, NewClient, NewClientSecret};
 use utoipa_axum::routes;
 
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
-use crate::extract::{Admin, JsonBody, Path, Query};
+use crate::entity_tags::Tagged;
+use crate::extract::{Admin, JsonBody, OptionalJson, Path, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -19,6 +20,8 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(create_client, list_clients))
         .routes(routes!(show_client, change_client, delete_client))
         .routes(routes!(new_client_secret))
+        .routes(routes!(end_previous_secrets))
+        .routes(routes!(revoke_client))
         .for_browsers(Browsers::WithCookies)
 }
 
@@ -30,8 +33,8 @@ async fn create_client(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewClient>,
-) -> Result<(StatusCode, Json<ClientInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.clients.create(&call, &admin, request).await?)))
+) -> Result<(StatusCode, Tagged<ClientInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.clients.create(&call, &admin, request).await?)))
 }
 
 /// List clients
@@ -52,8 +55,8 @@ async fn show_client(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.clients.show(&admin, &id).await?))
+) -> Result<Tagged<ClientInfo>, Problem> {
+    Ok(Tagged(api.service.clients.show(&admin, &id).await?))
 }
 
 /// Change a client
@@ -66,8 +69,8 @@ async fn change_client(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<ClientChange>,
-) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.clients.change(&call, &admin, &id, &change).await?))
+) -> Result<Tagged<ClientInfo>, Problem> {
+    Ok(Tagged(api.service.clients.change(&call, &admin, &id, &change).await?))
 }
 
 /// Delete a client and end its tokens
@@ -86,12 +89,40 @@ async fn delete_client(
 
 /// Replace a client's secret
 #[utoipa::path(post, path = "/v1/tenants/{tenant}/clients/{id}/secret", tag = "clients", security(("operator" = []), ("token" = [])),
-    params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
+    params(("tenant" = String, Path), ("id" = String, Path)), request_body = Option<NewClientSecret>,
+    responses((status = 200, body = ClientInfo)))]
 async fn new_client_secret(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<ClientInfo>, Problem> {
-    Ok(Json(api.service.clients.replace_secret(&call, &admin, &id).await?))
+    OptionalJson(request): OptionalJson<NewClientSecret>,
+) -> Result<Tagged<ClientInfo>, Problem> {
+    Ok(Tagged(api.service.clients.replace_secret(&call, &admin, &id, request).await?))
+}
+
+/// End a client's previous secrets now
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/clients/{id}/previous-secret", tag = "clients",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
+async fn end_previous_secrets(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Tagged<ClientInfo>, Problem> {
+    Ok(Tagged(api.service.clients.end_previous_secrets(&call, &admin, &id).await?))
+}
+
+/// End every token, session and API key that a client has so far
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/clients/{id}/revoke", tag = "clients",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)), responses((status = 200, body = ClientInfo)))]
+async fn revoke_client(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<Tagged<ClientInfo>, Problem> {
+    Ok(Tagged(api.service.clients.revoke(&call, &admin, &id).await?))
 }

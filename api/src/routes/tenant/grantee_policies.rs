@@ -11,6 +11,7 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
+use crate::entity_tags::Tagged;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -64,8 +65,8 @@ macro_rules! policy_routes {
             Admin(admin): Admin,
             Path((_, name, id)): Path<(String, String, String)>,
             JsonBody(request): JsonBody<PolicyFields>,
-        ) -> Result<Json<PolicyInfo>, Problem> {
-            Ok(Json(api.service.policies.put(&call, &admin, Grantee::$kind(&name), &id, &request).await?))
+        ) -> Result<Tagged<PolicyInfo>, Problem> {
+            Ok(Tagged(api.service.policies.put(&call, &admin, Grantee::$kind(&name), &id, &request).await?))
         }
 
         #[doc = $show_does]
@@ -76,8 +77,8 @@ macro_rules! policy_routes {
             State(api): State<Shared>,
             Admin(admin): Admin,
             Path((_, name, id)): Path<(String, String, String)>,
-        ) -> Result<Json<PolicyInfo>, Problem> {
-            Ok(Json(api.service.policies.show(&admin, Grantee::$kind(&name), &id).await?))
+        ) -> Result<Tagged<PolicyInfo>, Problem> {
+            Ok(Tagged(api.service.policies.show(&admin, Grantee::$kind(&name), &id).await?))
         }
 
         #[doc = $delete_does]

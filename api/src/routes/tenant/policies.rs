@@ -11,6 +11,7 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
+use crate::entity_tags::Tagged;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -50,8 +51,8 @@ async fn put_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
-) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.put(&call, &admin, Grantee::User(&id), &policy_id, &request).await?))
+) -> Result<Tagged<PolicyInfo>, Problem> {
+    Ok(Tagged(api.service.policies.put(&call, &admin, Grantee::User(&id), &policy_id, &request).await?))
 }
 
 /// Create a user's policy
@@ -64,8 +65,8 @@ async fn create_policy(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<NewTemplate>,
-) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.policies.create(&call, &admin, &id, &request).await?)))
+) -> Result<(StatusCode, Tagged<PolicyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.policies.create(&call, &admin, &id, &request).await?)))
 }
 
 /// Change a user's policy
@@ -79,8 +80,8 @@ async fn change_policy(
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
     JsonBody(request): JsonBody<PolicyChange>,
-) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.change(&call, &admin, &id, &policy_id, &request).await?))
+) -> Result<Tagged<PolicyInfo>, Problem> {
+    Ok(Tagged(api.service.policies.change(&call, &admin, &id, &policy_id, &request).await?))
 }
 
 /// Show a user's policy
@@ -92,8 +93,8 @@ async fn show_policy(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, id, policy_id)): Path<(String, String, String)>,
-) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.show(&admin, Grantee::User(&id), &policy_id).await?))
+) -> Result<Tagged<PolicyInfo>, Problem> {
+    Ok(Tagged(api.service.policies.show(&admin, Grantee::User(&id), &policy_id).await?))
 }
 
 /// Remove a user's policy
@@ -134,8 +135,8 @@ async fn create_template(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewTemplate>,
-) -> Result<(StatusCode, Json<PolicyInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.policies.create_template(&call, &admin, &request).await?)))
+) -> Result<(StatusCode, Tagged<PolicyInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.policies.create_template(&call, &admin, &request).await?)))
 }
 
 /// List templates
@@ -162,8 +163,8 @@ async fn put_template(
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
     JsonBody(request): JsonBody<PolicyFields>,
-) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.put(&call, &admin, Grantee::Template, &policy_id, &request).await?))
+) -> Result<Tagged<PolicyInfo>, Problem> {
+    Ok(Tagged(api.service.policies.put(&call, &admin, Grantee::Template, &policy_id, &request).await?))
 }
 
 /// Show a template
@@ -175,8 +176,8 @@ async fn show_template(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, policy_id)): Path<(String, String)>,
-) -> Result<Json<PolicyInfo>, Problem> {
-    Ok(Json(api.service.policies.show(&admin, Grantee::Template, &policy_id).await?))
+) -> Result<Tagged<PolicyInfo>, Problem> {
+    Ok(Tagged(api.service.policies.show(&admin, Grantee::Template, &policy_id).await?))
 }
 
 /// Delete a template, and take it from its users

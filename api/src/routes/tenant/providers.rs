@@ -11,6 +11,7 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
+use crate::entity_tags::Tagged;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -33,8 +34,8 @@ async fn create_provider(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<ProviderFields>,
-) -> Result<(StatusCode, Json<ProviderInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.providers.put(&call, &admin, None, &request).await?)))
+) -> Result<(StatusCode, Tagged<ProviderInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.providers.put(&call, &admin, None, &request).await?)))
 }
 
 /// List providers
@@ -59,8 +60,8 @@ async fn show_provider(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<ProviderInfo>, Problem> {
-    Ok(Json(api.service.providers.show(&admin, &id).await?))
+) -> Result<Tagged<ProviderInfo>, Problem> {
+    Ok(Tagged(api.service.providers.show(&admin, &id).await?))
 }
 
 /// Change a provider
@@ -74,8 +75,8 @@ async fn change_provider(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<ProviderFields>,
-) -> Result<Json<ProviderInfo>, Problem> {
-    Ok(Json(api.service.providers.put(&call, &admin, Some(&id), &request).await?))
+) -> Result<Tagged<ProviderInfo>, Problem> {
+    Ok(Tagged(api.service.providers.put(&call, &admin, Some(&id), &request).await?))
 }
 
 /// Delete a provider and its links

@@ -19,6 +19,7 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_tenant_sessions, revoke_tenant_subject))
         .routes(routes!(show_tenant_session, revoke_tenant_session))
+        .routes(routes!(revoke_tenant_sessions))
         .for_browsers(Browsers::WithCookies)
 }
 
@@ -48,6 +49,22 @@ async fn revoke_tenant_subject(
     query.finish()?;
     let revoked_count = api.service.sessions.end_subject(&call, SessionScope::Tenant(&admin), &subject, None).await?;
     Ok(Json(Revoked { revoked_count }))
+}
+
+/// Revoke every session of the tenant, without suspending it
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/revoke-sessions", tag = "sessions",
+    security(("operator" = []), ("token" = [])), params(("tenant" = String, Path)),
+    responses((status = 204, description = "No node accepts the tokens of a session that was open")))]
+async fn revoke_tenant_sessions(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Query(query): Query,
+) -> Result<StatusCode, Problem> {
+    // Whoever adds a `subject` does not mean everyone.
+    query.finish()?;
+    api.service.tenants.end_sessions(&call, &admin).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Show a session

@@ -11,6 +11,7 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
+use crate::entity_tags::Tagged;
 use crate::extract::{Admin, JsonBody, Path, Query, SuperOnly};
 use crate::problem::Problem;
 
@@ -33,8 +34,8 @@ async fn create_tenant(
     Extension(call): Extension<Call>,
     SuperOnly(operator): SuperOnly,
     JsonBody(request): JsonBody<NewTenant>,
-) -> Result<(StatusCode, Json<TenantInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.tenants.create(&call, &operator, &request).await?)))
+) -> Result<(StatusCode, Tagged<TenantInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.tenants.create(&call, &operator, &request).await?)))
 }
 
 /// List tenants
@@ -55,8 +56,8 @@ async fn list_tenants(
     security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path)),
     responses((status = 200, body = TenantInfo)))]
-async fn show_tenant(State(api): State<Shared>, Admin(admin): Admin) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.tenants.show(&admin).await?))
+async fn show_tenant(State(api): State<Shared>, Admin(admin): Admin) -> Result<Tagged<TenantInfo>, Problem> {
+    Ok(Tagged(api.service.tenants.show(&admin).await?))
 }
 
 /// Show how much a tenant uses, beside its quotas
@@ -78,8 +79,8 @@ async fn change_tenant(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<TenantChange>,
-) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.tenants.change(&call, &admin, &request).await?))
+) -> Result<Tagged<TenantInfo>, Problem> {
+    Ok(Tagged(api.service.tenants.change(&call, &admin, &request).await?))
 }
 
 /// Delete a tenant and everything in it
@@ -107,8 +108,8 @@ async fn suspend_tenant(
     Extension(call): Extension<Call>,
     SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
-) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.tenants.suspend(&call, &operator, &tenant, true).await?))
+) -> Result<Tagged<TenantInfo>, Problem> {
+    Ok(Tagged(api.service.tenants.suspend(&call, &operator, &tenant, true).await?))
 }
 
 /// Resume a tenant
@@ -121,6 +122,6 @@ async fn resume_tenant(
     Extension(call): Extension<Call>,
     SuperOnly(operator): SuperOnly,
     Path(tenant): Path<String>,
-) -> Result<Json<TenantInfo>, Problem> {
-    Ok(Json(api.service.tenants.suspend(&call, &operator, &tenant, false).await?))
+) -> Result<Tagged<TenantInfo>, Problem> {
+    Ok(Tagged(api.service.tenants.suspend(&call, &operator, &tenant, false).await?))
 }

@@ -11,6 +11,7 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
+use crate::entity_tags::Tagged;
 use crate::extract::{Admin, JsonBody, Path, Query};
 use crate::problem::Problem;
 
@@ -35,8 +36,8 @@ async fn create_user(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewUser>,
-) -> Result<(StatusCode, Json<UserInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.users.create(&call, &admin, request).await?)))
+) -> Result<(StatusCode, Tagged<UserInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.users.create(&call, &admin, request).await?)))
 }
 
 /// Import users, all or none
@@ -76,8 +77,8 @@ async fn show_user(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.users.show(&admin, &id).await?))
+) -> Result<Tagged<UserInfo>, Problem> {
+    Ok(Tagged(api.service.users.show(&admin, &id).await?))
 }
 
 /// Change a user
@@ -91,8 +92,8 @@ async fn change_user(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
     JsonBody(request): JsonBody<UserChange>,
-) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.users.change(&call, &admin, &id, &request).await?))
+) -> Result<Tagged<UserInfo>, Problem> {
+    Ok(Tagged(api.service.users.change(&call, &admin, &id, &request).await?))
 }
 
 /// Delete a user, and end their sessions
@@ -120,8 +121,8 @@ async fn lock_user(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.users.lock(&call, &admin, &id, true).await?))
+) -> Result<Tagged<UserInfo>, Problem> {
+    Ok(Tagged(api.service.users.lock(&call, &admin, &id, true).await?))
 }
 
 /// Unlock a user
@@ -134,8 +135,8 @@ async fn unlock_user(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<UserInfo>, Problem> {
-    Ok(Json(api.service.users.lock(&call, &admin, &id, false).await?))
+) -> Result<Tagged<UserInfo>, Problem> {
+    Ok(Tagged(api.service.users.lock(&call, &admin, &id, false).await?))
 }
 
 /// Turn off a user's one-time codes

@@ -11,7 +11,8 @@ use utoipa_axum::routes;
 use super::{Paging, Routes};
 use crate::Shared;
 use crate::browser::Browsers;
-use crate::extract::{Admin, JsonBody, Path, Query, RawBody, parse_json};
+use crate::entity_tags::Tagged;
+use crate::extract::{Admin, JsonBody, OptionalJson, Path, Query};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -32,8 +33,8 @@ async fn create_webhook(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     JsonBody(request): JsonBody<NewWebhook>,
-) -> Result<(StatusCode, Json<WebhookInfo>), Problem> {
-    Ok((StatusCode::CREATED, Json(api.service.webhooks.create(&call, &admin, &request).await?)))
+) -> Result<(StatusCode, Tagged<WebhookInfo>), Problem> {
+    Ok((StatusCode::CREATED, Tagged(api.service.webhooks.create(&call, &admin, &request).await?)))
 }
 
 /// List webhooks
@@ -58,11 +59,11 @@ async fn show_webhook(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-) -> Result<Json<WebhookInfo>, Problem> {
-    Ok(Json(api.service.webhooks.show(&admin, &id).await?))
+) -> Result<Tagged<WebhookInfo>, Problem> {
+    Ok(Tagged(api.service.webhooks.show(&admin, &id).await?))
 }
 
-/// Enable or disable a webhook
+/// Enable or disable a webhook, or change its URL or events
 #[utoipa::path(patch, path = "/v1/tenants/{tenant}/webhooks/{id}", tag = "revocations",
     security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("id" = String, Path)),
@@ -73,8 +74,8 @@ async fn change_webhook(
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
     JsonBody(change): JsonBody<WebhookChange>,
-) -> Result<Json<WebhookInfo>, Problem> {
-    Ok(Json(api.service.webhooks.change(&call, &admin, &id, &change).await?))
+) -> Result<Tagged<WebhookInfo>, Problem> {
+    Ok(Tagged(api.service.webhooks.change(&call, &admin, &id, &change).await?))
 }
 
 /// Replace a webhook's secret
@@ -87,10 +88,9 @@ async fn new_webhook_secret(
     Extension(call): Extension<Call>,
     Admin(admin): Admin,
     Path((_, id)): Path<(String, String)>,
-    RawBody(body): RawBody,
-) -> Result<Json<WebhookInfo>, Problem> {
-    let request = if body.is_empty() { NewWebhookSecret::default() } else { parse_json(&body, &api.settings)? };
-    Ok(Json(api.service.webhooks.replace_secret(&call, &admin, &id, &request).await?))
+    OptionalJson(request): OptionalJson<NewWebhookSecret>,
+) -> Result<Tagged<WebhookInfo>, Problem> {
+    Ok(Tagged(api.service.webhooks.replace_secret(&call, &admin, &id, &request).await?))
 }
 
 /// Delete a webhook

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use quorate_domain::model::{Attribute, Entitlement, Policy, User};
-use quorate_domain::{ACTIONS, Grantee, Held, TenantView, action_bit, actions_of};
+use quorate_domain::{ACTIONS, Grantee, Held, Resource, TenantView, action_bit, actions_of};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
@@ -84,6 +84,8 @@ pub struct PolicyInfo {
     template: bool,
     created_at: String,
     updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 #[derive(Deserialize)]
@@ -165,6 +167,7 @@ impl PolicyInfo {
             template: policy.template_version > 0,
             created_at: rfc3339_ms(policy.created_at_ms),
             updated_at: rfc3339_ms(policy.updated_at_ms),
+            etag: Resource::Policy(Held { policy, entitlement }).entity_tag(),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Managing policies and templates.
 
+pub(crate) mod declared;
 mod fields;
 
 use std::collections::BTreeSet;

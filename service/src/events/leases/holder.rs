@@ -7,13 +7,14 @@ use quorate_raft::{Behind, Forget, LONGEST_KEEP_MS, ServiceHolder, Tag};
 
 use crate::authz::{Authorizer, Check, Decisions};
 use crate::base::{Call, Error};
-use crate::state::{Reader, Replica, Store, tag_of};
+use crate::state::{Reader, Replica, Store, Used, Uses, tag_of};
 use crate::tokens::{ActiveToken, Dpop, ValidateRequest, Validator};
 
 /// A service that may hold a lease. Whatever its methods return must be sent to it in the order of their return.
 /// Dropping it says that the connection has closed.
 pub struct Holder {
     store: Store,
+    uses: Uses,
     validator: Validator,
     authorizer: Authorizer,
     client: HolderClient,
@@ -24,6 +25,8 @@ pub struct Holder {
 pub(super) struct HolderClient {
     pub id: String,
     pub version: u64,
+    /// Present if it came with a previous secret.
+    pub secret_expires_at_ms: Option<u64>,
 }
 
 /// What a yes rests on. Only [`Holder::keep`] can say whether it may be kept, at the moment of sending.
@@ -51,12 +54,20 @@ pub enum Recall {
 impl Holder {
     pub(super) fn new(
         store: &Store,
+        uses: &Uses,
         validator: &Validator,
         authorizer: &Authorizer,
         client: HolderClient,
         seat: ServiceHolder<Replica>,
     ) -> Self {
-        Self { store: store.clone(), validator: validator.clone(), authorizer: authorizer.clone(), client, seat }
+        Self {
+            store: store.clone(),
+            uses: uses.clone(),
+            validator: validator.clone(),
+            authorizer: authorizer.clone(),
+            client,
+            seat,
+        }
     }
 
     pub async fn validate(
@@ -64,6 +75,7 @@ impl Holder {
         call: &Call,
         request: ValidateRequest<'_>,
     ) -> Result<(ActiveToken, Option<Grounds>), Error> {
+        self.note_use();
         let read_after = self.seat.applied();
         let token = self.validator.validate(call, request).await??;
         // Whoever asks for another consistency wants each answer from a node.
@@ -79,6 +91,7 @@ impl Holder {
         token: ValidateRequest<'_>,
         checks: &[Check],
     ) -> Result<(Decisions, Option<Grounds>), Error> {
+        self.note_use();
         let (read_after, keepable) = (self.seat.applied(), !has_proof(&token));
         let (token, decisions) = self.authorizer.check_for_client(call, token, &self.client.id, checks).await?;
         let premises = |reader: &Reader<'_>| {
@@ -103,12 +116,17 @@ impl Holder {
 
     /// How many milliseconds the holder is granted.
     pub fn renew(&self) -> Behind<u64> {
+        self.note_use();
         self.seat.renew()
     }
 
     /// Waits until there may be a `forget` to send, or a [recall](Self::recall). It may be cancelled.
     pub async fn next_forgets(&self) -> Vec<Forget> {
-        self.seat.told().await;
+        let expiry = self.client.secret_expires_at_ms.filter(|_| self.seat.recall_pending().is_none());
+        match expiry.map(|at_ms| Duration::from_millis(at_ms.saturating_sub(self.store.now_ms()))) {
+            Some(left) => drop(tokio::time::timeout(left, self.seat.told()).await),
+            None => self.seat.told().await,
+        }
         if self.client_has_changed() {
             self.seat.recall();
         }
@@ -132,8 +150,16 @@ impl Holder {
     }
 
     fn client_has_changed(&self) -> bool {
-        let HolderClient { id, version, .. } = &self.client;
-        self.store.peek(|reader| reader.view.client(id).is_none_or(|client| client.fence != *version))
+        let HolderClient { id, version, secret_expires_at_ms } = &self.client;
+        secret_expires_at_ms.is_some_and(|at_ms| at_ms <= self.store.now_ms())
+            || self.store.peek(|reader| reader.view.client(id).is_none_or(|client| client.fence != *version))
+    }
+
+    /// A connection shows its secret once, and would otherwise look as if it had gone.
+    fn note_use(&self) {
+        if self.client.secret_expires_at_ms.is_some() {
+            self.uses.note(Used::PreviousSecret(self.client.id.clone()));
+        }
     }
 }
 

@@ -13,7 +13,7 @@ pub use self::holder::{Grounds, Holder, Keep, Recall};
 use crate::authz::Authorizer;
 use crate::base::input::require;
 use crate::base::{Call, Error};
-use crate::state::{Store, tag_of};
+use crate::state::{Store, Uses, tag_of};
 use crate::tenancy::{ClientAuth, ClientCredentials};
 use crate::tokens::Validator;
 
@@ -23,15 +23,23 @@ const MAX_NAME_BYTES: usize = 128;
 #[derive(Clone)]
 pub struct Leases {
     store: Store,
+    uses: Uses,
     client_auth: ClientAuth,
     validator: Validator,
     authorizer: Authorizer,
 }
 
 impl Leases {
-    pub(crate) fn new(store: &Store, client_auth: &ClientAuth, validator: &Validator, authorizer: &Authorizer) -> Self {
+    pub(crate) fn new(
+        store: &Store,
+        uses: &Uses,
+        client_auth: &ClientAuth,
+        validator: &Validator,
+        authorizer: &Authorizer,
+    ) -> Self {
         Self {
             store: store.clone(),
+            uses: uses.clone(),
             client_auth: client_auth.clone(),
             validator: validator.clone(),
             authorizer: authorizer.clone(),
@@ -50,7 +58,14 @@ impl Leases {
         let admitted = self.store.read(Consistency::Default, |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_lease()?;
             let own = tag_of(&Premise::Client(client.incarnation()));
-            Ok((HolderClient { id: client.id.clone(), version: client.fence }, own))
+            Ok((
+                HolderClient {
+                    id: client.id.clone(),
+                    version: client.fence,
+                    secret_expires_at_ms: client.secret_expires_at_ms,
+                },
+                own,
+            ))
         });
         let (client, own) = admitted.await?;
 
@@ -66,6 +81,6 @@ impl Leases {
             HolderRefusal::ClientFull => Error::Full("max-lease-holders-per-client"),
             HolderRefusal::Stopping => Unavailable::Stopping.into(),
         })?;
-        Ok(Holder::new(&self.store, &self.validator, &self.authorizer, client, seat))
+        Ok(Holder::new(&self.store, &self.uses, &self.validator, &self.authorizer, client, seat))
     }
 }

@@ -4,6 +4,7 @@
 //! the receiver's reply means. A client's logout channel is sent in the same way, with `logout_token` for its message.
 
 mod answer;
+pub(crate) mod declared;
 mod deliver;
 mod logout_token;
 mod message;
@@ -13,25 +14,26 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use quorate_domain::TenantView;
+use quorate_domain::model::change_webhook::Kinds;
 use quorate_domain::model::{
-    CreateWebhook, DeleteWebhook, EnableWebhook, EventKind, ReplaceWebhookSecret, Webhook, command, outcome,
+    ChangeWebhook, CreateWebhook, DeleteWebhook, EventKind, ReplaceWebhookSecret, Webhook, command, outcome,
 };
+use quorate_domain::{Resource, TenantView};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use zeroize::Zeroizing;
 
 pub(crate) use self::deliver::WebhookSender;
-use crate::base::input::{each, require};
+use crate::base::input::{each, overlap_ms, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Call, Error, Secret, random};
 use crate::infra::{Outbound, Page, PageRequest};
 use crate::state::{Purpose, Store};
 use crate::tenancy::TenantAdmin;
 
+const SECRET_PREFIX: &str = "whsec_";
 const DEFAULT_KEEP_PREVIOUS_S: u64 = 24 * 3600;
-const MAX_KEEP_PREVIOUS_S: u64 = 30 * 24 * 3600;
 
 const KINDS: [EventKind; 6] = [
     EventKind::SessionRevoked,
@@ -50,10 +52,15 @@ pub struct NewWebhook {
     events: Option<Vec<String>>,
 }
 
+/// Fields that are absent stay as they are. Events that await delivery go to the new URL.
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct WebhookChange {
-    enabled: bool,
+    enabled: Option<bool>,
+    url: Option<String>,
+    /// Null for all.
+    #[serde(default, deserialize_with = "present")]
+    events: Option<Option<Vec<String>>>,
 }
 
 #[derive(Debug, Default, Deserialize, ToSchema)]
@@ -86,6 +93,8 @@ pub struct WebhookInfo {
     /// How many events were never taken, and are no longer being tried.
     missed_events: u64,
     created_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 /// Manages a tenant's webhooks.
@@ -102,11 +111,7 @@ impl Webhooks {
 
     pub async fn create(&self, call: &Call, admin: &TenantAdmin, new: &NewWebhook) -> Result<WebhookInfo, Error> {
         self.outbound.check("url", &new.url)?;
-        let (names, known) = (new.events.as_deref().unwrap_or_default(), KINDS.map(EventKind::label));
-        require("events", new.events.is_none() || !names.is_empty(), "not be empty")?;
-        each("events", names, |name| known.iter().any(|own| own == name), &format!("be among {}", known.join(", ")))?;
-        let kinds: Vec<i32> = KINDS.into_iter().filter(|kind| names.contains(&kind.label())).map(Into::into).collect();
-
+        let kinds = kinds_named(new.events.as_deref())?;
         let (id, key) = (random::uuid()?, Zeroizing::new(random::bytes::<32>()?));
         let outcome = self.store.act(call, admin, "tenant", |reader| {
             let sealed_secret = reader.data_key()?.seal(Purpose::WEBHOOK_SECRET, &id, &*key)?;
@@ -126,9 +131,17 @@ impl Webhooks {
         id: &str,
         change: &WebhookChange,
     ) -> Result<WebhookInfo, Error> {
+        let WebhookChange { enabled, url, events } = change;
+        if enabled.is_none() && url.is_none() && events.is_none() {
+            return Err(Error::Invalid("give enabled, a url or events".into()));
+        }
+        url.iter().try_for_each(|url| self.outbound.check("url", url))?;
+        let kinds =
+            events.as_ref().map(|names| kinds_named(names.as_deref())).transpose()?.map(|kinds| Kinds { kinds });
         let outcome = self.store.act(call, admin, "webhook", |reader| {
             let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
-            Ok(command::Kind::EnableWebhook(EnableWebhook { tenant, id, enabled: change.enabled }))
+            let (url, kinds, enabled) = (url.clone(), kinds.clone(), *enabled);
+            Ok(command::Kind::ChangeWebhook(ChangeWebhook { tenant, id, url, kinds, enabled, secret: None }))
         });
         self.changed(outcome.await?)
     }
@@ -140,9 +153,8 @@ impl Webhooks {
         id: &str,
         new: &NewWebhookSecret,
     ) -> Result<WebhookInfo, Error> {
-        let keep_previous_s = new.keep_previous_for.unwrap_or(DEFAULT_KEEP_PREVIOUS_S);
-        require("keep_previous_for", keep_previous_s <= MAX_KEEP_PREVIOUS_S, "be at most 30 days")?;
-        let (key, keep_previous_ms) = (Zeroizing::new(random::bytes::<32>()?), keep_previous_s * 1000);
+        let keep_previous_ms = overlap_ms(new.keep_previous_for.unwrap_or(DEFAULT_KEEP_PREVIOUS_S))?;
+        let key = Zeroizing::new(random::bytes::<32>()?);
         let outcome = self.store.act(call, admin, "webhook", |reader| {
             let Webhook { tenant, id, .. } = find(reader.tenant(admin.tenant())?, id)?.clone();
             let sealed_secret = reader.data_key()?.seal(Purpose::WEBHOOK_SECRET, &id, &*key)?;
@@ -213,6 +225,7 @@ impl Webhooks {
             refused_messages: webhook.deliveries.iter().filter(|delivery| delivery.set_aside).count(),
             missed_events: webhook.missed,
             created_at: rfc3339_ms(webhook.created_at_ms),
+            etag: Resource::Webhook(webhook).entity_tag(),
         }
     }
 }
@@ -221,6 +234,14 @@ fn find<'a>(tenant: TenantView<'_, 'a>, id: &str) -> Result<&'a Webhook, Error> 
     tenant.webhooks().find(|webhook| webhook.id == id).ok_or(Error::NotFound("webhook"))
 }
 
+/// No names stand for every kind, and so do no kinds.
+fn kinds_named(names: Option<&[String]>) -> Result<Vec<i32>, Error> {
+    require("events", names.is_none_or(|names| !names.is_empty()), "not be empty")?;
+    let (names, known) = (names.unwrap_or_default(), KINDS.map(EventKind::label));
+    each("events", names, |name| known.iter().any(|own| own == name), &format!("be among {}", known.join(", ")))?;
+    Ok(KINDS.into_iter().filter(|kind| names.contains(&kind.label())).map(Into::into).collect())
+}
+
 fn secret_of(key: &[u8; 32]) -> Secret {
-    Secret::new(format!("whsec_{}", STANDARD.encode(key)))
+    Secret::new(format!("{SECRET_PREFIX}{}", STANDARD.encode(key)))
 }

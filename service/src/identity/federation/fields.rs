@@ -138,13 +138,33 @@ impl ProviderFields {
         Ok(provider)
     }
 
-    pub(super) fn apply(
+    pub(super) fn apply(&self, old: Provider, reader: &Reader<'_>, outbound: &Outbound) -> Result<Provider, Error> {
+        self.apply_after(subjects(&old), old, reader, outbound)
+    }
+
+    /// As [`Self::apply`], where a field that is absent goes back to its default. Its secrets and `enabled` stay.
+    pub(super) fn replace(&self, old: &Provider, reader: &Reader<'_>, outbound: &Outbound) -> Result<Provider, Error> {
+        let (mut old, blank) = (old.clone(), self.blank(&old.tenant)?);
+        require("preset", blank.options().preset == old.options().preset, "stay as it is")?;
+        require(
+            "issuer_url",
+            self.issuer_url.is_some() || blank.issuer == old.issuer,
+            "be given, since it is not the preset's",
+        )?;
+        let mut new =
+            Provider { issuer: old.issuer.clone(), enabled: old.enabled, created_at_ms: old.created_at_ms, ..blank };
+        let before = subjects(&old);
+        sealed(&mut new).into_iter().zip(sealed(&mut old)).for_each(|((_, new), (_, old))| std::mem::swap(new, old));
+        self.apply_after(before, new, reader, outbound)
+    }
+
+    fn apply_after(
         &self,
+        subjects_before: (String, bool),
         mut provider: Provider,
         reader: &Reader<'_>,
         outbound: &Outbound,
     ) -> Result<Provider, Error> {
-        let subjects_before = subjects(&provider);
         let moves_to = self.issuer_url.as_ref().filter(|url| **url != provider.issuer);
         if let Some(issuer) = moves_to {
             // Its links name subjects of that issuer.
@@ -268,7 +288,7 @@ fn subjects(provider: &Provider) -> (String, bool) {
 }
 
 /// The client secret, the validation secret and the private key.
-fn sealed(provider: &mut Provider) -> [(Purpose, &mut Vec<u8>); 3] {
+pub(super) fn sealed(provider: &mut Provider) -> [(Purpose, &mut Vec<u8>); 3] {
     [
         (Purpose::PROVIDER_SECRET, &mut provider.sealed_client_secret),
         (Purpose::VALIDATION_SECRET, &mut provider.sealed_validation_secret),

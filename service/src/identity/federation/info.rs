@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use quorate_domain::Resource;
 use quorate_domain::model::{self, ClientAuthentication, Provider};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -64,6 +65,8 @@ pub struct ProviderInfo {
     post_logout_redirect_uri: String,
     created_at: String,
     updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 impl ProviderInfo {
@@ -138,6 +141,7 @@ impl ProviderInfo {
             post_logout_redirect_uri: settings.url(SIGN_OUT_CALLBACK_PATH),
             created_at: rfc3339_ms(provider.created_at_ms),
             updated_at: rfc3339_ms(provider.updated_at_ms),
+            etag: Resource::Provider(provider).entity_tag(),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod claims;
 mod client;
+pub(crate) mod declared;
 mod documents;
 mod fields;
 mod identity;

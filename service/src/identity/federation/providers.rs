@@ -41,7 +41,7 @@ pub struct LinkInfo {
 #[derive(Clone)]
 pub struct Providers {
     store: Store,
-    outbound: Arc<Outbound>,
+    pub(super) outbound: Arc<Outbound>,
 }
 
 impl Providers {

@@ -127,10 +127,15 @@ impl MailedLinks {
     }
 
     async fn mail_link(&self, call: &Call, account: &AccountName, link: MailedLink) -> Result<(), Error> {
-        self.limits.limit_address(call, Limit::SignIn).await?;
+        self.limits.limit_address(call, Limit::SignInFromAddress).await?;
         // Counted apart from sign-ins, so that asking for mail cannot keep a user out.
         self.limits
-            .limit_account(call, Limit::SignIn, &account.tenant, &format!("mail {}", spelling(&account.identity)))
+            .limit_account(
+                call,
+                Limit::SignInToAccount,
+                &account.tenant,
+                &format!("mail {}", spelling(&account.identity)),
+            )
             .await?;
         self.mailer.require_mail()?;
         // Always the barrier, so that an unknown name takes no longer.

@@ -81,7 +81,7 @@ impl Registrar {
         let name = ["email", "username"].iter().find_map(|field| fields.get(*field)?.as_str());
         match name {
             Some(name) => self.limits.limit_sign_in(call, &tenant, name).await?,
-            None => self.limits.limit_address(call, Limit::SignIn).await?,
+            None => self.limits.limit_address(call, Limit::SignInFromAddress).await?,
         }
         let found = self.store.read(Consistency::Default, |reader| {
             let tenant = open_to_registration(reader.view.tenant(&tenant))?;

@@ -1,7 +1,7 @@
 //! A user's fields as callers give and see them, and what each may hold.
 
 use quorate_domain::model::{Password, Profile, User};
-use quorate_domain::spelling;
+use quorate_domain::{Resource, spelling};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -79,6 +79,8 @@ pub struct UserInfo {
     pub otp: bool,
     pub created_at: String,
     pub updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 /// A checked user who is not yet sealed for a tenant.
@@ -168,6 +170,7 @@ impl UserInfo {
             otp: user.confirmed_otp().is_some(),
             created_at: rfc3339_ms(user.created_at_ms),
             updated_at: rfc3339_ms(user.updated_at_ms),
+            etag: Resource::User(user).entity_tag(),
         }
     }
 }

@@ -10,8 +10,8 @@ use crate::base::urls::is_loopback;
 use crate::oidc::Screen;
 use crate::oidc::redirect::is_registered;
 use crate::state::Reader;
-use crate::tenancy::registration::require_open;
 use crate::tenancy::served_tenant;
+use crate::tenancy::{check_in_service, registration::require_open};
 use crate::tokens::issue::choose_audience;
 use crate::tokens::shares::shares_for;
 
@@ -73,16 +73,16 @@ impl AuthorizationRequest {
             ));
         }
         // A hidden frame cannot show why.
-        let suspended = || match self.prompts("none") {
-            true => Ok(Err(("access_denied", "the tenant is suspended"))),
-            false => Err(Error::SUSPENDED),
+        let denied = |error| match error {
+            Error::Denied { detail, .. } if self.prompts("none") => Ok(Err(("access_denied", detail))),
+            error => Err(error),
         };
-        if client.suspended {
-            return suspended();
+        if let Err(error) = check_in_service(client) {
+            return denied(error);
         }
         let tenant = match self.get("tenant").map_or(Ok(client.tenant.as_str()), |id| served_tenant(reader, client, id))
         {
-            Err(error) if error == Error::SUSPENDED => return suspended(),
+            Err(error) if error == Error::SUSPENDED => return denied(error),
             served => served.map_err(|_| ("invalid_request", "the client does not serve that tenant")),
         };
         Ok(tenant.and_then(|tenant| self.check_for(reader, client, tenant)))

@@ -1,5 +1,6 @@
 //! Creating, showing and changing operators.
 
+use quorate_domain::Resource;
 pub use quorate_domain::model::change_operator::Change as OperatorChange;
 use quorate_domain::model::{ChangeOperator, CreateOperator, Operator, SetPassword, command, outcome};
 use quorate_raft::Consistency;
@@ -25,6 +26,8 @@ pub struct OperatorInfo {
     pub state: String,
     pub created_at: String,
     pub last_login_at: Option<String>,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -58,7 +61,7 @@ impl Operators {
         changed(call, by, outcome.await?)
     }
 
-    /// Sets an operator's password, which ends their session.
+    /// Sets an operator's password, which ends their sessions.
     pub async fn set_password(
         &self,
         call: &Call,
@@ -149,5 +152,6 @@ fn describe(operator: &Operator) -> OperatorInfo {
         state: operator.state().label(),
         created_at: rfc3339_ms(operator.created_at_ms),
         last_login_at: operator.last_login_at_ms.map(rfc3339_ms),
+        etag: Resource::Operator(operator).entity_tag(),
     }
 }

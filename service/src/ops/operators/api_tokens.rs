@@ -30,6 +30,8 @@ pub struct NewApiToken {
 enum TokenRole {
     Staff,
     Super,
+    /// It can take and list backups, and do nothing else. Only a `super` can make one.
+    Backup,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -73,6 +75,7 @@ impl ApiTokens {
             None => owner.role(),
             Some(TokenRole::Staff) => OperatorRole::Staff,
             Some(TokenRole::Super) => OperatorRole::Super,
+            Some(TokenRole::Backup) => OperatorRole::Backup,
         };
         let (id, secret) = (hex::encode(random::bytes::<ID_BYTES>()?), random::secret(PREFIX)?);
         let outcome = self.store.act(call, owner, "operator", |reader| {

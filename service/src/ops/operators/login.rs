@@ -1,6 +1,8 @@
 //! An operator's session: logging in, renewing it and logging out.
 
-use quorate_domain::model::{Logout, OperatorLogin, OperatorState, Refusal, RenewLogin, command, outcome};
+use quorate_domain::model::{
+    Logout, OperatorLogin, OperatorState, Refusal, RenewLogin, SessionLabel, command, outcome,
+};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -42,7 +44,7 @@ struct Secrets {
 }
 
 impl Operators {
-    /// Opens the operator's session, which ends the one before it.
+    /// Opens a session. With `single-operator-session`, that ends the one before it.
     pub async fn log_in(&self, call: &Call, login: &Login) -> Result<OperatorTokens, Error> {
         let secrets = Secrets::new()?;
         for _ in 0..ATTEMPTS {
@@ -56,6 +58,12 @@ impl Operators {
                     revival_digest_mac: reader.data_key()?.fingerprint(Purpose::REVIVAL_DIGEST, &secrets.digest),
                     ttl_ms: millis(reader.settings.operator_session_ttl),
                     max_renewals: reader.settings.max_session_renewals,
+                    label: Some(SessionLabel {
+                        id: hex::encode(random::bytes::<8>()?),
+                        user_agent: call.user_agent.clone().unwrap_or_default(),
+                        ..SessionLabel::default()
+                    }),
+                    keeps_others: !reader.settings.single_operator_session,
                 })
             })?;
             match self.store.propose(call, None, command::Kind::OperatorLogin(command)).await? {

@@ -4,6 +4,7 @@ mod accounts;
 mod api_tokens;
 mod login;
 mod recovery;
+mod sessions;
 
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ pub use self::accounts::{OperatorChange, OperatorInfo, PasswordChange};
 pub use self::api_tokens::{ApiTokenInfo, ApiTokens, NewApiToken};
 pub use self::login::{Login, OperatorTokens, Renewal};
 pub use self::recovery::Recovery;
+pub use self::sessions::OperatorSessionInfo;
 
 /// Manages operators and their sessions.
 #[derive(Clone)]

@@ -125,6 +125,7 @@ fn check_rights(client: &Client) -> Result<(), Error> {
         signs,
         "be absent for a public or built-in client, or with tls_client_auth",
     )?;
+    require("enabled", !(built_in && client.disabled), "be true for the built-in client; suspend the tenant instead")?;
     // Its tokens come from sign-ins, which take no proof.
     require("dpop_bound_access_tokens", !(built_in && client.requires_dpop), "be false for the built-in client")?;
     let reachable = !client.has_grant(GrantType::AuthorizationCode) || !client.redirect_uris.is_empty();

@@ -11,8 +11,8 @@ use super::assertions::{Workload, key_set, shown_keys, workload_records};
 use super::checks::{certificate_name, checked};
 use super::claim_mappings::{ClaimMapping, to_records};
 use super::home::Home;
-use super::new_secret;
 use super::profile::{TokenProfile, stored};
+use super::secrets::{check_length, new_secret};
 use crate::base::input::{present, require};
 use crate::base::{Error, Secret, random};
 use crate::state::Alg;
@@ -29,6 +29,8 @@ pub struct NewClient {
     pub client_id: Option<String>,
     /// For a client that moves from another server; 16 characters at least. Generated if absent.
     pub client_secret: Option<Secret>,
+    /// True if absent.
+    pub enabled: Option<bool>,
     /// A browser or native app, which has no secret.
     #[serde(default)]
     pub public: bool,
@@ -107,6 +109,8 @@ pub struct NewClient {
 #[serde(deny_unknown_fields)]
 pub struct ClientChange {
     pub name: Option<String>,
+    /// False ends its tokens, sessions and API keys, and refuses it. True revives none of them.
+    pub enabled: Option<bool>,
     pub grant_types: Option<Vec<String>>,
     pub scopes: Option<Vec<String>>,
     pub audiences: Option<Vec<String>>,
@@ -153,11 +157,10 @@ pub struct ClientChange {
 impl NewClient {
     /// The checked record, still without its incarnation and secret, and the secret if it is to have one.
     pub(super) fn into_record(self, tenant: &str) -> Result<(Client, Option<Secret>), Error> {
-        let secret_length = self.client_secret.as_ref().map(|secret| secret.expose().chars().count());
-        require("client_secret", secret_length.is_none_or(|n| (16..=512).contains(&n)), "have 16 to 512 characters")?;
+        check_length(self.client_secret.as_ref())?;
         let asked = method_named(self.token_endpoint_auth_method.as_deref())?;
         let public = self.public || asked == Some(ClientAuthMethod::None);
-        require("client_secret", !public || secret_length.is_none(), "be absent for a public client")?;
+        require("client_secret", !public || self.client_secret.is_none(), "be absent for a public client")?;
         // No colon: the id is the subject of the client's own tokens, and must not pass for a service's.
         let id_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"._~-".contains(&byte);
         let id = |id: &String| (1..=128).contains(&id.len()) && id.bytes().all(id_byte) && !id.starts_with('.');
@@ -170,7 +173,7 @@ impl NewClient {
         ])?;
         require(
             "client_secret",
-            certificate_name.is_none() || secret_length.is_none(),
+            certificate_name.is_none() || self.client_secret.is_none(),
             "be absent with tls_client_auth",
         )?;
         let mut client = Client {
@@ -191,6 +194,7 @@ impl NewClient {
             post_logout_redirect_uris: self.post_logout_redirect_uris,
             allowed_origins: self.allowed_origins,
             public,
+            disabled: self.enabled == Some(false),
             backchannel_logout_uri: self.backchannel_logout_uri.unwrap_or_default(),
             skip_consent: self.require_consent == Some(false),
             forgets_consent: self.remember_consent == Some(false),
@@ -234,8 +238,11 @@ impl ClientChange {
             (None, Some(Some(uri))) => (None, Some(uri)),
             (jwks, uri) => (jwks.unwrap_or(old_jwks), uri.unwrap_or(old_uri)),
         };
+        let keeps_secret = named.is_none() && !asserts;
         let client = checked(Client {
-            secret_mac: if named.is_some() || asserts { Vec::new() } else { old.secret_mac },
+            secret_mac: if keeps_secret { old.secret_mac } else { Vec::new() },
+            previous_secrets: if keeps_secret { old.previous_secrets } else { Vec::new() },
+            disabled: self.enabled.map_or(old.disabled, Not::not),
             certificate_name: named.or(old.certificate_name.filter(|_| !asserts)),
             keys: key_set("", keys.0.as_ref(), keys.1.as_deref())?,
             workloads: self.workload.as_deref().map_or(Ok(old.workloads), workload_records)?,

@@ -16,7 +16,7 @@ use super::home::Home;
 use super::profile::TokenProfile;
 use crate::base::Secret;
 use crate::base::input::given;
-use crate::base::time::rfc3339;
+use crate::base::time::{rfc3339, rfc3339_ms};
 use crate::state::Alg;
 use crate::tenancy::{ClientAuthMethod, SharedWith};
 
@@ -28,6 +28,13 @@ pub struct ClientInfo {
     pub client_secret: Option<Secret>,
     pub tenant_id: String,
     pub name: String,
+    pub enabled: bool,
+    /// Until when a secret that was replaced goes on working.
+    pub previous_secret_expires_at: Option<String>,
+    /// When one was last used, to within ten seconds. Null if none has been since the last replacement.
+    pub previous_secret_last_used_at: Option<String>,
+    /// When all of its tokens were last ended, by revoking them or by disabling it.
+    pub revoked_at: Option<String>,
     pub grant_types: Vec<String>,
     pub scopes: Vec<String>,
     pub audiences: Vec<String>,
@@ -79,6 +86,8 @@ pub struct ClientInfo {
     pub warnings: Vec<String>,
     pub created_at: String,
     pub updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -125,6 +134,11 @@ impl ClientInfo {
             warnings: warnings(&client),
             backchannel_logout_uri: given(&client.backchannel_logout_uri),
             logouts: None,
+            enabled: !client.disabled,
+            previous_secret_expires_at: None,
+            previous_secret_last_used_at: client.previous_secret_used_at_ms.map(rfc3339_ms),
+            revoked_at: client.revoked_at_ms.map(rfc3339_ms),
+            etag: String::new(),
             remember_consent: !client.forgets_consent,
             claims_follow_scope: client.claims_follow_scope,
             introspect_own_only: client.introspects_own_only,

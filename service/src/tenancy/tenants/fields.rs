@@ -2,7 +2,7 @@
 
 use quorate_domain::model::permission_levels::Row;
 use quorate_domain::model::{self, RegistrationMode, RegistrationPolicy, SignInMethod, Tenant};
-use quorate_domain::{built_in_client_id, permission_levels};
+use quorate_domain::{Resource, built_in_client_id, permission_levels};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -78,6 +78,8 @@ pub struct TenantInfo {
     pub client_id: String,
     pub created_at: String,
     pub updated_at: String,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -262,6 +264,7 @@ impl TenantInfo {
             client_id: built_in_client_id(&tenant.id),
             created_at: rfc3339_ms(tenant.created_at_ms),
             updated_at: rfc3339_ms(tenant.updated_at_ms.max(tenant.created_at_ms)),
+            etag: Resource::Tenant(tenant).entity_tag(),
         }
     }
 }

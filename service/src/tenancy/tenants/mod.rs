@@ -1,11 +1,14 @@
 //! Managing tenants.
 
 mod allotment;
+mod declared;
 mod fields;
 
 use std::sync::Arc;
 
-use quorate_domain::model::{Allotment, DeleteTenant, PutTenant, SuspendTenant, Tenant, command, outcome};
+use quorate_domain::model::{
+    Allotment, DeleteTenant, EndTenantSessions, PutTenant, SuspendTenant, Tenant, command, outcome,
+};
 use quorate_raft::Consistency;
 
 use super::admin::TenantAdmin;
@@ -18,6 +21,7 @@ use crate::state::{Reader, Store};
 pub use self::allotment::TenantUsage;
 use self::allotment::allotment;
 pub(crate) use self::allotment::domain_of;
+pub(crate) use self::declared::declared;
 pub use self::fields::{NewTenant, TenantChange, TenantInfo};
 
 /// Manages tenants.
@@ -80,6 +84,23 @@ impl Tenants {
             Ok(command::Kind::SuspendTenant(SuspendTenant { id, suspended, seed: random::number()? }))
         });
         shown(outcome.await?)
+    }
+
+    /// Signs everyone out. Clients' own tokens and API keys stand, and people can sign in again at once.
+    pub async fn end_sessions(&self, call: &Call, admin: &TenantAdmin) -> Result<(), Error> {
+        let outcome = self.store.act(call, admin, "tenant", |reader| {
+            Ok(command::Kind::EndTenantSessions(EndTenantSessions {
+                tenant: reader.tenant(admin.tenant())?.id.clone(),
+            }))
+        });
+        outcome.await?;
+        tracing::info!(
+            tenant = admin.tenant(),
+            by = admin.label(),
+            correlation_id = call.correlation_id,
+            "every session revoked"
+        );
+        Ok(())
     }
 
     pub async fn delete(&self, call: &Call, operator: &SuperOperator, id: &str) -> Result<(), Error> {

@@ -5,7 +5,6 @@
 mod fields;
 mod read;
 mod text;
-mod uses;
 
 use quorate_domain::model::{ApiKey, Caller, Client, CreateApiKey, RevokeApiKey, SessionKind, command, outcome};
 use quorate_domain::{BUILT_IN_PREFIX, Grantee, TokenId, bearer_of};
@@ -23,7 +22,6 @@ use crate::tenancy::{AuthenticatedClient, TenantAdmin};
 pub use self::fields::{ApiKeyInfo, NewApiKey};
 pub(super) use self::read::recognise;
 pub(crate) use self::text::is_api_key;
-pub(crate) use self::uses::ApiKeyUses;
 
 const USUAL_LIFETIME_S: u64 = 90 * 86_400;
 const OWN_KEYS_SCOPE: &str = "api_keys";

@@ -1,5 +1,6 @@
 //! Listing and showing keys, never with private material.
 
+use quorate_domain::Resource;
 use quorate_domain::model::{Key, KeyChange, ShareKind};
 use quorate_raft::Consistency;
 use serde::Serialize;
@@ -33,6 +34,8 @@ pub struct KeyInfo {
     pub expires_at: Option<String>,
     /// Null for HS256.
     pub public_pem: Option<String>,
+    /// For `If-Match`.
+    pub etag: String,
 }
 
 impl Keys {
@@ -65,8 +68,10 @@ impl Keys {
 
 impl KeyInfo {
     fn new(reader: &Reader<'_>, key: &Key) -> Self {
+        let share = reader.view.share(ShareKind::Key, &key.kid);
         Self {
-            tenants: reader.view.share(ShareKind::Key, &key.kid).map(SharedWith::of),
+            tenants: share.map(SharedWith::of),
+            etag: Resource::Key(key, share).entity_tag(),
             kid: key.kid.clone(),
             alg: key.algorithm().name(),
             state: key.state().label(),

@@ -13,7 +13,7 @@ use metrics::{Counter, counter};
 use quorate_domain::{DEFAULT_TENANT, Origin};
 use quorate_raft::{Admission, Consistency, Priority};
 
-use super::api_keys::{self, ApiKeyUses, is_api_key};
+use super::api_keys::{self, is_api_key};
 use super::cache::SignatureCache;
 use super::dpop::{Dpop, Proofs};
 use super::fingerprint::Fingerprint;
@@ -21,7 +21,7 @@ use super::verify::{Jwt, Verified};
 use crate::base::input::require;
 use crate::base::{Call, Error, Rejection};
 use crate::infra::Activity;
-use crate::state::{Party, Reader, Store};
+use crate::state::{Party, Reader, Store, Used, Uses};
 use crate::tenancy::ANY_TENANT;
 
 pub use self::active::ActiveToken;
@@ -61,7 +61,7 @@ pub struct Validator {
     store: Store,
     cache: Arc<SignatureCache>,
     proofs: Proofs,
-    api_key_uses: ApiKeyUses,
+    uses: Uses,
     /// Where a bound token that came without its certificate is recorded.
     activity: Activity,
     /// A place for each core, for long batches with tokens that are not well signed. Anyone can send those, and no
@@ -74,13 +74,13 @@ pub struct Validator {
 }
 
 impl Validator {
-    pub(crate) fn new(store: &Store, activity: &Activity, proofs: &Proofs, api_key_uses: &ApiKeyUses) -> Self {
+    pub(crate) fn new(store: &Store, activity: &Activity, proofs: &Proofs, uses: &Uses) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             store: store.clone(),
             cache: Arc::new(SignatureCache::new(store.settings().verified_cache_bytes)),
             proofs: proofs.clone(),
-            api_key_uses: api_key_uses.clone(),
+            uses: uses.clone(),
             activity: activity.clone(),
             long_batches: Admission::new(cores, LONG_BATCHES_WAITING),
             cache_hits: counter!("quorate_verified_cache_total", "result" => "hit"),
@@ -271,7 +271,7 @@ impl Validator {
     /// For a token that has been found good.
     pub(crate) fn note_use(&self, verified: &Verified) {
         if let Origin::ApiKey(id) = verified.token.origin {
-            self.api_key_uses.note(id);
+            self.uses.note(Used::ApiKey(id));
         }
     }
 

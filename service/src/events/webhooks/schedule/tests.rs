@@ -49,7 +49,7 @@ impl Leader {
 
     fn apply(&mut self, caller: Option<caller::Kind>, kind: Kind) {
         let caller = caller.map(|kind| Caller { kind: Some(kind) });
-        let command = Command { format: format_of(&kind), caller, context: None, kind: Some(kind) };
+        let command = Command { format: format_of(&kind), caller, kind: Some(kind), ..Command::default() };
         self.index += 1;
         let outcome = self.state.apply(&command.encode_to_vec(), self.index, self.wall()).unwrap().outcome.kind;
         assert!(!matches!(outcome, Some(outcome::Kind::Refused(_))), "{command:?}: {outcome:?}");
