@@ -5,6 +5,7 @@ x-environment: &environment
   QUORATE_ISSUER: ${QUORATE_ISSUER:-http://127.0.0.1:7400}
   QUORATE_PEERS: n1=n1:7500,n2=n2:7500,n3=n3:7500
   QUORATE_SECRET_FILE: /run/secrets/cluster-secret
+  QUORATE_BOOTSTRAP_PASSWORD: ${QUORATE_BOOTSTRAP_PASSWORD:-}
 
 x-node: &node
   image: quorate:0.2.0
@@ -19,7 +20,7 @@ x-node: &node
   ulimits:
     core: 0
   healthcheck:
-    test: [CMD, curl, --fail, --silent, "http://127.0.0.1:7400/readyz"]
+    test: [CMD, quorate, probe]
     interval: 5s
     timeout: 3s
     start_period: 1m

@@ -1,10 +1,13 @@
-# How nodes find each other, and how callers find a node that is ready.
+# Generated from the chart by deploy/helm/generate. docs/reference/deployment.md says what to set.
+# How nodes find each other.
 apiVersion: v1
 kind: Service
 metadata:
   name: quorate-peers
   labels:
     app.kubernetes.io/name: quorate
+    app.kubernetes.io/instance: "quorate"
+    app.kubernetes.io/part-of: quorate
 spec:
   clusterIP: None
   # A node is not ready until it has a quorum, which it cannot get unless its peers' names resolve.
@@ -16,13 +19,17 @@ spec:
       port: 7500
       targetPort: peer
 ---
+# How callers find a node that is ready.
 apiVersion: v1
 kind: Service
 metadata:
   name: quorate
   labels:
     app.kubernetes.io/name: quorate
+    app.kubernetes.io/instance: "quorate"
+    app.kubernetes.io/part-of: quorate
 spec:
+  type: ClusterIP
   selector:
     app.kubernetes.io/name: quorate
   ports:

@@ -1,10 +1,12 @@
-# Three nodes. Set the image and the issuer, and create the Secret `quorate` first: see docs/reference/deployment.md.
+# Generated from the chart by deploy/helm/generate. docs/reference/deployment.md says what to set.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
   name: quorate
   labels:
     app.kubernetes.io/name: quorate
+    app.kubernetes.io/instance: "quorate"
+    app.kubernetes.io/part-of: quorate
 spec:
   serviceName: quorate-peers
   replicas: 3
@@ -18,17 +20,21 @@ spec:
     metadata:
       labels:
         app.kubernetes.io/name: quorate
+        app.kubernetes.io/instance: "quorate"
+        app.kubernetes.io/part-of: quorate
+        app.kubernetes.io/component: voter
     spec:
       # Service links would add QUORATE_* variables, which is where a node reads its settings.
       enableServiceLinks: false
+      serviceAccountName: quorate
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 45
       securityContext:
-        runAsNonRoot: true
-        runAsUser: 10001
-        runAsGroup: 10001
         fsGroup: 10001
         fsGroupChangePolicy: OnRootMismatch
+        runAsGroup: 10001
+        runAsNonRoot: true
+        runAsUser: 10001
         seccompProfile:
           type: RuntimeDefault
       topologySpreadConstraints:
@@ -47,22 +53,23 @@ spec:
       containers:
         - name: quorate
           image: quorate:0.2.0
+          imagePullPolicy: IfNotPresent
           env:
-            - name: QUORATE_ISSUER
-              value: https://auth.example.com
             - name: QUORATE_NAME
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.name
+            - name: QUORATE_ISSUER
+              value: "https://auth.example.com"
             - name: QUORATE_PEERS
-              value: "quorate-0=quorate-0.quorate-peers:7500,\
-                quorate-1=quorate-1.quorate-peers:7500,\
-                quorate-2=quorate-2.quorate-peers:7500"
+              value: "quorate-0=quorate-0.quorate-peers:7500,quorate-1=quorate-1.quorate-peers:7500,quorate-2=quorate-2.quorate-peers:7500"
             - name: QUORATE_SECRET_FILE
-              value: /etc/quorate/cluster.secret
-            # Time for every proxy to drop this pod before it stops taking requests.
+              value: "/etc/quorate/cluster.secret"
             - name: QUORATE_SHUTDOWN_DELAY
-              value: 10s
+              value: "10s"
+            - name: QUORATE_BOOTSTRAP_PASSWORD
+              valueFrom:
+                secretKeyRef: { name: "quorate", key: "admin-password", optional: true }
           ports:
             - name: http
               containerPort: 7400
@@ -70,26 +77,30 @@ spec:
               containerPort: 7500
           # A node answers only once it has read its snapshot and log. This allows ten minutes.
           startupProbe:
-            httpGet: { path: /livez, port: http }
+            httpGet: { path: /livez, port: http, scheme: HTTP }
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 300
           # Not /readyz: restarting every pod does not bring a lost quorum back.
           livenessProbe:
-            httpGet: { path: /livez, port: http }
+            httpGet: { path: /livez, port: http, scheme: HTTP }
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
           # Three failures outlast an election.
           readinessProbe:
-            httpGet: { path: /readyz, port: http }
+            httpGet: { path: /readyz, port: http, scheme: HTTP }
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 3
-          # No CPU limit: a throttled leader misses heartbeats.
+          # The image has no shell to look with, so `kubectl describe` shows why a node stopped.
+          terminationMessagePolicy: FallbackToLogsOnError
           resources:
-            requests: { cpu: 500m, memory: 1Gi }
-            limits: { memory: 1Gi }
+            limits:
+              memory: 1Gi
+            requests:
+              cpu: 500m
+              memory: 1Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -97,15 +108,17 @@ spec:
               drop: [ALL]
           volumeMounts:
             - { name: data, mountPath: /var/lib/quorate }
-            - { name: secret, mountPath: /etc/quorate, readOnly: true }
             - { name: run, mountPath: /run/quorate }
+            - { name: secrets, mountPath: /etc/quorate, readOnly: true }
       volumes:
-        - name: secret
-          secret:
-            secretName: quorate
-            defaultMode: 0440
         - name: run
           emptyDir: { medium: Memory, sizeLimit: 1Mi }
+        - name: secrets
+          projected:
+            # 0440
+            defaultMode: 288
+            sources:
+              - secret: { name: "quorate", items: [{ key: "cluster.secret", path: cluster.secret }] }
   volumeClaimTemplates:
     - metadata:
         name: data

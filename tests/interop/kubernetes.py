@@ -1,5 +1,6 @@
 """A Kubernetes control plane on loopback, with no nodes: kube-apiserver and its etcd."""
 
+import json
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,10 +26,25 @@ class Kubernetes:
 
     def call(self, method: str, path: str, body: Json | None = None) -> requests.Response:
         headers, trusted = {"Authorization": f"Bearer {self.admin_token}"}, str(self.certificate)
+        if method == "PATCH":
+            headers["Content-Type"] = "application/merge-patch+json"
         return requests.request(method, self.url + path, json=body, headers=headers, verify=trusted, timeout=PATIENCE_S)
 
     def create(self, path: str, name: str, **fields: object) -> Json:
         return body_of(self.call("POST", path, {"metadata": {"name": name}, **fields}))
+
+    def write_kubeconfig(self, path: Path) -> Path:
+        """For Kubernetes's own programs, as the admin."""
+        cluster = {"server": self.url, "certificate-authority": str(self.certificate)}
+        config = {
+            "clusters": [{"name": "test", "cluster": cluster}],
+            "users": [{"name": "admin", "user": {"token": self.admin_token}}],
+            "contexts": [{"name": "test", "context": {"cluster": "test", "user": "admin"}}],
+            "current-context": "test",
+        }
+        path.touch(mode=0o600)
+        path.write_text(json.dumps({"apiVersion": "v1", "kind": "Config", **config}))
+        return path
 
     def add_namespace(self, namespace: str, *accounts: str) -> None:
         self.create("/api/v1/namespaces", namespace)
