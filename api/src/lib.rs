@@ -59,12 +59,17 @@ impl Settings {
     }
 }
 
+/// Checks a caller's certificate.
+pub type Verifier = Arc<dyn rustls::server::danger::ClientCertVerifier>;
+
 pub struct Listeners {
     pub public: TcpListener,
     /// If there is one, the admin routes and the metrics are served only there.
     pub admin: Option<TcpListener>,
     /// For both listeners.
     pub tls: Option<Arc<rustls::ServerConfig>>,
+    /// What a caller's certificate must go on passing for as long as its connection is open.
+    pub revocations: Option<tokio::sync::watch::Receiver<Verifier>>,
 }
 
 /// Where requests are counted and traced.
@@ -100,14 +105,14 @@ pub async fn serve(
 ) {
     settings.compare_between_members(&service);
     let budget = Budget::new(settings.body_budget_bytes);
-    let Listeners { public, admin, tls } = listeners;
+    let Listeners { public, admin, tls, revocations } = listeners;
     let public_routes = routes::of_public_listener(admin.is_some(), &settings.compat);
     let admin = admin.map(|socket| (socket, routes::of_admin_listener(&settings.compat)));
     let mut browsers = public_routes.browsers().clone();
     browsers.extend(admin.iter().flat_map(|(_, routes)| routes.browsers().clone()));
     let api = Arc::new(Api { service, settings, instruments, browsers });
     let serve = |name, socket, router, direct| {
-        let (listener, front) = (Listener { name, socket, tls: tls.clone() }, Front::new(&api, router, direct));
+        let (listener, front) = (Listener { name, socket, tls: tls.clone(), revocations: revocations.clone() }, Front::new(&api, router, direct));
         server::serve(listener, front, &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;

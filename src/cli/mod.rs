@@ -35,6 +35,8 @@ struct CommandLine {
 pub fn run() -> ExitCode {
     CommandLine::parse().command.run(CommandLine::command).unwrap_or_else(|error| {
         console::complain("error", &error);
-        if error.is::<settings::Error>() { ExitCode::from(USAGE) } else { ExitCode::FAILURE }
+        // A supervisor gives up on a mistake, and a vault that is down is not one.
+        let is_mistake = error.downcast_ref().is_some_and(|error| !matches!(error, settings::Error::Command { .. }));
+        if is_mistake { ExitCode::from(USAGE) } else { ExitCode::FAILURE }
     })
 }

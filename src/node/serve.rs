@@ -37,20 +37,19 @@ impl Arguments {
     pub async fn run(self) -> Result<ExitCode, Box<dyn Error>> {
         // Whatever can be refused without the data folder comes first, so that a mistake leaves nothing behind.
         let plan = Plan::new(self.flags, std::env::vars_os())?;
+        let (handshake, revocations) = plan.callers.map(|it| (it.handshake, it.revocations)).unzip();
+        let revocations = revocations.flatten();
         let listeners = Listeners {
+            revocations: revocations.as_ref().map(|lists| lists.subscribe()),
             public: listen::bind("listen", plan.listen)?,
             admin: plan.admin_listen.map(|address| listen::bind("admin-listen", address)).transpose()?,
-            tls: plan
-                .certificate
-                .clone()
-                .map(|certificate| certificate.server_config(plan.client_verifier))
-                .transpose()?,
+            tls: plan.certificate.clone().map(|certificate| certificate.server_config(handshake)).transpose()?,
         };
         let peer_listener = listen::bind("peer-listen", plan.peer_listen)?;
         let (address, peer_address) = (listeners.public.local_addr()?, peer_listener.local_addr()?);
         let admin_address = listeners.admin.as_ref().map(|admin| admin.local_addr()).transpose()?;
         signals::survive_file_size_limit()?;
-        let reload = ReloadSignal::watch()?;
+        let (reload, reload_lists) = (ReloadSignal::watch()?, ReloadSignal::watch()?);
         let mut signals = StopSignals::watch()?;
         let dismissed = if self.stop_with_stdin { signals::end_of_stdin()? } else { CancellationToken::new() };
         let mut asked_to_stop = async || dismissed.run_until_cancelled(signals.next()).await;
@@ -76,6 +75,9 @@ impl Arguments {
         let tls = plan.certificate.is_some();
         if let Some(certificate) = plan.certificate {
             tokio::spawn(certificate.follow(service.clone(), reload));
+        }
+        if let Some(revocations) = revocations {
+            tokio::spawn(revocations.follow(service.clone(), reload_lists));
         }
         let jobs = tokio::spawn(service.clone().run_jobs());
         let drain = CancellationToken::new();

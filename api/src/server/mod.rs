@@ -7,6 +7,7 @@ mod deadline;
 mod driver;
 mod gathering;
 mod intake;
+mod revocable;
 mod slots;
 mod tls;
 mod watched;
@@ -28,9 +29,11 @@ use hyper_util::server::conn::auto;
 use quorate_service::base::ClientCertificate;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::Verifier;
 use crate::edge::Peer;
 use crate::front::{Front, is_light};
 use crate::{Settings, grpc};
@@ -63,6 +66,7 @@ pub(crate) struct Listener {
     pub name: &'static str,
     pub socket: TcpListener,
     pub tls: Option<Arc<rustls::ServerConfig>>,
+    pub revocations: Option<watch::Receiver<Verifier>>,
 }
 
 pub(crate) async fn serve(
@@ -73,7 +77,7 @@ pub(crate) async fn serve(
     shutdown: CancellationToken,
 ) {
     let server = Arc::new(Server {
-        tls: listener.tls.map(|config| Tls::new(listener.name, config)),
+        tls: listener.tls.map(|config| Tls::new(listener.name, config, listener.revocations)),
         front: Arc::new(front),
         terms: Arc::new(Terms { budget, max_bytes: settings.max_body_bytes, timeout: settings.header_timeout }),
         slots: Slots::new(settings.max_connections),
@@ -176,7 +180,7 @@ impl Server {
                 () = self.last_call(&connection.deadline) => None,
             };
             if let Some(stream) = accepted {
-                let presented = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
+                let presented = stream.chain().first();
                 let certificate = presented.and_then(|der| ClientCertificate::from_der(der)).map(Arc::new);
                 self.converse(stream, Peer { address: peer, certificate }, connection).await;
             }

@@ -6,21 +6,29 @@ use std::sync::Arc;
 use metrics::{Counter, counter};
 use rustls::ServerConfig;
 use tokio::net::TcpStream;
+use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 
 use super::connection::Connection;
+use super::revocable::Revocable;
 use super::watched::Watched;
+use crate::Verifier;
 
 pub(super) struct Tls {
     acceptor: TlsAcceptor,
+    revocations: Option<watch::Receiver<Verifier>>,
     failures: Counter,
 }
 
 impl Tls {
-    pub fn new(listener: &'static str, config: Arc<ServerConfig>) -> Self {
+    pub fn new(
+        listener: &'static str,
+        config: Arc<ServerConfig>,
+        revocations: Option<watch::Receiver<Verifier>>,
+    ) -> Self {
         Self {
             acceptor: config.into(),
+            revocations,
             failures: counter!("quorate_tls_handshake_failures_total", "listener" => listener),
         }
     }
@@ -31,7 +39,7 @@ impl Tls {
         stream: TcpStream,
         peer: SocketAddr,
         connection: &Arc<Connection>,
-    ) -> Option<TlsStream<Watched<TcpStream>>> {
+    ) -> Option<Revocable<Watched<TcpStream>>> {
         // A caller that sends nothing, as a load balancer's TCP check does, has not tried a handshake.
         let mut first = [0];
         tokio::select! {
@@ -39,7 +47,7 @@ impl Tls {
             () = connection.deadline.passed() => return None,
         };
         let error = tokio::select! {
-            accepted = self.acceptor.accept(Watched::new(stream, connection.clone())) => match accepted {
+            accepted = self.acceptor.accept(Watched::new(stream, connection.clone())) => match accepted.and_then(|it| Revocable::new(it, self.revocations.clone())) {
                 Ok(stream) => return Some(stream),
                 Err(error) => error,
             },

@@ -173,6 +173,7 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         allow_stale,
         redis,
         mutual_tls,
+        checks_revocation,
         trusted_networks,
         onboarding,
         mail,
@@ -232,6 +233,7 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         ("request-limit", rate_limits.request.to_string()),
         // Only whether each is set.
         ("tls-client-ca-file", mutual_tls.to_string()),
+        ("tls-client-crl-file", checks_revocation.to_string()),
         ("redis-url", redis.is_some().to_string()),
         ("smtp-url", mail.is_some().to_string()),
     ]

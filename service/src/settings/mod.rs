@@ -70,6 +70,8 @@ pub struct Settings {
     pub max_lease_holders_per_client: usize,
     /// Whether callers are asked for certificates.
     pub mutual_tls: bool,
+    /// Whether those are looked up in revocation lists.
+    pub checks_revocation: bool,
     /// Where a caller may get a service token by only naming its client.
     pub trusted_networks: Vec<IpNet>,
     pub onboarding: bool,

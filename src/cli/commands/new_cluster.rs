@@ -11,7 +11,7 @@ use crate::cli::prompt::Consent;
 use crate::cli::report::Report;
 use crate::cli::{console, table};
 use crate::escape::escaped;
-use crate::node::settings::read_secret;
+use crate::node::settings::SecretSource;
 use crate::node::settings::value::{HostPort, Name, Value};
 
 #[derive(clap::Args)]
@@ -22,9 +22,8 @@ pub struct Flags {
     /// This node's data folder
     #[arg(long, value_name = "PATH")]
     data_dir: PathBuf,
-    /// The file with the cluster secret that sealed the data
-    #[arg(long, value_name = "PATH")]
-    secret_file: PathBuf,
+    #[command(flatten)]
+    secret: SecretSource,
     /// The address at which other nodes will dial this one
     #[arg(long, value_name = "HOST:PORT", value_parser = |text: &str| HostPort::parse(text).map(|address| address.0))]
     peer_advertise: String,
@@ -43,7 +42,7 @@ pub struct Flags {
 impl Flags {
     /// Warns of what is lost and what comes back from `source`, and then asks `question`.
     pub fn confirm(&self, source: &str, question: &str) -> Result<Restore, Box<dyn Error>> {
-        let secret = read_secret("secret-file", &self.secret_file)?;
+        let secret = self.secret.read()?;
         let rolled_back = format!(
             "passwords and client secrets roll back to what {source} holds, as do deletions, locks and \
             revocations; make any later change again"
@@ -72,13 +71,13 @@ impl Flags {
 
     pub fn conclude(&self, cluster: Restored) -> Outcome {
         let (cluster, name, address) = (serde_json::to_value(cluster)?, &self.name, &self.peer_advertise);
-        let [data_dir, secret_file] = [&self.data_dir, &self.secret_file].map(|path| escaped(path.display()));
+        let (data_dir, secret) = (escaped(self.data_dir.display()), self.secret.as_flag());
         let summary = table::record(&cluster, &["cluster_id", "state_as_of", "sessions_ended", "sessions_kept"]);
         let text = format!(
             "{summary}\n\n\
             {name} is the only member of a new cluster. Next:\n\
             1. Start this node, with its other settings as usual:\n   \
-            quorate serve --name {name} --data-dir {data_dir} --secret-file {secret_file} --peer-advertise {address} ...\n\
+            quorate serve --name {name} --data-dir {data_dir} {secret} --peer-advertise {address} ...\n\
             2. Start each other node with an EMPTY data folder, and --join {address} or the usual --peers."
         );
         self.report.either(&text, &cluster)?;

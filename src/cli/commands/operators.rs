@@ -12,7 +12,7 @@ use super::Outcome;
 use crate::cli::admin::{Admin, Connection, given};
 use crate::cli::prompt::{self, Consent, Password};
 use crate::cli::report::Report;
-use crate::node::settings::read_secret;
+use crate::node::settings::SecretSource;
 
 const FIELDS: &[&str] = &["username", "role", "state", "created_at", "last_login_at"];
 
@@ -58,14 +58,13 @@ enum Action {
         #[arg(long, value_name = "PATH")]
         current_password_file: Option<PathBuf>,
     },
-    /// Get back in with the cluster secret: set an operator's password, and make them an unlocked `super`
+    /// Get back in with the cluster secret, which is not sent: set an operator's password, and make them an unlocked `super`
     Recover {
         /// Created if there is none of this name
         #[arg(default_value = "admin")]
         username: String,
-        /// The file with the cluster secret, which is not sent
-        #[arg(long, value_name = "PATH")]
-        secret_file: PathBuf,
+        #[command(flatten)]
+        secret: SecretSource,
         #[command(flatten)]
         password: Password,
     },
@@ -107,8 +106,8 @@ impl Arguments {
                 let sentence = format!("Set the password of {username}, who must log in again.");
                 report.sentence(sentence, &json!({ "password_set": username }))
             }
-            Action::Recover { username, secret_file, password } => {
-                let (server, secret) = (connection.server()?, read_secret("secret-file", &secret_file)?);
+            Action::Recover { username, secret, password } => {
+                let (server, secret) = (connection.server()?, secret.read()?);
                 consent.ask(format_args!("Replace the password of {username}, and make them `super`?"))?;
                 let recovery = Recovery::new(&secret, username.clone(), password.fresh(&username)?);
                 server.post(&["admin", "recover"], &serde_json::to_value(recovery)?, None).await?;

@@ -3,6 +3,7 @@
 //! Each is declared once, below. Its flag, its `QUORATE_*` variable, its TOML key and its help all follow from that:
 //! the name from the field, the syntax from the type's [`Value`](value::Value), and the default from the text after `=`.
 
+mod cluster_secret;
 mod declare;
 mod file;
 mod origin;
@@ -26,8 +27,9 @@ use crate::node::{logging, tls};
 use crate::text_file;
 use value::{BaseUrl, Bytes, Consistency, HostPort, JsonObject, Name, Positive, Ratio};
 
+pub use cluster_secret::SecretSource;
 pub use origin::Origin;
-pub use plan::{Plan, read_secret};
+pub use plan::Plan;
 pub use sources::{BOOTSTRAP_PASSWORD, Flags, variable};
 
 declare::settings! {
@@ -37,9 +39,13 @@ declare::settings! {
         /// The folder for the log and snapshots
         data_dir: PathBuf,
         /// The file with the cluster secret, from `quorate secret`; the same on every node
-        secret_file: PathBuf,
+        secret_file: Option<PathBuf>,
+        /// A command that prints the cluster secret, in place of --secret-file; it is run once, with no shell
+        secret_command: Option<Secret>,
         /// The cluster secret that is being replaced, while it is changed
         previous_secret_file: Option<PathBuf>,
+        /// A command that prints that one, in place of --previous-secret-file
+        previous_secret_command: Option<Secret>,
         /// Where to serve HTTP and gRPC
         listen: SocketAddr = "127.0.0.1:7400",
         /// Serve the admin routes and /metrics here, and not on --listen
@@ -50,6 +56,8 @@ declare::settings! {
         tls_key_file: Option<PathBuf>,
         /// Ask callers for a certificate from this authority, for clients that authenticate by one
         tls_client_ca_file: Option<PathBuf>,
+        /// The revocation lists of those authorities, in PEM, or one in DER; reloaded when it changes
+        tls_client_crl_file: Option<PathBuf>,
         /// How long to go on serving after SIGTERM, while /readyz tells load balancers to look elsewhere
         shutdown_delay: Duration = "0",
         /// Where a generated first password is written [default: <data-dir>.admin-password]
@@ -254,6 +262,9 @@ pub enum Error {
     /// Values that are each well formed, but cannot work together.
     #[error("{0}")]
     Conflict(String),
+    /// It may pass, unlike the others.
+    #[error("--{flag}: {program} {problem}")]
+    Command { flag: String, program: String, problem: String },
     #[error(transparent)]
     Service(#[from] quorate_service::settings::SettingsError),
     #[error(transparent)]

@@ -7,16 +7,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_api::Dialect;
-use quorate_raft::{ClusterSecret, MAX_COMMAND_BYTES, PeerIdentity, Seed};
+use quorate_raft::{MAX_COMMAND_BYTES, PeerIdentity, Seed};
 use quorate_service::base::Expiry;
 use quorate_service::infra::{ActivitySettings, RateLimits};
 use quorate_service::settings::DiskSettings;
-use rustls::server::danger::ClientCertVerifier;
 use tracing::level_filters::LevelFilter;
 
 use super::sources::Sources;
 use super::value::{Consistency, HostPort, Value};
-use super::{Error, Flags, Origin, Settings};
+use super::{Error, Flags, SecretSource, Settings};
 use crate::node::{logging, telemetry, tls};
 use crate::text_file;
 
@@ -26,7 +25,7 @@ pub struct Plan {
     pub admin_listen: Option<SocketAddr>,
     pub peer_listen: SocketAddr,
     pub certificate: Option<Arc<tls::Certificate>>,
-    pub client_verifier: Option<Arc<dyn ClientCertVerifier>>,
+    pub callers: Option<tls::Callers>,
     pub peer_expiries: Vec<(&'static str, Expiry)>,
     pub shutdown_delay: Duration,
     pub telemetry: Option<telemetry::Settings>,
@@ -45,10 +44,10 @@ impl Plan {
         let (max_body_bytes, body_budget_bytes) = (settings.max_body()?, settings.body_budget()?);
         let (seed, advertise) = (settings.seed()?, settings.advertise()?);
         let bootstrap_password_file = settings.password_file();
-        settings.keep_outside_data("secret-file", &settings.secret_file)?;
         settings.keep_outside_data("bootstrap-password-file", &bootstrap_password_file)?;
         let peer_identity = settings.peer_identity()?;
         for (flag, file) in [
+            ("secret-file", &settings.secret_file),
             ("previous-secret-file", &settings.previous_secret_file),
             ("peer-key-file", &settings.peer_key_file),
             ("tls-key-file", &settings.tls_key_file),
@@ -56,12 +55,12 @@ impl Plan {
         ] {
             file.iter().try_for_each(|file| settings.keep_outside_data(flag, file))?;
         }
-        if resolve(&bootstrap_password_file) == resolve(&settings.secret_file) {
+        if settings.secret_file.as_deref().map(resolve) == Some(resolve(&bootstrap_password_file)) {
             return Err(Error::Conflict("--bootstrap-password-file would overwrite --secret-file".into()));
         }
         let (certificate, peer_expiries) = (settings.certificate()?, settings.peer_expiries()?);
         let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
-        let client_verifier = settings.client_verifier()?;
+        let callers = settings.callers()?;
         let (mail, outbound) = (settings.mail()?, settings.outbound(&sources)?);
 
         let service = quorate_service::Settings {
@@ -113,7 +112,8 @@ impl Plan {
             max_feed_readers: settings.max_feed_readers.0,
             max_lease_holders: settings.max_lease_holders.0,
             max_lease_holders_per_client: settings.max_lease_holders_per_client.0,
-            mutual_tls: client_verifier.is_some(),
+            mutual_tls: callers.is_some(),
+            checks_revocation: settings.tls_client_crl_file.is_some(),
             trusted_networks: settings.trusted_network,
             onboarding: settings.onboarding,
             mail,
@@ -129,14 +129,16 @@ impl Plan {
             bootstrap_password_file,
         };
         service.check()?;
+        let previous_secret = SecretSource {
+            secret_file: settings.previous_secret_file,
+            secret_command: settings.previous_secret_command,
+        };
         let raft = quorate_raft::Config {
             name: settings.name.0,
             data_dir: settings.data_dir,
-            secret: read_secret("secret-file", &settings.secret_file)?,
-            previous_secret: settings
-                .previous_secret_file
-                .map(|path| read_secret("previous-secret-file", &path))
-                .transpose()?,
+            secret: SecretSource { secret_file: settings.secret_file, secret_command: settings.secret_command }
+                .read()?,
+            previous_secret: previous_secret.read_if_given("previous-secret")?,
             peer_identity,
             learner: settings.learner,
             region: settings.region.map(|region| region.0),
@@ -163,7 +165,7 @@ impl Plan {
             admin_listen,
             peer_listen,
             certificate,
-            client_verifier,
+            callers,
             peer_expiries,
             shutdown_delay,
             telemetry,
@@ -174,13 +176,6 @@ impl Plan {
             api,
         })
     }
-}
-
-pub fn read_secret(flag: &str, path: &Path) -> Result<ClusterSecret, Error> {
-    ClusterSecret::parse(&text_file::read(path)?).map_err(|error| Error::Invalid {
-        origin: Origin::Flag(flag.into()),
-        problem: format!("{}: {error}", path.display()),
-    })
 }
 
 impl Settings {

@@ -5,9 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use http::{HeaderName, HeaderValue};
-use quorate_service::base::{Expiry, NotCertificates};
+use quorate_service::base::Expiry;
 use quorate_service::infra::RedisSettings;
-use rustls::server::danger::ClientCertVerifier;
 
 use super::{Error, Origin, Settings};
 use crate::node::{telemetry, tls};
@@ -22,14 +21,14 @@ impl Settings {
         }
     }
 
-    pub(super) fn client_verifier(&self) -> Result<Option<Arc<dyn ClientCertVerifier>>, Error> {
-        let Some(file) = &self.tls_client_ca_file else { return Ok(None) };
-        if self.tls_cert_file.is_none() {
-            return Err(Error::Conflict("--tls-client-ca-file needs --tls-cert-file".into()));
+    pub(super) fn callers(&self) -> Result<Option<tls::Callers>, Error> {
+        let needs = |flag, other| Err(Error::Conflict(format!("--{flag} needs --{other}")));
+        match (&self.tls_client_ca_file, &self.tls_client_crl_file) {
+            (None, None) => Ok(None),
+            (None, Some(_)) => needs("tls-client-crl-file", "tls-client-ca-file"),
+            (Some(_), _) if self.tls_cert_file.is_none() => needs("tls-client-ca-file", "tls-cert-file"),
+            (Some(authorities), lists) => Ok(Some(tls::Callers::load(authorities, lists.as_deref())?)),
         }
-        tls::client_verifier(&tls::read_pem(file)?)
-            .map(Some)
-            .ok_or_else(|| invalid("tls-client-ca-file", file, NotCertificates))
     }
 
     /// By their names in the health report.

@@ -3,23 +3,24 @@
 //! The files are polled and compared by content. That works however they are replaced: in place, by a rename, or by
 //! the swap of a link as Kubernetes does it.
 
+mod callers;
 mod pair;
+mod revocation_lists;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use arc_swap::ArcSwap;
 use quorate_service::Service;
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
+use rustls::ServerConfig;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::server::{ClientHello, ResolvesServerCert, WebPkiClientVerifier};
 use rustls::sign::CertifiedKey;
-use rustls::{RootCertStore, ServerConfig};
 
 use crate::node::signals::ReloadSignal;
 use pair::Pair;
 
+pub use callers::Callers;
 pub use pair::{Error, Files, read_pem};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
@@ -50,22 +51,10 @@ impl Certificate {
     }
 
     /// Tells `service` of the certificate now, and gives a job that follows the files. The job never returns.
-    pub fn follow(self: Arc<Self>, service: Service, mut signal: ReloadSignal) -> impl Future<Output = ()> {
+    pub fn follow(self: Arc<Self>, service: Service, signal: ReloadSignal) -> impl Future<Output = ()> {
         service.health.watch_certificate(NAME, self.current.load().expiry);
-        async move {
-            let mut last_complaint = None;
-            loop {
-                let asked = tokio::time::timeout(POLL_INTERVAL, signal.next()).await.is_ok();
-                let files = self.files.clone();
-                let Ok(read) = tokio::task::spawn_blocking(move || files.read()).await else { continue };
-                let complaint =
-                    read.and_then(|pair| self.adopt(pair, &service, asked)).err().map(|why| why.to_string());
-                if let Some(error) = complaint.as_ref().filter(|_| asked || complaint != last_complaint) {
-                    tracing::warn!(%error, "the TLS certificate was not reloaded; the old one stays in use");
-                }
-                last_complaint = complaint;
-            }
-        }
+        let (files, complaint) = (self.files.clone(), "the TLS certificate was not reloaded; the old one stays in use");
+        follow_files(signal, complaint, move || files.read(), move |read, asked| self.adopt(read?, &service, asked))
     }
 
     fn adopt(&self, pair: Pair, service: &Service, asked: bool) -> Result<(), Error> {
@@ -92,11 +81,21 @@ impl ResolvesServerCert for Certificate {
     }
 }
 
-/// Asks for a certificate from one of these authorities, and lets a caller go without.
-pub fn client_verifier(authority_pem: &str) -> Option<Arc<dyn ClientCertVerifier>> {
-    let mut roots = RootCertStore::empty();
-    CertificateDer::pem_slice_iter(authority_pem.as_bytes())
-        .try_for_each(|authority| roots.add(authority.ok()?).ok())?;
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    WebPkiClientVerifier::builder_with_provider(roots.into(), provider).allow_unauthenticated().build().ok()
+/// Hands `adopt` what `read` finds, every few seconds and on the signal. An error is logged once, and again on a signal.
+async fn follow_files<T: Send + 'static>(
+    mut signal: ReloadSignal,
+    complaint: &'static str,
+    read: impl FnOnce() -> Result<T, Error> + Clone + Send + 'static,
+    mut adopt: impl FnMut(Result<T, Error>, bool) -> Result<(), Error>,
+) {
+    let mut last_error = None;
+    loop {
+        let asked = tokio::time::timeout(POLL_INTERVAL, signal.next()).await.is_ok();
+        let Ok(read) = tokio::task::spawn_blocking(read.clone()).await else { continue };
+        let error = adopt(read, asked).err().map(|why| why.to_string());
+        if let Some(error) = error.as_ref().filter(|_| asked || error != last_error) {
+            tracing::warn!(%error, "{complaint}");
+        }
+        last_error = error;
+    }
 }

@@ -36,6 +36,10 @@ pub enum Error {
     Key(PathBuf),
     #[error("--tls-key-file {}: it is not the key of the first certificate in --tls-cert-file", .0.display())]
     Mismatch(PathBuf),
+    #[error("--tls-client-ca-file: {}: {}", .0.display(), NotCertificates)]
+    Authorities(PathBuf),
+    #[error("--tls-client-crl-file {}: {}", .0.display(), .1)]
+    Lists(PathBuf, String),
     #[error("--tls-cert-file and --tls-key-file cannot be used: {0}")]
     Unusable(rustls::Error),
 }
@@ -55,9 +59,13 @@ impl Files {
     }
 }
 
-/// A block that is indented, or that kept its byte-order mark when files were joined, would be passed over in silence.
 pub fn read_pem(path: &Path) -> Result<Zeroizing<String>, text_file::Error> {
-    let text = text_file::read(path)?;
+    read_pem_up_to(path, 1)
+}
+
+/// A block that is indented, or that kept its byte-order mark when files were joined, would be passed over in silence.
+pub(super) fn read_pem_up_to(path: &Path, max_mib: usize) -> Result<Zeroizing<String>, text_file::Error> {
+    let text = text_file::read_up_to(path, max_mib)?;
     let lines = text.lines().map(|line| line.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
     Ok(Zeroizing::new(lines.collect::<Vec<_>>().join("\n")))
 }

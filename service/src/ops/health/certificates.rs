@@ -2,15 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Condition, HealthChecks};
 use crate::base::Expiry;
-
-const NOTICE: Duration = Duration::from_secs(14 * 86_400);
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct CertificatesCheck {
@@ -20,7 +18,7 @@ pub struct CertificatesCheck {
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct CertificateCheck {
-    /// `public`, `client_ca`, `peer` or `peer_ca`.
+    /// `public`, `client_ca`, `client_crl`, `peer` or `peer_ca`.
     pub name: &'static str,
     pub status: Condition,
     #[schema(format = DateTime)]
@@ -55,7 +53,7 @@ impl Expiries {
 fn condition(expiry: Expiry, now: SystemTime) -> Condition {
     if expiry.has_passed(now) {
         Condition::Unhealthy
-    } else if expiry.has_passed(now + NOTICE) {
+    } else if expiry.has_passed(now + expiry.notice) {
         Condition::Degraded
     } else {
         Condition::Healthy
