@@ -83,14 +83,15 @@ def object_store(folder: Path, bucket: str = "backups", certificate: Path | None
             flags |= {"s3.cert.file": str(certificate), "s3.key.file": str(certificate.with_suffix(".key"))}
         command = [installed("weed-4.18"), "server", *(f"-{flag}={value}" for flag, value in flags.items())]
         # With none of the tests' variables: it would take AWS_ACCESS_KEY_ID for one more identity.
-        # It adds seven volumes at a time unless told otherwise, and a new server stalls writes while it does.
-        environment = {"HOME": str(data), "WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}
+        environment = {"HOME": str(data)}
         stack.callback(_remove_sockets, data / "log")
         stack.enter_context(listening(command, addresses["s3.port"], data / "log", environment))
         tls_endpoint = f"https://{addresses['s3.port.https']}" if certificate else None
         store = ObjectStore(f"http://{addresses['s3.port']}", tls_endpoint, bucket)
         wait_until(lambda: _works(store, "PUT", ""), "the bucket to be made")
-        wait_until(lambda: _works(store, "PUT", "/probe", b"probe"), "the bucket to take a write")
+        # After its first write, a new server holds up the others until it is 15 s old.
+        for _ in range(2):
+            wait_until(lambda: _works(store, "PUT", "/probe", b"probe"), "the bucket to take a write")
         store.call("DELETE", "/probe")
         yield store
 
