@@ -22,7 +22,7 @@ export function operators(view) {
         asking("Set password", {
           about: username,
           title: `Set the password of ${username}`,
-          text: "Their session ends.",
+          text: "Their sessions end.",
           fields: [
             own && password("current_password", "Current password", "current-password"),
             password("password", "New password", "new-password"),
@@ -35,7 +35,7 @@ export function operators(view) {
       state === "locked" && act(asking, "Unlock", "They can sign in again, and their API tokens work."),
       state === "active" &&
         !own &&
-        act(confirming, "Lock", "Their session ends on every node, and their API tokens stop."),
+        act(confirming, "Lock", "Their sessions end on every node, and their API tokens stop."),
       role === "staff" &&
         act(confirming, "Delete", "This cannot be undone, and the name stays taken.", () => call("DELETE", url)),
     ];

@@ -22,7 +22,12 @@ impl State {
         DONE
     }
 
+    /// Whether readers of the journal have yet to be told of some session that is cut off.
+    pub fn has_cutoffs(&self) -> bool {
+        !self.cutoffs.is_empty()
+    }
+
     pub(crate) fn is_cut_off(&self, session: &Session) -> bool {
-        !self.cutoffs.is_empty() && self.cutoffs.get(&session.details().tenant).is_some_and(|it| session.number <= *it)
+        self.has_cutoffs() && self.cutoffs.get(&session.details().tenant).is_some_and(|it| session.number <= *it)
     }
 }

@@ -176,6 +176,10 @@ impl World {
         )
     }
 
+    fn end_tenant_sessions(&mut self) {
+        self.run(admin(), Kind::EndTenantSessions(EndTenantSessions { tenant: "default".into() })).unwrap();
+    }
+
     fn sweep(&mut self, limit: u32) -> Outcome {
         self.run(None, Kind::Sweep(Sweep { limit, ..Default::default() })).unwrap()
     }

@@ -19,6 +19,8 @@ pub(super) enum Act {
     EndSubject { subject: usize },
     RevokeToken { client: usize, token: u8 },
     RecreateClient { client: usize },
+    RevokeClient { client: usize },
+    EndTenantSessions,
     Rotate,
     Leak { key: usize },
     Wait { seconds: u64 },
@@ -35,6 +37,8 @@ pub(super) fn acts() -> impl Strategy<Value = Vec<Act>> {
         1 => (0..3usize).prop_map(|subject| Act::EndSubject { subject }),
         2 => (0..2usize, 0..4u8).prop_map(|(client, token)| Act::RevokeToken { client, token }),
         1 => (0..2usize).prop_map(|client| Act::RecreateClient { client }),
+        1 => (0..2usize).prop_map(|client| Act::RevokeClient { client }),
+        1 => Just(Act::EndTenantSessions),
         1 => Just(Act::Rotate),
         1 => (0..4usize).prop_map(|key| Act::Leak { key }),
         3 => prop_oneof![0..15u64, 0..3000u64].prop_map(|seconds| Act::Wait { seconds }),
@@ -89,6 +93,18 @@ impl History {
             Act::RecreateClient { client } => {
                 self.world.delete_client(CLIENTS[client]).unwrap();
                 self.world.add_client(CLIENTS[client], |client| client.refresh_grace_s = 5).unwrap();
+            }
+            Act::RevokeClient { client } => {
+                let (id, seed) = (CLIENTS[client].into(), self.world.draw());
+                self.world
+                    .run(admin(), Kind::RevokeClient(RevokeClient { tenant: "default".into(), id, seed }))
+                    .unwrap();
+                let mut own = self.sessions.iter().filter(|(_, own)| *own == CLIENTS[client]);
+                assert!(own.all(|(id, _)| self.world.check(*id).is_err()));
+            }
+            Act::EndTenantSessions => {
+                self.world.end_tenant_sessions();
+                assert!(self.sessions.iter().all(|(id, _)| self.world.check(*id).is_err()));
             }
             Act::Rotate => drop(self.world.rotate(admin(), 0)),
             Act::Leak { key } => {

@@ -154,3 +154,26 @@ fn revoking_a_swept_session_waits_for_every_reader_to_have_swept_it() {
     assert_eq!(world.end_subject(admin(), "ada"), Ok(Outcome::Count(0)));
     assert_eq!(world.fence, swept_at);
 }
+
+#[test]
+fn a_tenants_sessions_are_dead_at_once_though_too_many_to_visit_and_sweeps_then_tell_of_each() {
+    let mut world = World::new();
+    let ids: Vec<_> = (0..5200).map(|n| world.open("web", &n.to_string()).unwrap()).collect();
+
+    world.end_tenant_sessions();
+
+    let (ended_at, later) = (world.index(), world.open("web", "ada").unwrap());
+    let unvisited = *ids.iter().find(|id| world.state.sessions.get(**id).unwrap().ending.is_none()).unwrap();
+    assert!(ids.iter().all(|id| world.check(*id) == Err(Dead::Revoked)));
+    assert_eq!(world.refresh("web", unvisited, 0, None), Err(Refusal::SessionEnded));
+    let view = View::new(&world.state);
+    let token = AccessToken { origin: Origin::Session(unvisited), expires_at: world.now.plus_ms(SECOND) };
+    assert_eq!((view.check(token, world.now, Duration::ZERO), view.fence()), (Err(Dead::Revoked), ended_at));
+    assert_eq!(world.reloaded(), world.state);
+
+    world.sweep(100);
+    assert!(!world.state.cutoffs.is_empty());
+    world.sweep(1000);
+    assert_eq!((world.state.cutoffs.len(), world.state.journal.head), (0, 5200));
+    assert!(ids.iter().all(|id| world.check(*id) == Err(Dead::Revoked)) && world.check(later).is_ok());
+}

@@ -32,6 +32,13 @@ pub struct RateLimits {
     pub request: u32,
 }
 
+impl RateLimits {
+    /// Whether tries at one account are limited at all.
+    pub(crate) fn limits_accounts(self) -> bool {
+        self.sign_in_per_account.unwrap_or(self.sign_in) > 0
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Limit {
     SignInFromAddress,

@@ -1,7 +1,9 @@
 //! Sweeps of expired records, in steps small enough not to hold up other writes.
 
-use quorate_domain::Timestamp;
+use std::time::Duration;
+
 use quorate_domain::model::{Sweep, command};
+use quorate_domain::{State, Timestamp};
 use quorate_raft::Unavailable;
 
 use crate::base::time::millis;
@@ -11,6 +13,7 @@ use crate::state::{AuditTrail, Store};
 use crate::tenancy::AuthenticatedOperator;
 
 const RECORDS_PER_STEP: u32 = 1000;
+const CUTOFF_POLL: Duration = Duration::from_millis(250);
 
 /// Removes expired records.
 #[derive(Clone)]
@@ -40,11 +43,21 @@ impl Sweeper {
     pub(crate) async fn sweep_forever(&self) {
         let call = Call::job("sweep");
         loop {
-            tokio::time::sleep(self.store.settings().sweep_interval).await;
+            let _ = tokio::time::timeout(self.store.settings().sweep_interval, self.cutoff()).await;
             match self.sweep_as_leader(&call).await {
                 Ok(0) => {}
                 Ok(removed) => tracing::info!(removed, "swept expired records"),
                 Err(error) => tracing::debug!(%error, "a sweep was cut short"),
+            }
+        }
+    }
+
+    /// Returns once a tenant has been signed out. The feed learns of its sessions only as a sweep gets to them.
+    async fn cutoff(&self) {
+        loop {
+            tokio::time::sleep(CUTOFF_POLL).await;
+            if self.store.node().local(State::has_cutoffs) {
+                return;
             }
         }
     }

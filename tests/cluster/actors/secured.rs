@@ -22,7 +22,7 @@ use tonic::transport::{Channel, Endpoint};
 
 use crate::blueprints::with_loopback::one_node;
 
-pub struct Authority(CertifiedIssuer<'static, KeyPair>);
+pub struct Authority(pub CertifiedIssuer<'static, KeyPair>);
 
 pub struct Certificate {
     der: CertificateDer<'static>,

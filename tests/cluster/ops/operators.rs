@@ -60,8 +60,8 @@ async fn a_failed_login_does_not_say_which_half_was_wrong() {
 }
 
 #[tokio::test]
-async fn a_second_login_ends_the_first_on_every_node() {
-    let cluster = three_nodes().start().await;
+async fn with_a_single_session_a_second_login_ends_the_first_on_every_node() {
+    let cluster = three_nodes().switch("--single-operator-session").start().await;
     let first = cluster.node(0).log_in(OPERATOR_PASSWORD).await.unwrap();
     cluster.node(2).get(CLIENTS).bearer(&first).send().await.expect(200);
 

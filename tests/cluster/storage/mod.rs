@@ -5,5 +5,6 @@ mod data_folder;
 mod disk_failure;
 mod durability;
 pub mod stored_formats;
+mod stored_incidents;
 mod stored_programs;
 mod stored_sign_in;

@@ -6,7 +6,8 @@
 //! `format-2-sharing` has two guests of shared things, with all else that format 2 gives a tenant: `acme` is in the
 //! snapshot, and `globex` in the log. `format-2-sign-in` has the same two, with gateways' sessions, logout channels,
 //! providers' options and imported credentials, and `format-2-programs` has them with API keys, devices, spent assertions
-//! and clients without secrets. `format-2-digests` has sessions with the digests of their tokens. Never
+//! and clients without secrets. `format-2-incidents` has them with overlapping secrets, revoked and disabled clients,
+//! and operators' sessions. `format-2-digests` has sessions with the digests of their tokens. Never
 //! regenerate them: add a folder for a new format.
 //!
 //! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
@@ -45,6 +46,7 @@ const SECOND: &str = "format-2";
 const SHARING: &str = "format-2-sharing";
 pub const DIGESTS: &str = "format-2-digests";
 pub const SIGN_IN: &str = "format-2-sign-in";
+pub const INCIDENTS: &str = "format-2-incidents";
 pub const PROGRAMS: &str = "format-2-programs";
 
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
@@ -95,7 +97,7 @@ pub async fn restored(name: &str) -> Cluster {
 fn clock_for(name: &str) -> Vec<(&'static str, String)> {
     let then_s = match name {
         PEOPLE => PEOPLE_DAY_S,
-        SIGN_IN | DIGESTS | PROGRAMS => issued::<Value>(name)["made_at"].as_i64().unwrap(),
+        SIGN_IN | DIGESTS | PROGRAMS | INCIDENTS => issued::<Value>(name)["made_at"].as_i64().unwrap(),
         _ => return Vec::new(),
     };
     let shift_s = then_s - SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;

@@ -2,5 +2,7 @@
 
 mod client_certificates;
 mod clients;
+mod incidents;
+mod revoked_certificates;
 mod sharing;
 mod tenants;

@@ -4,5 +4,6 @@ mod bad_requests;
 mod compat;
 mod cookies;
 mod cors;
+mod entity_tags;
 mod grpc;
 mod openapi;

@@ -21,7 +21,7 @@ async fn an_admin_makes_lists_changes_and_deletes_users() {
     let expected = json!({
         "id": bare["id"], "tenant_id": "acme", "email": email("bare"), "email_verified": false, "username": null,
         "name": null, "roles": [], "groups": [], "attributes": {}, "locked": false, "password": null, "otp": false,
-        "created_at": bare["created_at"], "updated_at": bare["created_at"],
+        "created_at": bare["created_at"], "updated_at": bare["created_at"], "etag": bare["etag"],
     });
     assert_eq!(bare, expected);
     assert_eq!(text(&bare["id"]).split('-').map(str::len).collect::<Vec<_>>(), [8, 4, 4, 4, 12]);

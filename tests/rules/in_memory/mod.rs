@@ -100,7 +100,7 @@ impl Blueprint {
 
         let public = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
         let node = Node { endpoint: Endpoint::new(public.local_addr().unwrap()), inbox };
-        let listeners = Listeners { public, admin: None, tls: None };
+        let listeners = Listeners { public, admin: None, tls: None, revocations: None };
         tokio::spawn(quorate_api::serve(listeners, service.clone(), plan.api, instruments, CancellationToken::new()));
         eventually("the node is ready", async || node.is_ready().await.then_some(())).await;
         Cluster { node, service, operator: OnceCell::new(), _dir: dir }

@@ -35,6 +35,19 @@ async fn ten_sign_ins_a_minute_are_counted_down_in_the_headers() {
 }
 
 #[tokio::test]
+async fn an_office_can_have_more_sign_ins_than_one_of_its_accounts() {
+    for (flag, per_address, per_account) in
+        [("--sign-in-limit-per-address", 12, 3), ("--sign-in-limit-per-account", 3, 12)]
+    {
+        let cluster = behind_a_proxy().flag(flag, 12).start().await;
+        let acme = Tenant::create(&cluster, "acme").await;
+
+        assert_eq!(allowed(|n| from(guess(acme, &format!("name-{n}")), "192.0.2.1")).await, per_address, "{flag}");
+        assert_eq!(allowed(|n| from(guess(acme, "ada"), &address(n))).await, per_account, "{flag}");
+    }
+}
+
+#[tokio::test]
 async fn neither_a_forwarded_address_nor_an_unverified_subject_buys_more_tries() {
     let cluster = one_node().flag("--sign-in-limit", 5).flag("--request-limit", 4).start().await;
     let (node, acme) = (cluster.node(0), Tenant::create(&cluster, "acme").await);

@@ -157,7 +157,8 @@ async fn a_spent_digest_ends_the_session_and_is_reported() {
 
 #[tokio::test]
 async fn a_session_expires_and_a_login_after_that_is_not_a_second_one() {
-    let cluster = one_node().flag("--operator-session-ttl", "3s").start_untouched().await;
+    let cluster =
+        one_node().flag("--operator-session-ttl", "3s").flag("--single-operator-session", true).start_untouched().await;
     let started = wall_time();
     let first = Operator::log_in(cluster.node(0), "admin", OPERATOR_PASSWORD).await;
 
@@ -171,7 +172,7 @@ async fn a_session_expires_and_a_login_after_that_is_not_a_second_one() {
 
 #[tokio::test]
 async fn suspicious_acts_add_up_to_lock_staff_but_never_a_super() {
-    let cluster = one_node().flag("--suspicion-limit", 3).start().await;
+    let cluster = one_node().flag("--suspicion-limit", 3).flag("--single-operator-session", true).start().await;
     let (node, admin) = (cluster.node(0), Operator::admin(&cluster).await);
     let state_of = async |name: &str| admin.get(&format!("operators/{name}")).await.expect(200)["state"].take();
     admin.hire("sam").await;

@@ -107,7 +107,7 @@ impl SessionOpener {
         finish: impl Fn(&Reader<'_>, SessionId, Admitted<'_>) -> Result<(OpenSession, T), Error> + Sync,
     ) -> Result<T, Error> {
         // Whoever has the password could otherwise go on guessing at codes for days.
-        let guess = otp.filter(|_| self.store.settings().rate_limits.sign_in > 0);
+        let guess = otp.filter(|_| self.store.settings().rate_limits.limits_accounts());
         let account = format!("code of {}/{}", checked.tenant, checked.subject);
         let attempt =
             guess.map(|_| self.throttle.begin(self.store.instant(), &account, call.address, false)).transpose()?;

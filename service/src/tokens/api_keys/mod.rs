@@ -17,7 +17,7 @@ use crate::base::{Call, Error, random};
 use crate::infra::{Page, PageRequest};
 use crate::settings::MAX_LIFETIME;
 use crate::state::{Actor, Purpose, Reader, Store};
-use crate::tenancy::{AuthenticatedClient, TenantAdmin};
+use crate::tenancy::{AuthenticatedClient, TenantAdmin, check_in_service};
 
 pub use self::fields::{ApiKeyInfo, NewApiKey};
 pub(super) use self::read::recognise;
@@ -71,6 +71,7 @@ impl ApiKeys {
         )?;
         let created = self.store.act(call, &by, "tenant", |reader| {
             let Terms { client, user_id, scope, audience } = by.terms(reader, request)?;
+            check_in_service(client)?;
             let titles = audience.iter().map(|name| {
                 let unknown =
                     || Error::Invalid(format!("audience: no client of the tenant has {name:?}, nor is it shared"));

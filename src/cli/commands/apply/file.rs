@@ -36,16 +36,16 @@ impl File {
         Ok(Self { path: path.to_owned(), text, configuration, mistakes })
     }
 
-    pub(super) fn configuration(&self) -> &Value {
+    pub fn configuration(&self) -> &Value {
         &self.configuration
     }
 
-    pub(super) fn has_mistakes(&self) -> bool {
+    pub fn has_mistakes(&self) -> bool {
         !self.mistakes.is_empty()
     }
 
     /// Prints its own mistakes and those that a node found, by line, and gives the last word.
-    pub(super) fn complain(&self, found: &[Value]) -> String {
+    pub fn complain(&self, found: &[Value]) -> String {
         let of_node = found.iter().map(|it| {
             (keys_of(&it["path"]).map(str::to_owned).collect(), it["detail"].as_str().unwrap_or_default().to_owned())
         });

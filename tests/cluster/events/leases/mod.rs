@@ -5,6 +5,7 @@
 mod answers;
 mod derived;
 mod holder;
+mod incidents;
 mod limits;
 mod waiting;
 

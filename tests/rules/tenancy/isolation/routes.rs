@@ -65,6 +65,7 @@ impl Route {
     fn body(&self, last: &str, ids: &Ids) -> Option<Value> {
         Some(match (self.method.as_str(), last) {
             ("GET" | "DELETE", _) | ("POST", "suspend" | "resume" | "lock" | "unlock" | "secret") => return None,
+            ("POST", "revoke" | "revoke-sessions") => return None,
             ("PATCH", "users") => json!({ "roles": ["admin"], "password": NEW_PASSWORD }),
             ("PATCH", "" | "clients" | "providers") => json!({ "name": "Changed" }),
             ("POST", "users") => json!({ "email": email("new"), "roles": ["admin"] }),
