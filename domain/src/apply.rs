@@ -134,6 +134,9 @@ impl State {
             Kind::CreateApiKey(command) => self.create_api_key(command, step),
             Kind::RevokeApiKey(command) => self.revoke_api_key(command, step),
             Kind::NoteUses(command) => self.note_uses(command, step),
+            Kind::ClaimBackup(command) => self.claim_backup(command, step),
+            Kind::ReportBackup(command) => self.report_backup(command, step),
+            Kind::RequestBackup(_) => self.request_backup(step),
         }
     }
 }

@@ -9,6 +9,7 @@
 mod api_keys;
 mod apply;
 mod audit;
+mod backups;
 mod bootstrap;
 mod callers;
 mod clients;
@@ -46,6 +47,7 @@ mod tests;
 pub use api_keys::bearer_of;
 pub use apply::{Applied, Undecodable};
 pub use audit::AuditQuery;
+pub use backups::{BACKUP_TIME_LIMIT_MS, MAX_BACKUPS_KEPT, expendable_backups, next_backup_at};
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;
 pub use clients::{

@@ -121,6 +121,9 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::EnableWebhook(_)
         | Kind::ReplaceWebhookSecret(_)
         | Kind::OpenDelivery(_)
+        | Kind::ClaimBackup(_)
+        | Kind::ReportBackup(_)
+        | Kind::RequestBackup(_)
         | Kind::ReportDelivery(_) => false,
     }
 }

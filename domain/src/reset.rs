@@ -9,6 +9,8 @@ impl State {
     /// The outcome counts the sessions ended. This is applied offline only, so it may scan.
     pub(crate) fn reset(&mut self, command: Reset, step: &mut Step) -> Ruling {
         step.audit(&command.kind, "");
+        // Those backups are another cluster's now, to be neither counted nor removed.
+        self.backups = None;
         if !command.keys.is_empty() {
             self.change_ring(step, |ring, at| {
                 // Imported keys are dropped instead, so that they can be imported again at once.

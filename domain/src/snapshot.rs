@@ -9,7 +9,7 @@ use crate::apply::Undecodable;
 use crate::ids::{SessionId, Timestamp, TokenId};
 use crate::model::header::Cutoff;
 use crate::model::record::Kind;
-use crate::model::{Client, Header, Operator, Provider, Record, Share, Tenant, User};
+use crate::model::{BackupLog, Client, Header, Operator, Provider, Record, Share, Tenant, User};
 use crate::sessions::SessionImporter;
 use crate::tenants::Realm;
 use crate::{FORMAT, State};
@@ -63,6 +63,7 @@ impl State {
             .chain(self.logout_channels.values().cloned().map(Kind::Webhook))
             .chain(self.shares.iter().map(|share| Kind::Share(Share::clone(share))))
             .chain(self.operators.iter().map(|operator| Kind::Operator(Operator::clone(operator))))
+            .chain(self.backups.iter().map(|log| Kind::BackupLog(BackupLog::clone(log))))
             .try_for_each(&mut emit)?;
         self.sessions.export(|session| emit(Kind::Session(session)))?;
         let revoked_tokens = self.revoked_tokens.values().cloned().map(Kind::RevokedToken);
@@ -112,6 +113,7 @@ impl State {
             Kind::ApiKey(key) => self.api_keys.put(key),
             Kind::DeviceGrant(grant) => self.devices.put(grant),
             Kind::Spent(spent) => self.spent.put(spent),
+            Kind::BackupLog(log) => self.backups = Some(Arc::new(log)),
             Kind::AuditEvent(event) => self.audit.insert(event),
             Kind::RevokedToken(token) => {
                 let id = TokenId::from_bytes(&token.id).ok_or(Undecodable::Field("token id"))?;

@@ -11,7 +11,7 @@ use crate::expiring::Expiring;
 use crate::ids::{SessionId, Timestamp};
 use crate::journal::Journal;
 use crate::keys::KeyRing;
-use crate::model::{DeviceGrant, Spend, Webhook};
+use crate::model::{BackupLog, DeviceGrant, Spend, Webhook};
 use crate::operators::Operators;
 use crate::sessions::Sessions;
 use crate::shares::Shares;
@@ -44,6 +44,7 @@ pub struct State {
     /// The last fenced write that removed a record. Finding nothing reveals it.
     pub(crate) last_erasure: u64,
     pub(crate) preferred_region: Option<Arc<str>>,
+    pub(crate) backups: Option<Arc<BackupLog>>,
     /// See [`State::format`].
     pub(crate) lasting_format: u32,
 }

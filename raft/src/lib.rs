@@ -53,7 +53,7 @@ pub use quorate_storage::{
     Applied, Importer, Local, Machine, Outdated, Position, RestoredState, Tag, Undecodable, in_background,
 };
 pub use read::{Consistency, Reading};
-pub use restore::{Backup, Offline, StorageError, check_backup};
+pub use restore::{Backup, Offline, StorageError, WrittenBackup, check_backup};
 pub use secret::{ClusterSecret, SecretError};
 pub use status::{Role, Status};
 pub use write::forward::{MAX_COMMAND_BYTES, Permit};

@@ -18,6 +18,13 @@ pub struct Backup<M> {
     secret: ClusterSecret,
 }
 
+/// What it takes to check a backup that has been written.
+pub struct WrittenBackup {
+    cluster_id: String,
+    index: u64,
+    secret: ClusterSecret,
+}
+
 /// A node that is not running. Every method blocks.
 pub struct Offline<'a> {
     pub name: &'a str,
@@ -42,6 +49,20 @@ impl<M: Machine> Backup<M> {
     /// Blocks.
     pub fn write(self, out: impl Write) -> io::Result<()> {
         with_seal(&self.secret, |seal| backup::write(self.state, &self.cluster_id, seal, out))
+    }
+
+    /// Blocks.
+    pub fn write_encrypted(self, out: impl Write) -> io::Result<WrittenBackup> {
+        let (index, Self { state, cluster_id, secret }) = (self.state.applied_index(), self);
+        with_seal(&secret, |seal| backup::write_encrypted(state, &cluster_id, seal, out))?;
+        Ok(WrittenBackup { cluster_id, index, secret })
+    }
+}
+
+impl WrittenBackup {
+    /// Blocks.
+    pub fn check(&self, read_back: impl Read) -> Result<(), StorageError> {
+        with_seal(&self.secret, |seal| backup::verify(read_back, seal, &self.cluster_id, self.index))
     }
 }
 
@@ -71,5 +92,6 @@ impl Offline<'_> {
 }
 
 fn with_seal<T>(secret: &ClusterSecret, work: impl FnOnce(&Seal) -> T) -> T {
-    work(&Seal { secret_check: &secret.check(), mac_key: &*secret.derive("backup") })
+    let (mac_key, encryption_key) = (secret.derive("backup"), secret.derive("backup encryption"));
+    work(&Seal { secret_check: &secret.check(), mac_key: &*mac_key, encryption_key: &*encryption_key })
 }

@@ -13,7 +13,7 @@
 //! | [`tenancy`] | Tenants, clients, and who is calling |
 //! | [`state`] | `Store`: the consistent read and the proposed write. Sealing |
 //! | [`settings`] | What an operator can set |
-//! | [`infra`] | Mail, outbound calls, Redis, the activity log, rate limits, paging |
+//! | [`infra`] | Mail, outbound calls, Redis, the store of backups, the activity log, rate limits, paging |
 //! | [`base`] | Errors, secrets, checks of input, and other parties' JWTs |
 //!
 //! A use case is a method of a capability: a small struct whose fields say what it may touch. It does the costly work

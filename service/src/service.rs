@@ -107,6 +107,7 @@ impl Service {
         tokio::join!(
             self.sweeper.sweep_forever(),
             self.keys.rotate_on_schedule(),
+            self.backups.back_up_on_schedule(),
             self.uses.write_forever(),
             self.cluster.audit_refused_peers(),
             self.drift.compare_settings_forever(),
@@ -193,7 +194,7 @@ impl Service {
         let backups = ops::Backups::new(&store, &trail);
         let sweeper = ops::Sweeper::new(&store, &trail);
         let bootstrapper = ops::Bootstrapper::new(&store, &passwords, make_keys);
-        let health = ops::HealthChecks::new(&store, &blocklist, &redis);
+        let health = ops::HealthChecks::new(&store, &blocklist, &backups, &redis);
         let requests = ops::RequestCounts::default();
         let diagnostics = ops::Diagnostics::new(&store, &validator, &drift, &health, &activity, &requests);
 

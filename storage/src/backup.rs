@@ -1,7 +1,8 @@
 //! A backup: the machine's records at one index, as one stream.
 //!
 //! Checksums catch damage without any secret. The MAC at the end keeps someone who can write to wherever backups are
-//! stored from changing what a restore brings back.
+//! stored from changing what a restore brings back. A backup may also be [encrypted](crate::encryption) whole, and
+//! reading tells the two forms apart.
 
 use std::io::{self, Read, Write};
 use std::mem;
@@ -11,6 +12,7 @@ use bytes::Bytes;
 use quorate_proto::storage::BackupPart;
 use quorate_proto::storage::backup_part::Header;
 
+use crate::encryption::{self, Decrypting, Encrypting};
 use crate::snapshot::PART_BYTES;
 use crate::{Error, Local, Machine, frame};
 
@@ -20,6 +22,7 @@ const MAGIC: &[u8; 15] = b"quorate backup\n";
 pub struct Seal<'a> {
     pub secret_check: &'a [u8],
     pub mac_key: &'a [u8],
+    pub encryption_key: &'a [u8],
 }
 
 /// Blocks.
@@ -48,21 +51,50 @@ pub fn write<M: Machine>(state: Local<M>, cluster_id: &str, seal: &Seal, out: im
     out.stream.flush()
 }
 
-/// Checks that a backup is whole, which takes no secret. Blocks.
+/// Blocks.
+pub fn write_encrypted<M: Machine>(state: Local<M>, cluster_id: &str, seal: &Seal, out: impl Write) -> io::Result<()> {
+    let mut out = Encrypting::new(out, seal.encryption_key)?;
+    write(state, cluster_id, seal, &mut out)?;
+    out.finish()
+}
+
+/// Checks that a backup which is not encrypted is whole, which takes no secret. Blocks.
 pub fn check(input: impl Read) -> Result<(), Error> {
     read(input, None, |_| Ok(())).map(drop)
 }
 
+/// Checks every byte of a backup, and that it is of this cluster at this index. Blocks.
+pub fn verify(input: impl Read, seal: &Seal, cluster_id: &str, index: u64) -> Result<(), Error> {
+    let header = read(input, Some(seal), |_| Ok(()))?;
+    let is_expected = header.cluster_id == cluster_id && header.index == index;
+    is_expected.then_some(()).ok_or_else(|| Error::Backup("it is another backup than was written".to_owned()))
+}
+
 /// Hands each record to `sink`. They can be trusted only once this has succeeded.
 pub(crate) fn read(
+    mut input: impl Read,
+    seal: Option<&Seal>,
+    sink: impl FnMut(&[u8]) -> Result<(), Error>,
+) -> Result<Header, Error> {
+    let mut magic = Vec::new();
+    input.by_ref().take(encryption::MAGIC.len() as u64).read_to_end(&mut magic).map_err(unreadable)?;
+    if magic != encryption::MAGIC {
+        return read_plain(magic.chain(input), seal, sink);
+    }
+    let needed = || Error::Backup("it is encrypted, so checking it takes the cluster secret".to_owned());
+    read_plain(Decrypting::new(input, seal.ok_or_else(needed)?.encryption_key).map_err(unreadable)?, seal, sink)
+}
+
+fn read_plain(
     input: impl Read,
     seal: Option<&Seal>,
     mut sink: impl FnMut(&[u8]) -> Result<(), Error>,
 ) -> Result<Header, Error> {
     let refuse = |why: &str| Err(Error::Backup(why.to_owned()));
     let mut input = Tee::new(input, seal.map_or(&[], |seal| seal.mac_key));
-    let mut magic = [0; MAGIC.len()];
-    if input.read_exact(&mut magic).is_err() || magic != *MAGIC {
+    let mut magic = Vec::new();
+    input.by_ref().take(MAGIC.len() as u64).read_to_end(&mut magic).map_err(unreadable)?;
+    if magic != MAGIC {
         return refuse("it is not a backup of Quorate");
     }
     let mut part: BackupPart = frame::read(&mut input).map_err(unreadable)?;

@@ -15,6 +15,7 @@ mod alarm;
 mod applied_state;
 mod background;
 pub mod backup;
+mod encryption;
 mod error;
 mod folder;
 mod frame;

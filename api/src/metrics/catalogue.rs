@@ -19,6 +19,7 @@ const COUNTERS: &[(&str, &str)] = &[
     ("quorate_audit_dropped_total", "Audit events that were lost, by where"),
     ("quorate_mail_total", "Mail that was sent or failed, by result"),
     ("quorate_outbound_calls_total", "Calls to tenants' URLs, by result"),
+    ("quorate_backups_total", "Attempts of this node to store a backup, by outcome"),
     ("quorate_snapshots_total", "Snapshots built by this node or installed from the leader"),
 ];
 
@@ -33,6 +34,12 @@ const GAUGES: &[(&str, &str)] = &[
     ("quorate_live_sessions", "Live sessions in the whole cluster"),
     ("quorate_lease_holders", "Processes that are connected to this node for service leases, by state"),
     ("quorate_key_age_seconds", "How long the active key of an algorithm has been signing"),
+    ("quorate_backup_age_seconds", "The age of the cluster's last good backup, or how long it has wanted a first"),
+    (
+        "quorate_backup_last_success_timestamp_seconds",
+        "When the last good backup was started, in Unix time; 0 for none",
+    ),
+    ("quorate_backup_interval_seconds", "This node's backup-interval"),
     ("quorate_raft_is_leader", "1 if this node is the leader"),
     ("quorate_raft_has_leader", "1 if this node knows of a leader"),
     ("quorate_raft_term", "The Raft term"),

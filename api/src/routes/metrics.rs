@@ -18,5 +18,6 @@ pub(super) fn routes() -> Routes {
 async fn scrape(State(api): State<Shared>) -> impl IntoResponse {
     api.service.health.report().await.record_gauges();
     api.service.cluster.record_gauges();
+    api.service.backups.record_gauges();
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], api.instruments.metrics.render())
 }

@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, and API tokens for backups. Keys on secp256k1, and the options of clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, API tokens for backups, and the log of backups. Keys on secp256k1, and the options of clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -107,6 +107,9 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::EndTenantSessions(_)
         | Kind::RevokeClient(_)
         | Kind::EndOperatorSession(_)
+        | Kind::ClaimBackup(_)
+        | Kind::ReportBackup(_)
+        | Kind::RequestBackup(_)
         | Kind::ChangeWebhook(_) => 2,
     }
 }

@@ -138,6 +138,7 @@ impl State {
         step.audit("cluster.reseal", "");
         let vault = command.vault.ok_or(Refusal::Malformed)?;
         self.change_ring(step, |ring, _| ring.vault = Some(vault));
+        self.outdate_backups(step.now);
         DONE
     }
 

@@ -1,10 +1,11 @@
-//! The world outside the cluster, and this node's own counters: mail, outbound HTTP, Redis, the activity log, rate
-//! limits and paging.
+//! The world outside the cluster, and this node's own counters: mail, outbound HTTP, Redis, the store of backups, the
+//! activity log, rate limits and paging.
 //!
 //! Each is bounded in time and size. None knows what a token is or reads the replicated state, and no guarantee rests
 //! on one.
 
 pub(crate) mod activity;
+mod backup_store;
 mod clock;
 mod documents;
 mod mail;
@@ -17,6 +18,10 @@ mod windows;
 
 pub use self::activity::{Activity, ActivitySettings, AuditEvent};
 pub(crate) use self::activity::{Found, Search};
+pub(crate) use self::backup_store::Upload;
+pub use self::backup_store::{
+    BackupName, BackupPlace, BackupStore, BackupStoreError, BucketOptions, CREDENTIAL_VARIABLES, StoredBackup,
+};
 pub(crate) use self::clock::{Clock, Time};
 pub(crate) use self::documents::{Documents, Publisher, THROTTLED};
 pub(crate) use self::mail::{Mail, Mailer};

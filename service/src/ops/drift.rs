@@ -184,6 +184,7 @@ fn compared(settings: &Settings) -> Vec<(&'static str, String)> {
         verified_cache_bytes: _,
         sweep_interval: _,
         disk: _,
+        backups: _,
         activity: _,
         max_queue_wait: _,
         max_feed_readers: _,

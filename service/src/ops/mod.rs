@@ -17,7 +17,7 @@ mod requests;
 mod restore;
 mod sweep;
 
-pub use self::backup::Backups;
+pub use self::backup::{BackupInfo, BackupRequest, BackupStatus, Backups};
 pub(crate) use self::bootstrap::{Bootstrapper, MakeKeys, NEW_KEYS};
 pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
 pub use self::configuration::{Applied, Configuration, ConfigurationRequest};

@@ -43,7 +43,14 @@ pub enum RestoreError {
     State(#[from] Error),
 }
 
-/// Checks that a backup is whole, which takes no secret. Blocks.
+impl RestoreError {
+    /// Whether another backup might do better.
+    pub fn is_about_backup(&self) -> bool {
+        matches!(self, Self::Storage(StorageError::Backup(_) | StorageError::Undecodable { .. }))
+    }
+}
+
+/// Checks that a downloaded backup is whole, which takes no secret. Blocks.
 pub fn check_backup(backup: impl Read) -> Result<(), RestoreError> {
     Ok(quorate_raft::check_backup(backup)?)
 }

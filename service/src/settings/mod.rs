@@ -15,7 +15,7 @@ use serde_json::{Map, Value};
 
 use crate::base::{Error, Secret};
 use crate::infra::{
-    ActivitySettings, MailSettings, OutboundSettings, PageRequest, PageSizes, RateLimits, RedisSettings,
+    ActivitySettings, BackupStore, MailSettings, OutboundSettings, PageRequest, PageSizes, RateLimits, RedisSettings,
 };
 
 pub use self::check::SettingsError;
@@ -61,6 +61,7 @@ pub struct Settings {
     pub sweep_interval: Duration,
     pub allow_stale: bool,
     pub disk: DiskSettings,
+    pub backups: Option<BackupSettings>,
     pub redis: Option<RedisSettings>,
     pub activity: ActivitySettings,
     /// How long work may wait behind other work. Revocations and operators are exempt.
@@ -88,6 +89,20 @@ pub struct DiskSettings {
     pub data_dir: PathBuf,
     pub degraded_percent: u32,
     pub unhealthy_percent: u32,
+}
+
+#[derive(Debug, Clone)]
+pub struct BackupSettings {
+    pub store: BackupStore,
+    pub interval: Duration,
+    /// From midnight in UTC. Slots open then, and at every interval.
+    pub anchor: Duration,
+    /// How many scheduled backups are kept, and as many again that were asked for.
+    pub keep: usize,
+}
+
+impl BackupSettings {
+    pub const MAX_KEEP: usize = quorate_domain::MAX_BACKUPS_KEPT;
 }
 
 impl Settings {

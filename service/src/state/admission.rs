@@ -152,6 +152,7 @@ fn priority_of(command: &command::Kind) -> Priority {
         Refresh(_) | Sweep(_) | Note(_) | PutClient(_) | PutTenant(_) | PutProvider(_) | PutLink(_) => Priority::Normal,
         PutPolicy(_) | AssignPolicy(_) | CreateWebhook(_) | DeleteWebhook(_) | AdvanceWebhook(_) => Priority::Normal,
         EnableWebhook(_) | ReplaceWebhookSecret(_) | OpenDelivery(_) | ReportDelivery(_) => Priority::Normal,
+        ClaimBackup(_) | ReportBackup(_) | RequestBackup(_) => Priority::Normal,
 
         OpenSession(_) | CreateUsers(_) | Federate(_) | GiveConsent(_) => Priority::Low,
         StartDevice(_) | RegisterClient(_) | NoteUses(_) => Priority::Low,

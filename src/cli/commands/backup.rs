@@ -1,14 +1,17 @@
-//! `quorate backup`. The file appears under its name only once it is whole, checked and on disk.
+//! `quorate backup`. The file appears under its name only once it is whole, checked and on disk. Standard output
+//! cannot be taken back, so there only the exit status says that it was whole.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use bytes::{Buf, Bytes};
 use quorate_service::ops::{RestoreError, check_backup};
-use reqwest::Method;
+use reqwest::{Method, Response};
 use serde_json::json;
 use tempfile::NamedTempFile;
+use tokio::runtime::Handle;
 
 use super::Outcome;
 use crate::cli::admin::{self, Admin, Connection};
@@ -17,10 +20,10 @@ use crate::cli::prompt::Consent;
 use crate::cli::report::Report;
 use crate::node::signals::StopSignals;
 
-/// Save the whole state of a running cluster to a file
+/// Save the whole state of a running cluster to a file, which is not encrypted whole
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The file to write. It is replaced only after a confirmation
+    /// The file to write, or - for standard output. A file is replaced only after a confirmation
     #[arg(long, short, value_name = "PATH")]
     output: PathBuf,
     #[command(flatten)]
@@ -37,6 +40,8 @@ enum Error {
     NotAFile,
     #[error("it exists; pass --yes to replace it")]
     Exists,
+    #[error("it is a terminal; redirect it, or name a file")]
+    Terminal,
     #[error("interrupted")]
     Interrupted,
     #[error("what the node sent does not pass the check: {0}")]
@@ -50,6 +55,12 @@ enum Error {
 impl Arguments {
     pub async fn run(self) -> Outcome {
         let (admin, output) = (self.connection.admin()?, &self.output);
+        if output == Path::new("-") {
+            let piped = pipe(&admin).await;
+            return Ok(piped
+                .map(|()| ExitCode::SUCCESS)
+                .map_err(|error| format!("no whole backup went to standard output: {error}"))?);
+        }
         let failed = |error: Error| format!("no backup was saved to {}: {error}", output.display());
         let replace = match output.symlink_metadata() {
             Ok(existing) if existing.is_file() => {
@@ -101,4 +112,53 @@ async fn download(admin: &Admin, file: &mut impl Write) -> Result<(), Error> {
         progress.add(chunk.len());
     }
     Ok(())
+}
+
+async fn pipe(admin: &Admin) -> Result<(), Error> {
+    if io::stdout().is_terminal() {
+        return Err(Error::Terminal);
+    }
+    let (response, progress) = (admin.download(&["admin", "backup"]).await?, Progress::start("downloading"));
+    let mut passing = Passing { admin, response, chunk: Bytes::new(), progress, failure: None };
+    let checked = tokio::task::block_in_place(|| check_backup(&mut passing));
+    passing.failure.map_or(Ok(()), Err)?;
+    checked?;
+    Ok(io::stdout().flush()?)
+}
+
+/// A download that goes to standard output as it is read. Reading blocks.
+struct Passing<'a> {
+    admin: &'a Admin,
+    response: Response,
+    chunk: Bytes,
+    progress: Progress,
+    /// Why it ended early, which the check would take for damage.
+    failure: Option<Error>,
+}
+
+impl Passing<'_> {
+    fn pass_next(&mut self) -> Result<Option<Bytes>, Error> {
+        let next = Handle::current().block_on(self.response.chunk());
+        let Some(chunk) = next.map_err(|error| self.admin.server().failed(&Method::GET, &error))? else {
+            return Ok(None);
+        };
+        io::stdout().write_all(&chunk)?;
+        self.progress.add(chunk.len());
+        Ok(Some(chunk))
+    }
+}
+
+impl Read for Passing<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.chunk.is_empty() && self.failure.is_none() {
+            match self.pass_next() {
+                Ok(Some(chunk)) => self.chunk = chunk,
+                Ok(None) => break,
+                Err(failure) => self.failure = Some(failure),
+            }
+        }
+        let length = buffer.len().min(self.chunk.len());
+        self.chunk.copy_to_slice(&mut buffer[..length]);
+        Ok(length)
+    }
 }

@@ -3,6 +3,7 @@
 //! Each is declared once, below. Its flag, its `QUORATE_*` variable, its TOML key and its help all follow from that:
 //! the name from the field, the syntax from the type's [`Value`](value::Value), and the default from the text after `=`.
 
+mod backups;
 mod cluster_secret;
 mod declare;
 mod file;
@@ -21,12 +22,15 @@ use ipnet::IpNet;
 use quorate_api::Dialect;
 use quorate_raft::{Peer, Timing};
 use quorate_service::Secret;
+use quorate_service::infra::BackupPlace;
 use tracing::level_filters::LevelFilter;
 
 use crate::node::{logging, tls};
 use crate::text_file;
+use backups::TimeOfDay;
 use value::{BaseUrl, Bytes, Consistency, HostPort, JsonObject, Name, Positive, Ratio};
 
+pub use backups::StoreFlags;
 pub use cluster_secret::SecretSource;
 pub use origin::Origin;
 pub use plan::Plan;
@@ -181,6 +185,26 @@ declare::settings! {
         /// The most audit events that are kept
         max_audit_events: Positive<u32> = "100000",
     }
+    "Backups" {
+        /// Where the cluster stores encrypted backups of itself: a folder, or s3://BUCKET[/PREFIX]
+        backup_to: Option<BackupPlace>,
+        /// How often it takes one
+        backup_interval: Duration = "24h",
+        /// The time of day, in UTC, from which that interval is counted
+        backup_at: TimeOfDay = "00:00",
+        /// How many scheduled backups are kept, and as many again that were asked for
+        backup_keep: Positive<usize> = "14",
+        /// How long one call to the store may take; none moves more than 8MiB
+        backup_timeout: Positive<Duration> = "60s",
+        /// The S3-compatible server, which is given AWS_ACCESS_KEY_ID and the like [default: Amazon's]
+        backup_s3_endpoint: Option<BaseUrl>,
+        /// The bucket's region [default: $AWS_REGION, else us-east-1]
+        backup_s3_region: Option<String>,
+        /// Ask the machine's metadata service for credentials, if no variable has any
+        backup_s3_instance_role: bool,
+        /// Authorities to trust for that server, beside the system's
+        backup_ca_file: Option<PathBuf>,
+    }
     "Limits" {
         /// The largest request body
         max_body_bytes: Positive<Bytes> = "1MiB",
@@ -271,6 +295,8 @@ pub enum Error {
     Redis(#[from] quorate_service::infra::RedisSettingsError),
     #[error(transparent)]
     Mail(#[from] quorate_service::infra::MailSettingsError),
+    #[error("{0}")]
+    Backups(#[from] quorate_service::infra::BackupStoreError),
     #[error(transparent)]
     Tls(#[from] tls::Error),
     #[error(transparent)]

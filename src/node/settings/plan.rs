@@ -62,6 +62,7 @@ impl Plan {
         let (redis, telemetry) = (settings.redis()?, settings.telemetry()?);
         let callers = settings.callers()?;
         let (mail, outbound) = (settings.mail()?, settings.outbound(&sources)?);
+        let backups = settings.backups(&sources)?;
 
         let service = quorate_service::Settings {
             issuer: settings.issuer,
@@ -102,6 +103,7 @@ impl Plan {
                 degraded_percent: settings.disk_degraded_percent,
                 unhealthy_percent: settings.disk_unhealthy_percent,
             },
+            backups,
             redis,
             activity: ActivitySettings {
                 dir: settings.audit_dir.unwrap_or_else(|| settings.data_dir.join("audit")),
@@ -273,7 +275,7 @@ impl Settings {
 }
 
 /// Where `path` leads, through any links, even if its end does not exist yet.
-fn resolve(path: &Path) -> PathBuf {
+pub(super) fn resolve(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();
     for component in std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components() {
         match component {

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use quorate_service::Secret;
+use quorate_service::infra::CREDENTIAL_VARIABLES;
 
 use super::declare::Declaration;
 use super::origin::{Layer, Origin};
@@ -33,7 +34,8 @@ pub struct Flags {
 pub(super) struct Sources {
     given: Layer,
     pub bootstrap_password: Option<Secret>,
-    of_proxy: BTreeMap<String, Secret>,
+    /// The variables that other programs read too: those of a proxy, and a bucket's credentials.
+    of_others: BTreeMap<String, Secret>,
 }
 
 /// The environment variable of the setting `name`.
@@ -52,12 +54,17 @@ impl Sources {
         }
         given.extend(environment.given);
         given.extend(flags.given);
-        Ok(Self { given, bootstrap_password: environment.bootstrap_password, of_proxy: environment.of_proxy })
+        Ok(Self { given, bootstrap_password: environment.bootstrap_password, of_others: environment.of_others })
     }
 
     /// The name and value of [`HTTPS_PROXY`] or [`NO_PROXY`].
     pub fn proxy_variable(&self, names: [&'static str; 2]) -> Option<(&'static str, &Secret)> {
-        names.into_iter().find_map(|name| Some((name, self.of_proxy.get(name)?)))
+        names.into_iter().find_map(|name| Some((name, self.of_others.get(name)?)))
+    }
+
+    /// The value of one of [`CREDENTIAL_VARIABLES`].
+    pub fn other_variable(&self, name: &str) -> Option<&Secret> {
+        self.of_others.get(name)
     }
 
     pub fn get<T: Value>(&self, field: &str) -> Result<T, Error> {
@@ -74,7 +81,7 @@ impl Sources {
 struct Environment {
     config: Option<PathBuf>,
     bootstrap_password: Option<Secret>,
-    of_proxy: BTreeMap<String, Secret>,
+    of_others: BTreeMap<String, Secret>,
     given: Layer,
 }
 
@@ -83,8 +90,9 @@ impl Environment {
         let mut environment = Self::default();
         for (name, value) in variables {
             let name = name.to_string_lossy();
-            if [HTTPS_PROXY, NO_PROXY].as_flattened().contains(&&*name) && !value.is_empty() {
-                environment.of_proxy.insert(name.to_string(), Secret::new(value.to_string_lossy().into_owned()));
+            let is_for_proxy = [HTTPS_PROXY, NO_PROXY].as_flattened().contains(&&*name);
+            if (is_for_proxy || CREDENTIAL_VARIABLES.contains(&&*name)) && !value.is_empty() {
+                environment.of_others.insert(name.to_string(), Secret::new(value.to_string_lossy().into_owned()));
             }
             let origin = || Origin::Variable(name.to_string());
             let setting = DECLARATIONS.iter().find(|setting| variable(setting.field) == name);
@@ -112,6 +120,16 @@ fn belongs_elsewhere(name: &str) -> bool {
     // Kubernetes gives every pod such variables for each service whose name starts with "quorate".
     let service_link = name.ends_with("_PORT") || name.contains("_PORT_") || name.ends_with("_SERVICE_HOST");
     service_link || OF_OTHER_COMMANDS.contains(&name)
+}
+
+impl Flags {
+    /// For a command that takes a few of the settings, by their fields.
+    pub(super) fn of(given: impl IntoIterator<Item = (&'static str, Option<String>)>) -> Self {
+        let flag = |(field, text): (&'static str, Option<String>)| {
+            Some((field, (text?, Origin::Flag(field.replace('_', "-")))))
+        };
+        Self { config: None, given: given.into_iter().filter_map(flag).collect() }
+    }
 }
 
 impl Args for Flags {

@@ -1,14 +1,8 @@
 //! The cluster's members and upkeep.
 
-use std::convert::Infallible;
-
-use axum::body::Body;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
-use axum::response::IntoResponse;
 use axum::{Extension, Json};
-use futures_util::StreamExt;
 use quorate_service::Call;
 use quorate_service::infra::Page;
 use quorate_service::ops::{
@@ -21,7 +15,7 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::Shared;
 use crate::entity_tags::Tagged;
-use crate::extract::{BackupTaker, JsonBody, Operator, Path, Super};
+use crate::extract::{JsonBody, Operator, Path, Super};
 use crate::problem::Problem;
 
 pub(super) fn routes() -> Routes {
@@ -34,7 +28,6 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(compare_states))
         .routes(routes!(reseal))
         .routes(routes!(sweep))
-        .routes(routes!(backup))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -159,18 +152,4 @@ async fn sweep(
     Operator(operator): Operator,
 ) -> Result<Json<Swept>, Problem> {
     Ok(Json(Swept { removed: api.service.sweeper.sweep(&call, &operator).await? }))
-}
-
-/// Download a backup
-#[utoipa::path(get, path = "/v1/admin/backup", tag = "cluster", security(("operator" = [])),
-    responses((status = 200, description = "What `quorate restore` reads", content_type = "application/octet-stream")))]
-async fn backup(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    BackupTaker(operator): BackupTaker,
-) -> Result<impl IntoResponse, Problem> {
-    let chunks = api.service.backups.take(&call, &operator).await?.map(Ok::<_, Infallible>);
-    let headers =
-        [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment; filename=quorate.backup")];
-    Ok((headers, Body::from_stream(chunks)))
 }

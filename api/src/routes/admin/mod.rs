@@ -2,6 +2,7 @@
 
 mod api_tokens;
 mod audit;
+mod backups;
 mod cluster;
 mod configuration;
 mod keys;
@@ -17,6 +18,7 @@ pub(super) fn routes() -> Routes {
         .merge(api_tokens::routes())
         .merge(keys::routes())
         .merge(cluster::routes())
+        .merge(backups::routes())
         .merge(configuration::routes())
         .merge(audit::routes())
 }

@@ -3,6 +3,7 @@
 //! Readiness asks only whether the node can issue and validate. The health report adds what an operator should see
 //! to before that stops being so. Anyone may ask for it, so the checks that do I/O are [sampled](sample).
 
+mod backups;
 mod certificates;
 mod clock;
 mod disk;
@@ -19,12 +20,14 @@ use quorate_raft::{Consistency, Unavailable};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use self::backups::BackupsCheck;
 use self::certificates::{CertificatesCheck, Expiries};
 use self::clock::ClockCheck;
 use self::disk::DiskCheck;
 use self::raft::RaftCheck;
 use self::redis::RedisCheck;
 use self::sample::Sample;
+use super::Backups;
 use crate::base::Error;
 use crate::base::time::{millis, precise};
 use crate::events::Blocklist;
@@ -63,6 +66,9 @@ pub struct Checks {
     pub redis: Option<RedisCheck>,
     pub certificates: CertificatesCheck,
     pub clock: ClockCheck,
+    /// Only on a node that has `backup-to`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backups: Option<BackupsCheck>,
 }
 
 /// What the checks keep between reports.
@@ -89,7 +95,8 @@ impl Checks {
             ("certificates", self.certificates.status),
             ("clock", self.clock.status),
         ];
-        always.into_iter().chain(self.redis.as_ref().map(|redis| ("redis", redis.status)))
+        let redis = self.redis.as_ref().map(|redis| ("redis", redis.status));
+        always.into_iter().chain(redis).chain(self.backups.as_ref().map(|backups| ("backups", backups.status)))
     }
 }
 
@@ -98,13 +105,15 @@ impl Checks {
 pub struct HealthChecks {
     store: Store,
     blocklist: Blocklist,
+    backups: Backups,
     redis: Option<Arc<Redis>>,
     watch: Arc<Watch>,
 }
 
 impl HealthChecks {
-    pub(crate) fn new(store: &Store, blocklist: &Blocklist, redis: &Option<Arc<Redis>>) -> Self {
-        Self { store: store.clone(), blocklist: blocklist.clone(), redis: redis.clone(), watch: Arc::default() }
+    pub(crate) fn new(store: &Store, blocklist: &Blocklist, backups: &Backups, redis: &Option<Arc<Redis>>) -> Self {
+        let (store, blocklist, backups) = (store.clone(), blocklist.clone(), backups.clone());
+        Self { store, blocklist, backups, redis: redis.clone(), watch: Arc::default() }
     }
 
     /// Succeeds if this node can issue and validate now, and is not about to stop.
@@ -143,6 +152,7 @@ impl HealthChecks {
             redis,
             certificates: self.watch.expiries.check(now),
             clock: ClockCheck::new(node.clock_skew_ms),
+            backups: self.check_backups(),
         };
         Health {
             status: checks.conditions().map(|(_, condition)| condition).fold(Condition::Healthy, Ord::max),
