@@ -1,5 +1,6 @@
 //! Asks the person at the terminal for consent or a password. Where there is nobody to ask, it refuses.
 
+use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{self, BufRead, IsTerminal, Read};
 use std::path::{Path, PathBuf};
@@ -42,6 +43,9 @@ pub struct Consent {
     /// Do not ask before doing something destructive
     #[arg(long, short, global = true)]
     yes: bool,
+    /// A change that starts over asks again only if the question is another.
+    #[arg(skip)]
+    granted: RefCell<Option<String>>,
 }
 
 #[derive(clap::Args)]
@@ -54,11 +58,12 @@ pub struct Password {
 
 impl Consent {
     pub fn ask(&self, question: impl Display) -> Result<(), Error> {
-        if self.yes {
+        let question = escaped(question);
+        if self.yes || self.granted.borrow().as_ref() == Some(&question) {
             return Ok(());
         }
         let answer = if io::stdin().is_terminal() {
-            console::show(&format!("{} [y/N] ", escaped(question)));
+            console::show(&format!("{question} [y/N] "));
             read_answer()?
         } else {
             let (sender, answer) = mpsc::channel();
@@ -66,7 +71,11 @@ impl Consent {
             let answer = answer.recv_timeout(PIPED_ANSWER_WAIT).ok().and_then(Result::ok);
             answer.filter(|answer| !answer.is_empty()).ok_or(Error::NoAnswer)?
         };
-        if matches!(answer.as_str(), "y" | "yes") { Ok(()) } else { Err(Error::Declined) }
+        if !matches!(answer.as_str(), "y" | "yes") {
+            return Err(Error::Declined);
+        }
+        self.granted.replace(Some(question));
+        Ok(())
     }
 }
 

@@ -16,7 +16,7 @@ pub fn rows(items: &[Value], fields: &[&str]) -> String {
 
 /// One line for each of `fields` that `item` has.
 pub fn record(item: &Value, fields: &[&str]) -> String {
-    align(fields.iter().filter_map(|field| Some(vec![(*field).to_owned(), cell(item.get(field)?)])).collect())
+    align(fields.iter().filter_map(|field| Some(vec![escaped(field), cell(item.get(field)?)])).collect())
 }
 
 /// Never empty, so that no column is lost to `awk`.

@@ -1,5 +1,6 @@
 //! The flags and variables that say which node to call, and as whom.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use crate::text_file;
 const DEFAULT_URL: &str = "http://127.0.0.1:7400";
 const TOKEN_VARIABLE: &str = "QUORATE_TOKEN";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+const LOOPBACK_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 pub struct Connection {
@@ -48,12 +50,7 @@ impl Connection {
     pub fn server(&self) -> Result<Server, Error> {
         let url = self.url.clone().or(prompt::variable("QUORATE_URL")?);
         let url = parse_url(url.as_deref().unwrap_or(DEFAULT_URL)).ok_or(Error::Url)?;
-        let mut http = reqwest::Client::builder()
-            .user_agent(concat!("quorate/", env!("CARGO_PKG_VERSION")))
-            // A redirect would carry a password to a place that the operator never named.
-            .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(CONNECT_TIMEOUT)
-            .read_timeout(self.timeout);
+        let mut http = builder(self.timeout);
         let loopback = is_loopback(&url);
         if loopback {
             http = http.no_proxy();
@@ -80,6 +77,29 @@ impl Connection {
         let one_word = token.expose().bytes().all(|byte| byte.is_ascii_graphic());
         if one_word { Ok(Some(token)) } else { Err(Error::Token(origin)) }
     }
+}
+
+impl Server {
+    /// A node of `quorate dev`, whatever the environment says.
+    pub fn on_loopback(address: SocketAddr) -> Result<Self, Error> {
+        let url = parse_url(&format!("http://{address}")).ok_or(Error::Url)?;
+        let http = builder(LOOPBACK_TIMEOUT).no_proxy().tls_certs_only([]).build();
+        Ok(Self {
+            http: http.map_err(|error| Error::Setup(cause(&error)))?,
+            exposed: false,
+            url,
+            timeout: LOOPBACK_TIMEOUT,
+        })
+    }
+}
+
+fn builder(timeout: Duration) -> reqwest::ClientBuilder {
+    reqwest::Client::builder()
+        .user_agent(concat!("quorate/", env!("CARGO_PKG_VERSION")))
+        // A redirect would carry a password to a place that the operator never named.
+        .redirect(reqwest::redirect::Policy::none())
+        .connect_timeout(CONNECT_TIMEOUT)
+        .read_timeout(timeout)
 }
 
 fn parse_url(text: &str) -> Option<Url> {

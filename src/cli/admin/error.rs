@@ -37,6 +37,10 @@ pub enum Error {
     Refused { status: StatusCode, code: String, detail: String, in_doubt: bool, errors: Box<[serde_json::Value]> },
     #[error("{url} answered {status}, but not as Quorate does")]
     Foreign { url: String, status: StatusCode },
+    #[error("others changed it first, {0} times in a row, so this change was not made; try again")]
+    Contended(usize),
+    #[error("tenant {tenant} has no user with the address {address}")]
+    NoUser { tenant: String, address: String },
     #[error(transparent)]
     Input(#[from] prompt::Error),
     #[error(transparent)]
@@ -49,8 +53,17 @@ impl Error {
         match self {
             Self::Refused { status, .. } => *status == expected,
             Self::SessionRefused(refusal) => refusal.is(expected),
+            Self::NoUser { .. } => expected == StatusCode::NOT_FOUND,
             _ => false,
         }
+    }
+
+    /// For a `POST` that changes nothing, and so leaves nothing in doubt.
+    pub fn harmless(mut self) -> Self {
+        if let Self::NoAnswer { in_doubt, .. } | Self::Refused { in_doubt, .. } = &mut self {
+            *in_doubt = false;
+        }
+        self
     }
 }
 

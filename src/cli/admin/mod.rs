@@ -6,9 +6,12 @@
 
 mod body;
 mod connection;
+mod edit;
 mod error;
 mod saved_session;
 mod server;
+
+use std::ops::ControlFlow;
 
 use quorate_service::Secret;
 use reqwest::{Method, Response, StatusCode};
@@ -35,6 +38,10 @@ enum Credential {
 }
 
 impl Admin {
+    pub fn with_token(server: Server, token: Secret) -> Self {
+        Self { server, credential: Credential::Given(token) }
+    }
+
     pub async fn get(&self, path: &[&str]) -> Result<Value, Error> {
         self.call(Call::new(Method::GET, path)).await
     }
@@ -65,8 +72,25 @@ impl Admin {
 
     /// The first `most` items of a list, from as many pages as that takes.
     pub async fn search(&self, path: &[&str], filters: &[(&str, String)], most: usize) -> Result<Vec<Value>, Error> {
-        let (mut items, mut cursor, mut limit) = (Vec::new(), None::<String>, Some(PAGE_SIZE.min(most)));
-        while items.len() < most {
+        let mut items = Vec::new();
+        let gather = |more: Vec<Value>, _: &Value| {
+            items.extend(more);
+            ControlFlow::Continue(())
+        };
+        self.walk(path, filters, most, gather).await?;
+        Ok(items)
+    }
+
+    /// As [`Self::search`], where `visit` is given each page's items and the rest of that page, until it has had enough.
+    pub async fn walk(
+        &self,
+        path: &[&str],
+        filters: &[(&str, String)],
+        mut most: usize,
+        mut visit: impl FnMut(Vec<Value>, &Value) -> ControlFlow<()>,
+    ) -> Result<(), Error> {
+        let (mut cursor, mut limit) = (None::<String>, Some(PAGE_SIZE.min(most)));
+        while most > 0 {
             let mut query = filters.to_vec();
             query.extend(limit.map(|limit| ("limit", limit.to_string())));
             query.extend(cursor.clone().map(|cursor| ("cursor", cursor)));
@@ -74,15 +98,17 @@ impl Admin {
                 Err(error) if error.is(StatusCode::BAD_REQUEST) && limit.take().is_some() => continue,
                 page => page?,
             };
-            items.append(page.get_mut("items").and_then(Value::as_array_mut).ok_or_else(|| self.server.strange())?);
-            match page["next"].as_str() {
-                None => break,
-                next if next == cursor.as_deref() => return Err(self.server.strange()),
-                next => cursor = next.map(str::to_owned),
+            let items = page.get_mut("items").and_then(Value::as_array_mut).map(std::mem::take);
+            let mut items = items.ok_or_else(|| self.server.strange())?;
+            items.truncate(most);
+            most -= items.len();
+            match (visit(items, &page), page["next"].as_str()) {
+                (ControlFlow::Break(()), _) | (_, None) => break,
+                (_, next) if next == cursor.as_deref() => return Err(self.server.strange()),
+                (_, next) => cursor = next.map(str::to_owned),
             }
         }
-        items.truncate(most);
-        Ok(items)
+        Ok(())
     }
 
     pub async fn issuer(&self) -> Result<String, Error> {
@@ -108,7 +134,7 @@ impl Admin {
         }
     }
 
-    async fn call(&self, call: Call<'_>) -> Result<Value, Error> {
+    pub async fn call(&self, call: Call<'_>) -> Result<Value, Error> {
         self.server.read(&call, self.open(&call).await?).await
     }
 

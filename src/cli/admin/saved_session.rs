@@ -60,10 +60,21 @@ impl SavedSession {
         session.ok_or_else(|| Error::NotLoggedIn(server.url().to_owned()))
     }
 
-    /// Saves the reply to a login.
+    /// Saves the reply to a login, and ends the session that it takes the place of, which nobody could use or end.
     pub async fn begin(&self, server: &Server, username: &str, reply: &Value) -> Result<(), Error> {
-        let _lock = self.lock().await?;
-        self.save(server, username, reply).map(drop)
+        let lock = self.lock().await?;
+        let previous = self.load();
+        self.save(server, username, reply)?;
+        drop(lock);
+        if let Ok(previous) = previous
+            && let Err(error) = server.post(&["admin", "logout"], &json!({}), Some(&previous.session_token)).await
+            && !error.is(StatusCode::UNAUTHORIZED)
+        {
+            let problem =
+                format_args!("the previous session may be live, see `quorate operators sessions list`: {error}");
+            console::complain("warning", problem);
+        }
+        Ok(())
     }
 
     pub async fn forget(&self) -> Result<(), Error> {

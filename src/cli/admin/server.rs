@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use quorate_service::Secret;
+use reqwest::header::IF_MATCH;
 use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use url::Url;
@@ -26,13 +27,15 @@ pub struct Call<'a> {
     pub path: &'a [&'a str],
     pub query: &'a [(&'a str, String)],
     pub body: Option<&'a Value>,
+    /// The entity tag that the resource must still have.
+    pub if_match: Option<&'a str>,
     /// The reply may take any time, so long as it keeps coming.
     pub streamed: bool,
 }
 
 impl<'a> Call<'a> {
     pub fn new(method: Method, path: &'a [&'a str]) -> Self {
-        Self { method, path, query: &[], body: None, streamed: false }
+        Self { method, path, query: &[], body: None, if_match: None, streamed: false }
     }
 }
 
@@ -54,6 +57,9 @@ impl Server {
         }
         if let Some(body) = call.body {
             request = request.json(body);
+        }
+        if let Some(tag) = call.if_match {
+            request = request.header(IF_MATCH, tag);
         }
         if !call.streamed {
             request = request.timeout(self.timeout);

@@ -3,9 +3,10 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
-use reqwest::Method;
+use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
+use super::users::find;
 use super::{Outcome, listed};
 use crate::cli::admin::{self, Admin, Connection, given};
 use crate::cli::prompt::Consent;
@@ -78,7 +79,7 @@ enum Action {
 #[derive(clap::Args)]
 #[group(multiple = false)]
 struct Owner {
-    /// A user's id or address
+    /// A user's id, address or username
     #[arg(long)]
     user: Option<String>,
     /// A client's id
@@ -103,7 +104,7 @@ impl Arguments {
                 }
                 let key = admin.send(Method::POST, &keys, &request).await?;
                 console::complain("note", "the key is shown only this once");
-                report.either(&table::record(&readable(&key), FIELDS), &key)
+                report.either(&record(&key), &key)
             }
             Action::List { owner } => {
                 let filters = Vec::from_iter(owner.field(&admin, &tenant).await?);
@@ -116,7 +117,7 @@ impl Arguments {
             }
             Action::Show { id } => {
                 let key = admin.get(&["tenants", &tenant, "api-keys", &id]).await?;
-                report.either(&table::record(&readable(&key), FIELDS), &key)
+                report.either(&record(&key), &key)
             }
             Action::Revoke { id } => {
                 consent.ask(format_args!("Revoke API key {id}, and every token that was delegated from it?"))?;
@@ -129,17 +130,18 @@ impl Arguments {
 }
 
 impl Owner {
-    /// As the API names it. An id may look like an address, so one that no user has is taken as an id.
+    /// As the API names it. What is said of a user who is not found is left to the API.
     async fn field(self, admin: &Admin, tenant: &str) -> Result<Option<(&'static str, String)>, admin::Error> {
-        let Some(mut user) = self.user else { return Ok(self.client.map(|id| ("client_id", id))) };
-        if user.contains('@') {
-            let found = admin.search(&["tenants", tenant, "users"], &[("email", user.clone())], 1).await?;
-            if let Some(id) = found.first().map(|found| &found["id"]) {
-                user = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
-            }
+        let Some(user) = self.user else { return Ok(self.client.map(|id| ("client_id", id))) };
+        match find::user_id(admin, tenant, &user).await {
+            Err(error) if error.is(StatusCode::NOT_FOUND) => Ok(Some(("user_id", user))),
+            id => Ok(Some(("user_id", id?))),
         }
-        Ok(Some(("user_id", user)))
     }
+}
+
+pub(super) fn record(key: &Value) -> String {
+    table::record(&readable(key), FIELDS)
 }
 
 /// With one cell for the owner, and no space in the scope's.

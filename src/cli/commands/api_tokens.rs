@@ -34,8 +34,8 @@ enum Action {
     Create {
         /// What it is for
         name: String,
-        /// At most your own
-        #[arg(long, value_parser = ["staff", "super"])]
+        /// At most your own. `backup` can take and list backups, and nothing else
+        #[arg(long, value_parser = ["staff", "super", "backup"])]
         role: Option<String>,
         /// Its lifetime, such as 90d [default: until it is revoked]
         #[arg(long, value_name = "DURATION", value_parser = Duration::parse)]

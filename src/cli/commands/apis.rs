@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{Outcome, shared_with};
-use crate::cli::admin::{Connection, given};
+use crate::cli::admin::{self, Connection, given};
 use crate::cli::prompt::{self, Consent};
 use crate::cli::report::Report;
 
@@ -55,10 +55,12 @@ impl Arguments {
             Action::List => report.list(admin.list(&["apis"]).await?, COLUMNS),
             Action::Show { audience } => report.record(&admin.get(&["apis", &audience]).await?, FIELDS),
             Action::Share { audience, tenants, owner } => {
-                let (path, tenants) = (["apis", &audience], shared_with(tenants));
-                confirm_narrowing(&consent, &audience, &admin.find(&path).await?["tenants"], &tenants)?;
-                let request = given(json!({ "tenants": tenants, "owner": owner }));
-                report.record(&admin.send(Method::PUT, &path, &request).await?, FIELDS)
+                let request = given(json!({ "tenants": shared_with(tenants), "owner": owner }));
+                let share = |old: &Value| {
+                    confirm_narrowing(&consent, &audience, &old["tenants"], &request["tenants"])?;
+                    Ok::<_, admin::Error>(request.clone())
+                };
+                report.record(&admin.edit(Method::PUT, &["apis", &audience], share).await?, FIELDS)
             }
             Action::Delete { audience } => {
                 consent.ask(format_args!("Stop sharing {audience}, and end the other tenants' tokens for it?"))?;

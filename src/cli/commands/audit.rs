@@ -1,15 +1,20 @@
 //! `quorate audit`.
 
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::process::ExitCode;
 use std::time::{Duration, SystemTime};
 
+use serde_json::Value;
+
 use super::Outcome;
 use crate::cli::admin::Connection;
-use crate::cli::console;
 use crate::cli::progress::Progress;
 use crate::cli::report::Report;
+use crate::cli::{console, table};
 
 const COLUMNS: &[&str] = &["at", "actor", "kind", "target", "outcome", "suspicious", "address"];
+const ACTIVITY: &[&str] = &["subject", "resource", "action", "allowed"];
 
 /// Search the audit trail, newest first
 #[derive(clap::Args)]
@@ -26,6 +31,12 @@ pub struct Arguments {
     /// Such as key.rotate
     #[arg(long)]
     kind: Option<String>,
+    /// Search this tenant's part, with the sign-ins and decisions that each node has recorded
+    #[arg(long)]
+    tenant: Option<String>,
+    /// Only the sign-ins and decisions about this subject
+    #[arg(long, requires = "tenant")]
+    subject: Option<String>,
     /// The most events to show
     #[arg(long, default_value = "100", value_parser = clap::value_parser!(u32).range(1..))]
     limit: u32,
@@ -38,18 +49,36 @@ pub struct Arguments {
 impl Arguments {
     pub async fn run(self) -> Outcome {
         let (admin, limit) = (self.connection.admin()?, self.limit as usize);
-        let filters = [("since", self.since), ("until", self.until), ("actor", self.actor), ("kind", self.kind)];
+        let Self { since, until, actor, kind, subject, .. } = self;
+        let filters = [("since", since), ("until", until), ("actor", actor), ("kind", kind), ("subject", subject)];
         let filters: Vec<_> = filters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+        let (path, columns) = match &self.tenant {
+            Some(tenant) => (vec!["tenants", tenant, "audit"], [COLUMNS, ACTIVITY].concat()),
+            None => (vec!["admin", "audit"], COLUMNS.to_vec()),
+        };
+        let (mut events, mut gaps) = (Vec::new(), BTreeSet::new());
+        let gather = |more: Vec<Value>, page: &Value| {
+            events.extend(more);
+            gaps.extend(gaps_in(page));
+            ControlFlow::Continue(())
+        };
         // One more than is shown tells whether any are left out.
-        let search = admin.search(&["admin", "audit"], &filters, limit.saturating_add(1));
-        let mut events = Progress::during("searching", search).await?;
+        Progress::during("searching", admin.walk(&path, &filters, limit.saturating_add(1), gather)).await?;
         let left_out = events.drain(limit.min(events.len())..).count() > 0;
-        self.report.list(events, COLUMNS)?;
+        self.report.list(events, &columns)?;
+        gaps.iter().for_each(|gap| console::complain("warning", gap));
         if left_out {
             console::complain("note", "there are older events; raise --limit to see them");
         }
         Ok(ExitCode::SUCCESS)
     }
+}
+
+/// Each node keeps its own activity, and only for so long.
+fn gaps_in(page: &Value) -> impl Iterator<Item = String> {
+    let silent = page["unanswered"].as_array().into_iter().flatten().map(table::cell);
+    let rotated = page["complete_since"].as_str().map(|time| format!("some activity from before {time} is gone"));
+    silent.map(|name| format!("{name} did not answer, so its activity is missing")).chain(rotated)
 }
 
 /// Gives RFC 3339. Whether a time that starts with a date is well formed is for the server to say.

@@ -25,6 +25,7 @@ const MEMBER: &[&str] = &[
     "holders",
     "conditions",
 ];
+const VITALS: &[&str] = &["name", "health", "lease", "requests", "failures", "live_sessions"];
 const HOLDER: &[&str] =
     &["member", "client_id", "name", "address", "state", "suspended_for", "delays", "last_delay_ms", "last_delay_at"];
 
@@ -45,6 +46,8 @@ pub struct Arguments {
 enum Action {
     /// Show the leader and every member, and name any service that delays revocations
     Status,
+    /// Ask each member for its health, its read lease and its counts of requests and sessions
+    Vitals,
     /// List the processes that hold service leases
     Holders,
     /// Remove a member, which then stops itself
@@ -95,6 +98,10 @@ impl Arguments {
                     &with_members(&status, &["cluster_id", "leader", "term", "preferred_region"], MEMBER),
                     &status,
                 )
+            }
+            Action::Vitals => {
+                let members = admin.list(&["admin", "cluster", "vitals"]).await?;
+                report.either(&table::rows(&Vec::from_iter(members.iter().map(vitals)), VITALS), &members.into())
             }
             Action::Holders => {
                 let holders = admin.get(&["admin", "cluster", "holders"]).await?;
@@ -159,6 +166,13 @@ async fn verify(admin: &Admin, report: &Report) -> Outcome {
         return Ok(ExitCode::FAILURE);
     }
     if comparison["matching"] == true { Ok(ExitCode::SUCCESS) } else { Err("the members' states differ".into()) }
+}
+
+fn vitals(member: &Value) -> Value {
+    let mut row = member["vitals"].as_object().cloned().unwrap_or_default();
+    row.insert("health".into(), member["vitals"]["health"]["status"].as_str().unwrap_or("silent").into());
+    row.insert("name".into(), member["name"].clone());
+    row.into()
 }
 
 fn warn_of_differing_settings(status: &Value) {

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use reqwest::Method;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::apis::confirm_narrowing;
 use super::{Outcome, shared_with};
-use crate::cli::admin::{Connection, given};
+use crate::cli::admin::{self, Connection, given};
 use crate::cli::prompt::Consent;
 use crate::cli::report::Report;
 use crate::cli::table;
@@ -132,9 +132,12 @@ impl Arguments {
                 report.record(&admin.post(&["admin", "keys", &kid, "leaked"]).await?, &["invalidated", "active_kid"])
             }
             Action::Share { key: Key { kid }, tenants } => {
-                let (path, tenants) = (["admin", "keys", &kid], shared_with(tenants));
-                confirm_narrowing(&consent, &format!("key {kid}"), &admin.get(&path).await?["tenants"], &tenants)?;
-                report.record(&admin.send(Method::PATCH, &path, &json!({ "tenants": tenants })).await?, FIELDS)
+                let tenants = shared_with(tenants);
+                let share = |old: &Value| {
+                    confirm_narrowing(&consent, &format!("key {kid}"), &old["tenants"], &tenants)?;
+                    Ok::<_, admin::Error>(json!({ "tenants": tenants }))
+                };
+                report.record(&admin.edit(Method::PATCH, &["admin", "keys", &kid], share).await?, FIELDS)
             }
             Action::Import { file, kid, alg, tenant, tenants, state } => {
                 let (key, tenants) = (text_file::read(&file)?, tenants.map(shared_with));

@@ -10,10 +10,10 @@ use crate::cli::prompt::Password;
 use crate::cli::report::Report;
 use crate::cli::{console, table};
 
-/// Log in as an operator, and keep the session for later commands to the same URL
+/// Log in as an operator, and keep the session for later commands to the same URL. One that was kept before ends
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The operator. Any other session of theirs ends
+    /// The operator
     #[arg(long, default_value = "admin")]
     username: String,
     #[command(flatten)]

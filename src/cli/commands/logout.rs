@@ -9,7 +9,7 @@ use super::Outcome;
 use crate::cli::admin::Connection;
 use crate::cli::report::Report;
 
-/// End the operator's session on every node, and forget it
+/// End this session on every node, and forget it. The operator's others stay
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]

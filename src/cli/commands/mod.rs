@@ -8,25 +8,35 @@ mod apis;
 mod apply;
 mod audit;
 mod backup;
+mod backups;
 mod clients;
 mod cluster;
 mod completions;
 mod dev;
+mod edits;
 mod export;
+mod impersonations;
 mod import;
 mod keys;
 mod login;
 mod logout;
 mod new_cluster;
+mod operator_sessions;
 mod operators;
+mod policies;
 mod probe;
+mod providers;
 mod recover;
 mod restore;
 mod secret;
+mod sessions;
 mod sweep;
 mod tenants;
+mod token;
 mod users;
+mod webhooks;
 
+use std::borrow::Cow;
 use std::error::Error;
 use std::process::ExitCode;
 
@@ -54,12 +64,19 @@ pub enum Command {
     Tenants(tenants::Arguments),
     Users(users::Arguments),
     Clients(clients::Arguments),
+    Sessions(sessions::Arguments),
+    Token(token::Arguments),
+    Policies(policies::Arguments),
+    Providers(providers::Arguments),
+    Webhooks(webhooks::Arguments),
+    Impersonations(impersonations::Arguments),
     ApiKeys(api_keys::Arguments),
     Apis(apis::Arguments),
     Import(import::Arguments),
     Cluster(cluster::Arguments),
     Sweep(sweep::Arguments),
     Backup(backup::Arguments),
+    Backups(backups::Arguments),
     Restore(restore::Arguments),
     Recover(recover::Arguments),
     Completions(completions::Arguments),
@@ -86,12 +103,19 @@ impl Command {
                 Self::Tenants(arguments) => arguments.run().await,
                 Self::Users(arguments) => arguments.run().await,
                 Self::Clients(arguments) => arguments.run().await,
+                Self::Sessions(arguments) => arguments.run().await,
+                Self::Token(arguments) => arguments.run().await,
+                Self::Policies(arguments) => arguments.run().await,
+                Self::Providers(arguments) => arguments.run().await,
+                Self::Webhooks(arguments) => arguments.run().await,
+                Self::Impersonations(arguments) => arguments.run().await,
                 Self::ApiKeys(arguments) => arguments.run().await,
                 Self::Apis(arguments) => arguments.run().await,
                 Self::Import(arguments) => arguments.run().await,
                 Self::Cluster(arguments) => arguments.run().await,
                 Self::Sweep(arguments) => arguments.run().await,
                 Self::Backup(arguments) => arguments.run().await,
+                Self::Backups(arguments) => arguments.run().await,
                 Self::Restore(arguments) => arguments.run(),
                 Self::Recover(arguments) => arguments.run(),
                 Self::Completions(arguments) => arguments.run(grammar()),
@@ -112,6 +136,12 @@ fn listed(values: Vec<String>) -> Vec<String> {
 fn shared_with(tenants: Vec<String>) -> Value {
     let tenants = listed(tenants);
     if tenants == ["*"] { "*".into() } else { tenants.into() }
+}
+
+/// The word as it can be pasted into a POSIX shell.
+fn shell_word(word: &str) -> Cow<'_, str> {
+    let plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte));
+    if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")).into() }
 }
 
 /// The two sides of a flag's value such as `name=value`.

@@ -8,7 +8,7 @@ use quorate_service::ops::Recovery;
 use reqwest::Method;
 use serde_json::json;
 
-use super::Outcome;
+use super::{Outcome, operator_sessions};
 use crate::cli::admin::{Admin, Connection, given};
 use crate::cli::prompt::{self, Consent, Password};
 use crate::cli::report::Report;
@@ -43,13 +43,13 @@ enum Action {
     },
     /// Delete a `staff` operator. The name stays taken
     Delete { username: String },
-    /// End an operator's session, and refuse their logins and API tokens
+    /// End an operator's sessions, and refuse their logins and API tokens
     Lock { username: String },
     /// Let a locked operator back in
     Unlock { username: String },
     /// Make an operator `super`, for good
     Promote { username: String },
-    /// Set an operator's password, which ends their session
+    /// Set an operator's password, which ends their sessions
     Password {
         username: String,
         #[command(flatten)]
@@ -58,6 +58,9 @@ enum Action {
         #[arg(long, value_name = "PATH")]
         current_password_file: Option<PathBuf>,
     },
+    /// List operators' sessions, and end them one by one
+    #[command(subcommand)]
+    Sessions(operator_sessions::Action),
     /// Get back in with the cluster secret, which is not sent: set an operator's password, and make them an unlocked `super`
     Recover {
         /// Created if there is none of this name
@@ -105,6 +108,9 @@ impl Arguments {
                 set_password(&admin()?, &username, &password, current_password_file.as_deref()).await?;
                 let sentence = format!("Set the password of {username}, who must log in again.");
                 report.sentence(sentence, &json!({ "password_set": username }))
+            }
+            Action::Sessions(action) => {
+                return action.run(&admin()?, &report, &consent).await.map(|()| ExitCode::SUCCESS);
             }
             Action::Recover { username, secret, password } => {
                 let (server, secret) = (connection.server()?, secret.read()?);

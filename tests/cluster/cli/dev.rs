@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use quorate_harness::{Credentials, Endpoint, PortBlock, Process, Reply, command, eventually, refused};
 use rustix::process::{Pid, Signal, kill_process};
+use serde_json::json;
 use tempfile::TempDir;
 
 use crate::QUORATE;
@@ -98,6 +99,79 @@ async fn a_round_trip_puts_the_nodes_in_regions_and_the_data_outlasts_it() {
 }
 
 #[tokio::test]
+async fn the_proxies_outlast_nodes_that_are_all_restarted_by_hand() {
+    let place = Place::new();
+    let mut dev = place.start(&["--rtt", "2ms", "--nodes", "2"]).await;
+    let _nodes = [place.restart_by_hand(&dev, "n1").await, place.restart_by_hand(&dev, "n2").await];
+
+    dev.line_with("it stays until Ctrl-C").await;
+    let node = place.node(0).acting_as(&dev.client());
+    eventually("both nodes commit", async || node.try_open_session(json!({ "subject": "ada" })).await.ok()).await;
+    dev.process.signal(Signal::INT);
+    assert!(dev.process.exit().await.status.success());
+}
+
+#[tokio::test]
+async fn with_no_proxies_it_leaves_the_cluster_to_nodes_that_were_started_by_hand() {
+    let place = Place::new();
+    let mut dev = place.start(&["--nodes", "2"]).await;
+    let _first = place.restart_by_hand(&dev, "n1").await;
+    eventually("n1 is back", async || place.node(0).is_ready().await.then_some(())).await;
+
+    dev.kill("n2").await;
+    let exit = dev.process.exit().await;
+    assert!(exit.status.success() && exit.output.contains("carry on"), "{exit:?}");
+}
+
+#[tokio::test]
+async fn a_file_is_applied_at_each_start_beside_the_demo_client() {
+    let place = Place::new();
+    let shop = Credentials { id: "shop".into(), secret: "the-secret-of-the-shop".into() };
+    fs::write(place.path("secret"), &shop.secret).unwrap();
+    let client = "[tenants.default.clients.shop]\ngrant_types = ['client_credentials']\nclient_secret.file = 'secret'";
+
+    for (more, summary) in [
+        ("", "Created 1, changed 0"),
+        ("", "No changes."),
+        ("scopes = ['read']\n[tenants.default.clients.demo]\ngrant_types = ['client_credentials']", "changed 2"),
+        ("scopes = ['read']\n[tenants.default.clients.demo]\ngrant_types = ['client_credentials']", "No changes."),
+    ] {
+        let file = place.write("quorate.toml", &format!("{client}\n{more}"));
+        let mut dev = place.start(&["--nodes", "1", "--apply", &file]).await;
+        let output = dev.process.output();
+        assert!(output.contains(&format!("Applied {file}:")) && output.contains(summary), "{output}");
+        assert!(!output.contains(&shop.secret) && !output.contains("--prune"), "{output}");
+        for client in [&shop, &dev.client()] {
+            place.node(0).acting_as(client).client_token().await.unwrap();
+        }
+
+        let operator = place.node(0).log_in(&dev.word_after("password")).await.unwrap();
+        let sessions = place.node(0).get("/v1/admin/sessions").bearer(&operator).send().await.expect(200);
+        assert_eq!(sessions["items"].as_array().unwrap().len(), 1, "`dev` left a session open");
+        place.node(0).post("/v1/admin/logout").bearer(&operator).send().await.expect(204);
+        dev.process.signal(Signal::INT);
+        assert!(dev.process.exit().await.status.success());
+    }
+}
+
+#[tokio::test]
+async fn a_bad_file_is_refused_by_line_and_leaves_no_node() {
+    let place = Place::new();
+    for (line, problem, needs_nodes) in [
+        ("name = ", "quorate.toml:3", false),
+        ("client_secret.env = 'NOT_SET'", "NOT_SET", false),
+        ("colour = 'red'", "colour", true),
+    ] {
+        let file = place.write("quorate.toml", &format!("[tenants.default.clients.shop]\ngrant_types = []\n{line}"));
+        let exit = place.spawn(&["--nodes", "1", "--apply", &file]).exit().await;
+        assert_eq!(exit.status.code(), Some(1), "{exit:?}");
+        assert!(exit.output.contains("quorate.toml:3: ") && exit.output.contains(problem), "{exit:?}");
+        assert!(place.is_silent() && !exit.output.contains("is ready"));
+        assert_eq!(place.dir().exists(), needs_nodes, "{line}");
+    }
+}
+
+#[tokio::test]
 async fn no_node_outlives_a_kill_of_the_command() {
     let place = Place::new();
     let mut dev = place.start(&["--nodes", "1"]).await;
@@ -145,6 +219,12 @@ impl Place {
         self.temporary.path().join(name)
     }
 
+    /// Gives the file's path.
+    fn write(&self, name: &str, text: &str) -> String {
+        fs::write(self.path(name), text).unwrap();
+        self.path(name).display().to_string()
+    }
+
     /// Its name needs quoting, both in a shell and in TOML.
     fn dir(&self) -> PathBuf {
         self.path("ada's cluster")
@@ -175,9 +255,22 @@ impl Place {
         dev.line_with("Ctrl-C").await;
         dev
     }
+
+    /// Kills a node, and runs the line that is printed for it.
+    async fn restart_by_hand(&self, dev: &Dev, name: &str) -> Process {
+        dev.kill(name).await;
+        let line = dev.line_with(&format!("{name}.toml")).await;
+        Process::spawn(command("sh").arg("-c").arg(format!("exec {line}")), &self.path(&format!("{name}-again.log")))
+    }
 }
 
 impl Dev {
+    async fn kill(&self, name: &str) {
+        let row = self.line_with(&format!("  {name}  http")).await;
+        let pid = row.split_whitespace().nth(3).unwrap().parse().unwrap();
+        kill_process(Pid::from_raw(pid).unwrap(), Signal::KILL).unwrap();
+    }
+
     async fn line_with(&self, phrase: &str) -> String {
         eventually(&format!("`quorate dev` prints {phrase:?}"), async || {
             let output = self.process.output();

@@ -1,16 +1,24 @@
 //! The command line: each command of an operator, as a table and as JSON.
 
 mod api_keys;
+mod apply;
+mod coverage;
 mod dev;
+mod edits;
 mod exports;
 mod files;
+mod incidents;
+mod inspect;
 mod keycloak;
+mod policies;
 mod programs;
+mod providers;
 mod replies;
 mod session;
 mod sharing;
 mod tenants;
 mod users;
+mod webhooks;
 
 use std::fs;
 
@@ -172,6 +180,19 @@ async fn a_client_is_set_up_for_openid_connect() {
 }
 
 #[tokio::test]
+async fn one_member_of_a_clients_profile_or_home_is_set_without_undoing_the_others() {
+    let cluster = one_node().start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+    let flags = "--token-profile typ=JWT --token-profile role=true --home-base-url https://a.test --home-fallback wiki";
+    admin.text(&format!("clients create portal --public --redirect-uri https://a.test/cb {flags}")).await;
+
+    let changed = admin.json("clients change portal --token-profile typ= --home-base-url https://b.test").await;
+    assert_members(&changed["token_profile"], json!({ "typ": null, "role": true }));
+    assert_members(&changed["home"], json!({ "base_url": "https://b.test", "fallbacks": ["wiki"] }));
+    assert!(admin.json("clients change portal --no-home").await["home"].is_null());
+}
+
+#[tokio::test]
 async fn the_audit_trail_is_searched_across_pages() {
     let cluster = one_node().flag("--page-size", 2).flag("--max-page-size", 2).start().await;
     let admin = cluster.admin(cluster.node(0)).await;
@@ -198,6 +219,7 @@ async fn the_cluster_is_shown_verified_and_swept() {
     let status = admin.text("cluster status").await;
     assert_eq!(row(&status, "leader")[1], "n1");
     assert_eq!(row(&status, "n1")[1..3], ["voter", &node.peer_address().to_string()]);
+    assert_eq!(row(&admin.text("cluster vitals").await, "n1")[1], "healthy");
     assert_eq!(row(&admin.text("cluster verify").await, "matching")[1], "yes");
     admin.refuses("cluster remove n1 --yes", &["409"]).await;
 
@@ -224,6 +246,21 @@ async fn nothing_destructive_is_done_without_consent() {
         "users delete 1",
         "clients delete app",
         "clients secret app",
+        "clients secret app --keep-previous-for 1h",
+        "clients revoke app",
+        "clients disable app",
+        "clients change app --tls-client-auth-san-dns app.test",
+        "operators sessions end s",
+        "operators sessions end --operator admin",
+        "sessions revoke 0123456789abcdef0123456789abcdef",
+        "sessions revoke --subject ada",
+        "impersonations end i",
+        "providers disable p",
+        "providers delete p",
+        "providers unlink p s",
+        "webhooks disable w",
+        "webhooks secret w",
+        "webhooks delete w",
         "cluster remove n1",
         "cluster set-address n9 127.0.0.1:1",
         "cluster set-role n1 learner",

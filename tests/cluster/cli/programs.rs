@@ -23,7 +23,7 @@ async fn devices_delegation_dpop_and_pushed_requests_have_their_flags() {
     let flags = "--dpop-bound-access-tokens true --require-pushed-authorization-requests true";
     let tv = admin.json(&format!("clients create tv --public --grant-type device_code,refresh_token {flags}")).await;
     assert_eq!(tv["grant_types"], json!([DEVICE_GRANT, "refresh_token"]));
-    assert_eq!(row(&admin.text("clients list").await, "tv")[5..], ["-", "dpop,par", "-"]);
+    assert_eq!(row(&admin.text("clients list").await, "tv")[5..8], ["-", "dpop,par", "-"]);
     assert_members(
         &admin.json("clients change tv --dpop-bound-access-tokens false").await,
         json!({ "dpop_bound_access_tokens": false, "require_pushed_authorization_requests": true }),
@@ -163,6 +163,6 @@ async fn registration_is_opened_and_a_client_that_used_it_is_marked() {
 
     let metadata = json!({ "client_name": "Agent", "redirect_uris": ["https://agent.test/cb"] });
     let id = super::text(&node.post("/oauth/register").json(metadata).send().await.expect(201)["client_id"]);
-    assert_eq!(row(&admin.text("clients list").await, &id).last(), Some(&"request"));
+    assert_eq!(row(&admin.text("clients list").await, &id).iter().nth_back(2), Some(&"request"));
     assert!(row(&admin.text(&format!("clients show {id}")).await, "self_registered")[1].contains("kept_until"));
 }

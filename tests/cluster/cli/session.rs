@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use quorate_harness::{OPERATOR_PASSWORD, eventually};
 use serde_json::{Value, json};
 
-use super::text;
+use super::{row, text};
 use crate::one_node;
 
 #[tokio::test]
@@ -42,13 +42,39 @@ async fn a_session_that_has_ended_says_to_log_in_again() {
     cli.env("QUORATE_PASSWORD", OPERATOR_PASSWORD).text("login").await;
     let file = session_file(&config);
 
-    cluster.node(0).log_in(OPERATOR_PASSWORD).await.unwrap();
+    cluster.admin(cluster.node(0)).await.text("operators sessions end --operator admin --yes").await;
     cli.refuses("keys list", &["401", "quorate login"]).await;
     cli.text("logout").await;
     assert!(!file.exists());
 
     fs::write(&file, "{").unwrap();
     cli.refuses("keys list", &["damaged", "quorate login"]).await;
+}
+
+#[tokio::test]
+async fn a_second_login_ends_the_saved_session_and_no_other() {
+    let cluster = one_node().start().await;
+    let (node, elsewhere) = (cluster.node(0), cluster.admin(cluster.node(0)).await);
+    let cli = cluster.cli(node).env("QUORATE_PASSWORD", OPERATOR_PASSWORD);
+    cli.text("login").await;
+    let first = saved_token(&session_file(&cluster.dir().join(".config")));
+
+    cli.env("QUORATE_PASSWORD", "mistyped").refuses("login", &["401"]).await;
+    cli.text("keys list").await;
+    assert_eq!(cli.run("login").await.stderr, "");
+    node.get("/v1/admin/keys").bearer(&first).send().await.expect_problem(401);
+
+    let sessions = cli.json("operators sessions list").await;
+    let [other, own] = &sessions.as_array().unwrap()[..] else { panic!("{sessions}") };
+    assert_eq!(
+        row(&cli.text("operators sessions list --operator admin").await, &text(&own["id"]))[1..3],
+        ["admin", "yes"]
+    );
+    elsewhere.text("keys list").await;
+    assert_eq!(cli.json("operators sessions end --operator admin --yes").await, json!({ "ended": [other["id"]] }));
+    elsewhere.refuses("keys list", &["401"]).await;
+    cli.refuses("operators sessions end --operator amdin --yes", &["404"]).await;
+    cli.refuses(&format!("operators sessions end {first} --yes"), &["the token itself"]).await;
 }
 
 #[tokio::test]

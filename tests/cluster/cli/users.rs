@@ -45,6 +45,47 @@ async fn a_user_is_created_locked_unlocked_and_deleted() {
 }
 
 #[tokio::test]
+async fn a_user_is_changed_field_by_field() {
+    let cluster = one_node().start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+    let flags = "--id 1 --name Ada --email-verified --role a,b --group g --attribute x=1 --attribute-json y=[2]";
+    admin.text(&format!("users create ada@example.com --no-password {flags}")).await;
+
+    let changed = admin.json("users change ada@example.com --email new@example.com --username ada --name=").await;
+    assert_members(&changed, json!({ "email_verified": false, "username": "ada", "name": null, "roles": ["a", "b"] }));
+    let flags = "--email-verified --add-role c,b --remove-role a --add-group h,i --remove-attribute x --attribute z=3";
+    let changed = admin.json(&format!("users change ada {flags}")).await;
+    assert_members(&changed, json!({ "email_verified": true, "roles": ["b", "c"], "groups": ["g", "h,i"] }));
+    assert_eq!(changed["attributes"], json!({ "y": [2], "z": "3" }));
+    let changed = admin.json("users change 1 --role= --group j --clear-attributes --email-verified false").await;
+    assert_members(&changed, json!({ "roles": [], "groups": ["j"], "email_verified": false }));
+    assert_eq!(changed["attributes"], json!({}));
+
+    assert!(admin.run("users change 1 --remove-role admn").await.stderr.contains("admn is not among the roles"));
+    admin.refuses("users change 1 --add-role a --remove-role a", &["both"]).await;
+    admin.refuses("users change 1", &["nothing to change"]).await;
+    admin.refuses("users delete ada --yes", &["404"]).await;
+    assert_eq!(admin.json("users delete new@example.com --yes").await, json!({ "deleted": "1" }));
+}
+
+#[tokio::test]
+async fn a_users_password_is_set_and_their_authenticator_cleared() {
+    let cluster = one_node().start().await;
+    let (node, admin) = (cluster.node(0), cluster.admin(cluster.node(0)).await);
+    fs::write(cluster.dir().join("hash"), BCRYPT).unwrap();
+    fs::write(cluster.dir().join("users.csv"), "id,email,totp_secret\nada,ada@example.com,JBSWY3DPEHPK3PXP").unwrap();
+    assert_eq!(admin.json("users create bob@example.com --password-hash-file hash").await["password"], "bcrypt");
+    admin.text("users import users.csv").await;
+
+    admin.refuses("users password ada", &["--password-file"]).await;
+    assert_eq!(admin.env("QUORATE_PASSWORD", PASSWORD).json("users password ada").await["otp"], true);
+    admin.refuses("users clear-otp ada", &["--yes"]).await;
+    admin.text("users clear-otp ada@example.com --yes").await;
+    assert_eq!(admin.json("users show ada").await["otp"], false);
+    sign_in(node, "default").await.unwrap();
+}
+
+#[tokio::test]
 async fn an_import_is_checked_whole_goes_in_batches_and_can_go_on_from_the_one_that_failed() {
     let cluster = one_node().flag("--max-users-per-tenant", 2099).start().await;
     let admin = cluster.admin(cluster.node(0)).await;

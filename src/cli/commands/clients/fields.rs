@@ -7,7 +7,9 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::assertions::{Keys, Workloads};
+use super::parts::Parts;
 use crate::cli::admin::given;
+use crate::cli::commands::edits::set_given;
 use crate::cli::commands::{listed, pair, shared_with};
 use crate::node::settings::value::Value as _;
 
@@ -75,12 +77,6 @@ pub struct Fields {
     /// How long the refresh token last spent still gets the same successor
     #[arg(long, value_name = "DURATION", value_parser = Duration::parse)]
     refresh_grace: Option<Duration>,
-    /// What signs its tokens: ES256, RS256, EdDSA or HS256
-    #[arg(long)]
-    alg: Option<String>,
-    /// What a user's tokens have as `sub`
-    #[arg(long, value_parser = ["id", "email", "qualified"])]
-    sub: Option<String>,
     /// A claim made from `roles`, `groups` or `attributes.NAME`. Repeat the flag for each
     #[arg(long, value_name = "CLAIM=FROM", value_parser = claim_mapping)]
     claim: Option<Vec<Value>>,
@@ -90,6 +86,20 @@ pub struct Fields {
     /// `private_key_jwt` ends its secret, and leaves it its keys and workloads [default: as the other flags imply]
     #[arg(long, value_name = "METHOD")]
     pub token_endpoint_auth_method: Option<String>,
+    /// The subject of the certificate that authenticates it, in place of a secret
+    #[arg(long, value_name = "DN")]
+    tls_client_auth_subject_dn: Option<String>,
+    /// Or a DNS name in that certificate
+    #[arg(long, value_name = "NAME")]
+    tls_client_auth_san_dns: Option<String>,
+    /// Or a URI in it
+    #[arg(long, value_name = "URI")]
+    tls_client_auth_san_uri: Option<String>,
+    /// `true` binds its tokens to its certificate
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    tls_client_certificate_bound_access_tokens: Option<bool>,
+    #[command(flatten)]
+    parts: Parts,
     #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
@@ -99,7 +109,6 @@ pub struct Fields {
 impl Fields {
     pub fn into_json(self) -> Result<Value, Box<dyn Error>> {
         let list = |items: Option<Vec<String>>| items.map(listed);
-        let profile = given(json!({ "alg": self.alg, "sub": self.sub }));
         let mut fields = given(json!({
             "name": self.name,
             "grant_types": list(self.grant_type),
@@ -123,15 +132,15 @@ impl Fields {
             "refresh_grace": self.refresh_grace.map(|grace| grace.as_secs()),
             "claim_mappings": self.claim.map(|rows| rows.into_iter().filter(Value::is_object).collect::<Value>()),
             "tenants": self.tenants.map(shared_with),
-            "token_profile": (profile != json!({})).then_some(profile),
+            "tls_client_auth_subject_dn": self.tls_client_auth_subject_dn,
+            "tls_client_auth_san_dns": self.tls_client_auth_san_dns,
+            "tls_client_auth_san_uri": self.tls_client_auth_san_uri,
+            "tls_client_certificate_bound_access_tokens": self.tls_client_certificate_bound_access_tokens,
         }));
         // For these, null is a value.
-        for (field, ttl) in [("access_token_ttl", self.access_token_ttl), ("refresh_token_ttl", self.refresh_token_ttl)]
-        {
-            if let Some(ttl) = ttl {
-                fields[field] = ttl;
-            }
-        }
+        let lifetimes = [("access_token_ttl", self.access_token_ttl), ("refresh_token_ttl", self.refresh_token_ttl)];
+        set_given(&mut fields, lifetimes);
+        self.parts.add_to(&mut fields);
         self.keys.add_to(&mut fields)?;
         Ok(fields)
     }

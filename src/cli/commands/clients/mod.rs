@@ -3,8 +3,11 @@
 mod assertions;
 mod fields;
 mod files;
+mod parts;
+mod secret;
 mod show;
 
+use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -14,12 +17,14 @@ use serde_json::{Value, json};
 use self::fields::Fields;
 use super::Outcome;
 use super::apis::confirm_narrowing;
-use crate::cli::admin::{Connection, given};
+use crate::cli::admin::{self, Admin, Connection, given};
 use crate::cli::console;
 use crate::cli::prompt::{self, Consent};
 use crate::cli::report::Report;
 
 const BY_ASSERTION: &str = "private_key_jwt";
+const CERTIFICATE_NAMES: [&str; 3] =
+    ["tls_client_auth_subject_dn", "tls_client_auth_san_dns", "tls_client_auth_san_uri"];
 const SHOWN_ONCE: &str = "the secret is shown only this once";
 
 /// Manage a tenant's clients
@@ -55,6 +60,9 @@ enum Action {
         /// A browser or native app, which has no secret and must use PKCE. This cannot be changed
         #[arg(long, conflicts_with = "client_secret_file")]
         public: bool,
+        /// Refuse it until it is enabled
+        #[arg(long)]
+        disabled: bool,
         #[command(flatten)]
         fields: Box<Fields>,
     },
@@ -66,23 +74,35 @@ enum Action {
     },
     /// Delete a client, and end its tokens
     Delete { id: String },
-    /// Replace a client's secret at once, and show the new one
-    Secret { id: String },
+    /// End every token, session and API key that a client has so far. It can get new ones
+    Revoke { id: String },
+    /// End all of those, and refuse the client until it is enabled
+    Disable { id: String },
+    /// Let a disabled client back in. No token is revived
+    Enable { id: String },
+    /// Replace a client's secret, at once or with an overlap. Its tokens stay
+    Secret(secret::Replacement),
+    /// End the overlap now, so that only a client's latest secret works
+    EndPreviousSecret { id: String },
 }
 
 impl Arguments {
     pub async fn run(self) -> Outcome {
         let Self { action, tenant, report, consent, connection } = self;
         let admin = connection.admin()?;
+        let enable = async |id: &str, enabled: bool| {
+            admin.send(Method::PATCH, &["tenants", &tenant, "clients", id], &json!({ "enabled": enabled })).await
+        };
         match action {
             Action::List => show::list(&report, admin.list(&["tenants", &tenant, "clients"]).await?),
             Action::Show { id } => show::record(&report, &admin.get(&["tenants", &tenant, "clients", &id]).await?),
-            Action::Create { id, client_secret_file, public, mut fields } => {
+            Action::Create { id, client_secret_file, public, disabled, mut fields } => {
                 fields.name = fields.name.or(id.clone());
                 let public = public || fields.token_endpoint_auth_method.as_deref() == Some("none");
                 let grant = if public { "authorization_code" } else { "client_credentials" };
                 fields.grant_type.get_or_insert_with(|| vec![grant.to_owned()]);
-                let mut request = fields.into_json()?;
+                let mut request = parts::complete(fields.into_json()?, &Value::Null);
+                request["enabled"] = json!(disabled.then_some(false));
                 request["client_id"] = json!(id);
                 request["public"] = json!(public.then_some(true));
                 request["client_secret"] = json!(client_secret_file.as_deref().map(prompt::secret_in).transpose()?);
@@ -93,44 +113,74 @@ impl Arguments {
                 show::record(&report, &client)
             }
             Action::Change { id, fields } => {
-                let (path, mut request) = (["tenants", &tenant, "clients", &id], fields.into_json()?);
-                if request == json!({}) {
-                    return Err("nothing to change; `quorate clients change --help` lists the fields".into());
-                }
-                let old = admin.get(&path).await?;
-                if let Some(tenants) = request.get("tenants") {
-                    confirm_narrowing(&consent, &format!("client {id}"), &old["tenants"], tenants)?;
-                }
-                if request["token_endpoint_auth_method"] == BY_ASSERTION
-                    && let Some(way) = show::ways(&old).into_iter().find(|way| ["secret", "certificate"].contains(way))
-                {
-                    consent
-                        .ask(format_args!("Let client {id} use only assertions? Its {way} stops working at once."))?;
-                }
-                // The API replaces a profile as a whole, and one flag must not undo the other.
-                if let Some(profile) = request.get_mut("token_profile").and_then(Value::as_object_mut) {
-                    for (member, value) in old["token_profile"].as_object().into_iter().flatten() {
-                        profile.entry(member).or_insert_with(|| value.clone());
-                    }
-                }
-                let client = admin.send(Method::PATCH, &path, &request).await?;
-                remark_on_secret(&old, &client);
-                show::record(&report, &client)
+                show::record(&report, &change(&admin, &tenant, &id, fields.into_json()?, &consent).await?)
             }
             Action::Delete { id } => {
                 consent.ask(format_args!("Delete client {id}, and end all of its tokens?"))?;
                 admin.delete(&["tenants", &tenant, "clients", &id]).await?;
                 report.sentence(format_args!("Deleted client {id}."), &json!({ "deleted": id }))
             }
-            Action::Secret { id } => {
-                consent.ask(format_args!("Replace the secret of client {id}? The old one stops working at once."))?;
-                let client = admin.post(&["tenants", &tenant, "clients", &id, "secret"]).await?;
-                console::complain("note", SHOWN_ONCE);
-                report.record(&client, &["client_id", "client_secret"])
+            Action::Revoke { id } => {
+                consent.ask(format_args!("End every token, session and API key that client {id} has so far?"))?;
+                let client = admin.post(&["tenants", &tenant, "clients", &id, "revoke"]).await?;
+                let sentence = format!("Ended the tokens, sessions and API keys of client {id}. It can get new ones.");
+                report.sentence(sentence, &client)
+            }
+            Action::Disable { id } => {
+                consent
+                    .ask(format_args!("Disable client {id}, and end its tokens, sessions and API keys for good?"))?;
+                let sentence = format!("Disabled client {id}, and ended its tokens, sessions and API keys.");
+                report.sentence(sentence, &enable(&id, false).await?)
+            }
+            Action::Enable { id } => report.sentence(format!("Enabled client {id}."), &enable(&id, true).await?),
+            Action::Secret(replacement) => {
+                return replacement.run(&admin, &tenant, &consent, &report).await.map(|()| ExitCode::SUCCESS);
+            }
+            Action::EndPreviousSecret { id } => {
+                let client = secret::end_previous(&admin, &tenant, &id, &consent).await?;
+                report.sentence(format_args!("Only the latest secret of client {id} works now."), &client)
             }
         }?;
         Ok(ExitCode::SUCCESS)
     }
+}
+
+async fn change(
+    admin: &Admin,
+    tenant: &str,
+    id: &str,
+    request: Value,
+    consent: &Consent,
+) -> Result<Value, Box<dyn Error>> {
+    if request == json!({}) {
+        return Err("nothing to change; `quorate clients change --help` lists the fields".into());
+    }
+    let by_assertion = request["token_endpoint_auth_method"] == BY_ASSERTION;
+    let by_certificate = CERTIFICATE_NAMES.iter().any(|field| request[field].is_string());
+    let (path, mut before) = (["tenants", tenant, "clients", id], Value::Null);
+    let mut complete = |old: &Value| {
+        if let Some(tenants) = request.get("tenants") {
+            confirm_narrowing(consent, &format!("client {id}"), &old["tenants"], tenants)?;
+        }
+        match show::ways(old).first() {
+            Some(way @ (&"secret" | &"certificate")) if by_assertion => {
+                consent.ask(format_args!("Let client {id} use only assertions? Its {way} stops working at once."))?;
+            }
+            Some(&"secret") if by_certificate => {
+                consent.ask(format_args!("Let client {id} use a certificate? Its secret stops working at once."))?;
+            }
+            _ => {}
+        }
+        before = old.clone();
+        Ok::<_, admin::Error>(parts::complete(request.clone(), old))
+    };
+    let rests_on_old = by_assertion || by_certificate || request.get("tenants").is_some() || parts::are_in(&request);
+    let client = match rests_on_old {
+        true => admin.edit(Method::PATCH, &path, complete).await?,
+        false => admin.send(Method::PATCH, &path, &complete(&admin.get(&path).await?)?).await?,
+    };
+    remark_on_secret(&before, &client);
+    Ok(client)
 }
 
 /// A change of keys or workloads neither ends a secret nor makes one.

@@ -5,16 +5,34 @@ use serde_json::{Value, json};
 use crate::cli::report::Report;
 use crate::cli::{console, table};
 
-const COLUMNS: &[&str] =
-    &["client_id", "name", "grant_types", "permissions", "audiences", "auth", "requires", "self_registered"];
+const COLUMNS: &[&str] = &[
+    "client_id",
+    "name",
+    "grant_types",
+    "permissions",
+    "audiences",
+    "auth",
+    "requires",
+    "self_registered",
+    "enabled",
+    "previous_secret",
+];
 const FIELDS: &[&str] = &[
     "client_id",
     "client_secret",
     "tenant_id",
     "name",
+    "enabled",
+    "revoked_at",
+    "previous_secret_expires_at",
+    "previous_secret_last_used_at",
     "public",
     "self_registered",
     "token_endpoint_auth_method",
+    "tls_client_auth_subject_dn",
+    "tls_client_auth_san_dns",
+    "tls_client_auth_san_uri",
+    "tls_client_certificate_bound_access_tokens",
     "jwks",
     "jwks_uri",
     "workload",
@@ -79,7 +97,14 @@ fn row(client: &Value) -> Value {
     row.insert("auth".into(), json!(ways(client)));
     row.insert("requires".into(), json!(requires));
     row.insert("self_registered".into(), client["self_registered"]["by"].clone());
+    row.insert("previous_secret".into(), json!(previous_secret(client)));
     row.into()
+}
+
+/// Whether anyone still sends it, for as long as it works.
+fn previous_secret(client: &Value) -> Option<String> {
+    let usage = client["previous_secret_last_used_at"].as_str().map_or("unused".into(), |time| format!("used:{time}"));
+    client["previous_secret_expires_at"].is_string().then_some(usage)
 }
 
 /// A whole key would fill the screen, so its `kid` or else its type stands for it.

@@ -1,14 +1,18 @@
 //! What `quorate dev` prints. Each command in it can be pasted into a POSIX shell as it is.
 
-use std::borrow::Cow;
 use std::process::ExitStatus;
 
 use super::child::Child;
 use super::demo::{CLIENT_ID, OPERATOR};
 use super::folder::Folder;
 use super::layout::Layout;
+use crate::cli::commands::shell_word;
 
-pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
+pub const ONLY_PROXIES: &str = "
+No node runs here any more. Those that you start reach each other through this command, so it stays until Ctrl-C.";
+pub const HANDED_OVER: &str = "\nNo node runs here any more. Those that you started yourself carry on.";
+
+pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder, applied: Option<&str>) -> String {
     let row = |Child { node, pid, .. }: &Child| {
         format!("  {}  {}  pid {pid}  log {}\n", node.name, node.url(), node.log.display())
     };
@@ -29,6 +33,7 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
         dialects if dialects.is_empty() => dialects,
         dialects => format!("The routes of {dialects} are on. `quorate import --help` says what they need.\n"),
     };
+    let applied = applied.map_or_else(String::new, |changes| format!("{changes}\n\n"));
     let build = match cfg!(debug_assertions) {
         true => "This build is not optimised. To measure or deploy, use `cargo build --release`.\n",
         false => "",
@@ -41,7 +46,7 @@ pub fn welcome(children: &[Child], layout: &Layout, folder: &Folder) -> String {
   operator  {OPERATOR}  password {password}
   client    {CLIENT_ID}   secret   {secret}
 
-Paste these into another terminal:
+{applied}Paste these into another terminal:
 
 {commands}
 
@@ -59,8 +64,8 @@ pub fn ended(child: &Child, status: ExitStatus, still_up: usize) -> String {
 To start {name} again, in a terminal of its own:
 
   {} serve --config {}",
-        quote(&program),
-        quote(&config),
+        shell_word(&program),
+        shell_word(&config),
         name = child.node.name,
     )
 }
@@ -72,7 +77,7 @@ fn commands(layout: &Layout, secret: &str) -> String {
     let proxied = ["http_proxy", "all_proxy", "ALL_PROXY"].iter().any(|name| std::env::var_os(name).is_some());
     let curl = if proxied { "curl -sS --noproxy 127.0.0.1" } else { "curl -sS" };
     let client = format!("{CLIENT_ID}:{secret}");
-    let client = quote(&client);
+    let client = shell_word(&client);
     let time = if layout.round_trip.is_some() { " in %{time_total}s" } else { "" };
     let check = format!(r#"{curl} -w '{time}\n' -X POST -H "Authorization: Bearer $TOKEN" {validate}/v1/validate"#);
     let (again, cost) = match layout.round_trip {
@@ -94,9 +99,4 @@ fn commands(layout: &Layout, secret: &str) -> String {
   # See {second} refuse it
   {check}"#
     )
-}
-
-fn quote(word: &str) -> Cow<'_, str> {
-    let plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte));
-    if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")).into() }
 }

@@ -1,6 +1,7 @@
 //! `quorate dev`: a cluster of child processes on loopback, to try things against.
 
 mod child;
+mod configuration;
 mod demo;
 mod distance;
 mod folder;
@@ -13,6 +14,8 @@ use std::process::{ExitCode, ExitStatus};
 use std::time::Duration;
 
 use futures_util::future::{join_all, select_all};
+use tokio::net::TcpStream;
+use tokio::time::timeout;
 
 use super::Outcome;
 use crate::cli::console;
@@ -20,6 +23,7 @@ use crate::node::listen;
 use crate::node::signals::StopSignals;
 use crate::text_file;
 use child::Child;
+use configuration::Configuration;
 use demo::Demo;
 use folder::Folder;
 use layout::Layout;
@@ -41,6 +45,9 @@ pub struct Arguments {
     /// Put each node in a region of its own, with this round trip between them, such as 80ms
     #[arg(long, value_name = "DURATION", value_parser = distance::parse_round_trip)]
     rtt: Option<Duration>,
+    /// Apply this file, as `quorate apply` would, at each start
+    #[arg(long, value_name = "FILE")]
+    apply: Option<PathBuf>,
     /// Let anyone make a tenant and its first admin
     #[arg(long)]
     onboarding: bool,
@@ -69,13 +76,12 @@ enum Error {
     NotReady(PathBuf),
     #[error("every node has stopped; their logs are in {}", .0.display())]
     AllStopped(PathBuf),
-    #[error(transparent)]
-    Console(#[from] console::Error),
 }
 
 impl Arguments {
     pub async fn run(self) -> Outcome {
         let layout = Layout::choose(&self)?;
+        let configuration = self.apply.as_deref().map(Configuration::read).transpose()?;
         for node in layout.nodes() {
             drop((listen::bind("port", node.address)?, listen::bind("port", node.peer_listen)?));
         }
@@ -89,7 +95,7 @@ impl Arguments {
         let mut children = children.collect::<Result<Vec<_>, _>>()?;
 
         let outcome = tokio::select! {
-            Err(error) = supervise(&mut children, &layout, &folder, &demo) => Err(error.into()),
+            outcome = supervise(&mut children, &layout, &folder, &demo, configuration.as_ref()) => outcome,
             () = signals.next() => Ok(ExitCode::SUCCESS),
         };
         // A second signal drops the children, which kills them.
@@ -107,26 +113,55 @@ async fn supervise(
     layout: &Layout,
     folder: &Folder,
     demo: &Demo,
-) -> Result<std::convert::Infallible, Error> {
-    tokio::select! {
-        prepared = tokio::time::timeout(START_TIMEOUT, demo.prepare(layout, folder)) => {
-            // The cluster is of use without the demo client, which its owner may have changed on purpose.
-            if let Err(refusal) = prepared.map_err(|_| Error::NotReady(layout.dir.clone()))? {
-                console::complain("warning", refusal);
-            }
-        }
+    configuration: Option<&Configuration>,
+) -> Outcome {
+    let applied = tokio::select! {
+        applied = prepare(layout, folder, demo, configuration) => applied?,
         ended = next_to_end(children) => {
             let (child, status) = ended?;
             let last_line = child.last_log_line();
-            return Err(Error::DidNotStart { name: child.node.name, status, log: child.node.log, last_line });
+            return Err(Error::DidNotStart { name: child.node.name, status, log: child.node.log, last_line }.into());
         }
-    }
-    console::say(guide::welcome(children, layout, folder))?;
+    };
+    console::say(guide::welcome(children, layout, folder, applied.as_deref()))?;
     while !children.is_empty() {
         let (child, status) = next_to_end(children).await?;
         console::say(guide::ended(&child, status, children.len()))?;
     }
-    Err(Error::AllStopped(layout.dir.clone()))
+    // The cluster is more than these children: a node that was started by hand still needs its proxy.
+    if layout.round_trip.is_some() {
+        console::say(guide::ONLY_PROXIES)?;
+        return std::future::pending().await;
+    }
+    for node in layout.nodes() {
+        if TcpStream::connect(node.address).await.is_ok() {
+            console::say(guide::HANDED_OVER)?;
+            return Ok(ExitCode::SUCCESS);
+        }
+    }
+    Err(Error::AllStopped(layout.dir.clone()).into())
+}
+
+/// Returns once the nodes are ready and have the demo client and the configuration, and says what that changed.
+async fn prepare(
+    layout: &Layout,
+    folder: &Folder,
+    demo: &Demo,
+    configuration: Option<&Configuration>,
+) -> Result<Option<String>, Box<dyn std::error::Error>> {
+    let in_time = |_| Error::NotReady(layout.dir.clone());
+    let is_declared = configuration.is_some_and(Configuration::declares_demo);
+    let mut usable = timeout(START_TIMEOUT, demo.prepare(layout, folder, is_declared)).await.map_err(in_time)?;
+    let mut applied = None;
+    if let Some(configuration) = configuration {
+        applied = Some(configuration.apply(layout, folder).await?);
+        usable = timeout(START_TIMEOUT, demo.check(layout, folder)).await.map_err(in_time)?;
+    }
+    // The cluster is of use without the demo client, which its owner may have changed on purpose.
+    if let Err(refusal) = usable {
+        console::complain("warning", refusal);
+    }
+    Ok(applied)
 }
 
 /// Takes the next child that ends out of `children`, which must not be empty.

@@ -58,12 +58,17 @@ impl Arguments {
             return Err("Keycloak has not been imported yet, so --keycloak-secret-file is needed".into());
         }
         let url_of = |name| Some(services.get(name)?.url.as_ref()?.trim().to_owned());
-        let stored = &tenant.admin.find(&["tenants", tenant.id, "clients", "hivematrix"]).await?["home"];
-        let kept = |name: &str| stored[name].as_str().filter(|url| !url.is_empty()).map(str::to_owned);
-        let nexus = self.nexus_url.or_else(|| kept("base_url")).or_else(|| url_of("nexus"));
-        let nexus = nexus.ok_or("the file has no url for nexus, so --nexus-url is needed")?;
-        let lookup_at = |codex: String| format!("{}/api/public/user/home-page", codex.trim_end_matches('/'));
-        let lookup = self.codex_url.map(lookup_at).or_else(|| kept("lookup_url")).or(url_of("codex").map(lookup_at));
+        let lookup_at = |codex: &String| format!("{}/api/public/user/home-page", codex.trim_end_matches('/'));
+        let home = |client: &Value| {
+            let kept = |name: &str| client["home"][name].as_str().filter(|url| !url.is_empty()).map(str::to_owned);
+            let nexus = self.nexus_url.clone().or_else(|| kept("base_url")).or_else(|| url_of("nexus"));
+            let lookup = self.codex_url.as_ref().map(lookup_at).or_else(|| kept("lookup_url"));
+            let lookup = lookup.or_else(|| url_of("codex").as_ref().map(lookup_at));
+            json!({ "base_url": nexus, "lookup_url": lookup, "fallbacks": FALLBACKS })
+        };
+        if home(&tenant.admin.find(&["tenants", tenant.id, "clients", "hivematrix"]).await?)["base_url"].is_null() {
+            return Err("the file has no url for nexus, so --nexus-url is needed".into());
+        }
 
         let profile = json!({ "alg": "RS256", "iss": "hivematrix-core", "aud": false, "typ": "JWT", "jti": "session" });
         let core = given(json!({
@@ -74,11 +79,15 @@ impl Arguments {
             "require_consent": false,
             "access_token_ttl": 3600,
             "token_profile": profile,
-            "home": { "base_url": nexus, "lookup_url": lookup, "fallbacks": FALLBACKS },
         }));
-        tenant.put_client("hivematrix", core).await?;
+        let with_home = |old: &Value| {
+            let mut core = core.clone();
+            core["home"] = home(old);
+            core
+        };
+        tenant.put_client("hivematrix", with_home).await?;
         for name in services.keys() {
-            tenant.put_client(name, json!({ "token_profile": profile })).await?;
+            tenant.put_client(name, |_| json!({ "token_profile": profile })).await?;
         }
         if let Some(issuer) = self.keycloak_url {
             // Keycloak addresses its access tokens to `account`, and Core believes whatever userinfo accepts.
@@ -91,7 +100,7 @@ impl Arguments {
                 "subject_as_id": true,
             });
             let issuer = issuer.trim_end_matches('/');
-            let mut always = given(json!({
+            let always = given(json!({
                 "issuer_url": issuer,
                 "same_subjects": true,
                 "client_id": self.keycloak_client,
@@ -99,11 +108,15 @@ impl Arguments {
                 "keep_usernames": true,
                 "allow_recreated_users": true,
             }));
-            // Endpoints that were set for another issuer would lead to the old place.
-            if self.keycloak_backend_url.is_some() || keycloak["issuer_url"] != issuer {
-                set_endpoints(&mut always, issuer, self.keycloak_backend_url.as_deref());
-            }
-            tenant.put("providers", "keycloak", first, always).await?;
+            let with_endpoints = |old: &Value| {
+                let mut always = always.clone();
+                // Endpoints that were set for another issuer would lead to the old place.
+                if self.keycloak_backend_url.is_some() || old["issuer_url"] != issuer {
+                    set_endpoints(&mut always, issuer, self.keycloak_backend_url.as_deref());
+                }
+                always
+            };
+            tenant.put("providers", "keycloak", first, with_endpoints).await?;
         }
         Ok(())
     }

@@ -69,10 +69,17 @@ impl Arguments {
         // A restore drops the key, and keeps the audience with the tenants of earlier runs.
         let audience = admin.find(&["apis", &self.audience]).await?;
         let path = ["admin", "keys", key["kid"].as_str().unwrap_or_default()];
-        admin.send(Method::PATCH, &path, &json!({ "tenants": widened(&[&key, &audience], &tenants) })).await?;
+        // While the key lists tenants of its own, one that is missing was taken off it, and must not come back.
+        let share_key = |key: &Value| {
+            let is_shared = key["tenants"].as_array().is_some_and(|tenants| !tenants.is_empty());
+            let records = if is_shared { &[key][..] } else { &[key, &audience] };
+            Ok::<_, admin::Error>(json!({ "tenants": widened(records, &tenants) }))
+        };
+        admin.edit(Method::PATCH, &path, share_key).await?;
         for name in [&self.issuer, &self.audience] {
-            let shared = widened(&[&admin.find(&["apis", name]).await?], &tenants);
-            admin.send(Method::PUT, &["apis", name], &json!({ "tenants": shared, "owner": owner.id })).await?;
+            let share =
+                |old: &Value| Ok::<_, admin::Error>(json!({ "tenants": widened(&[old], &tenants), "owner": owner.id }));
+            admin.edit(Method::PUT, &["apis", name], share).await?;
         }
         let profile =
             json!({ "alg": "HS256", "iss": self.issuer, "typ": "JWT", "sub": "email", "tenant_id": "number" });

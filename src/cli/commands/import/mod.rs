@@ -77,20 +77,28 @@ impl Arguments {
 
 impl Tenant<'_> {
     /// Creates a client or a provider with `first` and `always`, or else sets `always` in the one that there is.
-    async fn put(&mut self, kind: &str, id: &str, mut first: Value, always: Value) -> Result<(), admin::Error> {
+    /// `always` is given that one, or null.
+    async fn put(
+        &mut self,
+        kind: &str,
+        id: &str,
+        mut first: Value,
+        always: impl Fn(&Value) -> Value,
+    ) -> Result<(), admin::Error> {
         let path = ["tenants", self.id, kind, id];
         let (result, record) = match self.admin.find(&path).await? {
             Value::Null => {
+                let always = always(&Value::Null);
                 always.as_object().into_iter().flatten().for_each(|(name, value)| first[name] = value.clone());
                 ("created", self.admin.send(Method::POST, &path[..3], &first).await?)
             }
-            _ => ("updated", self.admin.send(Method::PATCH, &path, &always).await?),
+            _ => ("updated", self.admin.edit(Method::PATCH, &path, |old| Ok::<_, admin::Error>(always(old))).await?),
         };
         self.done.push(json!({ "id": id, "result": result, "client_secret": record["client_secret"] }));
         Ok(())
     }
 
-    async fn put_client(&mut self, id: &str, always: Value) -> Result<(), admin::Error> {
+    async fn put_client(&mut self, id: &str, always: impl Fn(&Value) -> Value) -> Result<(), admin::Error> {
         self.put("clients", id, json!({ "client_id": id, "name": id, "grant_types": [] }), always).await
     }
 }

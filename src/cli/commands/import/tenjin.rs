@@ -25,29 +25,38 @@ pub struct Arguments {
 impl Arguments {
     pub(super) async fn import(self, tenant: &mut Tenant<'_>) -> Result<(), admin::Error> {
         let (admin, built_in) = (tenant.admin, format!("quorate:{}", tenant.id));
-        let stored = admin.get(&["tenants", tenant.id]).await?["settings"]["backend"].take();
-        let mut settings = json!({ "sign_in": "backend" });
-        if self.register_url.is_some() {
-            settings["registration"] = true.into();
-        }
-        let register_url = self.register_url.map_or_else(|| stored["register_url"].clone(), Value::from);
-        // Setting the backend replaces its secret too, which cannot be read back.
-        if stored["login_url"] != self.login_url || stored["register_url"] != register_url {
-            settings["backend"] = given(json!({ "login_url": self.login_url, "register_url": register_url }));
-        }
-        admin.send(Method::PATCH, &["tenants", tenant.id], &json!({ "settings": settings })).await?;
+        let settings = |old: &Value| Ok::<_, admin::Error>(json!({ "settings": self.settings(&old["settings"]) }));
+        admin.edit(Method::PATCH, &["tenants", tenant.id], settings).await?;
 
-        let client = admin.get(&["tenants", tenant.id, "clients", &built_in]).await?;
-        let mut profile = json!({ "iss": "tenjin-auth-service", "aud": false, "typ": "JWT" });
-        if self.original_tokens.unwrap_or(client["token_profile"]["alg"] == SECP256K1) {
+        let is_original = |client: &Value| self.original_tokens.unwrap_or(client["token_profile"]["alg"] == SECP256K1);
+        if is_original(&admin.get(&["tenants", tenant.id, "clients", &built_in]).await?) {
             let keys = admin.list(&["admin", "keys"]).await?;
             let usable = |key: &Value| key["tenant_id"].is_null() || key["tenant_id"] == tenant.id;
             if !keys.iter().any(|key| key["alg"] == SECP256K1 && key["state"] == "active" && usable(key)) {
                 admin.send(Method::POST, &["admin", "keys", "rotate"], &json!({ "alg": SECP256K1 })).await?;
             }
-            (profile["alg"], profile["sid"]) = (SECP256K1.into(), "backend".into());
         }
-        tenant.put_client(&built_in, json!({ "token_profile": profile })).await?;
-        tenant.put_client("tenjin", json!({ "permissions": ["sessions"] })).await
+        let with_profile = |old: &Value| {
+            let mut profile = json!({ "iss": "tenjin-auth-service", "aud": false, "typ": "JWT" });
+            if is_original(old) {
+                (profile["alg"], profile["sid"]) = (SECP256K1.into(), "backend".into());
+            }
+            json!({ "token_profile": profile })
+        };
+        tenant.put_client(&built_in, with_profile).await?;
+        tenant.put_client("tenjin", |_| json!({ "permissions": ["sessions"] })).await
+    }
+
+    fn settings(&self, old: &Value) -> Value {
+        let (stored, mut settings) = (&old["backend"], json!({ "sign_in": "backend" }));
+        if self.register_url.is_some() {
+            settings["registration"] = true.into();
+        }
+        let register_url = self.register_url.clone().map_or_else(|| stored["register_url"].clone(), Value::from);
+        // Setting the backend replaces its secret too, which cannot be read back.
+        if stored["login_url"] != self.login_url || stored["register_url"] != register_url {
+            settings["backend"] = given(json!({ "login_url": self.login_url, "register_url": register_url }));
+        }
+        settings
     }
 }
