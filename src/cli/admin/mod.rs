@@ -81,7 +81,7 @@ impl Admin {
         Ok(items)
     }
 
-    /// As [`Self::search`], where `visit` is given each page's items and the rest of that page, until it has had enough.
+    /// As [`Self::search`], where `visit` is given each page's items and its other members, until it has had enough.
     pub async fn walk(
         &self,
         path: &[&str],

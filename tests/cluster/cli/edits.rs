@@ -68,6 +68,20 @@ async fn consent_covers_only_the_tenants_that_were_named_in_the_question() {
 }
 
 #[tokio::test]
+async fn an_import_does_not_share_a_key_again_with_a_tenant_that_was_taken_off_it() {
+    let cluster = one_node().start().await;
+    let admin = cluster.admin(cluster.node(0)).await;
+    std::fs::write(cluster.dir().join("secret"), "a shared secret of more than thirty-two bytes").unwrap();
+    admin.text("import matih --tenants 1,2 --secret-file secret").await;
+    let keys = admin.json("keys list").await;
+    let kid = super::text(&keys.as_array().unwrap().iter().find(|key| key["alg"] == "HS256").unwrap()["kid"]);
+
+    admin.text(&format!("keys share {kid} --tenants 1 --yes")).await;
+    admin.text("import matih --tenants 3").await;
+    assert_eq!(admin.json(&format!("keys show {kid}")).await["tenants"], json!(["1", "3"]));
+}
+
+#[tokio::test]
 async fn an_edit_still_works_beside_release_1_and_says_what_it_risks() {
     let cluster = one_node().start().await;
     let admin = cluster.admin(cluster.node(0)).await;

@@ -16,7 +16,7 @@ pub struct Parts {
     /// What a user's tokens have as `sub`
     #[arg(long, value_parser = ["id", "email", "qualified"])]
     sub: Option<String>,
-    /// Another member of its token profile, such as typ=JWT or aud=false. `typ=` is the default. Repeat the flag for each
+    /// Another member of its token profile, such as typ=JWT or aud=false. `typ=` is the default. Repeat it for each
     #[arg(long, value_name = "NAME=VALUE", value_parser = profile_member)]
     token_profile: Vec<(String, Value)>,
     /// Where its people land: each service's pages are under this, at its name

@@ -65,7 +65,7 @@ impl Finding {
         let code = self.code.as_deref().unwrap_or("unknown");
         let verdict = self.detail.as_ref().map_or(code.to_owned(), |detail| format!("{code}: {detail}"));
         let mut summary = json!({ "kind": self.kind, "verdict": verdict });
-        if let Some(tenant) = &self.tenant_id {
+        if let Some(tenant) = self.tenant_id.as_ref().filter(|_| self.verified || !self.session.is_null()) {
             summary["tenant"] = tenant.as_str().into();
         }
         let trust = if self.verified { "verified" } else { "UNVERIFIED: anyone could have written this" };

@@ -39,7 +39,7 @@ impl Form {
             Some(("qat", _)) => Self::ApiToken,
             Some(("qod", _)) => Self::Secret {
                 kind: "revival_digest",
-                advice: "It renews an operator's session, beside that session's token. `quorate operators sessions` ends one.",
+                advice: "It renews an operator's session. `quorate operators sessions end` ends one.",
             },
             Some(("qcs", _)) => Self::Secret {
                 kind: "client_secret",
