@@ -1,5 +1,7 @@
 """oauth2-proxy and Apache's mod_auth_openidc sign people in at a load balancer before three nodes."""
 
+import json
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +12,7 @@ import pytest
 from authority import TENANT, Authority
 from balanced import Person, add_person
 from cluster import Json, body_of, wait_until
-from gateways import Echo, identity, spellings
+from gateways import EXAMPLES, Echo, identity, spellings
 from sign_in_proxies import REFRESH_S, TOKEN_TTL_S, Proxy, apache, oauth2_proxy
 from surfer import Surfer, asks_to_sign_in
 from visitor import Visitor
@@ -79,6 +81,17 @@ def test_a_member_of_the_group_comes_back_to_the_deep_link(balanced: Authority, 
     assert visitor.json["path"] == "/notes/g?line=4&role=x"
     seen = claims(proxy, visitor.json)
     assert (seen[proxy.subject], seen["email"], seen["groups"]) == (person.id, person.email, "poets,staff")
+
+
+def test_the_user_that_the_examples_make_is_admitted(balanced: Authority, proxy: Proxy) -> None:
+    (made,) = re.findall(r"^admin \$TENANT/users -d '(.*)'$", (EXAMPLES / "README.md").read_text(), re.MULTILINE)
+    ada, surfer = json.loads(made), Surfer()
+    balanced.add_user(**ada)
+    try:
+        page = surfer.submit(surfer.open(proxy.url), identity=ada["email"], password=ada["password"])
+        assert claims(proxy, body_of(page))[proxy.subject] == ada["id"]
+    finally:
+        balanced.administer("DELETE", f"{TENANT}/users/{ada['id']}")
 
 
 def test_anyone_else_is_denied(balanced: Authority, proxy: Proxy) -> None:
