@@ -339,6 +339,59 @@ tests:
           - exp_labels: { severity: warning, job: quorate, alg: ES256 }
             exp_annotations: { summary: "A signing key is more than 100 days old." }
 
+  - name: a revocation list is short-lived, and has an alert of its own
+    interval: 1m
+    input_series:
+      - series: quorate_certificate_expiry_timestamp_seconds{job="quorate",instance="n1",certificate="client_crl"}
+        values: 18000x70
+    alert_rule_test:
+      - { alertname: QuorateRevocationListExpiring, eval_time: 55m }
+      - { alertname: QuorateCertificateExpiring, eval_time: 65m }
+      - alertname: QuorateRevocationListExpiring
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: quorate, instance: n1, certificate: client_crl }
+            exp_annotations: { summary: "n1 will refuse clients' certificates within 4 hours, unless it gets a new CRL." }
+
+  - name: a backup may be an hour late, and a node that is cut off has old news of it
+    interval: 1m
+    input_series:
+      - series: quorate_backup_age_seconds{job="quorate",instance="n1"}
+        values: 86400+60x80 0+60x10
+      - series: quorate_backup_age_seconds{job="quorate",instance="n2"}
+        values: 200000+60x91
+      - series: quorate_backup_interval_seconds{job="quorate",instance="n1"}
+        values: 86400x91
+      - series: quorate_health_check{job="quorate",instance="n1",check="backups"}
+        values: 1x91
+    alert_rule_test:
+      - { alertname: QuorateHealthCheckFailing, eval_time: 75m }
+      - { alertname: QuorateBackupOverdue, eval_time: 65m }
+      - alertname: QuorateBackupOverdue
+        eval_time: 75m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: quorate }
+            exp_annotations: { summary: "A scheduled backup is more than an hour late." }
+      - { alertname: QuorateBackupOverdue, eval_time: 85m }
+
+  - name: a failed backup is made good by one on any node
+    interval: 1m
+    input_series:
+      - series: quorate_backups_total{job="quorate",instance="n1",outcome="failed"}
+        values: 0x5 1x40
+      - series: quorate_backups_total{job="quorate",instance="n1",outcome="ok"}
+        values: 7x46
+      - series: quorate_backups_total{job="quorate",instance="n2",outcome="ok"}
+        values: 0x30 1x15
+    alert_rule_test:
+      - { alertname: QuorateBackupFailing, eval_time: 15m }
+      - alertname: QuorateBackupFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: quorate }
+            exp_annotations: { summary: "Backups have failed in the last hour, and none has succeeded." }
+      - { alertname: QuorateBackupFailing, eval_time: 35m }
+
   - name: an upgrade may take an hour
     interval: 1m
     input_series:

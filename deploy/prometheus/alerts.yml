@@ -130,17 +130,23 @@ groups:
           summary: "The clock of {{ $labels.instance }} is off."
 
       - alert: QuorateHealthCheckFailing
-        expr: quorate_health_check{check!~"raft|disk|clock.*|certificate.*"} > 0
+        expr: quorate_health_check{check!~"raft|disk|clock.*|certificate.*|backups"} > 0
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: "A health check of {{ $labels.instance }} fails."
 
       - alert: QuorateCertificateExpiring
-        expr: quorate_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        expr: quorate_certificate_expiry_timestamp_seconds{certificate!="client_crl"} - time() < 14 * 86400
         labels: { severity: warning }
         annotations:
           summary: "A certificate of {{ $labels.instance }} expires within 14 days."
+
+      - alert: QuorateRevocationListExpiring
+        expr: quorate_certificate_expiry_timestamp_seconds{certificate="client_crl"} - time() < 4 * 3600
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} will refuse clients' certificates within 4 hours, unless it gets a new CRL."
 
       - alert: QuorateTlsHandshakesFailing
         expr: rate(quorate_tls_handshake_failures_total[5m]) > 0.5
@@ -180,6 +186,23 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "A signing key is more than 100 days old."
+
+      # The least age, because a node that is cut off does not hear of new backups.
+      - alert: QuorateBackupOverdue
+        expr: min by (job) (quorate_backup_age_seconds) > max by (job) (quorate_backup_interval_seconds) + 3600
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "A scheduled backup is more than an hour late."
+
+      - alert: QuorateBackupFailing
+        expr: |
+          sum by (job) (increase(quorate_backups_total{outcome="failed"}[1h])) > 0
+          unless sum by (job) (increase(quorate_backups_total{outcome="ok"}[1h])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Backups have failed in the last hour, and none has succeeded."
 
       - alert: QuorateMixedVersions
         expr: count by (job) (count by (job, version) (quorate_build_info)) > 1
