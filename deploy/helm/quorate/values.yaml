@@ -97,7 +97,7 @@ backup:
     existingSecret: ""
     # Use the role of the machine.
     instanceRole: false
-    # The authority of the endpoint, in place of the system's.
+    # The authority of the endpoint, if it is your own.
     ca:
       existingSecret: ""
       key: ca.crt
