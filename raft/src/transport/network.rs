@@ -17,6 +17,7 @@ use openraft::raft::{
 use quorate_proto::peer as pb;
 use quorate_storage::types::{Member, Proto, RaftId, Snapshot, Types, Vote};
 use quorate_storage::{Alarm, SnapshotFile};
+use tokio::time::Instant;
 use tonic::Status;
 
 use super::heartbeat::Purpose;
@@ -29,6 +30,9 @@ use crate::health::disk::Disk;
 use crate::lease::SharedSilence;
 use crate::read::read_index::unavailable;
 use crate::write::batching::BatchQueue;
+
+/// openraft waits out its own backoff inside the stream of requests, which a call that fails to connect never reads.
+const REDIAL_AFTER: Duration = Duration::from_millis(50);
 
 #[derive(Clone)]
 pub(crate) struct Network {
@@ -46,13 +50,15 @@ pub(crate) struct Connection {
     member: Member,
     /// The lane for entries, or for heartbeats.
     appends: Lane,
+    /// Set when a stream of entries could not be opened.
+    redial_at: Option<Instant>,
 }
 
 impl RaftNetworkFactory<Types> for Network {
     type Network = Connection;
 
     async fn new_client(&mut self, target: RaftId, member: &Member) -> Connection {
-        Connection { network: self.clone(), target, member: member.clone(), appends: Lane::Log }
+        Connection { network: self.clone(), target, member: member.clone(), appends: Lane::Log, redial_at: None }
     }
 
     async fn new_heartbeat_client(&mut self, target: RaftId, member: &Member) -> Connection {
@@ -74,7 +80,14 @@ impl NetStreamAppend<Types> for Connection {
             let replies = match self.appends {
                 // The option's timeout is the heartbeat interval, which must not be applied to a stream of entries.
                 Lane::Control => self.send_heartbeat(input, option.hard_ttl()).await,
-                _ => self.send_entries(input).await,
+                _ => {
+                    if let Some(at) = self.redial_at {
+                        tokio::time::sleep_until(at).await;
+                    }
+                    let opened = self.send_entries(input).await;
+                    self.redial_at = opened.is_err().then(|| Instant::now() + REDIAL_AFTER);
+                    opened
+                }
             };
             let results = replies.map_err(unreachable)?.map(|reply| {
                 reply.and_then(|reply| wire::append_result(reply).map_err(invalid)).map_err(|e| unreachable(e).into())

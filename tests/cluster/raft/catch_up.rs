@@ -159,3 +159,20 @@ async fn assert_knows(cluster: &Cluster, live: &[Tokens], revoked: &Tokens) {
 async fn becomes_a_voter(node: &Node) {
     eventually("the node is promoted", async || node.raft().await.filter(|raft| raft.role != "learner")).await;
 }
+
+/// Only a lower bound is asserted, which no slowness can fail.
+#[tokio::test]
+async fn a_dead_member_is_not_dialled_in_a_tight_loop() {
+    let cluster = three_nodes().start().await;
+    let (leader, dead) = (cluster.leader().await, cluster.follower().await);
+    dead.kill();
+    leader.open_session("ada").await;
+    let in_its_place = tokio::net::TcpListener::bind(dead.peer_address()).await.unwrap();
+
+    let began = std::time::Instant::now();
+    for _ in 0..100 {
+        tokio::time::timeout(quorate_harness::PATIENCE, in_its_place.accept()).await.unwrap().unwrap();
+    }
+
+    assert!(began.elapsed().as_millis() > 700, "it was dialled 100 times in {:?}", began.elapsed());
+}
