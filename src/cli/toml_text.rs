@@ -105,7 +105,7 @@ mod tests {
             let root = json!({ "tenants": { "a": value } });
             let text = document(&root);
             prop_assert!(!text.contains(|c| c != '\n' && acts(c)));
-            prop_assert_eq!(crate::toml_json::json(toml::Value::Table(text.parse().unwrap())), Ok(root));
+            prop_assert_eq!(crate::toml_json::parse(&text).map(Value::from), Ok(root));
         }
     }
 }

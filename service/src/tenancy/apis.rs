@@ -10,7 +10,7 @@ use super::operator::SuperOperator;
 use super::sharing::SharedWith;
 use crate::base::input::{given, is_line, require};
 use crate::base::time::rfc3339_ms;
-use crate::base::{Call, Declared, Error};
+use crate::base::{Call, Declared, Error, Fields};
 use crate::infra::{Page, PageRequest};
 use crate::state::{Reader, Store};
 
@@ -73,7 +73,7 @@ impl Apis {
     }
 }
 
-pub(crate) fn sharing(reader: &Reader<'_>, name: &str, asked: &ApiSharing) -> Result<command::Kind, Error> {
+fn sharing(reader: &Reader<'_>, name: &str, asked: &ApiSharing) -> Result<command::Kind, Error> {
     let nameable = is_line(name, 255) && name == name.trim() && !name.starts_with(BUILT_IN_PREFIX);
     require("audience", nameable, "have 1 to 255 bytes, no space at either end, and not start with quorate:")?;
     if let Some(unknown) = asked.owner.as_ref().filter(|id| reader.view.tenant(id).is_none()) {
@@ -81,6 +81,13 @@ pub(crate) fn sharing(reader: &Reader<'_>, name: &str, asked: &ApiSharing) -> Re
     }
     let (sharing, owner) = (Some(asked.tenants.to_record(reader)?), asked.owner.clone().unwrap_or_default());
     Ok(command::Kind::PutShare(PutShare { sharing, owner, ..about(name) }))
+}
+
+/// The command that shares it as `fields` say. Whose it would be by default depends on what else has been made so far.
+pub(crate) fn declare(reader: &Reader<'_>, name: &str, fields: Fields) -> Result<command::Kind, Error> {
+    let asked: ApiSharing = fields.parse()?;
+    require("owner", asked.owner.is_some() || find(reader, name).is_ok(), "name the tenant that a new API belongs to")?;
+    sharing(reader, name, &asked)
 }
 
 pub(crate) fn declared(share: &Share) -> Declared {

@@ -67,6 +67,9 @@ fn output_of(flag: &str, command: &Secret) -> Result<Zeroizing<String>, Error> {
     if program.contains('=') || arguments.iter().any(|word| ["|", "&&", ";", "<"].contains(&word.as_str())) {
         return Err(invalid("it is run with no shell; for a pipe or a variable, write sh -c '...'"));
     }
+    if arguments.is_empty() && !program.contains('/') && ClusterSecret::parse(program).is_ok() {
+        return Err(invalid("it must be a command that prints the secret, and not the secret itself"));
+    }
     let failed = |problem: String| Error::Command { flag: flag.into(), program: program.clone(), problem };
     let spawned = Command::new(program).args(arguments).stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
     let mut child = spawned.map_err(|error| failed(format!("could not be run: {error}")))?;

@@ -2,17 +2,19 @@
 
 use std::path::Path;
 
-use toml::Value as Toml;
+use serde_json::Value;
 
 use super::origin::Layer;
 use super::value::Shape;
 use super::{DECLARATIONS, Error, Origin};
-use crate::text_file;
-use crate::toml_json::json;
+use crate::{text_file, toml_json};
 
 pub(super) fn read(path: &Path) -> Result<Layer, Error> {
     let mut layer = Layer::new();
-    for (key, value) in text_file::read_toml::<toml::Table>(path)? {
+    let unreadable = |toml_json::Error { line, message }| {
+        Error::Conflict(format!("cannot read {}: TOML error on line {line}: {message}", path.display()))
+    };
+    for (key, value) in toml_json::parse(&text_file::read_up_to(path, 1)?).map_err(unreadable)? {
         let field = key.replace('-', "_");
         let origin = Origin::Key(key, path.to_owned());
         let Some(setting) = DECLARATIONS.iter().find(|setting| setting.field == field) else {
@@ -27,20 +29,19 @@ pub(super) fn read(path: &Path) -> Result<Layer, Error> {
     Ok(layer)
 }
 
-fn text(value: Toml, shape: Shape) -> Result<String, &'static str> {
+fn text(value: Value, shape: Shape) -> Result<String, &'static str> {
     match (value, shape) {
-        (Toml::String(text), _) => Ok(text),
-        (Toml::Array(items), Shape::List) => {
+        (Value::String(text), _) => Ok(text),
+        (Value::Array(items), Shape::List) => {
             let items = items.into_iter().map(|item| text(item, Shape::Single));
             Ok(items.collect::<Result<Vec<_>, _>>()?.join(","))
         }
-        (table @ Toml::Table(_), Shape::Object) => Ok(json(table)?.to_string()),
+        (table @ Value::Object(_), Shape::Object) => Ok(table.to_string()),
         (_, Shape::List) => Err("must be an array of strings"),
         (_, Shape::Object) => Err("must be a table"),
-        (Toml::Integer(number), _) => Ok(number.to_string()),
-        // With its point, so that a setting that takes whole numbers refuses it.
-        (Toml::Float(number), _) => Ok(format!("{number:?}")),
-        (Toml::Boolean(switch), Shape::Switch) => Ok(switch.to_string()),
+        // One that has a point keeps it, so that a setting that takes whole numbers refuses it.
+        (Value::Number(number), _) => Ok(number.to_string()),
+        (Value::Bool(switch), Shape::Switch) => Ok(switch.to_string()),
         (_, Shape::Switch) => Err("must be true or false"),
         (_, Shape::Single) => Err("must be a string or a number"),
     }

@@ -1,13 +1,13 @@
 //! Reading certificate revocation lists (CRLs, RFC 5280 §5).
 
-use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
 use quorate_service::base::Expiry;
 use rustls::pki_types::CertificateRevocationListDer;
 use rustls::pki_types::pem::PemObject;
+use x509_parser::num_bigint::BigUint;
 
 use super::Error;
 use super::pair::read_pem_up_to;
@@ -34,18 +34,30 @@ pub(super) fn read(path: &Path) -> Result<Vec<List>, Error> {
         .ok_or_else(|| refuse("it holds no revocation list in PEM or DER".into()))
 }
 
-/// The lists with the newest first, since an authority's first is the only one that is consulted. With them comes when the
-/// first of those that count runs out.
-pub(super) fn arrange(lists: &[List]) -> Option<(Vec<List>, Expiry)> {
+/// Lists that have been read.
+pub(super) struct Arranged {
+    /// The newest first, since an authority's first is the only one that is consulted.
+    pub lists: Vec<List>,
+    /// That of each authority, by its name in DER.
+    pub newest: BTreeMap<Vec<u8>, Issue>,
+}
+
+pub(super) struct Issue {
+    /// When it was made, and its number. A later list has a greater one.
+    pub order: (i64, Option<BigUint>),
+    pub expiry: Expiry,
+}
+
+/// `None` if one is damaged, or has no time for the next.
+pub(super) fn arrange(lists: &[List]) -> Option<Arranged> {
     let parsed = lists.iter().map(|der| {
         let (rest, list) = x509_parser::parse_x509_crl(der).ok()?;
         let (made, due) = (list.last_update().timestamp(), list.next_update()?.timestamp());
-        let order = Reverse((made, list.crl_number().cloned()));
-        rest.is_empty().then(|| (order, list.issuer().as_raw().to_vec(), Expiry::of_list(made, due), der.clone()))
+        let issue = Issue { order: (made, list.crl_number().cloned()), expiry: Expiry::of_list(made, due) };
+        rest.is_empty().then(|| (list.issuer().as_raw().to_vec(), issue, der.clone()))
     });
     let mut parsed: Vec<_> = parsed.collect::<Option<_>>()?;
-    parsed.sort_by(|one, other| one.0.cmp(&other.0));
-    let mut issuers = BTreeSet::new();
-    let expiry = parsed.iter().filter(|(_, issuer, ..)| issuers.insert(issuer)).map(|(.., expiry, _)| *expiry).min()?;
-    Some((parsed.into_iter().map(|(.., der)| der).collect(), expiry))
+    parsed.sort_by(|one, other| one.1.order.cmp(&other.1.order));
+    let lists = parsed.iter().rev().map(|(.., der)| der.clone()).collect();
+    Some(Arranged { lists, newest: parsed.into_iter().map(|(issuer, issue, _)| (issuer, issue)).collect() })
 }

@@ -38,6 +38,7 @@ async fn a_command_that_fails_is_worth_a_restart_and_a_mistake_is_not() {
         ("echo hunter2".to_owned(), 2, "fewer than 32"),
         (format!("cat {file} | tr -d hunter2"), 2, "sh -c"),
         ("VAULT_TOKEN=hunter2 vault read".to_owned(), 2, "sh -c"),
+        ("hunter2".repeat(8), 2, "not the secret itself"),
         ("echo 'hunter2".to_owned(), 2, "quotes"),
     ] {
         node.set_flag("--secret-command", &command);

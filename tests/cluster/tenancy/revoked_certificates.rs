@@ -76,7 +76,7 @@ async fn a_listed_certificate_is_refused_even_on_an_open_connection_and_in_a_res
 }
 
 #[tokio::test]
-async fn a_damaged_file_changes_nothing_and_a_list_that_has_run_out_admits_nobody() {
+async fn a_damaged_foreign_or_stale_file_changes_nothing_and_a_list_that_has_run_out_admits_nobody() {
     let secured = start(&[1]).await;
     let (node, [listed, good]) =
         (secured.cluster.node(0), [1, 2].map(|it| secured.caller(Some(&numbered(&secured, it)))));
@@ -96,7 +96,10 @@ async fn a_damaged_file_changes_nothing_and_a_list_that_has_run_out_admits_nobod
     publish(&secured, list(&secured.clients, 3, 2200, &[]));
     eventually("the new list is in use", async || is_served(&listed).await.then_some(())).await;
     publish(&secured, list(&secured.servers, 4, 2200, &[]));
-    eventually("another authority's list vouches for nobody", async || (!is_served(&good).await).then_some(())).await;
+    node.logged(&["the old ones stay in use", "no list is from an authority"]).await;
+    publish(&secured, list(&secured.clients, 1, 2200, &[2]));
+    node.logged(&["the old ones stay in use", "older than"]).await;
+    assert!(is_served(&good).await);
 
     node.terminate().await;
     publish(&secured, "");

@@ -354,3 +354,35 @@ async fn what_cannot_change_in_place_is_a_mistake_and_only_a_super_may_ask() {
     staff.get("configuration").await.expect_problem(403);
     send(&staff, &good, json!({ "dry_run": true })).await.expect_problem(403);
 }
+
+#[tokio::test]
+async fn a_tenant_that_a_stranger_is_onboarding_is_not_adopted_nor_is_a_new_apis_owner_guessed() {
+    let (cluster, admin) = start().await;
+    assert!(onboard(cluster.node(0), "acme").send().await.status < 300);
+    let configuration = merged(till(json!({})), json!({ "apis": { "orders": { "tenants": "*" } } }));
+
+    let errors = send(&admin, &configuration, json!({})).await.expect_problem(400)["errors"].take();
+
+    assert!(
+        text(&errors[0]["detail"]).contains("onboarding") && text(&errors[1]["detail"]).starts_with("owner:"),
+        "{errors}"
+    );
+}
+
+#[tokio::test]
+async fn a_secret_that_comes_or_goes_with_a_way_of_authenticating_is_reported() {
+    let (cluster, admin) = start().await;
+    apply(&admin, &everything(), json!({})).await;
+    let (acme, mut exported) = (Tenant::named(&cluster, "acme").await, export(&admin).await);
+    acme.act("/clients/job/secret").await.expect(200);
+    let tenant = &mut exported["tenants"]["acme"];
+    tenant["clients"]["gate"] = json!({ "grant_types": [] });
+    tenant["providers"]["idp"]["client_secret"] = "".into();
+
+    let changes = send(&admin, &exported, json!({})).await.expect(200)["changes"].take();
+
+    let fates = changes.as_array().unwrap().iter().map(|it| json!([it["path"][3], it["generated"], it["removed"]]));
+    let expected =
+        json!([["gate", ["client_secret"], []], ["job", [], ["client_secret"]], ["idp", [], ["client_secret"]]]);
+    assert_eq!(fates.collect::<Value>(), expected);
+}

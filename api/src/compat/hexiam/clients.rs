@@ -100,6 +100,6 @@ async fn hex_new_secret(
 
 fn describe(client: ClientInfo) -> Value {
     let mut client = with_offsets(json!(client));
-    (client["is_active"], client["last_modified"]) = (true.into(), client["updated_at"].clone());
+    (client["is_active"], client["last_modified"]) = (client["enabled"].clone(), client["updated_at"].clone());
     client
 }

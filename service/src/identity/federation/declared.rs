@@ -51,13 +51,16 @@ impl Providers {
     }
 }
 
-/// TOML has no null, so an empty text is what clears an endpoint or a claim's name that a preset has filled in.
+/// TOML has no null, so an empty text is what removes a secret, or an endpoint or a claim's name that a preset fills in.
 fn clear_empty(fields: &mut Map<String, Value>) {
-    let is_empty = |value: &&mut Value| **value == "";
-    let endpoints = fields
-        .iter_mut()
-        .filter(|(name, _)| name.ends_with("_endpoint") || *name == "jwks_uri" || *name == "discovery_url");
-    endpoints.map(|(_, value)| value).filter(is_empty).for_each(|value| *value = Value::Null);
-    let names = fields.get_mut("claim_names").and_then(Value::as_object_mut).into_iter().flat_map(Map::values_mut);
-    names.filter(is_empty).for_each(|value| *value = Value::Null);
+    let can_go = |name: &str| {
+        name.ends_with("_endpoint") || ["jwks_uri", "discovery_url"].contains(&name) || SECRETS.contains(&name)
+    };
+    let clear = |value: &mut Value| {
+        if *value == "" {
+            *value = Value::Null;
+        }
+    };
+    fields.iter_mut().filter(|(name, _)| can_go(name)).for_each(|(_, value)| clear(value));
+    fields.get_mut("claim_names").and_then(Value::as_object_mut).into_iter().flat_map(Map::values_mut).for_each(clear);
 }

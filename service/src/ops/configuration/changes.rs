@@ -20,6 +20,8 @@ pub struct Change {
     secrets: Vec<&'static str>,
     /// Those of them that were not given, and so are random ones that nobody knows.
     generated: Vec<&'static str>,
+    /// Those of them that are gone.
+    removed: Vec<&'static str>,
     /// For a tenant that is deleted: how many users go with it.
     #[serde(skip_serializing_if = "Option::is_none")]
     users: Option<usize>,
@@ -56,7 +58,8 @@ impl Change {
         let secrets: Vec<_> = names.into_iter().filter(|it| before.secrets.get(it) != after.secrets.get(it)).collect();
         let is_given = |name: &str| given.is_some_and(|it| it.0.contains_key(name.split('.').next().unwrap_or(name)));
         let generated = secrets.iter().copied().filter(|it| after.secrets.contains_key(it) && !is_given(it)).collect();
-        Self { action, path, fields, secrets, generated, users }
+        let removed = secrets.iter().copied().filter(|it| !after.secrets.contains_key(it)).collect();
+        Self { action, path, fields, secrets, generated, removed, users }
     }
 }
 

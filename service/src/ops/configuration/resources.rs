@@ -52,7 +52,7 @@ impl Declarer {
         let (Name { tenant, id, .. }, resources) = (name, &self.resources);
         match name.kind {
             Kind::Tenant => resources.tenants.declare(reader, id, fields),
-            Kind::Api => apis::sharing(reader, id, &fields.parse()?),
+            Kind::Api => apis::declare(reader, id, fields),
             Kind::Client => {
                 let admin = self.by.clone().managing(tenant.clone());
                 resources.clients.declare(reader, &admin, id, fields, self.keep_previous_s.unwrap_or(0))

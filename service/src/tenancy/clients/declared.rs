@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::secrets::{with_overlap, with_secret};
 use super::{ClientInfo, Clients, NewClient, USUAL_SCOPES, checked};
 use crate::base::input::require;
-use crate::base::{Declared, Error, Fields, random};
+use crate::base::{Declared, Error, Fields, Secret, random};
 use crate::state::Reader;
 use crate::tenancy::client_auth::{client_secret_mac, takes_assertions};
 use crate::tenancy::{ClientAuthMethod, SharedWith, TenantAdmin};
@@ -31,9 +31,9 @@ pub(crate) fn declared(reader: &Reader<'_>, client: &Client) -> Declared {
     let has_secret = !client.secret_mac.is_empty();
     let declared = declared.with("enabled", !client.disabled).with("grant_types", client.grant_types.clone());
     let declared = declared.with_secret("client_secret", has_secret.then(|| Zeroizing::new(client.secret_mac.clone())));
-    // Its keys would otherwise say that it has no secret.
-    match has_secret && takes_assertions(client) {
-        true => declared.with("token_endpoint_auth_method", ClientAuthMethod::Secret.name()),
+    // Its keys do not say whether it has a secret beside them.
+    match takes_assertions(client) {
+        true => declared.with("token_endpoint_auth_method", ClientAuthMethod::of(client).name()),
         false => declared,
     }
 }
@@ -84,7 +84,10 @@ impl Clients {
             ..client
         })?;
         let data_key = reader.data_key()?;
-        if let Some(secret) = given.filter(|given| !client_secret_mac(data_key, old, given).matches(&old.secret_mac)) {
+        let is_new = |given: &Secret| !client_secret_mac(data_key, old, given).matches(&old.secret_mac);
+        // One that gives up its certificate or its keys needs a secret, as a new one does.
+        let needed = secret.filter(|_| ClientAuthMethod::of(old) != ClientAuthMethod::Secret);
+        if let Some(secret) = given.filter(is_new).or(needed) {
             client = with_overlap(reader, client, &secret, keep_s)?;
         }
         let unshared = reader.view.share(ShareKind::Client, id).map(|_| SharedWith::Listed(Vec::new()));

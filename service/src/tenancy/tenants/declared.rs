@@ -22,6 +22,9 @@ impl Tenants {
         let (put, blank) =
             (creation(Some(id), new.name.as_deref())?, Tenant { id: id.to_owned(), ..Tenant::default() });
         let old = reader.view.tenant(id).map_or(&blank, |old| old.record());
+        if old.pending_until_ms.is_some() {
+            return Err(Error::Invalid("someone is onboarding a tenant of this id; delete that one first".into()));
+        }
         let mut settings = new.settings.apply(&blank, reader, &self.outbound)?;
         if let (Some(backend), Some(old)) = (&mut settings.backend, &old.settings().backend)
             && backend.sealed_secret.is_empty()

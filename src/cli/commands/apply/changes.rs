@@ -81,6 +81,7 @@ fn write_change(f: &mut fmt::Formatter<'_>, change: &Value) -> fmt::Result {
     for secret in items(&change["secrets"]) {
         let fate = match (items(&change["generated"]).contains(secret), is_new) {
             (true, _) => "not given, so it is a random one that nobody knows",
+            _ if items(&change["removed"]).contains(secret) => "removed",
             (_, true) => "as given",
             (_, false) => "changed",
         };

@@ -26,12 +26,8 @@ pub struct File {
 impl File {
     pub fn read(path: &Path) -> Result<Self, Box<dyn std::error::Error>> {
         let text = text_file::read_up_to(path, MAX_MIB)?;
-        let table = toml::from_str(&text).map_err(|error: toml::de::Error| {
-            let line = text_file::line_at(text.as_bytes(), error.span().map_or(0, |span| span.start));
-            format!("{}:{line}: {}", path.display(), error.message())
-        })?;
-        let mut configuration =
-            toml_json::json(toml::Value::Table(table)).map_err(|problem| format!("{}: {problem}", path.display()))?;
+        let parsed = toml_json::parse(&text).map_err(|it| format!("{}:{}: {}", path.display(), it.line, it.message));
+        let mut configuration = Value::from(parsed?);
         let mistakes = secrets::fill_in(&mut configuration, path.parent().unwrap_or(Path::new("")));
         Ok(Self { path: path.to_owned(), text, configuration, mistakes })
     }

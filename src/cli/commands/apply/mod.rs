@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use self::changes::{Report as Changes, items};
 pub use self::file::File;
@@ -93,7 +93,7 @@ pub async fn apply(admin: &Admin, file: &File, manner: Manner) -> Result<Changes
             Ok(reply) => reply,
         };
         changes.add(items(&reply["changes"]), items(&reply["undeclared"]));
-        if reply["remaining"] == Value::from(0) {
+        if reply["remaining"] == 0 {
             return Ok(changes);
         }
     }

@@ -46,14 +46,22 @@ fn tables_at<'a>(root: &'a mut Value, way: &[&str]) -> Vec<(Vec<String>, &'a mut
 
 /// A path is taken from the folder of the file that names it.
 fn read(source: &Value, folder: &Path) -> Result<String, String> {
+    // It holds nothing, and removes a provider's.
+    if source == "" {
+        return Ok(String::new());
+    }
     let only = source.as_object().filter(|members| members.len() == 1).and_then(|members| members.iter().next());
     let (secret, origin) = match only.and_then(|(kind, name)| Some((kind.as_str(), name.as_str()?))) {
-        Some(("env", name)) if is_variable(name) => {
-            let value = std::env::var(name).map_err(|_| format!("the variable {name} is not set, or is not UTF-8"))?;
-            (value.trim().to_owned(), format!("the variable {name}"))
+        Some(("env", name)) if !name.is_empty() && !name.contains(['=', '\0']) => {
+            let origin = if may_be_secret(name) { "its variable".to_owned() } else { format!("the variable {name}") };
+            let value = std::env::var(name).map_err(|_| format!("{origin} is not set, or is not UTF-8"))?;
+            (value.trim().to_owned(), origin)
         }
-        Some(("file", path)) => {
-            let path = folder.join(path);
+        Some(("file", name)) => {
+            let path = folder.join(name);
+            if may_be_secret(name) && !path.exists() {
+                return Err("there is no such file".to_owned());
+            }
             (text_file::read(&path).map_err(|error| error.to_string())?.to_string(), path.display().to_string())
         }
         _ => return Err(RULE.to_owned()),
@@ -61,6 +69,10 @@ fn read(source: &Value, folder: &Path) -> Result<String, String> {
     if secret.is_empty() { Err(format!("{origin} is empty")) } else { Ok(secret) }
 }
 
-fn is_variable(name: &str) -> bool {
-    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+/// Someone may have put the secret where its name belongs, and an error must not repeat it. A name has no long run of
+/// letters and digits.
+fn may_be_secret(name: &str) -> bool {
+    name.starts_with("qcs_")
+        || name.starts_with("whsec_")
+        || name.split(['_', '/', '.', '-']).any(|word| word.len() >= 16)
 }
