@@ -17,10 +17,12 @@ use quorate_raft::{Machine, Offline};
 use quorate_service::state::Replica;
 use serde_json::{Value, json};
 
-use crate::storage::stored_formats::{PEOPLE, fixture, issued, offline, secret_of, with_data_folder};
+use crate::storage::stored_formats::{ENCRYPTED, PEOPLE, fixture, issued, offline, secret_of, with_data_folder};
 
 const CASES: usize = 300;
 const BACKUP_MAGIC_BYTES: usize = 15;
+/// Its last four are the checksum of the rest.
+const ENCRYPTED_HEADER_BYTES: usize = 84;
 
 #[tokio::test]
 async fn a_damaged_refresh_token_is_refused_and_ends_nothing() {
@@ -90,6 +92,25 @@ fn a_damaged_backup_is_refused() {
 
     for case in cases("backups") {
         let damaged = case.damage_frames(&genuine, BACKUP_MAGIC_BYTES);
+        assert!(damaged == genuine || case.survives(|| node.read_backup::<Replica>(&*damaged).is_err()), "{case:?}");
+    }
+    assert!(node.read_backup::<Replica>(&*genuine).is_ok());
+}
+
+#[test]
+fn a_damaged_encrypted_backup_is_refused() {
+    let cluster = with_data_folder(ENCRYPTED);
+    let (secret, genuine) = (secret_of(&cluster), fs::read(fixture(ENCRYPTED, "backup")).unwrap());
+    let node = Offline { data_dir: &cluster.dir().join("restored"), ..offline(&cluster, &secret) };
+
+    for case in cases("encrypted backups") {
+        let (header, chunks) = genuine.split_at(ENCRYPTED_HEADER_BYTES);
+        let damaged = if case.deep && case.picks[0].index(2) == 0 {
+            let header = case.damage(&header[..header.len() - 4]);
+            [&header[..], &crc32fast::hash(&header).to_be_bytes(), chunks].concat()
+        } else {
+            case.damage(&genuine)
+        };
         assert!(damaged == genuine || case.survives(|| node.read_backup::<Replica>(&*damaged).is_err()), "{case:?}");
     }
     assert!(node.read_backup::<Replica>(&*genuine).is_ok());

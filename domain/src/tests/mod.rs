@@ -1,5 +1,6 @@
 //! Tests of the rules, driven through encoded commands as the log drives them.
 
+mod backups;
 mod clients;
 mod format;
 mod journal;

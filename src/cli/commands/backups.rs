@@ -111,7 +111,9 @@ fn describe(status: &Value) -> String {
         "next": status["next_at"],
     });
     if let Some(seconds) = schedule["interval"].as_u64() {
-        let every = humantime::format_duration(Duration::from_secs(seconds));
+        let units = [(86_400, 'd'), (3600, 'h'), (60, 'm')];
+        let (length, unit) = units.into_iter().find(|(length, _)| seconds % length == 0).unwrap_or((1, 's'));
+        let every = format!("{}{unit}", seconds / length);
         summary["schedule"] =
             format!("every {every} from {} UTC, keeping {}", text(&schedule["at"]), schedule["keep"]).into();
     }

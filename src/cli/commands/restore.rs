@@ -56,7 +56,11 @@ impl Arguments {
         let (backup, older): (Input, _) = match found {
             Found::Piped => (Box::new(io::stdin()), None),
             Found::File(file) => (Box::new(file), None),
-            Found::Stored { store, name, older } => (Box::new(runtime.block_on(store.open(&name))?), older),
+            Found::Stored { store, name, older } => {
+                let (backup, feed) = runtime.block_on(store.open(&name))?;
+                runtime.spawn(feed);
+                (Box::new(backup), older)
+            }
         };
         let progress = Progress::start("restoring");
         let restored = offline.restore(progress.counting(backup));

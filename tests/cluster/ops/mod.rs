@@ -8,4 +8,5 @@ mod drift;
 mod login_throttle;
 mod operators;
 mod recovery;
+mod stored_backups;
 pub mod watching;

@@ -7,7 +7,8 @@
 //! snapshot, and `globex` in the log. `format-2-sign-in` has the same two, with gateways' sessions, logout channels,
 //! providers' options and imported credentials, and `format-2-programs` has them with API keys, devices, spent assertions
 //! and clients without secrets. `format-2-incidents` has them with overlapping secrets, revoked and disabled clients,
-//! and operators' sessions. `format-2-digests` has sessions with the digests of their tokens. Never
+//! and operators' sessions. `format-2-digests` has sessions with the digests of their tokens.
+//! `format-2-encrypted-backup` has a log of backups, and its backup is one that the cluster stored, in two chunks. Never
 //! regenerate them: add a folder for a new format.
 //!
 //! `release-1-member` is a data folder that release 1 wrote. Its cluster has a learner named `old`, which is down, so the
@@ -47,6 +48,7 @@ const SHARING: &str = "format-2-sharing";
 pub const DIGESTS: &str = "format-2-digests";
 pub const SIGN_IN: &str = "format-2-sign-in";
 pub const INCIDENTS: &str = "format-2-incidents";
+pub const ENCRYPTED: &str = "format-2-encrypted-backup";
 pub const PROGRAMS: &str = "format-2-programs";
 
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.

@@ -88,7 +88,7 @@ impl Bucket {
 
     pub async fn open(&self, name: &str) -> io::Result<Chunks> {
         let object = self.s3.get(&self.path(name)).await.map_err(explain)?;
-        Ok(object.into_stream().map_err(explain).fuse().boxed())
+        Ok(object.into_stream().map_err(explain).boxed())
     }
 
     pub fn upload(&self, name: &BackupName) -> BucketUpload {

@@ -63,7 +63,7 @@ impl Folder {
             let chunk = folder.call(move |_| (&*from).take(READ_BYTES).read_to_end(&mut chunk).map(|_| chunk)).await?;
             Ok((!chunk.is_empty()).then(|| (Bytes::from(chunk), (folder, file))))
         };
-        Ok(stream::try_unfold((self.clone(), file), next).fuse().boxed())
+        Ok(stream::try_unfold((self.clone(), file), next).boxed())
     }
 
     pub fn upload(&self, name: &BackupName) -> FolderUpload {

@@ -15,9 +15,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
-use futures_util::StreamExt;
+use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
-use tokio::runtime::Handle;
+use tokio::sync::mpsc;
 
 pub use self::bucket::BucketOptions;
 use self::bucket::{Bucket, BucketUpload};
@@ -76,10 +76,8 @@ enum Target {
 type Chunks = BoxStream<'static, io::Result<Bytes>>;
 
 struct Download {
-    store: BackupStore,
-    chunks: Chunks,
+    chunks: mpsc::Receiver<Result<Bytes, BackupStoreError>>,
     chunk: Bytes,
-    runtime: Handle,
 }
 
 impl BackupPlace {
@@ -155,13 +153,25 @@ impl BackupStore {
         Ok(stored)
     }
 
-    /// Reading what this returns blocks, so it must be done outside the runtime's tasks.
-    pub async fn open(&self, name: &str) -> Result<impl Read + Send + use<>, BackupStoreError> {
-        let chunks = match &self.kind {
+    /// A reader for a thread that may block, and the work that feeds it. If that work is dropped, the reader ends early.
+    pub async fn open(
+        &self,
+        name: &str,
+    ) -> Result<(impl Read + Send + use<>, impl Future<Output = ()> + use<>), BackupStoreError> {
+        let mut chunks = match &self.kind {
             Kind::Folder(folder) => self.within("read from", folder.open(name)).await?,
             Kind::Bucket(bucket) => self.within("read from", bucket.open(name)).await?,
         };
-        Ok(Download { store: self.clone(), chunks, chunk: Bytes::new(), runtime: Handle::current() })
+        let (store, (sender, received)) = (self.clone(), mpsc::channel(1));
+        let feed = async move {
+            while let Some(chunk) = store.within("read from", chunks.try_next()).await.transpose() {
+                let failed = chunk.is_err();
+                if sender.send(chunk).await.is_err() || failed {
+                    return;
+                }
+            }
+        };
+        Ok((Download { chunks: received, chunk: Bytes::new() }, feed))
     }
 
     pub(crate) fn upload(&self, name: &BackupName) -> Upload<'_> {
@@ -221,9 +231,8 @@ impl Upload<'_> {
 impl Read for Download {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.chunk.is_empty() {
-            let next = self.store.within("read from", async { self.chunks.next().await.transpose() });
-            match self.runtime.block_on(next).map_err(io::Error::other)? {
-                Some(chunk) => self.chunk = chunk,
+            match self.chunks.blocking_recv() {
+                Some(chunk) => self.chunk = chunk.map_err(io::Error::other)?,
                 None => return Ok(0),
             }
         }

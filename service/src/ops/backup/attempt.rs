@@ -92,8 +92,9 @@ impl Backups {
         let written = writer.await.map_err(io::Error::other)??;
         upload.finish().await?;
 
-        let stored = store.open(&name.to_string()).await?;
-        tokio::task::spawn_blocking(move || written.check(stored)).await.map_err(io::Error::other)??;
+        let (stored, feed) = store.open(&name.to_string()).await?;
+        let (checked, ()) = tokio::join!(tokio::task::spawn_blocking(move || written.check(stored)), feed);
+        checked.map_err(io::Error::other)??;
         Ok(bytes)
     }
 
