@@ -22,6 +22,11 @@ from programs import installed
 CHART = DEPLOY / "helm/quorate"
 ROLLOUT_S = 300
 CONTROLLERS = "statefulset,disruption,endpointslice,persistentvolume-binder,pvc-protection,serviceaccount"
+FLAGS = {
+    "kube-controller-manager": f"--controllers={CONTROLLERS}",
+    # It can miss that a claim was bound just after it looked, and would not try that pod again for five minutes.
+    "kube-scheduler": "--pod-max-in-unschedulable-pods-duration=1s",
+}
 # The first zone has the most machines and the largest, so only a constraint takes a pod elsewhere.
 ZONES = ["eu-west-a"] * 4 + ["eu-west-b", "eu-west-c", "ap-south-a", "us-east-a"]
 
@@ -82,11 +87,8 @@ def cluster_in(folder: Path, image: Image, network: Network) -> Iterator[Cluster
     with ExitStack() as stack:
         api = stack.enter_context(kubernetes_in(folder, write_certificate(folder, "kubernetes")))
         kubeconfig = api.write_kubeconfig(folder / "kubeconfig")
-        for program, flags in {
-            "kube-controller-manager": [f"--controllers={CONTROLLERS}"],
-            "kube-scheduler": [],
-        }.items():
-            flags += [f"--kubeconfig={kubeconfig}", "--leader-elect=false", "--secure-port=0"]
+        for program, own in FLAGS.items():
+            flags = [own, f"--kubeconfig={kubeconfig}", "--leader-elect=false", "--secure-port=0"]
             log = stack.enter_context((folder / f"{program}.log").open("wb"))
             process = subprocess.Popen([installed(f"{program}-1.34.3"), *flags], stdout=log, stderr=log)
             stack.callback(process.wait, PATIENCE_S)
