@@ -112,7 +112,10 @@ pub async fn serve(
     browsers.extend(admin.iter().flat_map(|(_, routes)| routes.browsers().clone()));
     let api = Arc::new(Api { service, settings, instruments, browsers });
     let serve = |name, socket, router, direct| {
-        let (listener, front) = (Listener { name, socket, tls: tls.clone(), revocations: revocations.clone() }, Front::new(&api, router, direct));
+        let (listener, front) = (
+            Listener { name, socket, tls: tls.clone(), revocations: revocations.clone() },
+            Front::new(&api, router, direct),
+        );
         server::serve(listener, front, &api.settings, budget.clone(), shutdown.clone())
     };
     let compat = &api.settings.compat;

@@ -35,7 +35,9 @@ pub enum StartError {
 pub enum Stopped {
     #[error(transparent)]
     Storage(Arc<quorate_storage::Error>),
-    #[error("the cluster secret is not the one that {peers} use; give this node the same --secret-file or --secret-command as they have")]
+    #[error(
+        "the cluster secret is not the one that {peers} use; give this node the same --secret-file or --secret-command as they have"
+    )]
     WrongSecret { peers: String },
     #[error(
         "the data folder {path} belongs to another cluster than the one at {peers}; \

@@ -1,4 +1,4 @@
-//! Encrypting a stream whole: the STREAM construction (Hoang, Reyhanitabar, Rogaway and Vizár) over AES-256-GCM.
+//! Encrypting a stream whole: the STREAM construction, from the `aead-stream` crate, over aws-lc's AES-256-GCM.
 //!
 //! | Part | Bytes |
 //! |---|---|
@@ -12,7 +12,11 @@
 
 use std::io::{self, Read, Write};
 
-use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
+use aead_stream::aead::consts::{U12, U16};
+use aead_stream::aead::inout::InOutBuf;
+use aead_stream::aead::{self, AeadCore, AeadInOut, TagPosition};
+use aead_stream::{NewStream, StreamBE32, StreamPrimitive};
+use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use aws_lc_rs::error::Unspecified;
 use aws_lc_rs::{constant_time, hkdf};
 
@@ -51,10 +55,13 @@ pub(crate) struct Decrypting<R> {
 }
 
 struct Cipher {
-    key: LessSafeKey,
+    stream: StreamBE32<Gcm>,
     check: [u8; 32],
-    chunks: u64,
+    chunks: u32,
 }
+
+/// aws-lc's cipher, in the shape that `aead-stream` takes.
+struct Gcm(LessSafeKey);
 
 impl<W: Write> Encrypting<W> {
     pub fn new(mut out: W, key: &[u8]) -> io::Result<Self> {
@@ -73,8 +80,8 @@ impl<W: Write> Encrypting<W> {
     }
 
     fn emit(&mut self, last: bool) -> io::Result<()> {
-        let nonce = self.cipher.next_nonce(last);
-        self.cipher.key.seal_in_place_append_tag(nonce, Aad::empty(), &mut self.chunk).map_err(failed)?;
+        let position = self.cipher.next_position()?;
+        self.cipher.stream.encrypt_in_place(position, last, &[], &mut self.chunk).map_err(failed)?;
         let written = self.out.write_all(&self.chunk);
         self.chunk.clear();
         written
@@ -122,10 +129,9 @@ impl<R: Read> Decrypting<R> {
         self.given = 0;
         self.input.by_ref().take((CHUNK_BYTES + TAG_BYTES) as u64).read_to_end(&mut chunk)?;
         let last = chunk.len() < CHUNK_BYTES + TAG_BYTES;
-        let nonce = self.cipher.next_nonce(last);
-        let opened = self.cipher.key.open_in_place(nonce, Aad::empty(), &mut chunk);
-        let length = opened.map_err(|_| io::Error::other(Refusal::Chunk))?.len();
-        chunk.truncate(length);
+        let position = self.cipher.next_position()?;
+        let opened = self.cipher.stream.decrypt_in_place(position, last, &[], &mut chunk);
+        opened.map_err(|_| io::Error::other(Refusal::Chunk))?;
         (self.chunk, self.ended) = (chunk, last);
         Ok(())
     }
@@ -146,19 +152,48 @@ impl Cipher {
         let mut check = [0; 32];
         secret.expand(&[&[VERSION], b"check"], hkdf::HKDF_SHA256)?.fill(&mut check)?;
         let key = UnboundKey::from(secret.expand(&[&[VERSION], b"chunks"], &AES_256_GCM)?);
-        Ok(Self { key: LessSafeKey::new(key), check, chunks: 0 })
+        // The key is for one stream, so its nonces need no prefix of their own.
+        let stream = StreamBE32::from_aead(Gcm(LessSafeKey::new(key)), &[0; 7].into());
+        Ok(Self { stream, check, chunks: 0 })
     }
 
-    fn next_nonce(&mut self, last: bool) -> Nonce {
-        let mut nonce = [0; NONCE_LEN];
-        nonce[3..11].copy_from_slice(&self.chunks.to_be_bytes());
-        nonce[11] = last.into();
-        self.chunks += 1;
-        Nonce::assume_unique_for_key(nonce)
+    fn next_position(&mut self) -> io::Result<u32> {
+        let next = self.chunks.checked_add(1).ok_or(io::ErrorKind::FileTooLarge)?;
+        Ok(std::mem::replace(&mut self.chunks, next))
     }
 }
 
-fn failed(_: Unspecified) -> io::Error {
+impl AeadCore for Gcm {
+    type NonceSize = U12;
+    type TagSize = U16;
+    const TAG_POSITION: TagPosition = TagPosition::Postfix;
+}
+
+impl AeadInOut for Gcm {
+    fn encrypt_inout_detached(
+        &self,
+        nonce: &aead::Nonce<Self>,
+        associated: &[u8],
+        buffer: InOutBuf<'_, '_, u8>,
+    ) -> aead::Result<aead::Tag<Self>> {
+        let nonce = Nonce::assume_unique_for_key(nonce.0);
+        let tag = self.0.seal_in_place_separate_tag(nonce, Aad::from(associated), buffer.into_out_with_copied_in());
+        tag.ok().and_then(|tag| tag.as_ref().try_into().ok()).ok_or(aead::Error)
+    }
+
+    fn decrypt_inout_detached(
+        &self,
+        nonce: &aead::Nonce<Self>,
+        associated: &[u8],
+        buffer: InOutBuf<'_, '_, u8>,
+        tag: &aead::Tag<Self>,
+    ) -> aead::Result<()> {
+        let (nonce, text) = (Nonce::assume_unique_for_key(nonce.0), buffer.into_out_with_copied_in());
+        self.0.open_in_place_separate_tag(nonce, Aad::from(associated), tag, text).map(drop).map_err(|_| aead::Error)
+    }
+}
+
+fn failed<E>(_: E) -> io::Error {
     io::Error::other("a cryptographic operation failed")
 }
 
