@@ -137,8 +137,10 @@ impl State {
         step.caller.require_super()?;
         step.audit("cluster.reseal", "");
         let vault = command.vault.ok_or(Refusal::Malformed)?;
+        if self.key_ring.vault.as_ref() != Some(&vault) {
+            self.outdate_backups(step.now);
+        }
         self.change_ring(step, |ring, _| ring.vault = Some(vault));
-        self.outdate_backups(step.now);
         DONE
     }
 

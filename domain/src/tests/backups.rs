@@ -180,9 +180,13 @@ fn only_a_node_claims_and_reports_and_no_client_asks() {
 fn a_new_secret_opens_a_slot_and_a_restore_forgets_everything() {
     let mut world = World::new();
     world.back_up();
-    world.run(admin(), Kind::Reseal(Reseal { vault: Some(Vault::default()) })).unwrap();
+    let reseal = Kind::Reseal(Reseal { vault: Some(Vault { sealed_data_key: b"anew".to_vec() }) });
+    world.run(admin(), reseal.clone()).unwrap();
     world.wait(1);
     assert!(world.back_up().running.unwrap().scheduled);
+    // Repeating it must not push out the nightly backups.
+    world.run(admin(), reseal).unwrap();
+    world.wait(1);
     assert_eq!(world.claim("n1", 1), Err(Refusal::NotDue));
 
     let old = world.backups().scheduled.clone();

@@ -95,9 +95,9 @@ impl MasterKey {
         vault.is_some_and(|vault| open_data_key(&self.sealing, vault).is_ok())
     }
 
-    /// The same data key, sealed with the current secret.
+    /// The same data key, sealed with the current secret. If it already is, the record stays as it is.
     pub fn reseal(&self, vault: &Vault) -> Result<Vault, Error> {
-        self.seal(&self.open(vault)?)
+        if self.sealed(Some(vault)) { Ok(vault.clone()) } else { self.seal(&self.open(vault)?) }
     }
 
     /// Proves that whoever vouches for `parts` holds the cluster secret.

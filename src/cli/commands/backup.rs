@@ -42,6 +42,8 @@ enum Error {
     Exists,
     #[error("it is a terminal; redirect it, or name a file")]
     Terminal,
+    #[error("this writes a file; `quorate backups take` has the cluster put a backup in its store")]
+    Bucket,
     #[error("interrupted")]
     Interrupted,
     #[error("what the node sent does not pass the check: {0}")]
@@ -62,6 +64,9 @@ impl Arguments {
                 .map_err(|error| format!("no whole backup went to standard output: {error}"))?);
         }
         let failed = |error: Error| format!("no backup was saved to {}: {error}", output.display());
+        if output.starts_with("s3://") {
+            return Err(failed(Error::Bucket).into());
+        }
         let replace = match output.symlink_metadata() {
             Ok(existing) if existing.is_file() => {
                 let consent = self.consent.ask(format_args!("Replace {}?", output.display()));

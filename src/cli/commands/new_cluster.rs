@@ -49,7 +49,7 @@ impl Flags {
         );
         let sessions = match self.keep_sessions {
             true => "API keys and sessions are kept, so one that was revoked or refreshed since is good again",
-            false => "every session ends, so everyone signs in again; every API key must be replaced",
+            false => "every session ends, so everyone signs in again; every API key and API token must be replaced",
         };
         let keys = match self.keep_keys {
             true => "signing keys are kept, so a key or token that was invalidated or revoked since is good again",

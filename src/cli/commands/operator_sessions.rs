@@ -33,7 +33,7 @@ pub enum Action {
 impl Action {
     pub async fn run(self, admin: &Admin, report: &Report, consent: &Consent) -> Result<(), Box<dyn Error>> {
         match self {
-            Self::List { operator } => report.list(list(admin, operator).await?, COLUMNS),
+            Self::List { operator } => report.list(list(admin, operator.as_deref()).await?, COLUMNS),
             // Such a path would put the token in the logs of every proxy on the way.
             Self::End { id: Some(id), .. } if id.trim_start().starts_with("qos_") => {
                 return Err("that is the token itself; give its id, which `quorate token inspect` shows".into());
@@ -54,17 +54,18 @@ impl Action {
     }
 }
 
-async fn list(admin: &Admin, operator: Option<String>) -> Result<Vec<Value>, admin::Error> {
-    let filters = Vec::from_iter(operator.map(|name| ("operator", name)));
-    admin.search(&["admin", "sessions"], &filters, usize::MAX).await
-}
-
-async fn end_all(admin: &Admin, name: &str) -> Result<Vec<String>, admin::Error> {
-    let (sessions, mut ended) = (list(admin, Some(name.to_owned())).await?, Vec::new());
-    if sessions.is_empty() {
+async fn list(admin: &Admin, operator: Option<&str>) -> Result<Vec<Value>, admin::Error> {
+    let filters = Vec::from_iter(operator.map(|name| ("operator", name.to_owned())));
+    let sessions = admin.search(&["admin", "sessions"], &filters, usize::MAX).await?;
+    if let Some(name) = operator.filter(|_| sessions.is_empty()) {
         // The list is empty too for a mistyped name, and for someone whose sessions the caller may not see.
         admin.get(&["admin", "operators", name]).await?;
     }
+    Ok(sessions)
+}
+
+async fn end_all(admin: &Admin, name: &str) -> Result<Vec<String>, admin::Error> {
+    let (sessions, mut ended) = (list(admin, Some(name)).await?, Vec::new());
     for id in sessions.iter().filter(|session| session["current"] != true).filter_map(|session| session["id"].as_str())
     {
         match admin.delete(&["admin", "sessions", id]).await {

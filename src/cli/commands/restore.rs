@@ -67,7 +67,8 @@ impl Arguments {
         drop(progress);
         // Going further back loses more, which is the operator's to decide.
         if let Some(older) = older.filter(|_| restored.as_ref().is_err_and(|error| error.is_about_backup())) {
-            console::complain("note", format_args!("the one before it is {}/{older}", self.backup));
+            let place = self.backup.to_string();
+            console::complain("note", format_args!("the one before it is {}/{older}", place.trim_end_matches('/')));
         }
         self.flags.conclude(restored?)
     }

@@ -1,5 +1,6 @@
 //! `quorate sessions`.
 
+use std::collections::BTreeSet;
 use std::error::Error;
 use std::process::ExitCode;
 
@@ -122,12 +123,11 @@ impl Arguments {
     }
 }
 
-/// What a user's sessions can be under: the id, the address, and the address as `name` spells it.
+/// What a user's sessions can be under: the id, and the address as it is stored, as `name` spells it, and in lower case.
 pub(super) fn subjects_of(user: &Value, name: &str) -> Vec<String> {
     let addresses = user["email"].as_str().into_iter().chain(name.contains('@').then_some(name));
-    let mut subjects: Vec<_> = std::iter::once(find::id_of(user)).chain(addresses.map(str::to_owned)).collect();
-    subjects.dedup();
-    subjects
+    let spellings: BTreeSet<_> = addresses.flat_map(|address| [address.to_owned(), address.to_lowercase()]).collect();
+    std::iter::once(find::id_of(user)).chain(spellings).collect()
 }
 
 /// Gives how many sessions were ended.
@@ -142,7 +142,7 @@ pub(super) fn is_id(text: &str) -> bool {
 }
 
 async fn list(admin: &Admin, tenant: &str, subjects: Vec<String>) -> Result<Vec<Value>, admin::Error> {
-    let (mut sessions, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    let (mut sessions, mut seen) = (Vec::new(), BTreeSet::new());
     for subject in subjects {
         let found = admin.search(&["tenants", tenant, "sessions"], &[("subject", subject)], usize::MAX).await?;
         sessions.extend(found.into_iter().filter(|session| seen.insert(session["session_id"].to_string())));

@@ -66,7 +66,13 @@ impl Settings {
             None | Some(BackupPlace::Folder(_)) if is_for_bucket => {
                 return conflict("--backup-ca-file and the --backup-s3 settings need --backup-to s3://BUCKET");
             }
+            None if ["backup_interval", "backup_at", "backup_keep"].iter().any(|field| sources.is_set(field)) => {
+                return conflict("--backup-interval, --backup-at and --backup-keep need --backup-to");
+            }
             None => return Ok(None),
+            Some(BackupPlace::Folder(path)) if path.as_os_str() == "-" => {
+                return conflict("--backup-to cannot be standard output; `quorate backup --output -` writes there");
+            }
             Some(BackupPlace::Folder(path)) if resolve(path).starts_with(resolve(&self.data_dir)) => {
                 return conflict("--backup-to is inside the data folder, and would be lost with it");
             }

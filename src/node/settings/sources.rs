@@ -33,6 +33,7 @@ pub struct Flags {
 /// The winning text of every setting that has one.
 pub(super) struct Sources {
     given: Layer,
+    defaults: Layer,
     pub bootstrap_password: Option<Secret>,
     /// The variables that other programs read too: those of a proxy, and a bucket's credentials.
     of_others: BTreeMap<String, Secret>,
@@ -48,13 +49,18 @@ impl Sources {
         let environment = Environment::read(variables)?;
         let default =
             |setting: &Declaration| Some((setting.field, (setting.default?.to_owned(), Origin::Flag(setting.name()))));
-        let mut given: Layer = DECLARATIONS.iter().filter_map(default).collect();
+        let (mut given, defaults) = (Layer::new(), DECLARATIONS.iter().filter_map(default).collect());
         if let Some(path) = flags.config.or(environment.config) {
             given.extend(file::read(&path)?);
         }
         given.extend(environment.given);
         given.extend(flags.given);
-        Ok(Self { given, bootstrap_password: environment.bootstrap_password, of_others: environment.of_others })
+        Ok(Self {
+            given,
+            defaults,
+            bootstrap_password: environment.bootstrap_password,
+            of_others: environment.of_others,
+        })
     }
 
     /// The name and value of [`HTTPS_PROXY`] or [`NO_PROXY`].
@@ -67,8 +73,12 @@ impl Sources {
         self.of_others.get(name)
     }
 
+    pub fn is_set(&self, field: &str) -> bool {
+        self.given.contains_key(field)
+    }
+
     pub fn get<T: Value>(&self, field: &str) -> Result<T, Error> {
-        match self.given.get(field) {
+        match self.given.get(field).or(self.defaults.get(field)) {
             Some((text, origin)) => {
                 T::parse(text.trim()).map_err(|problem| Error::Invalid { origin: origin.clone(), problem })
             }

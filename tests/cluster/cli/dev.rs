@@ -200,6 +200,16 @@ async fn a_node_that_cannot_start_says_why() {
     dev.exit().await.assert_refused(&["did not start", "QUORATE_LEEWAY"]);
 }
 
+#[tokio::test]
+async fn variables_that_were_set_for_another_cluster_do_not_stop_it() {
+    let place = Place::new();
+    let variables = [("QUORATE_SECRET_COMMAND", "false"), ("QUORATE_BACKUP_S3_REGION", "eu-west-1")];
+    let dev = Dev { process: Process::spawn(place.command().envs(variables), &place.path("dev.log")) };
+
+    dev.line_with("Ctrl-C").await;
+    assert!(place.node(0).is_ready().await);
+}
+
 /// The folder and the ports of one development cluster, across its runs.
 struct Place {
     temporary: TempDir,

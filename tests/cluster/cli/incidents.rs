@@ -40,6 +40,7 @@ async fn an_old_secret_overlaps_is_seen_in_use_and_is_ended() {
     fs::write(cluster.dir().join("secret"), format!("{}\r\n", new.secret)).unwrap();
     let usage = async || (*row(&admin.text("clients list").await, "app").last().unwrap()).to_owned();
 
+    admin.refuses("clients secret app --keep-previous-for 500ms --yes", &["at least 1s"]).await;
     admin.refuses("clients secret app --keep-previous-for 31d --yes", &["keep_previous_for"]).await;
     let replaced = admin.json("clients secret app --keep-previous-for 1h --secret-file secret --yes").await;
     assert!(replaced["previous_secret_expires_at"].is_string() && !replaced.to_string().contains(&new.secret));
@@ -63,7 +64,7 @@ async fn a_user_is_signed_out_by_any_of_their_names() {
     let cluster = one_node().flag("--page-size", 1).flag("--max-page-size", 1).start().await;
     let (node, admin) = (cluster.node(0), cluster.admin(cluster.node(0)).await);
     admin.text("users create grace@example.com --id 1 --username 42 --no-password").await;
-    admin.text("users create ada@example.com --id 42 --username countess --no-password").await;
+    admin.text("users create Ada@Example.com --id 42 --username countess --no-password").await;
     let other = node.open_session("1").await;
 
     for name in ["42", "Countess", "ada@example.com", "ADA@example.com"] {

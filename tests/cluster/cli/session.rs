@@ -73,6 +73,7 @@ async fn a_second_login_ends_the_saved_session_and_no_other() {
     elsewhere.text("keys list").await;
     assert_eq!(cli.json("operators sessions end --operator admin --yes").await, json!({ "ended": [other["id"]] }));
     elsewhere.refuses("keys list", &["401"]).await;
+    cli.refuses("operators sessions list --operator amdin", &["404"]).await;
     cli.refuses("operators sessions end --operator amdin --yes", &["404"]).await;
     cli.refuses(&format!("operators sessions end {first} --yes"), &["the token itself"]).await;
 }

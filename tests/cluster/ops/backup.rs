@@ -124,6 +124,7 @@ async fn a_file_is_replaced_only_with_consent_and_only_by_a_whole_backup() {
     admin.refuses("backup --output saved", &["exists", "--yes"]).await;
     admin.refuses("backup --output n1 --yes", &["not a plain file"]).await;
     admin.refuses("backup --output absent/saved", &["absent"]).await;
+    admin.refuses("backup --output s3://bucket/saved", &["backups take"]).await;
     admin.env("QUORATE_TOKEN", "wrong").refuses("backup --output saved --yes", &["401"]).await;
     assert_eq!((fs::read(&saved).unwrap(), entries(cluster.dir())), (b"earlier".to_vec(), before.clone()));
 

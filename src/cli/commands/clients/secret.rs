@@ -37,6 +37,9 @@ impl Replacement {
         report: &Report,
     ) -> Result<(), Box<dyn Error>> {
         let (id, overlap) = (&self.id, self.keep_previous_for.filter(|overlap| !overlap.is_zero()));
+        if overlap.is_some_and(|overlap| overlap.as_secs() == 0) {
+            return Err("--keep-previous-for must be at least 1s; leave it out to end the old secret at once".into());
+        }
         let secret = self.secret_file.as_deref().map(prompt::secret_in).transpose()?;
         let request =
             given(json!({ "keep_previous_for": overlap.as_ref().map(Duration::as_secs), "client_secret": secret }));
@@ -67,9 +70,10 @@ impl Replacement {
 
 pub async fn end_previous(admin: &Admin, tenant: &str, id: &str, consent: &Consent) -> Result<Value, Box<dyn Error>> {
     let usage = match &admin.get(&["tenants", tenant, "clients", id]).await?["previous_secret_last_used_at"] {
-        Value::Null => "It has not been used since it was replaced".to_owned(),
+        Value::Null => "No use is recorded since it was replaced".to_owned(),
         time => format!("It was last used at {}", table::cell(time)),
     };
-    consent.ask(format_args!("End the previous secret of client {id} now? {usage}."))?;
+    consent
+        .ask(format_args!("End the previous secret of client {id} now? {usage}, but a use can take 10s to show."))?;
     Ok(admin.delete(&["tenants", tenant, "clients", id, "previous-secret"]).await?)
 }

@@ -3,6 +3,7 @@
 //! A child stops when its standard input ends. Only this process holds the other end of that pipe, so no child is
 //! left behind even by `kill -9`.
 
+use std::ffi::OsString;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::OpenOptionsExt;
@@ -38,6 +39,13 @@ impl Child {
         command.args(["serve", "--stop-with-stdin", "--config"]).arg(&node.config);
         for setting in PLACING {
             command.env_remove(settings::variable(setting));
+        }
+        // Without a place for backups, the store's variables were set for `restore`, and a node would refuse them.
+        if std::env::var_os(settings::variable("backup-to")).is_none_or(|place| place.is_empty()) {
+            let is_for_store = |name: &OsString| name.as_encoded_bytes().starts_with(b"QUORATE_BACKUP_");
+            for name in std::env::vars_os().map(|(name, _)| name).filter(is_for_store) {
+                command.env_remove(name);
+            }
         }
         command.env(settings::BOOTSTRAP_PASSWORD, folder.admin_password.expose());
         // Its standard output has nothing but mail.

@@ -40,8 +40,8 @@ impl Folder {
 }
 
 /// The settings that put a node in its place. The environment must not override them.
-pub const PLACING: [&str; 8] =
-    ["name", "data-dir", "secret-file", "listen", "peer-listen", "peers", "join", "peer-advertise"];
+pub const PLACING: [&str; 9] =
+    ["name", "data-dir", "secret-file", "secret-command", "listen", "peer-listen", "peers", "join", "peer-advertise"];
 
 fn settings(layout: &Layout, node: &Node) -> [(&'static str, String); 11] {
     let peers: Vec<_> = layout.nodes().map(|peer| format!("{}={}", peer.name, peer.peer_address)).collect();

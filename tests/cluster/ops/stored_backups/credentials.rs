@@ -36,6 +36,7 @@ async fn settings_that_cannot_work_are_refused() {
     for (flag, value, phrase) in [
         ("--backup-to", "gs://bucket", "s3://BUCKET"),
         ("--backup-to", inside.to_str().unwrap(), "inside the data folder"),
+        ("--backup-to", "-", "standard output"),
         ("--backup-interval", "0", "at least 1s"),
         ("--backup-at", "24:00", "time of day"),
         ("--backup-keep", "0", "more than zero"),
@@ -47,6 +48,9 @@ async fn settings_that_cannot_work_are_refused() {
         node.run_to_exit().await.assert_refused(&[phrase]);
         node.unset_flag(flag);
     }
+    node.unset_flag("--backup-to");
+    node.set_flag("--backup-interval", "24h");
+    node.run_to_exit().await.assert_refused(&["need --backup-to"]);
 }
 
 #[tokio::test]

@@ -161,6 +161,9 @@ async fn none_is_taken_while_the_secret_awaits_resealing_and_one_at_once_afterwa
     admin.refuses("backups take", &["reseal first"]).await;
     admin.text("cluster reseal --yes").await;
     status_when(&cluster, node, "there is a later backup", |status| status["last_good"]["name"] != old).await;
+    let settled = admin.json("backups list").await;
+    admin.text("cluster reseal --yes").await;
+    assert_eq!(admin.json("backups list").await["next_at"], settled["next_at"], "the secret has not changed again");
 
     let restore = |backup: &str, secret: &str| {
         let place = format!("--name r --data-dir from-{secret} --peer-advertise {}", node.peer_address());
