@@ -28,7 +28,6 @@ spec:
       enableServiceLinks: false
       serviceAccountName: quorate
       automountServiceAccountToken: false
-      terminationGracePeriodSeconds: 45
       securityContext:
         fsGroup: 10001
         fsGroupChangePolicy: OnRootMismatch
@@ -37,6 +36,7 @@ spec:
         runAsUser: 10001
         seccompProfile:
           type: RuntimeDefault
+      terminationGracePeriodSeconds: 45
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -70,6 +70,23 @@ spec:
             - name: QUORATE_BOOTSTRAP_PASSWORD
               valueFrom:
                 secretKeyRef: { name: "quorate", key: "admin-password", optional: true }
+          # The image has no shell to look with, so `kubectl describe` shows why a node stopped.
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            limits:
+              memory: 1Gi
+            requests:
+              cpu: 500m
+              memory: 1Gi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - { name: data, mountPath: /var/lib/quorate }
+            - { name: run, mountPath: /run/quorate }
+            - { name: secrets, mountPath: /etc/quorate, readOnly: true }
           ports:
             - name: http
               containerPort: 7400
@@ -93,23 +110,6 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 3
-          # The image has no shell to look with, so `kubectl describe` shows why a node stopped.
-          terminationMessagePolicy: FallbackToLogsOnError
-          resources:
-            limits:
-              memory: 1Gi
-            requests:
-              cpu: 500m
-              memory: 1Gi
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
-          volumeMounts:
-            - { name: data, mountPath: /var/lib/quorate }
-            - { name: run, mountPath: /run/quorate }
-            - { name: secrets, mountPath: /etc/quorate, readOnly: true }
       volumes:
         - name: run
           emptyDir: { medium: Memory, sizeLimit: 1Mi }

@@ -15,10 +15,12 @@ from image import Image
 from network import Network, forwarding
 from programs import installed
 
-# A key that is in neither list fails the tests, so that none is passed over in silence.
-APPLIED = {"command", "entrypoint", "environment", "healthcheck", "image", "networks", "ports", "read_only", "secrets"}
-APPLIED |= {"cap_drop", "security_opt", "stop_grace_period", "tmpfs", "ulimits", "volumes"}
-NOT_APPLIED = {"pull_policy", "restart"}
+# A key that is in none of these fails the tests, so that none is passed over in silence.
+APPLIED = {"command", "entrypoint", "environment", "healthcheck", "image", "ports", "read_only", "secrets"}
+APPLIED |= {"stop_grace_period", "tmpfs", "volumes"}
+NOT_APPLIED = {"pull_policy", "restart", "ulimits"}
+# Every container is run this way here, so the file must ask for just that.
+ALWAYS = {"cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"], "networks": {"default": None}}
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def compose_up(
     with ExitStack() as stack:
         project = Project(config["services"], {})
         for name, service in project.services.items():
-            assert set(service) <= APPLIED | NOT_APPLIED
+            assert {key: value for key, value in service.items() if key not in APPLIED | NOT_APPLIED} == ALWAYS
             assert service["image"] == image.tag
             host = network.add_host(name)
             environment = image.environment | service["environment"]

@@ -13,7 +13,7 @@ import pytest
 from cluster import OPERATOR_PASSWORD, PATIENCE_S, Json, wait_until
 from commands import DEPLOY
 from containers import Stopped, write
-from control_plane import Cluster, cluster_in
+from control_plane import CHART, Cluster, cluster_in
 from image import Image
 from named_certificates import Certificates, write_certificates
 from network import Network, forwarding
@@ -21,6 +21,7 @@ from object_store import CREDENTIALS, REGION, ObjectStore, object_store
 from operating import Operator, log_in
 from programs import installed
 
+HERE = "--namespace=auth"
 HOST = "auth.example.com"
 STORE = "s3.example.com"
 VOTERS = ("quorate-0", "quorate-1", "quorate-2")
@@ -182,26 +183,15 @@ def test_the_pod_monitor_reaches_every_node_and_the_rules_and_dashboard_are_the_
 
 
 def test_the_restore_pod_brings_the_cluster_back_from_the_bucket(release: Release, tmp_path: Path) -> None:
-    cluster, here = release.cluster, "--namespace=auth"
+    cluster = release.cluster
     client, _ = release.operator().add_client()
     # The second of these was begun after the client was made.
     older = set(release.store.keys())
     wait_until(lambda: len(set(release.store.keys()) - older) >= 2, "two more backups")
-    cluster.kubectl("scale", here, "statefulset", "--all", "--replicas=0")
-    wait_until(lambda: not cluster.get("auth", "pods")["items"], "the pods to stop")
-    cluster.kubectl("delete", here, "persistentvolumeclaim", "--all")
-
-    store = [f"--backup-s3-endpoint=https://{STORE}", "--backup-ca-file=/etc/quorate/ca.crt"]
-    edits = {
-        "s3://example-backups/quorate": "\n        - ".join(["s3://backups/quorate", *store]),
-        "quorate-peers:7500": f"quorate-peers.{VALUES['peerDomain']}:7500",
-    }
-    text = (DEPLOY / "helm/restore-pod.yaml").read_text()
-    for old, new in edits.items():
-        text = text.replace(old, new)
-    cluster.kubectl("apply", here, f"--filename={write(tmp_path / 'pod.yaml', text)}")
-    cluster.kubectl("wait", here, "pod/quorate-restore", "--for=jsonpath={.status.phase}=Succeeded", "--timeout=60s")
-    cluster.kubectl("delete", here, "pod/quorate-restore")
+    _run_restore_pod(cluster, VALUES, tmp_path, "restore.mode=rehearse")
+    _stop_every_pod(cluster)
+    cluster.kubectl("delete", HERE, "persistentvolumeclaim", "--all")
+    _run_restore_pod(cluster, VALUES, tmp_path, "restore.mode=restore")
 
     cluster.release("auth", VALUES, "--force-conflicts")
     operator = release.operator()
@@ -209,7 +199,36 @@ def test_the_restore_pod_brings_the_cluster_back_from_the_bucket(release: Releas
     assert operator.call("GET", f"/v1/tenants/default/clients/{client}")["client_id"] == client
 
 
-def test_an_upgrade_rolls_every_pod_adds_a_voter_and_moves_backups_to_a_folder(release: Release) -> None:
+def test_the_restore_pod_recovers_from_the_last_voter(release: Release, tmp_path: Path) -> None:
+    cluster = release.cluster
+    token = release.operator().issue(release.url(VOTERS[2]))
+    _stop_every_pod(cluster)
+    cluster.kubectl("delete", HERE, "persistentvolumeclaim", *(f"data-{pod}" for pod in ROLES if pod != VOTERS[2]))
+    choices = "restore.mode=recover,restore.voter=2,restore.args={--keep-sessions,--keep-keys}"
+    _run_restore_pod(cluster, VALUES, tmp_path, choices)
+
+    cluster.release("auth", VALUES, "--force-conflicts")
+    operator = release.operator()
+    wait_until(lambda: operator.roles() == ROLES, "every member")
+    assert operator.accepted_by(map(release.url, ROLES), token)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ("voters.replicas=1", "by only one at a time"),
+        ("fullnameOverride=other", "would start an empty cluster"),
+        ("restore.mode=restore", "must not be part of a release"),
+    ],
+)
+def test_an_upgrade_that_would_lose_the_cluster_is_refused(release: Release, change: str, complaint: str) -> None:
+    with pytest.raises(RuntimeError, match=complaint):
+        release.cluster.release("auth", VALUES, f"--set={change}")
+
+
+def test_an_upgrade_rolls_every_pod_adds_a_voter_and_moves_backups_to_a_folder(
+    release: Release, tmp_path: Path
+) -> None:
     cluster = release.cluster
     claim = {"accessModes": ["ReadWriteMany"], "resources": {"requests": {"storage": "1Gi"}}}
     cluster.api.create("/api/v1/namespaces/auth/persistentvolumeclaims", "backups", spec=claim)
@@ -222,6 +241,7 @@ def test_an_upgrade_rolls_every_pod_adds_a_voter_and_moves_backups_to_a_folder(r
     assert operator.accepted_by(map(release.url, roles), token)
     folder = cluster.kubelet.claimed("auth", "backups")
     wait_until(lambda: list(folder.glob("*.backup")), "a backup")
+    _run_restore_pod(cluster, values, tmp_path, "restore.mode=rehearse")
 
 
 def test_a_release_of_learners_joins_from_another_namespace_with_a_secret_command(
@@ -263,6 +283,19 @@ def test_a_wrong_setting_fails(release: Release, image: Image) -> None:
     }
     with pytest.raises(Stopped, match=r"status 2: .*QUORATE_ACESS_TOKEN_TTL"):
         release.cluster.release("mistake", values)
+
+
+def _stop_every_pod(cluster: Cluster) -> None:
+    cluster.kubectl("scale", HERE, "statefulset", "--all", "--replicas=0")
+    wait_until(lambda: not cluster.get("auth", "pods")["items"], "the pods to stop")
+
+
+def _run_restore_pod(cluster: Cluster, values: Json, folder: Path, choices: str) -> None:
+    given = [f"--values={write(folder / 'values.json', json.dumps(values))}", f"--set={choices}"]
+    pod = cluster.helm("template", "quorate", CHART, HERE, *given, "--show-only=templates/restore.yaml")
+    cluster.kubectl("create", f"--filename={write(folder / 'pod.yaml', pod)}")
+    cluster.kubectl("wait", HERE, "pod/quorate-restore", "--for=jsonpath={.status.phase}=Succeeded", "--timeout=60s")
+    cluster.kubectl("delete", HERE, "pod/quorate-restore")
 
 
 def _selected(cluster: Cluster, selector: Json) -> Json:

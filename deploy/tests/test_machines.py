@@ -72,7 +72,7 @@ def test_a_generated_password_is_replaced_without_a_shell(image: Image, network:
 @pytest.mark.parametrize(
     ("right", "wrong", "complaint"),
     [
-        ("QUORATE_PEERS", "QUORATE_PEER", "QUORATE_PEER"),
+        ("QUORATE_PEERS", "QUORATE_PEER", r"QUORATE_PEER\b"),
         ("/run/secrets/cluster-secret", "/run/secrets/cluster.secret", "cannot read /run/secrets/cluster.secret"),
         ("n2:/var/lib/quorate", "n2:/data", "/var/lib/quorate/data"),
     ],

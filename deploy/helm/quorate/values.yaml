@@ -13,6 +13,7 @@ image:
   pullSecrets: []
 
 # What the objects are called: the release's name, with -quorate added unless it has that word.
+# It cannot change after the first install.
 fullnameOverride: ""
 
 # The chart never makes the cluster secret: a release that is deleted would take the key of every backup with it.
@@ -51,11 +52,16 @@ service:
   type: ClusterIP
   port: 7400
   annotations: {}
+  # For a NodePort or a LoadBalancer. Local keeps each caller's address, by which sign-ins are limited and audited.
+  externalTrafficPolicy: Local
+  loadBalancerSourceRanges: []
 
 voters:
   # Three or five. 0 makes a release of learners alone, which needs `join`.
+  # Before lowering it, or rolling back to fewer, take each voter out with `quorate cluster remove`.
   replicas: 3
-  # Also picks machines by topology.kubernetes.io/region, unless there is a nodeSelector.
+  # Also picks machines by topology.kubernetes.io/region. Set that label in nodeSelector if it differs, or to "" if
+  # your machines lack it.
   region: ""
   nodeSelector: {}
   tolerations: []
@@ -74,7 +80,8 @@ peerDomain: ""
 # Whether the nodes of a region are `required` to be spread evenly, or that is only `preferred`.
 spread:
   machines: required
-  # With `required`, no pod is put on a machine that lacks the label topology.kubernetes.io/zone.
+  # With `required`, no pod is put on a machine that lacks the label topology.kubernetes.io/zone, and voters wait
+  # for three zones.
   zones: preferred
 
 disruptionBudget:
@@ -105,6 +112,17 @@ backup:
     # Every voter mounts it, so it must be ReadWriteMany.
     existingClaim: ""
 
+# For `helm template --show-only templates/restore.yaml`, which writes a pod that restores. Never keep it in a release.
+restore:
+  # rehearse, restore or recover.
+  mode: ""
+  # One backup, or another place. The newest that the release has stored, if empty.
+  backup: ""
+  # The number of the pod whose volume is used: to recover, the survivor's.
+  voter: 0
+  # Such as --of-cluster=ID or --keep-sessions.
+  args: []
+
 monitoring:
   # Prometheus's name for this cluster. Give each cluster its own, and the releases of one cluster the same.
   job: quorate
@@ -128,6 +146,7 @@ monitoring:
 # Anyone may reach the public port, and the release's own nodes the peer port. The lists are a NetworkPolicy's `from`.
 networkPolicy:
   enabled: true
+  # It takes admin.enabled to keep others from the admin routes.
   adminFrom:
     - podSelector: {}
   # Members in other releases.
@@ -143,7 +162,8 @@ shutdownDelaySeconds: 10
 # How long a restarted pod must be ready before the next one is stopped.
 minReadySeconds: 10
 
-# All state is in memory, so raise that as sessions grow. Set no CPU limit: a throttled leader misses heartbeats.
+# All state is in memory, so raise the request and the limit as sessions grow.
+# Set no CPU limit: a throttled leader misses heartbeats.
 resources:
   requests: { cpu: 500m, memory: 1Gi }
   limits: { memory: 1Gi }

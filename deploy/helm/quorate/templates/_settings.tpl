@@ -62,12 +62,25 @@ QUORATE_{{ . | replace "-" "_" | upper }}
 {{- toJson $files }}
 {{- end }}
 
+{{/* What follows POD.SERVICE in a node's address. */}}
+{{- define "quorate.domain" -}}
+{{ with .Values.peerDomain }}.{{ . }}{{ end }}
+{{- end }}
+
+{{/* Empty if no backups are taken. */}}
+{{- define "quorate.backupPlace" -}}
+{{- with .Values.backup }}
+{{- if .s3.bucket }}{{ print "s3://" .s3.bucket "/" (trimAll "/" .s3.prefix) | trimSuffix "/" }}
+{{- else if .folder.existingClaim }}/var/backups/quorate{{ end }}
+{{- end }}
+{{- end }}
+
 {{/* The variables of a node. Takes the root and a group. */}}
 {{- define "quorate.env" -}}
 {{- $root := first . }}
 {{- $group := last . }}
 {{- $values := $root.Values }}
-{{- $domain := empty $values.peerDomain | ternary "" (print "." $values.peerDomain) }}
+{{- $domain := include "quorate.domain" $root }}
 {{- $settings := dict "issuer" $values.issuer "region" $group.region "secret-command" $values.clusterSecret.command }}
 {{- $_ := set $settings "shutdown-delay" (print (int $values.shutdownDelaySeconds) "s") }}
 {{- if eq $group.role "voter" }}
@@ -87,13 +100,9 @@ QUORATE_{{ . | replace "-" "_" | upper }}
   {{- $_ = set $settings .setting (print "/etc/quorate/" .path) }}
 {{- end }}
 {{- $s3 := $values.backup.s3 }}
-{{- if $s3.bucket }}
-  {{- $_ = set $settings "backup-to" (print "s3://" $s3.bucket "/" (trimAll "/" $s3.prefix) | trimSuffix "/") }}
-  {{- $_ = merge $settings (dict "backup-s3-endpoint" $s3.endpoint "backup-s3-region" $s3.region "backup-s3-instance-role" $s3.instanceRole) }}
-{{- else if and $values.backup.folder.existingClaim (eq $group.role "voter") }}
-  {{- $_ = set $settings "backup-to" "/var/backups/quorate" }}
-{{- end }}
-{{- if hasKey $settings "backup-to" }}
+{{- $place := include "quorate.backupPlace" $root }}
+{{- if and $place (or $s3.bucket (eq $group.role "voter")) }}
+  {{- $_ = merge $settings (dict "backup-to" $place "backup-s3-endpoint" $s3.endpoint "backup-s3-region" $s3.region "backup-s3-instance-role" $s3.instanceRole) }}
   {{- $_ = merge $settings (dict "backup-interval" $values.backup.interval "backup-at" $values.backup.at "backup-keep" $values.backup.keep) }}
 {{- end -}}
 - name: QUORATE_NAME

@@ -31,6 +31,12 @@ metadata:
   {{- end }}
 spec:
   type: {{ $.Values.service.type }}
+  {{- if ne $.Values.service.type "ClusterIP" }}
+  externalTrafficPolicy: {{ $.Values.service.externalTrafficPolicy }}
+  {{- end }}
+  {{- with $.Values.service.loadBalancerSourceRanges }}
+  loadBalancerSourceRanges: {{ toJson . }}
+  {{- end }}
   selector:
     app.kubernetes.io/name: {{ .name }}
   ports:

@@ -1,8 +1,6 @@
 {{- include "quorate.check" . }}
 {{- $scheme := .Values.tls.enabled | ternary "HTTPS" "HTTP" }}
-{{- $files := include "quorate.files" . | fromJsonArray }}
 {{- range $group := include "quorate.groups" . | fromJsonArray }}
-{{- $claim := eq .role "voter" | ternary $.Values.backup.folder.existingClaim "" }}
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -32,41 +30,25 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
-      # Service links would add QUORATE_* variables, which is where a node reads its settings.
-      enableServiceLinks: false
-      serviceAccountName: {{ include "quorate.serviceAccount" $ }}
-      automountServiceAccountToken: false
+      {{- include "quorate.pod" (list $ .) | nindent 6 }}
       terminationGracePeriodSeconds: {{ add $.Values.shutdownDelaySeconds 35 }}
-      securityContext:
-        {{- toYaml $.Values.podSecurityContext | nindent 8 }}
-      {{- $selector := .nodeSelector }}
-      {{- if and .region (not $selector) }}
-      {{- $selector = dict "topology.kubernetes.io/region" .region }}
-      {{- end }}
-      {{- range $field, $value := dict "nodeSelector" $selector "tolerations" .tolerations "affinity" .affinity
-        "imagePullSecrets" $.Values.image.pullSecrets "priorityClassName" $.Values.priorityClassName
-        "initContainers" $.Values.initContainers }}
-      {{- if $value }}
-      {{- toYaml (dict $field $value) | nindent 6 }}
-      {{- end }}
-      {{- end }}
       topologySpreadConstraints:
         {{- range $key, $spread := dict "kubernetes.io/hostname" $.Values.spread.machines "topology.kubernetes.io/zone" $.Values.spread.zones }}
         - topologyKey: {{ $key }}
           maxSkew: 1
           whenUnsatisfiable: {{ eq $spread "required" | ternary "DoNotSchedule" "ScheduleAnyway" }}
+          {{- /* Fewer than three would let one of them hold a majority. Up to three voters may share the only machine. */}}
+          {{- if and (eq $spread "required") (eq $group.role "voter") (or (hasSuffix "zone" $key) (gt (int $group.replicas) 3)) }}
+          minDomains: {{ min $group.replicas 3 }}
+          nodeTaintsPolicy: Honor
+          {{- end }}
           labelSelector:
             matchLabels:
               app.kubernetes.io/name: {{ $group.name }}
         {{- end }}
       containers:
         - name: quorate
-          {{- with $.Values.image }}
-          image: {{ .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}
-          imagePullPolicy: {{ .pullPolicy }}
-          {{- end }}
-          env:
-            {{- include "quorate.env" (list $ .) | nindent 12 }}
+          {{- include "quorate.container" (list $ .) | nindent 10 }}
           ports:
             - name: http
               containerPort: 7400
@@ -94,55 +76,11 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 3
-          # The image has no shell to look with, so `kubectl describe` shows why a node stopped.
-          terminationMessagePolicy: FallbackToLogsOnError
-          resources:
-            {{- toYaml $.Values.resources | nindent 12 }}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
-          volumeMounts:
-            - { name: data, mountPath: /var/lib/quorate }
-            - { name: run, mountPath: /run/quorate }
-            {{- if $files }}
-            - { name: secrets, mountPath: /etc/quorate, readOnly: true }
-            {{- end }}
-            {{- if $claim }}
-            - { name: backups, mountPath: /var/backups/quorate }
-            {{- end }}
-            {{- with $.Values.extraVolumeMounts }}
-            {{- toYaml . | nindent 12 }}
-            {{- end }}
       volumes:
-        - name: run
-          emptyDir: { medium: Memory, sizeLimit: 1Mi }
-        {{- if $files }}
-        - name: secrets
-          projected:
-            # 0440
-            defaultMode: 288
-            sources:
-              {{- range $files }}
-              - secret: { name: {{ quote .secret }}, items: [{ key: {{ quote .key }}, path: {{ .path }} }] }
-              {{- end }}
-        {{- end }}
-        {{- if $claim }}
-        - name: backups
-          persistentVolumeClaim: { claimName: {{ quote $claim }} }
-        {{- end }}
-        {{- with $.Values.extraVolumes }}
-        {{- toYaml . | nindent 8 }}
-        {{- end }}
+        {{- include "quorate.volumes" (list $ .) | nindent 8 }}
   volumeClaimTemplates:
     - metadata:
         name: data
       spec:
-        accessModes: [ReadWriteOnce]
-        {{- with $.Values.storage.className }}
-        storageClassName: {{ quote . }}
-        {{- end }}
-        resources:
-          requests: { storage: {{ $.Values.storage.size }} }
+        {{- include "quorate.claim" $ | nindent 8 }}
 {{- end }}
