@@ -1,7 +1,7 @@
 //! A backup: the machine's records at one index, as one stream.
 //!
 //! Checksums catch damage without any secret. The MAC at the end keeps someone who can write to wherever backups are
-//! stored from changing what a restore brings back. A backup may also be [encrypted](crate::encryption) whole, and
+//! stored from changing what a restore brings back. A backup may also be encrypted whole (`encryption.rs`), and
 //! reading tells the two forms apart.
 
 use std::io::{self, Read, Write};
