@@ -213,7 +213,7 @@ def test_the_command_line_takes_a_url_for_an_id_too(binary: Path, tenant: Tenant
         return subprocess.check_output(command, env=environment, text=True, timeout=PATIENCE_S)
 
     [row] = [line for line in clients("list").splitlines() if line.startswith(by_document)]
-    assert row.endswith("document")
+    assert row.split()[-3:] == ["document", "yes", "-"]
     clients("change", by_document, "--access-token-ttl", "1m")
     assert json.loads(clients("show", by_document, "--json"))["access_token_ttl"] == 60
     clients("delete", by_document, "--yes")
