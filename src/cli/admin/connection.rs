@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use quorate_service::Secret;
-use reqwest::Certificate;
+use reqwest::{Certificate, ClientBuilder};
 use url::{Host, Url};
 
 use super::error::cause;
@@ -55,14 +55,7 @@ impl Connection {
         if loopback {
             http = http.no_proxy();
         }
-        if url.scheme() == "http" {
-            // Loading the system's roots is slow, and fails where there are none.
-            http = http.tls_certs_only([]);
-        } else if let Some(path) = self.ca_file.clone().or(prompt::variable("QUORATE_CA_FILE")?.map(PathBuf::from)) {
-            let roots = Certificate::from_pem_bundle(text_file::read(&path)?.as_bytes());
-            http = http.tls_certs_only(roots.ok().filter(|roots| !roots.is_empty()).ok_or(Error::Authority(path))?);
-        }
-        let http = http.build().map_err(|error| Error::Setup(cause(&error)))?;
+        let http = trusting(http, &url, self.ca_file.clone())?.build().map_err(|error| Error::Setup(cause(&error)))?;
         Ok(Server { http, exposed: url.scheme() == "http" && !loopback, url, timeout: self.timeout })
     }
 
@@ -93,7 +86,7 @@ impl Server {
     }
 }
 
-fn builder(timeout: Duration) -> reqwest::ClientBuilder {
+fn builder(timeout: Duration) -> ClientBuilder {
     reqwest::Client::builder()
         .user_agent(concat!("quorate/", env!("CARGO_PKG_VERSION")))
         // A redirect would carry a password to a place that the operator never named.
@@ -102,10 +95,21 @@ fn builder(timeout: Duration) -> reqwest::ClientBuilder {
         .read_timeout(timeout)
 }
 
-fn parse_url(text: &str) -> Option<Url> {
+pub fn parse_url(text: &str) -> Option<Url> {
     let url = Url::parse(text.trim().trim_end_matches('/')).ok()?;
     let bare = url.username().is_empty() && url.password().or(url.query()).or(url.fragment()).is_none();
     (matches!(url.scheme(), "http" | "https") && bare).then_some(url)
+}
+
+/// With the authorities for `url`: those in `ca_file` or QUORATE_CA_FILE, or else the system's.
+pub fn trusting(http: ClientBuilder, url: &Url, ca_file: Option<PathBuf>) -> Result<ClientBuilder, Error> {
+    if url.scheme() == "http" {
+        // Loading the system's roots is slow, and fails where there are none.
+        return Ok(http.tls_certs_only([]));
+    }
+    let Some(path) = ca_file.or(prompt::variable("QUORATE_CA_FILE")?.map(PathBuf::from)) else { return Ok(http) };
+    let roots = Certificate::from_pem_bundle(text_file::read(&path)?.as_bytes());
+    Ok(http.tls_certs_only(roots.ok().filter(|roots| !roots.is_empty()).ok_or(Error::Authority(path))?))
 }
 
 fn is_loopback(url: &Url) -> bool {

@@ -68,7 +68,7 @@ impl Error {
 }
 
 /// The innermost cause, which is the one that says what happened.
-pub(super) fn cause(error: &reqwest::Error) -> String {
+pub fn cause(error: &reqwest::Error) -> String {
     if error.is_timeout() {
         return "timed out".to_owned();
     }

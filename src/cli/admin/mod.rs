@@ -18,8 +18,8 @@ use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 
 pub use body::given;
-pub use connection::Connection;
-pub use error::Error;
+pub use connection::{Connection, parse_url, trusting};
+pub use error::{Error, cause};
 pub use saved_session::SavedSession;
 pub use server::{Call, Server};
 

@@ -44,6 +44,8 @@ use serde_json::Value;
 
 use crate::node::serve;
 
+const SHOWN_ONCE: &str = "the secret is shown only this once";
+
 /// An error is printed as one line. A command that has already said why it failed gives only a status.
 pub type Outcome = Result<ExitCode, Box<dyn Error>>;
 

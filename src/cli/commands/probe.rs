@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use reqwest::{Certificate, ClientBuilder, StatusCode};
+use reqwest::{ClientBuilder, StatusCode};
 use url::Url;
 
 use super::Outcome;
-use crate::cli::{console, prompt};
+use crate::cli::{admin, console, prompt};
 use crate::node::settings::value::{Positive, Value};
 use crate::text_file;
 
@@ -27,7 +27,8 @@ pub struct Arguments {
     #[arg(long)]
     live: bool,
     /// The node to ask [default: the one on this machine]
-    #[arg(long, value_parser = parse_url, conflicts_with = "config")]
+    #[arg(long, conflicts_with = "config")]
+    #[arg(value_parser = |text: &str| admin::parse_url(text).ok_or("it must be like https://n1.example.com:7400"))]
     url: Option<Url>,
     /// The authority to trust for --url, in PEM [default: QUORATE_CA_FILE, else the system's]
     #[arg(long, value_name = "PATH", requires = "url")]
@@ -52,10 +53,7 @@ impl Arguments {
             Ok(StatusCode::OK) => console::say(good)?,
             Ok(status) => return Err(format!("{url} answered {status}").into()),
             Err(error) if error.is_timeout() => return Err(format!("{url} did not answer in time").into()),
-            Err(error) => {
-                let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
-                return Err(format!("cannot reach {url}: {}", causes.last().unwrap_or(&error)).into());
-            }
+            Err(error) => return Err(format!("cannot reach {url}: {}", admin::cause(&error)).into()),
         }
         Ok(ExitCode::SUCCESS)
     }
@@ -67,26 +65,8 @@ impl Arguments {
             let config = self.config.clone().or(prompt::variable("QUORATE_CONFIG")?.map(PathBuf::from));
             return Ok((local_node(config.as_deref())?, http.tls_certs_only([]).tls_danger_accept_invalid_certs(true)));
         };
-        let http = match self.ca_file.clone().or(prompt::variable("QUORATE_CA_FILE")?.map(PathBuf::from)) {
-            // Loading the system's roots is slow, and fails where there are none.
-            _ if url.scheme() == "http" => http.tls_certs_only([]),
-            Some(path) => {
-                let roots = Certificate::from_pem_bundle(text_file::read(&path)?.as_bytes()).unwrap_or_default();
-                if roots.is_empty() {
-                    return Err(format!("{} holds no certificate in PEM", path.display()).into());
-                }
-                http.tls_certs_only(roots)
-            }
-            None => http,
-        };
-        Ok((url.to_string(), http))
+        Ok((url.to_string(), admin::trusting(http, url, self.ca_file.clone())?))
     }
-}
-
-fn parse_url(text: &str) -> Result<Url, &'static str> {
-    let bare = |url: &Url| url.username().is_empty() && url.password().or(url.query()).or(url.fragment()).is_none();
-    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https") && bare(url));
-    url.ok_or("it must be like https://n1.example.com:7400")
 }
 
 /// QUORATE_URL has no say: it may name a load balancer, which would answer for another node.

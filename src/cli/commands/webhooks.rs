@@ -6,14 +6,13 @@ use std::time::Duration;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{Outcome, listed};
+use super::{Outcome, SHOWN_ONCE, listed};
 use crate::cli::admin::{Connection, given};
 use crate::cli::console;
 use crate::cli::prompt::Consent;
 use crate::cli::report::Report;
 use crate::node::settings::value::Value as _;
 
-const SHOWN_ONCE: &str = "the secret is shown only this once";
 const COLUMNS: &[&str] = &["id", "url", "enabled", "pending", "missed_events", "events"];
 const FIELDS: &[&str] = &[
     "id",

@@ -15,8 +15,8 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use self::fields::Fields;
-use super::Outcome;
 use super::apis::confirm_narrowing;
+use super::{Outcome, SHOWN_ONCE};
 use crate::cli::admin::{self, Admin, Connection, given};
 use crate::cli::console;
 use crate::cli::prompt::{self, Consent};
@@ -25,7 +25,6 @@ use crate::cli::report::Report;
 const BY_ASSERTION: &str = "private_key_jwt";
 const CERTIFICATE_NAMES: [&str; 3] =
     ["tls_client_auth_subject_dn", "tls_client_auth_san_dns", "tls_client_auth_san_uri"];
-const SHOWN_ONCE: &str = "the secret is shown only this once";
 
 /// Manage a tenant's clients
 #[derive(clap::Args)]
