@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 from urllib.parse import parse_qsl, urlsplit
 
 from playwright.sync_api import Browser, ConsoleMessage, Page, Request, Response, ViewportSize, sync_playwright
@@ -15,9 +16,14 @@ from programs import installed
 PHONE = ViewportSize(width=390, height=844)
 SMALL_PHONE = ViewportSize(width=320, height=568)
 DESKTOP = ViewportSize(width=1280, height=800)
+THEMES: list[tuple[ViewportSize, Literal["dark", "light"]]] = [(DESKTOP, "dark"), (PHONE, "light")]
 MOST_TAB_STOPS = 20
 ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
 
+AXE = Path(__file__).parent / "node/node_modules/axe-core/axe.min.js"
+# Without `preload`, it would fetch style sheets, which a page's policy may forbid.
+AUDIT = """async () => (await axe.run({preload: false})).violations.map(
+    ({id, nodes}) => `${id}: ${nodes.map((node) => node.html).join(" ")}`)"""
 FETCH = """async ([url, options]) => {
     const reply = await fetch(url, options).catch(() => null);
     return reply ? {status: reply.status, body: await reply.json().catch(() => null)} : {blocked: true};
@@ -76,11 +82,12 @@ class Visitor:
         return self.text
 
     def sees_fit(self, name: str) -> None:
-        """Checks that the page has its labels and fits a phone, and takes its pictures if they were asked for."""
+        """Checks that the page passes axe-core and fits a phone, and takes its pictures if they were asked for."""
         page = self.page
         assert page.title()
         assert page.locator("html[lang] meta[name=viewport][content*='width=device-width']").count() == 1
         assert page.locator("input:visible").evaluate_all("inputs => inputs.every(input => input.labels.length)")
+        self._passes_axe()
         for size in (SMALL_PHONE, PHONE):
             page.set_viewport_size(size)
             assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], "it scrolls sideways"
@@ -120,6 +127,16 @@ class Visitor:
                 return
             self.page.keyboard.press("Tab")
         raise AssertionError(f"the keyboard does not reach {selector}")
+
+    def _passes_axe(self) -> None:
+        """On a desktop in the dark, and on a phone in the light."""
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(AXE.read_text())
+        for size, theme in THEMES:
+            self.page.set_viewport_size(size)
+            self.page.emulate_media(color_scheme=theme)
+            faults = self.page.evaluate(AUDIT)
+            assert not faults, faults
 
     def _photograph(self, folder: Path, name: str) -> None:
         for size in (DESKTOP, PHONE):
