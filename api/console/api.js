@@ -4,6 +4,8 @@
 import { fromJson, toJson } from "./json.js";
 
 const PATIENCE_MS = 30_000;
+/** These are posted, and change nothing. */
+const QUESTIONS = /\/(verdicts|verify)$/;
 const HALF = "quorate-console";
 
 export const keepHalf = (half) => (half ? localStorage.setItem(HALF, half) : localStorage.removeItem(HALF));
@@ -15,7 +17,18 @@ export class Problem extends Error {
     super(/^[a-z]+ /.test(text) ? `${text[0].toUpperCase()}${text.slice(1)}.` : text);
     Object.assign(this, { status, code, correlationId });
   }
+
+  /** Whether it is no answer to what was asked: the reply was lost, or the node could not know. */
+  get isIndefinite() {
+    return this.status === 0 || this.status >= 500;
+  }
+
+  get mayPass() {
+    return this.isIndefinite || this.status === 429;
+  }
 }
+
+const silence = () => Promise.reject(new Problem(0, { detail: "no reply came from this node" }));
 
 /** Tags a path, and escapes what is put into it. */
 export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
@@ -26,27 +39,28 @@ export function withQuery(url, query) {
 }
 
 /** The reply, if it is a good one. URLs are relative, so that the console works under a proxy's prefix. */
-async function fetched(method, url, body, signal) {
+async function fetched(method, url, body, { etag, signal }) {
   // A browser would take such an id as a step up, and send the request to the record's parent.
   if (/\/\.\.?(\/|\?|$)/.test(url)) throw new Problem(400, { detail: "an id of dots cannot be used in a browser" });
   const headers = body ? { "content-type": "application/json" } : {};
+  if (etag) headers["if-match"] = etag;
   // A user's tab stays theirs when an operator signs in from another.
   const half = document.body.dataset.role !== "user" && localStorage.getItem(HALF);
   if (half) headers["x-quorate-console"] = half;
-  const reply = await fetch(url, { method, headers, body: toJson(body), signal }).catch(() => {
-    throw new Problem(0, { detail: "this node does not answer. Open the console on another" });
-  });
+  const reply = await fetch(url, { method, headers, body: toJson(body), signal }).catch(silence);
   if (reply.ok) return reply;
-  const answer = parse(await reply.text());
+  const answer = parse(await reply.text().catch(() => ""));
   throw Object.assign(new Problem(reply.status, answer), { answer });
 }
 
-export const send = async (method, url, body) =>
-  parse(await (await fetched(method, url, body, AbortSignal.timeout(PATIENCE_MS))).text());
+export async function send(method, url, body, { etag, patienceMs = PATIENCE_MS } = {}) {
+  const reply = await fetched(method, url, body, { etag, signal: AbortSignal.timeout(patienceMs) });
+  return parse(await reply.text().catch(silence));
+}
 
 /** Saves the file once all of it has come, however long that takes. */
 export async function download(url, name) {
-  const href = URL.createObjectURL(await (await fetched("GET", url)).blob());
+  const href = URL.createObjectURL(await (await fetched("GET", url, undefined, {})).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
 }
@@ -72,16 +86,43 @@ export function refresh() {
   return refreshing;
 }
 
-/** For pages behind the sign-in. A session that has ended raises `signedout` on the window. */
-export async function call(method, url, body, again = false) {
+/** A session that has ended raises `signedout` on the window. */
+async function signedIn(request, again = false) {
   try {
-    return await send(method, url, body);
+    return await request();
   } catch (problem) {
     if (problem.status !== 401 || ["invalid_credentials", "invalid_otp"].includes(problem.code)) throw problem;
-    if (!again && document.body.dataset.role === "user" && (await refresh())) return call(method, url, body, true);
+    if (!again && document.body.dataset.role === "user" && (await refresh())) return signedIn(request, true);
     dispatchEvent(new Event("signedout"));
     throw problem;
   }
+}
+
+/** For pages behind the sign-in. A write that may or may not have been made raises `unknownoutcome` on the window. */
+export async function call(method, url, body, options) {
+  try {
+    return await signedIn(() => send(method, url, body, options));
+  } catch (problem) {
+    if (problem.isIndefinite && method !== "GET" && !QUESTIONS.test(url)) {
+      problem.message = `The outcome is unknown: the change may have been made. ${problem.message}`;
+      problem.advice = "Look at the page before you try again.";
+      dispatchEvent(new Event("unknownoutcome"));
+    }
+    throw problem;
+  }
+}
+
+/** A change to the record at `url` that fails with 412 unless the record still has `etag`. */
+export async function callIfMatch(etag, method, url, body) {
+  try {
+    return await call(method, url, body, { etag });
+  } catch (problem) {
+    if (!etag || problem.code !== "upgrade_pending") throw problem;
+  }
+  // While a member runs release 1, the cluster compares no tags. Comparing them here leaves only a moment unguarded.
+  const now = await call("GET", url);
+  if (now.etag && now.etag !== etag) throw new Problem(412, { detail: "it has changed since it was read" });
+  return call(method, url, body);
 }
 
 /** The record, or null if there is none. */

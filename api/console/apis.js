@@ -1,7 +1,7 @@
 // The audiences and issuers that tenants share, for a super operator.
 
 import { call, find, path } from "./api.js";
-import { asking, confirming } from "./dialog.js";
+import { asking, confirming, editing } from "./dialog.js";
 import { heading, soft, time, titled } from "./dom.js";
 import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
 import { list } from "./table.js";
@@ -16,31 +16,25 @@ const OWNER = {
 const urlOf = (audience) => URL + path`/${audience}`;
 
 export function apis() {
-  /** Sharing replaces the list, so the loss is reckoned from what that is now, and not from the row that was shown. */
-  const sharing = (known) => ({
-    async warn({ audience = known, tenants }) {
-      const now = tenants && (await find(urlOf(audience)));
-      return now && lossOf(audience, now.owner, now.tenants, tenants);
-    },
-    submit: ({ audience = known, tenants, owner }) =>
-      call("PUT", urlOf(audience), { tenants: tenantsOf(tenants), owner }),
-    then: () => all.reload(),
-  });
-  const actions = ({ audience, owner, tenants }) => [
-    asking("Edit", {
-      about: audience,
-      title: `Share ${audience}`,
-      action: "Save",
-      fields: [tenantsField(tenants)],
-      editing: true,
-      ...sharing(audience),
+  const then = () => all.reload();
+  const actions = (api) => [
+    editing("Edit", {
+      about: api.audience,
+      title: `Share ${api.audience}`,
+      method: "PUT",
+      url: urlOf(api.audience),
+      record: api,
+      fields: (now) => [tenantsField(now.tenants)],
+      warn: ({ tenants }, now) => lossOf(now.audience, now.owner, now.tenants, tenants),
+      request: ({ tenants }) => ({ tenants: tenantsOf(tenants) }),
+      then,
     }),
     confirming("Stop sharing", {
-      about: audience,
-      title: `Stop sharing ${audience}?`,
-      text: `Every tenant${owner ? ` but ${owner}` : ""} loses its tokens for it at once. None can be revived.`,
-      submit: () => call("DELETE", urlOf(audience)),
-      then: () => all.reload(),
+      about: api.audience,
+      title: `Stop sharing ${api.audience}?`,
+      text: `Every tenant${api.owner ? ` but ${api.owner}` : ""} loses its tokens for it at once. None can be revived.`,
+      submit: () => call("DELETE", urlOf(api.audience)),
+      then,
     }),
   ];
   const all = list({
@@ -63,7 +57,13 @@ export function apis() {
       { ...tenantsField(), required: true },
       OWNER,
     ],
-    ...sharing(),
+    // If it is shared already, this replaces the list.
+    async warn({ audience, tenants }) {
+      const now = await find(urlOf(audience));
+      return now && lossOf(audience, now.owner, now.tenants, tenants);
+    },
+    submit: ({ audience, tenants, owner }) => call("PUT", urlOf(audience), { tenants: tenantsOf(tenants), owner }),
+    then,
   });
   return [heading("Shared APIs", "The audiences that more tenants than one may get tokens for.", add), all];
 }

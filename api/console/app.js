@@ -15,6 +15,7 @@ import { keys } from "./keys.js";
 import { operators } from "./operators.js";
 import { policies } from "./policies.js";
 import { providers } from "./providers.js";
+import { readAgain } from "./reading.js";
 import { sessions } from "./sessions.js";
 import { tenants } from "./tenants.js";
 import { token } from "./token.js";
@@ -35,10 +36,13 @@ const OF_TENANT = {
   usage,
   audit,
 };
+/** A write whose reply was lost can still be on its way through the cluster. */
+const SETTLING_MS = 3000;
 const TITLES = { apis: "Shared APIs", "api-keys": "API keys" };
 
 const [frame, condition] = [h("div", { class: "frame" }), h("div", { role: "status" }, h("div"))];
 const announcements = h("div", { id: "announcements", role: "status" });
+const doubt = h("div", { class: "doubt", role: "status" });
 let who = null;
 let leaving = new AbortController();
 let lastTenant = "default";
@@ -94,6 +98,7 @@ function show({ ended } = {}) {
   leaving = new AbortController();
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   fill(announcements);
+  fill(doubt);
   const { route, tenant, page, query } = place();
   document.body.dataset.role = who.me ? "user" : "operator";
   if (!who.operator && !who.me) {
@@ -114,6 +119,7 @@ function show({ ended } = {}) {
   const view = { who, isSuper: who.operator?.role === "super", tenant, base, query, go, link, signal: leaving.signal };
   const content = pages ? pages[page](view) : heading("No such page", "It does not exist, or is not for your account.");
   const main = h("main", {}, content);
+  main.querySelector("header").after(doubt);
   const skip = button("Skip to the page", () => main.querySelector("h1").focus(), { kind: "skip" });
   fill(frame, skip, sidebar(groups, route), main);
   document.title = `${main.querySelector("h1").textContent} · Quorate`;
@@ -156,10 +162,20 @@ async function watch() {
   const recovered = !trouble && condition.textContent;
   patch(condition.firstChild, h("div", {}, trouble && notice("bad", trouble)));
   if (recovered && !who) await start();
+  else if (recovered) readAgain();
+}
+
+function doubtOutcome() {
+  const dismiss = button("Dismiss", () => [fill(doubt), frame.querySelector("h1").focus()]);
+  const text = "The page reads the state again, so look at it before you repeat the change.";
+  fill(doubt, notice("warn", h("strong", {}, "The outcome of a change was unknown. "), text, dismiss));
+  readAgain();
+  setTimeout(readAgain, SETTLING_MS);
 }
 
 document.body.append(condition, frame, announcements);
 addEventListener("hashchange", () => who && show());
+addEventListener("unknownoutcome", doubtOutcome);
 addEventListener("signedout", () => {
   // Several calls can fail together, and only the first counts.
   if (!who?.operator && !who?.me) return;

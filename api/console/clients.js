@@ -3,8 +3,9 @@
 import { call, path } from "./api.js";
 import { clientDetail, demandsOf, grantsOf, hasSecret, waysOf } from "./client-detail.js";
 import { clientFields, clientRequest, followsDocument, lockOutOf, takesAssertions } from "./client-form.js";
-import { asking, confirming, reveal } from "./dialog.js";
-import { badge, code, failure, fill, h, heading, section, soft, titled, words } from "./dom.js";
+import { asking, confirming, editing, reveal } from "./dialog.js";
+import { badge, code, h, heading, section, soft, titled, words } from "./dom.js";
+import { reading } from "./reading.js";
 import { registration } from "./registration.js";
 import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
 import { list } from "./table.js";
@@ -22,28 +23,28 @@ function actions(view, client, then, gone = then) {
   if (client.shared && !view.isSuper) return soft("Only a super operator can change it.");
   const signsOnly = client.token_endpoint_auth_method === "private_key_jwt";
   return [
-    asking("Edit", {
+    editing("Edit", {
       about,
       title: `Edit ${client.name}`,
       text: followsDocument(client) && "Its metadata document decides the rest.",
-      action: "Save",
-      fields: clientFields(client),
-      editing: true,
-      warn: (values) => lockOutOf(client, clientRequest(values, client)),
-      submit: (values) => call("PATCH", own, clientRequest(values, client)),
+      url: own,
+      record: client,
+      fields: clientFields,
+      warn: (values, now) => lockOutOf(now, clientRequest(values, now)),
+      request: clientRequest,
       then,
     }),
     view.isSuper &&
       !client.self_registered &&
-      asking("Share", {
+      editing("Share", {
         about,
         title: `Share ${client.name}`,
         text: "It gets tokens for these tenants too, for the audiences that are shared with them.",
-        action: "Save",
-        fields: [tenantsField(client.tenants)],
-        editing: true,
-        warn: async ({ tenants }) => lossOf(client.name, view.tenant, (await call("GET", own)).tenants, tenants),
-        submit: ({ tenants }) => call("PATCH", own, { tenants: tenantsOf(tenants) }),
+        url: own,
+        record: client,
+        fields: (now) => [tenantsField(now.tenants)],
+        warn: ({ tenants }, now) => lossOf(now.name, view.tenant, now.tenants, tenants),
+        request: ({ tenants }) => ({ tenants: tenantsOf(tenants) }),
         then,
       }),
     !client.public &&
@@ -82,20 +83,12 @@ function actions(view, client, then, gone = then) {
 }
 
 function one(view, id) {
-  const content = h("div", { tabindex: -1 }, h("p", { class: "empty" }, "Loading…"));
   const gone = () => view.go({});
-  const render = (client) => [
-    section(h("bdi", {}, client.name), actions(view, client, show, gone)),
-    clientDetail(view, client),
-  ];
-  async function show() {
-    content.ariaBusy = "true";
-    const fresh = await call("GET", urlOf(view, id)).then(render, (problem) => failure(problem, show));
-    const focused = content.contains(document.activeElement);
-    fill(content, fresh).ariaBusy = null;
-    if (focused) content.focus();
-  }
-  show();
+  const content = reading(h("div"), async () => {
+    const client = await call("GET", urlOf(view, id));
+    const buttons = actions(view, client, content.reload, gone);
+    return [section(h("bdi", {}, client.name), buttons), clientDetail(view, client)];
+  });
   return [heading("Client", code(id), h("a", { href: view.link("clients", {}) }, "All clients")), content];
 }
 

@@ -1,12 +1,21 @@
-// Dialogs: a form, a confirmation, and something that is shown once.
+// Dialogs: a form, an edit, a confirmation, and something that is shown once.
 
-import { announce, button, fill, h } from "./dom.js";
+import { callIfMatch, find } from "./api.js";
+import { announce, button, fill, h, refocus } from "./dom.js";
 import { form } from "./form.js";
+import { readAgain } from "./reading.js";
 
 /** Escape closes it unless `held()`. */
 function open(title, held, content) {
   const oncancel = (event) => held() && event.preventDefault();
-  const dialog = h("dialog", { "aria-label": title, oncancel, onclose: () => dialog.remove() });
+  const opener = document.activeElement;
+  function onclose() {
+    dialog.remove();
+    // The page may have been read again meanwhile.
+    if (!opener.isConnected && !document.querySelector("dialog, :focus"))
+      refocus(opener, document.body, document.querySelector("h1"));
+  }
+  const dialog = h("dialog", { "aria-label": title, oncancel, onclose });
   document.body.append(fill(dialog, h("h2", {}, title), content(dialog)));
   dialog.showModal();
   return dialog;
@@ -26,19 +35,19 @@ export function ask({ title, text, warn, submit, done, then, ...rest }) {
   // What has been sent can no longer be cancelled.
   let sent = false;
   const content = (dialog) => {
-    async function finish(values) {
+    async function finish(values, catchUp) {
       if (rest.editing && !Object.keys(values).length) return dialog.close();
       sent = true;
       try {
         const warning = await warn?.(values);
         if (warning && !(dialog.open && (await isAgreed(warning)))) return;
-        const result = await submit(values);
+        const result = await submit(values, catchUp);
         dialog.close();
         if (done) announce(done);
         then?.(result);
       } catch (problem) {
         if (dialog.open) throw problem;
-        announce(`${title} It failed. ${problem.message}`);
+        announce(`${title}: ${problem.message}`);
       } finally {
         sent = false;
       }
@@ -53,6 +62,37 @@ export function ask({ title, text, warn, submit, done, then, ...rest }) {
 export const asking = (action, { about, kind, ...options }) =>
   button(action, () => ask({ action, ...options }), { about, kind: kind ?? (options.danger && "danger") });
 
+/**
+ * A button that edits `record`, which is at `url`. `fields(record)` is the form, and `request(changes, record)` the
+ * body for the values that were changed; `warn` takes the same. If someone else has changed the record since it was
+ * read, nothing is saved: the form takes in their change beside what was typed, says so, and can be saved again.
+ */
+export function editing(label, { about, kind, url, record, fields, method = "PATCH", request, warn, ...options }) {
+  function edit() {
+    let known = record;
+    async function submit(changes, catchUp) {
+      try {
+        return await callIfMatch(known.etag, method, url, request ? request(changes, known) : changes);
+      } catch (problem) {
+        if (problem.status !== 412 && problem.status !== 404) throw problem;
+        readAgain();
+        const now = await find(url);
+        if (!now) throw new Error("Not saved: someone else has deleted this.", { cause: problem });
+        if (problem.status === 404) throw problem;
+        known = now;
+        const { news, isSaved } = catchUp(fields(now));
+        // As when an earlier try was made after all.
+        if (isSaved) return now;
+        const message = "Not saved: someone else has changed this. What you typed is kept. Check it, and save again.";
+        throw Object.assign(new Error(message), { points: news });
+      }
+    }
+    const asked = { fields: fields(record), editing: true, warn: (changes) => warn?.(changes, known), submit };
+    ask({ action: "Save", ...options, ...asked });
+  }
+  return button(label, edit, { about, kind });
+}
+
 /** A button for something that cannot be taken back. */
 export const confirming = (action, options) => asking(action, { danger: true, ...options });
 
@@ -64,7 +104,12 @@ export function reveal(title, text, values) {
     h(
       "div",
       { class: "field" },
-      h("header", {}, h("strong", {}, label), navigator.clipboard && button("Copy", copy(value), { about: label })),
+      h(
+        "div",
+        { class: "caption" },
+        h("strong", {}, label),
+        navigator.clipboard && button("Copy", copy(value), { about: label }),
+      ),
       h("pre", { tabindex: 0 }, value),
     );
   const content = (dialog) => [

@@ -30,6 +30,12 @@ export function patch(shown, fresh) {
   else [...fresh.childNodes].forEach((child, index) => patch(shown.childNodes[index], child));
 }
 
+/** Moves the focus from a control that has left the page to the one of its name in `part`, or else to `fallback`. */
+export function refocus(gone, part, fallback = part) {
+  const name = (control) => control.ariaLabel ?? control.textContent;
+  ([...part.querySelectorAll("a, button")].find((control) => name(control) === name(gone)) ?? fallback)?.focus();
+}
+
 /** `about` tells a screen reader which row's button this is. */
 export const button = (label, onclick, { kind, about } = {}) =>
   h("button", { type: "button", class: kind, "aria-label": about && `${label} ${about}`, onclick }, label);
@@ -60,6 +66,13 @@ export function failure(problem, retry) {
     "div",
     { class: "notice bad", role: "alert" },
     problem.message,
+    problem.advice && ` ${problem.advice}`,
+    problem.points?.length > 0 &&
+      h(
+        "ul",
+        {},
+        problem.points.map((point) => h("li", {}, point)),
+      ),
     reference,
     retry && button("Try again", retry),
   );

@@ -1,7 +1,7 @@
 // The upstream providers that a tenant trusts.
 
 import { call, path } from "./api.js";
-import { ask, asking, confirming, reveal } from "./dialog.js";
+import { ask, asking, confirming, editing, reveal } from "./dialog.js";
 import { badge, button, code, heading, titled } from "./dom.js";
 import { list } from "./table.js";
 
@@ -88,13 +88,13 @@ export function providers(view) {
     const [own, about] = [url + path`/${provider.id}`, provider.name];
     return [
       button("Addresses", () => showAddresses(provider), { about }),
-      asking("Edit", {
+      editing("Edit", {
         about,
         title: `Edit ${about}`,
-        action: "Save",
-        fields: fields(provider.preset, provider),
-        editing: true,
-        submit: (body) => call("PATCH", own, cleared(body)),
+        url: own,
+        record: provider,
+        fields: (now) => fields(now.preset, now),
+        request: cleared,
         then,
       }),
       confirming("Delete", {

@@ -1,8 +1,9 @@
 // Whether clients may register themselves in a tenant, and what they may then ask for.
 
 import { call } from "./api.js";
-import { asking } from "./dialog.js";
-import { badge, failure, fill, h, section, titled } from "./dom.js";
+import { editing } from "./dialog.js";
+import { badge, h, section, titled } from "./dom.js";
+import { reading } from "./reading.js";
 
 const MODES = {
   off: "Only an admin can add a client.",
@@ -55,28 +56,21 @@ function reach({ registration_audiences: audiences, registration_scopes: scopes 
 }
 
 export function registration(view) {
-  const content = h("section", { class: "list" }, h("p", { class: "empty" }, "Loading…"));
-  function render({ settings }) {
-    const mode = settings.client_registration;
-    const change = asking("Change", {
+  const content = reading(h("section", { class: "list" }), async () => {
+    const tenant = await call("GET", view.base);
+    const mode = tenant.settings.client_registration;
+    const change = editing("Change", {
       about: "self-registration",
       title: "Self-registration",
-      action: "Save",
-      fields: fields(settings),
-      editing: true,
-      submit: (values) => call("PATCH", view.base, { settings: changes(values, settings) }),
-      then: show,
+      url: view.base,
+      record: tenant,
+      fields: ({ settings }) => fields(settings),
+      request: (values, { settings }) => ({ settings: changes(values, settings) }),
+      then: content.reload,
     });
-    const state = titled([badge(mode, mode === "open" ? "warn" : ""), MODES[mode]], mode !== "off" && reach(settings));
+    const detail = mode !== "off" && reach(tenant.settings);
+    const state = titled([badge(mode, mode === "open" ? "warn" : ""), MODES[mode]], detail);
     return h("div", { class: "setting" }, h("div", {}, state), change);
-  }
-  async function show() {
-    content.ariaBusy = "true";
-    const fresh = await call("GET", view.base).then(render, (problem) => failure(problem, show));
-    const focused = content.contains(document.activeElement);
-    fill(content, fresh).ariaBusy = null;
-    if (focused) content.querySelector("button").focus();
-  }
-  show();
+  });
   return [section("Self-registration"), content];
 }

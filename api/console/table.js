@@ -1,7 +1,8 @@
 // Tables, and lists that are fetched a page at a time.
 
 import { call, withQuery } from "./api.js";
-import { button, failure, fill, h, soft, toolbar } from "./dom.js";
+import { button, h, soft, toolbar } from "./dom.js";
+import { reading } from "./reading.js";
 
 const PAGE_SIZE = 25;
 
@@ -33,20 +34,15 @@ export function table({ label, columns, actions }, items) {
  * costs the same however much there is. `above` may show more of the reply.
  */
 export function list({ url, empty, above, limit = PAGE_SIZE, ...layout }) {
-  const element = h("section", { class: "list", tabindex: -1 }, h("p", { class: "empty" }, "Loading…"));
-  let [cursors, latest] = [[], 0];
+  let cursors = [];
+  const element = reading(h("section", { class: "list" }), async () => {
+    const here = cursors;
+    return render(await call("GET", withQuery(url, { limit, cursor: here.at(-1) })), here);
+  });
 
-  async function show(wanted) {
-    const mine = ++latest;
-    element.ariaBusy = "true";
-    const content = await call("GET", withQuery(url, { limit, cursor: wanted.at(-1) }))
-      .then((page) => render(page, wanted))
-      .catch((problem) => failure(problem, () => show(wanted)));
-    if (mine !== latest) return;
-    const focused = element.contains(document.activeElement);
+  function show(wanted) {
     cursors = wanted;
-    fill(element, content).ariaBusy = null;
-    if (focused) element.focus();
+    element.reload();
   }
 
   function render(page, here) {
@@ -63,6 +59,5 @@ export function list({ url, empty, above, limit = PAGE_SIZE, ...layout }) {
     ];
   }
 
-  show([]);
-  return Object.assign(element, { reload: () => show(cursors) });
+  return element;
 }

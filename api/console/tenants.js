@@ -1,7 +1,7 @@
 // The tenants, for a super operator.
 
 import { call, path } from "./api.js";
-import { asking, confirming } from "./dialog.js";
+import { asking, confirming, editing } from "./dialog.js";
 import { badge, h, heading, time, titled, words } from "./dom.js";
 import { list } from "./table.js";
 
@@ -22,18 +22,17 @@ const DOMAINS = {
 };
 
 export const editingTenant = (tenant, then) =>
-  asking("Edit", {
+  editing("Edit", {
     about: tenant.id,
     title: `Edit ${tenant.name}`,
-    action: "Save",
-    fields: [
-      { name: "name", label: "Name", required: true, value: tenant.name },
-      { ...DOMAINS, value: tenant.domains },
-      ...QUOTAS.map((quota) => ({ ...quota, type: "number", value: tenant.quotas[quota.name] })),
+    url: URL + path`/${tenant.id}`,
+    record: tenant,
+    fields: (now) => [
+      { name: "name", label: "Name", required: true, value: now.name },
+      { ...DOMAINS, value: now.domains },
+      ...QUOTAS.map((quota) => ({ ...quota, type: "number", value: now.quotas[quota.name] })),
     ],
-    editing: true,
-    submit: ({ name, domains, ...quotas }) =>
-      call("PATCH", URL + path`/${tenant.id}`, { name, domains, ...(Object.keys(quotas).length > 0 && { quotas }) }),
+    request: ({ name, domains, ...quotas }) => ({ name, domains, ...(Object.keys(quotas).length > 0 && { quotas }) }),
     then,
   });
 

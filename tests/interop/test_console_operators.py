@@ -173,11 +173,13 @@ def test_an_api_and_a_client_are_shared_with_a_tenant_that_has_quotas(console: C
     console.sees("shared-client", "every tenant")
     console.go("Shared APIs")
     console.do("Share an API", fields={"Audience": AUDIENCE, "Tenants": "acme"})
-    # Only the node's list, and not the row in view, shows that Globex stands to lose.
+    # The row in view does not show that Globex has been added since.
     expect(console.row(AUDIENCE)).to_contain_text("acme")
     cluster.administer("PUT", f"/v1/apis/{AUDIENCE}", {"tenants": ["acme", "globex"]})
     acme, globex = cluster.open_session(tenant="acme"), cluster.open_session(tenant="globex")
     console.press(f"Edit {AUDIENCE}")
+    console.submit({"Tenants": "acme\ndefault"}, "Save")
+    expect(console.dialog.get_by_label("Tenants")).to_have_value("acme\ndefault\nglobex")
     console.submit({"Tenants": "acme\ndefault"}, "Save")
     console.sees("unshare", "It is taken from globex.")
     console.press("Cancel")

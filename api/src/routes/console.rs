@@ -30,8 +30,8 @@ macro_rules! scripts {
 
 const SCRIPTS: &[(&str, &str)] = scripts! {
     "account" "api" "api-keys" "apis" "app" "audit" "backup" "client-detail" "client-form" "clients" "cluster" "dialog"
-    "dom" "form" "holders" "identity" "impersonations" "json" "keys" "operators" "policies" "providers" "registration"
-    "sessions" "sharing" "table" "tenants" "token" "usage" "users"
+    "dom" "form" "holders" "identity" "impersonations" "json" "keys" "operators" "policies" "providers" "reading"
+    "registration" "sessions" "sharing" "table" "tenants" "token" "usage" "users"
 };
 
 pub(super) fn page_routes() -> Routes {
