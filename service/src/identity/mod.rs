@@ -27,5 +27,6 @@ pub use self::sign_in::{
 pub(crate) use self::sign_in::{Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
 pub use self::users::is_email;
 pub use self::users::{
-    Imported, ImportedUser, MAX_IMPORT, NewUser, UserChange, UserImport, UserInfo, Users, is_user_id, is_username,
+    FoundUser, Imported, ImportedUser, MAX_IMPORT, MAX_LOOKUP, NewUser, UserChange, UserFilter, UserImport, UserInfo,
+    UserLookup, Users, is_user_id, is_username,
 };

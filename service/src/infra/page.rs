@@ -27,6 +27,13 @@ pub(crate) struct PageSizes {
     pub largest: usize,
 }
 
+impl<T> Page<T> {
+    /// The next page starts after `position`. Without one, this is the last.
+    pub(crate) fn ending_at(items: Vec<T>, position: Option<impl std::fmt::Display>) -> Self {
+        Self { items, next: position.map(|position| URL_SAFE_NO_PAD.encode(format!("after:{position}"))) }
+    }
+}
+
 impl PageRequest {
     /// The position after which the page starts; the default position for the first page.
     pub(crate) fn after<P: std::str::FromStr + Default>(&self) -> Result<P, Error> {
@@ -52,8 +59,8 @@ impl PageRequest {
         let limit = self.size(sizes)?;
         let page: Vec<R> = records.by_ref().take(limit).collect();
         let last = page.last().filter(|_| page.len() == limit && records.next().is_some());
-        let next = last.map(|last| URL_SAFE_NO_PAD.encode(format!("after:{}", position(last.clone()))));
-        Ok(Page { items: page.into_iter().map(show).collect(), next })
+        let last = last.cloned().map(position);
+        Ok(Page::ending_at(page.into_iter().map(show).collect(), last))
     }
 
     /// Takes the page that starts after the first `skip` of `records`, and counts them all.

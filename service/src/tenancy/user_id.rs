@@ -37,6 +37,11 @@ pub(crate) fn find_user<'a>(tenant: TenantView<'_, 'a>, id: &str) -> Result<&'a 
     tenant.user(id).ok_or(Error::NotFound("user"))
 }
 
+/// The user who has this id, or else this address or username.
+pub(crate) fn user_called<'a>(tenant: TenantView<'_, 'a>, name: &str) -> Option<&'a User> {
+    tenant.user(name).or_else(|| tenant.user_named(name))
+}
+
 /// The user, if they signed in to Quorate itself and not to some client.
 pub(crate) fn in_person(person: Option<&Person>) -> Result<&User, Error> {
     person

@@ -1,5 +1,6 @@
 //! Flags that change part of a list or a table, which the API replaces only as a whole.
 
+use quorate_service::base::check_numbers;
 use serde_json::{Map, Value};
 
 use super::{listed, pair};
@@ -83,6 +84,7 @@ pub fn text_member(text: &str) -> Result<Member, String> {
 
 pub fn json_member(text: &str) -> Result<Member, String> {
     let (name, value) = pair(text, "level=3")?;
+    check_numbers(value)?;
     Ok((name.to_owned(), serde_json::from_str(value).map_err(|error| format!("its value is not JSON: {error}"))?))
 }
 

@@ -74,6 +74,7 @@ const COMMANDS: &str = "
     clients end-previous-secret: end_previous_secrets
     clients delete: delete_client
     users list: list_users
+    users lookup: look_up_users
     users show: show_user
     users create: create_user
     users import: import_users

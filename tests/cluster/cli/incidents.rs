@@ -60,7 +60,7 @@ async fn an_old_secret_overlaps_is_seen_in_use_and_is_ended() {
 
 #[tokio::test]
 async fn a_user_is_signed_out_by_any_of_their_names() {
-    // Small pages, so that the search for a username has to follow `next`.
+    // Small pages, so that a list has to follow `next`.
     let cluster = one_node().flag("--page-size", 1).flag("--max-page-size", 1).start().await;
     let (node, admin) = (cluster.node(0), cluster.admin(cluster.node(0)).await);
     admin.text("users create grace@example.com --id 1 --username 42 --no-password").await;

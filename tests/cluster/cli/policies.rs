@@ -61,6 +61,8 @@ async fn a_change_keeps_the_conditions_that_it_does_not_name() {
         admin.json("policies change p --role editor --remove-condition validity_time --remove-condition a").await;
     assert_eq!(changed["conditions"], json!({ "b": 2, "category_scopes": ["news"] }));
     admin.refuses("policies change p --role editor", &["nothing to change"]).await;
+    let rounded = admin.run("policies change p --role editor --condition-json b=12345678901234567890123").await;
+    assert_eq!(rounded.code, Some(2));
 }
 
 #[tokio::test]
@@ -78,6 +80,11 @@ async fn a_template_is_assigned_to_all_of_the_users_or_to_none() {
     admin.text("policies change reader --template --add-action export").await;
     let followed = admin.json("policies show reader --user 1").await;
     assert_members(&followed, json!({ "template": true, "actions": ["read", "export"] }));
+
+    admin.text("policies change reader --user 1 --add-action write").await;
+    admin.refuses("policies assign reader --users-file people", &["--yes"]).await;
+    assert_eq!(admin.json("policies show reader --user 1").await["template"], false);
+    admin.text("policies assign reader --users-file people --yes").await;
 
     admin.text("policies assign writer --user grace --resource reports --action write").await;
     admin.text("policies delete reader --template --yes").await;

@@ -32,6 +32,10 @@ async fn a_user_is_created_locked_unlocked_and_deleted() {
     let table = admin.text("users list --tenant shop").await;
     assert_eq!(row(&table, "42")[1..], ["ada@example.com", "ada", "admin,buyer", "no"]);
     assert_eq!(admin.json("users list --tenant shop --email BOND@example.com").await, json!([bond]));
+    assert_eq!(admin.json("users list --tenant shop --search OND@").await, json!([bond]));
+    assert_eq!(admin.json("users list --tenant shop --username ADA").await[0]["id"], 42);
+    assert_eq!(admin.json("users list --tenant shop --email-unproven").await, json!([]));
+    assert_eq!(row(&admin.text("users lookup ada 007 --tenant shop").await, "007")[1], "bond@example.com");
     assert_eq!(admin.json("users list").await, json!([]));
     admin.refuses("users show 42", &["404"]).await;
 

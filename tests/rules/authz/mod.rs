@@ -10,5 +10,6 @@ mod gateways;
 mod grantees;
 mod grpc;
 mod mappings;
+mod numbers;
 mod policies;
 mod templates;

@@ -92,3 +92,23 @@ async fn onboarding_sets_templates_and_a_bad_one_makes_no_tenant() {
     acme.assign("staff", &[made["user_id"].as_str().unwrap()]).await.expect(200);
     assert!(acme.allows(&ada, "wiki:read").await);
 }
+
+#[tokio::test]
+async fn a_dry_run_says_whose_policy_an_assignment_would_replace() {
+    let cluster = one_node().start().await;
+    let acme = Tenant::create(&cluster, "acme").await;
+    acme.import(&["ada", "bob", "eve"]).await;
+    acme.add_template("staff", policy("wiki:read")).await;
+    let own = acme.grant("ada", "staff", policy("wiki:write")).await;
+    assert_eq!(acme.assign("staff", &["bob"]).await.expect(200), json!({ "assigned_count": 1 }));
+    let trial = json!({ "policy_id": "staff", "user_ids": ["ada", "bob", "eve"], "dry_run": true });
+    let expected = json!({ "assigned_count": 3, "replaces": ["ada"] });
+
+    assert_eq!(acme.post("/policies/bulk-assign", trial.clone()).await.expect(200), expected);
+
+    assert_eq!(acme.get("/users/ada/policies/staff").await.expect(200), own);
+    acme.get("/users/eve/policies/staff").await.expect_problem(404);
+    let direct = acme.post("/policies/bulk-assign", merged(trial.clone(), policy("wiki:write"))).await;
+    assert_eq!(direct.expect(200)["replaces"], json!(["bob"]));
+    acme.post("/policies/bulk-assign", merged(trial, json!({ "user_ids": ["nobody"] }))).await.expect_problem(404);
+}

@@ -19,4 +19,5 @@ mod upstream_claims;
 mod upstream_keys;
 mod upstream_options;
 mod upstream_quirks;
+mod user_search;
 mod users;

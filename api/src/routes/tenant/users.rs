@@ -4,7 +4,9 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::{Extension, Json};
 use quorate_service::Call;
-use quorate_service::identity::{Imported, NewUser, UserChange, UserImport, UserInfo};
+use quorate_service::identity::{
+    FoundUser, Imported, NewUser, UserChange, UserFilter, UserImport, UserInfo, UserLookup,
+};
 use quorate_service::infra::Page;
 use utoipa_axum::routes;
 
@@ -19,6 +21,7 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create_user, list_users))
         .routes(routes!(import_users))
+        .routes(routes!(look_up_users))
         .routes(routes!(show_user, change_user, delete_user))
         .routes(routes!(lock_user))
         .routes(routes!(unlock_user))
@@ -54,18 +57,39 @@ async fn import_users(
     Ok((StatusCode::CREATED, Json(api.service.users.import(&call, &admin, request).await?)))
 }
 
-/// List users, or find one by address
+/// List or search users
 #[utoipa::path(get, path = "/v1/tenants/{tenant}/users", tag = "users",
     security(("operator" = []), ("token" = [])),
-    params(("tenant" = String, Path), ("email" = Option<String>, Query), Paging),
+    params(("tenant" = String, Path), ("email" = Option<String>, Query), ("username" = Option<String>, Query),
+        ("search" = Option<String>, Query, description = "Parts of a name, username or address. A page may be empty and have a next"),
+        ("email_unproven" = Option<bool>, Query), Paging),
     responses((status = 200, body = Page<UserInfo>)))]
 async fn list_users(
     State(api): State<Shared>,
     Admin(admin): Admin,
     Query(mut query): Query,
 ) -> Result<Json<Page<UserInfo>>, Problem> {
-    let email = query.optional("email")?;
-    Ok(Json(api.service.users.list(&admin, email.as_deref(), &query.page()?).await?))
+    let unproven = query.optional("email_unproven")?.map(|text| text.parse()).transpose();
+    let filter = UserFilter {
+        email: query.optional("email")?,
+        username: query.optional("username")?,
+        search: query.optional("search")?,
+        email_unproven: unproven.map_err(|_| Problem::invalid("email_unproven: it must be true or false"))?,
+    };
+    Ok(Json(api.service.users.list(&admin, &filter, &query.page()?).await?))
+}
+
+/// Find many users by id, address or username
+#[utoipa::path(post, path = "/v1/tenants/{tenant}/user-lookup", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path)),
+    request_body = UserLookup, responses((status = 200, body = Page<FoundUser>)))]
+async fn look_up_users(
+    State(api): State<Shared>,
+    Admin(admin): Admin,
+    JsonBody(request): JsonBody<UserLookup>,
+) -> Result<Json<Page<FoundUser>>, Problem> {
+    Ok(Json(api.service.users.look_up(&admin, &request).await?))
 }
 
 /// Show a user

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 
 use crate::base::Error;
 use crate::base::input::{TEXT, each, is_text, parse, require};
+use crate::base::numbers::exact;
 use crate::base::time::{parse_time, precise, rfc3339_ms};
 use crate::tenancy::UserId;
 
@@ -28,6 +29,7 @@ pub struct PolicyFields {
     resource: String,
     actions: Vec<String>,
     /// `validity_time`, `category_scopes`, and attributes that the context must have.
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     conditions: Option<Conditions>,
 }
@@ -38,6 +40,7 @@ pub struct NewTemplate {
     pub(super) policy_id: String,
     resource: String,
     actions: Vec<String>,
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     conditions: Option<Conditions>,
 }
@@ -48,6 +51,7 @@ pub struct NewTemplate {
 pub struct PolicyChange {
     resource: Option<String>,
     actions: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     conditions: Option<Conditions>,
 }
@@ -60,8 +64,12 @@ pub struct BulkAssignment {
     pub(super) policy_id: String,
     resource: Option<String>,
     actions: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     conditions: Option<Conditions>,
+    /// Changes nothing, and says whose policies it would replace.
+    #[serde(default)]
+    pub(super) dry_run: bool,
 }
 
 #[derive(Debug, Serialize, ToSchema)]

@@ -5,7 +5,7 @@ mod fields;
 
 use std::collections::BTreeSet;
 
-use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutPolicy, command, outcome};
+use quorate_domain::model::{AssignPolicy, DeletePolicy, Entitlement, PutPolicy, User, command, outcome};
 use quorate_domain::{Grantee, Held, TenantView, plain_group};
 use quorate_raft::Consistency;
 use serde::Serialize;
@@ -15,8 +15,8 @@ use crate::base::input::{TEXT, is_text, require};
 use crate::base::{Call, Error};
 use crate::infra::{Page, PageRequest};
 use crate::state::{Reader, Store};
-use crate::tenancy::TenantAdmin;
 use crate::tenancy::user_id::find_user;
+use crate::tenancy::{TenantAdmin, UserId};
 use crate::tokens::AuthenticatedUser;
 
 pub use self::fields::{BulkAssignment, NewTemplate, PolicyChange, PolicyFields, PolicyInfo};
@@ -27,6 +27,9 @@ const MAX_ASSIGNED: usize = 1000;
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Assigned {
     pub assigned_count: usize,
+    /// In a dry run, the users who have another policy of that id, which they would lose.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<Vec<UserId>>,
 }
 
 /// Manages policies and templates.
@@ -105,9 +108,20 @@ impl Policies {
             &format!("have 1 to {MAX_ASSIGNED} items"),
         )?;
         let ids: Vec<_> = bulk.user_ids.iter().map(ToString::to_string).collect::<BTreeSet<_>>().into_iter().collect();
-        self.assign(call, admin, &ids, &bulk.policy_id, bulk.entitlement()?)
-            .await
-            .map(|_| Assigned { assigned_count: ids.len() })
+        let (id, entitlement) = (&bulk.policy_id, bulk.entitlement()?);
+        if !bulk.dry_run {
+            self.assign(call, admin, &ids, id, entitlement).await?;
+            return Ok(Assigned { assigned_count: ids.len(), replaces: None });
+        }
+        let losers = self.store.read(Consistency::Default, |reader| {
+            let tenant = reader.tenant(admin.tenant())?;
+            let loses_one = |user: &&User| {
+                tenant.policy(Grantee::User(&user.id), id).is_some_and(|old| old.policy.entitlement != entitlement)
+            };
+            let users = assignees(tenant, &ids, id, entitlement.is_none())?.into_iter().filter(loses_one);
+            Ok(users.map(|user| UserId::new(&user.id, user.numeric_id)).collect())
+        });
+        Ok(Assigned { assigned_count: ids.len(), replaces: Some(losers.await?) })
     }
 
     pub async fn delete(&self, call: &Call, admin: &TenantAdmin, grantee: Grantee<'_>, id: &str) -> Result<(), Error> {
@@ -233,12 +247,7 @@ impl Policies {
         self.store
             .act(call, admin, "tenant", |reader| {
                 let tenant = reader.tenant(admin.tenant())?;
-                user_ids
-                    .iter()
-                    .try_for_each(|id| tenant.user(id).map(drop).ok_or_else(|| Error::NoSuchUser(id.clone())))?;
-                if entitlement.is_none() {
-                    tenant.policy(Grantee::Template, id).ok_or(Error::NotFound("template"))?;
-                }
+                assignees(tenant, user_ids, id, entitlement.is_none())?;
                 let (tenant, user_ids, id, entitlement) =
                     (tenant.id.clone(), user_ids.to_vec(), id.to_owned(), entitlement.clone());
                 Ok(command::Kind::AssignPolicy(AssignPolicy { tenant, user_ids, id, entitlement, user_version: 0 }))
@@ -276,6 +285,21 @@ impl Policies {
             Ok(PolicyInfo::of(held, reader.view.tenant(&policy.tenant).and_then(|tenant| tenant.user(&policy.grantee))))
         })
     }
+}
+
+/// The users, if all of them exist, and so does the template that they are to follow.
+fn assignees<'a>(
+    tenant: TenantView<'_, 'a>,
+    user_ids: &[String],
+    id: &str,
+    follow: bool,
+) -> Result<Vec<&'a User>, Error> {
+    let users = user_ids.iter().map(|id| tenant.user(id).ok_or_else(|| Error::NoSuchUser(id.clone())));
+    let users = users.collect::<Result<_, _>>()?;
+    if follow {
+        tenant.policy(Grantee::Template, id).ok_or(Error::NotFound("template"))?;
+    }
+    Ok(users)
 }
 
 /// Roles and groups need no registration: whatever a user could have is one.

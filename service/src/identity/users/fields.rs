@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::authenticator::Authenticator;
 use crate::base::input::{TEXT, each, given, is_line, is_text, present, require};
+use crate::base::numbers::exact;
 use crate::base::time::rfc3339_ms;
 use crate::base::{Error, Secret, random};
 use crate::identity::passwords::Hash;
@@ -35,6 +36,7 @@ pub struct NewUser {
     #[serde(default)]
     pub groups: Vec<String>,
     /// Whatever else is known of the user. A client's `claim_mappings` can put these in tokens.
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     pub attributes: Option<Map<String, Value>>,
 }
@@ -54,6 +56,7 @@ pub struct UserChange {
     pub roles: Option<Vec<String>>,
     pub groups: Option<Vec<String>>,
     /// Replaced as a whole.
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     pub attributes: Option<Map<String, Value>>,
 }
@@ -65,6 +68,8 @@ pub struct UserInfo {
     /// Null only for a user whose provider or import gave none.
     pub email: Option<String>,
     pub email_verified: bool,
+    /// The user gave the address themselves, and has not verified it. No provider links to them by it.
+    pub email_unproven: bool,
     pub username: Option<String>,
     pub name: Option<String>,
     pub roles: Vec<String>,
@@ -160,6 +165,7 @@ impl UserInfo {
             tenant_id: user.tenant.clone(),
             email: given(&profile.email),
             email_verified: profile.email_verified,
+            email_unproven: user.email_unproven,
             username: given(&profile.username),
             name: given(&profile.name),
             roles: profile.roles.clone(),

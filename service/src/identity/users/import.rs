@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::authenticator::Authenticator;
 use super::fields::{Drafted, EMAIL, NewUser, is_email};
 use crate::base::input::{parse, require};
+use crate::base::numbers::exact;
 use crate::base::{Error, Secret};
 use crate::identity::passwords::Hash;
 use crate::tenancy::UserId;
@@ -52,6 +53,7 @@ pub struct ImportedUser {
     locked: bool,
     roles: Option<Vec<String>>,
     groups: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "exact")]
     #[schema(value_type = Option<Object>)]
     attributes: Option<Map<String, Value>>,
     /// The secret of the user's authenticator app, in base32 or as an `otpauth://` URI.

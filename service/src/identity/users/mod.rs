@@ -3,18 +3,21 @@
 mod authenticator;
 mod fields;
 mod import;
+mod lookup;
+mod search;
 mod spellings;
 
-use icu_normalizer::ComposingNormalizerBorrowed;
+use std::sync::Arc;
+
 use quorate_domain::model::change_user::{Change, Edit, Plain};
 use quorate_domain::model::{ChangeUser, CreateUsers, User, command, outcome};
 use quorate_raft::Consistency;
+use tokio::sync::Mutex;
 
 use self::fields::Drafted;
 use super::passwords::Passwords;
 use crate::base::input::require;
 use crate::base::{Call, Error};
-use crate::infra::{Page, PageRequest};
 use crate::state::{Party, Reader, Store};
 use crate::tenancy::TenantAdmin;
 use crate::tenancy::user_id::find_user;
@@ -23,6 +26,8 @@ pub(crate) use self::authenticator::generator;
 pub use self::fields::{NewUser, UserChange, UserInfo, is_email, is_user_id, is_username};
 pub(crate) use self::fields::{owner, password_hash, sealed_password};
 pub use self::import::{Imported, ImportedUser, MAX_IMPORT, UserImport};
+pub use self::lookup::{FoundUser, MAX_LOOKUP, UserLookup};
+pub use self::search::UserFilter;
 pub(crate) use self::spellings::{catch_up, refuse_respelled};
 
 /// Manages a tenant's users.
@@ -30,11 +35,13 @@ pub(crate) use self::spellings::{catch_up, refuse_respelled};
 pub struct Users {
     store: Store,
     passwords: Passwords,
+    /// Searches take turns, so that all of them together use one core at most.
+    searching: Arc<Mutex<()>>,
 }
 
 impl Users {
     pub(crate) fn new(store: &Store, passwords: &Passwords) -> Self {
-        Self { store: store.clone(), passwords: passwords.clone() }
+        Self { store: store.clone(), passwords: passwords.clone(), searching: Arc::default() }
     }
 
     pub async fn create(&self, call: &Call, admin: &TenantAdmin, request: NewUser) -> Result<UserInfo, Error> {
@@ -95,50 +102,6 @@ impl Users {
                 // The upgrade of a hash is not fenced.
                 reader.view.needs_latest();
                 find_user(reader.tenant(admin.tenant())?, id).map(|user| UserInfo::new(reader, user))
-            })
-            .await
-    }
-
-    pub async fn list(
-        &self,
-        admin: &TenantAdmin,
-        email: Option<&str>,
-        page: &PageRequest,
-    ) -> Result<Page<UserInfo>, Error> {
-        self.store
-            .read(Consistency::Default, |reader| {
-                let tenant = reader.tenant(admin.tenant())?;
-                let (all, id) = (tenant.users(&page.after::<String>()?), |user: &User| user.id.clone());
-                match email {
-                    Some(email) => {
-                        let found = tenant.user_named(email).filter(|_| email.contains('@'));
-                        page.take(reader.settings.page_sizes(), found.into_iter(), id, |user| {
-                            UserInfo::new(reader, user)
-                        })
-                    }
-                    None => page.take(reader.settings.page_sizes(), all, id, |user| UserInfo::new(reader, user)),
-                }
-            })
-            .await
-    }
-
-    /// By position, those whose address or name holds `text` in any case, with how many there are in all. It passes over
-    /// every user, so [`Self::list`] is quicker.
-    pub async fn search(
-        &self,
-        admin: &TenantAdmin,
-        text: &str,
-        skip: usize,
-        page: &PageRequest,
-    ) -> Result<(Vec<UserInfo>, usize), Error> {
-        let plain = |text: &str| ComposingNormalizerBorrowed::new_nfc().normalize(text).to_lowercase();
-        let text = plain(text);
-        let holds = |field: &String| plain(field).contains(&text);
-        let matches = |user: &&User| text.is_empty() || holds(&user.profile().email) || holds(&user.profile().name);
-        self.store
-            .read(Consistency::Default, |reader| {
-                let users = reader.tenant(admin.tenant())?.users("").filter(matches);
-                page.take_from(reader.settings.page_sizes(), users, skip, |user| UserInfo::new(reader, user))
             })
             .await
     }

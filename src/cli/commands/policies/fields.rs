@@ -58,7 +58,7 @@ impl Fields {
     pub fn to_json(&self) -> Value {
         let conditions = Some(self.conditions(&Value::Null)).filter(|conditions| !conditions.is_empty());
         given(json!({
-            "resource": self.resource,
+            "resource": self.resource.as_deref().map(str::trim),
             "actions": self.action.clone().map(listed),
             "conditions": conditions.map(Value::from_iter),
         }))

@@ -6,7 +6,7 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use reqwest::Method;
+use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use self::fields::{Change, Edits, Fields};
@@ -173,11 +173,8 @@ impl Arguments {
                 if let Some(path) = users_file {
                     user.extend(text_file::read(&path)?.lines().map(str::to_owned));
                 }
-                let mut request = fields.to_json();
-                request["user_ids"] = Progress::during("finding users", ids_of(&admin, &tenant, user)).await?.into();
-                request["policy_id"] = id.as_str().into();
-                let reply =
-                    admin.send(Method::POST, &["tenants", &tenant, "policies", "bulk-assign"], &request).await?;
+                let users = Progress::during("finding users", find::all(&admin, &tenant, &listed(user))).await?;
+                let reply = assign(&admin, &tenant, &id, fields.to_json(), &users, &consent).await?;
                 report.sentence(format_args!("Users who were given {id}: {}.", reply["assigned_count"]), &reply)
             }
         }?;
@@ -240,12 +237,34 @@ async fn create(admin: &Admin, place: &Place, id: &str, mut fields: Value) -> Re
     admin.edit(Method::PUT, &place.of(id), first).await
 }
 
-async fn ids_of(admin: &Admin, tenant: &str, names: Vec<String>) -> Result<Vec<String>, String> {
-    let mut ids = Vec::new();
-    for name in listed(names) {
-        ids.push(find::user_id(admin, tenant, &name).await.map_err(|error| format!("{name}: {error}"))?);
+/// Asks first if any of the users has another policy of that id.
+async fn assign(
+    admin: &Admin,
+    tenant: &str,
+    id: &str,
+    mut request: Value,
+    users: &[Value],
+    consent: &Consent,
+) -> Result<Value, Box<dyn Error>> {
+    const MOST_NAMED: usize = 10;
+    let path = ["tenants", tenant, "policies", "bulk-assign"];
+    (request["policy_id"], request["user_ids"]) = (id.into(), users.iter().map(find::id_of).collect());
+    let mut trial = request.clone();
+    trial["dry_run"] = true.into();
+    let replaced = match admin.send(Method::POST, &path, &trial).await {
+        Ok(reply) => reply["replaces"].as_array().cloned().unwrap_or_default(),
+        // A node of release 1 has no dry run. Any other mistake is refused again below.
+        Err(error) if error.is(StatusCode::BAD_REQUEST) => Vec::new(),
+        Err(error) => return Err(error.into()),
+    };
+    if !replaced.is_empty() {
+        let losers = replaced.iter().filter_map(|id| users.iter().find(|user| user["id"] == *id)).take(MOST_NAMED);
+        let names = Vec::from_iter(losers.map(|user| user["email"].as_str().map_or(find::id_of(user), str::to_owned)));
+        let more = replaced.len() - names.len();
+        let more = if more > 0 { format!(" and {more} more") } else { String::new() };
+        consent.ask(format_args!("Replace the policy {id} of {}{more}?", names.join(", ")))?;
     }
-    Ok(ids)
+    Ok(admin.send(Method::POST, &path, &request).await?)
 }
 
 fn show(report: &Report, policy: &Value) -> Result<(), console::Error> {

@@ -23,6 +23,7 @@ const FIELDS: &[&str] = &[
     "tenant_id",
     "email",
     "email_verified",
+    "email_unproven",
     "username",
     "name",
     "roles",
@@ -53,11 +54,26 @@ pub struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// List the users
+    /// List or search the users
     List {
         /// Only the one with this address
         #[arg(long)]
         email: Option<String>,
+        /// Only the one with this username
+        #[arg(long)]
+        username: Option<String>,
+        /// Only those who have each of these words in their name, username or address
+        #[arg(long, value_name = "TEXT")]
+        search: Option<String>,
+        /// Only those who gave their address themselves, and have not verified it
+        #[arg(long)]
+        email_unproven: bool,
+    },
+    /// Show the id, address and names of each of several users
+    Lookup {
+        /// Their ids, addresses or usernames
+        #[arg(required = true)]
+        users: Vec<String>,
     },
     /// Show a user
     Show(User),
@@ -106,10 +122,16 @@ impl Arguments {
         let admin = connection.admin()?;
         let id_of = async |User { user }: &User| find::user_id(&admin, &tenant, user).await;
         match action {
-            Action::List { email } => {
-                let filters = Vec::from_iter(email.map(|email| ("email", email)));
+            Action::List { email, username, search, email_unproven } => {
+                let unproven = email_unproven.then(|| true.to_string());
+                let filters =
+                    [("email", email), ("username", username), ("search", search), ("email_unproven", unproven)];
+                let filters: Vec<_> = filters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
                 let path = ["tenants", &tenant, "users"];
                 report.list(Progress::during("listing", admin.search(&path, &filters, usize::MAX)).await?, COLUMNS)
+            }
+            Action::Lookup { users } => {
+                report.list(find::all(&admin, &tenant, &users).await?, &["id", "email", "username", "name"])
             }
             Action::Show(User { user }) => report.record(&find::user(&admin, &tenant, &user).await?, FIELDS),
             Action::Create(user) => {

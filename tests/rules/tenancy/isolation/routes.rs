@@ -78,6 +78,7 @@ impl Route {
             ("POST", "policies") => json!({ "policy_id": "another", "resource": "orders", "actions": ["read"] }),
             ("POST", "bulk-assign") => json!({ "user_ids": [ids.of("locked")], "policy_id": ids.of("policy") }),
             ("POST", "api-keys") => json!({ "name": "New", "client_id": ids.of("client") }),
+            ("POST", "user-lookup") => json!({ "users": ["admin"] }),
             ("POST", "verdicts") => json!({ "token": "a.b.c" }),
             ("POST", "webhooks") => json!({ "url": format!("{}/hook", ids.of("issuer")) }),
             ("PATCH", "webhooks") => json!({ "enabled": false }),
