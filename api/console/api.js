@@ -5,7 +5,7 @@ import { fromJson, toJson } from "./json.js";
 
 const PATIENCE_MS = 30_000;
 /** These are posted, and change nothing. */
-const QUESTIONS = /\/(verdicts|verify)$/;
+const QUESTIONS = /\/(verdicts|verify|user-lookup)$/;
 const HALF = "quorate-console";
 
 export const keepHalf = (half) => (half ? localStorage.setItem(HALF, half) : localStorage.removeItem(HALF));

@@ -38,7 +38,9 @@ function control(field) {
   const id = `field-${++lastId}`;
   const common = { id, name, required, autocomplete, spellcheck: "false", "aria-describedby": hint && `${id}-hint` };
   const area = (text) => h("textarea", { ...common, rows: field.rows ?? 2 }, text);
-  const [input, read = (text) => text] = {
+  // Spaces around a text cannot be seen, so only a password keeps them, and a value that nobody has touched.
+  const trimmed = (text) => (type === "password" || text === value ? text : text.trim());
+  const [input, read = trimmed] = {
     lines: () => [area(value?.join("\n")), lines],
     long: () => [area(value), (text) => text.trim()],
     json: () => [area(Object.keys(value ?? {}).length ? toJson(value) : ""), (text) => json(field, text)],

@@ -2,7 +2,8 @@
 
 import { call, path } from "./api.js";
 import { ask, asking, confirming, editing, reveal } from "./dialog.js";
-import { badge, button, code, heading, titled } from "./dom.js";
+import { badge, button, code, h, heading, titled } from "./dom.js";
+import { links } from "./links.js";
 import { list } from "./table.js";
 
 const PRESETS = ["apple", "cognito", "entra", "github", "gitlab", "google", "keycloak", "okta"];
@@ -82,6 +83,7 @@ const cleared = (body) =>
   Object.fromEntries(Object.entries(body).map(([name, value]) => [name, value === "" ? null : value]));
 
 export function providers(view) {
+  if (view.query.links) return links(view);
   const url = `${view.base}/providers`;
   const then = () => all.reload();
   function actions(provider) {
@@ -114,6 +116,7 @@ export function providers(view) {
       Provider: (provider) => titled(provider.name, code(provider.id)),
       Issuer: (provider) => provider.issuer_url,
       State: ({ enabled }) => (enabled ? badge("enabled", "good") : badge("disabled")),
+      See: ({ id }) => h("a", { href: view.link("providers", { links: id }) }, "Links"),
     },
     actions,
   });

@@ -6,6 +6,8 @@ import { reading } from "./reading.js";
 
 const PAGE_SIZE = 25;
 
+const get = (url) => call("GET", url);
+
 /** `columns` maps each heading to a function of the item and of all the items. `actions` gives a row's buttons. */
 export function table({ label, columns, actions }, items) {
   const cells = Object.entries(columns);
@@ -31,13 +33,13 @@ export function table({ label, columns, actions }, items) {
 
 /**
  * A list of `url`, whose `reload` fetches the page in view again. It goes by cursor and never counts, so that a page
- * costs the same however much there is. `above` may show more of the reply.
+ * costs the same however much there is. `above` may show more of the reply, and `read` may add to it.
  */
-export function list({ url, empty, above, limit = PAGE_SIZE, ...layout }) {
+export function list({ url, empty, above, limit = PAGE_SIZE, read = get, ...layout }) {
   let cursors = [];
   const element = reading(h("section", { class: "list" }), async () => {
     const here = cursors;
-    return render(await call("GET", withQuery(url, { limit, cursor: here.at(-1) })), here);
+    return render(await read(withQuery(url, { limit, cursor: here.at(-1) })), here);
   });
 
   function show(wanted) {
