@@ -10,10 +10,10 @@ use std::sync::Arc;
 use imbl::{OrdMap, OrdSet};
 
 pub use self::spelling::{is_blank, spelling};
-use crate::Premise;
 use crate::apply::Step;
 use crate::model::{Profile, Tenant, User};
 use crate::tenants::Realm;
+use crate::{Premise, TenantView};
 
 /// The role that lets a user manage their tenant.
 pub const ROLE_ADMIN: &str = "admin";
@@ -25,6 +25,8 @@ pub(crate) struct Users {
     by_name: OrdMap<String, String>,
     /// The spelling and the user of those few names whose spelling is not their fold. No rule may read it.
     by_spelling: OrdSet<(String, String)>,
+    /// How many users who are not locked have each role.
+    holders: OrdMap<String, usize>,
 }
 
 impl Users {
@@ -62,6 +64,7 @@ impl Users {
         self.remove(&user.id);
         self.by_name.extend(names(user.profile()).map(|name| (fold(name), user.id.clone())));
         self.by_spelling.extend(spellings(&user));
+        roles_in_use(&user).for_each(|role| *self.holders.entry(role.clone()).or_default() += 1);
         self.by_id.insert(user.id.clone(), Arc::new(user));
     }
 
@@ -69,6 +72,19 @@ impl Users {
         let Some(user) = self.by_id.remove(id) else { return };
         names(user.profile()).for_each(|name| drop(self.by_name.remove(&fold(name))));
         spellings(&user).for_each(|entry| drop(self.by_spelling.remove(&entry)));
+        for role in roles_in_use(&user) {
+            let others = self.holders.remove(role).filter(|count| *count > 1);
+            self.holders.extend(others.map(|count| (role.clone(), count - 1)));
+        }
+    }
+}
+
+impl TenantView<'_, '_> {
+    /// Whether anyone but `user` has this role, and is not locked.
+    pub fn has_other_with_role(self, role: &str, user: &User) -> bool {
+        self.view.needs_latest();
+        let own = roles_in_use(user).filter(|own| *own == role).count();
+        self.realm.users.holders.get(role).is_some_and(|all| *all > own)
     }
 }
 
@@ -113,6 +129,10 @@ pub fn fold(name: &str) -> String {
 fn names(profile: &Profile) -> impl Iterator<Item = &String> {
     // The address comes last, so that a refusal over the username says nothing about it.
     [&profile.username, &profile.email].into_iter().filter(|name| !name.is_empty())
+}
+
+fn roles_in_use(user: &User) -> impl Iterator<Item = &String> {
+    user.profile().roles.iter().filter(|_| !user.locked)
 }
 
 fn spellings(user: &User) -> impl Iterator<Item = (String, String)> {

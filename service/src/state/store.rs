@@ -37,6 +37,11 @@ struct Shared {
 pub(crate) trait Actor: Sync {
     /// The caller for a command, if they are still signed in.
     fn caller(&self, reader: &Reader<'_>) -> Result<Option<model::Caller>, Error>;
+
+    /// Refuses a command that the rules would let them make, but that they must be kept from.
+    fn vet(&self, _: &Reader<'_>, _: &command::Kind) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// A command, and what the use case keeps for its reply.
@@ -123,8 +128,10 @@ impl Store {
         thing: &'static str,
         make: impl Fn(&Reader<'_>) -> Result<command::Kind, Error> + Sync,
     ) -> Result<outcome::Kind, Error> {
-        let prepare =
-            |reader: &Reader<'_>| Ok(Proposal { caller: actor.caller(reader)?, command: make(reader)?, keep: () });
+        let prepare = |reader: &Reader<'_>| {
+            let (caller, command) = (actor.caller(reader)?, make(reader)?);
+            actor.vet(reader, &command).map(|()| Proposal { caller, command, keep: () })
+        };
         self.write(call, prepare).await?.0.map_err(|refused| Error::refused(refused, thing))
     }
 

@@ -1,7 +1,8 @@
 //! Who may manage a tenant: a `super` operator, or one of its own admins.
 
-use quorate_domain::Person;
-use quorate_domain::model::{Caller, caller};
+use quorate_domain::model::change_user::Change;
+use quorate_domain::model::{Caller, ChangeUser, caller, command};
+use quorate_domain::{Person, ROLE_ADMIN};
 
 use super::operator::SuperOperator;
 use crate::base::{Error, Rejection};
@@ -62,6 +63,28 @@ impl Actor for TenantAdmin {
             Who::Operator(operator) => operator.caller(reader),
             Who::User(user) => user.caller(reader),
         }
+    }
+
+    /// The only admin cannot stop being one, by a change to their roles or to the tenant's `admin_role`. An operator
+    /// can take the role from anyone, since they can also give it back.
+    fn vet(&self, reader: &Reader<'_>, command: &command::Kind) -> Result<(), Error> {
+        let Some(person) = self.user() else { return Ok(()) };
+        let tenant = reader.tenant(&self.tenant)?;
+        let Some(user) = tenant.user(&person.subject) else { return Ok(()) };
+        let (profile, settings) = match command {
+            command::Kind::ChangeUser(ChangeUser { id, change: Some(Change::Edit(edit)), .. }) if *id == user.id => {
+                (edit.profile.as_ref(), Some(tenant.settings()))
+            }
+            command::Kind::PutTenant(put) => (Some(user.profile()), put.settings.as_ref()),
+            _ => return Ok(()),
+        };
+        let is_held = |role: &str| {
+            profile.is_some_and(|own| own.roles.iter().any(|own| own == role)) || tenant.has_other_with_role(role, user)
+        };
+        if is_held(ROLE_ADMIN) || settings.is_some_and(|settings| is_held(&settings.admin_role)) {
+            return Ok(());
+        }
+        Err(Error::conflict("protected", "this would leave the tenant with no admin; make someone else an admin first"))
     }
 }
 

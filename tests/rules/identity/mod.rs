@@ -5,6 +5,7 @@ mod backend;
 mod bad_input;
 mod impersonation;
 mod import;
+mod last_admin;
 mod links;
 mod onboarding;
 mod otp;
