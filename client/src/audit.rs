@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use reqwest::Method;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::sleep;
 
@@ -64,6 +64,10 @@ pub(crate) struct Decision {
     delegated_to: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     api_key_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    impersonation_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    impersonator_id: Option<String>,
     correlation_id: String,
     at: String,
 }
@@ -85,6 +89,8 @@ impl Event {
             tenant: None,
             delegated_to: Vec::new(),
             api_key_id: None,
+            impersonation_id: None,
+            impersonator_id: None,
             correlation_id: id.to_string(),
             at: humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
         }))
@@ -97,8 +103,16 @@ impl Event {
             decision.tenant = elsewhere.then(|| claims.tenant_id.clone());
             decision.delegated_to = claims.actors().map(cut).collect();
             decision.api_key_id = claims.api_key_id().map(cut);
+            decision.impersonation_id = claims.get("impersonation_session_id").and_then(Value::as_str).map(cut);
+            decision.impersonator_id = claims.impersonator().map(cut);
         }
         self
+    }
+
+    /// Takes out what a node of release 1 would refuse a whole batch for. Says whether there was any.
+    fn forget_impersonation(&mut self) -> bool {
+        let Self::Decision(decision) = self else { return false };
+        decision.impersonator_id.take().or(decision.impersonation_id.take()).is_some()
     }
 
     pub fn breaker(node: &str, open: bool) -> Self {
@@ -141,7 +155,7 @@ impl Reporter {
                 }
             }
             if !events.is_empty() {
-                deliver(&nodes, &credentials, &events).await;
+                deliver(&nodes, &credentials, &mut events).await;
             }
             for done in flushes {
                 let _ = done.send(());
@@ -153,12 +167,15 @@ impl Reporter {
     }
 }
 
-async fn deliver(nodes: &Nodes, credentials: &Credentials, events: &[Event]) {
-    let body = json!({ "events": events });
+async fn deliver(nodes: &Nodes, credentials: &Credentials, events: &mut [Event]) {
+    let mut body = json!({ "events": events });
     loop {
         match nodes.call(Call::new(Method::POST, "/v1/audit"), |request| credentials.sign(request).json(&body)).await {
             Ok(_) => return,
             Err(Error::Unavailable(_)) => sleep(jittered(RETRY_PAUSE)).await,
+            Err(_) if events.iter_mut().map(Event::forget_impersonation).filter(|had| *had).count() > 0 => {
+                body = json!({ "events": events });
+            }
             Err(error) => {
                 tracing::warn!(%error, events = events.len(), "events for Quorate's audit were dropped");
                 return metrics::audit_dropped(events.len());

@@ -49,6 +49,11 @@ pub struct AuditQuery {
     pub before: Option<u64>,
 }
 
+/// Whether the event's target is as long as one can be, give or take a character, and so may have lost its end.
+pub fn may_be_cut(event: &AuditEvent) -> bool {
+    event.target.len() + 4 > MAX_TARGET_BYTES
+}
+
 /// What a rule says of its command.
 pub(crate) struct Act {
     pub kind: String,

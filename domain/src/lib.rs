@@ -46,7 +46,7 @@ mod tests;
 
 pub use api_keys::bearer_of;
 pub use apply::{Applied, Undecodable};
-pub use audit::AuditQuery;
+pub use audit::{AuditQuery, may_be_cut};
 pub use backups::{BACKUP_TIME_LIMIT_MS, MAX_BACKUPS_KEPT, expendable_backups, next_backup_at};
 pub use bootstrap::DEFAULT_TENANT;
 pub use callers::Person;

@@ -3,6 +3,8 @@
 //! It records only what services report. Changes add to the trail as they are applied, and other use cases write to
 //! `infra::Activity` themselves.
 
+mod impersonations;
+mod meaning;
 mod report;
 mod search;
 mod trail;
@@ -11,6 +13,7 @@ use crate::infra::Activity;
 use crate::state::Store;
 use crate::tenancy::ClientAuth;
 
+pub(crate) use self::impersonations::{impersonation, impersonation_id};
 pub use self::report::Report;
 pub use self::search::TenantAudit;
 pub use self::trail::AuditFilter;

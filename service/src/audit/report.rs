@@ -42,6 +42,9 @@ enum Reported {
         #[serde(default)]
         delegated_to: Vec<String>,
         api_key_id: Option<String>,
+        /// The token's `impersonation_session_id`.
+        impersonation_id: Option<String>,
+        impersonator_id: Option<String>,
         correlation_id: Option<String>,
         at: Option<String>,
     },
@@ -91,6 +94,8 @@ impl Audit {
                     tenant: _,
                     delegated_to,
                     api_key_id,
+                    impersonation_id,
+                    impersonator_id,
                     correlation_id,
                     at,
                 } => {
@@ -110,6 +115,8 @@ impl Audit {
                             group,
                             delegated_to,
                             api_key_id,
+                            impersonation_id,
+                            impersonator_id,
                             correlation_id,
                             outcome,
                             reported_at: at,

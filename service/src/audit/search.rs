@@ -6,13 +6,15 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Audit;
-use super::trail::{AuditFilter, describe};
+use super::meaning::Interpreter;
+use super::trail::AuditFilter;
 use crate::base::Error;
 use crate::base::time::{parse_time, precise};
 use crate::infra::activity::{SEARCH_PATIENCE, place};
 use crate::infra::{AuditEvent, Found, PageRequest, Search};
 use crate::state::PeerQuery;
 use crate::tenancy::TenantAdmin;
+use crate::tenancy::user_id::user_called;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct TenantAudit {
@@ -26,7 +28,7 @@ pub struct TenantAudit {
 }
 
 impl Audit {
-    /// Newest first.
+    /// Newest first. A `subject` who is a user is found under their id, their address and their username.
     pub async fn search_tenant(
         &self,
         admin: &TenantAdmin,
@@ -43,15 +45,21 @@ impl Audit {
         let until = query.until.into_iter().chain(last_at).min();
 
         let found = self.store.read(Consistency::Default, |reader| {
+            let tenant = reader.tenant(admin.tenant())?;
+            let user = subject.as_ref().and_then(|name| user_called(tenant, name));
+            let known = user.iter().flat_map(|user| [&user.id, &user.profile().email, &user.profile().username]);
+            let names: Vec<_> = known.filter(|name| !name.is_empty()).chain(&subject).cloned().collect();
             // An earlier tenant of the same id was someone else.
-            let since = query.since.unwrap_or_default().max(Timestamp(reader.tenant(admin.tenant())?.created_at_ms));
+            let since = query.since.unwrap_or_default().max(Timestamp(tenant.created_at_ms));
             let search = Search {
                 tenant: admin.tenant().to_owned(),
                 since: precise(since.0),
                 until: until.map(|until| precise(until.0)),
                 actor: query.actor.clone(),
                 kind: query.kind.clone(),
-                subject: subject.clone(),
+                subject: names.first().cloned(),
+                aliases: names.iter().skip(1).cloned().collect(),
+                target: filter.target.clone(),
                 before: before.clone(),
                 limit,
             };
@@ -61,13 +69,20 @@ impl Audit {
                 until,
                 ..query.clone()
             });
-            let trail = trail.take_while(|_| subject.is_none()).map(describe).filter(|event| search.wants(event));
+            let interpreter = Interpreter::new(reader);
+            let trail = trail
+                .filter(|event| subject.is_none() || interpreter.is_about(event, &names, user))
+                .filter(|event| filter.target.iter().all(|target| interpreter.has_target(event, target)))
+                .map(|event| interpreter.describe(event))
+                .filter(|event| search.spans(event));
             Ok((trail.take(limit).collect::<Vec<_>>(), search))
         });
         let (mut events, search) = found.await?;
         let (mut unanswered, mut complete_since) = (Vec::new(), None);
-        for (name, answer) in self.store.query_peers::<Found>(&PeerQuery::Activity(search), SEARCH_PATIENCE).await? {
-            match answer {
+        let question = PeerQuery::Activity(search.clone());
+        for (name, answer) in self.store.query_peers::<Found>(&question, SEARCH_PATIENCE).await? {
+            // A member of release 1 passes over `target`, and so answers another question.
+            match answer.filter(|found| found.events.iter().all(|event| search.wants(event))) {
                 Some(found) => {
                     events.extend(found.events);
                     complete_since = complete_since.max(found.kept_since);

@@ -1,13 +1,12 @@
 //! Searching the replicated audit trail, for operators.
 
 use quorate_domain::AuditQuery;
-use quorate_domain::model::{self};
 use quorate_raft::Consistency;
 
 use super::Audit;
+use super::meaning::Interpreter;
 use crate::base::Error;
-use crate::base::input::given;
-use crate::base::time::{parse_time, precise};
+use crate::base::time::parse_time;
 use crate::infra::{AuditEvent, Page, PageRequest};
 use crate::tenancy::AuthenticatedOperator;
 
@@ -18,6 +17,7 @@ pub struct AuditFilter {
     pub until: Option<String>,
     pub actor: Option<String>,
     pub kind: Option<String>,
+    pub target: Option<String>,
 }
 
 impl Audit {
@@ -30,41 +30,23 @@ impl Audit {
         let query = AuditQuery { before: Some(page.after()?).filter(|number| *number > 0), ..filter.query()? };
         self.store
             .read(Consistency::Default, |reader| {
-                page.take(
-                    reader.settings.page_sizes(),
-                    reader.view.audit(query.clone()),
-                    |event| event.number,
-                    describe,
-                )
+                let interpreter = Interpreter::new(reader);
+                let events = reader.view.audit(query.clone());
+                let events = events.filter(|event| filter.target.iter().all(|it| interpreter.has_target(event, it)));
+                page.take(reader.settings.page_sizes(), events, |event| event.number, |it| interpreter.describe(it))
             })
             .await
     }
 }
 
 impl AuditFilter {
-    pub(crate) fn query(self) -> Result<AuditQuery, Error> {
+    pub(crate) fn query(&self) -> Result<AuditQuery, Error> {
         Ok(AuditQuery {
-            since: self.since.map(|text| parse_time("since", &text)).transpose()?,
-            until: self.until.map(|text| parse_time("until", &text)).transpose()?,
-            actor: self.actor,
-            kind: self.kind,
+            since: self.since.as_ref().map(|text| parse_time("since", text)).transpose()?,
+            until: self.until.as_ref().map(|text| parse_time("until", text)).transpose()?,
+            actor: self.actor.clone(),
+            kind: self.kind.clone(),
             ..AuditQuery::default()
         })
-    }
-}
-
-pub(crate) fn describe(event: &model::AuditEvent) -> AuditEvent {
-    AuditEvent {
-        id: event.number,
-        at: precise(event.at_ms),
-        actor: event.actor.clone(),
-        kind: event.kind.clone(),
-        tenant_id: given(&event.tenant),
-        target: given(&event.target),
-        outcome: event.outcome.clone(),
-        suspicious: event.suspicious,
-        address: given(&event.address),
-        correlation_id: given(&event.correlation_id),
-        ..AuditEvent::default()
     }
 }

@@ -1,12 +1,13 @@
 //! Deciding what the bearer of a token may do, by the policies and roles as they are now.
 
-use quorate_domain::{Asker, Decision, Grantee, Person, Request};
+use quorate_domain::{Asker, Decision, Grantee, Person, Request, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::policies::{attributes, check_action};
+use crate::audit::impersonation;
 use crate::base::input::require;
 use crate::base::time::precise;
 use crate::base::{Call, Error, Rejection, Secret};
@@ -161,9 +162,15 @@ impl Authorizer {
             let client = token.and_then(|token| token.subject_client(reader)).map(|client| Asker::Client(&client.id));
             let asker = subject.as_deref().map(Asker::Subject).or(client).unwrap_or(Asker::Nobody);
             let results = requests.iter().map(|request| describe(tenant.decide(asker, request, reader.now))).collect();
-            Ok((subject, results, self.store.event_id(reader.view.journal_head())))
+            let session = match holder {
+                Holder::Token(token) => token.session_id().and_then(|id| SessionId::parse(&id)),
+                Holder::Person(person) => Some(person.session),
+            };
+            let impersonation = session.and_then(|id| impersonation(reader, tenant_id, id));
+            Ok((subject, impersonation, results, self.store.event_id(reader.view.journal_head())))
         });
-        let (subject, results, position): (Option<String>, Vec<Decided>, String) = decided.await?;
+        let (subject, impersonation, results, position) = decided.await?;
+        let (impersonation_id, impersonator_id) = impersonation.unzip();
         let (actor, subject) = match (subject, token) {
             (None, Some(token)) => (format!("client:{}", token.client_id()), token.claim("sub")),
             (subject, _) => (format!("user:{}", subject.as_deref().unwrap_or_default()), subject.unwrap_or_default()),
@@ -189,6 +196,8 @@ impl Authorizer {
                 source: Some(decided.source.to_owned()),
                 service: service.clone(),
                 delegated_to: delegated_to.clone(),
+                impersonation_id: impersonation_id.clone(),
+                impersonator_id: impersonator_id.clone(),
                 api_key_id: token.and_then(ActiveToken::api_key_id),
                 ..AuditEvent::default()
             };

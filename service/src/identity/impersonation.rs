@@ -8,8 +8,9 @@ use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::audit::impersonation_id;
 use crate::base::input::{is_line, require};
-use crate::base::{Call, Error, Secret, random};
+use crate::base::{Call, Error, Secret};
 use crate::infra::{Page, PageRequest};
 use crate::state::store::count;
 use crate::state::{Actor, Proposal, Reader, Store};
@@ -80,7 +81,7 @@ impl Impersonations {
         let lifetime_s = request.expires_in.unwrap_or(DEFAULT_LIFETIME_S);
         require("expires_in", (1..=MAX_LIFETIME_S).contains(&lifetime_s), "be between one second and four hours")?;
 
-        let id = SessionId(random::bytes()?);
+        let id = impersonation_id(call, &impersonator.subject, &request.user_id.to_string(), &request.reason)?;
         let written = self.store.write(call, |reader| {
             let tenant = reader.tenant(admin.tenant())?;
             let (client, by) =

@@ -14,7 +14,7 @@ use crate::cli::report::Report;
 use crate::cli::{console, table};
 
 const COLUMNS: &[&str] = &["at", "actor", "kind", "target", "outcome", "suspicious", "address"];
-const ACTIVITY: &[&str] = &["subject", "resource", "action", "allowed"];
+const ACTIVITY: &[&str] = &["subject", "impersonator_id", "resource", "action", "allowed"];
 
 /// Search the audit trail, newest first
 #[derive(clap::Args)]
@@ -31,10 +31,13 @@ pub struct Arguments {
     /// Such as key.rotate
     #[arg(long)]
     kind: Option<String>,
+    /// What was acted on, such as the id of a client, a policy or an impersonation
+    #[arg(long)]
+    target: Option<String>,
     /// Search this tenant's part, with the sign-ins and decisions that each node has recorded
     #[arg(long)]
     tenant: Option<String>,
-    /// Only the sign-ins and decisions about this subject
+    /// Only what is about this subject, who may be a user by id, address or username
     #[arg(long, requires = "tenant")]
     subject: Option<String>,
     /// The most events to show
@@ -49,8 +52,15 @@ pub struct Arguments {
 impl Arguments {
     pub async fn run(self) -> Outcome {
         let (admin, limit) = (self.connection.admin()?, self.limit as usize);
-        let Self { since, until, actor, kind, subject, .. } = self;
-        let filters = [("since", since), ("until", until), ("actor", actor), ("kind", kind), ("subject", subject)];
+        let Self { since, until, actor, kind, target, subject, .. } = self;
+        let filters = [
+            ("since", since),
+            ("until", until),
+            ("actor", actor),
+            ("kind", kind),
+            ("target", target),
+            ("subject", subject),
+        ];
         let filters: Vec<_> = filters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
         let (path, columns) = match &self.tenant {
             Some(tenant) => (vec!["tenants", tenant, "audit"], [COLUMNS, ACTIVITY].concat()),

@@ -2,4 +2,5 @@
 
 mod activity;
 mod search;
+mod subjects;
 mod trail;

@@ -19,7 +19,7 @@ pub(super) fn routes() -> Routes {
 /// Search the audit trail, newest first
 #[utoipa::path(get, path = "/v1/admin/audit", tag = "audit", security(("operator" = [])),
     params(("since" = Option<String>, Query), ("until" = Option<String>, Query),
-        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), Paging),
+        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), ("target" = Option<String>, Query), Paging),
     responses((status = 200, body = Page<AuditEvent>)))]
 async fn search_audit(
     State(api): State<Shared>,
@@ -32,7 +32,8 @@ async fn search_audit(
 /// Search a tenant's part of the audit trail and every node's activity, newest first
 #[utoipa::path(get, path = "/v1/tenants/{tenant}/audit", tag = "audit", security(("operator" = []), ("token" = [])),
     params(("tenant" = String, Path), ("since" = Option<String>, Query), ("until" = Option<String>, Query),
-        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), ("subject" = Option<String>, Query), Paging),
+        ("actor" = Option<String>, Query), ("kind" = Option<String>, Query), ("subject" = Option<String>, Query),
+        ("target" = Option<String>, Query), Paging),
     responses((status = 200, body = TenantAudit)))]
 async fn search_tenant_audit(
     State(api): State<Shared>,
@@ -53,5 +54,6 @@ fn filter(query: &mut Params) -> Result<AuditFilter, Problem> {
         until: query.optional("until")?,
         actor: query.optional("actor")?,
         kind: query.optional("kind")?,
+        target: query.optional("target")?,
     })
 }

@@ -19,9 +19,10 @@ pub struct AuditEvent {
     pub suspicious: bool,
     pub address: Option<String>,
     pub correlation_id: Option<String>,
-    /// The node that recorded it. This and the rest are only for activity, which is not replicated.
+    /// The node that recorded it. Only activity has one, since that is not replicated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub node: Option<String>,
+    /// Whom it is about, if that is one subject and is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub subject: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -46,6 +47,12 @@ pub struct AuditEvent {
     /// The API key that was used, or that a delegated token came from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub api_key_id: Option<String>,
+    /// The impersonation that it starts or ends, or under which it was done.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub impersonation_id: Option<String>,
+    /// The admin who acted as the subject.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub impersonator_id: Option<String>,
     /// The service that asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub service: Option<String>,

@@ -103,6 +103,8 @@ impl Activity {
             service,
             reported_at,
             api_key_id,
+            impersonation_id,
+            impersonator_id,
             delegated_to,
             outcome,
             ..
@@ -121,6 +123,8 @@ impl Activity {
             service,
             reported_at,
             api_key_id,
+            impersonation_id,
+            impersonator_id,
         ];
         let texts = texts.into_iter().flatten().chain(delegated_to).chain([outcome]);
         for text in texts.filter(|text| text.len() > MAX_TEXT_BYTES) {

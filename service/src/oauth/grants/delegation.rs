@@ -1,10 +1,12 @@
 //! Token exchange (RFC 8693) of one of Quorate's own tokens: delegation. It costs a consistent read and no write.
 
 use quorate_domain::PERMISSION_DELEGATE;
+use quorate_domain::SessionId;
 use quorate_domain::model::GrantType;
 use quorate_raft::Consistency;
 
 use super::token_exchange::{ACCESS_TOKEN, Exchange, JWT};
+use crate::audit::impersonation;
 use crate::base::input::require;
 use crate::base::jws::Jws;
 use crate::base::{Call, Error, Rejection, Secret};
@@ -99,9 +101,11 @@ impl DelegationHandler {
                 return Err(Error::InvalidGrant("the actor_token is not this client's own"));
             }
             let tokens = self.signer.delegate(reader, client, &subject, &request.audience, request.scope.as_deref())?;
-            Ok((tokens, subject.subject(reader)))
+            let session = subject.session_id().and_then(|id| SessionId::parse(&id));
+            Ok((tokens, subject.subject(reader), session.and_then(|id| impersonation(reader, subject.tenant(), id))))
         });
-        let (tokens, user) = delegated.await?;
+        let (tokens, user, impersonation) = delegated.await?;
+        let (impersonation_id, impersonator_id) = impersonation.unzip();
         let event = AuditEvent {
             actor: format!("client:{}", credentials.id),
             subject: Some(user.unwrap_or_else(|| tokens.subject.clone())),
@@ -109,6 +113,8 @@ impl DelegationHandler {
             outcome: "ok".to_owned(),
             delegated_to: [credentials.id.clone()].into_iter().chain(subject.delegates()).collect(),
             api_key_id: subject.api_key_id(),
+            impersonation_id,
+            impersonator_id,
             ..AuditEvent::default()
         };
         self.activity.record(call, subject.tenant(), "delegation", event);
