@@ -3,26 +3,27 @@
 import { call, path, withQuery } from "./api.js";
 import { asking, confirming, reveal } from "./dialog.js";
 import { badge, code, heading, none, soft, time, titled } from "./dom.js";
-import { form } from "./form.js";
+import { search } from "./form.js";
+import { USER_HINT, idOf, withPeople } from "./people.js";
 import { list } from "./table.js";
-import { idOf } from "./users.js";
 
 const DAY_S = 86_400;
 
-const ownerFields = ({ user_id: user, client_id: client }) => [
-  { name: "user", label: "User", hint: "Their address or id.", value: user },
-  { name: "client", label: "Or client", hint: "Its id.", value: client },
+const ownerFields = ({ user_id: user, client_id: client } = {}) => [
+  { name: "user_id", label: "User", hint: USER_HINT, value: user },
+  { name: "client_id", label: "Or client", hint: "Its id.", value: client },
 ];
 
-async function ownerOf(view, { user = "", client = "" }) {
-  if (user.trim() && client.trim()) throw new Error("Name either a user or a client, not both.");
-  if (user.trim()) return { user_id: await idOf(view, user.trim()) };
-  return client.trim() ? { client_id: client.trim() } : {};
+async function ownerOf(view, { user_id: user, client_id: client }) {
+  if (user && client) throw new Error("Name either a user or a client, not both.");
+  if (user) return { user_id: await idOf(view, user) };
+  return client ? { client_id: client } : {};
 }
 
 const COLUMNS = {
   Key: ({ id, name }) => titled(name, code(id)),
-  Owner: ({ user_id: user, client_id: client }) => titled(code(user ?? client), user ? "user" : "client"),
+  Owner: ({ user_id: user, client_id: client, people }) =>
+    user ? titled(people.show(user), "user") : titled(code(client), "client"),
   Scope: ({ scope, audience }) => titled(scope || none(), audience.length > 0 && `for ${audience.join(", ")}`),
   Expires: ({ status, expires_at: at }) => titled(time(at), status !== "active" && badge(status, "bad")),
   "Last used": ({ last_used_at: at }) => (at ? time(at) : soft("never")),
@@ -30,11 +31,12 @@ const COLUMNS = {
 
 export function apiKeys(view) {
   const url = `${view.base}/api-keys`;
-  const filter = { user_id: view.query.user_id, client_id: view.query.client_id };
+  const read = withPeople(view.base, (key) => key.user_id);
   const all = list({
     label: "API keys",
-    url: withQuery(url, filter),
-    empty: filter.user_id || filter.client_id ? "That owner has no API key." : "There are no API keys yet.",
+    url,
+    read: async (page) => read(withQuery(page, await ownerOf(view, view.query))),
+    empty: view.query.user_id || view.query.client_id ? "That owner has no API key." : "There are no API keys yet.",
     columns: COLUMNS,
     actions: ({ id, name }) =>
       confirming("Revoke", {
@@ -57,7 +59,7 @@ export function apiKeys(view) {
     title: "Create an API key",
     fields: [
       { name: "name", label: "Name", required: true, hint: "What it is for." },
-      ...ownerFields(filter),
+      ...ownerFields(view.query),
       { name: "scopes", label: "Scopes", type: "lines", hint: "One on each line. By default, its owner's." },
       { name: "audience", label: "Audiences", type: "lines", hint: "The APIs that take it, in the same way." },
       { name: "days", label: "Days that it lasts", type: "number", required: true, value: 90 },
@@ -65,10 +67,9 @@ export function apiKeys(view) {
     submit: create,
     then: ({ key }) => [all.reload(), reveal("Keep this key now", "It is shown only this once.", { "API key": key })],
   });
-  const find = async (named) => view.go(await ownerOf(view, named));
   return [
     heading("API keys", "A script sends one in place of an access token. Last use may lag by 15 minutes.", add),
-    form({ fields: ownerFields(filter), action: "Find", inline: true, submit: find }),
+    search(view, ownerFields(), "Find"),
     all,
   ];
 }

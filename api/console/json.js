@@ -6,7 +6,7 @@ const longs = new WeakMap();
 
 export const fromJson = (text) =>
   JSON.parse(text, function (name, value, raw) {
-    if (!raw || !Number.isInteger(value) || Number.isSafeInteger(value)) return value;
+    if (!raw || typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
     longs.set(this, (longs.get(this) ?? new Set()).add(name));
     return raw.source;
   });
@@ -17,3 +17,6 @@ export function toJson(value, indent) {
   }
   return JSON.stringify(value, exact, indent);
 }
+
+/** The JSON of one member, which by itself would not be known for such a number. */
+export const memberToJson = (holder, name) => (longs.get(holder)?.has(name) ? holder[name] : toJson(holder[name]));

@@ -3,7 +3,7 @@
 import { call, path } from "./api.js";
 import { asking, confirming } from "./dialog.js";
 import { badge, code, h, heading, time, titled, words } from "./dom.js";
-import { idOf, withPeople } from "./people.js";
+import { USER_HINT, idOf, withPeople } from "./people.js";
 import { list } from "./table.js";
 
 /** The page of the provider in `view.query.links`. */
@@ -18,7 +18,7 @@ export function links(view) {
     empty: "Nobody is linked to this provider yet.",
     columns: {
       User: ({ user_id: id, people }) => titled(people.show(id)),
-      "At the provider": ({ subject, email }) => titled(code(subject), email),
+      Subject: ({ subject, email }) => titled(code(subject), email),
       Groups: ({ groups, groups_omitted: omitted }) => [words(groups), omitted && badge("some left out", "warn")],
       Linked: (link) => time(link.created_at),
     },
@@ -36,7 +36,7 @@ export function links(view) {
     title: "Link a user",
     text: "Whoever the provider knows by this subject then signs in as the user.",
     fields: [
-      { name: "user", label: "User", required: true, hint: "Their address, username or id." },
+      { name: "user", label: "User", required: true, hint: USER_HINT },
       { name: "subject", label: "Subject", required: true, hint: "The sub of the provider's tokens." },
     ],
     submit: async ({ user, subject }) => call("POST", url, { user_id: await idOf(view, user), subject }),

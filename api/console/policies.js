@@ -1,11 +1,13 @@
 // A tenant's policies: the templates, and those that users, roles, groups and clients have.
 
 import { call, find, path } from "./api.js";
-import { asking, confirming } from "./dialog.js";
-import { code, h, heading, none, section, titled, words } from "./dom.js";
+import { assigning } from "./assignment.js";
+import { asking, confirming, editing } from "./dialog.js";
+import { badge, code, h, heading, none, section, titled, words } from "./dom.js";
+import { search } from "./form.js";
 import { toJson } from "./json.js";
+import { USER_HINT, idOf, person, withPeople } from "./people.js";
 import { list } from "./table.js";
-import { idOf } from "./users.js";
 
 const ACTIONS = "read write delete approve reject execute assign manage export import activate archive".split(" ");
 
@@ -45,39 +47,43 @@ const fields = (policy) => [
     name: "conditions",
     label: "Conditions",
     type: "json",
-    hint: 'JSON, such as {"department": "finance"}.',
+    hint: `JSON, such as {"department": "finance"}. It can also have "category_scopes": ["news"], and
+      "validity_time": {"end": "2030-01-01T00:00:00Z"}.`,
     value: policy?.conditions,
   },
 ];
 
 const COLUMNS = {
-  Resource: (policy) => policy.resource,
+  // The API keeps spaces around a resource, and a check must then have them too.
+  Resource: ({ resource }) =>
+    resource === resource.trim() ? resource : [code(`“${resource}”`), " ", badge("stray space", "warn")],
   Allows: (policy) => words(policy.actions),
   Conditions: ({ conditions }) =>
     Object.keys(conditions ?? {}).length ? code(toJson(conditions, 1)) : none(),
 };
 
-/** The changes go onto what the policy is now, and not onto the row that was shown. Only a user's can be patched. */
-async function change(url, changes) {
-  const { resource, actions, conditions, user_id: user } = await call("GET", url);
-  const body = joined({ ...split(actions), ...changes });
-  return user === null ? call("PUT", url, { resource, conditions, ...body }) : call("PATCH", url, body);
+/** Only a user's policy can be patched. Any other is put back whole, which its entity tag makes as safe. */
+function request({ usual, custom, ...changes }, { resource, actions, conditions, user_id: user }) {
+  const old = split(actions);
+  if (usual || custom) changes.actions = [...(usual ?? old.usual), ...(custom ?? old.custom)];
+  return user === null ? { resource, actions, conditions, ...changes } : changes;
 }
 
 const buttons = (policy, url, about, loss, then) => [
-  asking("Edit", {
+  editing("Edit", {
     about,
-    title: `Edit ${policy.policy_id}`,
-    action: "Save",
-    fields: fields(policy),
-    editing: true,
-    text: policy.template && "Once it is changed, it no longer follows its template.",
-    submit: (body) => change(url, body),
+    title: `Edit ${about}`,
+    text: policy.template && policy.user_id !== null && "Once it is changed, it no longer follows its template.",
+    url,
+    record: policy,
+    fields,
+    method: policy.user_id === null ? "PUT" : "PATCH",
+    request,
     then,
   }),
   confirming("Delete", {
     about,
-    title: `Delete ${policy.policy_id}?`,
+    title: `Delete ${about}?`,
     text: loss,
     submit: () => call("DELETE", url),
     then,
@@ -117,35 +123,13 @@ function ofGrantees(base, { kind, label, member, loser, hint }) {
 export function policies(view) {
   const { base, query } = view;
   const then = () => [templates, held].forEach((part) => part.reload());
-  const assign = ({ policy_id: id }) =>
-    asking("Assign", {
-      about: id,
-      title: `Assign ${id}`,
-      fields: [
-        {
-          name: "users",
-          label: "Users",
-          type: "lines",
-          rows: 4,
-          required: true,
-          hint: "An address or id on each line. All of them get it, or none.",
-        },
-      ],
-      async submit({ users }) {
-        const ids = [];
-        for (const name of users) ids.push(await idOf(view, name));
-        return call("POST", `${base}/policies/bulk-assign`, { policy_id: id, user_ids: ids });
-      },
-      done: "The template is assigned.",
-      then,
-    });
   const templates = list({
     label: "Templates",
     url: `${base}/policies`,
     empty: "There are no templates yet. A template gives many users one policy, which you then change in one place.",
     columns: { Template: (policy) => titled(policy.policy_id), ...COLUMNS },
     actions: (policy) => [
-      assign(policy),
+      assigning(base, policy.policy_id, then),
       buttons(
         policy,
         base + path`/policies/${policy.policy_id}`,
@@ -157,18 +141,22 @@ export function policies(view) {
   });
   const held = list({
     label: "Users' policies",
-    url: base + (query.user ? path`/users/${query.user}/policies` : "/user-policies"),
+    url: `${base}/user-policies`,
+    async read(url) {
+      const own = query.user && base + path`/users/${await idOf(view, query.user)}/policies?` + url.split("?")[1];
+      return withPeople(base, (policy) => policy.user_id)(own || url);
+    },
     empty: "There are none yet. A user is allowed only what their own, their roles' or their groups' allow.",
     columns: {
       Policy: (policy) => titled(policy.policy_id, policy.template && "from a template"),
-      User: (policy) => code(policy.user_id),
+      User: (policy) => policy.people.show(policy.user_id),
       ...COLUMNS,
     },
     actions: (policy) =>
       buttons(
         policy,
         base + path`/users/${policy.user_id}/policies/${policy.policy_id}`,
-        `${policy.policy_id} of ${policy.user_id}`,
+        `${policy.policy_id} of ${policy.people.name(policy.user_id)}`,
         "The user loses it at once, on every node.",
         then,
       ),
@@ -183,7 +171,7 @@ export function policies(view) {
     kind: "solid",
     title: "Give a user a policy",
     fields: [
-      { name: "user", label: "User", required: true, hint: "Their address or id.", value: query.user },
+      { name: "user", label: "User", required: true, hint: USER_HINT, value: query.user },
       ...fields(),
     ],
     submit: async ({ user, ...body }) =>
@@ -198,9 +186,10 @@ export function policies(view) {
       add,
     ),
     section(
-      query.user ? `Of the user ${query.user}` : "Of users",
+      query.user ? ["Of ", person(view, query.user)] : "Of users",
       query.user && h("a", { href: view.link("policies", {}) }, "Show everyone's"),
     ),
+    search(view, [{ name: "user", label: "Only of the user", hint: USER_HINT }], "Find"),
     held,
     !query.user && GRANTEES.map((grantee) => ofGrantees(base, grantee)),
     section("Templates"),

@@ -2,19 +2,22 @@
 
 import { call, path, withQuery } from "./api.js";
 import { confirming } from "./dialog.js";
-import { announce, badge, code, counted, h, heading, none, section, time, titled } from "./dom.js";
+import { announce, badge, code, counted, fill, h, heading, none, section, time, titled } from "./dom.js";
 import { search } from "./form.js";
+import { toJson } from "./json.js";
+import { lookUp, nameOf, person } from "./people.js";
+import { readAgain } from "./reading.js";
 import { list } from "./table.js";
 
 function device({ device: given }) {
   if (!given) return none();
   if (typeof given === "string") return given;
   const [agent, address] = [given.user_agent, given.address].map((part) => (typeof part === "string" ? part : null));
-  return agent || address ? titled(agent, address) : code(JSON.stringify(given));
+  return agent || address ? titled(agent, address) : code(toJson(given));
 }
 
-/** The sessions at `url`, each of which is ended under `collection`. */
-export function sessionList(url, collection) {
+/** The sessions at `url`, each of which is ended under `collection`. `more` is for the list. */
+export function sessionList(url, collection, more) {
   const all = list({
     label: "Sessions",
     url,
@@ -37,6 +40,7 @@ export function sessionList(url, collection) {
         done: "The session has ended.",
         then: () => all.reload(),
       }),
+    ...more,
   });
   return all;
 }
@@ -50,19 +54,39 @@ export const endingAll = (action, title, url, shown) =>
     then: ({ revoked_count: count }) => [announce(`${counted(count, "session")} ended.`), shown.reload()],
   });
 
+/** An empty list must not pass for someone's being signed out, when it is only that nobody has the name. */
+function whyNone(view, subject, user) {
+  if (user) return `There is no active session of ${nameOf(user)}, under any of their names.`;
+  return [
+    `No user has the address, username or id “${subject}”, and no active session has exactly that subject. `,
+    h("a", { href: view.link("users", { search: subject }) }, "Search the users for it"),
+  ];
+}
+
 export function sessions(view) {
   const [collection, { subject }] = [`${view.base}/sessions`, view.query];
+  const endEveryones = confirming("Sign everyone out", {
+    title: `Sign everyone out of ${view.tenant}?`,
+    text: `Every session of the tenant ends at once${view.who.me ? ", yours too" : ""}. People can sign in again.
+      API keys and clients' own tokens stand.`,
+    submit: () => call("POST", `${view.base}/revoke-sessions`),
+    done: "Every session has ended.",
+    then: readAgain,
+  });
+  const hint = "A user's address, username or id, or a token's sub";
   const top = [
-    heading("Sessions", "Find where someone is signed in, and sign them out."),
-    search(
-      view,
-      [{ name: "subject", label: "Subject", required: true, hint: "A token's sub, or a user's id or address" }],
-      "Find",
-    ),
+    heading("Sessions", "Find where someone is signed in, and sign them out.", endEveryones),
+    search(view, [{ name: "subject", label: "Subject", required: true, hint }], "Find"),
   ];
   if (!subject)
     return [top, h("section", { class: "list" }, h("p", { class: "empty" }, "Name a subject to see their sessions."))];
-  const url = withQuery(collection, { subject });
-  const found = sessionList(url, collection);
-  return [top, section(`Of ${subject}`, endingAll("End all", `End every session of ${subject}?`, url, found)), found];
+  const [url, empty] = [withQuery(collection, { subject }), h("span")];
+  async function read(wanted) {
+    const page = await call("GET", wanted);
+    if (!page.items.length) fill(empty, whyNone(view, subject, (await lookUp(view.base, [subject])).get(subject)));
+    return page;
+  }
+  const found = sessionList(url, collection, { read, empty });
+  const endAll = endingAll("End all", `End every session of ${subject}?`, url, found);
+  return [top, section(["Of ", person(view, subject)], endAll), found];
 }

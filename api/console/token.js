@@ -3,13 +3,15 @@
 import { call } from "./api.js";
 import { badge, fill, h, heading, none, notice, section, time, titled } from "./dom.js";
 import { form } from "./form.js";
+import { fromJson, memberToJson } from "./json.js";
+import { directory } from "./people.js";
 import { table } from "./table.js";
 
 /** The header and the claims as they stand in the token, whether or not it is genuine. */
 function decode(text) {
   const part = (encoded) => {
     const bytes = Uint8Array.from(atob(encoded.replaceAll("-", "+").replaceAll("_", "/")), (one) => one.charCodeAt(0));
-    return Object(JSON.parse(new TextDecoder().decode(bytes)));
+    return Object(fromJson(new TextDecoder().decode(bytes)));
   };
   try {
     const [header, claims] = text.split(".");
@@ -18,6 +20,9 @@ function decode(text) {
     return null;
   }
 }
+
+/** The claims that can have a user's id. */
+const OF_USERS = ["sub", "user_id", "impersonator_id"];
 
 const VERDICTS = {
   label: "Verdicts",
@@ -29,13 +34,15 @@ const VERDICTS = {
   },
 };
 
-function members(label, object) {
+/** `people` knows the users whom the claims name. */
+function members(label, object, people) {
   const isTime = ([name, value]) =>
     ["iat", "exp", "nbf", "auth_time"].includes(name) && new Date(value * 1000).toJSON();
   const columns = {
     Name: ([name]) => titled(name),
     Value: (member) => [
-      h("code", {}, JSON.stringify(member[1])),
+      h("code", {}, memberToJson(object, member[0])),
+      OF_USERS.includes(member[0]) && people?.userOf(member[1]) && h("small", {}, people.name(member[1])),
       isTime(member) && h("small", {}, time(isTime(member))),
     ],
   };
@@ -49,13 +56,14 @@ export function token(view) {
     fill(result);
     const [{ items }, parts] = [await call("POST", `${view.base}/verdicts`, { token: text }), decode(text)];
     const vouched = items.some(({ verdict }) => verdict?.code === "valid");
+    const people = await directory(view.base, parts ? OF_USERS.map((name) => parts[1][name]) : []);
     fill(
       result,
       section("Each node's verdict"),
       h("section", { class: "list" }, table(VERDICTS, items)),
       parts && [
         !vouched && notice("warn", "No node accepts this token, so trust nothing below."),
-        members("Claims", parts[1]),
+        members("Claims", parts[1], people),
         members("Header", parts[0]),
       ],
     );

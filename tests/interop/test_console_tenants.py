@@ -124,7 +124,7 @@ def test_roles_groups_and_clients_get_policies_and_an_edit_drops_nothing(console
         expect(console.row(name, f"{kind.title()}s' policies")).to_contain_text("publish")
     console.do("Edit", "news of the group news/editors", {"read": True}, then="Save")
     expect(console.row("news/editors")).to_contain_text("read, publish")
-    console.do("Edit", f"own of {grace}", {"Actions of your own": "refund\nvoid"}, then="Save")
+    console.do("Edit", f"own of {GRACE}", {"Actions of your own": "refund\nvoid"}, then="Save")
     expect(console.row("orders")).to_contain_text("read, refund, void")
     console.sees("group-policies", "Of groups")
     console.press("Add for a role")

@@ -32,7 +32,7 @@ const SCRIPTS: &[(&str, &str)] = scripts! {
     "account" "api" "api-keys" "apis" "app" "audit" "backup" "client-detail" "client-form" "clients" "cluster" "dialog"
     "dom" "form" "holders" "identity" "impersonations" "json" "keys" "operators" "policies" "providers" "reading"
     "registration" "sessions" "sharing" "table" "tenants" "token" "usage" "users"
-    "people" "links"
+    "assignment" "links" "people"
 };
 
 pub(super) fn page_routes() -> Routes {
