@@ -50,15 +50,17 @@ impl State {
             fenced: false,
             reveals_only: None,
         };
-        let (named, leaves) = (names_what_it_outdates(&kind), lasting_format_of(&kind));
+        let (named, leaves) = (names_what_it_outdates(&kind), lasting_format_of(&kind, command.once.is_some()));
         let result = self.identify(command.caller, now).and_then(|caller| {
             step.caller = caller;
             self.check_entity_tag(&kind, &command.if_match)?;
+            command.once.iter().try_for_each(|once| self.check_unspent(once, now))?;
             self.dispatch(kind, &mut step)
         });
         self.record_act(&result, &mut step);
         if result.is_ok() {
             self.lasting_format = self.lasting_format.max(leaves);
+            command.once.into_iter().for_each(|once| self.spent.put(once));
         }
 
         if step.fenced {
@@ -111,6 +113,7 @@ impl State {
             Kind::CreateUsers(command) => self.create_users(command, step),
             Kind::ChangeUser(command) => self.change_user(command, step),
             Kind::GiveConsent(command) => self.give_consent(command, step),
+            Kind::WithdrawConsent(command) => self.withdraw_consent(command, step),
             Kind::PutProvider(command) => self.put_provider(command, step),
             Kind::DeleteProvider(command) => self.delete_provider(command, step),
             Kind::Federate(command) => self.federate(command, step),

@@ -23,6 +23,7 @@ mod ids;
 mod journal;
 mod keys;
 mod operators;
+mod passkeys;
 mod policies;
 mod premises;
 mod region;
@@ -60,6 +61,7 @@ pub use ids::{Incarnation, Salt, SessionId, ShareId, Timestamp, TokenId};
 pub use journal::KEPT_FOR_WEBHOOKS_MS;
 pub use keys::KeyRing;
 pub use operators::SignedIn;
+pub use passkeys::MAX_PASSKEYS_PER_USER;
 pub use policies::{
     ACTIONS, Asker, Decision, Grantee, Held, Request, action_bit, actions_of, is_unconditional, plain_group,
 };

@@ -74,6 +74,7 @@ pub(crate) fn names_what_it_outdates(command: &Kind) -> bool {
         | Kind::PutTenant(_)
         | Kind::CreateUsers(_)
         | Kind::ChangeUser(_)
+        | Kind::WithdrawConsent(_)
         | Kind::PutProvider(_)
         | Kind::DeleteProvider(_)
         | Kind::Federate(_)

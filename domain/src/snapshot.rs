@@ -91,6 +91,7 @@ impl State {
                 upstream.map_err(|_| Undecodable::Field("provider"))?.put(link);
             }
             Kind::Consent(consent) => self.realm_of(&consent.tenant)?.consents.put(consent),
+            Kind::Passkey(passkey) => self.realm_of(&passkey.tenant)?.passkeys.put(passkey),
             Kind::Policy(policy) => self.realm_of(&policy.tenant)?.policies.put(policy),
             Kind::Webhook(channel) if channel.logout.is_some() => {
                 drop(self.logout_channels.insert(channel.id.clone(), channel))
@@ -160,6 +161,7 @@ fn records_of(realm: &Realm) -> impl Iterator<Item = Kind> {
         .chain(realm.users.after("").map(|user| Kind::User(User::clone(user))))
         .chain(upstreams)
         .chain(realm.consents.iter().cloned().map(Kind::Consent))
+        .chain(realm.passkeys.iter().cloned().map(Kind::Passkey))
         .chain(realm.policies.after("", "").cloned().map(Kind::Policy))
         .chain(realm.webhooks.values().cloned().map(Kind::Webhook))
 }

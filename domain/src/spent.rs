@@ -3,7 +3,7 @@
 use crate::apply::{DONE, Ruling, Step};
 use crate::expiring::Expires;
 use crate::ids::Timestamp;
-use crate::model::{Refusal, Spend};
+use crate::model::{Refusal, Refused, Spend};
 use crate::{State, View};
 
 /// Nothing can make room, since forgetting one would let it be used again.
@@ -24,18 +24,23 @@ impl Expires for Spend {
 }
 
 impl State {
-    /// Only this rule decides whether something is spent, so it is not fenced. It goes by the log's time, as sweeps do,
-    /// so no node's slow clock can let in what has been swept.
+    /// Only the state machine decides whether something is spent, so this is not fenced.
     pub(crate) fn spend(&mut self, command: Spend, step: &mut Step) -> Ruling {
-        if command.expires_at() <= step.now.max(self.sweep_mark) || self.spent.get(&command.id).is_some() {
+        self.check_unspent(&command, step.now)?;
+        self.spent.put(command);
+        step.reveals_only(0);
+        DONE
+    }
+
+    /// It goes by the log's time, as sweeps do, so no node's slow clock can let in what has been swept.
+    pub(crate) fn check_unspent(&self, command: &Spend, now: Timestamp) -> Result<(), Refused> {
+        if command.expires_at() <= now.max(self.sweep_mark) || self.spent.get(&command.id).is_some() {
             return Err(Refusal::ProofUsed.into());
         }
         if self.spent.count(&command.owner) >= MAX_SPENT_PER_OWNER {
             return Err(Refusal::TenantFull.about("assertions and proofs that have yet to expire"));
         }
-        self.spent.put(command);
-        step.reveals_only(0);
-        DONE
+        Ok(())
     }
 }
 

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use crate::ids::{Incarnation, SessionId, Timestamp};
 use crate::keys::KeyRing;
 use crate::model::{AuditEvent, Client, EndReason, Key, KeyState, Operator};
-use crate::sessions::{Session, SessionStatus, TokenDigest};
+use crate::sessions::{Naming, Session, SessionStatus, TokenDigest};
 use crate::{AuditQuery, BUILT_IN_PREFIX, Person, SignedIn, State};
 
 /// Which clients' origins count.
@@ -156,7 +156,7 @@ impl<'a> View<'a> {
     }
 
     /// The subject's active sessions that are numbered above `after`, oldest first; with `only`, those of one client.
-    /// With `by_name`, an address also finds the sessions of its user.
+    /// With `by_name`, a user's id or address finds the sessions under all their names.
     pub fn active_sessions(
         &self,
         tenant: &str,
@@ -167,8 +167,8 @@ impl<'a> View<'a> {
         now: Timestamp,
     ) -> impl Iterator<Item = Session<'a>> + use<'a> {
         self.needs_latest();
-        let state = self.state;
-        state.sessions_of(tenant, subject, by_name, after).into_iter().filter(move |session| {
+        let (state, naming) = (self.state, if by_name { Naming::Any } else { Naming::Exact });
+        state.sessions_of(tenant, subject, naming, after).into_iter().filter(move |session| {
             only.is_none_or(|client| session.client == client)
                 && state.session_status(session, now) == SessionStatus::Active
         })

@@ -223,6 +223,19 @@ impl state::SessionKind {
     }
 }
 
+impl state::Factor {
+    /// Whether a sign-in with it has had more than one factor.
+    pub fn completes(self) -> bool {
+        matches!(self, Self::OneTimeCode | Self::Passkey | Self::SeveralElsewhere)
+    }
+}
+
+impl state::SessionDetails {
+    pub fn has_second_factor(&self) -> bool {
+        self.factors().any(state::Factor::completes)
+    }
+}
+
 impl state::Webhook {
     pub fn wants(&self, event: &state::Event) -> bool {
         self.kinds.is_empty() || self.kinds.contains(&event.kind)

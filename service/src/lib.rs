@@ -3,7 +3,7 @@
 //! | Folder | Holds |
 //! |---|---|
 //! | [`oauth`] | The token endpoint and its grants, introspection, registration, discovery |
-//! | [`oidc`] | The code and device flows in the browser, pushed requests, ID tokens, signing out |
+//! | [`oidc`] | The code and device flows in the browser, pushed requests, ID tokens, signing out, the account page |
 //! | [`ops`] | Operators, members, backup and restore, health, sweeps |
 //! | [`identity`] | Users, passwords, second factors, signing in, federation |
 //! | [`events`] | Service leases, the revocation feed, webhooks, the Redis blocklist |

@@ -68,6 +68,8 @@ pub struct Service {
     pub requests: ops::RequestCounts,
 
     pub code_flow: oidc::CodeFlow,
+    pub mail_pages: oidc::MailPages,
+    pub account_page: oidc::AccountPage,
     pub back_channel: oidc::BackChannel,
     pub browser_sign_out: oidc::BrowserSignOut,
     pub gateway_sign_in: oidc::GatewaySignIn,
@@ -198,18 +200,29 @@ impl Service {
         let requests = ops::RequestCounts::default();
         let diagnostics = ops::Diagnostics::new(&store, &validator, &drift, &health, &activity, &requests);
 
-        let code_flow = oidc::CodeFlow::new(
-            &store,
-            &limits,
-            &sign_in_log,
-            &password_check,
-            &session_opener,
-            &federation,
-            &self_registration,
-        );
+        let people = oidc::People {
+            sign_in_log: sign_in_log.clone(),
+            password_check,
+            session_opener,
+            federation: federation.clone(),
+            registrar: registrar.clone(),
+            mailed_links: mailed_links.clone(),
+        };
+        let code_flow = oidc::CodeFlow::new(&store, &limits, people, &self_registration);
+        let mail_pages = oidc::MailPages::new(&store, &limits, &mailed_links, &code_flow);
         let back_channel =
             oidc::BackChannel::new(&store, &client_auth, &assertions, &limits, &self_registration, &proofs);
         let browser_sign_out = oidc::BrowserSignOut::new(&store, &client_auth, &limits, &sessions, &federation);
+        let account_page = oidc::AccountPage {
+            store: store.clone(),
+            limits: limits.clone(),
+            code_flow: code_flow.clone(),
+            sign_out: browser_sign_out.clone(),
+            account: account.clone(),
+            api_keys: api_keys.clone(),
+            sessions: sessions.clone(),
+            mailed_links: mailed_links.clone(),
+        };
         let gateway_sign_in = oidc::GatewaySignIn::new(&store, &authorizer, &sessions);
         let destinations = oidc::Destinations::new(&store, &client_auth);
         let userinfo = oidc::UserinfoEndpoint::new(&store);
@@ -284,6 +297,8 @@ impl Service {
             diagnostics,
             requests,
             code_flow,
+            mail_pages,
+            account_page,
             back_channel,
             browser_sign_out,
             gateway_sign_in,

@@ -4,13 +4,14 @@ use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderValue, Uri};
 use cookie::time::Duration;
 use cookie::{Cookie, CookieBuilder, SameSite};
-use quorate_service::oidc::{AppCookie, Browser, SessionCookie};
+use quorate_service::oidc::{self, AppCookie, Browser};
 use quorate_service::tokens::Tokens;
 use quorate_service::{Error, Secret};
 
 pub(crate) const ACCESS: &str = "quorate_access";
 pub(crate) const REFRESH: &str = "quorate_refresh";
 const BINDING: &str = "quorate_browser";
+const MEMORY: &str = "quorate_device";
 const OPERATOR: &str = "quorate_operator";
 const PARKED: &str = "quorate_parked";
 const SESSION_OF: &str = "quorate_session_";
@@ -51,21 +52,25 @@ pub(crate) fn browser(headers: &HeaderMap, issuer: &str) -> Result<Browser, Erro
     });
     let mut browser = Browser::new(read(headers, &format!("{}{BINDING}", prefix(issuer))), sessions.collect())?;
     browser.parked = read(headers, &format!("{}{PARKED}", prefix(issuer)));
+    browser.memory = read(headers, &format!("{}{MEMORY}", prefix(issuer)));
     Ok(browser)
-}
-
-/// It lasts as long as what is sealed in it.
-pub(crate) fn set_parked(headers: &mut HeaderMap, issuer: &str, parked: &Secret) {
-    set(headers, of_pages(issuer, PARKED, parked).max_age(Duration::minutes(30)));
 }
 
 pub(crate) fn set_binding(headers: &mut HeaderMap, issuer: &str, browser: &Browser) {
     set(headers, of_pages(issuer, BINDING, browser.binding()));
 }
 
-pub(crate) fn set_session(headers: &mut HeaderMap, issuer: &str, cookie: &SessionCookie) {
-    let name = format!("{SESSION_OF}{}", cookie.tenant);
-    set(headers, of_pages(issuer, &name, &cookie.value).max_age(seconds(cookie.lifetime.as_secs())));
+pub(crate) fn set_of_pages(headers: &mut HeaderMap, issuer: &str, cookie: &oidc::Cookie) {
+    let (name, value, lifetime) = match cookie {
+        oidc::Cookie::Session { tenant, value, lifetime } => {
+            (format!("{SESSION_OF}{tenant}"), value, seconds(lifetime.as_secs()))
+        }
+        // As long as what is sealed in it.
+        oidc::Cookie::Parked(value) => (PARKED.to_owned(), value, Duration::minutes(30)),
+        // The longest that browsers allow.
+        oidc::Cookie::Memory(value) => (MEMORY.to_owned(), value, Duration::days(400)),
+    };
+    set(headers, of_pages(issuer, &name, value).max_age(lifetime));
 }
 
 /// The cookies of an application behind a gateway. They are set at its host, and not at Quorate's.

@@ -47,7 +47,11 @@ impl Params {
 
     /// A form's field, which a browser may send empty.
     pub fn secret(&mut self, name: &str) -> Result<Secret, Problem> {
-        Ok(Secret::new(self.optional(name)?.unwrap_or_default()))
+        self.text(name).map(Secret::new)
+    }
+
+    pub fn text(&mut self, name: &str) -> Result<String, Problem> {
+        Ok(self.optional(name)?.unwrap_or_default())
     }
 
     pub fn into_pairs(self) -> Vec<(String, String)> {

@@ -125,12 +125,17 @@ impl NamedTenant {
 }
 
 /// A browser at one of the pages.
-pub(crate) struct Visitor(pub Browser);
+pub(crate) struct Visitor {
+    pub browser: Browser,
+    /// The relative way from this route to the issuer.
+    pub root: String,
+}
 
 impl FromRequestParts<Shared> for Visitor {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Failure> {
-        Ok(Self(cookies::browser(&parts.headers, api.issuer())?))
+        let root = "../".repeat(parts.uri.path().matches('/').count().saturating_sub(1));
+        Ok(Self { browser: cookies::browser(&parts.headers, api.issuer())?, root })
     }
 }

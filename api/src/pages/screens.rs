@@ -1,162 +1,99 @@
-//! The pages of signing in and out.
+//! Turning the next step of a browser's into a reply.
 
 use askama::Template;
 use axum::response::Response;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use quorate_service::Secret;
-use quorate_service::oidc::Screen;
-use quorate_service::oidc::{Browser, Choice, DeviceAsking, NextStep, SignedIn, Stranger};
+use quorate_service::identity::{MailedLink, OtpEnrolment};
+use quorate_service::oidc::{
+    AccountView, AddressPage, AskForLinkPage, ConsentPage, EnrolPage, LinkPage, NextStep, Passwords, Screen,
+    SecondStepPage, SignInPage, SignUpPage, UnverifiedPage,
+};
 
-use super::{Forms, declined, notice, page, redirect};
+use super::frame::{Forms, Frame};
+use super::notice::{self, Link};
+use super::{account, redirect, words};
 use crate::Api;
 use crate::browser::cookies;
+use crate::extract::Visitor;
 use crate::problem::Problem;
 
-#[derive(Template)]
-#[template(path = "address.html")]
-struct Address<'a> {
-    base: &'static str,
-    client: String,
-    ticket: &'a str,
-    address: String,
-    signed_in: Vec<SignedIn>,
-    alert: Option<String>,
+/// Declares templates, each with the frame beside its own fields.
+macro_rules! templates {
+    ($($name:ident $path:literal { $($field:ident: $type:ty),* })*) => {$(
+        #[derive(Template)]
+        #[template(path = $path)]
+        struct $name<'a> {
+            frame: &'a Frame,
+            $($field: $type),*
+        }
+    )*};
 }
 
-#[derive(Template)]
-#[template(path = "choose.html")]
-struct Choose {
-    base: &'static str,
-    client: String,
-    query: String,
-    providers: Vec<Choice>,
-    passwords: bool,
+templates! {
+    Address "address.html" { page: AddressPage }
+    SignIn "sign_in.html" { page: SignInPage }
+    SignUp "sign_up.html" { page: SignUpPage }
+    SecondStep "second_step.html" { page: SecondStepPage }
+    Enrol "enrol.html" { page: EnrolPage }
+    RecoveryCodes "recovery_codes.html" { codes: Vec<Secret>, then: Link }
+    Unverified "unverified.html" { page: UnverifiedPage }
+    Consent "consent.html" { page: Box<ConsentPage> }
+    UserCode "user_code.html" { typed: Secret }
+    SignOut "sign_out.html" { ticket: Secret, cancel: Link }
+    AskForLink "ask_for_link.html" { page: AskForLinkPage, back: Link }
+    Follow "follow.html" { page: LinkPage }
+    Confirm "verify.html" { page: LinkPage, reset: Link }
+    Reset "reset.html" { page: LinkPage }
+    Post "post.html" { url: String, fields: Vec<(String, Secret)> }
 }
 
-#[derive(Template)]
-#[template(path = "sign_in.html")]
-struct SignIn<'a> {
-    base: &'static str,
-    client: String,
-    ticket: &'a str,
-    identity: String,
-    reset_in: Option<String>,
-    alert: Option<String>,
-}
-
-#[derive(Template)]
-#[template(path = "otp.html")]
-struct Otp<'a> {
-    base: &'static str,
-    client: String,
-    ticket: &'a str,
-    alert: Option<String>,
-}
-
-#[derive(Template)]
-#[template(path = "consent.html")]
-struct Consent<'a> {
-    base: &'static str,
-    client: String,
-    ticket: &'a str,
-    person: String,
-    scopes: Vec<String>,
-    sees_roles: bool,
-    destination: String,
-    audience: Vec<String>,
-    stranger: Option<Stranger>,
-    device: Option<Box<DeviceAsking>>,
-}
-
-#[derive(Template)]
-#[template(path = "user_code.html")]
-struct UserCode<'a> {
-    base: &'static str,
-    typed: &'a str,
-    alert: Option<String>,
-}
-
-#[derive(Template)]
-#[template(path = "sign_out.html")]
-struct SignOut<'a> {
-    base: &'static str,
-    ticket: &'a str,
-}
-
-#[derive(Template)]
-#[template(path = "post.html")]
-struct Post {
-    url: String,
-    fields: Vec<(String, Secret)>,
-}
-
-pub(crate) fn show(api: &Api, browser: &Browser, step: NextStep) -> Response {
-    show_from(api, browser, step, "")
-}
-
-/// For a route outside `/oauth/`, where `base` is the relative way to that folder.
-pub(crate) fn show_from(api: &Api, browser: &Browser, step: NextStep, base: &'static str) -> Response {
-    let forms = Forms::OnToClient;
-    let mut response = match step.screen {
-        Screen::Redirect(url) => redirect(&url),
-        Screen::Depart { url, parked } => {
-            let mut response = redirect(&url);
-            cookies::set_parked(response.headers_mut(), api.issuer(), &parked);
-            response
-        }
-        Screen::Post { url, fields } => page(Forms::Onward, None, |_| Post { url, fields }),
-        Screen::Address { client, ticket, address, signed_in, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| Address {
-                base,
-                client,
-                ticket: ticket.expose(),
-                address,
-                signed_in,
-                alert,
-            })
-        }
-        Screen::Choose { client, query, providers, passwords } => {
-            page(Forms::Here, None, |_| Choose { base, client, query, providers, passwords })
-        }
-        Screen::SignIn { client, ticket, identity, reset_in, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| SignIn {
-                base,
-                client,
-                ticket: ticket.expose(),
-                identity,
-                reset_in,
-                alert,
-            })
-        }
-        Screen::Otp { client, ticket, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| Otp { base, client, ticket: ticket.expose(), alert })
-        }
-        Screen::Consent { client, ticket, person, scopes, sees_roles, destination, audience, stranger, device } => {
-            page(forms, None, |_| Consent {
-                base,
-                client,
-                ticket: ticket.expose(),
-                person,
-                scopes,
-                sees_roles,
-                destination,
-                audience,
-                stranger,
-                device,
-            })
-        }
-        Screen::UserCode { typed, refusal } => {
-            page(forms, refusal.map(Problem::from), |alert| UserCode { base, typed: typed.expose(), alert })
-        }
-        Screen::DeviceDecided { approved: true } => {
-            notice("Device connected", "You can close this window, and go back to your device.")
-        }
-        Screen::DeviceDecided { approved: false } => {
-            declined("Device denied", "It has no access to your account. You can close this window.")
-        }
-        Screen::ConfirmSignOut { ticket } => page(forms, None, |_| SignOut { base, ticket: ticket.expose() }),
-        Screen::SignedOut => notice("You are signed out", "You can close this window."),
+pub(crate) fn show(api: &Api, Visitor { browser, root }: &Visitor, step: NextStep) -> Response {
+    let NextStep { screen, refusal, brand, cookies } = step;
+    let (forms, has_passkey) = match &screen {
+        Screen::Post { .. } => (Forms::Onward, false),
+        Screen::AskForLink(_) | Screen::RecoveryCodes { .. } | Screen::Notice { .. } => (Forms::Here, false),
+        Screen::SignIn(SignInPage { passkey, .. })
+        | Screen::SecondStep(SecondStepPage { passkey, .. })
+        | Screen::Enrol(EnrolPage { passkey, .. }) => (Forms::OnToClient, passkey.is_some()),
+        Screen::Account(page) => (Forms::OnToClient, matches!(page.view, AccountView::NewPasskey(_))),
+        _ => (Forms::OnToClient, false),
     };
+    let mut response = render(&Frame::new(root, brand, refusal.map(Problem::from), forms, has_passkey), screen);
     cookies::set_binding(response.headers_mut(), api.issuer(), browser);
-    step.cookies.iter().for_each(|cookie| cookies::set_session(response.headers_mut(), api.issuer(), cookie));
+    cookies.iter().for_each(|cookie| cookies::set_of_pages(response.headers_mut(), api.issuer(), cookie));
     response
+}
+
+fn render(frame: &Frame, screen: Screen) -> Response {
+    let link = |way| Link::of(way, &frame.root, "Back to sign-in");
+    match screen {
+        Screen::Redirect(url) => redirect(&url),
+        Screen::Go(path) => redirect(&Secret::new(format!("{}{}", frame.root, path.expose()))),
+        Screen::Post { url, fields } => frame.around(&Post { frame, url, fields }),
+        Screen::Address(page) => frame.around(&Address { frame, page }),
+        Screen::SignIn(page) => frame.around(&SignIn { frame, page }),
+        Screen::SignUp(page) => frame.around(&SignUp { frame, page }),
+        Screen::SecondStep(page) => frame.around(&SecondStep { frame, page }),
+        Screen::Enrol(page) => frame.around(&Enrol { frame, page }),
+        Screen::RecoveryCodes { codes, then } => frame.around(&RecoveryCodes { frame, codes, then: link(then) }),
+        Screen::Unverified(page) => frame.around(&Unverified { frame, page }),
+        Screen::Consent(page) => frame.around(&Consent { frame, page }),
+        Screen::UserCode { typed } => frame.around(&UserCode { frame, typed }),
+        Screen::ConfirmSignOut { ticket, cancel } => frame.around(&SignOut { frame, ticket, cancel: link(cancel) }),
+        Screen::AskForLink(page) => frame.around(&AskForLink { frame, back: link(page.back.clone()), page }),
+        Screen::Link(page) => match page.kind {
+            MailedLink::Verify => frame.around(&Follow { frame, page }),
+            MailedLink::Confirm => frame.around(&Confirm { frame, reset: link(page.reset.clone()), page }),
+            MailedLink::Reset => frame.around(&Reset { frame, page }),
+        },
+        Screen::Account(page) => account::show(frame, &page),
+        Screen::Notice { news, ways } => notice::show(frame, news, ways),
+    }
+}
+
+/// As an image, where it can run no script.
+pub(super) fn qr_code(enrolment: &OtpEnrolment) -> String {
+    format!("data:image/svg+xml;base64,{}", STANDARD.encode(enrolment.qr_svg.expose()))
 }

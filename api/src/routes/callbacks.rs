@@ -27,10 +27,14 @@ pub(super) fn routes() -> Routes {
 async fn provider_callback(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    Ok(show(&api, &browser, api.service.code_flow.return_from_provider(&call, &browser, &callback(query?.0)?).await?))
+    Ok(show(
+        &api,
+        &visitor,
+        api.service.code_flow.return_from_provider(&call, &visitor.browser, &callback(query?.0)?).await?,
+    ))
 }
 
 /// The same, for a provider that returns the browser with a form
@@ -58,9 +62,13 @@ pub(crate) fn callback(mut query: Params) -> Result<Callback, Problem> {
 async fn sign_out_callback(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let state = query?.0.optional("state")?.map(Secret::new);
-    Ok(show(&api, &browser, api.service.browser_sign_out.return_from_sign_out(&call, &browser, state.as_ref()).await?))
+    Ok(show(
+        &api,
+        &visitor,
+        api.service.browser_sign_out.return_from_sign_out(&call, &visitor.browser, state.as_ref()).await?,
+    ))
 }

@@ -58,8 +58,7 @@ pub(crate) fn metadata(api: &Api) -> Value {
     let settings = api.service.settings();
     let discovery = api.service.discovery.describe();
     let url = |path| settings.url(path);
-    let claims =
-        "iss sub aud azp iat exp auth_time nonce sid tenant_id email email_verified name preferred_username groups";
+    let claims = "iss sub aud azp iat exp auth_time acr amr nonce sid tenant_id email email_verified name preferred_username groups";
     let mut metadata = json!({
         "issuer": settings.issuer,
         "jwks_uri": url("/.well-known/jwks.json"),
@@ -76,7 +75,7 @@ pub(crate) fn metadata(api: &Api) -> Value {
         "response_types_supported": ["code"],
         "response_modes_supported": ["query", "fragment", "form_post"],
         "code_challenge_methods_supported": ["S256"],
-        "prompt_values_supported": ["none", "login", "consent", "select_account"],
+        "prompt_values_supported": ["none", "login", "consent", "select_account", "create"],
         "scopes_supported": ["openid", "profile", "email", "offline_access"],
         "claims_supported": claims.split(' ').collect::<Vec<_>>(),
         "authorization_response_iss_parameter_supported": true,
@@ -92,6 +91,7 @@ pub(crate) fn metadata(api: &Api) -> Value {
     let newer = [
         ("device_authorization_endpoint", json!(url("/oauth/device_authorization"))),
         ("pushed_authorization_request_endpoint", json!(url("/oauth/par"))),
+        ("acr_values_supported", json!(["sfa", "mfa"])),
         ("require_pushed_authorization_requests", json!(false)),
         ("dpop_signing_alg_values_supported", json!(ALGORITHMS)),
         ("token_endpoint_auth_signing_alg_values_supported", json!(ALGORITHMS)),

@@ -1,5 +1,6 @@
 //! The HTTP routes. Each is registered from the annotation that describes it.
 
+mod account;
 mod admin;
 mod api_keys;
 mod auth;
@@ -12,6 +13,7 @@ mod feed;
 mod forward_auth;
 mod health;
 mod lease;
+mod link_pages;
 mod links;
 mod me;
 mod metrics;
@@ -20,6 +22,7 @@ mod oauth_requests;
 pub(crate) mod openid;
 mod service_tokens;
 mod sessions;
+mod steps;
 mod tenant;
 pub(crate) mod validate;
 
@@ -76,7 +79,10 @@ fn public() -> Routes {
         .merge(oauth_requests::routes())
         .merge(openid::routes())
         .merge(callbacks::routes())
+        .merge(steps::routes())
         .merge(links::routes())
+        .merge(link_pages::routes())
+        .merge(account::routes())
         .merge(service_tokens::routes())
         .merge(discovery::routes())
 }

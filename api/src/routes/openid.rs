@@ -4,7 +4,7 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
-use quorate_service::oidc::{AuthorizationRequest, Browser, Consent, EndSessionRequest};
+use quorate_service::oidc::{AuthorizationRequest, EndSessionRequest};
 use quorate_service::tokens::UserCredential;
 use quorate_service::{Call, Secret};
 use serde_json::{Map, Value};
@@ -23,10 +23,6 @@ pub(super) fn routes() -> Routes {
     Routes::new()
         .routes(routes!(authorize, authorize_by_form))
         .routes(routes!(enter_user_code))
-        .routes(routes!(submit_address))
-        .routes(routes!(submit_password))
-        .routes(routes!(submit_otp))
-        .routes(routes!(submit_consent))
         .routes(routes!(end_session, end_session_by_form))
         .for_browsers(Browsers::SameOrigin)
         .routes(routes!(userinfo, userinfo_by_form))
@@ -40,17 +36,18 @@ pub(super) fn routes() -> Routes {
         ("code_challenge" = Option<String>, Query), ("code_challenge_method" = Option<String>, Query),
         ("prompt" = Option<String>, Query), ("max_age" = Option<u32>, Query), ("login_hint" = Option<String>, Query),
         ("id_token_hint" = Option<String>, Query), ("response_mode" = Option<String>, Query),
+        ("acr_values" = Option<String>, Query),
         ("tenant" = Option<String>, Query), ("resource" = Option<String>, Query), ("dpop_jkt" = Option<String>, Query),
         ("request_uri" = Option<String>, Query, description = "From /oauth/par. Only client_id counts beside it")),
     responses((status = 303), (status = "default", content_type = "text/html")))]
 async fn authorize(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
 }
 
 /// The same, with the parameters in a form
@@ -59,7 +56,7 @@ async fn authorize(
 async fn authorize_by_form(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     headers: HeaderMap,
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
@@ -67,7 +64,7 @@ async fn authorize_by_form(
     if is_cross_site(&headers) {
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
-    Ok(show(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
 }
 
 /// Ask for the code that a device shows, and go on with that device's request
@@ -76,75 +73,11 @@ async fn authorize_by_form(
 async fn enter_user_code(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let typed = query?.0.secret("user_code")?;
-    Ok(show(&api, &browser, api.service.code_flow.enter_user_code(&call, &browser, &typed).await?))
-}
-
-/// Takes the address by which a shared client's tenant is found
-#[utoipa::path(post, path = "/oauth/address", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn submit_address(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    form: Result<Form, Problem>,
-) -> Result<Response, Failure> {
-    let Form(mut form) = form?;
-    let (ticket, address) = (form.secret("ticket")?, form.optional("identity")?.unwrap_or_default());
-    Ok(show(&api, &browser, api.service.code_flow.submit_address(&call, &browser, &ticket, &address).await?))
-}
-
-/// Takes the sign-in form
-#[utoipa::path(post, path = "/oauth/sign-in", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn submit_password(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    form: Result<Form, Problem>,
-) -> Result<Response, Failure> {
-    let Form(mut form) = form?;
-    let (ticket, identity, password) =
-        (form.secret("ticket")?, form.optional("identity")?.unwrap_or_default(), form.secret("password")?);
-    Ok(show(&api, &browser, api.service.code_flow.submit_password(&call, &browser, &ticket, identity, password).await?))
-}
-
-/// Takes the form for a one-time code
-#[utoipa::path(post, path = "/oauth/otp", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn submit_otp(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    form: Result<Form, Problem>,
-) -> Result<Response, Failure> {
-    let Form(mut form) = form?;
-    Ok(show(
-        &api,
-        &browser,
-        api.service.code_flow.submit_otp(&call, &browser, &form.secret("ticket")?, &form.secret("otp")?).await?,
-    ))
-}
-
-/// Takes the consent form
-#[utoipa::path(post, path = "/oauth/consent", tag = "pages",
-    responses((status = 303), (status = "default", content_type = "text/html")))]
-async fn submit_consent(
-    State(api): State<Shared>,
-    Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
-    form: Result<Form, Problem>,
-) -> Result<Response, Failure> {
-    let Form(mut form) = form?;
-    let decision = if form.required("decision")? == "allow" { Consent::Allow } else { Consent::Deny };
-    Ok(show(
-        &api,
-        &browser,
-        api.service.code_flow.submit_consent(&call, &browser, &form.secret("ticket")?, decision).await?,
-    ))
+    Ok(show(&api, &visitor, api.service.code_flow.enter_user_code(&call, &visitor.browser, &typed).await?))
 }
 
 /// Sign out in the browser
@@ -156,10 +89,10 @@ async fn submit_consent(
 async fn end_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    sign_out(&api, &call, &browser, query?.0).await
+    sign_out(&api, &call, &visitor, query?.0).await
 }
 
 /// The same, with the parameters in a form. It also takes the form that confirms
@@ -168,15 +101,17 @@ async fn end_session(
 async fn end_session_by_form(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     headers: HeaderMap,
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     match form.optional("ticket")?.map(Secret::new) {
-        Some(ticket) => Ok(show(&api, &browser, api.service.browser_sign_out.confirm(&call, &browser, &ticket).await?)),
+        Some(ticket) => {
+            Ok(show(&api, &visitor, api.service.browser_sign_out.confirm(&call, &visitor.browser, &ticket).await?))
+        }
         None if is_cross_site(&headers) => Ok(Redirect::to(&format!("logout?{}", form.into_query())).into_response()),
-        None => sign_out(&api, &call, &browser, form).await,
+        None => sign_out(&api, &call, &visitor, form).await,
     }
 }
 
@@ -226,8 +161,12 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
     })
 }
 
-async fn sign_out(api: &Api, call: &Call, browser: &Browser, params: Params) -> Result<Response, Failure> {
-    Ok(show(api, browser, api.service.browser_sign_out.begin(call, browser, &sign_out_request(params)?).await?))
+async fn sign_out(api: &Api, call: &Call, visitor: &Visitor, params: Params) -> Result<Response, Failure> {
+    Ok(show(
+        api,
+        visitor,
+        api.service.browser_sign_out.begin(call, &visitor.browser, &sign_out_request(params)?).await?,
+    ))
 }
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.

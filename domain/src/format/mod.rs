@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, API tokens for backups, and the log of backups. Keys on secp256k1, and the options of clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, API tokens for backups, and the log of backups. Passkeys, how and in which browser a person signed in, the account page's changes, and sessions under a user's other names. Keys on secp256k1, and the options of tenants, clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -14,12 +14,11 @@ mod users;
 
 pub use self::federation::GROUPS_IN_RELEASE_1;
 use self::federation::{is_newer_federation, is_newer_provider};
-use self::users::{is_newer_profile, is_newer_user};
-use crate::model::change_user::Change;
+use self::users::{is_newer_change, is_newer_settings, is_newer_sign_in, is_newer_user};
 use crate::model::command::Kind;
 use crate::model::{
-    Algorithm, ApiToken, Client, CreateWebhook, Entitlement, EventKind, GrantType, Key, OpenSession, Operator,
-    OperatorRole, Refresh, SessionDetails, SessionKind, SignedToken, Webhook,
+    Algorithm, ApiToken, ChangeUser, Client, CreateWebhook, EndSubject, Entitlement, EventKind, GrantType, Key,
+    OpenSession, Operator, OperatorRole, Refresh, SessionDetails, SessionKind, SignedToken, Webhook,
 };
 use crate::{Grantee, PERMISSION_DELEGATE, PERMISSION_REGISTER, State};
 
@@ -36,7 +35,6 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::Reseal(_)
         | Kind::DeclareLifetime(_)
         | Kind::EndSession(_)
-        | Kind::EndSubject(_)
         | Kind::DeleteClient(_)
         | Kind::RenewLogin(_)
         | Kind::Logout(_)
@@ -58,9 +56,13 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::AdvanceWebhook(_) => 1,
         Kind::OperatorLogin(login) => second_if(login.label.is_some() || login.keeps_others),
         Kind::CreateApiToken(create) => second_if(create.token.iter().any(is_newer_token)),
+        Kind::EndSubject(end) => second_if(end.by_names),
         Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
         Kind::OpenSession(open) => second_if(
-            has_digest(&open.token) || open.session_quota.is_some() || open.details.iter().any(is_newer_session),
+            has_digest(&open.token)
+                || open.session_quota.is_some()
+                || is_newer_sign_in(open)
+                || open.details.iter().any(is_newer_session),
         ),
         Kind::Refresh(refresh) => second_if(has_digest(&refresh.token)),
         Kind::RevokeToken(revoke) => second_if(!revoke.tenant.is_empty()),
@@ -75,15 +77,12 @@ pub fn format_of(command: &Kind) -> u32 {
         Kind::Federate(federate) => second_if(is_newer_federation(federate)),
         Kind::PutTenant(put) => second_if(
             put.allotment.is_some()
-                || put.settings.iter().any(|it| !it.admin_role.is_empty() || it.client_registration.is_some())
+                || put.settings.iter().any(is_newer_settings)
                 || put.admin.iter().any(is_newer_user)
                 || put.templates.iter().chain(&put.admin_policies).any(|it| is_newer_entitlement(&it.entitlement)),
         ),
         Kind::CreateUsers(create) => second_if(create.users.iter().any(is_newer_user)),
-        Kind::ChangeUser(change) => second_if(match &change.change {
-            Some(Change::Edit(edit)) => edit.profile.iter().any(is_newer_profile),
-            change => matches!(change, Some(Change::SpendOtp(_))),
-        }),
+        Kind::ChangeUser(change) => second_if(change.by_names || is_newer_change(change)),
         Kind::PutPolicy(put) => second_if(!put.grantee.is_empty() || is_newer_entitlement(&put.entitlement)),
         Kind::AssignPolicy(assign) => second_if(is_newer_entitlement(&assign.entitlement)),
         Kind::DeletePolicy(delete) => {
@@ -110,28 +109,40 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::ClaimBackup(_)
         | Kind::ReportBackup(_)
         | Kind::RequestBackup(_)
+        | Kind::WithdrawConsent(_)
         | Kind::ChangeWebhook(_) => 2,
     }
 }
 
-/// The oldest format that checks these entity tags.
-pub fn format_of_condition(if_match: &[String]) -> u32 {
-    second_if(!if_match.is_empty())
+/// The oldest format that checks these entity tags, and what a command spends.
+pub fn format_of_condition(if_match: &[String], spends: bool) -> u32 {
+    second_if(!if_match.is_empty() || spends)
 }
 
 /// Takes from `command` what it can do without, so that it need not wait for a member of an older format.
 pub fn shed_optional(command: &mut Kind) {
     match command {
-        Kind::OpenSession(OpenSession { token: Some(token), .. })
-        | Kind::Refresh(Refresh { token: Some(token), .. }) => token.digest.clear(),
+        Kind::OpenSession(OpenSession { token, details, by_address, .. }) => {
+            token.iter_mut().for_each(|token| token.digest.clear());
+            details.iter_mut().for_each(|details| (details.factors, details.browser) = (Vec::new(), Vec::new()));
+            *by_address = false;
+        }
+        Kind::Refresh(Refresh { token: Some(token), .. }) => token.digest.clear(),
+        Kind::EndSubject(EndSubject { by_names, .. }) | Kind::ChangeUser(ChangeUser { by_names, .. }) => {
+            *by_names = false
+        }
         Kind::OperatorLogin(login) => (login.label, login.keeps_others) = (None, false),
         _ => {}
     }
 }
 
 /// The format that the state needs for good once this command has been applied, or zero for no newer one than before.
-pub(crate) fn lasting_format_of(command: &Kind) -> u32 {
+pub(crate) fn lasting_format_of(command: &Kind, spends: bool) -> u32 {
     match command {
+        _ if spends => 2,
+        // Which sessions have ended is nothing new.
+        Kind::EndSubject(_) => 0,
+        Kind::ChangeUser(change) if !is_newer_change(change) => 0,
         // What these leave is looked for instead.
         Kind::Sweep(_)
         | Kind::PreferRegion(_)
@@ -195,6 +206,8 @@ fn has_digest(token: &Option<SignedToken>) -> bool {
 fn is_newer_session(details: &SessionDetails) -> bool {
     !details.shares.is_empty()
         || !details.dpop_key.is_empty()
+        || !details.factors.is_empty()
+        || !details.browser.is_empty()
         || matches!(details.kind(), SessionKind::Gateway | SessionKind::Device)
 }
 

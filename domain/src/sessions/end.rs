@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Session, SessionStatus, SubjectKey};
+use super::{Naming, Session, SessionStatus, SubjectKey};
 use crate::apply::{Caller, Ruling, Step};
 use crate::ids::{Incarnation, SessionId};
 use crate::model::{
@@ -55,7 +55,12 @@ impl State {
             Reach::Client(client) => session.client == client,
             _ => session.id.0 != *command.keep,
         };
-        let sessions = self.sessions_of(&command.tenant, &command.subject, reach == Reach::Tenant, 0);
+        let naming = match reach {
+            Reach::Tenant if command.by_names => Naming::Any,
+            Reach::Tenant => Naming::Addressed,
+            Reach::Client(_) | Reach::Subject => Naming::Exact,
+        };
+        let sessions = self.sessions_of(&command.tenant, &command.subject, naming, 0);
         let ids: Vec<_> = sessions.into_iter().filter(chosen).map(|session| session.id).collect();
         Ok(outcome::Kind::Count(self.end_sessions(&ids, EndReason::SubjectRevoked, step)))
     }
@@ -86,18 +91,6 @@ impl State {
             self.sessions.end(id, Ending { at_ms: step.now.0, by: step.caller.label(), reason: reason.into(), fence });
         }
         active
-    }
-
-    /// A subject's sessions that have not been ended and are numbered above `after`, oldest first. `by_name` adds those
-    /// of the user whose address the subject is, since a token profile may have made that their `sub`.
-    pub(crate) fn sessions_of(&self, tenant: &str, subject: &str, by_name: bool, after: u64) -> Vec<Session<'_>> {
-        let realm = self.tenants.get(tenant).filter(|_| by_name && subject.contains('@'));
-        let user = realm.and_then(|realm| realm.users.named(subject)).filter(|user| user.id != subject);
-        let subjects = [subject].into_iter().chain(user.map(|user| user.id.as_str()));
-        let mut sessions: Vec<_> =
-            subjects.flat_map(|subject| self.sessions.of_subject(SubjectKey::new(tenant, subject), after)).collect();
-        sessions.sort_by_key(|session| session.number);
-        sessions
     }
 
     fn revocation_of(&self, session: &Session, reason: EndReason) -> Event {

@@ -4,6 +4,7 @@ mod cutoff;
 mod end;
 mod family;
 mod import;
+mod names;
 mod open;
 mod packed;
 mod pages;
@@ -21,6 +22,7 @@ use crate::ids::{Incarnation, Salt, SessionId, Timestamp};
 use crate::model::{self, EndReason, Ending, Generations, SessionDetails, SessionKind};
 
 pub(crate) use import::SessionImporter;
+pub(crate) use names::Naming;
 pub(crate) use table::{Sessions, SubjectKey};
 
 /// Stands for an access token that the cluster has issued, so that whoever meets it need not check its signature.

@@ -9,9 +9,9 @@ use crate::apply::{Ruling, Step};
 use crate::ids::{Salt, SessionId, Timestamp};
 use crate::model::{
     self, Basis, Client, EndReason, GrantType, OpenSession, Refusal, Refused, Rotation, SessionDetails, SessionKind,
-    ShareKind, User, outcome,
+    ShareKind, outcome,
 };
-use crate::users::otp;
+use crate::users::SignInEffect;
 use crate::{PERMISSION_SESSIONS, State, built_in_client_id};
 
 /// Of one tenant, until they expire. Ending those of an admin looks through them all.
@@ -37,7 +37,7 @@ impl State {
         if details.kind() == SessionKind::Device {
             self.check_approval(&command, &details, step.now)?;
         }
-        let (rests_on, user) = self.admit_subject(&mut command, &details, step.now)?;
+        let (rests_on, effect) = self.admit_subject(&mut command, &details, step.now)?;
         let token_expires_at = match details.kind().has_tokens() {
             false => step.now,
             true => self.admit(command.token.as_ref(), client.algorithm(), &details.tenant)?,
@@ -59,9 +59,8 @@ impl State {
         if details.kind() == SessionKind::Impersonation {
             self.cover_lifetime(&details.tenant, command.session_ttl_ms / 1000);
         }
-        if let Some(user) = user {
-            // Only this state machine asks whether a code is spent, so the change is not fenced.
-            self.tenants.realm_mut(&details.tenant)?.users.put(user);
+        if let Some(effect) = effect {
+            self.tenants.realm_mut(&details.tenant)?.take_effect(effect, step);
         }
         let displaced =
             self.end_sessions(&self.most_dispensable(subject, excess, step.now), EndReason::SessionLimit, step);
@@ -139,15 +138,18 @@ impl State {
         if permitted && served && details.client_id == client.id { Ok(client) } else { Err(Refusal::Forbidden.into()) }
     }
 
-    /// Checks that the subject may have a session. Returns the last fenced write that this rests on, and the user if
-    /// signing in changes them.
+    /// Checks that the subject may have a session. Returns the last fenced write that this rests on, and what signing
+    /// in changes.
     fn admit_subject(
         &self,
         command: &mut OpenSession,
         details: &SessionDetails,
         now: Timestamp,
-    ) -> Result<(u64, Option<User>), Refused> {
-        let user = self.tenants.realm(&details.tenant)?.users.get(&details.subject);
+    ) -> Result<(u64, Option<SignInEffect>), Refused> {
+        let realm = self.tenants.realm(&details.tenant)?;
+        // A stranger who merely claimed an address, and was locked for it, must not keep its owner out.
+        let addressed = || realm.users.named(&details.subject).filter(|user| !user.email_unproven);
+        let user = realm.users.get(&details.subject).or_else(|| command.by_address.then(addressed)?);
         let mut rests_on = user.map_or(0, |user| user.fence);
         if details.kind() != SessionKind::Client {
             rests_on = rests_on.max(self.check_basis(command.basis, details)?);
@@ -161,13 +163,10 @@ impl State {
                 return Err(Refusal::SessionEnded.into());
             }
         }
-        let by_password =
-            matches!(details.kind(), SessionKind::Login | SessionKind::Browser) && details.provider.is_empty();
-        let Some(old) = user.filter(|_| by_password && details.of_user) else { return Ok((rests_on, None)) };
-        let mut user = User::clone(old);
-        otp::spend(&mut user, command.second_factor.take())?;
-        user.password = command.rehashed.take().or(user.password);
-        Ok((rests_on, Some(user).filter(|user| user != old.as_ref())))
+        let signs_in = matches!(details.kind(), SessionKind::Login | SessionKind::Browser) && details.of_user;
+        let effect =
+            user.filter(|_| signs_in).map(|it| realm.check_sign_in(it, command, details.provider.is_empty(), now));
+        Ok((rests_on, effect.transpose()?))
     }
 
     /// Refuses a command that was made from an older tenant or user, and otherwise returns the later of their versions.

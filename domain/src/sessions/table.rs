@@ -5,6 +5,7 @@ use std::ops::Bound;
 use aws_lc_rs::digest;
 use imbl::OrdMap;
 
+use super::names::Unfolded;
 use super::packed::{Details, expiry_of};
 use super::pages::{Filler, Pages};
 use super::preambles::{Preamble, Preambles};
@@ -52,6 +53,7 @@ pub(crate) struct Sessions {
     /// By tenant and then by number, ended ones included.
     impersonations: OrdMap<(String, u64), SessionId>,
     pub(super) census: Census,
+    pub(super) unfolded: Unfolded,
     /// How many sessions were ever opened.
     pub opened: u64,
 }
@@ -144,6 +146,7 @@ impl Sessions {
         self.census.add(&details.tenant, id, ended_at(&session));
         self.impersonations.extend(impersonation_key(&session).map(|key| (key, id)));
         let listing = session.ending.is_none().then(|| {
+            self.unfolded.add(details);
             let mut listing = [0; _];
             listing[..24].copy_from_slice(&SubjectKey::new(&details.tenant, &details.subject).with(session.number));
             listing[24..].copy_from_slice(&id.0);
@@ -220,6 +223,7 @@ impl Sessions {
     fn unlist(&mut self, details: &SessionDetails, number: u64) {
         let subject = SubjectKey::new(&details.tenant, &details.subject);
         self.by_subject.remove(&subject.with(number));
+        self.unfolded.remove(details);
         match self.crowds.get(&subject).copied() {
             Some(CROWD) => drop(self.crowds.remove(&subject)),
             Some(count) => drop(self.crowds.insert(subject, count - 1)),
@@ -232,7 +236,7 @@ impl Sessions {
 impl PartialEq for Sessions {
     fn eq(&self, other: &Self) -> bool {
         self.from(SessionId::MIN).eq(other.from(SessionId::MIN))
-            && (&self.by_subject, &self.crowds) == (&other.by_subject, &other.crowds)
+            && (&self.by_subject, &self.crowds, &self.unfolded) == (&other.by_subject, &other.crowds, &other.unfolded)
             && (&self.impersonations, &self.census, self.opened) == (&other.impersonations, &other.census, other.opened)
             && self.first_to_expire() == other.first_to_expire()
     }

@@ -15,6 +15,7 @@ use crate::federation::Upstream;
 use crate::ids::Timestamp;
 use crate::model::permission_levels::Row;
 use crate::model::{PermissionLevels, Refusal, Refused, RegistrationMode, Tenant, Webhook};
+use crate::passkeys::Passkeys;
 use crate::policies::Policies;
 use crate::users::Users;
 use crate::{Premise, State};
@@ -39,6 +40,7 @@ pub(crate) struct Realm {
     pub users: Users,
     pub providers: OrdMap<String, Upstream>,
     pub consents: Consents,
+    pub passkeys: Passkeys,
     pub policies: Policies,
     pub webhooks: OrdMap<String, Webhook>,
 }

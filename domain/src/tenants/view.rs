@@ -93,7 +93,13 @@ impl<'v, 'a> TenantView<'v, 'a> {
     }
 
     pub fn is_linked(self, user: &User) -> bool {
-        self.realm.providers.values().any(|upstream| upstream.link_of(&user.id).is_some())
+        self.providers_of(user).next().is_some()
+    }
+
+    /// Those that the user is linked to.
+    pub fn providers_of(self, user: &User) -> impl Iterator<Item = &'a Provider> {
+        let linked = self.realm.providers.values().filter(|upstream| upstream.link_of(&user.id).is_some());
+        linked.map(|upstream| &*upstream.provider)
     }
 
     pub fn permission_level(self, groups: &[&str]) -> String {

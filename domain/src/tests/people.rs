@@ -28,7 +28,13 @@ impl World {
         let version = self.basis(tenant, id).user;
         self.run(
             by,
-            Kind::ChangeUser(ChangeUser { tenant: tenant.into(), id: id.into(), version, change: Some(change) }),
+            Kind::ChangeUser(ChangeUser {
+                tenant: tenant.into(),
+                id: id.into(),
+                version,
+                by_names: false,
+                change: Some(change),
+            }),
         )
     }
 

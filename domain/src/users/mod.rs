@@ -1,6 +1,8 @@
 //! A tenant's users, by id and by the names that they sign in with.
 
-pub(crate) mod otp;
+mod account;
+mod factors;
+mod otp;
 mod rules;
 mod spelling;
 
@@ -9,6 +11,7 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
+pub(crate) use self::factors::SignInEffect;
 pub use self::spelling::{is_blank, spelling};
 use crate::apply::Step;
 use crate::model::{Profile, Tenant, User};

@@ -1,12 +1,13 @@
 //! The commands that make and change users.
 
-use super::{fold, is_admin, otp, premise_of};
+use super::{account, fold, is_admin, otp, premise_of};
 use crate::apply::{Caller, DONE, Ruling, Step};
 use crate::model::change_user::{Change, Edit};
 use crate::model::{
-    ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SignInMethod, Tenant, User, outcome,
+    ChangeUser, CreateUsers, EndReason, Otp, Password, Refusal, Refused, SessionKind, SignInMethod, Tenant, User,
+    outcome,
 };
-use crate::sessions::SubjectKey;
+use crate::sessions::Naming;
 use crate::{Session, SessionId, State, built_in_client_id};
 
 impl State {
@@ -45,14 +46,20 @@ impl State {
     }
 
     pub(crate) fn change_user(&mut self, command: ChangeUser, step: &mut Step) -> Ruling {
-        let ChangeUser { tenant, id, version, change } = command;
+        let ChangeUser { tenant, id, version, by_names, change } = command;
         let change = change.ok_or(Refusal::Malformed)?;
         let person = step.caller.person().ok().and_then(|person| Some((person.in_person()?, person.session)));
         let own_session = person.filter(|(user, _)| user.tenant == tenant && user.id == id).map(|(_, session)| session);
+        let is_own_browser = step.caller.person().is_ok_and(|person| {
+            person.kind == SessionKind::Browser && person.user.iter().any(|user| user.tenant == tenant && user.id == id)
+        });
         match change {
-            Change::Edit(_) | Change::Locked(_) | Change::Delete(_) | Change::ClearOtp(_) => {
-                step.require_admin(&tenant)?
-            }
+            Change::Edit(_)
+            | Change::Locked(_)
+            | Change::Delete(_)
+            | Change::ClearOtp(_)
+            | Change::ClearPasskeys(_) => step.require_admin(&tenant)?,
+            Change::Account(_) if is_own_browser => {}
             Change::ResetPassword(_) | Change::VerifyEmail(_) if matches!(step.caller, Caller::System) => {}
             Change::OwnPassword(_)
             | Change::BeginOtp(_)
@@ -66,34 +73,46 @@ impl State {
         event_of(&change).iter().for_each(|kind| step.audit(kind, &id));
         let found = self.tenants.realm(&tenant)?.users.get(&id).filter(|user| user.fence == version);
         let mut user = User::clone(found.ok_or(Refusal::Stale)?);
+        let naming = |naming| if by_names { naming } else { Naming::Exact };
+        let by_admin = naming(Naming::Any);
 
         match change {
             Change::Locked(true) | Change::Delete(_) if own_session.is_some() => return Err(Refusal::Oneself.into()),
-            Change::Delete(_) => return self.delete_user(&user, step),
-            Change::Edit(edit) => self.edit_user(&mut user, edit, step)?,
+            Change::Delete(_) => return self.delete_user(&user, by_admin, step),
+            Change::Edit(edit) => self.edit_user(&mut user, edit, by_admin, step)?,
             Change::Locked(locked) if user.locked == locked => {
                 return Err(Refusal::WrongState.about(if locked { "already locked" } else { "not locked" }));
             }
             Change::Locked(locked) => {
                 (user.locked, user.credentials_version) = (locked, step.index);
                 if locked {
-                    self.end_sessions_of(&user, None, EndReason::UserLocked, step);
+                    self.end_sessions_of(&user, None, by_admin, EndReason::UserLocked, step);
                     self.end_api_keys_of(&tenant, &id, step);
                 }
             }
-            Change::OwnPassword(password) => self.set_user_password(&mut user, password, own_session, step),
+            Change::OwnPassword(password) => {
+                let by_owner = naming(Naming::for_owner(&user));
+                self.set_user_password(&mut user, password, own_session, by_owner, step);
+            }
+            Change::Account(change) => self.change_account(&mut user, change, step)?,
             Change::ResetPassword(password) => {
                 // Whoever registered an address that was not theirs must keep no way in.
                 if user.email_unproven {
                     user.otp = None;
-                    self.tenants.realm_mut(&tenant)?.unlink_user(&id);
+                    let realm = self.tenants.realm_mut(&tenant)?;
+                    realm.forget_passkeys(&mut user);
+                    realm.unlink_user(&id);
                     self.end_api_keys_of(&tenant, &id, step);
                 }
                 self.prove_address(&mut user, step)?;
-                self.set_user_password(&mut user, password, None, step);
+                self.set_user_password(&mut user, password, None, naming(Naming::Addressed), step);
             }
             Change::VerifyEmail(_) => self.prove_address(&mut user, step)?,
             Change::ClearOtp(_) => user.otp = None,
+            Change::ClearPasskeys(_) => {
+                self.tenants.realm_mut(&tenant)?.forget_passkeys(&mut user);
+                self.last_erasure = step.fence();
+            }
             Change::BeginOtp(_) | Change::ConfirmOtp(_) if user.confirmed_otp().is_some() => {
                 return Err(Refusal::WrongState.about("already using one-time codes"));
             }
@@ -110,13 +129,14 @@ impl State {
             Change::SpendOtp(factor) => otp::spend(&mut user, Some(factor))?,
             Change::RemoveOtp(factor) => {
                 otp::spend(&mut user, Some(factor))?;
+                self.tenants.realm(&tenant)?.check_spare_factor(&user)?;
                 user.otp = None;
             }
         }
         Ok(outcome::Kind::User(self.tenants.realm_mut(&tenant)?.store_user(user, step)))
     }
 
-    fn edit_user(&mut self, user: &mut User, edit: Edit, step: &mut Step) -> Result<(), Refused> {
+    fn edit_user(&mut self, user: &mut User, edit: Edit, naming: Naming, step: &mut Step) -> Result<(), Refused> {
         let profile = edit.profile.ok_or(Refusal::Malformed)?;
         if let Some(name) = self.tenants.realm(&user.tenant)?.users.taken(&profile, &user.id) {
             return Err(Refusal::Exists.about(name));
@@ -137,27 +157,35 @@ impl State {
         if was_admin && !self.is_admin(user) {
             self.end_impersonations_by(user, EndReason::Revoked, step);
         }
-        edit.password.into_iter().for_each(|password| self.set_user_password(user, password, None, step));
+        edit.password.into_iter().for_each(|password| self.set_user_password(user, password, None, naming, step));
         Ok(())
     }
 
-    fn delete_user(&mut self, user: &User, step: &mut Step) -> Ruling {
-        self.end_sessions_of(user, None, EndReason::UserDeleted, step);
+    fn delete_user(&mut self, user: &User, naming: Naming, step: &mut Step) -> Ruling {
+        self.end_sessions_of(user, None, naming, EndReason::UserDeleted, step);
         self.end_api_keys_of(&user.tenant, &user.id, step);
         let realm = self.tenants.realm_mut(&user.tenant)?;
         step.outdated.add(premise_of(user));
         realm.users.remove(&user.id);
         realm.unlink_user(&user.id);
         realm.consents.forget(&user.id);
+        realm.passkeys.forget(&user.id);
         realm.policies.retain(&user.id, |_, _| false);
         self.publish_policy_change(&user.tenant, &user.id, step);
         self.last_erasure = step.fence();
         DONE
     }
 
-    fn set_user_password(&mut self, user: &mut User, password: Password, keep: Option<SessionId>, step: &mut Step) {
+    pub(super) fn set_user_password(
+        &mut self,
+        user: &mut User,
+        password: Password,
+        keep: Option<SessionId>,
+        naming: Naming,
+        step: &mut Step,
+    ) {
         (user.password, user.credentials_version) = (Some(password), step.index);
-        self.end_sessions_of(user, keep, EndReason::PasswordChanged, step);
+        self.end_sessions_of(user, keep, naming, EndReason::PasswordChanged, step);
     }
 
     /// The user has followed a link that was mailed to them, which spends it.
@@ -170,8 +198,15 @@ impl State {
         Ok(())
     }
 
-    fn end_sessions_of(&mut self, user: &User, keep: Option<SessionId>, reason: EndReason, step: &mut Step) {
-        let sessions = self.sessions.of_subject(SubjectKey::new(&user.tenant, &user.id), 0);
+    fn end_sessions_of(
+        &mut self,
+        user: &User,
+        keep: Option<SessionId>,
+        naming: Naming,
+        reason: EndReason,
+        step: &mut Step,
+    ) {
+        let sessions = self.sessions_of_user(user, naming, 0).into_iter();
         let ids: Vec<_> = sessions.map(|session| session.id).filter(|id| Some(*id) != keep).collect();
         self.end_sessions(&ids, reason, step);
         if self.is_admin(user) {
@@ -216,6 +251,8 @@ fn event_of(change: &Change) -> Option<&'static str> {
         Change::VerifyEmail(_) => "user.verify_email",
         Change::ConfirmOtp(_) => "user.otp_enable",
         Change::ClearOtp(_) | Change::RemoveOtp(_) => "user.otp_disable",
+        Change::ClearPasskeys(_) => "user.passkey_remove",
+        Change::Account(change) => return account::event_of(change),
         Change::BeginOtp(_) | Change::SpendOtp(_) => return None,
     })
 }

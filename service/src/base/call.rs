@@ -3,6 +3,8 @@
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use quorate_domain::model::Spend;
+
 use super::certificate::ClientCertificate;
 use super::error::Error;
 use super::input::require;
@@ -18,6 +20,8 @@ pub struct Call {
     pub certificate: Option<Arc<ClientCertificate>>,
     /// The request's `If-Match`, as it came.
     pub if_match: Option<Box<str>>,
+    /// What the write that it makes spends, if that succeeds. A use case sets this, for one write.
+    pub once: Option<Arc<Spend>>,
     /// These two are set only on the routes that people use.
     pub user_agent: Option<String>,
     pub meter: Option<Meter>,

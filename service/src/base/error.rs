@@ -259,6 +259,10 @@ impl Error {
         code: "not_linked",
         detail: "this identity is not linked to a user here, and cannot be linked automatically; ask an admin",
     };
+    pub(crate) const SECOND_FACTOR_REQUIRED: Self = Self::Denied {
+        code: "second_factor_required",
+        detail: "this sign-in needs a second factor; set up an authenticator app on the account page, or sign in with a browser",
+    };
     pub(crate) const SESSION_ENDED: Self = Self::InvalidGrant("the session has been revoked");
     pub(crate) const WRONG_OUTCOME: Self = Self::Internal("a command had an outcome of the wrong kind");
 }

@@ -3,17 +3,18 @@
 //! It ends in a session, which `tokens` signs. It knows nothing of browsers' redirects and forms, which are `oidc`'s,
 //! and operators are not people in this sense (`ops`).
 
-mod account;
+pub(crate) mod account;
 pub(crate) mod federation;
 mod impersonation;
 mod onboarding;
+pub(crate) mod passkeys;
 mod passwords;
-mod sign_in;
+pub(crate) mod sign_in;
 mod users;
 
 pub use self::account::{
-    Account, HomePage, HomePages, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession, OwnSessions,
-    RecoveryCodes,
+    Account, Device, HomePage, HomePages, Me, OtpCode, OtpEnrolment, OtpStatus, OwnPasswordChange, OwnSession,
+    OwnSessions, RecoveryCodes,
 };
 pub(crate) use self::federation::{Endpoint, Federation, Upstream, UpstreamIdentity, UpstreamTokens};
 pub use self::federation::{LinkInfo, NewLink, ProviderFields, ProviderInfo, Providers};
@@ -21,8 +22,8 @@ pub use self::impersonation::{ImpersonationInfo, Impersonations, NewImpersonatio
 pub use self::onboarding::{Onboarded, Onboarder, Onboarding};
 pub(crate) use self::passwords::Passwords;
 pub use self::sign_in::{
-    AccountName, Credentials, Delivery, LinkAndPassword, LoginSessions, MailedLinks, Registrar, Registration, SignIn,
-    Terms, VerifiedEmail,
+    AccountName, App, Credentials, Delivery, LinkAndPassword, LoginSessions, MailedLink, MailedLinks, Registrar,
+    Registration, SignIn, Terms, VerifiedEmail,
 };
 pub(crate) use self::sign_in::{Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
 pub use self::users::is_email;

@@ -101,7 +101,7 @@ impl Onboarder {
         };
         // The same log entry made both.
         let admin = User { credentials_version: tenant.fence, ..admin };
-        let mail = self.store.peek(|reader| MailedLink::Verify.mail(reader, &admin))?;
+        let mail = self.store.peek(|reader| MailedLink::Verify.mail(reader, &admin, None))?;
         let verification_email_sent = self.mailer.send_mail(call, mail).await.unwrap_or(false);
         Ok(Onboarded { tenant_id: tenant.id, user_id: admin.id, verification_email_sent })
     }

@@ -5,8 +5,8 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
+use lettre::message::{Attachment, Mailbox, MultiPart, SinglePart};
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
 use lettre::transport::smtp::extension::ClientId;
@@ -48,9 +48,13 @@ pub enum MailSettingsError {
 
 pub(crate) struct Mail {
     pub to: String,
-    pub subject: &'static str,
-    /// It holds a link that is a credential.
+    pub subject: String,
+    /// It may hold a link that is a credential.
     pub body: Secret,
+    /// The same, for programs that show HTML.
+    pub html: Option<Secret>,
+    /// The media type and bytes of what the HTML knows as `cid:logo`.
+    pub logo: Option<(String, Vec<u8>)>,
 }
 
 #[derive(Clone)]
@@ -141,12 +145,35 @@ impl Mailer {
     }
 }
 
+/// Runs a write and the mail that tells of it, even if the caller hangs up between the two, as a second click does.
+pub(crate) async fn to_the_end<T: Send + 'static>(
+    work: impl Future<Output = Result<T, Error>> + Send + 'static,
+) -> Result<T, Error> {
+    tokio::spawn(work).await.map_err(|_| Error::Internal("a task was interrupted"))?
+}
+
+impl Mail {
+    fn rich_part(&self) -> Option<MultiPart> {
+        let html = MultiPart::related().singlepart(SinglePart::html(self.html.as_ref()?.expose().to_owned()));
+        let logo = self.logo.iter().filter_map(|(media_type, bytes)| {
+            Some(Attachment::new_inline("logo".into()).body(bytes.clone(), media_type.parse().ok()?))
+        });
+        Some(logo.fold(html, MultiPart::singlepart))
+    }
+}
+
 impl Smtp {
     async fn send(&self, mail: &Mail) -> Result<(), String> {
         let id = format!("<{}@{}>", random::uuid().map_err(|error| error.to_string())?, self.from.email.domain());
         let to = mail.to.parse().map_err(|_| "the address is not one that SMTP takes")?;
         let message = Message::builder().from(self.from.clone()).to(Mailbox::new(None, to)).message_id(Some(id));
-        let message = message.subject(mail.subject).header(ContentType::TEXT_PLAIN).body(mail.body.expose().to_owned());
+        let (message, text) = (message.subject(&mail.subject), mail.body.expose().to_owned());
+        let message = match mail.rich_part() {
+            Some(rich) => {
+                message.multipart(MultiPart::alternative().singlepart(SinglePart::plain(text)).multipart(rich))
+            }
+            None => message.header(ContentType::TEXT_PLAIN).body(text),
+        };
         let sending = self.transport.send(message.map_err(|_| "the message could not be made")?);
         match tokio::time::timeout(TIMEOUT, sending).await.map_err(|_| "the server did not answer in time")? {
             Ok(_) => Ok(()),

@@ -24,7 +24,7 @@ pub use self::backup_store::{
 };
 pub(crate) use self::clock::{Clock, Time};
 pub(crate) use self::documents::{Documents, Publisher, THROTTLED};
-pub(crate) use self::mail::{Mail, Mailer};
+pub(crate) use self::mail::{Mail, Mailer, to_the_end};
 pub use self::mail::{MailSettings, MailSettingsError};
 pub(crate) use self::outbound::{Outbound, Redirects};
 pub use self::outbound::{OutboundProxy, OutboundSettings};

@@ -1,32 +1,33 @@
 //! The authorization endpoint: deciding what a browser must do next, until it has a code.
 
-use quorate_domain::model::{GrantType, Occasion, SignInMethod};
+use quorate_domain::model::Occasion;
 use quorate_domain::{Person, SessionId, spelling};
 use quorate_raft::Consistency;
 
 use super::browser::Browser;
-use super::device::waiting_grant;
 use super::id_token::subject_for;
-use super::request::{Authorization, AuthorizationRequest, EXPECTED, RESUME};
-use super::ticket::{STALE_PAGE, Stage};
-use super::{Choice, CodeFlow, NextStep, Screen, Stranger, documents, pushed};
+use super::request::{Authorization, AuthorizationRequest, EXPECTED, PAGE, RESUME};
+use super::sign_in::ask_who;
+use super::ticket::{STALE_FORM, Stage, Ticket};
+use super::{CodeFlow, NextStep, Screen, consent, documents, pushed};
+use crate::base::urls::encode;
 use crate::base::{Call, Error, Secret};
-use crate::identity::{Checked, Upstream};
+use crate::identity::Upstream;
 use crate::infra::Limit;
 use crate::state::{Actor, Reader};
-
-const OFFLINE: &str = "offline_access";
 
 /// What the person has done for this request so far.
 #[derive(Clone, Copy)]
 pub(super) enum Progress {
     Arrived,
     SignedIn(SessionId),
+    /// To a page that was shown to the holder of this session, who may have signed out since.
+    Returned(SessionId),
     Consented(SessionId),
 }
 
-enum Route {
-    Show(Screen),
+pub(super) enum Route {
+    Show(NextStep),
     /// Hands over a code, for this person.
     Answer(Screen, Box<Person>),
     Visit(Box<Upstream>),
@@ -40,20 +41,29 @@ impl CodeFlow {
         request: &AuthorizationRequest,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
-        let request = if request.get(RESUME).is_some() {
+        let Ticket { request, stage } = if request.get(RESUME).is_some() {
             self.store.read(Consistency::Default, |reader| browser.resume(reader, request)).await?
         } else if pushed::names_pushed(request) {
-            self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await?
+            let request = self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await?;
+            Ticket { request, stage: Stage::Link }
         } else {
-            self.complete(call, request.clone()).await?
+            Ticket { request: self.complete(call, request.clone()).await?, stage: Stage::Link }
         };
-        self.find_tenant(call, browser, &request).await.map(NextStep::from)
+        match stage {
+            _ if request.get(PAGE) == Some("other") => self.find_tenant(call, browser, &request.for_another()).await,
+            Stage::Otp(halfway) => self.ask_for_second_step(browser, &request, halfway).await,
+            Stage::Consent { session } => {
+                let progress = SessionId::parse(&session).map_or(Progress::Arrived, Progress::Returned);
+                self.advance(call, browser, &request, progress).await
+            }
+            _ => self.find_tenant(call, browser, &request).await,
+        }
     }
 
     async fn complete(&self, call: &Call, mut request: AuthorizationRequest) -> Result<AuthorizationRequest, Error> {
-        // Proofs are ignored until then, so no key could redeem the code.
+        // Proofs are ignored until then, so no key could redeem the code, and no session could say how it was opened.
         if !self.store.is_upgraded() {
-            request = request.with("dpop_jkt", "");
+            request = request.with("dpop_jkt", "").with("acr_values", "");
         }
         let request = documents::follow(&self.store, &self.registration, call, request).await?;
         if !request.may_be_incomplete() {
@@ -62,42 +72,30 @@ impl CodeFlow {
         self.store.read(Consistency::Default, |reader| Ok(request.completed(reader))).await
     }
 
-    /// Opens the browser's session, and goes on with the request.
-    pub(super) async fn enter(
-        &self,
-        call: &Call,
-        browser: &Browser,
-        request: &AuthorizationRequest,
-        checked: &Checked,
-        otp: Option<&Secret>,
-    ) -> Result<NextStep, Error> {
-        let (id, salt) = self.session_opener.open_browser_session(call, checked, otp).await?;
-        let mut browser = browser.clone();
-        let cookies = vec![self.store.peek(|reader| browser.adopt(reader, &checked.tenant, id, salt))?];
-        Ok(NextStep { screen: self.advance(call, &browser, request, Progress::SignedIn(id)).await?, cookies })
-    }
-
     pub(super) async fn advance(
         &self,
         call: &Call,
         browser: &Browser,
         request: &AuthorizationRequest,
         progress: Progress,
-    ) -> Result<Screen, Error> {
+    ) -> Result<NextStep, Error> {
         let next = self.store.read(Consistency::Default, |reader| match request.check(reader)? {
             Ok(authorization) => next(reader, browser, &authorization, progress),
             Err(objection) => Ok(Route::Show(objection)),
         });
         match next.await? {
-            Route::Show(screen) => Ok(screen),
+            Route::Show(step) => Ok(step),
             Route::Answer(screen, person) => {
-                let Some(once) = pushed::single_use(request) else { return Ok(screen) };
+                let Some(once) = pushed::single_use(request) else { return Ok(screen.into()) };
                 let owner = format!("{} {}", person.tenant, person.subject);
                 let is_first =
                     self.store.spend(call, &once, &owner, Occasion::Other, |reader| person.caller(reader)).await?;
-                is_first.then_some(screen).ok_or(pushed::UNUSABLE)
+                is_first.then_some(screen.into()).ok_or(pushed::UNUSABLE)
             }
-            Route::Visit(upstream) => self.visit(call, browser, request, &upstream).await,
+            Route::Visit(upstream) => self
+                .visit(call, browser, request, &upstream)
+                .await
+                .or_else(|error| self.trouble(browser, request, error)),
         }
     }
 }
@@ -108,13 +106,14 @@ fn next(
     authorization: &Authorization<'_>,
     progress: Progress,
 ) -> Result<Route, Error> {
-    let Authorization { request, client, scopes, tenant: tenant_id, .. } = authorization;
+    let Authorization { request, tenant: tenant_id, .. } = authorization;
     let object = |objection| request.object(reader, objection).map(Route::Show);
     let person = browser.person(reader, tenant_id);
     let person = match progress {
         Progress::Arrived => person.filter(|person| will_do(reader, authorization, person)),
+        Progress::Returned(id) => person.filter(|it| it.session == id || will_do(reader, authorization, it)),
         Progress::SignedIn(id) | Progress::Consented(id) => {
-            Some(person.filter(|person| person.session == id).ok_or(STALE_PAGE)?)
+            Some(person.filter(|person| person.session == id).ok_or(STALE_FORM)?)
         }
     };
     let Some(person) = person else {
@@ -126,42 +125,21 @@ fn next(
     if !is_expected(reader, authorization, &person) {
         return object(("login_required", "someone signed in other than the id_token_hint names"));
     }
-    let remembered = || {
-        let tenant = reader.view.tenant(tenant_id).filter(|_| !client.forgets_consent);
-        client.skip_consent || tenant.is_some_and(|tenant| tenant.has_consent(&person.subject, client, scopes))
-    };
+    if let Some(query) = request.account() {
+        let query: Vec<_> = url::form_urlencoded::parse(query.as_bytes()).collect();
+        let query = encode(query.iter().map(|(name, value)| (name.as_ref(), value.as_ref())));
+        return Ok(Route::Show(Screen::Go(Secret::new(format!("account?{query}"))).into()));
+    }
     // RFC 8628 §5.4: only the person can tell whose device it is.
-    let device =
-        request.device().map(|_| waiting_grant(reader, request)).transpose()?.map(|(_, asking)| Box::new(asking));
-    if device.is_none() && (matches!(progress, Progress::Consented(_)) || (!request.prompts("consent") && remembered()))
-    {
+    let has_consented = matches!(progress, Progress::Consented(_)) || consent::stands(reader, authorization, &person);
+    if request.device().is_none() && has_consented {
         let code = super::code::issue(reader, authorization, person.session)?;
         return Ok(Route::Answer(request.answer(reader.settings, &[("code", Some(code.expose()))]), Box::new(person)));
     }
     if request.prompts("none") {
         return object(("consent_required", "the person must consent"));
     }
-    let destination = url::Url::parse(request.get("redirect_uri").unwrap_or_default()).ok();
-    let email = person.user.as_ref().map(|user| &user.profile().email).filter(|email| !email.is_empty());
-    // The client's grants decide that, and not the scope (OpenID Connect Core §11).
-    let offline = client.has_grant(GrantType::RefreshToken).then_some(OFFLINE);
-    Ok(Route::Show(Screen::Consent {
-        client: client.name.clone(),
-        ticket: browser.ticket(reader, request, Stage::Consent { session: person.session.to_string() })?,
-        person: email.unwrap_or(&person.subject).clone(),
-        scopes: scopes.iter().copied().filter(|it| *it != OFFLINE).chain(offline).map(str::to_owned).collect(),
-        sees_roles: !client.claims_follow_scope,
-        audience: (authorization.audience.iter())
-            .filter(|name| (device.is_some() || client.registration.is_some()) && *name != client.public_id())
-            .cloned()
-            .collect(),
-        stranger: client.registration.map(|_| Stranger {
-            publisher: url::Url::parse(client.public_id()).ok().and_then(|url| Some(url.host_str()?.to_owned())),
-            is_local: destination.as_ref().is_some_and(|url| url.scheme() != "https"),
-        }),
-        device,
-        destination: destination.map(|url| url.host_str().unwrap_or(url.scheme()).to_owned()).unwrap_or_default(),
-    }))
+    consent::ask(reader, browser, authorization, &person).map(Route::Show)
 }
 
 /// Whether an earlier sign-in is good enough for this request.
@@ -172,13 +150,18 @@ pub(super) fn will_do(reader: &Reader<'_>, authorization: &Authorization<'_>, pe
     if federated && request.get(super::request::ASK_PROVIDER).is_some() {
         return false;
     }
+    let is_required = reader.view.tenant(&person.tenant).is_none_or(|it| it.settings().require_second_factor);
+    let needs_two = is_required || request.wants_second_factor();
+    if needs_two && !session.as_ref().is_some_and(|session| session.details().has_second_factor()) {
+        return false;
+    }
     let age_s = session.map(|session| reader.now.seconds().saturating_sub(super::code::auth_time(&session)));
     let recent = authorization.max_age_s.is_none_or(|most| age_s.is_some_and(|age_s| age_s < most));
     let meant = request.get("login_hint").is_none_or(|hint| {
         let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);
         names.chain([&person.subject]).any(|name| spelling(name) == spelling(hint))
     });
-    let anew = request.prompts("login") || request.prompts("select_account");
+    let anew = request.prompts("login") || request.prompts("select_account") || super::sign_up::is_wanted(request);
     recent && meant && !anew && is_expected(reader, authorization, person)
 }
 
@@ -194,51 +177,8 @@ fn is_expected(
     subject.is_some_and(|subject| subject == person.subject || as_known().is_some_and(|sub| sub == subject))
 }
 
-fn ask_who(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_>) -> Result<Route, Error> {
-    let Authorization { request, client, tenant: tenant_id, .. } = authorization;
-    let tenant = reader.tenant(tenant_id)?;
-    let local = matches!(request.get("local_login"), Some("1" | "true"));
-    let offered = tenant.providers().filter(|provider| provider.enabled && !provider.client_id.is_empty() && !local);
-    let offered: Vec<_> =
-        offered.filter(|provider| request.get("provider").is_none_or(|id| id == provider.id)).collect();
-    Ok(match offered[..] {
-        [] if !local && request.get("provider").is_some() => {
-            Route::Show(request.object(reader, ("invalid_request", "there is no such provider"))?)
-        }
-        [] => Route::Show(sign_in_form(
-            reader,
-            browser,
-            authorization,
-            request.get("login_hint").unwrap_or_default(),
-            None,
-        )?),
-        [provider] => Route::Visit(Box::new(Upstream::open(reader, provider)?)),
-        _ => Route::Show(Screen::Choose {
-            client: client.name.clone(),
-            query: browser.link(reader, request)?,
-            providers: offered
-                .iter()
-                .map(|provider| Choice { id: provider.id.clone(), name: provider.name.clone() })
-                .collect(),
-            passwords: tenant.settings().sign_in() != SignInMethod::Upstream,
-        }),
-    })
-}
-
-pub(super) fn sign_in_form(
-    reader: &Reader<'_>,
-    browser: &Browser,
-    authorization: &Authorization<'_>,
-    identity: &str,
-    refusal: Option<Error>,
-) -> Result<Screen, Error> {
-    let tenant = reader.tenant(authorization.tenant)?;
-    let resets = reader.settings.mail.is_some() && tenant.settings().sign_in() == SignInMethod::Password;
-    Ok(Screen::SignIn {
-        client: authorization.client.name.clone(),
-        ticket: browser.ticket(reader, authorization.request, Stage::Password)?,
-        identity: identity.to_owned(),
-        reset_in: resets.then(|| tenant.id.clone()),
-        refusal,
-    })
+/// What the person is called on a page.
+pub(super) fn name_of(person: &Person) -> String {
+    let names = person.user.iter().flat_map(|user| [&user.profile().email, &user.profile().username]);
+    names.chain([&person.subject]).find(|name| !name.is_empty()).cloned().unwrap_or_default()
 }

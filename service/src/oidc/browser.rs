@@ -21,17 +21,19 @@ pub struct Browser {
     binding: Secret,
     /// The session cookie of each tenant.
     sessions: BTreeMap<String, Secret>,
-    /// The cookie of [`Screen::Depart`](super::Screen::Depart).
     pub parked: Option<Secret>,
+    pub memory: Option<Secret>,
 }
 
-/// A change to a tenant's session cookie.
+/// A change to a browser's cookies.
 #[derive(Debug)]
-pub struct SessionCookie {
-    pub tenant: String,
-    /// Empty, with no lifetime, to clear it.
-    pub value: Secret,
-    pub lifetime: Duration,
+pub enum Cookie {
+    /// The value is empty, with no lifetime, to clear it.
+    Session { tenant: String, value: Secret, lifetime: Duration },
+    /// What waits for the browser to come back, from a provider or by a mailed link.
+    Parked(Secret),
+    /// It outlasts every session that the browser has opened.
+    Memory(Secret),
 }
 
 impl Browser {
@@ -39,7 +41,12 @@ impl Browser {
         let ours = |binding: &Secret| {
             binding.expose().len() == 64 && binding.expose().bytes().all(|byte| byte.is_ascii_hexdigit())
         };
-        Ok(Self { binding: binding.filter(ours).map_or_else(|| random::secret(""), Ok)?, sessions, parked: None })
+        Ok(Self {
+            binding: binding.filter(ours).map_or_else(|| random::secret(""), Ok)?,
+            sessions,
+            parked: None,
+            memory: None,
+        })
     }
 
     /// To be set as a cookie with every page.
@@ -58,12 +65,13 @@ impl Browser {
         tenant: &str,
         id: SessionId,
         salt: Salt,
-    ) -> Result<SessionCookie, Error> {
+    ) -> Result<Cookie, Error> {
         let new = Venue::Pages.prove(reader, id, salt)?;
-        let earlier = self.parts(tenant).filter(|part| parse(part).is_some()).take(MAX_SESSIONS - 1);
+        let earlier =
+            self.parts(tenant).filter(|part| parse(part).is_some_and(|(own, _)| own != id)).take(MAX_SESSIONS - 1);
         let value = Secret::new([new.as_str()].into_iter().chain(earlier).collect::<Vec<_>>().join("."));
         self.sessions.insert(tenant.to_owned(), value.clone());
-        Ok(SessionCookie { tenant: tenant.to_owned(), value, lifetime: reader.settings.browser_session_ttl })
+        Ok(Cookie::Session { tenant: tenant.to_owned(), value, lifetime: reader.settings.browser_session_ttl })
     }
 
     /// Who is signed in to the tenant. Only the latest session counts, so ending it falls back on no earlier one.
@@ -78,7 +86,7 @@ impl Browser {
         served.filter_map(|tenant| self.person(reader, tenant)).collect()
     }
 
-    /// Every session of the tenant that this browser has held, latest first.
+    /// The browser sessions in the tenant's cookie, latest first.
     pub(super) fn sessions<'a>(&self, reader: &Reader<'a>, tenant: &str) -> Vec<Session<'a>> {
         self.parts(tenant).filter_map(|part| genuine(reader, tenant, part)).collect()
     }

@@ -97,7 +97,8 @@ impl Code {
             return Err(Error::InvalidGrant("the client no longer has the code's scope or audience"));
         }
         let parent = reader.view.session(self.parent).filter(|parent| parent.ending.is_none()).ok_or(SIGNED_OUT)?;
-        let SessionDetails { tenant, subject, of_user, backend_sid, device_json, .. } = parent.details();
+        let SessionDetails { tenant, subject, of_user, backend_sid, device_json, factors, browser, .. } =
+            parent.details();
         let client = client.serving_grant(reader, &tenant)?;
         let details = SessionDetails {
             tenant,
@@ -105,6 +106,9 @@ impl Code {
             of_user,
             backend_sid,
             device_json,
+            factors,
+            // A device is not the browser that approved it.
+            browser: if kind.is_from_code() { browser } else { Vec::new() },
             kind: kind.into(),
             client_id: client.id.clone(),
             scope: self.scope.clone(),

@@ -10,7 +10,7 @@ use serde_json::{Map, json};
 use crate::base::{Error, Secret};
 use crate::state::Reader;
 use crate::tenancy::clients::ClaimPlace;
-use crate::tokens::claims::{identity_claims, qualified, sign_what_fits, subject_of};
+use crate::tokens::claims::{identity_claims, qualified, sign_in_claims, sign_what_fits, subject_of};
 use crate::tokens::{FirstClaims, Statement, Tokens};
 
 /// The `sub` that the client would be given today for the session's person.
@@ -51,7 +51,8 @@ pub(crate) fn id_token(
         ("tenant_id", json!(details.tenant)),
         ("nonce", json!(nonce)),
     ];
-    let own: Map<_, _> = own.into_iter().filter(|it| !it.1.is_null()).map(|it| (it.0.to_owned(), it.1)).collect();
+    let own = own.into_iter().filter(|it| !it.1.is_null()).map(|it| (it.0.to_owned(), it.1));
+    let own: Map<_, _> = own.chain(sign_in_claims(details)).collect();
 
     let (user, scope) = (tenant.user(&details.subject), tokens.scope.as_deref().unwrap_or_default());
     let of_user =

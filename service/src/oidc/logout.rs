@@ -1,5 +1,6 @@
 //! Signing out in the browser (OpenID Connect RP-Initiated Logout 1.0).
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use quorate_domain::model::{SessionKind, ShareKind};
@@ -7,15 +8,18 @@ use quorate_domain::{Person, Session, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 
-use super::browser::{Browser, MAX_TENANTS, SessionCookie};
+use super::browser::{Browser, Cookie};
 use super::destination::Destination;
 use super::hint::read_hint;
+use super::mail_pages::usual_tenant;
+use super::memory::opened_in;
 use super::redirect::is_registered;
+use super::request::app_at;
 use super::ticket::STALE_PAGE;
-use super::{NextStep, Screen};
+use super::{News, NextStep, Screen, Way};
 use crate::base::urls::with_query;
 use crate::base::{Call, Error, Secret};
-use crate::identity::{Federation, Upstream, UpstreamTokens};
+use crate::identity::{App, Federation, Upstream, UpstreamTokens};
 use crate::infra::Limit;
 use crate::state::{Purpose, Reader, Store};
 use crate::tenancy::clients::listed;
@@ -45,10 +49,12 @@ struct Plan {
     then: Option<Secret>,
     /// Whether to visit the tenant's only provider even though the browser did not sign in there through this cluster.
     at_provider: bool,
+    /// The application that asked, to go back to if there is no `then`, or if the person cancels.
+    app: Option<App>,
 }
 
 enum Next {
-    Ask { ticket: Secret },
+    Ask(Box<NextStep>),
     CarryOut(Plan),
 }
 
@@ -93,8 +99,16 @@ impl BrowserSignOut {
                     details.subject == person.subject && (session.ending.is_none() || is_of_browser)
                 })
             };
-            let ask =
-                plan.tenants.iter().filter_map(|tenant| browser.person(reader, tenant)).any(|it| !speaks_for(&it));
+            let mut ask = false;
+            for tenant in &plan.tenants {
+                ask |= match browser.person(reader, tenant) {
+                    Some(person) => !speaks_for(&person),
+                    None => {
+                        let hinted_in = hinted.as_ref().map(|session| session.details().browser);
+                        hinted_in != Some(browser.id_in(reader, tenant)?) && !browser.opened(reader, tenant)?.is_empty()
+                    }
+                };
+            }
             plan.hinted.take_if(|_| ask);
             plan.next(reader, browser, ask || !has_hint)
         });
@@ -114,12 +128,18 @@ impl BrowserSignOut {
         self.limits.limit_address(call, Limit::Request).await?;
         let planned = self.store.read(Consistency::Default, |reader| {
             let client = *self.client_auth.authenticate(reader, client)?;
-            let then = Some(Secret::new(then.as_str().to_owned()));
-            let plan = Plan { tenants: vec![client.tenant.clone()], hinted: None, then, at_provider: true };
+            let (app, then) = (app_at(client, then.as_str()), Some(Secret::new(then.as_str().to_owned())));
+            let plan = Plan { tenants: vec![client.tenant.clone()], hinted: None, then, at_provider: true, app };
             let ask = page.is_some_and(|page| !page.contains("://") || listed(client, page).is_none());
             plan.next(reader, browser, ask)
         });
         self.ask_or_carry_out(call, browser, planned.await?).await
+    }
+
+    /// For a person who has asked on their account page.
+    pub(super) async fn leave(&self, call: &Call, browser: &Browser, tenant: &str) -> Result<NextStep, Error> {
+        let plan = Plan { tenants: vec![tenant.to_owned()], hinted: None, then: None, at_provider: false, app: None };
+        self.carry_out(call, browser, plan).await
     }
 
     pub async fn confirm(&self, call: &Call, browser: &Browser, ticket: &Secret) -> Result<NextStep, Error> {
@@ -139,23 +159,27 @@ impl BrowserSignOut {
         state: Option<&Secret>,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
-        let then = self.store.read(Consistency::Default, |reader| {
+        let returned = self.store.read(Consistency::Default, |reader| {
             let key = reader.data_key()?;
             let open = |sealed| {
                 let opened: Option<(u64, Option<Secret>)> = key.unwrap(Purpose::SIGN_OUT_RETURN, "", sealed);
                 opened.filter(|(until_ms, _)| reader.now.0 < *until_ms).map(|(_, then)| then)
             };
-            match state {
-                Some(state) => open(state.expose()).ok_or(STALE_PAGE),
-                None => Ok(browser.parked().find_map(open).flatten()),
-            }
+            let then = match state {
+                Some(state) => open(state.expose()).ok_or(STALE_PAGE)?,
+                None => browser.parked().find_map(open).flatten(),
+            };
+            Ok(match then {
+                Some(url) => Screen::Redirect(url).into(),
+                None => signed_out(reader, &usual_tenant(reader, browser)?, None),
+            })
         });
-        Ok(then.await?.map_or(Screen::SignedOut, Screen::Redirect).into())
+        returned.await
     }
 
     async fn ask_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
         match next {
-            Next::Ask { ticket } => Ok(Screen::ConfirmSignOut { ticket }.into()),
+            Next::Ask(step) => Ok(*step),
             Next::CarryOut(plan) => self.carry_out(call, browser, plan).await,
         }
     }
@@ -178,10 +202,20 @@ impl BrowserSignOut {
             let upstreams: Vec<_> =
                 sessions.iter().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
             // A parent that has expired is named too, for the sake of its other descendants.
-            let ids: Vec<_> = sessions.into_iter().chain(hinted).map(|session| session.id).chain(parent).collect();
-            Ok((ids, upstreams, visit))
+            let beside_hinted = hinted
+                .iter()
+                .map(Session::details)
+                .flat_map(|it| opened_in(reader, &it.tenant, &it.subject, &it.browser));
+            sessions.extend(beside_hinted.collect::<Vec<_>>().into_iter().chain(hinted));
+            for tenant in &plan.tenants {
+                sessions.extend(browser.opened(reader, tenant)?);
+            }
+            let mut seen = BTreeSet::new();
+            let ids: Vec<_> =
+                sessions.iter().map(|session| session.id).chain(parent).filter(|id| seen.insert(*id)).collect();
+            Ok((ids, upstreams, visit, plan.tenant(reader, browser)?))
         });
-        let (ids, upstreams, visit) = found.await?;
+        let (ids, upstreams, visit, tenant) = found.await?;
         if !ids.is_empty() {
             self.sessions.sign_out(call, &ids).await?;
         }
@@ -196,24 +230,36 @@ impl BrowserSignOut {
                 reader.data_key()?.wrap(Purpose::SIGN_OUT_RETURN, "", &(reader.now.plus_ms(RETURN_WITHIN_MS).0, &then))
             })?;
             away = self.federation.end_session_url(call, upstream, hint.as_ref(), &state).await.map(|url| {
-                if upstream.returns_sign_out_state() { Screen::Redirect(url) } else { browser.depart(url, &state) }
+                let parked = (!upstream.returns_sign_out_state()).then(|| browser.park(&state));
+                NextStep::from(Screen::Redirect(url)).setting(parked)
             });
         }
-        let clear = |tenant| SessionCookie { tenant, value: Secret::new(String::new()), lifetime: Duration::ZERO };
-        Ok(NextStep {
-            screen: away.or(then.map(Screen::Redirect)).unwrap_or(Screen::SignedOut),
-            cookies: plan.tenants.into_iter().map(clear).collect(),
-        })
+        let step = away.or(then.map(|url| Screen::Redirect(url).into()));
+        let step = step.unwrap_or_else(|| self.store.peek(|reader| signed_out(reader, &tenant, plan.app)));
+        let clear = |tenant| Cookie::Session { tenant, value: Secret::default(), lifetime: Duration::ZERO };
+        Ok(step.setting(plan.tenants.into_iter().map(clear)))
     }
 }
 
 impl Plan {
     fn next(self, reader: &Reader<'_>, browser: &Browser, ask: bool) -> Result<Next, Error> {
-        match ask {
-            true => Ok(Next::Ask { ticket: browser.seal(reader, Purpose::SIGN_OUT_TICKET, &self)? }),
-            false => Ok(Next::CarryOut(self)),
+        if !ask {
+            return Ok(Next::CarryOut(self));
         }
+        let (ticket, tenant) = (browser.seal(reader, Purpose::SIGN_OUT_TICKET, &self)?, self.tenant(reader, browser)?);
+        let cancel = self.app.map_or_else(|| Way::Account(tenant.clone()), Way::App);
+        Ok(Next::Ask(Box::new(Screen::ConfirmSignOut { ticket, cancel }.of(reader, &tenant))))
     }
+
+    /// Whose pages to show.
+    fn tenant(&self, reader: &Reader<'_>, browser: &Browser) -> Result<String, Error> {
+        self.tenants.first().cloned().map_or_else(|| usual_tenant(reader, browser), Ok)
+    }
+}
+
+fn signed_out(reader: &Reader<'_>, tenant: &str, app: Option<App>) -> NextStep {
+    let ways = vec![app.map_or_else(|| Way::Account(tenant.to_owned()), Way::App)];
+    Screen::Notice { news: News::SignedOut, ways }.of(reader, tenant)
 }
 
 fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> Result<Plan, Error> {
@@ -245,15 +291,15 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
         return Err(invalid("state is longer than 2048 bytes"));
     }
     let shared = client.is_some_and(|client| reader.view.share(ShareKind::Client, &client.id).is_some());
-    let meant = |tenant: &&str| {
+    let meant = |tenant: &String| {
         let served = client.is_none_or(|client| reader.view.serves(client, tenant));
         let named = !shared || request.tenant.as_ref().is_none_or(|named| named == tenant);
-        reader.view.tenant(tenant).is_some() && served && named
+        served && named
     };
     let tenants = match (&hint, client) {
         (Some((client, hint)), _) => vec![hint.tenant_id.as_ref().unwrap_or(&client.tenant).clone()],
         (None, Some(client)) if !shared => vec![client.tenant.clone()],
-        (None, _) => browser.tenants().filter(meant).take(MAX_TENANTS).map(str::to_owned).collect(),
+        (None, _) => browser.known_tenants(reader)?.into_iter().filter(meant).collect(),
     };
     Ok(Plan {
         tenants,
@@ -263,6 +309,7 @@ fn plan(reader: &Reader<'_>, browser: &Browser, request: &EndSessionRequest) -> 
             .as_ref()
             .map(|uri| with_query(uri, &[("state", request.state.as_deref())])),
         at_provider: false,
+        app: client.and_then(|it| app_at(it, request.post_logout_redirect_uri.as_ref().or(it.redirect_uris.first())?)),
     })
 }
 

@@ -1,23 +1,22 @@
-//! What a provider will not carry for a browser, and so waits in a cookie until the browser is back.
+//! What a provider or a mail will not carry for a browser, and so waits in a cookie until the browser is back.
 
 use aws_lc_rs::digest::{SHA256, digest};
 
-use super::Screen;
-use super::browser::Browser;
+use super::browser::{Browser, Cookie};
 use crate::base::Secret;
 
 /// A browser keeps a cookie of 4096 bytes, with its name.
 const MAX_BYTES: usize = 3900;
 
 impl Browser {
-    /// Goes to `url`, leaving a sealed value behind. Older ones stay while there is room, for the sake of other tabs.
-    pub(super) fn depart(&self, url: Secret, sealed: &Secret) -> Screen {
+    /// Leaves a sealed value behind. Older ones stay while there is room, for the sake of other tabs.
+    pub(super) fn park(&self, sealed: &Secret) -> Cookie {
         let mut bytes = 0;
         let kept = [sealed.expose()].into_iter().chain(self.parked()).take_while(|value| {
             bytes += value.len() + 1;
             bytes <= MAX_BYTES
         });
-        Screen::Depart { url, parked: Secret::new(kept.collect::<Vec<_>>().join(".")) }
+        Cookie::Parked(Secret::new(kept.collect::<Vec<_>>().join(".")))
     }
 
     /// The sealed values, latest first.

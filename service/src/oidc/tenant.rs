@@ -4,11 +4,11 @@
 use quorate_domain::model::Client;
 use quorate_raft::Consistency;
 
-use super::authorize::{Progress, will_do};
+use super::authorize::{Progress, name_of, will_do};
 use super::browser::Browser;
-use super::request::{Authorization, AuthorizationRequest};
-use super::ticket::{STALE_PAGE, Stage, Ticket};
-use super::{CodeFlow, NextStep, Screen, SignedIn};
+use super::request::{Authorization, AuthorizationRequest, FOUND};
+use super::ticket::{STALE_FORM, Stage, Ticket};
+use super::{AddressPage, CodeFlow, NextStep, Screen, SignedIn};
 use crate::base::{Call, Error, Secret};
 use crate::identity::is_email;
 use crate::state::Reader;
@@ -18,7 +18,7 @@ enum Finding {
     /// The request needs no other.
     AsItIs,
     Tenant(String),
-    Show(Screen),
+    Show(Box<NextStep>),
 }
 
 impl CodeFlow {
@@ -27,15 +27,15 @@ impl CodeFlow {
         call: &Call,
         browser: &Browser,
         request: &AuthorizationRequest,
-    ) -> Result<Screen, Error> {
+    ) -> Result<NextStep, Error> {
         let finding = self.store.read(Consistency::Default, |reader| match request.check(reader)? {
             Ok(authorization) if authorization.tenant_is_open => find(reader, browser, &authorization),
             _ => Ok(Finding::AsItIs),
         });
         match finding.await? {
             Finding::AsItIs => self.advance(call, browser, request, Progress::Arrived).await,
-            Finding::Tenant(id) => self.advance(call, browser, &request.with("tenant", &id), Progress::Arrived).await,
-            Finding::Show(screen) => Ok(screen),
+            Finding::Tenant(id) => self.advance(call, browser, &found_in(request, &id), Progress::Arrived).await,
+            Finding::Show(step) => Ok(*step),
         }
     }
 
@@ -47,17 +47,14 @@ impl CodeFlow {
         address: &str,
     ) -> Result<NextStep, Error> {
         let Ticket { request, stage: Stage::Address } = self.open_ticket(call, browser, ticket).await? else {
-            return Err(STALE_PAGE);
+            return Err(STALE_FORM);
         };
         if is_email(address.trim()) {
-            return self
-                .find_tenant(call, browser, &request.with("login_hint", address.trim()))
-                .await
-                .map(NextStep::from);
+            return self.find_tenant(call, browser, &request.with("login_hint", address.trim())).await;
         }
         let refusal = Error::Invalid("enter your whole address, such as ada@example.com".into());
-        let again = self.with_request(&request, |reader, it| ask(reader, browser, it, address, Some(refusal.clone())));
-        again.await.map(NextStep::from)
+        let again = self.with_request(&request, |reader, it| ask(reader, browser, it, address));
+        Ok(again.await?.refusing(Some(refusal)))
     }
 }
 
@@ -70,7 +67,7 @@ fn find(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_
     }
     let mut fitting = browser.people_of(reader, client);
     fitting.retain(|person| will_do(reader, authorization, person));
-    let object = |objection| request.object(reader, objection).map(Finding::Show);
+    let object = |objection| request.object(reader, objection).map(|step| Finding::Show(Box::new(step)));
     match fitting.as_slice() {
         [person] => Ok(Finding::Tenant(person.tenant.clone())),
         [_, _, ..] if request.prompts("none") => {
@@ -79,24 +76,27 @@ fn find(reader: &Reader<'_>, browser: &Browser, authorization: &Authorization<'_
         [] if request.prompts("none") => object(("login_required", "the person must sign in")),
         // Nobody is told whether a domain is some other application's customer.
         [] if is_email(hint) => Ok(Finding::Tenant(client.tenant.clone())),
-        _ => ask(reader, browser, authorization, hint, None).map(Finding::Show),
+        _ => ask(reader, browser, authorization, hint).map(|step| Finding::Show(Box::new(step))),
     }
+}
+
+fn found_in(request: &AuthorizationRequest, tenant: &str) -> AuthorizationRequest {
+    request.with("tenant", tenant).with(FOUND, "1")
 }
 
 fn ask(
     reader: &Reader<'_>,
     browser: &Browser,
-    Authorization { request, client, .. }: &Authorization<'_>,
+    authorization: &Authorization<'_>,
     address: &str,
-    refusal: Option<Error>,
-) -> Result<Screen, Error> {
-    Ok(Screen::Address {
-        client: client.name.clone(),
-        ticket: browser.ticket(reader, request, Stage::Address)?,
+) -> Result<NextStep, Error> {
+    let Authorization { request, client, .. } = authorization;
+    let page = AddressPage {
+        form: browser.form(reader, authorization, Stage::Address)?,
         address: address.to_owned(),
         signed_in: signed_in(reader, browser, request, client),
-        refusal,
-    })
+    };
+    Ok(Screen::Address(page).of(reader, &client.tenant))
 }
 
 fn signed_in(reader: &Reader<'_>, browser: &Browser, request: &AuthorizationRequest, client: &Client) -> Vec<SignedIn> {
@@ -105,11 +105,10 @@ fn signed_in(reader: &Reader<'_>, browser: &Browser, request: &AuthorizationRequ
     let request = request.with("prompt", &prompts.collect::<Vec<_>>().join(" ")).with("login_hint", "");
     let offers = browser.people_of(reader, client).into_iter().filter_map(|person| {
         let tenant = reader.view.tenant(&person.tenant)?;
-        let email = person.user.as_ref().map(|user| &user.profile().email).filter(|email| !email.is_empty());
         Some(SignedIn {
-            person: email.unwrap_or(&person.subject).clone(),
+            person: name_of(&person),
             tenant: if tenant.name.is_empty() { tenant.id.clone() } else { tenant.name.clone() },
-            query: browser.link(reader, &request.with("tenant", &tenant.id)).ok()?,
+            query: browser.link(reader, &found_in(&request, &tenant.id)).ok()?,
         })
     });
     offers.collect()

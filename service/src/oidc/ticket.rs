@@ -1,19 +1,33 @@
 //! A flow that is under way, sealed for one browser to carry between its steps.
 
+use quorate_domain::SessionId;
+use quorate_raft::Consistency;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
-use super::request::{AuthorizationRequest, RESUME};
-use crate::base::{Error, Secret};
-use crate::identity::Checked;
+use super::request::{Authorization, AuthorizationRequest, PAGE, RESUME};
+use super::second_step::Halfway;
+use super::{CodeFlow, Form, Screen};
+use crate::base::{Call, Error, Secret};
+use crate::identity::passkeys::{Challenge, Offer};
+use crate::infra::Limit;
 use crate::state::{Purpose, Reader};
 
-const LIFETIME_MS: u64 = 30 * 60_000;
+pub(super) const LIFETIME_MS: u64 = 30 * 60_000;
+/// Proxies take a request line of 8 KiB.
+const MAX_BYTES_IN_URL: usize = 6000;
 
+/// For a form, whose own address starts the step again.
+pub(super) const STALE_FORM: Error = Error::Denied {
+    code: "stale_form",
+    detail: "this page has expired, or was opened in another browser or without cookies",
+};
+
+/// For anything else.
 pub(super) const STALE_PAGE: Error = Error::Denied {
     code: "invalid_ticket",
-    detail: "this page has expired, or was opened in another browser or without cookies",
+    detail: "this sign-in has expired, or began in another browser or without cookies",
 };
 
 #[derive(Serialize, Deserialize)]
@@ -28,10 +42,18 @@ pub(super) enum Stage {
     Link,
     Address,
     Password,
-    Otp {
-        checked: Checked,
-        identity: String,
+    SignUp,
+    /// The person waits for a link to this address.
+    Unverified {
+        address: String,
+        /// Whether they have shown that its account is theirs.
+        is_owner: bool,
     },
+    /// Between the first factor and the second.
+    Otp(Halfway),
+    /// With no first factor before it, the passkey is all.
+    Passkey(Challenge, Option<Halfway>),
+    NewPasskey(Offer, Halfway),
     /// The browser is at a provider.
     Upstream {
         provider: String,
@@ -61,34 +83,52 @@ impl Browser {
         purpose: Purpose,
         sealed: &Secret,
     ) -> Result<T, Error> {
-        let opened: Option<(u64, T)> = reader.data_key()?.unwrap(purpose, self.binding().expose(), sealed.expose());
-        opened
-            .filter(|(expires_at_ms, _)| reader.now.0 < *expires_at_ms)
-            .map(|(_, contents)| contents)
-            .ok_or(STALE_PAGE)
+        self.open_any(reader, purpose, sealed.expose())?
+            .and_then(|(it, is_live)| is_live.then_some(it))
+            .ok_or(STALE_FORM)
+    }
+
+    /// What was sealed for this browser, and whether it has yet to expire.
+    pub(super) fn open_any<T: DeserializeOwned>(
+        &self,
+        reader: &Reader<'_>,
+        purpose: Purpose,
+        sealed: &str,
+    ) -> Result<Option<(T, bool)>, Error> {
+        let opened: Option<(u64, T)> = reader.data_key()?.unwrap(purpose, self.binding().expose(), sealed);
+        Ok(opened.map(|(expires_at_ms, contents)| (contents, reader.now.0 < expires_at_ms)))
     }
 
     /// The query of a link that goes on with the request.
     pub(super) fn link(&self, reader: &Reader<'_>, request: &AuthorizationRequest) -> Result<String, Error> {
         if request.pushed().is_none() && request.device().is_none() {
-            return Ok(request.query());
+            return Ok(request.with(PAGE, "").query());
         }
-        Ok(format!("{RESUME}={}", self.ticket(reader, request, Stage::Link)?.expose()))
+        self.link_to(reader, request, Stage::Link)
     }
 
-    /// The request that such a link stands for, with the way to sign in that the link adds.
-    pub(super) fn resume(
+    /// The same, at this stage.
+    pub(super) fn link_to(
         &self,
         reader: &Reader<'_>,
-        link: &AuthorizationRequest,
-    ) -> Result<AuthorizationRequest, Error> {
-        let sealed = Secret::new(link.get(RESUME).unwrap_or_default().to_owned());
-        let Ticket { request, stage: Stage::Link } = self.open(reader, Purpose::SIGN_IN_TICKET, &sealed)? else {
-            return Err(STALE_PAGE);
-        };
-        let chosen = ["provider", "local_login"].into_iter().filter_map(|name| Some((name, link.get(name)?)));
+        request: &AuthorizationRequest,
+        stage: Stage,
+    ) -> Result<String, Error> {
+        Ok(format!("{RESUME}={}", self.ticket(reader, request, stage)?.expose()))
+    }
+
+    /// What such a link stands for, with the way to sign in that the link adds. One that has expired starts again.
+    pub(super) fn resume(&self, reader: &Reader<'_>, link: &AuthorizationRequest) -> Result<Ticket, Error> {
+        let opened = self.open_any(reader, Purpose::SIGN_IN_TICKET, link.get(RESUME).unwrap_or_default())?;
+        let (Ticket { request, stage }, is_live) = opened.ok_or(STALE_PAGE)?;
+        if request.pushed().is_some_and(|(_, deadline_ms)| deadline_ms <= reader.now.0) {
+            return Err(super::pushed::UNUSABLE);
+        }
         let is_open = request.get("provider").is_none();
-        Ok(chosen.filter(|_| is_open).fold(request, |request, (name, value)| request.with(name, value)))
+        let names = ["provider", "local_login"].into_iter().filter(|_| is_open).chain([PAGE]);
+        let chosen = names.filter_map(|name| Some((name, link.get(name)?)));
+        let request = chosen.fold(request, |request, (name, value)| request.with(name, value));
+        Ok(Ticket { request, stage: if is_live { stage } else { Stage::Link } })
     }
 
     pub(super) fn ticket(
@@ -97,6 +137,53 @@ impl Browser {
         request: &AuthorizationRequest,
         stage: Stage,
     ) -> Result<Secret, Error> {
-        self.seal(reader, Purpose::SIGN_IN_TICKET, &Ticket { request: request.clone(), stage })
+        self.seal(reader, Purpose::SIGN_IN_TICKET, &Ticket { request: request.with(PAGE, ""), stage })
+    }
+
+    pub(super) fn form(
+        &self,
+        reader: &Reader<'_>,
+        authorization: &Authorization<'_>,
+        stage: Stage,
+    ) -> Result<Form, Error> {
+        let Authorization { request, client, .. } = authorization;
+        Ok(Form {
+            client: request.account().is_none().then(|| client.name.clone()),
+            ticket: self.ticket(reader, request, stage)?,
+            query: self.link(reader, request)?,
+        })
+    }
+}
+
+impl CodeFlow {
+    pub(super) async fn open_ticket(&self, call: &Call, browser: &Browser, ticket: &Secret) -> Result<Ticket, Error> {
+        self.limits.limit_address(call, Limit::Request).await?;
+        self.store.read(Consistency::Default, |reader| browser.open(reader, Purpose::SIGN_IN_TICKET, ticket)).await
+    }
+
+    /// Runs `query` on a request that came back in a ticket, if its client may still make it.
+    pub(super) async fn with_request<T: Send>(
+        &self,
+        request: &AuthorizationRequest,
+        query: impl Fn(&Reader<'_>, &Authorization<'_>) -> Result<T, Error> + Sync,
+    ) -> Result<T, Error> {
+        self.store
+            .read(Consistency::Default, |reader| query(reader, &request.check(reader)?.map_err(|_| STALE_FORM)?))
+            .await
+    }
+
+    /// Sends the browser to fetch the page that `form` is on. Shown in answer to a password or to a provider's code, it
+    /// could not be reloaded or gone back to without sending those again.
+    pub(super) fn by_redirect(&self, form: &Form) -> Option<Screen> {
+        let ticket =
+            Some(form.ticket.expose()).filter(|it| it.len() <= MAX_BYTES_IN_URL && self.store.is_upgraded())?;
+        Some(Screen::Go(Secret::new(format!("oauth/authorize?{RESUME}={ticket}"))))
+    }
+
+    /// The id of the session that a form opens, from its ticket and the credential that came with it.
+    pub(super) fn attempt_of(&self, ticket: &Secret, credential: &str) -> Result<SessionId, Error> {
+        let parts = [ticket.expose(), credential].map(str::as_bytes);
+        let mac = self.store.peek(|reader| reader.data_key().map(|key| key.mac(Purpose::SIGN_IN_ATTEMPT, &parts)))?;
+        mac.bytes().first_chunk().copied().map(SessionId).ok_or(Error::Internal("a MAC is too short"))
     }
 }

@@ -1,18 +1,25 @@
 //! The way to a provider and back, in the browser.
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_domain::SessionId;
 use quorate_domain::model::{LoginPrompt, Provider};
+use quorate_raft::Consistency;
 
 use super::browser::Browser;
 use super::code::challenge_of;
 use super::parked::stub_of;
 use super::request::AuthorizationRequest;
-use super::ticket::{STALE_PAGE, Stage, Ticket};
+use super::second_step::Halfway;
+use super::sign_in::Entry;
+use super::ticket::{STALE_FORM, STALE_PAGE, Stage, Ticket};
 use super::{CodeFlow, NextStep, Screen};
 use crate::base::urls::with_query;
 use crate::base::{Call, Error, Secret, random};
 use crate::identity::federation::{CALLBACK_PATH, LEEWAY_S};
 use crate::identity::{Checked, Endpoint, Proof, Upstream};
 use crate::infra::Limit;
+use crate::state::Purpose;
 
 /// What a provider sends the browser back with (RFC 6749 §4.1.2).
 #[derive(Debug)]
@@ -33,8 +40,8 @@ impl CodeFlow {
         browser: &Browser,
         request: &AuthorizationRequest,
         upstream: &Upstream,
-    ) -> Result<Screen, Error> {
-        let endpoint = self.federation.required_endpoint(call, upstream, Endpoint::Authorization).await?;
+    ) -> Result<NextStep, Error> {
+        let endpoint = self.people.federation.required_endpoint(call, upstream, Endpoint::Authorization).await?;
         let (provider, nonce, verifier) =
             (&upstream.provider, hex::encode(random::bytes::<16>()?), random::secret("")?);
         let challenge = challenge_of(&verifier);
@@ -75,7 +82,7 @@ impl CodeFlow {
         // Apple does not read a plus as a space.
         let url = with_query(&endpoint, &parameters);
         let url = Secret::new(format!("{endpoint}{}", url.expose()[endpoint.len()..].replace('+', "%20")));
-        Ok(if stub.is_some() { browser.depart(url, &ticket) } else { Screen::Redirect(url) })
+        Ok(NextStep::from(Screen::Redirect(url)).setting(stub.is_some().then(|| browser.park(&ticket))))
     }
 
     /// Only the usual route takes a POST.
@@ -93,21 +100,43 @@ impl CodeFlow {
         self.limits.limit_address(call, Limit::Callback).await?;
         let parked = browser.parked().find(|ticket| stub_of(ticket).as_deref() == Some(callback.state.expose()));
         let ticket = parked.map_or_else(|| callback.state.clone(), |ticket| Secret::new(ticket.to_owned()));
-        let Ticket { request, stage: Stage::Upstream { provider, nonce, verifier, began_s } } =
-            self.open_ticket(call, browser, &ticket).await?
-        else {
-            return Err(STALE_PAGE);
-        };
-        let upstream = self.with_request(&request, |reader, authorization| {
+        let opened = self.store.read(Consistency::Default, |reader| {
+            browser.open_any::<Ticket>(reader, Purpose::SIGN_IN_TICKET, ticket.expose())?.ok_or(STALE_PAGE)
+        });
+        let (Ticket { request, stage }, is_live) = opened.await?;
+        let id = self.attempt_of(&ticket, "")?;
+        // A reload, or the way back through the provider's pages. Its code is spent, and has done its work.
+        let is_held =
+            self.with_request(&request, |reader, it| Ok(browser.person(reader, it.tenant).map(|it| it.session)));
+        if is_held.await.map_err(|error| if error == STALE_FORM { STALE_PAGE } else { error })? == Some(id) {
+            return self.go_on(call, browser, &request, id).await;
+        }
+        let stage = if is_live { stage } else { Stage::Link };
+        let entered = self.enter_from_provider(call, browser, &request, stage, callback, id).await;
+        entered.or_else(|error| self.trouble(browser, &request, error))
+    }
+
+    async fn enter_from_provider(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        stage: Stage,
+        callback: &Callback,
+        id: SessionId,
+    ) -> Result<NextStep, Error> {
+        let Stage::Upstream { provider, nonce, verifier, began_s } = stage else { return Err(STALE_PAGE) };
+        let upstream = self.with_request(request, |reader, authorization| {
             let provider = reader.tenant(authorization.tenant)?.provider(&provider).filter(|provider| provider.enabled);
             Upstream::open(reader, provider.ok_or(STALE_PAGE)?)
         });
         let upstream = upstream.await?;
         // RFC 9207: one provider's code must never be sent to another.
-        self.federation.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
-        let refused =
-            |error: &Error| self.sign_in_log.record(call, &upstream.provider.tenant, "upstream", None, Some(error));
-        let object = |objection| self.store.peek(|reader| request.object(reader, objection)).map(NextStep::from);
+        self.people.federation.check_issuer(call, &upstream, callback.iss.as_deref(), callback.code.is_some()).await?;
+        let refused = |error: &Error| {
+            self.people.sign_in_log.record(call, &upstream.provider.tenant, "upstream", None, Some(error))
+        };
+        let object = |objection| self.store.peek(|reader| request.object(reader, objection));
         let Some(code) = &callback.code else {
             refused(&Error::InvalidLogin);
             // Any other code is for an admin to put right.
@@ -116,8 +145,8 @@ impl CodeFlow {
             }
             return object(("access_denied", "the provider did not sign the person in"));
         };
-        let returned_to = self.callback_of(&request, &upstream.provider);
-        let redeemed = self.federation.redeem(call, &upstream, code, &returned_to, &verifier, &nonce).await;
+        let returned_to = self.callback_of(request, &upstream.provider);
+        let redeemed = self.people.federation.redeem(call, &upstream, code, &returned_to, &verifier, &nonce).await;
         let (mut identity, tokens) = match redeemed.inspect_err(refused) {
             Err(Error::Denied { code: "not_linked", detail }) => return object(("access_denied", detail)),
             redeemed => redeemed?,
@@ -125,10 +154,11 @@ impl CodeFlow {
         if let Some(user) = callback.user.as_ref().filter(|_| upstream.provider.options().form_post) {
             identity.name_from(user);
         }
-        if !is_recent(&request, identity.authenticated_at_s, began_s) {
+        if !is_recent(request, identity.authenticated_at_s, began_s) {
             return object(("login_required", "the provider did not check the person again"));
         }
         let user = self
+            .people
             .federation
             .federate(call, &upstream, &identity)
             .await
@@ -143,9 +173,11 @@ impl CodeFlow {
             provider,
             user_created_at_ms: user.created_at_ms,
             authenticated_at_s: identity.authenticated_at_s,
-            sealed_tokens: self.store.peek(|reader| tokens.seal(reader, &upstream))?,
+            is_multi_factor: identity.is_multi_factor,
+            sealed_tokens: URL_SAFE_NO_PAD.encode(self.store.peek(|reader| tokens.seal(reader, &upstream))?),
         };
-        self.enter(call, browser, &request, &Checked { tenant: user.tenant, subject: user.id, proof }, None).await
+        let halfway = Halfway::new(Checked { tenant: user.tenant, subject: user.id, proof }, "")?;
+        self.enter(call, browser, Entry { request, halfway, second_step: None, id }).await
     }
 }
 

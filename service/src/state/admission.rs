@@ -3,8 +3,11 @@
 
 use std::borrow::Cow;
 
+use quorate_domain::model::account_change::Kind as Own;
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{Caller, ChangeUser, Client, Occasion, OpenSession, Profile, PutClient, caller, command};
+use quorate_domain::model::{
+    AccountChange, Caller, ChangeUser, Client, Occasion, OpenSession, Profile, PutClient, caller, command,
+};
 use quorate_domain::{Session, SessionId};
 use quorate_raft::{Claim, Priority, Share};
 
@@ -127,7 +130,7 @@ fn priority_of(command: &command::Kind) -> Priority {
     use command::Kind::*;
     match command {
         EndSession(_) | EndSubject(_) | RevokeToken(_) | SignOut(_) | RevokeApiKey(_) => Priority::Urgent,
-        EndTenantSessions(_) | RevokeClient(_) | EndOperatorSession(_) => Priority::Urgent,
+        EndTenantSessions(_) | RevokeClient(_) | EndOperatorSession(_) | WithdrawConsent(_) => Priority::Urgent,
         Spend(spend) if spend.occasion() == Occasion::Revocation => Priority::Urgent,
         DeleteClient(_) | SuspendTenant(_) | DeleteTenant(_) | DeleteProvider(_) | DeleteLink(_) | DeletePolicy(_) => {
             Priority::Urgent
@@ -136,6 +139,10 @@ fn priority_of(command: &command::Kind) -> Priority {
         PutClient(put) if put.replaces != 0 => Priority::Urgent,
         ChangeUser(change) => match change.change {
             Some(Change::Locked(true) | Change::Delete(_) | Change::OwnPassword(_) | Change::ResetPassword(_)) => {
+                Priority::Urgent
+            }
+            Some(Change::ClearPasskeys(_)) => Priority::Urgent,
+            Some(Change::Account(AccountChange { kind: Some(Own::Password(_) | Own::RemovePasskey(_)) })) => {
                 Priority::Urgent
             }
             Some(Change::Edit(ref edit)) if edit.password.is_some() => Priority::Urgent,

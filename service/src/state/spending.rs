@@ -1,5 +1,7 @@
 //! Using something once in the whole cluster, where no other record would say that it has been used.
 
+use std::sync::Arc;
+
 use quorate_domain::Timestamp;
 use quorate_domain::model::{Caller, Occasion, Refusal, Spend, command};
 
@@ -19,6 +21,17 @@ impl SingleUse<'_> {
         Ok(reader.view.is_spent(&self.id(reader)?))
     }
 
+    /// The same call, whose write succeeds only if this is unspent, and spends it.
+    pub fn spent_by(&self, reader: &Reader<'_>, call: &Call, owner: &str) -> Result<Call, Error> {
+        Ok(Call { once: Some(Arc::new(self.record(reader, owner, Occasion::Other)?)), ..call.clone() })
+    }
+
+    fn record(&self, reader: &Reader<'_>, owner: &str, occasion: Occasion) -> Result<Spend, Error> {
+        let kind = if occasion == Occasion::Revocation { "revocation" } else { self.name[0] };
+        let (owner, expires_at_ms) = (format!("{kind} {owner}"), self.expires_at.0);
+        Ok(Spend { id: self.id(reader)?, owner, expires_at_ms, occasion: occasion.into() })
+    }
+
     fn id(&self, reader: &Reader<'_>) -> Result<Vec<u8>, Error> {
         Ok(reader.data_key()?.mac(Purpose::SINGLE_USE, &self.name.map(str::as_bytes)).bytes()[..16].to_vec())
     }
@@ -35,14 +48,11 @@ impl Store {
         occasion: Occasion,
         caller: impl Fn(&Reader<'_>) -> Result<Option<Caller>, Error> + Sync,
     ) -> Result<bool, Error> {
-        let id = self.peek(|reader| thing.id(reader))?;
+        let spend = self.peek(|reader| thing.record(reader, owner, occasion))?;
         // A copy that is sent again and again then costs no write.
-        if self.peek(|reader| reader.view.is_spent(&id)) {
+        if self.peek(|reader| reader.view.is_spent(&spend.id)) {
             return Ok(false);
         }
-        let kind = if occasion == Occasion::Revocation { "revocation" } else { thing.name[0] };
-        let (owner, expires_at_ms) = (format!("{kind} {owner}"), thing.expires_at.0);
-        let spend = Spend { id, owner, expires_at_ms, occasion: occasion.into() };
         let prepare = |reader: &Reader<'_>| {
             Ok(Proposal { caller: caller(reader)?, command: command::Kind::Spend(spend.clone()), keep: () })
         };

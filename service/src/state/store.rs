@@ -177,8 +177,10 @@ impl Store {
             quorate_domain::shed_optional(&mut kind);
         }
         let if_match = if quorate_domain::takes_entity_tag(&kind) { call.entity_tags()? } else { Vec::new() };
-        let format = quorate_domain::format_of(&kind).max(quorate_domain::format_of_condition(&if_match));
-        let command = Command { format, caller, context, if_match, kind: Some(kind) };
+        let once = call.once.as_deref().cloned();
+        let format =
+            quorate_domain::format_of(&kind).max(quorate_domain::format_of_condition(&if_match, once.is_some()));
+        let command = Command { format, caller, context, if_match, once, kind: Some(kind) };
         let encoded = command.encode_to_vec();
         // A command can be larger than the body that it came from.
         if encoded.len() > MAX_COMMAND_BYTES {

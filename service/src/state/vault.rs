@@ -41,6 +41,11 @@ impl Purpose {
     pub const PROVIDER_KEY: Self = Self("provider key");
     pub const UPSTREAM_TOKENS: Self = Self("upstream tokens");
     pub const BROWSER_SESSION: Self = Self("browser session");
+    pub const BROWSER_MEMORY: Self = Self("browser memory");
+    pub const BROWSER_ID: Self = Self("browser id");
+    pub const SIGN_IN_ATTEMPT: Self = Self("sign-in attempt");
+    pub const ACCOUNT_TICKET: Self = Self("account ticket");
+    pub const PASSKEY_HANDLE: Self = Self("passkey handle");
     pub const GATEWAY_SESSION: Self = Self("gateway session");
     pub const GATEWAY_STATE: Self = Self("gateway state");
     pub const AUTHORIZATION_CODE: Self = Self("authorization code");

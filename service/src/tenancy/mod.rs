@@ -31,5 +31,5 @@ pub use self::origins::Origins;
 pub use self::registration::Registered;
 pub(crate) use self::registration::SelfRegistration;
 pub use self::sharing::{ANY_TENANT, SharedWith};
-pub use self::tenants::{NewTenant, TenantChange, TenantInfo, TenantUsage, Tenants};
+pub use self::tenants::{Brand, Color, MAX_LOGO_BYTES, NewTenant, TenantChange, TenantInfo, TenantUsage, Tenants};
 pub(crate) use self::user_id::UserId;

@@ -1,8 +1,13 @@
 //! `quorate tenants`.
 
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use quorate_service::tenancy::MAX_LOGO_BYTES;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -23,6 +28,10 @@ const FIELDS: &[&str] = &[
     "backend",
     "registration",
     "require_verified_email",
+    "require_second_factor",
+    "show_password_form",
+    "logo",
+    "color",
     "replay_ends_all_sessions",
     "permission_levels",
     "default_permission_level",
@@ -105,6 +114,18 @@ struct Fields {
     /// Whether a user must have verified their address to sign in with a password
     #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
     require_verified_email: Option<bool>,
+    /// Whether everyone must sign in with a second factor, and set one up if they have none
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    require_second_factor: Option<bool>,
+    /// Whether the sign-in page has the password form beside the providers
+    #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
+    show_password_form: Option<bool>,
+    /// A PNG, JPEG, GIF, WebP or SVG file of at most 64 KiB for its pages and mail, or '' for none
+    #[arg(long, value_name = "PATH", value_parser = logo)]
+    logo: Option<String>,
+    /// The colour of its pages and mail, such as '#3548c9', or '' for the usual one
+    #[arg(long)]
+    color: Option<String>,
     /// Whether a replayed refresh token ends every session of its subject
     #[arg(long, value_name = bool::PLACEHOLDER, value_parser = bool::parse)]
     replay_ends_all_sessions: Option<bool>,
@@ -184,6 +205,8 @@ impl Fields {
             "backend": backend,
             "registration": self.registration,
             "require_verified_email": self.require_verified_email,
+            "require_second_factor": self.require_second_factor,
+            "show_password_form": self.show_password_form,
             "replay_ends_all_sessions": self.replay_ends_all_sessions,
             "permission_levels": levels,
             "default_permission_level": self.default_permission_level,
@@ -196,8 +219,8 @@ impl Fields {
         if self.no_backend {
             settings["backend"] = Value::Null;
         }
-        if let Some(role) = self.admin_role {
-            settings["admin_role"] = json!(Some(role).filter(|role| !role.is_empty()));
+        for (name, text) in [("admin_role", self.admin_role), ("logo", self.logo), ("color", self.color)] {
+            text.into_iter().for_each(|text| settings[name] = json!(Some(text).filter(|text| !text.is_empty())));
         }
         Ok(given(json!({
             "name": self.name,
@@ -206,6 +229,16 @@ impl Fields {
             "quotas": self.quota.map(Value::from_iter),
         })))
     }
+}
+
+/// The file as a `data:` URI. The node tells what kind of image it is, and refuses one that is too large.
+fn logo(path: &str) -> io::Result<String> {
+    if path.is_empty() {
+        return Ok(String::new());
+    }
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_LOGO_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(format!("data:;base64,{}", STANDARD.encode(bytes)))
 }
 
 fn quota(text: &str) -> Result<(String, Value), String> {
@@ -230,6 +263,9 @@ fn show(report: &Report, tenant: &Value) -> Result<(), console::Error> {
     for row in flat.get_mut("permission_levels").and_then(Value::as_array_mut).into_iter().flatten() {
         let [group, level] = ["group", "level"].map(|member| row[member].as_str().unwrap_or_default());
         *row = format!("{group}={level}").into();
+    }
+    if let Some(Value::String(logo)) = flat.get_mut("logo") {
+        *logo = logo.trim_start_matches("data:").split(';').next().unwrap_or_default().to_owned();
     }
     // An empty cell is the empty list, which means the opposite.
     if let Some(audiences) = flat.get_mut("registration_audiences").filter(|audiences| audiences.is_null()) {

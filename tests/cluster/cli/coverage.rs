@@ -80,6 +80,7 @@ const COMMANDS: &str = "
     users import: import_users
     users change: change_user
     users clear-otp: clear_user_otp
+    users clear-passkeys: clear_user_passkeys
     users lock: lock_user
     users unlock: unlock_user
     users delete: delete_user

@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 use crate::Shared;
 use crate::browser::Browsers;
 use crate::extract::{Form, PresentedToken, Query, Visitor};
-use crate::pages::{Failure, show_from};
+use crate::pages::{Failure, show};
 use crate::problem::{OAuthError, Problem};
 use crate::router::Routes;
 use crate::routes::openid::{Claims, sign_out_request, userinfo, userinfo_by_form};
@@ -61,11 +61,11 @@ async fn hex_jwks(api: State<Shared>, headers: HeaderMap) -> Result<Response, Pr
 async fn hex_authorize(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show_from(&api, &browser, api.service.code_flow.authorize(&call, &browser, &request).await?, TO_PAGES))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
 }
 
 /// The same, with the parameters in a form
@@ -112,11 +112,11 @@ async fn hex_userinfo_by_form(
 async fn hex_end_browser_session(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    let step = api.service.browser_sign_out.begin(&call, &browser, &sign_out_request(query?.0)?).await?;
-    Ok(show_from(&api, &browser, step, TO_PAGES))
+    let step = api.service.browser_sign_out.begin(&call, &visitor.browser, &sign_out_request(query?.0)?).await?;
+    Ok(show(&api, &visitor, step))
 }
 
 /// The same, with the parameters in a form

@@ -17,7 +17,7 @@ use utoipa_axum::routes;
 use super::{CLIENT, client};
 use crate::browser::Browsers;
 use crate::extract::{ForeignOrigin, Params, Query, Visitor};
-use crate::pages::show_from;
+use crate::pages::show;
 use crate::problem::Problem;
 use crate::router::Routes;
 use crate::routes::callbacks::callback;
@@ -42,7 +42,7 @@ pub(super) fn routes() -> Routes {
 async fn core_login(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     Query(mut query): Query,
 ) -> Result<Response, Problem> {
     api.service.limits.count_sign_in(&call).await?;
@@ -54,13 +54,17 @@ async fn core_login(
         ("client_id", CLIENT.to_owned()),
         ("redirect_uri", api.service.settings().url(CALLBACK)),
         ("state", format!("{NEXT}{}", next.map_or("", |_| checked.as_str()))),
-        ("code_challenge", challenge_of(browser.binding())),
+        ("code_challenge", challenge_of(visitor.browser.binding())),
         ("code_challenge_method", "S256".to_owned()),
     ];
     let request = AuthorizationRequest::new(parameters.map(|(name, value)| (name.to_owned(), value)).into());
-    let step =
-        api.service.code_flow.authorize(&call, &browser, &request.returning_to(CALLBACK).asking_the_provider()).await?;
-    Ok(found(&api, &browser, go_on(&api, &call, &browser, step).await?))
+    let step = api
+        .service
+        .code_flow
+        .authorize(&call, &visitor.browser, &request.returning_to(CALLBACK).asking_the_provider())
+        .await
+        .and_then(as_error)?;
+    Ok(found(&api, &visitor, go_on(&api, &call, &visitor.browser, step).await?))
 }
 
 /// Where a sign-in returns to. It sends the browser on with `?token=`
@@ -68,23 +72,26 @@ async fn core_login(
 async fn core_auth(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     Query(query): Query,
 ) -> Result<Response, Problem> {
     let answer = callback(query)?;
     let step = match answer.state.expose().strip_prefix(NEXT) {
-        Some(next) => arrive(&api, &call, &browser, answer.code, next).await.map(NextStep::from),
-        None => match api.service.code_flow.return_from_provider(&call, &browser, &answer).await {
-            Ok(step) if answer.code.is_some() => go_on(&api, &call, &browser, step).await,
-            Ok(_) => Ok(start_again(&api).into()),
-            Err(error) => Err(error),
-        },
+        Some(next) => arrive(&api, &call, &visitor.browser, answer.code, next).await.map(NextStep::from),
+        None => {
+            match api.service.code_flow.return_from_provider(&call, &visitor.browser, &answer).await.and_then(as_error)
+            {
+                Ok(step) if answer.code.is_some() => go_on(&api, &call, &visitor.browser, step).await,
+                Ok(_) => Ok(start_again(&api).into()),
+                Err(error) => Err(error),
+            }
+        }
     };
     let step = step.or_else(|error| match error {
         Error::InvalidGrant(_) | Error::Denied { code: "invalid_ticket", .. } => Ok(start_again(&api).into()),
         error => Err(error),
     });
-    Ok(found(&api, &browser, step?))
+    Ok(found(&api, &visitor, step?))
 }
 
 /// Sign out, here and at the provider
@@ -93,7 +100,7 @@ async fn core_auth(
 async fn core_logout(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     ForeignOrigin(origin): ForeignOrigin,
     headers: HeaderMap,
     Query(query): Query,
@@ -103,7 +110,7 @@ async fn core_logout(
         let query = query.into_query();
         return Ok(Redirect::to(&format!("logout?{query}")).into_response());
     }
-    sign_out(&api, &call, &browser, origin.as_deref(), query).await
+    sign_out(&api, &call, &visitor, origin.as_deref(), query).await
 }
 
 /// The same, for a browser that is redirected here
@@ -112,7 +119,7 @@ async fn core_logout(
 async fn core_logout_link(
     State(api): State<Shared>,
     Extension(call): Extension<Call>,
-    Visitor(browser): Visitor,
+    visitor: Visitor,
     headers: HeaderMap,
     Query(query): Query,
 ) -> Result<Response, Problem> {
@@ -122,20 +129,23 @@ async fn core_logout_link(
         Some(site) if site == "cross-site" => referer.or(Some("")),
         _ => referer,
     };
-    sign_out(&api, &call, &browser, page, query).await
+    sign_out(&api, &call, &visitor, page, query).await
 }
 
 async fn sign_out(
     api: &Api,
     call: &Call,
-    browser: &Browser,
+    visitor: &Visitor,
     page: Option<&str>,
     mut query: Params,
 ) -> Result<Response, Problem> {
     let (client, asked) = (client(api), query.optional("redirect")?);
     let then = api.service.destinations.check(&client, "redirect", asked.as_deref().unwrap_or("/")).await?;
-    let mut response =
-        found(api, browser, api.service.browser_sign_out.begin_for(call, browser, &client, &then, page).await?);
+    let mut response = found(
+        api,
+        visitor,
+        api.service.browser_sign_out.begin_for(call, &visitor.browser, &client, &then, page).await?,
+    );
     response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache, no-store, must-revalidate"));
     Ok(response)
 }
@@ -149,7 +159,7 @@ async fn go_on(api: &Api, call: &Call, browser: &Browser, step: NextStep) -> Res
     let unreadable = |_| Error::Internal("an authorization response could not be read");
     let answer = Params::parse(query.as_bytes()).and_then(callback).map_err(unreadable)?;
     let next = answer.state.expose().trim_start_matches(NEXT);
-    Ok(NextStep { screen: arrive(api, call, browser, answer.code, next).await?, cookies: step.cookies })
+    Ok(NextStep { screen: arrive(api, call, browser, answer.code, next).await?, ..step })
 }
 
 async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>, next: &str) -> Result<Screen, Error> {
@@ -179,12 +189,20 @@ async fn arrive(api: &Api, call: &Call, browser: &Browser, code: Option<Secret>,
     Ok(Screen::Redirect(destination.with("token", &token)))
 }
 
+/// These routes report trouble in their own way, and not as a page.
+fn as_error(step: NextStep) -> Result<NextStep, Error> {
+    match step {
+        NextStep { screen: Screen::Notice { .. }, refusal: Some(error), .. } => Err(error),
+        step => Ok(step),
+    }
+}
+
 fn start_again(api: &Api) -> Screen {
     Screen::Redirect(Secret::new(api.service.settings().url("/login")))
 }
 
-fn found(api: &Api, browser: &Browser, step: NextStep) -> Response {
-    let mut response = show_from(api, browser, step, "oauth/");
+fn found(api: &Api, visitor: &Visitor, step: NextStep) -> Response {
+    let mut response = show(api, visitor, step);
     if response.status() == StatusCode::SEE_OTHER {
         *response.status_mut() = StatusCode::FOUND;
     }

@@ -26,6 +26,7 @@ pub(super) fn routes() -> Routes {
         .routes(routes!(lock_user))
         .routes(routes!(unlock_user))
         .routes(routes!(clear_user_otp))
+        .routes(routes!(clear_user_passkeys))
         .for_browsers(Browsers::WithCookies)
 }
 
@@ -175,5 +176,20 @@ async fn clear_user_otp(
     Path((_, id)): Path<(String, String)>,
 ) -> Result<StatusCode, Problem> {
     api.service.users.clear_otp(&call, &admin, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Remove all of a user's passkeys
+#[utoipa::path(delete, path = "/v1/tenants/{tenant}/users/{id}/passkeys", tag = "users",
+    security(("operator" = []), ("token" = [])),
+    params(("tenant" = String, Path), ("id" = String, Path)),
+    responses((status = 204)))]
+async fn clear_user_passkeys(
+    State(api): State<Shared>,
+    Extension(call): Extension<Call>,
+    Admin(admin): Admin,
+    Path((_, id)): Path<(String, String)>,
+) -> Result<StatusCode, Problem> {
+    api.service.users.clear_passkeys(&call, &admin, &id).await?;
     Ok(StatusCode::NO_CONTENT)
 }

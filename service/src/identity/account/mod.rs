@@ -1,11 +1,13 @@
 //! What people do with their own account.
 
+mod devices;
 mod home;
 mod otp;
 mod sessions;
+mod user_agent;
 
 use quorate_domain::model::change_user::Change;
-use quorate_domain::model::{User, outcome};
+use quorate_domain::model::{Password, User, outcome};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -16,14 +18,18 @@ use super::users::{change_of, password_hash, sealed_password};
 use crate::base::input::check_new_password;
 use crate::base::{Call, Error, Secret};
 use crate::identity::UserInfo;
-use crate::state::{Party, Reader, Store};
+use crate::state::{Actor, Party, Reader, Store};
 use crate::tenancy::Limits;
+use crate::tenancy::user_id::current_user;
 use crate::tokens::AuthenticatedUser;
 
+pub use self::devices::Device;
+pub(crate) use self::devices::{ThisBrowser, devices_of};
 pub use self::home::{HomePage, HomePages};
-pub(crate) use self::otp::second_factor;
+pub(crate) use self::otp::{FRESH_SIGN_IN_MS, OtpSetup, second_factor};
 pub use self::otp::{OtpCode, OtpEnrolment, OtpStatus, RecoveryCodes};
 pub use self::sessions::{OwnSession, OwnSessions};
+pub(crate) use self::user_agent::name_of_passkey;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Me {
@@ -77,24 +83,52 @@ impl Account {
         bearer: &AuthenticatedUser,
         change: &OwnPasswordChange,
     ) -> Result<(), Error> {
+        self.replace_password(call, bearer, bearer.in_person()?, change, Change::OwnPassword).await
+    }
+
+    /// The same, for whichever `actor` has shown to be `user`.
+    pub(crate) async fn replace_password(
+        &self,
+        call: &Call,
+        actor: &impl Actor,
+        user: &User,
+        change: &OwnPasswordChange,
+        make: fn(Password) -> Change,
+    ) -> Result<(), Error> {
         const WRONG: Error = Error::InvalidProof("the current password is wrong");
-        self.limit_own_credentials(call, bearer).await?;
+        self.limits.limit_user(call, user).await?;
         check_new_password(&change.password)?;
         let stored = self.store.read(Consistency::Default, |reader| {
-            let user = bearer.current(reader)?;
+            let user = current_user(reader, user)?;
             Ok((password_hash(reader, user)?, user.credentials_version))
         });
         let (hash, version) = stored.await?;
-        let party = Party::Tenant(bearer.token().tenant());
+        let party = Party::Tenant(&user.tenant);
         if !self.passwords.verify(party, change.current_password.clone(), hash).await? {
             return Err(WRONG);
         }
         let hash = self.passwords.hash_new(party, &change.password).await?;
-        let outcome = self.change_own(call, bearer, |reader, user| {
+        let outcome = self.change(call, actor, user, |reader, user| {
             (user.credentials_version == version).then_some(()).ok_or(WRONG)?;
-            sealed_password(reader, user, &hash).map(Change::OwnPassword)
+            sealed_password(reader, user, &hash).map(make)
         });
         outcome.await.map(drop)
+    }
+
+    /// Makes a change to `user` as the record is now.
+    pub(crate) async fn change(
+        &self,
+        call: &Call,
+        actor: &impl Actor,
+        user: &User,
+        make: impl Fn(&Reader<'_>, &User) -> Result<Change, Error> + Sync,
+    ) -> Result<outcome::Kind, Error> {
+        self.store
+            .act(call, actor, "user", |reader| {
+                let user = current_user(reader, user)?;
+                Ok(change_of(user, make(reader, user)?))
+            })
+            .await
     }
 
     /// A stolen token must not be a quicker way to guess at the password or a code.
@@ -108,11 +142,6 @@ impl Account {
         bearer: &AuthenticatedUser,
         make: impl Fn(&Reader<'_>, &User) -> Result<Change, Error> + Sync,
     ) -> Result<outcome::Kind, Error> {
-        self.store
-            .act(call, bearer, "user", |reader| {
-                let user = bearer.current(reader)?;
-                Ok(change_of(user, make(reader, user)?))
-            })
-            .await
+        self.change(call, bearer, bearer.in_person()?, make).await
     }
 }

@@ -11,13 +11,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Account;
-use crate::base::{Call, Error, Secret, random};
+use crate::base::random::Seed;
+use crate::base::{Call, Error, Secret};
 use crate::identity::users::{generator, owner};
 use crate::state::{Purpose, Reader};
 use crate::tokens::AuthenticatedUser;
 
 const RECOVERY_CODES: usize = 10;
-const FRESH_SIGN_IN_MS: u64 = 10 * 60_000;
+pub(crate) const FRESH_SIGN_IN_MS: u64 = 10 * 60_000;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct OtpStatus {
@@ -46,6 +47,55 @@ pub struct RecoveryCodes {
     pub recovery_codes: Vec<Secret>,
 }
 
+/// An authenticator that is being set up: its secret and its recovery codes.
+pub(crate) struct OtpSetup(pub Seed);
+
+impl OtpSetup {
+    pub fn enrolment(&self, reader: &Reader<'_>, user: &User) -> Result<OtpEnrolment, Error> {
+        let name = reader.view.tenant(&user.tenant).map(|tenant| tenant.name.replace(':', " "));
+        let issuer = name.filter(|name| !name.is_empty()).unwrap_or_else(|| "Quorate".to_owned());
+        let account = Some(&user.profile().email).filter(|it| !it.is_empty()).unwrap_or(&user.profile().username);
+        let [issuer, account] = [&issuer, account].map(|text| utf8_percent_encode(text, NON_ALPHANUMERIC));
+        let secret = Secret::new(self.secret().to_base32());
+        let uri = Secret::new(format!("otpauth://totp/{issuer}:{account}?secret={}&issuer={issuer}", secret.expose()));
+        let code = QrCode::new(uri.expose()).map_err(|_| Error::Internal("a QR code could not be made"))?;
+        let qr_svg = Secret::new(code.render::<svg::Color<'_>>().min_dimensions(200, 200).build());
+        Ok(OtpEnrolment { secret, uri, qr_svg })
+    }
+
+    /// The record to keep, if `code` shows that the app has the secret.
+    pub fn confirm(&self, reader: &Reader<'_>, user: &User, code: &Secret) -> Result<Otp, Error> {
+        let otp = Otp { sealed_secret: self.seal(reader, user)?, ..Otp::default() };
+        let last_step = step_of(reader, user, &otp, code)?.ok_or(Error::InvalidOtp)?;
+        Ok(Otp { confirmed: true, last_step, recovery_macs: self.recovery_macs(reader, user)?, ..otp })
+    }
+
+    pub fn recovery_macs(&self, reader: &Reader<'_>, user: &User) -> Result<Vec<Vec<u8>>, Error> {
+        self.recovery_codes().map(|code| recovery_mac(reader, user, &code)).collect()
+    }
+
+    /// Those of its recovery codes that the user has, and has not spent.
+    pub fn codes_in_force(&self, reader: &Reader<'_>, user: &User) -> Vec<Secret> {
+        let macs = user.confirmed_otp().map(|otp| otp.recovery_macs.as_slice()).unwrap_or_default();
+        self.recovery_codes()
+            .filter(|code| recovery_mac(reader, user, code).is_ok_and(|mac| macs.contains(&mac)))
+            .collect()
+    }
+
+    fn recovery_codes(&self) -> impl Iterator<Item = Secret> {
+        let bytes = (0..RECOVERY_CODES).map(|number| self.0.bytes::<8>(&format!("recovery code {number}")));
+        bytes.map(|bytes| Secret::new(bytes.chunks(2).map(hex::encode).collect::<Vec<_>>().join("-")))
+    }
+
+    fn seal(&self, reader: &Reader<'_>, user: &User) -> Result<Vec<u8>, Error> {
+        reader.data_key()?.seal(Purpose::OTP_SECRET, &owner(user), self.secret().as_bytes())
+    }
+
+    fn secret(&self) -> totp_rs::Secret {
+        self.0.bytes::<20>("otp secret").into()
+    }
+}
+
 impl Account {
     pub async fn otp_status(&self, bearer: &AuthenticatedUser) -> Result<OtpStatus, Error> {
         self.store
@@ -63,7 +113,7 @@ impl Account {
 
     /// The secret counts for nothing until a code of it has been confirmed.
     pub async fn begin_otp(&self, call: &Call, bearer: &AuthenticatedUser) -> Result<OtpEnrolment, Error> {
-        let secret = totp_rs::Secret::from(random::bytes::<20>()?);
+        let setup = OtpSetup(Seed::new()?);
         let begun = self.change_own(call, bearer, |reader, user| {
             // With a token that was stolen later, a stranger could otherwise shut the user out for good.
             let session = reader.view.session(bearer.person()?.session);
@@ -73,24 +123,10 @@ impl Account {
                     detail: "this needs a sign-in of the last ten minutes",
                 });
             }
-            reader.data_key()?.seal(Purpose::OTP_SECRET, &owner(user), secret.as_bytes()).map(Change::BeginOtp)
+            setup.seal(reader, user).map(Change::BeginOtp)
         });
         begun.await?;
-
-        let user = bearer.in_person()?;
-        let name =
-            self.store.peek(|reader| reader.view.tenant(&user.tenant).map(|tenant| tenant.name.replace(':', " ")));
-        let issuer = name.filter(|name| !name.is_empty()).unwrap_or_else(|| "Quorate".to_owned());
-        let account = Some(&user.profile().email).filter(|it| !it.is_empty()).unwrap_or(&user.profile().username);
-        let [issuer, account] = [&issuer, account].map(|text| utf8_percent_encode(text, NON_ALPHANUMERIC));
-        let secret = Secret::new(secret.to_base32());
-        let uri = Secret::new(format!("otpauth://totp/{issuer}:{account}?secret={}&issuer={issuer}", secret.expose()));
-        let code = QrCode::new(uri.expose()).map_err(|_| Error::Internal("a QR code could not be made"))?;
-        Ok(OtpEnrolment {
-            secret,
-            uri,
-            qr_svg: Secret::new(code.render::<svg::Color<'_>>().min_dimensions(200, 200).build()),
-        })
+        self.store.peek(|reader| setup.enrolment(reader, bearer.in_person()?))
     }
 
     pub async fn confirm_otp(
@@ -100,17 +136,15 @@ impl Account {
         code: &OtpCode,
     ) -> Result<RecoveryCodes, Error> {
         self.limit_own_credentials(call, bearer).await?;
-        let recovery_codes = (0..RECOVERY_CODES).map(|_| new_recovery_code()).collect::<Result<Vec<_>, _>>()?;
+        let setup = OtpSetup(Seed::new()?);
         let confirmed = self.change_own(call, bearer, |reader, user| {
             let begun = user.otp.as_ref().filter(|otp| !otp.confirmed);
             let begun =
                 begun.ok_or_else(|| Error::conflict("wrong_state", "no enrolment awaits a code; POST /v1/me/otp"))?;
             let step = step_of(reader, user, begun, &code.code)?.ok_or(Error::InvalidOtp)?;
-            let recovery_macs =
-                recovery_codes.iter().map(|code| recovery_mac(reader, user, code)).collect::<Result<_, _>>()?;
-            Ok(Change::ConfirmOtp(ConfirmOtp { step, recovery_macs }))
+            Ok(Change::ConfirmOtp(ConfirmOtp { step, recovery_macs: setup.recovery_macs(reader, user)? }))
         });
-        confirmed.await.map(|_| RecoveryCodes { recovery_codes })
+        confirmed.await.map(|_| RecoveryCodes { recovery_codes: setup.recovery_codes().collect() })
     }
 
     /// Spends a code or a recovery code, for a program that wants the person checked again.
@@ -175,8 +209,4 @@ fn plain(code: &Secret) -> Secret {
     Secret::new(
         code.expose().chars().filter(|c| !c.is_whitespace() && *c != '-').map(|c| c.to_ascii_lowercase()).collect(),
     )
-}
-
-fn new_recovery_code() -> Result<Secret, Error> {
-    Ok(Secret::new(random::bytes::<8>()?.chunks(2).map(hex::encode).collect::<Vec<_>>().join("-")))
 }

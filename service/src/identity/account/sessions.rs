@@ -97,7 +97,7 @@ impl OwnSessions {
             tenant: person.tenant.clone(),
             subject: person.subject.clone(),
             keep: if keep_current { person.session.0.to_vec() } else { Vec::new() },
-            backend_sid: String::new(),
+            ..EndSubject::default()
         };
         let outcome =
             self.store.act(call, person, "session", |_| Ok(command::Kind::EndSubject(command.clone()))).await?;

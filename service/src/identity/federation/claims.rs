@@ -11,6 +11,7 @@ use crate::base::Error;
 use crate::base::claims::{items_of, seconds, text};
 use crate::base::input::{is_line, is_text};
 use crate::identity::users::{is_email, is_username};
+use crate::tokens::claims::claims_several_factors;
 
 pub(super) const MAX_GROUPS: usize = 2000;
 const MAX_GROUP_BYTES: usize = 512;
@@ -30,6 +31,8 @@ pub(crate) struct UpstreamIdentity {
     pub(super) username: String,
     pub(super) groups_omitted: bool,
     pub authenticated_at_s: Option<u64>,
+    /// Whether it says that it checked more than one factor.
+    pub is_multi_factor: bool,
 }
 
 /// Claims, under the names that their provider uses.
@@ -129,6 +132,7 @@ impl<'a> Claims<'a> {
             username: Some(username).filter(|name| is_line(name, 255)).unwrap_or_default(),
             groups_omitted,
             authenticated_at_s: seconds(&self.all["auth_time"]),
+            is_multi_factor: claims_several_factors(&self.all),
         })
     }
 

@@ -9,6 +9,7 @@ use crate::base::input::is_text;
 use crate::base::{Call, Error, Secret};
 use crate::infra::Outbound;
 use crate::state::{Purpose, Reader};
+use crate::tokens::claims::claims_several_factors;
 use crate::tokens::sessions::check_new_subject;
 
 pub(super) struct Backend {
@@ -56,7 +57,8 @@ impl Backend {
         let subject = name("sub").filter(|subject| check_new_subject(subject).is_ok());
         let pair = subject.zip(name("sid").filter(|sid| is_text(sid)));
         let (subject, sid) = pair.ok_or(Error::Upstream("its answer has no usable `sub` and `sid`"))?;
-        let proof = Proof::Backend { sid, tenant_created_at_ms: self.tenant_created_at_ms };
+        let is_multi_factor = claims_several_factors(&answer);
+        let proof = Proof::Backend { sid, tenant_created_at_ms: self.tenant_created_at_ms, is_multi_factor };
         Ok(Ok((Checked { tenant: self.tenant.clone(), subject, proof }, answer.get("_additional").cloned())))
     }
 }

@@ -12,6 +12,7 @@ use super::Credentials;
 use super::backend::Backend;
 use super::log::SignInLog;
 use crate::base::{Call, Error, Secret};
+use crate::identity::passkeys::PasskeyProof;
 use crate::identity::passwords::Passwords;
 use crate::identity::users::password_hash;
 use crate::infra::Outbound;
@@ -37,13 +38,17 @@ pub(crate) enum Proof {
     Backend {
         sid: String,
         tenant_created_at_ms: u64,
+        is_multi_factor: bool,
     },
     Upstream {
         provider: String,
         user_created_at_ms: u64,
         authenticated_at_s: Option<u64>,
-        sealed_tokens: Vec<u8>,
+        is_multi_factor: bool,
+        /// In base64url, which keeps a ticket short.
+        sealed_tokens: String,
     },
+    Passkey(PasskeyProof),
 }
 
 impl Proof {
@@ -53,6 +58,7 @@ impl Proof {
             Self::Password { .. } => "password",
             Self::Backend { .. } => "backend",
             Self::Upstream { .. } => "upstream",
+            Self::Passkey(_) => "passkey",
         }
     }
 }

@@ -1,33 +1,21 @@
-//! The links that are mailed to verify an address or to reset a password.
-//!
-//! A link is not stored. It names the version of the user's credentials, which following it changes, so it works once.
-
-use std::time::Duration;
+//! Mailing links, and acting on those that are followed.
 
 use quorate_domain::model::User;
 use quorate_domain::model::change_user::{Change, Plain};
-use quorate_domain::{TenantView, spelling};
+use quorate_domain::spelling;
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
+use tokio::task::JoinHandle;
 use utoipa::ToSchema;
 
-use super::check::may_use_password;
-use crate::base::time::millis;
+use super::letters::Letter;
+use super::link::{App, MailedLink, reset_removes_factors};
 use crate::base::{Call, Error, Secret};
 use crate::identity::passwords::Passwords;
 use crate::identity::users::{change_of, changed, password_hash, sealed_password};
-use crate::infra::{Limit, Mail, Mailer};
-use crate::state::{Party, Proposal, Purpose, Reader, Store};
-use crate::tenancy::{AuthenticatedClient, Limits};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum MailedLink {
-    Verify,
-    /// For an address that a stranger may have registered. Its owner, or their mail scanner, could follow a plain link
-    /// and so vouch for the stranger's account. This one also asks for the password.
-    Confirm,
-    Reset,
-}
+use crate::infra::{Limit, Mailer, to_the_end};
+use crate::state::{Party, Proposal, Reader, Store};
+use crate::tenancy::Limits;
 
 #[derive(Debug)]
 pub struct AccountName {
@@ -49,9 +37,6 @@ pub struct VerifiedEmail {
     pub email: String,
 }
 
-/// The tenant, the user, the version of their credentials, and when the link expires.
-type Contents = (String, String, u64, u64);
-
 /// Mails links, and acts on those that are followed.
 #[derive(Clone)]
 pub struct MailedLinks {
@@ -68,76 +53,69 @@ impl MailedLinks {
 
     /// The answer is the same whether or not there is such a user.
     pub async fn request_password_reset(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
-        self.mail_link(call, account, MailedLink::Reset).await
+        self.mail_link(call, account, MailedLink::Reset, None).await.map(drop)
     }
 
     pub async fn request_verification(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
-        self.mail_link(call, account, MailedLink::Verify).await
-    }
-
-    /// Says whether a reset link is still good, without spending it.
-    pub async fn check_reset_link(&self, call: &Call, token: &Secret) -> Result<(), Error> {
-        self.tenant_of_reset_link(call, token).await.map(drop)
-    }
-
-    async fn tenant_of_reset_link(&self, call: &Call, token: &Secret) -> Result<String, Error> {
-        self.limits.limit_address(call, Limit::Callback).await?;
-        self.store.read(Consistency::Default, |reader| Ok(MailedLink::Reset.user(reader, token)?.tenant.clone())).await
+        self.mail_link(call, account, MailedLink::Verify, None).await.map(drop)
     }
 
     /// Ends all of the user's sessions.
     pub async fn reset_password(&self, call: &Call, reset: &LinkAndPassword) -> Result<(), Error> {
-        let tenant = self.tenant_of_reset_link(call, &reset.token).await?;
-        let hash = self.passwords.hash_new(Party::Tenant(&tenant), &reset.password).await?;
-        let followed = self.follow_link(call, MailedLink::Reset, &reset.token, |reader, user| {
-            sealed_password(reader, user, &hash).map(Change::ResetPassword)
-        });
-        followed.await.map(drop)
-    }
-
-    /// The address that a link would verify, without spending it. `None` if that has been done, perhaps by a scanner.
-    pub async fn address_to_verify(&self, call: &Call, token: &Secret) -> Result<Option<String>, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
-        let address = self.store.read(Consistency::Default, |reader| match MailedLink::Verify.open(reader, token)? {
-            (user, true) => Ok(Some(user.profile().email.clone())),
-            (user, false) => user.profile().email_verified.then_some(None).ok_or(Error::InvalidLink),
-        });
-        address.await
+        let tenant = |reader: &Reader<'_>| Ok(MailedLink::Reset.user(reader, &reset.token)?.tenant.clone());
+        let tenant = self.store.read(Consistency::Default, tenant).await?;
+        let hash = self.passwords.hash_new(Party::Tenant(&tenant), &reset.password).await?;
+        let (links, call, token) = (self.clone(), call.clone(), reset.token.clone());
+        to_the_end(async move {
+            let followed = links.follow_link(&call, MailedLink::Reset, &token, |reader, user| {
+                Ok((Change::ResetPassword(sealed_password(reader, user, &hash)?), reset_removes_factors(reader, user)))
+            });
+            if let (user, true) = followed.await? {
+                let mail = links.store.peek(|reader| Letter::factors_removed(reader, &user).to(reader, &user))?;
+                drop(links.mailer.send_mail(&call, mail));
+            }
+            Ok(())
+        })
+        .await
     }
 
     pub async fn verify_email(&self, call: &Call, token: &Secret) -> Result<VerifiedEmail, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
-        let user = self.follow_link(call, MailedLink::Verify, token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
-        Ok(VerifiedEmail { email: user.profile().email.clone(), tenant_id: user.tenant })
+        self.verify(call, MailedLink::Verify, token).await
     }
 
     pub async fn confirm_email(&self, call: &Call, given: &LinkAndPassword) -> Result<VerifiedEmail, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
-        let found = self.store.read(Consistency::Default, |reader| {
-            let user = MailedLink::Confirm.user(reader, &given.token)?;
-            Ok((user.tenant.clone(), user.profile().email.clone(), password_hash(reader, user)?))
-        });
-        let (tenant_id, email, hash) = found.await?;
-        self.limits.limit_sign_in(call, &tenant_id, &email).await?;
-        if !self.passwords.verify(Party::Tenant(&tenant_id), given.password.clone(), hash).await? {
+        if !self.has_password(call, given, |reader| MailedLink::Confirm.user(reader, &given.token)).await? {
             return Err(Error::InvalidProof("the password is wrong; if you did not register, reset it instead"));
         }
-        self.follow_link(call, MailedLink::Confirm, &given.token, |_, _| Ok(Change::VerifyEmail(Plain {}))).await?;
-        Ok(VerifiedEmail { tenant_id, email })
+        self.verify(call, MailedLink::Confirm, &given.token).await
     }
 
-    async fn mail_link(&self, call: &Call, account: &AccountName, link: MailedLink) -> Result<(), Error> {
+    /// Whether a reset link has been spent on this very password, as by the first of two clicks.
+    pub(crate) async fn has_reset(&self, call: &Call, given: &LinkAndPassword) -> Result<bool, Error> {
+        let checked = self.has_password(call, given, |reader| {
+            let link = MailedLink::Reset.open(reader, &given.token)?;
+            (link.is_spent && !link.has_expired).then_some(link.user).ok_or(Error::InvalidLink)
+        });
+        checked.await.or_else(|error| if error == Error::InvalidLink { Ok(false) } else { Err(error) })
+    }
+
+    /// Returns the sending, if there is someone to write to.
+    pub(crate) async fn mail_link(
+        &self,
+        call: &Call,
+        account: &AccountName,
+        link: MailedLink,
+        app: Option<&App>,
+    ) -> Result<Option<JoinHandle<bool>>, Error> {
         self.limits.limit_address(call, Limit::SignInFromAddress).await?;
         // Counted apart from sign-ins, so that asking for mail cannot keep a user out.
-        self.limits
-            .limit_account(
-                call,
-                Limit::SignInToAccount,
-                &account.tenant,
-                &format!("mail {}", spelling(&account.identity)),
-            )
-            .await?;
+        let name = format!("mail {}", spelling(&account.identity));
+        self.limits.limit_account(call, Limit::SignInToAccount, &account.tenant, &name).await?;
         self.mailer.require_mail()?;
+        let app = app.filter(|_| self.store.is_upgraded());
         // Always the barrier, so that an unknown name takes no longer.
         let mail = self.store.read(Consistency::Quorum, |reader| {
             let Some(tenant) = reader.view.tenant(&account.tenant).filter(|tenant| !tenant.suspended) else {
@@ -145,85 +123,59 @@ impl MailedLinks {
             };
             let user =
                 tenant.user_named(&account.identity).filter(|user| !user.locked && !user.profile().email.is_empty());
-            user.and_then(|user| Some(link.suited_to(tenant, user)?.mail(reader, user))).transpose()
+            user.and_then(|user| Some(link.suited_to(tenant, user)?.mail(reader, user, app))).transpose()
         });
-        drop(mail.await?.map(|mail| self.mailer.send_mail(call, mail)));
-        Ok(())
+        Ok(mail.await?.map(|mail| self.mailer.send_mail(call, mail)))
     }
 
-    async fn follow_link(
+    /// Only the account's owner may learn that the mail did not go out, since that says that there was one.
+    pub(crate) async fn mail_verification(
+        &self,
+        call: &Call,
+        account: &AccountName,
+        app: Option<&App>,
+        is_owner: bool,
+    ) -> Result<(), Error> {
+        let sending = self.mail_link(call, account, MailedLink::Verify, app).await?;
+        let Some(sending) = sending.filter(|_| is_owner) else { return Ok(()) };
+        let failed = || Error::conflict("mail_not_sent", "the mail could not be sent; try again in a few minutes");
+        sending.await.unwrap_or(false).then_some(()).ok_or_else(failed)
+    }
+
+    /// It counts as a try at signing in.
+    async fn has_password(
+        &self,
+        call: &Call,
+        given: &LinkAndPassword,
+        whose: impl for<'a> Fn(&Reader<'a>) -> Result<&'a User, Error> + Sync,
+    ) -> Result<bool, Error> {
+        let found = self.store.read(Consistency::Default, |reader| {
+            let user = whose(reader)?;
+            Ok((user.clone(), password_hash(reader, user)?))
+        });
+        let (user, hash) = found.await?;
+        self.limits.limit_user(call, &user).await?;
+        self.passwords.verify(Party::Tenant(&user.tenant), given.password.clone(), hash).await
+    }
+
+    async fn verify(&self, call: &Call, link: MailedLink, token: &Secret) -> Result<VerifiedEmail, Error> {
+        let (user, ()) = self.follow_link(call, link, token, |_, _| Ok((Change::VerifyEmail(Plain {}), ()))).await?;
+        Ok(VerifiedEmail { email: user.profile().email.clone(), tenant_id: user.tenant })
+    }
+
+    async fn follow_link<T: Send>(
         &self,
         call: &Call,
         link: MailedLink,
         token: &Secret,
-        make: impl Fn(&Reader<'_>, &User) -> Result<Change, Error> + Sync,
-    ) -> Result<User, Error> {
+        make: impl Fn(&Reader<'_>, &User) -> Result<(Change, T), Error> + Sync,
+    ) -> Result<(User, T), Error> {
         let written = self.store.write(call, |reader| {
             let user = link.user(reader, token)?;
-            Ok(Proposal { caller: None, command: change_of(user, make(reader, user)?), keep: () })
+            let (change, keep) = make(reader, user)?;
+            Ok(Proposal { caller: None, command: change_of(user, change), keep })
         });
-        changed(written.await?.0.map_err(|refused| Error::refused(refused, "user"))?)
-    }
-}
-
-impl MailedLink {
-    /// The link that does this one's job for `user`, if any should be sent.
-    fn suited_to(self, tenant: TenantView<'_, '_>, user: &User) -> Option<Self> {
-        if self == Self::Reset {
-            // A password would be a way around the provider, which may have shut its user out.
-            let federated = user.password.is_none() && !user.email_unproven && tenant.is_linked(user);
-            return (may_use_password(&tenant, user) && !federated).then_some(self);
-        }
-        match (user.profile().email_verified, user.email_unproven && tenant.pending_until_ms.is_none()) {
-            (true, _) => None,
-            (false, true) => user.password.as_ref().map(|_| Self::Confirm),
-            (false, false) => Some(Self::Verify),
-        }
-    }
-
-    pub fn lifetime(self) -> Duration {
-        Duration::from_secs(if self == Self::Reset { 3600 } else { 86_400 })
-    }
-
-    /// It quotes no text that a stranger could have chosen, beyond the tenant's id.
-    pub fn mail(self, reader: &Reader<'_>, user: &User) -> Result<Mail, Error> {
-        let expires_at_ms = reader.now.plus_ms(millis(self.lifetime())).0;
-        let contents: Contents = (user.tenant.clone(), user.id.clone(), user.credentials_version, expires_at_ms);
-        let token = reader.data_key()?.wrap(self.purpose(), "", &contents)?;
-        let (subject, aim, path, within) = match self {
-            Self::Verify => {
-                ("Verify your address", "confirm that this address is yours", "/v1/onboarding/verify", "a day")
-            }
-            Self::Confirm => ("Verify your address", "confirm that this address is yours", "/account/verify", "a day"),
-            Self::Reset => ("Reset your password", "choose a new password", "/account/reset", "an hour"),
-        };
-        let (url, token, tenant) = (reader.settings.url(path), token.expose(), &user.tenant);
-        let body = format!(
-            "Follow this link to {aim}:\n\n{url}?token={token}\n\nIt works once, within {within}, and is for your account in \
-             the tenant {tenant}.\nIf you did not ask for it, do not follow it.\n"
-        );
-        Ok(Mail { to: user.profile().email.clone(), subject, body: Secret::new(body) })
-    }
-
-    fn user<'a>(self, reader: &Reader<'a>, token: &Secret) -> Result<&'a User, Error> {
-        self.open(reader, token).and_then(|(user, is_unspent)| is_unspent.then_some(user).ok_or(Error::InvalidLink))
-    }
-
-    /// Whom the link is for, and whether it is unspent.
-    fn open<'a>(self, reader: &Reader<'a>, token: &Secret) -> Result<(&'a User, bool), Error> {
-        let contents: Option<Contents> = reader.data_key()?.unwrap(self.purpose(), "", token.expose().trim());
-        let (tenant, id, version, _) =
-            contents.filter(|(.., expires_at_ms)| reader.now.0 < *expires_at_ms).ok_or(Error::InvalidLink)?;
-        let tenant = reader.view.tenant(&tenant).ok_or(Error::InvalidLink)?;
-        AuthenticatedClient::built_in(tenant)?;
-        tenant.user(&id).map(|user| (user, user.credentials_version == version)).ok_or(Error::InvalidLink)
-    }
-
-    fn purpose(self) -> Purpose {
-        match self {
-            Self::Verify => Purpose::VERIFY_LINK,
-            Self::Confirm => Purpose::CONFIRM_LINK,
-            Self::Reset => Purpose::RESET_LINK,
-        }
+        let (ruling, kept) = written.await?;
+        Ok((changed(ruling.map_err(|refused| Error::refused(refused, "user"))?)?, kept))
     }
 }

@@ -1,23 +1,28 @@
 //! Signing in through an application's own form, which gives a session of the tenant's built-in client.
 
+mod admit;
 mod backend;
 mod check;
+mod letters;
+mod link;
 mod links;
 mod log;
 mod open;
 mod register;
 mod session;
 
-use self::open::RECHECK;
 use crate::base::{Call, Error, Secret};
 use crate::tenancy::Limits;
 use crate::tokens::Tokens;
 
+pub(crate) use self::admit::{Attempt, NOT_VERIFIED, RECHECK, SecondStep, asks_for_second_factor, has_password};
 pub(crate) use self::check::{Checked, PasswordCheck, Proof};
-pub(crate) use self::links::MailedLink;
+pub(crate) use self::link::reset_removes_factors;
+pub use self::link::{App, MailedLink};
 pub use self::links::{AccountName, LinkAndPassword, MailedLinks, VerifiedEmail};
 pub(crate) use self::log::SignInLog;
 pub(crate) use self::open::SessionOpener;
+pub(crate) use self::register::{Desk, takes_registrations};
 pub use self::register::{Registrar, Registration};
 pub use self::session::LoginSessions;
 

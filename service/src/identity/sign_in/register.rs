@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use quorate_domain::model::{CreateUsers, SignInMethod, User, command};
+use quorate_domain::model::{CreateUsers, SignInMethod, Tenant, User, command};
 use quorate_domain::{TenantView, fold};
 use quorate_raft::Consistency;
 use serde::Deserialize;
@@ -11,20 +11,23 @@ use serde_json::{Map, Value};
 use super::Terms;
 use super::backend::Backend;
 use super::check::{Checked, Proof};
-use super::links::MailedLink;
+use super::letters::Letter;
+use super::link::{App, MailedLink};
 use super::open::SessionOpener;
 use crate::base::{Call, Error, Secret, input};
 use crate::identity::NewUser;
 use crate::identity::passwords::Passwords;
 use crate::identity::users::{catch_up, changed, draft_user, refuse_respelled};
-use crate::infra::{Limit, Mailer, Outbound};
-use crate::state::{Party, Proposal, Store};
+use crate::infra::{Limit, Mail, Mailer, Outbound, to_the_end};
+use crate::state::{Party, Proposal, Reader, Store};
 use crate::tenancy::origins::admit_origin;
 use crate::tenancy::{AuthenticatedClient, Limits};
 use crate::tokens::Tokens;
 
 /// The password again, if the form asks for it twice.
 const CONFIRMATION: &str = "cpassword";
+/// A form that comes again this soon was clicked twice, and its mail is on its way.
+const SECOND_CLICK_MS: u64 = 10_000;
 const CLOSED: Error = Error::Forbidden("the tenant does not let people register");
 
 /// It has no `Debug`, since the fields hold a password.
@@ -32,6 +35,15 @@ pub struct Registration {
     pub tenant: String,
     /// Which ones there may be depends on who checks them.
     pub fields: Map<String, Value>,
+}
+
+/// Where a person registers.
+#[derive(Clone)]
+pub(crate) enum Desk {
+    /// An application's own form, with the origin of its page if it asks for cookies.
+    Form(Option<String>),
+    /// Quorate's page, which always says that a mail is on its way.
+    Page(Option<App>),
 }
 
 #[derive(Deserialize)]
@@ -73,8 +85,23 @@ impl Registrar {
         }
     }
 
-    /// Returns no tokens if the address must be verified first.
+    /// Returns no tokens if the address must be verified, or a second factor set up, first.
     pub async fn register(&self, call: &Call, request: Registration, terms: &Terms) -> Result<Option<Tokens>, Error> {
+        let desk = Desk::Form(terms.delivery.foreign_origin().map(str::to_owned));
+        let Some((checked, additional)) = self.create(call, request, desk).await? else { return Ok(None) };
+        match self.session_opener.open_login(call, &checked, None, terms).await {
+            Err(error) if error == Error::SECOND_FACTOR_REQUIRED => Ok(None),
+            opened => Ok(Some(Tokens { additional, ..opened? })),
+        }
+    }
+
+    /// The new person and what the backend had to add, unless the address must be verified first.
+    pub(crate) async fn create(
+        &self,
+        call: &Call,
+        request: Registration,
+        desk: Desk,
+    ) -> Result<Option<(Checked, Option<Value>)>, Error> {
         let Registration { tenant, mut fields } = request;
         let confirmed = fields.get(CONFIRMATION).is_none_or(|again| Some(again) == fields.get("password"));
         input::require(CONFIRMATION, confirmed, "be the same as password")?;
@@ -86,27 +113,25 @@ impl Registrar {
         let found = self.store.read(Consistency::Default, |reader| {
             let tenant = open_to_registration(reader.view.tenant(&tenant))?;
             AuthenticatedClient::built_in(tenant)?;
-            admit_origin(tenant, terms.delivery.foreign_origin())?;
+            admit_origin(tenant, if let Desk::Form(origin) = &desk { origin.as_deref() } else { None })?;
             let backend = (tenant.settings().sign_in() == SignInMethod::Backend).then(|| Backend::of(reader, &tenant));
             Ok((backend.transpose()?, tenant.settings().require_verified_email))
         });
-        let (checked, additional) = match found.await? {
-            (Some(backend), _) if backend.register_url.is_empty() => return Err(CLOSED),
+        match found.await? {
             (Some(backend), _) => {
                 let answer = backend.ask(call, &self.outbound, &backend.register_url, &fields.into()).await?;
-                answer.map_err(|message| {
+                answer.map(Some).map_err(|message| {
                     Error::RegistrationRefused(message.unwrap_or("the registration was refused".into()))
-                })?
+                })
             }
             (None, verify_first) => {
                 fields.remove(CONFIRMATION);
-                match self.register_locally(call, &tenant, input::parse(fields.into())?, verify_first).await? {
-                    Some(checked) => (checked, None),
-                    None => return Ok(None),
-                }
+                let (registrar, call, fields) = (self.clone(), call.clone(), input::parse(fields.into())?);
+                let created =
+                    async move { registrar.register_locally(&call, &tenant, fields, verify_first, desk).await };
+                Ok(to_the_end(created).await?.map(|checked| (checked, None)))
             }
-        };
-        Ok(Some(Tokens { additional, ..self.session_opener.open_login(call, &checked, None, terms).await? }))
+        }
     }
 
     async fn register_locally(
@@ -115,6 +140,7 @@ impl Registrar {
         tenant: &str,
         fields: LocalFields,
         verify_first: bool,
+        desk: Desk,
     ) -> Result<Option<Checked>, Error> {
         if verify_first {
             self.mailer.require_mail()?;
@@ -142,21 +168,48 @@ impl Registrar {
         });
         let created =
             written.await.and_then(|(ruling, ())| ruling.map_err(|refused| Error::refused(refused, "tenant")));
+        let app = if let Desk::Page(app) = &desk { app.as_ref().filter(|_| self.store.is_upgraded()) } else { None };
         let user = match created {
             // Only the owner of the mailbox is to learn whether it has an account.
-            Err(Error::Exists(name)) if verify_first && fold(&name) == address => return Ok(None),
+            Err(Error::Exists(name)) if verify_first && fold(&name) == address => {
+                if matches!(desk, Desk::Page(_)) {
+                    let mail = self.store.peek(|reader| mail_to_owner(reader, tenant, &address, app))?;
+                    drop(mail.map(|mail| self.mailer.send_mail(call, mail)));
+                }
+                return Ok(None);
+            }
             created => changed(created?)?,
         };
         if self.mailer.sends_mail() {
-            drop(self.mailer.send_mail(call, self.store.peek(|reader| MailedLink::Confirm.mail(reader, &user))?));
+            drop(self.mailer.send_mail(call, self.store.peek(|reader| MailedLink::Confirm.mail(reader, &user, app))?));
         }
         let proof = Proof::Password { credentials_version: user.credentials_version, rehashed: None };
         Ok((!verify_first).then_some(Checked { tenant: user.tenant, subject: user.id, proof }))
     }
 }
 
+fn mail_to_owner(reader: &Reader<'_>, tenant: &str, address: &str, app: Option<&App>) -> Result<Option<Mail>, Error> {
+    let tenant = reader.tenant(tenant)?;
+    let is_new = |user: &User| user.email_unproven && reader.now.0 < user.created_at_ms.saturating_add(SECOND_CLICK_MS);
+    let mail = tenant.user_named(address).filter(|user| !is_new(user)).map(|user| {
+        match MailedLink::Verify.suited_to(tenant, user).filter(|_| user.email_unproven) {
+            Some(link) => link.mail(reader, user, app),
+            None => Letter::already_registered(reader, user).to(reader, user),
+        }
+    });
+    mail.transpose()
+}
+
+pub(crate) fn takes_registrations(tenant: &Tenant) -> bool {
+    let settings = tenant.settings();
+    settings.registration
+        && match settings.sign_in() {
+            SignInMethod::Password => true,
+            SignInMethod::Backend => settings.backend.iter().any(|backend| !backend.register_url.is_empty()),
+            SignInMethod::Upstream => false,
+        }
+}
+
 fn open_to_registration<'v, 'a>(tenant: Option<TenantView<'v, 'a>>) -> Result<TenantView<'v, 'a>, Error> {
-    tenant
-        .filter(|tenant| tenant.settings().registration && tenant.settings().sign_in() != SignInMethod::Upstream)
-        .ok_or(CLOSED)
+    tenant.filter(|tenant| takes_registrations(tenant)).ok_or(CLOSED)
 }

@@ -82,6 +82,8 @@ pub struct UserInfo {
     pub password: Option<&'static str>,
     /// Whether signing in needs a one-time code.
     pub otp: bool,
+    /// How many they have.
+    pub passkeys: usize,
     pub created_at: String,
     pub updated_at: String,
     /// For `If-Match`.
@@ -174,6 +176,7 @@ impl UserInfo {
             locked: user.locked,
             password: user.password.as_ref().map(|password| kind_of(reader, user, password)),
             otp: user.confirmed_otp().is_some(),
+            passkeys: reader.view.tenant(&user.tenant).map_or(0, |tenant| tenant.passkeys_of(&user.id).len()),
             created_at: rfc3339_ms(user.created_at_ms),
             updated_at: rfc3339_ms(user.updated_at_ms),
             etag: Resource::User(user).entity_tag(),

@@ -96,6 +96,10 @@ impl Users {
         self.manage_user(call, admin, id, |_, _| Ok(Change::ClearOtp(Plain {}))).await.map(drop)
     }
 
+    pub async fn clear_passkeys(&self, call: &Call, admin: &TenantAdmin, id: &str) -> Result<(), Error> {
+        self.manage_user(call, admin, id, |_, _| Ok(Change::ClearPasskeys(Plain {}))).await.map(drop)
+    }
+
     pub async fn show(&self, admin: &TenantAdmin, id: &str) -> Result<UserInfo, Error> {
         self.store
             .read(Consistency::Default, |reader| {
@@ -144,7 +148,12 @@ impl Users {
 /// The command that makes a change to this version of the user.
 pub(crate) fn change_of(user: &User, change: Change) -> command::Kind {
     let (tenant, id) = (user.tenant.clone(), user.id.clone());
-    command::Kind::ChangeUser(ChangeUser { tenant, id, version: user.fence, change: Some(change) })
+    let by_names = match &change {
+        Change::Locked(true) | Change::Delete(_) | Change::OwnPassword(_) | Change::ResetPassword(_) => true,
+        Change::Edit(edit) => edit.password.is_some(),
+        _ => false,
+    };
+    command::Kind::ChangeUser(ChangeUser { tenant, id, version: user.fence, by_names, change: Some(change) })
 }
 
 pub(crate) fn changed(outcome: outcome::Kind) -> Result<User, Error> {

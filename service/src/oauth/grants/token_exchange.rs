@@ -1,6 +1,6 @@
 //! Token exchange (RFC 8693): a provider's token for a session.
 
-use quorate_domain::model::{GrantType, Provider, SessionDetails, SessionKind, command};
+use quorate_domain::model::{Factor, GrantType, Provider, SessionDetails, SessionKind, command};
 use quorate_domain::{SessionId, TenantView};
 use quorate_raft::Consistency;
 use serde_json::Value;
@@ -14,6 +14,7 @@ use crate::infra::Limit;
 use crate::state::store::count;
 use crate::state::{Proposal, Reader, Store};
 use crate::tenancy::{ClientAuth, ClientCredentials, Limits};
+use crate::tokens::claims::factors_elsewhere;
 use crate::tokens::issue::{choose_audience, choose_scope};
 use crate::tokens::sessions::device_of;
 use crate::tokens::shares::shares_for;
@@ -104,6 +105,9 @@ impl TokenExchangeHandler {
         opened.await.inspect_err(refused).map_err(|error| match error {
             Error::Locked => Error::InvalidGrant("the user is locked"),
             Error::Denied { code: "not_linked", detail } => Error::InvalidGrant(detail),
+            other if other == Error::SECOND_FACTOR_REQUIRED => {
+                Error::InvalidGrant("the tenant requires a second factor, and the token's amr does not have mfa")
+            }
             other => other,
         })
     }
@@ -197,8 +201,9 @@ impl TokenExchangeHandler {
         let (user, id) = (self.federation.federate(call, upstream, identity).await?, SessionId(random::bytes()?));
         let written = self.store.write_signed(call, self.signer.claim_to_issue(credentials), |reader| {
             let client = self.client_auth.authenticate(reader, credentials)?.with_grant(GrantType::TokenExchange)?;
-            let current = reader.tenant(client.tenant)?.user(&user.id);
-            current
+            let tenant = reader.tenant(client.tenant)?;
+            tenant
+                .user(&user.id)
                 .filter(|current| current.tenant == user.tenant && current.created_at_ms == user.created_at_ms)
                 .ok_or(Error::NOT_LINKED)?;
             let details = SessionDetails {
@@ -210,6 +215,7 @@ impl TokenExchangeHandler {
                 audience: choose_audience(reader, &client, &request.audience)?,
                 scope: choose_scope(&client.scopes, request.scope.as_deref())?,
                 device_json: device_of(call),
+                factors: factors_elsewhere(&tenant, Factor::Provider, identity.is_multi_factor)?,
                 ..SessionDetails::default()
             };
             let (command, tokens) = self.signer.opening(reader, client, id, details, reader.settings.session_ttl)?;

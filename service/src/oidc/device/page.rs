@@ -1,14 +1,15 @@
 //! A person's part: typing the code, and deciding (RFC 8628 §3.3).
 
-use quorate_domain::Person;
+use quorate_domain::model::device_grant::Decision;
 use quorate_domain::model::{DecideDevice, DeviceGrant, command};
+use quorate_domain::{Person, SessionId};
 use quorate_raft::Consistency;
 use serde_json::Value;
 
 use super::codes::UserCode;
 use crate::base::{Call, Error, Secret};
 use crate::infra::Limit;
-use crate::oidc::{AuthorizationRequest, Browser, CodeFlow, Consent, NextStep, Screen};
+use crate::oidc::{AuthorizationRequest, Browser, CodeFlow, Consent, News, NextStep, Screen, Way};
 use crate::state::Reader;
 
 const GONE: Error = Error::Denied {
@@ -28,7 +29,7 @@ impl CodeFlow {
     /// With no code, it asks for one. A code changes nothing, so it may come in a link.
     pub async fn enter_user_code(&self, call: &Call, browser: &Browser, typed: &Secret) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
-        let ask = |refusal| Ok(Screen::UserCode { typed: typed.clone(), refusal }.into());
+        let ask = |refusal| Ok(NextStep::from(Screen::UserCode { typed: typed.clone() }).refusing(refusal));
         if typed.expose().trim().is_empty() {
             return ask(None);
         }
@@ -51,7 +52,7 @@ impl CodeFlow {
         };
         // A node that could not look has told nothing, so that is no wrong guess either.
         guess.succeeded();
-        self.find_tenant(call, browser, &found?).await.map(NextStep::from)
+        self.find_tenant(call, browser, &found?).await
     }
 
     pub(in crate::oidc) async fn decide_device(
@@ -67,9 +68,30 @@ impl CodeFlow {
             Ok(command::Kind::DecideDevice(DecideDevice { id, session_id, approved }))
         });
         match decided.await {
-            Err(Error::NotFound(_)) => Err(GONE),
-            decided => decided.map(|_| Screen::DeviceDecided { approved }.into()),
+            // A second click finds the decision of the first.
+            Err(error) if error == GONE || matches!(error, Error::NotFound(_)) => {
+                let stands = |reader: &Reader<'_>| Ok(decision_on(reader, request, person) == Some(approved));
+                self.store.read(Consistency::Default, stands).await?.then_some(()).ok_or(GONE)?;
+            }
+            decided => drop(decided?),
         }
+        let ways = vec![Way::Account(person.tenant.clone())];
+        Ok(self
+            .store
+            .peek(|reader| Screen::Notice { news: News::DeviceDecided { approved }, ways }.of(reader, &person.tenant)))
+    }
+}
+
+/// Whether the device has been approved by this person, or denied.
+fn decision_on(reader: &Reader<'_>, request: &AuthorizationRequest, person: &Person) -> Option<bool> {
+    let (user_code, session) = request.device()?;
+    if let Some(opened) = reader.view.session(SessionId::parse(session)?) {
+        return (opened.details().parent == person.session.0).then_some(true);
+    }
+    let grant = reader.view.device_grant(&UserCode::read(user_code)?.id(reader).ok()?);
+    match grant.filter(|grant| hex::encode(&grant.session_id) == session)?.decision.as_ref()? {
+        Decision::ApprovedIn(by) => (*by == person.session.0).then_some(true),
+        Decision::Denied(_) => Some(false),
     }
 }
 

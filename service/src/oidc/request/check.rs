@@ -6,8 +6,10 @@ use url::Url;
 use super::{AuthorizationRequest, Objection, PARAMETERS};
 use crate::base::Error;
 use crate::base::jwk::is_base64_sha256;
-use crate::base::urls::is_loopback;
-use crate::oidc::Screen;
+use crate::base::urls::{is_loopback, origin_of};
+use crate::identity::App;
+use crate::identity::sign_in::takes_registrations;
+use crate::oidc::NextStep;
 use crate::oidc::redirect::is_registered;
 use crate::state::Reader;
 use crate::tenancy::served_tenant;
@@ -16,6 +18,7 @@ use crate::tokens::issue::choose_audience;
 use crate::tokens::shares::shares_for;
 
 /// A request that its client may make.
+#[derive(Clone)]
 pub(in crate::oidc) struct Authorization<'a> {
     pub request: &'a AuthorizationRequest,
     pub client: &'a Client,
@@ -28,12 +31,25 @@ pub(in crate::oidc) struct Authorization<'a> {
     pub max_age_s: Option<u64>,
 }
 
+impl Authorization<'_> {
+    pub fn app(&self) -> Option<App> {
+        app_at(self.client, self.request.get("redirect_uri").filter(|_| self.request.account().is_none())?)
+    }
+}
+
+/// The client's home, or else the front page of the site that has this registered address. Nobody is led to a client
+/// that registered itself.
+pub(in crate::oidc) fn app_at(client: &Client, uri: &str) -> Option<App> {
+    let url = client.home.as_ref().map(|home| home.base_url.clone()).or_else(|| Some(origin_of(uri)? + "/"))?;
+    client.registration.is_none().then(|| App { name: client.name.clone(), url })
+}
+
 impl AuthorizationRequest {
     /// Fails, for the person to see, if there is nowhere safe to send an answer (RFC 6749 §4.1.2.1).
     pub(in crate::oidc) fn check<'a>(
         &'a self,
         reader: &Reader<'a>,
-    ) -> Result<Result<Authorization<'a>, Screen>, Error> {
+    ) -> Result<Result<Authorization<'a>, NextStep>, Error> {
         match self.examine(reader)? {
             Ok(authorization) => Ok(Ok(authorization)),
             Err(objection) => self.object(reader, objection).map(Err),
@@ -42,7 +58,7 @@ impl AuthorizationRequest {
 
     /// Tells the client why the request ends before the person has decided. One that registered itself is told only on
     /// loopback, or a stranger could have anyone sent anywhere, before they have seen a page (RFC 9700 §4.11.2).
-    pub(in crate::oidc) fn object(&self, reader: &Reader<'_>, objection: Objection) -> Result<Screen, Error> {
+    pub(in crate::oidc) fn object(&self, reader: &Reader<'_>, objection: Objection) -> Result<NextStep, Error> {
         let is_local = self.get("redirect_uri").is_none_or(|uri| Url::parse(uri).is_ok_and(|url| is_loopback(&url)));
         if self.client(reader).is_none_or(|client| client.registration.is_some()) && !is_local {
             let (code, description) = objection;
@@ -67,7 +83,10 @@ impl AuthorizationRequest {
         if Client::is_document_id(&client.id) {
             require_open(reader, &client.tenant)?;
         }
-        if self.device().is_none() && !is_registered(&client.redirect_uris, one("redirect_uri")?) {
+        if self.device().is_none()
+            && self.account().is_none()
+            && !is_registered(&client.redirect_uris, one("redirect_uri")?)
+        {
             return Err(Error::Invalid(
                 "the application has not registered the address to return to (redirect_uri)".into(),
             ));
@@ -105,6 +124,7 @@ impl AuthorizationRequest {
                 "unauthorized_client",
                 "the client is not registered for devices",
             )?,
+            None if self.account().is_some() => {}
             None => self.check_way_back(client)?,
         }
         let max_age_s = self.get("max_age").map(str::parse).transpose();
@@ -126,6 +146,9 @@ impl AuthorizationRequest {
         let tenant_is_open = self.get("tenant").is_none() && reader.view.share(ShareKind::Client, &client.id).is_some();
         let usable = tenant_is_open || shares_for(reader, client, tenant, &audience).is_ok();
         demand(usable, "invalid_target", "an audience, or the client's issuer, is not shared with the tenant")?;
+        let registers = || reader.view.tenant(tenant).is_some_and(|tenant| takes_registrations(&tenant));
+        let may_create = !self.prompts("create") || tenant_is_open || registers();
+        demand(may_create, "invalid_request", "prompt is create, and the tenant does not let people register")?;
         Ok(Authorization { request: self, client, tenant, tenant_is_open, scopes, audience, max_age_s })
     }
 
@@ -154,9 +177,9 @@ impl AuthorizationRequest {
                 ));
             }
         }
-        let known = |prompt| ["login", "consent", "select_account"].contains(&prompt);
+        let known = |prompt| ["login", "consent", "select_account", "create"].contains(&prompt);
         let sound = self.get("prompt").is_none_or(|prompts| prompts == "none" || prompts.split(' ').all(known));
-        demand(sound, "invalid_request", "prompt must be none, or any of login, consent and select_account")?;
+        demand(sound, "invalid_request", "prompt must be none, or any of login, consent, select_account and create")?;
         let is_pushed = self.pushed().is_some() || !client.requires_pushed_requests;
         demand(is_pushed, "invalid_request", "the client must push its authorization requests")?;
         demand(

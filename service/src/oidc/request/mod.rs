@@ -3,10 +3,11 @@
 mod check;
 
 use quorate_domain::model::{Client, DeviceGrant};
+use quorate_domain::{BUILT_IN_PREFIX, built_in_client_id};
 use serde::{Deserialize, Serialize};
 
-use super::Screen;
 use super::hint::read_hint;
+use super::{News, NextStep, Screen, Way};
 use crate::base::input::has_word;
 use crate::base::urls::{encode, origin_of, with_query};
 use crate::base::{Error, Secret};
@@ -14,15 +15,16 @@ use crate::identity::federation::CALLBACK_PATH;
 use crate::settings::Settings;
 use crate::state::Reader;
 use crate::tenancy::registration::MAX_DOCUMENT_URL_BYTES;
+use crate::tokens::claims::{MULTI_FACTOR, SINGLE_FACTOR};
 
-pub(super) use self::check::Authorization;
+pub(super) use self::check::{Authorization, app_at};
 
 /// The parameters as they came, in order. One that is unknown is ignored (RFC 6749 §3.1).
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct AuthorizationRequest(Vec<(String, String)>);
 
 /// Each that is read, with the most bytes that it may have.
-const PARAMETERS: [(&str, usize); 23] = [
+const PARAMETERS: [(&str, usize); 27] = [
     ("client_id", MAX_DOCUMENT_URL_BYTES),
     ("redirect_uri", 2010),
     ("response_type", 64),
@@ -45,7 +47,11 @@ const PARAMETERS: [(&str, usize); 23] = [
     ("request", usize::MAX),
     ("request_uri", usize::MAX),
     ("dpop_jkt", 43),
+    ("acr_values", usize::MAX),
     (RESUME, usize::MAX),
+    (PAGE, 16),
+    (FOUND, 4),
+    (ACCOUNT, 2048),
 ];
 
 /// `TENANT/SUBJECT`, in place of an `id_token_hint`, which is too long to carry from page to page. It only narrows.
@@ -53,6 +59,15 @@ pub(super) const EXPECTED: &str = "expected_subject";
 
 /// Stands for a whole request, in a link of one of the pages.
 pub(super) const RESUME: &str = "quorate_resume";
+
+/// Which page a link of one of the pages leads to: `sign-in`, `sign-up`, or `other` for another account.
+pub(super) const PAGE: &str = "quorate_page";
+
+/// The pages chose the `tenant`, and may choose another.
+pub(super) const FOUND: &str = "quorate_found";
+
+/// The request is for no code, and leads to the account page that has this query.
+const ACCOUNT: &str = "quorate_account";
 
 /// Not among those, so that no caller can give them.
 const IMPLIED_REDIRECT: &str = "implied_redirect";
@@ -90,6 +105,39 @@ impl AuthorizationRequest {
         let all = named.into_iter().chain(grant.audience.iter().map(|name| ("audience", name)));
         Self::of_device(&grant.client_id, all.map(|(name, value)| (name.to_owned(), value.clone())).collect())
             .with(DEVICE, &format!("{user_code} {}", hex::encode(&grant.session_id)))
+    }
+
+    /// A sign-in for the account page.
+    pub(super) fn of_account(tenant: &str, query: &str) -> Self {
+        Self(vec![("client_id".into(), built_in_client_id(tenant)), (ACCOUNT.into(), query.to_owned())])
+    }
+
+    pub(super) fn account(&self) -> Option<&str> {
+        self.get(ACCOUNT).filter(|_| self.get("client_id").is_some_and(|id| id.starts_with(BUILT_IN_PREFIX)))
+    }
+
+    /// The same, for the page at the route of this step.
+    pub fn at_page(&self, page: &str) -> Self {
+        self.with(PAGE, page)
+    }
+
+    /// The same, for a person who says that they are not the one signed in.
+    pub(super) fn for_another(&self) -> Self {
+        let tenant = self.get("tenant").filter(|_| self.get(FOUND).is_none()).unwrap_or_default();
+        let prompt = if self.prompts("consent") { "select_account consent" } else { "select_account" };
+        let prompt = if self.prompts("login") { format!("login {prompt}") } else { prompt.to_owned() };
+        self.with("prompt", &prompt).with("tenant", tenant).with("login_hint", "").with(PAGE, "")
+    }
+
+    /// The same, for a person who has a password by now.
+    pub(super) fn by_password(&self) -> Self {
+        let prompts = self.get("prompt").unwrap_or_default().split(' ').filter(|prompt| *prompt != "create");
+        self.with("prompt", &prompts.collect::<Vec<_>>().join(" ")).with("provider", "").with("local_login", "1")
+    }
+
+    /// Any of the values will do, and one that is unknown is passed over (OpenID Connect Core §3.1.2.1).
+    pub(super) fn wants_second_factor(&self) -> bool {
+        self.get("acr_values").is_some_and(|values| has_word(values, MULTI_FACTOR) && !has_word(values, SINGLE_FACTOR))
     }
 
     pub(super) fn device(&self) -> Option<(&str, &str)> {
@@ -177,14 +225,15 @@ impl AuthorizationRequest {
         self.get("prompt").is_some_and(|prompts| has_word(prompts, prompt))
     }
 
-    pub(super) fn turn_down(&self, settings: &Settings, (error, description): Objection) -> Screen {
-        if self.device().is_some() {
-            return Screen::UserCode {
-                typed: Secret::default(),
-                refusal: Some(Error::Invalid(description.to_owned())),
-            };
-        }
-        self.answer(settings, &[("error", Some(error)), ("error_description", Some(description))])
+    pub(super) fn turn_down(&self, settings: &Settings, (error, description): Objection) -> NextStep {
+        let screen = if self.device().is_some() {
+            Screen::UserCode { typed: Secret::default() }
+        } else if let Some(tenant) = self.account().and(self.get("client_id")).map(|id| &id[BUILT_IN_PREFIX.len()..]) {
+            Screen::Notice { news: News::Trouble, ways: vec![Way::Account(tenant.to_owned())] }
+        } else {
+            return self.answer(settings, &[("error", Some(error)), ("error_description", Some(description))]).into();
+        };
+        NextStep::from(screen).refusing(Some(Error::Invalid(description.to_owned())))
     }
 
     /// Only for a request that has been through [`Self::check`].

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::allotment::QuotasChange;
+use super::brand::{check_color, check_logo};
 use crate::base::input::{TEXT, WORD, each, given, is_text, is_word, present, require};
 use crate::base::time::rfc3339_ms;
 use crate::base::{Error, Secret};
@@ -50,6 +51,15 @@ pub struct SettingsChange {
     backend: Option<Option<Backend>>,
     registration: Option<bool>,
     require_verified_email: Option<bool>,
+    require_second_factor: Option<bool>,
+    /// Whether the sign-in page has the password form beside the providers.
+    show_password_form: Option<bool>,
+    /// A `data:` URI of an image of at most 64 KiB, in base64.
+    #[serde(default, deserialize_with = "present")]
+    logo: Option<Option<String>>,
+    /// Such as `#3548c9`.
+    #[serde(default, deserialize_with = "present")]
+    color: Option<Option<String>>,
     replay_ends_all_sessions: Option<bool>,
     permission_levels: Option<Vec<Level>>,
     default_permission_level: Option<String>,
@@ -88,6 +98,10 @@ pub struct TenantSettings {
     backend: Option<Backend>,
     registration: bool,
     require_verified_email: bool,
+    require_second_factor: bool,
+    show_password_form: bool,
+    logo: Option<String>,
+    color: Option<String>,
     replay_ends_all_sessions: bool,
     permission_levels: Vec<Level>,
     default_permission_level: String,
@@ -172,7 +186,15 @@ impl SettingsChange {
         levels.otherwise = self.default_permission_level.clone().unwrap_or(levels.otherwise);
         require("settings.default_permission_level", is_text(&levels.otherwise), TEXT)?;
         require("settings.admin_role", self.admin_role.iter().flatten().all(|role| is_text(role)), TEXT)?;
+        let checked = |new: &Option<Option<String>>, old: &String, check: fn(&str) -> Result<String, Error>| match new {
+            Some(new) => new.as_deref().map_or(Ok(String::new()), check),
+            None => Ok(old.clone()),
+        };
         Ok(model::TenantSettings {
+            logo: checked(&self.logo, &old.logo, check_logo)?,
+            color: checked(&self.color, &old.color, check_color)?,
+            require_second_factor: self.require_second_factor.unwrap_or(old.require_second_factor),
+            show_password_form: self.show_password_form.unwrap_or(old.show_password_form),
             admin_role: self.admin_role.clone().map_or_else(|| old.admin_role.clone(), Option::unwrap_or_default),
             sign_in: sign_in.into(),
             backend,
@@ -247,6 +269,10 @@ impl TenantInfo {
                 }),
                 registration: settings.registration,
                 require_verified_email: settings.require_verified_email,
+                require_second_factor: settings.require_second_factor,
+                show_password_form: settings.show_password_form,
+                logo: given(&settings.logo),
+                color: given(&settings.color),
                 replay_ends_all_sessions: settings.replay_ends_all_sessions,
                 permission_levels: levels.rows.into_iter().map(|Row { group, level }| Level { group, level }).collect(),
                 default_permission_level: levels.otherwise,

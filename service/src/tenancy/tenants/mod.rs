@@ -1,6 +1,7 @@
 //! Managing tenants.
 
 mod allotment;
+mod brand;
 mod declared;
 mod fields;
 
@@ -21,6 +22,7 @@ use crate::state::{Reader, Store};
 pub use self::allotment::TenantUsage;
 use self::allotment::allotment;
 pub(crate) use self::allotment::domain_of;
+pub use self::brand::{Brand, Color, MAX_LOGO_BYTES};
 pub(crate) use self::declared::declared;
 pub use self::fields::{NewTenant, TenantChange, TenantInfo};
 

@@ -52,7 +52,7 @@ pub struct ApiKeyInfo {
 }
 
 impl ApiKeyInfo {
-    pub(super) fn new(reader: &Reader<'_>, key: &ApiKey) -> Self {
+    pub(crate) fn new(reader: &Reader<'_>, key: &ApiKey) -> Self {
         let status = match reader.view.keeps_its_shares(key) {
             true if reader.now.0 < key.expires_at_ms => "active",
             true => "expired",

@@ -7,13 +7,14 @@ mod read;
 mod text;
 
 use quorate_domain::model::{ApiKey, Caller, Client, CreateApiKey, RevokeApiKey, SessionKind, command, outcome};
-use quorate_domain::{BUILT_IN_PREFIX, Grantee, TokenId, bearer_of};
+use quorate_domain::{BUILT_IN_PREFIX, Grantee, Person, TokenId, bearer_of};
 use quorate_raft::Consistency;
 
 use super::issue::{Audience, choose_audience, choose_scope};
 use super::user_auth::AuthenticatedUser;
 use crate::base::input::{TEXT, WORD, each, has_word, is_text, is_word, require};
-use crate::base::{Call, Error, random};
+use crate::base::random::Seed;
+use crate::base::{Call, Error};
 use crate::infra::{Page, PageRequest};
 use crate::settings::MAX_LIFETIME;
 use crate::state::{Actor, Purpose, Reader, Store};
@@ -32,6 +33,8 @@ pub enum ApiKeyScope<'a> {
     Tenant(&'a TenantAdmin),
     /// A person reaches their own.
     Own(&'a AuthenticatedUser),
+    /// The same, on their account page.
+    InBrowser(&'a Person),
 }
 
 /// Whose keys to list. With neither, all that are in reach.
@@ -61,7 +64,25 @@ impl ApiKeys {
     }
 
     pub async fn create(&self, call: &Call, by: ApiKeyScope<'_>, request: &NewApiKey) -> Result<ApiKeyInfo, Error> {
-        let (tenant, text) = (by.reach()?.0, text::generate()?);
+        self.create_from(call, by, request, &Seed::new()?).await
+    }
+
+    /// The key that was made from this seed, unless it has been revoked.
+    pub(crate) fn made_from(reader: &Reader<'_>, seed: &Seed) -> Result<Option<ApiKeyInfo>, Error> {
+        let text = text::from_seed(seed);
+        let key = reader.view.api_key_with_mac(&reader.data_key()?.fingerprint(Purpose::API_KEY, &text));
+        Ok(key.map(|key| ApiKeyInfo { key: Some(text), ..ApiKeyInfo::new(reader, key) }))
+    }
+
+    /// A seed must not be used again, or a revoked key would come back.
+    pub(crate) async fn create_from(
+        &self,
+        call: &Call,
+        by: ApiKeyScope<'_>,
+        request: &NewApiKey,
+        seed: &Seed,
+    ) -> Result<ApiKeyInfo, Error> {
+        let (tenant, text) = (by.reach()?.0, text::from_seed(seed));
         require("name", is_text(&request.name), TEXT)?;
         let lifetime_s = request.expires_in.unwrap_or(USUAL_LIFETIME_S);
         require(
@@ -80,7 +101,7 @@ impl ApiKeys {
             let mut shares = super::shares::shares_for(reader, client, tenant, &[])?;
             shares.extend(titles.collect::<Result<Vec<_>, _>>()?.into_iter().filter_map(|title| title.share()));
             let key = ApiKey {
-                id: TokenId::new(quorate_domain::Incarnation(client.incarnation), random::bytes()?).0.to_vec(),
+                id: TokenId::new(quorate_domain::Incarnation(client.incarnation), seed.bytes("api key id")).0.to_vec(),
                 mac: reader.data_key()?.fingerprint(Purpose::API_KEY, &text),
                 tenant: tenant.to_owned(),
                 user_id,
@@ -152,9 +173,10 @@ impl<'s> ApiKeyScope<'s> {
     fn reach(self) -> Result<(&'s str, Option<Grantee<'s>>), Error> {
         match self {
             Self::Tenant(admin) => Ok((admin.tenant(), None)),
+            Self::InBrowser(person) => reach_of(person),
             Self::Own(bearer) => {
                 let person = bearer.genuine()?;
-                let user = person.user.as_ref().ok_or(Error::Forbidden("only a local user has API keys"))?;
+                let reach = reach_of(person)?;
                 // Or any API that is sent an application's token could turn it into a key that outlasts it.
                 if person.kind != SessionKind::Login && !has_word(&bearer.token().claim("scope"), OWN_KEYS_SCOPE) {
                     return Err(Error::Denied {
@@ -162,7 +184,7 @@ impl<'s> ApiKeyScope<'s> {
                         detail: "an application's token needs the scope api_keys for this",
                     });
                 }
-                Ok((&user.tenant, Some(Grantee::User(&user.id))))
+                Ok(reach)
             }
         }
     }
@@ -183,6 +205,7 @@ impl<'s> ApiKeyScope<'s> {
             Ok(Terms { client, user_id, scope, audience })
         };
         match (self, request.user_id.as_ref().map(ToString::to_string), &request.client_id) {
+            (Self::InBrowser(person), None, None) => as_tokens_of(built_in, person.subject.clone()),
             (Self::Own(bearer), None, None) => {
                 let person = bearer.genuine()?;
                 if person.kind == SessionKind::Login {
@@ -205,7 +228,9 @@ impl<'s> ApiKeyScope<'s> {
                 let audience = if audience.is_empty() { addressed } else { audience }.to_vec();
                 Ok(Terms { client: built_in, user_id: person.subject.clone(), scope, audience })
             }
-            (Self::Own(_), ..) => Err(Error::Invalid("one's own key takes neither user_id nor client_id".into())),
+            (Self::Own(_) | Self::InBrowser(_), ..) => {
+                Err(Error::Invalid("one's own key takes neither user_id nor client_id".into()))
+            }
             // An admin could give any client these, and sign in to it.
             (Self::Tenant(_), Some(user_id), None) => {
                 tenant.user(&user_id).ok_or_else(|| Error::NoSuchUser(user_id.clone()))?;
@@ -232,6 +257,7 @@ impl<'s> ApiKeyScope<'s> {
         match self {
             Self::Tenant(admin) => admin.label(),
             Self::Own(bearer) => bearer.label(),
+            Self::InBrowser(person) => format!("user:{}", person.subject),
         }
     }
 }
@@ -241,8 +267,14 @@ impl Actor for ApiKeyScope<'_> {
         match self {
             Self::Tenant(admin) => admin.caller(reader),
             Self::Own(bearer) => bearer.caller(reader),
+            Self::InBrowser(person) => person.caller(reader),
         }
     }
+}
+
+fn reach_of(person: &Person) -> Result<(&str, Option<Grantee<'_>>), Error> {
+    let user = person.user.as_ref().ok_or(Error::Forbidden("only a local user has API keys"))?;
+    Ok((&user.tenant, Some(Grantee::User(&user.id))))
 }
 
 fn words(scope: &str) -> Vec<String> {

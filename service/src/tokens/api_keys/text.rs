@@ -1,14 +1,15 @@
 //! An API key as its holder has it: a prefix, 256 random bits, and a CRC-32 of both. So a scanner can tell a leaked key
 //! from noise, and a node a mistyped one from a revoked one, with no look-up.
 
-use crate::base::{Error, Rejection, Secret, random};
+use crate::base::random::Seed;
+use crate::base::{Rejection, Secret};
 
 const PREFIX: &str = "qak_";
 const RANDOM_DIGITS: usize = 64;
 
-pub(super) fn generate() -> Result<Secret, Error> {
-    let start = random::secret(PREFIX)?;
-    Ok(Secret::new([start.expose(), &checksum(start.expose())].concat()))
+pub(super) fn from_seed(seed: &Seed) -> Secret {
+    let start = Secret::new(format!("{PREFIX}{}", hex::encode(seed.bytes::<32>("api key"))));
+    Secret::new([start.expose(), &checksum(start.expose())].concat())
 }
 
 /// Whether it is meant as one.
@@ -32,7 +33,7 @@ mod tests {
 
     #[test]
     fn changing_or_cutting_any_character_fails_the_checksum() {
-        let key = generate().unwrap();
+        let key = from_seed(&Seed::new().unwrap());
         let text = key.expose();
         assert_eq!(check(text), Ok(()));
         for at in 0..text.len() {

@@ -52,8 +52,9 @@ impl Sessions {
             check_subject(subject)?;
             require("sid", backend_sid.is_none_or(is_text), TEXT)?;
             let (subject, backend_sid) = (subject.to_owned(), backend_sid.unwrap_or_default().to_owned());
+            let (tenant, by_names) = (reach.tenant, reach.only.is_none());
             let command =
-                command::Kind::EndSubject(EndSubject { tenant: reach.tenant, subject, backend_sid, keep: Vec::new() });
+                command::Kind::EndSubject(EndSubject { tenant, subject, backend_sid, by_names, keep: Vec::new() });
             Ok(Proposal { caller: reach.caller, command, keep: () })
         });
         let count = count(written.await?.0, "subject")?;

@@ -13,7 +13,8 @@ use crate::state::Reader;
 use crate::tenancy::AuthenticatedClient;
 use crate::tokens::Tokens;
 use crate::tokens::claims::{
-    access_claims, policy_claims, qualified, rights_omitted, shows_roles, sign_what_fits, sign_with_rights, subject_of,
+    access_claims, policy_claims, qualified, rights_omitted, shows_roles, sign_in_claims, sign_what_fits,
+    sign_with_rights, subject_of,
 };
 use crate::tokens::issue::{Draft, Issued, narrow_audience};
 use crate::tokens::refresh_token::RefreshToken;
@@ -64,7 +65,8 @@ impl Signer {
         let earlier = details.shares.iter().filter_map(|id| ShareId::from_bytes(id));
         shares.extend(earlier.filter(|id| !shares.contains(id)).collect::<Vec<_>>());
         let impersonation = details.kind() == SessionKind::Impersonation;
-        let sign = |claims: Map<String, Value>, headroom: usize| {
+        let sign = |mut claims: Map<String, Value>, headroom: usize| {
+            claims.extend(sign_in_claims(details));
             let issued = self.issue(
                 reader,
                 Draft {

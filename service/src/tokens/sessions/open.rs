@@ -1,7 +1,7 @@
 //! Opening a session for a subject whom the client has already authenticated.
 
 use quorate_domain::SessionId;
-use quorate_domain::model::{SessionDetails, command};
+use quorate_domain::model::{OpenSession, SessionDetails, command};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -78,6 +78,7 @@ impl Sessions {
         };
         let (command, tokens) =
             self.signer.opening(reader, client, SessionId(random::bytes()?), details, settings.session_ttl)?;
+        let command = OpenSession { by_address: request.subject.contains('@'), ..command };
         Ok(Proposal { caller: client.caller(), command: command::Kind::OpenSession(command), keep: tokens })
     }
 }

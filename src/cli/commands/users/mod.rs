@@ -32,6 +32,7 @@ const FIELDS: &[&str] = &[
     "locked",
     "password",
     "otp",
+    "passkeys",
     "created_at",
     "updated_at",
 ];
@@ -97,6 +98,8 @@ enum Action {
     },
     /// Forget a user's authenticator and recovery codes, so that a password is enough again
     ClearOtp(User),
+    /// Remove all of a user's passkeys
+    ClearPasskeys(User),
     /// End a user's sessions everywhere, even those that a client opened under their address
     SignOut(User),
     /// End a user's sessions and API keys, and refuse their sign-ins
@@ -153,6 +156,12 @@ impl Arguments {
                 consent.ask(format_args!("Let user {id} of tenant {tenant} sign in without a one-time code?"))?;
                 admin.delete(&["tenants", &tenant, "users", &id, "otp"]).await?;
                 report.sentence(format_args!("User {id} has no authenticator now."), &json!({ "otp_cleared": id }))
+            }
+            Action::ClearPasskeys(user) => {
+                let id = id_of(&user).await?;
+                consent.ask(format_args!("Remove every passkey of user {id} of tenant {tenant}?"))?;
+                admin.delete(&["tenants", &tenant, "users", &id, "passkeys"]).await?;
+                report.sentence(format_args!("User {id} has no passkey now."), &json!({ "passkeys_cleared": id }))
             }
             Action::SignOut(User { user }) => {
                 let (id, count) = sign_out(&admin, &tenant, &user, &consent).await?;

@@ -1,0 +1,80 @@
+//! Knowing a browser again after its sign-in has expired, while the applications that it opened go on refreshing.
+//!
+//! Each session that a browser opens carries the browser's id. Sessions are found by subject, so a lasting cookie holds
+//! that id and who has signed in here. It signs nobody in.
+
+use quorate_domain::Session;
+use serde::{Deserialize, Serialize};
+
+use super::browser::{Browser, Cookie, MAX_TENANTS};
+use crate::base::Error;
+use crate::state::{Purpose, Reader};
+
+/// Of the people's tenants and subjects together. The longest unseen are forgotten.
+const MAX_BYTES: usize = 1200;
+
+#[derive(Serialize, Deserialize)]
+struct Memory {
+    id: String,
+    /// Tenants and subjects, latest first.
+    people: Vec<(String, String)>,
+}
+
+impl Browser {
+    /// It differs between tenants, so that two cannot tell that they share a visitor.
+    pub(super) fn id_in(&self, reader: &Reader<'_>, tenant: &str) -> Result<Vec<u8>, Error> {
+        let parts = [self.recall(reader)?.id, tenant.to_owned()];
+        let mac = reader.data_key()?.mac(Purpose::BROWSER_ID, &[parts[0].as_bytes(), parts[1].as_bytes()]);
+        Ok(mac.bytes().iter().take(12).copied().collect())
+    }
+
+    pub(super) fn remember(&self, reader: &Reader<'_>, tenant: &str, subject: &str) -> Result<Cookie, Error> {
+        let (Memory { id, people }, latest) = (self.recall(reader)?, (tenant.to_owned(), subject.to_owned()));
+        let mut bytes = 0;
+        let fits = |(tenant, subject): &(String, String)| {
+            bytes += tenant.len() + subject.len() + 8;
+            bytes <= MAX_BYTES
+        };
+        let people = [latest.clone()].into_iter().chain(people.into_iter().filter(|it| *it != latest)).take_while(fits);
+        let memory = Memory { id, people: people.collect() };
+        reader.data_key()?.wrap(Purpose::BROWSER_MEMORY, "", &memory).map(Cookie::Memory)
+    }
+
+    /// The tenants that it is signed in to or has been, latest first.
+    pub(super) fn known_tenants(&self, reader: &Reader<'_>) -> Result<Vec<String>, Error> {
+        let remembered = self.recall(reader)?.people.into_iter().map(|(tenant, _)| tenant);
+        let mut tenants = Vec::new();
+        for tenant in remembered.chain(self.tenants().take(MAX_TENANTS).map(str::to_owned)) {
+            if !tenants.contains(&tenant) && reader.view.tenant(&tenant).is_some() {
+                tenants.push(tenant);
+            }
+        }
+        Ok(tenants)
+    }
+
+    /// The tenant's sessions that it opened, whoever's they are, and that have not been ended.
+    pub(super) fn opened<'a>(&self, reader: &Reader<'a>, tenant: &str) -> Result<Vec<Session<'a>>, Error> {
+        let id = self.id_in(reader, tenant)?;
+        let remembered = self.recall(reader)?.people.into_iter().filter(|(own, _)| own == tenant).map(|(_, it)| it);
+        let mut subjects: Vec<_> =
+            remembered.chain(self.sessions(reader, tenant).iter().map(|it| it.details().subject)).collect();
+        subjects.sort();
+        subjects.dedup();
+        Ok(subjects.iter().flat_map(|subject| opened_in(reader, tenant, subject, &id)).collect())
+    }
+
+    /// Tabs that sign in together for the first time must agree on the id, so it comes from the binding that they share.
+    fn recall(&self, reader: &Reader<'_>) -> Result<Memory, Error> {
+        let key = reader.data_key()?;
+        let kept = self.memory.as_ref().and_then(|sealed| key.unwrap(Purpose::BROWSER_MEMORY, "", sealed.expose()));
+        let first = || hex::encode(key.fingerprint(Purpose::BROWSER_ID, self.binding()));
+        Ok(kept.unwrap_or_else(|| Memory { id: first(), people: Vec::new() }))
+    }
+}
+
+/// The subject's sessions that carry this browser's id.
+pub(super) fn opened_in<'a>(reader: &Reader<'a>, tenant: &str, subject: &str, browser: &[u8]) -> Vec<Session<'a>> {
+    let mut sessions = reader.view.own_sessions(tenant, subject);
+    sessions.retain(|session| !browser.is_empty() && session.details().browser == browser);
+    sessions
+}
