@@ -42,6 +42,13 @@ class Tenant:
     def administer(self, method: str, path: str, body: Json | None = None) -> Json:
         return body_of(self.deployment.call(method, f"/v1/tenants/{self.id}{path}", body, self.deployment.operator))
 
+    @property
+    def account(self) -> str:
+        return f"{self.deployment.issuer}/account?tenant={self.id}"
+
+    def set(self, **settings: object) -> None:
+        self.administer("PATCH", "", {"settings": settings})
+
     def add_user(self, **fields: object) -> Json:
         user = {"email": ADA, "email_verified": True, "name": "Ada Lovelace", "password": PASSWORD}
         return self.administer("POST", "/users", {**user, **fields})
@@ -86,13 +93,13 @@ class Authenticator:
 
 @contextmanager
 def deployed(
-    binary: Path, folder: Path, settings: Mapping[str, object], certificate: Path | None = None
+    binary: Path, folder: Path, settings: Mapping[str, object], certificate: Path | None = None, host: str = "127.0.0.1"
 ) -> Iterator[Deployment]:
     """Rate limits are off unless `settings` has them. With a certificate, the proxy ends TLS."""
     addresses: list[str] = []
     with (
-        serving(round_robin(addresses), certificate) as issuer,
-        running(binary, folder, settings={"issuer": issuer, **NO_LIMITS, **settings}) as nodes,
+        serving(round_robin(addresses), certificate) as origin,
+        running(binary, folder, settings={"issuer": (issuer := origin.replace("127.0.0.1", host)), **NO_LIMITS, **settings}) as nodes,
     ):
         addresses.extend(node.url.removeprefix("http://") for node in nodes)
         login = nodes[0].post("/v1/admin/login", {"username": "admin", "password": OPERATOR_PASSWORD})

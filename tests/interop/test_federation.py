@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import pyotp
 import pytest
 import requests
 from authlib.integrations.requests_client import OAuth2Session, OAuthError
@@ -187,3 +188,51 @@ def test_an_opaque_token_is_exchanged_if_the_provider_opts_in_and_until_it_is_re
     assert requests.post(f"{upstream.issuer}/token/revocation", {"token": opaque, **NATIVE}, timeout=PATIENCE_S).ok
     with pytest.raises(OAuthError, match="invalid_grant"):
         exchange(tenant, opaque, "access_token")
+
+
+def test_a_tenant_can_offer_its_only_provider_beside_the_password_form(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor
+) -> None:
+    upstream.trusted_by(tenant)
+    tenant.add_user(email="grace@example.com")
+    tenant.set(show_password_form=True)
+    visitor.open(party.authorization_url())
+    visitor.sees("provider-and-password", "input[name=password]")
+    visitor.sign_in("grace@example.com")
+    assert party.identity(party.redeem(visitor))["amr"] == ["pwd"]
+
+    visitor.open(party.authorization_url(prompt="login"))
+    visitor.press("Continue with Staff directory")
+    upstream.sign_in(visitor, "ada")
+    assert party.identity(party.redeem(visitor))["amr"] == ["fed"]
+
+
+def test_the_page_after_a_provider_can_be_reloaded_and_so_can_its_callback(
+    deployment: Deployment, tenant: Tenant, upstream: Upstream, visitor: Visitor, application: str
+) -> None:
+    upstream.trusted_by(tenant)
+    party = RelyingParty(deployment.issuer, tenant.add_client(application))
+    visitor.open(party.authorization_url())
+    with visitor.page.expect_request("**/oauth/callback?*") as callback:
+        upstream.sign_in(visitor, "ada")
+
+    visitor.reload()
+    visitor.open(callback.value.url)
+    visitor.allow()
+    party.redeem(visitor)
+
+
+def test_someone_who_came_through_a_provider_has_an_account_page_which_says_what_that_skips(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor
+) -> None:
+    upstream.trusted_by(tenant)
+    visitor.open(party.authorization_url())
+    upstream.sign_in(visitor, "ada")
+    party.redeem(visitor)
+
+    visitor.open(tenant.account)
+    assert ("Signed in to Notebook" in visitor.text, "Password" in visitor.text) == (True, False)
+    visitor.press("Set up an authenticator")
+    visitor.fill("Turn on", otp=pyotp.TOTP(visitor.page.inner_text("#key")).now())
+    visitor.press("I have kept them")
+    assert "That skips your authenticator" in visitor.sees("account-of-provider")

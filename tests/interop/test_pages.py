@@ -1,7 +1,10 @@
 """The pages in Chromium, by keyboard alone. `Visitor.sees` also checks each one's policy, loads, labels and width."""
 
+import re
+
 import pytest
 
+from authority import Authority
 from deployment import ADA, Deployment, Tenant, refusal
 from inbox import Inbox
 from relying_party import RelyingParty
@@ -148,6 +151,9 @@ def test_a_form_is_refused_in_a_browser_that_did_not_fetch_it(party: RelyingPart
 
     visitor.sees("stale-form")
     assert visitor.status in {400, 403}
+    visitor.press("Start again")
+    visitor.sign_in()
+    assert "Allow access?" in visitor.text
 
 
 def test_names_that_are_markup_or_very_long_are_shown_as_text(
@@ -179,3 +185,74 @@ def test_names_that_are_markup_or_very_long_are_shown_as_text(
     assert party.identity(party.redeem(visitor))["name"] == f"user {MARKUP}{UNBROKEN}"
     visitor.open(party.sign_out_url(client_id=party.client["client_id"]))
     text_of("sign-out", "form button")
+
+
+def test_a_double_click_on_a_recovery_code_signs_in_and_spends_only_that(
+    tenant: Tenant, party: RelyingParty, visitor: Visitor
+) -> None:
+    spent, unspent, *_ = tenant.enrol_authenticator().recovery_codes
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    visitor.type("otp", spent)
+    visitor.double_click("Continue")
+    visitor.double_click("Allow")
+
+    assert party.identity(party.redeem(visitor))["email"] == ADA
+    assert [tenant.sign_in(otp=code).status_code for code in (spent, unspent)] == [401, 200]
+
+
+def test_each_step_can_be_reloaded_and_gone_back_to(tenant: Tenant, party: RelyingParty, visitor: Visitor) -> None:
+    authenticator = tenant.enrol_authenticator()
+    visitor.open(party.authorization_url())
+    visitor.sign_in(password="not her password")
+    visitor.open(visitor.page.url)
+    visitor.sign_in()
+    visitor.reload()
+    visitor.fill("Continue", otp=authenticator.next_code())
+    visitor.reload()
+    assert "Allow access?" in visitor.text
+
+    visitor.back()
+    assert "Enter your code" in visitor.text
+    visitor.fill("Continue", otp=authenticator.recovery_codes[0])
+    visitor.allow()
+    party.redeem(visitor)
+
+
+def test_not_you_signs_someone_else_in(tenant: Tenant, party: RelyingParty, visitor: Visitor) -> None:
+    tenant.add_user(email="grace@example.com")
+    visitor.open(party.authorization_url(login_hint=ADA))
+    visitor.sign_in()
+
+    visitor.press("Not you?")
+    visitor.sign_in("grace@example.com")
+    visitor.allow()
+    assert party.identity(party.redeem(visitor))["email"] == "grace@example.com"
+
+
+def test_a_sign_out_can_be_cancelled(party: RelyingParty, visitor: Visitor, application: str) -> None:
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    visitor.allow()
+    party.redeem(visitor)
+
+    visitor.open(party.sign_out_url(client_id=party.client["client_id"]))
+    visitor.press("Cancel")
+    visitor.arrives_at(f"{application}/")
+    assert party.userinfo().status_code == 200
+
+
+def test_without_a_quorum_a_person_is_told_in_plain_words_and_can_try_again(
+    authority: Authority, visitor: Visitor
+) -> None:
+    survivor, *others = authority.nodes
+    visitor.open(f"{survivor.url}/account")
+    authority.kill(*others)
+    visitor.sign_in()
+    text = visitor.sees("no-quorum", ALERT)
+    assert "Something went wrong on our side" in text
+    assert not re.search("leader|majority|quorum|node|correlation", text, re.IGNORECASE)
+
+    authority.restart_the_dead()
+    visitor.press("Try again")
+    assert visitor.page.locator("input[name=password]").is_visible()

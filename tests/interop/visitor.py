@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import parse_qsl, urlsplit
 
-from playwright.sync_api import Browser, ConsoleMessage, Page, Request, Response, ViewportSize, sync_playwright
+import requests
+from playwright.sync_api import Browser, ConsoleMessage, Locator, Page, Request, Response, Route, ViewportSize, sync_playwright
 
 from cluster import PATIENCE_S, Json
 from deployment import ADA, PASSWORD
@@ -17,7 +18,7 @@ PHONE = ViewportSize(width=390, height=844)
 SMALL_PHONE = ViewportSize(width=320, height=568)
 DESKTOP = ViewportSize(width=1280, height=800)
 THEMES: list[tuple[ViewportSize, Literal["dark", "light"]]] = [(DESKTOP, "dark"), (PHONE, "light")]
-MOST_TAB_STOPS = 20
+MOST_TAB_STOPS = 40
 ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
 
 AXE = Path(__file__).parent / "node/node_modules/axe-core/axe.min.js"
@@ -45,7 +46,7 @@ class Visitor:
         self._document = self.page.goto(url)
 
     def type(self, name: str, text: str) -> None:
-        self._tab_to(f"input[name={name}]")
+        self._tab_to(self.page.locator(f"input[name={name}]"))
         self.page.keyboard.press("Control+A")
         self.page.keyboard.insert_text(text)
 
@@ -56,8 +57,44 @@ class Visitor:
         self._document = navigation.value
 
     def choose(self, selector: str) -> None:
-        self._tab_to(selector)
+        self._tab_to(self.page.locator(selector))
         self.enter()
+
+    def press(self, name: str) -> None:
+        """The button or link of this name."""
+        button, link = (self.page.get_by_role(role, name=name, exact=True) for role in ("button", "link"))
+        self._tab_to(button.or_(link))
+        self.enter()
+
+    def fill(self, button: str, **fields: str) -> None:
+        for name, text in fields.items():
+            self.type(name, text)
+        self.press(button)
+
+    def send_and_lose_the_reply(self, button: str) -> None:
+        """The node gets the form, and the page stays as it is: so it is with the first half of a double click."""
+
+        def lose(route: Route) -> None:
+            sent = route.request
+            cookies = {cookie["name"]: cookie["value"] for cookie in self.page.context.cookies(sent.url)}
+            requests.post(sent.url, sent.post_data, cookies=cookies, allow_redirects=False, timeout=PATIENCE_S)
+            route.fulfill(status=204)
+
+        self.page.route("**", lose, times=1)
+        with self.page.expect_response(lambda reply: reply.status == 204):
+            self.page.get_by_role("button", name=button, exact=True).click(no_wait_after=True)
+
+    def double_click(self, button: str) -> None:
+        self.send_and_lose_the_reply(button)
+        self.press(button)
+
+    def reload(self) -> None:
+        self._loaded.clear()
+        self._document = self.page.reload()
+
+    def back(self) -> None:
+        self._loaded.clear()
+        self._document = self.page.go_back()
 
     def sign_in(self, identity: str = ADA, password: str = PASSWORD) -> None:
         self.type("identity", identity)
@@ -77,7 +114,8 @@ class Visitor:
         assert "frame-ancestors 'none'" in policy
         assert "unsafe-" not in policy
         assert "no-store" in self._document.headers["cache-control"]
-        assert (self.violations, self._loaded, page.locator("script").count()) == ([], [], 0)
+        scripts = page.locator("[data-passkey]").count()
+        assert (self.violations, self._loaded, page.locator("script").count()) == ([], [], scripts)
         self.sees_fit(name)
         return self.text
 
@@ -118,15 +156,14 @@ class Visitor:
         assert self._document is not None
         return dict(json.loads(self._document.body()))
 
-    def _tab_to(self, selector: str) -> None:
-        target = self.page.locator(selector)
-        assert target.count() == 1, f"no single {selector} at {self.page.url}\n{self.text}"
+    def _tab_to(self, target: Locator) -> None:
+        assert target.count() == 1, f"no single {target} at {self.page.url}\n{self.text}"
         for _ in range(MOST_TAB_STOPS):
             if target.evaluate("target => target.matches(':focus-visible')"):
                 assert target.evaluate("target => getComputedStyle(target).outlineStyle") != "none", "focus is hidden"
                 return
             self.page.keyboard.press("Tab")
-        raise AssertionError(f"the keyboard does not reach {selector}")
+        raise AssertionError(f"the keyboard does not reach {target}")
 
     def _passes_axe(self) -> None:
         """On a desktop in the dark, and on a phone in the light."""
@@ -168,9 +205,9 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextmanager
-def visiting(browser: Browser, screenshots: Path | None) -> Iterator[Visitor]:
+def visiting(browser: Browser, screenshots: Path | None, agent: str | None = None, script: bool = True) -> Iterator[Visitor]:
     """A visitor with no cookies yet, who must meet no breach of a content security policy."""
-    with browser.new_context(viewport=PHONE, ignore_https_errors=True) as context:
+    with browser.new_context(viewport=PHONE, ignore_https_errors=True, user_agent=agent, java_script_enabled=script) as context:
         context.set_default_timeout(PATIENCE_S * 1000)
         visitor = Visitor(context.new_page(), screenshots)
         yield visitor

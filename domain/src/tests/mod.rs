@@ -84,6 +84,7 @@ impl World {
         let context = Context { suspicion_limit: 3, suspicion_window_ms: 3600 * SECOND, ..Default::default() };
         let command = Command {
             format: format_of(&kind),
+            once: None,
             caller,
             context: Some(context),
             kind: Some(kind),

@@ -6,5 +6,6 @@ mod disk_failure;
 mod durability;
 pub mod stored_formats;
 mod stored_incidents;
+mod stored_passkeys;
 mod stored_programs;
 mod stored_sign_in;

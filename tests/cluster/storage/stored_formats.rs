@@ -7,7 +7,8 @@
 //! snapshot, and `globex` in the log. `format-2-sign-in` has the same two, with gateways' sessions, logout channels,
 //! providers' options and imported credentials, and `format-2-programs` has them with API keys, devices, spent assertions
 //! and clients without secrets. `format-2-incidents` has them with overlapping secrets, revoked and disabled clients,
-//! and operators' sessions. `format-2-digests` has sessions with the digests of their tokens.
+//! and operators' sessions. `format-2-passkeys` has them with passkeys, a logo, and sessions that say how and in which
+//! browser they were opened. `format-2-digests` has sessions with the digests of their tokens.
 //! `format-2-encrypted-backup` has a log of backups, and its backup is one that the cluster stored, in two chunks. Never
 //! regenerate them: add a folder for a new format.
 //!
@@ -49,6 +50,7 @@ pub const DIGESTS: &str = "format-2-digests";
 pub const SIGN_IN: &str = "format-2-sign-in";
 pub const INCIDENTS: &str = "format-2-incidents";
 pub const ENCRYPTED: &str = "format-2-encrypted-backup";
+pub const PASSKEYS: &str = "format-2-passkeys";
 pub const PROGRAMS: &str = "format-2-programs";
 
 /// 25 December 2026, the day after the sessions in [`PEOPLE`] were opened. They last 30 days.
@@ -99,7 +101,7 @@ pub async fn restored(name: &str) -> Cluster {
 fn clock_for(name: &str) -> Vec<(&'static str, String)> {
     let then_s = match name {
         PEOPLE => PEOPLE_DAY_S,
-        SIGN_IN | DIGESTS | PROGRAMS | INCIDENTS => issued::<Value>(name)["made_at"].as_i64().unwrap(),
+        SIGN_IN | DIGESTS | PROGRAMS | INCIDENTS | PASSKEYS => issued::<Value>(name)["made_at"].as_i64().unwrap(),
         _ => return Vec::new(),
     };
     let shift_s = then_s - SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;

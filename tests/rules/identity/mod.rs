@@ -8,6 +8,7 @@ mod import;
 mod last_admin;
 mod links;
 mod onboarding;
+mod other_names;
 mod otp;
 mod passwords;
 mod presets;

@@ -74,9 +74,12 @@ impl AccountPage {
             Some(visit) if !task.needs_recent_sign_in() => visit,
             _ => return Ok(go_to(request)),
         };
-        // An authenticator's secret was shown before its code was typed, so that is no part of it.
         let AccountForm { name, password, audience, expires_in, .. } = form;
-        let entries = format!("{:?}", (task, &request.id, name, password.expose(), audience, expires_in));
+        let entries = match task {
+            // Their codes come from the sheet alone, so other entries must not make them anew.
+            Task::AddAuthenticator | Task::RecoveryCodes => "codes".to_owned(),
+            _ => format!("{:?}", (task, &request.id, name, password.expose(), audience, expires_in)),
+        };
         let seed = ticket.sheet.seed.child(&entries);
         let submission = Submission { browser, visit: &visit, task, id: &request.id, ticket: &ticket, form, seed };
         match self.do_once(call, &submission).await {

@@ -9,7 +9,7 @@ use quorate_harness::{ISSUER, Reply};
 use serde_json::json;
 use url::{Position, Url};
 
-use super::{App, PASSWORD, Page, Site, TokenReply};
+use super::{App, Form, PASSWORD, Page, Passkey, Site, TokenReply};
 
 const MAX_REDIRECTS: usize = 5;
 
@@ -47,9 +47,27 @@ impl<'s> Browser<'s> {
 
     /// Submits the page's form with its ticket, unless `fields` has another.
     pub async fn submit(&self, page: &Page, fields: &[(&str, &str)]) -> Page {
-        let ticket = page.input("ticket");
-        let form = BTreeMap::from_iter([("ticket", ticket.as_str())].into_iter().chain(fields.iter().copied()));
-        self.navigate(page.action(), Some(&Vec::from_iter(form))).await
+        self.send(&Form { action: page.action(), ticket: page.input("ticket") }, fields).await
+    }
+
+    pub async fn send(&self, form: &Form, fields: &[(&str, &str)]) -> Page {
+        let all = BTreeMap::from_iter([("ticket", form.ticket.as_str())].into_iter().chain(fields.iter().copied()));
+        self.navigate(form.action.clone(), Some(&Vec::from_iter(all))).await
+    }
+
+    /// The account page, for a browser that must sign in to it with a password and nothing else.
+    pub async fn enter_account(&self, tenant: &str, identity: &str) -> Page {
+        self.enter(&self.account(tenant).await, identity).await
+    }
+
+    pub async fn account(&self, tenant: &str) -> Page {
+        self.open(&format!("{ISSUER}/account?tenant={tenant}")).await
+    }
+
+    /// For a browser that has just signed in.
+    pub async fn add_passkey(&self, tenant: &str, passkey: &Passkey) {
+        let offer = self.open(&self.account(tenant).await.link("Add a passkey")).await;
+        passkey.use_at(self, &offer).await.assert_says("The passkey is added");
     }
 
     /// Submits the sign-in form with the right password.

@@ -23,6 +23,13 @@ pub struct Element {
     pub text: String,
 }
 
+/// One of a page's forms.
+#[derive(Debug)]
+pub struct Form {
+    pub action: Url,
+    pub ticket: String,
+}
+
 pub fn parameter(url: &Url, name: &str) -> Option<String> {
     url.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
 }
@@ -93,7 +100,32 @@ impl Page {
     }
 
     pub fn action(&self) -> Url {
-        self.url.join(&self.all("form").first().expect("a form").attributes["action"]).unwrap()
+        self.form_where(|_| true).action
+    }
+
+    /// The first whose text, which ends with its button's, ends so.
+    pub fn form(&self, button: &str) -> Form {
+        self.form_where(|form| form.text.ends_with(button))
+    }
+
+    pub fn form_where(&self, is_meant: impl Fn(&Element) -> bool) -> Form {
+        let mut rest = self.elements().into_iter().skip_while(|element| element.name != "form" || !is_meant(element));
+        let form = rest.next().unwrap_or_else(|| panic!("no such form in {}", self.visible_text()));
+        let ticket = rest.find(|element| element.attributes.get("name").is_some_and(|name| name == "ticket"));
+        let ticket = ticket.map(|input| input.attributes["value"].clone()).unwrap_or_default();
+        Form { action: self.url.join(&form.attributes["action"]).unwrap(), ticket }
+    }
+
+    /// Where the first link whose text starts so leads.
+    #[track_caller]
+    pub fn link(&self, label: &str) -> String {
+        let found = self.links(false).into_iter().find(|(text, _)| text.starts_with(label));
+        found.unwrap_or_else(|| panic!("no link {label:?} in {}", self.visible_text())).1
+    }
+
+    #[track_caller]
+    pub fn assert_says(&self, words: &str) {
+        assert!(self.visible_text().contains(words), "no {words:?} in {}", self.visible_text());
     }
 
     /// The text and target of each link that has the class `provider`, or of each that has not.

@@ -34,7 +34,11 @@ impl<D: Deployment + 'static> Site<D> {
 
     /// Starts a cluster that has no rate limits, and calls only what `blueprint` allows.
     pub async fn start_guarded(blueprint: impl Launch<Deployment = D>) -> Self {
-        Self { cluster: blueprint.without_rate_limits().start().await, turn: Cell::new(0) }
+        Self::on(blueprint.without_rate_limits().start().await)
+    }
+
+    pub fn on(cluster: D) -> Self {
+        Self { cluster, turn: Cell::new(0) }
     }
 
     pub fn browser(&self) -> Browser<'_> {

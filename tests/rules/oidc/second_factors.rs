@@ -1,0 +1,110 @@
+//! A tenant or an application that asks for a second factor, and what tokens say of how a person signed in.
+
+use quorate_actors::authenticator::Authenticator;
+use quorate_actors::openid::{ADA, PASSWORD, Page, Passkey, Site, Stub, person, text};
+use quorate_harness::{assert_members, jwt};
+use serde_json::json;
+
+use crate::one_node;
+
+fn scan(page: &Page) -> Authenticator {
+    Authenticator::scan(&json!({ "secret": page.all("code")[0].text }))
+}
+
+#[tokio::test]
+async fn requiring_one_sends_those_who_are_signed_in_without_it_to_set_it_up() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let app = acme.app("web", json!({})).await;
+    assert_members(&browser.sign_in(&app, ADA).await.identity(), json!({ "amr": ["pwd"], "acr": "sfa" }));
+
+    acme.set(json!({ "require_second_factor": true, "registration": true })).await;
+
+    assert!(!browser.is_signed_in(&app).await);
+    browser.account("acme").await.assert_asks_for("password");
+    assert_eq!(acme.log_in(ADA).await.expect_problem(403)["code"], "second_factor_required");
+    acme.auth("register", json!({ "email": "new@example.test", "password": PASSWORD })).await.expect(202);
+
+    let enrol = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
+    let authenticator = scan(&enrol);
+    let wrong = browser.submit(&enrol, &[("new", "1"), ("otp", "000")]).await;
+    assert!(!wrong.alert().is_empty() && !browser.is_signed_in(&app).await);
+    let codes = browser.submit(&wrong, &[("new", "1"), ("otp", &authenticator.code(0))]).await;
+    let back = browser.open(&codes.link("I have kept them")).await;
+    assert_members(&app.redeem(&back).await.identity(), json!({ "amr": ["pwd", "otp", "mfa"], "acr": "mfa" }));
+
+    let login =
+        acme.auth("login", json!({ "identity": ADA, "password": PASSWORD, "otp": authenticator.code(1) })).await;
+    let token = text(&login.expect(200)["access_token"]).to_owned();
+    assert_eq!(jwt::claims(&token)["acr"], "mfa");
+    let removal = site.node(0).delete("/v1/me/otp").bearer(&token).json(json!({ "code": codes.all("code")[0].text }));
+    assert_eq!(removal.send().await.expect_problem(409)["code"], "wrong_state");
+}
+
+#[tokio::test]
+async fn a_password_alone_cannot_set_one_up_once_the_user_has_one() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (app, thief, owner) = (acme.app("web", json!({})).await, site.browser(), site.browser());
+    acme.set(json!({ "require_second_factor": true })).await;
+    let early = thief.enter(&thief.open(&app.authorize(json!({}))).await, ADA).await;
+    Passkey::generate()
+        .use_at(&owner, &owner.enter(&owner.open(&app.authorize(json!({}))).await, ADA).await)
+        .await
+        .code();
+
+    thief.submit(&early, &[("new", "1"), ("otp", &scan(&early).code(0))]).await.assert_refused();
+    Passkey::generate().use_at(&thief, &early).await.assert_refused();
+
+    assert!(!thief.is_signed_in(&app).await);
+    assert_members(&acme.get("/users/ada").await.expect(200), json!({ "otp": false, "passkeys": 1 }));
+}
+
+#[tokio::test]
+async fn acr_values_asks_for_one_only_if_nothing_less_is_listed() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let app = acme.app("web", json!({})).await;
+    browser.sign_in(&app, ADA).await;
+
+    for (values, is_enough) in [("sfa", true), ("mfa sfa", true), ("gold", true), ("mfa", false), ("gold mfa", false)] {
+        let back = browser.open(&app.authorize(json!({ "acr_values": values, "prompt": "none" }))).await;
+        assert_eq!(back.has_code(), is_enough, "{values}");
+    }
+}
+
+#[tokio::test]
+async fn a_providers_sign_in_counts_as_two_factors_only_if_it_says_so() {
+    let site = Site::start(one_node()).await;
+    let acme = site.tenant("acme").await;
+    let (code, _) = acme.enrol(ADA).await;
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    let (plain, strong) = (person("ada", json!({ "amr": ["pwd"] })), person("ada", json!({ "amr": ["pwd", "mfa"] })));
+    let skipped = upstream.vouch(&site.browser(), &app, plain.clone()).await;
+    assert_members(&app.redeem(&skipped).await.identity(), json!({ "amr": ["fed"], "acr": "sfa" }));
+
+    acme.set(json!({ "require_second_factor": true })).await;
+
+    let vouched = upstream.vouch(&site.browser(), &app, strong.clone()).await;
+    assert_eq!(app.redeem(&vouched).await.identity()["amr"], json!(["fed", "mfa"]));
+    for is_first in [true, false] {
+        let browser = site.browser();
+        let asked = upstream.vouch(&browser, &app, plain.clone()).await;
+        assert_eq!(browser.submit(&asked, &[("otp", &code)]).await.has_code(), is_first);
+    }
+    app.cannot_exchange(&upstream.token(plain), "it had one factor").await;
+    assert_eq!(app.exchanged(&upstream.token(strong)).await["acr"], "mfa");
+}
+
+#[tokio::test]
+async fn a_backends_sign_in_counts_as_two_factors_only_if_it_says_so() {
+    let site = Site::start(one_node()).await;
+    let (acme, backend) = (site.tenant("acme").await, Stub::start().await);
+    acme.use_backend(&backend, json!({})).await;
+    acme.set(json!({ "require_second_factor": true })).await;
+
+    backend.serve("/login", json!({ "sub": "7", "sid": "1" }));
+    assert_eq!(acme.log_in("lin").await.expect_problem(403)["code"], "second_factor_required");
+    backend.serve("/login", json!({ "sub": "7", "sid": "2", "amr": ["mfa"] }));
+    assert_eq!(jwt::claims(text(&acme.log_in("lin").await.expect(200)["access_token"]))["acr"], "mfa");
+}
