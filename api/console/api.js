@@ -9,6 +9,14 @@ const QUESTIONS = /\/(verdicts|verify|user-lookup)$/;
 const HALF = "quorate-console";
 
 export const keepHalf = (half) => (half ? localStorage.setItem(HALF, half) : localStorage.removeItem(HALF));
+export const storedCredential = () => ({ half: localStorage.getItem(HALF) });
+
+/**
+ * Cookies and storage are the whole browser's, so a sign-in in one tab changes them under every other. A tab therefore
+ * keeps the `credential` of whom it shows, an operator's `{half}` or a user's `{session}`, and a node refuses it beside
+ * anyone else's cookie. After a refusal, `recover()` says whether the same person has a new one.
+ */
+export const tab = { credential: null, recover: async () => false };
 
 export class Problem extends Error {
   constructor(status, { code, detail, correlation_id: correlationId }) {
@@ -39,30 +47,22 @@ export function withQuery(url, query) {
 }
 
 /** The reply, if it is a good one. URLs are relative, so that the console works under a proxy's prefix. */
-async function fetched(method, url, body, { etag, signal }) {
+async function fetched(method, url, body, { etag, signal, as = tab.credential }) {
   // A browser would take such an id as a step up, and send the request to the record's parent.
   if (/\/\.\.?(\/|\?|$)/.test(url)) throw new Problem(400, { detail: "an id of dots cannot be used in a browser" });
   const headers = body ? { "content-type": "application/json" } : {};
   if (etag) headers["if-match"] = etag;
-  // A user's tab stays theirs when an operator signs in from another.
-  const half = document.body.dataset.role !== "user" && localStorage.getItem(HALF);
-  if (half) headers["x-quorate-console"] = half;
+  if (as?.half) headers["x-quorate-console"] = as.half;
+  if (as?.session) headers["x-quorate-session"] = as.session;
   const reply = await fetch(url, { method, headers, body: toJson(body), signal }).catch(silence);
   if (reply.ok) return reply;
   const answer = parse(await reply.text().catch(() => ""));
   throw Object.assign(new Problem(reply.status, answer), { answer });
 }
 
-export async function send(method, url, body, { etag, patienceMs = PATIENCE_MS } = {}) {
-  const reply = await fetched(method, url, body, { etag, signal: AbortSignal.timeout(patienceMs) });
+export async function send(method, url, body, { patienceMs = PATIENCE_MS, ...options } = {}) {
+  const reply = await fetched(method, url, body, { ...options, signal: AbortSignal.timeout(patienceMs) });
   return parse(await reply.text().catch(silence));
-}
-
-/** Saves the file once all of it has come, however long that takes. */
-export async function download(url, name) {
-  const href = URL.createObjectURL(await (await fetched("GET", url, undefined, {})).blob());
-  Object.assign(document.createElement("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
 }
 
 function parse(text) {
@@ -77,7 +77,7 @@ let refreshing = null;
 
 /** Whether a user's session could be refreshed. Calls that fail together share one try. */
 export function refresh() {
-  refreshing ??= send("POST", "v1/auth/refresh")
+  refreshing ??= send("POST", "v1/auth/refresh", undefined, { as: {} })
     .then(
       () => true,
       (problem) => (problem.status === 401 ? false : Promise.reject(problem)),
@@ -86,16 +86,17 @@ export function refresh() {
   return refreshing;
 }
 
-/** A session that has ended raises `signedout` on the window. */
-async function signedIn(request, again = false) {
-  try {
-    return await request();
-  } catch (problem) {
-    if (problem.status !== 401 || ["invalid_credentials", "invalid_otp"].includes(problem.code)) throw problem;
-    if (!again && document.body.dataset.role === "user" && (await refresh())) return signedIn(request, true);
-    dispatchEvent(new Event("signedout"));
-    throw problem;
-  }
+const isRefusal = (problem) => problem.status === 401 && problem.code !== "invalid_credentials";
+
+/** Asks again if a user's access token had only expired, or if the same person has signed in again in another tab. */
+async function signedIn(request) {
+  // What a page that has been left still asks for must not go out under whatever cookie the browser has now.
+  const attempt = () => (tab.credential ? request() : Promise.reject(new Problem(401, { detail: "sign in again" })));
+  const again = (mend) => async (problem) =>
+    isRefusal(problem) && (await mend(problem)) ? attempt() : Promise.reject(problem);
+  return attempt()
+    .catch(again(({ code }) => tab.credential?.session && code !== "session_changed" && refresh()))
+    .catch(again(() => tab.recover()));
 }
 
 /** For pages behind the sign-in. A write that may or may not have been made raises `unknownoutcome` on the window. */
@@ -112,17 +113,37 @@ export async function call(method, url, body, options) {
   }
 }
 
-/** A change to the record at `url` that fails with 412 unless the record still has `etag`. */
-export async function callIfMatch(etag, method, url, body) {
+/** A change that fails with 412 unless the record at `recordUrl` still has `etag`. */
+export async function callIfMatch(etag, method, url, body, recordUrl = url) {
   try {
     return await call(method, url, body, { etag });
   } catch (problem) {
     if (!etag || problem.code !== "upgrade_pending") throw problem;
   }
   // While a member runs release 1, the cluster compares no tags. Comparing them here leaves only a moment unguarded.
-  const now = await call("GET", url);
+  const now = await call("GET", recordUrl);
   if (now.etag && now.etag !== etag) throw new Problem(412, { detail: "it has changed since it was read" });
   return call(method, url, body);
+}
+
+/** The whole file, however long that takes, as long as some of it keeps coming. */
+export async function download(url) {
+  const [stalled, chunks] = [new AbortController(), []];
+  let timer;
+  function wait() {
+    clearTimeout(timer);
+    timer = setTimeout(() => stalled.abort(), PATIENCE_MS);
+  }
+  const broken = () => Promise.reject(new Problem(0, { detail: "the download broke off" }));
+  try {
+    wait();
+    const reply = await signedIn(() => fetched("GET", url, undefined, { signal: stalled.signal }));
+    const reader = reply.body.getReader();
+    for (let next; !(next = await reader.read().catch(broken)).done; wait()) chunks.push(new Blob([next.value]));
+    return new Blob(chunks);
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 /** The record, or null if there is none. */
@@ -130,9 +151,9 @@ export const find = (url) =>
   call("GET", url).catch((problem) => (problem.status === 404 ? null : Promise.reject(problem)));
 
 /** Runs `step` now, and again after each pause while the tab is in view, until `signal` is aborted. */
-export async function every(pauseMs, signal, step) {
+export async function every(pauseMs, signal, step, { evenHidden } = {}) {
   while (!signal.aborted) {
-    if (!document.hidden) await step();
+    if (evenHidden || !document.hidden) await step();
     await new Promise((resolve) => setTimeout(resolve, pauseMs));
   }
 }

@@ -1,15 +1,17 @@
 // The frame of the console, and which page it shows: `#/PAGE`, or `#/tenants/TENANT/PAGE`.
 
-import { account } from "./account.js";
-import { every, path, send, withQuery } from "./api.js";
+import { access } from "./access.js";
+import { path, tab, withQuery } from "./api.js";
 import { apiKeys } from "./api-keys.js";
 import { apis } from "./apis.js";
 import { audit } from "./audit.js";
 import { backup } from "./backup.js";
 import { clients } from "./clients.js";
 import { cluster } from "./cluster.js";
-import { announce, button, failure, fill, h, heading, notice, patch, titled } from "./dom.js";
-import { identify, signIn, signOut } from "./identity.js";
+import { condition } from "./condition.js";
+import { button, fill, h, heading, notice, titled } from "./dom.js";
+import { elsewhereGate, noAdminGate, signInGate, signOutGate, someoneElseGate, unavailableGate } from "./gates.js";
+import { accountPage, identify } from "./identity.js";
 import { impersonations } from "./impersonations.js";
 import { keys } from "./keys.js";
 import { operators } from "./operators.js";
@@ -17,10 +19,12 @@ import { policies } from "./policies.js";
 import { providers } from "./providers.js";
 import { readAgain } from "./reading.js";
 import { sessions } from "./sessions.js";
+import { settings } from "./settings.js";
 import { tenants } from "./tenants.js";
 import { token } from "./token.js";
 import { usage } from "./usage.js";
 import { users } from "./users.js";
+import { webhooks } from "./webhooks.js";
 
 const OF_STAFF = { cluster, keys, audit };
 const OF_SUPER = { cluster, keys, operators, tenants, apis, backup, audit };
@@ -33,17 +37,21 @@ const OF_TENANT = {
   sessions,
   token,
   impersonations,
+  webhooks,
   usage,
+  settings,
   audit,
 };
 /** A write whose reply was lost can still be on its way through the cluster. */
 const SETTLING_MS = 3000;
 const TITLES = { apis: "Shared APIs", "api-keys": "API keys" };
 
-const [frame, condition] = [h("div", { class: "frame" }), h("div", { role: "status" }, h("div"))];
+const frame = h("div", { class: "frame" });
 const announcements = h("div", { id: "announcements", role: "status" });
 const doubt = h("div", { class: "doubt", role: "status" });
+/** Whom the pages are for. It is null at a gate that only its own button leads on from. */
 let who = null;
+let [isUnavailable, recovering] = [false, null];
 let leaving = new AbortController();
 let lastTenant = "default";
 
@@ -61,7 +69,7 @@ function menu(tenant) {
   if (who.operator?.role === "super")
     return [{ title: "Operations", pages: OF_SUPER }, of((lastTenant = tenant ?? lastTenant))];
   if (who.operator) return [{ title: "Operations", pages: OF_STAFF }];
-  return [...(who.isAdmin ? [of(who.me.tenant_id)] : []), { title: "You", pages: { account } }];
+  return [of(who.me.tenant_id)];
 }
 
 const href = (tenant, page) => (tenant ? `#/tenants/${tenant}/${page}` : `#/${page}`);
@@ -80,34 +88,69 @@ function sidebar(groups, here) {
         Object.keys(pages).map((page) => link(tenant, page)),
       ),
     );
-  const leave = () =>
-    signOut(who).then(start, (problem) => (problem.status === 401 ? start() : announce(problem.message)));
-  const name = who.operator?.username ?? (who.me.user?.name || who.me.user?.email || who.me.subject);
+  const account = who.me ? accountPage(who.me.tenant_id) : "#/access";
   return h(
     "aside",
     {},
     h("strong", { class: "brand" }, "Quorate"),
     h("nav", { "aria-label": "Pages" }, groups.map(group)),
-    h("footer", {}, h("div", {}, titled(name, who.operator?.role)), button("Sign out", leave)),
+    h(
+      "footer",
+      {},
+      h("div", {}, titled(who.me?.user?.name || who.name, who.operator?.role)),
+      h("a", { href: account, "aria-current": here === "access" && "page" }, "Account"),
+      button("Sign out", leave),
+    ),
   );
 }
 
-/** `ended` is the kind of session that has just ended, if one has. */
-function show({ ended } = {}) {
+/** Stops whatever the page that was shown is doing, and gives the signal for the next. */
+function turnPage() {
   leaving.abort();
   leaving = new AbortController();
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
-  fill(announcements);
-  fill(doubt);
-  const { route, tenant, page, query } = place();
-  document.body.dataset.role = who.me ? "user" : "operator";
-  if (!who.operator && !who.me) {
-    document.title = "Sign in · Quorate";
-    fill(frame, signIn({ who, place: place(), ended, restart: enter }));
-    return frame.querySelector("input").focus();
+  [announcements, doubt].forEach((part) => fill(part));
+  return leaving.signal;
+}
+
+function present(...content) {
+  const title = fill(frame, content).querySelector("h1");
+  document.title = `${title.textContent} · Quorate`;
+  (frame.querySelector(".gate input") ?? title).focus();
+}
+
+/** Nothing is asked on anyone's behalf until the gate that `make(signal)` gives has been passed. */
+function halt(make) {
+  [who, tab.credential] = [null, null];
+  present(make(turnPage()));
+}
+
+function leave() {
+  const leaver = who;
+  const done = () => identify().then((now) => passTo(now, leaver), fail);
+  halt((signal) => signOutGate(leaver, signal, { done, stay: () => enter(leaver) }));
+}
+
+/** A tab becomes someone else's only when it is told to. */
+function passTo(now, before, ended) {
+  function goOn() {
+    history.replaceState(null, "", "#/");
+    enter(now);
   }
+  if (now.key) halt(() => someoneElseGate(before, now, goOn));
+  else enter(now, ended);
+}
+
+/** `ended` is the kind of session that has just ended, if one has. */
+function show(ended) {
+  const [signal, { route, tenant, page, query }] = [turnPage(), place()];
+  if (route === "account") return location.replace(accountPage(query.tenant ?? who.me?.tenant_id));
+  if (!who.administers) return present(elsewhereGate(place()));
+  if (!who.key) return present(signInGate(place(), ended, enter));
+  if (who.me && !who.isAdmin) return present(noAdminGate(who, leave));
   const groups = menu(tenant);
-  const pages = groups.find((group) => group.tenant === tenant && Object.hasOwn(group.pages, page))?.pages;
+  const offered = [...groups, ...(who.operator ? [{ pages: { access } }] : [])];
+  const pages = offered.find((group) => group.tenant === tenant && Object.hasOwn(group.pages, page))?.pages;
   if (!route) return location.replace(href(groups[0].tenant, Object.keys(groups[0].pages)[0]));
   function go(wanted) {
     const target = withQuery(`#/${route}`, wanted);
@@ -116,53 +159,38 @@ function show({ ended } = {}) {
   }
   const link = (name, wanted) => withQuery(href(tenant, name), wanted);
   const base = tenant && path`v1/tenants/${tenant}`;
-  const view = { who, isSuper: who.operator?.role === "super", tenant, base, query, go, link, signal: leaving.signal };
+  const view = { who, isSuper: who.operator?.role === "super", tenant, base, query, go, link, signal };
   const content = pages ? pages[page](view) : heading("No such page", "It does not exist, or is not for your account.");
   const main = h("main", {}, content);
   main.querySelector("header").after(doubt);
   const skip = button("Skip to the page", () => main.querySelector("h1").focus(), { kind: "skip" });
-  fill(frame, skip, sidebar(groups, route), main);
-  document.title = `${main.querySelector("h1").textContent} · Quorate`;
-  main.querySelector("h1").focus();
+  present(skip, sidebar(groups, route), main);
 }
 
-function enter(identified, options) {
-  who = identified;
-  show(options);
+function enter(identified, ended) {
+  [who, tab.credential, isUnavailable] = [identified, identified.credential, false];
+  show(ended);
 }
 
-async function start(options) {
-  try {
-    enter(await identify(), options);
-  } catch (problem) {
-    who = null;
-    leaving.abort();
-    fill(
-      frame,
-      h(
-        "main",
-        { class: "gate" },
-        h("h1", {}, "Quorate is unavailable"),
-        failure(problem, () => start()),
-      ),
-    );
+function fail(problem) {
+  isUnavailable = true;
+  halt(() => unavailableGate(problem, start));
+}
+
+const start = () => identify().then(enter, fail);
+
+/** After a node has refused the tab's credential. Says whether the page can go on. */
+async function recover() {
+  const [before, kind] = [who, who?.me ? "user" : "operator"];
+  if (!before?.key) return false;
+  const now = await identify(kind).catch(fail);
+  if (who !== before) return false;
+  if (now.key === before.key) {
+    tab.credential = before.credential = now.credential;
+    return true;
   }
-}
-
-/** `/health` needs no credential, and so answers when nothing else can. */
-async function watch() {
-  const report = await send("GET", "health").catch((problem) => problem.answer);
-  const raft = report?.checks?.raft;
-  const trouble = !raft
-    ? [h("strong", {}, "This node does not answer. "), "Open the console on another."]
-    : raft.status === "unhealthy" && [
-        h("strong", {}, "No quorum. "),
-        `Node ${report.node} changes nothing and accepts no token until it hears from a majority.`,
-      ];
-  const recovered = !trouble && condition.textContent;
-  patch(condition.firstChild, h("div", {}, trouble && notice("bad", trouble)));
-  if (recovered && !who) await start();
-  else if (recovered) readAgain();
+  passTo(now, before, kind);
+  return false;
 }
 
 function doubtOutcome() {
@@ -173,15 +201,10 @@ function doubtOutcome() {
   setTimeout(readAgain, SETTLING_MS);
 }
 
-document.body.append(condition, frame, announcements);
+// Calls that are refused together share one answer.
+tab.recover = () => (recovering ??= recover().finally(() => (recovering = null)));
+const banner = condition(() => (isUnavailable ? start() : readAgain()));
+document.body.append(banner, frame, announcements);
 addEventListener("hashchange", () => who && show());
 addEventListener("unknownoutcome", doubtOutcome);
-addEventListener("signedout", () => {
-  // Several calls can fail together, and only the first counts.
-  if (!who?.operator && !who?.me) return;
-  const ended = who.operator ? "operator" : "user";
-  who = null;
-  start({ ended });
-});
-every(2000, new AbortController().signal, watch);
 await start();

@@ -1,11 +1,24 @@
 // One client in full, and the marks that it has in a list.
 
-import { takesAssertions } from "./client-form.js";
-import { badge, code, h, none, notice, section, soft, time, titled, words } from "./dom.js";
+import { isBuiltIn, takesAssertions } from "./client-form.js";
+import { badge, code, counted, h, none, notice, section, soft, time, titled, words } from "./dom.js";
 import { toJson } from "./json.js";
-import { table } from "./table.js";
+import { overlapNote } from "./secrets.js";
+import { pairs, table } from "./table.js";
 
-export const hasSecret = (client) => client.token_endpoint_auth_method?.startsWith("client_secret");
+export const hasSecret = (client) =>
+  !isBuiltIn(client) && client.token_endpoint_auth_method?.startsWith("client_secret");
+
+export const certificateOf = (client) =>
+  client.tls_client_auth_subject_dn ?? client.tls_client_auth_san_dns ?? client.tls_client_auth_san_uri;
+
+const isLockedOut = (client) => client.token_endpoint_auth_method === "private_key_jwt" && !takesAssertions(client);
+
+export const troublesOf = (client) => [
+  !client.enabled && badge("disabled", "bad"),
+  isLockedOut(client) && badge("cannot authenticate", "bad"),
+  client.logouts?.missed > 0 && badge(`missed ${counted(client.logouts.missed, "logout")}`, "warn"),
+];
 
 export const grantsOf = (client) => client.grant_types.map((grant) => badge(grant.split(":").pop()));
 
@@ -13,7 +26,7 @@ export const grantsOf = (client) => client.grant_types.map((grant) => badge(gran
 export const waysOf = (client) => [
   client.public && badge("public", "accent"),
   hasSecret(client) && badge("secret"),
-  client.token_endpoint_auth_method === "tls_client_auth" && badge("certificate"),
+  certificateOf(client) && badge("certificate"),
   Boolean(client.jwks || client.jwks_uri) && badge("keys"),
   client.workload?.length > 0 && badge("workload"),
 ];
@@ -50,11 +63,22 @@ const origin = ({ by, used, kept_until: until }) =>
     used ? "." : ", unless someone does.",
   );
 
+function logouts({ backchannel_logout_uri: uri, logouts: state }) {
+  if (!uri) return none();
+  const missed = state?.missed > 0 && badge(`${state.missed} missed`, "warn");
+  const waiting = state?.pending ? badge("waiting for delivery", "warn") : badge("none waiting");
+  return [h("div", {}, code(uri)), waiting, missed];
+}
+
 export function clientDetail(view, client) {
   const required = (holds) => (holds ? "required" : soft("optional"));
-  const canHaveKeys = !client.public && !client.self_registered;
+  const canHaveKeys = !client.public && !client.self_registered && !isBuiltIn(client);
+  const method = certificateOf(client) ?? client.token_endpoint_auth_method;
   const facts = {
-    "Authenticates by": [waysOf(client), h("small", {}, client.token_endpoint_auth_method)],
+    State: [client.enabled && badge("enabled", "good"), troublesOf(client)],
+    "Authenticates by": isBuiltIn(client)
+      ? none()
+      : [waysOf(client), h("small", {}, method), overlapNote(client)],
     "Public keys": keysOf(client) ?? none(),
     Grants: client.grant_types.length ? grantsOf(client) : none(),
     Permissions: words(client.permissions),
@@ -62,17 +86,18 @@ export function clientDetail(view, client) {
     Audiences: words(client.audiences),
     "Own audiences": words(client.own_audiences),
     "Redirect URIs": lines(client.redirect_uris),
+    "Back-channel logout": logouts(client),
     DPoP: required(client.dpop_bound_access_tokens),
     "Pushed requests": required(client.require_pushed_authorization_requests),
     "API keys": canHaveKeys ? h("a", { href: view.link("api-keys", { client_id: client.client_id }) }, "List") : none(),
+    "Tokens last revoked": time(client.revoked_at),
     Created: time(client.created_at),
   };
-  const columns = { Field: ([name]) => titled(name), Value: ([, value]) => value };
   return [
     client.self_registered && origin(client.self_registered),
     client.warnings?.map((warning) => notice("warn", warning)),
     hasSecret(client) && takesAssertions(client) && notice("warn", "Its secret works too, until you end it."),
-    h("section", { class: "list pairs" }, table({ label: "Fields", columns }, Object.entries(facts))),
+    pairs("Fields", Object.entries(facts)),
     client.workload?.length > 0 && [
       section("Workloads"),
       h("section", { class: "list" }, table(WORKLOADS, client.workload)),

@@ -11,6 +11,8 @@ const PRIVATE_MEMBERS = ["d", "p", "q", "dp", "dq", "qi", "oth", "k"];
 
 export const takesAssertions = (client) => Boolean(client.jwks || client.jwks_uri || client.workload?.length);
 
+export const isBuiltIn = (client) => client?.client_id.startsWith("quorate:");
+
 /** At its next sign-in, its metadata document would undo a change to whatever the document says. */
 export const followsDocument = (client) => client?.self_registered?.by === "document";
 
@@ -86,27 +88,36 @@ const descriptive = (client) => [
   },
 ];
 
+const ownAudiences = (client) => ({
+  name: "own_audiences",
+  label: "Own audiences",
+  type: "lines",
+  hint: "Those of its audiences under which it is itself called. It may delegate their tokens.",
+  value: client?.own_audiences,
+});
+
 /** For a new client, without `client`. */
 export function clientFields(client) {
-  const isOurs = !followsDocument(client);
+  const isOurs = !followsDocument(client) && !isBuiltIn(client);
   const canSign = !client?.public && client?.token_endpoint_auth_method !== "tls_client_auth";
   return [
     ...(isOurs ? descriptive(client) : []),
     { name: "scopes", label: "Scopes", type: "lines", value: client?.scopes },
     { name: "audiences", label: "Audiences", type: "lines", value: client?.audiences },
-    !client?.self_registered && {
-      name: "own_audiences",
-      label: "Own audiences",
-      type: "lines",
-      hint: "Those of its audiences under which it is itself called. It may delegate their tokens.",
-      value: client?.own_audiences,
-    },
+    isOurs && !client?.self_registered && ownAudiences(client),
     {
       name: "access_token_ttl",
       label: "Seconds that an access token lasts",
       type: "number",
       hint: "Empty for the node's setting.",
       value: client?.access_token_ttl,
+    },
+    {
+      name: "refresh_token_ttl",
+      label: "Seconds that an unused refresh token lasts",
+      type: "number",
+      hint: "Empty for the node's setting.",
+      value: client?.refresh_token_ttl,
     },
     isOurs && canSign && assertions(client),
     isOurs && demands(client),
@@ -149,6 +160,7 @@ export function clientRequest(values, client) {
 /** The warning for `ask`, if the client would be left with no way to authenticate. */
 export const lockOutOf = (client, request) =>
   client.token_endpoint_auth_method === "private_key_jwt" &&
+  takesAssertions(client) &&
   !takesAssertions({ ...client, ...request }) && {
     title: `Lock ${client.name} out?`,
     text: "It has no secret, so it cannot authenticate until it gets one, or keys or a workload.",

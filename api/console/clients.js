@@ -1,86 +1,16 @@
 // A tenant's clients, or with `?id=` one of them.
 
-import { call, path } from "./api.js";
-import { clientDetail, demandsOf, grantsOf, hasSecret, waysOf } from "./client-detail.js";
-import { clientFields, clientRequest, followsDocument, lockOutOf, takesAssertions } from "./client-form.js";
-import { asking, confirming, editing, reveal } from "./dialog.js";
+import { call } from "./api.js";
+import { actions, showSecret, urlOf } from "./client-actions.js";
+import { clientDetail, demandsOf, grantsOf, troublesOf, waysOf } from "./client-detail.js";
+import { clientFields, clientRequest } from "./client-form.js";
+import { asking } from "./dialog.js";
 import { badge, code, h, heading, section, soft, titled, words } from "./dom.js";
 import { reading } from "./reading.js";
 import { registration } from "./registration.js";
-import { lossOf, sharedWith, tenantsField, tenantsOf } from "./sharing.js";
+import { overlapNote } from "./secrets.js";
+import { sharedWith } from "./sharing.js";
 import { list } from "./table.js";
-
-const urlOf = (view, id) => view.base + path`/clients/${id}`;
-
-function showSecret({ client_id: id, client_secret: secret }) {
-  if (secret)
-    reveal("Keep this secret now", "It is shown only this once.", { "Client id": id, "Client secret": secret });
-}
-
-/** `then` follows a change, and `gone` a deletion. */
-function actions(view, client, then, gone = then) {
-  const [own, about] = [urlOf(view, client.client_id), client.client_id];
-  if (client.shared && !view.isSuper) return soft("Only a super operator can change it.");
-  const signsOnly = client.token_endpoint_auth_method === "private_key_jwt";
-  return [
-    editing("Edit", {
-      about,
-      title: `Edit ${client.name}`,
-      text: followsDocument(client) && "Its metadata document decides the rest.",
-      url: own,
-      record: client,
-      fields: clientFields,
-      warn: (values, now) => lockOutOf(now, clientRequest(values, now)),
-      request: clientRequest,
-      then,
-    }),
-    view.isSuper &&
-      !client.self_registered &&
-      editing("Share", {
-        about,
-        title: `Share ${client.name}`,
-        text: "It gets tokens for these tenants too, for the audiences that are shared with them.",
-        url: own,
-        record: client,
-        fields: (now) => [tenantsField(now.tenants)],
-        warn: ({ tenants }, now) => lossOf(now.name, view.tenant, now.tenants, tenants),
-        request: ({ tenants }) => ({ tenants: tenantsOf(tenants) }),
-        then,
-      }),
-    !client.public &&
-      !followsDocument(client) &&
-      confirming("New secret", {
-        about,
-        title: signsOnly ? `Give ${client.name} a secret?` : `Replace the secret of ${client.name}?`,
-        text: signsOnly
-          ? "It has none now. The secret will work beside its keys and workloads."
-          : "The old one stops working at once. Tokens stay valid.",
-        submit: () => call("POST", `${own}/secret`),
-        then: (changed) => [then(), showSecret(changed)],
-      }),
-    hasSecret(client) &&
-      takesAssertions(client) &&
-      confirming("End secret", {
-        about,
-        title: `End the secret of ${client.name}?`,
-        text: "It stops working at once, and only its keys and workloads authenticate the client. Tokens stay valid.",
-        submit: () => call("PATCH", own, { token_endpoint_auth_method: "private_key_jwt" }),
-        done: "The secret has ended.",
-        then,
-      }),
-    confirming("Delete", {
-      about,
-      title: `Delete ${client.name}?`,
-      text: [
-        `Every token that was issued to it is revoked${client.shared ? ", in every tenant that it serves" : ""}.`,
-        client.self_registered && " It can register again for as long as the tenant lets clients do so.",
-      ],
-      submit: () => call("DELETE", own),
-      done: "The client was deleted.",
-      then: gone,
-    }),
-  ];
-}
 
 function one(view, id) {
   const gone = () => view.go({});
@@ -106,6 +36,8 @@ export function clients(view) {
         client.self_registered && badge("self-registered", "warn"),
         waysOf(client),
         demandsOf(client),
+        troublesOf(client),
+        overlapNote(client),
         client.warnings?.map((warning) => h("small", {}, badge("unsafe", "bad"), " ", soft(warning))),
       ],
       Grants: grantsOf,

@@ -1,15 +1,24 @@
-// The cluster at a glance, kept up to date, and changes to its members.
+// The cluster at a glance, kept up to date.
 
-import { call, every, path } from "./api.js";
-import { asking, confirming, reveal } from "./dialog.js";
-import { badge, failure, h, heading, none, patch, section, soft, titled, whole } from "./dom.js";
+import { call, every } from "./api.js";
+import { backupAlarm } from "./backup.js";
+import { reach } from "./condition.js";
+import { badge, failure, h, heading, none, notice, patch, section, soft, titled, whole } from "./dom.js";
 import { slowHolders } from "./holders.js";
+import { URL, adding, changes, preferring } from "./members.js";
 import { table } from "./table.js";
 
-const URL = "v1/admin/cluster";
 const PAUSE_MS = 1500;
+/** A node gives up on a silent member sooner than this, so beyond it the node itself is stuck. */
+const OVERDUE_MS = 4000;
 const SAMPLES = 40;
 const TONES = { healthy: "good", degraded: "warn", unhealthy: "bad" };
+const CONDITIONS = {
+  disk_stalled: "its disk has stalled",
+  lease_suspended: "its lease is suspended, since it delayed revocations",
+  needs_snapshot: "it waits for a snapshot",
+  stopping: "it is stopping",
+};
 
 const number = (value) => Math.round(value).toLocaleString("en");
 const entries = (count) => `${number(count)} ${count === 1 ? "entry" : "entries"}`;
@@ -17,28 +26,54 @@ const entries = (count) => `${number(count)} ${count === 1 ? "entry" : "entries"
 export function cluster(view) {
   const [live, trouble] = [h("div", {}, h("p", { class: "empty" }, "Loading…")), h("div", {}, h("div"))];
   const history = new Map();
-  let latest = null;
+  let [latest, round] = [null, 0];
+
+  function show(known, problem) {
+    const parts = known && [
+      figures(known),
+      differences(known),
+      section("Members"),
+      roster(view, known),
+      region(view, known),
+      slowHolders(known),
+    ];
+    const message = `${problem} ${known ? "The figures below are the last that were known." : ""}`;
+    patch(live.firstChild, h("div", {}, parts));
+    patch(trouble.firstChild, h("div", {}, problem && failure({ message })));
+    live.className = problem ? "stale" : "";
+  }
+
+  /** No member goes on looking healthy: each is only as reachable as this node says now, if it says. */
+  async function doubt(problem) {
+    const mine = ++round;
+    const showWith = (seen) => {
+      const reachable = (name) => seen?.find((member) => member.name === name)?.reachable;
+      const members = latest?.members.map((member) => ({ ...member, reachable: reachable(member.name) }));
+      if (mine === round) show(latest && { ...latest, members, isStale: true }, problem);
+    };
+    if (!live.className) showWith(null);
+    showWith(await reach());
+  }
+
   every(PAUSE_MS, view.signal, async () => {
+    const overdue = setTimeout(() => live.className || doubt("This node is slow to answer."), OVERDUE_MS);
+    const asked = Promise.all([call("GET", URL), call("GET", `${URL}/vitals`)]).finally(() => clearTimeout(overdue));
     try {
-      const [info, { items }] = await Promise.all([call("GET", URL), call("GET", `${URL}/vitals`)]);
+      const [info, { items }] = await asked;
       const vitals = (name) => items.find((item) => item.name === name)?.vitals;
       const members = info.members.map((member) => measured(member, vitals(member.name), history.get(member.name)));
       history.clear();
       members.forEach((member) => history.set(member.name, member));
-      latest = { ...info, members };
-      const parts = [figures(latest), section("Members"), roster(view, latest), slowHolders(latest)];
-      patch(live.firstChild, h("div", {}, parts));
-      patch(trouble.firstChild, h("div"));
-      live.className = "";
+      [latest, round] = [{ ...info, members }, round + 1];
+      show(latest);
     } catch (problem) {
-      const message = `${problem.message} ${latest ? "The figures below are the last that were known." : ""}`;
-      patch(trouble.firstChild, h("div", {}, failure({ message })));
-      live.className = "stale";
+      await doubt(problem.message);
     }
   });
   return [
     heading("Cluster", "Every node, as it reports itself now.", view.isSuper && adding(() => latest)),
     trouble,
+    view.isSuper && backupAlarm(view),
     live,
   ];
 }
@@ -51,31 +86,54 @@ function measured(member, vitals, before) {
   return { ...member, vitals, rates, rate: rate("requests"), failureRate: rate("failures") };
 }
 
-function figures({ leader, term, members }) {
+function figures({ leader, term, members, isStale }) {
   const up = members.filter((member) => member.vitals);
   const total = (count) => members.reduce((sum, member) => sum + member[count], 0);
   const figure = (name, value, detail) => h("div", {}, h("dt", {}, name), h("dd", {}, titled(value, detail)));
   const known = members.some((member) => member.rate !== null);
   const leases = up.filter((member) => member.vitals.lease).length;
+  const isTold = members.some((member) => member.reachable);
+  const reached = isTold ? members.filter((member) => member.reachable).length : "?";
   return h(
     "dl",
     { class: "figures" },
     figure("Leader", leader ?? "None", `term ${term}`),
-    figure("Members up", `${up.length} of ${members.length}`, `${leases} with a read lease`),
+    isStale
+      ? figure("Members up", `${reached} of ${members.length}`, "as this node sees it now")
+      : figure("Members up", `${up.length} of ${members.length}`, `${leases} with a read lease`),
     figure("Requests a second", known ? number(total("rate")) : "…", `${number(total("failureRate"))} failing`),
     figure("Live sessions", number(Math.max(0, ...up.map((member) => member.vitals.live_sessions))), "in all tenants"),
   );
 }
 
-function roster(view, { leader, members }) {
+function differences({ differing_settings: settings }) {
+  const sides = (groups) => groups.map((names) => names.join(", ")).join(" against ");
+  const each = settings?.map(({ setting, groups }) => `${setting} (${sides(groups)})`);
+  return each?.length > 0 && notice("warn", `These settings should match on every member: ${each.join("; ")}.`);
+}
+
+function region(view, known) {
+  const preferred = known.preferred_region;
+  if (!preferred && !known.members.some((member) => member.region)) return null;
+  const isThere = known.members.find((member) => member.name === known.leader)?.region === preferred;
+  const state = preferred
+    ? titled(preferred, isThere ? "The leader is there." : "The leader is not there now.")
+    : titled("None", "The leader stays wherever it was elected.");
+  const row = h("div", { class: "setting" }, h("div", {}, state), view.isSuper && preferring(known));
+  return [section("Preferred region"), h("section", { class: "list" }, row)];
+}
+
+function roster(view, { leader, members, isStale }) {
   const applied = (member) => member.vitals?.health.checks.raft.applied ?? member.applied;
   const front = Math.max(...members.map(applied));
   const columns = {
     Node: (member) => titled(member.name, [member.address, member.region].filter(Boolean).join(" · ")),
     Role: (member) => (member.name === leader ? badge("leader", "accent") : badge(member.role)),
-    Health: (member) => h("div", { title: member.version && `Version ${member.version}` }, health(member)),
+    Health: (member) =>
+      h("div", { title: member.version && `Version ${member.version}` }, isStale ? reachOf(member) : health(member)),
     Lag: (member) => (applied(member) === null ? none() : whole(entries(front - applied(member)))),
-    Lease: ({ vitals }) => (vitals ? badge(vitals.lease ? "held" : "none", vitals.lease ? "good" : "") : none()),
+    Lease: ({ vitals }) =>
+      vitals && !isStale ? badge(vitals.lease ? "held" : "none", vitals.lease ? "good" : "") : none(),
     Holders: ({ holders }) => (typeof holders === "number" ? number(holders) : none()),
     Requests: ({ rate, rates }) =>
       rate === null ? none() : whole(rates.length > 1 && sparkline(rates), `${number(rate)}/s`),
@@ -84,12 +142,16 @@ function roster(view, { leader, members }) {
   return h("section", { class: "list" }, table({ label: "Members", columns, actions }, members));
 }
 
+const reachOf = ({ reachable }) =>
+  reachable === false ? badge("no answer", "bad") : badge(reachable ? "reachable" : "unknown");
+
 function health({ vitals, conditions }) {
   if (!vitals) return badge("no answer", "bad");
   const { status, checks } = vitals.health;
   const failing = Object.keys(checks).filter((name) => checks[name].status !== "healthy");
-  const notes = [...failing, ...conditions.map((condition) => condition.replace("_", " "))];
-  return [badge(status, TONES[status]), notes.length > 0 && h("small", {}, soft(notes.join(", ")))];
+  const notes = [...failing, ...conditions.map((condition) => CONDITIONS[condition] ?? condition)];
+  const shown = status === "healthy" && conditions.length ? "degraded" : status;
+  return [badge(shown, TONES[shown]), notes.length > 0 && h("small", {}, soft(notes.join(", ")))];
 }
 
 function sparkline(rates) {
@@ -102,75 +164,4 @@ function sparkline(rates) {
     { class: "spark", viewBox: "0 0 60 20", "aria-hidden": "true" },
     h("polyline", { points: points.join(" ") }),
   );
-}
-
-function changes({ name, role, vitals }, leader) {
-  const member = URL + path`/members/${name}`;
-  const [verb, becomes] = role === "voter" ? ["Demote", "learner"] : ["Promote", "voter"];
-  return [
-    role === "voter" &&
-      name !== leader &&
-      Boolean(vitals) &&
-      asking("Make leader", {
-        about: name,
-        title: `Hand leadership to ${name}?`,
-        text: "Writes wait for a moment. Validation goes on.",
-        submit: () => call("POST", `${URL}/transfer-leader`, { to: name }),
-        done: `${name} leads.`,
-      }),
-    asking(verb, {
-      about: name,
-      title: `Make ${name} a ${becomes}?`,
-      text: "A voter counts towards the majority that a write needs. A learner serves all the same, and has no vote.",
-      submit: () => call("PATCH", member, { role: becomes }),
-      done: `${name} is to be a ${becomes}.`,
-    }),
-    confirming("Remove", {
-      about: name,
-      title: `Remove ${name} from the cluster?`,
-      text: "It stops itself, and can come back only with an empty data folder.",
-      submit: () => call("DELETE", member),
-      done: `${name} was removed.`,
-    }),
-  ];
-}
-
-/** A node joins by proving that it has the cluster secret, which no page may hold. */
-function adding(latest) {
-  const quote = (word) => (/^[\w.:/=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-  function command({ name, address, learner }) {
-    const through = latest()?.members.find((member) => member.vitals);
-    if (!through) throw new Error("No member is known to be up.");
-    if (latest().members.some((member) => member.name === name)) throw new Error("A member has that name.");
-    const flags = {
-      name,
-      issuer: latest().issuer,
-      "data-dir": "FOLDER",
-      "secret-file": "FILE",
-      "peer-listen": address,
-      "peer-advertise": address,
-      join: through.address,
-    };
-    const given = Object.entries(flags).map(([flag, value]) => `--${flag} ${quote(value)}`);
-    return ["quorate serve", ...given, ...(learner ? ["--learner"] : [])].join(" \\\n  ");
-  }
-  return asking("Add a node", {
-    kind: "solid",
-    title: "Add a node",
-    action: "Show the command",
-    fields: [
-      { name: "name", label: "Name", required: true },
-      { name: "address", label: "Peer address", required: true, hint: "IP:PORT, which the other nodes can dial." },
-      { name: "learner", label: "It never votes, as suits a far region", type: "check" },
-    ],
-    submit: command,
-    then: (text) =>
-      reveal(
-        "Start the node",
-        "Run this on the new machine, with an empty folder and the cluster secret. It then appears here.",
-        {
-          Command: text,
-        },
-      ),
-  });
 }

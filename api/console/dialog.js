@@ -46,8 +46,12 @@ export function ask({ title, text, warn, submit, done, then, ...rest }) {
         if (done) announce(done);
         then?.(result);
       } catch (problem) {
+        if (problem.status === 412) {
+          readAgain();
+          problem.message = "Nothing was done: this has changed since the page was read. Cancel, and look at it again.";
+        }
         if (dialog.open) throw problem;
-        announce(`${title}: ${problem.message}`);
+        if (problem.status !== 401) announce(`${title}: ${problem.message}`);
       } finally {
         sent = false;
       }

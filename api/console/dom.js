@@ -66,7 +66,7 @@ export function failure(problem, retry) {
     "div",
     { class: "notice bad", role: "alert" },
     problem.message,
-    problem.advice && ` ${problem.advice}`,
+    problem.advice && [" ", problem.advice],
     problem.points?.length > 0 &&
       h(
         "ul",
@@ -76,6 +76,12 @@ export function failure(problem, retry) {
     reference,
     retry && button("Try again", retry),
   );
+}
+
+export function saveAs(file, name) {
+  const href = URL.createObjectURL(file);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** Says that something was done. A screen reader reads it out. */

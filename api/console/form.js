@@ -1,61 +1,9 @@
-// Forms. A field is {name, label, type?, value?, hint?, required?, options?, min?, autocomplete?}.
-// Fields that few people need can be folded away, as {group, fields, open?}.
+// Forms, of the fields that controls.js describes. Those that few people need can be folded away, as
+// {group, fields, open?}.
 
+import { control } from "./controls.js";
 import { failure, fill, h } from "./dom.js";
-import { fromJson, toJson } from "./json.js";
-
-let lastId = 0;
-
-const lines = (text) =>
-  text
-    .split("\n")
-    .map((line) => line.trim())
-    .filter(Boolean);
-
-function json(field, text) {
-  try {
-    return text.trim() ? fromJson(text) : {};
-  } catch (error) {
-    throw new Error(`${field.label} must be JSON: ${error.message}`, { cause: error });
-  }
-}
-
-const tick = (name, label, checked) =>
-  h("label", { class: "tick" }, h("input", { type: "checkbox", name, checked }), label);
-
-/** The field's element, and a function that reads its value. */
-function control(field) {
-  const { name, label, type = "text", value, hint, required, options, min = 1, autocomplete = "off" } = field;
-  if (type === "check") {
-    const element = tick(name, label, Boolean(value));
-    return [element, () => element.control.checked];
-  }
-  if (type === "checks") {
-    const ticks = options.map((option) => tick(name, option.split(":").pop(), Boolean(value?.includes(option))));
-    const read = () => options.filter((_, index) => ticks[index].control.checked);
-    return [h("fieldset", {}, h("legend", {}, label), ticks, hint && h("small", {}, hint)), read];
-  }
-  const id = `field-${++lastId}`;
-  const common = { id, name, required, autocomplete, spellcheck: "false", "aria-describedby": hint && `${id}-hint` };
-  const area = (text) => h("textarea", { ...common, rows: field.rows ?? 2 }, text);
-  // Spaces around a text cannot be seen, so only a password keeps them, and a value that nobody has touched.
-  const trimmed = (text) => (type === "password" || text === value ? text : text.trim());
-  const [input, read = trimmed] = {
-    lines: () => [area(value?.join("\n")), lines],
-    long: () => [area(value), (text) => text.trim()],
-    json: () => [area(Object.keys(value ?? {}).length ? toJson(value) : ""), (text) => json(field, text)],
-    select: () => [
-      h(
-        "select",
-        common,
-        options.map((option) => h("option", { selected: option === value }, option)),
-      ),
-    ],
-    number: () => [h("input", { ...common, type, value, min }), (text) => (text ? Number(text) : null)],
-  }[type]?.() ?? [h("input", { ...common, type, value, autocapitalize: "none" })];
-  const help = hint && h("small", { id: `${id}-hint` }, hint);
-  return [h("div", { class: "field" }, h("label", { for: id }, label), input, help), () => read(input.value)];
-}
+import { toJson } from "./json.js";
 
 /** The elements for `fields`. Each control is added to `controls`, with the value that it starts with as `first`. */
 function layOut(fields, controls) {
@@ -105,14 +53,19 @@ function takeIn(shown, field) {
  * `submit` gets the values that are not empty, or with `editing` those that were changed, so that nobody else's
  * change is undone. What it throws is shown, and what was typed stays. Its second argument takes the fields of a newer
  * version of the record into the form, and returns `{news, isSaved}`: what differs, and whether all is saved.
+ * `preview` shows what the values would look like.
  */
-export function form({ fields = [], action, danger, editing, submit, beside, inline }) {
+export function form({ fields = [], action, danger, editing, submit, preview, beside, inline }) {
   const controls = [];
   const elements = layOut(fields, controls);
   const wanted = ({ read, first }) => (editing ? !same(read(), first) : read() !== "" && read() !== null);
+  const valuesOf = (some) => Object.fromEntries(some.map(({ name, read }) => [name, read()]));
+  const previewed = preview && h("div");
+  const oninput = () => preview && fill(previewed, preview(valuesOf(controls)));
   function catchUp(newer) {
     const pairs = flattened(newer).map((field) => [controls.find(({ name }) => name === field.name), field]);
     const news = pairs.map(([shown, field]) => shown && takeIn(shown, field)).filter(Boolean);
+    oninput();
     return { news, isSaved: !controls.some(wanted) };
   }
   const errors = h("div", { class: "errors" });
@@ -123,7 +76,7 @@ export function form({ fields = [], action, danger, editing, submit, beside, inl
     go.ariaDisabled = "true";
     fill(errors);
     try {
-      await submit(Object.fromEntries(controls.filter(wanted).map(({ name, read }) => [name, read()])), catchUp);
+      await submit(valuesOf(controls.filter(wanted)), catchUp);
     } catch (problem) {
       fill(errors, failure(problem)).scrollIntoView({ block: "nearest" });
     } finally {
@@ -131,7 +84,8 @@ export function form({ fields = [], action, danger, editing, submit, beside, inl
     }
   }
   const buttons = h("div", { class: "toolbar" }, beside, go);
-  return h("form", { class: inline && "inline", onsubmit }, elements, errors, buttons);
+  oninput();
+  return h("form", { class: inline && "inline", onsubmit, oninput }, elements, previewed, errors, buttons);
 }
 
 /** A form that puts its values in the page's address, so that a search can be linked to and gone back to. */

@@ -1,13 +1,15 @@
 // The key ring, as a timeline.
 
-import { call, path } from "./api.js";
+import { call, every, path } from "./api.js";
 import { asking, confirming } from "./dialog.js";
-import { badge, code, h, heading, time, titled } from "./dom.js";
+import { badge, code, counted, h, heading, notice, time, titled } from "./dom.js";
+import { readAgain, reading } from "./reading.js";
 import { list } from "./table.js";
 
 const URL = "v1/admin/keys";
 /** Where the present is, as a percentage of the width. */
 const NOW = 75;
+const COOLDOWN_PAUSE_MS = 5000;
 const TONES = { next: "", active: "good", retired: "warn", invalidated: "bad" };
 const PHASES = { next: "published", active: "signing", retired: "verifying only" };
 
@@ -34,8 +36,30 @@ function timeline(key, all) {
   return h("div", { class: "timeline", role: "img", "aria-label": `${key.state} since ${since(key)}` }, bars, marker);
 }
 
+/** What to tell staff who must wait. A try within the cooldown counts towards locking them, so none is sent. */
+async function cooldown() {
+  const { seconds_left: left } = await call("GET", "console/cooldown");
+  const wait = left < 60 ? counted(left, "second") : counted(Math.ceil(left / 60), "minute");
+  return left > 0 && `A key was rotated a short while ago. You can rotate again in ${wait}, and a super can now.`;
+}
+
+function cooldownNotice(signal) {
+  const element = reading(h("div"), async () => {
+    const text = await cooldown();
+    return text && notice("warn", text);
+  });
+  every(COOLDOWN_PAUSE_MS, signal, element.refresh);
+  return element;
+}
+
+async function rotateKey(view, body) {
+  const refusal = !view.isSuper && (await cooldown());
+  if (refusal) throw new Error(refusal);
+  return call("POST", `${URL}/rotate`, body);
+}
+
 export function keys(view) {
-  const then = () => ring.reload();
+  const then = readAgain;
   function actions({ kid, state }) {
     if (state === "invalidated") return null;
     const shared = { about: kid, title: `Invalidate ${kid}?`, done: "The key is invalidated.", then };
@@ -76,7 +100,7 @@ export function keys(view) {
         hint: "A key of that algorithm that was imported for this tenant is retired too. If empty, it is default.",
       },
     ],
-    submit: (body) => call("POST", `${URL}/rotate`, body),
+    submit: (body) => rotateKey(view, body),
     done: "The key was rotated.",
     then,
   });
@@ -84,6 +108,7 @@ export function keys(view) {
   const legend = h("p", { class: "legend" }, Object.entries({ ...PHASES, now: "now" }).map(entry));
   return [
     heading("Keys", "A key is published before it signs, and until its last token has expired.", rotate),
+    !view.isSuper && cooldownNotice(view.signal),
     ring,
     legend,
   ];

@@ -6,7 +6,8 @@ const RETRY_MS = 2000;
 
 /**
  * Fills `element` with what `read()` gives, and again at `element.reload()`. After a failure that may pass, such as an
- * outage, it tries again by itself for as long as it is on the page.
+ * outage, it tries again by itself for as long as it is on the page. `element.refresh()` is for polling: it leaves the
+ * page alone unless there is something new, so that a screen reader does not read the same alert out each time.
  */
 export function reading(element, read) {
   let [latest, failed] = [0, null];
@@ -20,17 +21,17 @@ export function reading(element, read) {
     );
     if (mine !== latest) return;
     element.ariaBusy = null;
-    const retry = () => mine === latest && element.isConnected && show({ quietly: true });
-    if (problem?.mayPass) setTimeout(retry, RETRY_MS);
-    // A screen reader would read the same alert out at every try.
-    if (problem && quietly && problem.message === failed) return;
+    if (problem?.mayPass) setTimeout(() => mine === latest && element.isConnected && element.refresh(), RETRY_MS);
+    const fresh = fill(element.cloneNode(), problem ? failure(problem, element.reload) : content);
+    if (quietly && (problem ? problem.message === failed : fresh.isEqualNode(element))) return;
     failed = problem?.message;
     const focused = element.contains(document.activeElement) && document.activeElement;
-    fill(element, problem ? failure(problem, () => show()) : content);
+    fill(element, [...fresh.childNodes]);
     if (focused) refocus(focused, element);
   }
 
-  Object.assign(element, { tabIndex: -1, reload: () => show() }).dataset.reading = "";
+  Object.assign(element, { tabIndex: -1, reload: () => show(), refresh: () => show({ quietly: true }) });
+  element.dataset.reading = "";
   fill(element, h("p", { class: "empty" }, "Loading…"));
   show();
   return element;

@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { editing } from "./dialog.js";
 import { badge, h, section, titled } from "./dom.js";
-import { reading } from "./reading.js";
+import { readAgain, reading } from "./reading.js";
 
 const MODES = {
   off: "Only an admin can add a client.",
@@ -55,7 +55,7 @@ function reach({ registration_audiences: audiences, registration_scopes: scopes 
   return `Audiences: ${named}. Scopes: ${["OpenID Connect's", ...scopes].join(", ")}.`;
 }
 
-export function registration(view) {
+export function registration(view, title = "Self-registration") {
   const content = reading(h("section", { class: "list" }), async () => {
     const tenant = await call("GET", view.base);
     const mode = tenant.settings.client_registration;
@@ -66,11 +66,11 @@ export function registration(view) {
       record: tenant,
       fields: ({ settings }) => fields(settings),
       request: (values, { settings }) => ({ settings: changes(values, settings) }),
-      then: content.reload,
+      then: readAgain,
     });
     const detail = mode !== "off" && reach(tenant.settings);
     const state = titled([badge(mode, mode === "open" ? "warn" : ""), MODES[mode]], detail);
     return h("div", { class: "setting" }, h("div", {}, state), change);
   });
-  return [section("Self-registration"), content];
+  return [section(title), content];
 }

@@ -1,7 +1,7 @@
 // Tables, and lists that are fetched a page at a time.
 
 import { call, withQuery } from "./api.js";
-import { button, h, soft, toolbar } from "./dom.js";
+import { button, h, soft, titled, toolbar } from "./dom.js";
 import { reading } from "./reading.js";
 
 const PAGE_SIZE = 25;
@@ -29,6 +29,12 @@ export function table({ label, columns, actions }, items) {
     ),
     h("tbody", {}, items.map(row)),
   );
+}
+
+/** `rows` are labels, each with its value. */
+export function pairs(label, rows) {
+  const columns = { Field: ([name]) => titled(name), Value: ([, value]) => value };
+  return h("section", { class: "list pairs" }, table({ label, columns }, rows));
 }
 
 /**

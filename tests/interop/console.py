@@ -3,13 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from playwright.sync_api import Locator, expect
+from playwright.sync_api import Locator, ViewportSize, expect
 
 from cluster import OPERATOR_PASSWORD, PATIENCE_S
 from deployment import ADA, PASSWORD, Tenant
 from visitor import DESKTOP, Visitor
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
+# The narrowest window with the menu at the side, the narrowest with tables, and one more.
+LAPTOPS = [ViewportSize(width=width, height=800) for width in (900, 1120, 1190)]
+CUT_OFF = """() => [...document.querySelectorAll("button, a, input, select, textarea")]
+    .filter((control) => {
+        const edge = control.closest(".list, dialog")?.getBoundingClientRect().right ?? innerWidth;
+        return control.getBoundingClientRect().right > Math.min(edge, innerWidth);
+    })
+    .map((control) => control.outerHTML)"""
 
 expect.set_options(timeout=PATIENCE_S * 1000)
 
@@ -35,6 +43,17 @@ class Console:
     def as_admin(self, tenant: Tenant) -> None:
         tenant.add_user(roles=["admin"])
         self.as_user(tenant.deployment.issuer, tenant.id)
+
+    def another_tab(self) -> "Console":
+        """Of the same browser. What goes wrong in it counts as in this one."""
+        tab = Console(Visitor(self.page.context.new_page(), None))
+        tab.errors = self.errors
+        return tab
+
+    def sign_out_of(self, url: str) -> None:
+        self.visitor.open(f"{url}/console")
+        self.press("Sign out")
+        expect(self.page.locator("h1")).to_have_text("Sign in to Quorate")
 
     def go(self, page: str) -> None:
         """Where both an operator's and a tenant's page have the name, the operator's."""
@@ -86,8 +105,10 @@ class Console:
         expect(self.page.get_by_text(text).first).to_be_visible()
         expect(self.page.locator("[aria-busy]")).to_have_count(0)
         self.visitor.sees_fit(f"console-{name}")
-        self.page.set_viewport_size(DESKTOP)
-        assert self.page.locator("script, iframe, img:not(.qr)").count() == 1, "text has become markup"
+        for size in [*LAPTOPS, DESKTOP]:
+            self.page.set_viewport_size(size)
+            assert self.page.evaluate(CUT_OFF) == [], f"controls are cut off at {size['width']} px"
+        assert self.page.locator("script, iframe, img:not(.logo)").count() == 1, "text has become markup"
 
     @property
     def dialog(self) -> Locator:

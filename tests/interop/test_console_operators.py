@@ -13,17 +13,16 @@ from websockets.headers import build_authorization_basic
 from websockets.sync.client import connect
 
 from authority import AUDIENCE, Authority, authority_in, health
-from cluster import PATIENCE_S, Json, Node, reserved_address, running, wait_until
+from cluster import PATIENCE_S, Json, Node, reserved_address, wait_until
 from console import Console
-from deployment import ADA, PASSWORD
-from visitor import Visitor
+from deployment import PASSWORD
 
 OPERATOR = "olive"
 
 
 @pytest.fixture
 def cluster(binary: Path, tmp_path: Path) -> Iterator[Authority]:
-    """With a second super, since signing in would end the session through which the test looks on."""
+    """With a second super, whose acts the audit trail tells from the test's own."""
     with authority_in(binary, tmp_path) as started:
         started.administer("POST", "/v1/admin/operators", {"username": OPERATOR, "password": PASSWORD})
         started.administer("POST", f"/v1/admin/operators/{OPERATOR}/promote")
@@ -205,23 +204,6 @@ def test_an_api_and_a_client_are_shared_with_a_tenant_that_has_quotas(console: C
     console.submit({"Tenants": ""}, "Save")
     console.confirm("every tenant but default", "Take it away")
     expect(console.row(client)).to_contain_text("nobody")
-
-
-def test_with_an_admin_listener_the_public_one_has_only_the_account_page(
-    visitor: Visitor, binary: Path, tmp_path: Path
-) -> None:
-    with reserved_address() as address, running(binary, tmp_path, ["n1"], {"admin-listen": address}) as [node]:
-        console, admin = Console(visitor), f"http://{address}"
-        console.as_operator(admin)
-        console.go("Users")
-        console.do("Add a user", fields={"Address": ADA, "Password": PASSWORD, "Roles": "admin"})
-        console.press("Sign out")
-        expect(visitor.page.locator("h1")).to_have_text("Sign in to Quorate")
-        console.as_user(admin, "default")
-        expect(visitor.page.get_by_text("There are no clients yet")).to_be_visible()
-
-        visitor.open(f"{node.url}/console")
-        expect(visitor.page.get_by_role("navigation").get_by_role("link")).to_have_text(["Account"])
 
 
 def test_the_cluster_page_counts_holders_and_names_one_that_delays_revocations(

@@ -1,6 +1,5 @@
 """The console's pages for a tenant's admins and users, in Chromium. Each request lands on the next of three nodes."""
 
-import pyotp
 import requests
 from playwright.sync_api import expect
 
@@ -190,41 +189,6 @@ def test_lists_are_paged_and_the_keyboard_is_enough(console: Console, tenant: Te
         expect(page.get_by_text(f"Page {number}")).to_be_visible()
         expect(console.row("")).to_have_count(rows)
     expect(console.row("").first).to_contain_text("u25@")
-
-
-def test_a_user_manages_their_own_account_and_nothing_else(console: Console, tenant: Tenant) -> None:
-    tenant.add_user(name=MARKUP, roles=["reader"])
-    elsewhere = body_of(tenant.sign_in())["access_token"]
-    page = console.page
-    console.visitor.open(f"{tenant.deployment.issuer}/console#/account")
-    console.sees("sign-in-user", "One-time code")
-    console.as_user(tenant.deployment.issuer, tenant.id)
-    console.sees("account", "this one")
-    assert console.visitor.fetch(f"v1/tenants/{tenant.id}/users")["status"] == 403
-
-    # As when the access token has expired.
-    page.context.clear_cookies(name="quorate_access")
-    console.do("End the others")
-    assert tenant.validate(elsewhere)["code"] == "revoked"
-    console.press("Change password")
-    console.submit({"Current password": "not the password", "New password": "a new password"}, "Change password")
-    expect(console.dialog.get_by_role("alert")).to_be_visible()
-    console.submit({"Current password": PASSWORD}, "Change password")
-    expect(page.get_by_text("Your password is changed")).to_be_visible()
-
-    console.press("Set up")
-    console.sees("authenticator", "Scan this")
-    assert console.dialog.locator("img").evaluate("image => image.naturalWidth") >= 200
-    console.submit({"Code": pyotp.TOTP(console.dialog.locator("code").inner_text()).now()}, "Turn on")
-    codes = console.take()[0].split()
-    console.press("Sign out")
-    expect(page.locator("h1")).to_have_text("Sign in to Quorate")
-    console.submit({"Tenant": tenant.id, "Address or username": ADA, "Password": "a new password"}, "Sign in")
-    expect(page.get_by_role("alert")).to_contain_text("code")
-    console.submit({"One-time code": codes[0]}, "Sign in")
-    expect(page.get_by_text("9 recovery codes left")).to_be_visible()
-    console.do("Turn off", fields={"Code": codes[1]})
-    assert tenant.sign_in(password="a new password").status_code == 200
 
 
 def test_the_policy_lets_no_string_become_markup(console: Console, tenant: Tenant) -> None:

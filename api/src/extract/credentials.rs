@@ -8,6 +8,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use percent_encoding::percent_decode_str;
 use quorate_service::authz::CallingService;
+use quorate_service::ops::LastKnownOperator;
 use quorate_service::tenancy::{AuthenticatedOperator, BackupOperator, ClientCredentials, SuperOperator};
 use quorate_service::{Call, Error, Secret};
 
@@ -78,6 +79,18 @@ async fn operator_token(presented: &PresentedToken, parts: &mut Parts, api: &Sha
     match presented.of_console() {
         Some(token) => OwnPage::from_request_parts(parts, api).await.map(|_| token.clone()),
         None => Ok(presented.in_header().ok_or(Error::InvalidOperator)?),
+    }
+}
+
+/// An operator, as far as this node can tell without a quorum.
+pub(crate) struct LastKnown(pub LastKnownOperator);
+
+impl FromRequestParts<Shared> for LastKnown {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
+        let token = operator_token(&PresentedToken::of(parts, api), parts, api).await?;
+        Ok(Self(api.service.operators.recognise(&token)?))
     }
 }
 

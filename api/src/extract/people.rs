@@ -11,6 +11,7 @@ use quorate_service::{DEFAULT_TENANT, Error};
 
 use super::PresentedToken;
 use super::credentials::{call, super_operator};
+use super::tab::{check_session, names_a_session};
 use crate::Shared;
 use crate::browser::{cookies, foreign_origin};
 use crate::pages::Failure;
@@ -24,8 +25,13 @@ impl FromRequestParts<Shared> for Bearer {
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
         let credential = PresentedToken::of(parts, api).access_token().unwrap_or_default();
-        Ok(Self(api.service.user_auth.authenticate(call(parts)?, &credential).await?))
+        user(parts, api, &credential).await.map(Self)
     }
+}
+
+async fn user(parts: &Parts, api: &Shared, credential: &UserCredential) -> Result<AuthenticatedUser, Problem> {
+    let user = api.service.user_auth.authenticate(call(parts)?, credential).await?;
+    check_session(parts, || user.token().session_id()).map(|()| user)
 }
 
 /// A `super` operator, or an admin of the tenant that the path names.
@@ -59,7 +65,13 @@ impl FromRequestParts<Shared> for OwnAdmin {
 async fn admin_of(parts: &mut Parts, api: &Shared, tenant: Option<String>) -> Result<TenantAdmin, Problem> {
     let presented = PresentedToken::of(parts, api);
     if let Some(credential) = not_an_operators(&presented) {
-        return Ok(api.service.user_auth.authenticate_admin(call(parts)?, &credential, tenant).await?);
+        let admin = api.service.user_auth.authenticate_admin(call(parts)?, &credential, tenant).await;
+        // That the browser is now someone else's is the truer reason.
+        if matches!(admin, Err(Error::Forbidden(_))) && names_a_session(parts) {
+            user(parts, api, &credential).await?;
+        }
+        let admin = admin?;
+        return check_session(parts, || admin.session_id()).map(|()| admin);
     }
     let operator = super_operator(&presented, parts, api).await?;
     Ok(operator.managing(tenant.ok_or_else(|| Problem::invalid("X-Tenant-ID: an operator must name the tenant"))?))
@@ -74,20 +86,15 @@ impl FromRequestParts<Shared> for SuperOnly {
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Problem> {
         let presented = PresentedToken::of(parts, api);
         match not_an_operators(&presented) {
-            Some(credential) => {
-                Err(api.service.user_auth.authenticate(call(parts)?, &credential).await?.not_super().into())
-            }
+            Some(credential) => Err(user(parts, api, &credential).await?.not_super().into()),
             None => super_operator(&presented, parts, api).await.map(Self),
         }
     }
 }
 
 /// An access token is a JWT, and an operator's token has no dot. Nor has an API key, which manages nothing.
-/// The console says when it means an operator's cookie.
 fn not_an_operators(presented: &PresentedToken) -> Option<UserCredential> {
-    presented
-        .access_token()
-        .filter(|credential| credential.token.expose().contains('.') && presented.of_console().is_none())
+    presented.access_token().filter(|credential| credential.token.expose().contains('.'))
 }
 
 /// The origin of the page that made the request, if that is not Quorate's own.

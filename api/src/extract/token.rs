@@ -28,6 +28,8 @@ struct Cookies {
     /// A cookie is never handed out without this, which the use case must judge.
     foreign_origin: Option<String>,
     operator: Option<Secret>,
+    /// The page is an operator's, so a user's cookie is not meant, even if the operator's has gone.
+    is_operators_page: bool,
 }
 
 impl FromRequestParts<Shared> for PresentedToken {
@@ -45,6 +47,7 @@ impl PresentedToken {
                 headers: parts.headers.get_all(COOKIE).iter().map(|line| (COOKIE, line.clone())).collect(),
                 foreign_origin: foreign_origin(parts, api.issuer()),
                 operator: cookies::operator_token(&parts.headers, api.issuer()),
+                is_operators_page: parts.headers.contains_key("x-quorate-console"),
             })
         });
         let authorization = parts.headers.get(AUTHORIZATION).cloned();
@@ -79,7 +82,7 @@ impl PresentedToken {
     }
 
     pub fn in_cookie(&self, name: &str) -> Option<UserCredential> {
-        let Cookies { headers, foreign_origin, .. } = self.cookies.as_deref()?;
+        let Cookies { headers, foreign_origin, .. } = self.cookies.as_deref().filter(|it| !it.is_operators_page)?;
         Some(UserCredential {
             token: cookies::read(headers, name)?,
             foreign_origin: foreign_origin.clone(),

@@ -1,11 +1,12 @@
-//! The console: a page and its scripts, which call the same routes as any program, and an operator's cookie for them.
+//! The console: a page and its scripts, which call the same routes as any program, an operator's cookie for them, and
+//! the little that only a page needs to know.
 
 use axum::extract::State;
 use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_FRAME_OPTIONS};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{Html, IntoResponse, Redirect};
 use axum::{Extension, Json};
-use quorate_service::ops::Login;
+use quorate_service::ops::{Cooldown, Login, MemberReach};
 use quorate_service::{Call, Error, Secret};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -14,7 +15,7 @@ use utoipa_axum::routes;
 use super::Routes;
 use crate::Shared;
 use crate::browser::cookies;
-use crate::extract::{JsonBody, Operator, OwnPage, Path};
+use crate::extract::{JsonBody, LastKnown, Operator, OwnPage, Path, Query};
 use crate::problem::Problem;
 
 /// With no trusted type allowed, the browser itself refuses to turn any string into markup.
@@ -29,18 +30,25 @@ macro_rules! scripts {
 }
 
 const SCRIPTS: &[(&str, &str)] = scripts! {
-    "account" "api" "api-keys" "apis" "app" "audit" "backup" "client-detail" "client-form" "clients" "cluster" "dialog"
-    "dom" "form" "holders" "identity" "impersonations" "json" "keys" "operators" "policies" "providers" "reading"
-    "registration" "sessions" "sharing" "table" "tenants" "token" "usage" "users"
-    "assignment" "links" "people"
+    "access" "api" "api-keys" "apis" "app" "assignment" "audit" "backup" "branding" "client-actions" "client-detail"
+    "client-form" "clients" "cluster" "condition" "controls" "dialog" "dom" "form" "gates" "holders" "identity"
+    "impersonations" "json" "keys" "links" "members" "operators" "people" "policies" "providers" "reading"
+    "registration" "secrets" "sessions" "settings" "sharing" "table" "tenants" "token" "usage" "users" "webhooks"
 };
 
 pub(super) fn page_routes() -> Routes {
-    Routes::new().routes(routes!(console_page)).routes(routes!(console_folder)).routes(routes!(console_asset))
+    Routes::new()
+        .routes(routes!(console_page))
+        .routes(routes!(console_folder))
+        .routes(routes!(console_asset))
+        .routes(routes!(console_account))
 }
 
 pub(super) fn operator_routes() -> Routes {
-    Routes::new().routes(routes!(console_login, console_operator, console_logout))
+    Routes::new()
+        .routes(routes!(console_login, console_operator, console_logout))
+        .routes(routes!(console_members))
+        .routes(routes!(console_cooldown))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -54,6 +62,11 @@ struct ConsoleOperator {
     username: String,
     /// `super` or `staff`.
     role: &'static str,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ConsoleMembers {
+    members: Vec<MemberReach>,
 }
 
 /// The console
@@ -79,6 +92,32 @@ async fn console_asset(Path(name): Path<String>) -> Result<impl IntoResponse, Pr
         None => return Err(Problem::no_route()),
     };
     Ok(([(CONTENT_TYPE, content_type)], text))
+}
+
+/// Leads to the account page, which is at the issuer even where the console is not
+#[utoipa::path(get, path = "/console/account", tag = "console", params(("tenant" = Option<String>, Query)),
+    responses((status = 303)))]
+async fn console_account(State(api): State<Shared>, Query(mut query): Query) -> Result<Redirect, Problem> {
+    let encoded = |tenant: String| form_urlencoded::byte_serialize(tenant.as_bytes()).collect::<String>();
+    let of_tenant = query.optional("tenant")?.map(|tenant| format!("?tenant={}", encoded(tenant)));
+    Ok(Redirect::to(&api.service.settings().url(&format!("/account{}", of_tenant.unwrap_or_default()))))
+}
+
+/// Which members this node can reach, even without a quorum
+#[utoipa::path(get, path = "/console/members", tag = "console", security(("operator" = [])),
+    responses((status = 200, body = ConsoleMembers)))]
+async fn console_members(
+    State(api): State<Shared>,
+    LastKnown(operator): LastKnown,
+) -> Result<Json<ConsoleMembers>, Problem> {
+    Ok(Json(ConsoleMembers { members: api.service.cluster.reach(&operator)? }))
+}
+
+/// How long the operator must wait to rotate a key
+#[utoipa::path(get, path = "/console/cooldown", tag = "console", security(("operator" = [])),
+    responses((status = 200, body = Cooldown)))]
+async fn console_cooldown(State(api): State<Shared>, Operator(operator): Operator) -> Result<Json<Cooldown>, Problem> {
+    Ok(Json(api.service.operators.rotation_cooldown(&operator).await?))
 }
 
 /// Log an operator in, with half of the session's token in a cookie

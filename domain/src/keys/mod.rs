@@ -39,6 +39,11 @@ impl KeyRing {
         self.vault.as_ref()
     }
 
+    /// From when `staff` may rotate again.
+    pub fn cooldown_ends(&self, cooldown_ms: u64) -> Timestamp {
+        if self.last_rotation.0 > 0 { self.last_rotation.plus_ms(cooldown_ms) } else { Timestamp(0) }
+    }
+
     pub fn get(&self, kid: &str) -> Option<&Key> {
         self.keys.get(kid)
     }

@@ -30,7 +30,7 @@ impl State {
             if imported.is_some() {
                 return Err(Refusal::Forbidden.into());
             }
-            if ring.last_rotation.0 > 0 && step.now < ring.last_rotation.plus_ms(command.cooldown_ms) {
+            if step.now < ring.cooldown_ends(command.cooldown_ms) {
                 step.suspect();
                 return Err(Refusal::Cooldown.into());
             }

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::drift::{DifferingSetting, Drift};
 use super::holders::{HolderInfo, OwnHolders};
+use super::operators::LastKnownOperator;
 use crate::base::input::{present, require};
 use crate::base::{Call, Error};
 use crate::state::{AuditTrail, Store};
@@ -48,6 +49,13 @@ pub struct MemberInfo {
     pub conditions: Vec<&'static str>,
     /// How many processes of services are connected to it for leases, if it said.
     pub holders: Option<usize>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct MemberReach {
+    pub name: String,
+    /// Whether this node has heard from it in the last five seconds.
+    pub reachable: bool,
 }
 
 #[derive(Debug, Deserialize, ToSchema)]
@@ -138,6 +146,12 @@ impl Cluster {
             differing_settings: self.drift.differing_settings(),
             slow_holders: holders.into_iter().filter_map(|(_, own)| own).flat_map(|own| own.listed).collect(),
         })
+    }
+
+    /// What this node sees by itself, which is most wanted when it has no quorum.
+    pub fn reach(&self, _: &LastKnownOperator) -> Result<Vec<MemberReach>, Error> {
+        let members = self.store.node().raft()?.cluster().members;
+        Ok(members.into_iter().map(|member| MemberReach { name: member.name, reachable: member.up }).collect())
     }
 
     pub async fn update(

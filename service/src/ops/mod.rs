@@ -19,15 +19,15 @@ mod sweep;
 
 pub use self::backup::{BackupInfo, BackupRequest, BackupStatus, Backups};
 pub(crate) use self::bootstrap::{Bootstrapper, MakeKeys, NEW_KEYS};
-pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberUpdate, StateComparison, Transfer};
+pub use self::cluster::{Cluster, ClusterInfo, ClusterUpdate, MemberReach, MemberUpdate, StateComparison, Transfer};
 pub use self::configuration::{Applied, Configuration, ConfigurationRequest};
 pub use self::diagnostics::{Diagnostics, MemberVerdict, MemberVitals};
 pub use self::drift::{DifferingSetting, Drift};
 pub use self::health::{Health, HealthChecks};
 pub use self::holders::{HolderInfo, HolderState};
 pub use self::operators::{
-    ApiTokenInfo, ApiTokens, Login, NewApiToken, OperatorChange, OperatorInfo, OperatorSessionInfo, OperatorTokens,
-    Operators, PasswordChange, Recovery, Renewal,
+    ApiTokenInfo, ApiTokens, Cooldown, LastKnownOperator, Login, NewApiToken, OperatorChange, OperatorInfo,
+    OperatorSessionInfo, OperatorTokens, Operators, PasswordChange, Recovery, Renewal,
 };
 pub use self::requests::RequestCounts;
 pub use self::restore::{Restore, RestoreError, Restored, check_backup};

@@ -43,6 +43,11 @@ impl TenantAdmin {
         &self.tenant
     }
 
+    /// The user's session, or `None` for an operator.
+    pub fn session_id(&self) -> Option<String> {
+        self.user().map(|user| user.session.to_string())
+    }
+
     /// `None` for an operator.
     pub(crate) fn user(&self) -> Option<&Person> {
         if let Who::User(user) = &self.who { Some(user) } else { None }

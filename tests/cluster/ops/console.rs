@@ -1,7 +1,7 @@
 //! What the console rests on: an operator's cookie, and the routes that ask every node. Its pages are tested in a
 //! browser, under `tests/interop`.
 
-use quorate_harness::{Method, OPERATOR_PASSWORD};
+use quorate_harness::{Method, OPERATOR_PASSWORD, eventually};
 use serde_json::{Value, json};
 
 use crate::{one_node, three_nodes};
@@ -71,4 +71,24 @@ async fn every_node_gives_its_own_vitals_and_verdict_and_a_dead_one_none() {
     assert_eq!(verdicts("default").await, json!(["revoked", "revoked", "revoked"]));
     cluster.node(2).kill();
     assert_eq!(vitals("/vitals/health/node").await, json!(["n1", "n2", null]));
+}
+
+#[tokio::test]
+async fn without_a_quorum_a_node_tells_only_an_operators_session_which_members_it_cannot_reach() {
+    let cluster = three_nodes().start().await;
+    let (node, operator) = (cluster.node(0), cluster.operator().await);
+    let made = node.post("/v1/admin/api-tokens").bearer(operator).json(json!({ "name": "job" })).send().await;
+    let members = || node.get("/console/members");
+    cluster.node(1).kill();
+    cluster.node(2).kill();
+
+    let reach = |name: &str| json!({ "name": name, "reachable": name == "n1" });
+    let expected = json!({ "members": [reach("n1"), reach("n2"), reach("n3")] });
+    eventually("the others count as down", async || {
+        (members().bearer(operator).send().await.expect(200) == expected).then_some(())
+    })
+    .await;
+    members().send().await.expect_problem(401);
+    members().bearer("wrong").send().await.expect_problem(401);
+    members().bearer(made.json["token"].as_str().unwrap()).send().await.expect_problem(403);
 }

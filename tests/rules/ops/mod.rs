@@ -2,6 +2,7 @@
 
 mod api_tokens;
 mod configuration;
+mod console;
 mod login_throttle;
 mod operator_sessions;
 mod operators;

@@ -144,7 +144,8 @@ async fn a_chosen_secret_is_taken_and_no_secret_outlasts_a_move_to_keys() {
 
     let keys = json!({ "jwks": SigningKey::generate().jwks(), "token_endpoint_auth_method": "private_key_jwt" });
     acme.patch("/clients/till", keys).await.expect(200);
-    acme.patch("/clients/till", json!({ "jwks": null })).await.expect(200);
+    let keyless = acme.patch("/clients/till", json!({ "jwks": null })).await.expect(200);
+    assert_eq!(keyless["token_endpoint_auth_method"], "private_key_jwt", "it has no secret to be listed with");
 
     assert_eq!(work(acme, [&old, &chosen]).await, [false; 2]);
 }

@@ -1,14 +1,11 @@
 //! Backups: one to download, and those that the cluster stores itself.
 
-use std::convert::Infallible;
-
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
-use futures_util::StreamExt;
 use quorate_service::ops::{BackupRequest, BackupStatus};
 use quorate_service::{Call, Error};
 use utoipa_axum::routes;
@@ -30,7 +27,7 @@ async fn backup(
     Extension(call): Extension<Call>,
     BackupTaker(operator): BackupTaker,
 ) -> Result<impl IntoResponse, Problem> {
-    let chunks = api.service.backups.download(&call, &operator).await?.map(Ok::<_, Infallible>);
+    let chunks = api.service.backups.download(&call, &operator).await?;
     let headers =
         [(CONTENT_TYPE, "application/octet-stream"), (CONTENT_DISPOSITION, "attachment; filename=quorate.backup")];
     Ok((headers, Body::from_stream(chunks)))

@@ -7,12 +7,13 @@ mod attempt;
 mod schedule;
 mod status;
 
+use std::future::ready;
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{Stream, stream};
+use futures_util::{Stream, StreamExt, stream};
 use quorate_raft::Backup;
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
@@ -22,6 +23,7 @@ use crate::base::{Call, Error};
 use crate::state::{AuditTrail, Replica, Store};
 use crate::tenancy::BackupOperator;
 
+const EVENT: &str = "cluster.backup";
 const MAX_DOWNLOADS: usize = 2;
 const CHUNK_BYTES: usize = 64 << 10;
 const QUEUED_CHUNKS: usize = 4;
@@ -44,24 +46,41 @@ impl Backups {
         Self { store: store.clone(), trail: trail.clone(), downloads, started_at_ms: store.now_ms() }
     }
 
-    /// Holds every write acknowledged before the call. If it is cut short, it lacks the end that a restore requires.
+    /// Holds every write acknowledged before the call. One that fails ends in an error, lacks the end that a restore
+    /// requires, and has a second event in the audit trail.
     pub async fn download(
         &self,
         call: &Call,
         operator: &BackupOperator,
-    ) -> Result<impl Stream<Item = Bytes> + use<>, Error> {
+    ) -> Result<impl Stream<Item = io::Result<Bytes>> + use<>, Error> {
         let slot = self.downloads.clone().try_acquire_owned().map_err(|_| Error::Busy)?;
-        self.trail.note(call, operator, "cluster.backup", "", "ok").await?;
-        let backup = self.current_state().await?;
+        self.trail.note(call, operator, EVENT, "", "ok").await?;
+        let (trail, call, operator) = (self.trail.clone(), call.clone(), operator.clone());
+        let note_failure = move |outcome: &'static str| async move {
+            if let Err(error) = trail.note(&call, &operator, EVENT, "", outcome).await {
+                tracing::warn!(%error, kind = EVENT, "could not record an audit event");
+            }
+        };
+        let backup = match self.current_state().await {
+            Ok(backup) => backup,
+            Err(error) => {
+                tokio::spawn(note_failure(error.code()));
+                return Err(error);
+            }
+        };
 
         let (out, mut received) = pipe(STALL_LIMIT);
-        tokio::task::spawn_blocking(move || {
-            if let Err(error) = backup.write(out) {
-                tracing::warn!(%error, "a backup was cut short");
-            }
+        let writer = tokio::task::spawn_blocking(move || {
+            let written = backup.write(out);
             drop(slot);
+            if let Err(error) = &written {
+                tracing::warn!(%error, "a backup was cut short");
+                tokio::spawn(note_failure("cut_short"));
+            }
+            written
         });
-        Ok(stream::poll_fn(move |context| received.poll_recv(context)))
+        let failure = stream::once(writer).filter_map(|ended| ready(ended.map_err(io::Error::other).flatten().err()));
+        Ok(stream::poll_fn(move |context| received.poll_recv(context)).map(Ok).chain(failure.map(Err)))
     }
 
     async fn current_state(&self) -> Result<Backup<Replica>, Error> {

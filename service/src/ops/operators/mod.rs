@@ -2,6 +2,8 @@
 
 mod accounts;
 mod api_tokens;
+mod cooldown;
+mod last_known;
 mod login;
 mod recovery;
 mod sessions;
@@ -15,6 +17,8 @@ use crate::tenancy::OperatorAuth;
 
 pub use self::accounts::{OperatorChange, OperatorInfo, PasswordChange};
 pub use self::api_tokens::{ApiTokenInfo, ApiTokens, NewApiToken};
+pub use self::cooldown::Cooldown;
+pub use self::last_known::LastKnownOperator;
 pub use self::login::{Login, OperatorTokens, Renewal};
 pub use self::recovery::Recovery;
 pub use self::sessions::OperatorSessionInfo;

@@ -2,9 +2,9 @@
 
 use std::ops::Not;
 
-use quorate_domain::Timestamp;
 use quorate_domain::model::Client;
 use quorate_domain::model::client::CertificateName;
+use quorate_domain::{BUILT_IN_PREFIX, Timestamp};
 use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -56,7 +56,8 @@ pub struct ClientInfo {
     pub tls_client_auth_san_dns: Option<String>,
     pub tls_client_auth_san_uri: Option<String>,
     pub tls_client_certificate_bound_access_tokens: bool,
-    /// `client_secret_basic` for as long as it has a secret, even if it takes assertions too.
+    /// `client_secret_basic` for as long as it has a secret, even if it takes assertions too. One that has lost its last
+    /// key or workload is still `private_key_jwt`.
     pub token_endpoint_auth_method: &'static str,
     #[schema(value_type = Option<Object>)]
     pub jwks: Option<Value>,
@@ -108,6 +109,15 @@ pub struct SelfRegistered {
     pub kept_until: String,
 }
 
+/// A stored client that is left with nothing to authenticate by has given up its secret for assertions.
+fn method_of(client: &Client) -> ClientAuthMethod {
+    let has_no_secret = client.secret_mac.is_empty() && !client.id.starts_with(BUILT_IN_PREFIX);
+    match ClientAuthMethod::of(client) {
+        ClientAuthMethod::Secret if has_no_secret => ClientAuthMethod::Assertion,
+        method => method,
+    }
+}
+
 impl ClientInfo {
     pub(super) fn new(client: &Client) -> Self {
         let client = client.clone();
@@ -120,7 +130,7 @@ impl ClientInfo {
         let (jwks, jwks_uri) = shown_keys(client.keys.as_ref());
         Self {
             client_id: client.public_id().to_owned(),
-            token_endpoint_auth_method: ClientAuthMethod::of(&client).name(),
+            token_endpoint_auth_method: method_of(&client).name(),
             jwks,
             jwks_uri,
             workload: client.workloads.iter().map(Workload::of).collect(),

@@ -185,7 +185,7 @@ async fn change(
 /// A change of keys or workloads neither ends a secret nor makes one.
 fn remark_on_secret(old: &Value, new: &Value) {
     let (before, after) = (show::ways(old), show::ways(new));
-    if old["token_endpoint_auth_method"] == BY_ASSERTION && after == ["secret"] {
+    if new["token_endpoint_auth_method"] == BY_ASSERTION && after.is_empty() {
         console::complain("warning", "it cannot authenticate until it has keys, a workload or a new secret");
     } else if before == ["secret"] && matches!(after[..], ["secret", _, ..]) {
         console::complain(

@@ -159,6 +159,11 @@ async fn none_is_taken_while_the_secret_awaits_resealing_and_one_at_once_afterwa
     node.restart().await;
 
     admin.refuses("backups take", &["reseal first"]).await;
+    admin.refuses("backup --output saved", &["reseal first"]).await;
+    eventually("the trail says that the download failed", async || {
+        admin.text("audit --kind cluster.backup").await.contains("reseal_pending").then_some(())
+    })
+    .await;
     admin.text("cluster reseal --yes").await;
     status_when(&cluster, node, "there is a later backup", |status| status["last_good"]["name"] != old).await;
     let settled = admin.json("backups list").await;
