@@ -1,5 +1,6 @@
 // A tenant's name, logo and colour, and roughly how they look on its sign-in page.
 
+import { sixDigits } from "./controls.js";
 import { h } from "./dom.js";
 
 const MOST_LOGO_BYTES = 64 << 10;
@@ -25,7 +26,8 @@ function inkOn(color) {
 }
 
 export function preview({ name, logo, color }) {
-  const style = /^#[\da-f]{6}$/i.test(color) ? { background: color, color: inkOn(color) } : {};
+  const background = sixDigits(color);
+  const style = /^#[\da-f]{6}$/i.test(background) ? { background, color: inkOn(background) } : {};
   return h(
     "div",
     { class: "preview", role: "group", "aria-label": "Preview of the sign-in page" },

@@ -56,13 +56,15 @@ function image(common, { value = null, most }) {
   return [h("div", {}, h("div", { class: "beside" }, input, remove), refusal), () => value];
 }
 
+export const sixDigits = (text) => text?.replace(/^#(\w)(\w)(\w)$/, "#$1$1$2$2$3$3");
+
 /** A picker cannot be empty, so the value is that of the text beside it. */
 function color(common, { value }) {
-  const pattern = "#[0-9a-fA-F]{6}";
+  const pattern = "#([0-9a-fA-F]{3}){1,2}";
   const text = h("input", { ...common, value, pattern, title: "#rrggbb", oninput: show });
-  const picker = h("input", { type: "color", value, oninput: () => (text.value = picker.value) });
+  const picker = h("input", { type: "color", value: sixDigits(value), oninput: () => (text.value = picker.value) });
   function show() {
-    if (text.value && text.validity.valid) picker.value = text.value;
+    if (text.value && text.validity.valid) picker.value = sixDigits(text.value);
   }
   const picking = h("label", {}, h("span", { class: "unseen" }, "Pick a colour"), picker);
   return [h("div", { class: "beside" }, text, picking), () => text.value.toLowerCase() || null];

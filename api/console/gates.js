@@ -24,7 +24,7 @@ const OTP = { name: "otp", label: "One-time code", hint: "Only if you use an aut
 function explained(problem, tenant) {
   if (problem.code !== "second_factor_required") return problem;
   const advice = ["Set one up on ", toAccount(tenant), ", and then sign in here with its code."];
-  return Object.assign(new Error("This tenant requires a second factor, and you have no authenticator app."), {
+  return Object.assign(new Error("You need a second factor, and the console takes only an authenticator app."), {
     advice,
   });
 }

@@ -1,5 +1,6 @@
 """Whom the console acts for: several tabs of one browser, operators' own accounts, and people who are no admins."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -175,3 +176,16 @@ def test_with_an_admin_listener_the_way_to_the_account_page_leads_to_the_issuer(
         public = console.another_tab()
         public.visitor.open(f"{node.url}/console")
         public.sees("elsewhere", "The console is not served here")
+
+
+def test_an_admin_who_lacks_a_required_second_factor_is_led_to_the_account_page(
+    console: Console, alone: Authority
+) -> None:
+    alone.administer("POST", "/v1/tenants", {"id": "strict", "settings": {"require_second_factor": True}})
+    user = {"email": "ada@example.com", "password": PASSWORD, "roles": ["admin"]}
+    alone.administer("POST", "/v1/tenants/strict/users", user)
+    console.visitor.open(f"{alone.issuer}/console#/?tenant=strict")
+    console.submit({"Address or username": "ada@example.com", "Password": PASSWORD}, "Sign in")
+    console.sees("second-factor", "You need a second factor")
+    link = console.page.get_by_role("alert").get_by_role("link")
+    expect(link).to_have_attribute("href", re.compile(r"account\?tenant=strict$"))

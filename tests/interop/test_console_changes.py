@@ -1,5 +1,6 @@
 """Changes at the console that must undo nothing else, and its pages for settings, clients' secrets and webhooks."""
 
+import base64
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,12 +8,14 @@ import pytest
 import requests
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from jwt.algorithms import OKPAlgorithm
-from playwright.sync_api import Route, expect
+from playwright.sync_api import FilePayload, Route, expect
 
 from authority import authority_in
 from cluster import OPERATOR_PASSWORD, PATIENCE_S, Json, body_of, reserved_address
-from console import Console
+from console import MARKUP, Console
 from deployment import Deployment, Tenant
+
+LOGO = b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 9 9"><circle cx="4.5" cy="4.5" r="4" fill="teal"/></svg>'
 
 
 @pytest.fixture(scope="module")
@@ -202,3 +205,37 @@ def test_an_admin_changes_the_tenants_settings_and_signs_everyone_out(
     console.do("Sign everyone out")
     expect(console.page.get_by_text("Your session has ended")).to_be_visible()
     assert tenant.validate(elsewhere)["code"] == "revoked"
+
+
+def test_a_logo_and_a_colour_are_previewed_saved_and_removed(console: Console, tenant: Tenant) -> None:
+    def branding() -> tuple[str | None, str | None]:
+        settings = tenant.administer("GET", "")["settings"]
+        return settings["logo"], settings["color"]
+
+    console.as_admin(tenant)
+    console.go("Settings")
+    console.press("Change branding")
+    picker = console.dialog.get_by_label("Logo", exact=True)
+    picker.set_input_files(FilePayload(name="large.png", mimeType="image/png", buffer=bytes(65 * 1024)))
+    expect(console.dialog.get_by_role("alert")).to_contain_text("the most is 64 KiB")
+    picker.set_input_files(FilePayload(name="logo.svg", mimeType="image/svg+xml", buffer=LOGO))
+    console.dialog.get_by_label("Name").fill(MARKUP)
+    console.dialog.get_by_label("Colour", exact=True).fill("#FFD000")
+    expect(console.dialog.get_by_alt_text("The logo")).to_be_visible()
+    expect(console.dialog.get_by_text("Sign in")).to_have_css("background-color", "rgb(255, 208, 0)")
+    console.sees("branding", MARKUP)
+    console.press("Save")
+    expect(console.page.locator("main").get_by_alt_text("The logo")).to_be_visible()
+    assert branding() == (f"data:image/svg+xml;base64,{base64.b64encode(LOGO).decode()}", "#ffd000")
+
+    console.press("Change branding")
+    console.press("Remove the image")
+    console.submit({"Colour": ""}, "Save")
+    expect(console.page.get_by_alt_text("The logo")).to_have_count(0)
+    assert branding() == (None, None)
+
+    console.press("Change signing in")
+    console.submit({"Require a second factor": True, "Offer the password form beside the providers": True}, "Save")
+    console.confirm("It holds for admins too", "Require it")
+    settings = tenant.administer("GET", "")["settings"]
+    assert (settings["require_second_factor"], settings["show_password_form"]) == (True, True)

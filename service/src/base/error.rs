@@ -202,7 +202,10 @@ impl Error {
             Refusal::SessionExpired => Self::InvalidGrant("the refresh token has expired"),
             Refusal::ClockBehind => Self::ClockBehind,
             Refusal::WrongState => Self::conflict("wrong_state", format!("the {thing} is {}", refused.name)),
-            Refusal::Cooldown => Self::conflict("cooldown", "the last rotation is too recent (rotation-cooldown)"),
+            Refusal::Cooldown => Self::conflict(
+                "cooldown",
+                "the last rotation is too recent (rotation-cooldown); each try now counts towards locking the account",
+            ),
             Refusal::TooManyKeys => Self::conflict(
                 "too_many_keys",
                 "too many retired keys may have live tokens (max-retired-keys); wait, or invalidate some",
