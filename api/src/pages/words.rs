@@ -38,7 +38,7 @@ pub(super) fn alert(problem: &Problem) -> Alert {
         "already_exists" => "There is an account with this address already. Sign in to it instead.",
         "stale_form" => "This page had been open for too long, or the browser does not keep cookies.",
         "invalid_ticket" | "invalid_request_uri" if !problem.detail.contains("device") => {
-            "This sign-in has expired or is finished. It may also have begun in another browser."
+            "This sign-in has expired, has been used, or began in another browser."
         }
         "expired_form" => "That page had been open for too long, so nothing was changed. Try again.",
         "other_account" => {

@@ -64,7 +64,7 @@ async fn submit_account(
 }
 
 /// Leads to the account page
-#[utoipa::path(get, path = "/account/", tag = "pages", responses((status = 308)))]
+#[utoipa::path(get, path = "/account/", tag = "pages", responses((status = 308), (status = "default", content_type = "text/html")))]
 async fn account_folder(uri: Uri) -> Redirect {
     Redirect::permanent(&format!("../account?{}", uri.query().unwrap_or_default()))
 }

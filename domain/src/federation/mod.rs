@@ -99,7 +99,7 @@ impl Realm {
         let vouched = claimed.email_verified || provider.link_unverified_email;
         // A link would be a way around the user's second factor, or into an account that a stranger had set up.
         let unclaimed = upstream.link_of(&user.id).is_none() || upstream.may_have_recreated(user);
-        let safe = user.confirmed_otp().is_none() && !user.email_unproven && unclaimed;
+        let safe = !self.is_guarded(user) && !user.email_unproven && unclaimed;
         if vouched && safe { Ok(Some(user)) } else { Err(Refusal::NotLinked.into()) }
     }
 }

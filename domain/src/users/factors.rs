@@ -97,6 +97,12 @@ impl Realm {
         Ok(())
     }
 
+    /// Whether they have a second factor, and their password needs it.
+    pub fn is_guarded(&self, user: &User) -> bool {
+        let is_required = self.tenant.settings().require_second_factor;
+        user.confirmed_otp().is_some() || user.passkey_after_password || (is_required && self.has_factor(user))
+    }
+
     fn has_factor(&self, user: &User) -> bool {
         user.confirmed_otp().is_some() || self.passkeys.of(&user.id).next().is_some()
     }

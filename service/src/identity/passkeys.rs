@@ -3,12 +3,15 @@
 //! A challenge is not stored. It travels sealed with the page, so any node can take the answer, and the write that the
 //! answer leads to spends it. All tenants are one relying party: the issuer's host.
 
+use std::collections::BTreeMap;
+
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use quorate_domain::model::second_factor::{Kind, PasskeyUse};
 use quorate_domain::model::{Passkey, SecondFactor, User};
 use quorate_domain::{TenantView, Timestamp};
 use serde::{Deserialize, Serialize};
+use serde_cbor_2::Value as Cbor;
 use serde_json::{Value, json};
 use webauthn_rs::prelude::{self as webauthn, Url, Uuid, Webauthn, WebauthnBuilder};
 
@@ -23,7 +26,8 @@ const MAX_ANSWER_BYTES: usize = 32 << 10;
 /// WebAuthn §7.1
 const MAX_ID_BYTES: usize = 1023;
 
-const UNKNOWN: Error = Error::InvalidProof("that passkey is not one of this account's; it may have been removed");
+const UNKNOWN: Error =
+    Error::InvalidProof("that passkey does not sign in here; it may have been removed, or be another account's");
 const REFUSED: Error = Error::InvalidProof("the passkey could not be checked; try again");
 const FAILED: Error = Error::Internal("a passkey's challenge could not be made");
 
@@ -109,7 +113,9 @@ impl RelyingParty {
 
     /// The state machine says whose it is, and refuses an id that is taken.
     pub fn register(&self, Offer(state): &Offer, answer: &Secret, name: String) -> Result<Passkey, Error> {
-        let key = self.0.finish_passkey_registration(&parse(answer)?, state).map_err(refused)?;
+        let mut answer: webauthn::RegisterPublicKeyCredential = parse(answer)?;
+        answer.response.attestation_object = unattested(&answer.response.attestation_object).ok_or(REFUSED)?;
+        let key = self.0.finish_passkey_registration(&answer, state).map_err(refused)?;
         let id = Some(key.cred_id().to_vec()).filter(|id| (1..=MAX_ID_BYTES).contains(&id.len())).ok_or(REFUSED)?;
         Ok(Passkey { id, name, credential_json: json!(key).to_string(), ..Passkey::default() })
     }
@@ -126,6 +132,13 @@ impl PasskeyProof {
         let once = SingleUse { name: ["passkey", &self.challenge, ""], expires_at: Timestamp(self.expires_at_ms) };
         once.spent_by(reader, call, &format!("{} {}", self.tenant, self.user_id))
     }
+}
+
+/// Nothing rests on what make a device says that it is, so the certificates that a stranger sends are never parsed.
+fn unattested(attestation: &[u8]) -> Option<Vec<u8>> {
+    let mut members: BTreeMap<String, Cbor> = serde_cbor_2::from_slice(attestation).ok()?;
+    members.extend([("fmt".into(), Cbor::Text("none".into())), ("attStmt".into(), Cbor::Map(BTreeMap::new()))]);
+    serde_cbor_2::to_vec(&members).ok()
 }
 
 fn descriptors(passkeys: &[&Passkey]) -> Value {

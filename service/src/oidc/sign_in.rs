@@ -164,9 +164,10 @@ pub(super) fn ask_who(
 }
 
 fn providers_for<'a>(reader: &Reader<'a>, authorization: &Authorization<'_>) -> Result<Vec<&'a Provider>, Error> {
-    let Authorization { request, tenant, .. } = authorization;
-    let usable =
-        reader.tenant(tenant)?.providers().filter(|it| it.enabled && !it.client_id.is_empty() && !is_local(request));
+    let (request, tenant) = (authorization.request, reader.tenant(authorization.tenant)?);
+    let are_offered =
+        !is_local(request) || (tenant.settings().show_password_form && shows_both(reader, authorization)?);
+    let usable = tenant.providers().filter(|it| are_offered && it.enabled && !it.client_id.is_empty());
     Ok(usable.filter(|provider| request.get("provider").is_none_or(|id| id == provider.id)).collect())
 }
 
@@ -193,8 +194,10 @@ fn sign_in_page(
     let resets = reader.settings.mail.is_some() && tenant.settings().sign_in() == SignInMethod::Password;
     let reset = || Ok::<_, Error>(format!("tenant={}&{}", tenant.id, browser.link_to(reader, request, Stage::Link)?));
     let takes_passkeys = tenant.has_passkeys() && passwords != Passwords::LinkForAdmins;
+    // Or a link to a provider would lead back to the form.
+    let request = &if providers.is_empty() { request.clone() } else { request.with("local_login", "") };
     let page = SignInPage {
-        form: browser.form(reader, authorization, Stage::Password)?,
+        form: browser.form(reader, &Authorization { request, ..authorization.clone() }, Stage::Password)?,
         identity: identity.to_owned(),
         providers: providers.iter().map(|it| Choice { id: it.id.clone(), name: it.name.clone() }).collect(),
         passwords,

@@ -35,7 +35,7 @@ async fn two_clicks_that_reach_two_nodes_at_once_both_succeed_and_open_one_sessi
     let ((code, recovery), app) = (acme.enrol(ADA).await, acme.app("web", json!({})).await);
 
     for code in [code, recovery] {
-        let before = acme.list("/subjects/ada/sessions").await.len();
+        let before = acme.list("/sessions?subject=ada").await.len();
         let first = site.browser();
         let question = first.enter(&first.open(&app.authorize(json!({}))).await, ADA).await;
         let (second, fields) = (first.clone(), [("otp", code.as_str())]);
@@ -44,7 +44,7 @@ async fn two_clicks_that_reach_two_nodes_at_once_both_succeed_and_open_one_sessi
 
         assert!(one.has_code() && other.has_code(), "{one:?} {other:?}");
         assert!(first.is_signed_in(&app).await && second.is_signed_in(&app).await);
-        assert_eq!(acme.list("/subjects/ada/sessions").await.len(), before + 1);
+        assert_eq!(acme.list("/sessions?subject=ada").await.len(), before + 1);
     }
 }
 

@@ -78,7 +78,7 @@ async fn make_fixture() {
             .await;
         out["tenants"][id] = json!({ "client_secret": app.credentials().secret, "refresh_token": tokens.refresh_token, "passkey": passkey, "copy": copy });
         for path in
-            [format!("/v1/tenants/{id}/users"), format!("/v1/tenants/{id}/subjects/ada/sessions"), "/v1/tenants".into()]
+            [format!("/v1/tenants/{id}/users"), format!("/v1/tenants/{id}/sessions?subject=ada"), "/v1/tenants".into()]
         {
             out["lists"][&path] = node.get(&path).bearer(&operator).send().await.expect(200)["items"].clone();
         }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::one_node;
 
-const NAMES: [&str; 4] = ["ada", "ada@example.test", "Ada@Example.TEST", "countess"];
+const NAMES: [&str; 4] = ["ada", "ada@example.com", "Ada@Example.COM", "countess"];
 
 async fn open(tenant: Tenant<'_>, client: &Credentials, subject: &str) -> Reply {
     tenant.node.post("/v1/sessions").basic(client).json(json!({ "subject": subject })).send().await
@@ -26,8 +26,8 @@ async fn an_admin_sees_and_ends_them_all_by_any_act_that_ends_the_users_sessions
         (Method::POST, "/users/ada/lock", json!({})),
         (Method::DELETE, "/users/ada", json!({})),
         (Method::PATCH, "/users/ada", json!({ "password": NEW_PASSWORD })),
-        (Method::DELETE, "/subjects/ada/sessions", json!({})),
-        (Method::DELETE, "/subjects/ADA@example.test/sessions", json!({})),
+        (Method::DELETE, "/sessions?subject=ada", json!({})),
+        (Method::DELETE, "/sessions?subject=ADA@example.com", json!({})),
     ] {
         let cluster = one_node().start().await;
         let acme = Tenant::create(&cluster, "acme").await;
@@ -36,9 +36,9 @@ async fn an_admin_sees_and_ends_them_all_by_any_act_that_ends_the_users_sessions
         for name in NAMES {
             tokens.push(token(acme, &client, name).await);
         }
-        let bystander = token(acme, &client, "Adam@example.test").await;
+        let bystander = token(acme, &client, "Adam@example.com").await;
         for asked in &NAMES[..3] {
-            assert_eq!(acme.list(&format!("/subjects/{asked}/sessions")).await.len(), NAMES.len(), "{asked}");
+            assert_eq!(acme.list(&format!("/sessions?subject={asked}")).await.len(), NAMES.len(), "{asked}");
         }
 
         assert!(acme.request(method, path).json(body).send().await.status < 300, "{path}");

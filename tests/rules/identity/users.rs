@@ -22,6 +22,7 @@ async fn an_admin_makes_lists_changes_and_deletes_users() {
         "id": bare["id"], "tenant_id": "acme", "email": email("bare"), "email_verified": false, "username": null,
         "email_unproven": false,
         "name": null, "roles": [], "groups": [], "attributes": {}, "locked": false, "password": null, "otp": false,
+        "passkeys": 0,
         "created_at": bare["created_at"], "updated_at": bare["created_at"], "etag": bare["etag"],
     });
     assert_eq!(bare, expected);

@@ -36,9 +36,9 @@ async fn an_old_sign_in_sees_the_page_and_must_sign_in_again_to_make_a_credentia
 async fn a_provider_is_asked_again_and_so_is_the_authenticator_that_it_skipped() {
     let site = Site::start(one_node()).await;
     let (acme, browser) = (site.tenant("acme").await, site.browser());
-    let (code, _) = acme.enrol(ADA).await;
     let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
     upstream.vouch(&browser, &app, person("ada", json!({}))).await.code();
+    let (code, _) = acme.enrol(ADA).await;
 
     let departure = browser.open(&browser.account("acme").await.link("Turn off")).await;
     let asked = browser.open(&upstream.approve(&departure, person("ada", json!({})))).await;

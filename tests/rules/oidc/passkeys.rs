@@ -3,10 +3,12 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use quorate_actors::openid::{ADA, App, GRACE, Page, Passkey, Site, Tenant, person};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use quorate_actors::openid::{ADA, App, GRACE, Page, Passkey, Site, Tenant, person, text};
 use quorate_actors::{Deployment, clock};
 use quorate_harness::{ISSUER, Method};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::one_node;
 
@@ -128,6 +130,36 @@ async fn an_issuer_that_is_an_address_offers_none() {
     site.tenant("acme").await;
     let browser = site.browser();
     let page = browser.enter(&browser.open(&format!("{ISSUER}/account?tenant=acme")).await, ADA).await;
-    page.assert_says("Authenticator app");
-    assert!(!page.visible_text().contains("asskey"));
+    page.assert_says("only for a site that has a name");
+    assert!(!page.visible_text().contains("Add a passkey"));
+}
+
+#[tokio::test]
+async fn a_provider_is_not_linked_by_address_to_someone_whose_password_needs_their_passkey() {
+    let site = Site::start(one_node()).await;
+    let (acme, app) = with_passkey(&site, &Passkey::generate()).await;
+    let upstream = acme.provider("idp", json!({})).await;
+    let ada = person("ada", json!({ "amr": ["mfa"] }));
+
+    acme.set(json!({ "require_second_factor": true })).await;
+    assert_eq!(upstream.vouch(&site.browser(), &app, ada.clone()).await.error(), "access_denied");
+    acme.set(json!({ "require_second_factor": false })).await;
+    upstream.vouch(&site.browser(), &app, ada).await.code();
+}
+
+#[tokio::test]
+async fn a_damaged_answer_gets_a_page_and_adds_no_passkey() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser, passkey) = (site.tenant("acme").await, site.browser(), Passkey::generate());
+    let offer = browser.open(&browser.enter_account("acme", ADA).await.link("Add a passkey")).await;
+    let mut answer: Value = serde_json::from_str(&passkey.answer(&offer)).unwrap();
+    let whole = URL_SAFE_NO_PAD.decode(text(&answer["response"]["attestationObject"])).unwrap();
+
+    // The key itself comes last, and a point that is changed is off its curve.
+    let flipped = (whole.len() - 70..whole.len()).map(|at| [&whole[..at], &[!whole[at]], &whole[at + 1..]].concat());
+    for damaged in (1..whole.len()).step_by(3).map(|length| whole[..length].to_vec()).chain(flipped) {
+        answer["response"]["attestationObject"] = URL_SAFE_NO_PAD.encode(damaged).into();
+        Passkey::send(&browser, &offer, &answer.to_string()).await.assert_refused();
+    }
+    assert_eq!(acme.get("/users/ada").await.expect(200)["passkeys"], 0);
 }

@@ -77,8 +77,9 @@ async fn acr_values_asks_for_one_only_if_nothing_less_is_listed() {
 async fn a_providers_sign_in_counts_as_two_factors_only_if_it_says_so() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;
-    let (code, _) = acme.enrol(ADA).await;
     let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    upstream.vouch(&site.browser(), &app, person("ada", json!({}))).await.code();
+    let (code, _) = acme.enrol(ADA).await;
     let (plain, strong) = (person("ada", json!({ "amr": ["pwd"] })), person("ada", json!({ "amr": ["pwd", "mfa"] })));
     let skipped = upstream.vouch(&site.browser(), &app, plain.clone()).await;
     assert_members(&app.redeem(&skipped).await.identity(), json!({ "amr": ["fed"], "acr": "sfa" }));

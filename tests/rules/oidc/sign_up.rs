@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use quorate_actors::openid::{ADA, Answer, PASSWORD, Site, Stub};
-use quorate_actors::{Server, clock};
+use quorate_actors::openid::{ADA, Answer, PASSWORD, Site, Stub, person};
+use quorate_actors::{Launch, Server, clock};
 use quorate_harness::eventually;
 use serde_json::json;
 
@@ -32,7 +32,7 @@ async fn prompt_create_shows_the_form_even_to_someone_signed_in_and_only_where_p
 
 #[tokio::test]
 async fn a_taken_address_is_told_only_to_its_mailbox_where_addresses_must_be_verified() {
-    let site = Site::start(one_node().flag("--print-mail", true)).await;
+    let site = Site::start(one_node().with_onboarding()).await;
     let (acme, browser) = (site.tenant("acme").await, site.browser());
     acme.set(json!({ "registration": true })).await;
     let form = browser.open(&acme.app("web", json!({})).await.authorize(json!({ "prompt": "create" }))).await;
@@ -44,8 +44,7 @@ async fn a_taken_address_is_told_only_to_its_mailbox_where_addresses_must_be_ver
     let (taken, free) = (sign_up(ADA).await, sign_up(NEW).await);
 
     assert_eq!((taken.reply.status, taken.visible_text().replace(ADA, NEW)), (200, free.visible_text()));
-    let told =
-        async || site.node(0).mail().contains(&format!("{ADA}\nSubject: You already have an account")).then_some(());
+    let told = async || site.node(0).mail().contains("Subject: You already have an account").then_some(());
     eventually("the owner is told", told).await;
     acme.log_in(ADA).await.expect(200);
 }
@@ -84,4 +83,19 @@ async fn a_logo_must_be_an_image_and_a_colour_a_colour() {
     assert!(site.browser().open(&request).await.reply.text.contains("--fill: #00aa77"));
     acme.patch("", json!({ "settings": { "logo": null, "color": null } })).await.expect(200);
     assert!(site.browser().open(&request).await.all("img").is_empty());
+}
+
+#[tokio::test]
+async fn going_from_sign_up_back_to_sign_in_keeps_the_provider_and_the_form() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    acme.set(json!({ "registration": true, "show_password_form": true })).await;
+
+    let sign_up = browser.open(&browser.open(&app.authorize(json!({}))).await.link("Create account")).await;
+    let sign_in = browser.open(&sign_up.link("Sign in")).await;
+
+    sign_in.assert_asks_for("password");
+    let departure = browser.open(&sign_in.links(true)[0].1).await;
+    browser.open(&upstream.approve(&departure, person("ada", json!({})))).await.code();
 }

@@ -23,6 +23,7 @@ async fn a_super_makes_tenants_with_the_default_settings_and_pages_through_them(
     let levels = [("admins", "admin"), ("technicians", "technician"), ("billing", "billing")];
     let defaults = json!({
         "sign_in": "password", "backend": null, "registration": false, "require_verified_email": false,
+        "require_second_factor": false, "show_password_form": false, "logo": null, "color": null,
         "replay_ends_all_sessions": false, "default_permission_level": "client", "admin_role": null,
         "client_registration": "off", "registration_audiences": null, "registration_scopes": [],
         "permission_levels": levels.map(|(group, level)| json!({ "group": group, "level": level })),

@@ -49,7 +49,7 @@ pub struct AccountPage {
 /// A person at their account page.
 struct Visit {
     person: Person,
-    /// The provider that signed them in, or empty.
+    /// The provider that signed them in, if it is still there, or empty.
     provider: String,
     /// Whether their sign-in is recent, and had every factor that they have asked for.
     is_recent: bool,
@@ -173,8 +173,10 @@ impl Visit {
         let has_two = details.has_second_factor();
         let is_recent =
             age_s < FRESH_SIGN_IN_MS / 1000 && (has_two || !person.user.as_deref().is_some_and(asks_for_second_factor));
-        let will_do = has_two || !reader.view.tenant(&person.tenant)?.settings().require_second_factor;
-        will_do.then_some(Self { person, provider: details.provider, is_recent })
+        let tenant = reader.view.tenant(&person.tenant)?;
+        let provider = tenant.provider(&details.provider).filter(|it| it.enabled).map(|it| it.id.clone());
+        let will_do = has_two || !tenant.settings().require_second_factor;
+        will_do.then_some(Self { person, provider: provider.unwrap_or_default(), is_recent })
     }
 
     fn ticket(&self, sheet: Sheet) -> AccountTicket {
