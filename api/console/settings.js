@@ -1,8 +1,8 @@
-// A tenant's settings, and signing all of its people out.
+// A tenant's settings.
 
 import { call } from "./api.js";
 import { brandingFields, preview } from "./branding.js";
-import { confirming, editing } from "./dialog.js";
+import { editing } from "./dialog.js";
 import { badge, code, h, heading, none, section, titled } from "./dom.js";
 import { readAgain, reading } from "./reading.js";
 import { registration } from "./registration.js";
@@ -122,16 +122,7 @@ const row = (title, text, control) => h("div", { class: "setting" }, h("div", {}
 
 function sessions(view) {
   const builtIn = h("a", { href: view.link("clients", { id: `quorate:${view.tenant}` }) }, "The built-in client");
-  const signOut = confirming("Sign everyone out", {
-    title: `Sign everyone in ${view.tenant} out?`,
-    text: [
-      `Every session ends at once${view.who.me ? ", yours too" : ""}. People can sign in again. `,
-      "Clients' own tokens and API keys stand.",
-    ],
-    submit: () => call("POST", `${view.base}/revoke-sessions`),
-    done: "Everyone is signed out.",
-    then: readAgain,
-  });
+  const signOut = h("a", { href: view.link("sessions", {}) }, "Sign everyone out");
   return h(
     "section",
     { class: "list" },

@@ -84,11 +84,14 @@ class Authority:
         return [node for node in self.nodes if node.process.poll() is None]
 
     def leader(self) -> Node:
-        def leaders() -> list[Node]:
-            return [node for node in self.up() if health(node)["checks"]["raft"]["role"] == "leader"]
+        found: list[Node] = []
 
-        wait_until(leaders, "a leader")
-        return leaders()[0]
+        def look() -> list[Node]:
+            found.extend(node for node in self.up() if health(node)["checks"]["raft"]["role"] == "leader")
+            return found
+
+        wait_until(look, "a leader")
+        return found[0]
 
     def kill(self, *nodes: Node) -> None:
         for node in nodes:

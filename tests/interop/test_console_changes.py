@@ -170,11 +170,8 @@ def test_a_webhook_is_added_disabled_enabled_and_given_a_new_secret(
     expect(console.page.get_by_text("There are no webhooks")).to_be_visible()
 
 
-def test_an_admin_changes_the_tenants_settings_and_signs_everyone_out(
-    console: Console, tenant: Tenant, nowhere: str
-) -> None:
+def test_an_admin_changes_the_tenants_settings(console: Console, tenant: Tenant, nowhere: str) -> None:
     console.as_admin(tenant)
-    elsewhere = body_of(tenant.sign_in())["access_token"]
     console.go("Settings")
     console.do("Change", "signing in", {"People can create an account": True}, then="Save")
     console.do("Change", "your own backend", {"Login URL": nowhere, "Secret": "hush"}, then="Save")
@@ -200,11 +197,6 @@ def test_an_admin_changes_the_tenants_settings_and_signs_everyone_out(
     console.page.get_by_role("link", name="The built-in client").click()
     console.do("Edit", f"quorate:{tenant.id}", {"Seconds that an access token lasts": "120"}, then="Save")
     assert body_of(tenant.sign_in())["expires_in"] == 120
-
-    console.go("Settings")
-    console.do("Sign everyone out")
-    expect(console.page.get_by_text("Your session has ended")).to_be_visible()
-    assert tenant.validate(elsewhere)["code"] == "revoked"
 
 
 def test_a_logo_and_a_colour_are_previewed_saved_and_removed(console: Console, tenant: Tenant) -> None:

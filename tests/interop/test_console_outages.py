@@ -10,7 +10,7 @@ import requests
 from playwright.sync_api import Route, expect
 
 from authority import Authority, authority_in, health
-from cluster import PATIENCE_S, Node
+from cluster import OPERATOR_PASSWORD, PATIENCE_S, Node
 from console import Console
 from deployment import ADA, PASSWORD
 
@@ -117,12 +117,12 @@ def test_signing_out_without_a_quorum_says_that_it_is_not_done_until_it_is(
     console: Console, cluster: Authority
 ) -> None:
     cluster.add_user(email=ADA, password=PASSWORD, roles=["admin"])
+    console.visitor.open(f"{cluster.issuer}/console")
+    expect(console.page.get_by_label("Username")).to_be_visible()
     admin = console.another_tab()
-    admin.visitor.open(f"{cluster.issuer}/console#/?tenant=default")
-    expect(admin.page.get_by_label("Tenant")).to_be_visible()
-    console.as_operator(cluster.issuer)
-    admin.submit({"Address or username": ADA, "Password": PASSWORD}, "Sign in")
-    expect(admin.page.locator("h1")).to_have_text("Clients")
+    admin.as_user(cluster.issuer, "default")
+    console.submit({"Username": "admin", "Password": OPERATOR_PASSWORD}, "Sign in")
+    expect(console.page.locator("h1")).to_have_text("Cluster")
     with frozen(*cluster.nodes[1:]):
         for tab in (console, admin):
             tab.press("Sign out")
