@@ -8,5 +8,5 @@ export default [
     languageOptions: { globals: globals.nodeBuiltin },
     rules: { eqeqeq: "error", "no-shadow": "error", "no-var": "error", "prefer-const": "error" },
   },
-  { files: ["api/console/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["api/console/*.js", "api/templates/*.js"], languageOptions: { globals: globals.browser } },
 ];
