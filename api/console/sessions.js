@@ -2,11 +2,10 @@
 
 import { call, path, withQuery } from "./api.js";
 import { confirming } from "./dialog.js";
-import { announce, badge, code, counted, fill, h, heading, none, section, time, titled } from "./dom.js";
+import { announce, code, counted, fill, h, heading, none, section, time, titled } from "./dom.js";
 import { search } from "./form.js";
 import { toJson } from "./json.js";
 import { lookUp, nameOf, person } from "./people.js";
-import { readAgain } from "./reading.js";
 import { list } from "./table.js";
 
 function device({ device: given }) {
@@ -16,77 +15,69 @@ function device({ device: given }) {
   return agent || address ? titled(agent, address) : code(toJson(given));
 }
 
-/** The sessions at `url`, each of which is ended under `collection`. `more` is for the list. */
-export function sessionList(url, collection, more) {
-  const all = list({
-    label: "Sessions",
-    url,
-    empty: "There is no active session.",
-    columns: {
-      Client: (session) => [
-        titled(session.client_id.replace(/^quorate:.*/, "Quorate"), session.kind),
-        session.current && badge("this one", "accent"),
-      ],
-      Device: device,
-      Opened: (session) => time(session.created_at),
-      "Last refreshed": (session) => time(session.last_used_at),
-    },
-    actions: ({ session_id: id, current }) =>
-      confirming("End", {
-        about: `the session ${id}`,
-        title: current ? "End this session, and sign out?" : "End this session?",
-        text: "Its tokens are refused at once, on every node.",
-        submit: () => call("DELETE", collection + path`/${id}`),
-        done: "The session has ended.",
-        then: () => all.reload(),
-      }),
-    ...more,
-  });
-  return all;
-}
-
-/** A button that ends all the sessions at `url`. */
-export const endingAll = (action, title, url, shown) =>
-  confirming(action, {
-    title,
-    text: "Their tokens are refused at once, on every node.",
-    submit: () => call("DELETE", url),
-    then: ({ revoked_count: count }) => [announce(`${counted(count, "session")} ended.`), shown.reload()],
-  });
+const COLUMNS = {
+  Client: (session) => titled(session.client_id.replace(/^quorate:.*/, "Quorate"), session.kind),
+  Device: device,
+  Opened: (session) => time(session.created_at),
+  "Last refreshed": (session) => time(session.last_used_at),
+};
 
 /** An empty list must not pass for someone's being signed out, when it is only that nobody has the name. */
-function whyNone(view, subject, user) {
-  if (user) return `There is no active session of ${nameOf(user)}, under any of their names.`;
+function whyNone(view, name, user) {
+  if (user) return `There is no active session of ${nameOf(user)}.`;
   return [
-    `No user has the address, username or id “${subject}”, and no active session has exactly that subject. `,
-    h("a", { href: view.link("users", { search: subject }) }, "Search the users for it"),
+    `No user has the address, username or id “${name}”, and no active session has exactly that subject. `,
+    h("a", { href: view.link("users", { search: name }) }, "Search the users for it"),
   ];
+}
+
+/** A user's id finds the sessions under their other names. A client may also have spelled one just as it was typed. */
+async function subjectsOf(view, name) {
+  const user = (await lookUp(view.base, [name])).get(name);
+  return { user, subjects: [...new Set([String(user?.id ?? name), name])] };
+}
+
+function sessionsOf(view, name) {
+  const [url, empty] = [`${view.base}/sessions`, h("span")];
+  async function read(wanted) {
+    const { user, subjects } = await subjectsOf(view, name);
+    // A cursor is a session's number, and so holds for any subject.
+    const pages = await Promise.all(subjects.map((subject) => call("GET", withQuery(wanted, { subject }))));
+    const byId = new Map(pages.flatMap((page) => page.items).map((session) => [session.session_id, session]));
+    fill(empty, whyNone(view, name, user));
+    return { items: [...byId.values()], next: pages.find((page) => page.next)?.next };
+  }
+  const actions = ({ session_id: id }) =>
+    confirming("End", {
+      about: `the session ${id}`,
+      title: "End this session?",
+      text: "Its tokens are refused at once, on every node.",
+      submit: () => call("DELETE", url + path`/${id}`),
+      done: "The session has ended.",
+      then: () => all.reload(),
+    });
+  const all = list({ label: "Sessions", url, read, empty, columns: COLUMNS, actions });
+  const endAll = confirming("End all", {
+    title: `End every session of ${name}?`,
+    text: "Their tokens are refused at once, on every node.",
+    async submit() {
+      let count = 0;
+      for (const subject of (await subjectsOf(view, name)).subjects)
+        count += (await call("DELETE", withQuery(url, { subject }))).revoked_count;
+      return count;
+    },
+    then: (count) => [announce(`${counted(count, "session")} ended.`), all.reload()],
+  });
+  return [section(["Of ", person(view, name)], endAll), all];
 }
 
 export function sessions(view) {
-  const [collection, { subject }] = [`${view.base}/sessions`, view.query];
-  const endEveryones = confirming("Sign everyone out", {
-    title: `Sign everyone out of ${view.tenant}?`,
-    text: `Every session of the tenant ends at once${view.who.me ? ", yours too" : ""}. People can sign in again.
-      API keys and clients' own tokens stand.`,
-    submit: () => call("POST", `${view.base}/revoke-sessions`),
-    done: "Every session has ended.",
-    then: readAgain,
-  });
   const hint = "A user's address, username or id, or a token's sub";
-  const top = [
-    heading("Sessions", "Find where someone is signed in, and sign them out.", endEveryones),
+  return [
+    heading("Sessions", "Find where someone is signed in, and sign them out."),
     search(view, [{ name: "subject", label: "Subject", required: true, hint }], "Find"),
+    view.query.subject
+      ? sessionsOf(view, view.query.subject)
+      : h("section", { class: "list" }, h("p", { class: "empty" }, "Name a subject to see their sessions.")),
   ];
-  if (!subject)
-    return [top, h("section", { class: "list" }, h("p", { class: "empty" }, "Name a subject to see their sessions."))];
-  const [url, empty] = [withQuery(collection, { subject }), h("span")];
-  async function read(wanted) {
-    const page = await call("GET", wanted);
-    if (!page.items.length) fill(empty, whyNone(view, subject, (await lookUp(view.base, [subject])).get(subject)));
-    return page;
-  }
-  const found = sessionList(url, collection, { read, empty });
-  const endAll = endingAll("End all", `End every session of ${subject}?`, url, found);
-  return [top, section(["Of ", person(view, subject)], endAll), found];
 }

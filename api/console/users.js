@@ -2,7 +2,7 @@
 
 import { call, path, withQuery } from "./api.js";
 import { asking, confirming, editing } from "./dialog.js";
-import { badge, code, h, heading, titled, whole, words } from "./dom.js";
+import { badge, code, counted, h, heading, titled, whole, words } from "./dom.js";
 import { search } from "./form.js";
 import { nameOf } from "./people.js";
 import { list } from "./table.js";
@@ -61,6 +61,7 @@ const state = (user) => [
   user.locked ? badge("locked", "bad") : badge("active", "good"),
   user.email_unproven ? badge("unproven", "warn") : !user.email_verified && badge("unverified"),
   user.otp && badge("authenticator", "accent"),
+  user.passkeys > 0 && badge(counted(user.passkeys, "passkey"), "accent"),
   user.password !== "argon2id" && h("small", {}, user.password ? "imported password" : "no password"),
 ];
 
@@ -95,7 +96,8 @@ export function users(view) {
         then,
       }),
       user.otp &&
-        act(confirming, "Reset authenticator", "They can then sign in with the password alone.", "DELETE", "/otp"),
+        act(confirming, "Reset authenticator", "Its codes and their recovery codes stop working.", "DELETE", "/otp"),
+      user.passkeys > 0 && act(confirming, "Remove passkeys", "None of them signs in any more.", "DELETE", "/passkeys"),
       user.locked && act(asking, "Unlock", "They can sign in again.", "POST", "/unlock"),
       !user.locked && !isSelf && act(confirming, "Lock", `${ending}.`, "POST", "/lock"),
       !isSelf && act(confirming, "Delete", `${ending}, and their policies go. This cannot be undone.`, "DELETE", ""),

@@ -190,18 +190,19 @@ def test_lock_and_delete_end_sessions_under_any_of_the_users_names(console: Cons
 
 def test_the_sessions_page_says_none_only_when_there_are_none(console: Console, tenant: Tenant) -> None:
     grace = add_grace(tenant)
-    tokens = open_sessions(tenant, grace, "GRACE@example.com", "amazing", "guest")
+    tokens = open_sessions(tenant, grace, "GRACE@example.com", "amazing", "AMAZING", "guest")
     console.as_admin(tenant)
     page = console.page
     console.go("Users")
     console.row(GRACE).get_by_role("link", name="Sessions").click()
     expect(console.row("", "Sessions")).to_have_count(3)
-    for name, count in [(" guest ", 1), (f"{grace} ", 3), ("guest", 1), ("Amazing", 3)]:
+    for name, count in [(" guest ", 1), (f"{grace} ", 3), ("guest", 1), ("AMAZING", 4)]:
         console.submit({"Subject": name}, "Find")
         expect(console.row("", "Sessions")).to_have_count(count)
+    console.sees("sessions-under-each-name", "Last refreshed")
     console.do("End all")
     expect(page.get_by_text(f"There is no active session of {GRACE}")).to_be_visible()
-    assert [tenant.validate(token).get("code") for token in tokens] == ["revoked"] * 3 + [None]
+    assert [tenant.validate(token).get("code") for token in tokens] == ["revoked"] * 4 + [None]
 
     console.submit({"Subject": "grace"}, "Find")
     console.sees("sessions-of-nobody", "No user has the address, username or id")
@@ -209,12 +210,18 @@ def test_the_sessions_page_says_none_only_when_there_are_none(console: Console, 
     expect(console.row("", "Users")).to_have_text([re.compile(GRACE)])
 
 
-def test_everyone_is_signed_out_at_once(console: Console, tenant: Tenant) -> None:
-    [token] = open_sessions(tenant, "guest")
+def test_a_users_passkeys_are_counted_and_removed(console: Console, tenant: Tenant) -> None:
+    grace = add_grace(tenant)
     console.as_admin(tenant)
-    console.go("Sessions")
-    console.do("Sign everyone out")
-    assert tenant.validate(token)["code"] == "revoked"
+    # The pages' own tests enrol real ones.
+    listed = {"items": [{**tenant.administer("GET", f"/users/{grace}"), "otp": True, "passkeys": 2}], "next": None}
+    console.page.route("**/users?limit=25", lambda route: route.fulfill(json=listed), times=1)
+    console.go("Users")
+    console.sees("users-with-passkeys", "2 passkeys")
+    console.do("Remove passkeys", GRACE)
+    expect(console.row(GRACE)).not_to_contain_text("passkey")
+    [event] = tenant.administer("GET", "/audit?kind=user.passkey_remove")["items"]
+    assert (event["subject"], event["outcome"]) == (grace, "ok")
 
 
 def test_the_audit_is_searched_by_subject_by_target_and_to_the_end_of_a_minute(

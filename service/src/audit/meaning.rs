@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use quorate_domain::model::{self, User};
-use quorate_domain::{Grantee, SessionId, TokenId, may_be_cut};
+use quorate_domain::{Grantee, SessionId, TokenId, may_be_cut, spelling};
 
 use super::impersonations::{END, Impersonations, START};
 use crate::base::input::given;
@@ -45,7 +45,8 @@ impl<'r, 'a> Interpreter<'r, 'a> {
 
     /// Whether it was done to a subject of one of these names, alone or among others. `user` is who has them.
     pub fn is_about(&self, event: &model::AuditEvent, names: &[String], user: Option<&User>) -> bool {
-        let is_named = |name: &str| names.iter().any(|own| own == name);
+        let is_address = |name: &str| user.is_some_and(|user| spelling(name) == spelling(&user.profile().email));
+        let is_named = |name: &str| names.iter().any(|own| own == name) || (name.contains('@') && is_address(name));
         self.derived(event).subject.as_deref().is_some_and(is_named)
             || policy_users(event).any(is_named)
             || user.is_some_and(|user| self.is_among_unnamed(event, user))

@@ -48,7 +48,9 @@ impl Audit {
             let tenant = reader.tenant(admin.tenant())?;
             let user = subject.as_ref().and_then(|name| user_called(tenant, name));
             let known = user.iter().flat_map(|user| [&user.id, &user.profile().email, &user.profile().username]);
-            let names: Vec<_> = known.filter(|name| !name.is_empty()).chain(&subject).cloned().collect();
+            // One user's username can be another's id.
+            let is_theirs = |name: &&String| user_called(tenant, name).map(|it| &it.id) == user.map(|it| &it.id);
+            let names: Vec<_> = known.filter(is_theirs).chain(&subject).cloned().collect();
             // An earlier tenant of the same id was someone else.
             let since = query.since.unwrap_or_default().max(Timestamp(tenant.created_at_ms));
             let search = Search {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use quorate_actors::clock::{advance, tick};
 use quorate_actors::operator::{column, text};
 use quorate_actors::policies::{may, policy};
-use quorate_actors::tenant::{Tenant, email};
+use quorate_actors::tenant::Tenant;
 use quorate_harness::assert_members;
 use serde_json::{Value, json};
 
@@ -29,7 +29,7 @@ async fn a_subjects_history_has_what_admins_did_to_them_under_any_of_their_names
     acme.put("/groups/x,%20ada/policies/staff", policy("wiki:read")).await.expect(200);
     acme.delete("/users/ada/policies/staff").await.expect(204);
     acme.delete(&format!("/sessions/{}", session.session_id)).await.expect(204);
-    acme.delete(&format!("/sessions?subject={}", email("ada"))).await.expect(200);
+    acme.delete("/sessions?subject=Ada@Example.com").await.expect(200);
     acme.post("/api-keys", json!({ "name": "Script", "user_id": "ada" })).await.expect(201);
     acme.patch("/users/ada", json!({ "name": "Ada" })).await.expect(200);
 
@@ -38,6 +38,9 @@ async fn a_subjects_history_has_what_admins_did_to_them_under_any_of_their_names
     for name in ["ada", "ADA@example.com", "countess"] {
         assert_eq!(kinds(acme, &format!("subject={name}")).await, Value::from_iter(history.split(' ')), "{name}");
     }
+    acme.add_user_with("eve", json!({ "username": "adam" })).await;
+    assert_eq!(kinds(acme, "subject=eve").await, json!(["user.create"]));
+    acme.patch("/users/eve", json!({ "username": null })).await.expect(200);
     acme.delete("/users/adam").await.expect(204);
     assert_eq!(kinds(acme, "subject=adam").await, json!(["user.create", "policy.assign", "user.delete"]));
 
