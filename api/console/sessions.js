@@ -6,6 +6,7 @@ import { announce, code, counted, fill, h, heading, none, section, time, titled 
 import { search } from "./form.js";
 import { toJson } from "./json.js";
 import { lookUp, nameOf, person } from "./people.js";
+import { readAgain } from "./reading.js";
 import { list } from "./table.js";
 
 function device({ device: given }) {
@@ -71,10 +72,22 @@ function sessionsOf(view, name) {
   return [section(["Of ", person(view, name)], endAll), all];
 }
 
+const endingEveryones = (view) =>
+  confirming("Sign everyone out", {
+    title: `Sign everyone out of ${view.tenant}?`,
+    text: [
+      `Every session ends at once${view.who.me ? ", yours too" : ""}. People can sign in again. `,
+      "Clients' own tokens and API keys stand.",
+    ],
+    submit: () => call("POST", `${view.base}/revoke-sessions`),
+    done: "Everyone is signed out.",
+    then: readAgain,
+  });
+
 export function sessions(view) {
   const hint = "A user's address, username or id, or a token's sub";
   return [
-    heading("Sessions", "Find where someone is signed in, and sign them out."),
+    heading("Sessions", "Find where someone is signed in, and sign them out.", endingEveryones(view)),
     search(view, [{ name: "subject", label: "Subject", required: true, hint }], "Find"),
     view.query.subject
       ? sessionsOf(view, view.query.subject)

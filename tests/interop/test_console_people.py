@@ -210,6 +210,14 @@ def test_the_sessions_page_says_none_only_when_there_are_none(console: Console, 
     expect(console.row("", "Users")).to_have_text([re.compile(GRACE)])
 
 
+def test_everyone_is_signed_out_at_once(console: Console, tenant: Tenant) -> None:
+    [token] = open_sessions(tenant, "guest")
+    console.as_admin(tenant)
+    console.go("Sessions")
+    console.do("Sign everyone out")
+    assert tenant.validate(token)["code"] == "revoked"
+
+
 def test_a_users_passkeys_are_counted_and_removed(console: Console, tenant: Tenant) -> None:
     grace = add_grace(tenant)
     console.as_admin(tenant)
