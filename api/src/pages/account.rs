@@ -39,9 +39,7 @@ pub(super) fn show(frame: &Frame, page: &AccountScreen) -> Response {
             ("Add a passkey", "Your device will ask for your fingerprint, face or PIN.", "Add a passkey")
         }
         AccountView::NewApiKey(_) => ("Create an API key", "A script that has the key acts as you.", "Create the key"),
-        AccountView::ApiKey(_) => {
-            ("Keep this key now", "Once you leave this page, nobody can show it to you again.", "")
-        }
+        AccountView::ApiKey(_) => ("Keep this key now", "Your account page will not show it again.", ""),
         AccountView::Confirm(task, _) => match task {
             Task::RemoveAuthenticator => {
                 ("Turn off your authenticator?", "Its codes and your recovery codes will stop working.", "Turn off")

@@ -24,7 +24,7 @@ pub(super) fn alert(problem: &Problem) -> Alert {
         "upgrade_pending" => "That cannot be done while this service is being updated. Try again later.",
         _ if problem.status.is_server_error() => "Something went wrong on our side. Try again in a moment.",
         "locked" => "This account is locked. Ask your administrator to unlock it.",
-        "tenant_suspended" => "Your organisation's account is suspended. Ask your administrator.",
+        "tenant_suspended" => "Your organisation is suspended. Ask your administrator.",
         "client_disabled" => "This application has been switched off. Ask your administrator.",
         "quota_exceeded" | "too_many" => {
             "A limit has been reached. Remove what you no longer use, or ask your administrator."
@@ -59,7 +59,7 @@ pub(super) fn alert(problem: &Problem) -> Alert {
         }
         "invalid_request" if problem.detail.starts_with("name:") => "Enter a name, of one line and not too long.",
         "invalid_request" if problem.detail.starts_with("a password must") => {
-            "Choose a password of at least 8 characters."
+            "Choose a password of at least 8 characters, and of no more than a few lines."
         }
         "invalid_request" if is_the_applications_fault(&problem.detail) => {
             let text = "The application that sent you here is not set up properly. Tell whoever looks after it.";

@@ -133,6 +133,11 @@ impl<'v, 'a> TenantView<'v, 'a> {
         self.realm.providers.get(provider).map(|upstream| upstream.links_after(after)).into_iter().flatten()
     }
 
+    /// Whether the user has an authenticator or a passkey.
+    pub fn has_factor(self, user: &User) -> bool {
+        self.realm.has_factor(user)
+    }
+
     pub fn has_consent(self, subject: &str, client: &Client, scopes: &[&str]) -> bool {
         let consent = self.realm.consents.get(subject, client);
         let covers = |given: &[String]| scopes.iter().all(|scope| given.iter().any(|own| own == scope));

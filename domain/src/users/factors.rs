@@ -103,7 +103,7 @@ impl Realm {
         user.confirmed_otp().is_some() || user.passkey_after_password || (is_required && self.has_factor(user))
     }
 
-    fn has_factor(&self, user: &User) -> bool {
+    pub fn has_factor(&self, user: &User) -> bool {
         user.confirmed_otp().is_some() || self.passkeys.of(&user.id).next().is_some()
     }
 }

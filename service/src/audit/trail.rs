@@ -23,7 +23,7 @@ pub struct AuditFilter {
 impl Audit {
     pub async fn search_trail(
         &self,
-        _: &AuthenticatedOperator,
+        operator: &AuthenticatedOperator,
         filter: AuditFilter,
         page: &PageRequest,
     ) -> Result<Page<AuditEvent>, Error> {
@@ -33,7 +33,12 @@ impl Audit {
                 let interpreter = Interpreter::new(reader);
                 let events = reader.view.audit(query.clone());
                 let events = events.filter(|event| filter.target.iter().all(|it| interpreter.has_target(event, it)));
-                page.take(reader.settings.page_sizes(), events, |event| event.number, |it| interpreter.describe(it))
+                // Staff may not read tenants' sessions or users, which is where a subject comes from.
+                let describe = |event| {
+                    let described = interpreter.describe(event);
+                    AuditEvent { subject: described.subject.filter(|_| operator.is_super()), ..described }
+                };
+                page.take(reader.settings.page_sizes(), events, |event| event.number, describe)
             })
             .await
     }

@@ -1,6 +1,5 @@
 //! The authorization endpoint: deciding what a browser must do next, until it has a code.
 
-use quorate_domain::model::Occasion;
 use quorate_domain::{Person, SessionId, spelling};
 use quorate_raft::Consistency;
 
@@ -14,7 +13,7 @@ use crate::base::urls::encode;
 use crate::base::{Call, Error, Secret};
 use crate::identity::Upstream;
 use crate::infra::Limit;
-use crate::state::{Actor, Reader};
+use crate::state::Reader;
 
 /// What the person has done for this request so far.
 #[derive(Clone, Copy)]
@@ -51,7 +50,9 @@ impl CodeFlow {
         };
         match stage {
             _ if request.get(PAGE) == Some("other") => self.find_tenant(call, browser, &request.for_another()).await,
-            Stage::Otp(halfway) => self.ask_for_second_step(browser, &request, halfway).await,
+            Stage::Otp(halfway) if !halfway.is_over(&self.store) => {
+                self.ask_for_second_step(browser, &request, halfway).await
+            }
             Stage::Consent { session } => {
                 let progress = SessionId::parse(&session).map_or(Progress::Arrived, Progress::Returned);
                 self.advance(call, browser, &request, progress).await
@@ -86,11 +87,8 @@ impl CodeFlow {
         match next.await? {
             Route::Show(step) => Ok(step),
             Route::Answer(screen, person) => {
-                let Some(once) = pushed::single_use(request) else { return Ok(screen.into()) };
-                let owner = format!("{} {}", person.tenant, person.subject);
-                let is_first =
-                    self.store.spend(call, &once, &owner, Occasion::Other, |reader| person.caller(reader)).await?;
-                is_first.then_some(screen.into()).ok_or(pushed::UNUSABLE)
+                let answers_form = matches!(progress, Progress::SignedIn(_) | Progress::Consented(_));
+                pushed::spend(&self.store, call, request, &person, answers_form).await.map(|()| screen.into())
             }
             Route::Visit(upstream) => self
                 .visit(call, browser, request, &upstream)

@@ -80,6 +80,12 @@ impl Browser {
         reader.view.person(session.id, reader.now)
     }
 
+    /// Whether its sign-in was ended from elsewhere. Signing out here clears the cookie, and so does expiry.
+    pub(super) fn was_signed_out(&self, reader: &Reader<'_>, tenant: &str) -> bool {
+        let is_ended = |part| genuine(reader, tenant, part).is_none_or(|session| session.ending.is_some());
+        self.parts(tenant).next().is_some_and(is_ended)
+    }
+
     /// Who is signed in to the tenants that the client serves.
     pub(super) fn people_of(&self, reader: &Reader<'_>, client: &Client) -> Vec<Person> {
         let served = self.tenants().take(MAX_TENANTS).filter(|tenant| reader.view.serves(client, tenant));

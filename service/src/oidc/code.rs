@@ -47,7 +47,8 @@ pub(super) fn issue(
 ) -> Result<Secret, Error> {
     let Authorization { request, client, scopes, audience, .. } = authorization;
     let given = |name| request.get(name).map(str::to_owned);
-    let sessions = (SessionId(random::bytes()?).to_string(), parent.to_string());
+    let session = super::pushed::session_of(reader, request)?.map_or_else(|| random::bytes().map(SessionId), Ok)?;
+    let sessions = (session.to_string(), parent.to_string());
     let terms = (scopes.join(" "), audience.clone(), given("nonce"), given("code_challenge"));
     let owner = owner(client, request.named_redirect().unwrap_or_default());
     let sealed = Sealed(sessions, reader.now.plus_ms(LIFETIME_MS).0, terms, given("dpop_jkt"));
@@ -100,6 +101,9 @@ impl Code {
         let SessionDetails { tenant, subject, of_user, backend_sid, device_json, factors, browser, .. } =
             parent.details();
         let client = client.serving_grant(reader, &tenant)?;
+        if kind.is_from_code() && !client.skip_consent && !reader.tenant(&tenant)?.has_consent(&subject, &client, &[]) {
+            return Err(Error::InvalidGrant("the person has withdrawn their consent since the code was issued"));
+        }
         let details = SessionDetails {
             tenant,
             subject,

@@ -14,6 +14,10 @@ use crate::base::{Call, Error, Secret};
 use crate::state::Reader;
 
 const OFFLINE: &str = "offline_access";
+const SIGN_IN_CHANGED: Error = Error::Denied {
+    code: "sign_in_changed",
+    detail: "someone has signed in or out since you opened that page, so nothing was allowed",
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Consent {
@@ -35,11 +39,12 @@ impl CodeFlow {
         };
         let session = SessionId::parse(&session).ok_or(STALE_FORM)?;
         let asked = self.with_request(&request, |reader, Authorization { client, tenant, scopes, .. }| {
-            let person = browser.person(reader, tenant).filter(|person| person.session == session).ok_or(STALE_FORM)?;
+            let person = browser.person(reader, tenant).filter(|person| person.session == session);
             let scopes = scopes.iter().map(|scope| (*scope).to_owned()).collect();
             Ok((person, GiveConsent { client_id: client.id.clone(), scopes }))
         });
         let (person, consent) = asked.await?;
+        let Some(person) = person else { return self.trouble(browser, &request, SIGN_IN_CHANGED) };
         if request.device().is_some() {
             return self.decide_device(call, &person, &request, decision).await;
         }

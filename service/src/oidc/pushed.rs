@@ -3,7 +3,8 @@
 //! A `request_uri` is the request itself, sealed, so pushing costs no write. It is spent when it gets its code, and not
 //! when it is opened, so that a page can be reloaded (§4).
 
-use quorate_domain::Timestamp;
+use quorate_domain::model::Occasion;
+use quorate_domain::{Person, SessionId, Timestamp};
 use quorate_raft::{Consistency, Unavailable};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -12,7 +13,7 @@ use super::request::AuthorizationRequest;
 use super::{BackChannel, documents};
 use crate::base::input::require;
 use crate::base::{Call, Error, Rejection, Secret, random};
-use crate::state::{Purpose, Reader, SingleUse};
+use crate::state::{Actor, Purpose, Reader, SingleUse, Store};
 use crate::tenancy::ClientCredentials;
 use crate::tokens::DpopProof;
 
@@ -88,8 +89,33 @@ pub(super) fn open(reader: &Reader<'_>, naming: &AuthorizationRequest) -> Result
     (is_current && !is_spent && reader.now.seconds() < opens_until_s).then_some(request).ok_or(UNUSABLE)
 }
 
+/// Lets a request have its code. One that was pushed gets it once, unless it `answers_form` that the same browser session
+/// has sent before: a double click discards the first reply.
+pub(super) async fn spend(
+    store: &Store,
+    call: &Call,
+    request: &AuthorizationRequest,
+    person: &Person,
+    answers_form: bool,
+) -> Result<(), Error> {
+    let Some(once) = single_use(request) else { return Ok(()) };
+    let (owner, session) = (format!("{} {}", person.tenant, person.subject), person.session.to_string());
+    let receipt = SingleUse { name: ["answer", once.name[1], &session], ..once };
+    let call = store.peek(|reader| receipt.spent_by(reader, call, &owner))?;
+    let is_first = store.spend(&call, &once, &owner, Occasion::Other, |reader| person.caller(reader)).await?;
+    let may_have = is_first || (answers_form && store.read(Consistency::Default, |it| receipt.is_spent(it)).await?);
+    may_have.then_some(()).ok_or(UNUSABLE)
+}
+
+/// The session that a pushed request's code opens. It is the same for a form that is sent twice, so its codes are one.
+pub(super) fn session_of(reader: &Reader<'_>, request: &AuthorizationRequest) -> Result<Option<SessionId>, Error> {
+    let Some((name, _)) = request.pushed() else { return Ok(None) };
+    let mac = reader.data_key()?.mac(Purpose::SIGN_IN_ATTEMPT, &[PREFIX.as_bytes(), name.as_bytes()]);
+    Ok(mac.bytes().first_chunk().copied().map(SessionId))
+}
+
 /// What a request must spend to get its code, if it was pushed.
-pub(super) fn single_use(request: &AuthorizationRequest) -> Option<SingleUse<'_>> {
+fn single_use(request: &AuthorizationRequest) -> Option<SingleUse<'_>> {
     let (name, deadline_ms) = request.pushed()?;
     Some(SingleUse { name: ["request", name, ""], expires_at: Timestamp(deadline_ms) })
 }

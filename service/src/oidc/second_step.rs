@@ -1,13 +1,14 @@
 //! The step after a password or a provider: a one-time code or a passkey, or setting one up. A passkey can also be the
 //! only step.
 
+use quorate_domain::Timestamp;
 use quorate_domain::model::Passkey;
 use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
 use super::request::{Authorization, AuthorizationRequest};
 use super::sign_in::Entry;
-use super::ticket::{STALE_FORM, Stage, Ticket};
+use super::ticket::{LIFETIME_MS, STALE_FORM, STALE_PAGE, Stage, Ticket};
 use super::{CodeFlow, EnrolPage, News, NextStep, PasskeyForm, Screen, SecondStepPage, Way};
 use crate::base::random::Seed;
 use crate::base::{Call, Class, Error, Secret};
@@ -16,7 +17,7 @@ use crate::identity::passkeys::RelyingParty;
 use crate::identity::sign_in::{RECHECK, SecondStep};
 use crate::identity::{Checked, Proof};
 use crate::infra::Limit;
-use crate::state::Reader;
+use crate::state::{Reader, SingleUse, Store};
 
 /// A person whose first factor was right.
 #[derive(Clone, Serialize, Deserialize)]
@@ -27,11 +28,34 @@ pub(super) struct Halfway {
     /// For an authenticator, in case they must set one up. A ticket of release 1 has none.
     #[serde(default)]
     seed: Option<Seed>,
+    #[serde(default)]
+    expires_at_ms: u64,
 }
 
 impl Halfway {
-    pub fn new(checked: Checked, identity: &str) -> Result<Self, Error> {
-        Ok(Self { checked, identity: identity.trim().to_owned(), seed: Some(Seed::new()?) })
+    pub fn new(store: &Store, checked: Checked, identity: &str) -> Result<Self, Error> {
+        let expires_at_ms = store.now_ms() + LIFETIME_MS;
+        Ok(Self { checked, identity: identity.trim().to_owned(), seed: Some(Seed::new()?), expires_at_ms })
+    }
+
+    /// It stands for a password and stays in the browser's history, so the session that it opens must spend it.
+    pub fn spent_by(&self, store: &Store, call: &Call) -> Result<Call, Error> {
+        let owner = format!("{} {}", self.checked.tenant, self.checked.subject);
+        let spending = self.as_single_use(store, |reader, once| once.spent_by(reader, call, &owner));
+        spending.unwrap_or_else(|| Ok(call.clone()))
+    }
+
+    /// Whether it has been spent or has expired, as far as this node knows. The state machine has the last word.
+    pub fn is_over(&self, store: &Store) -> bool {
+        self.as_single_use(store, |reader, once| once.expires_at <= reader.now || once.is_spent(reader) == Ok(true))
+            == Some(true)
+    }
+
+    /// None while release 1 is about, which spends nothing. No URL holds a ticket until then.
+    fn as_single_use<T>(&self, store: &Store, apply: impl Fn(&Reader<'_>, &SingleUse<'_>) -> T) -> Option<T> {
+        let name = hex::encode(self.seed.as_ref().filter(|_| store.is_upgraded())?.bytes::<16>("first factor"));
+        let once = SingleUse { name: ["first factor", &name, ""], expires_at: Timestamp(self.expires_at_ms) };
+        Some(store.peek(|reader| apply(reader, &once)))
     }
 
     fn setup(&self) -> Result<OtpSetup, Error> {
@@ -90,7 +114,8 @@ impl CodeFlow {
                     (None, Err(error)) => return self.ask_again(browser, request, "", error).await,
                     (None, Ok(proof)) => {
                         let checked = Checked { tenant, subject: proof.user_id.clone(), proof: Proof::Passkey(proof) };
-                        let entry = Entry { request, halfway: Halfway::new(checked, "")?, second_step: None, id };
+                        let entry =
+                            Entry { request, halfway: Halfway::new(&self.store, checked, "")?, second_step: None, id };
                         return self.enter(call, browser, entry).await;
                     }
                 }
@@ -112,10 +137,11 @@ impl CodeFlow {
         gave_second: bool,
         error: Error,
     ) -> Result<NextStep, Error> {
+        let error = if halfway.is_over(&self.store) { STALE_PAGE } else { error };
         let has_user = !matches!(halfway.checked.proof, Proof::Backend { .. });
         let is_missing = has_user && (error == Error::OtpRequired || error == Error::SECOND_FACTOR_REQUIRED);
         let may_retry = matches!(error.class(), Class::Unauthenticated | Class::Throttled | Class::Unavailable);
-        if is_missing || (gave_second && may_retry && error != RECHECK) {
+        if is_missing || (gave_second && may_retry && error != RECHECK && error != STALE_PAGE) {
             let step = self.ask_for_second_step(browser, request, halfway).await?;
             let form = match &step.screen {
                 Screen::SecondStep(SecondStepPage { form, .. }) | Screen::Enrol(EnrolPage { form, .. }) => Some(form),

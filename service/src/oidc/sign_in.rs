@@ -77,18 +77,21 @@ impl CodeFlow {
         identity: &str,
     ) -> Result<NextStep, Error> {
         let id = self.attempt_of(form, &checked.subject)?;
-        self.enter(call, browser, Entry { request, halfway: Halfway::new(checked, identity)?, second_step: None, id })
-            .await
+        let halfway = Halfway::new(&self.store, checked, identity)?;
+        self.enter(call, browser, Entry { request, halfway, second_step: None, id }).await
     }
 
     /// Opens the browser's session and goes on with the request, or asks for what is missing.
     pub(super) async fn enter(&self, call: &Call, browser: &Browser, entry: Entry<'_>) -> Result<NextStep, Error> {
         let Entry { request, halfway, second_step, id } = entry;
         let Checked { tenant, subject, .. } = &halfway.checked;
-        let wants_second_factor = request.wants_second_factor();
+        // A factor that is being set up is never passed over, or the page would say that it is on.
+        let enrols = matches!(second_step, Some(SecondStep::NewAuthenticator(..) | SecondStep::NewPasskey(_)));
+        let wants_second_factor = enrols || request.wants_second_factor();
         let attempt = Attempt { checked: &halfway.checked, second_step: second_step.as_ref(), wants_second_factor };
         let browser_id = self.store.peek(|reader| browser.id_in(reader, tenant))?;
-        let (id, salt) = match self.people.session_opener.open_browser_session(call, attempt, id, browser_id).await {
+        let opening = &if second_step.is_some() { halfway.spent_by(&self.store, call)? } else { call.clone() };
+        let (id, salt) = match self.people.session_opener.open_browser_session(opening, attempt, id, browser_id).await {
             Ok(opened) => opened,
             Err(error) if error == NOT_VERIFIED => return self.ask_to_verify(browser, request, &halfway).await,
             Err(error) => return self.after_refusal(browser, request, halfway, second_step.is_some(), error).await,
@@ -156,7 +159,10 @@ pub(super) fn ask_who(
         }
         [] => Passwords::Form,
         _ if shows_both(reader, authorization)? => Passwords::Form,
-        [provider] => return Ok(Route::Visit(Box::new(Upstream::open(reader, provider)?))),
+        // On the way to the account page, an admin must be able to choose their password.
+        [provider] if request.account().is_none() || request.get("provider").is_some() => {
+            return Ok(Route::Visit(Box::new(Upstream::open(reader, provider)?)));
+        }
         _ if tenant.settings().sign_in() == SignInMethod::Upstream => Passwords::LinkForAdmins,
         _ => Passwords::Link,
     };

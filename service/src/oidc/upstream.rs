@@ -54,8 +54,10 @@ impl CodeFlow {
         let (options, ticket) = (provider.options(), self.store.peek(|reader| browser.ticket(reader, request, stage))?);
         let stub = stub_of(ticket.expose()).filter(|_| options.short_state);
         let callback = self.callback_of(request, provider);
+        // The provider's own session would let a device that was signed out straight back in.
+        let was_signed_out = self.store.peek(|reader| browser.was_signed_out(reader, &provider.tenant));
         let prompt = match options.login_prompt() {
-            _ if !request.prompts("login") && !request.prompts("select_account") => None,
+            _ if !was_signed_out && !request.prompts("login") && !request.prompts("select_account") => None,
             LoginPrompt::Login => Some("login"),
             LoginPrompt::SelectAccount => Some("select_account"),
             LoginPrompt::Omit => None,
@@ -176,7 +178,7 @@ impl CodeFlow {
             is_multi_factor: identity.is_multi_factor,
             sealed_tokens: URL_SAFE_NO_PAD.encode(self.store.peek(|reader| tokens.seal(reader, &upstream))?),
         };
-        let halfway = Halfway::new(Checked { tenant: user.tenant, subject: user.id, proof }, "")?;
+        let halfway = Halfway::new(&self.store, Checked { tenant: user.tenant, subject: user.id, proof }, "")?;
         self.enter(call, browser, Entry { request, halfway, second_step: None, id }).await
     }
 }

@@ -31,6 +31,18 @@ async fn only_what_was_pushed_counts_and_it_gives_one_code_however_often_it_is_o
 }
 
 #[tokio::test]
+async fn a_form_that_is_sent_twice_is_answered_twice_and_opens_one_session() {
+    let site = Site::start(one_node()).await;
+    let (app, browser) = (site.tenant("acme").await.app("web", json!({})).await, site.browser());
+    let form = browser.open(&app.pushed(json!({})).await).await;
+
+    let (lost, seen) = (browser.enter(&form, ADA).await, browser.enter(&form, ADA).await);
+
+    app.redeem(&seen).await.identity();
+    assert_eq!(app.redemption(&lost.code(), json!({})).send().await.expect(400)["error"], "invalid_grant");
+}
+
+#[tokio::test]
 async fn a_request_uri_is_its_own_clients_for_a_short_time_and_under_todays_rules() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use quorate_actors::clock;
-use quorate_actors::openid::{ADA, GRACE, PASSWORD, Site, person};
+use quorate_actors::openid::{ADA, GRACE, PASSWORD, Site, parameter, person};
 use quorate_harness::refused;
 use serde_json::json;
 
@@ -44,6 +44,22 @@ async fn a_provider_is_asked_again_and_so_is_the_authenticator_that_it_skipped()
     let asked = browser.open(&upstream.approve(&departure, person("ada", json!({})))).await;
     let confirm = browser.submit(&asked, &[("otp", &code)]).await;
     browser.submit(&confirm, &[]).await.assert_says("Your authenticator is off");
+}
+
+#[tokio::test]
+async fn a_device_that_was_signed_out_is_not_let_back_in_by_its_providers_session() {
+    let site = Site::start(one_node()).await;
+    let (acme, phone, desk) = (site.tenant("acme").await, site.browser(), site.browser());
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    let prompt = async || parameter(&phone.open(&app.authorize(json!({}))).await.location().unwrap(), "prompt");
+    assert_eq!(prompt().await, None);
+    for browser in [&phone, &desk] {
+        upstream.vouch(browser, &app, person("ada", json!({}))).await.code();
+    }
+
+    desk.send(&desk.account("acme").await.form("Sign out the others"), &[]).await;
+
+    assert_eq!(prompt().await.as_deref(), Some("login"));
 }
 
 #[tokio::test]
@@ -139,9 +155,11 @@ async fn consent_to_a_client_whose_tokens_were_revoked_can_still_be_withdrawn() 
     browser.submit(&consent, &[("decision", "allow")]).await.code();
     assert!(acme.post("/clients/web/revoke", json!({})).await.status < 300);
     let tokens = app.redeem(&browser.open(&app.authorize(json!({}))).await).await;
+    let kept = browser.open(&app.authorize(json!({}))).await;
 
     browser.send(&browser.account("acme").await.form("Remove access web"), &[]).await;
 
+    assert_eq!(app.redemption(&kept.code(), json!({})).send().await.expect(400)["error"], "invalid_grant");
     assert_eq!(app.validate(&tokens.access_token).await, refused("revoked"));
     assert_eq!(browser.open(&app.authorize(json!({ "prompt": "none" }))).await.error(), "consent_required");
 }

@@ -1,8 +1,11 @@
 //! A tenant or an application that asks for a second factor, and what tokens say of how a person signed in.
 
+use std::time::Duration;
+
 use quorate_actors::authenticator::Authenticator;
-use quorate_actors::openid::{ADA, PASSWORD, Page, Passkey, Site, Stub, person, text};
-use quorate_harness::{assert_members, jwt};
+use quorate_actors::clock;
+use quorate_actors::openid::{ADA, GRACE, PASSWORD, Page, Passkey, Site, Stub, person, text};
+use quorate_harness::{Method, assert_members, jwt};
 use serde_json::json;
 
 use crate::one_node;
@@ -58,6 +61,62 @@ async fn a_password_alone_cannot_set_one_up_once_the_user_has_one() {
 
     assert!(!thief.is_signed_in(&app).await);
     assert_members(&acme.get("/users/ada").await.expect(200), json!({ "otp": false, "passkeys": 1 }));
+}
+
+#[tokio::test]
+async fn a_password_that_is_left_in_the_browsers_history_opens_one_session_and_only_for_half_an_hour() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let app = acme.app("web", json!({})).await;
+    let (code, _) = acme.enrol(ADA).await;
+    let step = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
+    let unused = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
+    browser.submit(&step, &[("otp", &code)]).await.code();
+    browser.submit(&browser.open(&app.logout(json!({}))).await, &[]).await;
+    assert!(acme.call(Method::DELETE, "/users/ada/otp", None).await.status < 300);
+
+    browser.open(step.url.as_str()).await.assert_asks_for("password");
+    browser.submit(&step, &[("otp", "000000")]).await.assert_refused();
+
+    clock::advance(Duration::from_secs(20 * 60));
+    let reloaded = browser.open(unused.url.as_str()).await;
+    browser.submit(&reloaded, &[("new", "1"), ("otp", "000000")]).await.assert_refused();
+    clock::advance(Duration::from_secs(20 * 60));
+    browser.submit(&reloaded, &[("new", "1"), ("otp", &scan(&reloaded).code(0))]).await.assert_asks_for("password");
+    assert!(!browser.is_signed_in(&app).await);
+}
+
+#[tokio::test]
+async fn a_password_alone_cannot_add_a_factor_beside_a_passkey_that_it_is_not_asked_for() {
+    let site = Site::start(one_node()).await;
+    let (acme, owner, thief, passkey) =
+        (site.tenant("acme").await, site.browser(), site.browser(), Passkey::generate());
+    owner.enter_account("acme", ADA).await;
+    owner.add_passkey("acme", &passkey).await;
+
+    let token = text(&acme.log_in(ADA).await.expect(200)["access_token"]).to_owned();
+    assert_eq!(
+        site.node(0).post("/v1/me/otp").bearer(&token).send().await.expect_problem(403)["code"],
+        "sign_in_again"
+    );
+    let again = thief.open(&thief.enter_account("acme", ADA).await.link("Add a passkey")).await;
+    let step = thief.enter(&again, ADA).await;
+    Passkey::generate().use_at(&thief, &step).await.assert_refused();
+
+    Passkey::generate().use_at(&thief, &passkey.use_at(&thief, &step).await).await.assert_says("The passkey is added");
+}
+
+#[tokio::test]
+async fn an_admin_reaches_the_account_page_by_password_where_everyone_else_has_a_provider() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    acme.provider("idp", json!({})).await;
+    acme.user("grace", json!({ "roles": ["admin"] })).await;
+    acme.set(json!({ "sign_in": "upstream", "require_second_factor": true })).await;
+
+    let (_, link) =
+        browser.account("acme").await.links(false).into_iter().find(|(_, it)| it.contains("local_login")).unwrap();
+    browser.enter(&browser.open(&link).await, GRACE).await.assert_says("Set up a second step");
 }
 
 #[tokio::test]

@@ -123,6 +123,7 @@ impl Account {
                     detail: "this needs a sign-in of the last ten minutes",
                 });
             }
+            require_passkey_passed(reader, bearer, user)?;
             setup.seal(reader, user).map(Change::BeginOtp)
         });
         begun.await?;
@@ -141,6 +142,7 @@ impl Account {
             let begun = user.otp.as_ref().filter(|otp| !otp.confirmed);
             let begun =
                 begun.ok_or_else(|| Error::conflict("wrong_state", "no enrolment awaits a code; POST /v1/me/otp"))?;
+            require_passkey_passed(reader, bearer, user)?;
             let step = step_of(reader, user, begun, &code.code)?.ok_or(Error::InvalidOtp)?;
             Ok(Change::ConfirmOtp(ConfirmOtp { step, recovery_macs: setup.recovery_macs(reader, user)? }))
         });
@@ -170,6 +172,15 @@ impl Account {
         });
         changed.await.map(drop)
     }
+}
+
+/// Or a password alone could set up a second factor beside one that it cannot pass.
+fn require_passkey_passed(reader: &Reader<'_>, bearer: &AuthenticatedUser, user: &User) -> Result<(), Error> {
+    let had_two = reader.view.session(bearer.person()?.session).is_some_and(|it| it.details().has_second_factor());
+    if had_two || reader.tenant(&user.tenant)?.passkeys_of(&user.id).is_empty() {
+        return Ok(());
+    }
+    Err(Error::Denied { code: "sign_in_again", detail: "this needs the user's passkey; use the account page" })
 }
 
 /// What `code` would spend, or `None` if the user needs no second factor.

@@ -121,7 +121,7 @@ impl Admitted<'_> {
         user: &User,
         step: Option<&SecondStep>,
     ) -> Result<(), Error> {
-        let has_none = user.confirmed_otp().is_none() && tenant.passkeys_of(&user.id).is_empty();
+        let has_none = !tenant.has_factor(user);
         let (factor, new) = match step {
             Some(SecondStep::Passkey(proof)) => return self.add_passkey(tenant, user, proof),
             Some(SecondStep::NewAuthenticator(setup, code)) if has_none => {
@@ -150,7 +150,7 @@ impl Admitted<'_> {
 }
 
 /// Whether the user has chosen that their password alone is not enough.
-pub(crate) fn asks_for_second_factor(user: &User) -> bool {
+fn asks_for_second_factor(user: &User) -> bool {
     user.confirmed_otp().is_some() || user.passkey_after_password
 }
 

@@ -15,7 +15,7 @@ use crate::base::{Call, Error, Secret};
 use crate::tenancy::Limits;
 use crate::tokens::Tokens;
 
-pub(crate) use self::admit::{Attempt, NOT_VERIFIED, RECHECK, SecondStep, asks_for_second_factor, has_password};
+pub(crate) use self::admit::{Attempt, NOT_VERIFIED, RECHECK, SecondStep, has_password};
 pub(crate) use self::check::{Checked, PasswordCheck, Proof};
 pub(crate) use self::link::reset_removes_factors;
 pub use self::link::{App, MailedLink};

@@ -144,7 +144,8 @@ impl SessionOpener {
         finish: impl Fn(&Reader<'_>, Admitted<'_>) -> Result<(OpenSession, T), Error> + Sync,
     ) -> Result<T, Error> {
         let call = &match (&attempt.checked.proof, attempt.second_step) {
-            (Proof::Passkey(proof), _) | (_, Some(SecondStep::Passkey(proof))) => {
+            // A challenge is sealed together with the first factor before it, so spending that is enough.
+            (Proof::Passkey(proof), _) | (_, Some(SecondStep::Passkey(proof))) if call.once.is_none() => {
                 self.store.peek(|reader| proof.spent_by(reader, call))?
             }
             _ => call.clone(),

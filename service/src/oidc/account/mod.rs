@@ -21,7 +21,6 @@ use crate::base::random::Seed;
 use crate::base::{Call, Error, Secret};
 use crate::identity::account::FRESH_SIGN_IN_MS;
 use crate::identity::passkeys::Offer;
-use crate::identity::sign_in::asks_for_second_factor;
 use crate::identity::{Account, MailedLinks};
 use crate::infra::Limit;
 use crate::state::{Purpose, Reader, Store};
@@ -51,8 +50,10 @@ struct Visit {
     person: Person,
     /// The provider that signed them in, if it is still there, or empty.
     provider: String,
-    /// Whether their sign-in is recent, and had every factor that they have asked for.
+    /// Whether their sign-in is recent, and had a second factor if they have one.
     is_recent: bool,
+    /// Whether they have one. Their password alone must not add another, or it would do for `mfa` too.
+    has_factor: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -171,12 +172,12 @@ impl Visit {
         let session = reader.view.session(person.session)?;
         let (details, age_s) = (session.details(), reader.now.seconds().saturating_sub(auth_time(&session)));
         let has_two = details.has_second_factor();
-        let is_recent =
-            age_s < FRESH_SIGN_IN_MS / 1000 && (has_two || !person.user.as_deref().is_some_and(asks_for_second_factor));
         let tenant = reader.view.tenant(&person.tenant)?;
+        let has_factor = person.user.as_deref().is_some_and(|user| tenant.has_factor(user));
+        let is_recent = age_s < FRESH_SIGN_IN_MS / 1000 && (has_two || !has_factor);
         let provider = tenant.provider(&details.provider).filter(|it| it.enabled).map(|it| it.id.clone());
         let will_do = has_two || !tenant.settings().require_second_factor;
-        will_do.then_some(Self { person, provider: provider.unwrap_or_default(), is_recent })
+        will_do.then_some(Self { person, provider: provider.unwrap_or_default(), is_recent, has_factor })
     }
 
     fn ticket(&self, sheet: Sheet) -> AccountTicket {
@@ -191,8 +192,8 @@ impl Visit {
 
     /// In the same way as before.
     fn sign_in_again(&self, request: &AuthorizationRequest) -> AuthorizationRequest {
-        let wants_two = self.person.user.as_deref().is_some_and(asks_for_second_factor);
-        let request = request.with("prompt", "login").with("acr_values", if wants_two { MULTI_FACTOR } else { "" });
+        let request =
+            request.with("prompt", "login").with("acr_values", if self.has_factor { MULTI_FACTOR } else { "" });
         match self.provider.as_str() {
             "" => request.with("local_login", "1").with("login_hint", &name_of(&self.person)),
             provider => request.with("provider", provider),

@@ -107,7 +107,10 @@ impl Visit {
         match view {
             Some(view) => self.screen(reader, browser, request.clone(), &ticket, view),
             None => {
-                let request = AccountRequest { done: request.done, ..AccountRequest::of(&self.person.tenant) };
+                // A reload or an old tab must not contradict what the page shows.
+                let has_otp = self.person.user.as_deref().and_then(User::confirmed_otp).is_some();
+                let done = request.done.filter(|task| !(has_otp && *task == Task::RemoveAuthenticator));
+                let request = AccountRequest { done, ..AccountRequest::of(&self.person.tenant) };
                 let view = AccountView::Overview(overview(reader, browser, &self.person)?);
                 self.screen(reader, browser, request, &ticket, view)
             }

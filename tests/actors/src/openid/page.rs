@@ -43,7 +43,8 @@ impl Page {
     #[track_caller]
     pub fn leads_to(&self, target: &str) -> Url {
         // HiveMatrix's routes, which are at the root, answer 302.
-        self.reply.expect(if self.url.path().rfind('/') == Some(0) { 302 } else { 303 });
+        let is_hivematrix = self.url.path().rfind('/') == Some(0) && self.url.path() != "/account";
+        self.reply.expect(if is_hivematrix { 302 } else { 303 });
         let location = self.location().unwrap();
         assert_eq!(location.as_str().split('?').next(), Some(target), "redirected to {location}");
         location
