@@ -17,25 +17,25 @@ async fn race(cluster: &Cluster, error: &str, send: impl AsyncFn(&Node) -> Resul
     won.remove(0).unwrap()
 }
 
-async fn applied(cluster: &Cluster) -> u64 {
-    cluster.leader().await.raft().await.unwrap().applied
-}
-
 #[tokio::test]
 async fn a_device_polls_any_node_at_no_write_and_gets_one_session_whoever_leads() {
     // The leader's own writes would be counted too.
     let site = Site::start(three_nodes().flag("--state-check-interval", "1h").flag("--sweep-interval", "1h")).await;
     let (acme, browser, key) = (site.tenant("acme").await, site.browser(), SigningKey::generate());
     let cli = acme.public_app("cli", command_line()).await;
+    let progress = async || site.leader().await.raft().await.unwrap();
+    let first_term = progress().await.term;
     let device = Device::start(&cli, json!({})).await;
 
-    let before = applied(&site).await;
+    let before = progress().await.applied;
     for _ in 0..15 {
         for reply in [device.polling().send().await, key.binding(site.node(0), device.polling()).await] {
             assert!(["authorization_pending", "slow_down"].contains(&text(&reply.json["error"])), "{}", reply.text);
         }
     }
-    assert_eq!(applied(&site).await, before);
+    // A busy machine can bring an election, and each new leader writes one empty entry.
+    let after = progress().await;
+    assert!(after.applied <= before + (after.term - first_term), "{before}, and then {after:?}");
 
     site.replace_leader().await;
     let consent = browser.enter(&browser.open(device.link()).await, ADA).await;
