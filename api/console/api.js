@@ -20,6 +20,8 @@ export const tab = { credential: null, recover: async () => false };
 
 export class Problem extends Error {
   constructor(status, { code, detail, correlation_id: correlationId }) {
+    // Only an operator can do anything about the cluster.
+    if (code === "no_quorum" && !tab.credential?.half) detail = "the service cannot do that just now; try again soon";
     const text = detail ?? `the answer was ${status}`;
     // A detail that starts with a field's name keeps its spelling.
     super(/^[a-z]+ /.test(text) ? `${text[0].toUpperCase()}${text.slice(1)}.` : text);
@@ -109,6 +111,7 @@ export async function call(method, url, body, options) {
       problem.advice = "Look at the page before you try again.";
       dispatchEvent(new Event("unknownoutcome"));
     }
+    if (problem.status === 403) dispatchEvent(new Event("forbidden"));
     throw problem;
   }
 }

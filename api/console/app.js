@@ -193,6 +193,13 @@ async function recover() {
   return false;
 }
 
+/** An admin may have lost their role since they signed in, by their own hand too. */
+async function doubtRole() {
+  const before = who;
+  const now = before?.isAdmin && (await identify("user").catch(() => null));
+  if (now && who === before && now.key === before.key && !now.isAdmin) enter(now);
+}
+
 function doubtOutcome() {
   const dismiss = button("Dismiss", () => [fill(doubt), frame.querySelector("h1").focus()]);
   const text = "The page reads the state again, so look at it before you repeat the change.";
@@ -206,5 +213,6 @@ tab.recover = () => (recovering ??= recover().finally(() => (recovering = null))
 const banner = condition(() => (isUnavailable ? start() : readAgain()));
 document.body.append(banner, frame, announcements);
 addEventListener("hashchange", () => who && show());
+addEventListener("forbidden", doubtRole);
 addEventListener("unknownoutcome", doubtOutcome);
 await start();

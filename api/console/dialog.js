@@ -8,6 +8,8 @@ import { readAgain } from "./reading.js";
 /** Escape closes it unless `held()`. */
 function open(title, held, content) {
   const oncancel = (event) => held() && event.preventDefault();
+  // A browser lets only the first of two cancels be refused, so the key itself is.
+  const onkeydown = (event) => event.key === "Escape" && oncancel(event);
   const opener = document.activeElement;
   function onclose() {
     dialog.remove();
@@ -15,7 +17,7 @@ function open(title, held, content) {
     if (!opener.isConnected && !document.querySelector("dialog, :focus"))
       refocus(opener, document.body, document.querySelector("h1"));
   }
-  const dialog = h("dialog", { "aria-label": title, oncancel, onclose });
+  const dialog = h("dialog", { "aria-label": title, oncancel, onkeydown, onclose });
   document.body.append(fill(dialog, h("h2", {}, title), content(dialog)));
   dialog.showModal();
   return dialog;
@@ -48,7 +50,8 @@ export function ask({ title, text, warn, submit, done, then, ...rest }) {
       } catch (problem) {
         if (problem.status === 412) {
           readAgain();
-          problem.message = "Nothing was done: this has changed since the page was read. Cancel, and look at it again.";
+          problem.message =
+            "Nothing was done this time: it has changed since the page was read. Cancel, and look at it again.";
         }
         if (dialog.open) throw problem;
         if (problem.status !== 401) announce(`${title}: ${problem.message}`);

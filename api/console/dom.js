@@ -61,7 +61,8 @@ export const section = (title, ...actions) => h("header", {}, h("h2", {}, title)
 export const toolbar = (...actions) => h("div", { class: "toolbar" }, actions);
 
 export function failure(problem, retry) {
-  const reference = problem.correlationId && h("small", {}, `Correlation id ${problem.correlationId}`);
+  // Only a fault of the cluster's is something to look up in its logs.
+  const reference = problem.isIndefinite && problem.correlationId && h("small", {}, `Correlation id ${problem.correlationId}`);
   return h(
     "div",
     { class: "notice bad", role: "alert" },

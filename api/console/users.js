@@ -12,7 +12,8 @@ const fields = (user) => [
     name: "email",
     label: "Address",
     required: !user,
-    hint: user && "A new address is not verified, until you edit again and say so.",
+    hint:
+      user && "A new address is not verified, until you edit again and say so. End any sessions under the old one first.",
     value: user?.email,
   },
   { name: "name", label: "Name", value: user?.name },

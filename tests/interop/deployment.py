@@ -99,7 +99,9 @@ def deployed(
     addresses: list[str] = []
     with (
         serving(round_robin(addresses), certificate) as origin,
-        running(binary, folder, settings={"issuer": (issuer := origin.replace("127.0.0.1", host)), **NO_LIMITS, **settings}) as nodes,
+        running(
+            binary, folder, settings={"issuer": (issuer := origin.replace("127.0.0.1", host)), **NO_LIMITS, **settings}
+        ) as nodes,
     ):
         addresses.extend(node.url.removeprefix("http://") for node in nodes)
         login = nodes[0].post("/v1/admin/login", {"username": "admin", "password": OPERATOR_PASSWORD})

@@ -176,6 +176,16 @@ def test_the_only_admin_cannot_remove_their_own_role(console: Console, tenant: T
     assert tenant.administer("GET", f"/users?email={ADA}")["items"][0]["roles"] == ["admin"]
 
 
+def test_an_admin_who_gives_up_their_role_is_told_so(console: Console, tenant: Tenant) -> None:
+    tenant.add_user(email=GRACE, roles=["admin"])
+    console.as_admin(tenant)
+    console.go("Users")
+    console.press(f"Edit {ADA}")
+    console.submit({"Roles": ""}, "Save")
+    expect(console.page.locator(".gate")).to_be_visible()
+    expect(console.page.get_by_role("navigation")).to_have_count(0)
+
+
 def test_lock_and_delete_end_sessions_under_any_of_the_users_names(console: Console, tenant: Tenant) -> None:
     add_grace(tenant)
     console.as_admin(tenant)

@@ -19,9 +19,12 @@ def test_a_clients_secret_is_shown_once_and_its_name_stays_text(console: Console
     console.press("Add a client")
     console.submit({"Name": MARKUP, "Id": "not an id"}, "Add a client")
     expect(console.dialog.get_by_role("alert")).to_contain_text("client_id")
+    expect(console.dialog.get_by_role("alert")).not_to_contain_text("Correlation id")
     console.sees("client-form", "Redirect URIs")
     console.submit({"Id": ""}, "Add a client")
     console.sees("secret", "Keep this secret now")
+    for _ in range(3):
+        console.page.keyboard.press("Escape")
     client, secret = console.take()
     assert grant(client, secret) == 200
     console.sees("clients", MARKUP)

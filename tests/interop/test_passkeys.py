@@ -59,7 +59,10 @@ def add_passkey(owner: Visitor, tenant: Tenant) -> None:
 def signed_in_by(party: RelyingParty, tenant: Tenant, visitor: Visitor) -> tuple[list[str], str]:
     """What the ID token, the access token and its successor all say."""
     first = party.redeem(visitor)
-    claims = [party.identity(first), *(tenant.validate(it["access_token"])["claims"] for it in (first, party.refresh()))]
+    claims = [
+        party.identity(first),
+        *(tenant.validate(it["access_token"])["claims"] for it in (first, party.refresh())),
+    ]
     ((methods, level),) = {(tuple(each["amr"]), each["acr"]) for each in claims}
     return list(methods), level
 

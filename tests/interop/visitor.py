@@ -8,7 +8,17 @@ from typing import Literal
 from urllib.parse import parse_qsl, urlsplit
 
 import requests
-from playwright.sync_api import Browser, ConsoleMessage, Locator, Page, Request, Response, Route, ViewportSize, sync_playwright
+from playwright.sync_api import (
+    Browser,
+    ConsoleMessage,
+    Locator,
+    Page,
+    Request,
+    Response,
+    Route,
+    ViewportSize,
+    sync_playwright,
+)
 
 from cluster import PATIENCE_S, Json
 from deployment import ADA, PASSWORD
@@ -205,9 +215,13 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextmanager
-def visiting(browser: Browser, screenshots: Path | None, agent: str | None = None, script: bool = True) -> Iterator[Visitor]:
+def visiting(
+    browser: Browser, screenshots: Path | None, agent: str | None = None, script: bool = True
+) -> Iterator[Visitor]:
     """A visitor with no cookies yet, who must meet no breach of a content security policy."""
-    with browser.new_context(viewport=PHONE, ignore_https_errors=True, user_agent=agent, java_script_enabled=script) as context:
+    with browser.new_context(
+        viewport=PHONE, ignore_https_errors=True, user_agent=agent, java_script_enabled=script
+    ) as context:
         context.set_default_timeout(PATIENCE_S * 1000)
         visitor = Visitor(context.new_page(), screenshots)
         yield visitor
