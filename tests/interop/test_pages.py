@@ -213,10 +213,22 @@ def test_each_step_can_be_reloaded_and_gone_back_to(tenant: Tenant, party: Relyi
     assert "Allow access?" in visitor.text
 
     visitor.back()
-    assert "Enter your code" in visitor.text
-    visitor.fill("Continue", otp=authenticator.recovery_codes[0])
     visitor.allow()
     party.redeem(visitor)
+
+
+def test_going_back_after_signing_out_does_not_skip_the_password(
+    tenant: Tenant, party: RelyingParty, visitor: Visitor
+) -> None:
+    authenticator = tenant.enrol_authenticator()
+    visitor.open(tenant.account)
+    visitor.sign_in()
+    second_step = visitor.page.url
+    visitor.fill("Continue", otp=authenticator.next_code())
+    visitor.press("Sign out")
+
+    visitor.open(second_step)
+    assert "Email or username" in visitor.text
 
 
 def test_not_you_signs_someone_else_in(tenant: Tenant, party: RelyingParty, visitor: Visitor) -> None:

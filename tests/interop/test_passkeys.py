@@ -93,6 +93,8 @@ def test_a_passkey_is_the_second_step_for_someone_who_asks_for_that(
     add_passkey(owner, tenant)
     assert tenant.sign_in().status_code == 200
     owner.press("Always ask")
+    # The password that she signed in with is no longer enough to change her credentials.
+    owner.press("Sign in with a passkey")
     owner.sees("confirm")
     owner.press("Always ask")
 
