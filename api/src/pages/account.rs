@@ -5,8 +5,7 @@ use axum::response::Response;
 use quorate_service::oidc::{AccountRequest, AccountScreen, AccountView, Overview, Task};
 
 use super::frame::Frame;
-use super::screens::qr_code;
-use super::words;
+use super::{qr_code, words};
 
 #[derive(Template)]
 #[template(path = "account/overview.html")]

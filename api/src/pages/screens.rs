@@ -2,10 +2,8 @@
 
 use askama::Template;
 use axum::response::Response;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use quorate_service::Secret;
-use quorate_service::identity::{MailedLink, OtpEnrolment};
+use quorate_service::identity::MailedLink;
 use quorate_service::oidc::{
     AccountView, AddressPage, AskForLinkPage, ConsentPage, EnrolPage, LinkPage, NextStep, Passwords, Screen,
     SecondStepPage, SignInPage, SignUpPage, UnverifiedPage,
@@ -13,7 +11,7 @@ use quorate_service::oidc::{
 
 use super::frame::{Forms, Frame};
 use super::notice::{self, Link};
-use super::{account, redirect, words};
+use super::{account, qr_code, redirect, words};
 use crate::Api;
 use crate::browser::cookies;
 use crate::extract::Visitor;
@@ -91,9 +89,4 @@ fn render(frame: &Frame, screen: Screen) -> Response {
         Screen::Account(page) => account::show(frame, &page),
         Screen::Notice { news, ways } => notice::show(frame, news, ways),
     }
-}
-
-/// As an image, where it can run no script.
-pub(super) fn qr_code(enrolment: &OtpEnrolment) -> String {
-    format!("data:image/svg+xml;base64,{}", STANDARD.encode(enrolment.qr_svg.expose()))
 }
