@@ -62,6 +62,11 @@ def shut_out(proxy: Proxy, surfer: Surfer, within_s: float) -> None:
     wait_until(refused, "a refusal")
 
 
+def wait_for_logouts(authority: Authority) -> None:
+    """Apache is left alone meanwhile: a request that it has under way can store again a session that a logout ended."""
+    wait_until(lambda: not authority.administer("GET", f"{TENANT}/clients/apache")["logouts"]["pending"], "the logouts")
+
+
 @contextmanager
 def changed_client(authority: Authority, client: str, **fields: object) -> Iterator[None]:
     path = f"{TENANT}/clients/{client}"
@@ -167,8 +172,9 @@ def test_apache_is_told_when_a_session_ends(balanced: Authority, proxies: dict[s
 
     locked.lock()
     revoked.revoke_sessions()
+    wait_for_logouts(balanced)
     for surfer in ended:
-        wait_until(lambda surfer=surfer: surfer.fetch(proxy.url).status_code == 401, "the logout")  # type: ignore[misc]
+        assert surfer.fetch(proxy.url).status_code == 401
         assert asks_to_sign_in(surfer.open(proxy.url))
     assert claims(proxy, body_of(kept.fetch(proxy.url)))["sub"] == other.id
 
@@ -204,7 +210,8 @@ def test_a_new_leader_tells_apache_what_the_old_one_could_not(balanced: Authorit
             assert surfer.fetch(proxy.url).status_code == 200
 
             mended.set()
-            wait_until(lambda: surfer.fetch(proxy.url).status_code == 401, "the logout")
+            wait_for_logouts(balanced)
+            assert surfer.fetch(proxy.url).status_code == 401
 
 
 def test_with_a_node_down_requests_that_refresh_at_once_sign_nobody_out(balanced: Authority, proxy: Proxy) -> None:
