@@ -31,8 +31,7 @@ impl Browser {
             browser.keep_cookies(&page);
             let ticket = Self::ticket_in(&page)?;
             let form = format!("ticket={ticket}&identity={USERNAME}&password={PASSWORD}");
-            let action = format!("/oauth/{}", quoted(&page.body, "action")?);
-            let reply = client.send(&Request::new("POST", &action, &browser.header(), &form)).await.ok()?;
+            let reply = client.send(&Request::new("POST", "/oauth/sign-in", &browser.header(), &form)).await.ok()?;
             browser.keep_cookies(&reply);
             Self::code_in(&client.send(&browser.authorize()).await.ok()?).map(|_| browser)
         };
