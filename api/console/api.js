@@ -22,7 +22,8 @@ export class Problem extends Error {
   constructor(status, { code, detail, correlation_id: correlationId }) {
     // Only an operator can do anything about the cluster.
     if (code === "no_quorum" && !tab.credential?.half) detail = "the service cannot do that just now; try again soon";
-    const text = detail ?? `the answer was ${status}`;
+    // Nobody has seen the body in which that is a place.
+    const text = detail?.replace(/ at line \d+ column \d+$/, "") ?? `the answer was ${status}`;
     // A detail that starts with a field's name keeps its spelling.
     super(/^[a-z]+ /.test(text) ? `${text[0].toUpperCase()}${text.slice(1)}.` : text);
     Object.assign(this, { status, code, correlationId });

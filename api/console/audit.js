@@ -22,6 +22,8 @@ const gaps = ({ unanswered, complete_since: since }) => [
 const TARGETS = { delegation: "for", workload: "issued by", decision: "by the policy" };
 const OF_KINDS = { session: "session", api_key: "API key" };
 
+const BY_ID = " This page knows users only by id. A tenant's own Audit page finds them by address.";
+
 const NOT_A_USER = /^(system|anonymous)$|^(operator|client):/;
 
 const userIn = (actor) => actor.match(/^user:(.+)/)?.[1];
@@ -102,7 +104,7 @@ function about(event, view) {
 }
 
 export function audit(view) {
-  const { kind, subject, since, until } = view.query;
+  const { actor, kind, subject, target, since, until } = view.query;
   const query = { kind, subject, since: moment(since), until: moment(until, MINUTE_MS - 1) };
   const lead = view.tenant
     ? "Changes, sign-ins, delegations and decisions, from every node."
@@ -118,7 +120,7 @@ export function audit(view) {
       { name: "actor", label: "Actor", hint: view.tenant ? "An address, or client:ID" : "Such as operator:admin" },
       { name: "kind", label: "Kind", hint: view.tenant ? "Such as sign_in" : "Such as key.rotate" },
       ...(view.tenant ? [{ name: "subject", label: "Subject", hint: "Whom it is about" }] : []),
-      { name: "target", label: "Target", hint: "Such as a client's id" },
+      { name: "target", label: "Target", hint: view.tenant ? "An address, or an id" : "Such as a client's id" },
       { name: "since", label: "From", type: "datetime-local" },
       { name: "until", label: "To", type: "datetime-local" },
     ]),
@@ -126,7 +128,7 @@ export function audit(view) {
       label: "Events",
       url: withQuery(`${view.base ?? "v1/admin"}/audit`, query),
       read,
-      empty: "No event matches.",
+      empty: ["No event matches.", !view.tenant && `${actor} ${target}`.includes("@") && BY_ID],
       above: gaps,
       columns: {
         Time: (event) => time(event.at),

@@ -22,6 +22,8 @@ async function trouble() {
   const raft = report?.checks?.raft;
   if (!raft) return [h("strong", {}, "This node does not answer. "), "Open the console on another."];
   if (raft.status !== "unhealthy") return null;
+  // A tenant's admin can do nothing about it.
+  if (tab.credential && !tab.credential.half) return "The service is not available just now. This page goes on trying.";
   const down = (await reach())?.filter((member) => !member.reachable).map((member) => member.name);
   return [
     h("strong", {}, "No quorum. "),

@@ -30,15 +30,21 @@ export function patch(shown, fresh) {
   else [...fresh.childNodes].forEach((child, index) => patch(shown.childNodes[index], child));
 }
 
-/** Moves the focus from a control that has left the page to the one of its name in `part`, or else to `fallback`. */
+/**
+ * Moves the focus from a control that has left the page to the one of its name in `part`, or else to the first of the
+ * same row, or else to `fallback`.
+ */
 export function refocus(gone, part, fallback = part) {
-  const name = (control) => control.ariaLabel ?? control.textContent;
-  ([...part.querySelectorAll("a, button")].find((control) => name(control) === name(gone)) ?? fallback)?.focus();
+  const [controls, name] = [[...part.querySelectorAll("a, button")], (it) => it.ariaLabel ?? it.textContent];
+  const isOfRow = (control) => gone.dataset.about && control.dataset.about === gone.dataset.about;
+  (controls.find((control) => name(control) === name(gone)) ?? controls.find(isOfRow) ?? fallback)?.focus();
 }
 
 /** `about` tells a screen reader which row's button this is. */
-export const button = (label, onclick, { kind, about } = {}) =>
-  h("button", { type: "button", class: kind, "aria-label": about && `${label} ${about}`, onclick }, label);
+export function button(label, onclick, { kind, about } = {}) {
+  const ofRow = about && { "aria-label": `${label} ${about}`, "data-about": about };
+  return h("button", { type: "button", class: kind, ...ofRow, onclick }, label);
+}
 
 export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, text);
 export const code = (text) => h("code", {}, text);
@@ -62,7 +68,7 @@ export const toolbar = (...actions) => h("div", { class: "toolbar" }, actions);
 
 export function failure(problem, retry) {
   // Only a fault of the cluster's is something to look up in its logs.
-  const reference = problem.isIndefinite && problem.correlationId && h("small", {}, `Correlation id ${problem.correlationId}`);
+  const id = problem.isIndefinite && problem.correlationId;
   return h(
     "div",
     { class: "notice bad", role: "alert" },
@@ -74,7 +80,7 @@ export function failure(problem, retry) {
         {},
         problem.points.map((point) => h("li", {}, point)),
       ),
-    reference,
+    id && h("small", {}, `Correlation id ${id}`),
     retry && button("Try again", retry),
   );
 }

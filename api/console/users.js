@@ -12,8 +12,7 @@ const fields = (user) => [
     name: "email",
     label: "Address",
     required: !user,
-    hint:
-      user && "A new address is not verified, until you edit again and say so. End any sessions under the old one first.",
+    hint: user && "A new address is unverified until you edit again and say so. First end sessions under the old one.",
     value: user?.email,
   },
   { name: "name", label: "Name", value: user?.name },

@@ -132,6 +132,7 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     console.sees("tenants", "suspended")
     page.get_by_role("link", name="Acme").click()
     console.sees("clients-empty", "There are no clients yet")
+    expect(page.get_by_role("button", name="Sign out", exact=True)).to_be_in_viewport(ratio=1)
 
     console.go("Backup")
     with page.expect_download() as download:
@@ -144,6 +145,8 @@ def test_keys_operators_tenants_backup_and_audit(console: Console, cluster: Auth
     console.submit({"Kind": "key.invalidate", "From": "2001-01-01T00:00"}, "Search")
     expect(console.row("")).to_have_count(1)
     expect(console.row(kid)).to_contain_text(OPERATOR)
+    console.submit({"Actor": "ada@example.com"}, "Search")
+    expect(page.get_by_text("This page knows users only by id")).to_be_visible()
 
     console.press("Sign out")
     expect(page.locator("h1")).to_have_text("Sign in to Quorate")

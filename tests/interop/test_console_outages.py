@@ -1,5 +1,6 @@
 """What the console says when nodes fail, replies are lost and backups break."""
 
+import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -133,6 +134,16 @@ def test_signing_out_without_a_quorum_says_that_it_is_not_done_until_it_is(
     console.page.reload()
     expect(console.page.locator("h1")).to_have_text("Sign in to Quorate")
     assert len(cluster.administer("GET", "/v1/admin/sessions")["items"]) == 1
+
+
+def test_a_tenants_admin_is_told_of_an_outage_in_plain_words(console: Console, cluster: Authority) -> None:
+    cluster.add_user(email=ADA, password=PASSWORD, roles=["admin"])
+    console.as_user(cluster.issuer, "default")
+    with frozen(*cluster.nodes[1:]):
+        expect(console.page.get_by_text("The service is not available just now")).to_be_visible()
+        console.go("Users")
+        expect(console.page.get_by_text("cannot do that just now")).to_be_visible()
+        assert not re.search("leader|majority|quorum", console.visitor.text)
 
 
 def test_a_download_that_ends_halfway_says_so_and_saves_nothing(console: Console, alone: Authority) -> None:

@@ -124,7 +124,7 @@ def test_a_resource_loses_its_stray_spaces_and_no_number_is_rounded(console: Con
     console.press("Add a template")
     policy: dict[str, str | bool] = {"Policy id": "new ", "Resource": " reports ", "read": True}
     console.submit({**policy, "Conditions": '{"account": 12345678901234567890123}'}, "Add a template")
-    expect(console.dialog.get_by_role("alert")).to_contain_text("give it as a string")
+    expect(console.dialog.get_by_role("alert")).to_contain_text(re.compile(r"give it as a string\W*$"))
     console.sees("policy-form", "validity_time")
     console.submit({"Conditions": f'{{"account": {2**53 + 1}}}'}, "Add a template")
     expect(console.row("reports")).to_contain_text(str(2**53 + 1))
@@ -195,6 +195,7 @@ def test_lock_and_delete_end_sessions_under_any_of_the_users_names(console: Cons
         console.do(action, GRACE)
         assert [tenant.validate(token).get("code") for token in tokens] == ["revoked"] * 2
         if action == "Lock":
+            expect(console.page.get_by_role("button", name=f"Edit {GRACE}")).to_be_focused()
             console.do("Unlock", GRACE)
 
 
