@@ -272,4 +272,9 @@ impl state::User {
     pub fn confirmed_otp(&self) -> Option<&state::Otp> {
         self.otp.as_ref().filter(|otp| otp.confirmed)
     }
+
+    /// Whether they have chosen that their password alone is not enough.
+    pub fn asks_for_second_factor(&self) -> bool {
+        self.confirmed_otp().is_some() || self.passkey_after_password
+    }
 }

@@ -122,10 +122,10 @@ pub fn format_of_condition(if_match: &[String], spends: bool) -> u32 {
 /// Takes from `command` what it can do without, so that it need not wait for a member of an older format.
 pub fn shed_optional(command: &mut Kind) {
     match command {
-        Kind::OpenSession(OpenSession { token, details, by_address, .. }) => {
+        Kind::OpenSession(OpenSession { token, details, by_address, needs_consent, .. }) => {
             token.iter_mut().for_each(|token| token.digest.clear());
             details.iter_mut().for_each(|details| (details.factors, details.browser) = (Vec::new(), Vec::new()));
-            *by_address = false;
+            (*by_address, *needs_consent) = (false, false);
         }
         Kind::Refresh(Refresh { token: Some(token), .. }) => token.digest.clear(),
         Kind::EndSubject(EndSubject { by_names, .. }) | Kind::ChangeUser(ChangeUser { by_names, .. }) => {

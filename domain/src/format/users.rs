@@ -20,7 +20,10 @@ pub(super) fn is_newer_sign_in(open: &OpenSession) -> bool {
     // It spends no code after a provider.
     let after_provider = open.details.iter().any(|details| !details.provider.is_empty());
     let is_newer = |kind: &second_factor::Kind| after_provider || matches!(kind, second_factor::Kind::Passkey(_));
-    open.by_address || open.enrolment.is_some() || open.second_factor.iter().flat_map(|it| &it.kind).any(is_newer)
+    open.by_address
+        || open.needs_consent
+        || open.enrolment.is_some()
+        || open.second_factor.iter().flat_map(|it| &it.kind).any(is_newer)
 }
 
 pub(super) fn is_newer_settings(settings: &TenantSettings) -> bool {

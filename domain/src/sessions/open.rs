@@ -37,6 +37,11 @@ impl State {
         if details.kind() == SessionKind::Device {
             self.check_approval(&command, &details, step.now)?;
         }
+        if command.needs_consent
+            && self.tenants.realm(&details.tenant)?.consents.get(&details.subject, &client).is_none()
+        {
+            return Err(Refusal::Stale.into());
+        }
         let (rests_on, effect) = self.admit_subject(&mut command, &details, step.now)?;
         let token_expires_at = match details.kind().has_tokens() {
             false => step.now,

@@ -239,3 +239,23 @@ fn names_fold_by_case_and_spaces_but_never_into_ascii() {
     assert_eq!(fold(" Éva@Example.COM\t"), "éva@example.com");
     assert_ne!(fold("\u{212a}ate@example.com"), "kate@example.com");
 }
+
+#[test]
+fn a_code_that_was_checked_before_its_consent_was_withdrawn_opens_nothing() {
+    let mut world = with_ada();
+    let mut opening = world.signing_in("default", "ada");
+    opening.details.as_mut().unwrap().set_kind(SessionKind::Browser);
+    let browser = person(world.propose(opening).unwrap());
+    let client_id = built_in_client_id("default");
+    let redeem = |world: &mut World| {
+        let opening = OpenSession { needs_consent: true, ..world.signing_in("default", "ada") };
+        world.propose(opening).map(drop)
+    };
+    let consent = GiveConsent { client_id: client_id.clone(), scopes: Vec::new() };
+    world.run(browser.clone(), Kind::GiveConsent(consent)).unwrap();
+    assert_eq!(redeem(&mut world), Ok(()));
+
+    world.run(browser, Kind::WithdrawConsent(WithdrawConsent { client_id })).unwrap();
+
+    assert_eq!(redeem(&mut world), Err(Refusal::Stale));
+}

@@ -100,7 +100,7 @@ impl Realm {
     /// Whether they have a second factor, and their password needs it.
     pub fn is_guarded(&self, user: &User) -> bool {
         let is_required = self.tenant.settings().require_second_factor;
-        user.confirmed_otp().is_some() || user.passkey_after_password || (is_required && self.has_factor(user))
+        user.asks_for_second_factor() || (is_required && self.has_factor(user))
     }
 
     pub fn has_factor(&self, user: &User) -> bool {

@@ -173,7 +173,7 @@ impl CodeFlow {
         };
         let proof = Proof::Upstream {
             provider,
-            user_created_at_ms: user.created_at_ms,
+            credentials_version: user.credentials_version,
             authenticated_at_s: identity.authenticated_at_s,
             is_multi_factor: identity.is_multi_factor,
             sealed_tokens: URL_SAFE_NO_PAD.encode(self.store.peek(|reader| tokens.seal(reader, &upstream))?),

@@ -69,7 +69,7 @@ pub(super) fn admit<'a>(reader: &Reader<'a>, call: &Call, attempt: Attempt<'_>) 
             may_sign_in(tenant, user)?;
             admitted.details.push_factors(Factor::Password);
             admitted.proofs.rehashed = rehashed.as_ref().map(|hash| sealed_password(reader, user, hash)).transpose()?;
-            (Some(user), is_demanded || asks_for_second_factor(user))
+            (Some(user), is_demanded || user.asks_for_second_factor())
         }
         Proof::Passkey(proof) => {
             let user = tenant.user(subject).ok_or(RECHECK)?;
@@ -96,13 +96,15 @@ pub(super) fn admit<'a>(reader: &Reader<'a>, call: &Call, attempt: Attempt<'_>) 
             admitted.details.factors = factors_elsewhere(&tenant, Factor::Password, *is_multi_factor)?;
             (None, false)
         }
-        Proof::Upstream { provider, user_created_at_ms, authenticated_at_s, is_multi_factor, sealed_tokens } => {
+        Proof::Upstream { provider, credentials_version, authenticated_at_s, is_multi_factor, sealed_tokens } => {
             let details = &mut admitted.details;
             (details.provider, details.authenticated_at_s) = (provider.clone(), *authenticated_at_s);
             details.sealed_upstream_tokens = URL_SAFE_NO_PAD.decode(sealed_tokens).map_err(|_| RECHECK)?;
             details.push_factors(Factor::Provider);
             details.factors.extend(is_multi_factor.then_some(i32::from(Factor::SeveralElsewhere)));
-            let user = tenant.user(subject).filter(|user| user.created_at_ms == *user_created_at_ms);
+            // It may have waited for a second step, through a reset that took the account back from a stranger.
+            let user = tenant.user(subject).filter(|user| user.credentials_version == *credentials_version);
+            let user = user.filter(|user| tenant.providers_of(user).any(|it| it.id == *provider && it.enabled));
             (Some(user.ok_or(RECHECK)?), is_demanded && !is_multi_factor)
         }
     };
@@ -147,11 +149,6 @@ impl Admitted<'_> {
         self.proofs.second_factor = Some(proof.for_user(tenant, user)?);
         Ok(())
     }
-}
-
-/// Whether the user has chosen that their password alone is not enough.
-fn asks_for_second_factor(user: &User) -> bool {
-    user.confirmed_otp().is_some() || user.passkey_after_password
 }
 
 /// Whether the user has one that signs them in.

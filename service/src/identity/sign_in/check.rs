@@ -42,7 +42,7 @@ pub(crate) enum Proof {
     },
     Upstream {
         provider: String,
-        user_created_at_ms: u64,
+        credentials_version: u64,
         authenticated_at_s: Option<u64>,
         is_multi_factor: bool,
         /// In base64url, which keeps a ticket short.

@@ -116,6 +116,5 @@ impl MailedLink {
 
 /// Whether a reset would remove second factors, which a stranger may have set up.
 pub(crate) fn reset_removes_factors(reader: &Reader<'_>, user: &User) -> bool {
-    let has_passkeys = || reader.view.tenant(&user.tenant).is_some_and(|it| !it.passkeys_of(&user.id).is_empty());
-    user.email_unproven && (user.confirmed_otp().is_some() || has_passkeys())
+    user.email_unproven && reader.view.tenant(&user.tenant).is_some_and(|tenant| tenant.has_factor(user))
 }

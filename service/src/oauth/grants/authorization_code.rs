@@ -84,7 +84,7 @@ impl AuthorizationCodeHandler {
         let (details, client, auth_time) = code.redeem(reader, client, SessionKind::Code)?;
         let (command, tokens) =
             open_signed_in(&self.signer, reader, client, code, details, auth_time, &grant.resources)?;
-        propose(command, Some(tokens))
+        propose(OpenSession { needs_consent: !client.skip_consent, ..command }, Some(tokens))
     }
 }
 

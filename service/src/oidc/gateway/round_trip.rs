@@ -138,6 +138,7 @@ fn opening(reader: &Reader<'_>, app: &Application<'_>, code: &Code) -> Result<Pr
         max_sessions: reader.settings.max_sessions_per_subject,
         session_quota: reader.settings.quotas.sessions,
         basis: Some(tenant.basis(user)),
+        needs_consent: !client.skip_consent,
         code_expires_at_ms: Some(code.expires_at_ms),
         ..OpenSession::default()
     };
