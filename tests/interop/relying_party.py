@@ -1,7 +1,7 @@
 """Authlib as an OpenID client of any issuer, with a visitor as its user agent."""
 
 import secrets
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import requests
 from authlib.integrations.requests_client import OAuth2Session
@@ -35,6 +35,13 @@ class RelyingParty:
             endpoint, self.state, self.verifier, nonce=self.nonce, **parameters
         )
         return str(url)
+
+    def pushed_url(self) -> str:
+        endpoint, _, query = self.authorization_url().partition("?")
+        client_id, secret = self.client["client_id"], self.client["client_secret"]
+        url = self.metadata["pushed_authorization_request_endpoint"]
+        pushed = body_of(requests.post(url, parse_qsl(query), auth=(client_id, secret), timeout=PATIENCE_S))
+        return f"{endpoint}?{urlencode({'client_id': client_id, 'request_uri': pushed['request_uri']})}"
 
     def redeem(self, visitor: Visitor) -> Json:
         """Trades the code that the visitor has come back with for tokens."""

@@ -125,7 +125,7 @@ def test_a_lost_reply_at_turn_on_still_ends_with_the_recovery_codes(tenant: Tena
     authenticator = pyotp.TOTP(ada.page.inner_text("#key"))
     ada.fill("Turn on", otp="000")
     assert "That code is wrong" in ada.text
-    ada.open(ada.page.url)
+    ada.reload()
 
     ada.type("otp", authenticator.now())
     ada.send_and_lose_the_reply("Turn on")
@@ -146,6 +146,8 @@ def test_a_step_that_needs_a_fuller_sign_in_asks_for_one_and_then_goes_on(tenant
 
     ada.double_click("Get new codes")
     codes = ada.page.locator(".codes li").all_inner_texts()
+    ada.reload()
+    assert ada.page.locator(".codes li").all_inner_texts() == codes
     assert [tenant.sign_in(otp=code).status_code for code in (old.recovery_codes[0], codes[0])] == [401, 200]
 
     ada.press("I have kept them")
@@ -176,13 +178,23 @@ def test_removing_an_applications_access_ends_it_and_it_must_ask_again(
     ada.open(notes.authorization_url())
     ada.allow()
     notes.redeem(ada)
+    with_code = Visitor(ada.page.context.new_page(), None)
+    with_code.open(notes.authorization_url())
 
+    ada.page.bring_to_front()
     ada.open(tenant.account)
     assert "See your email address" in ada.sees("account-with-consent")
     ada.press("Remove access Notes")
+    removed_at = ada.page.url
+    assert ada.page.get_by_role("status").count() == 1
     assert_ended(notes)
+    with pytest.raises(OAuthError, match="withdrawn"):
+        notes.redeem(with_code)
+
     ada.open(notes.authorization_url())
-    assert "Allow access?" in ada.text
+    ada.allow()
+    ada.open(removed_at)
+    assert ada.page.get_by_role("status").count() == 0, "an old address says what has been undone since"
 
 
 def test_an_api_key_is_made_once_and_revoked(tenant: Tenant, ada: Visitor) -> None:
@@ -194,10 +206,16 @@ def test_an_api_key_is_made_once_and_revoked(tenant: Tenant, ada: Visitor) -> No
     key = ada.page.inner_text("#key")
     assert (tenant.validate(key)["valid"], len(tenant.administer("GET", "/api-keys")["items"])) == (True, 1)
 
+    shown_at = ada.page.url
     ada.press("I have kept it")
+    ada.back()
+    assert ada.page.inner_text("#key") == key
+    ada.forward()
     ada.press("Revoke Nightly report")
     ada.press("Revoke")
     assert not tenant.validate(key)["valid"]
+    ada.open(shown_at)
+    assert key not in ada.text
 
 
 def test_a_tab_left_open_while_someone_else_signs_in_changes_nothing_of_theirs(

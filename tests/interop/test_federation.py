@@ -7,12 +7,13 @@ import pyotp
 import pytest
 import requests
 from authlib.integrations.requests_client import OAuth2Session, OAuthError
+from playwright.sync_api import Browser
 
 from cluster import PATIENCE_S, Json, body_of, reserved_address
 from deployment import ADA, Deployment, Tenant
 from programs import node_script
 from relying_party import RelyingParty
-from visitor import Visitor
+from visitor import Visitor, visiting
 
 EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange"
 TOKEN_TYPE = "urn:ietf:params:oauth:token-type:"
@@ -217,6 +218,9 @@ def test_the_page_after_a_provider_can_be_reloaded_and_so_can_its_callback(
         upstream.sign_in(visitor, "ada")
 
     visitor.reload()
+    visitor.back()
+    visitor.forward()
+    assert "Allow access?" in visitor.text
     visitor.open(callback.value.url)
     visitor.allow()
     party.redeem(visitor)
@@ -236,3 +240,32 @@ def test_someone_who_came_through_a_provider_has_an_account_page_which_says_what
     visitor.fill("Turn on", otp=pyotp.TOTP(visitor.page.inner_text("#key")).now())
     visitor.press("I have kept them")
     assert "That skips your authenticator" in visitor.sees("account-of-provider")
+
+
+def test_a_device_that_was_signed_out_is_asked_by_its_provider_again(
+    tenant: Tenant, upstream: Upstream, party: RelyingParty, visitor: Visitor, browser: Browser
+) -> None:
+    upstream.trusted_by(tenant)
+    with visiting(browser, None) as phone:
+        for device in (phone, visitor):
+            device.open(party.authorization_url())
+            upstream.sign_in(device, "ada")
+        visitor.open(tenant.account)
+        visitor.press("Sign out Chrome on Linux")
+
+        phone.open(party.authorization_url())
+        assert phone.page.locator("input[name=account]").is_visible(), "its session at the provider let it back in"
+
+
+def test_an_admin_reaches_the_account_page_by_password_where_everyone_else_has_a_provider(
+    tenant: Tenant, upstream: Upstream, visitor: Visitor
+) -> None:
+    upstream.trusted_by(tenant)
+    tenant.add_user(roles=["admin"])
+    tenant.set(sign_in="upstream")
+
+    visitor.open(tenant.account)
+    visitor.sees("account-sign-in-upstream", "a.provider")
+    visitor.choose("a[href*=local_login]")
+    visitor.sign_in()
+    assert "This device" in visitor.text

@@ -99,6 +99,8 @@ def test_one_sign_in_serves_two_clients_and_one_sign_out_ends_both(
     visitor.choose("form button")
     assert "signed out" in visitor.sees("signed-out").lower()
     assert [each.userinfo().status_code for each in (party, other)] == [401, 401]
+    visitor.reload()
+    assert "You are signed out" in visitor.text
 
 
 def test_a_confirmed_sign_out_leads_back_to_the_client(party: RelyingParty, visitor: Visitor, application: str) -> None:
@@ -205,8 +207,13 @@ def test_each_step_can_be_reloaded_and_gone_back_to(tenant: Tenant, party: Relyi
     authenticator = tenant.enrol_authenticator()
     visitor.open(party.authorization_url())
     visitor.sign_in(password="not her password")
-    visitor.open(visitor.page.url)
+    visitor.reload()
+    visitor.sign_in(password="nor is this")
     visitor.sign_in()
+    visitor.back()
+    visitor.sees("back-at-wrong-password", "input[name=password]")
+    visitor.forward()
+    visitor.fill("Continue", otp="000000")
     visitor.reload()
     visitor.fill("Continue", otp=authenticator.next_code())
     visitor.reload()
@@ -240,6 +247,49 @@ def test_not_you_signs_someone_else_in(tenant: Tenant, party: RelyingParty, visi
     visitor.sign_in("grace@example.com")
     visitor.allow()
     assert party.identity(party.redeem(visitor))["email"] == "grace@example.com"
+
+
+def test_a_consent_page_left_open_while_someone_else_signs_in_gives_nothing_of_theirs(
+    tenant: Tenant, party: RelyingParty, visitor: Visitor
+) -> None:
+    tenant.add_user(email="grace@example.com")
+    visitor.open(party.authorization_url())
+    visitor.sign_in()
+    other_tab = Visitor(visitor.page.context.new_page(), None)
+    other_tab.open(party.authorization_url(prompt="login"))
+    other_tab.sign_in("grace@example.com")
+
+    visitor.page.bring_to_front()
+    visitor.allow()
+    assert "nothing was allowed" in visitor.sees("consent-of-someone-else", ALERT)
+    visitor.press("Start again")
+    assert ("Allow access?" in visitor.text, "grace@example.com" in visitor.text) == (True, True)
+
+
+def test_a_pushed_request_survives_a_double_click_and_leads_to_its_application_once_spent(
+    tenant: Tenant, party: RelyingParty, visitor: Visitor, application: str
+) -> None:
+    spent, unspent, *_ = tenant.enrol_authenticator().recovery_codes
+    visitor.open(pushed := party.pushed_url())
+    visitor.sign_in()
+    visitor.type("otp", spent)
+    visitor.double_click("Continue")
+    visitor.double_click("Allow")
+    party.redeem(visitor)
+    assert tenant.sign_in(otp=unspent).status_code == 200
+
+    visitor.back()
+    assert "has been used" in visitor.sees("spent-pushed-request", ALERT)
+    visitor.open(pushed)
+    visitor.press("Go to Notebook")
+    visitor.arrives_at(f"{application}/")
+
+
+def test_a_callback_that_nobody_waits_for_leads_on(deployment: Deployment, visitor: Visitor) -> None:
+    visitor.open(f"{deployment.issuer}/oauth/callback?code=old&state=older")
+    visitor.sees("stale-callback", ALERT)
+    visitor.press("Go to your account")
+    assert visitor.page.locator("input[name=password]").is_visible()
 
 
 def test_a_sign_out_can_be_cancelled(party: RelyingParty, visitor: Visitor, application: str) -> None:

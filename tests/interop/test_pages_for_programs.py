@@ -71,6 +71,9 @@ def test_a_mistyped_code_is_corrected_and_the_device_approved(tenant: Tenant, ad
 
     visitor.allow()
     assert "Device connected" in visitor.sees("device-approved")
+    for revisit in (visitor.reload, visitor.back):
+        revisit()
+        assert "Device connected" in visitor.text
     assert tenant.validate(device.poll()["access_token"])["claims"]["sub"] == ada["id"]
 
 

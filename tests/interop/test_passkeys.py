@@ -7,7 +7,7 @@ import pyotp
 import pytest
 from playwright.sync_api import Browser, expect
 
-from deployment import ADA, Deployment, Tenant, deployed, refusal
+from deployment import ADA, PASSWORD, Deployment, Tenant, deployed, refusal
 from relying_party import RelyingParty
 from visitor import Visitor, visiting
 
@@ -106,6 +106,17 @@ def test_a_passkey_is_the_second_step_for_someone_who_asks_for_that(
     assert refusal(tenant.sign_in()) == (403, "second_factor_required")
 
 
+def test_a_password_alone_adds_no_factor_beside_a_passkey(tenant: Tenant, owner: Visitor, browser: Browser) -> None:
+    tenant.add_user()
+    add_passkey(owner, tenant)
+    with visiting(browser, None) as thief:
+        thief.open(tenant.account)
+        thief.sign_in()
+        thief.press("Set up an authenticator")
+        thief.fill("Sign in", password=PASSWORD)
+        assert ("Use your passkey" in thief.text, thief.page.locator("#key").count()) == (True, 0)
+
+
 def test_an_application_can_ask_for_more_than_a_password(tenant: Tenant, party: RelyingParty, owner: Visitor) -> None:
     add_passkey(owner, tenant)
     owner.open(party.authorization_url())
@@ -143,10 +154,13 @@ def test_a_required_authenticator_is_set_up_once_however_the_page_is_reloaded_an
     visitor.sees("enrol", "img.qr")
     app = pyotp.TOTP(visitor.page.inner_text("#key"))
     visitor.reload()
+    visitor.fill("Turn on", otp="000")
+    visitor.reload()
 
     visitor.type("otp", app.now())
     visitor.double_click("Turn on")
     visitor.sees("recovery-codes", ".codes")
+    visitor.reload()
     codes = visitor.page.locator(".codes li").all_inner_texts()
     visitor.press("I have kept them")
     assert signed_in_by(party, tenant, visitor) == (["pwd", "otp", "mfa"], "mfa")

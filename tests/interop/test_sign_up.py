@@ -79,7 +79,8 @@ def test_a_link_followed_in_another_browser_leads_to_the_application_and_the_fir
     tenant.set(registration=True, require_verified_email=True)
     visitor.open(party.authorization_url(prompt="create"))
     visitor.fill("Create account", email=ADA, password=PASSWORD)
-    visitor.sees("sign-up-mailed")
+    visitor.reload()
+    assert "Check your mail" in visitor.sees("sign-up-mailed")
 
     with visiting(browser, None) as phone:
         phone.open(inbox.take(ADA).link)
@@ -105,6 +106,7 @@ def test_an_unverified_user_is_not_told_of_a_mail_until_they_have_asked_for_one(
     assert "Check your mail" not in visitor.sees("unverified")
 
     visitor.press("Mail me a link")
+    visitor.reload()
     assert "Check your mail" in visitor.text
     visitor.open(inbox.take(ADA).link)
     visitor.sees("follow")
@@ -122,6 +124,8 @@ def test_a_double_click_on_a_reset_succeeds_and_leads_back_to_the_application(
     link = ask_for_reset(visitor, party, inbox)
     visitor.press("Back to sign-in")
     visitor.sees("back-at-sign-in", "input[name=password]")
+    visitor.back()
+    assert "Check your mail" in visitor.text
 
     visitor.open(link)
     visitor.type("password", NEW_PASSWORD)
@@ -130,6 +134,19 @@ def test_a_double_click_on_a_reset_succeeds_and_leads_back_to_the_application(
     visitor.press("Sign in")
     visitor.sign_in(password=NEW_PASSWORD)
     party.redeem(visitor)
+
+
+def test_a_double_click_on_a_request_for_a_link_sends_one_mail(tenant: Tenant, inbox: Inbox, visitor: Visitor) -> None:
+    tenant.add_user()
+    tenant.add_user(email="grace@example.com")
+    for identity in (ADA, "grace@example.com"):
+        # Both clicks come over one connection, and so to one node.
+        visitor.open(f"{tenant.deployment.nodes[0].url}/account/forgot?tenant={tenant.id}")
+        visitor.type("identity", identity)
+        visitor.double_click("Send the link")
+
+    inbox.take("grace@example.com")
+    inbox.take(ADA)
 
 
 def test_a_used_link_offers_a_new_one(tenant: Tenant, party: RelyingParty, inbox: Inbox, visitor: Visitor) -> None:

@@ -1,7 +1,7 @@
 """A person at headless Chromium, who has a phone's screen and uses only the keyboard."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
@@ -30,6 +30,7 @@ DESKTOP = ViewportSize(width=1280, height=800)
 THEMES: list[tuple[ViewportSize, Literal["dark", "light"]]] = [(DESKTOP, "dark"), (PHONE, "light")]
 MOST_TAB_STOPS = 40
 ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
+FORGET_FORM = "history.replaceState(null, '', location.href)"
 
 AXE = Path(__file__).parent / "node/node_modules/axe-core/axe.min.js"
 # Without `preload`, it would fetch style sheets, which a page's policy may forbid.
@@ -99,12 +100,13 @@ class Visitor:
         self.press(button)
 
     def reload(self) -> None:
-        self._loaded.clear()
-        self._document = self.page.reload()
+        self._revisit(self.page.reload)
 
     def back(self) -> None:
-        self._loaded.clear()
-        self._document = self.page.go_back()
+        self._revisit(self.page.go_back)
+
+    def forward(self) -> None:
+        self._revisit(self.page.go_forward)
 
     def sign_in(self, identity: str = ADA, password: str = PASSWORD) -> None:
         self.type("identity", identity)
@@ -124,8 +126,8 @@ class Visitor:
         assert "frame-ancestors 'none'" in policy
         assert "unsafe-" not in policy
         assert "no-store" in self._document.headers["cache-control"]
-        scripts = page.locator("[data-passkey]").count()
-        assert (self.violations, self._loaded, page.locator("script").count()) == ([], [], scripts)
+        scripts = [text for text in page.locator("script").all_text_contents() if text != FORGET_FORM]
+        assert (self.violations, self._loaded, len(scripts)) == ([], [], page.locator("[data-passkey]").count())
         self.sees_fit(name)
         return self.text
 
@@ -165,6 +167,16 @@ class Visitor:
         # From the reply, since the browser shows JSON only some time after it has loaded.
         assert self._document is not None
         return dict(json.loads(self._document.body()))
+
+    def _revisit(self, go: Callable[[], Response | None]) -> None:
+        """A person would be asked whether to send a form again, where Playwright just does."""
+        self._loaded.clear()
+        self._document = go()
+        assert self._document is not None
+        request = self._document.request
+        while request.redirected_from:
+            request = request.redirected_from
+        assert request.method == "GET", f"the browser sent a form to {request.url} again"
 
     def _tab_to(self, target: Locator) -> None:
         assert target.count() == 1, f"no single {target} at {self.page.url}\n{self.text}"

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 
 use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::Method;
 use axum::http::request::Parts;
 use quorate_service::oidc::Browser;
 use quorate_service::tenancy::{SuperOperator, TenantAdmin};
@@ -136,6 +137,8 @@ pub(crate) struct Visitor {
     pub browser: Browser,
     /// The relative way from this route to the issuer.
     pub root: String,
+    /// Whether it has sent a form to an address that shows the same step when fetched, as those of Quorate's pages do.
+    pub is_answering: bool,
 }
 
 impl FromRequestParts<Shared> for Visitor {
@@ -143,6 +146,7 @@ impl FromRequestParts<Shared> for Visitor {
 
     async fn from_request_parts(parts: &mut Parts, api: &Shared) -> Result<Self, Failure> {
         let root = "../".repeat(parts.uri.path().matches('/').count().saturating_sub(1));
-        Ok(Self { browser: cookies::browser(&parts.headers, api.issuer())?, root })
+        let is_answering = parts.method == Method::POST && parts.uri.query().is_some();
+        Ok(Self { browser: cookies::browser(&parts.headers, api.issuer())?, root, is_answering })
     }
 }

@@ -11,6 +11,7 @@ use quorate_service::Error;
 use quorate_service::tenancy::{Brand, Color};
 
 use super::words::{self, Alert};
+use crate::extract::Visitor;
 use crate::problem::Problem;
 
 const STYLE: &str = concat!(include_str!("../../templates/palette.css"), include_str!("../../templates/style.css"));
@@ -19,6 +20,8 @@ const DARK_CARD: Color = Color([0x19, 0x1c, 0x24]);
 
 /// Does what a redirect cannot.
 const SUBMIT: &str = "document.forms[0].submit()";
+/// Takes a form out of the browser's history, so that a reload or Back fetches its address and offers no resending.
+const FORGET_FORM: &str = "history.replaceState(null, '', location.href)";
 const PASSKEY: &str = include_str!("../../templates/passkey.js");
 
 /// Where a page's form may lead.
@@ -36,15 +39,24 @@ pub(super) struct Frame {
     pub root: String,
     pub brand: Brand,
     pub alert: Option<Alert>,
-    pub script: Option<&'static str>,
+    pub scripts: Vec<&'static str>,
     forms: Forms,
     problem: Option<Problem>,
 }
 
 impl Frame {
-    pub fn new(root: &str, brand: Brand, problem: Option<Problem>, forms: Forms, has_passkey: bool) -> Self {
-        let script = (forms == Forms::Onward).then_some(SUBMIT).or(has_passkey.then_some(PASSKEY));
-        Self { root: root.to_owned(), alert: problem.as_ref().map(words::alert), script, forms, brand, problem }
+    pub fn new(
+        visitor: Option<&Visitor>,
+        brand: Brand,
+        problem: Option<Problem>,
+        forms: Forms,
+        has_passkey: bool,
+    ) -> Self {
+        let is_answer = visitor.is_some_and(|visitor| visitor.is_answering);
+        let scripts = [(is_answer, FORGET_FORM), (forms == Forms::Onward, SUBMIT), (has_passkey, PASSKEY)];
+        let scripts = scripts.into_iter().filter_map(|(is_needed, script)| is_needed.then_some(script)).collect();
+        let root = visitor.map(|visitor| visitor.root.clone()).unwrap_or_default();
+        Self { root, alert: problem.as_ref().map(words::alert), scripts, forms, brand, problem }
     }
 
     pub fn style(&self) -> String {
@@ -63,7 +75,8 @@ impl Frame {
             Forms::OnToClient => "; frame-ancestors 'none'",
             Forms::Onward => "",
         });
-        policy.extend(self.script.map(|script| format!("; script-src {}", by_hash(script))));
+        let hashes: Vec<_> = self.scripts.iter().map(|script| by_hash(script)).collect();
+        policy.extend((!hashes.is_empty()).then(|| format!("; script-src {}", hashes.join(" "))));
         let unframed = (self.forms != Forms::Onward).then_some([(X_FRAME_OPTIONS, "DENY")]);
         let fixed = [(REFERRER_POLICY, "no-referrer"), (PRAGMA, "no-cache")];
         let mut response = ([(CONTENT_SECURITY_POLICY, policy)], unframed, fixed, Html(html)).into_response();

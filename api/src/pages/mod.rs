@@ -1,6 +1,7 @@
 //! The pages that people see. Each is whole in one reply, and loads nothing. Only a passkey needs script.
 //!
-//! Each form posts to an address that shows the same step when it is fetched, so no reload is a dead end.
+//! Each form posts to an address that shows the same step when it is fetched, so no reload is a dead end. A form
+//! that is accepted redirects to such an address where it can.
 
 mod account;
 mod frame;

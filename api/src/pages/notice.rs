@@ -7,6 +7,7 @@ use quorate_service::tenancy::Brand;
 
 use super::frame::{Forms, Frame};
 use super::words::passes;
+use crate::extract::Visitor;
 use crate::problem::Problem;
 
 /// A problem on a route that a browser visits, before anything is known of the request. It is never a redirect.
@@ -99,6 +100,13 @@ impl<P: Into<Problem>> From<P> for Failure {
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
+        self.show(None)
+    }
+}
+
+impl Failure {
+    /// Without a visitor, the page may be at another host than Quorate's, and so links to nothing but itself.
+    pub(super) fn show(self, visitor: Option<&Visitor>) -> Response {
         // An empty reference fetches the page's own address.
         let again = |label: &str| vec![Link { href: String::new(), label: label.to_owned() }];
         let (title, paragraphs, links) = match self.0.code() {
@@ -107,10 +115,10 @@ impl IntoResponse for Failure {
             _ => (
                 "That did not work",
                 vec!["Go back to the application that you came from, and start again."],
-                Vec::new(),
+                Vec::from_iter(visitor.map(|visitor| Link::of(Way::Account(String::new()), &visitor.root, ""))),
             ),
         };
-        let frame = &Frame::new("", Brand::default(), Some(self.0), Forms::Here, false);
+        let frame = &Frame::new(visitor, Brand::default(), Some(self.0), Forms::Here, false);
         frame.around(&Notice { frame, title, paragraphs, declined: false, links })
     }
 }

@@ -2,15 +2,15 @@
 
 use askama::Template;
 use axum::response::Response;
-use quorate_service::Secret;
 use quorate_service::identity::MailedLink;
 use quorate_service::oidc::{
     AccountView, AddressPage, AskForLinkPage, ConsentPage, EnrolPage, LinkPage, NextStep, Passwords, Screen,
     SecondStepPage, SignInPage, SignUpPage, UnverifiedPage,
 };
+use quorate_service::{Error, Secret};
 
 use super::frame::{Forms, Frame};
-use super::notice::{self, Link};
+use super::notice::{self, Failure, Link};
 use super::{account, qr_code, redirect, words};
 use crate::Api;
 use crate::browser::cookies;
@@ -47,8 +47,11 @@ templates! {
     Post "post.html" { url: String, fields: Vec<(String, Secret)> }
 }
 
-pub(crate) fn show(api: &Api, Visitor { browser, root }: &Visitor, step: NextStep) -> Response {
-    let NextStep { screen, refusal, brand, cookies } = step;
+pub(crate) fn show(api: &Api, visitor: &Visitor, step: Result<NextStep, Error>) -> Response {
+    let NextStep { screen, refusal, brand, cookies } = match step {
+        Ok(step) => step,
+        Err(error) => return Failure::from(error).show(Some(visitor)),
+    };
     let (forms, has_passkey) = match &screen {
         Screen::Post { .. } => (Forms::Onward, false),
         Screen::AskForLink(_) | Screen::RecoveryCodes { .. } | Screen::Notice { .. } => (Forms::Here, false),
@@ -58,8 +61,9 @@ pub(crate) fn show(api: &Api, Visitor { browser, root }: &Visitor, step: NextSte
         Screen::Account(page) => (Forms::OnToClient, matches!(page.view, AccountView::NewPasskey(_))),
         _ => (Forms::OnToClient, false),
     };
-    let mut response = render(&Frame::new(root, brand, refusal.map(Problem::from), forms, has_passkey), screen);
-    cookies::set_binding(response.headers_mut(), api.issuer(), browser);
+    let mut response =
+        render(&Frame::new(Some(visitor), brand, refusal.map(Problem::from), forms, has_passkey), screen);
+    cookies::set_binding(response.headers_mut(), api.issuer(), &visitor.browser);
     cookies.iter().for_each(|cookie| cookies::set_of_pages(response.headers_mut(), api.issuer(), cookie));
     response
 }

@@ -33,7 +33,7 @@ async fn account_page(
     visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    Ok(show(&api, &visitor, api.service.account_page.show(&call, &visitor.browser, &request(query?)?).await?))
+    Ok(show(&api, &visitor, api.service.account_page.show(&call, &visitor.browser, &request(query?)?).await))
 }
 
 /// Takes its forms
@@ -60,7 +60,7 @@ async fn submit_account(
             .map_err(|_| Problem::invalid("choose how long the key lasts"))?
             .map(|days| u64::from(days) * DAY_S),
     };
-    Ok(show(&api, &visitor, api.service.account_page.submit(&call, &visitor.browser, &request(query?)?, &form).await?))
+    Ok(show(&api, &visitor, api.service.account_page.submit(&call, &visitor.browser, &request(query?)?, &form).await))
 }
 
 /// Leads to the account page

@@ -33,7 +33,7 @@ async fn provider_callback(
     Ok(show(
         &api,
         &visitor,
-        api.service.code_flow.return_from_provider(&call, &visitor.browser, &callback(query?.0)?).await?,
+        api.service.code_flow.return_from_provider(&call, &visitor.browser, &callback(query?.0)?).await,
     ))
 }
 
@@ -69,6 +69,6 @@ async fn sign_out_callback(
     Ok(show(
         &api,
         &visitor,
-        api.service.browser_sign_out.return_from_sign_out(&call, &visitor.browser, state.as_ref()).await?,
+        api.service.browser_sign_out.return_from_sign_out(&call, &visitor.browser, state.as_ref()).await,
     ))
 }

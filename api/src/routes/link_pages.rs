@@ -31,7 +31,7 @@ macro_rules! pages {
         #[utoipa::path(get, path = $asking, tag = "pages", params(("tenant" = Option<String>, Query)),
             responses((status = "default", content_type = "text/html")))]
         async fn $asks(State(api): State<Shared>, visitor: Visitor, query: Result<Query, Problem>) -> Result<Response, Failure> {
-            Ok(show(&api, &visitor, api.service.mail_pages.ask(&visitor.browser, &asked($kind, query?.0)?)?))
+            Ok(show(&api, &visitor, api.service.mail_pages.ask(&visitor.browser, &asked($kind, query?.0)?)))
         }
 
         /// Takes that form
@@ -81,7 +81,7 @@ pub(super) async fn open(
     kind: MailedLink,
     token: &Secret,
 ) -> Result<Response, Failure> {
-    Ok(show(api, visitor, api.service.mail_pages.open(call, &visitor.browser, kind, token).await?))
+    Ok(show(api, visitor, api.service.mail_pages.open(call, &visitor.browser, kind, token).await))
 }
 
 pub(super) async fn follow(
@@ -93,7 +93,7 @@ pub(super) async fn follow(
 ) -> Result<Response, Failure> {
     let (token, password) = (form.secret("ticket")?, form.secret("password")?);
     let form = LinkForm { token, password, removes_factors: form.optional("removes_factors")?.is_some() };
-    Ok(show(api, visitor, api.service.mail_pages.follow(call, &visitor.browser, kind, form).await?))
+    Ok(show(api, visitor, api.service.mail_pages.follow(call, &visitor.browser, kind, form).await))
 }
 
 async fn send(
@@ -103,11 +103,11 @@ async fn send(
     asked: LinkRequest,
     Form(mut form): Form,
 ) -> Result<Response, Failure> {
-    let asked = LinkRequest { tenant: form.optional("tenant")?.or(asked.tenant), ..asked };
-    Ok(show(api, visitor, api.service.mail_pages.send(call, &visitor.browser, &asked, form.text("identity")?).await?))
+    let asked = LinkRequest { tenant: form.optional("tenant")?.or(asked.tenant), is_sent: false, ..asked };
+    Ok(show(api, visitor, api.service.mail_pages.send(call, &visitor.browser, &asked, form.text("identity")?).await))
 }
 
 fn asked(kind: MailedLink, mut query: Params) -> Result<LinkRequest, Problem> {
     let (tenant, resume) = (query.optional("tenant")?, query.secret("quorate_resume")?);
-    Ok(LinkRequest { is_reset: kind == MailedLink::Reset, tenant, resume })
+    Ok(LinkRequest { is_reset: kind == MailedLink::Reset, tenant, resume, is_sent: query.optional("sent")?.is_some() })
 }

@@ -47,7 +47,7 @@ async fn authorize(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await))
 }
 
 /// The same, with the parameters in a form
@@ -64,7 +64,7 @@ async fn authorize_by_form(
     if is_cross_site(&headers) {
         return Ok(Redirect::to(&format!("authorize?{}", request.query())).into_response());
     }
-    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await))
 }
 
 /// Ask for the code that a device shows, and go on with that device's request
@@ -77,7 +77,7 @@ async fn enter_user_code(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let typed = query?.0.secret("user_code")?;
-    Ok(show(&api, &visitor, api.service.code_flow.enter_user_code(&call, &visitor.browser, &typed).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.enter_user_code(&call, &visitor.browser, &typed).await))
 }
 
 /// Sign out in the browser
@@ -108,7 +108,7 @@ async fn end_session_by_form(
     let Form(mut form) = form?;
     match form.optional("ticket")?.map(Secret::new) {
         Some(ticket) => {
-            Ok(show(&api, &visitor, api.service.browser_sign_out.confirm(&call, &visitor.browser, &ticket).await?))
+            Ok(show(&api, &visitor, api.service.browser_sign_out.confirm(&call, &visitor.browser, &ticket).await))
         }
         None if is_cross_site(&headers) => Ok(Redirect::to(&format!("logout?{}", form.into_query())).into_response()),
         None => sign_out(&api, &call, &visitor, form).await,
@@ -162,11 +162,7 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
 }
 
 async fn sign_out(api: &Api, call: &Call, visitor: &Visitor, params: Params) -> Result<Response, Failure> {
-    Ok(show(
-        api,
-        visitor,
-        api.service.browser_sign_out.begin(call, &visitor.browser, &sign_out_request(params)?).await?,
-    ))
+    Ok(show(api, visitor, api.service.browser_sign_out.begin(call, &visitor.browser, &sign_out_request(params)?).await))
 }
 
 /// A browser keeps its cookies from another site's POST, but not from a GET that follows it.

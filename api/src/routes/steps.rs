@@ -64,7 +64,7 @@ async fn go_on(
         return Ok(Redirect::to(&format!("{}account", visitor.root)).into_response());
     }
     let request = AuthorizationRequest::new(pairs).at_page(path.trim_start_matches("/oauth/"));
-    Ok(show(api, visitor, api.service.code_flow.authorize(call, &visitor.browser, &request).await?))
+    Ok(show(api, visitor, api.service.code_flow.authorize(call, &visitor.browser, &request).await))
 }
 
 /// Takes the address by which a shared client's tenant is found
@@ -78,7 +78,7 @@ async fn submit_address(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let (ticket, address) = (form.secret("ticket")?, form.text("identity")?);
-    Ok(show(&api, &visitor, api.service.code_flow.submit_address(&call, &visitor.browser, &ticket, &address).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.submit_address(&call, &visitor.browser, &ticket, &address).await))
 }
 
 /// Takes the sign-in form
@@ -92,7 +92,7 @@ async fn submit_password(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let (ticket, identity, password) = (form.secret("ticket")?, form.text("identity")?, form.secret("password")?);
-    let step = api.service.code_flow.submit_password(&call, &visitor.browser, &ticket, identity, password).await?;
+    let step = api.service.code_flow.submit_password(&call, &visitor.browser, &ticket, identity, password).await;
     Ok(show(&api, &visitor, step))
 }
 
@@ -107,7 +107,7 @@ async fn submit_sign_up(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let fields = SignUp { email: form.text("email")?, name: form.text("name")?, password: form.secret("password")? };
-    let step = api.service.code_flow.submit_sign_up(&call, &visitor.browser, &form.secret("ticket")?, fields).await?;
+    let step = api.service.code_flow.submit_sign_up(&call, &visitor.browser, &form.secret("ticket")?, fields).await;
     Ok(show(&api, &visitor, step))
 }
 
@@ -121,7 +121,7 @@ async fn submit_unverified(
     form: Result<Form, Problem>,
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
-    let step = api.service.code_flow.submit_unverified(&call, &visitor.browser, &form.secret("ticket")?).await?;
+    let step = api.service.code_flow.submit_unverified(&call, &visitor.browser, &form.secret("ticket")?).await;
     Ok(show(&api, &visitor, step))
 }
 
@@ -136,7 +136,7 @@ async fn submit_otp(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let (ticket, code, is_new) = (form.secret("ticket")?, form.secret("otp")?, form.optional("new")?.is_some());
-    Ok(show(&api, &visitor, api.service.code_flow.submit_otp(&call, &visitor.browser, &ticket, code, is_new).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.submit_otp(&call, &visitor.browser, &ticket, code, is_new).await))
 }
 
 /// Takes what a passkey has signed, or a new passkey
@@ -150,7 +150,7 @@ async fn submit_passkey(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let (ticket, answer) = (form.secret("ticket")?, form.secret("credential")?);
-    Ok(show(&api, &visitor, api.service.code_flow.submit_passkey(&call, &visitor.browser, &ticket, &answer).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.submit_passkey(&call, &visitor.browser, &ticket, &answer).await))
 }
 
 /// Takes the consent form
@@ -164,6 +164,6 @@ async fn submit_consent(
 ) -> Result<Response, Failure> {
     let Form(mut form) = form?;
     let decision = if form.required("decision")? == "allow" { Consent::Allow } else { Consent::Deny };
-    let step = api.service.code_flow.submit_consent(&call, &visitor.browser, &form.secret("ticket")?, decision).await?;
+    let step = api.service.code_flow.submit_consent(&call, &visitor.browser, &form.secret("ticket")?, decision).await;
     Ok(show(&api, &visitor, step))
 }

@@ -25,7 +25,7 @@ pub use self::sign_in::{
     AccountName, App, Credentials, Delivery, LinkAndPassword, LoginSessions, MailedLink, MailedLinks, Registrar,
     Registration, SignIn, Terms, VerifiedEmail,
 };
-pub(crate) use self::sign_in::{Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
+pub(crate) use self::sign_in::{Asker, Checked, PasswordCheck, Proof, SessionOpener, SignInLog};
 pub use self::users::is_email;
 pub use self::users::{
     FoundUser, Imported, ImportedUser, MAX_IMPORT, MAX_LOOKUP, NewUser, UserChange, UserFilter, UserImport, UserInfo,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use lettre::message::header::ContentType;
 use lettre::message::{Attachment, Mailbox, MultiPart, SinglePart};
@@ -12,13 +12,18 @@ use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsPar
 use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use percent_encoding::percent_decode_str;
+use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
 use url::Url;
 
+use crate::base::jwk::base64_sha256;
 use crate::base::{Call, Error, Expiry, Secret, random};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_UNDER_WAY: usize = 64;
+const REPEATS_WITHIN: Duration = Duration::from_secs(10);
+const MAX_REMEMBERED: usize = 1000;
 
 /// Where mail goes. Its `Debug` is redacted.
 #[derive(Clone)]
@@ -55,6 +60,8 @@ pub(crate) struct Mail {
     pub html: Option<Secret>,
     /// The media type and bytes of what the HTML knows as `cid:logo`.
     pub logo: Option<(String, Vec<u8>)>,
+    /// That of the reader's credentials. A mail is no repeat of one whose link has been spent since.
+    pub version: u64,
 }
 
 #[derive(Clone)]
@@ -62,6 +69,8 @@ pub(crate) struct Mailer {
     settings: Option<MailSettings>,
     /// Bounds the mail that is being sent.
     slots: Arc<Semaphore>,
+    /// When the mail that browsers asked for was sent.
+    recent: Arc<Cache<String, Instant>>,
 }
 
 impl MailSettings {
@@ -114,7 +123,7 @@ impl fmt::Debug for MailSettings {
 
 impl Mailer {
     pub fn new(settings: Option<MailSettings>) -> Self {
-        Self { settings, slots: Arc::new(Semaphore::new(MAX_UNDER_WAY)) }
+        Self { settings, slots: Arc::new(Semaphore::new(MAX_UNDER_WAY)), recent: Arc::new(Cache::new(MAX_REMEMBERED)) }
     }
 
     pub fn sends_mail(&self) -> bool {
@@ -128,10 +137,27 @@ impl Mailer {
 
     /// Starts sending. The task says whether the server took the mail, and need not be awaited: how long that takes
     /// would tell a stranger that there was someone to write to.
-    pub fn send_mail(&self, call: &Call, mail: Mail) -> tokio::task::JoinHandle<bool> {
+    pub fn send_mail(&self, call: &Call, mail: Mail) -> JoinHandle<bool> {
+        self.send_mail_for(call, mail, None)
+    }
+
+    /// The same, unless this node has just sent such a mail for this browser, as on a double click.
+    pub fn send_mail_for(&self, call: &Call, mail: Mail, browser: Option<&Secret>) -> JoinHandle<bool> {
+        let key =
+            browser.map(|it| base64_sha256(&format!("{:?}", (it.expose(), &mail.to, &mail.subject, mail.version))));
+        let (sending, recent) = (self.sending(call, mail), self.recent.clone());
+        tokio::spawn(async move {
+            let Some(key) = key else { return sending.await.is_ok() };
+            recent.remove_if(&key, |sent| sent.elapsed() > REPEATS_WITHIN);
+            recent.get_or_insert_async(&key, sending).await.is_ok()
+        })
+    }
+
+    /// Says when the server took it.
+    fn sending(&self, call: &Call, mail: Mail) -> impl Future<Output = Result<Instant, String>> + use<> {
         let (settings, slot) = (self.settings.clone(), self.slots.clone().try_acquire_owned());
         let correlation_id = call.correlation_id.clone();
-        tokio::spawn(async move {
+        async move {
             let sent = match (settings, &slot) {
                 (Some(MailSettings(Some(smtp))), Ok(_)) => smtp.send(&mail).await,
                 (Some(MailSettings(None)), Ok(_)) => print(mail).await,
@@ -140,8 +166,9 @@ impl Mailer {
             };
             metrics::counter!("quorate_mail_total", "result" => if sent.is_ok() { "sent" } else { "failed" })
                 .increment(1);
-            sent.inspect_err(|reason| tracing::warn!(reason, correlation_id, "a mail could not be sent")).is_ok()
-        })
+            sent.inspect_err(|reason| tracing::warn!(reason, correlation_id, "a mail could not be sent"))?;
+            Ok(Instant::now())
+        }
     }
 }
 

@@ -43,15 +43,24 @@ impl CodeFlow {
         let Ticket { request, stage } = if request.get(RESUME).is_some() {
             self.store.read(Consistency::Default, |reader| browser.resume(reader, request)).await?
         } else if pushed::names_pushed(request) {
-            let request = self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await?;
-            Ticket { request, stage: Stage::Link }
+            match self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await? {
+                Some(request) => Ticket { request, stage: Stage::Link },
+                None => return self.store.peek(|reader| pushed::unusable(reader, request)),
+            }
         } else {
             Ticket { request: self.complete(call, request.clone()).await?, stage: Stage::Link }
         };
         match stage {
+            _ if request.pushed().is_some_and(|(_, deadline_ms)| deadline_ms <= self.store.now_ms()) => {
+                self.store.peek(|reader| pushed::unusable(reader, &request))
+            }
             _ if request.get(PAGE) == Some("other") => self.find_tenant(call, browser, &request.for_another()).await,
             Stage::Otp(halfway) if !halfway.is_over(&self.store) => {
                 self.ask_for_second_step(browser, &request, halfway).await
+            }
+            Stage::Unverified(waiting) => self.show_waiting(browser, &request, waiting).await,
+            Stage::RecoveryCodes { session, seed } => {
+                self.show_recovery_codes(browser, &request, &session, &seed).await
             }
             Stage::Consent { session } => {
                 let progress = SessionId::parse(&session).map_or(Progress::Arrived, Progress::Returned);
@@ -88,7 +97,8 @@ impl CodeFlow {
             Route::Show(step) => Ok(step),
             Route::Answer(screen, person) => {
                 let answers_form = matches!(progress, Progress::SignedIn(_) | Progress::Consented(_));
-                pushed::spend(&self.store, call, request, &person, answers_form).await.map(|()| screen.into())
+                let may_have = pushed::spend(&self.store, call, request, &person, answers_form).await?;
+                if may_have { Ok(screen.into()) } else { self.store.peek(|reader| pushed::unusable(reader, request)) }
             }
             Route::Visit(upstream) => self
                 .visit(call, browser, request, &upstream)

@@ -8,6 +8,7 @@ use quorate_domain::{Person, Salt, Session, SessionId};
 
 use super::session_proof::{Venue, parse};
 use crate::base::{Error, Secret, random};
+use crate::identity::{App, Asker};
 use crate::state::Reader;
 
 /// Signing in again makes a new session. The cookie keeps the earlier ones, so that signing out can end them too.
@@ -52,6 +53,11 @@ impl Browser {
     /// To be set as a cookie with every page.
     pub fn binding(&self) -> &Secret {
         &self.binding
+    }
+
+    /// For a link that it asks to be mailed, on its way to this application.
+    pub(super) fn asker<'a>(&'a self, app: Option<&'a App>) -> Asker<'a> {
+        Asker { browser: Some(&self.binding), app }
     }
 
     pub(super) fn tenants(&self) -> impl Iterator<Item = &str> {

@@ -6,10 +6,9 @@ use url::Url;
 
 use super::authorize::{Progress, name_of};
 use super::browser::Browser;
-use super::device::waiting_grant;
 use super::request::Authorization;
 use super::ticket::{STALE_FORM, Stage, Ticket};
-use super::{CodeFlow, ConsentPage, NextStep, Screen, Stranger};
+use super::{CodeFlow, ConsentPage, NextStep, Screen, Stranger, device};
 use crate::base::{Call, Error, Secret};
 use crate::state::Reader;
 
@@ -73,7 +72,10 @@ pub(super) fn ask(
     person: &Person,
 ) -> Result<NextStep, Error> {
     let Authorization { request, client, scopes, tenant, audience, .. } = authorization;
-    let device = request.device().map(|_| waiting_grant(reader, request)).transpose()?.map(|(_, asking)| asking);
+    let device = match request.device().map(|_| device::asking(reader, request, person)).transpose()?.transpose() {
+        Ok(asking) => asking,
+        Err(settled) => return Ok(settled),
+    };
     let destination = Url::parse(request.get("redirect_uri").unwrap_or_default()).ok();
     // The client's grants decide that, and not the scope (OpenID Connect Core §11).
     let offline = client.has_grant(GrantType::RefreshToken).then_some(OFFLINE);

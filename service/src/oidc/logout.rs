@@ -54,7 +54,7 @@ struct Plan {
 }
 
 enum Next {
-    Ask(Box<NextStep>),
+    Show(Box<NextStep>),
     CarryOut(Plan),
 }
 
@@ -109,10 +109,15 @@ impl BrowserSignOut {
                     }
                 };
             }
+            // As when the page that says so is reloaded.
+            let holds_none = || plan.tenants.iter().all(|tenant| browser.sessions(reader, tenant).is_empty());
+            if !ask && request.client_id.is_none() && request.id_token_hint.is_none() && holds_none() {
+                return Ok(Next::Show(Box::new(signed_out(reader, &plan.tenant(reader, browser)?, None))));
+            }
             plan.hinted.take_if(|_| ask);
             plan.next(reader, browser, ask || !has_hint)
         });
-        self.ask_or_carry_out(call, browser, planned.await?).await
+        self.show_or_carry_out(call, browser, planned.await?).await
     }
 
     /// Signs out for a client whose own pages speak for the person, here and at the provider. `page` is the address of
@@ -133,7 +138,7 @@ impl BrowserSignOut {
             let ask = page.is_some_and(|page| !page.contains("://") || listed(client, page).is_none());
             plan.next(reader, browser, ask)
         });
-        self.ask_or_carry_out(call, browser, planned.await?).await
+        self.show_or_carry_out(call, browser, planned.await?).await
     }
 
     /// For a person who has asked on their account page.
@@ -177,9 +182,9 @@ impl BrowserSignOut {
         returned.await
     }
 
-    async fn ask_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
+    async fn show_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
         match next {
-            Next::Ask(step) => Ok(*step),
+            Next::Show(step) => Ok(*step),
             Next::CarryOut(plan) => self.carry_out(call, browser, plan).await,
         }
     }
@@ -201,15 +206,17 @@ impl BrowserSignOut {
             );
             let upstreams: Vec<_> =
                 sessions.iter().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
-            // A parent that has expired is named too, for the sake of its other descendants.
+            // A hint whose session has ended says nothing of what its browser has opened since.
             let beside_hinted = hinted
                 .iter()
+                .filter(live)
                 .map(Session::details)
                 .flat_map(|it| opened_in(reader, &it.tenant, &it.subject, &it.browser));
             sessions.extend(beside_hinted.collect::<Vec<_>>().into_iter().chain(hinted));
             for tenant in &plan.tenants {
                 sessions.extend(browser.opened(reader, tenant)?);
             }
+            // A parent that has expired is named too, for the sake of its other descendants.
             let mut seen = BTreeSet::new();
             let ids: Vec<_> =
                 sessions.iter().map(|session| session.id).chain(parent).filter(|id| seen.insert(*id)).collect();
@@ -248,7 +255,7 @@ impl Plan {
         }
         let (ticket, tenant) = (browser.seal(reader, Purpose::SIGN_OUT_TICKET, &self)?, self.tenant(reader, browser)?);
         let cancel = self.app.map_or_else(|| Way::Account(tenant.clone()), Way::App);
-        Ok(Next::Ask(Box::new(Screen::ConfirmSignOut { ticket, cancel }.of(reader, &tenant))))
+        Ok(Next::Show(Box::new(Screen::ConfirmSignOut { ticket, cancel }.of(reader, &tenant))))
     }
 
     /// Whose pages to show.

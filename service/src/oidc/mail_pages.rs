@@ -19,12 +19,14 @@ use crate::state::{Purpose, Reader, Store};
 use crate::tenancy::Limits;
 
 /// The address of a page that asks for a link.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct LinkRequest {
     pub is_reset: bool,
     pub tenant: Option<String>,
     /// The request that the person has left for this.
     pub resume: Secret,
+    /// Whether its form has been sent, so that the page is to say so.
+    pub is_sent: bool,
 }
 
 /// What the page of a link sends.
@@ -66,10 +68,15 @@ impl MailPages {
         self.store.peek(|reader| {
             let tenant = asked.tenant(reader, browser)?;
             let back = way_on(reader, browser, &tenant, asked.left(reader, browser, &tenant)?, None)?;
-            let resume = Some((RESUME, asked.resume.expose())).filter(|(_, sealed)| !sealed.is_empty());
-            let query = encode([("tenant", tenant.as_str())].into_iter().chain(resume));
-            let page = AskForLinkPage { is_reset: asked.is_reset, tenant: tenant.clone(), query, back };
-            Ok(Screen::AskForLink(page).of(reader, &tenant))
+            let (is_reset, query) = (asked.is_reset, asked.query(&tenant));
+            let screen = match asked.is_sent {
+                true => Screen::Notice {
+                    news: News::Mailed { is_reset },
+                    ways: vec![back, Way::NewLink { is_reset, query }],
+                },
+                false => Screen::AskForLink(AskForLinkPage { is_reset, tenant: tenant.clone(), query, back }),
+            };
+            Ok(screen.of(reader, &tenant))
         })
     }
 
@@ -87,17 +94,20 @@ impl MailPages {
             let app = left.as_ref().and_then(|request| request.check(reader).ok()?.ok()?.app());
             Ok::<_, Error>((tenant, left, app))
         })?;
-        let (is_reset, account) = (asked.is_reset, AccountName { tenant, identity });
-        let kind = if is_reset { MailedLink::Reset } else { MailedLink::Verify };
-        if let Err(error) = self.links.mail_link(call, &account, kind, app.as_ref()).await {
+        let (kind, page) = if asked.is_reset { (MailedLink::Reset, "forgot") } else { (MailedLink::Verify, "resend") };
+        let (query, account) = (asked.query(&tenant), AccountName { tenant, identity });
+        if let Err(error) = self.links.mail_link(call, &account, kind, browser.asker(app.as_ref())).await {
             return Ok(self.ask(browser, asked)?.refusing(Some(error)));
         }
-        self.store.peek(|reader| {
-            let parked = left.as_ref().map(|request| browser.ticket(reader, request, Stage::Link)).transpose()?;
-            let ways = vec![way_on(reader, browser, &account.tenant, left, app)?, new_link(&account.tenant, is_reset)];
-            let step = Screen::Notice { news: News::Mailed { is_reset }, ways }.of(reader, &account.tenant);
-            Ok(step.setting(parked.map(|sealed| browser.park(&sealed))))
-        })
+        // A member of release 1 would show the form again at that address.
+        let step = match self.store.is_upgraded() {
+            true => Screen::Go(Secret::new(format!("account/{page}?{query}&sent=1"))).into(),
+            false => {
+                self.ask(browser, &LinkRequest { tenant: Some(account.tenant), is_sent: true, ..asked.clone() })?
+            }
+        };
+        let parked = self.store.peek(|reader| left.map(|it| browser.ticket(reader, &it, Stage::Link)).transpose())?;
+        Ok(step.setting(parked.map(|sealed| browser.park(&sealed))))
     }
 
     /// It spends nothing, so a mail scanner can do this first.
@@ -211,6 +221,11 @@ impl LinkRequest {
         self.tenant.clone().map_or_else(|| usual_tenant(reader, browser), Ok)
     }
 
+    fn query(&self, tenant: &str) -> String {
+        let resume = Some((RESUME, self.resume.expose())).filter(|(_, sealed)| !sealed.is_empty());
+        encode([("tenant", tenant)].into_iter().chain(resume))
+    }
+
     fn left(
         &self,
         reader: &Reader<'_>,
@@ -232,7 +247,7 @@ pub(super) fn usual_tenant(reader: &Reader<'_>, browser: &Browser) -> Result<Str
 fn parked(reader: &Reader<'_>, browser: &Browser, tenant: &str) -> Option<AuthorizationRequest> {
     let mut waiting =
         browser.parked().filter_map(|sealed| match browser.open_any(reader, Purpose::SIGN_IN_TICKET, sealed) {
-            Ok(Some((Ticket { request, stage: Stage::Link | Stage::Unverified { .. } }, true))) => Some(request),
+            Ok(Some((Ticket { request, stage: Stage::Link }, true))) => Some(request),
             _ => None,
         });
     let request = waiting.find(|request| matches!(request.check(reader), Ok(Ok(it)) if it.tenant == tenant));

@@ -143,14 +143,7 @@ impl CodeFlow {
         let may_retry = matches!(error.class(), Class::Unauthenticated | Class::Throttled | Class::Unavailable);
         if is_missing || (gave_second && may_retry && error != RECHECK && error != STALE_PAGE) {
             let step = self.ask_for_second_step(browser, request, halfway).await?;
-            let form = match &step.screen {
-                Screen::SecondStep(SecondStepPage { form, .. }) | Screen::Enrol(EnrolPage { form, .. }) => Some(form),
-                _ => None,
-            };
-            return Ok(match form.filter(|_| !gave_second).and_then(|form| self.by_redirect(form)) {
-                Some(fetched) => fetched.into(),
-                None => step.refusing(gave_second.then_some(error)),
-            });
+            return Ok(self.by_redirect(step.refusing(gave_second.then_some(error))));
         }
         match halfway.checked.proof {
             Proof::Upstream { .. } => self.trouble(browser, request, error),
@@ -168,7 +161,9 @@ impl CodeFlow {
             let tenant = reader.tenant(authorization.tenant)?;
             let user = tenant.user(&halfway.checked.subject).ok_or(RECHECK)?;
             let (takes_code, passkeys) = (user.confirmed_otp().is_some(), tenant.passkeys_of(&user.id));
-            let form = browser.form(reader, authorization, Stage::Otp(halfway.clone()))?;
+            let mut form = browser.form(reader, authorization, Stage::Otp(halfway.clone()))?;
+            // So that reloading a wrong code does not ask for the password again.
+            form.query = self.query_of(&form.ticket).unwrap_or(form.query);
             if takes_code || !passkeys.is_empty() {
                 let asked = (!passkeys.is_empty())
                     .then(|| ask_for_passkey(reader, browser, request, &passkeys, Some(&halfway)));
@@ -184,6 +179,29 @@ impl CodeFlow {
             });
             let (authenticator, passkey) = (halfway.setup()?.enrolment(reader, user)?, offered.transpose()?);
             Ok(Screen::Enrol(EnrolPage { form, authenticator, passkey }).of(reader, &tenant.id))
+        })
+        .await
+    }
+
+    /// For the holder of `session`, in which an authenticator was set up from `seed`. Anyone else goes on without.
+    pub(super) async fn show_recovery_codes(
+        &self,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        session: &str,
+        seed: &Seed,
+    ) -> Result<NextStep, Error> {
+        self.with_request(request, |reader, Authorization { tenant, .. }| {
+            let then = browser.link_to(reader, request, Stage::Consent { session: session.to_owned() })?;
+            // Spending a recovery code is not fenced.
+            reader.view.needs_latest();
+            let user =
+                browser.person(reader, tenant).filter(|it| it.session.to_string() == session).and_then(|it| it.user);
+            let codes = user.map(|user| OtpSetup(seed.clone()).codes_in_force(reader, &user)).unwrap_or_default();
+            if codes.is_empty() {
+                return Ok(Screen::Go(Secret::new(format!("oauth/authorize?{then}"))).into());
+            }
+            Ok(Screen::RecoveryCodes { codes, then: Way::Continue(then) }.of(reader, tenant))
         })
         .await
     }

@@ -8,8 +8,9 @@ use super::browser::Browser;
 use super::request::{Authorization, AuthorizationRequest};
 use super::second_step::{Halfway, ask_for_passkey};
 use super::ticket::{STALE_FORM, Stage, Ticket};
-use super::{Choice, CodeFlow, NextStep, Passwords, Screen, SignInPage, Way, sign_up};
+use super::{Choice, CodeFlow, NextStep, Passwords, Screen, SignInPage, sign_up};
 use crate::base::{Call, Error, Secret};
+use crate::identity::account::OtpSetup;
 use crate::identity::sign_in::{Attempt, NOT_VERIFIED, SecondStep, takes_registrations};
 use crate::identity::{Checked, Credentials, Upstream};
 use crate::state::Reader;
@@ -100,14 +101,14 @@ impl CodeFlow {
         let cookies = self.store.peek(|reader| {
             Ok::<_, Error>([browser.adopt(reader, tenant, id, salt)?, browser.remember(reader, tenant, subject)?])
         })?;
-        if let Some(SecondStep::NewAuthenticator(setup, _)) = second_step {
-            let shown = self.with_request(request, |reader, _| {
-                let codes = reader.tenant(tenant)?.user(subject).map(|user| setup.codes_in_force(reader, user));
-                let then =
-                    Way::Continue(browser.link_to(reader, request, Stage::Consent { session: id.to_string() })?);
-                Ok(Screen::RecoveryCodes { codes: codes.unwrap_or_default(), then }.of(reader, tenant))
-            });
-            return Ok(shown.await?.setting(cookies));
+        if let Some(SecondStep::NewAuthenticator(OtpSetup(seed), _)) = second_step {
+            let session = id.to_string();
+            let stage = Stage::RecoveryCodes { session: session.clone(), seed: seed.clone() };
+            let step = match self.address_of(&self.store.peek(|reader| browser.ticket(reader, request, stage))?) {
+                Some(address) => address.into(),
+                None => self.show_recovery_codes(&browser, request, &session, &seed).await?,
+            };
+            return Ok(step.setting(cookies));
         }
         Ok(self.go_on(call, &browser, request, id).await?.setting(cookies))
     }
@@ -120,9 +121,7 @@ impl CodeFlow {
         request: &AuthorizationRequest,
         session: SessionId,
     ) -> Result<NextStep, Error> {
-        let step = self.advance(call, browser, request, Progress::SignedIn(session)).await?;
-        let fetched = if let Screen::Consent(page) = &step.screen { self.by_redirect(&page.form) } else { None };
-        Ok(fetched.map_or(step, NextStep::from))
+        Ok(self.by_redirect(self.advance(call, browser, request, Progress::SignedIn(session)).await?))
     }
 
     pub(super) async fn ask_again(
@@ -177,7 +176,7 @@ fn providers_for<'a>(reader: &Reader<'a>, authorization: &Authorization<'_>) -> 
     Ok(usable.filter(|provider| request.get("provider").is_none_or(|id| id == provider.id)).collect())
 }
 
-/// No application can send a password's owner to the account page with `local_login`, so that always does.
+/// Whether the form stands beside the providers. On the way to the account page no application can ask for it.
 fn shows_both(reader: &Reader<'_>, Authorization { request, tenant, .. }: &Authorization<'_>) -> Result<bool, Error> {
     let settings = reader.tenant(tenant)?.record().settings();
     let is_wanted = settings.show_password_form || request.account().is_some();

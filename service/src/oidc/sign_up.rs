@@ -1,5 +1,6 @@
 //! Creating an account on the way to a code, and waiting for its address to be verified.
 
+use serde::{Deserialize, Serialize};
 use serde_json::Map;
 
 use super::browser::Browser;
@@ -20,6 +21,15 @@ pub struct SignUp {
     pub password: Secret,
 }
 
+/// A person who cannot go on without a link to their address.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Waiting {
+    address: String,
+    /// Whether they have shown that its account is theirs.
+    is_owner: bool,
+    is_mailed: bool,
+}
+
 impl CodeFlow {
     pub async fn submit_sign_up(
         &self,
@@ -36,9 +46,13 @@ impl CodeFlow {
         let given = [("email", email), ("password", password.expose())].into_iter();
         let given = given.chain(Some(("name", name)).filter(|_| !name.is_empty()));
         let fields: Map<_, _> = given.map(|(field, value)| (field.to_owned(), value.into())).collect();
-        let checked = match self.people.registrar.create(call, Registration { tenant, fields }, Desk::Page(app)).await {
+        let desk = Desk::Page { browser: browser.binding().clone(), app };
+        let checked = match self.people.registrar.create(call, Registration { tenant, fields }, desk).await {
             Ok(Some((checked, _))) => Ok(checked),
-            Ok(None) => return self.await_link(browser, request, email, false, true).await,
+            Ok(None) => {
+                let waiting = Waiting { address: email.to_owned(), is_owner: false, is_mailed: true };
+                return self.await_link(browser, request, waiting, None).await;
+            }
             // A second click, or someone who had forgotten that they have been here.
             Err(taken @ Error::Exists(_)) => self.check_password(call, request, email, password).await.or(Err(taken)),
             Err(error) => Err(error),
@@ -54,15 +68,14 @@ impl CodeFlow {
 
     /// Mails a link to the address that the page is about.
     pub async fn submit_unverified(&self, call: &Call, browser: &Browser, ticket: &Secret) -> Result<NextStep, Error> {
-        let Ticket { request, stage: Stage::Unverified { address, is_owner } } =
-            self.open_ticket(call, browser, ticket).await?
+        let Ticket { request, stage: Stage::Unverified(waiting) } = self.open_ticket(call, browser, ticket).await?
         else {
             return Err(STALE_FORM);
         };
         let (tenant, app) = self.with_request(&request, |_, it| Ok((it.tenant.to_owned(), it.app()))).await?;
-        let (links, account) = (&self.people.mailed_links, AccountName { tenant, identity: address.clone() });
-        let sent = links.mail_verification(call, &account, app.as_ref(), is_owner).await;
-        Ok(self.await_link(browser, &request, &address, is_owner, sent.is_ok()).await?.refusing(sent.err()))
+        let (account, asker) = (AccountName { tenant, identity: waiting.address.clone() }, browser.asker(app.as_ref()));
+        let sent = self.people.mailed_links.mail_verification(call, &account, asker, waiting.is_owner).await;
+        self.await_link(browser, &request, Waiting { is_mailed: sent.is_ok(), ..waiting }, sent.err()).await
     }
 
     /// For a person whose first factor was right.
@@ -75,7 +88,8 @@ impl CodeFlow {
         let address = self.with_request(request, |reader, _| {
             Ok(reader.tenant(&checked.tenant)?.user(&checked.subject).ok_or(STALE_FORM)?.profile().email.clone())
         });
-        self.await_link(browser, &request.by_password(), &address.await?, true, false).await
+        let waiting = Waiting { address: address.await?, is_owner: true, is_mailed: false };
+        self.await_link(browser, &request.by_password(), waiting, None).await
     }
 
     /// The request is parked, so that the link can go on with it if it is followed in this browser.
@@ -83,17 +97,26 @@ impl CodeFlow {
         &self,
         browser: &Browser,
         request: &AuthorizationRequest,
-        address: &str,
-        is_owner: bool,
-        is_mailed: bool,
+        waiting: Waiting,
+        refusal: Option<Error>,
+    ) -> Result<NextStep, Error> {
+        let parked = self.store.peek(|reader| browser.ticket(reader, request, Stage::Link))?;
+        let step = self.show_waiting(browser, request, waiting).await?;
+        Ok(self.by_redirect(step.refusing(refusal)).setting([browser.park(&parked)]))
+    }
+
+    pub(super) async fn show_waiting(
+        &self,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+        waiting: Waiting,
     ) -> Result<NextStep, Error> {
         self.with_request(request, |reader, authorization| {
-            let form =
-                browser.form(reader, authorization, Stage::Unverified { address: address.to_owned(), is_owner })?;
-            let (parked, can_mail) =
-                (browser.park(&form.ticket), reader.settings.mail.is_some() && !address.is_empty());
-            let page = UnverifiedPage { form, address: address.to_owned(), is_mailed, can_mail };
-            Ok(Screen::Unverified(page).of(reader, authorization.tenant).setting([parked]))
+            let Waiting { address, is_mailed, .. } = waiting.clone();
+            let form = browser.form(reader, authorization, Stage::Unverified(waiting.clone()))?;
+            let can_mail = reader.settings.mail.is_some() && !address.is_empty();
+            Ok(Screen::Unverified(UnverifiedPage { form, address, is_mailed, can_mail })
+                .of(reader, authorization.tenant))
         })
         .await
     }

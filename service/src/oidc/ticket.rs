@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::browser::Browser;
 use super::request::{Authorization, AuthorizationRequest, PAGE, RESUME};
 use super::second_step::Halfway;
-use super::{CodeFlow, Form, Screen};
+use super::sign_up::Waiting;
+use super::{CodeFlow, EnrolPage, Form, NextStep, Screen, SecondStepPage, UnverifiedPage};
+use crate::base::random::Seed;
 use crate::base::{Call, Error, Secret};
 use crate::identity::passkeys::{Challenge, Offer};
 use crate::infra::Limit;
@@ -43,17 +45,17 @@ pub(super) enum Stage {
     Address,
     Password,
     SignUp,
-    /// The person waits for a link to this address.
-    Unverified {
-        address: String,
-        /// Whether they have shown that its account is theirs.
-        is_owner: bool,
-    },
+    Unverified(Waiting),
     /// Between the first factor and the second.
     Otp(Halfway),
     /// With no first factor before it, the passkey is all.
     Passkey(Challenge, Option<Halfway>),
     NewPasskey(Offer, Halfway),
+    /// For the holder of this session, who has just set up an authenticator from this seed.
+    RecoveryCodes {
+        session: String,
+        seed: Seed,
+    },
     /// The browser is at a provider.
     Upstream {
         provider: String,
@@ -121,9 +123,6 @@ impl Browser {
     pub(super) fn resume(&self, reader: &Reader<'_>, link: &AuthorizationRequest) -> Result<Ticket, Error> {
         let opened = self.open_any(reader, Purpose::SIGN_IN_TICKET, link.get(RESUME).unwrap_or_default())?;
         let (Ticket { request, stage }, is_live) = opened.ok_or(STALE_PAGE)?;
-        if request.pushed().is_some_and(|(_, deadline_ms)| deadline_ms <= reader.now.0) {
-            return Err(super::pushed::UNUSABLE);
-        }
         let is_open = request.get("provider").is_none();
         let names = ["provider", "local_login"].into_iter().filter(|_| is_open).chain([PAGE]);
         let chosen = names.filter_map(|name| Some((name, link.get(name)?)));
@@ -172,18 +171,38 @@ impl CodeFlow {
             .await
     }
 
-    /// Sends the browser to fetch the page that `form` is on. Shown in answer to a password or to a provider's code, it
-    /// could not be reloaded or gone back to without sending those again.
-    pub(super) fn by_redirect(&self, form: &Form) -> Option<Screen> {
-        let ticket =
-            Some(form.ticket.expose()).filter(|it| it.len() <= MAX_BYTES_IN_URL && self.store.is_upgraded())?;
-        Some(Screen::Go(Secret::new(format!("oauth/authorize?{RESUME}={ticket}"))))
+    /// Sends the browser to fetch the page, if its stage has an address. Shown in answer to a form or to a provider's
+    /// code, it could not be reloaded or gone back to without sending those again.
+    pub(super) fn by_redirect(&self, step: NextStep) -> NextStep {
+        let ticket = match &step.screen {
+            Screen::SecondStep(SecondStepPage { form, .. })
+            | Screen::Enrol(EnrolPage { form, .. })
+            | Screen::Unverified(UnverifiedPage { form, .. }) => Some(&form.ticket),
+            Screen::Consent(page) => Some(&page.form.ticket),
+            _ => None,
+        };
+        let screen = ticket.filter(|_| step.refusal.is_none()).and_then(|ticket| self.address_of(ticket));
+        NextStep { screen: screen.unwrap_or(step.screen), ..step }
+    }
+
+    pub(super) fn address_of(&self, ticket: &Secret) -> Option<Screen> {
+        self.query_of(ticket).map(|query| Screen::Go(Secret::new(format!("oauth/authorize?{query}"))))
+    }
+
+    /// What leads to a ticket's stage, unless the ticket cannot be in a URL.
+    pub(super) fn query_of(&self, ticket: &Secret) -> Option<String> {
+        let ticket = Some(ticket.expose()).filter(|it| it.len() <= MAX_BYTES_IN_URL && self.store.is_upgraded())?;
+        Some(format!("{RESUME}={ticket}"))
     }
 
     /// The id of the session that a form opens, from its ticket and the credential that came with it.
     pub(super) fn attempt_of(&self, ticket: &Secret, credential: &str) -> Result<SessionId, Error> {
-        let parts = [ticket.expose(), credential].map(str::as_bytes);
-        let mac = self.store.peek(|reader| reader.data_key().map(|key| key.mac(Purpose::SIGN_IN_ATTEMPT, &parts)))?;
-        mac.bytes().first_chunk().copied().map(SessionId).ok_or(Error::Internal("a MAC is too short"))
+        self.store.peek(|reader| session_from(reader, [ticket.expose(), credential]))
     }
+}
+
+/// An id that nobody can foresee, and that is the same whenever the same thing is sent again.
+pub(super) fn session_from(reader: &Reader<'_>, sent: [&str; 2]) -> Result<SessionId, Error> {
+    let mac = reader.data_key()?.mac(Purpose::SIGN_IN_ATTEMPT, &sent.map(str::as_bytes));
+    mac.bytes().first_chunk().copied().map(SessionId).ok_or(Error::Internal("a MAC is too short"))
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use quorate_actors::clock::{advance, tick};
-use quorate_actors::operator::{column, text};
+use quorate_actors::operator::{Operator, column, text};
 use quorate_actors::policies::{may, policy};
 use quorate_actors::tenant::Tenant;
 use quorate_harness::assert_members;
@@ -110,4 +110,15 @@ async fn an_impersonations_start_decisions_and_end_belong_together_even_after_it
     }
     assert_eq!(events[2]["reason"], "a: call");
     acme.recorded("subject=ada&kind=impersonation.end", 2).await;
+}
+
+#[tokio::test]
+async fn staff_are_not_told_whose_session_was_ended() {
+    let cluster = one_node().start().await;
+    let (acme, admin) = (Tenant::create(&cluster, "acme").await, Operator::admin(&cluster).await);
+    acme.add_user("ada").await;
+    acme.delete(&format!("/sessions/{}", acme.sign_in("ada").await.session_id)).await.expect(204);
+
+    assert_eq!(admin.events("kind=session.revoke").await[0]["subject"], "ada");
+    assert_eq!(admin.hire("sam").await.events("kind=session.revoke").await[0]["subject"], Value::Null);
 }

@@ -43,6 +43,19 @@ async fn a_form_that_is_sent_twice_is_answered_twice_and_opens_one_session() {
 }
 
 #[tokio::test]
+async fn a_consent_that_is_sent_again_minutes_later_gets_no_second_code() {
+    let site = Site::start(one_node()).await;
+    let (app, browser) =
+        (site.tenant("acme").await.app("web", json!({ "require_consent": true })).await, site.browser());
+    let consent = browser.enter(&browser.open(&app.pushed(json!({})).await).await, ADA).await;
+    browser.submit(&consent, &[("decision", "allow")]).await.code();
+
+    clock::advance(Duration::from_secs(120));
+
+    assert!(browser.submit(&consent, &[("decision", "allow")]).await.alert().contains("has been used"));
+}
+
+#[tokio::test]
 async fn a_request_uri_is_its_own_clients_for_a_short_time_and_under_todays_rules() {
     let site = Site::start(one_node()).await;
     let acme = site.tenant("acme").await;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use quorate_actors::clock;
-use quorate_actors::openid::{ADA, GRACE, PASSWORD, Site, parameter, person};
+use quorate_actors::openid::{ADA, GRACE, PASSWORD, Site, parameter, person, text};
 use quorate_harness::refused;
 use serde_json::json;
 
@@ -162,4 +162,21 @@ async fn consent_to_a_client_whose_tokens_were_revoked_can_still_be_withdrawn() 
     assert_eq!(app.redemption(&kept.code(), json!({})).send().await.expect(400)["error"], "invalid_grant");
     assert_eq!(app.validate(&tokens.access_token).await, refused("revoked"));
     assert_eq!(browser.open(&app.authorize(json!({ "prompt": "none" }))).await.error(), "consent_required");
+}
+
+#[tokio::test]
+async fn signing_the_others_out_records_the_end_of_each_impersonation() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    acme.user("grace", json!({ "roles": ["admin"] })).await;
+    let admin = acme.log_in(GRACE).await.expect(200);
+    acme.log_in(ADA).await.expect(200);
+    for reason in ["one", "another"] {
+        let start = site.node(0).post("/v1/tenants/acme/impersonations").bearer(text(&admin["access_token"]));
+        start.json(json!({ "user_id": "ada", "reason": reason })).send().await.expect(201);
+    }
+
+    browser.send(&browser.enter_account("acme", ADA).await.form("Sign out the others"), &[]).await;
+
+    assert_eq!(acme.list("/audit?kind=impersonation.end").await.len(), 2);
 }

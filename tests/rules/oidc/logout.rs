@@ -98,3 +98,17 @@ async fn a_hint_that_is_no_id_token_of_the_tenant_ends_nothing() {
         assert!(browser.is_signed_in(&app).await, "{hint}");
     }
 }
+
+#[tokio::test]
+async fn a_hint_whose_session_has_ended_does_not_end_a_later_sign_in_in_its_browser() {
+    let site = Site::start(one_node()).await;
+    let (app, browser) = (site.tenant("acme").await.app("web", json!({})).await, site.browser());
+    let old = app.logout(json!({ "id_token_hint": browser.sign_in(&app, ADA).await.id_token }));
+    browser.open(&old).await.leads_to(SIGNED_OUT);
+    let later = browser.sign_in(&app, ADA).await;
+
+    site.browser().open(&old).await;
+
+    app.validate(&later.access_token).await.unwrap();
+    assert!(browser.is_signed_in(&app).await);
+}

@@ -163,13 +163,20 @@ async fn every_page_has_a_strict_policy_and_keeps_markup_as_text() {
     }
 }
 
-/// Asserts that the page runs nothing and loads nothing.
+/// The one script of a page that answers a form, and its hash.
+const FORGET_FORM: [&str; 2] = [
+    "history.replaceState(null, '', location.href)",
+    "script-src 'sha256-AJA1flT5KQWK31WipBGKnlxtadUxScqeGEo4Ib+DJbQ='",
+];
+
+/// Asserts that the page runs nothing else and loads nothing.
 fn assert_inert(page: &Page) {
     for element in page.elements() {
         let is_inline = |target: &String| target.starts_with("data:");
         let loads = element.name == "link" && !element.attributes.get("href").is_some_and(is_inline);
         let acts = element.attributes.keys().any(|name| name == "src" || name.starts_with("on"));
-        assert!(element.name != "script" && !loads && !acts, "{element:?} at {}", page.url);
+        let runs = element.name == "script" && element.text != FORGET_FORM[0];
+        assert!(!runs && !loads && !acts, "{element:?} at {}", page.url);
     }
 }
 
@@ -179,7 +186,8 @@ fn assert_strict_headers(page: &Page) {
     for directive in ["default-src 'none'", "frame-ancestors 'none'", "base-uri 'none'"] {
         assert!(directives.contains(&directive), "no {directive} in {policy}");
     }
-    assert!(!policy.contains("unsafe-") && !policy.contains("script-src"), "{policy}");
+    let scripts: Vec<_> = directives.into_iter().filter(|it| it.starts_with("script-src")).collect();
+    assert!(!policy.contains("unsafe-") && scripts == [FORGET_FORM[1]].repeat(page.all("script").len()), "{policy}");
     assert_eq!(page.reply.header("content-type"), "text/html; charset=utf-8");
     assert_eq!(page.reply.header("cache-control"), "no-store");
     assert_eq!(page.reply.header("x-content-type-options"), "nosniff");

@@ -163,3 +163,16 @@ async fn a_damaged_answer_gets_a_page_and_adds_no_passkey() {
     }
     assert_eq!(acme.get("/users/ada").await.expect(200)["passkeys"], 0);
 }
+
+#[tokio::test]
+async fn a_form_that_added_one_passkey_does_not_say_that_it_has_added_another() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let offer = browser.open(&browser.enter_account("acme", ADA).await.link("Add a passkey")).await;
+    Passkey::generate().use_at(&browser, &offer).await.assert_says("The passkey is added");
+
+    let second = Passkey::generate().use_at(&browser, &offer).await;
+
+    let added = 1 + u64::from(second.visible_text().contains("The passkey is added"));
+    assert_eq!(acme.get("/users/ada").await.expect(200)["passkeys"], added);
+}

@@ -168,3 +168,41 @@ async fn a_backends_sign_in_counts_as_two_factors_only_if_it_says_so() {
     backend.serve("/login", json!({ "sub": "7", "sid": "2", "amr": ["mfa"] }));
     assert_eq!(jwt::claims(text(&acme.log_in("lin").await.expect(200)["access_token"]))["acr"], "mfa");
 }
+
+#[tokio::test]
+async fn a_providers_sign_in_that_waits_for_its_second_step_ends_with_its_link_or_the_users_password() {
+    for (method, path, body) in [
+        (Method::DELETE, "/providers/idp/links/up-ada", None),
+        (Method::PATCH, "/providers/idp", Some(json!({ "enabled": false }))),
+        (Method::PATCH, "/users/ada", Some(json!({ "password": "the rightful owner's" }))),
+    ] {
+        let site = Site::start(one_node()).await;
+        let (acme, browser) = (site.tenant("acme").await, site.browser());
+        let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+        acme.set(json!({ "require_second_factor": true })).await;
+        let enrol = upstream.vouch(&browser, &app, person("ada", json!({}))).await;
+
+        assert!(acme.call(method, path, body).await.status < 300, "{path}");
+
+        browser.submit(&enrol, &[("new", "1"), ("otp", &scan(&enrol).code(0))]).await.assert_refused();
+        assert!(!browser.is_signed_in(&app).await, "{path}");
+        assert_eq!(acme.get("/users/ada").await.expect(200)["otp"], false, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn the_recovery_codes_of_a_required_authenticator_can_be_reloaded_only_in_their_session() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let app = acme.app("web", json!({})).await;
+    acme.set(json!({ "require_second_factor": true })).await;
+    let enrol = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
+    let shown = browser.submit(&enrol, &[("new", "1"), ("otp", &scan(&enrol).code(0))]).await;
+    let (address, code) = (shown.url.as_str(), shown.all("code").remove(0).text);
+
+    clock::advance(Duration::from_secs(10 * 60));
+    browser.open(address).await.assert_says(&code);
+    assert!(!site.browser().open(address).await.reply.text.contains(&code));
+    browser.submit(&browser.open(&app.logout(json!({}))).await, &[]).await;
+    browser.open(address).await.assert_asks_for("password");
+}

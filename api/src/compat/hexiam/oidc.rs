@@ -65,7 +65,7 @@ async fn hex_authorize(
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
     let request = AuthorizationRequest::new(query?.0.into_pairs());
-    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await?))
+    Ok(show(&api, &visitor, api.service.code_flow.authorize(&call, &visitor.browser, &request).await))
 }
 
 /// The same, with the parameters in a form
@@ -115,7 +115,7 @@ async fn hex_end_browser_session(
     visitor: Visitor,
     query: Result<Query, Problem>,
 ) -> Result<Response, Failure> {
-    let step = api.service.browser_sign_out.begin(&call, &visitor.browser, &sign_out_request(query?.0)?).await?;
+    let step = api.service.browser_sign_out.begin(&call, &visitor.browser, &sign_out_request(query?.0)?).await;
     Ok(show(&api, &visitor, step))
 }
 

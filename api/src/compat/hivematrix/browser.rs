@@ -202,7 +202,7 @@ fn start_again(api: &Api) -> Screen {
 }
 
 fn found(api: &Api, visitor: &Visitor, step: NextStep) -> Response {
-    let mut response = show(api, visitor, step);
+    let mut response = show(api, visitor, Ok(step));
     if response.status() == StatusCode::SEE_OTHER {
         *response.status_mut() = StatusCode::FOUND;
     }

@@ -74,6 +74,7 @@ impl Letter {
             )),
             html: html.transpose().map_err(|_| Error::Internal("a mail could not be written"))?,
             logo: logo.map(|(media_type, bytes)| (media_type.to_owned(), bytes)),
+            version: user.credentials_version,
         })
     }
 }

@@ -23,6 +23,15 @@ pub struct AccountName {
     pub identity: String,
 }
 
+/// Who asks for a link. A program has neither of these.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Asker<'a> {
+    /// What tells their browser from any other, so that its double click sends one mail.
+    pub browser: Option<&'a Secret>,
+    /// Where the link is to lead on to.
+    pub app: Option<&'a App>,
+}
+
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LinkAndPassword {
@@ -53,11 +62,11 @@ impl MailedLinks {
 
     /// The answer is the same whether or not there is such a user.
     pub async fn request_password_reset(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
-        self.mail_link(call, account, MailedLink::Reset, None).await.map(drop)
+        self.mail_link(call, account, MailedLink::Reset, Asker::default()).await.map(drop)
     }
 
     pub async fn request_verification(&self, call: &Call, account: &AccountName) -> Result<(), Error> {
-        self.mail_link(call, account, MailedLink::Verify, None).await.map(drop)
+        self.mail_link(call, account, MailedLink::Verify, Asker::default()).await.map(drop)
     }
 
     /// Ends all of the user's sessions.
@@ -108,7 +117,7 @@ impl MailedLinks {
         call: &Call,
         account: &AccountName,
         link: MailedLink,
-        app: Option<&App>,
+        Asker { browser, app }: Asker<'_>,
     ) -> Result<Option<JoinHandle<bool>>, Error> {
         self.limits.limit_address(call, Limit::SignInFromAddress).await?;
         // Counted apart from sign-ins, so that asking for mail cannot keep a user out.
@@ -125,7 +134,7 @@ impl MailedLinks {
                 tenant.user_named(&account.identity).filter(|user| !user.locked && !user.profile().email.is_empty());
             user.and_then(|user| Some(link.suited_to(tenant, user)?.mail(reader, user, app))).transpose()
         });
-        Ok(mail.await?.map(|mail| self.mailer.send_mail(call, mail)))
+        Ok(mail.await?.map(|mail| self.mailer.send_mail_for(call, mail, browser)))
     }
 
     /// Only the account's owner may learn that the mail did not go out, since that says that there was one.
@@ -133,10 +142,10 @@ impl MailedLinks {
         &self,
         call: &Call,
         account: &AccountName,
-        app: Option<&App>,
+        asker: Asker<'_>,
         is_owner: bool,
     ) -> Result<(), Error> {
-        let sending = self.mail_link(call, account, MailedLink::Verify, app).await?;
+        let sending = self.mail_link(call, account, MailedLink::Verify, asker).await?;
         let Some(sending) = sending.filter(|_| is_owner) else { return Ok(()) };
         let failed = || Error::conflict("mail_not_sent", "the mail could not be sent; try again in a few minutes");
         sending.await.unwrap_or(false).then_some(()).ok_or_else(failed)

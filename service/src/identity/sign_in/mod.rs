@@ -19,9 +19,10 @@ pub(crate) use self::admit::{Attempt, NOT_VERIFIED, RECHECK, SecondStep, has_pas
 pub(crate) use self::check::{Checked, PasswordCheck, Proof};
 pub(crate) use self::link::reset_removes_factors;
 pub use self::link::{App, MailedLink};
+pub(crate) use self::links::Asker;
 pub use self::links::{AccountName, LinkAndPassword, MailedLinks, VerifiedEmail};
 pub(crate) use self::log::SignInLog;
-pub(crate) use self::open::SessionOpener;
+pub(crate) use self::open::{REPEATS_WITHIN_MS, SessionOpener};
 pub(crate) use self::register::{Desk, takes_registrations};
 pub use self::register::{Registrar, Registration};
 pub use self::session::LoginSessions;

@@ -19,7 +19,7 @@ use crate::tokens::issue::choose_audience;
 use crate::tokens::{Signer, Tokens};
 
 /// For how long a form that is sent again gets the session that it opened the first time.
-const REPEATS_WITHIN_MS: u64 = 60_000;
+pub(crate) const REPEATS_WITHIN_MS: u64 = 60_000;
 
 /// The last step of a sign-in.
 #[derive(Clone)]

@@ -42,8 +42,8 @@ pub struct Registration {
 pub(crate) enum Desk {
     /// An application's own form, with the origin of its page if it asks for cookies.
     Form(Option<String>),
-    /// Quorate's page, which always says that a mail is on its way.
-    Page(Option<App>),
+    /// Quorate's page, which always says that a mail is on its way. It has what an `Asker` has.
+    Page { browser: Secret, app: Option<App> },
 }
 
 #[derive(Deserialize)]
@@ -168,13 +168,14 @@ impl Registrar {
         });
         let created =
             written.await.and_then(|(ruling, ())| ruling.map_err(|refused| Error::refused(refused, "tenant")));
-        let app = if let Desk::Page(app) = &desk { app.as_ref().filter(|_| self.store.is_upgraded()) } else { None };
+        let app =
+            if let Desk::Page { app, .. } = &desk { app.as_ref().filter(|_| self.store.is_upgraded()) } else { None };
         let user = match created {
             // Only the owner of the mailbox is to learn whether it has an account.
             Err(Error::Exists(name)) if verify_first && fold(&name) == address => {
-                if matches!(desk, Desk::Page(_)) {
+                if let Desk::Page { browser, .. } = &desk {
                     let mail = self.store.peek(|reader| mail_to_owner(reader, tenant, &address, app))?;
-                    drop(mail.map(|mail| self.mailer.send_mail(call, mail)));
+                    drop(mail.map(|mail| self.mailer.send_mail_for(call, mail, Some(browser))));
                 }
                 return Ok(None);
             }

@@ -10,7 +10,7 @@ use quorate_domain::model::{AccountChange, NewFactor, User, WithdrawConsent, com
 use quorate_raft::Consistency;
 
 use super::view::{devices, id_of};
-use super::{AccountPage, AccountRequest, AccountTicket, AccountView, Task, Visit, go_to};
+use super::{AccountPage, AccountRequest, AccountTicket, Sheet, Task, Visit, go_to};
 use crate::base::input::{TEXT, given, is_text, require};
 use crate::base::random::Seed;
 use crate::base::{Call, Error, Secret};
@@ -20,8 +20,8 @@ use crate::identity::{AccountName, OwnPasswordChange};
 use crate::oidc::NextStep;
 use crate::oidc::browser::Browser;
 use crate::oidc::ticket::STALE_FORM;
-use crate::state::{Reader, SingleUse};
-use crate::tokens::{ApiKeyScope, ApiKeys, Audience, NewApiKey};
+use crate::state::{Purpose, Reader, SingleUse};
+use crate::tokens::{ApiKeyScope, Audience, NewApiKey};
 
 const SOMEONE_ELSE: Error =
     Error::Denied { code: "other_account", detail: "someone else has signed in since that page was opened" };
@@ -74,16 +74,18 @@ impl AccountPage {
             Some(visit) if !task.needs_recent_sign_in() => visit,
             _ => return Ok(go_to(request)),
         };
-        let AccountForm { name, password, audience, expires_in, .. } = form;
+        let AccountForm { name, password, credential, audience, expires_in, .. } = form;
         let entries = match task {
             // Their codes come from the sheet alone, so other entries must not make them anew.
             Task::AddAuthenticator | Task::RecoveryCodes => "codes".to_owned(),
-            _ => format!("{:?}", (task, &request.id, name, password.expose(), audience, expires_in)),
+            _ => {
+                format!("{:?}", (task, &request.id, name, password.expose(), credential.expose(), audience, expires_in))
+            }
         };
         let seed = ticket.sheet.seed.child(&entries);
         let submission = Submission { browser, visit: &visit, task, id: &request.id, ticket: &ticket, form, seed };
         match self.do_once(call, &submission).await {
-            Ok(()) => self.store.read(Consistency::Default, |reader| submission.outcome(reader)).await,
+            Ok(()) => self.store.peek(|reader| submission.outcome(reader)),
             // The same form again, so that sending it after an unknown outcome is a repeat.
             Err(error) => Ok(self.page(browser, &visit, request, ticket.sheet.clone()).await?.refusing(Some(error))),
         }
@@ -96,8 +98,13 @@ impl AccountPage {
             Task::EndDevice | Task::EndOtherDevices => {
                 let all = self.store.read(Consistency::Default, |reader| devices(reader, browser, person)).await?;
                 let chosen = all.into_iter().filter(|it| !it.is_this && (task == Task::EndOtherDevices || it.id == id));
-                let ids: Vec<_> = chosen.flat_map(|device| device.sessions).collect();
-                if ids.is_empty() { Ok(()) } else { self.sessions.sign_out(call, &ids).await.map(drop) }
+                // An impersonation's end is in the audit only if a command starts with it.
+                let (admins, own): (Vec<_>, Vec<_>) = chosen.partition(|device| device.impersonator.is_some());
+                let together = own.into_iter().flat_map(|device| device.sessions).collect();
+                for ids in admins.into_iter().map(|it| it.sessions).chain([together]).filter(|ids| !ids.is_empty()) {
+                    self.sessions.sign_out(call, &ids).await?;
+                }
+                Ok(())
             }
             Task::WithdrawConsent => {
                 let command = command::Kind::WithdrawConsent(WithdrawConsent { client_id: id.to_owned() });
@@ -107,7 +114,7 @@ impl AccountPage {
             Task::VerifyAddress => {
                 let identity = submission.user()?.profile().email.clone();
                 let account = AccountName { tenant: person.tenant.clone(), identity };
-                self.mailed_links.mail_verification(call, &account, None, true).await
+                self.mailed_links.mail_verification(call, &account, browser.asker(None), true).await
             }
             _ => self.spend_form(call, submission).await,
         };
@@ -187,21 +194,16 @@ impl Submission<'_> {
         })
     }
 
-    /// What is shown once, for as long as it is in force, and otherwise the overview.
+    /// Where the browser is to go. What is shown only once has an address too, so that a reload does not lose it.
     fn outcome(&self, reader: &Reader<'_>) -> Result<NextStep, Error> {
-        let overview = AccountRequest::of(&self.visit.person.tenant);
-        match self.task {
-            Task::AddAuthenticator | Task::RecoveryCodes => {
-                Ok(self.visit.recovery_codes(reader, &self.ticket.sheet)?.unwrap_or_else(|| go_to(&overview)))
-            }
-            Task::CreateApiKey => match ApiKeys::made_from(reader, &self.seed)? {
-                Some(key) => {
-                    self.visit.screen(reader, self.browser, overview, self.ticket, AccountView::ApiKey(Box::new(key)))
-                }
-                None => Ok(go_to(&overview)),
-            },
-            task => Ok(go_to(&AccountRequest { done: Some(task), ..overview })),
-        }
+        let (overview, sheet) = (AccountRequest::of(&self.visit.person.tenant), self.ticket.sheet.clone());
+        let sheet = match self.task {
+            Task::AddAuthenticator | Task::RecoveryCodes => sheet,
+            Task::CreateApiKey => Sheet { seed: self.seed.clone(), ..sheet },
+            task => return Ok(go_to(&AccountRequest { done: Some(task), id: self.id.to_owned(), ..overview })),
+        };
+        let setup = self.browser.seal(reader, Purpose::ACCOUNT_TICKET, &self.visit.ticket(sheet))?;
+        Ok(go_to(&AccountRequest { task: Some(self.task), setup, ..overview }))
     }
 }
 

@@ -89,13 +89,14 @@ impl AccountPage {
         }
         let begun = self.open_ticket(browser, &request.setup)?;
         if let Some((begun, _)) = begun.filter(|(begun, is_live)| *is_live && visit.is_recent_by(begun)) {
-            // The reply to "Turn on" may have been lost.
-            let codes =
-                self.store.read(Consistency::Default, |reader| visit.recovery_codes(reader, &begun.sheet)).await?;
-            let Some(codes) = codes else {
-                return self.page(browser, &Visit { is_recent: true, ..visit }, request, begun.sheet).await;
+            let made = self.store.read(Consistency::Default, |reader| visit.made_by(reader, browser, &begun)).await?;
+            return match made {
+                Some(shown) => Ok(shown),
+                None if request.task == Some(Task::AddAuthenticator) => {
+                    self.page(browser, &Visit { is_recent: true, ..visit }, request, begun.sheet).await
+                }
+                None => Ok(go_to(&AccountRequest::of(&tenant))),
             };
-            return Ok(codes);
         }
         if !visit.is_recent {
             return self.code_flow.authorize(call, browser, &visit.sign_in_again(&sign_in_for(&tenant, request))).await;

@@ -31,7 +31,7 @@ pub struct AccountRequest {
     pub id: String,
     /// What has just been done, for the page to say.
     pub done: Option<Task>,
-    /// The ticket of an authenticator's page, so that reloading it shows the same secret.
+    /// The ticket of a form, so that a reload shows the same secret, or what the form made.
     pub setup: Secret,
 }
 

@@ -17,7 +17,7 @@ use crate::oidc::authorize::name_of;
 use crate::oidc::browser::Browser;
 use crate::oidc::{NextStep, Screen, Way};
 use crate::state::{Purpose, Reader};
-use crate::tokens::ApiKeyInfo;
+use crate::tokens::{ApiKeyInfo, ApiKeys};
 
 #[derive(Debug)]
 pub struct AccountScreen {
@@ -56,7 +56,6 @@ pub struct Overview {
 
 #[derive(Debug)]
 pub struct Credentials {
-    pub name: String,
     pub email: String,
     pub is_verified: bool,
     pub can_verify: bool,
@@ -107,27 +106,37 @@ impl Visit {
         match view {
             Some(view) => self.screen(reader, browser, request.clone(), &ticket, view),
             None => {
-                // A reload or an old tab must not contradict what the page shows.
-                let has_otp = self.person.user.as_deref().and_then(User::confirmed_otp).is_some();
-                let done = request.done.filter(|task| !(has_otp && *task == Task::RemoveAuthenticator));
-                let request = AccountRequest { done, ..AccountRequest::of(&self.person.tenant) };
-                let view = AccountView::Overview(overview(reader, browser, &self.person)?);
+                let overview = overview(reader, browser, &self.person)?;
+                let done = request.done.filter(|task| overview.bears_out(*task, &request.id));
+                let (request, view) = (
+                    AccountRequest { done, ..AccountRequest::of(&self.person.tenant) },
+                    AccountView::Overview(overview),
+                );
                 self.screen(reader, browser, request, &ticket, view)
             }
         }
     }
 
-    /// The page of the codes that this form made, if any is in force.
-    pub(super) fn recovery_codes(&self, reader: &Reader<'_>, sheet: &Sheet) -> Result<Option<NextStep>, Error> {
-        let Person { tenant, subject, .. } = &self.person;
+    /// The page of the recovery codes or the API key that a form made, for as long as they are in force.
+    pub(super) fn made_by(
+        &self,
+        reader: &Reader<'_>,
+        browser: &Browser,
+        form: &AccountTicket,
+    ) -> Result<Option<NextStep>, Error> {
+        let (Person { tenant, subject, .. }, seed) = (&self.person, &form.sheet.seed);
         reader.view.needs_latest();
+        if let Some(key) = ApiKeys::made_from(reader, seed)? {
+            let view = AccountView::ApiKey(Box::new(key));
+            return self.screen(reader, browser, AccountRequest::of(tenant), form, view).map(Some);
+        }
         let codes =
-            reader.tenant(tenant)?.user(subject).map(|user| OtpSetup(sheet.seed.clone()).codes_in_force(reader, user));
+            reader.tenant(tenant)?.user(subject).map(|user| OtpSetup(seed.clone()).codes_in_force(reader, user));
         let page = |codes| Screen::RecoveryCodes { codes, then: Way::Account(tenant.clone()) }.of(reader, tenant);
         Ok(codes.filter(|codes| !codes.is_empty()).map(page))
     }
 
-    pub(super) fn screen(
+    fn screen(
         &self,
         reader: &Reader<'_>,
         browser: &Browser,
@@ -138,6 +147,27 @@ impl Visit {
         let (tenant, ticket) = (&self.person.tenant, browser.seal(reader, Purpose::ACCOUNT_TICKET, ticket)?);
         let screen = AccountScreen { tenant: tenant.clone(), person: name_of(&self.person), ticket, request, view };
         Ok(Screen::Account(Box::new(screen)).of(reader, tenant))
+    }
+}
+
+impl Overview {
+    /// Whether it agrees that this was done, to the thing of this id. An old address may say what has been undone since.
+    fn bears_out(&self, task: Task, id: &str) -> bool {
+        let own = |holds: &dyn Fn(&Credentials) -> bool| self.credentials.as_ref().is_some_and(holds);
+        match task {
+            Task::Password => own(&|own| own.has_password),
+            Task::RemoveAuthenticator => own(&|own| own.recovery_codes_left.is_none()),
+            Task::AddPasskey => own(&|own| !own.passkeys.is_empty()),
+            Task::RemovePasskey => own(&|own| own.passkeys.iter().all(|it| it.id != id)),
+            Task::RequirePasskey => own(&|own| own.passkey_after_password),
+            Task::WaivePasskey => own(&|own| !own.passkey_after_password),
+            Task::RevokeApiKey => own(&|own| own.api_keys.iter().all(|it| it.id != id)),
+            Task::VerifyAddress => own(&|own| !own.is_verified),
+            Task::WithdrawConsent => self.consents.iter().all(|it| it.client_id != id),
+            Task::EndDevice => self.devices.iter().all(|it| it.id != id),
+            Task::EndOtherDevices => self.devices.iter().all(|it| it.is_this),
+            Task::AddAuthenticator | Task::RecoveryCodes | Task::CreateApiKey | Task::SignOut => false,
+        }
     }
 }
 
@@ -196,7 +226,6 @@ fn credentials(reader: &Reader<'_>, tenant: TenantView<'_, '_>, user: &User) -> 
     let (profile, passkeys) = (user.profile(), tenant.passkeys_of(&user.id));
     let can_mail = reader.settings.mail.is_some() && !profile.email.is_empty();
     Credentials {
-        name: profile.name.clone(),
         email: profile.email.clone(),
         is_verified: profile.email_verified,
         can_verify: can_mail && MailedLink::Verify.suited_to(tenant, user).is_some(),

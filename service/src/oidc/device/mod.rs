@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub(crate) use self::codes::DeviceCode;
 pub use self::page::DeviceAsking;
-pub(super) use self::page::waiting_grant;
+pub(super) use self::page::asking;
 pub use self::start::DeviceAuthorization;
 
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(5);

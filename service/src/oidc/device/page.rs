@@ -70,16 +70,33 @@ impl CodeFlow {
         match decided.await {
             // A second click finds the decision of the first.
             Err(error) if error == GONE || matches!(error, Error::NotFound(_)) => {
-                let stands = |reader: &Reader<'_>| Ok(decision_on(reader, request, person) == Some(approved));
-                self.store.read(Consistency::Default, stands).await?.then_some(()).ok_or(GONE)?;
+                let stands = |reader: &Reader<'_>| decision_on(reader, request, person).filter(|it| *it == approved);
+                self.store.read(Consistency::Default, |reader| Ok(tell(reader, person, stands(reader)))).await
             }
-            decided => drop(decided?),
+            decided => decided.map(|_| self.store.peek(|reader| tell(reader, person, Some(approved)))),
         }
-        let ways = vec![Way::Account(person.tenant.clone())];
-        Ok(self
-            .store
-            .peek(|reader| Screen::Notice { news: News::DeviceDecided { approved }, ways }.of(reader, &person.tenant)))
     }
+}
+
+/// What the device of this request says of itself, or the page to show if it no longer waits.
+pub(in crate::oidc) fn asking(
+    reader: &Reader<'_>,
+    request: &AuthorizationRequest,
+    person: &Person,
+) -> Result<Result<DeviceAsking, NextStep>, Error> {
+    match waiting_grant(reader, request) {
+        Err(error) if error == GONE => Ok(Err(tell(reader, person, decision_on(reader, request, person)))),
+        waiting => Ok(Ok(waiting?.1)),
+    }
+}
+
+/// With no decision to tell of, it asks for another code.
+fn tell(reader: &Reader<'_>, person: &Person, decision: Option<bool>) -> NextStep {
+    let screen = decision.map_or(Screen::UserCode { typed: Secret::default() }, |approved| Screen::Notice {
+        news: News::DeviceDecided { approved },
+        ways: vec![Way::Account(person.tenant.clone())],
+    });
+    screen.of(reader, &person.tenant).refusing(decision.is_none().then_some(GONE))
 }
 
 /// Whether the device has been approved by this person, or denied.
@@ -96,7 +113,7 @@ fn decision_on(reader: &Reader<'_>, request: &AuthorizationRequest, person: &Per
 }
 
 /// The grant that a device's request was made from.
-pub(in crate::oidc) fn waiting_grant<'a>(
+fn waiting_grant<'a>(
     reader: &Reader<'a>,
     request: &AuthorizationRequest,
 ) -> Result<(&'a DeviceGrant, DeviceAsking), Error> {
