@@ -81,6 +81,7 @@ impl State {
         let id = TokenId::from_bytes(&key.id).ok_or(Refusal::Malformed)?;
         require_owner_or_admin(&key, step)?;
         step.audit("api_key.create", id.to_string());
+        step.concerns(&key.user_id);
         let client = self.clients.incarnation(id.incarnation());
         let client = client.filter(|it| it.id == key.client_id && it.tenant == key.tenant && it.is_in_service());
         client.ok_or(Refusal::Stale)?;
@@ -125,6 +126,7 @@ impl State {
             _ => require_owner_or_admin(&key, step)?,
         }
         step.audit("api_key.revoke", hex::encode(&key.id));
+        step.concerns(&key.user_id);
         self.end_api_keys(vec![key], step);
         DONE
     }

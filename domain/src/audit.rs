@@ -58,6 +58,7 @@ pub fn may_be_cut(event: &AuditEvent) -> bool {
 pub(crate) struct Act {
     pub kind: String,
     pub target: String,
+    pub subject: String,
     /// Where absent, it follows from the ruling.
     pub outcome: Option<String>,
     pub suspicious: bool,
@@ -65,7 +66,7 @@ pub(crate) struct Act {
 
 impl Act {
     pub fn new(kind: &str, target: impl Into<String>) -> Self {
-        Self { kind: kind.to_owned(), target: target.into(), outcome: None, suspicious: false }
+        Self { kind: kind.to_owned(), target: target.into(), subject: String::new(), outcome: None, suspicious: false }
     }
 }
 
@@ -77,6 +78,11 @@ impl Step {
 
     pub fn audit_as(&mut self, kind: &str, target: impl Into<String>, outcome: &str) {
         self.act = Some(Act { outcome: Some(outcome.to_owned()), ..Act::new(kind, target) });
+    }
+
+    /// Says whom the audited act is about. Only a command of the second format may.
+    pub fn concerns(&mut self, subject: &str) {
+        self.act.iter_mut().for_each(|act| subject.clone_into(&mut act.subject));
     }
 
     /// Counts the audited act against its operator.
@@ -114,6 +120,7 @@ impl State {
             actor,
             kind: act.kind,
             target: act.target,
+            subject: act.subject,
             outcome: act.outcome.unwrap_or_else(|| "ok".to_owned()),
             suspicious: act.suspicious,
             address: step.context.address.clone(),

@@ -3,7 +3,7 @@
 //! | Format | Adds |
 //! |---|---|
 //! | 1 | All of release 1 |
-//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, API tokens for backups, and the log of backups. Passkeys, how and in which browser a person signed in, the account page's changes, and sessions under a user's other names. Keys on secp256k1, and the options of tenants, clients, users and providers that are marked so |
+//! | 2 | The preferred region. A webhook's open deliveries, disabling, wait, previous secrets and missed events. Shares, domains and quotas. Custom actions, the policies of roles, groups and clients, attributes and claim mappings. Logout channels, and gateways' sessions. The digest of a session's token. API keys, devices, what is spent, clients that register themselves, and sessions that are bound to a key. Entity tags, cutoffs, operators' several sessions, API tokens for backups, and the log of backups. Passkeys, how and in which browser a person signed in, the account page's changes, sessions under a user's other names, and the subject of an audit event. Keys on secp256k1, and the options of tenants, clients, users and providers that are marked so |
 //!
 //! A release drops the fields that it does not know without a word. So each thing is given the oldest format that
 //! loses nothing of it, and never a newer one. A rule must do to a state of an older format exactly what that
@@ -34,7 +34,6 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::Note(_)
         | Kind::Reseal(_)
         | Kind::DeclareLifetime(_)
-        | Kind::EndSession(_)
         | Kind::DeleteClient(_)
         | Kind::RenewLogin(_)
         | Kind::Logout(_)
@@ -56,6 +55,7 @@ pub fn format_of(command: &Kind) -> u32 {
         | Kind::AdvanceWebhook(_) => 1,
         Kind::OperatorLogin(login) => second_if(login.label.is_some() || login.keeps_others),
         Kind::CreateApiToken(create) => second_if(create.token.iter().any(is_newer_token)),
+        Kind::EndSession(end) => second_if(end.names_subject),
         Kind::EndSubject(end) => second_if(end.by_names),
         Kind::Sweep(sweep) => second_if(sweep.spares_quiet_tenants),
         Kind::OpenSession(open) => second_if(
@@ -131,6 +131,7 @@ pub fn shed_optional(command: &mut Kind) {
         Kind::EndSubject(EndSubject { by_names, .. }) | Kind::ChangeUser(ChangeUser { by_names, .. }) => {
             *by_names = false
         }
+        Kind::EndSession(end) => end.names_subject = false,
         Kind::OperatorLogin(login) => (login.label, login.keeps_others) = (None, false),
         _ => {}
     }

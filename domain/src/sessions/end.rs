@@ -37,6 +37,9 @@ impl State {
             _ => self.tenants.get(&command.tenant).is_some_and(|realm| realm.owns(session)),
         };
         let session = session.filter(reachable).ok_or(Refusal::NotFound)?;
+        if command.names_subject {
+            step.concerns(&session.details().subject);
+        }
         let ids = match session.kind {
             SessionKind::Browser => self.with_descendants(&[session.id]),
             _ => vec![session.id],

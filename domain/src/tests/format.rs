@@ -31,11 +31,12 @@ fn a_snapshot_from_a_newer_release_is_refused() {
 }
 
 #[test]
-fn a_digest_and_the_check_of_a_consent_need_the_second_format_and_can_be_shed() {
+fn what_a_session_can_do_without_needs_the_second_format_and_can_be_shed() {
     let token = Some(SignedToken { digest: vec![7; 16], ..Default::default() });
     let open = Kind::OpenSession(OpenSession { token: token.clone(), ..Default::default() });
     let consented = Kind::OpenSession(OpenSession { needs_consent: true, ..Default::default() });
-    for mut command in [open, consented, Kind::Refresh(Refresh { token, ..Default::default() })] {
+    let ended = Kind::EndSession(EndSession { names_subject: true, ..Default::default() });
+    for mut command in [open, consented, ended, Kind::Refresh(Refresh { token, ..Default::default() })] {
         assert_eq!(format_of(&command), 2);
         crate::shed_optional(&mut command);
         assert_eq!(format_of(&command), 1);

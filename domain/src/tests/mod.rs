@@ -168,7 +168,10 @@ impl World {
     }
 
     fn end(&mut self, caller: Option<Caller>, id: SessionId) -> Result<Outcome, Refusal> {
-        self.run(caller, Kind::EndSession(EndSession { tenant: "default".into(), session_id: id.0.into() }))
+        self.run(
+            caller,
+            Kind::EndSession(EndSession { tenant: "default".into(), session_id: id.0.into(), names_subject: false }),
+        )
     }
 
     fn end_subject(&mut self, caller: Option<Caller>, subject: &str) -> Result<Outcome, Refusal> {

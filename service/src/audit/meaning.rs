@@ -1,13 +1,13 @@
 //! Whom and what an event of the trail is about.
 //!
-//! An event has one text for that, its target, and members of every release must record the same. So the rest is worked
-//! out when it is read: from that text, and from the records that it names, while those are kept.
+//! Most events have one text for that, their target, since members of every release must record the same. So the rest is
+//! worked out when one is read: from that text, and from the records that it names, while those are kept.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use quorate_domain::model::{self, User};
-use quorate_domain::{Grantee, SessionId, TokenId, may_be_cut, spelling};
+use quorate_domain::{Grantee, SessionId, may_be_cut, spelling};
 
 use super::impersonations::{END, Impersonations, START};
 use crate::base::input::given;
@@ -63,7 +63,7 @@ impl<'r, 'a> Interpreter<'r, 'a> {
             })
     }
 
-    /// The fields that are not recorded.
+    /// The fields that are not always recorded.
     fn derived(&self, event: &model::AuditEvent) -> AuditEvent {
         let subject = match event.kind.split_once('.').unwrap_or_default() {
             _ if event.kind == START => {
@@ -75,14 +75,11 @@ impl<'r, 'a> Interpreter<'r, 'a> {
                 let known = start.map_or_else(|| self.of_session(event), started_by);
                 return AuditEvent { impersonation_id: given(&event.target), ..known };
             }
+            _ if !event.subject.is_empty() => given(&event.subject),
             ("session", "revoke" | "replay") => return self.of_session(event),
             ("user", "import") => None,
             ("user" | "link", _) | ("session", "revoke_subject") => given(&event.target),
             ("policy", _) => policy_users(event).next().filter(|_| !event.target.contains(',')).map(str::to_owned),
-            ("api_key", _) => {
-                let key = TokenId::parse(&event.target).and_then(|id| self.reader.view.api_key(id));
-                key.filter(|key| key.tenant == event.tenant).and_then(|key| given(&key.user_id))
-            }
             _ => None,
         };
         AuditEvent { subject, ..AuditEvent::default() }

@@ -71,10 +71,14 @@ impl Audit {
                 until,
                 ..query.clone()
             });
+            let addressed = filter.target.iter().filter(|it| it.contains('@')).filter_map(|it| tenant.user_named(it));
+            let targets: Vec<_> = addressed.map(|user| &user.id).chain(&filter.target).collect();
             let interpreter = Interpreter::new(reader);
             let trail = trail
                 .filter(|event| subject.is_none() || interpreter.is_about(event, &names, user))
-                .filter(|event| filter.target.iter().all(|target| interpreter.has_target(event, target)))
+                .filter(|event| {
+                    targets.is_empty() || targets.iter().any(|target| interpreter.has_target(event, target))
+                })
                 .map(|event| interpreter.describe(event))
                 .filter(|event| search.spans(event));
             Ok((trail.take(limit).collect::<Vec<_>>(), search))

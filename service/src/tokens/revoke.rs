@@ -90,7 +90,11 @@ impl Revoker {
         let (owner, command) = match origin {
             Origin::Session(id) => (
                 reader.view.session(id).ok_or(NO_SUCH_TOKEN)?.client,
-                command::Kind::EndSession(EndSession { tenant: client.tenant.to_owned(), session_id: id.0.to_vec() }),
+                command::Kind::EndSession(EndSession {
+                    tenant: client.tenant.to_owned(),
+                    session_id: id.0.to_vec(),
+                    names_subject: false,
+                }),
             ),
             Origin::Client(id) => {
                 let command = RevokeToken { id: id.0.to_vec(), expires_at_ms, tenant: tenant.unwrap_or_default() };

@@ -17,7 +17,7 @@ async fn kinds(tenant: Tenant<'_>, filter: &str) -> Value {
 
 #[tokio::test]
 async fn a_subjects_history_has_what_admins_did_to_them_under_any_of_their_names() {
-    let cluster = one_node().start().await;
+    let cluster = one_node().flag("--operator-session-ttl", "12h").flag("--refresh-token-ttl", "1h").start().await;
     let acme = Tenant::create(&cluster, "acme").await;
     acme.add_user_with("ada", json!({ "username": "countess" })).await;
     acme.add_user("adam").await;
@@ -30,11 +30,15 @@ async fn a_subjects_history_has_what_admins_did_to_them_under_any_of_their_names
     acme.delete("/users/ada/policies/staff").await.expect(204);
     acme.delete(&format!("/sessions/{}", session.session_id)).await.expect(204);
     acme.delete("/sessions?subject=Ada@Example.com").await.expect(200);
-    acme.post("/api-keys", json!({ "name": "Script", "user_id": "ada" })).await.expect(201);
+    let key = acme.post("/api-keys", json!({ "name": "Script", "user_id": "ada" })).await.expect(201);
+    acme.delete(&format!("/api-keys/{}", text(&key["id"]))).await.expect(204);
     acme.patch("/users/ada", json!({ "name": "Ada" })).await.expect(200);
+    advance(Duration::from_secs(6 * 3600));
+    cluster.node(0).post("/v1/admin/sweep").bearer(cluster.operator().await).send().await.expect(200);
+    acme.get(&format!("/sessions/{}", session.session_id)).await.expect_problem(404);
 
     let history = "user.create sign_in policy.assign policy.delete session.revoke session.revoke_subject \
-        api_key.create user.change";
+        api_key.create api_key.revoke user.change";
     for name in ["ada", "ADA@example.com", "countess"] {
         assert_eq!(kinds(acme, &format!("subject={name}")).await, Value::from_iter(history.split(' ')), "{name}");
     }
@@ -77,6 +81,10 @@ async fn a_target_finds_the_changes_to_it_and_the_activity_on_it() {
     assert_eq!(kinds(acme, "target=staff").await, json!(["policy.put_template", "policy.assign", "decision"]));
     let trail = cluster.node(0).get("/v1/admin/audit?target=ada").bearer(cluster.operator().await).send().await;
     assert_eq!(column(trail.expect(200)["items"].as_array().unwrap(), "kind"), ["policy.assign", "user.create"]);
+
+    acme.delete("/sessions?subject=ada@example.com").await.expect(200);
+    let by_address = json!(["user.create", "policy.assign", "session.revoke_subject"]);
+    assert_eq!(kinds(acme, "target=ada@example.com").await, by_address);
 }
 
 #[tokio::test]

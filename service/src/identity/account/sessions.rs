@@ -83,7 +83,11 @@ impl OwnSessions {
                 details.tenant == person.tenant && details.subject == person.subject
             });
             let session_id = own.ok_or(Error::NotFound("session"))?.id.0.to_vec();
-            Ok(command::Kind::EndSession(EndSession { tenant: person.tenant.clone(), session_id }))
+            Ok(command::Kind::EndSession(EndSession {
+                tenant: person.tenant.clone(),
+                session_id,
+                names_subject: false,
+            }))
         });
         outcome.await?;
         tracing::info!(session_id = id, by = bearer.label(), correlation_id = call.correlation_id, "session revoked");

@@ -14,7 +14,8 @@ impl Sessions {
         let written = self.store.write(call, |reader| {
             let reach = self.reach(reader, scope)?;
             let id = SessionId::parse(id).ok_or(Error::NotFound("session"))?;
-            let command = command::Kind::EndSession(EndSession { tenant: reach.tenant, session_id: id.0.to_vec() });
+            let (session_id, names_subject) = (id.0.to_vec(), reach.only.is_none());
+            let command = command::Kind::EndSession(EndSession { tenant: reach.tenant, session_id, names_subject });
             Ok(Proposal { caller: reach.caller, command, keep: () })
         });
         if count(written.await?.0, "session")? > 0 {
