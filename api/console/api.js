@@ -83,7 +83,8 @@ export function refresh() {
   refreshing ??= send("POST", "v1/auth/refresh", undefined, { as: {} })
     .then(
       () => true,
-      (problem) => (problem.status === 401 ? false : Promise.reject(problem)),
+      // The second is for a tenant that has been suspended.
+      (problem) => ([401, 403].includes(problem.status) ? false : Promise.reject(problem)),
     )
     .finally(() => (refreshing = null));
   return refreshing;

@@ -11,7 +11,7 @@ import { cluster } from "./cluster.js";
 import { condition } from "./condition.js";
 import { button, fill, h, heading, notice, titled } from "./dom.js";
 import { elsewhereGate, noAdminGate, signInGate, signOutGate, someoneElseGate, unavailableGate } from "./gates.js";
-import { accountPage, identify } from "./identity.js";
+import { accountPage, identify, keepLeaver, storedLeaver } from "./identity.js";
 import { impersonations } from "./impersonations.js";
 import { keys } from "./keys.js";
 import { operators } from "./operators.js";
@@ -99,7 +99,7 @@ function sidebar(groups, here) {
       {},
       h("div", {}, titled(who.me?.user?.name || who.name, who.operator?.role)),
       h("a", { href: account, "aria-current": here === "access" && "page" }, "Account"),
-      button("Sign out", leave),
+      button("Sign out", () => leave()),
     ),
   );
 }
@@ -125,10 +125,12 @@ function halt(make) {
   present(make(turnPage()));
 }
 
-function leave() {
-  const leaver = who;
-  const done = () => identify().then((now) => passTo(now, leaver), fail);
-  halt((signal) => signOutGate(leaver, signal, { done, stay: () => enter(leaver) }));
+/** `back` is for someone who would stay signed in after all. */
+function leave(leaver = who, back = () => enter(leaver)) {
+  const settled = (then) => () => [keepLeaver(null), then()];
+  const done = settled(() => identify().then((now) => passTo(now, leaver), fail));
+  keepLeaver(leaver);
+  halt((signal) => signOutGate(leaver, signal, { done, stay: settled(back) }));
 }
 
 /** A tab becomes someone else's only when it is told to. */
@@ -147,7 +149,7 @@ function show(ended) {
   if (route === "account") return location.replace(accountPage(query.tenant ?? who.me?.tenant_id));
   if (!who.administers) return present(elsewhereGate(place()));
   if (!who.key) return present(signInGate(place(), ended, enter));
-  if (who.me && !who.isAdmin) return present(noAdminGate(who, leave));
+  if (who.me && !who.isAdmin) return present(noAdminGate(who, () => leave()));
   const groups = menu(tenant);
   const offered = [...groups, ...(who.operator ? [{ pages: { access } }] : [])];
   const pages = offered.find((group) => group.tenant === tenant && Object.hasOwn(group.pages, page))?.pages;
@@ -177,7 +179,10 @@ function fail(problem) {
   halt(() => unavailableGate(problem, start));
 }
 
-const start = () => identify().then(enter, fail);
+function start() {
+  const leaver = storedLeaver();
+  return leaver ? leave(leaver, start) : identify().then(enter, fail);
+}
 
 /** After a node has refused the tab's credential. Says whether the page can go on. */
 async function recover() {

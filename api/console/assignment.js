@@ -2,15 +2,10 @@
 
 import { call } from "./api.js";
 import { asking } from "./dialog.js";
-import { announce, counted } from "./dom.js";
+import { announce, counted, someOf } from "./dom.js";
 import { MAX_NAMES, lookUp, nameOf } from "./people.js";
 
 const MOST_NAMED = 10;
-
-function some(names) {
-  const more = names.length - MOST_NAMED;
-  return names.slice(0, MOST_NAMED).join(", ") + (more > 0 ? ` and ${more} more` : "");
-}
 
 /** A button that assigns the template `id`. It takes three requests, however many users there are. */
 export function assigning(base, id, then) {
@@ -21,11 +16,13 @@ export function assigning(base, id, then) {
     if (names.length > MAX_NAMES) throw new Error(`Name at most ${counted(MAX_NAMES, "user")} at a time.`);
     const found = await lookUp(base, names);
     const strangers = names.filter((name) => !found.has(name));
-    if (strangers.length) throw new Error(`Nothing was assigned. These are not users: ${some(strangers)}`);
+    if (strangers.length)
+      throw new Error(`Nothing was assigned. These are not users: ${someOf(strangers, MOST_NAMED)}`);
     users = [...found.values()];
     const { replaces } = await assign({ dry_run: true });
     const losers = replaces.map((loser) => nameOf(users.find((user) => user.id === loser)));
-    const text = `They have a policy of their own with that id, and would lose what it allows: ${some(losers)}`;
+    const whose = someOf(losers, MOST_NAMED);
+    const text = `They have a policy of their own with that id, and would lose what it allows: ${whose}`;
     const title = `Replace the policy ${id} of ${counted(losers.length, "user")}?`;
     return losers.length > 0 && { title, text, action: "Replace" };
   }

@@ -3,7 +3,7 @@
 import { call, path, withQuery } from "./api.js";
 import { badge, h, heading, none, notice, time, titled, whole } from "./dom.js";
 import { search } from "./form.js";
-import { directory, idOf, lookUp } from "./people.js";
+import { directory, idOf } from "./people.js";
 import { list } from "./table.js";
 
 const MINUTE_MS = 60_000;
@@ -53,15 +53,10 @@ async function addPeople(view, events) {
   await Promise.all([...Map.groupBy(events, (event) => event.tenant_id)].map(add));
 }
 
-/** The filters for which the node wants an id, where someone has typed an address. */
-async function withIds(view) {
-  const { actor, target } = view.query;
-  const name = view.tenant && actor && !NOT_A_USER.test(actor) && (userIn(actor) ?? actor);
-  const user = name && (await lookUp(view.base, [name])).get(name);
-  return {
-    actor: name ? `user:${user?.id ?? name}` : actor,
-    target: view.tenant && target?.includes("@") ? await idOf(view, target) : target,
-  };
+/** The node wants an id, where someone has typed an address. */
+async function actorIn(view) {
+  const { actor } = view.query;
+  return view.tenant && actor && !NOT_A_USER.test(actor) ? `user:${await idOf(view, userIn(actor) ?? actor)}` : actor;
 }
 
 function actorOf({ actor, address, impersonator_id: admin, people }) {
@@ -105,12 +100,12 @@ function about(event, view) {
 
 export function audit(view) {
   const { actor, kind, subject, target, since, until } = view.query;
-  const query = { kind, subject, since: moment(since), until: moment(until, MINUTE_MS - 1) };
+  const query = { kind, subject, target, since: moment(since), until: moment(until, MINUTE_MS - 1) };
   const lead = view.tenant
     ? "Changes, sign-ins, delegations and decisions, from every node."
     : "What operators and admins did, replays, and refused peers.";
   async function read(url) {
-    const page = await call("GET", withQuery(url, await withIds(view)));
+    const page = await call("GET", withQuery(url, { actor: await actorIn(view) }));
     await addPeople(view, page.items);
     return page;
   }

@@ -26,7 +26,7 @@ const entries = (count) => `${number(count)} ${count === 1 ? "entry" : "entries"
 export function cluster(view) {
   const [live, trouble] = [h("div", {}, h("p", { class: "empty" }, "Loading…")), h("div", {}, h("div"))];
   const history = new Map();
-  let [latest, round] = [null, 0];
+  let [latest, lastProblem, round, settled] = [null, null, 0, 0];
 
   function show(known, problem) {
     const parts = known && [
@@ -40,7 +40,7 @@ export function cluster(view) {
     const message = `${problem} ${known ? "The figures below are the last that were known." : ""}`;
     patch(live.firstChild, h("div", {}, parts));
     patch(trouble.firstChild, h("div", {}, problem && failure({ message })));
-    live.className = problem ? "stale" : "";
+    [live.className, lastProblem] = [problem ? "stale" : "", problem];
   }
 
   /** No member goes on looking healthy: each is only as reachable as this node says now, if it says. */
@@ -49,22 +49,25 @@ export function cluster(view) {
     const showWith = (seen) => {
       const reachable = (name) => seen?.find((member) => member.name === name)?.reachable;
       const members = latest?.members.map((member) => ({ ...member, reachable: reachable(member.name) }));
-      if (mine === round) show(latest && { ...latest, members, isStale: true }, problem);
+      // Questions overlap, and only an answer to a later one outdates this.
+      if (mine < settled) return;
+      settled = mine;
+      show(latest && { ...latest, members, isStale: true }, problem);
     };
     if (!live.className) showWith(null);
     showWith(await reach());
   }
 
   every(PAUSE_MS, view.signal, async () => {
-    const overdue = setTimeout(() => live.className || doubt("This node is slow to answer."), OVERDUE_MS);
-    const asked = Promise.all([call("GET", URL), call("GET", `${URL}/vitals`)]).finally(() => clearTimeout(overdue));
+    const overdue = setInterval(() => doubt(lastProblem ?? "This node is slow to answer."), OVERDUE_MS);
+    const asked = Promise.all([call("GET", URL), call("GET", `${URL}/vitals`)]).finally(() => clearInterval(overdue));
     try {
       const [info, { items }] = await asked;
       const vitals = (name) => items.find((item) => item.name === name)?.vitals;
       const members = info.members.map((member) => measured(member, vitals(member.name), history.get(member.name)));
       history.clear();
       members.forEach((member) => history.set(member.name, member));
-      [latest, round] = [{ ...info, members }, round + 1];
+      [latest, settled] = [{ ...info, members }, ++round];
       show(latest);
     } catch (problem) {
       await doubt(problem.message);

@@ -90,7 +90,9 @@ export function editing(label, { about, kind, url, record, fields, method = "PAT
         const { news, isSaved } = catchUp(fields(now));
         // As when an earlier try was made after all.
         if (isSaved) return now;
-        const message = "Not saved: someone else has changed this. What you typed is kept. Check it, and save again.";
+        // A password cannot be read back, so an earlier try that set it looks like anyone's change.
+        const cause = news.length ? "someone else has changed this" : "this has changed, perhaps by your last try";
+        const message = `Not saved: ${cause}. What you typed is kept. Check it, and save again.`;
         throw Object.assign(new Error(message), { points: news });
       }
     }

@@ -54,6 +54,8 @@ export const none = () => soft("–");
 export const words = (list) => (list?.length ? list.join(", ") : none());
 export const titled = (title, detail) => [h("bdi", { class: "title" }, title), detail && h("small", {}, detail)];
 export const notice = (tone, ...text) => h("p", { class: `notice ${tone}`, role: tone === "bad" && "alert" }, text);
+export const someOf = (names, most) =>
+  names.slice(0, most).join(", ") + (names.length > most ? ` and ${counted(names.length - most, "other")}` : "");
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium", hourCycle: "h23" });

@@ -1,5 +1,5 @@
 // Forms, of the fields that controls.js describes. Those that few people need can be folded away, as
-// {group, fields, open?}.
+// {group, fields, open?}. A list that is `ordered` is not merged with someone else's.
 
 import { control } from "./controls.js";
 import { failure, fill, h } from "./dom.js";
@@ -40,7 +40,7 @@ function takeIn(shown, field) {
   if (same(mine, theirs)) return null;
   const news = field.type === "image" ? `${field.label} has changed.` : `${field.label} is now ${inWords(theirs)}.`;
   const isTyped = !same(mine, first);
-  if (isTyped && !Array.isArray(mine)) return `${news} Saving replaces that with yours.`;
+  if (isTyped && (field.ordered || !Array.isArray(mine))) return `${news} Saving replaces that with yours.`;
   const value = isTyped ? merged(first, mine, theirs) : field.value;
   const options = field.type === "checks" ? [...new Set([...field.options, ...mine])] : field.options;
   const [element, read] = control({ ...field, value, options });

@@ -2,6 +2,8 @@
 
 import { Problem, keepHalf, path, refresh, send, storedCredential, withQuery } from "./api.js";
 
+const LEAVER = "quorate-console-leaver";
+
 const unless = (statuses) => (problem) => (statuses.includes(problem.status) ? problem : Promise.reject(problem));
 const ask = (url, as, statuses) => send("GET", url, undefined, { as }).catch(unless(statuses));
 
@@ -51,11 +53,20 @@ export async function signIn(kind, values) {
   return who;
 }
 
+/** Keeps whose sign-out is not yet certain, so that the tab sees it through after a reload. */
+export function keepLeaver(who) {
+  if (!who) return sessionStorage.removeItem(LEAVER);
+  const me = who.me && { tenant_id: who.me.tenant_id };
+  sessionStorage.setItem(LEAVER, JSON.stringify({ key: who.key, name: who.name, me }));
+}
+
+export const storedLeaver = () => JSON.parse(sessionStorage.getItem(LEAVER));
+
 /** Ends the session of `who`, and never that of someone who has signed in since. It throws unless that is certain. */
 export async function signOut(who) {
   const now = await identify(who.me && "user");
   if (now.key !== who.key) return;
-  const [method, url] = who.operator ? ["DELETE", "console/session"] : ["POST", "v1/auth/logout"];
+  const [method, url] = who.me ? ["POST", "v1/auth/logout"] : ["DELETE", "console/session"];
   await send(method, url, undefined, { as: now.credential }).catch(unless([401]));
 }
 

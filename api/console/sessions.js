@@ -35,18 +35,24 @@ function whyNone(view, name, user) {
 /** A user's id finds the sessions under their other names. A client may also have spelled one just as it was typed. */
 async function subjectsOf(view, name) {
   const user = (await lookUp(view.base, [name])).get(name);
-  return { user, subjects: [...new Set([String(user?.id ?? name), name])] };
+  const isFound = user && [user.username, user.username?.toLowerCase()].includes(name);
+  return { user, subjects: [...new Set([String(user?.id ?? name), ...(isFound ? [] : [name])])] };
 }
 
 function sessionsOf(view, name) {
   const [url, empty] = [`${view.base}/sessions`, h("span")];
   async function read(wanted) {
     const { user, subjects } = await subjectsOf(view, name);
-    // A cursor is a session's number, and so holds for any subject.
-    const pages = await Promise.all(subjects.map((subject) => call("GET", withQuery(wanted, { subject }))));
+    // Each subject's list has its own cursor, which is empty once that list is through.
+    const { cursor: given, limit } = Object.fromEntries(new URL(wanted, location.href).searchParams);
+    const cursors = given?.split(",") ?? [];
+    const pageOf = (subject, index) =>
+      cursors[index] === "" ? { items: [] } : call("GET", withQuery(url, { subject, limit, cursor: cursors[index] }));
+    const pages = await Promise.all(subjects.map(pageOf));
     const byId = new Map(pages.flatMap((page) => page.items).map((session) => [session.session_id, session]));
     fill(empty, whyNone(view, name, user));
-    return { items: [...byId.values()], next: pages.find((page) => page.next)?.next };
+    const next = pages.map((page) => page.next ?? "");
+    return { items: [...byId.values()], next: next.some(Boolean) && next.join(",") };
   }
   const actions = ({ session_id: id }) =>
     confirming("End", {

@@ -32,6 +32,8 @@ const ROLES = [
     label: "Permission levels",
     type: "lines",
     rows: 4,
+    // No merge could know where each admin's lines belong among the other's.
+    ordered: true,
     hint: "GROUP = LEVEL, one on each line. The first group that a user has gives the claim permission_level.",
   },
   { name: "default_permission_level", label: "Default permission level", required: true },

@@ -1,6 +1,6 @@
 // Whom an API or a client is shared with: "*" for every tenant, or a list of ids.
 
-import { badge, counted, soft } from "./dom.js";
+import { badge, soft, someOf } from "./dom.js";
 
 const EVERY = "*";
 const MOST_NAMED = 5;
@@ -17,10 +17,7 @@ export const tenantsField = (tenants = []) => ({
 /** What the field held, as a node takes it. */
 export const tenantsOf = (lines) => (lines.length === 1 && lines[0] === EVERY ? EVERY : lines);
 
-function named(ids) {
-  const rest = ids.length - MOST_NAMED;
-  return ids.slice(0, MOST_NAMED).join(", ") + (rest > 0 ? ` and ${counted(rest, "other")}` : "");
-}
+const named = (ids) => someOf(ids, MOST_NAMED);
 
 export const sharedWith = (tenants = []) =>
   tenants === EVERY ? badge("every tenant", "accent") : tenants.length ? named(tenants) : soft("nobody");

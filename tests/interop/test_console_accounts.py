@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from authority import TENANT, Authority, authority_in
 from cluster import PATIENCE_S, reserved_address, running
 from console import Console
-from deployment import PASSWORD
+from deployment import ADA, PASSWORD
 from visitor import Visitor
 
 
@@ -104,6 +104,18 @@ def test_a_tab_goes_on_when_its_token_has_expired_or_the_same_person_has_signed_
     console.submit({"Name": "Still hers"}, "Add a client")
     console.take()
     expect(console.row("Still hers")).to_be_visible()
+
+
+def test_the_cookie_of_a_suspended_tenants_admin_keeps_no_operator_out(console: Console, alone: Authority) -> None:
+    alone.administer("POST", "/v1/tenants", {"name": "Lapsed", "id": "lapsed"})
+    alone.administer("POST", "/v1/tenants/lapsed/users", {"email": ADA, "password": PASSWORD, "roles": ["admin"]})
+    console.as_user(alone.issuer, "lapsed")
+    expect(console.page.get_by_text("There are no clients yet")).to_be_visible()
+    alone.administer("POST", "/v1/tenants/lapsed/suspend")
+
+    console.page.reload()
+    expect(console.page.locator("h1")).to_have_text("Sign in to Quorate")
+    console.as_operator(alone.issuer)
 
 
 def test_staff_are_told_of_the_cooldown_and_no_press_of_rotate_locks_them(console: Console, alone: Authority) -> None:

@@ -66,6 +66,15 @@ def test_an_edit_undoes_no_other_admins_change_and_loses_nothing_that_was_typed(
     expect(console.dialog.get_by_role("alert")).to_contain_text("someone else has deleted this")
 
 
+def test_two_orders_of_permission_levels_are_not_passed_off_as_merged(console: Console, tenant: Tenant) -> None:
+    console.as_admin(tenant)
+    console.go("Settings")
+    console.press("Change roles")
+    tenant.set(permission_levels=[{"group": "top", "level": "t"}])
+    console.submit({"Permission levels": "mine = m"}, "Save")
+    expect(console.dialog.get_by_role("alert")).to_contain_text("is now top = t. Saving replaces that with yours.")
+
+
 def test_an_edit_is_saved_and_still_guarded_while_a_member_runs_release_1(console: Console, tenant: Tenant) -> None:
     def refuse_conditions(route: Route) -> None:
         if "if-match" in route.request.headers:

@@ -107,6 +107,8 @@ def test_without_a_quorum_the_page_names_the_nodes_that_are_down_and_a_list_reco
     with frozen(*cluster.nodes[1:]):
         expect(page.locator("[data-label=Health]")).to_have_text(["reachable", "no answer", "no answer"])
         console.sees("nodes-down", "It cannot reach n2 and n3.")
+        with frozen(cluster.nodes[0]):
+            expect(page.locator("[data-label=Health]")).to_have_text(["unknown"] * 3, timeout=SOON_MS)
         assert "n3" not in requests.get(f"{cluster.issuer}/console/members", timeout=PATIENCE_S).text
         console.go("Operators")
         expect(page.get_by_role("button", name="Try again")).to_be_visible()
@@ -128,6 +130,7 @@ def test_signing_out_without_a_quorum_says_that_it_is_not_done_until_it_is(
         for tab in (console, admin):
             tab.press("Sign out")
         expect(admin.page.get_by_role("alert").filter(has_text="You are not signed out yet")).to_be_visible()
+        console.page.reload()
         console.sees("not-signed-out", "You are not signed out yet")
     expect(admin.page.get_by_text("not signed out")).to_have_count(0)
     expect(console.page.get_by_text("not signed out")).to_have_count(0)

@@ -221,6 +221,29 @@ def test_the_sessions_page_says_none_only_when_there_are_none(console: Console, 
     expect(console.row("", "Users")).to_have_text([re.compile(GRACE)])
 
 
+def test_paging_through_sessions_under_two_spellings_shows_each_once(console: Console, tenant: Tenant) -> None:
+    grace = add_grace(tenant)
+    open_sessions(tenant, *["AMAZING"] * 26, *[grace] * 26, "AMAZING")
+    console.as_admin(tenant)
+    console.go("Sessions")
+    console.submit({"Subject": "AMAZING"}, "Find")
+    expect(console.row("", "Sessions")).to_have_count(50)
+    console.press("Next")
+    expect(console.row("", "Sessions")).to_have_count(3)
+
+
+def test_a_password_whose_reply_was_lost_is_not_blamed_on_someone_else(console: Console, tenant: Tenant) -> None:
+    grace = add_grace(tenant)
+    console.as_admin(tenant)
+    console.go("Users")
+    console.page.route(f"**/users/{grace}", lambda route: (route.fetch(), route.abort()), times=1)
+    console.press(f"Edit {GRACE}")
+    console.submit({"Password": "a password that is new"}, "Save")
+    expect(console.dialog.get_by_role("alert")).to_contain_text("The outcome is unknown")
+    console.press("Save")
+    expect(console.dialog.get_by_role("alert")).to_contain_text("perhaps by your last try")
+
+
 def test_everyone_is_signed_out_at_once(console: Console, tenant: Tenant) -> None:
     [token] = open_sessions(tenant, "guest")
     console.as_admin(tenant)
@@ -248,14 +271,17 @@ def test_the_audit_is_searched_by_subject_by_target_and_to_the_end_of_a_minute(
 ) -> None:
     grace = add_grace(tenant)
     tenant.administer("PUT", f"/users/{grace}/policies/own", READS)
+    tenant.administer("POST", "/api-keys", {"name": "Nightly", "user_id": grace})
     tenant.administer("POST", f"/users/{grace}/lock")
     console.as_admin(tenant)
     console.go("Audit")
     kinds = console.page.locator("[data-label=Kind] .title")
 
     console.submit({"Subject": GRACE}, "Search")
+    expect(kinds).to_have_text(["user.lock", "api_key.create", "policy.assign", "user.create"])
+    console.submit({"Subject": "", "Target": GRACE}, "Search")
     expect(kinds).to_have_text(["user.lock", "policy.assign", "user.create"])
-    console.submit({"Subject": "", "Target": "own"}, "Search")
+    console.submit({"Target": "own"}, "Search")
     expect(kinds).to_have_text(["policy.assign"])
     [locked] = tenant.administer("GET", "/audit?kind=user.lock")["items"]
     minute = datetime.fromisoformat(locked["at"]).astimezone().strftime("%Y-%m-%dT%H:%M")
