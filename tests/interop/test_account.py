@@ -156,6 +156,14 @@ def test_a_step_that_needs_a_fuller_sign_in_asks_for_one_and_then_goes_on(tenant
     ada.press("Turn off")
     assert tenant.sign_in().status_code == 200
 
+    ada.press("Set up an authenticator")
+    setup = ada.page.url
+    ada.fill("Turn on", otp=pyotp.TOTP(ada.page.inner_text("#key")).now())
+    for button in ("I have kept them", "Turn off your authenticator", "Turn off"):
+        ada.press(button)
+    ada.open(setup)
+    assert ada.page.locator("#key").count() == 0, "a secret is offered that can no longer be turned on"
+
 
 def test_a_password_is_changed_once_and_signs_the_others_out(tenant: Tenant, ada: Visitor) -> None:
     elsewhere = body_of(tenant.sign_in())["access_token"]

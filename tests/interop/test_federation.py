@@ -96,7 +96,7 @@ def test_the_only_provider_signs_a_person_in_and_is_told_when_they_sign_out(
     who = {"id_token_hint": tokens["id_token"]} if hinted else {"client_id": party.client["client_id"]}
     visitor.open(party.sign_out_url(post_logout_redirect_uri=farewell, state="s", **who))
     if not hinted:
-        visitor.choose("form button")
+        visitor.double_click("Sign out")
     # The upstream's own session still stands here, so it is Quorate that revoked these.
     visitor.arrives_at(f"{upstream.issuer}/session/end")
     assert [upstream.honours(token) for token in theirs] == [False, False]
@@ -206,6 +206,23 @@ def test_a_tenant_can_offer_its_only_provider_beside_the_password_form(
     visitor.press("Continue with Staff directory")
     upstream.sign_in(visitor, "ada")
     assert party.identity(party.redeem(visitor))["amr"] == ["fed"]
+
+
+def test_not_you_offers_every_way_again_unless_the_application_named_the_provider(
+    deployment: Deployment, tenant: Tenant, upstream: Upstream, visitor: Visitor, application: str
+) -> None:
+    upstream.trusted_by(tenant)
+    tenant.set(show_password_form=True)
+    party = RelyingParty(deployment.issuer, tenant.add_client(application))
+    visitor.open(party.authorization_url())
+    visitor.press("Continue with Staff directory")
+    upstream.sign_in(visitor, "ada")
+
+    visitor.press("Not you?")
+    assert ("Continue with Staff directory" in visitor.text, "Email or username" in visitor.text) == (True, True)
+    visitor.open(party.authorization_url(provider="staff"))
+    visitor.press("Not you?")
+    assert visitor.page.url.startswith(upstream.issuer)
 
 
 def test_the_page_after_a_provider_can_be_reloaded_and_so_can_its_callback(

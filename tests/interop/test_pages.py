@@ -2,6 +2,7 @@
 
 import re
 
+import pyotp
 import pytest
 
 from authority import Authority
@@ -109,6 +110,8 @@ def test_a_confirmed_sign_out_leads_back_to_the_client(party: RelyingParty, visi
     farewell = f"{application}/signed-out"
 
     visitor.open(party.sign_out_url(client_id=party.client["client_id"], post_logout_redirect_uri=farewell, state="s"))
+    # As "Try again" does after an outage.
+    visitor.open(visitor.page.locator("form").evaluate("form => form.action"))
     visitor.choose("form button")
     assert visitor.arrives_at(farewell) == {"state": "s"}
 
@@ -236,6 +239,26 @@ def test_going_back_after_signing_out_does_not_skip_the_password(
 
     visitor.open(second_step)
     assert "Email or username" in visitor.text
+
+
+def test_a_second_step_that_was_left_unfinished_ends_with_the_sign_out(
+    tenant: Tenant, party: RelyingParty, visitor: Visitor
+) -> None:
+    visitor.open(party.authorization_url(acr_values="mfa"))
+    visitor.sign_in()
+    unfinished, key = visitor.page.url, visitor.page.inner_text("#key")
+    other_tab = Visitor(visitor.page.context.new_page(), None)
+    other_tab.open(tenant.account)
+    other_tab.sign_in()
+    other_tab.press("Sign out")
+    visitor.page.context.clear_cookies(name=re.compile("quorate_device"))
+
+    visitor.page.bring_to_front()
+    visitor.fill("Turn on", otp=pyotp.TOTP(key).now())
+    assert "Email or username" in visitor.text
+    visitor.open(unfinished)
+    assert "Email or username" in visitor.text
+    assert tenant.sign_in().status_code == 200
 
 
 def test_not_you_signs_someone_else_in(tenant: Tenant, party: RelyingParty, visitor: Visitor) -> None:

@@ -130,6 +130,7 @@ def test_a_double_click_on_a_reset_succeeds_and_leads_back_to_the_application(
     visitor.open(link)
     visitor.type("password", NEW_PASSWORD)
     visitor.double_click("Change password")
+    visitor.reload()
     assert "Password changed" in visitor.text
     visitor.press("Sign in")
     visitor.sign_in(password=NEW_PASSWORD)

@@ -39,7 +39,7 @@ templates! {
     Unverified "unverified.html" { page: UnverifiedPage }
     Consent "consent.html" { page: Box<ConsentPage> }
     UserCode "user_code.html" { typed: Secret }
-    SignOut "sign_out.html" { ticket: Secret, cancel: Link }
+    SignOut "sign_out.html" { ticket: Secret, query: String, cancel: Link }
     AskForLink "ask_for_link.html" { page: AskForLinkPage, back: Link }
     Follow "follow.html" { page: LinkPage }
     Confirm "verify.html" { page: LinkPage, reset: Link }
@@ -83,7 +83,9 @@ fn render(frame: &Frame, screen: Screen) -> Response {
         Screen::Unverified(page) => frame.around(&Unverified { frame, page }),
         Screen::Consent(page) => frame.around(&Consent { frame, page }),
         Screen::UserCode { typed } => frame.around(&UserCode { frame, typed }),
-        Screen::ConfirmSignOut { ticket, cancel } => frame.around(&SignOut { frame, ticket, cancel: link(cancel) }),
+        Screen::ConfirmSignOut { ticket, query, cancel } => {
+            frame.around(&SignOut { frame, ticket, query, cancel: link(cancel) })
+        }
         Screen::AskForLink(page) => frame.around(&AskForLink { frame, back: link(page.back.clone()), page }),
         Screen::Link(page) => match page.kind {
             MailedLink::Verify => frame.around(&Follow { frame, page }),

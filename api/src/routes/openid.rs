@@ -158,6 +158,7 @@ pub(crate) fn sign_out_request(mut params: Params) -> Result<EndSessionRequest, 
         post_logout_redirect_uri: given("post_logout_redirect_uri")?,
         state: given("state")?,
         tenant: given("tenant")?,
+        resume: given("quorate_resume")?.map(Secret::new),
     })
 }
 

@@ -43,10 +43,10 @@ impl CodeFlow {
         let Ticket { request, stage } = if request.get(RESUME).is_some() {
             self.store.read(Consistency::Default, |reader| browser.resume(reader, request)).await?
         } else if pushed::names_pushed(request) {
-            match self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await? {
-                Some(request) => Ticket { request, stage: Stage::Link },
-                None => return self.store.peek(|reader| pushed::unusable(reader, request)),
-            }
+            return match self.store.read(Consistency::Default, |reader| pushed::open(reader, request)).await? {
+                Some(request) => self.begin_pushed(call, browser, &request).await,
+                None => self.store.peek(|reader| pushed::unusable(reader, request)),
+            };
         } else {
             Ticket { request: self.complete(call, request.clone()).await?, stage: Stage::Link }
         };
@@ -55,7 +55,7 @@ impl CodeFlow {
                 self.store.peek(|reader| pushed::unusable(reader, &request))
             }
             _ if request.get(PAGE) == Some("other") => self.find_tenant(call, browser, &request.for_another()).await,
-            Stage::Otp(halfway) if !halfway.is_over(&self.store) => {
+            Stage::Otp(halfway) if !halfway.is_over(&self.store, browser) => {
                 self.ask_for_second_step(browser, &request, halfway).await
             }
             Stage::Unverified(waiting) => self.show_waiting(browser, &request, waiting).await,
@@ -68,6 +68,21 @@ impl CodeFlow {
             }
             _ => self.find_tenant(call, browser, &request).await,
         }
+    }
+
+    /// Its first page gets an address that can be reloaded after the `request_uri` has expired.
+    async fn begin_pushed(
+        &self,
+        call: &Call,
+        browser: &Browser,
+        request: &AuthorizationRequest,
+    ) -> Result<NextStep, Error> {
+        let step = self.find_tenant(call, browser, request).await?;
+        if !matches!(step.screen, Screen::Address(_) | Screen::SignIn(_) | Screen::SignUp(_) | Screen::Consent(_)) {
+            return Ok(step);
+        }
+        let ticket = self.store.peek(|reader| browser.ticket(reader, request, Stage::Link))?;
+        Ok(self.address_of(&ticket).map_or(step, NextStep::from))
     }
 
     async fn complete(&self, call: &Call, mut request: AuthorizationRequest) -> Result<AuthorizationRequest, Error> {

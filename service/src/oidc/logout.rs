@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use quorate_domain::model::{SessionKind, ShareKind};
+use quorate_domain::model::{EndReason, SessionKind, ShareKind};
 use quorate_domain::{Person, Session, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
@@ -15,10 +15,11 @@ use super::mail_pages::usual_tenant;
 use super::memory::opened_in;
 use super::redirect::is_registered;
 use super::request::app_at;
-use super::ticket::STALE_PAGE;
+use super::ticket::{STALE_PAGE, resuming};
 use super::{News, NextStep, Screen, Way};
 use crate::base::urls::with_query;
 use crate::base::{Call, Error, Secret};
+use crate::identity::sign_in::REPEATS_WITHIN_MS;
 use crate::identity::{App, Federation, Upstream, UpstreamTokens};
 use crate::infra::Limit;
 use crate::state::{Purpose, Reader, Store};
@@ -37,6 +38,8 @@ pub struct EndSessionRequest {
     pub state: Option<String>,
     /// For a shared client, where there is no hint to say which.
     pub tenant: Option<String>,
+    /// In place of the rest, at the address of the form that confirms.
+    pub resume: Option<Secret>,
 }
 
 /// A sign-out that has been checked.
@@ -54,7 +57,7 @@ struct Plan {
 }
 
 enum Next {
-    Show(Box<NextStep>),
+    Ask(Box<NextStep>),
     CarryOut(Plan),
 }
 
@@ -88,7 +91,9 @@ impl BrowserSignOut {
     pub async fn begin(&self, call: &Call, browser: &Browser, request: &EndSessionRequest) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Request).await?;
         let planned = self.store.read(Consistency::Default, |reader| {
-            let mut plan = plan(reader, browser, request)?;
+            let resumed = request.resume.iter().find_map(|it| browser.open(reader, Purpose::SIGN_OUT_TICKET, it).ok());
+            let is_resumed = resumed.is_some();
+            let mut plan = resumed.map_or_else(|| plan(reader, browser, request), Ok)?;
             let (has_hint, hinted) = (plan.hinted.is_some(), hinted(reader, &plan));
             // §2: otherwise any site could sign a person out, and so could an ID token of a sign-in that is long over.
             let speaks_for = |person: &Person| {
@@ -109,15 +114,12 @@ impl BrowserSignOut {
                     }
                 };
             }
-            // As when the page that says so is reloaded.
-            let holds_none = || plan.tenants.iter().all(|tenant| browser.sessions(reader, tenant).is_empty());
-            if !ask && request.client_id.is_none() && request.id_token_hint.is_none() && holds_none() {
-                return Ok(Next::Show(Box::new(signed_out(reader, &plan.tenant(reader, browser)?, None))));
-            }
+            // The page that says so is being reloaded.
+            let is_done = is_resumed && plan.tenants.iter().all(|tenant| browser.sessions(reader, tenant).is_empty());
             plan.hinted.take_if(|_| ask);
-            plan.next(reader, browser, ask || !has_hint)
+            plan.next(reader, browser, ask || !(has_hint || is_done))
         });
-        self.show_or_carry_out(call, browser, planned.await?).await
+        self.ask_or_carry_out(call, browser, planned.await?).await
     }
 
     /// Signs out for a client whose own pages speak for the person, here and at the provider. `page` is the address of
@@ -138,7 +140,7 @@ impl BrowserSignOut {
             let ask = page.is_some_and(|page| !page.contains("://") || listed(client, page).is_none());
             plan.next(reader, browser, ask)
         });
-        self.show_or_carry_out(call, browser, planned.await?).await
+        self.ask_or_carry_out(call, browser, planned.await?).await
     }
 
     /// For a person who has asked on their account page.
@@ -182,9 +184,9 @@ impl BrowserSignOut {
         returned.await
     }
 
-    async fn show_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
+    async fn ask_or_carry_out(&self, call: &Call, browser: &Browser, next: Next) -> Result<NextStep, Error> {
         match next {
-            Next::Show(step) => Ok(*step),
+            Next::Ask(step) => Ok(*step),
             Next::CarryOut(plan) => self.carry_out(call, browser, plan).await,
         }
     }
@@ -195,9 +197,13 @@ impl BrowserSignOut {
             let parent = hinted.as_ref().and_then(|session| SessionId::from_bytes(&session.details().parent));
             let mut sessions: Vec<_> =
                 plan.tenants.iter().flat_map(|tenant| browser.sessions(reader, tenant)).collect();
-            let live = |session: &&Session| session.ending.is_none();
+            // The first of two clicks ends the session, and the browser never hears the rest of its answer.
+            let is_unsettled = |session: &&Session| {
+                let is_fresh = |at_ms| reader.now.0 < at_ms + REPEATS_WITHIN_MS;
+                session.ending.as_ref().is_none_or(|it| it.reason() == EndReason::SignedOut && is_fresh(it.at_ms))
+            };
             // The way there shows the provider's ID token, which a client that merely holds a hint must not see.
-            let visit = sessions.iter().filter(live).find_map(|session| upstream_of(reader, session));
+            let visit = sessions.iter().filter(is_unsettled).find_map(|session| upstream_of(reader, session));
             let visit = visit
                 .map(|(upstream, tokens)| (upstream, Some(tokens.id_token)))
                 .or_else(|| Some((only_provider(reader, plan.tenants.first().filter(|_| plan.at_provider)?)?, None)));
@@ -205,11 +211,11 @@ impl BrowserSignOut {
                 parent.filter(|id| sessions.iter().all(|own| own.id != *id)).and_then(|id| reader.view.session(id)),
             );
             let upstreams: Vec<_> =
-                sessions.iter().filter(live).filter_map(|session| upstream_of(reader, session)).collect();
+                sessions.iter().filter(is_unsettled).filter_map(|session| upstream_of(reader, session)).collect();
             // A hint whose session has ended says nothing of what its browser has opened since.
             let beside_hinted = hinted
                 .iter()
-                .filter(live)
+                .filter(|session| session.ending.is_none())
                 .map(Session::details)
                 .flat_map(|it| opened_in(reader, &it.tenant, &it.subject, &it.browser));
             sessions.extend(beside_hinted.collect::<Vec<_>>().into_iter().chain(hinted));
@@ -255,7 +261,8 @@ impl Plan {
         }
         let (ticket, tenant) = (browser.seal(reader, Purpose::SIGN_OUT_TICKET, &self)?, self.tenant(reader, browser)?);
         let cancel = self.app.map_or_else(|| Way::Account(tenant.clone()), Way::App);
-        Ok(Next::Show(Box::new(Screen::ConfirmSignOut { ticket, cancel }.of(reader, &tenant))))
+        let query = resuming(&ticket).unwrap_or_default();
+        Ok(Next::Ask(Box::new(Screen::ConfirmSignOut { ticket, query, cancel }.of(reader, &tenant))))
     }
 
     /// Whose pages to show.

@@ -5,6 +5,7 @@
 
 use quorate_domain::DEFAULT_TENANT;
 use quorate_raft::Consistency;
+use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
 use super::request::{AuthorizationRequest, RESUME};
@@ -47,6 +48,15 @@ struct Found {
     removes_factors: bool,
     has_passkeys: bool,
     app: Option<App>,
+}
+
+/// Stands in for a reset link in the address of the page that says what the link did.
+#[derive(Serialize, Deserialize)]
+struct Receipt {
+    tenant: String,
+    app: Option<App>,
+    removed_factors: bool,
+    has_passkeys: bool,
 }
 
 /// Shows the pages around a mailed link.
@@ -119,9 +129,15 @@ impl MailPages {
         token: &Secret,
     ) -> Result<NextStep, Error> {
         self.limits.limit_address(call, Limit::Callback).await?;
+        let receipt = |reader: &Reader<'_>| reader.data_key().ok()?.unwrap(Purpose::RESET_RECEIPT, "", token.expose());
+        if let Some(receipt) = self.store.peek(receipt) {
+            return self.tell_of_reset(browser, receipt);
+        }
         match self.find(kind, token).await? {
             Some(found) if found.works => Ok(self.form(kind, token, found)),
-            Some(found) if kind != MailedLink::Reset && found.is_verified => self.tell(browser, &found, News::Verified),
+            Some(found) if kind != MailedLink::Reset && found.is_verified => {
+                self.tell(browser, &found.tenant, found.app, News::Verified)
+            }
             found => self.spent(browser, kind, found),
         }
     }
@@ -151,9 +167,13 @@ impl MailPages {
             return self.spent(browser, kind, Some(found));
         }
         if kind == MailedLink::Reset {
-            let news =
-                News::PasswordChanged { removed_factors: form.removes_factors, has_passkeys: found.has_passkeys };
-            return self.tell(browser, &found, news);
+            let Found { tenant, app, has_passkeys, .. } = found;
+            let receipt = Receipt { tenant, app, removed_factors: form.removes_factors, has_passkeys };
+            if !self.store.is_upgraded() {
+                return self.tell_of_reset(browser, receipt);
+            }
+            let sealed = self.store.peek(|reader| reader.data_key()?.wrap(Purpose::RESET_RECEIPT, "", &receipt))?;
+            return Ok(Screen::Go(Secret::new(format!("account/reset?token={}", sealed.expose()))).into());
         }
         // They have just typed their password, and need not again.
         match self.store.peek(|reader| parked(reader, browser, &found.tenant)).filter(|_| kind == MailedLink::Confirm) {
@@ -161,7 +181,7 @@ impl MailPages {
                 let form = Secret::new(format!("{} {}", given.token.expose(), browser.binding().expose()));
                 self.code_flow.try_password(call, browser, &request, &form, found.email, given.password).await
             }
-            None => self.tell(browser, &found, News::Verified),
+            None => self.tell(browser, &found.tenant, found.app, News::Verified),
         }
     }
 
@@ -194,10 +214,14 @@ impl MailPages {
         self.store.peek(|reader| Screen::Link(page).of(reader, &tenant))
     }
 
-    fn tell(&self, browser: &Browser, found: &Found, news: News) -> Result<NextStep, Error> {
+    fn tell_of_reset(&self, browser: &Browser, receipt: Receipt) -> Result<NextStep, Error> {
+        let Receipt { tenant, app, removed_factors, has_passkeys } = receipt;
+        self.tell(browser, &tenant, app, News::PasswordChanged { removed_factors, has_passkeys })
+    }
+
+    fn tell(&self, browser: &Browser, tenant: &str, app: Option<App>, news: News) -> Result<NextStep, Error> {
         self.store.peek(|reader| {
-            let tenant = &found.tenant;
-            let ways = vec![way_on(reader, browser, tenant, parked(reader, browser, tenant), found.app.clone())?];
+            let ways = vec![way_on(reader, browser, tenant, parked(reader, browser, tenant), app)?];
             Ok(Screen::Notice { news, ways }.of(reader, tenant))
         })
     }

@@ -3,11 +3,12 @@
 //! Each session that a browser opens carries the browser's id. Sessions are found by subject, so a lasting cookie holds
 //! that id and who has signed in here. It signs nobody in.
 
-use quorate_domain::Session;
+use quorate_domain::{Session, SessionId};
 use serde::{Deserialize, Serialize};
 
 use super::browser::{Browser, Cookie, MAX_TENANTS};
 use crate::base::Error;
+use crate::base::jwk::base64_sha256;
 use crate::state::{Purpose, Reader};
 
 /// Of the people's tenants and subjects together. The longest unseen are forgotten.
@@ -20,7 +21,32 @@ struct Memory {
     people: Vec<(String, String)>,
 }
 
+/// A browser as it was, by which to tell later whether anyone has signed in or out there.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Moment {
+    /// One that any sign-out of it would end.
+    session: Option<String>,
+    /// Of the cookie, which each sign-in seals anew.
+    digest: String,
+}
+
 impl Browser {
+    /// With a first cookie if it has none, since deleting a later one must not bring the moment back.
+    pub(super) fn moment(&self, reader: &Reader<'_>, tenant: &str) -> Result<(Moment, Option<Cookie>), Error> {
+        let first = || reader.data_key()?.wrap(Purpose::BROWSER_MEMORY, "", &self.recall(reader)?);
+        let sealed = self.memory.clone().map_or_else(first, Ok)?;
+        let own = self.person(reader, tenant).map(|person| person.session);
+        let session = own.or(self.opened(reader, tenant)?.last().map(|session| session.id)).map(|id| id.to_string());
+        let moment = Moment { session, digest: base64_sha256(sealed.expose()) };
+        Ok((moment, self.memory.is_none().then_some(Cookie::Memory(sealed))))
+    }
+
+    pub(super) fn has_moved_on(&self, reader: &Reader<'_>, then: &Moment) -> bool {
+        let has_ended = |id| reader.view.session(id).is_none_or(|session| session.ending.is_some());
+        then.session.as_deref().and_then(SessionId::parse).is_some_and(has_ended)
+            || self.memory.as_ref().is_none_or(|sealed| base64_sha256(sealed.expose()) != then.digest)
+    }
+
     /// It differs between tenants, so that two cannot tell that they share a visitor.
     pub(super) fn id_in(&self, reader: &Reader<'_>, tenant: &str) -> Result<Vec<u8>, Error> {
         let parts = [self.recall(reader)?.id, tenant.to_owned()];

@@ -46,6 +46,8 @@ pub enum Screen {
     },
     ConfirmSignOut {
         ticket: Secret,
+        /// Of the form's own address.
+        query: String,
         cancel: Way,
     },
     AskForLink(AskForLinkPage),

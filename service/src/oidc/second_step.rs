@@ -3,9 +3,11 @@
 
 use quorate_domain::Timestamp;
 use quorate_domain::model::Passkey;
+use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 
 use super::browser::Browser;
+use super::memory::Moment;
 use super::request::{Authorization, AuthorizationRequest};
 use super::sign_in::Entry;
 use super::ticket::{LIFETIME_MS, STALE_FORM, STALE_PAGE, Stage, Ticket};
@@ -30,25 +32,39 @@ pub(super) struct Halfway {
     seed: Option<Seed>,
     #[serde(default)]
     expires_at_ms: u64,
+    /// When the second step was first asked for. Signing out ends this too.
+    #[serde(default)]
+    since: Option<Moment>,
 }
 
 impl Halfway {
     pub fn new(store: &Store, checked: Checked, identity: &str) -> Result<Self, Error> {
         let expires_at_ms = store.now_ms() + LIFETIME_MS;
-        Ok(Self { checked, identity: identity.trim().to_owned(), seed: Some(Seed::new()?), expires_at_ms })
+        Ok(Self { checked, identity: identity.trim().to_owned(), seed: Some(Seed::new()?), expires_at_ms, since: None })
+    }
+
+    fn is_signed_out(&self, reader: &Reader<'_>, browser: &Browser) -> bool {
+        let Checked { tenant, subject, .. } = &self.checked;
+        let is_here = browser.person(reader, tenant).is_some_and(|person| person.subject == *subject);
+        !is_here && self.since.as_ref().is_some_and(|then| browser.has_moved_on(reader, then))
     }
 
     /// It stands for a password and stays in the browser's history, so the session that it opens must spend it.
-    pub fn spent_by(&self, store: &Store, call: &Call) -> Result<Call, Error> {
+    pub async fn spent_by(&self, store: &Store, call: &Call, browser: &Browser) -> Result<Call, Error> {
+        if store.read(Consistency::Default, |reader| Ok(self.is_signed_out(reader, browser))).await? {
+            return Err(STALE_PAGE);
+        }
         let owner = format!("{} {}", self.checked.tenant, self.checked.subject);
         let spending = self.as_single_use(store, |reader, once| once.spent_by(reader, call, &owner));
         spending.unwrap_or_else(|| Ok(call.clone()))
     }
 
-    /// Whether it has been spent or has expired, as far as this node knows. The state machine has the last word.
-    pub fn is_over(&self, store: &Store) -> bool {
-        self.as_single_use(store, |reader, once| once.expires_at <= reader.now || once.is_spent(reader) == Ok(true))
-            == Some(true)
+    /// Whether it can no longer be used, as far as this node knows. Opening its session has the last word.
+    pub fn is_over(&self, store: &Store, browser: &Browser) -> bool {
+        let is_over = |reader: &Reader<'_>, once: &SingleUse<'_>| {
+            once.expires_at <= reader.now || once.is_spent(reader) == Ok(true) || self.is_signed_out(reader, browser)
+        };
+        self.as_single_use(store, is_over) == Some(true)
     }
 
     /// None while release 1 is about, which spends nothing. No URL holds a ticket until then.
@@ -133,16 +149,18 @@ impl CodeFlow {
         &self,
         browser: &Browser,
         request: &AuthorizationRequest,
-        halfway: Halfway,
+        mut halfway: Halfway,
         gave_second: bool,
         error: Error,
     ) -> Result<NextStep, Error> {
-        let error = if halfway.is_over(&self.store) { STALE_PAGE } else { error };
+        let error = if halfway.is_over(&self.store, browser) { STALE_PAGE } else { error };
         let has_user = !matches!(halfway.checked.proof, Proof::Backend { .. });
         let is_missing = has_user && (error == Error::OtpRequired || error == Error::SECOND_FACTOR_REQUIRED);
         let may_retry = matches!(error.class(), Class::Unauthenticated | Class::Throttled | Class::Unavailable);
         if is_missing || (gave_second && may_retry && error != RECHECK && error != STALE_PAGE) {
-            let step = self.ask_for_second_step(browser, request, halfway).await?;
+            let (now, cookie) = self.store.peek(|reader| browser.moment(reader, &halfway.checked.tenant))?;
+            halfway.since.get_or_insert(now);
+            let step = self.ask_for_second_step(browser, request, halfway).await?.setting(cookie);
             return Ok(self.by_redirect(step.refusing(gave_second.then_some(error))));
         }
         match halfway.checked.proof {

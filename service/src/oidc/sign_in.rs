@@ -91,8 +91,14 @@ impl CodeFlow {
         let wants_second_factor = enrols || request.wants_second_factor();
         let attempt = Attempt { checked: &halfway.checked, second_step: second_step.as_ref(), wants_second_factor };
         let browser_id = self.store.peek(|reader| browser.id_in(reader, tenant))?;
-        let opening = &if second_step.is_some() { halfway.spent_by(&self.store, call)? } else { call.clone() };
-        let (id, salt) = match self.people.session_opener.open_browser_session(opening, attempt, id, browser_id).await {
+        let opened = async {
+            let opening = match second_step {
+                Some(_) => halfway.spent_by(&self.store, call, browser).await?,
+                None => call.clone(),
+            };
+            self.people.session_opener.open_browser_session(&opening, attempt, id, browser_id).await
+        };
+        let (id, salt) = match opened.await {
             Ok(opened) => opened,
             Err(error) if error == NOT_VERIFIED => return self.ask_to_verify(browser, request, &halfway).await,
             Err(error) => return self.after_refusal(browser, request, halfway, second_step.is_some(), error).await,
@@ -199,8 +205,7 @@ fn sign_in_page(
     let resets = reader.settings.mail.is_some() && tenant.settings().sign_in() == SignInMethod::Password;
     let reset = || Ok::<_, Error>(format!("tenant={}&{}", tenant.id, browser.link_to(reader, request, Stage::Link)?));
     let takes_passkeys = tenant.has_passkeys() && passwords != Passwords::LinkForAdmins;
-    // Or a link to a provider would lead back to the form.
-    let request = &if providers.is_empty() { request.clone() } else { request.with("local_login", "") };
+    let request = &if providers.is_empty() { request.clone() } else { request.with_a_choice() };
     let page = SignInPage {
         form: browser.form(reader, &Authorization { request, ..authorization.clone() }, Stage::Password)?,
         identity: identity.to_owned(),

@@ -189,16 +189,20 @@ impl CodeFlow {
         self.query_of(ticket).map(|query| Screen::Go(Secret::new(format!("oauth/authorize?{query}"))))
     }
 
-    /// What leads to a ticket's stage, unless the ticket cannot be in a URL.
+    /// What leads to a ticket's stage, once every member would follow it.
     pub(super) fn query_of(&self, ticket: &Secret) -> Option<String> {
-        let ticket = Some(ticket.expose()).filter(|it| it.len() <= MAX_BYTES_IN_URL && self.store.is_upgraded())?;
-        Some(format!("{RESUME}={ticket}"))
+        resuming(ticket).filter(|_| self.store.is_upgraded())
     }
 
     /// The id of the session that a form opens, from its ticket and the credential that came with it.
     pub(super) fn attempt_of(&self, ticket: &Secret, credential: &str) -> Result<SessionId, Error> {
         self.store.peek(|reader| session_from(reader, [ticket.expose(), credential]))
     }
+}
+
+/// The query that stands for a ticket, unless that is too long for a URL.
+pub(super) fn resuming(ticket: &Secret) -> Option<String> {
+    (ticket.expose().len() <= MAX_BYTES_IN_URL).then(|| format!("{RESUME}={}", ticket.expose()))
 }
 
 /// An id that nobody can foresee, and that is the same whenever the same thing is sent again.

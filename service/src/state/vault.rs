@@ -55,6 +55,7 @@ impl Purpose {
     pub const VERIFY_LINK: Self = Self("verify link");
     pub const CONFIRM_LINK: Self = Self("confirm link");
     pub const RESET_LINK: Self = Self("reset link");
+    pub const RESET_RECEIPT: Self = Self("reset receipt");
     pub const WEBHOOK_SECRET: Self = Self("webhook secret");
     pub const API_KEY: Self = Self("api key");
     pub const USER_CODE: Self = Self("user code");

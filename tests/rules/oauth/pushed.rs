@@ -70,6 +70,7 @@ async fn a_request_uri_is_its_own_clients_for_a_short_time_and_under_todays_rule
     let form = browser.open(&link).await;
     clock::advance(Duration::from_secs(90));
     browser.open(&link).await.assert_refused();
+    let form = browser.open(form.url.as_str()).await;
     assert!(browser.enter(&form, ADA).await.has_code(), "a person may take longer than the browser to arrive");
 
     let link = app.pushed(json!({})).await;

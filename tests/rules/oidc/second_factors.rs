@@ -70,9 +70,9 @@ async fn a_password_that_is_left_in_the_browsers_history_opens_one_session_and_o
     let app = acme.app("web", json!({})).await;
     let (code, _) = acme.enrol(ADA).await;
     let step = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
-    let unused = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
     browser.submit(&step, &[("otp", &code)]).await.code();
     browser.submit(&browser.open(&app.logout(json!({}))).await, &[]).await;
+    let unused = browser.enter(&browser.open(&app.authorize(json!({}))).await, ADA).await;
     assert!(acme.call(Method::DELETE, "/users/ada/otp", None).await.status < 300);
 
     browser.open(step.url.as_str()).await.assert_asks_for("password");
@@ -205,4 +205,20 @@ async fn the_recovery_codes_of_a_required_authenticator_can_be_reloaded_only_in_
     assert!(!site.browser().open(address).await.reply.text.contains(&code));
     browser.submit(&browser.open(&app.logout(json!({}))).await, &[]).await;
     browser.open(address).await.assert_asks_for("password");
+}
+
+#[tokio::test]
+async fn a_device_that_is_signed_out_cannot_finish_the_second_step_that_it_had_begun() {
+    let site = Site::start(one_node()).await;
+    let (acme, phone, desk) = (site.tenant("acme").await, site.browser(), site.browser());
+    let app = acme.app("web", json!({})).await;
+    let begin = async || phone.enter(&phone.open(&app.authorize(json!({ "acr_values": "mfa" }))).await, ADA).await;
+    let finish = async |page: Page| phone.submit(&page, &[("new", "1"), ("otp", &scan(&page).code(0))]).await;
+    phone.sign_in(&app, ADA).await;
+    let begun = begin().await;
+
+    desk.send(&desk.enter_account("acme", ADA).await.form("Sign out the others"), &[]).await;
+
+    finish(begun).await.assert_asks_for("password");
+    finish(begin().await).await.assert_says("I have kept them");
 }

@@ -23,6 +23,8 @@ use crate::oidc::ticket::STALE_FORM;
 use crate::state::{Purpose, Reader, SingleUse};
 use crate::tokens::{ApiKeyScope, Audience, NewApiKey};
 
+const CODES: &str = "codes";
+
 const SOMEONE_ELSE: Error =
     Error::Denied { code: "other_account", detail: "someone else has signed in since that page was opened" };
 const EXPIRED: Error = Error::Denied { code: "expired_form", detail: "that page had been open for too long" };
@@ -77,7 +79,7 @@ impl AccountPage {
         let AccountForm { name, password, credential, audience, expires_in, .. } = form;
         let entries = match task {
             // Their codes come from the sheet alone, so other entries must not make them anew.
-            Task::AddAuthenticator | Task::RecoveryCodes => "codes".to_owned(),
+            Task::AddAuthenticator | Task::RecoveryCodes => CODES.to_owned(),
             _ => {
                 format!("{:?}", (task, &request.id, name, password.expose(), credential.expose(), audience, expires_in))
             }
@@ -122,11 +124,8 @@ impl AccountPage {
     }
 
     async fn spend_form(&self, call: &Call, submission: &Submission<'_>) -> Result<(), Error> {
-        let (person, name) = (&submission.visit.person, hex::encode(submission.seed.bytes::<16>("form")));
-        let once = SingleUse {
-            name: ["account form", &name, ""],
-            expires_at: Timestamp(submission.ticket.sheet.expires_at_ms),
-        };
+        let (person, name) = (&submission.visit.person, name_of(&submission.seed));
+        let once = submission.ticket.sheet.single_use(&name);
         let owner = format!("{} {}", person.tenant, person.subject);
         let call = self.store.peek(|reader| once.spent_by(reader, call, &owner))?;
         let Err(error) = self.write(&call, submission).await else { return Ok(()) };
@@ -162,6 +161,20 @@ impl AccountPage {
                 .await
                 .map(drop),
         }
+    }
+}
+
+fn name_of(submission: &Seed) -> String {
+    hex::encode(submission.bytes::<16>("form"))
+}
+
+impl Sheet {
+    fn single_use<'a>(&self, name: &'a str) -> SingleUse<'a> {
+        SingleUse { name: ["account form", name, ""], expires_at: Timestamp(self.expires_at_ms) }
+    }
+
+    pub(super) fn has_made_codes(&self, reader: &Reader<'_>) -> Result<bool, Error> {
+        self.single_use(&name_of(&self.seed.child(CODES))).is_spent(reader)
     }
 }
 

@@ -89,13 +89,15 @@ impl AccountPage {
         }
         let begun = self.open_ticket(browser, &request.setup)?;
         if let Some((begun, _)) = begun.filter(|(begun, is_live)| *is_live && visit.is_recent_by(begun)) {
-            let made = self.store.read(Consistency::Default, |reader| visit.made_by(reader, browser, &begun)).await?;
-            return match made {
-                Some(shown) => Ok(shown),
-                None if request.task == Some(Task::AddAuthenticator) => {
+            let made = self.store.read(Consistency::Default, |reader| {
+                Ok((visit.made_by(reader, browser, &begun)?, begun.sheet.has_made_codes(reader)?))
+            });
+            return match made.await? {
+                (Some(shown), _) => Ok(shown),
+                (None, false) if request.task == Some(Task::AddAuthenticator) => {
                     self.page(browser, &Visit { is_recent: true, ..visit }, request, begun.sheet).await
                 }
-                None => Ok(go_to(&AccountRequest::of(&tenant))),
+                (None, _) => Ok(go_to(&AccountRequest::of(&tenant))),
             };
         }
         if !visit.is_recent {

@@ -24,7 +24,7 @@ pub(super) use self::check::{Authorization, app_at};
 pub struct AuthorizationRequest(Vec<(String, String)>);
 
 /// Each that is read, with the most bytes that it may have.
-const PARAMETERS: [(&str, usize); 27] = [
+const PARAMETERS: [(&str, usize); 28] = [
     ("client_id", MAX_DOCUMENT_URL_BYTES),
     ("redirect_uri", 2010),
     ("response_type", 64),
@@ -51,6 +51,7 @@ const PARAMETERS: [(&str, usize); 27] = [
     (RESUME, usize::MAX),
     (PAGE, 16),
     (FOUND, 4),
+    (CHOSEN, 4),
     (ACCOUNT, 2048),
 ];
 
@@ -65,6 +66,9 @@ pub(super) const PAGE: &str = "quorate_page";
 
 /// The pages chose the `tenant`, and may choose another.
 pub(super) const FOUND: &str = "quorate_found";
+
+/// The person chose the `provider` or `local_login`, and may choose again.
+const CHOSEN: &str = "quorate_chosen";
 
 /// The request is for no code, and leads to the account page that has this query.
 const ACCOUNT: &str = "quorate_account";
@@ -126,7 +130,13 @@ impl AuthorizationRequest {
         let tenant = self.get("tenant").filter(|_| self.get(FOUND).is_none()).unwrap_or_default();
         let prompt = if self.prompts("consent") { "select_account consent" } else { "select_account" };
         let prompt = if self.prompts("login") { format!("login {prompt}") } else { prompt.to_owned() };
-        self.with("prompt", &prompt).with("tenant", tenant).with("login_hint", "").with(PAGE, "")
+        let request = self.with("prompt", &prompt).with("tenant", tenant).with("login_hint", "").with(PAGE, "");
+        if self.get(CHOSEN).is_some() { request.with("provider", "").with("local_login", "") } else { request }
+    }
+
+    /// The same, for a page that offers providers. With `local_login`, a link to one would lead back to the form.
+    pub(super) fn with_a_choice(&self) -> Self {
+        self.with("local_login", "").with(CHOSEN, if self.get("provider").is_none() { "1" } else { "" })
     }
 
     /// The same, for a person who has a password by now.
