@@ -241,17 +241,20 @@ def test_going_back_after_signing_out_does_not_skip_the_password(
     assert "Email or username" in visitor.text
 
 
+@pytest.mark.parametrize("has_signed_in", [True, False])
 def test_a_second_step_that_was_left_unfinished_ends_with_the_sign_out(
-    tenant: Tenant, party: RelyingParty, visitor: Visitor
+    tenant: Tenant, party: RelyingParty, visitor: Visitor, has_signed_in: bool
 ) -> None:
     visitor.open(party.authorization_url(acr_values="mfa"))
     visitor.sign_in()
     unfinished, key = visitor.page.url, visitor.page.inner_text("#key")
     other_tab = Visitor(visitor.page.context.new_page(), None)
-    other_tab.open(tenant.account)
-    other_tab.sign_in()
+    other_tab.open(tenant.account if has_signed_in else party.sign_out_url())
+    if has_signed_in:
+        other_tab.sign_in()
     other_tab.press("Sign out")
-    visitor.page.context.clear_cookies(name=re.compile("quorate_device"))
+    if has_signed_in:
+        visitor.page.context.clear_cookies(name=re.compile("quorate_device"))
 
     visitor.page.bring_to_front()
     visitor.fill("Turn on", otp=pyotp.TOTP(key).now())

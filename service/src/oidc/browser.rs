@@ -80,13 +80,21 @@ impl Browser {
         Ok(Cookie::Session { tenant: tenant.to_owned(), value, lifetime: reader.settings.browser_session_ttl })
     }
 
+    /// The cookie by which it drops the tenant's sessions, at once or after a while.
+    pub(super) fn forget(&self, tenant: String, lifetime: Duration) -> Cookie {
+        match self.sessions.get(&tenant).filter(|_| !lifetime.is_zero()).cloned() {
+            Some(value) => Cookie::Session { tenant, value, lifetime },
+            None => Cookie::Session { tenant, value: Secret::default(), lifetime: Duration::ZERO },
+        }
+    }
+
     /// Who is signed in to the tenant. Only the latest session counts, so ending it falls back on no earlier one.
     pub(super) fn person(&self, reader: &Reader<'_>, tenant: &str) -> Option<Person> {
         let session = genuine(reader, tenant, self.parts(tenant).next()?)?;
         reader.view.person(session.id, reader.now)
     }
 
-    /// Whether its sign-in was ended from elsewhere. Signing out here clears the cookie, and so does expiry.
+    /// Whether its sign-in was ended from elsewhere. Expiry clears the cookie, and so, soon, does signing out here.
     pub(super) fn was_signed_out(&self, reader: &Reader<'_>, tenant: &str) -> bool {
         let is_ended = |part| genuine(reader, tenant, part).is_none_or(|session| session.ending.is_some());
         self.parts(tenant).next().is_some_and(is_ended)

@@ -8,7 +8,7 @@ use quorate_domain::{Person, Session, SessionId};
 use quorate_raft::Consistency;
 use serde::{Deserialize, Serialize};
 
-use super::browser::{Browser, Cookie};
+use super::browser::Browser;
 use super::destination::Destination;
 use super::hint::read_hint;
 use super::mail_pages::usual_tenant;
@@ -247,10 +247,12 @@ impl BrowserSignOut {
                 NextStep::from(Screen::Redirect(url)).setting(parked)
             });
         }
+        // A second click can cancel the way to the provider, and must find it again.
+        let kept_for = Duration::from_millis(if away.is_some() { REPEATS_WITHIN_MS } else { 0 });
         let step = away.or(then.map(|url| Screen::Redirect(url).into()));
         let step = step.unwrap_or_else(|| self.store.peek(|reader| signed_out(reader, &tenant, plan.app)));
-        let clear = |tenant| Cookie::Session { tenant, value: Secret::default(), lifetime: Duration::ZERO };
-        Ok(step.setting(plan.tenants.into_iter().map(clear)))
+        let forgotten = plan.tenants.into_iter().map(|tenant| browser.forget(tenant, kept_for));
+        Ok(step.setting(forgotten).setting(self.store.peek(|reader| browser.move_on(reader))?))
     }
 }
 

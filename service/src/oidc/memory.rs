@@ -3,12 +3,13 @@
 //! Each session that a browser opens carries the browser's id. Sessions are found by subject, so a lasting cookie holds
 //! that id and who has signed in here. It signs nobody in.
 
+use quorate_domain::model::SessionKind;
 use quorate_domain::{Session, SessionId};
 use serde::{Deserialize, Serialize};
 
 use super::browser::{Browser, Cookie, MAX_TENANTS};
-use crate::base::Error;
 use crate::base::jwk::base64_sha256;
+use crate::base::{Error, Secret};
 use crate::state::{Purpose, Reader};
 
 /// Of the people's tenants and subjects together. The longest unseen are forgotten.
@@ -24,21 +25,30 @@ struct Memory {
 /// A browser as it was, by which to tell later whether anyone has signed in or out there.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Moment {
-    /// One that any sign-out of it would end.
+    /// One of the person's, which would end if they signed this device out from another.
     session: Option<String>,
-    /// Of the cookie, which each sign-in seals anew.
+    /// Of the cookie, which each sign-in and sign-out seals anew.
     digest: String,
 }
 
 impl Browser {
     /// With a first cookie if it has none, since deleting a later one must not bring the moment back.
-    pub(super) fn moment(&self, reader: &Reader<'_>, tenant: &str) -> Result<(Moment, Option<Cookie>), Error> {
-        let first = || reader.data_key()?.wrap(Purpose::BROWSER_MEMORY, "", &self.recall(reader)?);
-        let sealed = self.memory.clone().map_or_else(first, Ok)?;
-        let own = self.person(reader, tenant).map(|person| person.session);
-        let session = own.or(self.opened(reader, tenant)?.last().map(|session| session.id)).map(|id| id.to_string());
-        let moment = Moment { session, digest: base64_sha256(sealed.expose()) };
+    pub(super) fn moment(
+        &self,
+        reader: &Reader<'_>,
+        tenant: &str,
+        subject: &str,
+    ) -> Result<(Moment, Option<Cookie>), Error> {
+        let sealed = self.memory.clone().map_or_else(|| self.sealed_anew(reader), Ok)?;
+        let own = opened_in(reader, tenant, subject, &self.id_in(reader, tenant)?);
+        let session = own.iter().max_by_key(|it| (it.kind == SessionKind::Browser, it.number));
+        let moment = Moment { session: session.map(|it| it.id.to_string()), digest: base64_sha256(sealed.expose()) };
         Ok((moment, self.memory.is_none().then_some(Cookie::Memory(sealed))))
+    }
+
+    /// The cookie that ends every earlier moment.
+    pub(super) fn move_on(&self, reader: &Reader<'_>) -> Result<Option<Cookie>, Error> {
+        self.memory.as_ref().map(|_| self.sealed_anew(reader).map(Cookie::Memory)).transpose()
     }
 
     pub(super) fn has_moved_on(&self, reader: &Reader<'_>, then: &Moment) -> bool {
@@ -87,6 +97,10 @@ impl Browser {
         subjects.sort();
         subjects.dedup();
         Ok(subjects.iter().flat_map(|subject| opened_in(reader, tenant, subject, &id)).collect())
+    }
+
+    fn sealed_anew(&self, reader: &Reader<'_>) -> Result<Secret, Error> {
+        reader.data_key()?.wrap(Purpose::BROWSER_MEMORY, "", &self.recall(reader)?)
     }
 
     /// Tabs that sign in together for the first time must agree on the id, so it comes from the binding that they share.

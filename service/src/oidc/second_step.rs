@@ -158,7 +158,8 @@ impl CodeFlow {
         let is_missing = has_user && (error == Error::OtpRequired || error == Error::SECOND_FACTOR_REQUIRED);
         let may_retry = matches!(error.class(), Class::Unauthenticated | Class::Throttled | Class::Unavailable);
         if is_missing || (gave_second && may_retry && error != RECHECK && error != STALE_PAGE) {
-            let (now, cookie) = self.store.peek(|reader| browser.moment(reader, &halfway.checked.tenant))?;
+            let Checked { tenant, subject, .. } = &halfway.checked;
+            let (now, cookie) = self.store.peek(|reader| browser.moment(reader, tenant, subject))?;
             halfway.since.get_or_insert(now);
             let step = self.ask_for_second_step(browser, request, halfway).await?.setting(cookie);
             return Ok(self.by_redirect(step.refusing(gave_second.then_some(error))));

@@ -215,6 +215,8 @@ async fn a_device_that_is_signed_out_cannot_finish_the_second_step_that_it_had_b
     let begin = async || phone.enter(&phone.open(&app.authorize(json!({ "acr_values": "mfa" }))).await, ADA).await;
     let finish = async |page: Page| phone.submit(&page, &[("new", "1"), ("otp", &scan(&page).code(0))]).await;
     phone.sign_in(&app, ADA).await;
+    acme.user("grace", json!({})).await;
+    phone.enter(&phone.open(&app.authorize(json!({ "prompt": "login" }))).await, GRACE).await.code();
     let begun = begin().await;
 
     desk.send(&desk.enter_account("acme", ADA).await.form("Sign out the others"), &[]).await;

@@ -1,5 +1,8 @@
 //! Signing out of a session that began at a provider.
 
+use std::time::Duration;
+
+use quorate_actors::clock;
 use quorate_actors::openid::{ADA, Answer, SIGNED_OUT, Site, person};
 use quorate_harness::refused;
 use serde_json::json;
@@ -41,4 +44,21 @@ async fn a_local_sign_in_ends_without_the_provider() {
     browser.open(&app.logout(json!({ "id_token_hint": grant.id_token }))).await.leads_to(SIGNED_OUT);
 
     assert_eq!(upstream.connections(), 0);
+}
+
+#[tokio::test]
+async fn a_second_click_that_cancels_the_way_to_the_provider_leads_there_again() {
+    let site = Site::start(one_node()).await;
+    let (acme, browser) = (site.tenant("acme").await, site.browser());
+    let (app, upstream) = (acme.app("web", json!({})).await, acme.provider("idp", json!({})).await);
+    upstream.advertise(json!({ "end_session_endpoint": upstream.url("/end") }));
+    upstream.vouch(&browser, &app, person("ada", json!({}))).await.code();
+    let question = browser.open(&app.logout(json!({}))).await;
+
+    for _ in 0..2 {
+        browser.submit(&question, &[]).await.leads_to(&upstream.url("/end"));
+    }
+    assert!(!browser.is_signed_in(&app).await);
+    clock::advance(Duration::from_secs(61));
+    browser.submit(&question, &[]).await.leads_to(SIGNED_OUT);
 }
