@@ -247,8 +247,8 @@ impl BrowserSignOut {
                 NextStep::from(Screen::Redirect(url)).setting(parked)
             });
         }
-        // A second click can cancel the way to the provider, and must find it again.
-        let kept_for = Duration::from_millis(if away.is_some() { REPEATS_WITHIN_MS } else { 0 });
+        // A second click can cancel the way to the provider, and needs the ended session to find it again.
+        let kept_for = Duration::from_millis(if away.is_some() && !plan.at_provider { REPEATS_WITHIN_MS } else { 0 });
         let step = away.or(then.map(|url| Screen::Redirect(url).into()));
         let step = step.unwrap_or_else(|| self.store.peek(|reader| signed_out(reader, &tenant, plan.app)));
         let forgotten = plan.tenants.into_iter().map(|tenant| browser.forget(tenant, kept_for));
